@@ -1,0 +1,119 @@
+"""The data behind a model, and the values that follow from it."""
+
+import functools
+import graphlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .algebra import evaluate
+from .errors import ModelError
+from .expressions import TIME, Expr, symbols
+
+MAX_ORDER = 1000
+
+
+class Law(NamedTuple):
+    """A rate constant, to be multiplied by the reactants, or a rate in full."""
+
+    tree: Expr
+    full: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """Everything that a reader found. Reaction j has the rate factors[j] * laws[law_of[j]].
+
+    The solvers hold amounts. The name of a species that is in a compartment stands for its amount
+    divided by the compartment's size, in expressions, in initial values and in results.
+    """
+
+    species: tuple[str, ...]
+    reactants: sparse.csc_array
+    products: sparse.csc_array
+    factors: np.ndarray
+    law_of: np.ndarray
+    laws: tuple[Law, ...]
+    initial: np.ndarray  # for the species that `values` leaves out
+    fixed: np.ndarray
+    pairs: np.ndarray  # reactions whose reverse comes next, and is one node with them
+    values: dict[str, Expr] = field(default_factory=dict)  # parameters and initial values
+    formulas: dict[str, Expr] = field(default_factory=dict)
+    compartments: dict[str, str] = field(default_factory=dict)
+    drifts: dict[str, Expr] = field(default_factory=dict)  # added to d(amount)/dt
+    draws: dict[str, tuple[Expr, Expr, Expr]] = field(default_factory=dict)  # mean, sd, period
+
+    def __post_init__(self) -> None:
+        arrays = [self.factors, self.law_of, self.initial, self.fixed, self.pairs]
+        for matrix in (self.reactants, self.products):
+            matrix.sum_duplicates()
+            arrays += [matrix.data, matrix.indices, matrix.indptr]
+        for array in arrays:
+            array.flags.writeable = False
+
+    @functools.cached_property
+    def index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.species)}
+
+    @functools.cached_property
+    def parameters(self) -> list[str]:
+        return [name for name in self.values if name not in self.index]
+
+    @functools.cached_property
+    def starting_order(self) -> list[str]:
+        """Defined names, each after those that its value at the start needs."""
+        return _in_order(self.values | self.formulas)
+
+    @functools.cached_property
+    def running_order(self) -> list[str]:
+        """Formulas and concentrations, each after those that it needs during a run."""
+        return _in_order(self.compartments | self.formulas)
+
+    def change(self) -> sparse.csc_array:
+        """Products minus reactants, with nothing in the rows of fixed species."""
+        matrix = sparse.csc_array(self.products - self.reactants)
+        matrix.data[self.fixed[matrix.indices]] = 0
+        matrix.eliminate_zeros()
+        return matrix
+
+    def needs(self, trees: Iterable[Expr]) -> set[Any]:
+        """The names that these trees read, directly or through formulas and compartments."""
+        found: set[Any] = set()
+        waiting = list(trees)
+        while waiting:
+            for name in symbols(waiting.pop()) - found:
+                found.add(name)
+                waiting.append(self.formulas.get(name, self.compartments.get(name, 0.0)))
+        return found
+
+    def start(self, time: float = 0.0, given: Mapping[str, Any] | None = None) -> "Start":
+        """The value of every name at the start, with some replaced by those `given`."""
+        found = Start(self)
+        found.update({TIME: time, **(given or {})})
+        trees = self.values | self.formulas
+        for name in self.starting_order:
+            if name not in found:
+                found[name] = evaluate(trees[name], found)
+        return found
+
+
+def _in_order(trees: Mapping[str, Expr]) -> list[str]:
+    needs = {name: sorted(symbols(tree) & trees.keys()) for name, tree in trees.items()}
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        circle = " -> ".join(error.args[1][:20])
+        raise ModelError(f"definitions go in a circle: {circle}") from None
+
+
+class Start(dict[Any, Any]):
+    """Values by name. A species with a plain initial value is looked up when asked for."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+
+    def __missing__(self, name: str) -> float:
+        return self.definition.initial[self.definition.index[name]]

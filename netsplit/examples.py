@@ -1,0 +1,99 @@
+"""The models of the paper. Their text is in the folder `models`."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from .errors import ModelError, whole
+from .model import Model
+from .readers import load
+
+__all__ = ["brusselator", "hydrogen", "lac", "p53", "random_network"]
+
+_FOLDER = Path(__file__).with_name("models")
+_LAC_AT_300 = (0, 40, 1, 0, 15, 0, 1, 0, 1, 471, 38, 35, 883, 332, 1880, 1608, 15, 12, 37, 24)
+_LAC_AT_300 += (141_918, 48, 1_673_873)  # type: ignore[assignment]
+
+
+def _with_values(model: Model, values: dict[str, float]) -> Model:
+    definition = model._definition
+    return Model(dataclasses.replace(definition, values=definition.values | values))
+
+
+def p53(*, printed: bool = False) -> Model:
+    """The p53-SMAR1 network.
+
+    The paper's results follow from other values of k24 and k26 than those that it prints.
+    `printed=True` gives the printed ones.
+
+    >>> p53()
+    <Model of 18 species and 35 reactions>
+    """
+    return _with_values(load(_FOLDER / "p53.txt"), {"k24": 2e-4, "k26": 0.08} if printed else {})
+
+
+def lac(*, start: float = 0) -> Model:
+    """LacZ/LacY expression in a growing cell, with the paper's misprints corrected.
+
+    `start` is 0, or 300 for the state that the paper tabulates at 300 s. The volume follows the
+    time, so the times of a run should begin at `start`.
+
+    >>> lac(start=300).initial["LacZ"]
+    1880.0
+    """
+    if start not in (0, 300):
+        raise ModelError(f"start must be 0 or 300, not {start!r}")
+    model = load(_FOLDER / "lac.txt")
+    table = dict(zip(model.species, map(float, _LAC_AT_300), strict=True))
+    return _with_values(model, table if start else {})
+
+
+def hydrogen(*, printed: bool = False) -> Model:
+    """The hydrogen-air mechanism, for a `reactor`. It needs Cantera.
+
+    The paper prints the two limits of each falloff reaction as if they were reactions of their
+    own. `printed=True` reads them so.
+
+    >>> len(hydrogen().reactions), len(hydrogen(printed=True).reactions)
+    (42, 46)
+    """
+    from .readers.mechanisms import read_yaml
+
+    return read_yaml(str(_FOLDER / "hydrogen.yaml"), "printed" if printed else "")
+
+
+def brusselator() -> Model:
+    """The three-species Brusselator, at its steady state.
+
+    >>> brusselator().initial
+    {'X1': 1.0, 'X2': 2.9, 'X3': 1.0}
+    """
+    return load(_FOLDER / "brusselator.txt")
+
+
+def random_network(n: int, *, seed: int = 0) -> Model:
+    """`n` reactions among `n` species, each of the type of a random LacZ/LacY reaction.
+
+    Rate constants are drawn from U(0.001, 1), and initial amounts from U(0, 1). Some loops grow
+    exponentially, so keep runs to t = 10 or so.
+
+    >>> random_network(1000)
+    <Model of 1,000 species and 1,000 reactions>
+    """
+    n, random = whole("n", n, 4), np.random.default_rng(whole("seed", seed, 0))
+    template = lac()._definition
+    sides = np.array([template.reactants.toarray(), template.products.toarray()], np.int8)
+    involved = np.argsort(~sides.any(axis=0), axis=0, kind="stable")[:4]
+    counts = np.take_along_axis(sides, involved[None], axis=1).transpose(0, 2, 1)
+    types = random.integers(counts.shape[1], size=n)
+    species = random.integers(n, size=(n, 4), dtype=np.int32)
+    while len(again := np.flatnonzero((np.diff(np.sort(species)) == 0).any(axis=1))):
+        species[again] = random.integers(n, size=(len(again), 4))
+    matrices = []
+    for side in counts:
+        used = side[types] > 0
+        starts = np.append(0, np.cumsum(used.sum(axis=1))).astype(np.int32)
+        matrices.append(sparse.csc_array((side[types][used], species[used], starts), (n, n)))
+    return Model.from_arrays(matrices[0], matrices[1], random.uniform(1e-3, 1, n), random.random(n))

@@ -1,0 +1,1 @@
+"""Compiled loops. They take flat arrays and know nothing of names, files or xarray."""

@@ -1,0 +1,215 @@
+"""A reaction network, as the user sees it."""
+
+import functools
+import types
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from . import writing
+from .definition import MAX_ORDER, Definition, Law
+from .errors import ModelError
+
+T = TypeVar("T")
+
+
+class Frozen:
+    """An object that cannot be changed, so that tables worked out from it can be kept with it."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kept"}
+
+
+def kept(function: Callable[..., T]) -> Callable[..., T]:
+    """Keep a function's results with its first argument, a Frozen."""
+
+    @functools.wraps(function)
+    def keeping(owner: Frozen, *arguments: Any) -> T:
+        store = vars(owner).setdefault("_kept", {})
+        key = (keeping, *arguments)
+        if key not in store:
+            store[key] = function(owner, *arguments)
+        return store[key]
+
+    return keeping
+
+
+class _Reactions(Sequence[str]):
+    def __init__(self, definition: Definition) -> None:
+        self._definition = definition
+
+    def __len__(self) -> int:
+        return len(self._definition.factors)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self[j] for j in chosen]
+        return writing.reaction(self._definition, chosen)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"[{writing.some_of(self, 50)}]"
+
+
+class _Initial(Mapping[str, float]):
+    def __init__(self, definition: Definition) -> None:
+        self._definition, self._values = definition, definition.initial.copy()
+        if definition.values or definition.formulas:
+            for name, value in definition.start().items():
+                if name in definition.index:
+                    self._values[definition.index[name]] = value
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._definition.species)
+
+    def __getitem__(self, name: str) -> float:
+        return float(self._values[self._definition.index[name]])
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.array(self._values, dtype)
+
+    def __repr__(self) -> str:
+        pairs = zip(self._definition.species[:50], self._values.tolist(), strict=False)
+        return repr(dict(pairs)) + " and more" * (len(self) > 50)
+
+
+class Model(Frozen):
+    """A network of reactions. Make one with `parse`, `load` or `Model.from_arrays`.
+
+    Examples
+    --------
+    >>> import netsplit as ns
+    >>> model = ns.parse("2 A -> B @ k \\n k = 0.5 \\n A = 10")
+    >>> model.species, model.reactions[0], model.parameters["k"], model.initial["A"]
+    (('A', 'B'), '2 A -> B @ k', 0.5, 10.0)
+    >>> model.stoichiometry.toarray().tolist()
+    [[-2.0], [1.0]]
+    """
+
+    _definition: Definition
+
+    def __init__(self, definition: Definition) -> None:
+        vars(self).update(_definition=definition)
+
+    @staticmethod
+    def from_arrays(
+        reactants: Any, products: Any, rates: Any, initial: Any, *, species: Any = None
+    ) -> "Model":
+        """A mass-action model from its matrices.
+
+        Parameters
+        ----------
+        reactants, products : sparse or dense matrix, species x reactions
+            The paper's μ and ν.
+        rates : array
+            The rate constant of each reaction.
+        initial : array
+            The amount of each species at the start.
+        species : sequence of str, optional
+            Names. The default is X0, X1, ...
+
+        Examples
+        --------
+        >>> Model.from_arrays([[1], [0]], [[0], [2]], [0.1], [5, 0]).reactions[0]
+        'X0 -> 2 X1 @ 0.1'
+        """
+        left, right = _matrix("reactants", reactants), _matrix("products", products)
+        if left.shape != right.shape:
+            raise ModelError(f"reactants has the shape {left.shape}, but products {right.shape}")
+        if np.any(odd := (left.data % 1 != 0) | (left.data > MAX_ORDER)):
+            raise ModelError(
+                f"reactants must be whole numbers up to {MAX_ORDER}, not {left.data[odd][0]}"
+            )
+        size, count = left.shape
+        names = tuple(f"X{i}" for i in range(size)) if species is None else tuple(species)
+        if species is not None:
+            printable = all(isinstance(name, str) and name and name.isprintable() for name in names)
+            if not printable or not len(names) == len(set(names)) == size:
+                raise ModelError(f"species must be {size} different names")
+        rates, initial = _vector("rates", rates, count), _vector("initial", initial, size)
+        return Model(
+            Definition(
+                *(names, left, right, rates, np.zeros(count, np.int32), (Law(1.0),), initial),
+                fixed=np.zeros(size, bool),
+                pairs=np.zeros(0, int),
+            )
+        )
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The names of the species, in the order of every array."""
+        return self._definition.species
+
+    @property
+    def reactions(self) -> Sequence[str]:
+        """Each one-way reaction, as text. `<->` counts as two, the forward one first."""
+        return _Reactions(self._definition)
+
+    @property
+    @kept
+    def parameters(self) -> Mapping[str, float]:
+        """The value of each parameter."""
+        start = self._definition.start()
+        return types.MappingProxyType({k: float(start[k]) for k in self._definition.parameters})
+
+    @property
+    @kept
+    def initial(self) -> Mapping[str, float]:
+        """The initial value of each species. `numpy.asarray` gives them in order."""
+        return _Initial(self._definition)
+
+    @property
+    def stoichiometry(self) -> sparse.csc_array:
+        """Products minus reactants, species x reactions. A fixed species has an empty row."""
+        return self._definition.change()
+
+    def to_text(self) -> str:
+        """Text that `parse` turns back into this model."""
+        return "\n".join(writing.lines(self._definition)).strip() + "\n"
+
+    def __repr__(self) -> str:
+        return f"<Model of {len(self.species):,} species and {len(self.reactions):,} reactions>"
+
+    def _repr_html_(self) -> str:
+        rows = enumerate(self.reactions)
+        return writing.table(repr(self)[1:-1], ["", "reaction"], rows, len(self.reactions))
+
+
+def _matrix(what: str, given: Any) -> sparse.csc_array:
+    try:
+        matrix = sparse.csc_array(given, dtype=float, copy=True)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{what} must be a matrix of numbers: {error}") from None
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    for place in np.flatnonzero(~(np.isfinite(matrix.data) & (matrix.data > 0)))[:1]:
+        entry = f"{matrix.indices[place]}, {np.searchsorted(matrix.indptr, place, 'right') - 1}"
+        raise ModelError(f"{what}[{entry}] is {matrix.data[place]}; it must be finite and positive")
+    arrays = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return sparse.csc_array(arrays, shape=matrix.shape)
+
+
+def _vector(what: str, given: Any, size: int) -> np.ndarray:
+    try:
+        vector = np.array(given, float)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{what} must be an array of numbers: {error}") from None
+    if vector.shape != (size,):
+        raise ModelError(f"{what} must have {size} entries, but has the shape {vector.shape}")
+    for i in np.flatnonzero(~(np.isfinite(vector) & (vector >= 0)))[:1]:
+        raise ModelError(f"{what}[{i}] is {vector[i]}; it must be finite and not negative")
+    return vector

@@ -1,0 +1,52 @@
+"""From the bytes of a file, however it was saved, to its lines."""
+
+import codecs
+import os
+import re
+
+from ..errors import ModelError
+
+MAX_BYTES = 500_000_000
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def check_size(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise ModelError(f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB")
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+    name = os.fspath(path)
+    try:
+        with open(name, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            check_size(name, size)
+            data = file.read(size or MAX_BYTES + 1)  # a pipe has no size
+    except (OSError, ValueError) as error:
+        if isinstance(error, ModelError):
+            raise
+        raise ModelError(f"cannot read {name[:200]}: {getattr(error, 'strerror', error)}") from None
+    check_size(name, len(data))
+    encodings = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:400]:
+        encodings = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise ModelError(f"{name} is not a text file, or its encoding is unknown; save it as UTF-8")
+
+
+def split_lines(text: str) -> list[str]:
+    """Lines, whatever ends them, without the marks that editors leave and people cannot see."""
+    text = re.sub("[\ufeff\u200b\u2060]|\x1a\\Z", "", text)
+    return re.split("\r\r\n|\r\n|[\r\n\x85\u2028\u2029]", text)

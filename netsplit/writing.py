@@ -1,0 +1,79 @@
+"""Models as text, and short tables for Jupyter."""
+
+import html
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+from scipy import sparse
+
+from .algebra import combine
+from .definition import Definition
+from .expressions import quote, write
+
+SHOWN = 12
+
+
+def _side(definition: Definition, matrix: sparse.csc_array, j: int) -> str:
+    terms = []
+    for place in range(matrix.indptr[j], matrix.indptr[j + 1]):
+        i, count = matrix.indices[place], float(matrix.data[place])
+        name = "$" * bool(definition.fixed[i]) + quote(definition.species[i])
+        terms.append(name if count == 1 else f"{write(count)} {name}")
+    return " + ".join(terms)
+
+
+def reaction(definition: Definition, j: int, both_ways: bool = False) -> str:
+    laws = [definition.laws[definition.law_of[k]] for k in range(j, j + 1 + both_ways)]
+    rates = [
+        write(combine("*", [float(definition.factors[k]), law.tree]))
+        for k, law in enumerate(laws, j)
+    ]
+    left, right = (_side(definition, side, j) for side in (definition.reactants, definition.products))
+    words = [left, "<->" if both_ways else "->", right, ";" if laws[0].full else "@"]
+    return " ".join([*filter(None, words), ", ".join(rates)])
+
+
+def lines(definition: Definition) -> Iterator[str]:
+    """The model text. It declares the species first, so that they keep their order."""
+    places = definition.compartments
+    declared = (
+        "$" * bool(fixed) + quote(name) + (f" in {quote(places[name])}" if name in places else "")
+        for name, fixed in zip(definition.species, definition.fixed, strict=True)
+    )
+    while batch := list(itertools.islice(declared, 6)):
+        yield "species: " + ", ".join(batch)
+    yield ""
+    pairs = set(definition.pairs.tolist())
+    for j in range(len(definition.factors)):
+        if j - 1 not in pairs:
+            yield reaction(definition, j, j in pairs)
+    yield ""
+    for name, tree in definition.drifts.items():
+        yield f"{quote(name)}' = {write(tree)}"
+    for name, (mean, deviation, period) in definition.draws.items():
+        yield f"{quote(name)} ~ normal({write(mean)}, {write(deviation)}) every {write(period)}"
+    for name, tree in definition.formulas.items():
+        yield f"{quote(name)} := {write(tree)}"
+    for name, tree in definition.values.items():
+        yield f"{quote(name)} = {write(tree)}"
+    for i in definition.initial.nonzero()[0]:
+        yield f"{quote(definition.species[i])} = {write(float(definition.initial[i]))}"
+
+
+def some_of(items: Sequence[object], most: int = SHOWN) -> str:
+    """The first few items, and how many more there are."""
+    more = f", and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
+def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], size: int) -> str:
+    """HTML for the first few of `size` rows. Names stay text, for the browser and for MathJax."""
+
+    def row(cells: Iterable[object], tag: str) -> str:
+        texts = (html.escape(str(cell)[:300]) for cell in cells)
+        return "".join(f'<{tag} style="text-align:left"><code>{t}</code></{tag}>' for t in texts)
+
+    body = [row(headings, "th"), *(row(cells, "td") for cells in itertools.islice(rows, SHOWN))]
+    if size > SHOWN:
+        body.append(row(["…", f"{size - SHOWN:,} more"], "td"))
+    return f"<p>{html.escape(title)}</p><table><tr>{'</tr><tr>'.join(body)}</tr></table>"
