@@ -6,3 +6,4 @@ from .model import Model
 from .partitioning import Partition, partition, reaction_graph
 from .readers import load
 from .readers.text import parse
+from .solvers.deterministic import simulate

@@ -57,9 +57,13 @@ def _matrix(definition: Definition, columns: list[Counter[str]]) -> sparse.csc_a
     return sparse.csc_array((data, rows, starts), shape=(len(definition.species), len(columns)))
 
 
-@kept
 def kinetics_of(model: Model, counting: bool = False) -> Kinetics:
     """With `counting`, orders stand for falling factorials, so a law in full keeps its powers."""
+    return _kinetics_of(model, counting)
+
+
+@kept
+def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     definition = model._definition
     if definition.draws and not counting:
         means = {name: draw[0] for name, draw in definition.draws.items()}

@@ -1,0 +1,217 @@
+"""One sweep through the subsets of a partition.
+
+The nodes of a subset are sorted into blocks of one shape. A block gathers its amounts, computes
+its flows eight at a time, and scatters the changes. Nodes with no exact flow go to the implicit
+solver.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from . import exact, rosenbrock
+from . import job as jobs
+from .jit import Real, Span, generic, inline, kernel
+from .job import RACE_FIRST, RACE_RATE, RACE_SECOND, RACE_SPECIES, Job
+from .lanes import WIDTH, copy, floats, lane, like, spread, vectors, where, width
+from .network import Coefficients, Monomials, Network, charge, enter_constants, evaluate, set_state
+from .problem import enter, fastest_loss, sweep
+from .team import Team, share, wait
+
+BLOCK = 128
+STRIDE = BLOCK + WIDTH
+SOURCE, FIRST, SECOND, HIGHER, PAIR = range(5)
+FORWARD, BACKWARD, BOTH = range(3)
+
+
+class Groups(NamedTuple):
+    """All the implicit nodes as one network, with the reactions of one subset on at a time."""
+
+    network: Network
+    stages: rosenbrock.Stages
+    factors: Span  # of each slot of k, when it is on
+    subset: Span  # of each slot of k
+    present: Span  # whether each subset has any
+    rtol: float
+    signed: bool  # whether the exact flows can take negative amounts: they are all linear
+
+
+class Losses(NamedTuple):
+    """The rates, per unit, at which reactions use up each species that two nodes touch."""
+
+    terms: Monomials
+    counts: Span
+    reactions: Span
+    nodes: Span
+    starts: Span  # of the terms of each species
+    values: Span
+
+
+class Flows(NamedTuple):
+    coefficients: Coefficients  # in the order of the blocks; the reverse of j is at j + exact
+    exact: int
+    subsets: Span  # the first block of each
+    blocks: Span  # kind, size, first k, first species, first nu, and three counts of columns
+    species: Span  # a row for each node: reactants that change, other factors, other changes
+    nu: Span  # a row for each block
+    room: Span  # this thread's own, in columns of STRIDE
+    losses: Losses
+    groups: Any
+
+
+@kernel
+def _advance_block(flows: Flows, number: int, h: float, x: Span) -> None:
+    block = flows.blocks[8 * number :]
+    kind, size, changing, factors, columns = block[0], block[1], block[5], block[6], block[7]
+    k, species, nu = flows.coefficients.k[block[2] :], flows.species[block[3] :], flows.nu[block[4] :]
+    room, stride = flows.room, STRIDE * width(x) // WIDTH
+    wide, count = vectors(room), (size * width(x) + WIDTH - 1) // WIDTH
+    wide[count - 1] = spread(0.0)
+    for i in range(size):
+        room[i] = h * k[i]
+    for c in range(factors):
+        if c < changing or kind == PAIR:
+            for i in range(size):
+                room[(c + 1) * STRIDE + i] = x[species[i * columns + c]]
+        else:
+            for i in range(size):
+                room[i] *= x[species[i * columns + c]]
+
+    a, b = wide[stride:], wide[2 * stride :]
+    if kind == FIRST:
+        for i in range(count):
+            wide[i], a[i] = exact.first_order(wide[i], a[i], nu[0])
+    elif kind == SECOND:
+        for i in range(count):
+            wide[i], a[i], b[i] = exact.second_order(wide[i], a[i], b[i], nu[0], nu[1])
+    elif kind == HIGHER:
+        for i in range(count):
+            wide[i] = exact.higher_order(wide[i], a[i:], stride, nu[:changing])
+    elif kind == PAIR:
+        for i in range(size):
+            room[5 * STRIDE + i] = h * k[flows.exact + i]
+        _pairs(wide, stride, count, nu, changing, factors)
+
+    for c in range(changing if kind <= SECOND else 0):
+        for i in range(size):
+            x[species[i * columns + c]] = room[(c + 1) * STRIDE + i]
+    for c in range(factors, columns):
+        change = nu[c]
+        if kind <= SECOND:
+            for i in range(size):
+                x[species[i * columns + c]] += change * room[i]
+        else:  # these flows can use up a reactant with a rounding error
+            for i in range(size):
+                old = x[species[i * columns + c]]
+                new = old + change * room[i]
+                x[species[i * columns + c]] = where((new < 0.0) & (old >= 0.0), 0.0, new)
+
+
+@inline
+def _factor(room: Span, stride: int, nu: Span, column: int, stop: int) -> tuple[Real, float]:
+    return (room[(column + 1) * stride], nu[column]) if column < stop else (spread(1.0), 0.0)
+
+
+@kernel
+def _pairs(room: Span, stride: int, count: int, nu: Span, forward: int, factors: int) -> None:
+    for i in range(count):
+        a, nu_a = _factor(room[i:], stride, nu, 0, forward)
+        b, nu_b = _factor(room[i:], stride, nu, 1, forward)
+        c, nu_c = _factor(room[i:], stride, nu, forward, factors)
+        d, nu_d = _factor(room[i:], stride, nu, forward + 1, factors)
+        backward = room[5 * stride + i]
+        room[i] = exact.reversible(room[i], backward, (a, b, c, d), (nu_a, nu_b, nu_c, nu_d))
+
+
+@generic
+def _advance_groups(groups: Any, flows: Flows, team: Team, subset: int, clock: Any, x: Span) -> None:
+    """Solve the implicit nodes of a subset. A failure leaves an amount that is not finite."""
+
+
+@_advance_groups.register(Groups)
+def _implicitly(groups: Groups, flows: Flows, team: Team, subset: int, clock: Any, x: Span) -> None:
+    if not groups.present[subset]:
+        return
+    own, y, size = groups.network.coefficients, groups.stages.y, flows.coefficients.size
+    for j in range(len(own.factors)):
+        own.factors[j] = groups.factors[j] if groups.subset[j] == subset else 0.0
+    copy(flows.coefficients.registers[size : size + 2 + own.constants], own.registers[size:])
+    charge(own)
+    copy(x[:size], y)
+    t, h, last = clock
+    fault = rosenbrock.advance(groups.network, team, groups.stages, t, h, last, groups.rtol)
+    for i in range(size):
+        y[i] = where(y[i] < 0.0, y[i] if groups.signed else like(y, -math.inf), y[i])
+        for copy_ in range(width(x)):
+            floats(x)[i * width(x) + copy_] = math.nan if i == fault else lane(y[i], copy_)
+
+
+@generic
+def set_tolerances(groups: Any, atol: Span) -> None:
+    """Give the implicit nodes the absolute tolerance of each species."""
+
+
+@set_tolerances.register(Groups)
+def _set_tolerances(groups: Groups, atol: Span) -> None:
+    copy(atol[: len(groups.stages.y)], groups.stages.atol)
+
+
+@kernel
+def advance(flows: Flows, team: Team, t: float, h: float, last: float, x: Span, way: int) -> None:
+    """Advance each subset by h, FORWARD or BACKWARD; or BOTH ways by h / 2, which is Strang."""
+    count = len(flows.subsets) - 1
+    for turn in range(2 * count - 1 if way == BOTH else count):
+        subset = count - 1 - (turn if way == BACKWARD else abs(count - 1 - turn))
+        span = h / 2 if way == BOTH and subset < count - 1 else h
+        first, stop = share(team, flows.subsets[subset], flows.subsets[subset + 1])
+        for number in range(first, stop):
+            _advance_block(flows, number, span, x)
+        clock = (t + span if turn >= count else t, span, last)
+        _advance_groups(flows.groups, flows, team, subset, clock, x)
+        wait(team)
+
+
+@kernel
+def find_races(flows: Flows, t: float, h: float, x: Span, report: Span) -> float:
+    """`fastest_loss`, on one thread.
+
+    Two nodes race for a species if it would not outlive a step, and the slower of them has a share
+    of it, or would take a good part of it in a step.
+    """
+    losses, c, fastest = flows.losses, flows.coefficients, 0.0
+    set_state(c, like(x, t), x)
+    evaluate(losses.terms, c.k, c.registers, losses.values)
+    values, wide = floats(losses.values), width(x)
+    for copy_ in range(wide):
+        for i in range(c.size):
+            total, node, first, second, winner, loser = 0.0, 0.0, 0.0, 0.0, 0, 0
+            stop = losses.starts[i + 1]
+            for p in range(losses.starts[i], stop):
+                node += abs(losses.counts[p] * values[p * wide + copy_])
+                if p + 1 == stop or losses.nodes[p + 1] != losses.nodes[p]:
+                    if node > first:
+                        first, second, winner, loser = node, first, losses.reactions[p], winner
+                    elif node > second:
+                        second, loser = node, losses.reactions[p]
+                    total, node = total + node, 0.0
+            if fastest < total < math.inf:
+                fastest, report[jobs.FASTEST] = total, i
+            if total * h > 1.0 and second > min(0.01 * total, 0.1 / h) and total > report[RACE_RATE]:
+                report[RACE_RATE], report[RACE_SPECIES] = total, i
+                report[RACE_FIRST], report[RACE_SECOND] = winner, loser
+    return fastest
+
+
+@enter.register(Flows)
+def _enter(flows: Flows, job: Job, member: int) -> None:
+    enter_constants(flows.coefficients, job, member)
+    set_tolerances(flows.groups, jobs.row(job.atol, job.size, member))
+
+
+@sweep.register(Flows)
+def _sweep(flows: Flows, team: Team, t: float, h: float, last: float, x: Span, strang: bool) -> None:
+    advance(flows, team, t, h, last, x, BOTH if strang else FORWARD)
+
+
+@fastest_loss.register(Flows)
+def _fastest_loss(flows: Flows, team: Team, t: float, h: float, x: Span, report: Span) -> float:
+    return find_races(flows, t, h, x, report) if team.rank == 0 else 0.0

@@ -1,0 +1,119 @@
+"""The linear systems of a Newton iteration: by the exact factors, or else by GMRES."""
+
+import math
+from typing import Any, NamedTuple
+
+from .jit import Span, generic, inline, kernel
+from .lanes import add_lanes, larger, largest_lane, magnitude, spread, vectors
+from .problem import network_of, precondition
+from .sparse import substitute
+from .team import Team, highest, part, share, slabs, total, wait
+
+DEPTH = 16
+TOLERANCE = 0.02
+"""On the residual, in the step's own tolerances."""
+
+
+class Krylov(NamedTuple):
+    basis: Span  # DEPTH + 1 states
+    directions: Span  # DEPTH states
+    small: Span  # this thread's own: the Hessenberg matrix and four vectors, in rows of DEPTH + 1
+
+
+@inline
+def state(stack: Span, index: int, size: int) -> Span:
+    """One of the states in a stack. Each starts on a cache line."""
+    start = index * ((size + 7) // 8 * 8)
+    return stack[start : start + size]
+
+
+@kernel
+def _dot(team: Team, first: Span, second: Span, weight: Span) -> float:
+    a, b, w = vectors(first), vectors(second), vectors(weight)
+    count = slabs(len(w))
+    low, high = share(team, 0, count)
+    for slab in range(low, high):
+        subtotal = spread(0.0)
+        for i in range(len(w) * slab // count, len(w) * (slab + 1) // count):
+            subtotal += (a[i] * w[i]) * (b[i] * w[i])
+        team.partial[slab] = add_lanes(subtotal)
+    return total(team, len(w)) / len(weight)
+
+
+@kernel
+def norm(team: Team, x: Span, weight: Span) -> float:
+    """The root mean square in tolerances, but so that no entry can hide among many."""
+    v, w, top = vectors(x), vectors(weight), spread(0.0)
+    count = slabs(len(w))
+    low, high = share(team, 0, count)
+    for slab in range(low, high):
+        subtotal = spread(0.0)
+        for i in range(len(w) * slab // count, len(w) * (slab + 1) // count):
+            scaled = magnitude(v[i] * w[i])
+            subtotal, top = subtotal + scaled * scaled, larger(top, scaled)
+        team.partial[slab] = add_lanes(subtotal)
+    return max(math.sqrt(total(team, len(w)) / len(weight)), highest(team, largest_lane(top)) / 8)
+
+
+@kernel
+def blend(team: Team, a: float, x: Span, b: float, y: Span, out: Span) -> None:
+    """out = a x + b y, on this member's part."""
+    u, v, result = vectors(x), vectors(y), vectors(out)
+    low, high = part(team, len(result))
+    for i in range(low, high):
+        result[i] = a * u[i] + b * v[i]
+
+
+@kernel
+def _gmres(krylov: Krylov, system: Any, team: Team, gamma: float, b: Span, weight: Span) -> bool:
+    n, stride, h = len(b), DEPTH + 1, krylov.small
+    cosine, sine, g = h[DEPTH * stride :], h[(DEPTH + 1) * stride :], h[(DEPTH + 2) * stride :]
+    rest = h[(DEPTH + 3) * stride :]
+    g[0] = math.sqrt(_dot(team, b, b, weight))
+    if not 0.0 < g[0] < math.inf:
+        return g[0] == 0.0
+    blend(team, 1.0 / g[0], b, 0.0, b, state(krylov.basis, 0, n))
+    m = 0
+    while m == 0 or (m < DEPTH and abs(g[m]) > TOLERANCE):
+        new, column = state(krylov.basis, m + 1, n), h[m * stride :]
+        wait(team)
+        precondition(system, team, gamma, state(krylov.basis, m, n), state(krylov.directions, m, n), new)
+        for j in range(m + 1):
+            column[j] = _dot(team, new, state(krylov.basis, j, n), weight)
+            blend(team, 1.0, new, -column[j], state(krylov.basis, j, n), new)
+        length = math.sqrt(_dot(team, new, new, weight))
+        blend(team, 1.0 / length if length > 0.0 else 0.0, new, 0.0, new, new)
+        for j in range(m):
+            upper, lower = column[j], column[j + 1]
+            column[j] = cosine[j] * upper + sine[j] * lower
+            column[j + 1] = cosine[j] * lower - sine[j] * upper
+        radius = math.sqrt(column[m] ** 2 + length**2)
+        cosine[m], sine[m], column[m] = column[m] / radius, length / radius, radius
+        g[m], g[m + 1] = cosine[m] * g[m], -sine[m] * g[m]
+        m += 1
+    # The answer is the solution plus its residual. Linear invariants see only the I of
+    # I - gamma J, so that sum conserves them exactly, however early the iteration stopped.
+    rest[m] = g[m]
+    for j in range(m - 1, -1, -1):
+        rest[j], rest[j + 1] = -sine[j] * rest[j + 1], cosine[j] * rest[j + 1]
+        for later in range(j + 1, m):
+            g[j] -= h[later * stride + j] * g[later]
+        g[j] /= h[j * stride + j]
+    blend(team, rest[m], state(krylov.basis, m, n), 0.0, b, b)
+    for j in range(m):
+        blend(team, 1.0, b, rest[j], state(krylov.basis, j, n), b)
+        blend(team, 1.0, b, g[j], state(krylov.directions, j, n), b)
+    return abs(g[m]) <= 10 * TOLERANCE
+
+
+@generic
+def solve(krylov: Any, system: Any, team: Team, gamma: float, b: Span, weight: Span) -> bool:
+    """Replace b by the solution of (I - gamma J) x = b, and return whether that worked."""
+    net = network_of(system)
+    substitute(net.pattern, net.lu, b)
+    return True
+
+
+@solve.register(Krylov)
+def _solve(krylov: Krylov, system: Any, team: Team, gamma: float, b: Span, weight: Span) -> bool:
+    return _gmres(krylov, system, team, gamma, b, weight)

@@ -1,0 +1,43 @@
+"""Which setup serves which kind of system."""
+
+from typing import Any
+
+from ..errors import ModelError
+from ..kinetics import kinetics_of
+from ..model import Frozen, Model, kept
+from ..partitioning import Partition, partition
+from .setup import Setup
+
+
+def setup_of(system: Any, counting: bool = False) -> Setup:
+    if not isinstance(system, Frozen) or isinstance(system, Partition):
+        raise ModelError(f"expected a model, a reactor or a model on a graph, not {type(system).__name__}")
+    return _setup_of(system, counting)
+
+
+@kept
+def _setup_of(system: Any, counting: bool) -> Setup:
+    return Setup(system, counting)
+
+
+@kept
+def _first_fit(model: Model) -> Partition:
+    return partition(model)
+
+
+def partition_for(setup: Setup, given: Any) -> Partition:
+    """The user's partition, if it fits the model, or else the default one."""
+    if given is None:
+        return _first_fit(setup.model)
+    if not isinstance(given, Partition):
+        raise ModelError(f"partition must come from ns.partition or ns.Partition, not be a {type(given).__name__}")
+    if given.model is not setup.model and _structure(given.model) != _structure(setup.model):
+        raise ModelError("the partition was made for a model with other reactions")
+    return given
+
+
+def _structure(model: Model) -> tuple[Any, ...]:
+    kinetics = kinetics_of(model)
+    matrices = kinetics.orders, kinetics.reads(), kinetics.change
+    arrays = [array for matrix in matrices for array in (matrix.indptr, matrix.indices, matrix.data)]
+    return model.species, *(array.astype(float).tobytes() for array in (*arrays, kinetics.elementary()))

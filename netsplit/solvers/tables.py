@@ -1,0 +1,188 @@
+"""A network as the flat arrays that the kernels read."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..kernels import network, positive
+from ..kernels import sparse as kernels
+from ..kernels.lanes import zeros
+from ..kinetics import columns_of, ranges
+from .program import Program
+
+MAX_EXACT = 2000
+"""Exact factors are not looked for among more coupled species than this."""
+
+
+def ints(values: Any) -> np.ndarray:
+    return np.ascontiguousarray(values, np.int32).reshape(-1)
+
+
+def rows_of(matrix: sparse.sparray) -> kernels.Matrix:
+    matrix = sparse.csr_array(matrix)
+    return kernels.Matrix(ints(matrix.indptr), ints(matrix.indices), np.array(matrix.data, float))
+
+
+def factors_of(orders: sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
+    """The species that multiply each rate, repeated by their order, and where each rate starts."""
+    powers = orders.data.astype(np.int32)
+    return np.repeat(orders.indices, powers), ints(np.append(0, np.cumsum(powers))[orders.indptr])
+
+
+def monomials(
+    orders: sparse.csc_array, reactions: np.ndarray, without: Any, slots: Any
+) -> network.Monomials:
+    """The monomials of some reactions, each `without` its factor at this position (-1 for none)."""
+    species, starts = factors_of(orders)
+    one = orders.shape[0]
+    species = np.append(species, np.int32(one))
+    without = np.broadcast_to(without, reactions.shape)
+    first, sizes = starts[reactions], np.diff(starts)[reactions] - (without >= 0)
+
+    def factor(terms: Any, position: Any) -> np.ndarray:
+        skip = (0 <= without[terms]) & (without[terms] <= position)
+        return ints(species[np.where(position < sizes[terms], first[terms] + position + skip, -1)])
+
+    extra = np.maximum(sizes - 2, 0)
+    longer = np.repeat(np.arange(len(reactions)), extra)
+    further = np.c_[longer, factor(longer, ranges(np.full(len(extra), 2), extra))]
+    return network.Monomials(ints(slots), factor(..., 0), factor(..., 1), ints(further))
+
+
+def opposites(change: sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of reactions that undo each other."""
+    prints = change.T @ np.random.default_rng(0).normal(size=change.shape[0])
+    order = np.lexsort((prints < 0, abs(prints)))
+    found = np.flatnonzero((prints[order[:-1]] > 0) & (prints[order[:-1]] == -prints[order[1:]]))
+    forward, backward = order[found], order[found + 1]
+    sure = np.flatnonzero(abs(change[:, forward] + change[:, backward]).sum(axis=0) == 0)
+    sure = sure[np.argsort(forward[sure])]
+    return forward[sure], backward[sure]
+
+
+def _eliminate(coupling: sparse.csr_array, budget: float) -> tuple[np.ndarray, Any]:
+    """An order of elimination, and the pattern of the exact factors if they are within budget."""
+    degree = np.diff(coupling.indptr) + np.bincount(coupling.indices, minlength=coupling.shape[0])
+    if np.count_nonzero(degree > 2) <= MAX_EXACT:
+        # No entry cancels in the factors of this matrix, and SuperLU has no cause to pivot.
+        dominant = sparse.diags_array(coupling.sum(axis=0) + 1e-3) - coupling
+        found = splu(
+            sparse.csc_matrix(dominant),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        lower, upper = sparse.csc_array(found.L != 0), sparse.csr_array(found.U != 0)
+        if np.diff(lower.indptr).astype(float) @ np.diff(upper.indptr) <= budget:
+            place = found.perm_c
+            return np.argsort(place), sparse.csr_array(lower + upper)[place][:, place]
+    return np.argsort(np.frexp(np.maximum(degree, 16))[1], kind="stable"), None  # hubs go last
+
+
+@dataclasses.dataclass(frozen=True)
+class Tables:
+    """The rates k * prod(x ** orders) of a network, and their Jacobian.
+
+    Reactions are renumbered so that reverses come last. After their slots in k come those of the
+    slopes of k.
+    """
+
+    reactions: np.ndarray  # the original number of each
+    rates: network.Monomials
+    reversed: int
+    change: kernels.Matrix
+    channels: kernels.Matrix
+    slopes: network.Monomials
+    assembly: kernels.Matrix
+    pattern: kernels.Pattern
+    exact: bool
+
+    @staticmethod
+    def build(
+        orders: sparse.csc_array,
+        change: sparse.csc_array,
+        dependence: np.ndarray,
+        effort: float,
+        dense: tuple[int, ...] = (),
+    ) -> "Tables":
+        """`dependence` has a row (reaction, species) for each slope of k; time is species size + 1.
+
+        The factors are exact if that takes at most `effort` times the work of a Jacobian. The
+        `dense` rows get room for every column.
+        """
+        size, count = change.shape
+        forward, backward = opposites(change)
+        single = np.ones(count, bool)
+        single[forward] = single[backward] = False
+        order = np.concatenate([forward, np.flatnonzero(single), backward])
+        slot = ints(np.argsort(order))
+        channels = change[:, order[: count - len(backward)]]
+
+        species, starts = factors_of(orders)
+        own = np.repeat(np.arange(count, dtype=np.int32), np.diff(starts))
+        reactions = np.append(own, dependence[:, 0])
+        without = np.append(np.arange(len(own)) - starts[own], np.full(len(dependence), -1))
+        slots = np.append(slot[own], count + np.arange(len(dependence)))
+        effects = change[:, reactions]
+        terms, rows = columns_of(effects), effects.indices
+        columns = np.append(species, dependence[:, 1])[terms]
+
+        timed = columns > size
+        extra = np.array([(i, j) for i in dense for j in range(size)], int).reshape(-1, 2).T
+        links = np.append(rows[~timed], extra[0]), np.append(columns[~timed], extra[1])
+        coupling = sparse.csr_array((np.ones(len(links[0])), links), (size, size))
+        coupling = sparse.csr_array(coupling + sparse.eye_array(size)).sign()
+        elimination, filled = _eliminate(coupling, effort * (len(rows) + size))
+        rank = np.argsort(elimination)
+        room = coupling if filled is None else sparse.csr_array(filled + coupling)
+        keys = np.sort(columns_of(room).astype(np.int64) * size + rank[room.indices])
+        diagonal = np.searchsorted(keys, np.arange(size) * size + rank)
+        entries = len(keys) + rows
+        entries[~timed] = np.searchsorted(keys, rows[~timed] * np.int64(size) + rank[columns[~timed]])
+        shape = len(keys) + size * timed.any(), len(reactions)
+        return Tables(
+            order,
+            monomials(orders, order, -1, []),
+            len(backward),
+            rows_of(channels),
+            rows_of(channels.T),
+            monomials(orders, reactions, without, slots),
+            rows_of(sparse.coo_array((effects.data, (entries, terms)), shape)),
+            kernels.Pattern(*map(ints, (elimination, room.indptr, diagonal, elimination[keys % size]))),
+            filled is not None,
+        )
+
+    def network(
+        self, coefficients: network.Coefficients, derivatives: network.Coefficients, sure: bool
+    ) -> network.Network:
+        """The tables with room to work in, for one thread. `sure` says that amounts stay positive."""
+        size, wide = len(self.pattern.order), coefficients.k.dtype != float
+        marks = (np.zeros(size, kind) for kind in (float, np.int8, np.int32, np.int32))
+        lengths = (
+            max(len(self.rates.first), len(self.slopes.first)),
+            len(self.assembly.starts) - 1,
+            len(self.pattern.columns),
+            2 * size,
+        )
+        return network.Network(
+            *(coefficients, self.rates, self.reversed),
+            positive.Ledger(self.change, self.channels, *marks),
+            *(derivatives, self.slopes, self.assembly, self.pattern),
+            *(zeros(length, wide) for length in lengths),
+            sure,
+        )
+
+
+def coefficients(
+    program: Program, factors: np.ndarray, sources: np.ndarray, wide: bool
+) -> network.Coefficients:
+    """k = factors * registers[sources], with room to work in."""
+    constants = len(program.constants)
+    live = (sources != program.one) & ((sources < program.size + 2) | (sources >= program.size + 2 + constants))
+    return network.Coefficients(
+        *(program.size, constants, ints(program.code), factors, sources, ints(np.flatnonzero(live))),
+        *(zeros(program.length, wide), zeros(len(factors), wide)),
+    )
