@@ -67,7 +67,7 @@ def _rescale(team: Team, w: History, order: int, factor: float) -> None:
 
 
 @kernel
-def _predict(team: Team, w: History, order: int, rtol: float) -> None:
+def _predict(team: Team, w: History, order: int, rtol: float, tightness: float) -> None:
     table, stride = vectors(w.differences), len(vectors(w.y))
     for j in range(1, order + 1):
         w.small[j] = _HARMONIC[j] / _ALPHA[order]
@@ -79,7 +79,7 @@ def _predict(team: Team, w: History, order: int, rtol: float) -> None:
             memory += w.small[j] * table[j * stride + i]
         vectors(w.y)[i], vectors(w.memory)[i] = table[i] + ahead, memory
         vectors(w.correction)[i] = spread(0.0)
-        tolerance = vectors(w.atol)[i] + rtol * abs(table[i])
+        tolerance = tightness * vectors(w.atol)[i] + rtol * abs(table[i])
         vectors(w.weight)[i] = where(tolerance > 0.0, 1.0 / tolerance, 0.0)
     wait(team)
 
@@ -145,7 +145,7 @@ def _interpolate(team: Team, w: History, order: int, s: float) -> None:
 @kernel
 def _restart(system: Any, team: Team, w: History, t: float, longest: float, rtol: float) -> float:
     """Forget the past, and return a first step."""
-    _predict(team, w, 0, rtol)
+    _predict(team, w, 0, rtol, 1.0)
     slope(system, team, t, w.y, w.f)
     h = min(10.0 / min(norm(team, w.f, w.weight), 1e200), longest)
     blend(team, h, w.f, 0.0, w.y, _difference(w, 1))
@@ -178,7 +178,7 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
     start, end = job.times[0], job.times[len(job.times) - 1]
     write_state(job, team, member, now)
     t, stop, h, factor, factored, rate = start, start, 0.0, 1.0, 0.0, 1.0
-    order, steady, age, failures, written = 1, 0, 0, 0, 1
+    order, steady, age, failures, written, tightness = 1, 0, 0, 0, 1, 1.0
     while t < end:
         if t >= stop:
             resumed, stop = jobs.next_stop(job, member, t)
@@ -192,7 +192,7 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
             h, factor, steady = h * factor, 1.0, 0
         arrival, gamma = stop if landing else t + h, h / _ALPHA[order]
 
-        _predict(team, w, order, job.rtol)
+        _predict(team, w, order, job.rtol, tightness)
         if not 0.75 * factored < gamma < 1.3 * factored or age >= 20:
             linearize(system, team, arrival, w.y, gamma)
             factored, rate, age = gamma, 1.0, 0
@@ -206,6 +206,7 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
             if job.watch >= 0:
                 jobs.track_peak(report, t, h, w.y[job.watch] - now[job.watch])
             _commit(team, w, order)
+            tightness = jobs.tighter(job, t, tightness)
             t, steady, age, failures = arrival, steady + 1, age + 1, 0
             while written < len(job.times) and job.times[written] <= t and not stopped(team):
                 _interpolate(team, w, order, max((job.times[written] - t) / h, -1.0))

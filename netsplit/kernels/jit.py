@@ -1,25 +1,19 @@
-"""How kernels are compiled, cached and called.
-
-A kernel sees every array as a *span*: a flat pointer and a length. Spans have no reference
-counts, strides or negative indices, so named tuples of them are cheap to pass and quick to
-compile. Kernels never allocate. Set NUMBA_BOUNDSCHECK=1 to have every index checked.
-"""
+"""How kernels are compiled, cached and called. Kernels never allocate: Python gives them room."""
 
 import functools
 import hashlib
-import operator
 import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numba
-import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, event, types
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import NativeValue, lower_builtin, models, overload, register_model, unbox
+from numba.core import codegen, compiler, event, types
+from numba.extending import overload
+
+from .spans import layout_of, numba_type
 
 Span = Any
 """A flat array, as a kernel sees it."""
@@ -27,115 +21,38 @@ Real = Any
 """A float, or eight of them side by side (see `lanes`)."""
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-ELEMENTS: dict[np.dtype, Any] = {
-    np.dtype(name): getattr(types, name) for name in ("int8", "int32", "int64", "uint64", "float64")
-} | {np.dtype(bool): types.int8}
 
 
-class SpanType(types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"span_{element}")
+class _Part(codegen.JITCodeLibrary):
+    """The code of a kernel that Python never calls.
 
-    @property
-    def value(self) -> Any:
-        """The type of `span[i]`. Signed integers of every width are read as int64."""
-        return types.int64 if self.element in types.signed_domain else self.element
+    Numba would optimize it and make machine code, and do so again within each caller. Here that
+    happens once, in the entry, which makes the first call several times quicker.
+    """
 
+    codegen = SimpleNamespace(set_env=lambda *_: None)
 
-span_type = functools.cache(SpanType)
+    def _optimize_final_module(self) -> None:
+        pass
 
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
-@register_model(SpanType)
-class _SpanModel(models.StructModel):
-    def __init__(self, manager: Any, span: SpanType) -> None:
-        super().__init__(manager, span, [("data", types.CPointer(span.element)), ("n", types.intp)])
-
-
-def make_span(context: Any, builder: Any, span: SpanType, data: Any, size: Any) -> Any:
-    data = builder.bitcast(data, context.get_value_type(types.CPointer(span.element)))
-    return cgutils.make_anonymous_struct(builder, [data, size])
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
 
 
-@unbox(SpanType)
-def _unbox(span: SpanType, array: Any, c: Any) -> Any:
-    # Room for the shape and strides of as many dimensions as numpy allows.
-    fields = cgutils.create_struct_proxy(types.Array(types.int8, 64, "C"))(c.context, c.builder)
-    c.pyapi.numba_array_adaptor(array, c.builder.bitcast(fields._getpointer(), c.pyapi.voidptr))
-    return NativeValue(make_span(c.context, c.builder, span, fields.data, fields.nitems))
+class _PartCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _Part(target.codegen(), "part"), *rest)
 
 
-def teach(function: Any, signature: Callable[..., Any]) -> None:
-    """Tell numba how a built-in function or operator is typed on our own types."""
-
-    class Template(AbstractTemplate):
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            return signature(*map(types.unliteral, arguments))
-
-    infer_global(function)(Template)
-
-
-def address(context: Any, builder: Any, span: Any, index: Any) -> Any:
-    """The address of `span[index]`."""
-    if numba.config.BOUNDSCHECK:
-        with builder.if_then(builder.icmp_unsigned(">=", index, builder.extract_value(span, 1))):
-            context.call_conv.return_user_exc(builder, IndexError, ("index outside a span",))
-    return builder.gep(builder.extract_value(span, 0), [index], inbounds=True)
-
-
-def _type_read(span: Any, index: Any) -> Any:
-    if not isinstance(span, SpanType):
-        return None
-    return span(span, index) if isinstance(index, types.SliceType) else span.value(span, types.intp)
-
-
-def _type_write(span: Any, index: Any, value: Any) -> Any:
-    return types.none(span, types.intp, value) if isinstance(span, SpanType) else None
-
-
-teach(len, lambda span: types.intp(span) if isinstance(span, SpanType) else None)
-teach(operator.getitem, _type_read)
-teach(operator.setitem, _type_write)
-
-
-@lower_builtin(len, SpanType)
-def _length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.extract_value(arguments[0], 1)
-
-
-@lower_builtin(operator.getitem, SpanType, types.Integer)
-def _read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    span = signature.args[0]
-    value = builder.load(address(context, builder, *arguments), align=1)
-    return context.cast(builder, value, span.element, span.value)
-
-
-@lower_builtin(operator.getitem, SpanType, types.SliceType)
-def _slice(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data, size = (builder.extract_value(arguments[0], i) for i in (0, 1))
-    cut = context.make_helper(builder, signature.args[1], arguments[1])
-    stop = builder.select(builder.icmp_signed("<", cut.stop, size), cut.stop, size)
-    start = builder.gep(data, [cut.start])
-    return make_span(context, builder, signature.args[0], start, builder.sub(stop, cut.start))
-
-
-@lower_builtin(operator.setitem, SpanType, types.Integer, types.Any)
-def _write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    value = context.cast(builder, arguments[2], signature.args[2], signature.args[0].element)
-    builder.store(value, address(context, builder, *arguments[:2]), align=1)
-    return context.get_dummy_value()
-
-
-def external(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    """Call an LLVM intrinsic or a C function by name."""
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+_PART = {**_OPTIONS, "pipeline_class": _PartCompiler, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that only other kernels call."""
-    hidden = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**_OPTIONS, **hidden, **options)(function)
+    dispatcher = numba.njit(**_PART, no_cpython_wrapper=True, **options)(function)
     resolve = dispatcher.get_call_template
     # Left alone, numba compiles the function again for each literal number passed to it.
     dispatcher.get_call_template = lambda a, k: resolve(tuple(map(types.unliteral, a)), k)
@@ -158,7 +75,7 @@ def generic(stub: Callable[..., Any]) -> Any:
     def choose(first: Any, *rest: Any) -> Any:
         return bodies[getattr(first, "instance_class", None)]
 
-    overload(stub, strict=False, jit_options={**_OPTIONS, "forceinline": True})(choose)
+    overload(stub, strict=False, jit_options={**_PART, "forceinline": True})(choose)
     stub.register = lambda kind: functools.partial(bodies.setdefault, kind)  # type: ignore[attr-defined]
     return stub
 
@@ -179,24 +96,6 @@ def _cache_folder() -> str | None:
         if os.access(folder, os.W_OK):
             return str(folder)
     return None
-
-
-def _layout(value: Any) -> Any:
-    """A hashable description of an argument. It is quicker to make than numba's type."""
-    kind = type(value)
-    if kind is np.ndarray:
-        if not value.flags.c_contiguous:
-            raise TypeError("a kernel needs contiguous arrays")
-        return value.dtype
-    return (kind, *map(_layout, value)) if isinstance(value, tuple) else kind
-
-
-def _numba_type(layout: Any) -> Any:
-    if isinstance(layout, np.dtype):
-        return span_type(ELEMENTS[layout])
-    if isinstance(layout, tuple):
-        return types.BaseTuple.from_types([_numba_type(part) for part in layout[1:]], layout[0])
-    return types.none if layout is type(None) else types.unliteral(numba.typeof(layout()))
 
 
 class _Announcer(event.Listener):
@@ -220,7 +119,7 @@ class Entry:
 
     def bind(self, *arguments: Any) -> Callable[[], Any]:
         """Compile now, in this thread, and return the call for any thread to make."""
-        layout = _layout(arguments)
+        layout = layout_of(arguments)
         if layout not in self._compiled:
             with numba.core.compiler_lock.global_compiler_lock:
                 if not self._compiled and (folder := _cache_folder()):
@@ -228,7 +127,7 @@ class Entry:
                     self._dispatcher.enable_caching()
                     numba.config.CACHE_DIR = before
                 with event.install_listener("numba:compile", _Announcer()):
-                    signature = tuple(map(_numba_type, layout[1:]))
+                    signature = tuple(map(numba_type, layout[1:]))
                     self._compiled[layout] = self._dispatcher.compile(signature)
         return functools.partial(self._compiled[layout], *arguments)
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from .jit import Real, Span, inline, kernel
-from .lanes import exp, floats, larger, log, smaller, width
+from .lanes import exp, floats, larger, log, smaller, where, width
 from .team import Team, share, wait
 
 # The columns of a report.
@@ -31,6 +31,7 @@ class Job(NamedTuple):
     stop_count: int
     rtol: float
     atol: Span  # members x size
+    tightest: float  # what atol may be multiplied by once the run is under way: see `tighter`
     keep: Span  # the entries of a state to write
     out: Span  # members x times x keep
     reports: Span  # members x COLUMNS
@@ -97,6 +98,16 @@ def resize(error: Real, order: float, most: float) -> Real:
     """The factor on a step whose error, in tolerances, goes as its length to this order."""
     factor = 0.9 * exp(-log(smaller(larger(error, 1e-100), 1e100)) / order)
     return smaller(larger(factor, 0.1), most)
+
+
+@inline
+def tighter(job: Job, t: Real, factor: Real) -> Real:
+    """The factor on atol for the next step.
+
+    Relative accuracy is dear while species are still rising from zero, and cheap afterwards.
+    """
+    start, end = job.times[0], job.times[len(job.times) - 1]
+    return where(t > start + 0.01 * (end - start), larger(0.5 * factor, job.tightest), factor)
 
 
 @kernel

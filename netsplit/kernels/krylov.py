@@ -1,4 +1,10 @@
-"""The linear systems of a Newton iteration: by the exact factors, or else by GMRES."""
+"""The linear systems of a Newton iteration: by the exact factors, or else by GMRES.
+
+GMRES must not lose mass. Where a network's invariants are known, they are restored after each
+step, and it is preconditioned from the left, which stops soonest. Otherwise it is preconditioned
+from the right, and its residual is added to its answer: an invariant sees only the I of
+I - gamma J, so that sum conserves exactly, however early the iteration stopped.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -91,9 +97,7 @@ def _gmres(krylov: Krylov, system: Any, team: Team, gamma: float, b: Span, weigh
         cosine[m], sine[m], column[m] = column[m] / radius, length / radius, radius
         g[m], g[m + 1] = cosine[m] * g[m], -sine[m] * g[m]
         m += 1
-    # The answer is the solution plus its residual. Linear invariants see only the I of
-    # I - gamma J, so that sum conserves them exactly, however early the iteration stopped.
-    rest[m] = g[m]
+    rest[m] = g[m]  # the residual, in terms of the basis
     for j in range(m - 1, -1, -1):
         rest[j], rest[j + 1] = -sine[j] * rest[j + 1], cosine[j] * rest[j + 1]
         for later in range(j + 1, m):
@@ -116,4 +120,7 @@ def solve(krylov: Any, system: Any, team: Team, gamma: float, b: Span, weight: S
 
 @solve.register(Krylov)
 def _solve(krylov: Krylov, system: Any, team: Team, gamma: float, b: Span, weight: Span) -> bool:
+    net = network_of(system)
+    if net.invariants.known:
+        substitute(net.pattern, net.lu, b)
     return _gmres(krylov, system, team, gamma, b, weight)

@@ -15,7 +15,8 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
-from .jit import ELEMENTS, Real, Span, address, external, inline, make_span, span_type, teach
+from .jit import Real, Span, inline
+from .spans import ELEMENTS, address, external, make_span, span_type, teach
 
 WIDTH = 8
 LANES = np.dtype((np.void, 8 * WIDTH))

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from . import laws
+from .invariants import Invariants, restore, tally
 from .jit import Real, Span, inline, kernel
 from .job import Job, fetch
 from .lanes import copy, floats, lane, larger, like, smaller, some, where, width
@@ -47,10 +48,12 @@ class Network(NamedTuple):
     rates: Monomials
     reversed: int  # the last so many rates undo the first so many
     ledger: Ledger
+    invariants: Invariants
     derivatives: Coefficients  # the same registers and k, for the slots of dk/dx
     slopes: Monomials
     assembly: Matrix  # from the slopes to the Jacobian and then, if it is not zero, to df/dt
     pattern: Pattern
+    exact: bool  # whether the factors are
     terms: Span
     jacobian: Span
     lu: Span
@@ -153,6 +156,8 @@ def overdraft(net: Network, t: Real, before: Span, y: Span, weight: Span) -> Rea
 @kernel
 def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: float) -> Real:
     """`settle`. Where it acts, the second half of `spare` gets what no reaction could pay."""
+    if len(net.invariants.totals) > 0 and (slack < 0.0 or not net.exact):
+        restore(net.invariants, y)
     worst, size = overdraft(net, t, before, y, weight), net.coefficients.size
     flat, excuse, wide, ledger = floats(y), floats(net.spare), width(y), net.ledger
     for copy_ in range(wide):
@@ -173,15 +178,25 @@ def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: floa
 def solve_roughly(net: Network, gamma: float, v: Span, z: Span, product: Span) -> None:
     _, starts, _, columns = net.pattern
     copy(v, z)
-    substitute(net.pattern, net.lu, z)
+    if not net.invariants.known:
+        substitute(net.pattern, net.lu, z)
     multiply(Matrix(starts, columns, net.jacobian), z, product)
     for i in range(len(z)):
         product[i] = z[i] - gamma * product[i]
+    if net.invariants.known:
+        substitute(net.pattern, net.lu, product)
+
+
+@kernel
+def enter_network(net: Network, job: Job, member: int) -> None:
+    enter_constants(net.coefficients, job, member)
+    fetch(job, job.states, member, net.spare[: job.size])
+    tally(net.invariants, net.spare, net.invariants.totals)
 
 
 @enter.register(Network)
 def _enter(net: Network, job: Job, member: int) -> None:
-    enter_constants(net.coefficients, job, member)
+    enter_network(net, job, member)
 
 
 @network_of.register(Network)

@@ -32,7 +32,7 @@ def linearize(system: Any, team: Team, t: Real, y: Span, gamma: Real) -> None:
 
 @generic
 def precondition(system: Any, team: Team, gamma: float, v: Span, z: Span, product: Span) -> None:
-    """Solve A z = v roughly, and set product = A z."""
+    """With P close to A: z = P^-1 v and product = A z; or, from the left, z = v and P^-1 A v."""
 
 
 @generic

@@ -167,7 +167,7 @@ def _run_lanes(job: Job, system: Any, w: Stages, team: Team, first: int) -> None
     clock, copies = floats(w.clock), min(WIDTH, job.members - first)
     w.clock[0], w.clock[2] = like(w.y, start), like(w.y, start)
     w.clock[1] = smaller(first_step(system, team, w, w.clock[0], job.rtol), 1e-3 * (end - start))
-    most = like(w.y, 20.0)
+    most, tightness = like(w.y, 20.0), like(w.y, 1.0)
     for i in range(copies, WIDTH):
         clock[i] = end
     while some(w.clock[0] < end) and not stopped(team):
@@ -208,8 +208,10 @@ def _run_lanes(job: Job, system: Any, w: Stages, team: Team, first: int) -> None
                 elif job.watch >= 0 and lane(accepted, i):
                     rise = lane(w.new[job.watch] - w.y[job.watch], i)
                     jobs.track_peak(report, lane(t, i), lane(h, i), rise)
+        shrink = where(accepted, jobs.tighter(job, t, tightness) / tightness, 1.0)
+        tightness *= shrink
         for i in range(len(w.y)):
-            w.y[i] = where(accepted, w.new[i], w.y[i])
+            w.y[i], w.atol[i] = where(accepted, w.new[i], w.y[i]), shrink * w.atol[i]
 
 
 @Entry

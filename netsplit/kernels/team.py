@@ -11,7 +11,8 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from .jit import Span, address, external, inline, kernel
+from .jit import Span, inline, kernel
+from .spans import address, external
 
 STOP, _ARRIVED, _ROUND, _NEXT, SIGNALS = 0, 16, 32, 48, 64  # each on a cache line of its own
 SLABS = 48

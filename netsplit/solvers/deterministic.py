@@ -21,8 +21,10 @@ from .results import Observer, blank_reports, result_of
 from .setup import Setup, stages
 from .systems import partition_for, setup_of
 
-SMALL, SMALL_IN_A_BATCH = 40, 200
-"""Up to this many unknowns, alone or in a batch, Rosenbrock steps in lanes beat backward differences."""
+SMALL = 200
+"""A batch of systems with up to this many unknowns runs eight at a time."""
+MARGIN = 0.1
+"""Backward differences take many short steps whose errors add up, so each gets this much of rtol."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -156,9 +158,10 @@ def simulate(
     members, keep = batch.grid.members, setup.keep(observer.species)
     out = observer.blank(members, len(times), len(keep))
     stops = setup.clockwork.table(batch.constants, times[0], times[-1])
+    tightest = setup.tightest if atol is None and batch.positive and setup.elementary else 1.0
     job = Job(
         *(members, 0, setup.size, times, setup.states(batch), batch.constants, stops, stops.shape[1]),
-        *(rtol, setup.atol(batch, times, stops, rtol, atol), keep, out, None, setup.watch),
+        *(rtol, setup.atol(batch, times, stops, rtol, atol), tightest, keep, out, None, setup.watch),
     )
 
     def run(solver: driver.Solver, job: Job) -> Job:
@@ -169,7 +172,8 @@ def simulate(
 
     attrs: dict[str, Any] = {"method": method, "rtol": rtol, "atol": float(job.atol.min(initial=np.inf))}
     if method == "implicit":
-        small = setup.size <= (SMALL if members < 4 else SMALL_IN_A_BATCH) and setup.exact
+        small = members >= 4 and setup.size <= SMALL and setup.exact
+        job = job if small else job._replace(rtol=max(MARGIN * rtol, 1e-14))
         attrs["solver"] = "rosenbrock" if small else "bdf-lu" if setup.exact else "bdf-gmres"
         job = run(Implicit(system, small, batch.positive), job)
     else:

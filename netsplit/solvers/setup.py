@@ -48,6 +48,7 @@ class Setup:
     node_labels: Any = None
     watch = -1
     can_group = True
+    tightest = 1e-24  # under mass action no amount crosses zero, so small ones keep their meaning
 
     def __init__(self, model: Model, counting: bool = False) -> None:
         self.model, self.counting = model, counting
@@ -181,7 +182,7 @@ class Setup:
             supplies.append(np.atleast_2d(np.nan_to_num(rate, posinf=0) * factor * (times[-1] - times[0])))
         return supplies
 
-    def _implicit_tables(self, reactions: np.ndarray, effort: float) -> tuple[Any, ...]:
+    def _implicit_tables(self, reactions: np.ndarray, effort: float, closed: bool) -> tuple[Any, ...]:
         """Tables for some reactions, and the reaction and the register behind each slot of k."""
         kinetics, slopes = self.kinetics, self.program.slopes
         counts = np.bincount(slopes[:, 0], minlength=len(self.program.outputs))
@@ -190,7 +191,7 @@ class Setup:
         rows = slopes[ranges((np.cumsum(counts) - counts)[laws], counts[laws])]
         whole = len(reactions) == len(kinetics.factors)
         matrices = (m if whole else m[:, reactions] for m in (kinetics.orders, kinetics.change))
-        tables = Tables.build(*matrices, np.c_[owners, rows[:, 1]], effort)  # type: ignore[call-arg]
+        tables = Tables.build(*matrices, np.c_[owners, rows[:, 1]], effort, closed=closed)  # type: ignore[call-arg]
         slots = reactions[np.append(tables.reactions, owners)]
         return tables, slots, ints(np.append(self.sources[slots[: len(reactions)]], rows[:, 2]))
 
@@ -203,7 +204,7 @@ class Setup:
 
     @functools.cached_property
     def _whole(self) -> tuple[Any, ...]:
-        return self._implicit_tables(np.arange(len(self.kinetics.factors)), EFFORT)
+        return self._implicit_tables(np.arange(len(self.kinetics.factors)), EFFORT, self.node_labels is None)
 
     @property
     def exact(self) -> bool:
@@ -232,7 +233,7 @@ class Setup:
             return None
         found = self._groups
         if found[0] is not partition:
-            found = self._groups = partition, self._implicit_tables(blocks.implicit, np.inf)
+            found = self._groups = partition, self._implicit_tables(blocks.implicit, np.inf, False)
         tables, slots, _ = found[1]
         if not tables.exact:
             raise ModelError(

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..kernels import network, positive
+from ..kernels import invariants, network, positive
 from ..kernels import sparse as kernels
 from ..kernels.lanes import zeros
 from ..kinetics import columns_of, ranges
+from . import conservation
 from .program import Program
 
 MAX_EXACT = 2000
@@ -99,6 +100,7 @@ class Tables:
     assembly: kernels.Matrix
     pattern: kernels.Pattern
     exact: bool
+    invariants: kernels.Matrix | None
 
     @staticmethod
     def build(
@@ -107,11 +109,12 @@ class Tables:
         dependence: np.ndarray,
         effort: float,
         dense: tuple[int, ...] = (),
+        closed: bool = True,
     ) -> "Tables":
         """`dependence` has a row (reaction, species) for each slope of k; time is species size + 1.
 
         The factors are exact if that takes at most `effort` times the work of a Jacobian. The
-        `dense` rows get room for every column.
+        `dense` rows get room for every column. Invariants are found if the network is `closed`.
         """
         size, count = change.shape
         forward, backward = opposites(change)
@@ -143,6 +146,7 @@ class Tables:
         entries = len(keys) + rows
         entries[~timed] = np.searchsorted(keys, rows[~timed] * np.int64(size) + rank[columns[~timed]])
         shape = len(keys) + size * timed.any(), len(reactions)
+        weights = conservation.invariants(channels) if closed else None
         return Tables(
             order,
             monomials(orders, order, -1, []),
@@ -153,6 +157,7 @@ class Tables:
             rows_of(sparse.coo_array((effects.data, (entries, terms)), shape)),
             kernels.Pattern(*map(ints, (elimination, room.indptr, diagonal, elimination[keys % size]))),
             filled is not None,
+            None if weights is None else rows_of(weights),
         )
 
     def network(
@@ -167,10 +172,14 @@ class Tables:
             len(self.pattern.columns),
             2 * size,
         )
+        weights = self.invariants or kernels.Matrix(ints([0]), ints([]), np.zeros(0))
+        count = weights.columns.max(initial=-1) + 1
+        sums = (zeros(length, wide) for length in (count, count, count * (count + 1)))
         return network.Network(
             *(coefficients, self.rates, self.reversed),
             positive.Ledger(self.change, self.channels, *marks),
-            *(derivatives, self.slopes, self.assembly, self.pattern),
+            invariants.Invariants(self.invariants is not None, weights, *sums),
+            *(derivatives, self.slopes, self.assembly, self.pattern, self.exact),
             *(zeros(length, wide) for length in lengths),
             sure,
         )

@@ -1,0 +1,46 @@
+"""The linear invariants of a network: the vectors c with c S = 0."""
+
+import numpy as np
+from scipy import sparse
+
+MAX_FREE, MAX_ROUNDS, MAX_SPECIES = 64, 1000, 50_000
+
+
+def invariants(change: sparse.csc_array) -> np.ndarray | None:
+    """A basis of them as columns, or None if finding one would take long.
+
+    A reaction with a single species of unknown weight fixes that weight. When none is left, a
+    species gets a free weight of its own. What the other reactions demand of the free weights is
+    then a small dense problem. Species that no reaction changes are left out.
+    """
+    size = change.shape[0]
+    if size > MAX_SPECIES:
+        return None
+    rows, pattern = sparse.csr_array(change.T), sparse.csr_array(change.T != 0, dtype=float)
+    unknown, weights, free = np.bincount(change.indices, minlength=size) > 0, np.zeros((size, 0)), 0
+    for _ in range(MAX_ROUNDS):
+        if not unknown.any():
+            break
+        ready = np.flatnonzero(pattern @ unknown == 1)
+        if len(ready):
+            found, first = np.unique((pattern @ (unknown * np.arange(size)))[ready], return_index=True)
+            found, chosen = found.astype(int), rows[ready[first]]
+            weights[found] = -(chosen @ weights) / (chosen @ unknown)[:, None]
+        elif free < MAX_FREE:
+            found, free = unknown.argmax(), free + 1
+            weights = np.c_[weights, np.arange(size) == found]
+        else:
+            return None
+        unknown[found] = False
+    if unknown.any() or not abs(weights).max(initial=0) < 1e6:
+        return None
+    demands = rows @ weights
+    for column in range(free):  # eliminate a free weight for each independent demand
+        sizes = abs(demands[:, column])
+        if sizes.max(initial=0) > 1e-9:
+            ratios = demands[sizes.argmax()] / demands[sizes.argmax(), column]
+            weights -= np.outer(weights[:, column], ratios)
+            demands -= np.outer(demands[:, column], ratios)
+    weights[abs(weights) < 1e-11] = 0
+    weights = weights[:, weights.any(axis=0)]
+    return weights if np.all(abs(rows @ weights) <= 1e-14 * (abs(rows) @ abs(weights))) else None
