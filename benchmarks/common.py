@@ -16,7 +16,9 @@ Curve = list[tuple[float, float]]
 
 def corpus(name: str) -> Path:
     if "NETSPLIT_CORPUS" not in os.environ:
-        raise SystemExit("Set NETSPLIT_CORPUS to the folder of public test data: see docs/architecture.md.")
+        raise SystemExit(
+            "Set NETSPLIT_CORPUS to the folder of public test data: see docs/architecture.md."
+        )
     return Path(os.environ["NETSPLIT_CORPUS"], name)
 
 
@@ -37,7 +39,12 @@ def error(found: np.ndarray, reference: np.ndarray, floor: float = 0.0) -> float
     return float(np.sqrt(np.mean((found[counted] / reference[counted] - 1) ** 2)))
 
 
-def curve(run: Callable[..., Any], settings: Iterable[tuple[Any, ...]], measure: Callable[[Any], float], budget: float = 0.3) -> Curve:
+def curve(
+    run: Callable[..., Any],
+    settings: Iterable[tuple[Any, ...]],
+    measure: Callable[[Any], float],
+    budget: float = 0.3,
+) -> Curve:
     """A setting at which the solver gives up is left out."""
     points = []
     for setting in settings:
@@ -80,5 +87,7 @@ def compare(name: str, curves: dict[str, Curve], errors: Iterable[float], target
         times = {solver: time_at(points, wanted) for solver, points in curves.items()}
         best = min((solver for solver in times if solver != "netsplit"), key=times.__getitem__)
         detail = ", ".join(f"{solver} {seconds * 1e3:.4g} ms" for solver, seconds in times.items())
-        report(f"{name} at {wanted:.0e}, times faster", times[best] / times["netsplit"], target, detail)
+        report(
+            f"{name} at {wanted:.0e}, times faster", times[best] / times["netsplit"], target, detail
+        )
     (OUT / f"{name}.json").write_text(json.dumps(curves))

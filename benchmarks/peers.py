@@ -20,14 +20,21 @@ def arrays(model: ns.Model) -> tuple[np.ndarray, sparse.csc_array, sparse.csc_ar
     definition = model._definition
     start = definition.start()
     constants = np.array([evaluate(law.tree, start) for law in definition.laws])
-    return definition.factors * constants[definition.law_of], definition.reactants, model.stoichiometry
+    return (
+        definition.factors * constants[definition.law_of],
+        definition.reactants,
+        model.stoichiometry,
+    )
 
 
 def factors(reactants: sparse.csc_array) -> np.ndarray:
     """The two reactants of each reaction. A missing one is numbered one past the last species."""
     table = np.full((2, reactants.shape[1]), reactants.shape[0], np.int32)
     orders = reactants.sum(axis=0).astype(int)
-    flat, starts = np.repeat(reactants.indices, reactants.data.astype(int)), np.cumsum(orders) - orders
+    flat, starts = (
+        np.repeat(reactants.indices, reactants.data.astype(int)),
+        np.cumsum(orders) - orders,
+    )
     assert orders.max() <= 2
     for place in range(2):
         table[place, orders > place] = flat[starts[orders > place] + place]
@@ -49,7 +56,10 @@ def to_sbml(model: ns.Model) -> str:
         parameter, reaction, law = sbml.createParameter(), sbml.createReaction(), [f"k{j}"]
         parameter.setId(f"k{j}"), parameter.setValue(constant)
         reaction.setId(f"R{j}"), reaction.setReversible(False)
-        for side, create in (reactants, reaction.createReactant), (model._definition.products, reaction.createProduct):
+        for side, create in (
+            (reactants, reaction.createReactant),
+            (model._definition.products, reaction.createProduct),
+        ):
             for place in range(side.indptr[j], side.indptr[j + 1]):
                 term = create()
                 term.setSpecies(f"S{side.indices[place]}"), term.setStoichiometry(side.data[place])
@@ -88,7 +98,9 @@ def unsigned(*indices: np.ndarray) -> list[np.ndarray]:
     return [index.astype(np.uint32) for index in indices]
 
 
-def cvode(slope: Callable[..., None], y0: np.ndarray, times: np.ndarray, **options: Any) -> np.ndarray:
+def cvode(
+    slope: Callable[..., None], y0: np.ndarray, times: np.ndarray, **options: Any
+) -> np.ndarray:
     """The last state by CVODE's BDF with GMRES."""
     solver = CVODE(slope, linsolver="gmres", max_num_steps=20_000, **options)
     with contextlib.redirect_stdout(io.StringIO()):
@@ -110,11 +122,21 @@ class Network:
         self.x, self.rates = np.ones(size + 1), np.empty(len(self.k))
         entries = change.tocoo()
         i, j, nu = (np.tile(a, 2) for a in (entries.row, entries.col, entries.data))
-        by, other = (np.r_[a[entries.col], b[entries.col]].astype(int) for a, b in ((self.first, self.second), (self.second, self.first)))
+        by, other = (
+            np.r_[a[entries.col], b[entries.col]].astype(int)
+            for a, b in ((self.first, self.second), (self.second, self.first))
+        )
         real = by < size
-        keys, place = np.unique(np.r_[(i * np.int64(size) + by)[real], np.arange(size) * (size + 1)], return_inverse=True)
-        self.pattern = unsigned(np.searchsorted(keys, np.arange(size + 1) * size), place[-size:], keys % size)
-        self.assemble = sparse.csr_array(((nu * self.k[j])[real], (place[:-size], other[real])), (len(keys), size + 1))
+        keys, place = np.unique(
+            np.r_[(i * np.int64(size) + by)[real], np.arange(size) * (size + 1)],
+            return_inverse=True,
+        )
+        self.pattern = unsigned(
+            np.searchsorted(keys, np.arange(size + 1) * size), place[-size:], keys % size
+        )
+        self.assemble = sparse.csr_array(
+            ((nu * self.k[j])[real], (place[:-size], other[real])), (len(keys), size + 1)
+        )
 
     def slope(self, _: float, y: np.ndarray, out: np.ndarray) -> None:
         self.x[:-1] = y
@@ -122,16 +144,30 @@ class Network:
 
     def jacobian(self, y: np.ndarray) -> sparse.csr_array:
         starts, _, columns = self.pattern
-        return sparse.csr_array((self.assemble @ np.append(y, 1), columns.astype(int), starts.astype(int)))
+        return sparse.csr_array(
+            (self.assemble @ np.append(y, 1), columns.astype(int), starts.astype(int))
+        )
 
-    def _set_up(self, _: float, y: np.ndarray, __: Any, stale_will_do: bool, fresh: list[bool], ___: float) -> None:
+    def _set_up(
+        self, _: float, y: np.ndarray, __: Any, stale_will_do: bool, fresh: list[bool], ___: float
+    ) -> None:
         fresh[0] = not stale_will_do
         if fresh[0]:
             self.values = self.assemble @ np.append(y, 1)
 
-    def _solve(self, _: float, y: Any, f: Any, r: Any, z: Any, gamma: float, delta: float, side: int) -> None:
+    def _solve(
+        self, _: float, y: Any, f: Any, r: Any, z: Any, gamma: float, delta: float, side: int
+    ) -> None:
         _gauss_seidel(*self.pattern, self.values, gamma, r, z)
 
     def run(self, times: np.ndarray, rtol: float, atol: float, depth: int = 5) -> np.ndarray:
         precondition = CVODEPrecond(self._set_up, self._solve, "left")
-        return cvode(self.slope, self.initial, times, rtol=rtol, atol=atol, precond=precondition, krylov_dim=depth)
+        return cvode(
+            self.slope,
+            self.initial,
+            times,
+            rtol=rtol,
+            atol=atol,
+            precond=precondition,
+            krylov_dim=depth,
+        )

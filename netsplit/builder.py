@@ -143,7 +143,9 @@ class Builder:
         for name, fixed in self.species.items():
             if name in self.formulas and (not fixed or name in self.draws):
                 self.place = self._defined[name]
-                raise ModelError(f"the species {name!r} can follow a formula only if fixed: ${name}")
+                raise ModelError(
+                    f"the species {name!r} can follow a formula only if fixed: ${name}"
+                )
             if name in self.drifts and (fixed or name in self.draws):
                 self.place = self._defined[name + "'"]
                 raise ModelError(f"{name!r} is fixed or drawn, so it cannot have an equation")

@@ -10,7 +10,9 @@ from .kernels import coloring
 
 def lists(matrix: sparse.sparray) -> coloring.Lists:
     """The rows of a CSR matrix, or the columns of a CSC one."""
-    return coloring.Lists(*(np.array(a, np.int32, copy=None) for a in (matrix.indptr, matrix.indices)))
+    return coloring.Lists(
+        *(np.array(a, np.int32, copy=None) for a in (matrix.indptr, matrix.indices))
+    )
 
 
 class Conflicts(NamedTuple):
@@ -29,7 +31,9 @@ class Conflicts(NamedTuple):
         # A color is at most the node's degree, so only busy nodes claim words past the first.
         busy = self._degrees() >= 64
         size = 1 << int(1.3 * np.diff(self.claim.indptr)[busy].sum() + 2).bit_length()
-        return coloring.Palette(*(np.zeros(n, np.int64) for n in (resources, resources, size, size)))
+        return coloring.Palette(
+            *(np.zeros(n, np.int64) for n in (resources, resources, size, size))
+        )
 
     def _crowds(self) -> np.ndarray:
         return np.bincount(self.claim.indices, minlength=self.claim.shape[0])
@@ -62,7 +66,9 @@ class Conflicts(NamedTuple):
         keys, nodes = [], []
         for matrix in self:
             nodes.append(np.repeat(np.arange(len(colors)), np.diff(matrix.indptr)))
-            keys.append(matrix.indices.astype(np.int64) * (colors.max(initial=0) + 1) + colors[nodes[-1]])
+            keys.append(
+                matrix.indices.astype(np.int64) * (colors.max(initial=0) + 1) + colors[nodes[-1]]
+            )
         order = np.argsort(keys[1])
         claimed = keys[1][order]
         first, last = np.searchsorted(claimed, keys[0]), np.searchsorted(claimed, keys[0], "right")

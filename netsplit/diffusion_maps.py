@@ -24,7 +24,9 @@ class DiffusionMap(NamedTuple):
     stationary: np.ndarray  # φ_0(x)
 
     def centroids(self, colors: np.ndarray, count: int) -> np.ndarray:
-        mass = sparse.csr_array((self.stationary, (colors, np.arange(len(colors)))), (count, len(colors)))
+        mass = sparse.csr_array(
+            (self.stationary, (colors, np.arange(len(colors)))), (count, len(colors))
+        )
         return mass @ self.coordinates / np.maximum(mass.sum(axis=1), 1e-300)[:, None]
 
     def distortion(self, colors: np.ndarray) -> float:
@@ -46,7 +48,9 @@ def weights(model: Model) -> sparse.csr_array:
     one = np.repeat(np.arange(both.nnz), sizes)
     other = ranges(both.indptr[columns_of(both)], sizes)
     entries = np.maximum(strength[one], strength[other]) * (one != other)
-    matrix = sparse.csr_array((entries, (both.indices[one], both.indices[other])), (len(alpha),) * 2)
+    matrix = sparse.csr_array(
+        (entries, (both.indices[one], both.indices[other])), (len(alpha),) * 2
+    )
     matrix.eliminate_zeros()
     return matrix
 
@@ -71,7 +75,9 @@ def embed(weight: sparse.csr_array) -> DiffusionMap:
         return symmetric @ v - constant.T @ (constant @ v)
 
     if size <= 500:
-        values, vectors = (part[..., -DIMENSIONS:] for part in np.linalg.eigh(deflated(np.eye(size))))
+        values, vectors = (
+            part[..., -DIMENSIONS:] for part in np.linalg.eigh(deflated(np.eye(size)))
+        )
     else:
         walk = LinearOperator((size, size), deflated, dtype=float)
         guess = np.random.default_rng(0).normal(size=size)
@@ -80,7 +86,9 @@ def embed(weight: sparse.csr_array) -> DiffusionMap:
     return DiffusionMap(coordinates[:, ::-1], stationary)
 
 
-def cluster(space: DiffusionMap, colors: np.ndarray, adjacency: sparse.csr_array) -> list[np.ndarray]:
+def cluster(
+    space: DiffusionMap, colors: np.ndarray, adjacency: sparse.csr_array
+) -> list[np.ndarray]:
     """S(0), S(1), ... until nothing moves.
 
     Nodes move one at a time to the nearest centroid whose subset holds none of their neighbours.

@@ -9,6 +9,7 @@ from scipy import sparse
 from .errors import ModelError, whole
 from .model import Model
 from .readers import load
+from .readers.mechanisms import read_yaml
 
 __all__ = ["brusselator", "hydrogen", "lac", "p53", "random_network"]
 
@@ -59,9 +60,8 @@ def hydrogen(*, printed: bool = False) -> Model:
     >>> len(hydrogen().reactions), len(hydrogen(printed=True).reactions)
     (42, 46)
     """
-    from .readers.mechanisms import read_yaml
-
-    return read_yaml(str(_FOLDER / "hydrogen.yaml"), "printed" if printed else "")
+    text = (_FOLDER / "hydrogen.yaml").read_text("utf-8")
+    return read_yaml(text, "hydrogen.yaml", "printed" if printed else "")
 
 
 def brusselator() -> Model:

@@ -95,7 +95,9 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     needs = [definition.needs([tree]) for tree in coefficients]
     moving = states - {s for s in np.array(definition.species, object)[definition.fixed]}
     live = np.array([TIME in names or not states.isdisjoint(names) for names in needs], bool)
-    inputs = _matrix(definition, [Counter(names & (states if counting else moving)) for names in needs])
+    inputs = _matrix(
+        definition, [Counter(names & (states if counting else moving)) for names in needs]
+    )
     return Kinetics(definition, orders, change, factors, law_of, coefficients, inputs, live)
 
 
@@ -120,7 +122,9 @@ def _lower(
 
     coefficients, powers = [], []
     for tree, full, names in found:
-        coefficient, power = factorize(_opened(definition, tree), states) if full else (tree, Counter())
+        coefficient, power = (
+            factorize(_opened(definition, tree), states) if full else (tree, Counter())
+        )
         if counting:
             extra = [name for name, n in power.items() for _ in range(n - 1)]
             coefficient, power = combine("*", [coefficient, *extra]), Counter(power.keys())

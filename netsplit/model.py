@@ -42,9 +42,9 @@ def kept(function: Callable[..., T]) -> Callable[..., T]:
     return keeping
 
 
-class _Reactions(Sequence[str]):
-    def __init__(self, definition: Definition) -> None:
-        self._definition = definition
+class Reactions(Sequence[str]):
+    def __init__(self, definition: Definition, with_rates: bool = True) -> None:
+        self._definition, self._with_rates = definition, with_rates
 
     def __len__(self) -> int:
         return len(self._definition.factors)
@@ -53,7 +53,8 @@ class _Reactions(Sequence[str]):
         chosen = range(len(self))[index]
         if isinstance(chosen, range):
             return [self[j] for j in chosen]
-        return writing.reaction(self._definition, chosen)
+        text = writing.reaction(self._definition, chosen)
+        return text if self._with_rates else text.rpartition(" @")[0]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
@@ -157,7 +158,7 @@ class Model(Frozen):
     @property
     def reactions(self) -> Sequence[str]:
         """Each one-way reaction, as text. `<->` counts as two, the forward one first."""
-        return _Reactions(self._definition)
+        return Reactions(self._definition)
 
     @property
     @kept

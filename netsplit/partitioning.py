@@ -29,7 +29,9 @@ def _labels(what: str, lists: Any, count: int) -> np.ndarray:
     try:
         parts = [np.array(part if isinstance(part, np.ndarray) else list(part)) for part in lists]
     except (TypeError, ValueError):
-        raise ModelError(f"{what} must be lists of reaction numbers, such as [[0, 2], [1]]") from None
+        raise ModelError(
+            f"{what} must be lists of reaction numbers, such as [[0, 2], [1]]"
+        ) from None
     for number, part in enumerate(parts):
         if part.ndim != 1 or not part.size or part.dtype.kind not in "iu":
             raise ModelError(f"{what}[{number}] must be a list of one or more reaction numbers")
@@ -70,7 +72,9 @@ def _conflicts(model: Model, nodes: np.ndarray, mapping: str) -> Conflicts:
     if mapping == "shared":
         touches = sparse.csc_array(reads + writes)
         return Conflicts(touches, touches)
-    return Conflicts(*(sparse.vstack(two, format="csc") for two in ([reads, writes], [writes, reads])))
+    return Conflicts(
+        *(sparse.vstack(two, format="csc") for two in ([reads, writes], [writes, reads]))
+    )
 
 
 def _adjacency(conflicts: Conflicts, purpose: str) -> sparse.csr_array:
@@ -116,12 +120,16 @@ class Partition(Frozen):
         model = _model_of(model)
         colors = _labels("subsets", subsets, len(kinetics_of(model).factors))
         if len(missing := np.flatnonzero(colors < 0)):
-            raise ModelError(f"subsets leaves out these reactions: {writing.some_of(missing.tolist())}")
+            raise ModelError(
+                f"subsets leaves out these reactions: {writing.some_of(missing.tolist())}"
+            )
         pairs = model._definition.pairs
         nodes = _nodes(model, groups, colors[pairs] == colors[pairs + 1])
         first = np.unique(nodes, return_index=True)[1]
         for j in np.flatnonzero(colors != colors[first][nodes])[:1]:
-            raise ModelError(f"reactions {first[nodes[j]]} and {j} are one group, but in two subsets")
+            raise ModelError(
+                f"reactions {first[nodes[j]]} and {j} are one group, but in two subsets"
+            )
         if clash := _conflicts(model, nodes, mapping).clash(colors[first]):
             one, other = sorted(first[list(clash[:2])])
             raise ModelError(
@@ -140,7 +148,9 @@ class Partition(Frozen):
     def subsets(self) -> list[list[int]]:
         """The reactions of each subset, in a new list."""
         order = np.argsort(self._colors, kind="stable")
-        return [part.tolist() for part in np.split(order, np.cumsum(np.bincount(self._colors)))[:-1]]
+        return [
+            part.tolist() for part in np.split(order, np.cumsum(np.bincount(self._colors)))[:-1]
+        ]
 
     @property
     @kept

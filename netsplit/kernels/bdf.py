@@ -226,7 +226,7 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
         if team.rank == 0:
             status = jobs.count_step(report, t, h * factor, error <= 1.0, start, end)
         if highest(team, float(status)) > 0.0 or stopped(team):
-            slope(system, team, t, now, w.f)
+            slope(system, team, t + 1e-9 * (end - t), now, w.f)  # a law may fail just ahead
             report[CULPRIT] = _worst_entry(w.f, w.weight)
             return
 

@@ -62,7 +62,11 @@ class Flows(NamedTuple):
 def _advance_block(flows: Flows, number: int, h: float, x: Span) -> None:
     block = flows.blocks[8 * number :]
     kind, size, changing, factors, columns = block[0], block[1], block[5], block[6], block[7]
-    k, species, nu = flows.coefficients.k[block[2] :], flows.species[block[3] :], flows.nu[block[4] :]
+    k, species, nu = (
+        flows.coefficients.k[block[2] :],
+        flows.species[block[3] :],
+        flows.nu[block[4] :],
+    )
     room, stride = flows.room, STRIDE * width(x) // WIDTH
     wide, count = vectors(room), (size * width(x) + WIDTH - 1) // WIDTH
     wide[count - 1] = spread(0.0)
@@ -123,7 +127,9 @@ def _pairs(room: Span, stride: int, count: int, nu: Span, forward: int, factors:
 
 
 @generic
-def _advance_groups(groups: Any, flows: Flows, team: Team, subset: int, clock: Any, x: Span) -> None:
+def _advance_groups(
+    groups: Any, flows: Flows, team: Team, subset: int, clock: Any, x: Span
+) -> None:
     """Solve the implicit nodes of a subset. A failure leaves an amount that is not finite."""
 
 
@@ -195,7 +201,11 @@ def find_races(flows: Flows, t: float, h: float, x: Span, report: Span) -> float
                     total, node = total + node, 0.0
             if fastest < total < math.inf:
                 fastest, report[jobs.FASTEST] = total, i
-            if total * h > 1.0 and second > min(0.01 * total, 0.1 / h) and total > report[RACE_RATE]:
+            if (
+                total * h > 1.0
+                and second > min(0.01 * total, 0.1 / h)
+                and total > report[RACE_RATE]
+            ):
                 report[RACE_RATE], report[RACE_SPECIES] = total, i
                 report[RACE_FIRST], report[RACE_SECOND] = winner, loser
     return fastest
@@ -208,7 +218,9 @@ def _enter(flows: Flows, job: Job, member: int) -> None:
 
 
 @sweep.register(Flows)
-def _sweep(flows: Flows, team: Team, t: float, h: float, last: float, x: Span, strang: bool) -> None:
+def _sweep(
+    flows: Flows, team: Team, t: float, h: float, last: float, x: Span, strang: bool
+) -> None:
     advance(flows, team, t, h, last, x, BOTH if strang else FORWARD)
 
 

@@ -7,7 +7,7 @@ fast equilibrium. The drift is taken out of the species in proportion to their a
 from typing import NamedTuple
 
 from .jit import Span, kernel
-from .lanes import fill, like, some, where
+from .lanes import fill, like, smaller, some, where
 from .sparse import Matrix
 
 
@@ -29,7 +29,8 @@ def tally(invariants: Invariants, y: Span, totals: Span) -> None:
 
 
 @kernel
-def restore(invariants: Invariants, y: Span) -> None:
+def restore(invariants: Invariants, y: Span) -> bool:
+    """Returns whether it had to hold back, so as not to take more than half of any species."""
     starts, columns, values = invariants.weights
     drift, gram, m = invariants.drift, invariants.gram, len(invariants.totals)
     tally(invariants, y, drift)
@@ -38,7 +39,7 @@ def restore(invariants: Invariants, y: Span) -> None:
         drift[a] -= invariants.totals[a]
         needed |= abs(drift[a]) > 1e-13 * abs(invariants.totals[a])
     if not some(needed):
-        return
+        return False
     fill(gram, 0.0)
     for i in range(len(starts) - 1):
         for p in range(starts[i], starts[i + 1]):
@@ -58,8 +59,11 @@ def restore(invariants: Invariants, y: Span) -> None:
         for b in range(a + 1, m):
             drift[a] -= gram[a * m + b] * drift[b]
         drift[a] = where(needed, drift[a] * gram[a * m + a], 0.0)
+    held_back = False
     for i in range(len(starts) - 1):
         share = like(y, 0.0)
         for p in range(starts[i], starts[i + 1]):
             share += values[p] * drift[columns[p]]
-        y[i] -= where(abs(share) < 0.5, share, 0.0) * abs(y[i])
+        held_back |= some((share > 0.5) & (y[i] > 0.0))
+        y[i] -= smaller(share, 0.5) * abs(y[i])
+    return held_back

@@ -10,7 +10,8 @@ import math
 from typing import Any, NamedTuple
 
 from .jit import Span, generic, inline, kernel
-from .lanes import add_lanes, larger, largest_lane, magnitude, spread, vectors
+from .lanes import add_lanes, larger, largest_lane, magnitude, spread, vectors, where
+from .network import from_the_left
 from .problem import network_of, precondition
 from .sparse import substitute
 from .team import Team, highest, part, share, slabs, total, wait
@@ -41,9 +42,9 @@ def _dot(team: Team, first: Span, second: Span, weight: Span) -> float:
     for slab in range(low, high):
         subtotal = spread(0.0)
         for i in range(len(w) * slab // count, len(w) * (slab + 1) // count):
-            subtotal += (a[i] * w[i]) * (b[i] * w[i])
+            subtotal += where(w[i] > 0.0, (a[i] * w[i]) * (b[i] * w[i]), 0.0)
         team.partial[slab] = add_lanes(subtotal)
-    return total(team, len(w)) / len(weight)
+    return total(team, len(w)) / max(len(weight), 1)
 
 
 @kernel
@@ -55,10 +56,12 @@ def norm(team: Team, x: Span, weight: Span) -> float:
     for slab in range(low, high):
         subtotal = spread(0.0)
         for i in range(len(w) * slab // count, len(w) * (slab + 1) // count):
-            scaled = magnitude(v[i] * w[i])
+            scaled = where(w[i] > 0.0, magnitude(v[i] * w[i]), 0.0)  # lanes past the end may be NaN
             subtotal, top = subtotal + scaled * scaled, larger(top, scaled)
         team.partial[slab] = add_lanes(subtotal)
-    return max(math.sqrt(total(team, len(w)) / len(weight)), highest(team, largest_lane(top)) / 8)
+    return max(
+        math.sqrt(total(team, len(w)) / max(len(weight), 1)), highest(team, largest_lane(top)) / 8
+    )
 
 
 @kernel
@@ -83,7 +86,9 @@ def _gmres(krylov: Krylov, system: Any, team: Team, gamma: float, b: Span, weigh
     while m == 0 or (m < DEPTH and abs(g[m]) > TOLERANCE):
         new, column = state(krylov.basis, m + 1, n), h[m * stride :]
         wait(team)
-        precondition(system, team, gamma, state(krylov.basis, m, n), state(krylov.directions, m, n), new)
+        precondition(
+            system, team, gamma, state(krylov.basis, m, n), state(krylov.directions, m, n), new
+        )
         for j in range(m + 1):
             column[j] = _dot(team, new, state(krylov.basis, j, n), weight)
             blend(team, 1.0, new, -column[j], state(krylov.basis, j, n), new)
@@ -120,7 +125,5 @@ def solve(krylov: Any, system: Any, team: Team, gamma: float, b: Span, weight: S
 
 @solve.register(Krylov)
 def _solve(krylov: Krylov, system: Any, team: Team, gamma: float, b: Span, weight: Span) -> bool:
-    net = network_of(system)
-    if net.invariants.known:
-        substitute(net.pattern, net.lu, b)
+    from_the_left(network_of(system), b)
     return _gmres(krylov, system, team, gamma, b, weight)

@@ -60,14 +60,18 @@ def side_by_side(rows: np.ndarray) -> np.ndarray:
 @lower_cast(types.Boolean, _Vector)
 def _splat(context: Any, builder: Any, source: Any, target: _Vector, value: Any) -> Any:
     empty = ir.Constant(context.get_value_type(target), ir.Undefined)
-    one = builder.insert_element(empty, context.cast(builder, value, source, target.element), _INDEX(0))
+    one = builder.insert_element(
+        empty, context.cast(builder, value, source, target.element), _INDEX(0)
+    )
     return builder.shuffle_vector(one, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
 
 
 def _operator(functions: Any, operand: _Vector, result: _Vector, emit: Callable[..., Any]) -> None:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
-        return emit(builder, *(context.cast(builder, value, kind, operand) for value, kind in pairs))
+        return emit(
+            builder, *(context.cast(builder, value, kind, operand) for value, kind in pairs)
+        )
 
     for function in functions:
         teach(function, lambda *kinds: result(*kinds) if operand in kinds else None)
@@ -201,8 +205,13 @@ def load(_: Any, span: Any, start: Any, size: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         zero = ir.Constant(context.get_value_type(_LANES), None)
-        place, mask = address(context, builder, *values[:2]), _first_lanes(context, builder, values[2])
-        return external(builder, "llvm.masked.load.v8f64.p0", zero.type, place, _INDEX(8), mask, zero)
+        place, mask = (
+            address(context, builder, *values[:2]),
+            _first_lanes(context, builder, values[2]),
+        )
+        return external(
+            builder, "llvm.masked.load.v8f64.p0", zero.type, place, _INDEX(8), mask, zero
+        )
 
     return _LANES(span, types.intp, types.intp), lower
 
@@ -212,8 +221,13 @@ def store(_: Any, span: Any, start: Any, size: Any, value: Any) -> Any:
     """Write the first `size` lanes of `value` to `span[start:]`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place, mask = address(context, builder, *values[:2]), _first_lanes(context, builder, values[2])
-        external(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), values[3], place, _INDEX(8), mask)
+        place, mask = (
+            address(context, builder, *values[:2]),
+            _first_lanes(context, builder, values[2]),
+        )
+        external(
+            builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), values[3], place, _INDEX(8), mask
+        )
 
     return types.none(span, types.intp, types.intp, value), lower
 

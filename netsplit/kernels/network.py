@@ -160,6 +160,7 @@ def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: floa
         restore(net.invariants, y)
     worst, size = overdraft(net, t, before, y, weight), net.coefficients.size
     flat, excuse, wide, ledger = floats(y), floats(net.spare), width(y), net.ledger
+    unfunded = False
     for copy_ in range(wide):
         if lane(worst, copy_) > (max(slack, 0.0) if net.positive else 0.0):
             for i in range(size):
@@ -171,7 +172,18 @@ def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: floa
                 unpaid = 0.0 if ledger.marks[i] == FOLLOWED else min(ledger.amounts[i], 0.0)
                 flat[i * wide + copy_] = ledger.amounts[i] - unpaid
                 excuse[(size + i) * wide + copy_] = unpaid
+                unfunded |= unpaid < 0.0
+    for _ in range(60 if unfunded and len(net.invariants.totals) > 0 else 0):
+        if not restore(net.invariants, y):
+            break
     return worst / OVERDRAFT
+
+
+@inline
+def from_the_left(net: Network, b: Span) -> None:
+    """Apply the preconditioner to a right-hand side, if that is where it goes: see `krylov`."""
+    if net.invariants.known:
+        substitute(net.pattern, floats(net.lu), b)
 
 
 @kernel
@@ -183,8 +195,7 @@ def solve_roughly(net: Network, gamma: float, v: Span, z: Span, product: Span) -
     multiply(Matrix(starts, columns, net.jacobian), z, product)
     for i in range(len(z)):
         product[i] = z[i] - gamma * product[i]
-    if net.invariants.known:
-        substitute(net.pattern, net.lu, product)
+    from_the_left(net, product)
 
 
 @kernel

@@ -48,23 +48,12 @@ def _find_route(ledger: Ledger, i: int, at_once: bool) -> int:
 
 
 @kernel
-def repay(ledger: Ledger) -> None:
-    """What cannot be paid belongs to a pool that is empty but for rounding, or for diffusion."""
-    amounts, marks, debt, debtors = ledger.amounts, ledger.marks, 0.0, 0
-    size = len(ledger.change.starts) - 1
+def _borrow(ledger: Ledger, plenty: float, debtors: int) -> None:
+    """Find routes outwards from the species that have plenty, and pass each debt back along them."""
+    amounts, marks, size = ledger.amounts, ledger.marks, len(ledger.change.starts) - 1
     for i in range(size):
-        if amounts[i] < 0.0 and marks[i] != FOLLOWED:
-            entry = _find_route(ledger, i, True)
-            if entry >= 0:
-                _pay(ledger, i, entry)
-            else:
-                debt, debtors = debt - amounts[i], debtors + 1
-    if debtors == 0:
-        return
-    # Their neighbours are empty too: find routes outwards from the species that have plenty,
-    # then pass each debt back along them.
-    for i in range(size):
-        marks[i] = _FUNDED if amounts[i] > 4 * debt else marks[i]
+        if marks[i] != FOLLOWED:
+            marks[i] = _FUNDED if amounts[i] > plenty else _POOR
     found, before = 0, -1
     while found > before and debtors > 0:
         before = found
@@ -77,3 +66,22 @@ def repay(ledger: Ledger) -> None:
     for place in range(found - 1, -1, -1):
         if amounts[ledger.funded[place]] < 0.0:
             _pay(ledger, ledger.funded[place], ledger.route[ledger.funded[place]])
+
+
+@kernel
+def repay(ledger: Ledger) -> None:
+    """What cannot be paid belongs to a pool that is empty but for rounding, or for diffusion."""
+    amounts, marks, standard = ledger.amounts, ledger.marks, 16.0
+    for _ in range(6):
+        debt, debtors = 0.0, 0
+        for i in range(len(ledger.change.starts) - 1):
+            if amounts[i] < 0.0 and marks[i] != FOLLOWED:
+                entry = _find_route(ledger, i, True)
+                if entry >= 0:
+                    _pay(ledger, i, entry)
+                else:
+                    debt, debtors = debt - amounts[i], debtors + 1
+        if debtors == 0:
+            return
+        standard /= 4
+        _borrow(ledger, standard * debt, debtors)

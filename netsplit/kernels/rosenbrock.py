@@ -202,8 +202,10 @@ def _run_lanes(job: Job, system: Any, w: Stages, team: Team, first: int) -> None
         for i in range(copies):
             if lane(t, i) < end:
                 report = job.reports[(first + i) * COLUMNS :]
-                if jobs.count_step(report, clock[i], clock[WIDTH + i], lane(accepted, i), start, end):
-                    slope(system, team, t, w.y, w.f)
+                if jobs.count_step(
+                    report, clock[i], clock[WIDTH + i], lane(accepted, i), start, end
+                ):
+                    slope(system, team, t + 1e-9 * (end - t), w.y, w.f)  # a law may fail just ahead
                     report[CULPRIT], clock[i] = culprit(w, i), end
                 elif job.watch >= 0 and lane(accepted, i):
                     rise = lane(w.new[job.watch] - w.y[job.watch], i)
@@ -226,7 +228,9 @@ def integrate(job: Job, system: Any, w: Stages, team: Team) -> None:
 
 
 @kernel
-def advance(system: Any, team: Team, w: Stages, t: float, span: float, last: float, rtol: float) -> int:
+def advance(
+    system: Any, team: Team, w: Stages, t: float, span: float, last: float, rtol: float
+) -> int:
     """Take w.y from t to t + span. Returns the species at fault if that fails, else -1."""
     done, h = like(w.y, 0.0), like(w.y, span)
     for _ in range(100_000):
@@ -241,7 +245,7 @@ def advance(system: Any, team: Team, w: Stages, t: float, span: float, last: flo
             return -1
         if some((done < span) & (h < 1e-40 * span + 1e-16 * done)):
             break
-    slope(system, team, t + done, w.y, w.f)
+    slope(system, team, t + done + 1e-9 * span, w.y, w.f)
     stuck = 0
     while lane(done, stuck) >= span:
         stuck += 1

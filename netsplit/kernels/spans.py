@@ -15,8 +15,20 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
-from numba.extending import NativeValue, lower_builtin, lower_getattr_generic, models, register_model, unbox
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+)
+from numba.extending import (
+    NativeValue,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
 
 ELEMENTS: dict[np.dtype, Any] = {
     np.dtype(name): getattr(types, name) for name in ("int8", "int32", "int64", "uint64", "float64")
@@ -153,7 +165,9 @@ def _field(context: Any, builder: Any, record: RecordType, pointer: Any, name: s
     def load(place: Any) -> Any:
         kind = place.type.pointee
         if isinstance(kind, ir.Aggregate):
-            parts = [load(cgutils.gep_inbounds(builder, place, 0, i)) for i in range(len(kind.elements))]
+            parts = [
+                load(cgutils.gep_inbounds(builder, place, 0, i)) for i in range(len(kind.elements))
+            ]
             return cgutils.make_anonymous_struct(builder, parts, kind)
         value = builder.load(place)
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
@@ -167,7 +181,9 @@ def _unbox_parts(kind: Any, value: Any, c: Any) -> Any:
     if not isinstance(kind, RecordType | types.BaseTuple):
         return c.unbox(kind, value).value
     fields = kind.fields if isinstance(kind, RecordType) else kind.types
-    parts = [_unbox_parts(field, c.pyapi.tuple_getitem(value, i), c) for i, field in enumerate(fields)]
+    parts = [
+        _unbox_parts(field, c.pyapi.tuple_getitem(value, i), c) for i, field in enumerate(fields)
+    ]
     if isinstance(kind, types.BaseTuple):
         return c.context.make_tuple(c.builder, kind, parts)
     struct = cgutils.make_anonymous_struct(c.builder, parts, _struct(c.context, kind))
@@ -195,5 +211,9 @@ def numba_type(layout: Any) -> Any:
         return span_type(ELEMENTS[layout])
     if isinstance(layout, tuple):
         kind, fields = layout[0], tuple(map(numba_type, layout[1:]))
-        return RecordType(kind, fields) if len(fields) > 4 else types.BaseTuple.from_types(fields, kind)
+        return (
+            RecordType(kind, fields)
+            if len(fields) > 4
+            else types.BaseTuple.from_types(fields, kind)
+        )
     return types.none if layout is type(None) else types.unliteral(numba.typeof(layout()))

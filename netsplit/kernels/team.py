@@ -37,7 +37,9 @@ def _peek(_: Any, span: Any, index: Any) -> Any:
 @intrinsic
 def _add(_: Any, span: Any, index: Any, amount: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.atomic_rmw("add", address(context, builder, *values[:2]), values[2], "seq_cst")
+        return builder.atomic_rmw(
+            "add", address(context, builder, *values[:2]), values[2], "seq_cst"
+        )
 
     return types.int64(span, types.intp, types.int64), lower
 

@@ -2,15 +2,17 @@
 
 import os
 import re
-from typing import Any
 
 from ..errors import ModelError
+from ..model import Model
 from .bionetgen import read_net
 from .decoding import read_text, split_lines
+from .mechanisms import bundled, read_chemkin, read_yaml
+from .sbml import read_sbml
 from .text import read_model
 
 
-def load(path: str | os.PathLike[str], *, thermo: str | os.PathLike[str] | None = None) -> Any:
+def load(path: str | os.PathLike[str], *, thermo: str | os.PathLike[str] | None = None) -> Model:
     """Read a model from a file. The format is told from the content, not from the extension.
 
     Parameters
@@ -37,9 +39,21 @@ def load(path: str | os.PathLike[str], *, thermo: str | os.PathLike[str] | None 
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"load takes the path of a file, not {type(path).__name__}")
     name = os.fspath(path)
+    if not os.path.exists(name):
+        name = bundled(name) or name
     text = "\n".join(split_lines(read_text(name)))
+
+    def has(pattern: str) -> bool:
+        return bool(re.search(rf"^[^\S\n]*(?:{pattern})", text, re.MULTILINE | re.IGNORECASE))
+
+    if has(r"elem(ents)?\b(?!.*[=:@;])") and has(r"spec(ies)?\b(?!.*[=:@;])"):
+        return read_chemkin(text, name, thermo)
     if thermo is not None:
         raise ModelError(f"thermo= is for CHEMKIN mechanisms, and {name} is not one")
-    if re.search(r"^[^\S\n]*begin\s+(parameters|species|reactions)\b", text, re.MULTILINE):
+    if re.match(r"\s*<[?!a-zA-Z]", text):
+        return read_sbml(text, name)
+    if has(r"phases[^\S\n]*:(?!=)"):
+        return read_yaml(text, name)
+    if has(r"begin[^\S\n]+(parameters|species|reactions)\b"):
         return read_net(text, name)
     return read_model(text, name)

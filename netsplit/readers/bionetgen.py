@@ -121,4 +121,6 @@ def _special(kind: str, constants: list[Expr], reactants: list[str]) -> Expr:
         rest = ("*", half, ("+", half, ("*", 2.0, ("+", substrate, enzyme))))
         below = ("+", substrate, enzyme, half, ("sqrt", ("+", gap, rest)))
         return ("/", ("*", 2.0, turnover, substrate, enzyme), below)
-    raise ModelError(f"{kind} cannot take {len(constants)} constants and {len(reactants)} reactants")
+    raise ModelError(
+        f"{kind} cannot take {len(constants)} constants and {len(reactants)} reactants"
+    )

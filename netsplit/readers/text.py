@@ -121,7 +121,9 @@ def _side(builder: Builder, text: str) -> dict[str, float]:
     if text.strip() in ("", "0", "∅", "Ø", "ø", "⌀"):
         return counts
     if glued := re.search(r"(?:^|\+)\s*[0-9.]+[eE]\+?[0-9]+\w", re.sub(_QUOTED, "", text)):
-        raise ModelError(f"{glued[0].strip('+ ')!r} is ambiguous; put a space after the coefficient")
+        raise ModelError(
+            f"{glued[0].strip('+ ')!r} is ambiguous; put a space after the coefficient"
+        )
     for count, fixed, token in _items(_TERM, text, "2 A + B"):
         name = _name(token)
         builder.add_species(name, bool(fixed))
@@ -133,10 +135,15 @@ def _reaction(builder: Builder, code: str, masked: str, arrow: re.Match[str]) ->
     mark = re.compile("[@;]").search(masked, arrow.end())
     if mark is None:
         raise ModelError("the reaction has no rate; add '@ constant' or '; law'")
-    left, right = _side(builder, code[: arrow.start()]), _side(builder, code[arrow.end() : mark.start()])
+    left, right = (
+        _side(builder, code[: arrow.start()]),
+        _side(builder, code[arrow.end() : mark.start()]),
+    )
     laws = [Law(tree, full=mark[0] == ";") for tree in read_list(code[mark.end() :])]
     reversible = arrow[0].startswith("<")
-    tight = re.search(r"(?<![\w.])[0-9]+,[0-9]+(?![\w.]*\.)", re.sub(r"\(.*\)", "", masked[mark.end() :]))
+    tight = re.search(
+        r"(?<![\w.])[0-9]+,[0-9]+(?![\w.]*\.)", re.sub(r"\(.*\)", "", masked[mark.end() :])
+    )
     if tight and len(laws) > 1:
         raise ModelError(
             f"{tight[0]!r} may be a decimal comma; write decimals with a point, "

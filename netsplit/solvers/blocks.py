@@ -58,7 +58,9 @@ def _entries(kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray) -> _Ent
     other = ~own[node]
     if change.nnz:
         other |= kinetics.orders[change.indices, first[node]] == 0
-    parts.append((node[other], np.full(other.sum(), 2, np.int8), change.indices[other], change.data[other]))
+    parts.append(
+        (node[other], np.full(other.sum(), 2, np.int8), change.indices[other], change.data[other])
+    )
     node, role, species, nu = map(np.concatenate, zip(*parts, strict=True))
     key = 3 * node + role
     order = np.argsort(key, kind="stable")
@@ -71,7 +73,9 @@ def _losses(kinetics: Kinetics, nodes: np.ndarray, slots: np.ndarray) -> flows.L
     touches = sparse.csr_array((kinetics.change != 0) + (kinetics.reads() != 0))
     # The nodes that touch a species are one if the first of them is also the last.
     busy = np.flatnonzero(np.diff(touches.indptr))
-    ends = [f.reduceat(nodes[touches.indices], touches.indptr[busy]) for f in (np.minimum, np.maximum)]
+    ends = [
+        f.reduceat(nodes[touches.indices], touches.indptr[busy]) for f in (np.minimum, np.maximum)
+    ]
     contested = np.zeros(size, bool)
     contested[busy] = ends[0] != ends[1]
     del touches
@@ -79,7 +83,9 @@ def _losses(kinetics: Kinetics, nodes: np.ndarray, slots: np.ndarray) -> flows.L
     reactions = np.repeat(np.arange(len(nodes), dtype=np.int32), np.diff(starts))
     nu = kinetics.change[species, reactions] if len(species) else np.zeros(0)
     chosen = np.flatnonzero(contested[species] & (nu < 0))
-    chosen = chosen[np.argsort(species[chosen].astype(np.int64) * len(nodes) + nodes[reactions[chosen]])]
+    chosen = chosen[
+        np.argsort(species[chosen].astype(np.int64) * len(nodes) + nodes[reactions[chosen]])
+    ]
     reactions = reactions[chosen]
     terms = monomials(kinetics.orders, reactions, chosen - starts[reactions], slots[reactions])
     first = np.append(0, np.cumsum(np.bincount(species[chosen], minlength=size)))
@@ -111,7 +117,9 @@ def blocks_of(partition: Partition) -> Blocks:
     sizes, species, nu = _entries(kinetics, first, reverse)
     widths = sizes.sum(axis=1, dtype=np.int32)
     starts = np.cumsum(widths, dtype=np.int32) - widths
-    kinds = np.where(reverse >= 0, flows.PAIR, np.minimum(sizes[:, 0], flows.HIGHER)).astype(np.int8)
+    kinds = np.where(reverse >= 0, flows.PAIR, np.minimum(sizes[:, 0], flows.HIGHER)).astype(
+        np.int8
+    )
 
     # Nodes of one shape have the same fingerprint: a sum of its numbers with random weights.
     weights = np.random.default_rng(0).normal(size=widths.max(initial=0) + 4)
@@ -121,7 +129,9 @@ def blocks_of(partition: Partition) -> Blocks:
     del node
     leading = np.append(species, 0)[starts].astype(np.int64)
     size, shapes = kinetics.change.shape[0], np.unique(shapes, return_inverse=True)[1]
-    runs = (colors[first] * np.int64(size // REGION + 1) + leading // REGION) * (shapes.max(initial=0) + 1) + shapes
+    runs = (colors[first] * np.int64(size // REGION + 1) + leading // REGION) * (
+        shapes.max(initial=0) + 1
+    ) + shapes
     order = np.argsort(runs * REGION + leading % REGION)
     new = np.diff(runs[order], prepend=-1) != 0
     del runs, shapes, leading
@@ -138,7 +148,10 @@ def blocks_of(partition: Partition) -> Blocks:
         sizes[lead].cumsum(axis=1),
     ]
     subsets = np.searchsorted(colors[first[lead]], np.arange(len(partition) + 1))
-    species, nu = species[ranges(starts[order], widths[order])], nu[ranges(starts[lead], widths[lead])]
+    species, nu = (
+        species[ranges(starts[order], widths[order])],
+        nu[ranges(starts[lead], widths[lead])],
+    )
     slots = np.append(first[order], reverse[order]) if (reverse >= 0).any() else first[order]
     slot_of = np.full(len(colors), -1, np.int32)
     slot_of[slots[slots >= 0]] = np.flatnonzero(slots >= 0)

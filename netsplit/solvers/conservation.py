@@ -23,7 +23,9 @@ def invariants(change: sparse.csc_array) -> np.ndarray | None:
             break
         ready = np.flatnonzero(pattern @ unknown == 1)
         if len(ready):
-            found, first = np.unique((pattern @ (unknown * np.arange(size)))[ready], return_index=True)
+            found, first = np.unique(
+                (pattern @ (unknown * np.arange(size)))[ready], return_index=True
+            )
             found, chosen = found.astype(int), rows[ready[first]]
             weights[found] = -(chosen @ weights) / (chosen @ unknown)[:, None]
         elif free < MAX_FREE:

@@ -37,15 +37,17 @@ class Implicit:
         setup = setup_of(self.system)
         if self.in_lanes:
             count = driver.batch_threads(threads, -(-job.members // WIDTH))
-            systems = setup.implicit_systems(count, True, self.positive)
+            systems = setup.implicit_systems(job, count, True, self.positive)
             return Crew(rosenbrock.integrate, [(system, stages(job.size)) for system in systems])
         count, together = _crew_size(setup, None, job, threads)
         stride, arguments = -(-job.size // WIDTH) * WIDTH, []
-        for system in setup.implicit_systems(count, False, self.positive):
+        for system in setup.implicit_systems(job, count, False, self.positive):
             if not arguments or not together:
                 states = zeros(8 * stride), *(zeros(job.size) for _ in range(6))
                 bases = [zeros((krylov.DEPTH + 1) * stride * (not setup.exact)) for _ in range(2)]
-            iteration = None if setup.exact else krylov.Krylov(*bases, zeros((krylov.DEPTH + 4) ** 2))  # type: ignore[call-arg]
+            iteration = (
+                None if setup.exact else krylov.Krylov(*bases, zeros((krylov.DEPTH + 4) ** 2))
+            )  # type: ignore[call-arg]
             arguments.append((system, bdf.History(*states, zeros(36), iteration)))  # type: ignore[call-arg]
         return Crew(bdf.integrate, arguments, together)
 
@@ -60,14 +62,16 @@ class Splitting:
     def __call__(self, job: Job, threads: int | None) -> Crew:
         setup, arguments = setup_of(self.system), []
         count, together = _crew_size(setup, self.partition, job, threads)
-        for system in setup.splitting_systems(self.partition, count, self.rtol, together):
+        for system in setup.splitting_systems(job, self.partition, count, self.rtol, together):
             if not arguments or not together:
                 work = splitting.Stepping(*self.stepping, *(zeros(job.size) for _ in range(4)))
             arguments.append((system, work))
         return Crew(splitting.integrate, arguments, together)
 
 
-def _crew_size(setup: Setup, partition: Partition | None, job: Job, threads: int | None) -> tuple[int, bool]:
+def _crew_size(
+    setup: Setup, partition: Partition | None, job: Job, threads: int | None
+) -> tuple[int, bool]:
     """How many threads, and whether they share each member."""
     work = setup.team_work(partition)
     if work and (job.members == 1 or setup.nodes > 1):
@@ -151,26 +155,47 @@ def simulate(
     options = {"dt": dt, "partition": partition, "refine": refine}
     splits = [name for name, value in options.items() if value is not None]
     if method == "implicit" and splits:
-        raise ModelError(f"{splits[0]} is for 'lie' and 'strang', and has no meaning for 'implicit'")
+        raise ModelError(
+            f"{splits[0]} is for 'lie' and 'strang', and has no meaning for 'implicit'"
+        )
     method = method if method != "auto" else "strang" if splits else "implicit"
     observer = Observer(setup, inputs.observables(observe, setup.definition))
-    batch = setup.batch(times[0], initial, parameters)
+    batch = setup.batch(system, times[0], initial, parameters)
     members, keep = batch.grid.members, setup.keep(observer.species)
     out = observer.blank(members, len(times), len(keep))
     stops = setup.clockwork.table(batch.constants, times[0], times[-1])
     tightest = setup.tightest if atol is None and batch.positive and setup.elementary else 1.0
     job = Job(
-        *(members, 0, setup.size, times, setup.states(batch), batch.constants, stops, stops.shape[1]),
-        *(rtol, setup.atol(batch, times, stops, rtol, atol), tightest, keep, out, None, setup.watch),
+        *(
+            members,
+            0,
+            setup.size,
+            times,
+            setup.states(batch),
+            batch.constants,
+            stops,
+            stops.shape[1],
+        ),
+        *(
+            rtol,
+            setup.atol(batch, times, stops, rtol, atol),
+            tightest,
+            keep,
+            out,
+            None,
+            setup.watch,
+        ),
     )
 
     def run(solver: driver.Solver, job: Job) -> Job:
         job = job._replace(reports=blank_reports(members, times[0]))
-        if executor is None:
-            return driver.run(solver, job, threads, progress)
-        return driver.spread(solver, job, threads, progress, executor)
+        return driver.run(solver, job, threads, progress, executor)
 
-    attrs: dict[str, Any] = {"method": method, "rtol": rtol, "atol": float(job.atol.min(initial=np.inf))}
+    attrs: dict[str, Any] = {
+        "method": method,
+        "rtol": rtol,
+        "atol": float(job.atol.min(initial=np.inf)),
+    }
     if method == "implicit":
         small = members >= 4 and setup.size <= SMALL and setup.exact
         job = job if small else job._replace(rtol=max(MARGIN * rtol, 1e-14))
@@ -178,13 +203,17 @@ def simulate(
         job = run(Implicit(system, small, batch.positive), job)
     else:
         if not batch.positive and setup.kinetics.elementary().any():
-            raise ModelError("exact flows need amounts and rates that are not negative; use method='implicit'")
+            raise ModelError(
+                "exact flows need amounts and rates that are not negative; use method='implicit'"
+            )
         stepping = _stepping(method == "strang", dt, refine, times, setup)
         job, attrs = _split(system, partition, stepping, job, run, attrs)
-    return setup.checked(result_of(observer, job, batch, attrs))
+    return result_of(observer, job, batch, attrs)
 
 
-def _stepping(strang: bool, dt: Any, refine: Any, times: np.ndarray, setup: Setup) -> tuple[Any, ...]:
+def _stepping(
+    strang: bool, dt: Any, refine: Any, times: np.ndarray, setup: Setup
+) -> tuple[Any, ...]:
     if dt is None and refine is not None:
         raise ModelError("refine divides a fixed step, so it needs dt")
     if dt is None:
@@ -194,12 +223,16 @@ def _stepping(strang: bool, dt: Any, refine: Any, times: np.ndarray, setup: Setu
     if refine is None:
         return strang, float(dt), 1, 1, 0.0, 0.0
     if np.shape(refine) != (3,) or whole("the levels of refine", refine[1]) > 30:
-        raise ModelError(f"refine must be (n_s, levels, epsilon) with at most 30 levels, not {refine!r}")
+        raise ModelError(
+            f"refine must be (n_s, levels, epsilon) with at most 30 levels, not {refine!r}"
+        )
     counts = whole("the n_s of refine", refine[0]), int(refine[1])
     return strang, float(dt), *counts, positive("the epsilon of refine", refine[2]), 0.0
 
 
-def _split(system: Any, given: Any, stepping: Any, job: Job, run: Any, attrs: dict[str, Any]) -> tuple[Job, dict[str, Any]]:
+def _split(
+    system: Any, given: Any, stepping: Any, job: Job, run: Any, attrs: dict[str, Any]
+) -> tuple[Job, dict[str, Any]]:
     setup, rtol = setup_of(system), job.rtol
     strang, dt, *_ = stepping
     partition, grouped = partition_for(setup, given), []
@@ -227,7 +260,9 @@ def _split(system: Any, given: Any, stepping: Any, job: Job, run: Any, attrs: di
             f"{0.1 / race[jobs.RACE_RATE]:.1e}, put them in one of the partition's groups, or leave out dt"
         )
     attrs = {"method": attrs["method"], "dt": dt} if dt else attrs
-    return job, attrs | {"subsets": len(partition)} | ({"grouped": ", ".join(grouped)} if grouped else {})
+    return job, attrs | {"subsets": len(partition)} | (
+        {"grouped": ", ".join(grouped)} if grouped else {}
+    )
 
 
 def _with_groups(setup: Setup, partition: Partition, names: list[str]) -> Partition:

@@ -47,12 +47,14 @@ def team_threads(threads: int | None, work: float) -> int:
 
 
 @contextlib.contextmanager
-def _progress_bar(progress: bool | None) -> Iterator[Callable[[float], None]]:
+def progress_bar(progress: bool | None) -> Iterator[Callable[[float], None]]:
     bars, began = [], time.monotonic()
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
 
     def show(fraction: float) -> None:
-        if not bars and (progress or (progress is None and watched and time.monotonic() > began + PATIENCE)):
+        if not bars and (
+            progress or (progress is None and watched and time.monotonic() > began + PATIENCE)
+        ):
             from tqdm.auto import tqdm
 
             form = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
@@ -69,16 +71,24 @@ def _progress_bar(progress: bool | None) -> Iterator[Callable[[float], None]]:
             bar.close()
 
 
-def run(solver: Solver, job: Job, threads: int | None, progress: bool | None) -> Job:
-    """Fill in the job's outputs and reports, on this machine."""
+def run(
+    solver: Solver, job: Job, threads: int | None, progress: bool | None, executor: Any = None
+) -> Job:
+    """Fill in the job's outputs and reports."""
+    if executor is not None:
+        return _spread(solver, job, threads, progress, executor)
     crew = solver(job, threads)
     size, signals = len(crew.arguments), np.zeros(SIGNALS, np.int64)
     partial = np.zeros((1 if crew.together else size, 2 * SLABS))
     teams = [
-        Team(rank, size, signals, partial[0]) if crew.together else Team(0, 1, signals, partial[rank])
+        Team(rank, size, signals, partial[0])
+        if crew.together
+        else Team(0, 1, signals, partial[rank])
         for rank in range(size)
     ]
-    calls = [crew.entry.bind(job, *own, team) for own, team in zip(crew.arguments, teams, strict=True)]
+    calls = [
+        crew.entry.bind(job, *own, team) for own, team in zip(crew.arguments, teams, strict=True)
+    ]
     errors: list[BaseException] = []
 
     def work(call: Callable[[], None], done: threading.Event) -> None:
@@ -94,7 +104,7 @@ def run(solver: Solver, job: Job, threads: int | None, progress: bool | None) ->
     try:
         for call, done in zip(calls, finished, strict=True):
             threading.Thread(target=work, args=(call, done), daemon=True).start()
-        with _progress_bar(progress) as show:
+        with progress_bar(progress) as show:
             for done in finished:
                 while not done.wait(0.1):
                     show((job.reports[:, TIME].mean() - job.times[0]) / np.ptp(job.times))
@@ -105,7 +115,9 @@ def run(solver: Solver, job: Job, threads: int | None, progress: bool | None) ->
     return job
 
 
-def spread(solver: Solver, job: Job, threads: int | None, progress: bool | None, executor: Any) -> Job:
+def _spread(
+    solver: Solver, job: Job, threads: int | None, progress: bool | None, executor: Any
+) -> Job:
     """`run`, in chunks of members that an executor takes where it likes."""
     if not hasattr(executor, "submit"):
         raise ModelError(f"executor must be a Dask client or an Executor, not {executor!r}")
@@ -124,7 +136,7 @@ def spread(solver: Solver, job: Job, threads: int | None, progress: bool | None,
                 reports=job.reports[chunk],
             )
             futures.append(executor.submit(_Chunk(solver, piece, threads)))
-        with _progress_bar(progress) as show:
+        with progress_bar(progress) as show:
             for count, (chunk, future) in enumerate(zip(chunks, futures, strict=True), 1):
                 job.out[chunk], job.reports[chunk] = future.result()
                 show(count / len(chunks))

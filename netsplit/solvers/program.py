@@ -45,7 +45,11 @@ _SLOPES: dict[int, tuple[Expr, ...]] = {
     op.ATANH: (("/", 1.0, ("+", 1.0, ("neg", _SQUARE))),),
     # The C library has no digamma function, so this one is a central difference.
     op.FACTORIAL: (
-        ("/", ("+", ("factorial", ("+", _A, 1e-5)), ("neg", ("factorial", ("+", _A, -1e-5)))), 2e-5),
+        (
+            "/",
+            ("+", ("factorial", ("+", _A, 1e-5)), ("neg", ("factorial", ("+", _A, -1e-5)))),
+            2e-5,
+        ),
     ),
 }
 
@@ -189,5 +193,7 @@ class Program:
                 term = self._emit(op.SCALE, slopes[result], self._register(rule))
                 if operand < 0 and operand not in slopes:
                     heapq.heappush(waiting, operand)
-                slopes[operand] = self._emit(op.ADD, slopes[operand], term) if operand in slopes else term
+                slopes[operand] = (
+                    self._emit(op.ADD, slopes[operand], term) if operand in slopes else term
+                )
         return {i: slope for i, slope in slopes.items() if 0 <= i < self.size or i == self.clock}

@@ -22,9 +22,13 @@ _REASONS = {
     jobs.UNBOUNDED: "{name} is {detail}: it grows without bound, or its rate is not a finite number",
     jobs.TOO_STIFF: "{name} lives for only {life:.2g} time units, and splitting needs shorter steps than that; use method='implicit'",
     jobs.BAD_RATE: "a reaction of {name} has the rate {detail:g}, but the propensity of an event must be finite and not negative",
+    jobs.BAD_DRAW: "the draw of {name} needs a finite mean, a deviation that is not negative and a positive period",
+    jobs.ENDLESS: "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound",
     jobs.OVERFLOW: "the count of {name} grows past what 64 bits can hold",
 }  # fmt: skip
-_NEGATIVE = "a rate law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
+_NEGATIVE = (
+    "a rate law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
+)
 
 
 class Observer:
@@ -33,10 +37,14 @@ class Observer:
     def __init__(self, setup: Setup, trees: dict[str, Expr] | None) -> None:
         definition = self.definition = setup.definition
         self.setup, self.trees = setup, trees
-        derived = definition.formulas.keys() | (() if setup.counting else definition.compartments.keys())
+        derived = definition.formulas.keys() | (
+            () if setup.counting else definition.compartments.keys()
+        )
         if trees is None and derived and not derived.isdisjoint(definition.index):
             trees = self.trees = {name: name for name in definition.species}
-        self.plain = trees is None or all(t in definition.index and t not in derived for t in trees.values())
+        self.plain = trees is None or all(
+            t in definition.index and t not in derived for t in trees.values()
+        )
         if trees is None:
             self.species = np.arange(len(definition.species), dtype=np.int32)
         else:
@@ -74,14 +82,25 @@ class Observer:
         return out
 
     def label(
-        self, values: np.ndarray, times: np.ndarray, sizes: dict[str, int], coords: dict[str, Any], attrs: dict[str, Any]
+        self,
+        values: np.ndarray,
+        times: np.ndarray,
+        sizes: dict[str, int],
+        coords: dict[str, Any],
+        attrs: dict[str, Any],
     ) -> xr.DataArray:
         """Name the axes of time x members x nodes x observables."""
         nodes = self.setup.node_labels
         extra = sizes | ({} if nodes is None else {"node": len(nodes)})
         data = np.moveaxis(values.reshape(len(times), *extra.values(), values.shape[-1]), -1, 1)
-        labels = _species_index(self.setup.model) if self.trees is None else pd.Index(list(self.trees), object)
-        indexes = {"time": pd.Index(times), "species": labels} | ({} if nodes is None else {"node": nodes})
+        labels = (
+            _species_index(self.setup.model)
+            if self.trees is None
+            else pd.Index(list(self.trees), object)
+        )
+        indexes = {"time": pd.Index(times), "species": labels} | (
+            {} if nodes is None else {"node": nodes}
+        )
         return xr.DataArray(data, indexes | coords, ("time", "species", *extra), attrs=attrs)
 
 
@@ -96,7 +115,9 @@ def blank_reports(members: int, start: float) -> np.ndarray:
     return reports
 
 
-def result_of(observer: Observer, job: jobs.Job, batch: Batch, attrs: dict[str, Any]) -> xr.DataArray:
+def result_of(
+    observer: Observer, job: jobs.Job, batch: Batch, attrs: dict[str, Any]
+) -> xr.DataArray:
     """The result of a job. If any member failed, it is raised inside a SolverError."""
     setup, grid, reports, out, times = observer.setup, batch.grid, job.reports, job.out, job.times
     failed = np.flatnonzero(reports[:, jobs.STATUS])
@@ -115,18 +136,32 @@ def result_of(observer: Observer, job: jobs.Job, batch: Batch, attrs: dict[str, 
     attrs = attrs | {"steps": int(reports[:, jobs.STEPS].sum())}
     result = observer.label(values, times, grid.sizes, grid.coords | coords, attrs)
     if len(failed):
-        raise failure(setup, reports[failed[0]], [grid.describe(m) for m in failed[:6] if shape], len(failed), result)
+        raise failure(
+            setup,
+            reports[failed[0]],
+            [grid.describe(m) for m in failed[:6] if shape],
+            len(failed),
+            result,
+        )
     return result
 
 
-def failure(setup: Setup, report: np.ndarray, members: list[str], count: int, result: Any) -> SolverError:
+def failure(
+    setup: Setup, report: np.ndarray, members: list[str], count: int, result: Any
+) -> SolverError:
     name, place = setup.name(int(report[jobs.CULPRIT]))
     detail, time = float(report[jobs.DETAIL]), float(report[jobs.TIME])
     reason = _REASONS[int(report[jobs.STATUS])]
     if report[jobs.STATUS] == jobs.UNBOUNDED and detail == -np.inf:
         reason = _NEGATIVE
-    message = f"at time {time:.9g}, " + reason.format(name=repr(name) + place, detail=detail, life=1 / (detail or 1))
+    message = f"at time {time:.9g}, " + reason.format(
+        name=repr(name) + place, detail=detail, life=1 / (detail or 1)
+    )
     if members:
-        others = f" It is one of {count:,} that failed, among them {some_of(members[1:])}." if count > 1 else ""
+        others = (
+            f" It is one of {count:,} that failed, among them {some_of(members[1:])}."
+            if count > 1
+            else ""
+        )
         message = f"for {members[0]}, {message}.{others} The rest are in the error's `result`"
     return SolverError(message, time, name, result)

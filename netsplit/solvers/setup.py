@@ -5,8 +5,10 @@ import functools
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..algebra import evaluate
+from ..arguments import by_name
 from ..definition import Start
 from ..errors import ModelError
 from ..expressions import TIME, write
@@ -58,6 +60,7 @@ class Setup:
         draws = [tree for draw in self.definition.draws.values() for tree in draw]
         self.program = Program(self.definition, self.kinetics.coefficients + draws, not counting)
         self.sources = self.program.outputs[self.kinetics.law_of]
+        self.diffusion = np.zeros(self.size)
         self.elementary = bool(self.kinetics.elementary().all())
         self._groups: tuple[Any, ...] = (None,)
         self._default: tuple[float, Batch] | None = None
@@ -67,11 +70,11 @@ class Setup:
         return Clockwork(self.program)
 
     def given(self, initial: Any, parameters: Any) -> inputs.Grid:
-        values = inputs.by_name("parameters", parameters, self.definition)
-        values |= inputs.by_name("initial", initial, self.definition)
+        values = by_name("parameters", parameters, self.definition)
+        values |= by_name("initial", initial, self.definition)
         return inputs.make_grid(values, ("run",) if self.counting else ())
 
-    def batch(self, time: float, initial: Any, parameters: Any) -> Batch:
+    def batch(self, system: Any, time: float, initial: Any, parameters: Any) -> Batch:
         if initial is not None or parameters is not None:
             return self._batch(time, self.given(initial, parameters))
         default = self._default
@@ -83,9 +86,15 @@ class Setup:
         definition = self.definition
         start = definition.start(time, grid.values)
         if self.counting and (placed := definition.compartments.keys() & grid.values.keys()):
-            counted = {name: grid.values[name] / start[definition.compartments[name]] for name in placed}
+            counted = {
+                name: grid.values[name] / start[definition.compartments[name]] for name in placed
+            }
             start = definition.start(time, grid.values | counted)
-        named = {name: value for name, value in start.items() if name is not TIME and name in definition.index}
+        named = {
+            name: value
+            for name, value in start.items()
+            if name is not TIME and name in definition.index
+        }
         amounts = self._by_species(definition.initial, named)
         sizes: Any = 1.0
         if definition.compartments:
@@ -121,9 +130,14 @@ class Setup:
             elif not np.isfinite(amounts[..., i]).all():
                 raise ModelError(f"the initial amount of {name!r} is not finite")
             elif self.counting or (definition.reactants[[i]] @ mass_action).any():
-                raise ModelError(f"the initial amount of {name!r} is {worst}; it cannot be negative")
+                raise ModelError(
+                    f"the initial amount of {name!r} is {worst}; it cannot be negative"
+                )
         for law in np.flatnonzero(fixed)[~(np.isfinite(rates) & (rates >= 0)).all(axis=(0, 1))]:
-            tree, users = self.kinetics.coefficients[law], np.flatnonzero(self.kinetics.law_of == law)
+            tree, users = (
+                self.kinetics.coefficients[law],
+                np.flatnonzero(self.kinetics.law_of == law),
+            )
             value, users = np.ravel(evaluate(tree, start)), users[users < len(mass_action)]
             if not np.isfinite(value).all() or self.counting or mass_action[users].any():
                 where = f" in {self.model.reactions[users[0]]!r}" if len(users) else ""
@@ -141,22 +155,32 @@ class Setup:
     def per_member(self, values: np.ndarray) -> np.ndarray:
         """Values by species, as the entries of each member's state."""
         shape = len(values), self.nodes, len(self.definition.species)
-        return np.array(np.broadcast_to(values, shape), order="C", copy=None).reshape(len(values), -1)
+        return np.array(np.broadcast_to(values, shape), order="C", copy=None).reshape(
+            len(values), -1
+        )
 
-    def atol(self, batch: Batch, times: np.ndarray, stops: np.ndarray, rtol: float, atol: Any) -> np.ndarray:
+    def atol(
+        self, batch: Batch, times: np.ndarray, stops: np.ndarray, rtol: float, atol: Any
+    ) -> np.ndarray:
         """By default rtol applies down to 1e-9 of the largest value, and well below the smallest.
 
         The values are the initial ones, and what each source would make in the run.
         """
         if atol is None:
-            seeds = [abs(batch.amounts / np.where(batch.sizes, batch.sizes, 1)), *self._supplies(batch, times, stops)]
+            seeds = [
+                abs(batch.amounts / np.where(batch.sizes, batch.sizes, 1)),
+                *self._supplies(batch, times, stops),
+            ]
             seeds = [seed.reshape(len(seed), -1) for seed in seeds]
             most = seeds[0].max(axis=1, initial=0)
             least = functools.reduce(
                 np.minimum, (seed.min(axis=1, initial=np.inf, where=seed > 0) for seed in seeds)
             )
             most = np.where(most > 0, most, np.where(least < np.inf, least, 1e-9))
-            atol = rtol * np.maximum(np.minimum(1e-9 * most, 1e-3 * least), 1e-100 * most)[:, None, None]
+            atol = (
+                rtol
+                * np.maximum(np.minimum(1e-9 * most, 1e-3 * least), 1e-100 * most)[:, None, None]
+            )
         values = np.maximum(atol * abs(batch.sizes), 1e-140)
         return self.per_member(values.reshape((1,) * (3 - values.ndim) + values.shape))
 
@@ -179,10 +203,14 @@ class Setup:
                         values[name] = evaluate(self.definition.formulas[name], values)
                 rate = np.nan_to_num(abs(evaluate(tree, values)), posinf=0).max(axis=0)
             factor = kinetics.factors[self._source_reactions[laws == law]].max()
-            supplies.append(np.atleast_2d(np.nan_to_num(rate, posinf=0) * factor * (times[-1] - times[0])))
+            supplies.append(
+                np.atleast_2d(np.nan_to_num(rate, posinf=0) * factor * (times[-1] - times[0]))
+            )
         return supplies
 
-    def _implicit_tables(self, reactions: np.ndarray, effort: float, closed: bool) -> tuple[Any, ...]:
+    def _implicit_tables(
+        self, reactions: np.ndarray, effort: float, closed: bool
+    ) -> tuple[Any, ...]:
         """Tables for some reactions, and the reaction and the register behind each slot of k."""
         kinetics, slopes = self.kinetics, self.program.slopes
         counts = np.bincount(slopes[:, 0], minlength=len(self.program.outputs))
@@ -200,23 +228,33 @@ class Setup:
         both = coefficients(self.program, self.kinetics.factors[slots], sources, wide)
         later = both.live >= len(tables.reactions)
         derivatives = both._replace(code=ints(self.program.slope_code), live=both.live[later])
-        return tables.network(both._replace(live=both.live[~later]), derivatives, positive and self.elementary)
+        return tables.network(
+            both._replace(live=both.live[~later]), derivatives, positive and self.elementary
+        )
 
     @functools.cached_property
     def _whole(self) -> tuple[Any, ...]:
-        return self._implicit_tables(np.arange(len(self.kinetics.factors)), EFFORT, self.node_labels is None)
+        return self._implicit_tables(
+            np.arange(len(self.kinetics.factors)), EFFORT, self.node_labels is None
+        )
 
     @property
     def exact(self) -> bool:
         """Whether the linear systems are solved by exact factors, or else by GMRES."""
         return self._whole[0].exact
 
-    def implicit_systems(self, threads: int, wide: bool, positive: bool) -> list[Any]:
+    def implicit_systems(self, job: Any, threads: int, wide: bool, positive: bool) -> list[Any]:
         """What the implicit solvers work on, for each thread."""
         return [self._network(self._whole, wide, positive) for _ in range(threads)]
 
     def splitting_systems(
-        self, partition: Partition, threads: int, rtol: float, together: bool = False, wide: bool = False
+        self,
+        job: Any,
+        partition: Partition,
+        threads: int,
+        rtol: float,
+        together: bool = False,
+        wide: bool = False,
     ) -> list[Any]:
         """What Lie and Strang work on, for each thread."""
         blocks = blocks_of(partition)
@@ -224,7 +262,10 @@ class Setup:
         first = coefficients(self.program, factors, sources, wide)
         # A team shares the rate constants, and only its first member fills them in.
         idle = first._replace(factors=factors[:0], sources=sources[:0])
-        rest = (idle if together else coefficients(self.program, factors, sources, wide) for _ in range(threads - 1))
+        rest = (
+            idle if together else coefficients(self.program, factors, sources, wide)
+            for _ in range(threads - 1)
+        )
         return [blocks.flows(own, self._groups_of(partition, rtol)) for own in (first, *rest)]
 
     def _groups_of(self, partition: Partition, rtol: float) -> flows.Groups | None:
@@ -244,13 +285,23 @@ class Setup:
         present = np.bincount(colors, minlength=len(partition)) > 0
         work = stages(len(self.definition.species))
         factors = self.kinetics.factors[slots]
-        return flows.Groups(net, work, factors, colors, present, max(0.01 * rtol, 1e-13), blocks.linear)
+        return flows.Groups(
+            net, work, factors, colors, present, max(0.01 * rtol, 1e-13), blocks.linear
+        )
 
     def team_work(self, partition: Partition | None) -> float:
         """How many threads one member can keep busy: 0 if they cannot share it at all."""
-        if partition is None or not blocks_of(partition).apart or len(blocks_of(partition).implicit):
+        if (
+            partition is None
+            or not blocks_of(partition).apart
+            or len(blocks_of(partition).implicit)
+        ):
             return 0
         return len(self.kinetics.factors) / max(len(partition), 1) / 5000
+
+    def outflow(self) -> sparse.csr_array:
+        """The weights of the edges out of each node."""
+        return sparse.csr_array((1, 1))
 
     def keep(self, species: np.ndarray) -> np.ndarray:
         """The entries of a state that hold these species."""
@@ -260,10 +311,8 @@ class Setup:
         """The species at an entry of a state, and where it is."""
         return self.definition.species[entry], ""
 
-    def unpack(self, out: np.ndarray, reports: np.ndarray, batch: Batch) -> tuple[np.ndarray, dict[str, Any]]:
+    def unpack(
+        self, out: np.ndarray, reports: np.ndarray, batch: Batch
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         """Outputs as time x members x nodes x species, and coordinates on time and members."""
         return out[:, :, None, :].swapaxes(0, 1), {}
-
-    def checked(self, result: Any) -> Any:
-        """The result, after any warning about it."""
-        return result

@@ -21,7 +21,9 @@ class Clockwork:
         first = program.size + 2
         timed = {program.clock}
         for _, out, *operands in program.code.tolist():
-            if all(r in timed or program.one <= r < first + len(program.constants) for r in operands):
+            if all(
+                r in timed or program.one <= r < first + len(program.constants) for r in operands
+            ):
                 timed.add(out)
         code = program.code[np.isin(program.code[:, 1], list(timed))]
         # Only the registers in use are kept: 1 and the time, some constants, then the results.
@@ -58,7 +60,9 @@ class Clockwork:
                 unseen = np.maximum(top - most, least - bottom)
                 hidden = (unseen > 0.5 * (most - least) + 0.05 * scale + 1e-290).any(axis=1)
                 hidden |= ((top - bottom)[:, waves] > 2).any(axis=1)
-                peaked = ((most > samples[::2].max(axis=0)) | (least < samples[::2].min(axis=0))).any(axis=1)
+                peaked = (
+                    (most > samples[::2].max(axis=0)) | (least < samples[::2].min(axis=0))
+                ).any(axis=1)
                 found.append(middle[hidden | peaked])
                 low, high, _ = self._halve(low[hidden], high[hidden], end - start, found)
         return np.unique(np.concatenate(found))[1:]
@@ -90,7 +94,11 @@ class Clockwork:
         own = constants[..., self.constants]
         own = own[:1] if (own == own[:1]).all() else own
         rows = [
-            np.unique(np.concatenate([self.stops(c, start, end) for c in {c.tobytes(): c for c in nodes}.values()]))
+            np.unique(
+                np.concatenate(
+                    [self.stops(c, start, end) for c in {c.tobytes(): c for c in nodes}.values()]
+                )
+            )
             for nodes in own
         ]
         longest = max(map(len, rows))

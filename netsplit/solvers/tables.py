@@ -53,7 +53,7 @@ def monomials(
     return network.Monomials(ints(slots), factor(..., 0), factor(..., 1), ints(further))
 
 
-def opposites(change: sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
+def _opposites(change: sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of reactions that undo each other."""
     prints = change.T @ np.random.default_rng(0).normal(size=change.shape[0])
     order = np.lexsort((prints < 0, abs(prints)))
@@ -103,6 +103,14 @@ class Tables:
     invariants: kernels.Matrix | None
 
     @staticmethod
+    def order(change: sparse.csc_array) -> tuple[np.ndarray, int]:
+        """The reactions with reverses last, and how many of those there are."""
+        forward, backward = _opposites(change)
+        single = np.ones(change.shape[1], bool)
+        single[forward] = single[backward] = False
+        return np.concatenate([forward, np.flatnonzero(single), backward]), len(backward)
+
+    @staticmethod
     def build(
         orders: sparse.csc_array,
         change: sparse.csc_array,
@@ -117,12 +125,9 @@ class Tables:
         `dense` rows get room for every column. Invariants are found if the network is `closed`.
         """
         size, count = change.shape
-        forward, backward = opposites(change)
-        single = np.ones(count, bool)
-        single[forward] = single[backward] = False
-        order = np.concatenate([forward, np.flatnonzero(single), backward])
+        order, reverses = Tables.order(change)
         slot = ints(np.argsort(order))
-        channels = change[:, order[: count - len(backward)]]
+        channels = change[:, order[: count - reverses]]
 
         species, starts = factors_of(orders)
         own = np.repeat(np.arange(count, dtype=np.int32), np.diff(starts))
@@ -144,18 +149,22 @@ class Tables:
         keys = np.sort(columns_of(room).astype(np.int64) * size + rank[room.indices])
         diagonal = np.searchsorted(keys, np.arange(size) * size + rank)
         entries = len(keys) + rows
-        entries[~timed] = np.searchsorted(keys, rows[~timed] * np.int64(size) + rank[columns[~timed]])
+        entries[~timed] = np.searchsorted(
+            keys, rows[~timed] * np.int64(size) + rank[columns[~timed]]
+        )
         shape = len(keys) + size * timed.any(), len(reactions)
         weights = conservation.invariants(channels) if closed else None
         return Tables(
             order,
             monomials(orders, order, -1, []),
-            len(backward),
+            reverses,
             rows_of(channels),
             rows_of(channels.T),
             monomials(orders, reactions, without, slots),
             rows_of(sparse.coo_array((effects.data, (entries, terms)), shape)),
-            kernels.Pattern(*map(ints, (elimination, room.indptr, diagonal, elimination[keys % size]))),
+            kernels.Pattern(
+                *map(ints, (elimination, room.indptr, diagonal, elimination[keys % size]))
+            ),
             filled is not None,
             None if weights is None else rows_of(weights),
         )
@@ -190,8 +199,17 @@ def coefficients(
 ) -> network.Coefficients:
     """k = factors * registers[sources], with room to work in."""
     constants = len(program.constants)
-    live = (sources != program.one) & ((sources < program.size + 2) | (sources >= program.size + 2 + constants))
+    live = (sources != program.one) & (
+        (sources < program.size + 2) | (sources >= program.size + 2 + constants)
+    )
     return network.Coefficients(
-        *(program.size, constants, ints(program.code), factors, sources, ints(np.flatnonzero(live))),
+        *(
+            program.size,
+            constants,
+            ints(program.code),
+            factors,
+            sources,
+            ints(np.flatnonzero(live)),
+        ),
         *(zeros(program.length, wide), zeros(len(factors), wide)),
     )

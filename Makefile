@@ -1,0 +1,37 @@
+# Every target builds what it needs in .venv. Only Python 3.11 or later is assumed.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: lab test test-newcomer lint notebooks paper bench
+
+lab: .venv/with-notebooks
+	"$(BIN)/jupyter" lab notebooks/00_start_here.ipynb --ServerApp.root_dir=. $(LAB_OPTIONS)
+
+test: .venv/with-test
+	"$(BIN)/pytest" -n auto --maxprocesses 4
+
+# Installs the project afresh in several ways, and drives JupyterLab. It needs Chromium.
+test-newcomer: .venv/with-test
+	"$(BIN)/pytest" -m newcomer tests/test_newcomer.py
+
+lint: .venv/with-test
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+notebooks: .venv/with-notebooks
+	"$(BIN)/python" tests/book.py $(ONLY)
+
+paper: .venv/with-notebooks
+	"$(BIN)/python" tests/book.py --paper $(ONLY)
+
+bench: .venv/with-bench
+	"$(BIN)/python" benchmarks/run.py $(ONLY)
+
+.venv/bin/python:
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml | .venv/bin/python
+	"$(BIN)/python" -m pip install --quiet --editable ".[notebooks,$*]"
+	touch $@

@@ -1,0 +1,208 @@
+"""A model on every node of a graph, with its species diffusing along the edges."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from . import writing
+from .arguments import by_name, numbers
+from .coloring import Conflicts
+from .errors import ModelError, one_of
+from .gas import Mechanism
+from .model import Frozen, Model, kept
+
+
+class Matchings(NamedTuple):
+    """Pairs of neighbours, sorted so that no two in a matching share a node."""
+
+    starts: np.ndarray
+    ends: np.ndarray  # pairs x 2
+    weights: np.ndarray  # pairs x 2, there and back; or one row, if all pairs have the same
+
+
+class OnGraph(Frozen):
+    """A reaction-diffusion system. `on_graph` makes one.
+
+    Attributes
+    ----------
+    model : Model
+    nodes : pandas.Index
+        The labels of the nodes, in the order of every array.
+    """
+
+    model: Model
+    nodes: pd.Index
+    _inflow: sparse.csr_array  # the weight of u -> v is at [v, u]
+    _diffusion: np.ndarray
+    _flux: str
+    _strategy: str
+
+    def __init__(self, **fields: Any) -> None:
+        vars(self).update(fields)
+
+    @property
+    def adjacency(self) -> sparse.csr_array:
+        """The weight of u -> v at [u, v], with parallel edges summed and self-loops left out."""
+        return sparse.csr_array(self._inflow.T)
+
+    @property
+    def matchings(self) -> list[np.ndarray]:
+        """The paper's subsets of edges: for each, the positions of its pairs of nodes."""
+        found = matchings_of(self)
+        return np.split(found.ends.copy(), found.starts[1:])[:-1]
+
+    def __repr__(self) -> str:
+        return f"<{repr(self.model)[1:-1]} on {len(self.nodes):,} nodes>"
+
+    def _repr_html_(self) -> str:
+        rows = zip(self.model.species, self._diffusion, strict=True)
+        return writing.table(repr(self)[1:-1], ["species", "diffusion"], rows, len(self._diffusion))
+
+
+def on_graph(
+    model: Model,
+    graph: Any,
+    *,
+    diffusion: Any,
+    weight: str | None = "weight",
+    flux: str = "exact",
+    strategy: str = "first-fit",
+) -> OnGraph:
+    """Put a model on every node of a graph, to `simulate` or `sample`.
+
+    An edge u -> v of weight w moves D w x[u] to v per unit time. An undirected edge goes both ways.
+
+    Parameters
+    ----------
+    model : Model
+    graph : networkx graph, or sparse adjacency matrix with u -> v at [u, v]
+    diffusion : mapping
+        D for each species that moves.
+    weight : str or None
+        The attribute of an edge that holds w. An edge without it has 1, as all do with None.
+    flux : {"exact", "limited"}
+        How Lie and Strang exchange between two neighbours: by the exact solution, or by the
+        paper's explicit flux, limited to what is there. The latter is of first order only.
+    strategy : {"first-fit", "single"}
+        How they order the edges: in matchings, or one by one as in plain Lie splitting.
+
+    Examples
+    --------
+    >>> import networkx, netsplit as ns
+    >>> system = on_graph(ns.parse("A -> @ 0"), networkx.path_graph("xyz"), diffusion={"A": 1})
+    >>> result = ns.simulate(system, 100, initial={"A": {"x": 3}})
+    >>> result.sel(species="A", time=100).round(3).values
+    array([1., 1., 1.])
+    """
+    if not isinstance(model, Model) or isinstance(model, Mechanism):
+        raise ModelError("on_graph takes a model from parse or load, and not a gas mechanism")
+    one_of("flux", flux, ("exact", "limited"))
+    one_of("strategy", strategy, ("first-fit", "single"))
+    definition, rates = model._definition, np.zeros(len(model.species))
+    for name, value in by_name("diffusion", diffusion, definition).items():
+        rate = numbers(f"the diffusion rate of {name!r}", value)
+        if rate.ndim or rate < 0:
+            raise ModelError(
+                f"the diffusion rate of {name!r} must be one number, 0 or more, not {value}"
+            )
+        if rate and (definition.fixed[definition.index[name]] or name in definition.draws):
+            raise ModelError(f"{name!r} is fixed or drawn, so it cannot diffuse")
+        rates[definition.index[name]] = rate
+    nodes, (source, target, weights) = _edges(graph, weight)
+    for i in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
+        edge = tuple(nodes[[source[i], target[i]]].tolist())
+        raise ModelError(
+            f"the edge {edge} has the weight {weights[i]}; it must be finite and not negative"
+        )
+    if not len(nodes):
+        raise ModelError("the graph has no nodes")
+    used = (source != target) & (weights > 0)
+    ends = target[used].astype(np.int32, copy=False), source[used].astype(np.int32, copy=False)
+    inflow = sparse.csr_array((weights[used], ends), (len(nodes), len(nodes)))
+    return OnGraph(
+        model=model, nodes=nodes, _inflow=inflow, _diffusion=rates, _flux=flux, _strategy=strategy
+    )
+
+
+def _edges(graph: Any, weight: str | None) -> tuple[pd.Index, tuple[np.ndarray, ...]]:
+    """The labels, and the source, target and weight of every directed edge."""
+    if sparse.issparse(graph) or isinstance(graph, np.ndarray):
+        if graph.ndim != 2 or graph.shape[0] != graph.shape[1] or graph.dtype.kind not in "biuf":
+            raise ModelError(
+                f"an adjacency matrix must be square and real, not {graph.dtype} {graph.shape}"
+            )
+        if weight not in ("weight", None):
+            raise ModelError(f"a matrix has no attribute {weight!r}; its entries are the weights")
+        matrix = sparse.coo_array(graph)
+        weights = (matrix.data if weight else matrix.data != 0).astype(float, copy=False)
+        return pd.RangeIndex(graph.shape[0]), (matrix.row, matrix.col, weights)
+    if not hasattr(graph, "is_directed"):
+        raise ModelError(
+            f"expected a networkx graph or a sparse matrix, not {type(graph).__name__}; see load_graph"
+        )
+    place, edges = {node: i for i, node in enumerate(graph)}, list(graph.edges(data=True))
+    present = {key for *_, data in edges for key in data}
+    if weight is not None and weight not in present and edges:
+        if weight != "weight" or any(str(key).casefold() == weight for key in present):
+            raise ModelError(
+                f"no edge has the attribute {weight!r}; they have {sorted(map(str, present))}"
+            )
+    weights = np.ones(len(edges))
+    for i, (u, v, data) in enumerate(edges if weight in present else []):
+        try:
+            weights[i] = data.get(weight, 1)
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"the edge {(u, v)} has the weight {data[weight]!r}, not a number"
+            ) from None
+    source, target = (
+        np.array([(place[u], place[v]) for u, v, _ in edges], np.int32).reshape(-1, 2).T
+    )
+    if not graph.is_directed():
+        source, target, weights = (
+            np.r_[source, target],
+            np.r_[target, source],
+            np.r_[weights, weights],
+        )
+    labels = list(graph)
+    plain = all(isinstance(label, int | np.integer) for label in labels)
+    return pd.Index(labels, None if plain else object, tupleize_cols=False), (
+        source,
+        target,
+        weights,
+    )
+
+
+@kept
+def matchings_of(system: OnGraph) -> Matchings:
+    # Both directions of an edge are one pair: one is the real part, and the other the imaginary.
+    above, below = (
+        sparse.triu(system._inflow, format="csr"),
+        sparse.tril(system._inflow, format="csc").T,
+    )
+    pairs = sparse.coo_array(below + 1j * above)
+    del above, below
+    ends, weights = np.c_[pairs.row, pairs.col].astype(np.int32, copy=False), pairs.data
+    if system._strategy == "single":
+        colors = np.arange(len(ends))
+    else:
+        # With the edges of hubs first, a scale-free graph needs no more colors than its top degree.
+        degree = np.bincount(ends.ravel(), minlength=1)
+        rank = np.argsort(np.argsort(-degree, kind="stable")).astype(np.int32)
+        order = np.argsort(np.minimum(rank[ends[:, 0]], rank[ends[:, 1]]), kind="stable")
+        arrays = (
+            np.ones(ends.size, bool),
+            ends[order].ravel(),
+            np.arange(0, ends.size + 1, 2, np.int32),
+        )
+        touches = sparse.csc_array(arrays, (len(system.nodes), len(ends)))
+        colors = np.empty(len(ends), np.int32)
+        colors[order] = Conflicts(touches, touches).first_fit()
+    order = np.argsort(
+        colors.astype(np.uint16) if colors.max(initial=0) < 2**16 else colors, kind="stable"
+    )
+    weights = weights[:1].copy() if (weights == weights[:1]).all() else weights[order]
+    starts = np.append(0, np.cumsum(np.bincount(colors))).astype(np.int32)
+    return Matchings(starts, ends[order], weights.view(float).reshape(-1, 2))

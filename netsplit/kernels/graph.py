@@ -1,0 +1,305 @@
+"""Reaction-diffusion for the implicit solver.
+
+A state lists the species of one node after another. Diffusion takes a node's species eight at a
+time; chemistry turns eight nodes side by side, and is then the network's own kernel in lanes.
+"""
+
+from typing import NamedTuple
+
+from . import network
+from .jit import Span, inline, kernel
+from .job import Job, row
+from .lanes import (
+    WIDTH,
+    copy,
+    fill,
+    floats,
+    lane,
+    larger,
+    largest_lane,
+    load,
+    spread,
+    store,
+    vectors,
+)
+from .problem import enter, linearize, network_of, precondition, settle, slope
+from .sparse import Matrix, factorize, substitute
+from .team import SLABS, Team, highest, part, share, wait
+
+
+class Nodes(NamedTuple):
+    count: int
+    species: int
+    diffusion: Span  # of each species
+    constants: Span  # of each node, or empty if all have the same
+
+
+class Graph(NamedTuple):
+    nodes: Nodes
+    network: network.Network  # this thread's own, in lanes
+    inflow: Matrix  # with no values if all weights are 1
+    gain: Span  # of each node: the weights in,
+    drain: Span  # and out
+    balanced: bool  # whether those are equal, so that diffusion leaves a uniform state alone
+    pieces: Span  # the connected component of each node
+    lus: Span  # the factors of each block of eight nodes, and then of the mean node
+    sums: Span  # a row for each slab
+    debts: Span  # two rows for each component
+    block: Span  # this thread's own: three states of one node, in lanes
+
+
+@inline
+def gather(x: Span, first: int, count: int, block: Span) -> None:
+    """Eight nodes' rows of x, side by side. The last node fills any lanes left over."""
+    flat, size = floats(block), len(block)
+    for copy_ in range(WIDTH):
+        source = x[min(first + copy_, count - 1) * size :]
+        for i in range(size):
+            flat[i * WIDTH + copy_] = source[i]
+
+
+@inline
+def scatter(block: Span, first: int, count: int, x: Span) -> None:
+    flat, size = floats(block), len(block)
+    for copy_ in range(min(WIDTH, count - first)):
+        target = x[(first + copy_) * size :]
+        for i in range(size):
+            target[i] = flat[i * WIDTH + copy_]
+
+
+@inline
+def blocks(team: Team, nodes: Nodes) -> tuple[int, int, int]:
+    """The range of the first nodes of this member's blocks."""
+    first, stop = share(team, 0, (nodes.count + WIDTH - 1) // WIDTH)
+    return first * WIDTH, stop * WIDTH, WIDTH
+
+
+@kernel
+def enter_nodes(nodes: Nodes, c: network.Coefficients, job: Job, member: int) -> None:
+    c.registers[c.size] = spread(1.0)
+    table = row(job.constants, max(len(nodes.constants), c.constants), member)
+    copy(table[: c.constants], c.registers[c.size + 2 :])
+    copy(table[: len(nodes.constants)], nodes.constants)  # every thread writes the same values
+    network.charge(c)
+
+
+@inline
+def visit(nodes: Nodes, c: network.Coefficients, first: int) -> None:
+    """Take on the constants of a block."""
+    if len(nodes.constants) > 0:
+        gather(
+            nodes.constants, first, nodes.count, c.registers[c.size + 2 : c.size + 2 + c.constants]
+        )
+        network.charge(c)
+
+
+@inline
+def _arrivals(graph: Graph, x: Span, node: int, start: int) -> Span:
+    """The weighted sum over a node's neighbours of up to eight species."""
+    starts, columns, values = graph.inflow
+    size, total = graph.nodes.species, spread(0.0)
+    if len(values) == 0:
+        for p in range(starts[node], starts[node + 1]):
+            total += load(x, columns[p] * size + start, size - start)
+    else:
+        for p in range(starts[node], starts[node + 1]):
+            total += values[p] * load(x, columns[p] * size + start, size - start)
+    return total
+
+
+@kernel
+def _mean(graph: Graph, team: Team, x: Span, block: Span) -> None:
+    """The mean over the nodes, in every lane."""
+    size, count = graph.nodes.species, graph.nodes.count
+    first, stop = share(team, 0, SLABS)
+    for slab in range(first, stop):
+        for start in range(0, size, WIDTH):
+            total = spread(0.0)
+            for node in range(count * slab // SLABS, count * (slab + 1) // SLABS):
+                total += load(x, node * size + start, size - start)
+            store(graph.sums, slab * size + start, size - start, total)
+    wait(team)
+    for i in range(size):
+        mean = 0.0
+        for slab in range(SLABS):
+            mean += graph.sums[slab * size + i] / count
+        block[i] = spread(mean)
+    wait(team)
+
+
+@kernel
+def _graph_slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
+    nodes, net, size = graph.nodes, graph.network, graph.nodes.species
+    block = graph.block[:size]
+    for first in range(*blocks(team, nodes)):
+        visit(nodes, net.coefficients, first)
+        gather(y, first, nodes.count, block)
+        network.set_state(net.coefficients, spread(t), block)
+        network.production(net, block)
+        scatter(block, first, nodes.count, f)
+        for node in range(first, min(first + WIDTH, nodes.count)):
+            for start in range(0, size, WIDTH):
+                here, left = node * size + start, size - start
+                flow = _arrivals(graph, y, node, start) - graph.drain[node] * load(y, here, left)
+                store(
+                    f, here, left, load(f, here, left) + load(nodes.diffusion, start, left) * flow
+                )
+    wait(team)
+
+
+@kernel
+def _factor_block(graph: Graph, t: float, gamma: float, drain: Span, number: int) -> None:
+    net, size = graph.network, graph.nodes.species
+    network.set_state(net.coefficients, spread(t), graph.block[:size])
+    network.differentiate(net)
+    for i in range(size):
+        net.jacobian[net.pattern.diagonal[i]] -= graph.nodes.diffusion[i] * drain
+    factorize(
+        net.pattern, net.jacobian, spread(gamma), graph.lus[number * len(net.lu) :], net.spare
+    )
+
+
+@kernel
+def _graph_linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) -> None:
+    """Factor each node's own part of the matrix: its chemistry, and what diffusion takes from it."""
+    nodes, block = graph.nodes, graph.block[: graph.nodes.species]
+    for first in range(*blocks(team, nodes)):
+        visit(nodes, graph.network.coefficients, first)
+        gather(y, first, nodes.count, block)
+        _factor_block(
+            graph, t, gamma, load(graph.drain, first, nodes.count - first), first // WIDTH
+        )
+    _mean(graph, team, y, block)
+    if team.rank == 0:
+        visit(nodes, graph.network.coefficients, 0)
+        _factor_block(graph, t, gamma, spread(0.0), (nodes.count + WIDTH - 1) // WIDTH)
+    wait(team)
+
+
+@kernel
+def _graph_precondition(
+    graph: Graph, team: Team, gamma: float, v: Span, z: Span, product: Span
+) -> None:
+    """Each node solves its own part, taking its neighbours to be at the solution for the mean node.
+
+    Without that guess, fast diffusion would hide the slow change of the mean from every node.
+    """
+    nodes, net, size = graph.nodes, graph.network, graph.nodes.species
+    block, mean, guess = (
+        graph.block[:size],
+        graph.block[size : 2 * size],
+        floats(graph.block[2 * size :]),
+    )
+    fill(guess[:size], 0.0)
+    if graph.balanced:
+        _mean(graph, team, v, mean)
+        substitute(net.pattern, graph.lus[len(graph.lus) - len(net.lu) :], mean)
+        for i in range(size):
+            guess[i] = lane(mean[i], 0)
+    for first in range(*blocks(team, nodes)):
+        gather(v, first, nodes.count, block)
+        gain = gamma * load(graph.gain, first, nodes.count - first)
+        for i in range(size):
+            block[i] += gain * (nodes.diffusion[i] * guess[i])
+        substitute(net.pattern, graph.lus[first // WIDTH * len(net.lu) :], block)
+        scatter(block, first, nodes.count, z)
+    wait(team)
+    first, stop, _ = blocks(team, nodes)
+    for node in range(first, min(stop, nodes.count)):
+        for start in range(0, size, WIDTH):
+            here, left = node * size + start, size - start
+            miss = graph.gain[node] * load(guess, start, left) - _arrivals(graph, z, node, start)
+            store(
+                product,
+                here,
+                left,
+                load(v, here, left) + gamma * load(nodes.diffusion, start, left) * miss,
+            )
+    wait(team)
+
+
+@kernel
+def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> float:
+    """What a node's reactions cannot repay is taken from the same species in its component."""
+    nodes, net, size = graph.nodes, graph.network, graph.nodes.species
+    block, signs, weights = (
+        graph.block[:size],
+        graph.block[size : 2 * size],
+        graph.block[2 * size : 3 * size],
+    )
+    owed, held = graph.debts[: len(graph.debts) // 2], graph.debts[len(graph.debts) // 2 :]
+    worst, unpaid, owing = 0.0, floats(net.spare[size:]), False
+    fill(signs, spread(0.0))
+    for entry in range(0 if net.positive else len(y)):  # diffusion spreads a negative amount
+        if before[entry] < 0.0:
+            signs[entry % size] = spread(-1.0)
+    for first in range(0, nodes.count, WIDTH):
+        visit(nodes, net.coefficients, first)
+        gather(y, first, nodes.count, block)
+        gather(weight, first, nodes.count, weights)
+        fill(net.spare[size:], spread(0.0))
+        overdraft = largest_lane(network.lift(net, spread(t), signs, block, weights, 0.0))
+        if overdraft > 0.0:
+            worst = max(worst, overdraft)
+            scatter(block, first, nodes.count, y)
+            for node in range(first, min(first + WIDTH, nodes.count)):
+                for i in range(size):
+                    owed[graph.pieces[node] * size + i] -= unpaid[i * WIDTH + node - first]
+                    owing |= unpaid[i * WIDTH + node - first] < 0.0
+    if owing:
+        for node in range(nodes.count):
+            for i in range(size):
+                held[graph.pieces[node] * size + i] += max(y[node * size + i], 0.0)
+        for node in range(nodes.count):
+            for i in range(size):
+                pool = graph.pieces[node] * size + i
+                if y[node * size + i] > 0.0:
+                    y[node * size + i] *= max(1.0 - owed[pool] / held[pool], 0.0)
+        fill(graph.debts, 0.0)
+    return worst
+
+
+@kernel
+def _graph_settle(
+    graph: Graph, team: Team, t: float, states: tuple[Span, ...], slack: float
+) -> float:
+    before, y, weight = states
+    first, stop = part(team, len(vectors(y)))
+    lowest = spread(0.0)
+    for i in range(first, stop):
+        lowest = larger(lowest, -vectors(y)[i] * vectors(weight)[i])
+    if highest(team, largest_lane(lowest)) <= (max(slack, 0.0) if graph.network.positive else 0.0):
+        return 0.0
+    return highest(team, _lift_nodes(graph, t, before, y, weight) if team.rank == 0 else 0.0)
+
+
+@enter.register(Graph)
+def _enter(graph: Graph, job: Job, member: int) -> None:
+    enter_nodes(graph.nodes, graph.network.coefficients, job, member)
+
+
+@network_of.register(Graph)
+def _network_of(graph: Graph) -> network.Network:
+    return graph.network
+
+
+@slope.register(Graph)
+def _slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
+    _graph_slope(graph, team, t, y, f)
+
+
+@linearize.register(Graph)
+def _linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) -> None:
+    _graph_linearize(graph, team, t, y, gamma)
+
+
+@precondition.register(Graph)
+def _precondition(graph: Graph, team: Team, gamma: float, v: Span, z: Span, product: Span) -> None:
+    _graph_precondition(graph, team, gamma, v, z, product)
+
+
+@settle.register(Graph)
+def _settle(
+    graph: Graph, team: Team, t: float, before: Span, y: Span, weight: Span, slack: float
+) -> float:
+    return _graph_settle(graph, team, t, (before, y, weight), slack)

@@ -1,0 +1,305 @@
+"""Leaping, and the loop over the runs of an ensemble.
+
+A leap gives each channel in turn its own number of events, never more than its reactants allow.
+The channels of a subset commute, so taking them in the partition's order is the paper's method.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from . import events, random, ssa
+from . import job as jobs
+from .events import CHANGES, HOP, LAW, NEXT_DRAW, NOW, ROW, WINDOW, WINDOW_END, Events
+from .jit import Entry, Span, generic, inline, kernel
+from .lanes import fill, growth
+from .team import Team, next_task, stopped
+
+_FEW = 2.0
+"""Up to this many expected events are simulated one by one, which is exact."""
+
+
+class Leaps(NamedTuple):
+    tau: float  # 0 to choose
+    symmetric: bool  # our method, or else the paper's
+    contested: Span  # whether a long leap can get each species wrong
+    linear: Span  # whether each reaction only uses up its one reactant, a molecule at a time
+    clocks: Span  # the hazard that each channel has to pass before its next event
+    rates: Span  # three for each species of a node
+    floors: Span  # a node's counts, with 1 for 0
+
+
+@inline
+def _most(e: Events, j: int, x: Span) -> int:
+    """How often a reaction can fire before it runs out."""
+    most = events.LIMIT
+    for p in range(e.rows[ROW * j + CHANGES], e.rows[ROW * (j + 1) + CHANGES], 2):
+        species, change = e.changes[p], e.changes[p + 1]
+        if change < 0:
+            spare = x[species] - e.spares[p // 2]
+            most = min(most, spare if change == -1 else spare // -change)
+    return max(most, 0)
+
+
+@inline
+def _apply(e: Events, j: int, x: Span, times: int) -> None:
+    for p in range(e.rows[ROW * j + CHANGES], e.rows[ROW * (j + 1) + CHANGES], 2):
+        x[e.changes[p]] += times * e.changes[p + 1]
+
+
+@kernel
+def _hop(e: Events, node: int, species: int, leaving: int) -> None:
+    starts, columns, totals = e.outflow
+    if leaving < starts[node + 1] - starts[node]:
+        for _ in range(leaving):
+            e.x[events.neighbour(e, node) * e.width + species] += 1
+        return
+    for p in range(starts[node + 1] - 1, starts[node] - 1, -1):
+        share = 1.0 - totals[p - 1] / totals[p] if p > starts[node] else 1.0
+        arriving = random.binomial(e.stream, leaving, share)
+        e.x[columns[p] * e.width + species] += arriving
+        leaving -= arriving
+
+
+@kernel
+def _fire(e: Events, w: Leaps, node: int, j: int, exposure: float, hazard: float) -> bool:
+    """Fire a channel for a time in which k sums to `exposure`. False if a count might overflow."""
+    x, channel, times = e.x[node * e.width :], node * e.reactions + j, 0
+    if hazard <= _FEW and w.symmetric:
+        while hazard > w.clocks[channel] and times < 1_000_000:
+            exposure *= 1.0 - w.clocks[channel] / hazard
+            _apply(e, j, x, 1)
+            w.clocks[channel], times = random.exponential(e.stream), times + 1
+            hazard = exposure * events.ways(e, j, x)
+        w.clocks[channel] = max(w.clocks[channel] - hazard, 0.0)
+    else:
+        most = _most(e, j, x)
+        if not w.symmetric:
+            if hazard <= _FEW:  # the clock has already said that there is at least one
+                hazard, w.clocks[channel], times = (
+                    hazard - w.clocks[channel],
+                    random.exponential(e.stream),
+                    1,
+                )
+            times = min(times + random.poisson(e.stream, min(hazard, 4e18)), most)
+        elif w.linear[j]:
+            times = random.binomial(e.stream, most, exposure * growth(-exposure)[1])
+        else:
+            # Look halfway ahead. Where reactants run out, the hazard is that of each one left.
+            spent = 0.5 * hazard / most
+            half = min(int(min(0.5 * hazard * growth(-spent)[1], 1e17) + 0.5), most - 1)
+            _apply(e, j, x, half)
+            later = exposure * events.ways(e, j, x)
+            _apply(e, j, x, -half)
+            if most == events.LIMIT or later >= hazard and half > 0:
+                times = min(random.poisson(e.stream, min(later, 4e18)), most)
+            else:
+                spent = later / (most - half)
+                times = random.binomial(e.stream, most, spent * growth(-spent)[1])
+        if times > 2**30 and not _fits(e, j, x, times):
+            return False
+        _apply(e, j, x, times)
+    if e.rows[ROW * j + HOP] >= 0:
+        _hop(e, node, e.rows[ROW * j + HOP], times)
+    return True
+
+
+@kernel
+def _fits(e: Events, j: int, x: Span, times: int) -> bool:
+    for p in range(e.rows[ROW * j + CHANGES], e.rows[ROW * (j + 1) + CHANGES], 2):
+        if x[e.changes[p]] + float(times) * e.changes[p + 1] > 3.9e18:
+            return False
+    return True
+
+
+@kernel
+def _sweep(e: Events, w: Leaps, t: float, h: float, backward: bool, report: Span) -> None:
+    rows, last = e.rows, e.reactions - 1
+    for turn in range(e.nodes):
+        node = e.nodes - 1 - turn if backward else turn
+        x, k, clocks = (
+            e.x[node * e.width :],
+            e.k[2 * node * e.reactions :],
+            w.clocks[node * e.reactions :],
+        )
+        for step in range(e.reactions):
+            j = last - step if backward else step
+            if e.stateful[j]:
+                k[2 * j] = e.factors[j] * events.value(e, rows[ROW * j + LAW], node, t + h / 2)
+            ways = events.ways(e, j, x)
+            hazard = h * k[2 * j] * ways
+            if 0.0 <= hazard <= min(clocks[j], _FEW):
+                clocks[j] -= hazard
+            elif ways > 0.0 and not -1e-12 < hazard < math.inf:
+                return events.refuse(e, report, node, j, t, hazard / h)
+            elif ways > 0.0 and hazard > 0.0 and not _fire(e, w, node, j, h * k[2 * j], hazard):
+                events.refuse(e, report, node, j, t, 0.0)
+                report[jobs.STATUS] = jobs.OVERFLOW
+                return None
+    return None
+
+
+@kernel
+def _open_window(e: Events, t: float) -> None:
+    """Hold the laws that read the time at their middle values, for as long as they hardly change."""
+    length, steady = 4.0 * min(e.clock[WINDOW], 1e290), False
+    while not steady and length > max(2e-15 * abs(t), 1e-290):
+        length, steady = length / 2, True
+        for entry in range(e.nodes * len(e.timed)):
+            node, j = entry // len(e.timed), e.timed[entry % len(e.timed)]
+            low, high = events.bounds(e, e.rows[ROW * j + LAW], node, t, t + length)
+            missed = (
+                e.factors[j]
+                * (high - low)
+                * length
+                * max(events.ways(e, j, e.x[node * e.width :]), 1.0)
+            )
+            steady &= high - low <= 2e-3 * abs(low) or missed <= 1e-4 or low != low
+    e.clock[WINDOW], e.clock[WINDOW_END] = length, t + length if len(e.timed) > 0 else math.inf
+    for node in range(e.nodes):
+        for j in range(e.reactions):
+            if e.rows[ROW * j + LAW] >= 0:
+                middle = t + length / 2 if len(e.timed) > 0 else t
+                e.k[2 * (node * e.reactions + j)] = e.factors[j] * events.value(
+                    e, e.rows[ROW * j + LAW], node, middle
+                )
+
+
+@kernel
+def _survey(e: Events, w: Leaps, t: float, report: Span) -> tuple[float, float]:
+    """The total propensity, and the longest leap that keeps each mean well within its noise.
+
+    The bias of a symmetric leap is about (rate tau)^2 / 12 of a count x, where the rate is that at
+    which the species turns over; the noise is sqrt(x). One molecule is assumed where there are
+    none, since one may come at any time. Under a fixed tau, too high a rate is reported instead.
+    """
+    size, total, fastest = e.width, 0.0, 0.0
+    losses, gains, worst = w.rates[:size], w.rates[size : 2 * size], w.rates[2 * size :]
+    for node in range(e.nodes):
+        x = e.x[node * size :]
+        fill(w.rates, 0.0)
+        for i in range(size):
+            w.floors[i] = max(x[i], 1) if w.tau == 0.0 else x[i]
+        for j in range(e.reactions):
+            k = abs(e.k[2 * (node * e.reactions + j)])
+            if e.stateful[j]:
+                k = abs(e.factors[j] * events.value(e, e.rows[ROW * j + LAW], node, t))
+            ways = events.ways(e, j, x)
+            total += k * ways if ways > 0.0 else 0.0
+            for p in range(e.rows[ROW * j + CHANGES], e.rows[ROW * (j + 1) + CHANGES], 2):
+                i, change, before = e.changes[p], e.changes[p + 1], w.floors[e.changes[p]]
+                if change > 0:
+                    gains[i] += change * k * events.ways(e, j, w.floors)
+                else:
+                    w.floors[i] = max(before, e.spares[p // 2] - change)
+                    loss = -change * k * events.ways(e, j, w.floors) / w.floors[i]
+                    worst[i] = j if 2 * loss > losses[i] else worst[i]
+                    w.floors[i], losses[i] = before, losses[i] + loss
+        for i in range(size - 1):
+            if x[i] > events.LIMIT:
+                events.fail(report, jobs.OVERFLOW, node * (size - 1) + i, t, 0.0)
+            if w.tau == 0.0 and e.readers.starts[i + 1] > e.readers.starts[i]:
+                rate = max(losses[i], gains[i] / w.floors[i]) * (10.0 if e.watched[i] else 1.0)
+                if rate * (2.0 + w.floors[i]) > fastest:
+                    fastest = max(fastest, rate * max(2.0, math.sqrt(math.sqrt(w.floors[i]) / 1.2)))
+            elif w.contested[i] and x[i] + gains[i] > 0.0:
+                if losses[i] * w.tau > 1.0 and losses[i] > report[jobs.RACE_RATE]:
+                    report[jobs.RACE_RATE], report[jobs.RACE_FIRST] = losses[i], worst[i]
+                    report[jobs.RACE_SPECIES] = i
+    return total, w.tau if w.tau > 0.0 else 1.0 / fastest
+
+
+@kernel
+def _leap(job: jobs.Job, e: Events, w: Leaps, candidates: ssa.Candidates, member: int) -> None:
+    """A few leaps, or else a burst of exact events."""
+    report, t, channels = job.reports[member * jobs.COLUMNS :], e.clock[NOW], len(w.clocks)
+    output = events.record(job, e, member, t)
+    if t >= e.clock[NEXT_DRAW]:
+        events.redraw(e, t, report)
+    if t >= e.clock[WINDOW_END]:
+        _open_window(e, t)
+    if ssa.is_over(job, report):
+        return
+    total, tau = _survey(e, w, t, report)
+    if w.tau == 0.0 and not total * tau > 8.0 + 0.4 * channels:
+        ssa.prepare(e, candidates)
+        ssa.run(job, e, candidates, member, 100 + 10 * channels)
+        e.clock[WINDOW_END] = e.clock[NOW]
+        return
+    target = min(output, e.clock[WINDOW_END], e.clock[NEXT_DRAW])
+    needed = (
+        max(math.ceil(min((target - t) / tau, 1e18) * (1 - 1e-12) - 1e-9), 1) if total != 0.0 else 1
+    )
+    # While the chosen leap holds steady, surveys thin out.
+    steady = w.tau > 0.0 or 0.8 * tau < e.clock[events.LEAP] < 1.25 * tau
+    e.clock[events.LEAP], e.clock[events.BURST] = (
+        tau,
+        min(2 * e.clock[events.BURST] + 1, 32.0) if steady else 1.0,
+    )
+    h, steps = (
+        (target - t) / needed,
+        min(needed, int(e.clock[events.BURST]), 1 + 100_000 // max(channels, 1)),
+    )
+    for step in range(steps):
+        _sweep(e, w, t + step * h, h / 2 if w.symmetric else h, False, report)
+        if w.symmetric:
+            _sweep(e, w, t + (step + 0.5) * h, h / 2, True, report)
+        if report[jobs.STATUS]:
+            return
+    e.clock[NOW] = target if steps == needed else t + steps * h
+    report[jobs.STEPS] += steps
+
+
+@generic
+def _go_on(
+    leaps: Any, job: jobs.Job, e: Events, candidates: ssa.Candidates, member: int, fresh: bool
+) -> None:
+    """Do a fraction of a millisecond of a run."""
+    if fresh:
+        ssa.prepare(e, candidates)
+    ssa.run(job, e, candidates, member, 4096)
+
+
+@_go_on.register(Leaps)
+def _go_on_leaping(
+    leaps: Leaps, job: jobs.Job, e: Events, candidates: ssa.Candidates, member: int, fresh: bool
+) -> None:
+    for channel in range(len(leaps.clocks) if fresh else 0):
+        leaps.clocks[channel] = random.exponential(e.stream)
+    _leap(job, e, leaps, candidates, member)
+
+
+@Entry
+def ensemble(
+    job: jobs.Job,
+    e: Events,
+    candidates: ssa.Candidates,
+    leaps: Any,
+    seeding: tuple[int, int, int],
+    team: Team,
+) -> None:
+    """Each point of a scan has `runs` members in this job, which are its runs from `first_run` on."""
+    seed, runs, first_run = seeding
+    start, end = job.times[0], job.times[len(job.times) - 1]
+    member = next_task(team, -1)
+    while member < job.members and not stopped(team):
+        report, number = job.reports[member * jobs.COLUMNS :], job.first + member
+        random.reseed(e.stream, seed, number // runs, first_run + number % runs)
+        events.begin(job, e, member)
+        rounds, mark = 0, start
+        while not ssa.is_over(job, report) and not stopped(team):
+            _go_on(leaps, job, e, candidates, member, rounds == 0)
+            rounds, t = rounds + 1, min(e.clock[NOW], end)
+            if not report[jobs.STATUS]:
+                report[jobs.TIME] = t
+            if rounds % 4096 == 0 and not ssa.is_over(job, report):
+                if t - mark <= min(0.2 * (t - start), 1e-6 * (end - t)):
+                    busiest = 0
+                    for entry in range(len(e.x)):
+                        busiest = (
+                            entry
+                            if e.x[entry] > e.x[busiest] and entry % e.width < e.width - 1
+                            else busiest
+                        )
+                    events.fail(report, jobs.ENDLESS, busiest - busiest // e.width, t, e.x[busiest])
+                mark = t
+        member = next_task(team, member)

@@ -1,0 +1,212 @@
+"""Pictures of results, partitions and graphs. Each draws on the axes given, or on new ones."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from .errors import ModelError, unknown
+from .graph import OnGraph
+from .model import kept
+from .partitioning import Partition, reaction_graph
+
+__all__ = ["by_degree", "graph", "history", "subsets", "use_style"]
+
+# Okabe and Ito's colors, which readers with any common color blindness can tell apart.
+_COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+_DASHES = ("-", "--", ":", "-.")
+_MARKERS = "osD^v"
+_MOST_LINES, _MOST_EDGES = 12, 4000
+
+
+def use_style() -> None:
+    """Give matplotlib the look of the book."""
+    import matplotlib
+
+    cycle = matplotlib.cycler(linestyle=_DASHES) * matplotlib.cycler(color=_COLORS)
+    matplotlib.rc("figure", figsize=(7, 3.4), dpi=80)
+    matplotlib.rc("figure.constrained_layout", use=True)
+    matplotlib.rc("axes", prop_cycle=cycle, titlesize="medium")
+    matplotlib.rc("axes.spines", top=False, right=False)
+    matplotlib.rc("legend", frameon=False, fontsize="small")
+    matplotlib.rc("lines", markersize=4)
+
+
+def _axes(ax: Any) -> Any:
+    import matplotlib.pyplot
+
+    return ax or matplotlib.pyplot.subplots()[1]
+
+
+def _text(name: object) -> str:
+    """A name that matplotlib will neither read as maths nor leave out of a legend."""
+    return ("\u200b" if str(name).startswith("_") else "") + str(name).replace("$", r"\$")
+
+
+def history(result: xr.DataArray, *, ax: Any = None, log: bool = False) -> Any:
+    """Each species against time: its mean and a band of ± σ, if there are runs or nodes.
+
+    Of more than twelve species, those that rise highest are drawn.
+
+    >>> import netsplit as ns
+    >>> len(history(ns.simulate(ns.parse("A -> B @ 1 \\n A = 1"), 5)).lines)
+    2
+    """
+    ax, others = _axes(ax), [dim for dim in result.dims if dim not in ("time", "species")]
+    if "species" not in result.dims:
+        result = result.expand_dims("species")
+    if others == ["statistic"]:
+        mean, spread = result.sel(statistic="mean"), result.sel(statistic="std")
+    else:
+        mean, spread = result.mean(others), result.std(others)
+    count = result.sizes["species"]
+    for i in np.sort(np.argsort(-mean.max("time").values, kind="stable")[:_MOST_LINES]):
+        middle, sigma = mean.isel(species=i), spread.isel(species=i)
+        (line,) = ax.plot(result.time, middle, label=_text(middle.species.item()))
+        if others:
+            ax.fill_between(
+                result.time, middle - sigma, middle + sigma, color=line.get_color(), alpha=0.2, lw=0
+            )
+    ax.set(xlabel="time", ylabel="amount", yscale="log" if log else "linear")
+    title = f"{_MOST_LINES} of {count:,}" if count > _MOST_LINES else None
+    ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def subsets(partition: Partition, *, ax: Any = None, seed: int = 0) -> Any:
+    """The reaction graph, with a color and a shape for each subset. Small ones show their numbers.
+
+    >>> import netsplit as ns
+    >>> subsets(ns.partition(ns.examples.p53())).get_title()
+    'K = 11'
+    """
+    import networkx
+
+    ax, conflicts = _axes(ax), reaction_graph(partition.model, mapping=partition.mapping)
+    small = len(conflicts) <= 60
+    if len(conflicts) > 2000:
+        raise ModelError(f"{len(conflicts):,} reactions are too many to draw; the limit is 2,000")
+    places = networkx.spring_layout(
+        conflicts,
+        seed=seed,
+        k=1.2 if small else None,
+        iterations=200 if small else 50,
+        method="energy" if not small else "force",
+    )
+    networkx.draw_networkx_edges(conflicts, places, ax=ax, edge_color="0.75", width=0.7)
+    for k, subset in enumerate(partition.subsets):
+        points = np.array([places[j] for j in subset if j in places]).reshape(-1, 2)
+        style = {"color": _COLORS[k % 6], "marker": _MARKERS[k // 6 % len(_MARKERS)], "zorder": 2}
+        ax.scatter(*points.T, s=230 if small else 3000 / len(conflicts) + 4, **style)
+    if small:
+        networkx.draw_networkx_labels(
+            conflicts, places, ax=ax, font_size=9, font_color="white", font_weight="bold"
+        )
+    ax.set_title(f"K = {len(partition)}")
+    ax.set_axis_off()
+    return ax
+
+
+@kept
+def _ranks(system: OnGraph) -> np.ndarray:
+    """0 for the node of the highest degree, and so on."""
+    links = system.adjacency
+    return np.argsort(np.argsort(-np.diff((links + links.T).indptr), kind="stable"))
+
+
+@kept
+def _places(system: OnGraph) -> np.ndarray:
+    """Springs for a small graph; for a large one, a sunflower's spiral with the hubs in the middle."""
+    import networkx
+
+    if len(system.nodes) < 500:
+        return np.array(
+            list(
+                networkx.spring_layout(
+                    networkx.Graph(system.adjacency), seed=0, weight=None
+                ).values()
+            )
+        )
+    angles = _ranks(system) * np.pi * (3 - np.sqrt(5))
+    return np.sqrt(_ranks(system))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
+
+
+def _on_nodes(result: xr.DataArray, species: str, time: float | None) -> xr.DataArray:
+    if species not in result.species:
+        raise unknown("species", species, result.species.values)
+    chosen = result.sel(species=species)
+    chosen = chosen.sel(time=result.time[-1] if time is None else time, method="nearest").squeeze()
+    if set(chosen.dims) - {"node"}:
+        raise ModelError(
+            f"select one member first: the result still has the dimensions {chosen.dims}"
+        )
+    return chosen
+
+
+def graph(
+    system: OnGraph,
+    result: xr.DataArray,
+    species: str,
+    *,
+    time: float | None = None,
+    ax: Any = None,
+    positions: Any = None,
+) -> Any:
+    """The graph colored by a species, at the output nearest `time` (by default the last).
+
+    The color scale covers the whole run. `positions` maps nodes to (x, y). Of many edges, an even
+    sample is drawn.
+
+    >>> import networkx, netsplit as ns
+    >>> ring = ns.on_graph(ns.examples.brusselator(), networkx.cycle_graph(9), diffusion={})
+    >>> graph(ring, ns.simulate(ring, 5), "X1").get_title()
+    't = 5'
+    """
+    from matplotlib.collections import LineCollection
+
+    ax, values = _axes(ax), _on_nodes(result, species, time)
+    places = (
+        _places(system)
+        if positions is None
+        else np.array([positions[node] for node in system.nodes])
+    )
+    ends = np.transpose(sparse.triu(system.adjacency + system.adjacency.T).nonzero())
+    lines = places[ends[:: len(ends) // _MOST_EDGES + 1]]
+    ax.add_collection(
+        LineCollection(
+            lines, colors="0.7", linewidths=0.3, alpha=min(1, 1000 / (len(lines) + 1)), zorder=0
+        )
+    )  # type: ignore[arg-type]
+    whole = result.sel(species=species)
+    size = min(60, 4000 / len(places) + 2)
+    dots = ax.scatter(*places.T, c=values, s=size, vmin=whole.min(), vmax=whole.max(), linewidths=0)
+    ax.figure.colorbar(dots, ax=ax, label=_text(species), shrink=0.85)
+    ax.set(title=f"t = {float(values.time):g}", aspect="equal")
+    ax.set_axis_off()
+    return ax
+
+
+def by_degree(
+    system: OnGraph,
+    result: xr.DataArray,
+    species: str,
+    *,
+    time: float | None = None,
+    ax: Any = None,
+) -> Any:
+    """A species on each node against the rank of the node's degree, hubs first.
+
+    >>> import networkx, netsplit as ns
+    >>> star = ns.on_graph(ns.examples.brusselator(), networkx.star_graph(9), diffusion={})
+    >>> by_degree(star, ns.simulate(star, 5), "X1").get_ylabel()
+    'X1'
+    """
+    ax, values = _axes(ax), _on_nodes(result, species, time)
+    ax.plot(_ranks(system) + 1, values, ".", markersize=5 if len(system.nodes) < 1000 else 2)
+    ax.set(
+        xlabel="rank of the node's degree",
+        ylabel=_text(species),
+        title=f"t = {float(values.time):g}",
+    )
+    return ax

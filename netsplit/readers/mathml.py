@@ -1,0 +1,133 @@
+"""From libSBML's trees of MathML to our own."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..algebra import combine
+from ..errors import ModelError
+from ..expressions import MAX_NESTING, TIME, Expr, negate, shallow, substitute, too_deep
+
+RATE_OF = "rateOf"
+_PLAIN = dict(EXP="exp", LN="log", ABS="abs", FLOOR="floor", CEILING="ceil", FACTORIAL="factorial")
+_PLAIN |= {name.upper(): name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
+_RECIPROCAL = dict(SEC="cos", CSC="sin", COT="tan", SECH="cosh", CSCH="sinh", COTH="tanh")
+_RELATIONS = dict(LT="<", LEQ="<=", GT=">", GEQ=">=", EQ="==", NEQ="!=")
+_CONSTANTS = dict(CONSTANT_E=math.e, CONSTANT_PI=math.pi, CONSTANT_TRUE=1.0, CONSTANT_FALSE=0.0)
+_CONSTANTS["NAME_AVOGADRO"] = 6.02214179e23  # as SBML Level 3 defines it
+
+
+def _quotient(a: Expr, b: Expr) -> Expr:
+    ratio = ("/", a, b)
+    return ("piecewise", ("ceil", ratio), ("<", ratio, 0.0), ("floor", ratio))
+
+
+def _root(degree: Expr, x: Expr) -> Expr:
+    if degree == 2.0:
+        return ("sqrt", x)
+    odd = ("and", ("<", x, 0.0), ("==", ("mod", degree, 2.0), 1.0))
+    return (
+        "piecewise",
+        ("neg", ("^", ("abs", x), ("/", 1.0, degree))),
+        odd,
+        ("^", x, ("/", 1.0, degree)),
+    )
+
+
+def _minus(first: Expr, second: Expr = None) -> Expr:
+    if second is None:
+        return negate(first)
+    terms = first[1:] if isinstance(first, tuple) and first[0] == "+" else (first,)
+    return ("+", *terms, negate(second))
+
+
+_BUILD: dict[str, Callable[..., Expr]] = {
+    "PLUS": lambda *terms: combine("+", terms),
+    "TIMES": lambda *factors: combine("*", factors),
+    "MINUS": _minus,
+    "DIVIDE": lambda a, b: ("/", a, b),
+    "POWER": lambda a, b: ("^", a, b),
+    "ROOT": lambda *x: _root(*(2.0, *x)[-2:]),
+    "LOG": lambda *x: ("/", ("log10", x[-1]), ("log10", (10.0, *x)[-2])),
+    "PIECEWISE": lambda *parts: ("piecewise", *parts) if parts else math.nan,
+    "MIN": lambda first, *rest: ("min", first, *rest),
+    "MAX": lambda first, *rest: ("max", first, *rest),
+    "QUOTIENT": _quotient,
+    "REM": lambda a, b: ("+", a, ("neg", ("*", b, _quotient(a, b)))),
+    "RATE_OF": lambda name: (RATE_OF, name),
+    "NOT": lambda x: ("not", x),
+    "AND": lambda *x: ("and", *(*x, 1.0, 1.0)[: max(len(x), 2)]),
+    "OR": lambda *x: ("or", *(*x, 0.0, 0.0)[: max(len(x), 2)]),
+    "XOR": lambda *x: ("mod", combine("+", [("!=", part, 0.0) for part in x]), 2.0),
+    "IMPLIES": lambda a, b: ("or", ("not", a), b),
+}
+for _name, _own in _PLAIN.items():
+    _BUILD[_name] = lambda x, *, own=_own: (own, x)
+for _name, _own in _RECIPROCAL.items():
+    _BUILD[_name] = lambda x, *, own=_own: ("/", 1.0, (own, x))
+    _BUILD["ARC" + _name] = lambda x, *, own=_own: ("a" + own, ("/", 1.0, x))
+    _BUILD["ARC" + _own.upper()] = lambda x, *, own=_own: ("a" + own, x)
+
+
+class Converter:
+    """Converts the maths of one model, with its function definitions written out."""
+
+    def __init__(self, libsbml: Any, model: Any) -> None:
+        self.kinds = {
+            getattr(libsbml, name): name[4:] for name in dir(libsbml) if name.startswith("AST_")
+        }
+        self.functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
+        self.bodies: dict[str, tuple[list[str], Expr] | None] = {}
+
+    def __call__(self, node: Any, names: Mapping[str, Expr] | None = None) -> Expr:
+        return substitute(shallow(self._convert(node, 0)), names or {})
+
+    def _convert(self, node: Any, depth: int) -> Expr:
+        if depth > 2 * MAX_NESTING:
+            raise too_deep()
+        kind = self.kinds.get(node.getType(), "UNKNOWN")
+        if node.isNumber():
+            return float(node.getValue())
+        if kind in ("NAME", "NAME_TIME") or kind in _CONSTANTS:
+            return node.getName() if kind == "NAME" else _CONSTANTS.get(kind, TIME)
+        children = []  # libSBML nests a long sum to the left
+        while (
+            kind in ("PLUS", "TIMES")
+            and node.getNumChildren() == 2
+            and node.getChild(0).getType() == node.getType()
+        ):
+            children.append(node.getChild(1))
+            node = node.getChild(0)
+        children = [node.getChild(i) for i in range(node.getNumChildren())] + children[::-1]
+        operands = [self._convert(child, depth + 1) for child in children]
+        if kind == "FUNCTION":
+            return self._call(node.getName(), operands, depth)
+        family, _, name = kind.partition("_")
+        name = name if family in ("FUNCTION", "LOGICAL", "RELATIONAL") else kind
+        if name in _RELATIONS and len(operands) > 1:
+            links = [(_RELATIONS[name], a, b) for a, b in zip(operands, operands[1:], strict=False)]
+            return links[0] if len(links) == 1 else ("and", *links)
+        if name == "DELAY":
+            raise ModelError("delays are not supported")
+        if name not in _BUILD and name not in _RELATIONS:
+            raise ModelError(f"the function {node.getName() or name.lower()!r} is not supported")
+        try:
+            return _BUILD[name](*operands)
+        except (TypeError, KeyError, IndexError):
+            raise ModelError(f"{name.lower()} cannot take {len(operands)} argument(s)") from None
+
+    def _call(self, name: str, operands: list[Expr], depth: int) -> Expr:
+        function = self.functions.get(name)
+        if function is None or function.getBody() is None:
+            raise ModelError(f"the function {name!r} is not defined")
+        if name not in self.bodies:
+            self.bodies[name] = None
+            arguments = [
+                function.getArgument(i).getName() for i in range(function.getNumArguments())
+            ]
+            self.bodies[name] = arguments, self._convert(function.getBody(), depth + 1)
+        if (found := self.bodies[name]) is None:
+            raise ModelError(f"the function {name!r} calls itself")
+        if len(found[0]) != len(operands):
+            raise ModelError(f"{name} takes {len(found[0])} argument(s), not {len(operands)}")
+        return shallow(substitute(found[1], dict(zip(found[0], operands, strict=True))))

@@ -1,0 +1,289 @@
+"""SBML levels 2 and 3, through libSBML. docs/model-format.md says what each part becomes."""
+
+import re
+import warnings
+from typing import Any
+from xml.parsers import expat
+
+from ..algebra import combine
+from ..builder import Builder
+from ..errors import ModelError, optional
+from ..expressions import Expr, negate, symbols
+from ..model import Model
+from .mathml import RATE_OF, Converter
+
+MAX_DEPTH = 1000
+
+
+def check_xml(text: str, source: str) -> str:
+    """The text without its declaration, if it is well-formed XML with no entities of its own."""
+    parser, depth = expat.ParserCreate(), 0
+
+    def refuse(*_: Any) -> None:
+        raise ModelError(
+            f"{source}, line {parser.CurrentLineNumber}: XML entities are not expanded; remove the DOCTYPE"
+        )
+
+    def nest(step: int) -> None:
+        nonlocal depth
+        depth += step
+        if depth > MAX_DEPTH:
+            raise ModelError(
+                f"{source}, line {parser.CurrentLineNumber}: elements are nested more than {MAX_DEPTH} deep"
+            )
+
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
+    parser.StartElementHandler, parser.EndElementHandler = lambda *_: nest(1), lambda *_: nest(-1)
+    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise ModelError(f"{source}: this is not well-formed XML: {error}") from None
+    return text
+
+
+def read_sbml(text: str, source: str) -> Model:
+    text = check_xml(text, source)
+    libsbml = optional("libsbml", "python-libsbml", "Reading SBML")
+    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
+    builder = Builder()
+    builder.place = source
+    with builder.locating():
+        namespaces = document.getNamespaces()
+        for i in range(namespaces.getNumNamespaces() if document.getLevel() > 2 else 0):
+            package = re.search(r"/level3/version\d/(\w+)/version", namespaces.getURI(i))
+            # A flux balance model declares itself optional, but it has no kinetics to simulate.
+            if package and (
+                document.getPackageRequired(namespaces.getURI(i)) or package[1] == "fbc"
+            ):
+                raise ModelError(f"the SBML package {package[1]!r} is not supported")
+        for i in range(document.getNumErrors()):
+            if (error := document.getError(i)).isError() or error.isFatal():
+                builder.place = f"{source}, line {error.getLine()}"
+                raise ModelError(
+                    f"{error.getShortMessage()}: {' '.join(error.getMessage().split())[-400:]}"
+                )
+        if document.getModel() is None or document.getLevel() < 2:
+            raise ModelError("expected a model in SBML level 2 or 3")
+        _Reader(builder, libsbml, document.getModel(), source).read()
+        builder.place = source
+        return builder.finish()
+
+
+class _Reader:
+    def __init__(self, builder: Builder, libsbml: Any, model: Any, source: str) -> None:
+        self.builder, self.model, self.source = builder, model, source
+        self.convert = Converter(libsbml, model)
+        self.species = {species.getId(): species for species in model.getListOfSpecies()}
+        self.initial: dict[str, tuple[Expr, str]] = {}
+        self.formulas: dict[str, tuple[Expr, str]] = {}
+        self.rates: dict[str, tuple[Expr, str]] = {}
+        self.values: dict[str, tuple[Expr, str]] = {}
+        self.reactions: list[tuple[str, dict[str, float], dict[str, float], Expr, str]] = []
+        self.changes: dict[
+            str, list[Expr]
+        ] = {}  # the terms that reactions add to each amount's rate
+        self.varying: dict[str, list[Expr]] = {}  # those that are not a fixed number times a rate
+
+    def at(self, element: Any, name: str = "") -> str:
+        what = f"{element.getElementName()} {name or element.getId()}".strip()
+        self.builder.place = f"{self.source}, line {element.getLine()}, {what}"
+        return self.builder.place
+
+    def read(self) -> None:
+        self._refuse()
+        self._read_rules()
+        for element in self.model.getListOfParameters():
+            self._value(element, element.getValue() if element.isSetValue() else None)
+        for element in self.model.getListOfCompartments():
+            self._value(element, element.getSize() if element.isSetSize() else None)
+        for species in self.species.values():
+            self._read_species(species)
+        for reaction in self.model.getListOfReactions():
+            self._read_reaction(reaction)
+        self._build()
+
+    def _refuse(self) -> None:
+        model = self.model
+        for element in model.getListOfEvents():
+            self.at(element)
+            raise ModelError("events are not supported")
+        for element in (rule for rule in model.getListOfRules() if rule.isAlgebraic()):
+            self.at(element)
+            raise ModelError("algebraic rules are not supported")
+        for element in (r for r in model.getListOfReactions() if r.isSetFast() and r.getFast()):
+            self.at(element)
+            raise ModelError("fast reactions are not supported")
+        if any(constraint.isSetMath() for constraint in model.getListOfConstraints()):
+            warnings.warn(f"{self.source}: its constraints are not checked", stacklevel=6)
+
+    def _read_rules(self) -> None:
+        rules = [
+            (rule, rule.getVariable(), self.rates if rule.isRate() else self.formulas)
+            for rule in self.model.getListOfRules()
+        ]
+        rules += [
+            (rule, rule.getSymbol(), self.initial)
+            for rule in self.model.getListOfInitialAssignments()
+        ]
+        for rule, name, table in rules:
+            place = self.at(rule, name)
+            if rule.isSetMath():
+                if (
+                    name in table
+                    or name in self.formulas
+                    or (table is self.formulas and name in self.rates)
+                ):
+                    raise ModelError(f"{name!r} is set by more than one rule")
+                table[name] = self.convert(rule.getMath()), place
+
+    def _value(self, element: Any, value: Expr) -> None:
+        name, place = element.getId(), self.at(element)
+        if name in self.values:
+            raise ModelError(f"the id {name!r} is used twice")
+        self.values[name] = self.initial.pop(name, (value, place))
+
+    def _size(self, species: Any) -> str | None:
+        """The compartment whose size turns the species' symbol into its amount, if one does."""
+        compartment = self.model.getCompartment(species.getCompartment())
+        if compartment is None:
+            raise ModelError(f"there is no compartment {species.getCompartment()!r}")
+        point = compartment.getSpatialDimensionsAsDouble() == 0
+        point = point and (
+            self.model.getLevel() == 2 or self.values[compartment.getId()][0] is None
+        )
+        return None if species.getHasOnlySubstanceUnits() or point else compartment.getId()
+
+    def _read_species(self, species: Any) -> None:
+        name, _ = species.getId(), self.at(species)
+        size, value = self._size(species), None
+        if species.isSetInitialAmount():
+            value = species.getInitialAmount()
+            value = ("/", value, size) if size and value else value
+        elif species.isSetInitialConcentration():
+            value = species.getInitialConcentration()
+            value = value if size else ("*", value, species.getCompartment())
+        self._value(species, value)
+        held = species.getBoundaryCondition() or species.getConstant() or name in self.formulas
+        ruled = name in self.rates or name in self.formulas
+        self.builder.add_species(name, held and name not in self.rates, None if ruled else size)
+
+    def _stoichiometry(self, reference: Any) -> Expr:
+        if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
+            return self.convert(reference.getStoichiometryMath().getMath())
+        known = reference.isSetStoichiometry() or self.model.getLevel() == 2
+        count, name = reference.getStoichiometry() if known else None, reference.getId()
+        ruled = name in self.initial or name in self.formulas or name in self.rates
+        if name and (ruled or self.model.getLevel() > 2):
+            self._value(reference, count)
+            if (
+                not ruled and count is not None
+            ):  # a formula, so that `parameters` cannot seem to change it
+                self.formulas[name] = self.values[name]
+        if count is None and not ruled:
+            raise ModelError(f"the stoichiometry of {reference.getSpecies()!r} is not set")
+        return name if ruled else count
+
+    def _read_reaction(self, reaction: Any) -> None:
+        name, place, law = reaction.getId(), self.at(reaction), reaction.getKineticLaw()
+        rate: Expr = 0.0
+        if law is None or not law.isSetMath():
+            if self.model.getLevel() == 2 or self.model.getVersion() < 2:
+                raise ModelError("the reaction has no kinetic law")
+            warnings.warn(f"{place}: it has no kinetic law, and does nothing", stacklevel=6)
+        else:
+            local = {}
+            for parameter in (
+                law.getListOfParameters()
+                if self.model.getLevel() == 2
+                else law.getListOfLocalParameters()
+            ):
+                local[parameter.getId()] = own = f"{name}.{parameter.getId()}"
+                self.values[own] = parameter.getValue() if parameter.isSetValue() else None, place
+            rate = self.convert(law.getMath(), local)
+        sides: tuple[dict[str, float], dict[str, float]] = ({}, {})
+        for side, references in zip(
+            sides, (reaction.getListOfReactants(), reaction.getListOfProducts()), strict=True
+        ):
+            for reference in references:
+                count, species = (
+                    self._stoichiometry(reference),
+                    self.species.get(reference.getSpecies()),
+                )
+                self.builder.place = place
+                if species is None:
+                    raise ModelError(f"there is no species {reference.getSpecies()!r}")
+                key = species.getId()
+                if not species.getBoundaryCondition() and (
+                    key in self.rates or key in self.formulas
+                ):
+                    raise ModelError(f"{key!r} is set both by a rule and by this reaction")
+                factor = species.getConversionFactor() or self.model.getConversionFactor() or 1.0
+                term = combine("*", [factor, count, name])
+                term = negate(term) if side is sides[0] else term
+                moves = not (species.getBoundaryCondition() or species.getConstant())
+                if moves:
+                    self.changes.setdefault(key, []).append(term)
+                if (
+                    factor == 1.0
+                    and isinstance(count, float)
+                    and count > 0
+                    and key not in self.rates
+                ):
+                    side[key] = side.get(key, 0.0) + count
+                elif moves and count != 0.0:
+                    self.varying.setdefault(key, []).append(term)
+        self.reactions.append((name, *sides, rate, place))
+
+    def _without_rate_of(self, tree: Expr, within: tuple[str, ...] = ()) -> Expr:
+        if not isinstance(tree, tuple):
+            return tree
+        if tree[0] != RATE_OF:
+            return (tree[0], *(self._without_rate_of(operand, within) for operand in tree[1:]))
+        name = tree[1]
+        if name not in self.values or name in within or symbols(self.formulas.get(name, (0.0,))[0]):
+            raise ModelError(f"rateOf({name}) is not defined")
+        rate = (
+            self.rates[name][0] if name in self.rates else combine("+", self.changes.get(name, []))
+        )
+        if size := self.builder.compartments.get(name):
+            rate = ("/", ("+", rate, ("neg", ("*", name, (RATE_OF, size)))), size)
+        return self._without_rate_of(rate, (*within, name))
+
+    def _build(self) -> None:
+        builder, used = self.builder, set(self.builder.compartments.values())
+
+        def final(tree: Expr, place: str) -> Expr:
+            builder.place = place
+            tree = self._without_rate_of(tree)
+            used.update(symbols(tree))
+            return tree
+
+        for name in [
+            *self.initial,
+            *(self.formulas.keys() | self.rates.keys()) - self.values.keys(),
+        ]:
+            builder.place = (self.initial | self.formulas | self.rates)[name][1]
+            raise ModelError(f"there is nothing named {name!r} to set")
+        for name, (tree, place) in self.formulas.items():
+            builder.define(name, final(tree, place), formula=True)
+        for name, (tree, place) in self.rates.items():
+            builder.drift(name, final(tree, place))
+        for name, terms in self.varying.items():
+            builder.drift(name, final(combine("+", terms), self.values[name][1]))
+        for name, left, right, rate, place in self.reactions:
+            builder.define(name, final(rate, place), formula=True)
+            builder.react_net(left, right, builder.formulas[name])
+        for name, (tree, place) in self.values.items():
+            if tree is not None and name not in self.formulas:
+                builder.define(name, final(tree, place))
+        for name, (tree, builder.place) in self.values.items():
+            if (
+                tree is None
+                and name not in self.formulas
+                and (name in used or name in builder.species)
+            ):
+                if self.model.getCompartment(name) is None:
+                    raise ModelError(f"{name!r} has no value")
+                warnings.warn(f"{builder.place}: it has no size, so 1 is used", stacklevel=6)
+                builder.define(name, 1.0)

@@ -1,0 +1,184 @@
+"""A model's reactions, and the hops of a graph, as the tables of the stochastic kernels."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..coloring import lists
+from ..errors import ModelError
+from ..expressions import TIME
+from ..kernels import events, leap, random, ssa
+from ..kernels.coloring import Lists
+from ..kernels.job import Job
+from ..kernels.lanes import zeros
+from ..kernels.sparse import Matrix
+from ..kinetics import columns_of, ranges
+from .setup import Setup
+from .tables import factors_of, ints
+
+
+def _private(size: int, kind: Any) -> np.ndarray:
+    """Zeros that share no cache line with another thread's."""
+    return np.zeros(size + 64, kind)[32:-32]
+
+
+def _joined(parts: list[Any]) -> Lists:
+    return Lists(
+        ints(np.cumsum([0, *map(np.size, parts)])),
+        ints(np.concatenate([[], *map(np.ravel, parts)])),
+    )
+
+
+class Channels:
+    """The reactions in this `order`, and then a hop for each species that diffuses."""
+
+    def __init__(self, setup: Setup, order: np.ndarray) -> None:
+        kinetics, definition = setup.kinetics, setup.definition
+        for name in definition.drifts:
+            raise ModelError(
+                f"{name!r} follows a differential equation (in SBML a rate rule, a conversion factor "
+                "or a changing stoichiometry), which has no events to sample"
+            )
+        for j in columns_of(kinetics.change)[
+            (kinetics.change.data % 1 != 0) | (abs(kinetics.change.data) > 2**30)
+        ][:1]:
+            raise ModelError(
+                f"{setup.model.reactions[j]!r} does not change its species by whole numbers below 2^30"
+            )
+        self.setup, self.size = setup, len(definition.species)
+        self.hops = np.flatnonzero(setup.diffusion)
+        hops = sparse.eye_array(self.size, format="csc")[:, self.hops]
+        self.orders = sparse.hstack([kinetics.orders[:, order], hops], "csc")
+        self.change = sparse.hstack([kinetics.change[:, order], -hops], "csc")
+        self.inputs = sparse.hstack([kinetics.inputs[:, kinetics.law_of[order]], 0 * hops], "csc")
+        self.inputs.eliminate_zeros()
+        self.factors = np.append(kinetics.factors[order], setup.diffusion[self.hops])
+        self.laws = np.append(
+            np.where(kinetics.live[kinetics.law_of], kinetics.law_of, -1)[order],
+            [-1] * len(self.hops),
+        )
+        self.sources = np.append(setup.sources[order], [setup.program.one] * len(self.hops))
+        self.count = len(self.factors)
+
+    @functools.cached_property
+    def _tables(self) -> tuple[Any, ...]:
+        """The fields of Events from `rows` to `outflow`."""
+        change, size = self.change, self.size
+        species, starts = factors_of(self.orders)
+        owner = np.repeat(np.arange(self.count), np.diff(starts))
+        position = np.arange(len(species)) - starts[owner]
+        powers = self.orders.data.astype(int)
+        taken = ranges(0 * powers, powers)  # x (x - 1) (x - 2) ...
+        rows = np.zeros((self.count + 1, events.ROW), np.int32)
+        rows[:, [events.FIRST, events.SECOND]] = size
+        for column in (events.FIRST, events.SECOND):
+            rows[owner[position == column], column] = species[position == column]
+        rows[owner[position == 1], events.TAKEN] = taken[position == 1]
+
+        # A law that does not vanish with a reactant must still wait for enough of it.
+        order = self.orders[change.indices, columns_of(change)] if change.nnz else np.zeros(0)
+        gated = -change.data > order
+        gates = np.c_[columns_of(change), change.indices, -change.data - 1, np.ones(change.nnz)][
+            gated
+        ]
+        extras = np.r_[np.c_[owner, species, taken, 0 * taken][position > 1], gates].astype(int)
+        extras = extras[np.argsort(extras[:, 0], kind="stable")]
+        rows[:, events.EXTRAS] = 3 * np.searchsorted(extras[:, 0], np.arange(self.count + 1))
+        rows[:, events.CHANGES] = 2 * change.indptr
+        rows[:-1, events.LAW], rows[:-1, events.SOURCE] = self.laws, self.sources
+        rows[:-1, events.HOP] = np.append(np.full(self.count - len(self.hops), -1), self.hops)
+
+        reads = sparse.csr_array((self.orders != 0) + (change < 0) + (self.inputs != 0))
+        reads.resize(size + 1, self.count)
+        return (
+            *(rows, ints(extras[:, 1:]), ints(np.c_[change.indices, change.data])),
+            *(
+                ints(np.maximum(order + change.data, 0)),
+                self.factors,
+                np.diff(self.inputs.indptr) > 0,
+            ),
+            *(lists(reads), np.bincount(self.inputs.indices, minlength=size + 1) > 0),
+            *self._law_tables(),
+            self._outflow(),
+        )
+
+    def _law_tables(self) -> tuple[Any, ...]:
+        program, definition = self.setup.program, self.setup.definition
+        codes = [program.slice([register]) for register in program.outputs.tolist()]
+        reads = [
+            np.unique(np.append(code[:, 2:], top))
+            for code, top in zip(codes, program.outputs, strict=True)
+        ]
+        timed = [
+            law
+            for law, tree in enumerate(self.setup.kinetics.coefficients)
+            if TIME in definition.needs([tree])
+        ]
+        first = len(self.setup.kinetics.coefficients)
+        draws = [(definition.index[name], first + 3 * d) for d, name in enumerate(definition.draws)]
+        inputs = _joined([registers[registers < self.size] for registers in reads])
+        return (
+            ints(np.flatnonzero(np.isin(self.laws, timed))),
+            ints(draws),
+            _joined(codes),
+            inputs,
+            program.outputs,
+        )
+
+    def _outflow(self) -> Matrix:
+        edges = self.setup.outflow()
+        totals, degrees = edges.data.astype(float), np.diff(edges.indptr)
+        for place in range(1, degrees.max(initial=0)):
+            entries = edges.indptr[:-1][degrees > place] + place
+            totals[entries] += totals[entries - 1]
+        return Matrix(ints(edges.indptr), ints(edges.indices), totals)
+
+    def arguments(self, job: Job, tau: float | None, method: str) -> tuple[Any, ...]:
+        """Events, Candidates and Leaps, for one thread."""
+        nodes, program = self.setup.nodes, self.setup.program
+        entries, channels = nodes * (self.size + 1), nodes * self.count
+        state = events.Events(
+            *(nodes, self.size + 1, self.count, *self._tables, random.new_stream()),
+            *(
+                zeros(job.constants[0].size),
+                len(program.constants),
+                zeros(program.length),
+                zeros(program.length),
+            ),
+            *(
+                _private(entries, np.int64),
+                zeros(2 * channels),
+                zeros(6),
+                zeros(len(self.setup.definition.draws)),
+            ),
+        )
+        candidates = ssa.Candidates(
+            *(_private(entries, np.int64), _private(entries, np.int32)),
+            *(
+                _private(channels, np.int32),
+                _private(channels, np.int32),
+                _private(ssa.CLASSES * channels, np.int32),
+            ),
+            *(_private(ssa.CLASSES, np.int32), zeros(ssa.CLASSES), _private(2, np.int64)),
+        )
+        if method == "ssa":
+            return state, candidates, None
+        work = zeros(channels), zeros(3 * (self.size + 1)), _private(self.size + 1, np.int64)
+        return (
+            state,
+            candidates,
+            leap.Leaps(tau or 0.0, method == "leap", *self._kinds(method), *work),
+        )
+
+    def _kinds(self, method: str) -> tuple[np.ndarray, np.ndarray]:
+        """Which species a long leap gets wrong, and which reactions have a binomial law."""
+        used = -self.change.minimum(0)
+        linear = (self.orders.sum(axis=0) == 1) & (abs(self.orders - used).sum(axis=0) == 0)
+        exact = linear & (np.diff(self.inputs.indptr) == 0) & (method == "leap")
+        exact[self.count - len(self.hops) :] = False
+        touches = sparse.csr_array(
+            (self.orders != 0) + (self.change != 0) + (self.inputs != 0), dtype=float
+        )
+        return touches @ np.where(exact, 1, 2) > 1, linear

@@ -1,0 +1,238 @@
+"""A reactor made ready for the solvers."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from ..errors import ModelError, doubt
+from ..expressions import TIME
+from ..gas import PRESSURE, TEMPERATURE, Reactor
+from ..kernels import gas as kernels
+from ..kernels import job as jobs
+from ..kernels import network
+from ..kernels.lanes import zeros
+from ..kernels.thermochemistry import GAS_CONSTANT, PLOG, Mixture
+from ..kinetics import columns_of
+from ..partitioning import Partition
+from . import inputs
+from .blocks import blocks_of
+from .setup import Batch, Setup
+from .tables import Tables, ints, rows_of
+
+WARMING = 20.0
+"""A gas that has warmed by fewer kelvins than this has not ignited."""
+
+
+class GasSetup(Setup):
+    can_group = False
+    tightest = 1.0
+
+    def __init__(self, reactor: Reactor) -> None:
+        super().__init__(reactor.model)
+        self.mechanism, self.isobaric = reactor.model, reactor.hold == "pressure"
+        self.count = len(self.definition.species)
+        self.size, self.watch = self.count + 2, self.count + 1
+        reactions = self.mechanism._reactions
+        self.source = np.repeat(np.arange(len(reactions)), [1 + r.reversible for r in reactions])
+        self.dependent = [j for j, reaction in enumerate(reactions) if reaction.kind is not None]
+        weights = [
+            (row, *pair)
+            for row, j in enumerate(self.dependent)
+            for pair in reactions[j].efficiencies
+        ]
+        rows, columns, values = np.array(weights).reshape(-1, 3).T
+        self.bodies = sparse.csr_array(
+            (values, (ints(rows), ints(columns))), (len(self.dependent), self.size)
+        )
+
+    def batch(self, system: Any, time: float, initial: Any, parameters: Any) -> Batch:
+        if initial is not None or parameters:
+            raise ModelError(
+                "a reactor takes no initial or parameters; give ns.reactor a temperature, a pressure "
+                "and a composition, which may be the last state of a result"
+            )
+        state = dict(system._state)
+        temperature, pressure = state.pop(TEMPERATURE), state.pop(PRESSURE)
+        shape = np.broadcast_shapes(*(value.shape for value in system._state.values()))
+        amounts = np.zeros((*(shape or [1]), 1, self.size))
+        for name, share in state.items():
+            amounts[:, 0, self.definition.index[name]] = share
+        total = pressure / (GAS_CONSTANT * temperature)
+        amounts *= (total / amounts.sum(axis=(1, 2)))[:, None, None]
+        amounts[:, 0, -2], amounts[:, 0, -1] = total, temperature
+        cells = {"cell": xr.Variable("cell", np.arange(shape[0]))} if shape else {}
+        grid = inputs.Grid({"cell": shape[0]} if shape else {}, cells, {})
+        return Batch(grid, self.definition.start(time), amounts, 1.0, np.zeros((1, 1, 0)), True)
+
+    def states(self, batch: Batch) -> np.ndarray:
+        return batch.amounts[:, 0]
+
+    def atol(
+        self, batch: Batch, times: np.ndarray, stops: np.ndarray, rtol: float, atol: Any
+    ) -> np.ndarray:
+        """Radicals matter from mole fractions of 1e-12 or so."""
+        return np.zeros((len(batch.amounts), self.size)) + (
+            atol or 1e-9 * rtol * batch.amounts[:, :, -2]
+        )
+
+    @functools.cached_property
+    def _constant_part(self) -> tuple[Any, ...]:
+        """The fields of a Mixture up to `equilibria`."""
+        reactions, thermo = self.mechanism._reactions, self.mechanism._thermo
+        terms, rows, starts, pressures = [reaction.rate for reaction in reactions], [], [], []
+        for j in sorted(self.dependent, key=lambda j: reactions[j].kind == PLOG):
+            reaction = reactions[j]
+            levels, first = np.unique(reaction.pressures, return_index=True)
+            span = (
+                (len(starts), len(starts) + len(levels))
+                if reaction.kind == PLOG
+                else (len(terms), 0)
+            )
+            rows.append((reaction.kind, j, *span))
+            starts += list(len(terms) + first)
+            pressures += list(np.log(levels))
+            terms += reaction.terms
+        backward = np.flatnonzero(np.diff(self.source, prepend=-1) == 0)
+        changes = sparse.vstack(
+            [sparse.csr_array((1, self.count)), -self.kinetics.change[:, backward].T]
+        )
+        return (
+            *(
+                self.count,
+                self.isobaric,
+                ints(np.cumsum([0, *map(len, thermo)])),
+                np.concatenate(thermo),
+            ),
+            *np.array(terms, float).reshape(-1, 4).T.copy(),
+            *(ints(sorted(rows, key=lambda row: row[1])), rows_of(self.bodies)),
+            *(ints([*starts, len(terms)]), np.array(pressures, float), rows_of(changes)),
+        )
+
+    def _mixture(self, order: np.ndarray, wide: bool) -> Mixture:
+        """With the one-way reactions in this order."""
+        backward = np.diff(self.source, prepend=-1) == 0
+        orders = self.kinetics.orders.sum(axis=0)
+        directions = (
+            ints(array[order]) for array in (self.source, backward.cumsum() * backward, orders)
+        )
+        lengths = (2, *[self.count] * 3, len(self._constant_part[4]), len(self.dependent))
+        lengths += (
+            len(self.mechanism._reactions),
+            backward.sum() + 1,
+            int(orders.max(initial=0)) + 1,
+        )
+        return Mixture(*self._constant_part, *directions, *(zeros(n, wide) for n in lengths))
+
+    @functools.cached_property
+    def _whole(self) -> tuple[Any, ...]:
+        """Tables for the species, N and T, and the third-body fields of a Gas."""
+        change, count = self.kinetics.change, len(self.source)
+        change = sparse.vstack(
+            [change, change.sum(axis=0)[None], sparse.csr_array((1, count))], "csc"
+        )
+        orders = sparse.vstack([self.kinetics.orders, sparse.csr_array((2, count))], "csc")
+        order = Tables.order(change)[0]
+        owners = np.flatnonzero(np.isin(self.source[order], self.dependent))
+        rows = np.searchsorted(self.dependent, self.source[order[owners]])
+        weights = self.bodies[rows]
+        owners, rows = owners[columns_of(weights)], rows[columns_of(weights)]
+        by = [
+            np.c_[order, np.full(count, i)]
+            for i in [self.count + 1, self.count][: 1 + self.isobaric]
+        ]
+        dependence = np.concatenate([*by, np.c_[order[owners], weights.indices]])
+        tables = Tables.build(orders, change, dependence, np.inf, dense=(self.count + 1,))
+        return tables, count + len(dependence), (ints(owners), ints(rows), weights.data)
+
+    def _held(self, size: int, slots: int, wide: bool) -> network.Coefficients:
+        """Coefficients that the gas fills in itself."""
+        none = ints([])
+        return network.Coefficients(
+            size, 0, none, np.zeros(0), none, none, zeros(size + 2, wide), zeros(slots, wide)
+        )
+
+    def implicit_systems(self, job: Any, threads: int, wide: bool, positive: bool) -> list[Any]:
+        tables, slots, bodies = self._whole
+        helds = (self._held(self.size, slots, wide) for _ in range(threads))
+        return [
+            kernels.Gas(self._mixture(tables.reactions, wide), tables.network(k, k, True), *bodies)
+            for k in helds
+        ]
+
+    @functools.cached_property
+    def _merge(self) -> sparse.csr_array:
+        """Declared duplicates are summed onto the first of them, since one may be negative."""
+        texts, first = list(self.mechanism.reactions), {}  # type: ignore[var-annotated]
+        flags = [self.mechanism._reactions[source].duplicate for source in self.source]
+        onto = [first.setdefault(texts[j], j) if flag else j for j, flag in enumerate(flags)]
+        return sparse.csr_array(
+            (np.ones(len(onto)), (onto, range(len(onto)))), (len(onto), len(onto))
+        )
+
+    def splitting_systems(
+        self,
+        job: Any,
+        partition: Partition,
+        threads: int,
+        rtol: float,
+        together: bool = False,
+        wide: bool = False,
+    ) -> list[Any]:
+        blocks, count = blocks_of(partition), len(self.source)
+        if len(blocks.implicit):
+            raise ModelError(
+                "the groups of a gas can only be a reaction and its reverse, of order 2 or less; use method='implicit'"
+            )
+        merge = rows_of(self._merge[blocks.slots])
+        return [
+            kernels.GasFlows(
+                self._mixture(np.arange(count), False),
+                blocks.flows(self._held(self.count, len(blocks.slots), False)),
+                *(merge, zeros(count), zeros(self.size)),
+            )
+            for _ in range(threads)
+        ]
+
+    def team_work(self, partition: Partition | None) -> float:
+        return 0
+
+    def keep(self, species: np.ndarray) -> np.ndarray:
+        return ints([*species, self.count, self.count + 1])
+
+    def name(self, entry: int) -> tuple[str, str]:
+        return (*self.definition.species, "total amount", "temperature")[entry], ""
+
+    def unpack(
+        self, out: np.ndarray, reports: np.ndarray, batch: Batch
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        out = out.swapaxes(0, 1)
+        total, temperature = out[..., -2], out[..., -1]
+        pressure = GAS_CONSTANT * total * temperature
+        if self.isobaric:
+            out[..., :-2] *= (pressure[:1] / pressure)[..., None]
+            pressure = pressure[:1] + 0 * pressure
+        ignited = np.fmax.reduce(temperature) > temperature[0] + WARMING
+        ignited &= reports[:, jobs.LAST_SLOPE] < 0.9 * reports[:, jobs.PEAK]
+        delay = np.where(ignited, reports[:, jobs.PEAK_TIME] - batch.start[TIME], np.nan)
+        self._check_range(temperature)
+        coords = {
+            "temperature": (temperature, "K"),
+            "pressure": (pressure, "Pa"),
+            "ignition_delay": (delay, "s"),
+        }
+        return out[:, :, None, :-2], coords
+
+    def _check_range(self, temperature: np.ndarray) -> None:
+        """Large mechanisms fit a few heavy species to 2000 K only, and those are gone by then."""
+        low, high = (
+            np.percentile(self.mechanism._limits[:, 0], 90),
+            np.percentile(self.mechanism._limits[:, 1], 10),
+        )
+        for value in temperature[(temperature < 0.7 * low) | (temperature > 1.25 * high)][:1]:
+            doubt(
+                f"a temperature of {value:.0f} K is far outside {low:.0f} to {high:.0f} K, the range "
+                "of the thermodynamic data"
+            )

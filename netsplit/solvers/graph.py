@@ -1,0 +1,166 @@
+"""A model on a graph, made ready for the solvers."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..arguments import by_name, numbers
+from ..errors import ModelError, unknown
+from ..graph import OnGraph, matchings_of
+from ..kernels import exchange
+from ..kernels import graph as kernels
+from ..kernels.lanes import WIDTH, zeros
+from ..kernels.sparse import Matrix
+from ..kernels.team import SLABS
+from ..partitioning import Partition
+from . import inputs
+from .setup import Batch, Setup
+from .tables import ints
+
+
+class GraphSetup(Setup):
+    tightest = 1.0  # ahead of a front, amounts fall off without limit
+    exact = False
+
+    def __init__(self, system: OnGraph, counting: bool = False) -> None:
+        super().__init__(system.model, counting)
+        self.system, self.node_labels, self.nodes = system, system.nodes, len(system.nodes)
+        self.count, self.size = self.size, self.size * self.nodes
+        self.diffusion, self.drain = system._diffusion, system._inflow.sum(axis=0).astype(float)
+        if self.size >= 2**31:
+            raise ModelError(
+                f"{self.count:,} species on {self.nodes:,} nodes is more than 2^31 amounts"
+            )
+
+    def given(self, initial: Any, parameters: Any) -> inputs.Grid:
+        values = by_name("parameters", parameters, self.definition) | by_name(
+            "initial", initial, self.definition
+        )
+        return inputs.make_grid(
+            {name: self._on_nodes(name, value) for name, value in values.items()},
+            ("run", "node") if self.counting else ("node",),
+        )
+
+    def _on_nodes(self, name: str, value: Any) -> Any:
+        """A number, or a DataArray whose "node" dimension is in the graph's order."""
+        labels = self.node_labels
+        if isinstance(value, Mapping | pd.Series):
+            model = self.model
+            filled = np.full(
+                self.nodes,
+                model.parameters[name] if name in model.parameters else model.initial[name],
+            )
+            items = dict(value.items())
+            filled[self._places(name, list(items))] = numbers(repr(name), list(items.values()))
+            value = filled
+        if not isinstance(value, xr.DataArray):
+            value = numbers(repr(name), value)
+            if value.ndim > 1:
+                raise ModelError(
+                    f"{name!r} has {value.ndim} dimensions; name them with a DataArray"
+                )
+            value = xr.DataArray(value, dims=["node"][: value.ndim])
+        if value.sizes.get("node", self.nodes) != self.nodes:
+            raise ModelError(
+                f"{name!r} has {value.sizes['node']} values for {self.nodes} nodes; "
+                "to scan it, give a DataArray with a dimension of another name"
+            )
+        if "node" in value.indexes and not value.indexes["node"].equals(labels):
+            value = value.isel(node=np.argsort(self._places(name, list(value.indexes["node"]))))
+        return value.drop_vars("node", errors="ignore")
+
+    def _places(self, name: str, labels: list[Any]) -> np.ndarray:
+        places = self.node_labels.get_indexer(pd.Index(labels, object, tupleize_cols=False))
+        for i in np.flatnonzero(places < 0)[:1]:
+            raise unknown(f"node in {name!r}:", labels[i], map(str, self.node_labels))
+        if len(np.unique(places)) < len(places):
+            raise ModelError(f"{name!r} has a node more than once")
+        return places
+
+    def _nodes(self, batch_constants: np.ndarray) -> kernels.Nodes:
+        varying = batch_constants.shape[1] > 1
+        return kernels.Nodes(
+            self.nodes, self.count, self.diffusion, zeros(batch_constants[0].size * varying)
+        )
+
+    @functools.cached_property
+    def _links(self) -> tuple[Any, ...]:
+        """The fields of a Graph from `inflow` to `pieces`."""
+        inflow = self.system._inflow
+        values = np.zeros(0) if (inflow.data == 1).all() else inflow.data
+        gain = inflow.sum(axis=1).astype(float)
+        balanced = bool(np.allclose(gain, self.drain, rtol=0.05, atol=0))
+        pieces = ints(connected_components(inflow, directed=False)[1])
+        return (
+            Matrix(ints(inflow.indptr), ints(inflow.indices), values),
+            gain,
+            self.drain,
+            balanced,
+            pieces,
+        )
+
+    def implicit_systems(self, job: Any, threads: int, wide: bool, positive: bool) -> list[Any]:
+        nets = super().implicit_systems(job, threads, True, positive)
+        shared = (
+            zeros((-(-self.nodes // WIDTH) + 1) * len(nets[0].lu), wide=True),
+            zeros(SLABS * self.count),
+            zeros(2 * (self._links[-1].max() + 1) * self.count),
+        )
+        nodes = self._nodes(job.constants)
+        return [
+            kernels.Graph(nodes, net, *self._links, *shared, zeros(3 * self.count, True))
+            for net in nets
+        ]  # type: ignore[call-arg]
+
+    def splitting_systems(
+        self,
+        job: Any,
+        partition: Partition,
+        threads: int,
+        rtol: float,
+        together: bool = False,
+        wide: bool = False,
+    ) -> list[Any]:
+        nodes, matchings = self._nodes(job.constants), matchings_of(self.system)
+        fastest = (
+            self.drain.max() * self.diffusion.max(initial=0) * bool(len(self.kinetics.factors))
+        )
+        return [
+            exchange.GraphFlows(
+                nodes,
+                flows,
+                *matchings,
+                self.system._flux == "limited",
+                float(fastest),
+                zeros(self.count, True),
+            )
+            for flows in super().splitting_systems(job, partition, threads, rtol, wide=True)
+        ]
+
+    def team_work(self, partition: Partition | None) -> float:
+        return (self.size + self.system._inflow.nnz) / 10_000
+
+    def outflow(self) -> sparse.csr_array:
+        return self.system.adjacency
+
+    def keep(self, species: np.ndarray) -> np.ndarray:
+        return ints(np.arange(0, self.size, self.count, dtype=np.int32)[:, None] + species)
+
+    def name(self, entry: int) -> tuple[str, str]:
+        node, species = divmod(entry, self.count)
+        return self.definition.species[
+            species
+        ], f" on node {self.node_labels[node : node + 1].tolist()[0]!r}"
+
+    def unpack(
+        self, out: np.ndarray, reports: np.ndarray, batch: Batch
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        return out.reshape(*out.shape[:2], self.nodes, out.shape[2] // self.nodes).swapaxes(
+            0, 1
+        ), {}

@@ -1,0 +1,171 @@
+"""Sliders with a live plot."""
+
+import base64
+import io
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import xarray as xr
+
+from . import plots
+from .errors import ModelError, SolverError, optional, unknown
+from .gas import PRESSURE, TEMPERATURE, Reactor, reactor
+from .solvers.deterministic import simulate
+from .solvers.stochastic import sample
+
+_OPTIONS = ("dt", "tau", "rtol", "atol", "seed", "runs")
+
+
+def explore(
+    system: Any, times: Any, *, plot: Callable[..., Any] | None = None, **settings: Any
+) -> Any:
+    """Sliders over a model, with a plot that follows them. It needs ipywidgets.
+
+    Where a notebook is read without being run, the plot shows as a still picture.
+
+    Parameters
+    ----------
+    system : a system, or a function that makes one from the sliders' values
+    times
+        As for `simulate`.
+    plot : function of (result, ax=...), optional
+        The default is `plots.history`.
+    **settings
+        (low, high) or (low, high, start) makes a slider, logarithmic if it spans a factor of 100.
+        It may be for a parameter, an initial value, a reactor's temperature, pressure or species,
+        or an option such as `dt`. One for `time` goes to `plot`, and needs no new run. Anything
+        else is passed to `simulate`, or to `sample` if `method` is one of its.
+
+    Examples
+    --------
+    >>> import netsplit as ns
+    >>> panel = explore(ns.parse("A -> @ k \\n k = 1 \\n A = 9"), 5, k=(0.01, 10))
+    >>> panel.sliders["k"].value = 0.1
+    >>> panel.result.sel(species="A", time=5).round(2).item()
+    5.46
+    """
+    ranges = {name: value for name, value in settings.items() if _is_range(name, value)}
+    options = {name: value for name, value in settings.items() if name not in ranges}
+    solve = sample if options.get("method") in ("ssa", "leap", "poisson") else simulate
+    known = {} if callable(system) else _settable(system)
+    for name in () if callable(system) else ranges.keys() - known.keys() - {"time", *_OPTIONS}:
+        raise unknown("name for a slider:", name, known)
+
+    def run(values: dict[str, float]) -> xr.DataArray:
+        given = options | {
+            name: values.pop(name) for name in _OPTIONS if name in values and name not in known
+        }
+        given |= {name: round(given[name]) for name in ("seed", "runs") if name in given}
+        if callable(system):
+            return solve(system(**values), times, **given)
+        if isinstance(system, Reactor):
+            state = known | values
+            conditions = {name: state.pop(name) for name in ("temperature", "pressure")}
+            return solve(
+                reactor(system.model, **conditions, composition=state, hold=system.hold),
+                times,
+                **given,
+            )
+        for name, value in values.items():
+            kind = (
+                "parameters" if name in getattr(system, "model", system).parameters else "initial"
+            )
+            given[kind] = {
+                **given.get(kind, {}),
+                name: round(value) if (kind, solve) == ("initial", sample) else value,
+            }
+        return solve(system, times, **given)
+
+    return _panel(ranges, known, run, plot or plots.history)
+
+
+def _is_range(name: str, value: Any) -> bool:
+    numeric = isinstance(value, tuple | list) and all(
+        isinstance(end, numbers.Real) for end in value
+    )
+    if (
+        numeric
+        and name != "refine"
+        and (len(value) not in (2, 3) or not -math.inf < value[0] < value[1] < math.inf)
+    ):
+        raise ModelError(
+            f"the slider {name!r} needs (low, high) or (low, high, start), not {value!r}"
+        )
+    return numeric and name != "refine"
+
+
+def _settable(system: Any) -> dict[str, Any]:
+    if isinstance(system, Reactor):
+        state = dict.fromkeys(system.model.species, 0.0) | system._state
+        return {"temperature": state.pop(TEMPERATURE), "pressure": state.pop(PRESSURE)} | state
+    model = getattr(system, "model", system)
+    return {**model.initial, **model.parameters}
+
+
+def _slider(widgets: Any, name: str, limits: tuple[float, ...], current: Any) -> Any:
+    low, high = limits[:2]
+    wide = 0 < 100 * low <= high
+    middle = high if name == "time" else math.sqrt(low * high) if wide else (low + high) / 2
+    inside = current is not None and not getattr(current, "ndim", 0) and low <= current <= high
+    start = limits[2] if len(limits) > 2 else float(current) if inside else middle
+    shared = {
+        "value": start,
+        "description": name,
+        "continuous_update": False,
+        "readout_format": ".4~g",
+    }
+    shared["style"] = {"description_width": "7em"}
+    if wide:
+        return widgets.FloatLogSlider(
+            min=math.log10(low), max=math.log10(high), step=0.02, **shared
+        )
+    return widgets.FloatSlider(min=low, max=high, step=(high - low) / 100, **shared)
+
+
+def _panel(
+    ranges: dict[str, Any], known: dict[str, Any], run: Callable[..., Any], plot: Callable[..., Any]
+) -> Any:
+    from matplotlib.figure import Figure
+
+    widgets = optional("ipywidgets", "ipywidgets", "explore")
+
+    class Panel(widgets.VBox):  # type: ignore[name-defined]
+        def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+            still = {
+                "image/png": base64.b64encode(picture.value).decode(),
+                "text/plain": "<sliders>",
+            }
+            return super()._repr_mimebundle_(**options) | still
+
+    sliders = {
+        name: _slider(widgets, name, limits, known.get(name)) for name, limits in ranges.items()
+    }
+    picture, message = (
+        widgets.Image(format="png", layout={"align_self": "flex-start"}),
+        widgets.Label(),
+    )
+    panel = Panel([*sliders.values(), picture, message])
+    panel.sliders, panel.picture, panel.message = sliders, picture, message
+
+    def draw(rerun: bool) -> None:
+        values = {name: slider.value for name, slider in sliders.items()}
+        moment = {"time": values.pop("time")} if "time" in values else {}
+        if rerun:
+            panel.result = run(values)
+        figure, png = Figure(layout="constrained"), io.BytesIO()
+        plot(panel.result, ax=figure.subplots(), **moment)
+        figure.savefig(png, format="png")
+        picture.value, message.value = png.getvalue(), ""
+
+    def moved(change: dict[str, Any]) -> None:
+        try:
+            draw(change["owner"] is not sliders.get("time"))
+        except (ModelError, SolverError) as error:
+            message.value = f"The plot is out of date: {error}"
+
+    draw(True)  # outside any callback, so that an error here is raised and not swallowed
+    for slider in sliders.values():
+        slider.observe(moved, "value")
+    return panel

@@ -1,0 +1,60 @@
+"""Runs the notebooks under papermill: `make notebooks`, `make paper` and the tests share this."""
+
+import argparse
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import jupytext
+import nbformat
+import papermill
+
+ROOT = Path(__file__).parent.parent
+SOURCES = sorted((ROOT / "notebooks").glob("[0-9]*.py"))
+COMPILING = "netsplit is compiling its kernels; later runs reuse them.\n"
+
+
+def execute(source, **parameters):
+    """The notebook, run from its .py, without what would only make sense on this machine."""
+    os.environ["PATH"] = str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "notebook.ipynb")
+        nbformat.write(jupytext.read(source), path)
+        notebook = papermill.execute_notebook(
+            path, None, parameters, progress_bar=False, cwd=folder
+        )
+    notebook.metadata = {key: notebook.metadata[key] for key in ("kernelspec", "language_info")}
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if _tidy(output)]
+    return nbformat.from_dict(notebook)
+
+
+def _tidy(output):
+    """Whether an output is worth keeping, once it has lost its live widget and notice of compiling."""
+    if output.output_type == "stream":
+        output.text = output.text.replace(COMPILING, "")
+        return bool(output.text)
+    is_widget = output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+    return not is_widget or "image/png" in output.data
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--paper", action="store_true", help="at the paper's sizes, into build/")
+    parser.add_argument("only", nargs="*", help="the numbers of the notebooks, such as 05")
+    options = parser.parse_args()
+    folder = ROOT / ("build" if options.paper else "notebooks")
+    folder.mkdir(exist_ok=True)
+    for source in SOURCES:
+        if source.name.startswith(tuple(options.only) or ""):
+            print(source.stem, flush=True)
+            larger = (
+                {"paper": True}
+                if options.paper and "\npaper = " in source.read_text("utf-8")
+                else {}
+            )
+            nbformat.write(execute(source, **larger), folder / f"{source.stem}.ipynb")

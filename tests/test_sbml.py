@@ -1,0 +1,230 @@
+import collections
+import csv
+import re
+import warnings
+
+import libsbml
+import numpy as np
+import pytest
+
+import netsplit as ns
+
+
+def math(formula):
+    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).partition("?>")[2]
+
+
+def reaction(name, source, target, law, local="", flags='reversible="false"'):
+    local = local and f'<listOfParameters><parameter id="k" value="{local}"/></listOfParameters>'
+    return f"""<reaction id="{name}" {flags}>
+        <listOfReactants><speciesReference species="{source}"/></listOfReactants>
+        <listOfProducts><speciesReference species="{target}"/></listOfProducts>
+        <kineticLaw>{math(law)}{local}</kineticLaw></reaction>"""
+
+
+def document(reactions, before="", after="", amount=10):
+    return f"""<?xml version="1.0" encoding="UTF-8"?>
+    <sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model>
+    <listOfCompartments><compartment id="cell" size="2" constant="false"/></listOfCompartments>
+    <listOfSpecies><species id="S" compartment="cell" initialConcentration="{amount}"/>
+    <species id="P" compartment="cell" initialAmount="0"/></listOfSpecies>
+    <listOfParameters><parameter id="k" value="100" constant="false"/></listOfParameters>
+    {before}<listOfReactions>{reactions}</listOfReactions>{after}</model></sbml>"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "MODEL").write_text(text, encoding)
+        return ns.load(tmp_path / "MODEL")
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_law_gives_amount_per_time_and_mass_action_is_exact(load, encoding):
+    model = load(document(reaction("R", "S", "P", "1 * S")), encoding)
+    found = ns.simulate(model, [0, 3], dt=3, observe=["S", "S * cell", "R"])[-1]
+    np.testing.assert_allclose(found, np.array([10, 20, 10]) * np.exp(-1.5), rtol=1e-13)
+    assert ns.sample(model, 1)[0, 0, 0] == 20
+    assert ns.sample(model, 1, initial={"S": 7})[0, 0, 0] == 7
+
+
+def test_local_parameters_shadow_global_ones(load):
+    laws = (
+        reaction("R1", "S", "P", "k * S", "1")
+        + reaction("R2", "S", "P", "k * S", "3")
+        + reaction("R3", "S", "P", "k * S")
+    )
+    model = load(document(laws))
+    assert model.parameters == {"k": 100, "cell": 2, "R1.k": 1, "R2.k": 3}
+    assert ns.simulate(model, 0.01, parameters={"R2.k": 99})[-1, 0] == pytest.approx(
+        10 / np.e, 1e-5
+    )
+
+
+def test_a_growing_compartment_dilutes(load):
+    rule = f'<listOfRules><rateRule variable="cell">{math("1")}</rateRule></listOfRules>'
+    model = load(document(reaction("R", "S", "P", "cell * S"), rule))
+    found = ns.simulate(ns.parse(model.to_text()), 2).sel(species="S")
+    np.testing.assert_allclose(found, 20 * np.exp(-found.time) / (2 + found.time), rtol=1e-5)
+    with pytest.raises(ns.ModelError, match="'cell' follows a differential equation"):
+        ns.sample(model, 1)
+
+
+def test_both_directions_of_a_reversible_law_fire(load):
+    model = load(document(reaction("R", "S", "P", "cell * (S - P)", flags=""), amount=50))
+    end = ns.sample(model, [0, 10], runs=4000, seed=0)[-1, 0]
+    assert float(end.var()) == pytest.approx(25, rel=0.08)
+    with pytest.raises(ns.SolverError, match="not negative"):
+        ns.sample(load(document(reaction("R", "S", "P", "tanh(S - P - 30)", flags=""))), 10)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        (document(reaction("R", "S", "P", "S", flags='fast="true"')), "line 7, reaction R: fast"),
+        (document(reaction("R", "S", "P", "delay(S, 1)")), "reaction R: delays"),
+        (document(reaction("R", "S", "P", "Q")), "reaction R: unknown name 'Q'"),
+        (document(reaction("R", "S", "P", "f(S)")), "'f' is not defined"),
+        (document(reaction("R", "S", "Q", "S")), "no species 'Q'"),
+        (
+            document(
+                reaction("R", "S", "P", "S"),
+                f"<listOfRules><algebraicRule>{math('k - 1')}</algebraicRule></listOfRules>",
+            ),
+            "algebraic rules",
+        ),
+        (document(reaction("R", "S", "P", "S"))[:-9], "well-formed"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entities are not expanded"),
+        ("<a>" * 5000 + "</a>" * 5000, "nested"),
+        ("<html></html>", "SBML|conform"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_refusals(load, text, complaint):
+    with pytest.raises(ns.ModelError, match=complaint):
+        load(text)
+
+
+def cases(folder):
+    """Each case of a suite: its model or refusal, its settings, times, expected values and observables."""
+    for row in csv.DictReader((folder / "INDEX.csv").open()):
+        case = folder / row["case"]
+        (path,) = case.glob("*-sbml-*.xml")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                model = ns.load(path)
+        except ns.ModelError as error:
+            yield row, error, None, None, None
+            continue
+        lines = (case / f"{case.name}-settings.txt").read_text().splitlines()
+        settings = {key: value.strip() for key, _, value in (line.partition(":") for line in lines)}
+        table = [line for line in csv.reader((case / f"{case.name}-results.csv").open()) if line]
+        start = float(settings["start"])
+        times = np.linspace(start, start + float(settings["duration"]), int(settings["steps"]) + 1)
+        expected = dict(zip(map(str.strip, table[0]), np.array(table[1:], float).T, strict=True))
+        yield row, model, settings | {"path": path}, times, expected
+
+
+def test_the_semantic_suite(corpus):
+    counts, wrong = collections.Counter(), []
+    for row, model, settings, times, expected in cases(corpus / "sbml-semantic"):
+        if isinstance(model, ns.ModelError):
+            feature = re.search(
+                r"(events|delays|algebraic rules|fast reactions|'comp'|'fbc') (are|is) not",
+                str(model),
+            )
+            assert feature, model
+            tag = {
+                "events": "Event",
+                "delays": "Delay",
+                "algebraic rules": "Algebraic",
+                "fast reactions": "Fast",
+            }
+            assert (
+                tag.get(feature[1], feature[1].strip("'")) in row["componentTags"] + row["testTags"]
+                or feature[1] == "'comp'"
+            )
+            counts[feature[1]] += 1
+            continue
+        sbml = libsbml.readSBML(str(settings["path"]))
+        names, observe = re.findall(r"\w+", settings["variables"]), []
+        for name in names:
+            species, suffix = sbml.getModel().getSpecies(name), ""
+            if species is not None:
+                place = sbml.getModel().getCompartment(species.getCompartment())
+                point = place.getSpatialDimensionsAsDouble() == 0 and not place.isSetSize()
+                is_amount = species.getHasOnlySubstanceUnits() or point
+                if name in re.findall(r"\w+", settings["concentration" if is_amount else "amount"]):
+                    suffix = f' {"/" if is_amount else "*"} "{place.getId()}"'
+            observe.append(f'"{name}"{suffix}')
+        tolerances = {
+            "rtol": float(settings["relative"]),
+            "atol": float(settings["absolute"]),
+            "equal_nan": True,
+        }
+        for version in model, ns.parse(model.to_text()):
+            found = ns.simulate(version, times, observe=observe)
+            if not np.allclose(found.T, [expected[name] for name in names], **tolerances):
+                wrong.append(row["case"])
+        counts["pass"] += 1
+    print(dict(counts))
+    assert not wrong and counts["pass"] > 500
+
+
+def test_the_stochastic_suite(corpus):
+    """The suite's Z and Y statistics. It allows a few misses, as any correct simulator has some."""
+    passed, runs = 0, 10_000
+    for row, model, settings, times, expected in cases(corpus / "sbml-stochastic"):
+        if isinstance(model, ns.ModelError):
+            assert "Event" in row["componentTags"]
+            continue
+        names = re.findall(r"\w+", settings["variables"])
+        found = ns.sample(model, times, runs=runs, seed=1, observe=names)
+        for name in names:
+            mean, sd, x = (
+                expected[f"{name}-mean"],
+                expected[f"{name}-sd"],
+                found.sel(species=name).values,
+            )
+            varies = sd > 0
+            assert np.all(x[~varies] == mean[~varies, None])
+            x, mean, sd = x[varies], mean[varies], sd[varies]
+            z = runs**0.5 * (x.mean(axis=1) - mean) / sd
+            # Y is scaled as for a normal law, so its own spread is measured where tails are heavy.
+            squares = ((x - mean[:, None]) / sd[:, None]) ** 2
+            y = (
+                (runs / 2) ** 0.5
+                * (squares.mean(axis=1) - 1)
+                / np.maximum(1, squares.std(axis=1) / 3)
+            )
+            assert np.sum(abs(z) > 3) <= 2 and np.sum(abs(y) > 5) <= 2, row["case"]
+        passed += 1
+    assert passed == 18
+
+
+def test_biomodels_against_roadrunner(corpus):
+    roadrunner, compared = pytest.importorskip("roadrunner"), 0
+    for path in sorted((corpus / "biomodels").glob("*.xml")):
+        if "<event " in path.read_text() or "<event>" in path.read_text():
+            with pytest.raises(ns.ModelError, match="events are not supported"):
+                ns.load(path)
+            continue
+        model, peer = ns.load(path), roadrunner.RoadRunner(str(path))
+        sbml = libsbml.readSBML(str(path))
+        peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-18
+        peer.integrator.maximum_num_steps = 10**6
+        wanted = [
+            s
+            if sbml.getModel().getSpecies(s) is None
+            or sbml.getModel().getSpecies(s).getHasOnlySubstanceUnits()
+            else f"[{s}]"
+            for s in model.species
+        ]
+        expected = np.array(peer.simulate(0, 100, 101, wanted))
+        gap = abs(ns.simulate(model, 100).values - expected)
+        assert np.all(gap <= 1e-4 * abs(expected).max(axis=0) + 1e-15), path.name
+        compared += 1
+    assert compared == 13
