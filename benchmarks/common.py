@@ -2,6 +2,9 @@
 
 import json
 import os
+import subprocess
+import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -91,3 +94,27 @@ def compare(name: str, curves: dict[str, Curve], errors: Iterable[float], target
             f"{name} at {wanted:.0e}, times faster", times[best] / times["netsplit"], target, detail
         )
     (OUT / f"{name}.json").write_text(json.dumps(curves))
+
+
+def per_step(run: Callable[[int], Any], steps: int) -> float:
+    """The time of a step, as the difference between a long run and a short one."""
+    run(1)
+    short, long = (timed(lambda n=n: run(n), 0, 5)[1] for n in (steps // 4, steps // 4 + steps))
+    return (long - short) / steps
+
+
+def in_new_process(code: str, **variables: str) -> tuple[float, float, str]:
+    """The seconds and the peak megabytes that some code takes from a cold start, and its output."""
+    peak = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    script = f"import time, netsplit as ns\n{textwrap.dedent(code)}\n{peak}"
+    began = time.perf_counter()
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=os.environ | variables, cwd=Path(__file__).parent)
+    *output, kilobytes = done.stdout.split()
+    return time.perf_counter() - began, int(kilobytes) / 1e3, " ".join(output)
+
+
+def main(*parts: Callable[[], None]) -> None:
+    """Run the parts named on the command line, or all of them."""
+    for part in parts:
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()

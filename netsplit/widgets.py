@@ -114,7 +114,7 @@ def _slider(widgets: Any, name: str, limits: tuple[float, ...], current: Any) ->
         "value": start,
         "description": name,
         "continuous_update": False,
-        "readout_format": ".4~g",
+        "readout_format": ".4g",
     }
     shared["style"] = {"description_width": "7em"}
     if wide:

@@ -18,6 +18,8 @@
 end = 300  # seconds
 
 # %%
+import matplotlib.pyplot as plt
+
 import netsplit as ns
 
 ns.plots.use_style()
@@ -51,6 +53,7 @@ result.sel(species=["S", "P"]).isel(time=[0, 25, 50, 100]).to_pandas().round(2)
 # %%
 cells = ns.sample(enzyme, end, runs=200, seed=0)
 ns.plots.history(cells).set(xlabel="time (s)", ylabel="molecules")
+plt.show()
 # %% [markdown]
 # ## The idea
 #

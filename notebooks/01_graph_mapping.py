@@ -13,7 +13,7 @@
 # they do not reach for the same jar. We will turn that into a graph, as in Fig. 1 of the paper.
 
 # %% tags=["parameters"]
-layout = 3  # the seed that places the nodes of the drawings
+step = 0.5  # how long each reaction runs in the test of order
 
 # %%
 from itertools import combinations
@@ -81,7 +81,9 @@ for i, j in spared:
 
 # %%
 network = nx.Graph((j, name) for j, names in enumerate(species_of) for name in sorted(names))
-places = nx.kamada_kawai_layout(network, pos=nx.spring_layout(network, seed=layout))
+places = {"Gene": (2, 4), "RNA": (4, 2), "Protein": (2, 0), "Dimer": (0, 2), "Off": (0.9, 3.1)}
+places |= {0: (3.3, 3.3), 1: (5, 2.6), 2: (3.3, 0.7), 3: (2, -1), 4: (0.7, 0.7), 5: (-1, 1.4)}
+places |= {6: (0.2, 4), 7: (1.7, 2.3)}
 colors = ["C5" if node in shared else "white" for node in network]
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6))
@@ -90,6 +92,7 @@ nx.draw(causal, places, right, with_labels=True, node_color="C5", node_size=450)
 nx.draw_networkx_edges(shared, places, spared, style="dashed", edge_color="C1", width=2, ax=right)
 left.set_title("reactions and their species")
 right.set_title('the reaction graph (dashed: only under "shared")')
+plt.show()
 
 # %% [markdown]
 # ## No edge means that order does not matter
@@ -107,7 +110,7 @@ def order_matters(i, j):
         )
         one_by_one = ns.partition(pair, strategy="single")
         run = ns.simulate(
-            pair, [0, 0.5], initial=[1] * 5, method="lie", dt=0.5, partition=one_by_one
+            pair, [0, step], initial=[1] * 5, method="lie", dt=step, partition=one_by_one
         )
         ends.append(run[-1])
     return bool(abs(ends[0] - ends[1]).max() > 1e-12)

@@ -85,6 +85,7 @@ table
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4.6))
 ns.plots.subsets(partition, ax=left)
 ns.plots.subsets(ns.partition(p53, strategy="dsatur", mapping="causal"), ax=right)
+plt.show()
 # %% [markdown]
 # On the left is `"shared"`, and on the right `"causal"`, where seven subsets do. The paper reports
 # nine for its own relaxed mapping.

@@ -48,6 +48,7 @@ plt.plot(steps, 1 - 1.5 * steps, "--", label="a step of Euler's method")
 plt.axhline(0, color="0.6", lw=0.8)
 plt.gca().set(xlabel="step Δt", ylabel="A after one step", ylim=(-0.5, 1.05))
 plt.legend()
+plt.show()
 # %% [markdown]
 # The package has such a closed form for every reaction of order up to two, and for every
 # reversible pair of them. Higher orders get a flow that is positive and conservative, and accurate
@@ -130,6 +131,7 @@ for method in "lie", "strang":
     plt.loglog(steps, errors, "o-", label=f"{method.title()}: slope {orders[method]:.2f}")
 plt.gca().set(xlabel="step Δt", ylabel="largest relative error")
 plt.legend()
+plt.show()
 # %% [markdown]
 # ## Choosing the step
 #

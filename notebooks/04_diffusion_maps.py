@@ -17,6 +17,8 @@
 shuffles = 40  # random orders of the subsets to compare with
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
@@ -93,6 +95,7 @@ left.set(
 )
 right.plot(distortions, "o-")
 right.set(xlabel="round p", ylabel="distortion", title="constrained k-means")
+plt.show()
 # %% [markdown]
 # The package does the same with a sparse eigensolver, and copes with graphs that fall into pieces.
 #
@@ -103,6 +106,8 @@ right.set(xlabel="round p", ylabel="distortion", title="constrained k-means")
 # first-fit at random, and measure the error of Lie splitting after 100 hours.
 
 # %%
+# The package warns that steps this long are too long for Mdm2. Here that is deliberate.
+warnings.filterwarnings("ignore", category=ns.AccuracyWarning)
 times = [0, 360_000]
 truth = ns.simulate(p53, times, rtol=1e-10)[-1]
 
@@ -122,6 +127,7 @@ plt.axvline(error(first_fit), color="C0", label="first-fit, S(0)")
 plt.axvline(error(refined), color="C1", ls="--", label="diffusion map, S(p)")
 plt.gca().set(xlabel="mean relative error at Δt = 8 s (%)", ylabel="orders")
 plt.legend()
+plt.show()
 # %% [markdown]
 # **Try this.** Change $t$, the power of the eigenvalues, and check your partition with
 # `ns.Partition(p53, by_hand)`. Does its error move outside the grey range?

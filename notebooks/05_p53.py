@@ -17,6 +17,8 @@
 steps = [8, 4, 2, 1]  # Δt in seconds, as in the paper's table
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -78,6 +80,8 @@ evidence.map("{:.4g}".format)
 # brackets.
 
 # %%
+# The package warns that steps this long are too long for Mdm2. They are the paper's.
+warnings.filterwarnings("ignore", category=ns.AccuracyWarning)
 published = pd.DataFrame(
     {
         8: [83.6, 2.42, 0.92, 0.222, 0.119, 0.077, 1.3e-4, 1.8e-5],
@@ -110,6 +114,7 @@ plt.xticks(short, short.astype(str), minor=False)
 plt.xticks([], minor=True)
 plt.gca().set(xlabel="fixed step Δt (s)", ylabel="worst relative error of the seven")
 plt.legend()
+plt.show()
 # %% [markdown]
 # ## Long steps, and four partitions
 #
@@ -140,6 +145,7 @@ for ax, name in zip(axes, ["p53", "p300", "p53_A"], strict=True):
         ax.plot(times / 3600, run.sel(species=name), dashes, label=label)
     ax.set(xlabel="time (h)", ylabel=f"{name} (molecules)")
 axes[2].legend()
+plt.show()
 # %%
 ranking = pd.Series(
     {name: abs(run[-1].to_series() / truth - 1)[truth > 1e-3].mean() for name, run in runs.items()}
@@ -166,6 +172,7 @@ plt.plot(seconds, path[-150:], label="RK2, Δt = 1 s")
 plt.plot(seconds, solution.sol(seconds)[p53.species.index("Mdm2_HDAC1")], "--", label="true")
 plt.gca().set(xlabel="time (s)", ylabel="Mdm2_HDAC1 (molecules)")
 plt.legend()
+plt.show()
 # %% [markdown]
 # **Try this.** Slide the source of SMAR1 up to its printed value, 0.08, and watch p53_A fall. Time
 # is in seconds.

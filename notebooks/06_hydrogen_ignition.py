@@ -115,6 +115,7 @@ for ax, name in zip(axes, ["H2O", "OH", "HO2", "T"], strict=True):
         )
     ax.set(xlabel="time (µs)", ylabel="temperature (K)" if name == "T" else f"{name} (mol/m³)")
 axes[0].legend()
+plt.show()
 # %% [markdown]
 # Every run is positive, and they agree on when ignition happens. But the longest step ends at the
 # wrong equilibrium, because fast opposing reactions never act together.
@@ -162,6 +163,7 @@ plt.loglog(
 )
 plt.gca().set(xlabel="step Δt (µs)", ylabel="error of the temperature (K)")
 plt.legend()
+plt.show()
 
 # %% [markdown]
 # ## The delay

@@ -76,6 +76,7 @@ plt.figure(figsize=(7, 2.4))
 plt.step(300 + TAU * np.arange(300), lowest)
 plt.axhspan(min(lowest) - 0.3, -0.5, color="C1", alpha=0.15)
 plt.gca().set(xlabel="time (s)", ylabel="RbsLacY (molecules)", title="unbounded leaping")
+plt.show()
 
 # %% [markdown]
 # A count below zero means nothing. It is awkward to prevent, because several reactions draw on
@@ -113,6 +114,7 @@ for ax, name in zip(axes, ["TrRbsLacZ", "RbsLacY", "LacZ", "LacZlactose"], stric
         ax.fill_between(result.time, mean - sigma, mean + sigma, alpha=0.15)
     ax.set(xlabel="time (s)", ylabel=f"{name} (mean ± σ)")
 axes[3].legend()
+plt.show()
 # %% [markdown]
 # ## The species that the paper does not show
 #
@@ -180,6 +182,7 @@ plt.axvline(results["SSA"].cost, color="k", ls="--", label="cost of SSA")
 plt.axhline(noise, color="0.7")
 plt.gca().set(xlabel="cost of a run (ms)", ylabel="error (σ)")
 plt.legend(loc="upper left", bbox_to_anchor=(1, 1))
+plt.show()
 # %% [markdown]
 # **Try this.** The slider sets τ for ten runs. How short must it be before LacZlactose settles
 # near 60?

@@ -65,6 +65,7 @@ for method in "lie", "strang":
     plt.loglog(steps, errors, "o-", label=f"{method.title()}: slope {orders[method]:.2f}")
 plt.gca().set(xlabel="step Δt", ylabel="RMS relative error at t = 10")
 plt.legend()
+plt.show()
 # %% [markdown]
 # ## Cost
 #
@@ -112,6 +113,7 @@ right.axhline(1, color="0.7")
 right.set(
     xlabel="reactions N", ylabel="speed-up", ylim=0, title=f"a thread on each of {cores} cores"
 )
+plt.show()
 # %% [markdown]
 # The timings are those of whichever machine last ran this notebook. Small networks lose from
 # threads, which spend their time waiting and passing amounts between their caches. So by default

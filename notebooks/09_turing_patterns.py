@@ -87,6 +87,7 @@ for label, (options, method) in ways.items():
     plt.loglog(steps, errors[label], "o-", label=label)
 plt.gca().set(xlabel="step Δt", ylabel="mean error at t = 0.1")
 plt.legend()
+plt.show()
 # %% [markdown]
 # Here the partition does beat plain Lie, as the paper says. And unlike an explicit method, it is
 # stable at any $D$. RK2 blows up once $D \Delta t$ times the largest eigenvalue of $L$ passes 2.
@@ -108,6 +109,7 @@ plt.loglog(rates, split, "--", label="matchings")
 plt.axvline(2 / (dt * spectrum[-1]), color="0.7")
 plt.gca().set(xlabel="diffusion rate D", ylabel="range of X after ten steps")
 plt.legend()
+plt.show()
 # %% [markdown]
 # ## When diffusion destabilises
 #
@@ -166,6 +168,7 @@ ns.plots.graph(turing(0.3), pattern, "X1", ax=left)
 for run in pattern, calm:
     ns.plots.by_degree(turing(0.3), run, "X1", ax=right)
 right.legend(["$D_3$ = 0.3", "$D_3$ = 0.161"])
+plt.show()
 # %% [markdown]
 # ## Convergence
 #
@@ -187,6 +190,7 @@ for color, method in [("C0", "lie"), ("C1", "strang")]:
         )
 plt.gca().set(xlabel="step Δt", ylabel="error at t = 5")
 plt.legend(loc="upper left", bbox_to_anchor=(1, 1))
+plt.show()
 # %% [markdown]
 # **Try this.** Find the smallest $D_3$ that gives a visible pattern by $t = 1000$. Then move the
 # time, and watch it grow.

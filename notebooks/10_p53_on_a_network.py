@@ -112,6 +112,7 @@ for label, (system, partition) in ways.items():
     plt.loglog(steps, errors[label], "o-", label=f"{label}: slope {orders[label]:.2f}")
 plt.gca().set(xlabel="step Δt (s)", ylabel="mean relative error of p53 at 20 s")
 plt.legend()
+plt.show()
 
 # %% [markdown]
 # Both are of first order, and here the partition is the more accurate, as in the paper.

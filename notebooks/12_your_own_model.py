@@ -104,6 +104,7 @@ ax.plot(default.time, default, "--", label="default")
 ax.plot(strang.time[::4], strang[::4], "o", label="Strang")
 ax.set_ylabel("Protein (molecules)")
 ax.legend()
+plt.show()
 # %% [markdown]
 # ## Scan it
 #
@@ -120,6 +121,7 @@ peak.plot(
     norm=plt.matplotlib.colors.LogNorm(),
     cbar_kwargs={"label": "peak of Protein"},
 )
+plt.show()
 # %% [markdown]
 # To vary parameters together, give them as `xr.DataArray`s on one dimension. To vary them by hand,
 # use sliders.

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from references import MassAction, fitted_order, relative_error
@@ -75,12 +77,14 @@ def test_against_bionetgens_own_results(corpus, name):
     path = corpus / "bionetgen" / "validation" / name
     model = ns.load(path.with_suffix(".net"))
     species, groups = (np.loadtxt(path.with_suffix(suffix)) for suffix in (".cdat", ".gdat"))
-    names = path.with_suffix(".gdat").read_text().split("\n")[0].split()[2:]
+    names = re.findall(
+        r"^ +\d+ (\w+)", path.with_suffix(".net").read_text().partition("begin groups")[2], re.M
+    )
     for table, observe in (species, None), (groups, names):
         found = ns.simulate(model, table[:, 0], observe=observe, initial=species[0, 1:])
-        # The files have errors of their own: 1e-8 absolute, and 1e-3 on the flank of a calcium spike.
-        np.testing.assert_allclose(found, table[:, 1:], rtol=2e-3, atol=1e-6)
-        np.testing.assert_allclose(found[-1], table[-1, 1:], rtol=1e-3, atol=1e-6)
+        np.testing.assert_allclose(
+            found, table[:, 1:], rtol=2e-4, atol=1e-6
+        )  # its own atol is 1e-8
 
 
 def test_time_in_functions(corpus):

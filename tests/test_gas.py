@@ -3,7 +3,7 @@ from pathlib import Path
 import cantera as ct
 import numpy as np
 import pytest
-from references import fitted_order
+from references import fitted_order, relative_error
 
 import netsplit as ns
 from netsplit.kernels import jit, problem
@@ -194,9 +194,9 @@ def test_ignition(name, hold):
 def test_splitting_converges(method, order, hold):
     cell = ns.reactor(ns.examples.hydrogen(), temperature=1200, composition=AIR, hold=hold)
     expected, steps = by_cantera(HYDROGEN, hold, 1200, 101325, AIR, 2e-4)[0], [4e-9, 2e-9, 1e-9]
-    exact = ns.simulate(cell, [0, 44e-6], rtol=1e-11).temperature[-1]
+    exact = ns.simulate(cell, [0, 44e-6], rtol=1e-10)[-1]
     errors = [
-        abs(ns.simulate(cell, [0, 44e-6], method=method, dt=dt).temperature[-1] - exact)
+        relative_error(ns.simulate(cell, [0, 44e-6], method=method, dt=dt)[-1], exact)
         for dt in steps
     ]
     assert fitted_order(steps, errors) == pytest.approx(order, abs=0.1)

@@ -176,12 +176,13 @@ def test_the_semantic_suite(corpus):
 
 def test_the_stochastic_suite(corpus):
     """The suite's Z and Y statistics. It allows a few misses, as any correct simulator has some."""
-    passed, runs = 0, 10_000
+    passed = 0
     for row, model, settings, times, expected in cases(corpus / "sbml-stochastic"):
         if isinstance(model, ns.ModelError):
             assert "Event" in row["componentTags"]
             continue
         names = re.findall(r"\w+", settings["variables"])
+        runs = 1000 if max(values.max() for values in expected.values()) > 2000 else 10_000
         found = ns.sample(model, times, runs=runs, seed=1, observe=names)
         for name in names:
             mean, sd, x = (

@@ -4,6 +4,7 @@ A state lists the species of one node after another. Diffusion takes a node's sp
 time; chemistry turns eight nodes side by side, and is then the network's own kernel in lanes.
 """
 
+import math
 from typing import NamedTuple
 
 from . import network
@@ -18,6 +19,7 @@ from .lanes import (
     larger,
     largest_lane,
     load,
+    smaller,
     spread,
     store,
     vectors,
@@ -43,6 +45,7 @@ class Graph(NamedTuple):
     balanced: bool  # whether those are equal, so that diffusion leaves a uniform state alone
     pieces: Span  # the connected component of each node
     lus: Span  # the factors of each block of eight nodes, and then of the mean node
+    even: Span  # whether each species is spread over all the nodes
     sums: Span  # a row for each slab
     debts: Span  # two rows for each component
     block: Span  # this thread's own: three states of one node, in lanes
@@ -171,6 +174,14 @@ def _graph_linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) 
         )
     _mean(graph, team, y, block)
     if team.rank == 0:
+        for start in range(0, nodes.species, WIDTH):
+            least, left = spread(math.inf), nodes.species - start
+            for node in range(nodes.count):
+                least = smaller(least, abs(load(y, node * nodes.species + start, left)))
+            for i in range(start, min(start + WIDTH, nodes.species)):
+                graph.even[i] = graph.balanced and lane(least, i - start) > 1e-3 * abs(
+                    lane(block[i], 0)
+                )
         visit(nodes, graph.network.coefficients, 0)
         _factor_block(graph, t, gamma, spread(0.0), (nodes.count + WIDTH - 1) // WIDTH)
     wait(team)
@@ -182,7 +193,8 @@ def _graph_precondition(
 ) -> None:
     """Each node solves its own part, taking its neighbours to be at the solution for the mean node.
 
-    Without that guess, fast diffusion would hide the slow change of the mean from every node.
+    Without that guess, fast diffusion would hide the slow change of the mean from every node. It is
+    made only for species that are everywhere, or it would seed places that they have not reached.
     """
     nodes, net, size = graph.nodes, graph.network, graph.nodes.species
     block, mean, guess = (
@@ -195,7 +207,7 @@ def _graph_precondition(
         _mean(graph, team, v, mean)
         substitute(net.pattern, graph.lus[len(graph.lus) - len(net.lu) :], mean)
         for i in range(size):
-            guess[i] = lane(mean[i], 0)
+            guess[i] = lane(mean[i], 0) if graph.even[i] else 0.0
     for first in range(*blocks(team, nodes)):
         gather(v, first, nodes.count, block)
         gain = gamma * load(graph.gain, first, nodes.count - first)

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .jit import Real, Span, inline, kernel
 from .lanes import exp, floats, larger, log, smaller, where, width
 from .team import Team, share, wait
@@ -22,20 +24,21 @@ class Job(NamedTuple):
     """A batch of independent members. A table with a single row serves them all."""
 
     members: int
-    first: int  # the number of the first member, if the job is a chunk of a larger one
     size: int  # of a state
     times: Span
     states: Span  # members x size
     constants: Span  # members x constants
-    stops: Span  # members x stop_count: times not to step over, ending with the last output time
-    stop_count: int
-    rtol: float
-    atol: Span  # members x size
-    tightest: float  # what atol may be multiplied by once the run is under way: see `tighter`
     keep: Span  # the entries of a state to write
     out: Span  # members x times x keep
     reports: Span  # members x COLUMNS
-    watch: int  # the entry whose steepest rise is wanted, or -1
+    first: int = 0  # the number of the first member, if the job is a chunk of a larger one
+    # The rest is for the rate equations only.
+    stops: Span = np.zeros(0)  # members x stop_count: times to land on, up to the last output
+    stop_count: int = 0
+    rtol: float = 0.0
+    atol: Span = np.zeros(0)  # members x size
+    tightest: float = 1.0  # the least that atol is multiplied by: see `tighter`
+    watch: int = -1  # the entry whose steepest rise is wanted
 
 
 @inline

@@ -147,13 +147,9 @@ def _open_window(e: Events, t: float) -> None:
         for entry in range(e.nodes * len(e.timed)):
             node, j = entry // len(e.timed), e.timed[entry % len(e.timed)]
             low, high = events.bounds(e, e.rows[ROW * j + LAW], node, t, t + length)
-            missed = (
-                e.factors[j]
-                * (high - low)
-                * length
-                * max(events.ways(e, j, e.x[node * e.width :]), 1.0)
-            )
-            steady &= high - low <= 2e-3 * abs(low) or missed <= 1e-4 or low != low
+            ways = max(events.ways(e, j, e.x[node * e.width :]), 1.0)
+            swing, misplaced = (high - low) / abs(low), e.factors[j] * (high - low) * length * ways
+            steady &= swing < 2e-3 or misplaced < (0.1 if swing < 0.05 else 1e-3) or low != low
     e.clock[WINDOW], e.clock[WINDOW_END] = length, t + length if len(e.timed) > 0 else math.inf
     for node in range(e.nodes):
         for j in range(e.reactions):

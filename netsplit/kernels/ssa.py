@@ -60,9 +60,9 @@ def _classify(e: Events, w: Candidates, node: int, j: int) -> None:
 
 @kernel
 def _bound_law(e: Events, node: int, j: int, t: float) -> None:
-    low, high = events.bounds(
-        e, e.rows[ROW * j + LAW], node, t, max(t, min(e.clock[WINDOW_END], 1e300))
-    )
+    until = min(e.clock[WINDOW_END], 1e300)
+    until = until if until - t > 1e-15 * abs(t) else t  # no float lies between
+    low, high = events.bounds(e, e.rows[ROW * j + LAW], node, t, until)
     channel = node * e.reactions + j
     e.k[2 * channel] = e.factors[j] * low
     e.k[2 * channel + 1] = e.factors[j] * max(magnitude(low), magnitude(high))

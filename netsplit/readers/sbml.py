@@ -7,6 +7,7 @@ from xml.parsers import expat
 
 from ..algebra import combine
 from ..builder import Builder
+from ..definition import Law
 from ..errors import ModelError, optional
 from ..expressions import Expr, negate, symbols
 from ..model import Model
@@ -79,7 +80,7 @@ class _Reader:
         self.formulas: dict[str, tuple[Expr, str]] = {}
         self.rates: dict[str, tuple[Expr, str]] = {}
         self.values: dict[str, tuple[Expr, str]] = {}
-        self.reactions: list[tuple[str, dict[str, float], dict[str, float], Expr, str]] = []
+        self.reactions: list[tuple[str, dict[str, float], dict[str, float], Expr, bool, str]] = []
         self.changes: dict[
             str, list[Expr]
         ] = {}  # the terms that reactions add to each amount's rate
@@ -233,7 +234,7 @@ class _Reader:
                     side[key] = side.get(key, 0.0) + count
                 elif moves and count != 0.0:
                     self.varying.setdefault(key, []).append(term)
-        self.reactions.append((name, *sides, rate, place))
+        self.reactions.append((name, *sides, rate, reaction.getReversible(), place))
 
     def _without_rate_of(self, tree: Expr, within: tuple[str, ...] = ()) -> Expr:
         if not isinstance(tree, tuple):
@@ -271,9 +272,12 @@ class _Reader:
             builder.drift(name, final(tree, place))
         for name, terms in self.varying.items():
             builder.drift(name, final(combine("+", terms), self.values[name][1]))
-        for name, left, right, rate, place in self.reactions:
+        for name, left, right, rate, reversible, place in self.reactions:
             builder.define(name, final(rate, place), formula=True)
-            builder.react_net(left, right, builder.formulas[name])
+            if reversible:
+                builder.react_net(left, right, builder.formulas[name])
+            else:
+                builder.react(left, right, Law(builder.formulas[name], full=True))
         for name, (tree, place) in self.values.items():
             if tree is not None and name not in self.formulas:
                 builder.define(name, final(tree, place))

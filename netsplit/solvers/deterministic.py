@@ -23,8 +23,8 @@ from .systems import partition_for, setup_of
 
 SMALL = 200
 """A batch of systems with up to this many unknowns runs eight at a time."""
-MARGIN = 0.1
-"""Backward differences take many short steps whose errors add up, so each gets this much of rtol."""
+MARGINS = {"rosenbrock": 0.2, "small": 0.003, "large": 0.1}
+"""The errors of many steps add up, above all in oscillators, so each gets only this much of rtol."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -164,27 +164,21 @@ def simulate(
     members, keep = batch.grid.members, setup.keep(observer.species)
     out = observer.blank(members, len(times), len(keep))
     stops = setup.clockwork.table(batch.constants, times[0], times[-1])
-    tightest = setup.tightest if atol is None and batch.positive and setup.elementary else 1.0
     job = Job(
-        *(
-            members,
-            0,
-            setup.size,
-            times,
-            setup.states(batch),
-            batch.constants,
-            stops,
-            stops.shape[1],
-        ),
-        *(
-            rtol,
-            setup.atol(batch, times, stops, rtol, atol),
-            tightest,
-            keep,
-            out,
-            None,
-            setup.watch,
-        ),
+        members=members,
+        size=setup.size,
+        times=times,
+        states=setup.states(batch),
+        constants=batch.constants,
+        keep=keep,
+        out=out,
+        reports=None,
+        stops=stops,
+        stop_count=stops.shape[1],
+        rtol=rtol,
+        atol=setup.atol(batch, times, stops, rtol, atol),
+        tightest=setup.tightest if atol is None and batch.positive and setup.elementary else 1.0,
+        watch=setup.watch,
     )
 
     def run(solver: driver.Solver, job: Job) -> Job:
@@ -197,10 +191,13 @@ def simulate(
         "atol": float(job.atol.min(initial=np.inf)),
     }
     if method == "implicit":
-        small = members >= 4 and setup.size <= SMALL and setup.exact
-        job = job if small else job._replace(rtol=max(MARGIN * rtol, 1e-14))
-        attrs["solver"] = "rosenbrock" if small else "bdf-lu" if setup.exact else "bdf-gmres"
-        job = run(Implicit(system, small, batch.positive), job)
+        small = setup.size <= SMALL
+        in_lanes = small and members >= 4 and setup.exact
+        margin = MARGINS["rosenbrock" if in_lanes else "small" if small else "large"]
+        attrs["solver"] = "rosenbrock" if in_lanes else "bdf-lu" if setup.exact else "bdf-gmres"
+        job = run(
+            Implicit(system, in_lanes, batch.positive), job._replace(rtol=max(margin * rtol, 1e-14))
+        )
     else:
         if not batch.positive and setup.kinetics.elementary().any():
             raise ModelError(

@@ -8,11 +8,11 @@ import xarray as xr
 from scipy import sparse
 
 from ..errors import ModelError, doubt
-from ..expressions import TIME
 from ..gas import PRESSURE, TEMPERATURE, Reactor
 from ..kernels import gas as kernels
 from ..kernels import job as jobs
 from ..kernels import network
+from ..kernels.job import Job
 from ..kernels.lanes import zeros
 from ..kernels.thermochemistry import GAS_CONSTANT, PLOG, Mixture
 from ..kinetics import columns_of
@@ -154,7 +154,7 @@ class GasSetup(Setup):
             size, 0, none, np.zeros(0), none, none, zeros(size + 2, wide), zeros(slots, wide)
         )
 
-    def implicit_systems(self, job: Any, threads: int, wide: bool, positive: bool) -> list[Any]:
+    def implicit_systems(self, job: Job, threads: int, wide: bool, positive: bool) -> list[Any]:
         tables, slots, bodies = self._whole
         helds = (self._held(self.size, slots, wide) for _ in range(threads))
         return [
@@ -174,7 +174,7 @@ class GasSetup(Setup):
 
     def splitting_systems(
         self,
-        job: Any,
+        job: Job,
         partition: Partition,
         threads: int,
         rtol: float,
@@ -205,9 +205,7 @@ class GasSetup(Setup):
     def name(self, entry: int) -> tuple[str, str]:
         return (*self.definition.species, "total amount", "temperature")[entry], ""
 
-    def unpack(
-        self, out: np.ndarray, reports: np.ndarray, batch: Batch
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    def unpack(self, job: Job, out: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
         out = out.swapaxes(0, 1)
         total, temperature = out[..., -2], out[..., -1]
         pressure = GAS_CONSTANT * total * temperature
@@ -215,8 +213,8 @@ class GasSetup(Setup):
             out[..., :-2] *= (pressure[:1] / pressure)[..., None]
             pressure = pressure[:1] + 0 * pressure
         ignited = np.fmax.reduce(temperature) > temperature[0] + WARMING
-        ignited &= reports[:, jobs.LAST_SLOPE] < 0.9 * reports[:, jobs.PEAK]
-        delay = np.where(ignited, reports[:, jobs.PEAK_TIME] - batch.start[TIME], np.nan)
+        ignited &= job.reports[:, jobs.LAST_SLOPE] < 0.9 * job.reports[:, jobs.PEAK]
+        delay = np.where(ignited, job.reports[:, jobs.PEAK_TIME] - job.times[0], np.nan)
         self._check_range(temperature)
         coords = {
             "temperature": (temperature, "K"),

@@ -15,12 +15,13 @@ from ..errors import ModelError, unknown
 from ..graph import OnGraph, matchings_of
 from ..kernels import exchange
 from ..kernels import graph as kernels
+from ..kernels.job import Job
 from ..kernels.lanes import WIDTH, zeros
 from ..kernels.sparse import Matrix
 from ..kernels.team import SLABS
 from ..partitioning import Partition
-from . import inputs
-from .setup import Batch, Setup
+from . import conservation, inputs
+from .setup import Setup
 from .tables import ints
 
 
@@ -105,10 +106,11 @@ class GraphSetup(Setup):
             pieces,
         )
 
-    def implicit_systems(self, job: Any, threads: int, wide: bool, positive: bool) -> list[Any]:
+    def implicit_systems(self, job: Job, threads: int, wide: bool, positive: bool) -> list[Any]:
         nets = super().implicit_systems(job, threads, True, positive)
         shared = (
             zeros((-(-self.nodes // WIDTH) + 1) * len(nets[0].lu), wide=True),
+            np.zeros(self.count, bool),
             zeros(SLABS * self.count),
             zeros(2 * (self._links[-1].max() + 1) * self.count),
         )
@@ -120,7 +122,7 @@ class GraphSetup(Setup):
 
     def splitting_systems(
         self,
-        job: Any,
+        job: Job,
         partition: Partition,
         threads: int,
         rtol: float,
@@ -154,13 +156,37 @@ class GraphSetup(Setup):
 
     def name(self, entry: int) -> tuple[str, str]:
         node, species = divmod(entry, self.count)
-        return self.definition.species[
-            species
-        ], f" on node {self.node_labels[node : node + 1].tolist()[0]!r}"
+        (label,) = self.node_labels[[node]].tolist()
+        return self.definition.species[species], f" on node {label!r}"
 
-    def unpack(
-        self, out: np.ndarray, reports: np.ndarray, batch: Batch
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        return out.reshape(*out.shape[:2], self.nodes, out.shape[2] // self.nodes).swapaxes(
-            0, 1
-        ), {}
+    def unpack(self, job: Job, out: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+        amounts = out.reshape(*out.shape[:2], self.nodes, out.shape[2] // self.nodes).swapaxes(0, 1)
+        exchanges = (
+            self.drain.max() * self.diffusion.max(initial=0) * (job.times[-1] - job.times[0])
+        )
+        if (
+            exchanges > 100
+            and not self.counting
+            and np.array_equal(job.keep[: amounts.shape[3]], range(self.count))
+        ):
+            self._rebalance(amounts)
+        return amounts, {}
+
+    def _rebalance(self, amounts: np.ndarray) -> None:
+        """Undo the rounding of very fast diffusion, in the invariants of each component."""
+        weights, pieces = conservation.invariants(self.kinetics.change), self._links[-1]
+        if weights is None:
+            return
+        weights = np.c_[weights, np.eye(self.count)[:, abs(self.kinetics.change).sum(axis=1) == 0]]
+        gather = sparse.csr_array((np.ones(self.nodes), (pieces, np.arange(self.nodes))))
+        for run in amounts.swapaxes(0, 1) if weights.size else ():
+            start = gather @ run[0] @ weights
+            for state in run[1:]:
+                totals = gather @ state
+                drift = totals @ weights - start
+                sizes = abs(totals) @ abs(weights)
+                off = ((abs(drift) > 1e-13 * sizes) & (abs(drift) < 1e-6 * sizes)).any(axis=1)
+                if off.any() and state.min() >= 0:
+                    gram = weights.T * totals[off, None] @ weights
+                    totals[off] = (weights @ np.linalg.pinv(gram) @ drift[off, :, None])[..., 0]
+                    state -= state * (totals * off[:, None])[pieces]

@@ -125,7 +125,7 @@ def result_of(
         written = reports[:, jobs.WRITTEN].astype(int)
         times, out = times[: written.max()], out[:, : written.max()].astype(float)
         out[np.arange(len(times)) >= written[:, None]] = np.nan
-    amounts, coords = setup.unpack(out, reports, batch)
+    amounts, coords = setup.unpack(job, out)
     values = observer.values(amounts, times, batch.start)
     if len(failed):
         values[np.arange(len(times))[:, None] >= written] = np.nan

@@ -13,6 +13,7 @@ from ..definition import Start
 from ..errors import ModelError
 from ..expressions import TIME, write
 from ..kernels import flows, network, rosenbrock
+from ..kernels.job import Job
 from ..kernels.lanes import zeros
 from ..kinetics import kinetics_of, ranges
 from ..model import Model
@@ -243,13 +244,13 @@ class Setup:
         """Whether the linear systems are solved by exact factors, or else by GMRES."""
         return self._whole[0].exact
 
-    def implicit_systems(self, job: Any, threads: int, wide: bool, positive: bool) -> list[Any]:
+    def implicit_systems(self, job: Job, threads: int, wide: bool, positive: bool) -> list[Any]:
         """What the implicit solvers work on, for each thread."""
         return [self._network(self._whole, wide, positive) for _ in range(threads)]
 
     def splitting_systems(
         self,
-        job: Any,
+        job: Job,
         partition: Partition,
         threads: int,
         rtol: float,
@@ -311,8 +312,6 @@ class Setup:
         """The species at an entry of a state, and where it is."""
         return self.definition.species[entry], ""
 
-    def unpack(
-        self, out: np.ndarray, reports: np.ndarray, batch: Batch
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    def unpack(self, job: Job, out: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
         """Outputs as time x members x nodes x species, and coordinates on time and members."""
         return out[:, :, None, :].swapaxes(0, 1), {}

@@ -133,18 +133,9 @@ def sample(
         def each(rows: Any) -> Any:
             return np.repeat(rows, count, axis=0) if np.ndim(rows) and len(rows) > 1 else rows
 
+        reports = blank_reports(len(out), times[0])
         job = jobs.Job(
-            *(
-                len(out),
-                0,
-                setup.size,
-                times,
-                each(states),
-                each(batch.constants),
-                times[None, -1:],
-                1,
-            ),
-            *(0.0, np.zeros((1, 0)), 1.0, keep, out, blank_reports(len(out), times[0]), -1),
+            len(out), setup.size, times, each(states), each(batch.constants), keep, out, reports
         )
         job = driver.run(
             Sampler(system, partition, method, tau, (seed, count, first)),

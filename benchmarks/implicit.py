@@ -1,0 +1,98 @@
+"""The default method against libRoadRunner and CVODE. Each keeps 101 outputs."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+import peers
+import roadrunner
+from common import compare, corpus, curve, error, in_new_process, main, report, timed
+
+import netsplit as ns
+
+ERRORS = 1e-3, 1e-5
+RTOLS = 10.0 ** -np.arange(1.5, 9)
+LOOSE = [0.9, *10.0 ** -np.arange(0.5, 7, 0.5)]
+roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+
+
+def network(name: str) -> ns.Model:
+    return ns.load(corpus(f"bionetgen/large/{name}.net"))
+
+
+def ours(model: ns.Model, end: float, rtol: float, share: float | None, **options: object) -> np.ndarray:
+    atol = share and share * rtol
+    return ns.simulate(model, end, rtol=rtol, atol=atol, threads=1, progress=False, **options).values[-1]
+
+
+def theirs(peer: roadrunner.RoadRunner, end: float, rtol: float, share: float, stiff: bool = True) -> np.ndarray:
+    peer.reset()
+    peer.integrator.stiff, peer.integrator.maximum_num_steps = stiff, 20_000
+    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = rtol, share * rtol
+    return np.array(peer.simulate(0, end, 101))[-1, 1:]
+
+
+def small() -> None:
+    for name, end, target in ("p53", 360_000, ">= 0.5"), ("multistate", 20, ">= 0.5"), ("egfr_net", 10, ">= 10"):
+        model = ns.examples.p53() if name == "p53" else network(name)
+        peer = roadrunner.RoadRunner(peers.to_sbml(model))
+        measure = partial(error, reference=theirs(peer, end, 1e-11, 1e-6), floor=1e-15)
+        settings = itertools.product(RTOLS, [1, 1e-3, 1e-6], [True, False][: 1 + (name != "p53")])
+        curves = {
+            "netsplit": curve(partial(ours, model, end), itertools.product(LOOSE, [None, 1e-3]), measure, 0.1),
+            "libRoadRunner": curve(partial(theirs, peer, end), settings, measure, 0.1),
+        }
+        compare(name, curves, ERRORS, target)
+
+
+def large() -> None:
+    # BCR ends with amounts from 1e-42 to 1e5, so only a tiny atol gets them all right.
+    for name, end, shares in ("fceri_gamma2", 150, [1e-3, 1e-6]), ("BCR", 20_000, [1e-25, 1e-37]):
+        model, times = network(name), np.linspace(0, end, 101)
+        peer = peers.Network(model)
+        measure = partial(error, reference=peer.run(times, 1e-10, 1e-14 * shares[1], 20))
+        settings = [(rtol, rtol * share, depth) for rtol in RTOLS[1:] for share, depth in zip([*shares, shares[1]], [5, 5, 15], strict=True)]
+        ours(model, end / 1e6, 0.1, None)
+        curves = {
+            "netsplit": curve(partial(ours, model, end), itertools.product(LOOSE[3:], [None, shares[1]]), measure, 0),
+            "CVODE": curve(partial(peer.run, times), settings, measure, 0),
+        }
+        compare(name, curves, ERRORS, ">= 2")
+        memory = in_new_process(f"ns.simulate(ns.load('{corpus(f'bionetgen/large/{name}.net')}'), {end})")[1]
+        report(f"{name} at the defaults, MB", memory, "< 500", f"error {measure(ours(model, end, 1e-6, None)):.1e}")
+
+
+def million() -> None:
+    seconds, memory, _ = in_new_process("ns.simulate(ns.examples.random_network(10**6), 10)")
+    report("1e6 reactions at the defaults, MB", memory, "< 2000", f"{seconds:.0f} s")
+
+
+def from_sbml() -> None:
+    path = str(corpus("bionetgen/large/egfr_net.xml"))
+    ns.simulate(ns.load(path), 10)
+    mine = timed(lambda: ns.simulate(ns.load(path), 10, threads=1), 0, 3)[1]
+    peer = timed(lambda: roadrunner.RoadRunner(path).simulate(0, 10, 101), 0)[1]
+    report("egfr_net.xml to a result, times sooner", peer / mine, ">= 10", f"{mine:.2f} s and {peer:.1f} s")
+
+
+def scan() -> None:
+    model, values = ns.examples.p53(), np.linspace(0.04, 0.16, 1000)
+    peer = roadrunner.RoadRunner(peers.to_sbml(model))
+
+    def loop(rtol: float, share: float) -> np.ndarray:
+        ends = []
+        for peer["k5"] in values:
+            ends.append(theirs(peer, 360_000, rtol, share))
+        return np.transpose(ends)
+
+    measure = partial(error, reference=loop(1e-11, 1e-6), floor=1e-15)
+    run = partial(ours, model, 360_000, parameters={"k6": values})
+    run(0.1, None)
+    curves = {
+        "netsplit": curve(run, itertools.product(LOOSE[3:11], [None, 1e-2]), measure, 0),
+        "libRoadRunner": curve(loop, itertools.product(RTOLS[2:7], [1e-1, 1e-3]), measure, 0),
+    }
+    compare("p53 scan", curves, ERRORS, ">= 5")
+
+
+main(small, large, million, from_sbml, scan)

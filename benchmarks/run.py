@@ -1,0 +1,31 @@
+"""Runs the benchmarks named, or all, and draws their work-precision plots in build/benchmarks."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from common import OUT, frontier
+
+import netsplit as ns
+
+for name in sys.argv[1:] or ["splitting", "implicit", "combustion", "stochastic", "graphs"]:
+    alone = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True, env=alone)
+
+ns.plots.use_style()
+paths = sorted(OUT.glob("*.json"))
+rows = max(-(-len(paths) // 3), 1)
+figure, axes = plt.subplots(rows, 3, figsize=(11, 2.7 * rows))
+for ax in axes.flat[len(paths) :]:
+    ax.set_axis_off()
+for ax, path in zip(axes.flat, paths, strict=False):
+    for (solver, points), marker in zip(json.loads(path.read_text()).items(), "os^Dv", strict=False):
+        shown = [point for point in frontier(points) if 1e-9 < point[0] < 1]
+        ax.loglog(*np.reshape(shown, (-1, 2)).T, marker + "-", label=solver)
+    ax.set(title=path.stem, xlabel="error", ylabel="time (s)")
+    ax.legend()
+figure.savefig(OUT / "work-precision.png")
