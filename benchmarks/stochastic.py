@@ -42,7 +42,6 @@ def rivals(model: ns.Model, end: float) -> dict[str, Callable[[int], object]]:
     solver, runner = gillespy2.SSACSolver(cpp), roadrunner.RoadRunner(peers.to_sbml(model))
     runner.integrator = "gillespie"
     runner.integrator.variable_step_size = False
-    runner.integrator.maximum_num_steps = 10**9
     return {
         "rebop": lambda runs: [rust.run(start, end, 100, sparse=False) for _ in range(runs)],
         "rebop, sparse": lambda runs: [rust.run(start, end, 100, sparse=True) for _ in range(runs)],

@@ -22,7 +22,7 @@ class Builder:
     def __init__(self) -> None:
         self.place = ""
         self.species: dict[str, bool] = {}  # whether each is fixed
-        self.rows: list[tuple[Side, Side, Law, bool, str]] = []
+        self.rows: list[tuple[Side, Side, Law, bool]] = []
         self.values: dict[str, Expr] = {}
         self.formulas: dict[str, Expr] = {}
         self.compartments: dict[str, str] = {}
@@ -65,18 +65,22 @@ class Builder:
 
     def react(self, left: Side, right: Side, forward: Law, backward: Law | None = None) -> None:
         """Add a reaction or, with `backward`, a reversible pair."""
-        for name, count in (*left.items(), *right.items()):
-            self.add_species(name)
-            if not 0 < count < math.inf:
-                raise ModelError(f"the coefficient of {name!r} must be positive, not {count}")
-        for source, target, law in ((left, right, forward), (right, left, backward)):
-            if law is None:
-                continue
-            if not law.full and any(count % 1 or count > MAX_ORDER for count in source.values()):
-                powers = (("^", name, float(count)) for name, count in source.items())
+        for side in left, right:
+            for name, count in side.items():
+                self.species.setdefault(name, False)
+                if not 0 < count < math.inf:
+                    raise ModelError(f"the coefficient of {name!r} must be positive, not {count}")
+        self._one_way(left, right, forward, backward is not None)
+        if backward is not None:
+            self._one_way(right, left, backward, False)
+
+    def _one_way(self, left: Side, right: Side, law: Law, paired: bool) -> None:
+        for count in left.values():
+            if not law.full and (count % 1 or count > MAX_ORDER):
+                powers = (("^", name, float(order)) for name, order in left.items())
                 law = Law(combine("*", [law.tree, *powers]), full=True)
-            self._use(law.tree)
-            self.rows.append((source, target, law, source is left and bool(backward), self.place))
+        self._use(law.tree)
+        self.rows.append((left, right, law, paired))
 
     def react_net(self, left: Side, right: Side, rate: Expr) -> None:
         """Add a reaction by its net rate, as a pair if that is a forward less a backward rate."""

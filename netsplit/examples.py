@@ -89,11 +89,12 @@ def random_network(n: int, *, seed: int = 0) -> Model:
     counts = np.take_along_axis(sides, involved[None], axis=1).transpose(0, 2, 1)
     types = random.integers(counts.shape[1], size=n)
     species = random.integers(n, size=(n, 4), dtype=np.int32)
-    while len(again := np.flatnonzero((np.diff(np.sort(species)) == 0).any(axis=1))):
+    again = np.arange(n)
+    while len(again := again[(np.diff(np.sort(species[again])) == 0).any(axis=1)]):
         species[again] = random.integers(n, size=(len(again), 4))
     matrices = []
     for side in counts:
-        used = side[types] > 0
-        starts = np.append(0, np.cumsum(used.sum(axis=1))).astype(np.int32)
+        used = (side > 0)[types]
+        starts = np.append(0, np.cumsum(side.sum(axis=1)[types])).astype(np.int32)
         matrices.append(sparse.csc_array((side[types][used], species[used], starts), (n, n)))
     return Model.from_arrays(matrices[0], matrices[1], random.uniform(1e-3, 1, n), random.random(n))

@@ -33,6 +33,10 @@ class Kinetics:
         """Species x reactions: not zero where the rate depends on the species."""
         return self.orders + self.inputs[:, self.law_of] if self.inputs.nnz else self.orders
 
+    def touches(self) -> sparse.csc_array:
+        """Species x reactions: true where the reaction reads or changes the species."""
+        return self.reads().astype(bool) + self.change.astype(bool)
+
     def elementary(self) -> np.ndarray:
         """Whether each reaction has a constant coefficient, and slows as what it uses runs out."""
         unchecked = (self.change < 0) > (self.orders > 0)

@@ -29,6 +29,7 @@ def use_style() -> None:
     matplotlib.rc("figure.constrained_layout", use=True)
     matplotlib.rc("axes", prop_cycle=cycle, titlesize="medium")
     matplotlib.rc("axes.spines", top=False, right=False)
+    matplotlib.rc("xtick.minor", bottom=False)
     matplotlib.rc("legend", frameon=False, fontsize="small")
     matplotlib.rc("lines", markersize=4)
 

@@ -158,19 +158,19 @@ ranking = pd.Series(
 #
 # ## An explicit method fails
 #
-# Here is a second-order Runge-Kutta method with a step of only one second. Once there is a little
-# p53_A, it consumes Mdm2_HDAC1 faster than such a step can follow.
+# Here is a second-order Runge-Kutta method with a step of only one second. Once Mdm2_HDAC1 has
+# built up, it consumes p53_A faster than such a step can follow.
 
 # %%
-x, path = np.zeros(18), []
-while x.min() > -1e-3:
+x, path, victim = np.zeros(18), [], p53.species.index("p53_A")
+while x.min() >= 0:
     x = x + slope(0, x + 0.5 * slope(0, x))
-    path.append(x[p53.species.index("Mdm2_HDAC1")])
+    path.append(x[victim])
 
-seconds = np.arange(len(path) - 150, len(path)) + 1
-plt.plot(seconds, path[-150:], label="RK2, Δt = 1 s")
-plt.plot(seconds, solution.sol(seconds)[p53.species.index("Mdm2_HDAC1")], "--", label="true")
-plt.gca().set(xlabel="time (s)", ylabel="Mdm2_HDAC1 (molecules)")
+seconds = np.arange(len(path) - 60, len(path)) + 1
+plt.plot(seconds, path[-60:], label="RK2, Δt = 1 s")
+plt.plot(seconds, solution.sol(seconds)[victim], "--", label="true")
+plt.gca().set(xlabel="time (s)", ylabel="p53_A (molecules)")
 plt.legend()
 plt.show()
 # %% [markdown]

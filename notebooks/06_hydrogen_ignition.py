@@ -114,11 +114,11 @@ for ax, name in zip(axes, ["H2O", "OH", "HO2", "T"], strict=True):
             label=f"{1e6 * dt:g} µs" if dt else "true",
         )
     ax.set(xlabel="time (µs)", ylabel="temperature (K)" if name == "T" else f"{name} (mol/m³)")
-axes[0].legend()
+axes[3].legend()
 plt.show()
 # %% [markdown]
-# Every run is positive, and they agree on when ignition happens. But the longest step ends at the
-# wrong equilibrium, because fast opposing reactions never act together.
+# Every run is positive, and the two shorter steps agree on when ignition happens. The longest is
+# late, and stops hundreds of kelvins short, because fast opposing reactions never act together.
 #
 # An explicit method does far worse. Here is RK2 at the shortest of the three steps, with Cantera
 # supplying the rates.
@@ -145,7 +145,7 @@ print(f"RK2 makes {gas.species_names[y.argmin()]} negative at {1e6 * t:.1f} µs 
 # which is an easy test, so we also measure it in the middle of ignition.
 
 # %%
-moments, short = [0, 44e-6, 200e-6], 1e-9 * np.array([16, 8, 4, 2, 1])
+moments, short = [0, 44e-6, 200e-6], 1e-9 * 2.0 ** np.arange(4, -3, -1)
 exact = ns.simulate(box, moments, rtol=1e-11).temperature
 with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
     errors = np.array(
@@ -155,17 +155,15 @@ with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
         ]
     )
 orders = np.polyfit(np.log(short), np.log(errors), 1)[0]
-plt.loglog(
-    1e6 * short,
-    errors,
-    "o-",
-    label=[f"at {1e6 * t:g} µs: slope {p:.2f}" for t, p in zip(moments[1:], orders, strict=True)],
-)
+plt.loglog(1e6 * short, errors, "o-", label=[f"at 44 µs: slope {orders[0]:.2f}", "at 200 µs"])
 plt.gca().set(xlabel="step Δt (µs)", ylabel="error of the temperature (K)")
 plt.legend()
 plt.show()
 
 # %% [markdown]
+# During ignition the order is plainly one. At equilibrium the error is less regular, and the curve
+# has no single slope.
+#
 # ## The delay
 #
 # The **ignition delay** is the time of the steepest rise in temperature. An array of temperatures
@@ -280,9 +278,9 @@ ns.explore(
 # %%
 assert max(jumps) < 1e-6 and K == {"first-fit": 34, "dsatur": 32}
 assert all(run.min() >= 0 for run in runs.values()) and y.min() < 0
-assert all(abs(ns.ignition_delay(run) / 42.6e-6 - 1) < 0.1 for run in runs.values())
-assert abs(runs[max(steps)].temperature[-1] - truth.temperature[-1]) > 20
-assert np.allclose(orders, 1, atol=0.1) and round(ours[-1], 1) == 42.6
+assert all(abs(ns.ignition_delay(run) / 42.6e-6 - 1) < 0.1 for run in list(runs.values())[:2])
+assert abs(runs[max(steps)].temperature[-1] - truth.temperature[-1]) > 200
+assert abs(orders[0] - 1) < 0.1 and round(ours[-1], 1) == 42.6
 assert np.allclose(ours[::5], theirs, rtol=0.005)
 assert 0.5 < ratios["with falloff"].min() < ratios["with falloff"].max() < 1.3
 assert ratios["as printed"].min() > 20

@@ -185,7 +185,7 @@ plt.legend(loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()
 # %% [markdown]
 # **Try this.** The slider sets τ for ten runs. How short must it be before LacZlactose settles
-# near 60?
+# near 50?
 
 # %%
 warnings.filterwarnings("ignore", category=ns.AccuracyWarning)

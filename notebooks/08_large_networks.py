@@ -45,8 +45,8 @@ for ax, n in zip(axes, [100, 400], strict=True):
 # ## Convergence
 #
 # Reactions such as $A \to B + C$ make two molecules from one, so a loop of them grows
-# exponentially. By the paper's $t = 100$ a few such loops dwarf everything else, and an error
-# would describe only them. We measure at $t = 10$.
+# exponentially. By the paper's $t = 100$ a few such loops have grown hundreds of times larger,
+# and a step that suited the rest no longer suits them. We measure at $t = 10$.
 
 # %%
 model = ns.examples.random_network(10_000)
@@ -57,7 +57,7 @@ print(
     )
 )
 
-steps, orders = 2.0 ** -np.arange(5, 10), {}
+steps, orders = 2.0 ** -np.arange(5, 11), {}
 for method in "lie", "strang":
     ends = [ns.simulate(model, [0, 10], method=method, dt=dt)[-1] for dt in steps]
     errors = [np.sqrt(((end / truth[1] - 1) ** 2).mean()).item() for end in ends]
@@ -133,5 +133,5 @@ plt.show()
 
 # %%
 assert abs(orders["lie"] - 1) < 0.1 and abs(orders["strang"] - 2) < 0.1
-assert truth[2].max() > 1000 * truth[1].max()
+assert truth[2].max() > 100 * truth[1].max()
 assert table["K"].max() < 20

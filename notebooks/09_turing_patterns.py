@@ -70,7 +70,7 @@ print(
 # t\,(x_u - x_v)$, limited to what is there, so we try that too.
 
 # %%
-exact, steps, errors = expm(-D * 0.1 * laplacian) @ start, 0.1 / 2.0 ** np.arange(4, 10), {}
+exact, steps, errors = expm(-D * 0.1 * laplacian) @ start, 0.1 / 2.0 ** np.arange(3, 11), {}
 ways = {
     "plain Lie": ({"strategy": "single"}, "lie"),
     "matchings": ({}, "lie"),
@@ -89,7 +89,7 @@ plt.gca().set(xlabel="step Δt", ylabel="mean error at t = 0.1")
 plt.legend()
 plt.show()
 # %% [markdown]
-# Here the partition does beat plain Lie, as the paper says. And unlike an explicit method, it is
+# With exact flows the matchings do beat plain Lie, by a little. And unlike an explicit method, it is
 # stable at any $D$. RK2 blows up once $D \Delta t$ times the largest eigenvalue of $L$ passes 2.
 
 # %%
@@ -104,8 +104,8 @@ for rate in rates:
             ns.simulate(faster, [0, 10 * dt], initial={"X": start}, method="lie", dt=dt)[-1].values
         )
     )
-plt.loglog(rates, rk2, label="RK2")
-plt.loglog(rates, split, "--", label="matchings")
+plt.semilogy(rates, rk2, label="RK2")
+plt.semilogy(rates, split, "--", label="matchings")
 plt.axvline(2 / (dt * spectrum[-1]), color="0.7")
 plt.gca().set(xlabel="diffusion rate D", ylabel="range of X after ten steps")
 plt.legend()
@@ -177,7 +177,7 @@ plt.show()
 
 # %%
 run = partial(ns.simulate, turing(0.161), [0, 5], initial=disturbed)
-truth, short, orders = run(rtol=1e-11)[-1], 2.0 ** -np.arange(7, 12), {}
+truth, short, orders = run(rtol=1e-11)[-1], 0.01 / 2.0 ** np.arange(5), {}
 for color, method in [("C0", "lie"), ("C1", "strang")]:
     gaps = np.array([abs(run(method=method, dt=dt)[-1] - truth).values.ravel() for dt in short])
     for norm, values, dashes in [

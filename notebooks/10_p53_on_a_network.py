@@ -115,7 +115,8 @@ plt.legend()
 plt.show()
 
 # %% [markdown]
-# Both are of first order, and here the partition is the more accurate, as in the paper.
+# Both are of first order, and the two lines all but coincide. The paper finds the partition more
+# accurate; we find no difference worth the name.
 #
 # ## All the species
 #
@@ -156,5 +157,5 @@ table.nlargest(4, table.columns[0]).map("{:.1e}".format)
 assert colors == top
 assert runs[1][2].std() < 0.1 * runs[0][2].std()
 assert all(abs(order - 1) < 0.1 for order in orders.values())
-assert np.all(errors["partition"] < errors["plain Lie"])
+assert np.allclose(errors["partition"], errors["plain Lie"], rtol=0.1, atol=0)
 assert table.loc["Mdm2_HDAC1"].iloc[0] > 0.5 and table.iloc[:, 1].max() < 1e-3

@@ -126,7 +126,7 @@ plt.show()
 # To vary parameters together, give them as `xr.DataArray`s on one dimension. To vary them by hand,
 # use sliders.
 #
-# **Try this.** Make the repression strong enough that the protein overshoots.
+# **Try this.** Weaken the repression until the protein no longer overshoots.
 
 # %%
 ns.explore(mine, 100, top=(1, 100), half=(10, 1000))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from . import flows
-from .graph import Nodes, blocks, enter_nodes, gather, scatter, visit
+from .graph import Nodes, enter_nodes, gather, scatter, visit
 from .jit import Real, Span, inline, kernel
 from .job import Job, row
 from .lanes import WIDTH, growth, larger, load, prefetch, smaller, store
@@ -18,12 +18,13 @@ _AHEAD = 24
 class GraphFlows(NamedTuple):
     nodes: Nodes
     flows: flows.Flows  # this thread's own, in lanes
+    tiled: flows.Flows  # the same for several blocks of nodes at once, if they are all alike
     starts: Span  # of the matchings
     ends: Span  # two nodes for each pair
     weights: Span  # two for each pair, or two for all
     limited: bool
     fastest: float  # the highest rate at which diffusion empties a node
-    block: Span  # this thread's own: the state of one node, in lanes
+    block: Span  # this thread's own: the states of those blocks, in lanes
 
 
 @inline
@@ -81,18 +82,24 @@ def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, backward: bool) -
 def _react(graph: GraphFlows, team: Team, clock: tuple[float, ...], x: Span, way: int) -> None:
     t, h, last = clock
     nodes, alone = graph.nodes, Team(0, 1, team.signals, team.partial)
-    for first in range(*blocks(team, nodes)):
-        visit(nodes, graph.flows.coefficients, first)
-        gather(x, first, nodes.count, graph.block)
-        flows.advance(graph.flows, alone, t, h, last, graph.block, way)
-        scatter(graph.block, first, nodes.count, x)
+    size = nodes.species
+    copies = len(graph.block) // max(size, 1)
+    for tile in range(*share(team, 0, -(-nodes.count // max(WIDTH * copies, 1)))):
+        first = tile * WIDTH * copies
+        visit(nodes, graph.tiled.coefficients, first)
+        for c in range(copies):
+            gather(x, first + c * WIDTH, nodes.count, graph.block[c * size : (c + 1) * size])
+        flows.advance(graph.tiled, alone, t, h, last, graph.block, way)
+        for c in range(copies):
+            scatter(graph.block[c * size : (c + 1) * size], first + c * WIDTH, nodes.count, x)
     wait(team)
 
 
 @enter.register(GraphFlows)
 def _enter(graph: GraphFlows, job: Job, member: int) -> None:
     enter_nodes(graph.nodes, graph.flows.coefficients, job, member)
-    flows.set_tolerances(graph.flows.groups, row(job.atol, job.size, member))
+    enter_nodes(graph.nodes, graph.tiled.coefficients, job, member)
+    flows.set_tolerances(graph.tiled.groups, row(job.atol, job.size, member))
 
 
 @sweep.register(GraphFlows)
@@ -111,9 +118,9 @@ def _sweep(
 def _fastest_loss(
     graph: GraphFlows, team: Team, t: float, h: float, x: Span, report: Span
 ) -> float:
-    nodes, fastest = graph.nodes, 0.0
+    nodes, block, fastest = graph.nodes, graph.block[: graph.nodes.species], 0.0
     for first in range(0, nodes.count if team.rank == 0 else 0, WIDTH):
         visit(nodes, graph.flows.coefficients, first)
-        gather(x, first, nodes.count, graph.block)
-        fastest = max(fastest, flows.find_races(graph.flows, t, h, graph.block, report))
+        gather(x, first, nodes.count, block)
+        fastest = max(fastest, flows.find_races(graph.flows, t, h, block, report))
     return fastest + graph.fastest

@@ -50,9 +50,9 @@ class _PartCompiler(compiler.Compiler):
 _PART = {**_OPTIONS, "pipeline_class": _PartCompiler, "no_cfunc_wrapper": True}
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., Any], inlined: bool = False) -> Any:
     """Compile a function that only other kernels call."""
-    dispatcher = numba.njit(**_PART, no_cpython_wrapper=True, **options)(function)
+    dispatcher = numba.njit(**_PART, no_cpython_wrapper=True, forceinline=inlined)(function)
     resolve = dispatcher.get_call_template
     # Left alone, numba compiles the function again for each literal number passed to it.
     dispatcher.get_call_template = lambda a, k: resolve(tuple(map(types.unliteral, a)), k)
@@ -61,7 +61,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a small kernel into each of its callers."""
-    return kernel(function, forceinline=True)
+    return kernel(function, inlined=True)
 
 
 def generic(stub: Callable[..., Any]) -> Any:

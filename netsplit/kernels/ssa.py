@@ -16,7 +16,7 @@ from . import events, random
 from . import job as jobs
 from .events import CHANGES, HOP, LAW, NEXT_DRAW, NOW, ROW, WINDOW, WINDOW_END, Events
 from .jit import Span, inline, kernel
-from .lanes import exponent, fill, magnitude, power_of_two
+from .lanes import WIDTH, count, exponent, fill, load, magnitude, power_of_two
 
 CLASSES = 160
 """Class c has the bound 2^(c - 80), and class 0 is for channels that cannot fire."""
@@ -30,6 +30,7 @@ class Candidates(NamedTuple):
     members: Span  # a row for each class, of which little is ever touched
     sizes: Span
     masses: Span  # size times bound
+    above: Span  # the mass above each of the nine highest classes
     extent: Span  # the highest and lowest class in use
 
 
@@ -44,14 +45,14 @@ def _classify(e: Events, w: Candidates, node: int, j: int) -> None:
     bound = min(magnitude(e.k[2 * channel + 1] * ways), 2.0**78) if ways > 0.0 else 0.0
     new, old = max(int(exponent(bound)) + 81, 1) if bound > 0.0 else 0, w.class_of[channel]
     if new != old:
-        count = len(w.class_of)
+        size = len(w.class_of)
         if old > 0:
             w.sizes[old] -= 1
             w.masses[old] -= _bound(old)
-            last = w.members[old * count + w.sizes[old]]
-            w.members[old * count + w.place[channel]], w.place[last] = last, w.place[channel]
+            last = w.members[old * size + w.sizes[old]]
+            w.members[old * size + w.place[channel]], w.place[last] = last, w.place[channel]
         if new > 0:
-            w.members[new * count + w.sizes[new]], w.place[channel] = channel, w.sizes[new]
+            w.members[new * size + w.sizes[new]], w.place[channel] = channel, w.sizes[new]
             w.sizes[new] += 1
             w.masses[new] += _bound(new)
             w.extent[0], w.extent[1] = max(w.extent[0], new), min(w.extent[1], new)
@@ -84,8 +85,11 @@ def _recap(e: Events, w: Candidates, node: int, species: int, t: float) -> None:
 def _total(w: Candidates) -> float:
     while w.extent[0] > 0 and w.sizes[w.extent[0]] == 0:
         w.extent[0] -= 1
-    total = 0.0
-    for c in range(w.extent[1], w.extent[0] + 1):
+    total, top = 0.0, w.extent[0]
+    for rank in range(WIDTH):
+        total += w.masses[max(top - rank, 0)]
+        w.above[rank + 1] = total
+    for c in range(w.extent[1], top - WIDTH + 1):
         total += w.masses[c]
     return total
 
@@ -131,7 +135,7 @@ def _blame(e: Events, w: Candidates, node: int, species: int, t: float) -> bool:
 @kernel
 def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -> None:
     """Try this many candidates, or until the last output is written."""
-    report, x, rows, count = job.reports[member * jobs.COLUMNS :], e.x, e.rows, len(w.class_of)
+    report, x, rows, channels = job.reports[member * jobs.COLUMNS :], e.x, e.rows, len(w.class_of)
     t, fired, doubts, stale, total, mean_wait = e.clock[NOW], 0, 0, True, 0.0, 0.0
     output = events.record(job, e, member, t)
     barrier = min(e.clock[WINDOW_END], e.clock[NEXT_DRAW])
@@ -159,12 +163,14 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
                 continue
 
         # One number picks the class and the member. It has too few digits left for a third use.
-        u, c = random.uniform(e.stream) * total, w.extent[0]
-        while u >= w.masses[c] and c > 0:
+        u = random.uniform(e.stream) * total
+        rank = count(load(w.above, 1, WIDTH) <= u)
+        u, c = u - w.above[rank], w.extent[0] - rank
+        while c > 0 and u >= w.masses[c]:
             u, c = u - w.masses[c], c - 1
-        if c == 0:
+        if c <= 0:
             continue
-        channel = w.members[c * count + int(u * power_of_two(float(80 - c)))]
+        channel = w.members[c * channels + int(u * power_of_two(float(80 - c)))]
         node = channel // e.reactions if e.nodes > 1 else 0
         j, here = channel - node * e.reactions, node * e.width
         ways, needed = events.ways(e, j, x[here:]), random.uniform(e.stream) * _bound(c)
@@ -207,7 +213,7 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
                         _recap(e, w, node, species, t)
                 if report[jobs.STATUS]:
                     break
-        else:
+        elif e.k[2 * channel + 1] * ways < 0.33 * _bound(c) or ways == 0.0:
             stale |= _blame(e, w, node, row[events.FIRST], t)
             stale |= _blame(e, w, node, row[events.SECOND], t)
             for p in range(row[events.EXTRAS], row[ROW + events.EXTRAS], 3):

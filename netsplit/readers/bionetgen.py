@@ -58,6 +58,7 @@ class _Reader:
         self.builder = builder
         self.names: dict[str, str] = {}
         self.laws: dict[str, Law] = {}
+        self.sides: dict[str, dict[str, float]] = {}
 
     def parameters(self, _: str, name: str, value: str) -> None:
         self.builder.define(name, read(value))
@@ -96,12 +97,13 @@ class _Reader:
         return self.names[index]
 
     def _side(self, indices: str) -> dict[str, float]:
-        counts: dict[str, float] = {}
-        for index in indices.split(","):
-            if index != "0":
-                name = self._name(index)
-                counts[name] = counts.get(name, 0.0) + 1
-        return counts
+        if indices not in self.sides:
+            counts = self.sides[indices] = {}
+            for index in indices.split(","):
+                if index != "0":
+                    name = self._name(index)
+                    counts[name] = counts.get(name, 0.0) + 1
+        return self.sides[indices]
 
 
 def _special(kind: str, constants: list[Expr], reactants: list[str]) -> Expr:

@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 
 from ..errors import ModelError
 
@@ -48,5 +47,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 def split_lines(text: str) -> list[str]:
     """Lines, whatever ends them, without the marks that editors leave and people cannot see."""
-    text = re.sub("[\ufeff\u200b\u2060]|\x1a\\Z", "", text)
-    return re.split("\r\r\n|\r\n|[\r\n\x85\u2028\u2029]", text)
+    for mark in "\ufeff\u200b\u2060":
+        text = text.replace(mark, "")
+    for ending in "\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029":
+        text = text.replace(ending, "\n")
+    return text.removesuffix("\x1a").split("\n")

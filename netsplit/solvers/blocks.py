@@ -4,7 +4,6 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..kernels import flows
 from ..kernels.lanes import zeros
@@ -14,8 +13,9 @@ from ..model import kept
 from ..partitioning import Partition
 from .tables import factors_of, ints, monomials
 
-REGION = 1 << 15
-"""Nodes are sorted by region of this many species before shape, so that a thread's are close."""
+REGION, CHUNK = 1 << 12, 1 << 16
+"""Nodes are sorted by species, then by shape within each region of so many, so that a thread's
+species are close together. They are handled in chunks, to bound the memory that takes."""
 
 
 class _Entries(NamedTuple):
@@ -42,26 +42,18 @@ def _sort_nodes(kinetics: Kinetics, nodes: np.ndarray) -> tuple[np.ndarray, np.n
 
 def _entries(kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray) -> _Entries:
     count, paired = len(first), reverse >= 0
-    species, starts = factors_of(kinetics.orders)
-    change = kinetics.change[:, first]
-    parts = []  # of node, role, species and nu
-    for which, nodes in ((first, np.arange(count)), (reverse[paired], np.flatnonzero(paired))):
-        sizes = np.diff(starts)[which]
-        node, factor = np.repeat(ints(nodes), sizes), species[ranges(starts[which], sizes)]
-        nu = change[factor, node] if len(node) else np.zeros(0)
-        role = (nu == 0) & ~paired[node] if which is first else np.ones(len(node), bool)
-        parts.append((node, role.astype(np.int8), factor, nu))
+    orders, change = kinetics.orders[:, np.append(first, reverse[paired])], kinetics.change[:, first]
+    species, starts = factors_of(orders)
+    column = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    node = np.append(np.arange(count), np.flatnonzero(paired))[column]
+    nu = change[species, node] if len(node) else np.zeros(0)
+    role = np.where(paired[node], column >= count, nu == 0).astype(int)
     # The closed forms of orders 1 and 2 give their reactants' new amounts themselves.
-    node, role = parts[0][:2]
     own = (np.bincount(node[role == 0], minlength=count) <= 2) & ~paired
-    node = columns_of(change)
-    other = ~own[node]
-    if change.nnz:
-        other |= kinetics.orders[change.indices, first[node]] == 0
-    parts.append(
-        (node[other], np.full(other.sum(), 2, np.int8), change.indices[other], change.data[other])
-    )
-    node, role, species, nu = map(np.concatenate, zip(*parts, strict=True))
+    changer = columns_of(change)
+    other = ~own[changer] | (orders[change.indices, changer] == 0 if change.nnz else False)
+    node, role = np.append(node, changer[other]), np.append(role, np.full(other.sum(), 2))
+    species, nu = np.append(species, change.indices[other]), np.append(nu, change.data[other])
     key = 3 * node + role
     order = np.argsort(key, kind="stable")
     sizes = np.bincount(key, minlength=3 * count).reshape(count, 3).astype(np.int32)
@@ -69,16 +61,12 @@ def _entries(kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray) -> _Ent
 
 
 def _losses(kinetics: Kinetics, nodes: np.ndarray, slots: np.ndarray) -> flows.Losses:
-    size = kinetics.change.shape[0]
-    touches = sparse.csr_array((kinetics.change != 0) + (kinetics.reads() != 0))
-    # The nodes that touch a species are one if the first of them is also the last.
-    busy = np.flatnonzero(np.diff(touches.indptr))
-    ends = [
-        f.reduceat(nodes[touches.indices], touches.indptr[busy]) for f in (np.minimum, np.maximum)
-    ]
+    size, touches = kinetics.change.shape[0], kinetics.touches()
+    node, some_node = nodes[columns_of(touches)], np.zeros(size, np.int32)
+    some_node[touches.indices] = node
     contested = np.zeros(size, bool)
-    contested[busy] = ends[0] != ends[1]
-    del touches
+    contested[touches.indices[some_node[touches.indices] != node]] = True
+    del touches, node, some_node
     species, starts = factors_of(kinetics.orders)
     reactions = np.repeat(np.arange(len(nodes), dtype=np.int32), np.diff(starts))
     nu = kinetics.change[species, reactions] if len(species) else np.zeros(0)
@@ -109,60 +97,73 @@ class Blocks:
         room = zeros(self.columns * flows.STRIDE, wide)
         return flows.Flows(coefficients, *self.arrays, room, losses, groups)  # type: ignore[call-arg]
 
+    def repeated(self, most: int) -> tuple["Blocks", int]:
+        """The blocks of up to `most` copies of the network, one after another, and how many.
+
+        Blocks of a few nodes spend their time starting and stopping. Copies fill them up.
+        """
+        exact, subsets, table, species, nu = self.arrays
+        table, size = table.reshape(-1, 8), len(self.losses.starts) - 1
+        copies = min(most, flows.BLOCK // table[:, 1].max(initial=1))
+        shifts = size * np.arange(copies)[:, None]
+        tiled = [shifts + species[row[3] : row[3] + row[1] * row[7]] for row in table]
+        items = ranges(np.repeat(table[:, 2], copies), np.repeat(table[:, 1], copies))
+        slots = self.slots.reshape(-1, max(exact, 1))[:, items].ravel()
+        table = table * [1, copies, copies, copies, 1, 1, 1, 1]
+        species = ints(np.concatenate([[], *map(np.ravel, tiled)]))
+        arrays = exact * copies, subsets, ints(table), species, nu
+        return dataclasses.replace(self, slots=slots, arrays=arrays), int(copies)
+
+
+def _chunk(
+    kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray, colors: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Some nodes as blocks: their table, species and nu; the nodes in order; each block's subset."""
+    sizes, species, nu = _entries(kinetics, first, reverse)
+    widths, place = sizes.sum(axis=1), np.arange(len(first))
+    starts = np.cumsum(widths) - widths
+    kinds = np.where(reverse >= 0, flows.PAIR, np.minimum(sizes[:, 0], flows.HIGHER))
+    # Nodes of one shape have the same fingerprint: a sum of its numbers with random weights.
+    weights = np.random.default_rng(0).normal(size=widths.max(initial=0) + 4)
+    terms = nu * weights[4:][ranges(0 * widths, widths)]
+    shapes = np.bincount(np.repeat(place, widths), terms, len(first)) + kinds * weights[3]
+    keys = np.array([shapes + (sizes * weights[:3]).sum(axis=1), place // REGION, colors])
+    order = np.lexsort(keys)
+    new = (np.diff(keys[:, order], prepend=np.nan) != 0).any(axis=0)
+    heads = np.flatnonzero((place - np.maximum.accumulate(place * new)) % flows.BLOCK == 0)
+    lead = order[heads]
+    table = np.zeros((len(heads), 8), np.int32)
+    table[:, 0], table[:, 1] = kinds[lead], np.diff(heads, append=len(order))
+    table[:, 5:] = sizes[lead].cumsum(axis=1)
+    species, nu = species[ranges(starts[order], widths[order])], nu[ranges(starts[lead], widths[lead])]
+    return table, ints(species), nu, first[order], reverse[order], colors[lead]
+
 
 @kept
 def blocks_of(partition: Partition) -> Blocks:
     kinetics, colors = kinetics_of(partition.model), partition._colors
     first, reverse = _sort_nodes(kinetics, partition._nodes)
-    sizes, species, nu = _entries(kinetics, first, reverse)
-    widths = sizes.sum(axis=1, dtype=np.int32)
-    starts = np.cumsum(widths, dtype=np.int32) - widths
-    kinds = np.where(reverse >= 0, flows.PAIR, np.minimum(sizes[:, 0], flows.HIGHER)).astype(
-        np.int8
-    )
+    leading = np.append(kinetics.orders.indices, np.int32(0))[kinetics.orders.indptr[first]]
+    order = np.argsort(colors[first] * np.int64(kinetics.orders.shape[0]) + leading)
+    parts = (order[start : start + CHUNK] for start in range(0, max(len(order), 1), CHUNK))
+    chunks = [_chunk(kinetics, first[part], reverse[part], colors[first[part]]) for part in parts]
+    table, species, nu, first, reverse, subset = map(np.concatenate, zip(*chunks, strict=True))
+    del chunks, leading, order
+    for column, lengths in (2, table[:, 1]), (3, table[:, 1] * table[:, 7]), (4, table[:, 7]):
+        table[:, column] = np.cumsum(lengths) - lengths
+    subsets = np.searchsorted(subset, np.arange(len(partition) + 1))
 
-    # Nodes of one shape have the same fingerprint: a sum of its numbers with random weights.
-    weights = np.random.default_rng(0).normal(size=widths.max(initial=0) + 4)
-    node = np.repeat(np.arange(len(first), dtype=np.int32), widths)
-    shapes = np.bincount(node, nu * weights[4:][ranges(0 * widths, widths)], len(first))
-    shapes = shapes + kinds * weights[3] + sum(sizes[:, c] * weights[c] for c in range(3))
-    del node
-    leading = np.append(species, 0)[starts].astype(np.int64)
-    size, shapes = kinetics.change.shape[0], np.unique(shapes, return_inverse=True)[1]
-    runs = (colors[first] * np.int64(size // REGION + 1) + leading // REGION) * (
-        shapes.max(initial=0) + 1
-    ) + shapes
-    order = np.argsort(runs * REGION + leading % REGION)
-    new = np.diff(runs[order], prepend=-1) != 0
-    del runs, shapes, leading
-    place = np.arange(len(order))
-    heads = np.flatnonzero((place - np.maximum.accumulate(place * new)) % flows.BLOCK == 0)
-
-    lead, offsets = order[heads], np.cumsum(widths[order]) - widths[order]
-    table = np.c_[
-        kinds[lead],
-        np.diff(heads, append=len(order)),
-        heads,
-        offsets[heads],
-        np.cumsum(widths[lead]) - widths[lead],
-        sizes[lead].cumsum(axis=1),
-    ]
-    subsets = np.searchsorted(colors[first[lead]], np.arange(len(partition) + 1))
-    species, nu = (
-        species[ranges(starts[order], widths[order])],
-        nu[ranges(starts[lead], widths[lead])],
-    )
-    slots = np.append(first[order], reverse[order]) if (reverse >= 0).any() else first[order]
+    slots = np.append(first, reverse) if (reverse >= 0).any() else first
     slot_of = np.full(len(colors), -1, np.int32)
     slot_of[slots[slots >= 0]] = np.flatnonzero(slots >= 0)
     implicit = np.flatnonzero(slot_of < 0)
     slot_of[implicit] = len(slots) + np.arange(len(implicit))
     return Blocks(
-        np.append(slots, ints(implicit)),
-        implicit,
-        (len(first), ints(subsets), ints(table), ints(species), nu),
-        max(6, sizes[:, 0].max(initial=0) + 1),
-        _losses(kinetics, partition._nodes, slot_of),
-        bool(np.all(kinds <= flows.FIRST)),
-        partition.mapping == "shared",
+        slots=np.append(slots, ints(implicit)),
+        implicit=implicit,
+        arrays=(len(first), ints(subsets), ints(table), species, nu),
+        columns=max(6, table[:, 5].max(initial=0) + 1),
+        losses=_losses(kinetics, partition._nodes, slot_of),
+        linear=bool(np.all(table[:, 0] <= flows.FIRST)),
+        apart=partition.mapping == "shared",
     )

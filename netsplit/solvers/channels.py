@@ -161,7 +161,7 @@ class Channels:
                 _private(channels, np.int32),
                 _private(ssa.CLASSES * channels, np.int32),
             ),
-            *(_private(ssa.CLASSES, np.int32), zeros(ssa.CLASSES), _private(2, np.int64)),
+            *(_private(ssa.CLASSES, np.int32), zeros(ssa.CLASSES), zeros(9), _private(2, np.int64)),
         )
         if method == "ssa":
             return state, candidates, None

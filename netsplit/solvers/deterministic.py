@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
 
 from ..errors import ModelError, doubt, one_of, positive, whole
 from ..kernels import bdf, krylov, rosenbrock, splitting
@@ -265,7 +264,7 @@ def _split(
 def _with_groups(setup: Setup, partition: Partition, names: list[str]) -> Partition:
     """The paper's remedy: all the reactions of each of these species become one node."""
     kinetics, nodes = setup.kinetics, partition._nodes.copy()
-    touches = sparse.csr_array((kinetics.change != 0) + (kinetics.reads() != 0))
+    touches = kinetics.touches().tocsr()
     for name in names:
         joined = nodes[touches[[setup.definition.index[name]]].indices]
         nodes[np.isin(nodes, joined)] = joined[0]

@@ -21,6 +21,7 @@ from ..kernels.sparse import Matrix
 from ..kernels.team import SLABS
 from ..partitioning import Partition
 from . import conservation, inputs
+from .blocks import blocks_of
 from .setup import Setup
 from .tables import ints
 
@@ -133,17 +134,14 @@ class GraphSetup(Setup):
         fastest = (
             self.drain.max() * self.diffusion.max(initial=0) * bool(len(self.kinetics.factors))
         )
-        return [
-            exchange.GraphFlows(
-                nodes,
-                flows,
-                *matchings,
-                self.system._flux == "limited",
-                float(fastest),
-                zeros(self.count, True),
-            )
-            for flows in super().splitting_systems(job, partition, threads, rtol, wide=True)
-        ]
+        blocks, copies, systems = blocks_of(partition), 1, []
+        if len(blocks.slots) and not len(blocks.implicit) and not len(nodes.constants):
+            blocks, copies = blocks.repeated(min(-(-self.nodes // WIDTH), 300 // self.count + 1))
+        for single in super().splitting_systems(job, partition, threads, rtol, wide=True):
+            tiled = blocks.flows(self.coefficients(blocks.slots, True), single.groups)
+            options = self.system._flux == "limited", float(fastest), zeros(copies * self.count, True)
+            systems.append(exchange.GraphFlows(nodes, single, tiled, *matchings, *options))
+        return systems
 
     def team_work(self, partition: Partition | None) -> float:
         return (self.size + self.system._inflow.nnz) / 10_000

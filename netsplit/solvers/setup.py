@@ -259,15 +259,15 @@ class Setup:
     ) -> list[Any]:
         """What Lie and Strang work on, for each thread."""
         blocks = blocks_of(partition)
-        factors, sources = self.kinetics.factors[blocks.slots], self.sources[blocks.slots]
-        first = coefficients(self.program, factors, sources, wide)
+        first = self.coefficients(blocks.slots, wide)
         # A team shares the rate constants, and only its first member fills them in.
-        idle = first._replace(factors=factors[:0], sources=sources[:0])
-        rest = (
-            idle if together else coefficients(self.program, factors, sources, wide)
-            for _ in range(threads - 1)
-        )
+        idle = first._replace(factors=first.factors[:0], sources=first.sources[:0])
+        rest = (idle if together else self.coefficients(blocks.slots, wide) for _ in range(1, threads))
         return [blocks.flows(own, self._groups_of(partition, rtol)) for own in (first, *rest)]
+
+    def coefficients(self, reactions: np.ndarray, wide: bool) -> network.Coefficients:
+        factors = self.kinetics.factors[reactions]
+        return coefficients(self.program, factors, self.sources[reactions], wide)
 
     def _groups_of(self, partition: Partition, rtol: float) -> flows.Groups | None:
         blocks = blocks_of(partition)

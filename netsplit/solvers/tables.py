@@ -40,7 +40,7 @@ def monomials(
     species, starts = factors_of(orders)
     one = orders.shape[0]
     species = np.append(species, np.int32(one))
-    without = np.broadcast_to(without, reactions.shape)
+    without = np.broadcast_to(np.asarray(without, np.int32), reactions.shape)
     first, sizes = starts[reactions], np.diff(starts)[reactions] - (without >= 0)
 
     def factor(terms: Any, position: Any) -> np.ndarray:
@@ -48,7 +48,7 @@ def monomials(
         return ints(species[np.where(position < sizes[terms], first[terms] + position + skip, -1)])
 
     extra = np.maximum(sizes - 2, 0)
-    longer = np.repeat(np.arange(len(reactions)), extra)
+    longer, extra = np.repeat(np.flatnonzero(extra), extra[extra > 0]), extra[extra > 0]
     further = np.c_[longer, factor(longer, ranges(np.full(len(extra), 2), extra))]
     return network.Monomials(ints(slots), factor(..., 0), factor(..., 1), ints(further))
 

@@ -1,0 +1,93 @@
+"""The book, the manual and the files that describe the environment."""
+
+import ast
+import re
+import tomllib
+
+import jupytext
+import nbformat
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+from book import ROOT, SOURCES, execute
+
+import netsplit as ns
+
+each_notebook = pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def assert_quiet(notebook):
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            assert output.get("name") != "stderr", output.text
+            text = output.get("text", "") + output.get("data", {}).get("text/plain", "")
+            assert not re.search(r"/tmp/|/home/|site-packages|0x[0-9a-f]{6}", text), text
+
+
+@each_notebook
+def test_the_notebook_runs_and_its_claims_hold(source):
+    assert_quiet(execute(source))
+
+
+@each_notebook
+def test_the_pair_agrees(source):
+    path = source.with_suffix(".ipynb")
+    script, stored = jupytext.read(source), nbformat.read(path, 4)
+    cells = [[(c.cell_type, c.source, c.metadata.get("tags")) for c in nb.cells] for nb in (script, stored)]
+    assert cells[0] == cells[1], "run `make notebooks`"
+    assert [tags for *_, tags in cells[0] if tags] == [["parameters"]]
+    assert "assert " in script.cells[-1].source
+    assert all(cell.execution_count for cell in stored.cells if cell.cell_type == "code")
+    assert "image/png" in path.read_text("utf-8") and path.stat().st_size < 520_000
+    assert "widgets" not in stored.metadata
+    assert_quiet(stored)
+
+
+def test_the_batch_command(tmp_path):
+    (tmp_path / "decay.txt").write_text("A -> @ 0.01 \n A = 5")
+    execute(SOURCES[-1], model=str(tmp_path / "decay.txt"), end=100, output=str(tmp_path / "result.nc"))
+    assert xr.load_dataarray(tmp_path / "result.nc")[-1, 0] == pytest.approx(5 / np.e)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"ns": ns}
+    for language, code in re.findall(r"```(python|netsplit)\n(.*?)```", page.read_text("utf-8"), re.S):
+        if language == "python":
+            exec(code, names)
+        else:
+            assert np.isfinite(ns.simulate(ns.parse(code), 1)).all()
+
+
+@pytest.mark.parametrize("page", PAGES + SOURCES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:|#)([\w./-]+\.\w+|[\w./-]+/)[)#]", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_manual_names_everything_public():
+    manual = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in ns.__all__ + ns.plots.__all__ + ns.examples.__all__ if name not in manual] == []
+
+
+def test_the_environments_are_in_step():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    text = (ROOT / "environment.yml").read_text()
+    assert text == (ROOT / "binder/environment.yml").read_text()
+    python, _, from_pip = yaml.safe_load(text)["dependencies"]
+    assert python == project["requires-python"].replace(">=", "python=")
+    assert set(from_pip["pip"]) == {*project["dependencies"], *project["optional-dependencies"]["notebooks"]}
+
+
+def test_imports_run_one_way():
+    layers = "kernels errors expressions algebra definition writing model arguments builder coloring kinetics"
+    layers = f"{layers} diffusion_maps partitioning gas graph readers examples solvers plots widgets __init__".split()
+    for path in (ROOT / "netsplit").rglob("*.py"):
+        parts = path.relative_to(ROOT / "netsplit").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for name in [node.module] if node.module else [alias.name for alias in node.names]:
+                    assert layers.index(name.split(".")[0]) < layers.index(parts[0]), (parts, name)
