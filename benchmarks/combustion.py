@@ -17,9 +17,21 @@ import netsplit as ns
 
 warnings.filterwarnings("ignore", "(?s).*discontinuity")
 MIXTURES = {
-    "hydrogen": (str(files("netsplit") / "models/hydrogen.yaml"), 1200, 101325, {"H2": 2, "O2": 1, "N2": 3.76}, 2e-4),
+    "hydrogen": (
+        str(files("netsplit") / "models/hydrogen.yaml"),
+        1200,
+        101325,
+        {"H2": 2, "O2": 1, "N2": 3.76},
+        2e-4,
+    ),
     "methane": ("gri30.yaml", 1400, 101325, {"CH4": 1, "O2": 2, "N2": 7.52}, 5e-3),
-    "hexane": ("example_data/n-hexane-NUIG-2015.yaml", 1000, 1013250, {"NC6H14": 1, "O2": 9.5, "N2": 35.7}, 5e-3),
+    "hexane": (
+        "example_data/n-hexane-NUIG-2015.yaml",
+        1000,
+        1013250,
+        {"NC6H14": 1, "O2": 9.5, "N2": 35.7},
+        5e-3,
+    ),
 }
 
 
@@ -27,7 +39,9 @@ def race(name: str, cells: int, target: str) -> None:
     path, coldest, pressure, composition, end = MIXTURES[name]
     gas, mechanism = ct.Solution(path), ns.load(path)
     temperatures = np.linspace(coldest, 1.15 * coldest, cells)
-    batch = ns.reactor(mechanism, temperature=temperatures, pressure=pressure, composition=composition)
+    batch = ns.reactor(
+        mechanism, temperature=temperatures, pressure=pressure, composition=composition
+    )
     times = [0, 0.9 * ns.ignition_delay(ns.simulate(batch, [0, end], rtol=1e-2)).min().item(), end]
 
     def ours(rtol: float, share: float) -> np.ndarray:
@@ -36,12 +50,17 @@ def race(name: str, cells: int, target: str) -> None:
         return (result / result.sum("species")).values
 
     def theirs(preconditioned: bool, rtol: float, share: float) -> np.ndarray:
-        reactor = (ct.IdealGasMoleReactor if preconditioned else ct.IdealGasReactor)(gas, clone=False)
+        reactor = (ct.IdealGasMoleReactor if preconditioned else ct.IdealGasReactor)(
+            gas, clone=False
+        )
         network, out = ct.ReactorNet([reactor]), np.empty((2, gas.n_species, cells))
         if preconditioned:
             network.preconditioner = ct.AdaptivePreconditioner()
             network.derivative_settings = {"skip-third-bodies": True, "skip-falloff": True}
-        network.rtol, network.atol = rtol, rtol * share * (pressure / (8314 * coldest) if preconditioned else 1)
+        network.rtol, network.atol = (
+            rtol,
+            rtol * share * (pressure / (8314 * coldest) if preconditioned else 1),
+        )
         for cell, temperature in enumerate(temperatures):
             gas.TPX = temperature, pressure, composition
             reactor.syncState()
@@ -59,7 +78,9 @@ def race(name: str, cells: int, target: str) -> None:
     # Dense factors of hexane take minutes, and a batch keeps the reactor that wins on one cell.
     for preconditioned in [True] if large else [False, True] if cells == 1 else [False]:
         label = "Cantera, preconditioned" if preconditioned else "Cantera, dense"
-        curves[label] = curve(partial(theirs, preconditioned), itertools.product(rtols, shares), measure, budget)
+        curves[label] = curve(
+            partial(theirs, preconditioned), itertools.product(rtols, shares), measure, budget
+        )
     compare(f"{name}, {cells} cell{'s' * (cells > 1)}", curves, (1e-3, 1e-5), target)
 
 

@@ -108,7 +108,14 @@ def in_new_process(code: str, **variables: str) -> tuple[float, float, str]:
     peak = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
     script = f"import time, netsplit as ns\n{textwrap.dedent(code)}\n{peak}"
     began = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=os.environ | variables, cwd=Path(__file__).parent)
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        text=True,
+        check=True,
+        env=os.environ | variables,
+        cwd=Path(__file__).parent,
+    )
     *output, kilobytes = done.stdout.split()
     return time.perf_counter() - began, int(kilobytes) / 1e3, " ".join(output)
 

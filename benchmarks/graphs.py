@@ -45,13 +45,28 @@ class Tissue:
     def __init__(self, scale: float) -> None:
         model, self.rates = ns.examples.p53(), scale * RATES
         links = nx.to_scipy_sparse_array(nx.barabasi_albert_graph(10_000, 5, seed=0))
-        self.start = ns.simulate(model, 360_000).values[-1] * np.random.default_rng(0).uniform(0.5, 1.5, (10_000, 18))
-        system = ns.on_graph(model, links, diffusion=dict(zip(model.species, self.rates, strict=True)))
+        self.start = ns.simulate(model, 360_000).values[-1] * np.random.default_rng(0).uniform(
+            0.5, 1.5, (10_000, 18)
+        )
+        system = ns.on_graph(
+            model, links, diffusion=dict(zip(model.species, self.rates, strict=True))
+        )
         initial = dict(zip(model.species, self.start.T, strict=True))
         self.simulate = partial(ns.simulate, system, initial=initial, progress=False)
-        self.cell, change, self.degree = peers.Network(model), model.stoichiometry, np.diff(links.indptr)
+        self.cell, change, self.degree = (
+            peers.Network(model),
+            model.stoichiometry,
+            np.diff(links.indptr),
+        )
         indices = peers.unsigned(change.indptr, change.indices, links.indptr, links.indices)
-        self.tables = self.cell.k, self.cell.first, self.cell.second, *indices[:2], change.data, *indices[2:]
+        self.tables = (
+            self.cell.k,
+            self.cell.first,
+            self.cell.second,
+            *indices[:2],
+            change.data,
+            *indices[2:],
+        )
 
     def slope(self, _: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
         _slope(*self.tables, self.rates, y.reshape(-1, 18), out.reshape(-1, 18))
@@ -63,7 +78,9 @@ class Tissue:
         assemble = self.cell.assemble[diagonal] if not blocks else self.cell.assemble
         drain, kept = np.outer(self.degree, self.rates), {}
 
-        def set_up(_: float, y: np.ndarray, f: Any, stale: bool, fresh: list[bool], gamma: float) -> None:
+        def set_up(
+            _: float, y: np.ndarray, f: Any, stale: bool, fresh: list[bool], gamma: float
+        ) -> None:
             values, fresh[0] = (assemble @ np.c_[y.reshape(-1, 18), np.ones(10_000)].T).T, True
             if not blocks:
                 kept["inverse"] = (1 / (1 - gamma * (values - drain))).ravel()
@@ -73,21 +90,34 @@ class Tissue:
             matrix[:, range(18), range(18)] += 1 + gamma * drain
             kept["inverse"] = np.linalg.inv(matrix)
 
-        def solve(_: float, y: Any, f: Any, r: np.ndarray, z: np.ndarray, *rest: Any) -> None:
+        def solve(_: float, y: Any, f: Any, r: np.ndarray, z: np.ndarray, g: Any, d: Any, s: Any) -> None:
             if blocks:
                 np.matmul(kept["inverse"], r.reshape(-1, 18, 1), out=z.reshape(-1, 18, 1))
             else:
                 np.multiply(kept["inverse"], r, out=z)
 
-        options = {"rtol": rtol, "atol": rtol * share, "krylov_dim": depth, "precond": CVODEPrecond(set_up, solve, "left")}
+        options = {
+            "rtol": rtol,
+            "atol": rtol * share,
+            "krylov_dim": depth,
+            "precond": CVODEPrecond(set_up, solve, "left"),
+        }
         return peers.cvode(self.slope, self.start.ravel(), TIMES, **options)
 
 
 def lie_step() -> None:
     tissue = Tissue(1)
     slope = timed(partial(tissue.slope, 0, tissue.start, np.empty(180_000)), 1, 3)[1]
-    one, two = (per_step(lambda n, t=t: tissue.simulate([0, 0.1 * n], method="lie", dt=0.1, threads=t), 512) for t in (1, 2))
-    report("a Lie step over a compiled right-hand side", one / slope, "< 1", f"{1e3 * one:.2f} ms a step")
+    one, two = (
+        per_step(lambda n, t=t: tissue.simulate([0, 0.1 * n], method="lie", dt=0.1, threads=t), 512)
+        for t in (1, 2)
+    )
+    report(
+        "a Lie step over a compiled right-hand side",
+        one / slope,
+        "< 1",
+        f"{1e3 * one:.2f} ms a step",
+    )
     report("two threads on a Lie step", one / two, ">= 1.7")
 
 
@@ -95,23 +125,41 @@ def default() -> None:
     for scale, target in (1, ">= 3"), (1e-3, ">= 1"):
         tissue = Tissue(scale)
 
-        def ours(rtol: float, share: float, threads: int = 1, tissue: Tissue = tissue) -> np.ndarray:
-            return tissue.simulate(TIMES, rtol=rtol, atol=rtol * share, threads=threads).values[-1].T
+        def ours(
+            rtol: float, share: float, threads: int = 1, tissue: Tissue = tissue
+        ) -> np.ndarray:
+            return (
+                tissue.simulate(TIMES, rtol=rtol, atol=rtol * share, threads=threads).values[-1].T
+            )
 
         ours(0.1, 1)
         measure = partial(error, reference=tissue.by_cvode(True, 1e-8, 1e-8, 20))
         rtols = 10.0 ** -np.arange(2.0, 6)
         curves = {
-            "netsplit": curve(ours, itertools.product([0.3, 0.1, 0.03, *rtols], [1e-2, 1e-5]), measure, 0.5),
-            "CVODE, diagonal": curve(partial(tissue.by_cvode, False), itertools.product(rtols, [1e-2, 1e-5], [5, 15]), measure, 0),
-            "CVODE, blocks": curve(partial(tissue.by_cvode, True), itertools.product(rtols, [1e-2], [5]), measure, 0),
+            "netsplit": curve(
+                ours, itertools.product([0.3, 0.1, 0.03, *rtols], [1e-2, 1e-5]), measure, 0.5
+            ),
+            "CVODE, diagonal": curve(
+                partial(tissue.by_cvode, False),
+                itertools.product(rtols, [1e-2, 1e-5], [5, 15]),
+                measure,
+                0,
+            ),
+            "CVODE, blocks": curve(
+                partial(tissue.by_cvode, True), itertools.product(rtols, [1e-2], [5]), measure, 0
+            ),
         }
         compare(f"p53 on a graph, {scale:g} of the rates", curves, [1e-3], target)
         one, two = (timed(partial(ours, 1e-4, 1e-5, threads), 0, 5)[1] for threads in (1, 2))
         report(f"two threads on the default, {scale:g} of the rates", one / two, ">= 1.7")
     # scipy's implicit methods factor the whole matrix, which fills in; its explicit ones crawl.
     slope = partial(tissue.slope, out=np.empty(180_000))
-    seconds = timed(lambda: solve_ivp(lambda t, y: slope(t, y).copy(), (0, 0.01), tissue.start.ravel(), "RK23", [0.01]), 0)[1]
+    seconds = timed(
+        lambda: solve_ivp(
+            lambda t, y: slope(t, y).copy(), (0, 0.01), tissue.start.ravel(), "RK23", [0.01]
+        ),
+        0,
+    )[1]
     report("scipy's RK23 on the first 0.01 of 1,000 s, s", seconds, "none")
 
 
@@ -129,22 +177,33 @@ def brusselators(nodes: int) -> tuple[float, float]:
     links, initial = scale_free(nodes), {"X1": np.random.default_rng(0).uniform(0.99, 1.01, nodes)}
 
     def start() -> Any:
-        system = ns.on_graph(ns.examples.brusselator(), links, diffusion={"X1": 0.007, "X2": 0.007, "X3": 0.3})
+        system = ns.on_graph(
+            ns.examples.brusselator(), links, diffusion={"X1": 0.007, "X2": 0.007, "X3": 0.3}
+        )
         ns.simulate(system, [0, 0.02], initial=initial, dt=0.02)
         return system
 
     system, seconds = timed(start, 0)
-    step = per_step(lambda n: ns.simulate(system, [0, 0.02 * n], initial=initial, dt=0.02, threads=1), 12)
+    step = per_step(
+        lambda n: ns.simulate(system, [0, 0.02 * n], initial=initial, dt=0.02, threads=1), 12
+    )
     return seconds, 1e9 * step / (links.nnz / 2)
 
 
 def million() -> None:
     small = brusselators(100_000)[1]
-    _, memory, output = in_new_process("from graphs import brusselators; print(*brusselators(10**6))")
+    _, memory, output = in_new_process(
+        "from graphs import brusselators; print(*brusselators(10**6))"
+    )
     seconds, large = map(float, output.split())
     report("1e6 nodes, to set up and take a step, s", seconds, "< 10")
     report("1e6 nodes, MB", memory, "< 1500")
-    report("a step for each edge, 1e6 over 1e5 nodes", large / small, "<= 2", f"{small:.1f} and {large:.1f} ns")
+    report(
+        "a step for each edge, 1e6 over 1e5 nodes",
+        large / small,
+        "<= 2",
+        f"{small:.1f} and {large:.1f} ns",
+    )
 
 
 if __name__ == "__main__":

@@ -20,12 +20,18 @@ def network(name: str) -> ns.Model:
     return ns.load(corpus(f"bionetgen/large/{name}.net"))
 
 
-def ours(model: ns.Model, end: float, rtol: float, share: float | None, **options: object) -> np.ndarray:
+def ours(
+    model: ns.Model, end: float, rtol: float, share: float | None, **options: object
+) -> np.ndarray:
     atol = share and share * rtol
-    return ns.simulate(model, end, rtol=rtol, atol=atol, threads=1, progress=False, **options).values[-1]
+    return ns.simulate(
+        model, end, rtol=rtol, atol=atol, threads=1, progress=False, **options
+    ).values[-1]
 
 
-def theirs(peer: roadrunner.RoadRunner, end: float, rtol: float, share: float, stiff: bool = True) -> np.ndarray:
+def theirs(
+    peer: roadrunner.RoadRunner, end: float, rtol: float, share: float, stiff: bool = True
+) -> np.ndarray:
     peer.reset()
     peer.integrator.stiff, peer.integrator.maximum_num_steps = stiff, 20_000
     peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = rtol, share * rtol
@@ -33,13 +39,19 @@ def theirs(peer: roadrunner.RoadRunner, end: float, rtol: float, share: float, s
 
 
 def small() -> None:
-    for name, end, target in ("p53", 360_000, ">= 0.5"), ("multistate", 20, ">= 0.5"), ("egfr_net", 10, ">= 10"):
+    for name, end, target in (
+        ("p53", 360_000, ">= 0.5"),
+        ("multistate", 20, ">= 0.5"),
+        ("egfr_net", 10, ">= 10"),
+    ):
         model = ns.examples.p53() if name == "p53" else network(name)
         peer = roadrunner.RoadRunner(peers.to_sbml(model))
         measure = partial(error, reference=theirs(peer, end, 1e-11, 1e-6), floor=1e-15)
         settings = itertools.product(RTOLS, [1, 1e-3, 1e-6], [True, False][: 1 + (name != "p53")])
         curves = {
-            "netsplit": curve(partial(ours, model, end), itertools.product(LOOSE, [None, 1e-3]), measure, 0.1),
+            "netsplit": curve(
+                partial(ours, model, end), itertools.product(LOOSE, [None, 1e-3]), measure, 0.1
+            ),
             "libRoadRunner": curve(partial(theirs, peer, end), settings, measure, 0.1),
         }
         compare(name, curves, ERRORS, target)
@@ -51,15 +63,31 @@ def large() -> None:
         model, times = network(name), np.linspace(0, end, 101)
         peer = peers.Network(model)
         measure = partial(error, reference=peer.run(times, 1e-10, 1e-14 * shares[1], 20))
-        settings = [(rtol, rtol * share, depth) for rtol in RTOLS[1:] for share, depth in zip([*shares, shares[1]], [5, 5, 15], strict=True)]
+        settings = [
+            (rtol, rtol * share, depth)
+            for rtol in RTOLS[1:]
+            for share, depth in zip([*shares, shares[1]], [5, 5, 15], strict=True)
+        ]
         ours(model, end / 1e6, 0.1, None)
         curves = {
-            "netsplit": curve(partial(ours, model, end), itertools.product(LOOSE[3:], [None, shares[1]]), measure, 0),
+            "netsplit": curve(
+                partial(ours, model, end),
+                itertools.product(LOOSE[3:], [None, shares[1]]),
+                measure,
+                0,
+            ),
             "CVODE": curve(partial(peer.run, times), settings, measure, 0),
         }
         compare(name, curves, ERRORS, ">= 2")
-        memory = in_new_process(f"ns.simulate(ns.load('{corpus(f'bionetgen/large/{name}.net')}'), {end})")[1]
-        report(f"{name} at the defaults, MB", memory, "< 500", f"error {measure(ours(model, end, 1e-6, None)):.1e}")
+        memory = in_new_process(
+            f"ns.simulate(ns.load('{corpus(f'bionetgen/large/{name}.net')}'), {end})"
+        )[1]
+        report(
+            f"{name} at the defaults, MB",
+            memory,
+            "< 500",
+            f"error {measure(ours(model, end, 1e-6, None)):.1e}",
+        )
 
 
 def million() -> None:
@@ -72,7 +100,12 @@ def from_sbml() -> None:
     ns.simulate(ns.load(path), 10)
     mine = timed(lambda: ns.simulate(ns.load(path), 10, threads=1), 0, 3)[1]
     peer = timed(lambda: roadrunner.RoadRunner(path).simulate(0, 10, 101), 0)[1]
-    report("egfr_net.xml to a result, times sooner", peer / mine, ">= 10", f"{mine:.2f} s and {peer:.1f} s")
+    report(
+        "egfr_net.xml to a result, times sooner",
+        peer / mine,
+        ">= 10",
+        f"{mine:.2f} s and {peer:.1f} s",
+    )
 
 
 def scan() -> None:

@@ -23,7 +23,9 @@ figure, axes = plt.subplots(rows, 3, figsize=(11, 2.7 * rows))
 for ax in axes.flat[len(paths) :]:
     ax.set_axis_off()
 for ax, path in zip(axes.flat, paths, strict=False):
-    for (solver, points), marker in zip(json.loads(path.read_text()).items(), "os^Dv", strict=False):
+    for (solver, points), marker in zip(
+        json.loads(path.read_text()).items(), "os^Dv", strict=False
+    ):
         shown = [point for point in frontier(points) if 1e-9 < point[0] < 1]
         ax.loglog(*np.reshape(shown, (-1, 2)).T, marker + "-", label=solver)
     ax.set(title=path.stem, xlabel="error", ylabel="time (s)")

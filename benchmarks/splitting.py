@@ -18,9 +18,13 @@ def step() -> None:
     model = ns.examples.random_network(10**6)
     k, reactants, change = peers.arrays(model)
     (first, second), x = peers.factors(reactants).astype(np.intp), np.append(model.initial, 1)
-    numpy = min(timed(lambda m=m: m @ (k * x[first] * x[second]))[1] for m in (change, change.tocsr()))
+    numpy = min(
+        timed(lambda m=m: m @ (k * x[first] * x[second]))[1] for m in (change, change.tocsr())
+    )
     one, two = (per_step(partial(lie, model, threads), 128) for threads in (1, 2))
-    report("numpy right-hand side over a Lie step", numpy / one, ">= 3", f"{one * 1e3:.2f} ms a step")
+    report(
+        "numpy right-hand side over a Lie step", numpy / one, ">= 3", f"{one * 1e3:.2f} ms a step"
+    )
     report("two threads at 1e6 reactions", one / two, ">= 1.7")
 
 
@@ -30,7 +34,9 @@ def default_threads() -> None:
         run = partial(lie, ns.examples.random_network(size), steps=max(20, 10**7 // size))
         times = [[timed(partial(run, threads), 0)[1] for threads in (None, 1)] for _ in range(9)]
         ratios[size] = round(float(np.divide(*np.min(times, axis=0))), 2)
-    report("default threads over one, at the worst size", max(ratios.values()), "<= 1.05", str(ratios))
+    report(
+        "default threads over one, at the worst size", max(ratios.values()), "<= 1.05", str(ratios)
+    )
 
 
 def setting_up() -> None:
@@ -42,9 +48,16 @@ def setting_up() -> None:
     report("build and partition 1e6 reactions, s", float(seconds), "< 3")
     report("the whole run, MB", memory, "< 500")
     path = corpus("bionetgen/large/fceri_gamma2.net")
-    seconds = min(float(in_new_process(clock.format(f"ns.partition(ns.load('{path}'))"))[2]) for _ in range(3))
+    seconds = min(
+        float(in_new_process(clock.format(f"ns.partition(ns.load('{path}'))"))[2]) for _ in range(3)
+    )
     found = ns.partition(ns.load(path))
-    report("load and partition fceri_gamma2, s", seconds, "< 1", f"K = {len(found)}, bound {found.lower_bound}")
+    report(
+        "load and partition fceri_gamma2, s",
+        seconds,
+        "< 1",
+        f"K = {len(found)}, bound {found.lower_bound}",
+    )
 
 
 def first_calls() -> None:

@@ -32,10 +32,18 @@ def rivals(model: ns.Model, end: float) -> dict[str, Callable[[int], object]]:
     k, reactants, _ = peers.arrays(model)
     start = {name: int(count) for name, count in model.initial.items()}
     rust, cpp = rebop.Gillespie(), gillespy2.Model("model")
-    cpp.add_species([gillespy2.Species(name, count, mode="discrete") for name, count in start.items()])
-    for j, columns in enumerate(zip(reactants.T.toarray(), model._definition.products.T.toarray(), strict=True)):
-        sides = [{model.species[i]: int(column[i]) for i in np.flatnonzero(column)} for column in columns]
-        rust.add_reaction(k[j], *([name for name, n in side.items() for _ in range(n)] for side in sides))
+    cpp.add_species(
+        [gillespy2.Species(name, count, mode="discrete") for name, count in start.items()]
+    )
+    for j, columns in enumerate(
+        zip(reactants.T.toarray(), model._definition.products.T.toarray(), strict=True)
+    ):
+        sides = [
+            {model.species[i]: int(column[i]) for i in np.flatnonzero(column)} for column in columns
+        ]
+        rust.add_reaction(
+            k[j], *([name for name, n in side.items() for _ in range(n)] for side in sides)
+        )
         cpp.add_parameter(gillespy2.Parameter(f"k{j}", k[j]))
         cpp.add_reaction(gillespy2.Reaction(f"r{j}", *sides, rate=f"k{j}"))
     cpp.timespan(np.linspace(0, end, 101))
@@ -46,23 +54,40 @@ def rivals(model: ns.Model, end: float) -> dict[str, Callable[[int], object]]:
         "rebop": lambda runs: [rust.run(start, end, 100, sparse=False) for _ in range(runs)],
         "rebop, sparse": lambda runs: [rust.run(start, end, 100, sparse=True) for _ in range(runs)],
         "GillesPy2": lambda runs: solver.run(number_of_trajectories=runs),
-        "libRoadRunner": lambda runs: [(runner.reset(), runner.simulate(0, end, 101)) for _ in range(runs)],
+        "libRoadRunner": lambda runs: [
+            (runner.reset(), runner.simulate(0, end, 101)) for _ in range(runs)
+        ],
     }
 
 
 def exact() -> None:
-    multisite, fceri = (ns.load(corpus(f"bionetgen/large/{name}.net")) for name in ("multisite2", "fceri_gamma2"))
+    multisite, fceri = (
+        ns.load(corpus(f"bionetgen/large/{name}.net")) for name in ("multisite2", "fceri_gamma2")
+    )
     costs = {}
-    for name, model, end, runs in ("LacZ/LacY", ns.examples.lac(start=300), 30, 4), ("multisite2", multisite, 2, 20), ("fceri_gamma2", fceri, 150, 2):
+    for name, model, end, runs in (
+        ("LacZ/LacY", ns.examples.lac(start=300), 30, 4),
+        ("multisite2", multisite, 2, 20),
+        ("fceri_gamma2", fceri, 150, 2),
+    ):
         model = plain(model)
         result, ours = timed(partial(ns.sample, model, end, runs=runs, seed=0, threads=1), 1, 3)
         costs[name] = 1e9 * ours / result.attrs["steps"]
         if name != "fceri_gamma2":
-            times = {peer: timed(partial(run, runs), 1)[1] for peer, run in rivals(model, end).items()}
-            detail = ", ".join(f"{who} {1e3 * t / runs:.3g} ms" for who, t in ({"netsplit": ours} | times).items())
+            times = {
+                peer: timed(partial(run, runs), 1)[1] for peer, run in rivals(model, end).items()
+            }
+            detail = ", ".join(
+                f"{who} {1e3 * t / runs:.3g} ms" for who, t in ({"netsplit": ours} | times).items()
+            )
             report(f"SSA on {name}, times faster", min(times.values()) / ours, ">= 3", detail)
     detail = ", ".join(f"{name} {cost:.0f} ns" for name, cost in costs.items())
-    report("an event on fceri_gamma2 over one on LacZ/LacY", costs["fceri_gamma2"] / costs["LacZ/LacY"], "<= 10", detail)
+    report(
+        "an event on fceri_gamma2 over one on LacZ/LacY",
+        costs["fceri_gamma2"] / costs["LacZ/LacY"],
+        "<= 10",
+        detail,
+    )
 
 
 def leaping() -> None:
@@ -73,17 +98,31 @@ def leaping() -> None:
         return timed(partial(run, runs=16, **{"threads": 1} | options), 2, 3)[1] / 16
 
     ssa = cost()
-    report("SSA over leap at its defaults", ssa / cost(method="leap"), ">= 3", f"SSA {1e3 * ssa:.1f} ms")
+    report(
+        "SSA over leap at its defaults",
+        ssa / cost(method="leap"),
+        ">= 3",
+        f"SSA {1e3 * ssa:.1f} ms",
+    )
     for method in "leap", "poisson":
-        report(f"SSA over {method} at the paper's tau", ssa / cost(method=method, tau=0.00625), ">= 20")
+        report(
+            f"SSA over {method} at the paper's tau", ssa / cost(method=method, tau=0.00625), ">= 20"
+        )
     report("two threads on an ensemble", ssa / cost(threads=2), ">= 1.8")
 
 
 def leaping_error() -> None:
-    run = partial(ns.sample, ns.examples.lac(start=300), [300, 330], runs=3000, summary=True, progress=False)
+    run = partial(
+        ns.sample, ns.examples.lac(start=300), [300, 330], runs=3000, summary=True, progress=False
+    )
     exact, leap = run(seed=0).values[-1], run(seed=1, method="leap").values[-1]
     exact, leap = exact[exact[:, 1] > 0], leap[exact[:, 1] > 0]
-    report("leap's worst mean, in sigmas of SSA", max(abs(leap - exact)[:, 0] / exact[:, 1]), "< 0.2", "3,000 runs")
+    report(
+        "leap's worst mean, in sigmas of SSA",
+        max(abs(leap - exact)[:, 0] / exact[:, 1]),
+        "< 0.2",
+        "3,000 runs",
+    )
     report("leap's worst relative error of sigma", max(abs(leap / exact - 1)[:, 1]), "< 0.1")
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import graphlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -23,6 +23,23 @@ class Law(NamedTuple):
     full: bool = False
 
 
+class Numbered(Sequence[str]):
+    """X0, X1, ... A million names take 70 MB, so they are made only when asked for."""
+
+    def __init__(self, size: int) -> None:
+        self.numbers = range(size)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"X{i}" for i in self.numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        found = self.numbers[index]
+        return [f"X{i}" for i in found] if isinstance(found, range) else f"X{found}"
+
+
 @dataclass(frozen=True, eq=False)
 class Definition:
     """Everything that a reader found. Reaction j has the rate factors[j] * laws[law_of[j]].
@@ -31,7 +48,7 @@ class Definition:
     divided by the compartment's size, in expressions, in initial values and in results.
     """
 
-    species: tuple[str, ...]
+    species: Sequence[str]
     reactants: sparse.csc_array
     products: sparse.csc_array
     factors: np.ndarray

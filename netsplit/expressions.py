@@ -77,7 +77,8 @@ class _Parser:
         while (sign := self.peek()) not in ("not", "neg") and _BINDING.get(sign, 0) > floor:
             level = _BINDING[sign]
             family = COMPARISONS if level == 4 else ("+", "-") if level == 5 else (sign,)
-            signs, operands = [], [left]
+            signs: list[str] = []
+            operands = [left]
             while self.peek() in family and not (signs and sign in ("/", "^")):
                 signs.append(self.peek())
                 self.tokens.pop()

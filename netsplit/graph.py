@@ -195,7 +195,7 @@ def matchings_of(system: OnGraph) -> Matchings:
         arrays = (
             np.ones(ends.size, bool),
             ends[order].ravel(),
-            np.arange(0, ends.size + 1, 2, np.int32),
+            np.arange(0, ends.size + 1, 2, dtype=np.int32),
         )
         touches = sparse.csc_array(arrays, (len(system.nodes), len(ends)))
         colors = np.empty(len(ends), np.int32)

@@ -121,8 +121,8 @@ def _lower(
         reactants = np.repeat(matrix.indices[column], matrix.data[column].astype(int))
         key = tree, full, tuple(definition.species[i] for i in reactants)
         law_of[j] = found.setdefault(key, len(found))
-    for j, tree in enumerate(definition.drifts.values(), len(plain)):
-        law_of[j] = found.setdefault((tree, False, ()), len(found))
+    for extra_column, tree in enumerate(definition.drifts.values(), len(plain)):
+        law_of[extra_column] = found.setdefault((tree, False, ()), len(found))
 
     coefficients, powers = [], []
     for tree, full, names in found:

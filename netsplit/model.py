@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from . import writing
-from .definition import MAX_ORDER, Definition, Law
+from .definition import MAX_ORDER, Definition, Law, Numbered
 from .errors import ModelError
 
 T = TypeVar("T")
@@ -136,7 +136,7 @@ class Model(Frozen):
                 f"reactants must be whole numbers up to {MAX_ORDER}, not {left.data[odd][0]}"
             )
         size, count = left.shape
-        names = tuple(f"X{i}" for i in range(size)) if species is None else tuple(species)
+        names = Numbered(size) if species is None else tuple(species)
         if species is not None:
             printable = all(isinstance(name, str) and name and name.isprintable() for name in names)
             if not printable or not len(names) == len(set(names)) == size:
@@ -151,9 +151,10 @@ class Model(Frozen):
         )
 
     @property
+    @kept
     def species(self) -> tuple[str, ...]:
         """The names of the species, in the order of every array."""
-        return self._definition.species
+        return tuple(self._definition.species)
 
     @property
     def reactions(self) -> Sequence[str]:
@@ -183,7 +184,7 @@ class Model(Frozen):
         return "\n".join(writing.lines(self._definition)).strip() + "\n"
 
     def __repr__(self) -> str:
-        return f"<Model of {len(self.species):,} species and {len(self.reactions):,} reactions>"
+        return f"<Model of {len(self._definition.species):,} species and {len(self.reactions):,} reactions>"
 
     def _repr_html_(self) -> str:
         rows = enumerate(self.reactions)

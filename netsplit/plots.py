@@ -23,8 +23,9 @@ _MOST_LINES, _MOST_EDGES = 12, 4000
 def use_style() -> None:
     """Give matplotlib the look of the book."""
     import matplotlib
+    from matplotlib.rcsetup import cycler
 
-    cycle = matplotlib.cycler(linestyle=_DASHES) * matplotlib.cycler(color=_COLORS)
+    cycle = cycler(linestyle=_DASHES) * cycler(color=_COLORS)
     matplotlib.rc("figure", figsize=(7, 3.4), dpi=80)
     matplotlib.rc("figure.constrained_layout", use=True)
     matplotlib.rc("axes", prop_cycle=cycle, titlesize="medium")

@@ -48,13 +48,13 @@ def explore(
     """
     ranges = {name: value for name, value in settings.items() if _is_range(name, value)}
     options = {name: value for name, value in settings.items() if name not in ranges}
-    solve = sample if options.get("method") in ("ssa", "leap", "poisson") else simulate
+    solve: Any = sample if options.get("method") in ("ssa", "leap", "poisson") else simulate
     known = {} if callable(system) else _settable(system)
     for name in () if callable(system) else ranges.keys() - known.keys() - {"time", *_OPTIONS}:
         raise unknown("name for a slider:", name, known)
 
     def run(values: dict[str, float]) -> xr.DataArray:
-        given = options | {
+        given: dict[str, Any] = options | {
             name: values.pop(name) for name in _OPTIONS if name in values and name not in known
         }
         given |= {name: round(given[name]) for name in ("seed", "runs") if name in given}

@@ -58,7 +58,7 @@ def lines(definition: Definition) -> Iterator[str]:
         yield f"{quote(name)} := {write(tree)}"
     for name, tree in definition.values.items():
         yield f"{quote(name)} = {write(tree)}"
-    for i in definition.initial.nonzero()[0]:
+    for i in definition.initial.nonzero()[0].tolist():
         yield f"{quote(definition.species[i])} = {write(float(definition.initial[i]))}"
 
 

@@ -41,7 +41,9 @@ def clone(tmp_path):
 def bare(tmp_path):
     """The environment of someone with no compiled kernels and no Jupyter settings."""
     names = "XDG_CACHE_HOME", "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"
-    kept = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "MAKE", "PYTHON", "MPL"))}
+    kept = {
+        k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "MAKE", "PYTHON", "MPL"))
+    }
     return kept | {name: str(tmp_path / name) for name in names}
 
 
@@ -75,8 +77,14 @@ def test_the_git_url_and_then_binders_post_build(clone, bare, tmp_path):
     python = new_python(tmp_path / "env")
     where = "import netsplit; print(netsplit.__file__)"
     run(python, "-m", "pip", "install", f"git+{clone.as_uri()}")
-    assert "site-packages" in run(python, "-c", f"{EXAMPLE}\n{where}", cwd=tmp_path, env=bare).stdout
-    run("binder/postBuild", cwd=clone, env=bare | {"PATH": f"{python.parent}{os.pathsep}{bare['PATH']}"})
+    assert (
+        "site-packages" in run(python, "-c", f"{EXAMPLE}\n{where}", cwd=tmp_path, env=bare).stdout
+    )
+    run(
+        "binder/postBuild",
+        cwd=clone,
+        env=bare | {"PATH": f"{python.parent}{os.pathsep}{bare['PATH']}"},
+    )
     assert str(clone) in run(python, "-c", where, cwd=tmp_path, env=bare).stdout
 
 
@@ -85,9 +93,15 @@ def lab(clone, bare):
     """The address of `make lab`, in a fresh clone."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    options = f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --IdentityProvider.token=test"
-    options += " --LabApp.news_url='' --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
-    server = subprocess.Popen(["make", "lab", f"LAB_OPTIONS={options}"], cwd=clone, env=bare, start_new_session=True)
+    options = (
+        f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --IdentityProvider.token=test"
+    )
+    options += (
+        " --LabApp.news_url='' --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
+    )
+    server = subprocess.Popen(
+        ["make", "lab", f"LAB_OPTIONS={options}"], cwd=clone, env=bare, start_new_session=True
+    )
 
     def is_up():
         assert server.poll() is None
@@ -108,10 +122,14 @@ def lab(clone, bare):
 def test_jupyterlab_in_a_browser(lab, clone):
     from playwright.sync_api import sync_playwright
 
-    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    program = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
     assert program, "this test needs Chromium on the PATH"
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, chromium_sandbox=os.geteuid() != 0)
+        browser = playwright.chromium.launch(
+            executable_path=program, chromium_sandbox=os.geteuid() != 0
+        )
         page = browser.new_page(viewport={"width": 1300, "height": 3000})
         page.set_default_timeout(240_000)
         page.goto(lab)
@@ -131,6 +149,11 @@ def test_jupyterlab_in_a_browser(lab, clone):
         page.keyboard.press("Control+End")
         page.keyboard.type(", edited")
         page.keyboard.press("Control+s")
-        wait_for(lambda: "# seconds, edited" in (clone / "notebooks/00_start_here.py").read_text("utf-8"), 60)
+        wait_for(
+            lambda: (
+                "# seconds, edited" in (clone / "notebooks/00_start_here.py").read_text("utf-8")
+            ),
+            60,
+        )
         page.screenshot(path=clone.parent / "lab.png")
         browser.close()

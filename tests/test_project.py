@@ -35,7 +35,10 @@ def test_the_notebook_runs_and_its_claims_hold(source):
 def test_the_pair_agrees(source):
     path = source.with_suffix(".ipynb")
     script, stored = jupytext.read(source), nbformat.read(path, 4)
-    cells = [[(c.cell_type, c.source, c.metadata.get("tags")) for c in nb.cells] for nb in (script, stored)]
+    cells = [
+        [(c.cell_type, c.source, c.metadata.get("tags")) for c in nb.cells]
+        for nb in (script, stored)
+    ]
     assert cells[0] == cells[1], "run `make notebooks`"
     assert [tags for *_, tags in cells[0] if tags] == [["parameters"]]
     assert "assert " in script.cells[-1].source
@@ -47,7 +50,9 @@ def test_the_pair_agrees(source):
 
 def test_the_batch_command(tmp_path):
     (tmp_path / "decay.txt").write_text("A -> @ 0.01 \n A = 5")
-    execute(SOURCES[-1], model=str(tmp_path / "decay.txt"), end=100, output=str(tmp_path / "result.nc"))
+    execute(
+        SOURCES[-1], model=str(tmp_path / "decay.txt"), end=100, output=str(tmp_path / "result.nc")
+    )
     assert xr.load_dataarray(tmp_path / "result.nc")[-1, 0] == pytest.approx(5 / np.e)
 
 
@@ -55,7 +60,9 @@ def test_the_batch_command(tmp_path):
 def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"ns": ns}
-    for language, code in re.findall(r"```(python|netsplit)\n(.*?)```", page.read_text("utf-8"), re.S):
+    for language, code in re.findall(
+        r"```(python|netsplit)\n(.*?)```", page.read_text("utf-8"), re.S
+    ):
         if language == "python":
             exec(code, names)
         else:
@@ -64,13 +71,17 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES + SOURCES, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:|#)([\w./-]+\.\w+|[\w./-]+/)[)#]", page.read_text("utf-8")):
+    for target in re.findall(
+        r"\]\((?!https?:|#)([\w./-]+\.\w+|[\w./-]+/)[)#]", page.read_text("utf-8")
+    ):
         assert (page.parent / target).exists(), target
 
 
 def test_the_manual_names_everything_public():
     manual = (ROOT / "docs/api.md").read_text("utf-8")
-    assert [name for name in ns.__all__ + ns.plots.__all__ + ns.examples.__all__ if name not in manual] == []
+    assert [
+        name for name in ns.__all__ + ns.plots.__all__ + ns.examples.__all__ if name not in manual
+    ] == []
 
 
 def test_the_environments_are_in_step():
@@ -79,7 +90,10 @@ def test_the_environments_are_in_step():
     assert text == (ROOT / "binder/environment.yml").read_text()
     python, _, from_pip = yaml.safe_load(text)["dependencies"]
     assert python == project["requires-python"].replace(">=", "python=")
-    assert set(from_pip["pip"]) == {*project["dependencies"], *project["optional-dependencies"]["notebooks"]}
+    assert set(from_pip["pip"]) == {
+        *project["dependencies"],
+        *project["optional-dependencies"]["notebooks"],
+    }
 
 
 def test_imports_run_one_way():

@@ -28,6 +28,7 @@ class Events(NamedTuple):
     rows: Span  # with one more to end the lists
     extras: Span  # triples of a species, a number taken from it, and whether it only has to suffice
     changes: Span  # pairs of a species and an amount
+    usual: Span  # rows of eight: three such pairs, and whether there is more to an event than those
     spares: Span  # for each change, the molecules that must be there but are not used up
     factors: Span
     stateful: Span  # whether each reaction's law reads a count
@@ -41,7 +42,7 @@ class Events(NamedTuple):
     outflow: Matrix  # the running total of the weights out of each node
     stream: random.Stream
     constants: Span  # of each node, or of all
-    count: int  # constants of a node
+    per_node: int  # constants
     low: Span  # registers
     high: Span
     x: Span
@@ -68,8 +69,8 @@ def ways(e: Events, j: int, x: Span) -> float:
 @kernel
 def _load(e: Events, law: int, node: int, t: float, registers: Span) -> Span:
     registers[e.width] = t
-    if len(e.constants) > e.count:
-        copy(e.constants[node * e.count : (node + 1) * e.count], registers[e.width + 1 :])
+    if len(e.constants) > e.per_node:
+        copy(e.constants[node * e.per_node : (node + 1) * e.per_node], registers[e.width + 1 :])
     for p in range(e.inputs.starts[law], e.inputs.starts[law + 1]):
         registers[e.inputs.items[p]] = e.x[node * e.width + e.inputs.items[p]]
     return e.codes.items[e.codes.starts[law] : e.codes.starts[law + 1]]
@@ -155,12 +156,12 @@ def begin(job: jobs.Job, e: Events, member: int) -> None:
     state = jobs.row(job.states, job.size, member)
     copy(jobs.row(job.constants, len(e.constants), member), e.constants)
     e.low[size] = e.high[size] = 1.0
-    copy(e.constants[: e.count], e.high[size + 2 :])
+    copy(e.constants[: e.per_node], e.high[size + 2 :])
     for node in range(e.nodes):
         copy(state[node * size : (node + 1) * size], e.x[node * e.width :])
         e.x[node * e.width + size] = 1
-        first = node * e.count if len(e.constants) > e.count else 0
-        copy(e.constants[first : first + e.count], e.low[size + 2 :])
+        first = node * e.per_node if len(e.constants) > e.per_node else 0
+        copy(e.constants[first : first + e.per_node], e.low[size + 2 :])
         for j in range(e.reactions):
             k = e.factors[j] * e.low[e.rows[ROW * j + SOURCE]]
             if e.rows[ROW * j + HOP] >= 0:

@@ -84,14 +84,14 @@ def _react(graph: GraphFlows, team: Team, clock: tuple[float, ...], x: Span, way
     nodes, alone = graph.nodes, Team(0, 1, team.signals, team.partial)
     size = nodes.species
     copies = len(graph.block) // max(size, 1)
-    for tile in range(*share(team, 0, -(-nodes.count // max(WIDTH * copies, 1)))):
+    for tile in range(*share(team, 0, -(-nodes.total // max(WIDTH * copies, 1)))):
         first = tile * WIDTH * copies
         visit(nodes, graph.tiled.coefficients, first)
         for c in range(copies):
-            gather(x, first + c * WIDTH, nodes.count, graph.block[c * size : (c + 1) * size])
+            gather(x, first + c * WIDTH, nodes.total, graph.block[c * size : (c + 1) * size])
         flows.advance(graph.tiled, alone, t, h, last, graph.block, way)
         for c in range(copies):
-            scatter(graph.block[c * size : (c + 1) * size], first + c * WIDTH, nodes.count, x)
+            scatter(graph.block[c * size : (c + 1) * size], first + c * WIDTH, nodes.total, x)
     wait(team)
 
 
@@ -119,8 +119,8 @@ def _fastest_loss(
     graph: GraphFlows, team: Team, t: float, h: float, x: Span, report: Span
 ) -> float:
     nodes, block, fastest = graph.nodes, graph.block[: graph.nodes.species], 0.0
-    for first in range(0, nodes.count if team.rank == 0 else 0, WIDTH):
+    for first in range(0, nodes.total if team.rank == 0 else 0, WIDTH):
         visit(nodes, graph.flows.coefficients, first)
-        gather(x, first, nodes.count, block)
+        gather(x, first, nodes.total, block)
         fastest = max(fastest, flows.find_races(graph.flows, t, h, block, report))
     return fastest + graph.fastest

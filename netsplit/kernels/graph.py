@@ -30,7 +30,7 @@ from .team import SLABS, Team, highest, part, share, wait
 
 
 class Nodes(NamedTuple):
-    count: int
+    total: int
     species: int
     diffusion: Span  # of each species
     constants: Span  # of each node, or empty if all have the same
@@ -73,7 +73,7 @@ def scatter(block: Span, first: int, count: int, x: Span) -> None:
 @inline
 def blocks(team: Team, nodes: Nodes) -> tuple[int, int, int]:
     """The range of the first nodes of this member's blocks."""
-    first, stop = share(team, 0, (nodes.count + WIDTH - 1) // WIDTH)
+    first, stop = share(team, 0, (nodes.total + WIDTH - 1) // WIDTH)
     return first * WIDTH, stop * WIDTH, WIDTH
 
 
@@ -91,7 +91,7 @@ def visit(nodes: Nodes, c: network.Coefficients, first: int) -> None:
     """Take on the constants of a block."""
     if len(nodes.constants) > 0:
         gather(
-            nodes.constants, first, nodes.count, c.registers[c.size + 2 : c.size + 2 + c.constants]
+            nodes.constants, first, nodes.total, c.registers[c.size + 2 : c.size + 2 + c.constants]
         )
         network.charge(c)
 
@@ -113,7 +113,7 @@ def _arrivals(graph: Graph, x: Span, node: int, start: int) -> Span:
 @kernel
 def _mean(graph: Graph, team: Team, x: Span, block: Span) -> None:
     """The mean over the nodes, in every lane."""
-    size, count = graph.nodes.species, graph.nodes.count
+    size, count = graph.nodes.species, graph.nodes.total
     first, stop = share(team, 0, SLABS)
     for slab in range(first, stop):
         for start in range(0, size, WIDTH):
@@ -136,11 +136,11 @@ def _graph_slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
     block = graph.block[:size]
     for first in range(*blocks(team, nodes)):
         visit(nodes, net.coefficients, first)
-        gather(y, first, nodes.count, block)
+        gather(y, first, nodes.total, block)
         network.set_state(net.coefficients, spread(t), block)
         network.production(net, block)
-        scatter(block, first, nodes.count, f)
-        for node in range(first, min(first + WIDTH, nodes.count)):
+        scatter(block, first, nodes.total, f)
+        for node in range(first, min(first + WIDTH, nodes.total)):
             for start in range(0, size, WIDTH):
                 here, left = node * size + start, size - start
                 flow = _arrivals(graph, y, node, start) - graph.drain[node] * load(y, here, left)
@@ -168,22 +168,22 @@ def _graph_linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) 
     nodes, block = graph.nodes, graph.block[: graph.nodes.species]
     for first in range(*blocks(team, nodes)):
         visit(nodes, graph.network.coefficients, first)
-        gather(y, first, nodes.count, block)
+        gather(y, first, nodes.total, block)
         _factor_block(
-            graph, t, gamma, load(graph.drain, first, nodes.count - first), first // WIDTH
+            graph, t, gamma, load(graph.drain, first, nodes.total - first), first // WIDTH
         )
     _mean(graph, team, y, block)
     if team.rank == 0:
         for start in range(0, nodes.species, WIDTH):
             least, left = spread(math.inf), nodes.species - start
-            for node in range(nodes.count):
+            for node in range(nodes.total):
                 least = smaller(least, abs(load(y, node * nodes.species + start, left)))
             for i in range(start, min(start + WIDTH, nodes.species)):
                 graph.even[i] = graph.balanced and lane(least, i - start) > 1e-3 * abs(
                     lane(block[i], 0)
                 )
         visit(nodes, graph.network.coefficients, 0)
-        _factor_block(graph, t, gamma, spread(0.0), (nodes.count + WIDTH - 1) // WIDTH)
+        _factor_block(graph, t, gamma, spread(0.0), (nodes.total + WIDTH - 1) // WIDTH)
     wait(team)
 
 
@@ -209,15 +209,15 @@ def _graph_precondition(
         for i in range(size):
             guess[i] = lane(mean[i], 0) if graph.even[i] else 0.0
     for first in range(*blocks(team, nodes)):
-        gather(v, first, nodes.count, block)
-        gain = gamma * load(graph.gain, first, nodes.count - first)
+        gather(v, first, nodes.total, block)
+        gain = gamma * load(graph.gain, first, nodes.total - first)
         for i in range(size):
             block[i] += gain * (nodes.diffusion[i] * guess[i])
         substitute(net.pattern, graph.lus[first // WIDTH * len(net.lu) :], block)
-        scatter(block, first, nodes.count, z)
+        scatter(block, first, nodes.total, z)
     wait(team)
     first, stop, _ = blocks(team, nodes)
-    for node in range(first, min(stop, nodes.count)):
+    for node in range(first, min(stop, nodes.total)):
         for start in range(0, size, WIDTH):
             here, left = node * size + start, size - start
             miss = graph.gain[node] * load(guess, start, left) - _arrivals(graph, z, node, start)
@@ -245,24 +245,24 @@ def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> 
     for entry in range(0 if net.positive else len(y)):  # diffusion spreads a negative amount
         if before[entry] < 0.0:
             signs[entry % size] = spread(-1.0)
-    for first in range(0, nodes.count, WIDTH):
+    for first in range(0, nodes.total, WIDTH):
         visit(nodes, net.coefficients, first)
-        gather(y, first, nodes.count, block)
-        gather(weight, first, nodes.count, weights)
+        gather(y, first, nodes.total, block)
+        gather(weight, first, nodes.total, weights)
         fill(net.spare[size:], spread(0.0))
         overdraft = largest_lane(network.lift(net, spread(t), signs, block, weights, 0.0))
         if overdraft > 0.0:
             worst = max(worst, overdraft)
-            scatter(block, first, nodes.count, y)
-            for node in range(first, min(first + WIDTH, nodes.count)):
+            scatter(block, first, nodes.total, y)
+            for node in range(first, min(first + WIDTH, nodes.total)):
                 for i in range(size):
                     owed[graph.pieces[node] * size + i] -= unpaid[i * WIDTH + node - first]
                     owing |= unpaid[i * WIDTH + node - first] < 0.0
     if owing:
-        for node in range(nodes.count):
+        for node in range(nodes.total):
             for i in range(size):
                 held[graph.pieces[node] * size + i] += max(y[node * size + i], 0.0)
-        for node in range(nodes.count):
+        for node in range(nodes.total):
             for i in range(size):
                 pool = graph.pieces[node] * size + i
                 if y[node * size + i] > 0.0:

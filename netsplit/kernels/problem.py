@@ -51,7 +51,7 @@ def sweep(system: Any, team: Team, t: float, h: float, last: float, x: Span, str
 
 
 @generic
-def fastest_loss(system: Any, team: Team, t: float, h: float, x: Span, report: Span) -> float:
+def fastest_loss(system: Any, team: Team, t: float, h: float, x: Span, report: Span) -> Any:
     """The highest rate of loss of a species that splitting passes between nodes.
 
     Reactions that race for one within a step of h are noted in the report.

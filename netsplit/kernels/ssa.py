@@ -5,8 +5,8 @@ a power of two. Candidates come at the sum of the bounds, and one fires with the
 propensity / bound: the rejection method of Thanh, Zunino and Priami, J. Chem. Phys. 141 (2014)
 134116, on the classes of Slepoy, Thompson and Plimpton, J. Chem. Phys. 128 (2008) 205101.
 
-A cap rises when it must. It falls only once it has caused as many rejections as lowering it would
-cost, so a hub that flickers between 0 and 1 does not update thousands of bounds each time.
+A cap rises when it must. It falls only once it has caused as many idle candidates as lowering it
+would cost, so a hub that flickers between 0 and 1 does not update thousands of bounds each time.
 """
 
 import math
@@ -37,6 +37,12 @@ class Candidates(NamedTuple):
 @inline
 def _bound(c: int) -> float:
     return power_of_two(float(c - 80))
+
+
+@inline
+def _cap(x: int) -> int:
+    """Room for a little drift and the usual noise; none for a few molecules, which it would double."""
+    return x + (x >> 6) + int(1.5 * math.sqrt(max(x - 4, 0)))
 
 
 @inline
@@ -73,7 +79,7 @@ def _bound_law(e: Events, node: int, j: int, t: float) -> None:
 def _recap(e: Events, w: Candidates, node: int, species: int, t: float) -> None:
     """Fit a species' cap to its count, and the bounds that read it to the cap."""
     entry = node * e.width + species
-    w.caps[entry], w.waste[entry] = e.x[entry] + (e.x[entry] >> 3), 0
+    w.caps[entry], w.waste[entry] = _cap(e.x[entry]), 0
     for p in range(e.readers.starts[species], e.readers.starts[species + 1]):
         j = e.readers.items[p]
         if e.watched[species] and e.rows[ROW * j + LAW] >= 0:
@@ -112,7 +118,7 @@ def prepare(e: Events, w: Candidates) -> None:
     fill(w.masses, 0.0)
     w.extent[0], w.extent[1] = 0, CLASSES
     for entry in range(len(e.x)):
-        w.caps[entry], w.waste[entry] = e.x[entry] + (e.x[entry] >> 3), 0
+        w.caps[entry], w.waste[entry] = _cap(e.x[entry]), 0
     for node in range(e.nodes):
         for j in range(e.reactions):
             if e.rows[ROW * j + LAW] >= 0:
@@ -126,10 +132,37 @@ def _blame(e: Events, w: Candidates, node: int, species: int, t: float) -> bool:
     """Charge a rejection to a cap if it is loose, and return whether that has lowered it."""
     entry = node * e.width + species
     w.waste[entry] += w.caps[entry] > e.x[entry] + (e.x[entry] >> 1)
-    if w.waste[entry] <= 2 + (e.readers.starts[species + 1] - e.readers.starts[species]) // 4:
+    if w.waste[entry] <= 4 + (e.readers.starts[species + 1] - e.readers.starts[species]) // 4:
         return False
     _recap(e, w, node, species, t)
     return True
+
+
+@inline
+def _check(e: Events, w: Candidates, node: int, species: int, t: float, report: Span) -> bool:
+    """Follow up a change of a count, and return whether any bounds may have changed."""
+    entry = node * e.width + species
+    if e.x[entry] > events.LIMIT:
+        events.fail(report, jobs.OVERFLOW, entry - node, t, 0.0)
+    elif e.x[entry] > w.caps[entry] or e.watched[species]:
+        _recap(e, w, node, species, t)
+        return True
+    return False
+
+
+@kernel
+def _finish_event(e: Events, w: Candidates, node: int, j: int, t: float, report: Span) -> bool:
+    """Everything about an event beyond its first three changes."""
+    row, stale = e.rows[ROW * j :], False
+    for p in range(row[CHANGES] + 6, row[ROW + CHANGES], 2):
+        e.x[node * e.width + e.changes[p]] += e.changes[p + 1]
+    if row[HOP] >= 0:
+        other = events.neighbour(e, node)
+        e.x[other * e.width + row[HOP]] += 1
+        stale |= _check(e, w, other, row[HOP], t, report)
+    for p in range(row[CHANGES], row[ROW + CHANGES], 2):
+        stale |= _check(e, w, node, e.changes[p], t, report)
+    return stale
 
 
 @kernel
@@ -175,7 +208,7 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
         j, here = channel - node * e.reactions, node * e.width
         ways, needed = events.ways(e, j, x[here:]), random.uniform(e.stream) * _bound(c)
         fires = needed < e.k[2 * channel] * ways
-        if (not fires and needed < e.k[2 * channel + 1] * ways) or c == CLASSES - 1:
+        if (fires != (needed < e.k[2 * channel + 1] * ways)) | (c == CLASSES - 1):
             law = rows[ROW * j + LAW]
             k = e.factors[j] * events.value(e, law, node, t) if law >= 0 else e.k[2 * channel]
             if ways > 0.0 and not 0.0 <= k * ways <= _bound(c):
@@ -186,34 +219,20 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
                 _open_window(e, w, t, 0.25)
                 doubts, stale, barrier = 0, True, min(e.clock[WINDOW_END], e.clock[NEXT_DRAW])
 
-        row = rows[ROW * j :]
-        if fires:
-            fired += 1
-            due = False
-            for p in range(row[CHANGES], row[ROW + CHANGES], 2):
-                species = e.changes[p]
-                x[here + species] += e.changes[p + 1]
-                due |= (x[here + species] > w.caps[here + species]) | (e.watched[species] != 0)
-            if row[HOP] >= 0:
-                other = events.neighbour(e, node)
-                x[other * e.width + row[HOP]] += 1
-                if (
-                    x[other * e.width + row[HOP]] > w.caps[other * e.width + row[HOP]]
-                    or e.watched[row[HOP]]
-                ):
-                    _recap(e, w, other, row[HOP], t)
-                    stale = True
-            if due:
-                stale = True
-                for p in range(row[CHANGES], row[ROW + CHANGES], 2):
-                    species = e.changes[p]
-                    if x[here + species] > events.LIMIT:
-                        events.fail(report, jobs.OVERFLOW, here - node + species, t, 0.0)
-                    elif x[here + species] > w.caps[here + species] or e.watched[species]:
-                        _recap(e, w, node, species, t)
-                if report[jobs.STATUS]:
-                    break
-        elif e.k[2 * channel + 1] * ways < 0.33 * _bound(c) or ways == 0.0:
+        # Whether it fires is a coin toss, which a processor cannot predict. So the usual case has
+        # no branch: three changes are always made, multiplied by 0 or 1.
+        times, usual, odd = int(fires), e.usual[8 * j :], False
+        for p in range(0, 6, 2):
+            entry = here + usual[p]
+            x[entry] += times * usual[p + 1]
+            odd |= x[entry] > w.caps[entry]
+        fired += times
+        if odd | (times * usual[6] != 0):
+            stale |= _finish_event(e, w, node, j, t, report)
+            if report[jobs.STATUS]:
+                break
+        elif (e.k[2 * channel + 1] * ways < 0.3 * _bound(c)) | (ways == 0.0):
+            row = rows[ROW * j :]
             stale |= _blame(e, w, node, row[events.FIRST], t)
             stale |= _blame(e, w, node, row[events.SECOND], t)
             for p in range(row[events.EXTRAS], row[ROW + events.EXTRAS], 3):

@@ -1,7 +1,7 @@
 """From libSBML's trees of MathML to our own."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ..algebra import combine
@@ -41,7 +41,7 @@ def _minus(first: Expr, second: Expr = None) -> Expr:
     return ("+", *terms, negate(second))
 
 
-_BUILD: dict[str, Callable[..., Expr]] = {
+_BUILD: dict[str, Any] = {
     "PLUS": lambda *terms: combine("+", terms),
     "TIMES": lambda *factors: combine("*", factors),
     "MINUS": _minus,

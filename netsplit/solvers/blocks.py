@@ -42,7 +42,10 @@ def _sort_nodes(kinetics: Kinetics, nodes: np.ndarray) -> tuple[np.ndarray, np.n
 
 def _entries(kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray) -> _Entries:
     count, paired = len(first), reverse >= 0
-    orders, change = kinetics.orders[:, np.append(first, reverse[paired])], kinetics.change[:, first]
+    orders, change = (
+        kinetics.orders[:, np.append(first, reverse[paired])],
+        kinetics.change[:, first],
+    )
     species, starts = factors_of(orders)
     column = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     node = np.append(np.arange(count), np.flatnonzero(paired))[column]
@@ -135,7 +138,10 @@ def _chunk(
     table = np.zeros((len(heads), 8), np.int32)
     table[:, 0], table[:, 1] = kinds[lead], np.diff(heads, append=len(order))
     table[:, 5:] = sizes[lead].cumsum(axis=1)
-    species, nu = species[ranges(starts[order], widths[order])], nu[ranges(starts[lead], widths[lead])]
+    species, nu = (
+        species[ranges(starts[order], widths[order])],
+        nu[ranges(starts[lead], widths[lead])],
+    )
     return table, ints(species), nu, first[order], reverse[order], colors[lead]
 
 

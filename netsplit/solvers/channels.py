@@ -63,8 +63,8 @@ class Channels:
         self.count = len(self.factors)
 
     @functools.cached_property
-    def _tables(self) -> tuple[Any, ...]:
-        """The fields of Events from `rows` to `outflow`."""
+    def _tables(self) -> dict[str, Any]:
+        """The fields of Events that do not change."""
         change, size = self.change, self.size
         species, starts = factors_of(self.orders)
         owner = np.repeat(np.arange(self.count), np.diff(starts))
@@ -92,19 +92,31 @@ class Channels:
 
         reads = sparse.csr_array((self.orders != 0) + (change < 0) + (self.inputs != 0))
         reads.resize(size + 1, self.count)
-        return (
-            *(rows, ints(extras[:, 1:]), ints(np.c_[change.indices, change.data])),
-            *(
-                ints(np.maximum(order + change.data, 0)),
-                self.factors,
-                np.diff(self.inputs.indptr) > 0,
-            ),
-            *(lists(reads), np.bincount(self.inputs.indices, minlength=size + 1) > 0),
-            *self._law_tables(),
-            self._outflow(),
-        )
+        return {
+            "rows": rows,
+            "extras": ints(extras[:, 1:]),
+            "changes": ints(np.c_[change.indices, change.data]),
+            "usual": self._usual(),
+            "spares": ints(np.maximum(order + change.data, 0)),
+            "factors": self.factors,
+            "stateful": np.diff(self.inputs.indptr) > 0,
+            "readers": lists(reads),
+            "watched": np.bincount(self.inputs.indices, minlength=size + 1) > 0,
+            "outflow": self._outflow(),
+            **self._law_tables(),
+        }
 
-    def _law_tables(self) -> tuple[Any, ...]:
+    def _usual(self) -> np.ndarray:
+        change, table = self.change, np.zeros((self.count, 4, 2), np.int32)
+        owner = columns_of(change)
+        place = np.arange(change.nnz) - change.indptr[owner]
+        table[:, :3, 0] = self.size
+        table[owner[place < 3], place[place < 3]] = np.c_[change.indices, change.data][place < 3]
+        table[owner[(place >= 3) | np.isin(change.indices, self.inputs.indices)], 3, 0] = 1
+        table[self.count - len(self.hops) :, 3, 0] = 1
+        return table
+
+    def _law_tables(self) -> dict[str, Any]:
         program, definition = self.setup.program, self.setup.definition
         codes = [program.slice([register]) for register in program.outputs.tolist()]
         reads = [
@@ -118,14 +130,13 @@ class Channels:
         ]
         first = len(self.setup.kinetics.coefficients)
         draws = [(definition.index[name], first + 3 * d) for d, name in enumerate(definition.draws)]
-        inputs = _joined([registers[registers < self.size] for registers in reads])
-        return (
-            ints(np.flatnonzero(np.isin(self.laws, timed))),
-            ints(draws),
-            _joined(codes),
-            inputs,
-            program.outputs,
-        )
+        return {
+            "timed": ints(np.flatnonzero(np.isin(self.laws, timed))),
+            "draws": ints(draws),
+            "codes": _joined(codes),
+            "inputs": _joined([registers[registers < self.size] for registers in reads]),
+            "outputs": program.outputs,
+        }
 
     def _outflow(self) -> Matrix:
         edges = self.setup.outflow()
@@ -140,28 +151,30 @@ class Channels:
         nodes, program = self.setup.nodes, self.setup.program
         entries, channels = nodes * (self.size + 1), nodes * self.count
         state = events.Events(
-            *(nodes, self.size + 1, self.count, *self._tables, random.new_stream()),
-            *(
-                zeros(job.constants[0].size),
-                len(program.constants),
-                zeros(program.length),
-                zeros(program.length),
-            ),
-            *(
-                _private(entries, np.int64),
-                zeros(2 * channels),
-                zeros(6),
-                zeros(len(self.setup.definition.draws)),
-            ),
+            nodes=nodes,
+            width=self.size + 1,
+            reactions=self.count,
+            stream=random.new_stream(),
+            constants=zeros(job.constants[0].size),
+            per_node=len(program.constants),
+            low=zeros(program.length),
+            high=zeros(program.length),
+            x=_private(entries, np.int64),
+            k=zeros(2 * channels),
+            clock=zeros(6),
+            due=zeros(len(self.setup.definition.draws)),
+            **self._tables,
         )
         candidates = ssa.Candidates(
-            *(_private(entries, np.int64), _private(entries, np.int32)),
-            *(
-                _private(channels, np.int32),
-                _private(channels, np.int32),
-                _private(ssa.CLASSES * channels, np.int32),
-            ),
-            *(_private(ssa.CLASSES, np.int32), zeros(ssa.CLASSES), zeros(9), _private(2, np.int64)),
+            caps=_private(entries, np.int64),
+            waste=_private(entries, np.int32),
+            class_of=_private(channels, np.int32),
+            place=_private(channels, np.int32),
+            members=_private(ssa.CLASSES * channels, np.int32),
+            sizes=_private(ssa.CLASSES, np.int32),
+            masses=zeros(ssa.CLASSES),
+            above=zeros(9),
+            extent=_private(2, np.int64),
         )
         if method == "ssa":
             return state, candidates, None

@@ -29,7 +29,7 @@ def invariants(change: sparse.csc_array) -> np.ndarray | None:
             found, chosen = found.astype(int), rows[ready[first]]
             weights[found] = -(chosen @ weights) / (chosen @ unknown)[:, None]
         elif free < MAX_FREE:
-            found, free = unknown.argmax(), free + 1
+            found, free = np.flatnonzero(unknown)[:1], free + 1
             weights = np.c_[weights, np.arange(size) == found]
         else:
             return None

@@ -39,15 +39,23 @@ class Implicit:
             systems = setup.implicit_systems(job, count, True, self.positive)
             return Crew(rosenbrock.integrate, [(system, stages(job.size)) for system in systems])
         count, together = _crew_size(setup, None, job, threads)
-        stride, arguments = -(-job.size // WIDTH) * WIDTH, []
+        stride = -(-job.size // WIDTH) * WIDTH
+        arguments: list[tuple[Any, ...]] = []
         for system in setup.implicit_systems(job, count, False, self.positive):
             if not arguments or not together:
-                states = zeros(8 * stride), *(zeros(job.size) for _ in range(6))
-                bases = [zeros((krylov.DEPTH + 1) * stride * (not setup.exact)) for _ in range(2)]
-            iteration = (
-                None if setup.exact else krylov.Krylov(*bases, zeros((krylov.DEPTH + 4) ** 2))
-            )  # type: ignore[call-arg]
-            arguments.append((system, bdf.History(*states, zeros(36), iteration)))  # type: ignore[call-arg]
+                names = "y", "memory", "correction", "f", "atol", "weight"
+                states = {name: zeros(job.size) for name in names} | {
+                    "differences": zeros(8 * stride)
+                }
+                basis, directions = (
+                    zeros((krylov.DEPTH + 1) * stride * (not setup.exact)) for _ in range(2)
+                )
+            gmres = (
+                None
+                if setup.exact
+                else krylov.Krylov(basis, directions, zeros((krylov.DEPTH + 4) ** 2))
+            )
+            arguments.append((system, bdf.History(small=zeros(36), krylov=gmres, **states)))
         return Crew(bdf.integrate, arguments, together)
 
 
@@ -59,7 +67,8 @@ class Splitting:
     rtol: float
 
     def __call__(self, job: Job, threads: int | None) -> Crew:
-        setup, arguments = setup_of(self.system), []
+        setup = setup_of(self.system)
+        arguments: list[tuple[Any, ...]] = []
         count, together = _crew_size(setup, self.partition, job, threads)
         for system in setup.splitting_systems(job, self.partition, count, self.rtol, together):
             if not arguments or not together:
@@ -231,7 +240,8 @@ def _split(
 ) -> tuple[Job, dict[str, Any]]:
     setup, rtol = setup_of(system), job.rtol
     strang, dt, *_ = stepping
-    partition, grouped = partition_for(setup, given), []
+    partition = partition_for(setup, given)
+    grouped: list[str] = []
     if not dt:
         # The errors of many short steps add up, so each is held to less than rtol.
         job = job._replace(rtol=max(rtol * min(1, 100 * rtol) ** (0.5 if strang else 1), 1e-13))
@@ -251,7 +261,7 @@ def _split(
         first, second = (int(race[column]) for column in (jobs.RACE_FIRST, jobs.RACE_SECOND))
         doubt(
             f"reactions {first} ({setup.model.reactions[first]}) and {second} "
-            f"({setup.model.reactions[second]}) compete for {setup.model.species[int(race[jobs.RACE_SPECIES])]!r} "
+            f"({setup.model.reactions[second]}) compete for {setup.definition.species[int(race[jobs.RACE_SPECIES])]!r} "
             f"faster than dt = {dt:g} can follow, so the first in order takes too much. Use dt < "
             f"{0.1 / race[jobs.RACE_RATE]:.1e}, put them in one of the partition's groups, or leave out dt"
         )

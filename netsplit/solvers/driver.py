@@ -48,7 +48,8 @@ def team_threads(threads: int | None, work: float) -> int:
 
 @contextlib.contextmanager
 def progress_bar(progress: bool | None) -> Iterator[Callable[[float], None]]:
-    bars, began = [], time.monotonic()
+    bars: list[Any] = []
+    began = time.monotonic()
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
 
     def show(fraction: float) -> None:

@@ -82,7 +82,8 @@ class GasSetup(Setup):
     def _constant_part(self) -> tuple[Any, ...]:
         """The fields of a Mixture up to `equilibria`."""
         reactions, thermo = self.mechanism._reactions, self.mechanism._thermo
-        terms, rows, starts, pressures = [reaction.rate for reaction in reactions], [], [], []
+        terms, rows, pressures = [reaction.rate for reaction in reactions], [], []
+        starts: list[int] = []
         for j in sorted(self.dependent, key=lambda j: reactions[j].kind == PLOG):
             reaction = reactions[j]
             levels, first = np.unique(reaction.pressures, return_index=True)

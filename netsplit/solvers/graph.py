@@ -92,34 +92,32 @@ class GraphSetup(Setup):
         )
 
     @functools.cached_property
-    def _links(self) -> tuple[Any, ...]:
-        """The fields of a Graph from `inflow` to `pieces`."""
+    def _links(self) -> dict[str, Any]:
+        """The fields of a Graph that describe its edges."""
         inflow = self.system._inflow
         values = np.zeros(0) if (inflow.data == 1).all() else inflow.data
         gain = inflow.sum(axis=1).astype(float)
-        balanced = bool(np.allclose(gain, self.drain, rtol=0.05, atol=0))
-        pieces = ints(connected_components(inflow, directed=False)[1])
-        return (
-            Matrix(ints(inflow.indptr), ints(inflow.indices), values),
-            gain,
-            self.drain,
-            balanced,
-            pieces,
-        )
+        return {
+            "inflow": Matrix(ints(inflow.indptr), ints(inflow.indices), values),
+            "gain": gain,
+            "drain": self.drain,
+            "balanced": bool(np.allclose(gain, self.drain, rtol=0.05, atol=0)),
+            "pieces": ints(connected_components(inflow, directed=False)[1]),
+        }
 
     def implicit_systems(self, job: Job, threads: int, wide: bool, positive: bool) -> list[Any]:
         nets = super().implicit_systems(job, threads, True, positive)
-        shared = (
-            zeros((-(-self.nodes // WIDTH) + 1) * len(nets[0].lu), wide=True),
-            np.zeros(self.count, bool),
-            zeros(SLABS * self.count),
-            zeros(2 * (self._links[-1].max() + 1) * self.count),
-        )
-        nodes = self._nodes(job.constants)
+        shared = {
+            "nodes": self._nodes(job.constants),
+            "lus": zeros((-(-self.nodes // WIDTH) + 1) * len(nets[0].lu), wide=True),
+            "even": np.zeros(self.count, bool),
+            "sums": zeros(SLABS * self.count),
+            "debts": zeros(2 * (self._links["pieces"].max() + 1) * self.count),
+            **self._links,
+        }
         return [
-            kernels.Graph(nodes, net, *self._links, *shared, zeros(3 * self.count, True))
-            for net in nets
-        ]  # type: ignore[call-arg]
+            kernels.Graph(network=net, block=zeros(3 * self.count, True), **shared) for net in nets
+        ]
 
     def splitting_systems(
         self,
@@ -139,7 +137,11 @@ class GraphSetup(Setup):
             blocks, copies = blocks.repeated(min(-(-self.nodes // WIDTH), 300 // self.count + 1))
         for single in super().splitting_systems(job, partition, threads, rtol, wide=True):
             tiled = blocks.flows(self.coefficients(blocks.slots, True), single.groups)
-            options = self.system._flux == "limited", float(fastest), zeros(copies * self.count, True)
+            options = (
+                self.system._flux == "limited",
+                float(fastest),
+                zeros(copies * self.count, True),
+            )
             systems.append(exchange.GraphFlows(nodes, single, tiled, *matchings, *options))
         return systems
 
@@ -172,7 +174,7 @@ class GraphSetup(Setup):
 
     def _rebalance(self, amounts: np.ndarray) -> None:
         """Undo the rounding of very fast diffusion, in the invariants of each component."""
-        weights, pieces = conservation.invariants(self.kinetics.change), self._links[-1]
+        weights, pieces = conservation.invariants(self.kinetics.change), self._links["pieces"]
         if weights is None:
             return
         weights = np.c_[weights, np.eye(self.count)[:, abs(self.kinetics.change).sum(axis=1) == 0]]

@@ -76,7 +76,7 @@ def make_grid(given: Mapping[str, Any], taken: tuple[str, ...] = ()) -> Grid:
     nodes = sizes.pop("node", 1) if "node" in taken else 1
     for dim in {"time", "species", *taken} & sizes.keys():
         raise ModelError(f"a scan cannot have the dimension {dim!r}; use a DataArray with another")
-    coords = {}
+    coords: dict[str, Any] = {}
     for name, array in zip(arrays, aligned, strict=True):
         if "node" not in array.dims or "node" in sizes:
             coords |= {

@@ -16,18 +16,19 @@ from ..writing import some_of
 from . import machine
 from .setup import Batch, Setup
 
+_WILD = "grows without bound, or its rate is not a finite number"
 _REASONS = {
-    jobs.STALLED: "the step has shrunk to nothing: {name} grows without bound, or its rate is not a finite number",
-    jobs.CRAWLING: "the steps are too short ever to finish, held back by {name}; a rate law may be switching on and off",
-    jobs.UNBOUNDED: "{name} is {detail}: it grows without bound, or its rate is not a finite number",
-    jobs.TOO_STIFF: "{name} lives for only {life:.2g} time units, and splitting needs shorter steps than that; use method='implicit'",
-    jobs.BAD_RATE: "a reaction of {name} has the rate {detail:g}, but the propensity of an event must be finite and not negative",
-    jobs.BAD_DRAW: "the draw of {name} needs a finite mean, a deviation that is not negative and a positive period",
+    jobs.STALLED: "the step has shrunk to nothing: {name} " + _WILD,
+    jobs.CRAWLING: "{name} keeps the steps too short ever to finish; a law may be switching on and off",
+    jobs.UNBOUNDED: "{name} is {detail}: it " + _WILD,
+    jobs.TOO_STIFF: "{name} lives for only {life:.2g}, too short a time for splitting; use method='implicit'",
+    jobs.BAD_RATE: "a reaction of {name} has the propensity {detail:g}; it must be finite and not negative",
+    jobs.BAD_DRAW: "the draw of {name} needs a finite mean, a deviation of 0 or more and a positive period",
     jobs.ENDLESS: "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound",
     jobs.OVERFLOW: "the count of {name} grows past what 64 bits can hold",
-}  # fmt: skip
+}
 _NEGATIVE = (
-    "a rate law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
+    "a law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
 )
 
 
@@ -69,7 +70,7 @@ class Observer:
         if self.plain or self.trees is None:
             return amounts
         definition: Definition = self.definition
-        counts = {definition.species[i]: amounts[..., c] for c, i in enumerate(self.species)}
+        counts = {definition.species[int(i)]: amounts[..., c] for c, i in enumerate(self.species)}
         values = known | {name: np.asarray(count, float) for name, count in counts.items()}
         values[TIME] = times[:, None, None]
         for name in filter(self.needed.__contains__, definition.running_order):

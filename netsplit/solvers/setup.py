@@ -94,7 +94,7 @@ class Setup:
         named = {
             name: value
             for name, value in start.items()
-            if name is not TIME and name in definition.index
+            if name != TIME and name in definition.index
         }
         amounts = self._by_species(definition.initial, named)
         sizes: Any = 1.0
@@ -125,7 +125,7 @@ class Setup:
             return True
         mass_action = np.array([not law.full for law in definition.laws], bool)[definition.law_of]
         for i in np.flatnonzero(~(np.isfinite(amounts) & (amounts >= 0)).all(axis=(0, 1))):
-            name, worst = definition.species[i], amounts[..., i].min()
+            name, worst = definition.species[int(i)], amounts[..., i].min()
             if name in definition.formulas:
                 amounts[..., i] = 0
             elif not np.isfinite(amounts[..., i]).all():
@@ -219,8 +219,10 @@ class Setup:
         owners = np.repeat(np.arange(len(reactions)), counts[laws])
         rows = slopes[ranges((np.cumsum(counts) - counts)[laws], counts[laws])]
         whole = len(reactions) == len(kinetics.factors)
-        matrices = (m if whole else m[:, reactions] for m in (kinetics.orders, kinetics.change))
-        tables = Tables.build(*matrices, np.c_[owners, rows[:, 1]], effort, closed=closed)  # type: ignore[call-arg]
+        orders, change = (
+            m if whole else m[:, reactions] for m in (kinetics.orders, kinetics.change)
+        )
+        tables = Tables.build(orders, change, np.c_[owners, rows[:, 1]], effort, closed=closed)
         slots = reactions[np.append(tables.reactions, owners)]
         return tables, slots, ints(np.append(self.sources[slots[: len(reactions)]], rows[:, 2]))
 
@@ -262,7 +264,9 @@ class Setup:
         first = self.coefficients(blocks.slots, wide)
         # A team shares the rate constants, and only its first member fills them in.
         idle = first._replace(factors=first.factors[:0], sources=first.sources[:0])
-        rest = (idle if together else self.coefficients(blocks.slots, wide) for _ in range(1, threads))
+        rest = (
+            idle if together else self.coefficients(blocks.slots, wide) for _ in range(1, threads)
+        )
         return [blocks.flows(own, self._groups_of(partition, rtol)) for own in (first, *rest)]
 
     def coefficients(self, reactions: np.ndarray, wide: bool) -> network.Coefficients:

@@ -175,22 +175,25 @@ class Tables:
         """The tables with room to work in, for one thread. `sure` says that amounts stay positive."""
         size, wide = len(self.pattern.order), coefficients.k.dtype != float
         marks = (np.zeros(size, kind) for kind in (float, np.int8, np.int32, np.int32))
-        lengths = (
-            max(len(self.rates.first), len(self.slopes.first)),
-            len(self.assembly.starts) - 1,
-            len(self.pattern.columns),
-            2 * size,
-        )
         weights = self.invariants or kernels.Matrix(ints([0]), ints([]), np.zeros(0))
         count = weights.columns.max(initial=-1) + 1
         sums = (zeros(length, wide) for length in (count, count, count * (count + 1)))
         return network.Network(
-            *(coefficients, self.rates, self.reversed),
-            positive.Ledger(self.change, self.channels, *marks),
-            invariants.Invariants(self.invariants is not None, weights, *sums),
-            *(derivatives, self.slopes, self.assembly, self.pattern, self.exact),
-            *(zeros(length, wide) for length in lengths),
-            sure,
+            coefficients=coefficients,
+            rates=self.rates,
+            reversed=self.reversed,
+            ledger=positive.Ledger(self.change, self.channels, *marks),
+            invariants=invariants.Invariants(self.invariants is not None, weights, *sums),
+            derivatives=derivatives,
+            slopes=self.slopes,
+            assembly=self.assembly,
+            pattern=self.pattern,
+            exact=self.exact,
+            terms=zeros(max(len(self.rates.first), len(self.slopes.first)), wide),
+            jacobian=zeros(len(self.assembly.starts) - 1, wide),
+            lu=zeros(len(self.pattern.columns), wide),
+            spare=zeros(2 * size, wide),
+            positive=sure,
         )
 
 
@@ -203,13 +206,12 @@ def coefficients(
         (sources < program.size + 2) | (sources >= program.size + 2 + constants)
     )
     return network.Coefficients(
-        *(
-            program.size,
-            constants,
-            ints(program.code),
-            factors,
-            sources,
-            ints(np.flatnonzero(live)),
-        ),
-        *(zeros(program.length, wide), zeros(len(factors), wide)),
+        size=program.size,
+        constants=constants,
+        code=ints(program.code),
+        factors=factors,
+        sources=sources,
+        live=ints(np.flatnonzero(live)),
+        registers=zeros(program.length, wide),
+        k=zeros(len(factors), wide),
     )
