@@ -72,8 +72,11 @@ def race(name: str, cells: int, target: str) -> None:
 
     large, budget = gas.n_species > 100, 0.2 if cells == 1 else 0
     measure = partial(error, reference=theirs(large, 1e-10, 1e-10), floor=1e-9)
-    shares = [1e-6, 1e-9] if cells == 1 and not large or name == "hydrogen" else [1e-7]
-    loose, rtols = 10.0 ** -np.arange(0.5, 6.6, 1 if large else 0.5), 10.0 ** -np.arange(3.0, 9)
+    shares = [1e-5, 1e-8] if cells == 1 and not large else [1e-6]
+    loose, rtols = (
+        10.0 ** -np.arange(0.5, 5.6, 0.5 if cells == 1 and not large else 1),
+        10.0 ** -np.arange(4.0, 9),
+    )
     curves = {"netsplit": curve(ours, itertools.product(loose, shares), measure, budget)}
     # Dense factors of hexane take minutes, and a batch keeps the reactor that wins on one cell.
     for preconditioned in [True] if large else [False, True] if cells == 1 else [False]:

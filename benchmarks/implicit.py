@@ -59,22 +59,19 @@ def small() -> None:
 
 def large() -> None:
     # BCR ends with amounts from 1e-42 to 1e5, so only a tiny atol gets them all right.
-    for name, end, shares in ("fceri_gamma2", 150, [1e-3, 1e-6]), ("BCR", 20_000, [1e-25, 1e-37]):
+    for name, end, options in (
+        ("fceri_gamma2", 150, [(1e-3, 5), (1e-6, 5), (1e-6, 15)]),
+        ("BCR", 20_000, [(1e-37, 5)]),
+    ):
+        tiny = options[-1][0]
         model, times = network(name), np.linspace(0, end, 101)
         peer = peers.Network(model)
-        measure = partial(error, reference=peer.run(times, 1e-10, 1e-14 * shares[1], 20))
-        settings = [
-            (rtol, rtol * share, depth)
-            for rtol in RTOLS[1:]
-            for share, depth in zip([*shares, shares[1]], [5, 5, 15], strict=True)
-        ]
+        measure = partial(error, reference=peer.run(times, 1e-10, 1e-10 * tiny, 20))
+        settings = [(rtol, rtol * share, depth) for rtol in RTOLS[1:] for share, depth in options]
         ours(model, end / 1e6, 0.1, None)
         curves = {
             "netsplit": curve(
-                partial(ours, model, end),
-                itertools.product(LOOSE[3:], [None, shares[1]]),
-                measure,
-                0,
+                partial(ours, model, end), itertools.product(LOOSE[3:11], [None]), measure, 0
             ),
             "CVODE": curve(partial(peer.run, times), settings, measure, 0),
         }
@@ -122,8 +119,8 @@ def scan() -> None:
     run = partial(ours, model, 360_000, parameters={"k6": values})
     run(0.1, None)
     curves = {
-        "netsplit": curve(run, itertools.product(LOOSE[3:11], [None, 1e-2]), measure, 0),
-        "libRoadRunner": curve(loop, itertools.product(RTOLS[2:7], [1e-1, 1e-3]), measure, 0),
+        "netsplit": curve(run, itertools.product(LOOSE[3:11], [1e-2]), measure, 0),
+        "libRoadRunner": curve(loop, itertools.product(RTOLS[2:7], [1e-2]), measure, 0),
     }
     compare("p53 scan", curves, ERRORS, ">= 5")
 

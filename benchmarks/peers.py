@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -101,8 +102,16 @@ def unsigned(*indices: np.ndarray) -> list[np.ndarray]:
 def cvode(
     slope: Callable[..., None], y0: np.ndarray, times: np.ndarray, **options: Any
 ) -> np.ndarray:
-    """The last state by CVODE's BDF with GMRES."""
-    solver = CVODE(slope, linsolver="gmres", max_num_steps=20_000, **options)
+    """The last state by CVODE's BDF with GMRES. It gives up after `patience` seconds."""
+    deadline = time.monotonic() + options.pop("patience", np.inf)
+
+    def hurried(t: float, y: np.ndarray, out: np.ndarray) -> None:
+        slope(t, y, out)
+        if time.monotonic() > deadline:
+            raise RuntimeError("out of time")
+
+    own = slope if deadline == np.inf else hurried
+    solver = CVODE(own, linsolver="gmres", max_num_steps=20_000, **options)
     with contextlib.redirect_stdout(io.StringIO()):
         solution = solver.solve(times, y0)
     if not solution.success:

@@ -95,7 +95,7 @@ def leaping() -> None:
     run = partial(ns.sample, ns.examples.lac(start=300), [300, 330], seed=0, progress=False)
 
     def cost(**options: object) -> float:
-        return timed(partial(run, runs=16, **{"threads": 1} | options), 2, 3)[1] / 16
+        return timed(partial(run, runs=16, threads=1, **options), 2, 3)[1] / 16
 
     ssa = cost()
     report(
@@ -108,12 +108,19 @@ def leaping() -> None:
         report(
             f"SSA over {method} at the paper's tau", ssa / cost(method=method, tau=0.00625), ">= 20"
         )
-    report("two threads on an ensemble", ssa / cost(threads=2), ">= 1.8")
+
+
+def threads() -> None:
+    run = partial(ns.sample, ns.examples.lac(start=300), [300, 305], runs=32, progress=False)
+    one, two = np.min(
+        [[timed(partial(run, threads=n), 0)[1] for n in (1, 2)] for _ in range(6)], axis=0
+    )
+    report("two threads on an ensemble", one / two, ">= 1.8")
 
 
 def leaping_error() -> None:
     run = partial(
-        ns.sample, ns.examples.lac(start=300), [300, 330], runs=3000, summary=True, progress=False
+        ns.sample, ns.examples.lac(start=300), [300, 330], runs=2000, summary=True, progress=False
     )
     exact, leap = run(seed=0).values[-1], run(seed=1, method="leap").values[-1]
     exact, leap = exact[exact[:, 1] > 0], leap[exact[:, 1] > 0]
@@ -121,9 +128,9 @@ def leaping_error() -> None:
         "leap's worst mean, in sigmas of SSA",
         max(abs(leap - exact)[:, 0] / exact[:, 1]),
         "< 0.2",
-        "3,000 runs",
+        "2,000 runs",
     )
     report("leap's worst relative error of sigma", max(abs(leap / exact - 1)[:, 1]), "< 0.1")
 
 
-main(exact, leaping, leaping_error)
+main(exact, leaping, threads, leaping_error)

@@ -88,16 +88,19 @@ def _predict(team: Team, w: History, order: int, rtol: float, tightness: float) 
 def _correct(
     system: Any, team: Team, w: History, t: float, gamma: float, factored: float, rate: float
 ) -> float:
-    """Newton's iteration. Returns its rate of convergence, or -1 if it failed."""
+    """Newton's iteration. Returns its rate of convergence, or -1 if it failed.
+
+    With `factored` negative there are no factors, and it is a plain fixed-point iteration.
+    """
     f, y, correction = vectors(w.f), vectors(w.y), vectors(w.correction)
     low, high = part(team, len(f))
     # Factors for another gamma are right for slow species, and off by its ratio for stiff ones.
-    damping, last = 2.0 / (1.0 + gamma / factored), 0.0
+    damping, last = 2.0 / (1.0 + gamma / factored) if factored > 0.0 else 1.0, 0.0
     for iteration in range(4):
         slope(system, team, t, w.y, w.f)
         for i in range(low, high):
             f[i] = damping * (gamma * f[i] - vectors(w.memory)[i] - correction[i])
-        if not solve(w.krylov, system, team, factored, w.f, w.weight):
+        if factored > 0.0 and not solve(w.krylov, system, team, factored, w.f, w.weight):
             break
         for i in range(low, high):
             y[i], correction[i] = y[i] + f[i], correction[i] + f[i]
@@ -106,7 +109,7 @@ def _correct(
             rate = max(0.3 * rate, change / last)
         if change * min(1.0, max(rate, abs(1.0 - damping))) <= 0.4:
             return rate
-        if not change < (2 * last if iteration > 0 else math.inf):
+        if not change < ((2.0 if factored > 0.0 else 0.3) * last if iteration > 0 else math.inf):
             break
         last = change
     return -1.0
@@ -179,6 +182,7 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
     write_state(job, team, member, now)
     t, stop, h, factor, factored, rate = start, start, 0.0, 1.0, 0.0, 1.0
     order, steady, age, failures, written, tightness = 1, 0, 0, 0, 1, 1.0
+    stiff = False
     while t < end:
         if t >= stop:
             resumed, stop = jobs.next_stop(job, member, t)
@@ -194,9 +198,13 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
 
         _predict(team, w, order, job.rtol, tightness)
         if not 0.75 * factored < gamma < 1.3 * factored or age >= 20:
-            linearize(system, team, arrival, w.y, gamma)
+            if stiff:
+                linearize(system, team, arrival, w.y, gamma)
             factored, rate, age = gamma, 1.0, 0
-        rate, error = _correct(system, team, w, arrival, gamma, factored, rate), math.inf
+        rate = _correct(system, team, w, arrival, gamma, factored if stiff else -1.0, rate)
+        error = math.inf
+        if not stiff and rate < 0.0:  # until now, no linear algebra was needed
+            stiff, age = True, 1
         if rate >= 0.0:
             error = _ERROR[order] * norm(team, w.correction, w.weight)
         if error <= 1.0:

@@ -7,44 +7,36 @@ fast equilibrium. The drift is taken out of the species in proportion to their a
 from typing import NamedTuple
 
 from .jit import Span, kernel
-from .lanes import fill, like, smaller, some, where
-from .sparse import Matrix
+from .lanes import like, smaller, some, where
+from .sparse import Matrix, multiply
 
 
 class Invariants(NamedTuple):
     known: bool  # whether these are all of them
-    weights: Matrix  # species x invariants
+    weights: Matrix  # invariants x species
+    products: Matrix  # the same for the product of each two, in a square's upper triangle
+    by_species: Matrix  # the transpose of `weights`
     totals: Span
     drift: Span
     gram: Span
-
-
-@kernel
-def tally(invariants: Invariants, y: Span, totals: Span) -> None:
-    starts, columns, values = invariants.weights
-    fill(totals, 0.0)
-    for i in range(len(starts) - 1):
-        for p in range(starts[i], starts[i + 1]):
-            totals[columns[p]] += values[p] * y[i]
+    room: Span  # a state
 
 
 @kernel
 def restore(invariants: Invariants, y: Span) -> bool:
     """Returns whether it had to hold back, so as not to take more than half of any species."""
-    starts, columns, values = invariants.weights
-    drift, gram, m = invariants.drift, invariants.gram, len(invariants.totals)
-    tally(invariants, y, drift)
+    drift, gram, room = invariants.drift, invariants.gram, invariants.room
+    m = len(drift)
+    multiply(invariants.weights, y, drift)
     needed = like(y, 0.0) > 0.0
     for a in range(m):
         drift[a] -= invariants.totals[a]
-        needed |= abs(drift[a]) > 1e-13 * abs(invariants.totals[a])
+        needed |= abs(drift[a]) > 5e-13 * abs(invariants.totals[a])
     if not some(needed):
         return False
-    fill(gram, 0.0)
-    for i in range(len(starts) - 1):
-        for p in range(starts[i], starts[i + 1]):
-            for q in range(p, starts[i + 1]):
-                gram[columns[p] * m + columns[q]] += values[p] * values[q] * abs(y[i])
+    for i in range(len(room)):
+        room[i] = abs(y[i])
+    multiply(invariants.products, room, gram)
     for a in range(m):
         gram[m * m + a] = gram[a * m + a]
     for a in range(m):  # Gaussian elimination that passes over empty pools
@@ -60,10 +52,9 @@ def restore(invariants: Invariants, y: Span) -> bool:
             drift[a] -= gram[a * m + b] * drift[b]
         drift[a] = where(needed, drift[a] * gram[a * m + a], 0.0)
     held_back = False
-    for i in range(len(starts) - 1):
-        share = like(y, 0.0)
-        for p in range(starts[i], starts[i + 1]):
-            share += values[p] * drift[columns[p]]
+    multiply(invariants.by_species, drift, room)
+    for i in range(len(room)):
+        share = room[i]
         held_back |= some((share > 0.5) & (y[i] > 0.0))
         y[i] -= smaller(share, 0.5) * abs(y[i])
     return held_back

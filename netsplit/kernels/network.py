@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from . import laws
-from .invariants import Invariants, restore, tally
+from .invariants import Invariants, restore
 from .jit import Real, Span, inline, kernel
 from .job import Job, fetch
 from .lanes import copy, floats, lane, larger, like, smaller, some, where, width
@@ -202,7 +202,7 @@ def solve_roughly(net: Network, gamma: float, v: Span, z: Span, product: Span) -
 def enter_network(net: Network, job: Job, member: int) -> None:
     enter_constants(net.coefficients, job, member)
     fetch(job, job.states, member, net.spare[: job.size])
-    tally(net.invariants, net.spare, net.invariants.totals)
+    multiply(net.invariants.weights, net.spare, net.invariants.totals)
 
 
 @enter.register(Network)

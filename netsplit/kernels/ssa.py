@@ -195,7 +195,7 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
                     break
                 continue
 
-        # One number picks the class and the member. It has too few digits left for a third use.
+        # One number picks the class, then the member, and what is left of it decides if it fires.
         u = random.uniform(e.stream) * total
         rank = count(load(w.above, 1, WIDTH) <= u)
         u, c = u - w.above[rank], w.extent[0] - rank
@@ -203,10 +203,11 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
             u, c = u - w.masses[c], c - 1
         if c <= 0:
             continue
-        channel = w.members[c * channels + int(u * power_of_two(float(80 - c)))]
+        place = int(u * power_of_two(float(80 - c)))
+        channel = w.members[c * channels + place]
         node = channel // e.reactions if e.nodes > 1 else 0
         j, here = channel - node * e.reactions, node * e.width
-        ways, needed = events.ways(e, j, x[here:]), random.uniform(e.stream) * _bound(c)
+        ways, needed = events.ways(e, j, x[here:]), u - place * _bound(c)
         fires = needed < e.k[2 * channel] * ways
         if (fires != (needed < e.k[2 * channel + 1] * ways)) | (c == CLASSES - 1):
             law = rows[ROW * j + LAW]

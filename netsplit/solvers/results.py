@@ -11,7 +11,6 @@ from ..definition import Definition
 from ..errors import ModelError, SolverError
 from ..expressions import TIME, Expr
 from ..kernels import job as jobs
-from ..model import Model, kept
 from ..writing import some_of
 from . import machine
 from .setup import Batch, Setup
@@ -94,20 +93,30 @@ class Observer:
         nodes = self.setup.node_labels
         extra = sizes | ({} if nodes is None else {"node": len(nodes)})
         data = np.moveaxis(values.reshape(len(times), *extra.values(), values.shape[-1]), -1, 1)
-        labels = (
-            _species_index(self.setup.model)
-            if self.trees is None
-            else pd.Index(list(self.trees), object)
-        )
-        indexes = {"time": pd.Index(times), "species": labels} | (
-            {} if nodes is None else {"node": nodes}
-        )
-        return xr.DataArray(data, indexes | coords, ("time", "species", *extra), attrs=attrs)
+        names = None if self.trees is None else tuple(self.trees)
+        if extra or coords or data.size > 100_000:
+            return _frame(self.setup, data, times, names, extra, coords).assign_attrs(attrs)
+        # On a small model, making the labels would take as long as the run.
+        key, frame = self.setup.last_frame
+        if key != (names, times.tobytes()):
+            frame = _frame(self.setup, np.broadcast_to(0.0, data.shape), times, names, {}, {})
+            self.setup.last_frame = (names, times.tobytes()), frame
+        result = frame.copy(deep=False, data=data)
+        result.attrs = attrs
+        return result
 
 
-@kept
-def _species_index(model: Model) -> pd.Index:
-    return pd.Index(model.species, object)
+def _frame(
+    setup: Setup,
+    data: np.ndarray,
+    times: np.ndarray,
+    names: Any,
+    extra: Any,
+    coords: dict[str, Any],
+) -> xr.DataArray:
+    indexes = {"time": pd.Index(times), "species": pd.Index(names or setup.model.species, object)}
+    indexes |= {} if setup.node_labels is None else {"node": setup.node_labels}
+    return xr.DataArray(data, indexes | coords, ("time", "species", *extra))
 
 
 def blank_reports(members: int, start: float) -> np.ndarray:

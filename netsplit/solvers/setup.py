@@ -49,6 +49,7 @@ class Setup:
 
     nodes = 1
     node_labels: Any = None
+    last_frame: tuple[Any, Any] = (None, None)  # the labels of the last small result
     watch = -1
     can_group = True
     tightest = 1e-24  # under mass action no amount crosses zero, so small ones keep their meaning

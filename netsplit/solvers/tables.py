@@ -83,6 +83,14 @@ def _eliminate(coupling: sparse.csr_array, budget: float) -> tuple[np.ndarray, A
     return np.argsort(np.frexp(np.maximum(degree, 16))[1], kind="stable"), None  # hubs go last
 
 
+def _invariant_tables(weights: np.ndarray | None, size: int) -> tuple[Any, ...]:
+    rows = sparse.csr_array((0, size) if weights is None else weights.T)
+    one, other = np.indices((rows.shape[0],) * 2).reshape(2, -1)
+    products = rows[one].multiply(rows[other]).multiply((one <= other)[:, None]).tocsr()
+    products.eliminate_zeros()
+    return weights is not None, rows_of(rows), rows_of(products), rows_of(rows.T)
+
+
 @dataclasses.dataclass(frozen=True)
 class Tables:
     """The rates k * prod(x ** orders) of a network, and their Jacobian.
@@ -100,7 +108,7 @@ class Tables:
     assembly: kernels.Matrix
     pattern: kernels.Pattern
     exact: bool
-    invariants: kernels.Matrix | None
+    invariants: tuple[Any, ...]  # the fields of an Invariants that do not change
 
     @staticmethod
     def order(change: sparse.csc_array) -> tuple[np.ndarray, int]:
@@ -166,7 +174,7 @@ class Tables:
                 *map(ints, (elimination, room.indptr, diagonal, elimination[keys % size]))
             ),
             filled is not None,
-            None if weights is None else rows_of(weights),
+            _invariant_tables(weights, size),
         )
 
     def network(
@@ -175,15 +183,17 @@ class Tables:
         """The tables with room to work in, for one thread. `sure` says that amounts stay positive."""
         size, wide = len(self.pattern.order), coefficients.k.dtype != float
         marks = (np.zeros(size, kind) for kind in (float, np.int8, np.int32, np.int32))
-        weights = self.invariants or kernels.Matrix(ints([0]), ints([]), np.zeros(0))
-        count = weights.columns.max(initial=-1) + 1
-        sums = (zeros(length, wide) for length in (count, count, count * (count + 1)))
+        count = len(self.invariants[1].starts) - 1
+        sums = (
+            zeros(length, wide)
+            for length in (count, count, count * (count + 1), size * bool(count))
+        )
         return network.Network(
             coefficients=coefficients,
             rates=self.rates,
             reversed=self.reversed,
             ledger=positive.Ledger(self.change, self.channels, *marks),
-            invariants=invariants.Invariants(self.invariants is not None, weights, *sums),
+            invariants=invariants.Invariants(*self.invariants, *sums),
             derivatives=derivatives,
             slopes=self.slopes,
             assembly=self.assembly,
