@@ -161,6 +161,7 @@ def test_new_models_compile_nothing():
     ],
 )
 def test_ctrl_c(run):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     run(1)
     threads, pressed = threading.active_count(), []
     threading.Timer(

@@ -33,7 +33,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise ModelError(f"cannot read {name[:200]}: {getattr(error, 'strerror', error)}") from None
     check_size(name, len(data))
     encodings = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:400]:
+    if not encodings and 4 * data[:400].count(0) > len(data[:400]):
         encodings = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8-sig", "cp1252"]:
         try:

@@ -5,6 +5,7 @@ import csv
 import math
 import os
 import re
+import unicodedata
 import warnings
 from typing import Any
 
@@ -108,7 +109,7 @@ def _number(text: str, comma: bool) -> float | None:
 def _rows(lines: list[str], source: str) -> tuple[list[tuple[int, list[str]]], str]:
     """The cells of each row that is not blank or a comment, with its line; and the separator."""
     kept = [
-        (number, line.replace("\xa0", " "))
+        (number, unicodedata.normalize("NFC", line).replace("\xa0", " "))
         for number, line in enumerate(lines, 1)
         if line.strip(" \t\xa0,;") and not re.match(r"\s*[#%]|sep=.$", line)
     ]
@@ -187,12 +188,15 @@ def _read_list(
             [cell.casefold() if cell.casefold() == "weight" else cell for cell in cells[0]],
             rows[1:],
         )
-    folded = [name.casefold() for name in names]
+    folded = [name.casefold() for name in names] + [""]
     ends = [
         next((folded.index(n) for n in known if n in folded), None)
         for known in (_SOURCES, _TARGETS)
     ]
     first, second = (0, 1) if ends[0] is None or ends[1] is None else (ends[0], ends[1])
+    if not rows or "weight" in (folded[first], folded[second]):
+        raise ModelError(f"{source} has no edges: it needs rows with a column for each of two nodes")
+    weighted = "weight" in names and len(cells[0]) > names.index("weight") and "{" not in cells[0][-1]
     edges = []
     for number, row in rows:
         try:
@@ -204,6 +208,8 @@ def _read_list(
                     "that holds the separator, and write decimals with a point"
                 )
             edges.append((row[first], row[second], _attributes(names, row, (first, second), comma)))
+            if weighted and "weight" not in edges[-1][2] and not row[-1].startswith("{"):
+                raise ValueError("the weight is missing")
         except ValueError as error:
             raise ModelError(
                 f"{source}, line {number}: {error}\n    {lines[number - 1].strip()[:200]}"
