@@ -37,7 +37,7 @@ MIXTURES = {
 
 def race(name: str, cells: int, target: str) -> None:
     path, coldest, pressure, composition, end = MIXTURES[name]
-    gas, mechanism = ct.Solution(path), ns.load(path)
+    gas, mechanism = ct.Solution(path, transport_model=None), ns.load(path)
     temperatures = np.linspace(coldest, 1.15 * coldest, cells)
     batch = ns.reactor(
         mechanism, temperature=temperatures, pressure=pressure, composition=composition
@@ -71,12 +71,13 @@ def race(name: str, cells: int, target: str) -> None:
         return out
 
     large, budget = gas.n_species > 100, 0.2 if cells == 1 else 0
-    measure = partial(error, reference=theirs(large, 1e-10, 1e-10), floor=1e-9)
-    shares = [1e-5, 1e-8] if cells == 1 and not large else [1e-6]
-    loose, rtols = (
-        10.0 ** -np.arange(0.5, 5.6, 0.5 if cells == 1 and not large else 1),
-        10.0 ** -np.arange(4.0, 9),
+    measure = partial(error, reference=theirs(large, 1e-9, 1e-10), floor=1e-9)
+    quick = cells == 1 and not large
+    shares, loose = (
+        [1e-6, 1e-9] if quick else [1e-8],
+        10.0 ** -np.arange(1, 6.6, 0.5 if quick else 1),
     )
+    rtols = 10.0 ** -(np.arange(3.0, 9) if quick else np.array([4.0, 5.5, 7]))
     curves = {"netsplit": curve(ours, itertools.product(loose, shares), measure, budget)}
     # Dense factors of hexane take minutes, and a batch keeps the reactor that wins on one cell.
     for preconditioned in [True] if large else [False, True] if cells == 1 else [False]:

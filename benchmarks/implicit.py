@@ -57,34 +57,35 @@ def small() -> None:
         compare(name, curves, ERRORS, target)
 
 
-def large() -> None:
-    # BCR ends with amounts from 1e-42 to 1e5, so only a tiny atol gets them all right.
-    for name, end, options in (
-        ("fceri_gamma2", 150, [(1e-3, 5), (1e-6, 5), (1e-6, 15)]),
-        ("BCR", 20_000, [(1e-37, 5)]),
-    ):
-        tiny = options[-1][0]
-        model, times = network(name), np.linspace(0, end, 101)
-        peer = peers.Network(model)
-        measure = partial(error, reference=peer.run(times, 1e-10, 1e-10 * tiny, 20))
-        settings = [(rtol, rtol * share, depth) for rtol in RTOLS[1:] for share, depth in options]
-        ours(model, end / 1e6, 0.1, None)
-        curves = {
-            "netsplit": curve(
-                partial(ours, model, end), itertools.product(LOOSE[3:11], [None]), measure, 0
-            ),
-            "CVODE": curve(partial(peer.run, times), settings, measure, 0),
-        }
-        compare(name, curves, ERRORS, ">= 2")
-        memory = in_new_process(
-            f"ns.simulate(ns.load('{corpus(f'bionetgen/large/{name}.net')}'), {end})"
-        )[1]
-        report(
-            f"{name} at the defaults, MB",
-            memory,
-            "< 500",
-            f"error {measure(ours(model, end, 1e-6, None)):.1e}",
-        )
+def against_cvode(
+    name: str, end: float, rtols: np.ndarray, options: list[tuple[float, int]]
+) -> None:
+    """CVODE's `options` are atol over rtol, and the depth of GMRES."""
+    path = corpus(f"bionetgen/large/{name}.net")
+    model, times = ns.load(path), np.linspace(0, end, 101)
+    peer = peers.Network(model)
+    measure = partial(error, reference=peer.run(times, 1e-10, 1e-10 * options[-1][0], 20))
+    settings = [(rtol, rtol * share, depth) for rtol in rtols for share, depth in options]
+    ours(model, end / 1e6, 0.1, None)
+    curves = {
+        "netsplit": curve(
+            partial(ours, model, end), itertools.product(LOOSE[3:], [None]), measure, 0
+        ),
+        "CVODE": curve(partial(peer.run, times), settings, measure, 0),
+    }
+    compare(name, curves, ERRORS, ">= 2")
+    memory = in_new_process(f"ns.simulate(ns.load('{path}'), {end})")[1]
+    detail = f"error {measure(ours(model, end, 1e-6, None)):.1e}"
+    report(f"{name} at the defaults, MB", memory, "< 500", detail)
+
+
+def fceri() -> None:
+    against_cvode("fceri_gamma2", 150, RTOLS[1:], [(1e-3, 5), (1e-6, 5), (1e-6, 15)])
+
+
+def bcr() -> None:
+    """It ends with amounts from 1e-42 to 1e5, so only a tiny atol gets them all right."""
+    against_cvode("BCR", 20_000, RTOLS[3:], [(1e-37, 5)])
 
 
 def million() -> None:
@@ -115,14 +116,14 @@ def scan() -> None:
             ends.append(theirs(peer, 360_000, rtol, share))
         return np.transpose(ends)
 
-    measure = partial(error, reference=loop(1e-11, 1e-6), floor=1e-15)
+    measure = partial(error, reference=loop(1e-11, 1e-3), floor=1e-15)
     run = partial(ours, model, 360_000, parameters={"k6": values})
     run(0.1, None)
     curves = {
-        "netsplit": curve(run, itertools.product(LOOSE[3:11], [1e-2]), measure, 0),
-        "libRoadRunner": curve(loop, itertools.product(RTOLS[2:7], [1e-2]), measure, 0),
+        "netsplit": curve(run, itertools.product(LOOSE[3:10], [1e-2]), measure, 0),
+        "libRoadRunner": curve(loop, itertools.product(RTOLS[4:], [1e-2]), measure, 0),
     }
     compare("p53 scan", curves, ERRORS, ">= 5")
 
 
-main(small, large, million, from_sbml, scan)
+main(small, fceri, bcr, million, from_sbml, scan)

@@ -79,7 +79,7 @@ def assert_rates_agree(mechanism, gas):
 
 @pytest.mark.parametrize("name", CASES, ids=["hydrogen", "gri", "hexane"])
 def test_production_rates(name):
-    assert_rates_agree(ns.load(name), ct.Solution(name))
+    assert_rates_agree(ns.load(name), ct.Solution(name, transport_model=None))
 
 
 def test_every_kind_of_rate(tmp_path):
@@ -148,7 +148,7 @@ def test_other_kinds_are_refused_by_name(tmp_path, reaction, complaint):
 
 
 def by_cantera(name, hold, temperature, pressure, composition, end):
-    gas = ct.Solution(name)
+    gas = ct.Solution(name, transport_model=None)
     gas.TPX = temperature, pressure, composition
     reactor = (ct.IdealGasMoleReactor if hold == "volume" else ct.IdealGasConstPressureMoleReactor)(
         gas, clone=False

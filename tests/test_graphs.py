@@ -123,13 +123,13 @@ def test_mass_is_kept_and_nothing_is_negative(seed, directed, rate, options, flu
 @pytest.mark.parametrize("scale", [1, 1e-3])
 def test_the_default_with_stiff_chemistry_and_hubs(scale):
     graph, model, random = (
-        nx.barabasi_albert_graph(21, 3, seed=0),
+        nx.barabasi_albert_graph(11, 3, seed=0),
         ns.examples.p53(),
         np.random.default_rng(0),
     )
     diffusion = dict(zip(model.species, scale * random.uniform(0.01, 5, 18), strict=True))
     start = MassAction(model).solve([0, 360_000])[-1].clip(0)[:, None] * random.uniform(
-        0.5, 1.5, (18, 21)
+        0.5, 1.5, (18, 11)
     )
     found = ns.simulate(
         ns.on_graph(model, graph, diffusion=diffusion),

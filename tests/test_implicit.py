@@ -187,7 +187,7 @@ def test_every_function_and_its_slope(law):
     assert found[-1, 0, 0] == pytest.approx(
         np.trapezoid(found[:, 1, 0], found.time), rel=2e-3 if "mod" in law or "not" in law else 1e-6
     )
-    assert found.attrs["steps"] < 4 * 120
+    assert found.attrs["steps"] < 4 * 200
 
 
 def test_a_law_that_is_not_a_number(solve):

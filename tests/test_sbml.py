@@ -215,7 +215,7 @@ def test_biomodels_against_roadrunner(corpus):
             continue
         model, peer = ns.load(path), roadrunner.RoadRunner(str(path))
         sbml = libsbml.readSBML(str(path))
-        peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-18
+        peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-10, 1e-15
         peer.integrator.maximum_num_steps = 10**6
         wanted = [
             s

@@ -119,9 +119,8 @@ def _rows(lines: list[str], source: str) -> tuple[list[tuple[int, list[str]]], s
     separator = next(
         (s for s in "\t;," if 2 * sum(s in line for line in sample) > len(sample) - 1), " "
     )
-    if separator == "," and all(
-        re.fullmatch(r"[^\s,]+\s+[^\s,]+\s+[-0-9,eE]+", line) for line in sample
-    ):
+    spaced = sum(bool(re.fullmatch(r"[^\s,]+\s+[^\s,]+\s+[-0-9,eE]+", line)) for line in sample)
+    if separator == "," and spaced >= sum("," in line for line in sample):
         separator = " "  # the commas are decimal
     rows = []
     for number, line in kept:
@@ -195,8 +194,12 @@ def _read_list(
     ]
     first, second = (0, 1) if ends[0] is None or ends[1] is None else (ends[0], ends[1])
     if not rows or "weight" in (folded[first], folded[second]):
-        raise ModelError(f"{source} has no edges: it needs rows with a column for each of two nodes")
-    weighted = "weight" in names and len(cells[0]) > names.index("weight") and "{" not in cells[0][-1]
+        raise ModelError(
+            f"{source} has no edges: it needs rows with a column for each of two nodes"
+        )
+    weighted = (
+        "weight" in names and len(cells[0]) > names.index("weight") and "{" not in cells[0][-1]
+    )
     edges = []
     for number, row in rows:
         try:

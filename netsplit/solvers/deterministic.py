@@ -202,10 +202,11 @@ def simulate(
         small = setup.size <= SMALL
         in_lanes = small and members >= 4 and setup.exact
         margin = MARGINS["rosenbrock" if in_lanes else "small" if small else "large"]
-        attrs["solver"] = "rosenbrock" if in_lanes else "bdf-lu" if setup.exact else "bdf-gmres"
-        job = run(
-            Implicit(system, in_lanes, batch.positive), job._replace(rtol=max(margin * rtol, 1e-14))
+        job = job._replace(
+            rtol=max(margin * rtol, 1e-14), atol=job.atol * margin if atol else job.atol
         )
+        attrs["solver"] = "rosenbrock" if in_lanes else "bdf-lu" if setup.exact else "bdf-gmres"
+        job = run(Implicit(system, in_lanes, batch.positive), job)
     else:
         if not batch.positive and setup.kinetics.elementary().any():
             raise ModelError(

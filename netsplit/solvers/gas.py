@@ -224,12 +224,13 @@ class GasSetup(Setup):
         }
         return out[:, :, None, :-2], coords
 
-    def _check_range(self, temperature: np.ndarray) -> None:
+    @functools.cached_property
+    def _range(self) -> np.ndarray:
         """Large mechanisms fit a few heavy species to 2000 K only, and those are gone by then."""
-        low, high = (
-            np.percentile(self.mechanism._limits[:, 0], 90),
-            np.percentile(self.mechanism._limits[:, 1], 10),
-        )
+        return np.percentile(self.mechanism._limits, [90, 10], axis=0).diagonal()
+
+    def _check_range(self, temperature: np.ndarray) -> None:
+        low, high = self._range
         for value in temperature[(temperature < 0.7 * low) | (temperature > 1.25 * high)][:1]:
             doubt(
                 f"a temperature of {value:.0f} K is far outside {low:.0f} to {high:.0f} K, the range "
