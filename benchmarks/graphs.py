@@ -104,7 +104,7 @@ class Tissue:
             "krylov_dim": depth,
             "precond": CVODEPrecond(set_up, solve, "left"),
         }
-        return peers.cvode(self.slope, self.start.ravel(), TIMES, patience=20, **options)
+        return peers.cvode(self.slope, self.start.ravel(), TIMES, patience=25, **options)
 
 
 def lie_step() -> None:
@@ -138,14 +138,19 @@ def default() -> None:
             return tissue.simulate(TIMES, rtol=rtol, atol=rtol * share, threads=1).values[-1].T
 
         ours(0.1, 1)
-        measure = partial(error, reference=ours(1e-6, 1e-6))  # CVODE takes too long to get there
-        diagonal = [(1e-2, 1e-2, 5), (1e-3, 1e-2, 5), (1e-3, 1e-2, 15), (1e-4, 1e-2, 15)]
+        measure = partial(error, reference=ours(1e-5, 1e-8))  # CVODE takes too long to get there
+        diagonal = [
+            (3e-2, 1e-2, 5),
+            (1e-2, 1e-2, 5),
+            (1e-3, 1e-2, 5),
+            (1e-3, 1e-5, 15),
+            (1e-4, 1e-4, 15),
+        ]
+        loose = itertools.product([0.9, 0.3, 0.1, 0.01], [1e-5, 1e-6])
         curves = {
-            "netsplit": curve(
-                ours, itertools.product([0.9, 0.3, 0.1, 0.03, 1e-2, 1e-3], [1e-2]), measure, 0.5
-            ),
+            "netsplit": curve(ours, loose, measure, 0.5),
             "CVODE, diagonal": curve(partial(tissue.by_cvode, False), diagonal, measure, 0),
-            "CVODE, blocks": curve(partial(tissue.by_cvode, True), diagonal[:3], measure, 0),
+            "CVODE, blocks": curve(partial(tissue.by_cvode, True), [(1e-3, 1e-5, 5)], measure, 0),
         }
         compare(f"p53 on a graph, {scale:g} of the rates", curves, [1e-3], target)
     # scipy's implicit methods factor the whole matrix, which fills in; its explicit ones crawl.
