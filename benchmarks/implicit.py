@@ -88,6 +88,23 @@ def bcr() -> None:
     against_cvode("BCR", 20_000, RTOLS[3:], [(1e-37, 5)])
 
 
+def against_splitting() -> None:
+    """What "auto" gives up, on the kind of network that suits splitting best."""
+    model = ns.examples.random_network(30_000)
+    measure = partial(
+        error, reference=peers.Network(model).run(np.linspace(0, 10, 101), 1e-9, 1e-18)
+    )
+    adaptive = partial(ours, model, 10, method="strang")
+    adaptive(0.1, 1), ours(model, 10, 0.1, 1)
+    curves = {
+        "netsplit": curve(
+            partial(ours, model, 10), itertools.product(LOOSE[:9], [1e-4]), measure, 0
+        ),
+        "its adaptive Strang": curve(adaptive, itertools.product(LOOSE[2:9], [1e-4]), measure, 0),
+    }
+    compare("random network", curves, ERRORS, "none")
+
+
 def million() -> None:
     seconds, memory, _ = in_new_process("ns.simulate(ns.examples.random_network(10**6), 10)")
     report("1e6 reactions at the defaults, MB", memory, "< 2000", f"{seconds:.0f} s")
@@ -126,4 +143,4 @@ def scan() -> None:
     compare("p53 scan", curves, ERRORS, ">= 5")
 
 
-main(small, fceri, bcr, million, from_sbml, scan)
+main(small, fceri, bcr, against_splitting, million, from_sbml, scan)

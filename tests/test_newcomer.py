@@ -135,11 +135,12 @@ def test_jupyterlab_in_a_browser(lab, clone):
         page.goto(lab)
         page.get_by_text("| Idle").wait_for()
         page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        page.locator(".lm-Menu-item[data-command='runmenu:run-all']").click()
 
         picture = page.locator("img.widget-image")
+        picture.wait_for()
+        page.get_by_text("| Idle").wait_for()
         before = picture.screenshot()
-        page.locator(".noUi-handle").first.wait_for()
         page.locator(".noUi-base").first.click(position={"x": 5, "y": 1})
         wait_for(lambda: picture.screenshot() != before, 240)
         page.get_by_text("| Idle").wait_for()
@@ -155,5 +156,4 @@ def test_jupyterlab_in_a_browser(lab, clone):
             ),
             60,
         )
-        page.screenshot(path=clone.parent / "lab.png")
         browser.close()
