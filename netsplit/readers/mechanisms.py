@@ -69,20 +69,20 @@ def read_yaml(text: str, source: str, phase: str = "") -> Mechanism:
     cantera, folder = _cantera(), Path(source).parent.resolve()
 
     def beside(match: re.Match[str]) -> str:
-        """Cantera is given text, so a file next to this one must be named in full."""
+        """Cantera is given a copy, so a file next to this one must be named in full."""
         path = folder / match[0]
         return path.as_posix() if path.is_file() else match[0]
 
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", message=r"(?s).*discontinuity in"
-            )  # see docs/model-format.md
-            text = re.sub(r"[\w./-]+\.ya?ml(?=/)", beside, text)
-            gas = cantera.Solution(yaml=text, name=phase, transport_model=None)
-    except (cantera.CanteraError, ValueError, TypeError) as error:
-        said = str(error).replace("*" * 79, "").strip()
-        raise ModelError(f"{source}: {said[:2000]}") from None
+    # Cantera needs UTF-8, and a file: from a string, a large mechanism takes it gigabytes.
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"(?s).*discontinuity in")
+        copy = Path(scratch, "mechanism.yaml")
+        copy.write_text(re.sub(r"[\w./-]+\.ya?ml(?=/)", beside, text), "utf-8")
+        try:
+            gas = cantera.Solution(copy, phase, transport_model=None)
+        except (cantera.CanteraError, ValueError, TypeError) as error:
+            said = str(error).replace("*" * 79, "").replace(str(copy), source).strip()
+            raise ModelError(f"{source}: {said[:2000]}") from None
     builder = Builder()
     builder.place = source
     with builder.locating():
