@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 .PHONY: lab test test-newcomer lint notebooks paper bench
 
 lab: .venv/with-notebooks
-	"$(BIN)/jupyter" lab notebooks/00_start_here.ipynb --ServerApp.root_dir=. $(LAB_OPTIONS)
+	"$(BIN)/jupyter" lab notebooks/00_start_here.ipynb --ServerApp.root_dir=. --allow-root $(LAB_OPTIONS)
 
 test: .venv/with-test
 	"$(BIN)/pytest" -n auto --maxprocesses 4

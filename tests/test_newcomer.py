@@ -93,9 +93,7 @@ def lab(clone, bare):
     """The address of `make lab`, in a fresh clone."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    options = (
-        f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --IdentityProvider.token=test"
-    )
+    options = f"--no-browser --ip=127.0.0.1 --port={port} --IdentityProvider.token=test"
     options += (
         " --LabApp.news_url='' --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
     )

@@ -206,6 +206,20 @@ def test_the_stochastic_suite(corpus):
     assert passed == 18
 
 
+def write_out_rate_of(model):
+    """libRoadRunner takes COPASI's annotated rateOf for the NaN in its body, so it gets the sum."""
+    for rule in model.getListOfRules():
+        if match := re.fullmatch(r"rateOf\((\w+)\)", libsbml.formulaToL3String(rule.getMath())):
+            terms = [
+                f"{sign * term.getStoichiometry()} * ({libsbml.formulaToL3String(r.getKineticLaw().getMath())})"
+                for r in model.getListOfReactions()
+                for sign, term in ((-1, r.getReactant(match[1])), (1, r.getProduct(match[1])))
+                if term is not None
+            ]
+            size = model.getSpecies(match[1]).getCompartment()
+            rule.setMath(libsbml.parseL3FormulaWithModel(f"({' + '.join(terms)}) / {size}", model))
+
+
 def test_biomodels_against_roadrunner(corpus):
     roadrunner, compared = pytest.importorskip("roadrunner"), 0
     for path in sorted((corpus / "biomodels").glob("*.xml")):
@@ -213,8 +227,9 @@ def test_biomodels_against_roadrunner(corpus):
             with pytest.raises(ns.ModelError, match="events are not supported"):
                 ns.load(path)
             continue
-        model, peer = ns.load(path), roadrunner.RoadRunner(str(path))
-        sbml = libsbml.readSBML(str(path))
+        model, sbml = ns.load(path), libsbml.readSBML(str(path))
+        write_out_rate_of(sbml.getModel())
+        peer = roadrunner.RoadRunner(libsbml.writeSBMLToString(sbml))
         peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-10, 1e-15
         peer.integrator.maximum_num_steps = 10**6
         wanted = [

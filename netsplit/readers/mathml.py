@@ -120,6 +120,8 @@ class Converter:
         function = self.functions.get(name)
         if function is None or function.getBody() is None:
             raise ModelError(f"the function {name!r} is not defined")
+        if "wiki/Derivative" in function.getAnnotationString() and len(operands) == 1:
+            return (RATE_OF, operands[0])  # before Level 3, COPASI marked a dummy function so
         if name not in self.bodies:
             self.bodies[name] = None
             arguments = [
