@@ -92,15 +92,15 @@ def against_splitting() -> None:
     """What "auto" gives up, on the kind of network that suits splitting best."""
     model = ns.examples.random_network(30_000)
     measure = partial(
-        error, reference=peers.Network(model).run(np.linspace(0, 10, 101), 1e-9, 1e-18)
+        error, reference=peers.Network(model).run(np.linspace(0, 10, 101), 1e-9, 1e-20), floor=1e-9
     )
     adaptive = partial(ours, model, 10, method="strang")
     adaptive(0.1, 1), ours(model, 10, 0.1, 1)
     curves = {
         "netsplit": curve(
-            partial(ours, model, 10), itertools.product(LOOSE[:9], [1e-4]), measure, 0
+            partial(ours, model, 10), itertools.product(LOOSE[:9], [1e-9]), measure, 0
         ),
-        "its adaptive Strang": curve(adaptive, itertools.product(LOOSE[2:9], [1e-4]), measure, 0),
+        "its adaptive Strang": curve(adaptive, itertools.product(LOOSE[2:8], [1e-9]), measure, 0),
     }
     compare("random network", curves, ERRORS, "none")
 

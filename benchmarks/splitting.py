@@ -11,7 +11,7 @@ import netsplit as ns
 
 
 def lie(model: ns.Model, threads: int | None, steps: int) -> None:
-    ns.simulate(model, [0, 0.01 * steps], method="lie", dt=0.01, threads=threads, progress=False)
+    ns.simulate(model, [0, 1e-4 * steps], method="lie", dt=1e-4, threads=threads, progress=False)
 
 
 def step() -> None:
