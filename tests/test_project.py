@@ -28,7 +28,8 @@ def assert_quiet(notebook):
 
 @each_notebook
 def test_the_notebook_runs_and_its_claims_hold(source):
-    assert_quiet(execute(source))
+    outputs = [output for cell in execute(source).cells for output in cell.get("outputs", [])]
+    assert not [output.text for output in outputs if "Warning: " in output.get("text", "")]
 
 
 @each_notebook
