@@ -48,14 +48,6 @@ def zeros(size: int, wide: bool = False) -> np.ndarray:
     return memory[start : start + count].view(LANES if wide else float)
 
 
-def side_by_side(rows: np.ndarray) -> np.ndarray:
-    """Rows (copies x values) as blocks of lanes (blocks x values); the last row fills up."""
-    blocks = -(-len(rows) // WIDTH)
-    chosen = rows[np.minimum(np.arange(blocks * WIDTH), len(rows) - 1)]
-    stacked = chosen.reshape(blocks, WIDTH, rows.shape[1]).transpose(0, 2, 1)
-    return np.ascontiguousarray(stacked, float).view(LANES)
-
-
 @lower_cast(types.Number, _Vector)
 @lower_cast(types.Boolean, _Vector)
 def _splat(context: Any, builder: Any, source: Any, target: _Vector, value: Any) -> Any:
