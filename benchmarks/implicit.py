@@ -143,4 +143,5 @@ def scan() -> None:
     compare("p53 scan", curves, ERRORS, ">= 5")
 
 
-main(small, fceri, bcr, against_splitting, million, from_sbml, scan)
+if __name__ == "__main__":
+    main(small, fceri, bcr, against_splitting, million, from_sbml, scan)

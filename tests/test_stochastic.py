@@ -6,18 +6,25 @@ from references import MASSES, closed_networks
 from scipy import linalg, stats
 
 import netsplit as ns
-from netsplit.kernels import jit, random
+from netsplit.kernels import direct, jit, random
 
-METHODS = [
-    {},
-    {"method": "leap"},
-    {"method": "leap", "tau": 0.01},
-    {"method": "poisson", "tau": 0.001},
-]
-every_method = pytest.mark.parametrize(
-    "options", METHODS, ids=["ssa", "leap", "leap-tau", "poisson"]
-)
+METHODS = {
+    "direct": {},
+    "rejection": {},
+    "leap": {"method": "leap"},
+    "leap-tau": {"method": "leap", "tau": 0.01},
+    "poisson": {"method": "poisson", "tau": 0.001},
+}
+every_method = pytest.mark.parametrize("options", METHODS, indirect=True)
+both_exact = pytest.mark.parametrize("options", ["direct", "rejection"], indirect=True)
 lenient = pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
+
+
+@pytest.fixture
+def options(request, monkeypatch):
+    if request.param == "rejection":
+        monkeypatch.setattr(direct, "MOST", 0)
+    return METHODS[request.param]
 
 
 def fit(counts, law):
@@ -32,30 +39,19 @@ def fit(counts, law):
 def _draw(stream, n, p, out):
     random.reseed(stream, 1, 0, 0)
     for i in range(len(out)):
-        out[i] = (
-            random.exponential(stream)
-            if p == 0
-            else random.binomial(stream, n, p)
-            if n
-            else random.poisson(stream, p)
-        )
+        if p == 0:
+            out[i] = random.exponential(stream)
+        elif p < 0:
+            out[i] = random.decays(stream, n, -p)
+        else:
+            out[i] = random.binomial(stream, n, p) if n else random.poisson(stream, p)
 
 
 @pytest.mark.parametrize(
     ("n", "p"),
-    [
-        (0, 0),
-        (0, 0.3),
-        (0, 29),
-        (0, 31),
-        (0, 1e4),
-        (0, 1e10),
-        (5, 0.4),
-        (100, 0.31),
-        (100, 0.9),
-        (10**6, 2e-5),
-        (10**12, 0.5),
-    ],
+    [(0, mean) for mean in (0, 0.3, 7.9, 49, 51, 1e4, 1e10)]
+    + [(5, 0.4), (8, 0.5), (100, 0.49), (120, 0.45), (100, 0.9), (10**6, 2e-5), (10**12, 0.5)]
+    + [(3, -0.9), (49, -1.0), (60, -0.9), (20, -2.0), (10**9, -1e-8)],
 )
 def test_random_numbers(n, p):
     out = np.empty(1_000_000)
@@ -66,6 +62,7 @@ def test_random_numbers(n, p):
             and fit(np.ceil(out[out > 5] - 5), stats.geom(1 - 1 / np.e)) > 1e-3
         )
     else:
+        p = p if p > 0 else -np.expm1(p)  # from a hazard
         assert fit(out, stats.binom(n, p) if n else stats.poisson(p)) > 1e-3
 
 

@@ -11,10 +11,12 @@ from . import job as jobs
 from . import laws, random
 from .coloring import Lists
 from .jit import Span, inline, kernel
-from .lanes import copy, fill, floor
+from .lanes import copy, fill, floor, magnitude
 from .sparse import Matrix
 
 LIMIT = 2**62
+FASTEST = 2.0**78
+"""The limits on a count, and on a rate."""
 ROW = 8
 FIRST, SECOND, TAKEN, EXTRAS, CHANGES, LAW, HOP, SOURCE = range(ROW)
 """A reaction's row. The propensity is k x[FIRST] (x[SECOND] - TAKEN), times its extras; EXTRAS and
@@ -66,6 +68,12 @@ def ways(e: Events, j: int, x: Span) -> float:
     return product
 
 
+@inline
+def apply(e: Events, j: int, x: Span, times: int) -> None:
+    for p in range(e.rows[ROW * j + CHANGES], e.rows[ROW * (j + 1) + CHANGES], 2):
+        x[e.changes[p]] += times * e.changes[p + 1]
+
+
 @kernel
 def _load(e: Events, law: int, node: int, t: float, registers: Span) -> Span:
     registers[e.width] = t
@@ -87,6 +95,42 @@ def bounds(e: Events, law: int, node: int, t: float, until: float) -> tuple[floa
     _load(e, law, node, t, e.low)
     laws.enclose(_load(e, law, node, until, e.high), e.low, e.high)
     return e.low[e.outputs[law]], e.high[e.outputs[law]]
+
+
+@inline
+def coefficient(e: Events, node: int, j: int, t: float) -> float:
+    """The k of a channel."""
+    law = e.rows[ROW * j + LAW]
+    return e.factors[j] * value(e, law, node, t) if law >= 0 else e.k[2 * (node * e.reactions + j)]
+
+
+@kernel
+def bound_law(e: Events, node: int, j: int, t: float) -> None:
+    """Bound the k of a channel until the end of the window."""
+    until = min(e.clock[WINDOW_END], 1e300)
+    until = until if until - t > 1e-15 * abs(t) else t  # no float lies between
+    low, high = bounds(e, e.rows[ROW * j + LAW], node, t, until)
+    channel = node * e.reactions + j
+    e.k[2 * channel] = e.factors[j] * low
+    e.k[2 * channel + 1] = e.factors[j] * max(magnitude(low), magnitude(high))
+
+
+@inline
+def open_window(e: Events, t: float, factor: float) -> None:
+    """Start a window this many times as long as the last."""
+    e.clock[WINDOW] = max(factor * e.clock[WINDOW], 4e-16 * abs(t), 1e-300)
+    e.clock[WINDOW_END] = t + e.clock[WINDOW] if len(e.timed) > 0 else math.inf
+
+
+@inline
+def barrier(e: Events) -> float:
+    """The next time at which the rates change other than by an event."""
+    return min(e.clock[WINDOW_END], e.clock[NEXT_DRAW])
+
+
+@inline
+def is_over(job: jobs.Job, report: Span) -> bool:
+    return report[jobs.STATUS] != 0 or report[jobs.WRITTEN] == len(job.times)
 
 
 @inline

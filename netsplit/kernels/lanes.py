@@ -128,14 +128,20 @@ def spread(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def count(_: Any, mask: Any) -> Any:
-    """How many lanes are true."""
+def bits(_: Any, mask: Any) -> Any:
+    """A mask as a number, with bit i for lane i."""
 
-    def emit(builder: Any, bits: Any) -> Any:
-        packed = builder.bitcast(bits, ir.IntType(WIDTH)) if mask == _MASK else bits
-        return builder.ctpop(builder.zext(packed, _WORD))
+    def emit(builder: Any, value: Any) -> Any:
+        return builder.zext(
+            builder.bitcast(value, ir.IntType(WIDTH)) if mask == _MASK else value, _WORD
+        )
 
     return _primitive(types.int64, (mask,), (mask,), emit)
+
+
+@intrinsic
+def _ones(_: Any, number: Any) -> Any:
+    return _primitive(types.int64, (number,), (types.int64,), ir.IRBuilder.ctpop)
 
 
 @intrinsic
@@ -225,12 +231,25 @@ def store(_: Any, span: Any, start: Any, size: Any, value: Any) -> Any:
 
 
 @intrinsic
+def _shift_lanes(_: Any, x: Any, places: Any, filler: Any) -> Any:
+    """Move the lanes up by a constant number of places."""
+    if not isinstance(places, types.IntegerLiteral):
+        return None
+    order = ir.VectorType(_INDEX, WIDTH)([WIDTH - places.literal_value + i for i in range(WIDTH)])
+    wanted = (_LANES, places, _LANES)
+    return _primitive(
+        _LANES, (x, places, filler), wanted, lambda b, v, _, f: b.shuffle_vector(f, v, order)
+    )
+
+
+@intrinsic
 def prefetch(_: Any, span: Any, index: Any) -> Any:
-    """Start to bring `span[index]` into the cache, to be written."""
+    """Start to bring `span[index]` into the cache. An index past the end does no harm."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = builder.bitcast(address(context, builder, *values), ir.IntType(8).as_pointer())
-        external(builder, "llvm.prefetch.p0", ir.VoidType(), place, _INDEX(1), _INDEX(3), _INDEX(1))
+        place = builder.gep(builder.extract_value(values[0], 0), [values[1]])
+        place = builder.bitcast(place, ir.IntType(8).as_pointer())
+        external(builder, "llvm.prefetch.p0", ir.VoidType(), place, _INDEX(0), _INDEX(3), _INDEX(1))
 
     return types.none(span, types.intp), lower
 
@@ -269,8 +288,14 @@ def power_of_two(n: Real) -> Real:
 
 
 @inline
+def count(mask: Any) -> int:
+    """How many lanes are true."""
+    return _ones(bits(mask))
+
+
+@inline
 def some(mask: Any) -> bool:
-    return count(mask) > 0
+    return bits(mask) != 0
 
 
 @inline
@@ -297,6 +322,21 @@ def add_lanes(x: Real) -> float:
     for i in range(WIDTH):
         total += lane(x, i)
     return total
+
+
+@inline
+def running_sum(x: Real) -> Real:
+    """In each lane, the sum of the lanes up to it."""
+    x += _shift_lanes(x, 1, 0.0)
+    x += _shift_lanes(x, 2, 0.0)
+    return x + _shift_lanes(x, 4, 0.0)
+
+
+@inline
+def running_product(x: Real) -> Real:
+    x *= _shift_lanes(x, 1, 1.0)
+    x *= _shift_lanes(x, 2, 1.0)
+    return x * _shift_lanes(x, 4, 1.0)
 
 
 @inline

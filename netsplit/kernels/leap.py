@@ -1,28 +1,30 @@
-"""Leaping, and the loop over the runs of an ensemble.
+"""Leaping: many events at a time.
 
 A leap gives each channel in turn its own number of events, never more than its reactants allow.
 The channels of a subset commute, so taking them in the partition's order is the paper's method.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from . import events, random, ssa
+from . import events, random
 from . import job as jobs
-from .events import CHANGES, HOP, LAW, NEXT_DRAW, NOW, ROW, WINDOW, WINDOW_END, Events
-from .jit import Entry, Span, generic, inline, kernel
+from .events import BURST, CHANGES, HOP, LAW, LEAP, NEXT_DRAW, NOW, ROW, WINDOW, WINDOW_END, Events
+from .jit import Span, inline, kernel
 from .lanes import fill, growth
-from .team import Team, next_task, stopped
 
 _FEW = 2.0
 """Up to this many expected events are simulated one by one, which is exact."""
+OTHER, LINEAR, STEADY = range(3)
+"""A linear reaction uses up only its one reactant, a molecule at a time. A steady one uses up
+nothing, and changes nothing that it reads."""
 
 
 class Leaps(NamedTuple):
     tau: float  # 0 to choose
     symmetric: bool  # our method, or else the paper's
     contested: Span  # whether a long leap can get each species wrong
-    linear: Span  # whether each reaction only uses up its one reactant, a molecule at a time
+    kinds: Span  # of each reaction
     clocks: Span  # the hazard that each channel has to pass before its next event
     rates: Span  # three for each species of a node
     floors: Span  # a node's counts, with 1 for 0
@@ -40,12 +42,6 @@ def _most(e: Events, j: int, x: Span) -> int:
     return max(most, 0)
 
 
-@inline
-def _apply(e: Events, j: int, x: Span, times: int) -> None:
-    for p in range(e.rows[ROW * j + CHANGES], e.rows[ROW * (j + 1) + CHANGES], 2):
-        x[e.changes[p]] += times * e.changes[p + 1]
-
-
 @kernel
 def _hop(e: Events, node: int, species: int, leaving: int) -> None:
     starts, columns, totals = e.outflow
@@ -60,44 +56,54 @@ def _hop(e: Events, node: int, species: int, leaving: int) -> None:
         leaving -= arriving
 
 
-@kernel
+@inline
+def _bounded(e: Events, w: Leaps, j: int, x: Span, channel: int, hazard: float) -> int:
+    """The paper's number of events."""
+    first = 0
+    if hazard <= _FEW:  # the clock has already said that there is at least one
+        hazard, first = hazard - w.clocks[channel], 1
+        w.clocks[channel] = random.exponential(e.stream)
+    return min(first + random.poisson(e.stream, min(hazard, 4e18)), _most(e, j, x))
+
+
+@inline
+def _draw(e: Events, w: Leaps, j: int, x: Span, exposure: float, hazard: float) -> int:
+    """A number of events from the reaction's own law, or from one that is right to second order."""
+    if w.kinds[j] == STEADY:
+        return random.poisson(e.stream, min(hazard, 4e18))
+    if w.kinds[j] == LINEAR:
+        return random.decays(e.stream, x[e.rows[ROW * j + events.FIRST]], exposure)
+    # Look halfway ahead. Where reactants run out, the hazard is that of each one left.
+    most = _most(e, j, x)
+    half = min(int(min(0.5 * hazard * growth(-0.5 * hazard / most)[1], 1e17) + 0.5), most - 1)
+    events.apply(e, j, x, half)
+    later = exposure * events.ways(e, j, x)
+    events.apply(e, j, x, -half)
+    if most == events.LIMIT or later >= hazard and half > 0:
+        return min(random.poisson(e.stream, min(later, 4e18)), most)
+    return random.decays(e.stream, most, later / (most - half))
+
+
+@inline
 def _fire(e: Events, w: Leaps, node: int, j: int, exposure: float, hazard: float) -> bool:
     """Fire a channel for a time in which k sums to `exposure`. False if a count might overflow."""
     x, channel, times = e.x[node * e.width :], node * e.reactions + j, 0
     if hazard <= _FEW and w.symmetric:
         while hazard > w.clocks[channel] and times < 1_000_000:
             exposure *= 1.0 - w.clocks[channel] / hazard
-            _apply(e, j, x, 1)
+            events.apply(e, j, x, 1)
             w.clocks[channel], times = random.exponential(e.stream), times + 1
             hazard = exposure * events.ways(e, j, x)
         w.clocks[channel] = max(w.clocks[channel] - hazard, 0.0)
     else:
-        most = _most(e, j, x)
-        if not w.symmetric:
-            if hazard <= _FEW:  # the clock has already said that there is at least one
-                hazard, w.clocks[channel], times = (
-                    hazard - w.clocks[channel],
-                    random.exponential(e.stream),
-                    1,
-                )
-            times = min(times + random.poisson(e.stream, min(hazard, 4e18)), most)
-        elif w.linear[j]:
-            times = random.binomial(e.stream, most, exposure * growth(-exposure)[1])
-        else:
-            # Look halfway ahead. Where reactants run out, the hazard is that of each one left.
-            spent = 0.5 * hazard / most
-            half = min(int(min(0.5 * hazard * growth(-spent)[1], 1e17) + 0.5), most - 1)
-            _apply(e, j, x, half)
-            later = exposure * events.ways(e, j, x)
-            _apply(e, j, x, -half)
-            if most == events.LIMIT or later >= hazard and half > 0:
-                times = min(random.poisson(e.stream, min(later, 4e18)), most)
-            else:
-                spent = later / (most - half)
-                times = random.binomial(e.stream, most, spent * growth(-spent)[1])
+        times = (
+            _draw(e, w, j, x, exposure, hazard)
+            if w.symmetric
+            else _bounded(e, w, j, x, channel, hazard)
+        )
         if times > 2**30 and not _fits(e, j, x, times):
             return False
-        _apply(e, j, x, times)
+        events.apply(e, j, x, times)
     if e.rows[ROW * j + HOP] >= 0:
         _hop(e, node, e.rows[ROW * j + HOP], times)
     return True
@@ -113,18 +119,15 @@ def _fits(e: Events, j: int, x: Span, times: int) -> bool:
 
 @kernel
 def _sweep(e: Events, w: Leaps, t: float, h: float, backward: bool, report: Span) -> None:
-    rows, last = e.rows, e.reactions - 1
+    last = e.reactions - 1
     for turn in range(e.nodes):
         node = e.nodes - 1 - turn if backward else turn
-        x, k, clocks = (
-            e.x[node * e.width :],
-            e.k[2 * node * e.reactions :],
-            w.clocks[node * e.reactions :],
-        )
+        x, k = e.x[node * e.width :], e.k[2 * node * e.reactions :]
+        clocks = w.clocks[node * e.reactions :]
         for step in range(e.reactions):
             j = last - step if backward else step
             if e.stateful[j]:
-                k[2 * j] = e.factors[j] * events.value(e, rows[ROW * j + LAW], node, t + h / 2)
+                k[2 * j] = events.coefficient(e, node, j, t + h / 2)
             ways = events.ways(e, j, x)
             hazard = h * k[2 * j] * ways
             if 0.0 <= hazard <= min(clocks[j], _FEW):
@@ -155,9 +158,7 @@ def _open_window(e: Events, t: float) -> None:
         for j in range(e.reactions):
             if e.rows[ROW * j + LAW] >= 0:
                 middle = t + length / 2 if len(e.timed) > 0 else t
-                e.k[2 * (node * e.reactions + j)] = e.factors[j] * events.value(
-                    e, e.rows[ROW * j + LAW], node, middle
-                )
+                e.k[2 * (node * e.reactions + j)] = events.coefficient(e, node, j, middle)
 
 
 @kernel
@@ -178,7 +179,7 @@ def _survey(e: Events, w: Leaps, t: float, report: Span) -> tuple[float, float]:
         for j in range(e.reactions):
             k = abs(e.k[2 * (node * e.reactions + j)])
             if e.stateful[j]:
-                k = abs(e.factors[j] * events.value(e, e.rows[ROW * j + LAW], node, t))
+                k = abs(events.coefficient(e, node, j, t))
             ways = events.ways(e, j, x)
             total += k * ways if ways > 0.0 else 0.0
             for p in range(e.rows[ROW * j + CHANGES], e.rows[ROW * (j + 1) + CHANGES], 2):
@@ -205,97 +206,33 @@ def _survey(e: Events, w: Leaps, t: float, report: Span) -> tuple[float, float]:
 
 
 @kernel
-def _leap(job: jobs.Job, e: Events, w: Leaps, candidates: ssa.Candidates, member: int) -> None:
-    """A few leaps, or else a burst of exact events."""
+def run(job: jobs.Job, e: Events, w: Leaps, member: int) -> bool:
+    """Take a few leaps. Returns False, and takes none, if exact events would be cheaper."""
     report, t, channels = job.reports[member * jobs.COLUMNS :], e.clock[NOW], len(w.clocks)
     output = events.record(job, e, member, t)
     if t >= e.clock[NEXT_DRAW]:
         events.redraw(e, t, report)
     if t >= e.clock[WINDOW_END]:
         _open_window(e, t)
-    if ssa.is_over(job, report):
-        return
+    if events.is_over(job, report):
+        return True
     total, tau = _survey(e, w, t, report)
     if w.tau == 0.0 and not total * tau > 8.0 + 0.4 * channels:
-        ssa.prepare(e, candidates)
-        ssa.run(job, e, candidates, member, 100 + 10 * channels)
-        e.clock[WINDOW_END] = e.clock[NOW]
-        return
-    target = min(output, e.clock[WINDOW_END], e.clock[NEXT_DRAW])
-    needed = (
-        max(math.ceil(min((target - t) / tau, 1e18) * (1 - 1e-12) - 1e-9), 1) if total != 0.0 else 1
-    )
+        return False
+    target, needed = min(output, events.barrier(e)), 1
+    if total != 0.0:
+        needed = max(math.ceil(min((target - t) / tau, 1e18) * (1 - 1e-12) - 1e-9), 1)
     # While the chosen leap holds steady, surveys thin out.
-    steady = w.tau > 0.0 or 0.8 * tau < e.clock[events.LEAP] < 1.25 * tau
-    e.clock[events.LEAP], e.clock[events.BURST] = (
-        tau,
-        min(2 * e.clock[events.BURST] + 1, 32.0) if steady else 1.0,
-    )
-    h, steps = (
-        (target - t) / needed,
-        min(needed, int(e.clock[events.BURST]), 1 + 100_000 // max(channels, 1)),
-    )
+    steady = w.tau > 0.0 or 0.8 * tau < e.clock[LEAP] < 1.25 * tau
+    e.clock[LEAP], e.clock[BURST] = tau, min(2 * e.clock[BURST] + 1, 32.0) if steady else 1.0
+    h = (target - t) / needed
+    steps = min(needed, int(e.clock[BURST]), 1 + 100_000 // max(channels, 1))
     for step in range(steps):
         _sweep(e, w, t + step * h, h / 2 if w.symmetric else h, False, report)
         if w.symmetric:
             _sweep(e, w, t + (step + 0.5) * h, h / 2, True, report)
         if report[jobs.STATUS]:
-            return
+            return True
     e.clock[NOW] = target if steps == needed else t + steps * h
     report[jobs.STEPS] += steps
-
-
-@generic
-def _go_on(
-    leaps: Any, job: jobs.Job, e: Events, candidates: ssa.Candidates, member: int, fresh: bool
-) -> None:
-    """Do a fraction of a millisecond of a run."""
-    if fresh:
-        ssa.prepare(e, candidates)
-    ssa.run(job, e, candidates, member, 4096)
-
-
-@_go_on.register(Leaps)
-def _go_on_leaping(
-    leaps: Leaps, job: jobs.Job, e: Events, candidates: ssa.Candidates, member: int, fresh: bool
-) -> None:
-    for channel in range(len(leaps.clocks) if fresh else 0):
-        leaps.clocks[channel] = random.exponential(e.stream)
-    _leap(job, e, leaps, candidates, member)
-
-
-@Entry
-def ensemble(
-    job: jobs.Job,
-    e: Events,
-    candidates: ssa.Candidates,
-    leaps: Any,
-    seeding: tuple[int, int, int],
-    team: Team,
-) -> None:
-    """Each point of a scan has `runs` members in this job, which are its runs from `first_run` on."""
-    seed, runs, first_run = seeding
-    start, end = job.times[0], job.times[len(job.times) - 1]
-    member = next_task(team, -1)
-    while member < job.members and not stopped(team):
-        report, number = job.reports[member * jobs.COLUMNS :], job.first + member
-        random.reseed(e.stream, seed, number // runs, first_run + number % runs)
-        events.begin(job, e, member)
-        rounds, mark = 0, start
-        while not ssa.is_over(job, report) and not stopped(team):
-            _go_on(leaps, job, e, candidates, member, rounds == 0)
-            rounds, t = rounds + 1, min(e.clock[NOW], end)
-            if not report[jobs.STATUS]:
-                report[jobs.TIME] = t
-            if rounds % 4096 == 0 and not ssa.is_over(job, report):
-                if t - mark <= min(0.2 * (t - start), 1e-6 * (end - t)):
-                    busiest = 0
-                    for entry in range(len(e.x)):
-                        busiest = (
-                            entry
-                            if e.x[entry] > e.x[busiest] and entry % e.width < e.width - 1
-                            else busiest
-                        )
-                    events.fail(report, jobs.ENDLESS, busiest - busiest // e.width, t, e.x[busiest])
-                mark = t
-        member = next_task(team, member)
+    return True

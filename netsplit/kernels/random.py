@@ -7,8 +7,22 @@ import numpy as np
 from numpy import uint64
 
 from .jit import Span, inline, kernel
-from .lanes import floor, log
+from .lanes import (
+    WIDTH,
+    count,
+    exp,
+    floor,
+    growth,
+    lane,
+    larger,
+    log,
+    running_product,
+    running_sum,
+    spread,
+)
 
+_INVERTED = 50.0
+"""Up to this mean, a count is drawn by inversion."""
 _TAIL, _AREA = 7.69711747013104972, 3.949659822581557e-3
 
 
@@ -101,15 +115,26 @@ def _log_factorial_ratio(k: float, m: float) -> float:
     return (k + 0.5) * math.log1p((k - m) / (m + 1.0)) - (k - m) + _stirling(k) - _stirling(m)
 
 
+@inline
+def _invert(stream: Stream, hazard: float, a: float, b: float) -> int:
+    """A count with P(0) = exp(-hazard) and P(k) / P(k - 1) = (a - b k) / k, eight k at a time."""
+    rest = uniform(stream) * exp(hazard) - 1.0  # in units of P(0)
+    k, term, passed = running_sum(spread(1.0)), 1.0, int(rest >= 0.0)
+    while True:
+        terms = term * running_product(larger(a - b * k, 0.0) / k)
+        sums = running_sum(terms)
+        more = count((sums <= rest) & (terms > 1e-30))  # rounding must not carry it into the tail
+        passed += more
+        if more < WIDTH:
+            return passed
+        k, term, rest = k + float(WIDTH), lane(terms, WIDTH - 1), rest - lane(sums, WIDTH - 1)
+
+
 @kernel
 def poisson(stream: Stream, mean: float) -> int:
     """By inversion, or by Hörmann's transformed rejection (Insur. Math. Econ. 12 (1993) 39)."""
-    if mean < 30.0:
-        u, term, k = uniform(stream), math.exp(-mean), 0.0
-        while u > term and term > 0.0:
-            k += 1.0
-            u, term = u - term, term * (mean / k)
-        return int(k)
+    if mean < _INVERTED:
+        return _invert(stream, mean, mean, 0.0)
     b = 0.931 + 2.53 * math.sqrt(mean)
     a, sure, mode = -0.059 + 0.02483 * b, 0.9277 - 3.6224 / (b - 2.0), floor(mean)
     while True:
@@ -131,12 +156,8 @@ def poisson(stream: Stream, mean: float) -> int:
 def _rare_binomial(stream: Stream, n: float, p: float) -> int:
     """For p <= 1/2, by the same two methods (J. Stat. Comput. Simul. 46 (1993) 101)."""
     odds = p / (1.0 - p)
-    if n * p < 30.0:
-        u, term, k = uniform(stream), math.exp(n * math.log1p(-p)), 0.0
-        while u > term and k < n and term > 0.0:
-            k += 1.0
-            u, term = u - term, term * (odds * (n + 1.0 - k) / k)
-        return int(k)
+    if n * p < _INVERTED:
+        return min(_invert(stream, -n * math.log1p(-p), odds * (n + 1.0), odds), int(n))
     sigma = math.sqrt(n * p * (1.0 - p))
     b = 1.15 + 2.53 * sigma
     a, sure, mode = -0.0873 + 0.0248 * b + 0.01 * p, 0.92 - 4.2 / b, floor((n + 1.0) * p)
@@ -158,3 +179,12 @@ def _rare_binomial(stream: Stream, n: float, p: float) -> int:
 def binomial(stream: Stream, n: int, p: float) -> int:
     rare = _rare_binomial(stream, float(n), max(min(p, 1.0 - p), 0.0))
     return rare if p <= 0.5 else n - rare
+
+
+@kernel
+def decays(stream: Stream, n: int, hazard: float) -> int:
+    """How many of n things go, if each lasts with the probability exp(-hazard)."""
+    if n * hazard >= _INVERTED or hazard > 1.0:
+        return binomial(stream, n, hazard * growth(-hazard)[1])
+    odds = hazard * growth(hazard)[1]
+    return min(_invert(stream, n * hazard, odds * (n + 1.0), odds), n)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from . import events, random
 from . import job as jobs
-from .events import CHANGES, HOP, LAW, NEXT_DRAW, NOW, ROW, WINDOW, WINDOW_END, Events
+from .events import CHANGES, HOP, LAW, NEXT_DRAW, NOW, ROW, WINDOW_END, Events
 from .jit import Span, inline, kernel
 from .lanes import WIDTH, count, exponent, fill, load, magnitude, power_of_two
 
@@ -48,7 +48,7 @@ def _cap(x: int) -> int:
 @inline
 def _classify(e: Events, w: Candidates, node: int, j: int) -> None:
     channel, ways = node * e.reactions + j, events.ways(e, j, w.caps[node * e.width :])
-    bound = min(magnitude(e.k[2 * channel + 1] * ways), 2.0**78) if ways > 0.0 else 0.0
+    bound = min(magnitude(e.k[2 * channel + 1] * ways), events.FASTEST) if ways > 0.0 else 0.0
     new, old = max(int(exponent(bound)) + 81, 1) if bound > 0.0 else 0, w.class_of[channel]
     if new != old:
         size = len(w.class_of)
@@ -66,16 +66,6 @@ def _classify(e: Events, w: Candidates, node: int, j: int) -> None:
 
 
 @kernel
-def _bound_law(e: Events, node: int, j: int, t: float) -> None:
-    until = min(e.clock[WINDOW_END], 1e300)
-    until = until if until - t > 1e-15 * abs(t) else t  # no float lies between
-    low, high = events.bounds(e, e.rows[ROW * j + LAW], node, t, until)
-    channel = node * e.reactions + j
-    e.k[2 * channel] = e.factors[j] * low
-    e.k[2 * channel + 1] = e.factors[j] * max(magnitude(low), magnitude(high))
-
-
-@kernel
 def _recap(e: Events, w: Candidates, node: int, species: int, t: float) -> None:
     """Fit a species' cap to its count, and the bounds that read it to the cap."""
     entry = node * e.width + species
@@ -83,7 +73,7 @@ def _recap(e: Events, w: Candidates, node: int, species: int, t: float) -> None:
     for p in range(e.readers.starts[species], e.readers.starts[species + 1]):
         j = e.readers.items[p]
         if e.watched[species] and e.rows[ROW * j + LAW] >= 0:
-            _bound_law(e, node, j, t)
+            events.bound_law(e, node, j, t)
         _classify(e, w, node, j)
 
 
@@ -103,11 +93,10 @@ def _total(w: Candidates) -> float:
 @kernel
 def _open_window(e: Events, w: Candidates, t: float, factor: float) -> None:
     """Bound the laws that read the time, over a stretch this many times as long as the last."""
-    e.clock[WINDOW] = max(factor * e.clock[WINDOW], 4e-16 * abs(t), 1e-300)
-    e.clock[WINDOW_END] = t + e.clock[WINDOW] if len(e.timed) > 0 else math.inf
+    events.open_window(e, t, factor)
     for node in range(e.nodes):
         for p in range(len(e.timed)):
-            _bound_law(e, node, e.timed[p], t)
+            events.bound_law(e, node, e.timed[p], t)
             _classify(e, w, node, e.timed[p])
 
 
@@ -122,7 +111,7 @@ def prepare(e: Events, w: Candidates) -> None:
     for node in range(e.nodes):
         for j in range(e.reactions):
             if e.rows[ROW * j + LAW] >= 0:
-                _bound_law(e, node, j, e.clock[NOW])
+                events.bound_law(e, node, j, e.clock[NOW])
             _classify(e, w, node, j)
     _open_window(e, w, e.clock[NOW], 1.0)
 
@@ -171,7 +160,7 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
     report, x, rows, channels = job.reports[member * jobs.COLUMNS :], e.x, e.rows, len(w.class_of)
     t, fired, doubts, stale, total, mean_wait = e.clock[NOW], 0, 0, True, 0.0, 0.0
     output = events.record(job, e, member, t)
-    barrier = min(e.clock[WINDOW_END], e.clock[NEXT_DRAW])
+    barrier = events.barrier(e)
     for _ in range(candidates):
         if stale:
             total, stale = _total(w), False
@@ -190,7 +179,7 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
                     events.redraw(e, t, report)
                     for entry in range(e.nodes * len(e.due)):
                         _recap(e, w, entry // len(e.due), e.draws[2 * (entry % len(e.due))], t)
-                barrier = min(e.clock[WINDOW_END], e.clock[NEXT_DRAW])
+                barrier = events.barrier(e)
                 if report[jobs.STATUS]:
                     break
                 continue
@@ -210,15 +199,14 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
         ways, needed = events.ways(e, j, x[here:]), u - place * _bound(c)
         fires = needed < e.k[2 * channel] * ways
         if (fires != (needed < e.k[2 * channel + 1] * ways)) | (c == CLASSES - 1):
-            law = rows[ROW * j + LAW]
-            k = e.factors[j] * events.value(e, law, node, t) if law >= 0 else e.k[2 * channel]
+            k = events.coefficient(e, node, j, t)
             if ways > 0.0 and not 0.0 <= k * ways <= _bound(c):
                 events.refuse(e, report, node, j, t, k * ways)
                 break
             fires, doubts = needed < k * ways, doubts + 1
             if doubts > 8 + 2 * e.nodes * len(e.timed):  # the window is too long to bound well
                 _open_window(e, w, t, 0.25)
-                doubts, stale, barrier = 0, True, min(e.clock[WINDOW_END], e.clock[NEXT_DRAW])
+                doubts, stale, barrier = 0, True, events.barrier(e)
 
         # Whether it fires is a coin toss, which a processor cannot predict. So the usual case has
         # no branch: three changes are always made, multiplied by 0 or 1.
@@ -240,8 +228,3 @@ def run(job: jobs.Job, e: Events, w: Candidates, member: int, candidates: int) -
                 stale |= _blame(e, w, node, e.extras[p], t)
     e.clock[NOW] = t
     report[jobs.STEPS] += fired
-
-
-@inline
-def is_over(job: jobs.Job, report: Span) -> bool:
-    return report[jobs.STATUS] != 0 or report[jobs.WRITTEN] == len(job.times)

@@ -167,7 +167,7 @@ def blocks_of(partition: Partition) -> Blocks:
     return Blocks(
         slots=np.append(slots, ints(implicit)),
         implicit=implicit,
-        arrays=(len(first), ints(subsets), ints(table), species, nu),
+        arrays=(len(first), ints(subsets), ints(table), np.pad(species, (0, flows.AHEAD)), nu),
         columns=max(6, table[:, 5].max(initial=0) + 1),
         losses=_losses(kinetics, partition._nodes, slot_of),
         linear=bool(np.all(table[:, 0] <= flows.FIRST)),

@@ -9,10 +9,10 @@ from scipy import sparse
 from ..coloring import lists
 from ..errors import ModelError
 from ..expressions import TIME
-from ..kernels import events, leap, random, ssa
+from ..kernels import direct, events, leap, random, ssa
 from ..kernels.coloring import Lists
 from ..kernels.job import Job
-from ..kernels.lanes import zeros
+from ..kernels.lanes import WIDTH, zeros
 from ..kernels.sparse import Matrix
 from ..kinetics import columns_of, ranges
 from .setup import Setup
@@ -147,7 +147,7 @@ class Channels:
         return Matrix(ints(edges.indptr), ints(edges.indices), totals)
 
     def arguments(self, job: Job, tau: float | None, method: str) -> tuple[Any, ...]:
-        """Events, Candidates and Leaps, for one thread."""
+        """The Events, the exact method and the Leaps of one thread."""
         nodes, program = self.setup.nodes, self.setup.program
         entries, channels = nodes * (self.size + 1), nodes * self.count
         state = events.Events(
@@ -165,7 +165,32 @@ class Channels:
             due=zeros(len(self.setup.definition.draws)),
             **self._tables,
         )
-        candidates = ssa.Candidates(
+        exact = self._candidates(entries, channels) if self._shifts is None else self._direct()
+        if method == "ssa":
+            return state, exact, None
+        work = zeros(channels), zeros(3 * (self.size + 1)), _private(self.size + 1, np.int64)
+        return state, exact, leap.Leaps(tau or 0.0, method == "leap", *self._kinds(method), *work)
+
+    @functools.cached_property
+    def _shifts(self) -> np.ndarray | None:
+        """The table of the direct method, if that suits the network. Its last row is for no event."""
+        tables = self._tables
+        plain = not (len(tables["extras"]) or tables["stateful"].any() or len(self.hops))
+        if not plain or self.setup.nodes > 1 or not 0 < self.count <= direct.MOST:
+            return None
+        change = np.pad(self.change.toarray(), (0, 1))
+        read = tables["rows"][:-1, [events.FIRST, events.SECOND]]
+        table = np.pad(change[read].T, [(0, 0), (0, 0), (0, -self.count % WIDTH)])
+        shifts = zeros(table.size)
+        shifts[:] = table.ravel()
+        return shifts
+
+    def _direct(self) -> direct.Direct:
+        lists = (zeros(self.count + -self.count % WIDTH) for _ in range(5))
+        return direct.Direct._make([self._shifts, *lists, _private(self.count + 1, np.int64)])
+
+    def _candidates(self, entries: int, channels: int) -> ssa.Candidates:
+        return ssa.Candidates(
             caps=_private(entries, np.int64),
             waste=_private(entries, np.int32),
             class_of=_private(channels, np.int32),
@@ -176,17 +201,9 @@ class Channels:
             above=zeros(9),
             extent=_private(2, np.int64),
         )
-        if method == "ssa":
-            return state, candidates, None
-        work = zeros(channels), zeros(3 * (self.size + 1)), _private(self.size + 1, np.int64)
-        return (
-            state,
-            candidates,
-            leap.Leaps(tau or 0.0, method == "leap", *self._kinds(method), *work),
-        )
 
     def _kinds(self, method: str) -> tuple[np.ndarray, np.ndarray]:
-        """Which species a long leap gets wrong, and which reactions have a binomial law."""
+        """Which species a long leap gets wrong, and the kind of each reaction."""
         used = -self.change.minimum(0)
         linear = (self.orders.sum(axis=0) == 1) & (abs(self.orders - used).sum(axis=0) == 0)
         exact = linear & (np.diff(self.inputs.indptr) == 0) & (method == "leap")
@@ -194,4 +211,7 @@ class Channels:
         touches = sparse.csr_array(
             (self.orders != 0) + (self.change != 0) + (self.inputs != 0), dtype=float
         )
-        return touches @ np.where(exact, 1, 2) > 1, linear
+        steady = (used + abs(self.change.multiply(self.orders))).sum(axis=0) == 0
+        return touches @ np.where(exact, 1, 2) > 1, ints(
+            leap.LINEAR * linear + leap.STEADY * steady
+        )

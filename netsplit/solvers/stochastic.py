@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..errors import ModelError, doubt, one_of, positive, whole
+from ..kernels import ensemble
 from ..kernels import job as jobs
-from ..kernels import leap
 from ..model import kept
 from ..partitioning import Partition
 from . import driver, inputs
@@ -50,7 +50,7 @@ class Sampler:
         arguments = [
             (*channels.arguments(job, self.tau, self.method), self.seeding) for _ in range(count)
         ]
-        return driver.Crew(leap.ensemble, arguments)
+        return driver.Crew(ensemble.run, arguments)
 
 
 def sample(
