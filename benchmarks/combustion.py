@@ -57,10 +57,8 @@ def race(name: str, cells: int, target: str) -> None:
         if preconditioned:
             network.preconditioner = ct.AdaptivePreconditioner()
             network.derivative_settings = {"skip-third-bodies": True, "skip-falloff": True}
-        network.rtol, network.atol = (
-            rtol,
-            rtol * share * (pressure / (8314 * coldest) if preconditioned else 1),
-        )
+        network.rtol = rtol
+        network.atol = rtol * share * (pressure / (8314 * coldest) if preconditioned else 1)
         for cell, temperature in enumerate(temperatures):
             gas.TPX = temperature, pressure, composition
             reactor.syncState()
@@ -73,10 +71,8 @@ def race(name: str, cells: int, target: str) -> None:
     large, budget = gas.n_species > 100, 0.2 if cells == 1 else 0
     measure = partial(error, reference=theirs(large, 1e-9, 1e-10), floor=1e-9)
     quick = cells == 1 and not large
-    shares, loose = (
-        [1e-6, 1e-9] if quick else [1e-8],
-        10.0 ** -np.arange(1, 6.6, 0.5 if quick else 1),
-    )
+    shares = [1e-6, 1e-9] if quick else [1e-8]
+    loose = 10.0 ** -np.arange(1, 6.6, 0.5 if quick else 1)
     rtols = 10.0 ** -(np.arange(3.0, 9) if quick else np.array([4.0, 5.5, 7]))
     curves = {"netsplit": curve(ours, itertools.product(loose, shares), measure, budget)}
     # Dense factors of hexane take minutes, and a batch keeps the reactor that wins on one cell.

@@ -53,11 +53,9 @@ class Tissue:
         )
         initial = dict(zip(model.species, self.start.T, strict=True))
         self.simulate = partial(ns.simulate, system, initial=initial, progress=False)
-        self.cell, change, self.degree = (
-            peers.Network(model),
-            model.stoichiometry,
-            np.diff(links.indptr),
-        )
+        self.cell = peers.Network(model)
+        change = model.stoichiometry
+        self.degree = np.diff(links.indptr)
         indices = peers.unsigned(change.indptr, change.indices, links.indptr, links.indices)
         self.tables = (
             self.cell.k,

@@ -32,10 +32,8 @@ def factors(reactants: sparse.csc_array) -> np.ndarray:
     """The two reactants of each reaction. A missing one is numbered one past the last species."""
     table = np.full((2, reactants.shape[1]), reactants.shape[0], np.int32)
     orders = reactants.sum(axis=0).astype(int)
-    flat, starts = (
-        np.repeat(reactants.indices, reactants.data.astype(int)),
-        np.cumsum(orders) - orders,
-    )
+    flat = np.repeat(reactants.indices, reactants.data.astype(int))
+    starts = np.cumsum(orders) - orders
     assert orders.max() <= 2
     for place in range(2):
         table[place, orders > place] = flat[starts[orders > place] + place]

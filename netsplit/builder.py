@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy import sparse
 
 from .algebra import combine, difference, evaluate, factorize
+from .arrays import from_columns
 from .definition import MAX_ORDER, Definition, Law
 from .errors import ModelError, unknown
 from .expressions import TIME, Expr, symbols, write
@@ -108,12 +108,13 @@ class Builder:
         if not self.species and not self.formulas and not self.values:
             raise ModelError("the model is empty")
         self._check_names()
+        index = {name: i for i, name in enumerate(self.species)}
         laws: dict[Law, int] = {}
         law_of = [laws.setdefault(row[2], len(laws)) for row in self.rows]
         definition = Definition(
             tuple(self.species),
-            self._matrix([row[0] for row in self.rows]),
-            self._matrix([row[1] for row in self.rows]),
+            from_columns(index, [row[0] for row in self.rows]),
+            from_columns(index, [row[1] for row in self.rows]),
             np.ones(len(self.rows)),
             np.array(law_of, np.int32),
             tuple(laws),
@@ -128,13 +129,6 @@ class Builder:
         )
         self._check_values(definition)
         return Model(definition)
-
-    def _matrix(self, sides: list[Side]) -> sparse.csc_array:
-        index = {name: i for i, name in enumerate(self.species)}
-        counts = np.array([count for side in sides for count in side.values()], float)
-        rows = np.array([index[name] for side in sides for name in side], np.int32)
-        starts = np.cumsum([0, *map(len, sides)], dtype=np.int32)
-        return sparse.csc_array((counts, rows, starts), shape=(len(index), len(sides)))
 
     def _check_names(self) -> None:
         known = {*self.species, *self.values, *self.formulas}

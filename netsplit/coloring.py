@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .arrays import columns_of, ints
 from .kernels import coloring
 
 
 def lists(matrix: sparse.sparray) -> coloring.Lists:
     """The rows of a CSR matrix, or the columns of a CSC one."""
-    return coloring.Lists(
-        *(np.array(a, np.int32, copy=None) for a in (matrix.indptr, matrix.indices))
-    )
+    return coloring.Lists(ints(matrix.indptr), ints(matrix.indices))
 
 
 class Conflicts(NamedTuple):
@@ -65,7 +64,7 @@ class Conflicts(NamedTuple):
         """Two nodes of one color that conflict, and the resource between them."""
         keys, nodes = [], []
         for matrix in self:
-            nodes.append(np.repeat(np.arange(len(colors)), np.diff(matrix.indptr)))
+            nodes.append(columns_of(matrix))
             keys.append(
                 matrix.indices.astype(np.int64) * (colors.max(initial=0) + 1) + colors[nodes[-1]]
             )
@@ -90,3 +89,33 @@ class Conflicts(NamedTuple):
         both = avoid.multiply(claim).sum(axis=1)
         cliques = both + (avoid.sum(axis=1) > both) + (claim.sum(axis=1) > both)
         return int(cliques.max(initial=min(size, 1)))
+
+
+class Matchings(NamedTuple):
+    """Pairs of neighbours, sorted so that no two in a matching share a node."""
+
+    starts: np.ndarray
+    ends: np.ndarray  # pairs x 2
+    weights: np.ndarray  # pairs x 2, there and back; or one row, if all pairs have the same
+
+
+def match_edges(inflow: sparse.csr_array, singly: bool) -> Matchings:
+    """Color the edges of a graph that has the weight of u -> v at [v, u]."""
+    # Both directions of an edge are one pair: one is the real part, and the other the imaginary.
+    pairs = sparse.coo_array(
+        sparse.tril(inflow, format="csc").T + 1j * sparse.triu(inflow, format="csr")
+    )
+    ends, weights = np.c_[pairs.row, pairs.col].astype(np.int32, copy=False), pairs.data
+    colors = np.arange(len(ends), dtype=np.int32)
+    if not singly:
+        # With the edges of hubs first, a scale-free graph needs no more colors than its top degree.
+        degree = np.bincount(ends.ravel(), minlength=1)
+        rank = ints(np.argsort(np.argsort(-degree, kind="stable")))
+        order = np.argsort(np.minimum(rank[ends[:, 0]], rank[ends[:, 1]]), kind="stable")
+        arrays = np.ones(ends.size, bool), ends[order].ravel(), ints(2 * np.arange(len(ends) + 1))
+        touches = sparse.csc_array(arrays, (inflow.shape[0], len(ends)))
+        colors[order] = Conflicts(touches, touches).first_fit()
+    order = np.argsort(colors.astype(np.min_scalar_type(colors.max(initial=0))), kind="stable")
+    weights = weights[:1].copy() if (weights == weights[:1]).all() else weights[order]
+    starts = ints(np.append(0, np.cumsum(np.bincount(colors))))
+    return Matchings(starts, ends[order], weights.view(float).reshape(-1, 2))

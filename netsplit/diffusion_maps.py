@@ -11,8 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from .algebra import evaluate
+from .arrays import columns_of, ranges
 from .errors import ModelError
-from .kinetics import columns_of, kinetics_of, ranges
+from .kinetics import kinetics_of
 from .model import Model
 
 DIMENSIONS, STEPS = 10, 2

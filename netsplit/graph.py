@@ -1,6 +1,6 @@
 """A model on every node of a graph, with its species diffusing along the edges."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,18 +8,11 @@ from scipy import sparse
 
 from . import writing
 from .arguments import by_name, numbers
-from .coloring import Conflicts
+from .arrays import ints
+from .coloring import Matchings, match_edges
 from .errors import ModelError, one_of
 from .gas import Mechanism
 from .model import Frozen, Model, kept
-
-
-class Matchings(NamedTuple):
-    """Pairs of neighbours, sorted so that no two in a matching share a node."""
-
-    starts: np.ndarray
-    ends: np.ndarray  # pairs x 2
-    weights: np.ndarray  # pairs x 2, there and back; or one row, if all pairs have the same
 
 
 class OnGraph(Frozen):
@@ -119,7 +112,7 @@ def on_graph(
     if not len(nodes):
         raise ModelError("the graph has no nodes")
     used = (source != target) & (weights > 0)
-    ends = target[used].astype(np.int32, copy=False), source[used].astype(np.int32, copy=False)
+    ends = ints(target[used]), ints(source[used])
     inflow = sparse.csr_array((weights[used], ends), (len(nodes), len(nodes)))
     return OnGraph(
         model=model, nodes=nodes, _inflow=inflow, _diffusion=rates, _flux=flux, _strategy=strategy
@@ -157,52 +150,16 @@ def _edges(graph: Any, weight: str | None) -> tuple[pd.Index, tuple[np.ndarray, 
             raise ModelError(
                 f"the edge {(u, v)} has the weight {data[weight]!r}, not a number"
             ) from None
-    source, target = (
-        np.array([(place[u], place[v]) for u, v, _ in edges], np.int32).reshape(-1, 2).T
-    )
+    source, target = ints([(place[u], place[v]) for u, v, _ in edges]).reshape(-1, 2).T
     if not graph.is_directed():
-        source, target, weights = (
-            np.r_[source, target],
-            np.r_[target, source],
-            np.r_[weights, weights],
-        )
+        source, target = np.r_[source, target], np.r_[target, source]
+        weights = np.tile(weights, 2)
     labels = list(graph)
     plain = all(isinstance(label, int | np.integer) for label in labels)
-    return pd.Index(labels, None if plain else object, tupleize_cols=False), (
-        source,
-        target,
-        weights,
-    )
+    nodes = pd.Index(labels, None if plain else object, tupleize_cols=False)
+    return nodes, (source, target, weights)
 
 
 @kept
 def matchings_of(system: OnGraph) -> Matchings:
-    # Both directions of an edge are one pair: one is the real part, and the other the imaginary.
-    above, below = (
-        sparse.triu(system._inflow, format="csr"),
-        sparse.tril(system._inflow, format="csc").T,
-    )
-    pairs = sparse.coo_array(below + 1j * above)
-    del above, below
-    ends, weights = np.c_[pairs.row, pairs.col].astype(np.int32, copy=False), pairs.data
-    if system._strategy == "single":
-        colors = np.arange(len(ends))
-    else:
-        # With the edges of hubs first, a scale-free graph needs no more colors than its top degree.
-        degree = np.bincount(ends.ravel(), minlength=1)
-        rank = np.argsort(np.argsort(-degree, kind="stable")).astype(np.int32)
-        order = np.argsort(np.minimum(rank[ends[:, 0]], rank[ends[:, 1]]), kind="stable")
-        arrays = (
-            np.ones(ends.size, bool),
-            ends[order].ravel(),
-            np.arange(0, ends.size + 1, 2, dtype=np.int32),
-        )
-        touches = sparse.csc_array(arrays, (len(system.nodes), len(ends)))
-        colors = np.empty(len(ends), np.int32)
-        colors[order] = Conflicts(touches, touches).first_fit()
-    order = np.argsort(
-        colors.astype(np.uint16) if colors.max(initial=0) < 2**16 else colors, kind="stable"
-    )
-    weights = weights[:1].copy() if (weights == weights[:1]).all() else weights[order]
-    starts = np.append(0, np.cumsum(np.bincount(colors))).astype(np.int32)
-    return Matchings(starts, ends[order], weights.view(float).reshape(-1, 2))
+    return match_edges(system._inflow, system._strategy == "single")

@@ -5,12 +5,14 @@ holds amounts. Mass action, however it was written, ends up with a constant coef
 """
 
 import dataclasses
+import functools
 from collections import Counter
 
 import numpy as np
 from scipy import sparse
 
 from .algebra import combine, factorize
+from .arrays import from_columns
 from .definition import Definition
 from .expressions import TIME, Expr
 from .model import Model, kept
@@ -28,6 +30,14 @@ class Kinetics:
     coefficients: list[Expr]
     inputs: sparse.csc_array  # species x coefficients: those that each one reads
     live: np.ndarray  # for each coefficient, whether it changes during a run
+    counting: bool  # for sampling: orders stand for falling factorials, so a law keeps its powers
+
+    @functools.cached_property
+    def sources(self) -> dict[int, float]:
+        """The coefficients of the reactions of order 0, with the largest factor on each."""
+        chosen = np.flatnonzero(np.diff(self.orders.indptr) == 0)
+        chosen = chosen[np.argsort(self.factors[chosen])]
+        return dict(zip(self.law_of[chosen].tolist(), self.factors[chosen].tolist(), strict=True))
 
     def reads(self) -> sparse.csc_array:
         """Species x reactions: not zero where the rate depends on the species."""
@@ -43,26 +53,7 @@ class Kinetics:
         return ~self.live[self.law_of] & (np.diff(unchecked.indptr) == 0)
 
 
-def columns_of(matrix: sparse.sparray) -> np.ndarray:
-    """The column of each entry of a CSC matrix, or the row of each entry of a CSR one."""
-    return np.repeat(np.arange(len(matrix.indptr) - 1, dtype=np.int32), np.diff(matrix.indptr))
-
-
-def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """range(start, start + size) for each start and size, joined."""
-    offsets = (starts - np.cumsum(sizes) + sizes).astype(np.int32)
-    return np.repeat(offsets, sizes) + np.arange(sizes.sum(), dtype=np.int32)
-
-
-def _matrix(definition: Definition, columns: list[Counter[str]]) -> sparse.csc_array:
-    rows = np.array([definition.index[name] for column in columns for name in column], np.int32)
-    data = np.array([power for column in columns for power in column.values()], float)
-    starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
-    return sparse.csc_array((data, rows, starts), shape=(len(definition.species), len(columns)))
-
-
 def kinetics_of(model: Model, counting: bool = False) -> Kinetics:
-    """With `counting`, orders stand for falling factorials, so a law in full keeps its powers."""
     return _kinetics_of(model, counting)
 
 
@@ -79,18 +70,20 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     coefficients = [law.tree for law in definition.laws]
     if not definition.values and not definition.formulas and coefficients == [1.0]:
         if not definition.laws[0].full and not definition.drifts:  # spare a huge model its index
-            nothing = _matrix(definition, [Counter()])
+            nothing = sparse.csc_array((len(definition.species), 1))
             live = np.zeros(1, bool)
-            return Kinetics(definition, orders, change, factors, law_of, [1.0], nothing, live)
+            return Kinetics(
+                definition, orders, change, factors, law_of, [1.0], nothing, live, counting
+            )
     states = definition.index.keys() - definition.formulas.keys()
     special = definition.compartments.keys() | (definition.index.keys() - states)
     plain = np.array([not law.full for law in definition.laws], bool)[law_of]
     plain &= abs(orders).T @ np.array([name in special for name in definition.species], float) == 0
     law_of, coefficients, powers = _lower(definition, plain, states, counting)
     if not plain.all() or definition.drifts:
-        drifts = _matrix(definition, [Counter([name]) for name in definition.drifts])
+        drifts = from_columns(definition.index, [Counter([name]) for name in definition.drifts])
         orders = sparse.hstack([orders.multiply(plain), drifts * 0], format="csc")
-        orders = sparse.csc_array(orders + _matrix(definition, powers)[:, law_of])
+        orders = sparse.csc_array(orders + from_columns(definition.index, powers)[:, law_of])
         change = sparse.hstack([change, drifts], format="csc")
         factors = np.append(factors, np.ones(drifts.shape[1]))
     for matrix in (orders, change):
@@ -99,10 +92,11 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     needs = [definition.needs([tree]) for tree in coefficients]
     moving = states - {s for s in np.array(definition.species, object)[definition.fixed]}
     live = np.array([TIME in names or not states.isdisjoint(names) for names in needs], bool)
-    inputs = _matrix(
-        definition, [Counter(names & (states if counting else moving)) for names in needs]
+    counted = states if counting else moving
+    inputs = from_columns(definition.index, [Counter(names & counted) for names in needs])
+    return Kinetics(
+        definition, orders, change, factors, law_of, coefficients, inputs, live, counting
     )
-    return Kinetics(definition, orders, change, factors, law_of, coefficients, inputs, live)
 
 
 def _lower(

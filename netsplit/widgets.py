@@ -142,10 +142,8 @@ def _panel(
     sliders = {
         name: _slider(widgets, name, limits, known.get(name)) for name, limits in ranges.items()
     }
-    picture, message = (
-        widgets.Image(format="png", layout={"align_self": "flex-start"}),
-        widgets.Label(),
-    )
+    picture = widgets.Image(format="png", layout={"align_self": "flex-start"})
+    message = widgets.Label()
     panel = Panel([*sliders.values(), picture, message])
     panel.sliders, panel.picture, panel.message = sliders, picture, message
 

@@ -20,10 +20,8 @@ class MassAction:
         self.change, self.initial = sparse.csr_array(model.stoichiometry), np.asarray(model.initial)
         reactants = definition.reactants
         orders = reactants.sum(axis=0).astype(int)
-        flat, starts = (
-            np.repeat(reactants.indices, reactants.data.astype(int)),
-            orders.cumsum() - orders,
-        )
+        flat = np.repeat(reactants.indices, reactants.data.astype(int))
+        starts = orders.cumsum() - orders
         self.factors = np.full((max(orders.max(), 1), len(orders)), len(self.initial))
         for place, row in enumerate(self.factors):
             row[orders > place] = flat[starts[orders > place] + place]

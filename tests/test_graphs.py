@@ -81,17 +81,13 @@ def test_a_matrix_is_its_graph():
     [("lie", "exact", 1), ("strang", "exact", 2), ("lie", "limited", 1)],
 )
 def test_orders(method, flux, order):
-    graph, model, diffusion = (
-        nx.barabasi_albert_graph(30, 2, seed=0),
-        ns.examples.brusselator(),
-        {"X1": 0.05, "X3": 0.3},
-    )
+    graph = nx.barabasi_albert_graph(30, 2, seed=0)
+    model = ns.examples.brusselator()
+    diffusion = {"X1": 0.05, "X3": 0.3}
     start = np.random.default_rng(0).uniform(0.5, 2, (3, 30))
     expected, steps = by_scipy(model, graph, diffusion, start, 1), [0.004, 0.002, 0.001]
-    system, initial = (
-        ns.on_graph(model, graph, diffusion=diffusion, flux=flux),
-        dict(zip(model.species, start, strict=True)),
-    )
+    system = ns.on_graph(model, graph, diffusion=diffusion, flux=flux)
+    initial = dict(zip(model.species, start, strict=True))
     errors = [
         relative_error(
             ns.simulate(system, [0, 1], initial=initial, method=method, dt=dt)[-1], expected
@@ -122,11 +118,9 @@ def test_mass_is_kept_and_nothing_is_negative(seed, directed, rate, options, flu
 
 @pytest.mark.parametrize("scale", [1, 1e-3])
 def test_the_default_with_stiff_chemistry_and_hubs(scale):
-    graph, model, random = (
-        nx.barabasi_albert_graph(11, 3, seed=0),
-        ns.examples.p53(),
-        np.random.default_rng(0),
-    )
+    graph = nx.barabasi_albert_graph(11, 3, seed=0)
+    model = ns.examples.p53()
+    random = np.random.default_rng(0)
     diffusion = dict(zip(model.species, scale * random.uniform(0.01, 5, 18), strict=True))
     start = MassAction(model).solve([0, 360_000])[-1].clip(0)[:, None] * random.uniform(
         0.5, 1.5, (18, 11)

@@ -98,7 +98,7 @@ def test_the_environments_are_in_step():
 
 
 def test_imports_run_one_way():
-    layers = "kernels errors expressions algebra definition writing model arguments builder coloring kinetics"
+    layers = "kernels arrays errors expressions algebra definition writing model arguments builder coloring kinetics"
     layers = f"{layers} diffusion_maps partitioning gas graph readers examples solvers plots widgets __init__".split()
     for path in (ROOT / "netsplit").rglob("*.py"):
         parts = path.relative_to(ROOT / "netsplit").with_suffix("").parts

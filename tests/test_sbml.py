@@ -185,11 +185,9 @@ def test_the_stochastic_suite(corpus):
         runs = 1000 if max(values.max() for values in expected.values()) > 2000 else 10_000
         found = ns.sample(model, times, runs=runs, seed=1, observe=names)
         for name in names:
-            mean, sd, x = (
-                expected[f"{name}-mean"],
-                expected[f"{name}-sd"],
-                found.sel(species=name).values,
-            )
+            mean = expected[f"{name}-mean"]
+            sd = expected[f"{name}-sd"]
+            x = found.sel(species=name).values
             varies = sd > 0
             assert np.all(x[~varies] == mean[~varies, None])
             x, mean, sd = x[varies], mean[varies], sd[varies]

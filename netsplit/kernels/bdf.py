@@ -7,6 +7,7 @@ These are the numerical differentiation formulas of Shampine and Reichelt, SIAM 
 import math
 from typing import Any, NamedTuple
 
+from . import control
 from . import job as jobs
 from .jit import Entry, Span, inline, kernel
 from .job import COLUMNS, CULPRIT, Job, write_state
@@ -157,12 +158,12 @@ def _restart(system: Any, team: Team, w: History, t: float, longest: float, rtol
 
 @kernel
 def _best_order(team: Team, w: History, order: int, error: float) -> tuple[int, float]:
-    best, factor = order, jobs.resize(1.5 * error, order + 1.0, 10.0)
+    best, factor = order, control.resize(1.5 * error, order + 1.0, 10.0)
     for other in range(max(order - 1, 1), min(order + 1, 5) + 1):
         if other != order:
             error = _ERROR[other] * norm(team, _difference(w, other + 1), w.weight)
-            if jobs.resize(2.0 * error, other + 1.0, 10.0) > factor:
-                best, factor = other, jobs.resize(2.0 * error, other + 1.0, 10.0)
+            if control.resize(2.0 * error, other + 1.0, 10.0) > factor:
+                best, factor = other, control.resize(2.0 * error, other + 1.0, 10.0)
     return best, factor
 
 
@@ -185,7 +186,7 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
     stiff = False
     while t < end:
         if t >= stop:
-            resumed, stop = jobs.next_stop(job, member, t)
+            resumed, stop = control.next_stop(job, member, t)
             if resumed != t or t == start:
                 t, order, steady, factor, factored = resumed, 1, 0, 1.0, 0.0
                 h = _restart(system, team, w, t, 1e-3 * (end - start), job.rtol)
@@ -212,9 +213,9 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
 
         if error <= 1.0:
             if job.watch >= 0:
-                jobs.track_peak(report, t, h, w.y[job.watch] - now[job.watch])
+                control.track_peak(report, t, h, w.y[job.watch] - now[job.watch])
             _commit(team, w, order)
-            tightness = jobs.tighter(job, t, tightness)
+            tightness = control.tighter(job, t, tightness)
             t, steady, age, failures = arrival, steady + 1, age + 1, 0
             while written < len(job.times) and job.times[written] <= t and not stopped(team):
                 _interpolate(team, w, order, max((job.times[written] - t) / h, -1.0))
@@ -227,12 +228,12 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
         elif rate < 0.0:
             factor, factored = 1.0 if age > 0 else 0.25, 0.0
         else:
-            factor, failures = max(0.2, jobs.resize(1.5 * error, order + 1.0, 0.9)), failures + 1
+            factor, failures = max(0.2, control.resize(1.5 * error, order + 1.0, 0.9)), failures + 1
             order = max(order - (failures > 1), 1)
 
         status = 0
         if team.rank == 0:
-            status = jobs.count_step(report, t, h * factor, error <= 1.0, start, end)
+            status = control.count_step(report, t, h * factor, error <= 1.0, start, end)
         if highest(team, float(status)) > 0.0 or stopped(team):
             slope(system, team, t + 1e-9 * (end - t), now, w.f)  # a law may fail just ahead
             report[CULPRIT] = _worst_entry(w.f, w.weight)

@@ -6,8 +6,9 @@ how many times the reaction has happened. Species s then holds x_s + nu_s * exte
 
 import math
 
+from .elementary import growth
 from .jit import Real, Span, inline, kernel
-from .lanes import growth, larger, like, smaller, some, sqrt, where
+from .lanes import larger, like, smaller, some, sqrt, where
 
 
 @inline

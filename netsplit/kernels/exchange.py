@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from . import flows
+from .elementary import growth
 from .graph import Nodes, enter_nodes, gather, scatter, visit
 from .jit import Real, Span, inline, kernel
 from .job import Job, row
-from .lanes import WIDTH, growth, larger, load, prefetch, smaller, store
+from .lanes import WIDTH, larger, load, prefetch, smaller, store
 from .problem import enter, fastest_loss, sweep
 from .team import Team, share, wait
 

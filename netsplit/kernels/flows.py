@@ -9,22 +9,10 @@ from typing import Any, NamedTuple
 
 from . import exact, rosenbrock
 from . import job as jobs
+from .elementary import growth
 from .jit import Real, Span, generic, inline, kernel
 from .job import RACE_FIRST, RACE_RATE, RACE_SECOND, RACE_SPECIES, Job
-from .lanes import (
-    WIDTH,
-    copy,
-    floats,
-    growth,
-    lane,
-    like,
-    load,
-    prefetch,
-    spread,
-    vectors,
-    where,
-    width,
-)
+from .lanes import WIDTH, copy, floats, lane, like, load, prefetch, spread, vectors, where, width
 from .network import Coefficients, Monomials, Network, charge, enter_constants, evaluate, set_state
 from .problem import enter, fastest_loss, sweep
 from .team import Team, share, wait

@@ -197,11 +197,9 @@ def _graph_precondition(
     made only for species that are everywhere, or it would seed places that they have not reached.
     """
     nodes, net, size = graph.nodes, graph.network, graph.nodes.species
-    block, mean, guess = (
-        graph.block[:size],
-        graph.block[size : 2 * size],
-        floats(graph.block[2 * size :]),
-    )
+    block = graph.block[:size]
+    mean = graph.block[size : 2 * size]
+    guess = floats(graph.block[2 * size :])
     fill(guess[:size], 0.0)
     if graph.balanced:
         _mean(graph, team, v, mean)
@@ -234,11 +232,9 @@ def _graph_precondition(
 def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> float:
     """What a node's reactions cannot repay is taken from the same species in its component."""
     nodes, net, size = graph.nodes, graph.network, graph.nodes.species
-    block, signs, weights = (
-        graph.block[:size],
-        graph.block[size : 2 * size],
-        graph.block[2 * size : 3 * size],
-    )
+    block = graph.block[:size]
+    signs = graph.block[size : 2 * size]
+    weights = graph.block[2 * size : 3 * size]
     owed, held = graph.debts[: len(graph.debts) // 2], graph.debts[len(graph.debts) // 2 :]
     worst, unpaid, owing = 0.0, floats(net.spare[size:]), False
     fill(signs, spread(0.0))

@@ -91,11 +91,9 @@ def _range_of(operation: int, a: float, A: float, b: float, B: float) -> tuple[f
         x, y = A if corner & 1 else a, B if corner & 2 else b
         idle = operation == MUL and (x == 0.0 or y == 0.0)
         value = 0.0 if idle else _apply(operation, x, y)
-        low, high, undefined = (
-            smaller(low, value),
-            larger(high, value),
-            undefined + (value != value),
-        )
+        low = smaller(low, value)
+        high = larger(high, value)
+        undefined = undefined + (value != value)
     if low > high:
         return math.nan, math.nan
     if a == A and b == B:

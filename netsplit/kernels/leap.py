@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from . import events, random
 from . import job as jobs
+from .elementary import growth
 from .events import BURST, CHANGES, HOP, LAW, LEAP, NEXT_DRAW, NOW, ROW, WINDOW, WINDOW_END, Events
 from .jit import Span, inline, kernel
-from .lanes import fill, growth
+from .lanes import fill
 
 _FEW = 2.0
 """Up to this many expected events are simulated one by one, which is exact."""

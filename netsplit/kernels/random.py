@@ -6,20 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from .elementary import exp, growth, log
 from .jit import Span, inline, kernel
-from .lanes import (
-    WIDTH,
-    count,
-    exp,
-    floor,
-    growth,
-    lane,
-    larger,
-    log,
-    running_product,
-    running_sum,
-    spread,
-)
+from .lanes import WIDTH, count, floor, lane, larger, running_product, running_sum, spread
 
 _INVERTED = 50.0
 """Up to this mean, a count is drawn by inversion."""

@@ -7,6 +7,7 @@ Differential Equations II, section VI.4. It has no iteration, so all lanes do th
 import math
 from typing import Any, NamedTuple
 
+from . import control
 from . import job as jobs
 from .jit import Entry, Real, Span, inline, kernel
 from .job import COLUMNS, CULPRIT, WRITTEN, Job
@@ -173,7 +174,7 @@ def _run_lanes(job: Job, system: Any, w: Stages, team: Team, first: int) -> None
     while some(w.clock[0] < end) and not stopped(team):
         for i in range(copies):
             if clock[2 * WIDTH + i] <= clock[i] < end:
-                clock[i], clock[2 * WIDTH + i] = jobs.next_stop(job, first + i, clock[i])
+                clock[i], clock[2 * WIDTH + i] = control.next_stop(job, first + i, clock[i])
         t, wanted, stop = w.clock[0], w.clock[1], w.clock[2]
         h = where(t < end, where(t + 1.05 * wanted >= stop, stop - t, wanted), 0.0)
         arrival = where(h == stop - t, stop, t + h)
@@ -196,21 +197,21 @@ def _run_lanes(job: Job, system: Any, w: Stages, team: Team, first: int) -> None
             due = _due(job, first, w, where(accepted, arrival, -math.inf))
 
         w.clock[0] = where(accepted, arrival, t)
-        w.clock[1] = h * smaller(jobs.resize(error, 4.0, 20.0), most)
+        w.clock[1] = h * smaller(control.resize(error, 4.0, 20.0), most)
         w.clock[1] = where(accepted & (h < wanted), larger(w.clock[1], wanted), w.clock[1])
         most = where(accepted, like(most, 20.0), 1.0)
         for i in range(copies):
             if lane(t, i) < end:
                 report = job.reports[(first + i) * COLUMNS :]
-                if jobs.count_step(
+                if control.count_step(
                     report, clock[i], clock[WIDTH + i], lane(accepted, i), start, end
                 ):
                     slope(system, team, t + 1e-9 * (end - t), w.y, w.f)  # a law may fail just ahead
                     report[CULPRIT], clock[i] = culprit(w, i), end
                 elif job.watch >= 0 and lane(accepted, i):
                     rise = lane(w.new[job.watch] - w.y[job.watch], i)
-                    jobs.track_peak(report, lane(t, i), lane(h, i), rise)
-        shrink = where(accepted, jobs.tighter(job, t, tightness) / tightness, 1.0)
+                    control.track_peak(report, lane(t, i), lane(h, i), rise)
+        shrink = where(accepted, control.tighter(job, t, tightness) / tightness, 1.0)
         tightness *= shrink
         for i in range(len(w.y)):
             w.y[i], w.atol[i] = where(accepted, w.new[i], w.y[i]), shrink * w.atol[i]
@@ -240,7 +241,7 @@ def advance(
         for i in range(len(w.y)):
             w.y[i] = where(accepted, w.new[i], w.y[i])
         done = where(accepted, where(h == span - done, span, done + h), done)
-        h *= jobs.resize(error, 4.0, 6.0)
+        h *= control.resize(error, 4.0, 6.0)
         if not some(done < span) or stopped(team):
             return -1
         if some((done < span) & (h < 1e-40 * span + 1e-16 * done)):

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from . import control
 from . import job as jobs
 from .jit import Entry, Span, inline, kernel
 from .job import COLUMNS, CULPRIT, DETAIL, FASTEST, REJECTED, STATUS, STEPS, TIME, Job
@@ -112,7 +113,7 @@ def _fixed(job: Job, system: Any, w: Stepping, team: Team, report: Span, clock: 
         if team.rank == 0:
             report[TIME], report[STEPS] = t + h, report[STEPS] + steps
             if job.watch >= 0:
-                jobs.track_peak(report, t, h, w.x[job.watch] - before)
+                control.track_peak(report, t, h, w.x[job.watch] - before)
         if stopped(team):
             return False
     return True
@@ -133,14 +134,14 @@ def _adaptive(job: Job, system: Any, w: Stepping, team: Team, report: Span, cloc
         error = _refine(system, team, w, (t, h, target), job.rtol)[0]
         if error <= 1.0:
             if job.watch >= 0:
-                jobs.track_peak(report, t, h, w.fine[job.watch] - w.x[job.watch])
+                control.track_peak(report, t, h, w.fine[job.watch] - w.x[job.watch])
             _assign(team, w.fine, w.x)
             t = target if h == target - t else t + h
-        grown = h * jobs.resize(error, 3.0 if w.strang else 2.0, 5.0)
+        grown = h * control.resize(error, 3.0 if w.strang else 2.0, 5.0)
         wanted = max(grown, wanted) if error <= 1.0 and h < wanted else grown
         status = 0
         if team.rank == 0:
-            status = jobs.count_step(report, t, wanted, error <= 1.0, start, end)
+            status = control.count_step(report, t, wanted, error <= 1.0, start, end)
             if int(report[STEPS] + report[REJECTED]) % 500 == 0:
                 slow = t - start - report[DETAIL] < min(
                     0.3 * (t - start), 500 * (end - t) / w.patience
@@ -172,7 +173,7 @@ def integrate(job: Job, system: Any, w: Stepping, team: Team) -> None:
             jobs.fetch(job, job.atol, member, w.atol)
         for output in range(len(job.times)):
             while t < job.times[output] and h > 0.0:
-                t, stop = jobs.next_stop(job, member, t)
+                t, stop = control.next_stop(job, member, t)
                 target = max(t, min(stop, job.times[output]))
                 if w.dt == 0.0:
                     h = _adaptive(job, system, w, team, report, (t, target, h))

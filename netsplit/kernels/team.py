@@ -14,7 +14,8 @@ from numba.extending import intrinsic
 from .jit import Span, inline, kernel
 from .spans import address, external
 
-STOP, _ARRIVED, _ROUND, _NEXT, SIGNALS = 0, 16, 32, 48, 64  # each on a cache line of its own
+STOP, FUSE = 0, 1
+_ARRIVED, _ROUND, _NEXT, SIGNALS = 16, 32, 48, 64  # each on a cache line of its own
 SLABS = 48
 """Sums are taken over this many fixed slabs, so that they round alike on any number of threads."""
 
@@ -52,7 +53,11 @@ def _give_way(_: Any) -> Any:
 
 @inline
 def stopped(team: Team) -> bool:
-    """Whether the user has pressed Ctrl-C."""
+    """Whether the user has pressed Ctrl-C, or the fuse has burnt down. Each look burns some."""
+    if team.signals[FUSE] > 0:
+        team.signals[FUSE] -= 1
+        if team.signals[FUSE] == 0:
+            team.signals[STOP] = 1
     return _peek(team.signals, STOP) != 0
 
 

@@ -9,8 +9,9 @@ so that the rate is k times a product of amounts, as in any other network.
 import math
 from typing import NamedTuple
 
+from .elementary import exp, log
 from .jit import Real, Span, inline, kernel
-from .lanes import exp, larger, like, log, smaller, some, vectors, where
+from .lanes import larger, like, smaller, some, vectors, where
 from .sparse import Matrix, multiply
 
 GAS_CONSTANT = 8.31446261815324

@@ -1,11 +1,15 @@
-"""From the bytes of a file, however it was saved, to its lines."""
+"""From the bytes of a file, however it was saved, to its lines or to XML that is safe to parse."""
 
 import codecs
 import os
+import re
+import warnings
+from typing import Any
+from xml.parsers import expat
 
 from ..errors import ModelError
 
-MAX_BYTES = 500_000_000
+MAX_BYTES, MAX_DEPTH = 500_000_000, 1000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -41,8 +45,20 @@ def read_text(path: str | os.PathLike[str]) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                _check_western(text, name)
             return text
     raise ModelError(f"{name} is not a text file, or its encoding is unknown; save it as UTF-8")
+
+
+def _check_western(text: str, name: str) -> None:
+    """In a Western language, hardly a word has three accented letters in a row."""
+    if odd := re.search(r"^[^#\n]*?([^\x00-\x7f\xa0]{3,20})", text, re.MULTILINE):
+        warnings.warn(
+            f"{name} is not UTF-8, and as Western Windows text it has {odd[1]!r}; "
+            "if that is garbled, save the file as UTF-8",
+            stacklevel=4,
+        )
 
 
 def split_lines(text: str) -> list[str]:
@@ -52,3 +68,30 @@ def split_lines(text: str) -> list[str]:
     for ending in "\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029":
         text = text.replace(ending, "\n")
     return text.removesuffix("\x1a").split("\n")
+
+
+def check_xml(text: str, source: str) -> str:
+    """The text without its declaration, if it is well-formed XML with no entities of its own."""
+    parser, depth = expat.ParserCreate(), 0
+
+    def refuse(*_: Any) -> None:
+        raise ModelError(
+            f"{source}, line {parser.CurrentLineNumber}: XML entities are not expanded; remove the DOCTYPE"
+        )
+
+    def nest(step: int) -> None:
+        nonlocal depth
+        depth += step
+        if depth > MAX_DEPTH:
+            raise ModelError(
+                f"{source}, line {parser.CurrentLineNumber}: elements are nested more than {MAX_DEPTH} deep"
+            )
+
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
+    parser.StartElementHandler, parser.EndElementHandler = lambda *_: nest(1), lambda *_: nest(-1)
+    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise ModelError(f"{source}: this is not well-formed XML: {error}") from None
+    return text

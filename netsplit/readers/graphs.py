@@ -1,47 +1,12 @@
-"""Graphs in GraphML, in GML, and as lists of edges."""
+"""Files in, graphs out."""
 
-import ast
-import csv
-import math
 import os
 import re
-import unicodedata
-import warnings
 from typing import Any
 
 from ..errors import ModelError
-from ..expressions import NUMBER
-from .decoding import read_text, split_lines
-from .sbml import check_xml
-
-_SOURCES = (
-    "source",
-    "from",
-    "origin",
-    "src",
-    "node1",
-    "node 1",
-    "node_1",
-    "start",
-    "pre",
-    "fromnodeid",
-    "id1",
-)
-_TARGETS = (
-    "target",
-    "to",
-    "destination",
-    "dst",
-    "dest",
-    "node2",
-    "node 2",
-    "node_2",
-    "end",
-    "post",
-    "tonodeid",
-    "id2",
-)
-_MISSING = ("nan", "inf", "-inf", "na", "n/a", "#n/a")
+from .decoding import check_xml, read_text, split_lines
+from .edge_lists import read_edge_list
 
 
 def load_graph(
@@ -78,7 +43,7 @@ def load_graph(
     text = "\n".join(lines)
     is_xml = re.match(r"\s*<[?!a-zA-Z]", text)
     if not is_xml and not re.search(r"^[^\S\n]*graph\s*\[", text, re.MULTILINE):
-        return _read_list(networkx, lines, source, directed, header)
+        return read_edge_list(lines, source, directed, header)
     try:
         if is_xml:
             graph = networkx.parse_graphml(check_xml(text, source))
@@ -97,163 +62,4 @@ def load_graph(
         raise ModelError(
             f"{source} says that its graph is {'' if graph.is_directed() else 'un'}directed"
         )
-    return graph
-
-
-def _number(text: str, comma: bool) -> float | None:
-    text = text.replace("−", "-").replace("–", "-")
-    text = text.replace(",", ".") if comma else text
-    return float(text) if re.fullmatch(rf"[-+]?{NUMBER}", text) else None
-
-
-def _rows(lines: list[str], source: str) -> tuple[list[tuple[int, list[str]]], str]:
-    """The cells of each row that is not blank or a comment, with its line; and the separator."""
-    kept = [
-        (number, unicodedata.normalize("NFC", line).replace("\xa0", " "))
-        for number, line in enumerate(lines, 1)
-        if line.strip(" \t\xa0,;") and not re.match(r"\s*[#%]|sep=.$", line)
-    ]
-    if not kept:
-        raise ModelError(f"{source} has no edges")
-    sample = [re.sub(r'"[^"]*"|\{.*\}', "", line).strip() for _, line in kept[-200:]]
-    separator = next(
-        (s for s in "\t;," if 2 * sum(s in line for line in sample) > len(sample) - 1), " "
-    )
-    spaced = sum(bool(re.fullmatch(r"[^\s,]+\s+[^\s,]+\s+[-0-9,eE]+", line)) for line in sample)
-    if separator == "," and spaced >= sum("," in line for line in sample):
-        separator = " "  # the commas are decimal
-    rows = []
-    for number, line in kept:
-        line, brace, rest = re.sub(r"\s#\s.*", "", line).partition(
-            " {" if separator == " " else separator + "{"
-        )
-        line = " ".join(line.split()) if separator == " " else line
-        try:
-            cells = [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            ]
-        except csv.Error as error:
-            raise ModelError(f"{source}, line {number}: {error}") from None
-        while cells and not cells[-1]:
-            cells.pop()
-        rows.append((number, cells + ["{" + rest.strip()] * bool(brace)))
-    return rows, separator
-
-
-def _is_header(first: list[str], rest: list[list[str]], comma: bool) -> bool:
-    names = [cell.casefold() for cell in first]
-    if set(names) & set(_SOURCES) and set(names) & set(_TARGETS):
-        return True
-    for column, cell in enumerate(first if rest else []):
-        below = [row[column] for row in rest[:200] if column < len(row)]
-        if (
-            below
-            and _number(cell, comma) is None
-            and all(_number(b, comma) is not None for b in below)
-        ):
-            return (
-                column < 2
-                and _number(first[1 - column], comma) is None
-                or column >= 2
-                and cell.casefold() not in _MISSING
-            )
-    return False
-
-
-def _read_list(
-    networkx: Any, lines: list[str], source: str, directed: bool | None, header: bool | None
-) -> Any:
-    rows, separator = _rows(lines, source)
-    comma, cells = separator != ",", [row for _, row in rows]
-    named = [i for i, row in enumerate(cells[:5]) if _is_header(row, [], comma)]
-    titles = named[0] if named and header is not False else 0
-    widths = {len(row) for row in cells[1:200]}
-    if (
-        not named
-        and len(cells) > 2
-        and (len(cells[0]) < 2 or (separator == " " and len(cells[0]) > max(3, *widths)))
-    ):
-        titles = 1
-    if titles:
-        warnings.warn(
-            f"{source}: line {rows[0][0]} is taken as a title: {lines[rows[0][0] - 1][:80]!r}",
-            stacklevel=3,
-        )
-    rows, cells = rows[titles:], cells[titles:]
-    names = ["source", "target", "weight"]
-    if header or (header is None and len(cells[0]) > 1 and _is_header(cells[0], cells[1:], comma)):
-        names, rows = (
-            [cell.casefold() if cell.casefold() == "weight" else cell for cell in cells[0]],
-            rows[1:],
-        )
-    folded = [name.casefold() for name in names] + [""]
-    ends = [
-        next((folded.index(n) for n in known if n in folded), None)
-        for known in (_SOURCES, _TARGETS)
-    ]
-    first, second = (0, 1) if ends[0] is None or ends[1] is None else (ends[0], ends[1])
-    if not rows or "weight" in (folded[first], folded[second]):
-        raise ModelError(
-            f"{source} has no edges: it needs rows with a column for each of two nodes"
-        )
-    weighted = (
-        "weight" in names and len(cells[0]) > names.index("weight") and "{" not in cells[0][-1]
-    )
-    edges = []
-    for number, row in rows:
-        try:
-            if len(row) <= max(first, second) or not row[first] or not row[second]:
-                raise ValueError("expected two nodes")
-            if len(row) > len(names) and not row[-1].startswith("{"):
-                raise ValueError(
-                    f"expected at most {len(names)} columns; name more in a header, quote a name "
-                    "that holds the separator, and write decimals with a point"
-                )
-            edges.append((row[first], row[second], _attributes(names, row, (first, second), comma)))
-            if weighted and "weight" not in edges[-1][2] and not row[-1].startswith("{"):
-                raise ValueError("the weight is missing")
-        except ValueError as error:
-            raise ModelError(
-                f"{source}, line {number}: {error}\n    {lines[number - 1].strip()[:200]}"
-            ) from None
-    return _graph(networkx, edges, directed)
-
-
-def _attributes(
-    names: list[str], row: list[str], ends: tuple[int, int], comma: bool
-) -> dict[str, Any]:
-    data: dict[str, Any] = {}
-    if len(row) > 2 and row[-1].startswith("{"):  # as networkx writes them
-        try:
-            data, row = dict(ast.literal_eval(row[-1][:10_000])), row[:-1]
-        except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
-            raise ValueError("the attributes are not a dict of plain values") from None
-    for column, (name, cell) in enumerate(zip(names, row, strict=False)):
-        if column not in ends and cell:
-            value = _number(cell, comma)
-            if name == "weight" and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", cell):
-                raise ValueError(
-                    f"the comma in {cell!r} may mark decimals or thousands; write a point, or nothing"
-                )
-            if name == "weight" and (value is None or math.isinf(value)):
-                raise ValueError(f"the weight {cell!r} is not a number")
-            data[name] = cell if value is None else value
-    return data
-
-
-def _graph(
-    networkx: Any, edges: list[tuple[Any, Any, dict[str, Any]]], directed: bool | None
-) -> Any:
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", label) for edge in edges for label in edge[:2]):
-        edges = [(int(u), int(v), data) for u, v, data in edges]
-    pairs = {(u, v) for u, v, _ in edges}
-    if directed is None:
-        kinds = {str(data.get("Type", data.get("type"))).casefold() for *_, data in edges}
-        directed = "directed" in kinds or (
-            "undirected" not in kinds and any(u != v and (v, u) in pairs for u, v in pairs)
-        )
-    repeated = len(pairs if directed else set(map(frozenset, pairs))) < len(edges)
-    graph = getattr(networkx, "Multi" * repeated + "Di" * bool(directed) + "Graph")()
-    graph.add_edges_from(edges)
     return graph

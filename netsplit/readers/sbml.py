@@ -3,7 +3,6 @@
 import re
 import warnings
 from typing import Any
-from xml.parsers import expat
 
 from ..algebra import combine
 from ..builder import Builder
@@ -11,36 +10,8 @@ from ..definition import Law
 from ..errors import ModelError, optional
 from ..expressions import Expr, negate, symbols
 from ..model import Model
+from .decoding import check_xml
 from .mathml import RATE_OF, Converter
-
-MAX_DEPTH = 1000
-
-
-def check_xml(text: str, source: str) -> str:
-    """The text without its declaration, if it is well-formed XML with no entities of its own."""
-    parser, depth = expat.ParserCreate(), 0
-
-    def refuse(*_: Any) -> None:
-        raise ModelError(
-            f"{source}, line {parser.CurrentLineNumber}: XML entities are not expanded; remove the DOCTYPE"
-        )
-
-    def nest(step: int) -> None:
-        nonlocal depth
-        depth += step
-        if depth > MAX_DEPTH:
-            raise ModelError(
-                f"{source}, line {parser.CurrentLineNumber}: elements are nested more than {MAX_DEPTH} deep"
-            )
-
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
-    parser.StartElementHandler, parser.EndElementHandler = lambda *_: nest(1), lambda *_: nest(-1)
-    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        raise ModelError(f"{source}: this is not well-formed XML: {error}") from None
-    return text
 
 
 def read_sbml(text: str, source: str) -> Model:
@@ -81,10 +52,10 @@ class _Reader:
         self.rates: dict[str, tuple[Expr, str]] = {}
         self.values: dict[str, tuple[Expr, str]] = {}
         self.reactions: list[tuple[str, dict[str, float], dict[str, float], Expr, bool, str]] = []
-        self.changes: dict[
-            str, list[Expr]
-        ] = {}  # the terms that reactions add to each amount's rate
-        self.varying: dict[str, list[Expr]] = {}  # those that are not a fixed number times a rate
+        # The terms that reactions add to each amount's rate, and those of them that are not a
+        # fixed number times a rate.
+        self.changes: dict[str, list[Expr]] = {}
+        self.varying: dict[str, list[Expr]] = {}
 
     def at(self, element: Any, name: str = "") -> str:
         what = f"{element.getElementName()} {name or element.getId()}".strip()
@@ -177,9 +148,8 @@ class _Reader:
         ruled = name in self.initial or name in self.formulas or name in self.rates
         if name and (ruled or self.model.getLevel() > 2):
             self._value(reference, count)
-            if (
-                not ruled and count is not None
-            ):  # a formula, so that `parameters` cannot seem to change it
+            # As a formula, so that `parameters` cannot seem to change it.
+            if not ruled and count is not None:
                 self.formulas[name] = self.values[name]
         if count is None and not ruled:
             raise ModelError(f"the stoichiometry of {reference.getSpecies()!r} is not set")
@@ -207,10 +177,8 @@ class _Reader:
             sides, (reaction.getListOfReactants(), reaction.getListOfProducts()), strict=True
         ):
             for reference in references:
-                count, species = (
-                    self._stoichiometry(reference),
-                    self.species.get(reference.getSpecies()),
-                )
+                count = self._stoichiometry(reference)
+                species = self.species.get(reference.getSpecies())
                 self.builder.place = place
                 if species is None:
                     raise ModelError(f"there is no species {reference.getSpecies()!r}")

@@ -135,10 +135,8 @@ def _reaction(builder: Builder, code: str, masked: str, arrow: re.Match[str]) ->
     mark = re.compile("[@;]").search(masked, arrow.end())
     if mark is None:
         raise ModelError("the reaction has no rate; add '@ constant' or '; law'")
-    left, right = (
-        _side(builder, code[: arrow.start()]),
-        _side(builder, code[arrow.end() : mark.start()]),
-    )
+    left = _side(builder, code[: arrow.start()])
+    right = _side(builder, code[arrow.end() : mark.start()])
     laws = [Law(tree, full=mark[0] == ";") for tree in read_list(code[mark.end() :])]
     reversible = arrow[0].startswith("<")
     tight = re.search(

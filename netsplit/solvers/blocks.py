@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import columns_of, ints, ranges
 from ..kernels import flows
 from ..kernels.lanes import zeros
 from ..kernels.network import Coefficients
-from ..kinetics import Kinetics, columns_of, kinetics_of, ranges
+from ..kinetics import Kinetics, kinetics_of
 from ..model import kept
 from ..partitioning import Partition
-from .tables import factors_of, ints, monomials
+from .tables import factors_of, monomials
 
 REGION, CHUNK = 1 << 12, 1 << 16
 """Nodes are sorted by species, then by shape within each region of so many, so that a thread's
@@ -42,10 +43,8 @@ def _sort_nodes(kinetics: Kinetics, nodes: np.ndarray) -> tuple[np.ndarray, np.n
 
 def _entries(kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray) -> _Entries:
     count, paired = len(first), reverse >= 0
-    orders, change = (
-        kinetics.orders[:, np.append(first, reverse[paired])],
-        kinetics.change[:, first],
-    )
+    orders = kinetics.orders[:, np.append(first, reverse[paired])]
+    change = kinetics.change[:, first]
     species, starts = factors_of(orders)
     column = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     node = np.append(np.arange(count), np.flatnonzero(paired))[column]
@@ -91,14 +90,13 @@ class Blocks:
     columns: int  # of room
     losses: flows.Losses
     linear: bool  # whether all exact flows are of order 0 or 1
-    apart: bool  # whether the nodes of a subset all write to different species
 
     def flows(self, coefficients: Coefficients, groups: Any = None) -> flows.Flows:
         """The blocks with room to work in, for one thread."""
         wide = coefficients.k.dtype != float
         losses = self.losses._replace(values=zeros(len(self.losses.counts), wide))
         room = zeros(self.columns * flows.STRIDE, wide)
-        return flows.Flows(coefficients, *self.arrays, room, losses, groups)  # type: ignore[call-arg]
+        return flows.Flows._make([coefficients, *self.arrays, room, losses, groups])
 
     def repeated(self, most: int) -> tuple["Blocks", int]:
         """The blocks of up to `most` copies of the network, one after another, and how many.
@@ -138,10 +136,8 @@ def _chunk(
     table = np.zeros((len(heads), 8), np.int32)
     table[:, 0], table[:, 1] = kinds[lead], np.diff(heads, append=len(order))
     table[:, 5:] = sizes[lead].cumsum(axis=1)
-    species, nu = (
-        species[ranges(starts[order], widths[order])],
-        nu[ranges(starts[lead], widths[lead])],
-    )
+    species = species[ranges(starts[order], widths[order])]
+    nu = nu[ranges(starts[lead], widths[lead])]
     return table, ints(species), nu, first[order], reverse[order], colors[lead]
 
 
@@ -171,5 +167,4 @@ def blocks_of(partition: Partition) -> Blocks:
         columns=max(6, table[:, 5].max(initial=0) + 1),
         losses=_losses(kinetics, partition._nodes, slot_of),
         linear=bool(np.all(table[:, 0] <= flows.FIRST)),
-        apart=partition.mapping == "shared",
     )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..arrays import columns_of, ints, ranges
 from ..coloring import lists
 from ..errors import ModelError
 from ..expressions import TIME
@@ -14,9 +15,8 @@ from ..kernels.coloring import Lists
 from ..kernels.job import Job
 from ..kernels.lanes import WIDTH, zeros
 from ..kernels.sparse import Matrix
-from ..kinetics import columns_of, ranges
 from .setup import Setup
-from .tables import factors_of, ints
+from .tables import factors_of
 
 
 def _private(size: int, kind: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
+from ..arrays import columns_of, ints
 from ..errors import ModelError, doubt
 from ..gas import PRESSURE, TEMPERATURE, Reactor
 from ..kernels import gas as kernels
@@ -15,12 +16,12 @@ from ..kernels import network
 from ..kernels.job import Job
 from ..kernels.lanes import zeros
 from ..kernels.thermochemistry import GAS_CONSTANT, PLOG, Mixture
-from ..kinetics import columns_of
 from ..partitioning import Partition
 from . import inputs
+from .batch import Batch
 from .blocks import blocks_of
-from .setup import Batch, Setup
-from .tables import Tables, ints, rows_of
+from .setup import Setup
+from .tables import Tables, rows_of
 
 WARMING = 20.0
 """A gas that has warmed by fewer kelvins than this has not ignited."""
@@ -174,13 +175,7 @@ class GasSetup(Setup):
         )
 
     def splitting_systems(
-        self,
-        job: Job,
-        partition: Partition,
-        threads: int,
-        rtol: float,
-        together: bool = False,
-        wide: bool = False,
+        self, job: Job, partition: Partition, threads: int, rtol: float
     ) -> list[Any]:
         blocks, count = blocks_of(partition), len(self.source)
         if len(blocks.implicit):

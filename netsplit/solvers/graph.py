@@ -10,7 +10,8 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arguments import by_name, numbers
+from ..arguments import numbers
+from ..arrays import ints
 from ..errors import ModelError, unknown
 from ..graph import OnGraph, matchings_of
 from ..kernels import exchange
@@ -23,7 +24,6 @@ from ..partitioning import Partition
 from . import conservation, inputs
 from .blocks import blocks_of
 from .setup import Setup
-from .tables import ints
 
 
 class GraphSetup(Setup):
@@ -35,19 +35,15 @@ class GraphSetup(Setup):
         self.system, self.node_labels, self.nodes = system, system.nodes, len(system.nodes)
         self.count, self.size = self.size, self.size * self.nodes
         self.diffusion, self.drain = system._diffusion, system._inflow.sum(axis=0).astype(float)
+        self._fastest = float(self.drain.max() * self.diffusion.max(initial=0))  # to empty a node
         if self.size >= 2**31:
             raise ModelError(
                 f"{self.count:,} species on {self.nodes:,} nodes is more than 2^31 amounts"
             )
 
-    def given(self, initial: Any, parameters: Any) -> inputs.Grid:
-        values = by_name("parameters", parameters, self.definition) | by_name(
-            "initial", initial, self.definition
-        )
-        return inputs.make_grid(
-            {name: self._on_nodes(name, value) for name, value in values.items()},
-            ("run", "node") if self.counting else ("node",),
-        )
+    def grid(self, values: dict[str, Any]) -> inputs.Grid:
+        values = {name: self._on_nodes(name, value) for name, value in values.items()}
+        return inputs.make_grid(values, ("run", "node") if self.counting else ("node",))
 
     def _on_nodes(self, name: str, value: Any) -> Any:
         """A number, or a DataArray whose "node" dimension is in the graph's order."""
@@ -120,29 +116,20 @@ class GraphSetup(Setup):
         ]
 
     def splitting_systems(
-        self,
-        job: Job,
-        partition: Partition,
-        threads: int,
-        rtol: float,
-        together: bool = False,
-        wide: bool = False,
+        self, job: Job, partition: Partition, threads: int, rtol: float
     ) -> list[Any]:
         nodes, matchings = self._nodes(job.constants), matchings_of(self.system)
-        fastest = (
-            self.drain.max() * self.diffusion.max(initial=0) * bool(len(self.kinetics.factors))
-        )
-        blocks, copies, systems = blocks_of(partition), 1, []
-        if len(blocks.slots) and not len(blocks.implicit) and not len(nodes.constants):
-            blocks, copies = blocks.repeated(min(-(-self.nodes // WIDTH), 300 // self.count + 1))
-        for single in super().splitting_systems(job, partition, threads, rtol, wide=True):
-            tiled = blocks.flows(self.coefficients(blocks.slots, True), single.groups)
-            options = (
-                self.system._flux == "limited",
-                float(fastest),
-                zeros(copies * self.count, True),
+        single = tiled = blocks_of(partition)
+        copies, systems = 1, []
+        if len(single.slots) and not len(single.implicit) and not len(nodes.constants):
+            tiled, copies = single.repeated(min(-(-self.nodes // WIDTH), 300 // self.count + 1))
+        limited, fastest = self.system._flux == "limited", self._fastest * bool(len(single.slots))
+        for _ in range(threads):
+            groups, block = self.groups(partition, rtol), zeros(copies * self.count, True)
+            flows = (b.flows(self.coefficients(b.slots, True), groups) for b in (single, tiled))
+            systems.append(
+                exchange.GraphFlows._make([nodes, *flows, *matchings, limited, fastest, block])
             )
-            systems.append(exchange.GraphFlows(nodes, single, tiled, *matchings, *options))
         return systems
 
     def team_work(self, partition: Partition | None) -> float:
@@ -161,14 +148,8 @@ class GraphSetup(Setup):
 
     def unpack(self, job: Job, out: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
         amounts = out.reshape(*out.shape[:2], self.nodes, out.shape[2] // self.nodes).swapaxes(0, 1)
-        exchanges = (
-            self.drain.max() * self.diffusion.max(initial=0) * (job.times[-1] - job.times[0])
-        )
-        if (
-            exchanges > 100
-            and not self.counting
-            and np.array_equal(job.keep[: amounts.shape[3]], range(self.count))
-        ):
+        whole = np.array_equal(job.keep[: amounts.shape[3]], range(self.count))
+        if whole and not self.counting and self._fastest * np.ptp(job.times) > 100:
             self._rebalance(amounts)
         return amounts, {}
 

@@ -13,7 +13,8 @@ from ..expressions import TIME, Expr
 from ..kernels import job as jobs
 from ..writing import some_of
 from . import machine
-from .setup import Batch, Setup
+from .batch import Batch
+from .setup import Setup
 
 _WILD = "grows without bound, or its rate is not a finite number"
 _REASONS = {
@@ -119,10 +120,13 @@ def _frame(
     return xr.DataArray(data, indexes | coords, ("time", "species", *extra))
 
 
-def blank_reports(members: int, start: float) -> np.ndarray:
-    reports = np.zeros((members, jobs.COLUMNS))
-    reports[:, jobs.TIME] = start
-    return reports
+def worst_race(reports: np.ndarray) -> tuple[float, int, int, int]:
+    """The highest rate of loss that a step could not follow, or 0; its species; and two reactions."""
+    report = reports[reports[:, jobs.RACE_RATE].argmax()]
+    species, first, second = map(
+        int, report[[jobs.RACE_SPECIES, jobs.RACE_FIRST, jobs.RACE_SECOND]]
+    )
+    return float(report[jobs.RACE_RATE]), species, first, second
 
 
 def result_of(
@@ -146,17 +150,12 @@ def result_of(
     attrs = attrs | {"steps": int(reports[:, jobs.STEPS].sum())}
     result = observer.label(values, times, grid.sizes, grid.coords | coords, attrs)
     if len(failed):
-        raise failure(
-            setup,
-            reports[failed[0]],
-            [grid.describe(m) for m in failed[:6] if shape],
-            len(failed),
-            result,
-        )
+        members = [grid.describe(member) for member in failed[:6] if shape]
+        raise _failure(setup, reports[failed[0]], members, len(failed), result)
     return result
 
 
-def failure(
+def _failure(
     setup: Setup, report: np.ndarray, members: list[str], count: int, result: Any
 ) -> SolverError:
     name, place = setup.name(int(report[jobs.CULPRIT]))
@@ -168,10 +167,6 @@ def failure(
         name=repr(name) + place, detail=detail, life=1 / (detail or 1)
     )
     if members:
-        others = (
-            f" It is one of {count:,} that failed, among them {some_of(members[1:])}."
-            if count > 1
-            else ""
-        )
-        message = f"for {members[0]}, {message}.{others} The rest are in the error's `result`"
+        others = f" It is one of {count:,} that failed, among them {some_of(members[1:])}."
+        message = f"for {members[0]}, {message}.{others * (count > 1)} The rest are in the error's `result`"
     return SolverError(message, time, name, result)

@@ -13,9 +13,10 @@ from ..kernels import job as jobs
 from ..model import kept
 from ..partitioning import Partition
 from . import driver, inputs
+from .batch import Batch
 from .channels import Channels
-from .results import Observer, blank_reports, result_of
-from .setup import Batch, Setup
+from .results import Observer, result_of, worst_race
+from .setup import Setup
 from .systems import partition_for, setup_of
 
 SLAB = 1 << 23
@@ -43,10 +44,8 @@ class Sampler:
     seeding: tuple[int, int, int]
 
     def __call__(self, job: jobs.Job, threads: int | None) -> driver.Crew:
-        channels, count = (
-            _channels(self.system, self.partition),
-            driver.batch_threads(threads, job.members),
-        )
+        channels = _channels(self.system, self.partition)
+        count = driver.batch_threads(threads, job.members)
         arguments = [
             (*channels.arguments(job, self.tau, self.method), self.seeding) for _ in range(count)
         ]
@@ -104,7 +103,7 @@ def sample(
     setup, times = setup_of(system, counting=True), inputs.output_times(times)
     one_of("method", method, ("ssa", "leap", "poisson"))
     runs, tau = whole("runs", runs), None if tau is None else positive("tau", tau)
-    threads = None if threads is None else whole("threads", threads)
+    where = driver.where(threads, progress, executor)
     seed = secrets.randbits(31) if seed is None else whole("seed", seed, 0)  # netCDF 3 has 32 bits
     if seed >= 2**63:
         raise ModelError(f"seed must be below 2**63, not {seed}")
@@ -118,53 +117,39 @@ def sample(
     _channels(system, partition)
     observer = Observer(setup, inputs.observables(observe, setup.definition))
     batch = setup.batch(system, times[0], initial, parameters)
-    states, keep, points = (
-        _counts(setup, batch, initial),
-        setup.keep(observer.species),
-        batch.grid.members,
-    )
+    states = _counts(setup, batch, initial)
+    keep = setup.keep(observer.species)
+    points = batch.grid.members
     attrs = {"method": method, "seed": seed, "runs": runs} | ({} if tau is None else {"tau": tau})
-    race = np.zeros(jobs.COLUMNS)
+    races = []
 
     def some_runs(first: int, count: int, progress: bool | None) -> xr.DataArray:
-        nonlocal race
-        out = observer.blank(points * count, len(times), len(keep), np.int64)
-
         def each(rows: Any) -> Any:
             return np.repeat(rows, count, axis=0) if np.ndim(rows) and len(rows) > 1 else rows
 
-        reports = blank_reports(len(out), times[0])
-        job = jobs.Job(
-            len(out), setup.size, times, each(states), each(batch.constants), keep, out, reports
-        )
-        job = driver.run(
-            Sampler(system, partition, method, tau, (seed, count, first)),
-            job,
-            threads,
-            progress,
-            executor,
-        )
-        race = max(
-            race,
-            job.reports[job.reports[:, jobs.RACE_RATE].argmax()],
-            key=lambda row: row[jobs.RACE_RATE],
-        )
+        out = observer.blank(points * count, len(times), len(keep), np.int64)
+        job = jobs.Job(len(out), setup.size, times, each(states), each(batch.constants), keep, out)
+        sampler = Sampler(system, partition, method, tau, (seed, count, first))
+        job = driver.run(sampler, job, where._replace(progress=progress))
+        races.append(worst_race(job.reports))
         labels = {"run": xr.Variable("run", np.arange(first, first + count))}
         grid = inputs.Grid(batch.grid.sizes | {"run": count}, batch.grid.coords | labels, {})
         start: Any = {name: each(value) for name, value in batch.start.items()}
         return result_of(observer, job, dataclasses.replace(batch, grid=grid, start=start), attrs)
 
-    if summary:
-        result = _summarize(
-            some_runs,
-            runs,
-            max(SLAB // (points * (len(times) * len(keep) + jobs.COLUMNS)), 4),
-            progress,
+    slab = max(SLAB // (points * (len(times) * len(keep) + jobs.COLUMNS)), 4)
+    result = (
+        _summarize(some_runs, runs, slab, progress) if summary else some_runs(0, runs, progress)
+    )
+    rate, species, channel, _ = max(races)
+    if rate:
+        order, what = _order(setup, partition), "diffusion"
+        if channel < len(order):
+            what = f"reaction {order[channel]} ({setup.model.reactions[order[channel]]})"
+        doubt(
+            f"tau = {tau:g} is too long for {what}: a molecule of {setup.model.species[species]!r} "
+            f"lasts only {1 / rate:.2g}. Use tau < {0.4 / rate:.1e}, or method='leap' without tau"
         )
-    else:
-        result = some_runs(0, runs, progress)
-    if race[jobs.RACE_RATE]:
-        _warn(setup, _order(setup, partition), race, tau)
     return result
 
 
@@ -203,15 +188,3 @@ def _summarize(some_runs: Any, runs: int, size: int, progress: bool | None) -> x
         statistic=["mean", "std"]
     )
     return both.transpose(..., "statistic").assign_attrs(slab.attrs, steps=steps)
-
-
-def _warn(setup: Setup, order: np.ndarray, race: np.ndarray, tau: Any) -> None:
-    channel, name = int(race[jobs.RACE_FIRST]), setup.model.species[int(race[jobs.RACE_SPECIES])]
-    what = "diffusion"
-    if channel < len(order):
-        what = f"reaction {order[channel]} ({setup.model.reactions[order[channel]]})"
-    doubt(
-        f"tau = {tau:g} is too long for {what}: a molecule of {name!r} lasts only "
-        f"{1 / race[jobs.RACE_RATE]:.2g}. Use tau < {0.4 / race[jobs.RACE_RATE]:.1e}, or "
-        "method='leap' without tau"
-    )

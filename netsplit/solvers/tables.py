@@ -7,19 +7,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ..arrays import columns_of, ints, ranges
 from ..kernels import invariants, network, positive
 from ..kernels import sparse as kernels
 from ..kernels.lanes import zeros
-from ..kinetics import columns_of, ranges
 from . import conservation
 from .program import Program
 
 MAX_EXACT = 2000
 """Exact factors are not looked for among more coupled species than this."""
-
-
-def ints(values: Any) -> np.ndarray:
-    return np.ascontiguousarray(values, np.int32).reshape(-1)
 
 
 def rows_of(matrix: sparse.sparray) -> kernels.Matrix:

@@ -1,0 +1,32 @@
+"""Index arithmetic on flat arrays and compressed matrices."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+
+def ints(values: Any) -> np.ndarray:
+    return np.ascontiguousarray(values, np.int32).reshape(-1)
+
+
+def columns_of(matrix: sparse.sparray) -> np.ndarray:
+    """The column of each entry of a CSC matrix, or the row of each entry of a CSR one."""
+    return np.repeat(np.arange(len(matrix.indptr) - 1, dtype=np.int32), np.diff(matrix.indptr))
+
+
+def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """range(start, start + size) for each start and size, joined."""
+    offsets = (starts - np.cumsum(sizes) + sizes).astype(np.int32)
+    return np.repeat(offsets, sizes) + np.arange(sizes.sum(), dtype=np.int32)
+
+
+def from_columns(
+    index: Mapping[str, int], columns: Sequence[Mapping[str, float]]
+) -> sparse.csc_array:
+    """A matrix with a row for each name in the index."""
+    rows = ints([index[name] for column in columns for name in column])
+    data = np.array([value for column in columns for value in column.values()], float)
+    starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+    return sparse.csc_array((data, rows, starts), shape=(len(index), len(columns)))
