@@ -68,18 +68,18 @@ def race(name: str, cells: int, target: str) -> None:
                 out[i, :, cell] = gas.X
         return out
 
-    large, budget = gas.n_species > 100, 0.2 if cells == 1 else 0
+    large = gas.n_species > 100
     measure = partial(error, reference=theirs(large, 1e-9, 1e-10), floor=1e-9)
     quick = cells == 1 and not large
     shares = [1e-6, 1e-9] if quick else [1e-8]
-    loose = 10.0 ** -np.arange(1, 6.6, 0.5 if quick else 1)
-    rtols = 10.0 ** -(np.arange(3.0, 9) if quick else np.array([4.0, 5.5, 7]))
-    curves = {"netsplit": curve(ours, itertools.product(loose, shares), measure, budget)}
+    loose = 10.0 ** -np.arange(1, 6.6 if cells == 1 else 5.5, 0.5 if quick else 1)
+    rtols = 10.0 ** -(np.arange(2.0, 9) if quick else np.array([3, 4, 5.5, 7]))
+    curves = {"netsplit": curve(ours, itertools.product(loose, shares), measure)}
     # Dense factors of hexane take minutes, and a batch keeps the reactor that wins on one cell.
     for preconditioned in [True] if large else [False, True] if cells == 1 else [False]:
         label = "Cantera, preconditioned" if preconditioned else "Cantera, dense"
         curves[label] = curve(
-            partial(theirs, preconditioned), itertools.product(rtols, shares), measure, budget
+            partial(theirs, preconditioned), itertools.product(rtols, shares), measure
         )
     compare(f"{name}, {cells} cell{'s' * (cells > 1)}", curves, (1e-3, 1e-5), target)
 

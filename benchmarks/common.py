@@ -1,20 +1,31 @@
 """Timing, errors, and the ratio of two solvers at equal error."""
 
+import contextlib
+import dataclasses
+import functools
 import json
 import os
 import subprocess
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 OUT = Path(__file__).parent.parent / "build" / "benchmarks"
-Curve = list[tuple[float, float]]
-"""(error, seconds) for each setting of a solver."""
+Call = Callable[[], Any]
+
+
+@dataclasses.dataclass
+class Point:
+    """One setting of a solver."""
+
+    error: float
+    seconds: float
+    call: Call
 
 
 def corpus(name: str) -> Path:
@@ -25,14 +36,25 @@ def corpus(name: str) -> Path:
     return Path(os.environ["NETSPLIT_CORPUS"], name)
 
 
-def timed(call: Callable[[], Any], budget: float = 0.5, least: int = 1) -> tuple[Any, float]:
-    """A call's result and its best time, over as many repeats as fit in the budget."""
-    times: list[float] = []
-    while len(times) < least or sum(times) < budget:
-        began = time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - began)
-    return result, min(times)
+def timed(call: Call) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return call(), time.perf_counter() - began
+
+
+def side_by_side(calls: Iterable[Call], rounds: int = 7) -> np.ndarray:
+    """The median time of each call. They take turns, so a change in the machine's speed hits all.
+
+    A short call is repeated for 30 ms at each turn.
+    """
+
+    def turn(call: Call) -> float:
+        times = [timed(call)[1]]
+        while sum(times) < 0.03:
+            times.append(timed(call)[1])
+        return float(np.mean(times))
+
+    calls = list(calls)
+    return np.median([[turn(call) for call in calls] for _ in range(rounds)], axis=0)
 
 
 def error(found: np.ndarray, reference: np.ndarray, floor: float = 0.0) -> float:
@@ -43,34 +65,30 @@ def error(found: np.ndarray, reference: np.ndarray, floor: float = 0.0) -> float
 
 
 def curve(
-    run: Callable[..., Any],
-    settings: Iterable[tuple[Any, ...]],
-    measure: Callable[[Any], float],
-    budget: float = 0.3,
-) -> Curve:
+    run: Callable[..., Any], settings: Iterable[tuple[Any, ...]], measure: Callable[[Any], float]
+) -> list[Point]:
     """A setting at which the solver gives up is left out."""
     points = []
     for setting in settings:
-        try:
-            result, seconds = timed(lambda setting=setting: run(*setting), budget)
-        except RuntimeError:
-            continue
-        points.append((measure(result), seconds))
-    return points
+        call = functools.partial(run, *setting)
+        with contextlib.suppress(RuntimeError):
+            result, seconds = timed(call)
+            points.append(Point(measure(result), seconds, call))
+    return [point for point in points if np.isfinite(point.error)]
 
 
-def frontier(points: Curve) -> Curve:
-    """The settings that no other beats in both error and time, most accurate first."""
-    best: Curve = []
-    for point in sorted(point for point in points if np.isfinite(point[0])):
+def frontier(points: list[Point]) -> np.ndarray:
+    """The error and time of the settings that no other beats in both, most accurate first."""
+    best: list[tuple[float, float]] = []
+    for point in sorted((point.error, point.seconds) for point in points):
         if not best or point[1] < best[-1][1]:
             best.append(point)
-    return best
+    return np.reshape(best, (-1, 2))
 
 
-def time_at(points: Curve, target: float) -> float:
+def time_at(points: list[Point], target: float) -> float:
     """The time to reach an error, interpolated between the best settings on either side of it."""
-    errors, times = np.log(np.maximum(frontier(points), 1e-300)).reshape(-1, 2).T
+    errors, times = np.log(np.maximum(frontier(points), 1e-300)).T
     if not len(errors) or errors[0] > np.log(target):
         return np.inf
     return float(np.exp(np.interp(np.log(target), errors, times)))
@@ -84,23 +102,45 @@ def report(name: str, value: float, target: str, detail: str = "") -> None:
         print(line, file=file)
 
 
-def compare(name: str, curves: dict[str, Curve], errors: Iterable[float], target: str) -> None:
-    """Report how many times faster "netsplit" is than the best of the rest, and keep the curves."""
+def compare(
+    name: str, curves: dict[str, list[Point]], errors: Sequence[float], target: str
+) -> None:
+    """Report how many times faster "netsplit" is than the best of the rest, and keep the curves.
+
+    Settings that take under 3 s, and might be among the best, are timed again side by side.
+    """
+    again = [
+        point
+        for points in curves.values()
+        for point in points
+        if point.seconds < min(3, max(4 * time_at(points, min(errors)), 0.03))
+    ]
+    for point, seconds in zip(again, side_by_side((p.call for p in again), 5), strict=True):
+        point.seconds = seconds
     for wanted in errors:
         times = {solver: time_at(points, wanted) for solver, points in curves.items()}
-        best = min((solver for solver in times if solver != "netsplit"), key=times.__getitem__)
+        best = min(seconds for solver, seconds in times.items() if solver != "netsplit")
         detail = ", ".join(f"{solver} {seconds * 1e3:.4g} ms" for solver, seconds in times.items())
-        report(
-            f"{name} at {wanted:.0e}, times faster", times[best] / times["netsplit"], target, detail
-        )
-    (OUT / f"{name}.json").write_text(json.dumps(curves))
+        report(f"{name} at {wanted:.0e}, times faster", best / times["netsplit"], target, detail)
+    best_points = {solver: frontier(points).tolist() for solver, points in curves.items()}
+    (OUT / f"{name}.json").write_text(json.dumps(best_points))
 
 
-def per_step(run: Callable[[int], Any], steps: int) -> float:
-    """The time of a step, as the difference between a long run and a short one."""
-    run(1)
-    short, long = (timed(lambda n=n: run(n), 0, 5)[1] for n in (steps // 4, steps // 4 + steps))
-    return (long - short) / steps
+def per_step(runs: Iterable[Callable[[int], Any]], steps: int) -> np.ndarray:
+    """The time of a step of each, as the difference between a long run and a short one."""
+    counts = steps // 4, steps // 4 + steps
+    times = side_by_side(functools.partial(run, count) for run in runs for count in counts)
+    return (times[1::2] - times[::2]) / steps
+
+
+def repeated(call: Call) -> Callable[[int], None]:
+    """A call as the step of a run."""
+
+    def run(steps: int) -> None:
+        for _ in range(steps):
+            call()
+
+    return run
 
 
 def in_new_process(code: str, **variables: str) -> tuple[float, float, str]:

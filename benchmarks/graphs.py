@@ -8,9 +8,21 @@ import networkx as nx
 import numba
 import numpy as np
 import peers
-from common import compare, curve, error, in_new_process, main, per_step, report, timed
+from common import (
+    compare,
+    curve,
+    error,
+    in_new_process,
+    main,
+    per_step,
+    repeated,
+    report,
+    side_by_side,
+    timed,
+)
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import splu
 from sksundae.cvode import CVODEPrecond
 
 import netsplit as ns
@@ -44,7 +56,7 @@ class Tissue:
 
     def __init__(self, scale: float) -> None:
         model, self.rates = ns.examples.p53(), scale * RATES
-        links = nx.to_scipy_sparse_array(nx.barabasi_albert_graph(10_000, 5, seed=0))
+        links = self.links = nx.to_scipy_sparse_array(nx.barabasi_albert_graph(10_000, 5, seed=0))
         self.start = ns.simulate(model, 360_000).values[-1] * np.random.default_rng(0).uniform(
             0.5, 1.5, (10_000, 18)
         )
@@ -70,7 +82,9 @@ class Tissue:
         _slope(*self.tables, self.rates, y.reshape(-1, 18), out.reshape(-1, 18))
         return out
 
-    def by_cvode(self, blocks: bool, rtol: float, share: float, depth: int) -> np.ndarray:
+    def by_cvode(
+        self, blocks: bool, rtol: float, share: float, depth: int, patience: float = 40
+    ) -> np.ndarray:
         """Preconditioned by the diagonal, or by the inverse of each node's own block."""
         starts, diagonal, columns = (index.astype(int) for index in self.cell.pattern)
         assemble = self.cell.assemble[diagonal] if not blocks else self.cell.assemble
@@ -102,16 +116,17 @@ class Tissue:
             "krylov_dim": depth,
             "precond": CVODEPrecond(set_up, solve, "left"),
         }
-        return peers.cvode(self.slope, self.start.ravel(), TIMES, patience=25, **options)
+        return peers.cvode(self.slope, self.start.ravel(), TIMES, patience=patience, **options)
 
 
 def lie_step() -> None:
     tissue = Tissue(1)
-    slope = timed(partial(tissue.slope, 0, tissue.start, np.empty(180_000)), 1, 3)[1]
-    one, two = (
-        per_step(lambda n, t=t: tissue.simulate([0, 0.1 * n], method="lie", dt=0.1, threads=t), 512)
+    runs = [
+        lambda n, t=t: tissue.simulate([0, 0.1 * n], method="lie", dt=0.1, threads=t)
         for t in (1, 2)
-    )
+    ]
+    peer = repeated(partial(tissue.slope, 0, tissue.start, np.empty(180_000)))
+    one, two, slope = per_step([*runs, peer], 512)
     report(
         "a Lie step over a compiled right-hand side",
         one / slope,
@@ -124,42 +139,44 @@ def lie_step() -> None:
 def default_threads() -> None:
     for scale in 1, 1e-3:
         run = partial(Tissue(scale).simulate, TIMES, rtol=1e-2, atol=1e-4)
-        one, two = (timed(partial(run, threads=threads), 0, 4)[1] for threads in (1, 2))
+        one, two = side_by_side(partial(run, threads=count) for count in (1, 2))
         report(f"two threads on the default, {scale:g} of the rates", one / two, ">= 1.7")
 
 
 def default() -> None:
-    for scale, target in (1, ">= 3"), (1e-3, ">= 1"):
+    """CVODE's settings are the best of a wider search: rtol, atol over rtol, the depth of GMRES."""
+    fast = [(1e-3, 1e-5, 50), (1e-4, 1e-5, 30), (1e-4, 1e-3, 60), (1e-5, 1e-3, 60)]
+    slow = [(3e-2, 1e-2, 5), (1e-2, 1e-2, 5), (1e-3, 1e-2, 5), (1e-3, 1e-5, 15), (1e-4, 1e-4, 15)]
+    for scale, settings, target in (1, fast, ">= 3"), (1e-3, slow, ">= 1"):
         tissue = Tissue(scale)
 
         def ours(rtol: float, share: float, tissue: Tissue = tissue) -> np.ndarray:
             return tissue.simulate(TIMES, rtol=rtol, atol=rtol * share, threads=1).values[-1].T
 
         ours(0.1, 1)
-        measure = partial(error, reference=ours(1e-5, 1e-8))  # CVODE takes too long to get there
-        diagonal = [
-            (3e-2, 1e-2, 5),
-            (1e-2, 1e-2, 5),
-            (1e-3, 1e-2, 5),
-            (1e-3, 1e-5, 15),
-            (1e-4, 1e-4, 15),
-        ]
-        loose = itertools.product([0.9, 0.3, 0.1, 0.01], [1e-5, 1e-6])
+        measure = partial(error, reference=tissue.by_cvode(False, 1e-7, 1e-6, 30, np.inf))
+        blocks = [(1e-5, 1e-5, 15)] if scale == 1 else [(1e-3, 1e-5, 5), (1e-4, 1e-5, 5)]
         curves = {
-            "netsplit": curve(ours, loose, measure, 0.5),
-            "CVODE, diagonal": curve(partial(tissue.by_cvode, False), diagonal, measure, 0),
-            "CVODE, blocks": curve(partial(tissue.by_cvode, True), [(1e-3, 1e-5, 5)], measure, 0),
+            "netsplit": curve(
+                ours, itertools.product([0.9, 0.3, 0.1, 0.01], [1e-5, 1e-6]), measure
+            ),
+            "CVODE, diagonal": curve(partial(tissue.by_cvode, False), settings, measure),
+            "CVODE, blocks": curve(partial(tissue.by_cvode, True), blocks, measure),
         }
         compare(f"p53 on a graph, {scale:g} of the rates", curves, [1e-3], target)
-    # scipy's implicit methods factor the whole matrix, which fills in; its explicit ones crawl.
-    slope = partial(tissue.slope, out=np.empty(180_000))
-    seconds = timed(
-        lambda: solve_ivp(
-            lambda t, y: slope(t, y).copy(), (0, 0.01), tissue.start.ravel(), "RK23", [0.01]
-        ),
-        0,
-    )[1]
+
+
+def scipy_bounds() -> None:
+    """scipy cannot finish: its explicit methods crawl, and its implicit ones factor a matrix that fills in."""
+    tissue = Tissue(1e-3)
+
+    def slope(t: float, y: np.ndarray) -> np.ndarray:
+        return tissue.slope(t, y, np.empty(180_000))
+
+    seconds = timed(lambda: solve_ivp(slope, (0, 0.01), tissue.start.ravel(), "RK23", [0.01]))[1]
     report("scipy's RK23 on the first 0.01 of 1,000 s, s", seconds, "none")
+    matrix = sparse.csc_array(sparse.diags_array(tissue.degree + 1.0) - tissue.links)
+    report("scipy's LU for one species of 18, s", timed(lambda: splu(matrix))[1], "none")
 
 
 def scale_free(nodes: int) -> sparse.csr_array:
@@ -182,10 +199,9 @@ def brusselators(nodes: int) -> tuple[float, float]:
         ns.simulate(system, [0, 0.02], initial=initial, dt=0.02)
         return system
 
-    system, seconds = timed(start, 0)
-    step = per_step(
-        lambda n: ns.simulate(system, [0, 0.02 * n], initial=initial, dt=0.02, threads=1), 12
-    )
+    system, seconds = timed(start)
+    run = partial(ns.simulate, system, initial=initial, dt=0.02, threads=1)
+    (step,) = per_step([lambda n: run([0, 0.02 * n])], 8)
     return seconds, 1e9 * step / (links.nnz / 2)
 
 
@@ -206,4 +222,4 @@ def million() -> None:
 
 
 if __name__ == "__main__":
-    main(lie_step, default_threads, default, million)
+    main(lie_step, default_threads, default, scipy_bounds, million)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import peers
 import roadrunner
-from common import compare, corpus, curve, error, in_new_process, main, report, timed
+from common import compare, corpus, curve, error, in_new_process, main, report, side_by_side
 
 import netsplit as ns
 
@@ -47,12 +47,13 @@ def small() -> None:
         model = ns.examples.p53() if name == "p53" else network(name)
         peer = roadrunner.RoadRunner(peers.to_sbml(model))
         measure = partial(error, reference=theirs(peer, end, 1e-11, 1e-6), floor=1e-15)
+        ours(model, end, 0.1, None)
         settings = itertools.product(RTOLS, [1, 1e-3, 1e-6], [True, False][: 1 + (name != "p53")])
         curves = {
             "netsplit": curve(
-                partial(ours, model, end), itertools.product(LOOSE, [None, 1e-3]), measure, 0.1
+                partial(ours, model, end), itertools.product(LOOSE, [None, 1e-3, 1]), measure
             ),
-            "libRoadRunner": curve(partial(theirs, peer, end), settings, measure, 0.1),
+            "libRoadRunner": curve(partial(theirs, peer, end), settings, measure),
         }
         compare(name, curves, ERRORS, target)
 
@@ -68,10 +69,8 @@ def against_cvode(
     settings = [(rtol, rtol * share, depth) for rtol in rtols for share, depth in options]
     ours(model, end / 1e6, 0.1, None)
     curves = {
-        "netsplit": curve(
-            partial(ours, model, end), itertools.product(LOOSE[3:], [None]), measure, 0
-        ),
-        "CVODE": curve(partial(peer.run, times), settings, measure, 0),
+        "netsplit": curve(partial(ours, model, end), itertools.product(LOOSE[3:], [None]), measure),
+        "CVODE": curve(partial(peer.run, times), settings, measure),
     }
     compare(name, curves, ERRORS, ">= 2")
     memory = in_new_process(f"ns.simulate(ns.load('{path}'), {end})")[1]
@@ -97,10 +96,8 @@ def against_splitting() -> None:
     adaptive = partial(ours, model, 10, method="strang")
     adaptive(0.1, 1), ours(model, 10, 0.1, 1)
     curves = {
-        "netsplit": curve(
-            partial(ours, model, 10), itertools.product(LOOSE[:9], [1e-9]), measure, 0
-        ),
-        "its adaptive Strang": curve(adaptive, itertools.product(LOOSE[2:8], [1e-9]), measure, 0),
+        "netsplit": curve(partial(ours, model, 10), itertools.product(LOOSE[:9], [1e-9]), measure),
+        "its adaptive Strang": curve(adaptive, itertools.product(LOOSE[2:8], [1e-9]), measure),
     }
     compare("random network", curves, ERRORS, "none")
 
@@ -112,9 +109,15 @@ def million() -> None:
 
 def from_sbml() -> None:
     path = str(corpus("bionetgen/large/egfr_net.xml"))
+    roadrunner.Config.setValue(roadrunner.Config.LOADSBMLOPTIONS_RECOMPILE, True)  # not from memory
     ns.simulate(ns.load(path), 10)
-    mine = timed(lambda: ns.simulate(ns.load(path), 10, threads=1), 0, 3)[1]
-    peer = timed(lambda: roadrunner.RoadRunner(path).simulate(0, 10, 101), 0)[1]
+    mine, peer = side_by_side(
+        [
+            lambda: ns.simulate(ns.load(path), 10, threads=1),
+            lambda: roadrunner.RoadRunner(path).simulate(0, 10, 101),
+        ],
+        3,
+    )
     report(
         "egfr_net.xml to a result, times sooner",
         peer / mine,
@@ -133,12 +136,14 @@ def scan() -> None:
             ends.append(theirs(peer, 360_000, rtol, share))
         return np.transpose(ends)
 
-    measure = partial(error, reference=loop(1e-11, 1e-3), floor=1e-15)
+    measure = partial(error, reference=loop(1e-11, 1e-6), floor=1e-15)
     run = partial(ours, model, 360_000, parameters={"k6": values})
     run(0.1, None)
     curves = {
-        "netsplit": curve(run, itertools.product(LOOSE[3:10], [1e-2]), measure, 0),
-        "libRoadRunner": curve(loop, itertools.product(RTOLS[4:], [1e-2]), measure, 0),
+        "netsplit": curve(run, itertools.product(LOOSE[3:10], [1e-2]), measure),
+        "libRoadRunner": curve(
+            loop, [(1e-5, 1e-2), (1e-6, 1e-2), (1e-7, 1e-3), (1e-8, 1e-4), (1e-9, 1e-5)], measure
+        ),
     }
     compare("p53 scan", curves, ERRORS, ">= 5")
 

@@ -2,16 +2,19 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from common import OUT, frontier
+from common import OUT
 
 import netsplit as ns
 
+if not sys.argv[1:]:
+    shutil.rmtree(OUT, ignore_errors=True)
 for name in sys.argv[1:] or ["splitting", "implicit", "combustion", "stochastic", "graphs"]:
     alone = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True, env=alone)
@@ -26,7 +29,7 @@ for ax, path in zip(axes.flat, paths, strict=False):
     for (solver, points), marker in zip(
         json.loads(path.read_text()).items(), "os^Dv", strict=False
     ):
-        shown = [point for point in frontier(points) if 1e-9 < point[0] < 1]
+        shown = [point for point in points if 1e-9 < point[0] < 1]
         ax.loglog(*np.reshape(shown, (-1, 2)).T, marker + "-", label=solver)
     ax.set(title=path.stem, xlabel="error", ylabel="time (s)")
     ax.legend()

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import peers
-from common import corpus, in_new_process, main, per_step, report, timed
+from common import corpus, in_new_process, main, per_step, repeated, report, side_by_side
 
 import netsplit as ns
 
@@ -18,22 +18,19 @@ def step() -> None:
     model = ns.examples.random_network(10**6)
     k, reactants, change = peers.arrays(model)
     (first, second), x = peers.factors(reactants).astype(np.intp), np.append(model.initial, 1)
-    numpy = min(
-        timed(lambda m=m: m @ (k * x[first] * x[second]))[1] for m in (change, change.tocsr())
-    )
-    one, two = (per_step(partial(lie, model, threads), 128) for threads in (1, 2))
-    report(
-        "numpy right-hand side over a Lie step", numpy / one, ">= 3", f"{one * 1e3:.2f} ms a step"
-    )
+    peer = [repeated(lambda m=m: m @ (k * x[first] * x[second])) for m in (change, change.tocsr())]
+    one, two, *numpy = per_step([partial(lie, model, 1), partial(lie, model, 2), *peer], 64)
+    detail = f"{min(numpy) * 1e3:.1f} and {one * 1e3:.1f} ms"
+    report("numpy right-hand side over a Lie step", min(numpy) / one, ">= 3", detail)
     report("two threads at 1e6 reactions", one / two, ">= 1.7")
 
 
 def default_threads() -> None:
     ratios = {}
     for size in 100, 1000, 10_000, 30_000, 100_000, 300_000, 10**6:
-        run = partial(lie, ns.examples.random_network(size), steps=max(20, 10**7 // size))
-        times = [[timed(partial(run, threads), 0)[1] for threads in (None, 1)] for _ in range(9)]
-        ratios[size] = round(float(np.divide(*np.min(times, axis=0))), 2)
+        run = partial(lie, ns.examples.random_network(size), steps=max(20, 5 * 10**6 // size))
+        default, one = side_by_side([partial(run, None), partial(run, 1)], 31)
+        ratios[size] = round(float(default / one), 2)
     report(
         "default threads over one, at the worst size", max(ratios.values()), "<= 1.05", str(ratios)
     )
@@ -48,9 +45,8 @@ def setting_up() -> None:
     report("build and partition 1e6 reactions, s", float(seconds), "< 3")
     report("the whole run, MB", memory, "< 500")
     path = corpus("bionetgen/large/fceri_gamma2.net")
-    seconds = min(
-        float(in_new_process(clock.format(f"ns.partition(ns.load('{path}'))"))[2]) for _ in range(3)
-    )
+    code = clock.format(f"ns.partition(ns.load('{path}'))")
+    seconds = np.median([float(in_new_process(code)[2]) for _ in range(5)])
     found = ns.partition(ns.load(path))
     report(
         "load and partition fceri_gamma2, s",

@@ -15,7 +15,7 @@ import numpy as np
 import peers
 import rebop
 import roadrunner
-from common import corpus, main, report, timed
+from common import corpus, main, report, side_by_side
 
 import netsplit as ns
 
@@ -64,57 +64,47 @@ def exact() -> None:
     multisite, fceri = (
         ns.load(corpus(f"bionetgen/large/{name}.net")) for name in ("multisite2", "fceri_gamma2")
     )
-    costs = {}
+    lac, samplers = ns.examples.lac(start=300), {}
     for name, model, end, runs in (
-        ("LacZ/LacY", ns.examples.lac(start=300), 30, 4),
-        ("multisite2", multisite, 2, 20),
+        ("LacZ/LacY", lac, 30, 2),
+        ("multisite2", multisite, 2, 5),
         ("fceri_gamma2", fceri, 150, 2),
     ):
         model = plain(model)
-        result, ours = timed(partial(ns.sample, model, end, runs=runs, seed=0, threads=1), 1, 3)
-        costs[name] = 1e9 * ours / result.attrs["steps"]
+        samplers[name] = partial(ns.sample, model, end, runs=runs, seed=0, threads=1)
         if name != "fceri_gamma2":
-            times = {
-                peer: timed(partial(run, runs), 1)[1] for peer, run in rivals(model, end).items()
-            }
+            calls = {peer: partial(run, runs) for peer, run in rivals(model, end).items()}
+            calls = {"netsplit": samplers[name]} | calls
+            times = side_by_side(calls.values(), 5) / runs
             detail = ", ".join(
-                f"{who} {1e3 * t / runs:.3g} ms" for who, t in ({"netsplit": ours} | times).items()
+                f"{who} {1e3 * t:.3g} ms" for who, t in zip(calls, times, strict=True)
             )
-            report(f"SSA on {name}, times faster", min(times.values()) / ours, ">= 3", detail)
-    detail = ", ".join(f"{name} {cost:.0f} ns" for name, cost in costs.items())
-    report(
-        "an event on fceri_gamma2 over one on LacZ/LacY",
-        costs["fceri_gamma2"] / costs["LacZ/LacY"],
-        "<= 10",
-        detail,
-    )
+            report(f"SSA on {name}, times faster", min(times[1:]) / times[0], ">= 3", detail)
+    costs = side_by_side(samplers.values()) / [
+        1e-9 * run().attrs["steps"] for run in samplers.values()
+    ]
+    detail = ", ".join(f"{name} {cost:.0f} ns" for name, cost in zip(samplers, costs, strict=True))
+    report("an event on fceri_gamma2 over one on LacZ/LacY", costs[2] / costs[0], "<= 10", detail)
 
 
 def leaping() -> None:
     warnings.filterwarnings("ignore", category=ns.AccuracyWarning)
-    run = partial(ns.sample, ns.examples.lac(start=300), [300, 330], seed=0, progress=False)
-
-    def cost(**options: object) -> float:
-        return timed(partial(run, runs=16, threads=1, **options), 2, 3)[1] / 16
-
-    ssa = cost()
-    report(
-        "SSA over leap at its defaults",
-        ssa / cost(method="leap"),
-        ">= 3",
-        f"SSA {1e3 * ssa:.1f} ms",
-    )
-    for method in "leap", "poisson":
+    run = partial(ns.sample, ns.examples.lac(start=300), [300, 330], runs=8, seed=0, threads=1)
+    papers = [partial(run, method=method, tau=0.00625) for method in ("leap", "poisson")]
+    ssa, *leaps = side_by_side([run, partial(run, method="leap"), *papers], 15) / 8
+    report("SSA over leap at its defaults", ssa / leaps[0], ">= 3", f"SSA {1e3 * ssa:.1f} ms")
+    for method, seconds in zip(("leap", "poisson"), leaps[1:], strict=True):
         report(
-            f"SSA over {method} at the paper's tau", ssa / cost(method=method, tau=0.00625), ">= 20"
+            f"SSA over {method} at the paper's tau",
+            ssa / seconds,
+            ">= 20",
+            f"{1e3 * seconds:.1f} ms",
         )
 
 
 def threads() -> None:
     run = partial(ns.sample, ns.examples.lac(start=300), [300, 305], runs=32, progress=False)
-    one, two = np.min(
-        [[timed(partial(run, threads=n), 0)[1] for n in (1, 2)] for _ in range(6)], axis=0
-    )
+    one, two = side_by_side([partial(run, threads=count) for count in (1, 2)], 15)
     report("two threads on an ensemble", one / two, ">= 1.8")
 
 

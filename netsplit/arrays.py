@@ -1,6 +1,7 @@
 """Index arithmetic on flat arrays and compressed matrices."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def from_columns(
     index: Mapping[str, int], columns: Sequence[Mapping[str, float]]
 ) -> sparse.csc_array:
     """A matrix with a row for each name in the index."""
-    rows = ints([index[name] for column in columns for name in column])
-    data = np.array([value for column in columns for value in column.values()], float)
+    rows = np.fromiter(map(index.__getitem__, chain.from_iterable(columns)), np.int32)
+    data = np.fromiter(chain.from_iterable(column.values() for column in columns), float)
     starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
     return sparse.csc_array((data, rows, starts), shape=(len(index), len(columns)))

@@ -22,7 +22,11 @@ class Builder:
     def __init__(self) -> None:
         self.place = ""
         self.species: dict[str, bool] = {}  # whether each is fixed
-        self.rows: list[tuple[Side, Side, Law, bool]] = []
+        self.lefts: list[Side] = []
+        self.rights: list[Side] = []
+        self.law_of: list[int] = []
+        self.laws: dict[Law, int] = {}
+        self.pairs: list[int] = []
         self.values: dict[str, Expr] = {}
         self.formulas: dict[str, Expr] = {}
         self.compartments: dict[str, str] = {}
@@ -65,22 +69,28 @@ class Builder:
 
     def react(self, left: Side, right: Side, forward: Law, backward: Law | None = None) -> None:
         """Add a reaction or, with `backward`, a reversible pair."""
-        for side in left, right:
-            for name, count in side.items():
-                self.species.setdefault(name, False)
-                if not 0 < count < math.inf:
-                    raise ModelError(f"the coefficient of {name!r} must be positive, not {count}")
-        self._one_way(left, right, forward, backward is not None)
+        for name, count in (*left.items(), *right.items()):
+            if name not in self.species:
+                self.species[name] = False
+            if not 0 < count < math.inf:
+                raise ModelError(f"the coefficient of {name!r} must be positive, not {count}")
+        self._one_way(left, right, forward)
         if backward is not None:
-            self._one_way(right, left, backward, False)
+            self.pairs.append(len(self.lefts) - 1)
+            self._one_way(right, left, backward)
 
-    def _one_way(self, left: Side, right: Side, law: Law, paired: bool) -> None:
+    def _one_way(self, left: Side, right: Side, law: Law) -> None:
         for count in left.values():
-            if not law.full and (count % 1 or count > MAX_ORDER):
+            if count != 1 and not law.full and (count % 1 or count > MAX_ORDER):
                 powers = (("^", name, float(order)) for name, order in left.items())
                 law = Law(combine("*", [law.tree, *powers]), full=True)
-        self._use(law.tree)
-        self.rows.append((left, right, law, paired))
+        number = self.laws.get(law)
+        if number is None:
+            number = self.laws[law] = len(self.laws)
+            self._use(law.tree)
+        self.lefts.append(left)
+        self.rights.append(right)
+        self.law_of.append(number)
 
     def react_net(self, left: Side, right: Side, rate: Expr) -> None:
         """Add a reaction by its net rate, as a pair if that is a forward less a backward rate."""
@@ -109,18 +119,16 @@ class Builder:
             raise ModelError("the model is empty")
         self._check_names()
         index = {name: i for i, name in enumerate(self.species)}
-        laws: dict[Law, int] = {}
-        law_of = [laws.setdefault(row[2], len(laws)) for row in self.rows]
         definition = Definition(
             tuple(self.species),
-            from_columns(index, [row[0] for row in self.rows]),
-            from_columns(index, [row[1] for row in self.rows]),
-            np.ones(len(self.rows)),
-            np.array(law_of, np.int32),
-            tuple(laws),
+            from_columns(index, self.lefts),
+            from_columns(index, self.rights),
+            np.ones(len(self.law_of)),
+            np.array(self.law_of, np.int32),
+            tuple(self.laws),
             np.zeros(len(self.species)),
             np.array(list(self.species.values()), bool),
-            np.flatnonzero([row[3] for row in self.rows]),
+            np.array(self.pairs, int),
             self.values,
             self.formulas,
             self.compartments,
@@ -160,9 +168,9 @@ class Builder:
                         f"the rate constant {write(law.tree)} is {value}; "
                         "it must be finite and not negative"
                     )
-        acting = {name for left, _, law, *_ in self.rows if not law.full for name in left}
-        for name in sorted(acting & self.values.keys()):
-            if not 0 <= start[name] < math.inf:
+        for i in np.flatnonzero(definition.acting()):
+            name = definition.species[int(i)]
+            if name in self.values and not 0 <= start[name] < math.inf:
                 self.place = self._defined[name]
                 raise ModelError(
                     f"the initial value of {name!r} is {start[name]}; "

@@ -96,6 +96,14 @@ class Definition:
         matrix.eliminate_zeros()
         return matrix
 
+    def mass_action(self) -> np.ndarray:
+        """Whether each reaction has a rate constant, rather than a law in full."""
+        return np.array([not law.full for law in self.laws], bool)[self.law_of]
+
+    def acting(self) -> np.ndarray:
+        """Whether each species is a reactant under mass action."""
+        return self.reactants @ self.mass_action() > 0
+
     def needs(self, trees: Iterable[Expr]) -> set[Any]:
         """The names that these trees read, directly or through formulas and compartments."""
         found: set[Any] = set()

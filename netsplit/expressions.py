@@ -161,6 +161,8 @@ def read_list(text: str) -> list[Expr]:
 
 
 def read(text: str) -> Expr:
+    if text.isascii() and text.isdecimal() and len(text) < 300:  # as most of a large file is
+        return float(text)
     first, *rest = read_list(text)
     if rest:
         raise ModelError("expected one value, but found a comma; write decimals with a point")
@@ -194,9 +196,13 @@ def write(tree: Expr, floor: int = 0) -> str:
 
 def symbols(tree: Expr) -> set[Any]:
     """The names in a tree, and TIME if it is there."""
-    if isinstance(tree, str) or tree == TIME:
-        return {tree}
-    return set().union(*map(symbols, tree[1:])) if isinstance(tree, tuple) else set()
+    found, waiting = set(), [tree]
+    for node in waiting:
+        if isinstance(node, str) or node == TIME:
+            found.add(node)
+        elif isinstance(node, tuple):
+            waiting += node[1:]
+    return found
 
 
 def substitute(tree: Expr, meanings: Mapping[str, Expr]) -> Expr:

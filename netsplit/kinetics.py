@@ -77,7 +77,7 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
             )
     states = definition.index.keys() - definition.formulas.keys()
     special = definition.compartments.keys() | (definition.index.keys() - states)
-    plain = np.array([not law.full for law in definition.laws], bool)[law_of]
+    plain = definition.mass_action()
     plain &= abs(orders).T @ np.array([name in special for name in definition.species], float) == 0
     law_of, coefficients, powers = _lower(definition, plain, states, counting)
     if not plain.all() or definition.drifts:

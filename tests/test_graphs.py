@@ -325,3 +325,12 @@ def test_diffusion_on_the_connectome(corpus):
     )
     expected = linalg.expm(0.5 * generator(graph).toarray())[:, list(graph).index("AVAL")]
     np.testing.assert_allclose(found[-1, 0], expected, rtol=1e-4, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("name", "code"), [("Москва", "cp1251"), ("Αθήνα", "cp1253"), ("北京", "gbk")]
+)
+def test_another_code_page_is_not_misread_in_silence(tmp_path, name, code):
+    (tmp_path / "roads.csv").write_bytes(f"A,{name}\nA,B".encode(code))
+    with pytest.warns(UserWarning, match="save the file as UTF-8"):
+        ns.load_graph(tmp_path / "roads.csv")

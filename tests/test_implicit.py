@@ -57,6 +57,20 @@ def test_zero_stays_zero(solve):
     assert not solve("A + B -> C @ 1e9 \n B -> @ 1 \n B = 1", 5).sel(species=["A", "C"]).any()
 
 
+def test_a_species_that_would_multiply_is_not_seeded(solve):
+    """A overshoots zero as it runs out, and undoing the first reaction would repay that."""
+    found = solve("A + X -> B @ 1 \n A -> B @ 1000 \n X -> 2 X @ 1 \n A = 1", 100)
+    assert not found.sel(species="X").any()
+
+
+@given(model=closed_networks(rates=(-1, 7)))
+def test_what_no_reaction_can_make_stays_absent(solve, model):
+    present, needs = np.asarray(model.initial) > 0, model._definition.reactants.T
+    for _ in model.species:
+        present |= (model.stoichiometry > 0) @ (needs @ ~present == 0)
+    assert not solve(model, 100, rtol=1e-2).values[:, ~present].any()
+
+
 @pytest.mark.parametrize("scale", [1e-21, 1e-9, 1, 1e6])
 @pytest.mark.parametrize("text", ["2 A -> B @ 1 / s \n A = s", "-> A @ s \n 2 A -> B @ 1 / s"])
 def test_units_do_not_matter(solve, scale, text):

@@ -162,7 +162,7 @@ def test_new_models_compile_nothing():
 )
 def test_ctrl_c(run):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    run(1)
+    run(1), run(1)  # the second is brief, so the next begins in this thread
     threads, pressed = threading.active_count(), []
     threading.Timer(
         0.3, lambda: (pressed.append(time.monotonic()), signal.raise_signal(signal.SIGINT))
@@ -173,6 +173,17 @@ def test_ctrl_c(run):
         time.sleep(0.01)
     assert threading.active_count() <= threads
     assert np.isfinite(run(1)).all()
+
+
+def test_a_run_does_not_depend_on_those_before_it(monkeypatch):
+    """Brief runs hand on their room, and a long run after them must start again on a thread."""
+    monkeypatch.setattr("netsplit.solvers.driver.BRIEF", 100)
+    text, used = ns.examples.p53().to_text(), ns.examples.p53()
+    for end, k6 in (1e-9, 0.1), (360_000, 0.08), (1, 1e9), (360_000, 0.1), (2, 0):
+        again, fresh = (
+            ns.simulate(model, [0, end], parameters={"k6": k6}) for model in (used, ns.parse(text))
+        )
+        assert again.identical(fresh)
 
 
 def test_the_progress_bar(capsys):
@@ -263,3 +274,21 @@ def test_a_new_process_reuses_the_kernels_and_imports_nothing_optional():
     assert not {"cantera", "libsbml", "matplotlib", "ipywidgets", "networkx"} & set(
         done.stdout.split()
     )
+
+
+def test_every_kernel_runs_from_the_cache_without_the_compiler():
+    code = """if True:
+        import numpy as np, netsplit as ns
+        model = ns.parse("A <-> B @ 1, factorial(time) \\n A = 9")
+        ring = ns.on_graph(model, np.ones((3, 3)), diffusion={"A": 1})
+        gas = ns.reactor(ns.examples.hydrogen(), temperature=900, composition={"H2": 1})
+        ns.partition(model, strategy="dsatur")
+        for system in model, ring, gas:
+            ns.simulate(system, 1e-6), ns.simulate(system, 1e-6, dt=1e-8)
+        for system in model, ring:
+            ns.sample(system, 1), ns.sample(system, 1, method="leap")
+        ns.simulate(model, 1, initial={"A": [1, 2, 3, 4]})
+    """
+    exec(code)
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "compiling" not in done.stderr

@@ -13,7 +13,7 @@ from .jit import Entry, Span, inline, kernel
 from .job import COLUMNS, CULPRIT, Job, write_state
 from .krylov import blend, norm, solve, state
 from .lanes import magnitude, smaller, spread, vectors, where
-from .problem import enter, linearize, settle, slope
+from .problem import conserve, enter, linearize, settle, slope
 from .team import Team, highest, next_task, part, stopped, wait
 
 _HARMONIC = tuple(sum(1 / j for j in range(1, order + 1)) + 0.0 for order in range(7))
@@ -207,6 +207,7 @@ def _run(job: Job, system: Any, w: History, team: Team, member: int) -> None:
         if not stiff and rate < 0.0:  # until now, no linear algebra was needed
             stiff, age = True, 1
         if rate >= 0.0:
+            conserve(system, w.y, w.correction)
             error = _ERROR[order] * norm(team, w.correction, w.weight)
         if error <= 1.0:
             error = max(error, settle(system, team, arrival, now, w.y, w.weight, 0.5))

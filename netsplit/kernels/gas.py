@@ -6,7 +6,17 @@ from . import flows, network
 from .jit import Real, Span, inline, kernel
 from .job import Job, fetch
 from .lanes import copy, fill
-from .problem import enter, fastest_loss, linearize, network_of, precondition, settle, slope, sweep
+from .problem import (
+    conserve,
+    enter,
+    fastest_loss,
+    linearize,
+    network_of,
+    precondition,
+    settle,
+    slope,
+    sweep,
+)
 from .sparse import Matrix, factorize, multiply
 from .team import Team
 from .thermochemistry import Mixture, find_temperature, rate_coefficients, thermo, volume, weighted
@@ -111,6 +121,11 @@ def _linearize(gas: Gas, team: Team, t: Real, y: Span, gamma: Real) -> None:
 @precondition.register(Gas)
 def _precondition(gas: Gas, team: Team, gamma: float, v: Span, z: Span, product: Span) -> None:
     network.solve_roughly(gas.network, gamma, v, z, product)
+
+
+@conserve.register(Gas)
+def _conserve(gas: Gas, y: Span, correction: Span) -> None:
+    network.make_good(gas.network, y, correction)
 
 
 @settle.register(Gas)

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, event, types
+from numba.core import caching, codegen, compiler, event, types
 from numba.extending import overload
 
 from .spans import layout_of, numba_type
@@ -67,13 +67,13 @@ def inline(function: Callable[..., Any]) -> Any:
 def generic(stub: Callable[..., Any]) -> Any:
     """Declare an inlined kernel whose body is chosen by the class of its first argument.
 
-    Bodies are added with `@name.register(SomeNamedTuple)`. With None first, the stub's own runs.
+    Bodies are added with `@name.register(SomeNamedTuple)`. For any other, the stub's own runs.
     """
-    bodies = {None: stub}
+    bodies: dict[Any, Any] = {}
 
     @functools.wraps(stub)
     def choose(first: Any, *rest: Any) -> Any:
-        return bodies[getattr(first, "instance_class", None)]
+        return bodies.get(getattr(first, "instance_class", None), stub)
 
     overload(stub, strict=False, jit_options={**_PART, "forceinline": True})(choose)
     stub.register = lambda kind: functools.partial(bodies.setdefault, kind)  # type: ignore[attr-defined]
@@ -96,6 +96,13 @@ def _cache_folder() -> str | None:
         if os.access(folder, os.W_OK):
             return str(folder)
     return None
+
+
+class _Cache(caching.FunctionCache):
+    def load_overload(self, signature: Any, target: Any) -> Any:
+        """Numba would first load all of its compiler, which takes 0.3 s and 45 MB for nothing."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target)
 
 
 class _Announcer(event.Listener):
@@ -124,7 +131,7 @@ class Entry:
             with numba.core.compiler_lock.global_compiler_lock:
                 if not self._compiled and (folder := _cache_folder()):
                     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-                    self._dispatcher.enable_caching()
+                    self._dispatcher._cache = _Cache(self._dispatcher.py_func)
                     numba.config.CACHE_DIR = before
                 with event.install_listener("numba:compile", _Announcer()):
                     signature = tuple(map(numba_type, layout[1:]))

@@ -13,7 +13,7 @@ from .jit import Real, Span, inline, kernel
 from .job import Job, fetch
 from .lanes import copy, floats, lane, larger, like, smaller, some, where, width
 from .positive import FOLLOWED, Ledger, repay
-from .problem import enter, linearize, network_of, precondition, settle, slope
+from .problem import conserve, enter, linearize, network_of, precondition, settle, slope
 from .sparse import Matrix, Pattern, factorize, multiply, substitute
 from .team import Team
 
@@ -156,7 +156,7 @@ def overdraft(net: Network, t: Real, before: Span, y: Span, weight: Span) -> Rea
 @kernel
 def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: float) -> Real:
     """`settle`. Where it acts, the second half of `spare` gets what no reaction could pay."""
-    if len(net.invariants.totals) > 0 and (slack < 0.0 or not net.exact):
+    if len(net.invariants.totals) > 0 and slack < 0.0:
         restore(net.invariants, y)
     worst, size = overdraft(net, t, before, y, weight), net.coefficients.size
     flat, excuse, wide, ledger = floats(y), floats(net.spare), width(y), net.ledger
@@ -199,6 +199,16 @@ def solve_roughly(net: Network, gamma: float, v: Span, z: Span, product: Span) -
 
 
 @kernel
+def make_good(net: Network, y: Span, correction: Span) -> None:
+    """`conserve`."""
+    if len(net.invariants.totals) > 0 and not net.exact:
+        copy(y, net.spare)
+        restore(net.invariants, y)
+        for i in range(len(y)):
+            correction[i] += y[i] - net.spare[i]
+
+
+@kernel
 def enter_network(net: Network, job: Job, member: int) -> None:
     enter_constants(net.coefficients, job, member)
     fetch(job, job.states, member, net.spare[: job.size])
@@ -231,6 +241,11 @@ def _linearize(net: Network, team: Team, t: Real, y: Span, gamma: Real) -> None:
 @precondition.register(Network)
 def _precondition(net: Network, team: Team, gamma: float, v: Span, z: Span, product: Span) -> None:
     solve_roughly(net, gamma, v, z, product)
+
+
+@conserve.register(Network)
+def _conserve(net: Network, y: Span, correction: Span) -> None:
+    make_good(net, y, correction)
 
 
 @settle.register(Network)

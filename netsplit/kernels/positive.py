@@ -1,7 +1,8 @@
 """Lifting small negative amounts to zero, without losing mass.
 
 An implicit step can end just below zero, by no more than its error. The debt is paid by moving
-along reactions, so every linear invariant stays exact.
+along reactions, so every linear invariant stays exact. No payment may make a species that is
+absent: a trace of one that multiplies would grow into a wrong answer.
 """
 
 from typing import NamedTuple
@@ -17,6 +18,7 @@ class Ledger(NamedTuple):
     reactions: Matrix  # its transpose
     amounts: Span
     marks: Span  # FOLLOWED for a species that its own equation takes below zero, else 0
+    absent: Span  # whether each species is at exactly zero
     route: Span  # for each species, the entry of `change` that brings it funds
     funded: Span  # species, in the order in which they got a route
 
@@ -42,6 +44,8 @@ def _find_route(ledger: Ledger, i: int, at_once: bool) -> int:
                 possible &= ledger.amounts[species[p]] >= 2 * counts[p] * ledger.amounts[i] / gain
             elif counts[p] * gain < 0.0:
                 possible &= ledger.marks[species[p]] == _FUNDED
+            elif species[p] != i:
+                possible &= not ledger.absent[species[p]]
         if possible:
             return entry
     return -1
@@ -72,6 +76,8 @@ def _borrow(ledger: Ledger, plenty: float, debtors: int) -> None:
 def repay(ledger: Ledger) -> None:
     """What cannot be paid belongs to a pool that is empty but for rounding, or for diffusion."""
     amounts, marks, standard = ledger.amounts, ledger.marks, 16.0
+    for i in range(len(ledger.change.starts) - 1):
+        ledger.absent[i] = amounts[i] == 0.0
     for _ in range(6):
         debt, debtors = 0.0, 0
         for i in range(len(ledger.change.starts) - 1):

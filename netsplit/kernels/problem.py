@@ -36,6 +36,11 @@ def precondition(system: Any, team: Team, gamma: float, v: Span, z: Span, produc
 
 
 @generic
+def conserve(system: Any, y: Span, correction: Span) -> None:
+    """Give y back the invariants that GMRES has lost, and add the same to `correction`."""
+
+
+@generic
 def settle(
     system: Any, team: Team, t: Real, before: Span, y: Span, weight: Span, slack: float
 ) -> Real:

@@ -5,7 +5,7 @@ Nothing here branches on values, so eight copies of a system can share one patte
 
 from typing import NamedTuple
 
-from .jit import Real, Span, kernel
+from .jit import Real, Span, inline, kernel
 from .lanes import like
 
 
@@ -29,20 +29,30 @@ class Pattern(NamedTuple):
     columns: Span
 
 
+@inline
+def _dot(columns: Span, values: Span, p: int, stop: int, x: Span) -> Real:
+    """Part of a row, times x. It takes four sums, so that none need wait for another."""
+    a, b, c, d = like(x, 0.0), like(x, 0.0), like(x, 0.0), like(x, 0.0)
+    while p + 3 < stop:
+        a += values[p] * x[columns[p]]
+        b += values[p + 1] * x[columns[p + 1]]
+        c += values[p + 2] * x[columns[p + 2]]
+        d += values[p + 3] * x[columns[p + 3]]
+        p += 4
+    if p + 1 < stop:
+        a += values[p] * x[columns[p]]
+        b += values[p + 1] * x[columns[p + 1]]
+        p += 2
+    if p < stop:
+        c += values[p] * x[columns[p]]
+    return (a + b) + (c + d)
+
+
 @kernel
 def multiply(matrix: Matrix, x: Span, out: Span) -> None:
     starts, columns, values = matrix
-    p = 0
     for i in range(len(starts) - 1):
-        even, odd, stop = like(x, 0.0), like(x, 0.0), starts[i + 1]
-        while p + 1 < stop:  # two sums, so that one need not wait for the other
-            even += values[p] * x[columns[p]]
-            odd += values[p + 1] * x[columns[p + 1]]
-            p += 2
-        if p < stop:
-            even += values[p] * x[columns[p]]
-            p += 1
-        out[i] = even + odd
+        out[i] = _dot(columns, values, starts[i], starts[i + 1], x)
 
 
 @kernel
@@ -70,13 +80,7 @@ def substitute(pattern: Pattern, lu: Span, x: Span) -> None:
     order, starts, diagonal, columns = pattern
     for position in range(len(order)):
         i = order[position]
-        rest = x[i]
-        for p in range(starts[i], diagonal[i]):
-            rest -= lu[p] * x[columns[p]]
-        x[i] = rest
+        x[i] -= _dot(columns, lu, starts[i], diagonal[i], x)
     for position in range(len(order) - 1, -1, -1):
         i = order[position]
-        rest = x[i]
-        for p in range(starts[i + 1] - 1, diagonal[i], -1):
-            rest -= lu[p] * x[columns[p]]
-        x[i] = rest * lu[diagonal[i]]
+        x[i] = (x[i] - _dot(columns, lu, diagonal[i] + 1, starts[i + 1], x)) * lu[diagonal[i]]

@@ -170,7 +170,7 @@ def integrate(job: Job, system: Any, w: Stepping, team: Team) -> None:
         enter(system, job, member)
         if team.rank == 0:
             jobs.fetch(job, job.states, member, w.x)
-            jobs.fetch(job, job.atol, member, w.atol)
+            jobs.fetch(job, job.atol, member, w.atol[: 0 if w.dt else job.size])
         for output in range(len(job.times)):
             while t < job.times[output] and h > 0.0:
                 t, stop = control.next_stop(job, member, t)

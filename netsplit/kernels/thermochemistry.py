@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from .elementary import exp, log
 from .jit import Real, Span, inline, kernel
-from .lanes import larger, like, smaller, some, vectors, where
+from .lanes import larger, like, smaller, some, spread, vectors, where
 from .sparse import Matrix, multiply
 
 GAS_CONSTANT = 8.31446261815324
@@ -105,7 +105,7 @@ def find_temperature(gas: Mixture, y: Span) -> None:
 def _exponentiate(x: Span) -> None:
     wide = vectors(x)
     for i in range(len(wide)):
-        wide[i] = exp(wide[i])
+        wide[i] = exp(wide[i]) if some(wide[i] != 0.0) else spread(1.0)  # many rates are constant
 
 
 @inline

@@ -13,6 +13,7 @@ from .decoding import split_lines
 
 # These blocks describe the rules that the network was generated from, not the network.
 _RULES = ("molecule types", "observables", "reaction rules")
+_FIELDS = {"parameters": 3, "functions": 3, "species": 3, "reactions": 4, "groups": 2}
 _SPECIAL = re.compile(rf"(?:({NUMBER})\*)?(Sat|MM|Hill)\s+(.*)")
 
 
@@ -21,10 +22,10 @@ def read_net(text: str, source: str) -> Model:
     with builder.locating():
         reader = _Reader(builder)
         for block, line in _rows(builder, text, source):
-            index, *fields = line.split(None, 3 if block == "reactions" else 2)
-            if not index.isdecimal() or len(fields) < {"reactions": 3, "groups": 1}.get(block, 2):
+            fields = line.split(None, 3 if block == "reactions" else 2)
+            if not fields[0].isdecimal() or len(fields) < _FIELDS[block]:
                 raise ModelError(f"this is not a whole row of the {block} block")
-            getattr(reader, block)(index, *fields)
+            getattr(reader, block)(*fields)
         builder.place = source
         return builder.finish()
 
@@ -38,7 +39,7 @@ def _rows(builder: Builder, text: str, source: str) -> Iterator[tuple[str, str]]
         builder.place = f"{source}, line {number}\n{line}"
         if block is None and line.startswith("begin"):
             block = " ".join(line.split()[1:])
-            if block not in (*_RULES, "parameters", "functions", "species", "reactions", "groups"):
+            if block not in (*_RULES, *_FIELDS):
                 raise ModelError(f"the block {block!r} is not supported")
         elif line.startswith("end") and " ".join(line.split()[1:]) == block:
             block = None
@@ -58,7 +59,6 @@ class _Reader:
         self.builder = builder
         self.names: dict[str, str] = {}
         self.laws: dict[str, Law] = {}
-        self.sides: dict[str, dict[str, float]] = {}
 
     def parameters(self, _: str, name: str, value: str) -> None:
         self.builder.define(name, read(value))
@@ -97,13 +97,12 @@ class _Reader:
         return self.names[index]
 
     def _side(self, indices: str) -> dict[str, float]:
-        if indices not in self.sides:
-            counts = self.sides[indices] = {}
-            for index in indices.split(","):
-                if index != "0":
-                    name = self._name(index)
-                    counts[name] = counts.get(name, 0.0) + 1
-        return self.sides[indices]
+        counts: dict[str, float] = {}
+        for index in indices.split(","):
+            if index != "0":
+                name = self.names.get(index) or self._name(index)
+                counts[name] = counts.get(name, 0.0) + 1
+        return counts
 
 
 def _special(kind: str, constants: list[Expr], reactants: list[str]) -> Expr:

@@ -72,14 +72,14 @@ def _refuse(kinetics: Kinetics, start: Start, amounts: np.ndarray, laws: np.ndar
     `laws` are those with such a constant. A species that follows a formula is given the amount 0.
     """
     definition = kinetics.definition
-    mass_action = np.array([not law.full for law in definition.laws], bool)[definition.law_of]
+    mass_action, acting = definition.mass_action(), definition.acting()
     for i in np.flatnonzero(~_plain(amounts).all(axis=(0, 1))):
         name, worst = definition.species[int(i)], amounts[..., i].min()
         if name in definition.formulas:
             amounts[..., i] = 0
         elif not np.isfinite(amounts[..., i]).all():
             raise ModelError(f"the initial amount of {name!r} is not finite")
-        elif kinetics.counting or (definition.reactants[[i]] @ mass_action).any():
+        elif kinetics.counting or acting[i]:
             raise ModelError(f"the initial amount of {name!r} is {worst}; it cannot be negative")
     for law in laws:
         tree = kinetics.coefficients[law]

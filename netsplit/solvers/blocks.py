@@ -62,24 +62,27 @@ def _entries(kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray) -> _Ent
     return _Entries(sizes, species[order], nu[order])
 
 
-def _losses(kinetics: Kinetics, nodes: np.ndarray, slots: np.ndarray) -> flows.Losses:
+def _contested(kinetics: Kinetics, nodes: np.ndarray) -> np.ndarray:
+    """Whether two nodes touch each species."""
     size, touches = kinetics.change.shape[0], kinetics.touches()
     node, some_node = nodes[columns_of(touches)], np.zeros(size, np.int32)
     some_node[touches.indices] = node
     contested = np.zeros(size, bool)
     contested[touches.indices[some_node[touches.indices] != node]] = True
-    del touches, node, some_node
+    return contested
+
+
+def _losses(kinetics: Kinetics, nodes: np.ndarray, slots: np.ndarray) -> flows.Losses:
+    contested = _contested(kinetics, nodes)
     species, starts = factors_of(kinetics.orders)
     reactions = np.repeat(np.arange(len(nodes), dtype=np.int32), np.diff(starts))
     nu = kinetics.change[species, reactions] if len(species) else np.zeros(0)
-    chosen = np.flatnonzero(contested[species] & (nu < 0))
-    chosen = chosen[
-        np.argsort(species[chosen].astype(np.int64) * len(nodes) + nodes[reactions[chosen]])
-    ]
-    reactions = reactions[chosen]
+    chosen = ints(np.flatnonzero(contested[species] & (nu < 0)))
+    chosen = chosen[np.lexsort((nodes[reactions[chosen]], species[chosen]))]
+    species, reactions, nu = species[chosen], reactions[chosen], nu[chosen]
+    first = ints(np.searchsorted(species, np.arange(len(contested) + 1, dtype=np.int32)))
     terms = monomials(kinetics.orders, reactions, chosen - starts[reactions], slots[reactions])
-    first = np.append(0, np.cumsum(np.bincount(species[chosen], minlength=size)))
-    return flows.Losses(terms, nu[chosen], reactions, ints(nodes[reactions]), ints(first), None)
+    return flows.Losses(terms, nu, reactions, ints(nodes[reactions]), first, None)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """How many cores and how much memory this process may use. A container may allow less than it shows."""
 
+import ctypes
 import math
 import os
+import platform
 from pathlib import Path
 
 
@@ -28,3 +30,9 @@ def memory() -> float:
     if hasattr(os, "sysconf"):
         installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return min([installed, *_limit("memory.max", "memory/memory.limit_in_bytes")])
+
+
+def release_memory() -> None:
+    """The GNU C library keeps freed arrays for itself, where Python's own objects cannot use them."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

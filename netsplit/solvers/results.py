@@ -115,7 +115,10 @@ def _frame(
     extra: Any,
     coords: dict[str, Any],
 ) -> xr.DataArray:
-    indexes = {"time": pd.Index(times), "species": pd.Index(names or setup.model.species, object)}
+    if data.shape[1] > 200_000:  # their names can take more room than their amounts
+        machine.release_memory()
+    species = np.fromiter(names or setup.definition.species, object, data.shape[1])
+    indexes = {"time": pd.Index(times), "species": pd.Index(species, object, copy=False)}
     indexes |= {} if setup.node_labels is None else {"node": setup.node_labels}
     return xr.DataArray(data, indexes | coords, ("time", "species", *extra))
 

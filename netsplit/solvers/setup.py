@@ -78,8 +78,8 @@ class Setup:
 
     def per_member(self, values: np.ndarray) -> np.ndarray:
         """Values by species, as the entries of each member's state."""
-        table = np.empty((len(values), self.nodes, len(self.definition.species)))
-        table[:] = values
+        shape = len(values), self.nodes, len(self.definition.species)
+        table = np.ascontiguousarray(values) if values.shape == shape else np.full(shape, values)
         return table.reshape(len(values), -1)
 
     def atol(

@@ -178,7 +178,7 @@ class Tables:
     ) -> network.Network:
         """The tables with room to work in, for one thread. `sure` says that amounts stay positive."""
         size, wide = len(self.pattern.order), coefficients.k.dtype != float
-        marks = (np.zeros(size, kind) for kind in (float, np.int8, np.int32, np.int32))
+        marks = (np.zeros(size, kind) for kind in (float, np.int8, bool, np.int32, np.int32))
         count = len(self.invariants[1].starts) - 1
         sums = (
             zeros(length, wide)
