@@ -41,8 +41,8 @@ def timed(call: Call) -> tuple[Any, float]:
     return call(), time.perf_counter() - began
 
 
-def side_by_side(calls: Iterable[Call], rounds: int = 7) -> np.ndarray:
-    """The median time of each call. They take turns, so a change in the machine's speed hits all.
+def _turns(calls: Iterable[Call], rounds: int) -> np.ndarray:
+    """The time of each call in each round. They take turns, so a change in the machine's speed hits all.
 
     A short call is repeated for 30 ms at each turn.
     """
@@ -54,7 +54,11 @@ def side_by_side(calls: Iterable[Call], rounds: int = 7) -> np.ndarray:
         return float(np.mean(times))
 
     calls = list(calls)
-    return np.median([[turn(call) for call in calls] for _ in range(rounds)], axis=0)
+    return np.array([[turn(call) for call in calls] for _ in range(rounds)])
+
+
+def side_by_side(calls: Iterable[Call], rounds: int = 7) -> np.ndarray:
+    return np.median(_turns(calls, rounds), axis=0)
 
 
 def error(found: np.ndarray, reference: np.ndarray, floor: float = 0.0) -> float:
@@ -131,6 +135,14 @@ def per_step(runs: Iterable[Callable[[int], Any]], steps: int) -> np.ndarray:
     counts = steps // 4, steps // 4 + steps
     times = side_by_side(functools.partial(run, count) for run in runs for count in counts)
     return (times[1::2] - times[::2]) / steps
+
+
+def two_threads(name: str, run: Callable[..., Any], target: str, rounds: int = 25) -> None:
+    """Report the gain of `run(threads=2)`, by best times: a shared machine often withholds a core."""
+    calls = [functools.partial(run, threads=count) for count in (1, 2)]
+    times = _turns(calls, rounds + 1)[1:]
+    best, usual = (np.divide(*pick(times, axis=0)) for pick in (np.min, np.median))
+    report(f"two threads on {name}", best, target, f"by medians {usual:.2f}")
 
 
 def repeated(call: Call) -> Callable[[int], None]:

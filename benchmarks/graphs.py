@@ -17,8 +17,8 @@ from common import (
     per_step,
     repeated,
     report,
-    side_by_side,
     timed,
+    two_threads,
 )
 from scipy import sparse
 from scipy.integrate import solve_ivp
@@ -121,26 +121,25 @@ class Tissue:
 
 def lie_step() -> None:
     tissue = Tissue(1)
-    runs = [
-        lambda n, t=t: tissue.simulate([0, 0.1 * n], method="lie", dt=0.1, threads=t)
-        for t in (1, 2)
-    ]
+
+    def lie(steps: int, threads: int = 1) -> None:
+        tissue.simulate([0, 0.1 * steps], method="lie", dt=0.1, threads=threads)
+
     peer = repeated(partial(tissue.slope, 0, tissue.start, np.empty(180_000)))
-    one, two, slope = per_step([*runs, peer], 512)
+    ours, slope = per_step([lie, peer], 256)
     report(
         "a Lie step over a compiled right-hand side",
-        one / slope,
+        ours / slope,
         "< 1",
-        f"{1e3 * one:.2f} ms a step",
+        f"{1e3 * ours:.2f} ms a step",
     )
-    report("two threads on a Lie step", one / two, ">= 1.7")
+    two_threads("a Lie run on the graph", partial(lie, 400), ">= 1.7")
 
 
 def default_threads() -> None:
     for scale in 1, 1e-3:
         run = partial(Tissue(scale).simulate, TIMES, rtol=1e-2, atol=1e-4)
-        one, two = side_by_side(partial(run, threads=count) for count in (1, 2))
-        report(f"two threads on the default, {scale:g} of the rates", one / two, ">= 1.7")
+        two_threads(f"the default, {scale:g} of the rates", run, ">= 1.7", 12)
 
 
 def default() -> None:

@@ -5,13 +5,22 @@ from functools import partial
 
 import numpy as np
 import peers
-from common import corpus, in_new_process, main, per_step, repeated, report, side_by_side
+from common import (
+    corpus,
+    in_new_process,
+    main,
+    per_step,
+    repeated,
+    report,
+    side_by_side,
+    two_threads,
+)
 
 import netsplit as ns
 
 
-def lie(model: ns.Model, threads: int | None, steps: int) -> None:
-    ns.simulate(model, [0, 1e-4 * steps], method="lie", dt=1e-4, threads=threads, progress=False)
+def lie(model: ns.Model, steps: int, **options: object) -> None:
+    ns.simulate(model, [0, 1e-4 * steps], method="lie", dt=1e-4, **options, progress=False)
 
 
 def step() -> None:
@@ -19,17 +28,19 @@ def step() -> None:
     k, reactants, change = peers.arrays(model)
     (first, second), x = peers.factors(reactants).astype(np.intp), np.append(model.initial, 1)
     peer = [repeated(lambda m=m: m @ (k * x[first] * x[second])) for m in (change, change.tocsr())]
-    one, two, *numpy = per_step([partial(lie, model, 1), partial(lie, model, 2), *peer], 64)
+    one, *numpy = per_step([partial(lie, model, threads=1), *peer], 64)
     detail = f"{min(numpy) * 1e3:.1f} and {one * 1e3:.1f} ms"
     report("numpy right-hand side over a Lie step", min(numpy) / one, ">= 3", detail)
-    report("two threads at 1e6 reactions", one / two, ">= 1.7")
+    two_threads(
+        "a Lie run of 1e6 reactions", partial(lie, model, 256, observe=["X0"]), ">= 1.7", 12
+    )
 
 
 def default_threads() -> None:
     ratios = {}
     for size in 100, 1000, 10_000, 30_000, 100_000, 300_000, 10**6:
         run = partial(lie, ns.examples.random_network(size), steps=max(20, 5 * 10**6 // size))
-        default, one = side_by_side([partial(run, None), partial(run, 1)], 31)
+        default, one = side_by_side([run, partial(run, threads=1)], 31)
         ratios[size] = round(float(default / one), 2)
     report(
         "default threads over one, at the worst size", max(ratios.values()), "<= 1.05", str(ratios)

@@ -15,7 +15,7 @@ import numpy as np
 import peers
 import rebop
 import roadrunner
-from common import corpus, main, report, side_by_side
+from common import corpus, main, report, side_by_side, two_threads
 
 import netsplit as ns
 
@@ -104,8 +104,7 @@ def leaping() -> None:
 
 def threads() -> None:
     run = partial(ns.sample, ns.examples.lac(start=300), [300, 305], runs=32, progress=False)
-    one, two = side_by_side([partial(run, threads=count) for count in (1, 2)], 15)
-    report("two threads on an ensemble", one / two, ">= 1.8")
+    two_threads("an ensemble", run, ">= 1.8")
 
 
 def leaping_error() -> None:
