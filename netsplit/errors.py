@@ -66,7 +66,11 @@ def one_of(what: str, value: object, choices: Collection[str]) -> None:
 
 
 def positive(what: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < value < math.inf:  # type: ignore[operator]
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 < float(value) < math.inf
+    ):
         raise ModelError(f"{what} must be a positive number, not {value!r}")
     return float(value)
 

@@ -14,8 +14,7 @@ from .readers.mechanisms import read_yaml
 __all__ = ["brusselator", "hydrogen", "lac", "p53", "random_network"]
 
 _FOLDER = Path(__file__).with_name("models")
-_LAC_AT_300 = (0, 40, 1, 0, 15, 0, 1, 0, 1, 471, 38, 35, 883, 332, 1880, 1608, 15, 12, 37, 24)
-_LAC_AT_300 += (141_918, 48, 1_673_873)  # type: ignore[assignment]
+_LAC_AT_300 = "0 40 1 0 15 0 1 0 1 471 38 35 883 332 1880 1608 15 12 37 24 141918 48 1673873"
 
 
 def _with_values(model: Model, values: dict[str, float]) -> Model:
@@ -47,7 +46,7 @@ def lac(*, start: float = 0) -> Model:
     if start not in (0, 300):
         raise ModelError(f"start must be 0 or 300, not {start!r}")
     model = load(_FOLDER / "lac.txt")
-    table = dict(zip(model.species, map(float, _LAC_AT_300), strict=True))
+    table = dict(zip(model.species, map(float, _LAC_AT_300.split()), strict=True))
     return _with_values(model, table if start else {})
 
 

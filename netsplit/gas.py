@@ -63,7 +63,7 @@ class Reactor(Frozen):
         return f"<Reactor of {len(self.model.species):,} species at constant {self.hold}>"
 
     def _repr_html_(self) -> str:
-        rows = ((name.strip(), writing.some_of(np.ravel(v), 6)) for name, v in self._state.items())  # type: ignore[arg-type]
+        rows = ((name.strip(), writing.some_of(np.ravel(v), 6)) for name, v in self._state.items())
         return writing.table(repr(self)[1:-1], ["", "at the start"], rows, len(self._state))
 
 
@@ -110,9 +110,8 @@ def reactor(
             )
         temperature = composition.coords.get("temperature") if temperature is None else temperature
         pressure = composition.coords.get("pressure") if pressure is None else pressure
-        if "temperature" in composition.coords and composition.sizes["species"] != len(
-            mechanism.species
-        ):
+        partial = composition.sizes["species"] != len(mechanism.species)
+        if partial and "temperature" in composition.coords:
             raise ModelError(
                 "to go on from a result, it must hold every species; leave out observe"
             )

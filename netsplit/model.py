@@ -142,13 +142,18 @@ class Model(Frozen):
             if not printable or not len(names) == len(set(names)) == size:
                 raise ModelError(f"species must be {size} different names")
         rates, initial = _vector("rates", rates, count), _vector("initial", initial, size)
-        return Model(
-            Definition(
-                *(names, left, right, rates, np.zeros(count, np.int32), (Law(1.0),), initial),
-                fixed=np.zeros(size, bool),
-                pairs=np.zeros(0, int),
-            )
+        definition = Definition(
+            species=names,
+            reactants=left,
+            products=right,
+            factors=rates,
+            law_of=np.zeros(count, np.int32),
+            laws=(Law(1.0),),
+            initial=initial,
+            fixed=np.zeros(size, bool),
+            pairs=np.zeros(0, int),
         )
+        return Model(definition)
 
     @property
     @kept

@@ -163,7 +163,7 @@ class Partition(Frozen):
 
     def _repr_html_(self) -> str:
         subsets = (np.flatnonzero(self._colors == k) for k in range(len(self)))
-        rows = ((k, writing.some_of(subset)) for k, subset in enumerate(subsets))  # type: ignore[arg-type]
+        rows = ((k, writing.some_of(subset)) for k, subset in enumerate(subsets))
         return writing.table(repr(self)[1:-1], ["subset", "reactions"], rows, len(self))
 
 

@@ -123,13 +123,8 @@ def _places(system: OnGraph) -> np.ndarray:
     import networkx
 
     if len(system.nodes) < 500:
-        return np.array(
-            list(
-                networkx.spring_layout(
-                    networkx.Graph(system.adjacency), seed=0, weight=None
-                ).values()
-            )
-        )
+        places = networkx.spring_layout(networkx.Graph(system.adjacency), seed=0, weight=None)
+        return np.array(list(places.values()))
     angles = _ranks(system) * np.pi * (3 - np.sqrt(5))
     return np.sqrt(_ranks(system))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
 
@@ -169,17 +164,12 @@ def graph(
 
     ax, values = _axes(ax), _on_nodes(result, species, time)
     places = (
-        _places(system)
-        if positions is None
-        else np.array([positions[node] for node in system.nodes])
+        _places(system) if positions is None else np.array([positions[n] for n in system.nodes])
     )
     ends = np.transpose(sparse.triu(system.adjacency + system.adjacency.T).nonzero())
-    lines = places[ends[:: len(ends) // _MOST_EDGES + 1]]
-    ax.add_collection(
-        LineCollection(
-            lines, colors="0.7", linewidths=0.3, alpha=min(1, 1000 / (len(lines) + 1)), zorder=0
-        )
-    )  # type: ignore[arg-type]
+    lines = list(places[ends[:: len(ends) // _MOST_EDGES + 1]])
+    alpha = min(1, 1000 / (len(lines) + 1))
+    ax.add_collection(LineCollection(lines, colors="0.7", linewidths=0.3, alpha=alpha, zorder=0))
     whole = result.sel(species=species)
     size = min(60, 4000 / len(places) + 2)
     dots = ax.scatter(*places.T, c=values, s=size, vmin=whole.min(), vmax=whole.max(), linewidths=0)

@@ -4,6 +4,7 @@ import html
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 from scipy import sparse
 
 from .algebra import combine
@@ -62,7 +63,7 @@ def lines(definition: Definition) -> Iterator[str]:
         yield f"{quote(definition.species[i])} = {write(float(definition.initial[i]))}"
 
 
-def some_of(items: Sequence[object], most: int = SHOWN) -> str:
+def some_of(items: Sequence[object] | np.ndarray, most: int = SHOWN) -> str:
     """The first few items, and how many more there are."""
     more = f", and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more

@@ -1,13 +1,13 @@
 """Reaction-diffusion by splitting: the chemistry of eight nodes at a time, then the matchings."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from . import flows
 from .elementary import growth
 from .graph import Nodes, enter_nodes, gather, scatter, visit
 from .jit import Real, Span, inline, kernel
 from .job import Job, row
-from .lanes import WIDTH, larger, load, prefetch, smaller, store
+from .lanes import WIDTH, floats, larger, load, prefetch, smaller, store
 from .problem import enter, fastest_loss, sweep
 from .team import Team, share, wait
 
@@ -25,6 +25,7 @@ class GraphFlows(NamedTuple):
     weights: Span  # two for each pair, or two for all
     limited: bool
     fastest: float  # the highest rate at which diffusion empties a node
+    strips: Span  # in lanes: eight species of every node, then the next eight
     block: Span  # this thread's own: the states of those blocks, in lanes
 
 
@@ -39,43 +40,68 @@ def _shares(graph: GraphFlows, pair: int, rate: Real) -> tuple[Real, Real]:
 
 
 @kernel
-def _exchange(graph: GraphFlows, first: int, stop: int, h: float, x: Span) -> None:
-    size, ends = graph.nodes.species, graph.ends
+def _exchange(graph: GraphFlows, first: int, stop: int, rate: Real, rows: Any) -> None:
+    """Exchange up to eight species. `rows` has their amounts, its stride, and how many they are."""
+    (x, stride, size), ends = rows, graph.ends
     uniform, far = len(graph.weights) == 2, len(x) > 100_000
-    for start in range(0, size, WIDTH):
-        left = size - start
-        rate = h * load(graph.nodes.diffusion, start, left)
-        there, back = _shares(graph, 0, rate)
-        for pair in range(first, stop):
-            if far and pair + _AHEAD < stop:
-                prefetch(x, ends[2 * (pair + _AHEAD)] * size + start)
-                prefetch(x, ends[2 * (pair + _AHEAD) + 1] * size + start)
-            if not uniform:
-                there, back = _shares(graph, pair, rate)
-            u, v = ends[2 * pair] * size + start, ends[2 * pair + 1] * size + start
-            a, b = load(x, u, left), load(x, v, left)
-            moved = there * a - back * b
-            if graph.limited:
-                moved = larger(smaller(moved, a), -b)
-            store(x, u, left, a - moved)
-            store(x, v, left, b + moved)
+    there, back = _shares(graph, 0, rate)
+    for pair in range(first, stop):
+        if far and pair + _AHEAD < stop:
+            prefetch(x, ends[2 * (pair + _AHEAD)] * stride)
+            prefetch(x, ends[2 * (pair + _AHEAD) + 1] * stride)
+        if not uniform:
+            there, back = _shares(graph, pair, rate)
+        u, v = ends[2 * pair] * stride, ends[2 * pair + 1] * stride
+        a, b = load(x, u, size), load(x, v, size)
+        moved = there * a - back * b
+        if graph.limited:
+            moved = larger(smaller(moved, a), -b)
+        store(x, u, size, a - moved)
+        store(x, v, size, b + moved)
 
 
 @kernel
-def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, backward: bool) -> None:
+def _matchings(graph: GraphFlows, team: Team, rate: Real, rows: Any, strang: bool) -> None:
     count, alone = len(graph.starts) - 1, False
-    for turn in range(count):
-        color = count - 1 - turn if backward else turn
+    for turn in range(2 * count if strang else count):
+        color = min(turn, 2 * count - 1 - turn)
         first, stop = graph.starts[color], graph.starts[color + 1]
         if stop - first >= _FEW:
             if alone:
                 wait(team)
             first, stop = share(team, first, stop)
-            _exchange(graph, first, stop, h, x)
+            _exchange(graph, first, stop, rate, rows)
             wait(team)
         elif team.rank == 0:
-            _exchange(graph, first, stop, h, x)
+            _exchange(graph, first, stop, rate, rows)
         alone = graph.starts[color + 1] - graph.starts[color] < _FEW
+    wait(team)
+
+
+@kernel
+def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, strang: bool) -> None:
+    """Threads that share a matching pass the nodes between their caches at every pair.
+
+    So if there are more than eight species, each thread takes eight for itself, through all pairs.
+    """
+    size, total, strips = graph.nodes.species, graph.nodes.total, graph.strips
+    if size <= WIDTH:
+        return _matchings(
+            graph, team, h * load(graph.nodes.diffusion, 0, size), (x, size, size), strang
+        )
+    count, (first, stop) = len(strips) // total, share(team, 0, total)
+    for node in range(first, stop):
+        for s in range(count):
+            strips[s * total + node] = load(x, node * size + s * WIDTH, size - s * WIDTH)
+    wait(team)
+    for s in range(team.rank, count, team.size):
+        rate = h * load(graph.nodes.diffusion, s * WIDTH, size - s * WIDTH)
+        rows = floats(strips[s * total : (s + 1) * total]), WIDTH, WIDTH
+        _matchings(graph, Team(0, 1, team.signals, team.partial), rate, rows, strang)
+    wait(team)
+    for node in range(first, stop):
+        for s in range(count):
+            store(x, node * size + s * WIDTH, size - s * WIDTH, strips[s * total + node])
     wait(team)
 
 
@@ -109,9 +135,8 @@ def _sweep(
 ) -> None:
     span = h / 2 if strang else h
     _react(graph, team, (t, span, last), x, flows.FORWARD)
-    _diffuse(graph, team, span, x, False)
+    _diffuse(graph, team, span, x, strang)
     if strang:
-        _diffuse(graph, team, span, x, True)
         _react(graph, team, (t + span, span, last), x, flows.BACKWARD)
 
 

@@ -179,9 +179,8 @@ def _graph_linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) 
             for node in range(nodes.total):
                 least = smaller(least, abs(load(y, node * nodes.species + start, left)))
             for i in range(start, min(start + WIDTH, nodes.species)):
-                graph.even[i] = graph.balanced and lane(least, i - start) > 1e-3 * abs(
-                    lane(block[i], 0)
-                )
+                everywhere = lane(least, i - start) > 1e-3 * abs(lane(block[i], 0))
+                graph.even[i] = graph.balanced and everywhere
         visit(nodes, graph.network.coefficients, 0)
         _factor_block(graph, t, gamma, spread(0.0), (nodes.total + WIDTH - 1) // WIDTH)
     wait(team)
@@ -219,12 +218,8 @@ def _graph_precondition(
         for start in range(0, size, WIDTH):
             here, left = node * size + start, size - start
             miss = graph.gain[node] * load(guess, start, left) - _arrivals(graph, z, node, start)
-            store(
-                product,
-                here,
-                left,
-                load(v, here, left) + gamma * load(nodes.diffusion, start, left) * miss,
-            )
+            miss *= gamma * load(nodes.diffusion, start, left)
+            store(product, here, left, load(v, here, left) + miss)
     wait(team)
 
 

@@ -143,14 +143,13 @@ def _adaptive(job: Job, system: Any, w: Stepping, team: Team, report: Span, cloc
         if team.rank == 0:
             status = control.count_step(report, t, wanted, error <= 1.0, start, end)
             if int(report[STEPS] + report[REJECTED]) % 500 == 0:
-                slow = t - start - report[DETAIL] < min(
-                    0.3 * (t - start), 500 * (end - t) / w.patience
-                )
-                status = (
-                    jobs.TOO_STIFF
-                    if slow and loss * (end - t) > 1e3 and loss * h > 1e-5
-                    else status
-                )
+                enough = min(0.3 * (t - start), 500 * (end - t) / w.patience)
+                if (
+                    t - start - report[DETAIL] < enough
+                    and loss * (end - t) > 1e3
+                    and loss * h > 1e-5
+                ):
+                    status = jobs.TOO_STIFF
                 report[DETAIL] = t - start
         status = int(highest(team, float(status)))
         if status or stopped(team):
@@ -179,11 +178,8 @@ def integrate(job: Job, system: Any, w: Stepping, team: Team) -> None:
                     h = _adaptive(job, system, w, team, report, (t, target, h))
                 elif target > t:
                     count = max(1, math.ceil((target - t) / w.dt * (1 - 1e-12) - 1e-9))
-                    h = (
-                        h
-                        if _fixed(job, system, w, team, report, (t, target, taken, count))
-                        else 0.0
-                    )
+                    if not _fixed(job, system, w, team, report, (t, target, taken, count)):
+                        h = 0.0
                     taken += count
                 t = target
             if h > 0.0:

@@ -41,9 +41,8 @@ class Channels:
                 f"{name!r} follows a differential equation (in SBML a rate rule, a conversion factor "
                 "or a changing stoichiometry), which has no events to sample"
             )
-        for j in columns_of(kinetics.change)[
-            (kinetics.change.data % 1 != 0) | (abs(kinetics.change.data) > 2**30)
-        ][:1]:
+        odd = (kinetics.change.data % 1 != 0) | (abs(kinetics.change.data) > 2**30)
+        for j in columns_of(kinetics.change)[odd][:1]:
             raise ModelError(
                 f"{setup.model.reactions[j]!r} does not change its species by whole numbers below 2^30"
             )
@@ -80,10 +79,10 @@ class Channels:
         # A law that does not vanish with a reactant must still wait for enough of it.
         order = self.orders[change.indices, columns_of(change)] if change.nnz else np.zeros(0)
         gated = -change.data > order
-        gates = np.c_[columns_of(change), change.indices, -change.data - 1, np.ones(change.nnz)][
-            gated
-        ]
-        extras = np.r_[np.c_[owner, species, taken, 0 * taken][position > 1], gates].astype(int)
+        gates = np.c_[columns_of(change), change.indices, -change.data - 1, np.ones(change.nnz)]
+        extras = np.r_[np.c_[owner, species, taken, 0 * taken][position > 1], gates[gated]].astype(
+            int
+        )
         extras = extras[np.argsort(extras[:, 0], kind="stable")]
         rows[:, events.EXTRAS] = 3 * np.searchsorted(extras[:, 0], np.arange(self.count + 1))
         rows[:, events.CHANGES] = 2 * change.indptr

@@ -38,6 +38,7 @@ class GasSetup(Setup):
         self.size, self.watch = self.count + 2, self.count + 1
         reactions = self.mechanism._reactions
         self.source = np.repeat(np.arange(len(reactions)), [1 + r.reversible for r in reactions])
+        self.backward = np.diff(self.source, prepend=-1) == 0
         self.dependent = [j for j, reaction in enumerate(reactions) if reaction.kind is not None]
         weights = [
             (row, *pair)
@@ -80,53 +81,50 @@ class GasSetup(Setup):
         )
 
     @functools.cached_property
-    def _constant_part(self) -> tuple[Any, ...]:
-        """The fields of a Mixture up to `equilibria`."""
+    def _constants(self) -> dict[str, Any]:
+        """The fields of a Mixture that every thread and every order of the reactions shares."""
         reactions, thermo = self.mechanism._reactions, self.mechanism._thermo
         terms, rows, pressures = [reaction.rate for reaction in reactions], [], []
         starts: list[int] = []
         for j in sorted(self.dependent, key=lambda j: reactions[j].kind == PLOG):
             reaction = reactions[j]
             levels, first = np.unique(reaction.pressures, return_index=True)
-            span = (
-                (len(starts), len(starts) + len(levels))
-                if reaction.kind == PLOG
-                else (len(terms), 0)
-            )
-            rows.append((reaction.kind, j, *span))
+            plog = len(starts), len(starts) + len(levels)
+            rows.append((reaction.kind, j, *(plog if reaction.kind == PLOG else (len(terms), 0))))
             starts += list(len(terms) + first)
             pressures += list(np.log(levels))
             terms += reaction.terms
-        backward = np.flatnonzero(np.diff(self.source, prepend=-1) == 0)
-        changes = sparse.vstack(
-            [sparse.csr_array((1, self.count)), -self.kinetics.change[:, backward].T]
-        )
-        return (
-            *(
-                self.count,
-                self.isobaric,
-                ints(np.cumsum([0, *map(len, thermo)])),
-                np.concatenate(thermo),
-            ),
-            *np.array(terms, float).reshape(-1, 4).T.copy(),
-            *(ints(sorted(rows, key=lambda row: row[1])), rows_of(self.bodies)),
-            *(ints([*starts, len(terms)]), np.array(pressures, float), rows_of(changes)),
-        )
+        changes = -self.kinetics.change[:, np.flatnonzero(self.backward)].T
+        return dict(zip("AbEc", np.array(terms, float).reshape(-1, 4).T.copy(), strict=True)) | {
+            "size": self.count,
+            "isobaric": self.isobaric,
+            "region_starts": ints(np.cumsum([0, *map(len, thermo)])),
+            "regions": np.concatenate(thermo),
+            "dependent": ints(sorted(rows, key=lambda row: row[1])),
+            "bodies": rows_of(self.bodies),
+            "level_starts": ints([*starts, len(terms)]),
+            "level_pressures": np.array(pressures, float),
+            "equilibria": rows_of(sparse.vstack([sparse.csr_array((1, self.count)), changes])),
+        }
 
     def _mixture(self, order: np.ndarray, wide: bool) -> Mixture:
         """With the one-way reactions in this order."""
-        backward = np.diff(self.source, prepend=-1) == 0
-        orders = self.kinetics.orders.sum(axis=0)
-        directions = (
-            ints(array[order]) for array in (self.source, backward.cumsum() * backward, orders)
+        orders = ints(self.kinetics.orders.sum(axis=0))
+        room = dict.fromkeys(("heat", "energy", "potential"), self.count) | {
+            "held": 2,
+            "terms": len(self._constants["A"]),
+            "M": len(self.dependent),
+            "slopes": len(self.mechanism._reactions),
+            "ratios": self.backward.sum() + 1,
+            "powers": orders.max(initial=0) + 1,
+        }
+        fields: Any = self._constants | {name: zeros(size, wide) for name, size in room.items()}
+        return Mixture(
+            source=ints(self.source[order]),
+            equilibrium=ints((self.backward.cumsum() * self.backward)[order]),
+            order=orders[order],
+            **fields,
         )
-        lengths = (2, *[self.count] * 3, len(self._constant_part[4]), len(self.dependent))
-        lengths += (
-            len(self.mechanism._reactions),
-            backward.sum() + 1,
-            int(orders.max(initial=0)) + 1,
-        )
-        return Mixture(*self._constant_part, *directions, *(zeros(n, wide) for n in lengths))
 
     @functools.cached_property
     def _whole(self) -> tuple[Any, ...]:
@@ -167,7 +165,8 @@ class GasSetup(Setup):
     @functools.cached_property
     def _merge(self) -> sparse.csr_array:
         """Declared duplicates are summed onto the first of them, since one may be negative."""
-        texts, first = list(self.mechanism.reactions), {}  # type: ignore[var-annotated]
+        texts = list(self.mechanism.reactions)
+        first: dict[str, int] = {}
         flags = [self.mechanism._reactions[source].duplicate for source in self.source]
         onto = [first.setdefault(texts[j], j) if flag else j for j, flag in enumerate(flags)]
         return sparse.csr_array(
@@ -187,7 +186,9 @@ class GasSetup(Setup):
             kernels.GasFlows(
                 self._mixture(np.arange(count), False),
                 blocks.flows(self._held(self.count, len(blocks.slots), False)),
-                *(merge, zeros(count), zeros(self.size)),
+                merge,
+                zeros(count),
+                zeros(self.size),
             )
             for _ in range(threads)
         ]

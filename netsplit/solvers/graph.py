@@ -124,11 +124,14 @@ class GraphSetup(Setup):
         if len(single.slots) and not len(single.implicit) and not len(nodes.constants):
             tiled, copies = single.repeated(min(-(-self.nodes // WIDTH), 300 // self.count + 1))
         limited, fastest = self.system._flux == "limited", self._fastest * bool(len(single.slots))
+        strips = zeros(self.nodes * -(-self.count // WIDTH) * (self.count > WIDTH), True)
         for _ in range(threads):
             groups, block = self.groups(partition, rtol), zeros(copies * self.count, True)
             flows = (b.flows(self.coefficients(b.slots, True), groups) for b in (single, tiled))
             systems.append(
-                exchange.GraphFlows._make([nodes, *flows, *matchings, limited, fastest, block])
+                exchange.GraphFlows._make(
+                    [nodes, *flows, *matchings, limited, fastest, strips, block]
+                )
             )
         return systems
 

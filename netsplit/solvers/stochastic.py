@@ -156,10 +156,9 @@ def sample(
 def _counts(setup: Setup, batch: Batch, initial: Any) -> np.ndarray:
     amounts = setup.states(batch)
     counts = np.round(amounts)
-    for entry in np.flatnonzero(
-        (abs(amounts - counts) > 1e-9 + 1e-14 * counts) | (counts >= 2.0**62)
-    )[:1]:
-        name, place = setup.name(entry % setup.size)
+    odd = (abs(amounts - counts) > 1e-9 + 1e-14 * counts) | (counts >= 2.0**62)
+    for entry in np.flatnonzero(odd):
+        name, place = setup.name(int(entry) % setup.size)
         if name not in setup.definition.formulas:
             raise ModelError(
                 f"{name!r}{place} starts at {amounts.flat[entry]}, but a count must be a whole number below 2**62"

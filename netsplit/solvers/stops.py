@@ -93,13 +93,11 @@ class Clockwork:
             return np.array([[end]])
         own = constants[..., self.constants]
         own = own[:1] if (own == own[:1]).all() else own
-        rows = [
-            np.unique(
-                np.concatenate(
-                    [self.stops(c, start, end) for c in {c.tobytes(): c for c in nodes}.values()]
-                )
+        rows = []
+        for nodes in own:
+            distinct = {row.tobytes(): row for row in nodes}.values()
+            rows.append(
+                np.unique(np.concatenate([self.stops(row, start, end) for row in distinct]))
             )
-            for nodes in own
-        ]
         longest = max(map(len, rows))
         return np.array([np.pad(row, (0, longest - len(row)), "edge") for row in rows])

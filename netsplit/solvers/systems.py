@@ -25,9 +25,7 @@ def setup_of(system: Any, counting: bool = False) -> Setup:
             raise ModelError(
                 "a reactor holds moles of gas, and cannot be sampled molecule by molecule"
             )
-        setups = _gas_setups(
-            system.model
-        )  # kept with the mechanism, so a new reactor costs nothing
+        setups = _gas_setups(system.model)
         if system.hold not in setups:
             setups[system.hold] = GasSetup(system)
         return setups[system.hold]
@@ -36,6 +34,7 @@ def setup_of(system: Any, counting: bool = False) -> Setup:
 
 @kept
 def _gas_setups(mechanism: Mechanism) -> dict[str, Setup]:
+    """They are kept with the mechanism, so that a new reactor costs nothing."""
     return {}
 
 
