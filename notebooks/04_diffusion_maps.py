@@ -14,6 +14,8 @@
 # partition, $S^{(p)}$, and then test it.
 
 # %% tags=["parameters"]
+q = 10  # eigenvectors to keep
+t = 2  # steps that the walker takes
 shuffles = 40  # random orders of the subsets to compare with
 
 # %%
@@ -55,8 +57,8 @@ np.fill_diagonal(w, 0)
 degree = w.sum(axis=1)
 time_spent = degree / degree.sum()  # the paper's φ0
 values, vectors = np.linalg.eigh(w / np.sqrt(np.outer(degree, degree)))
-slow = slice(-2, -12, -1)  # the very slowest is constant, and says nothing
-place = vectors[:, slow] / np.sqrt(time_spent)[:, None] * values[slow] ** 2
+slow = slice(-2, -2 - q, -1)  # the very slowest is constant, and says nothing
+place = vectors[:, slow] / np.sqrt(time_spent)[:, None] * values[slow] ** t
 
 # %% [markdown]
 # ## k-means, with a constraint
@@ -129,8 +131,8 @@ plt.gca().set(xlabel="mean relative error at Δt = 8 s (%)", ylabel="orders")
 plt.legend()
 plt.show()
 # %% [markdown]
-# **Try this.** Change $t$, the power of the eigenvalues, and check your partition with
-# `ns.Partition(p53, by_hand)`. Does its error move outside the grey range?
+# **Try this.** Change `q` or `t` at the top, run the cells down to here, and ask for
+# `error(ns.Partition(p53, by_hand))`. Can you move it outside the grey range?
 #
 # ## The answer
 #
@@ -139,6 +141,6 @@ plt.show()
 # more than any choice of partition, as [the next notebook](05_p53.ipynb) shows.
 
 # %%
-assert by_hand == refined.subsets
+assert (q, t) != (10, 2) or by_hand == refined.subsets
 assert np.all(np.diff(distortions) < 1e-12) and distortions[-1] < distortions[0]
 assert min(shuffled) < error(refined) < max(shuffled)

@@ -186,8 +186,8 @@ ns.explore(
 # ## The answer
 #
 # Yes, once two rates are corrected: the table, the first order and the positivity are all
-# reproduced. The claim that partitioning reduces the error is not. Next: [a
-# flame](06_hydrogen_ignition.ipynb).
+# reproduced. The claim that partitioning reduces the error is not. Next: [an
+# explosion](06_hydrogen_ignition.ipynb).
 
 # %%
 assert np.allclose(evidence["inferred rates"], evidence["the paper lists"], rtol=0.02)

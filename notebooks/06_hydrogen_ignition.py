@@ -29,9 +29,8 @@ import netsplit as ns
 ns.plots.use_style()
 hydrogen, AIR = ns.examples.hydrogen(), {"H2": 2, "O2": 1, "N2": 3.76}
 box = ns.reactor(hydrogen, temperature=1200, pressure=101325, composition=AIR)
-gas = ct.Solution(
-    files("netsplit") / "models" / "hydrogen.yaml"
-)  # the same file, for a second opinion
+# Cantera reads the same file, to give a second opinion.
+gas = ct.Solution(files("netsplit") / "models" / "hydrogen.yaml")
 
 # %% [markdown]
 # ## Heat
@@ -63,12 +62,9 @@ for species in gas.species():
         abs(f(1000.000001) / f(999.999999) - 1)
         for f in (species.thermo.cp, species.thermo.h, species.thermo.s)
     ]
-misprinted = heat_capacity([above[0], 100 * above[1], *above[2:]], 1000) / heat_capacity(
-    below, 1000
-)
-print(
-    f"Largest jump in cp, h or s: {max(jumps):.0e}. With the misprint, cp of H jumps by {misprinted - 1:.1%}."
-)
+misprinted = [above[0], 100 * above[1], *above[2:]]
+jump = heat_capacity(misprinted, 1000) / heat_capacity(below, 1000) - 1
+print(f"Largest jump in cp, h or s: {max(jumps):.0e}. With the misprint, cp of H: {jump:.1%}.")
 
 # %% [markdown]
 # Integrating $c_p$ gives each species' energy and entropy. The entropies fix each reverse rate
@@ -102,17 +98,12 @@ print(doubts[0].message)
 
 _, axes = plt.subplots(1, 4, figsize=(11, 3))
 for ax, name in zip(axes, ["H2O", "OH", "HO2", "T"], strict=True):
-    for (dt, run), style in zip(
-        [(0, truth), *runs.items()], ["0.8", "C0-", "C1--", "C2:"], strict=False
-    ):
-        values = run.temperature if name == "T" else run.sel(species=name)
-        ax.plot(
-            1e6 * times,
-            values,
-            style,
-            lw=1.5 if dt else 4,
-            label=f"{1e6 * dt:g} µs" if dt else "true",
-        )
+    true, *found = (
+        run.temperature if name == "T" else run.sel(species=name) for run in (truth, *runs.values())
+    )
+    ax.plot(1e6 * times, true, "0.8", lw=4, label="true")
+    for dt, values, dashes in zip(runs, found, ["-", "--", ":"], strict=False):
+        ax.plot(1e6 * times, values, dashes, label=f"{1e6 * dt:g} µs")
     ax.set(xlabel="time (µs)", ylabel="temperature (K)" if name == "T" else f"{name} (mol/m³)")
 axes[3].legend()
 plt.show()
@@ -148,12 +139,8 @@ print(f"RK2 makes {gas.species_names[y.argmin()]} negative at {1e6 * t:.1f} µs 
 moments, short = [0, 44e-6, 200e-6], 1e-9 * 2.0 ** np.arange(4, -3, -1)
 exact = ns.simulate(box, moments, rtol=1e-11).temperature
 with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
-    errors = np.array(
-        [
-            abs(ns.simulate(box, moments, method="lie", dt=dt).temperature - exact)[1:]
-            for dt in short
-        ]
-    )
+    tried = [ns.simulate(box, moments, method="lie", dt=dt) for dt in short]
+errors = np.array([abs(run.temperature - exact)[1:] for run in tried])
 orders = np.polyfit(np.log(short), np.log(errors), 1)[0]
 plt.loglog(1e6 * short, errors, "o-", label=[f"at 44 µs: slope {orders[0]:.2f}", "at 200 µs"])
 plt.gca().set(xlabel="step Δt (µs)", ylabel="error of the temperature (K)")
@@ -190,29 +177,10 @@ def by_cantera(temperature):
     return 1e6 * t[np.gradient(T, t).argmax()]
 
 
-slack_T = np.array(
-    [1184, 1169, 1143, 1102, 1076, 1059, 1045, 1031, 1028, 1024, 1013, 1004, 993, 993, 992, 984]
-)
-slack = np.array(
-    [
-        22.3,
-        21.2,
-        27.3,
-        36.6,
-        48.5,
-        58.7,
-        81.4,
-        118.2,
-        146.3,
-        124,
-        281.3,
-        361.4,
-        308.4,
-        492,
-        421.9,
-        637.9,
-    ]
-)
+slack = [(1184, 22.3), (1169, 21.2), (1143, 27.3), (1102, 36.6), (1076, 48.5), (1059, 58.7)]
+slack += [(1045, 81.4), (1031, 118.2), (1028, 146.3), (1024, 124), (1013, 281.3), (1004, 361.4)]
+slack += [(993, 308.4), (993, 492), (992, 421.9), (984, 637.9)]
+slack_T, slack = np.transpose(slack)  # in K and µs
 T = np.linspace(950, 1200, 26)
 ours, theirs = delays(hydrogen, T, 1), np.array([by_cantera(start) for start in T[::5]])
 

@@ -28,7 +28,7 @@ import pandas as pd
 import netsplit as ns
 
 ns.plots.use_style()
-runs, TAU = 10_000 if paper else 150, 0.00625
+runs, TAU = 10_000 if paper else 200, 0.00625
 
 # %% [markdown]
 # ## One cell
@@ -88,7 +88,7 @@ plt.show()
 
 
 # %%
-def ensemble(**options):
+def ensemble(runs=runs, **options):
     began = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
         result = ns.sample(
@@ -167,9 +167,10 @@ def error(result):
     return gaps.where(np.isfinite(gaps)).max().item()
 
 
-noise, taus = 3.5 * (2 / runs) ** 0.5, TAU * 2.0 ** np.arange(1, -5, -1)
+some = min(runs, 1000)
+noise, taus = 3.5 * (1 / runs + 1 / some) ** 0.5, TAU * 2.0 ** np.arange(1, -5, -1)
 for method in "poisson", "leap":
-    tried = [ensemble(method=method, tau=tau) for tau in taus]
+    tried = [ensemble(some, method=method, tau=tau) for tau in taus]
     plt.loglog(
         [r.cost for r in tried],
         [error(r) for r in tried],

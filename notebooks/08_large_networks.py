@@ -51,12 +51,8 @@ for ax, n in zip(axes, [100, 400], strict=True):
 # %%
 model = ns.examples.random_network(10_000)
 truth = ns.simulate(model, [0, 10, 100], rtol=1e-9, progress=False)
-print(
-    "largest amount at t = 10: {:.1e}, and at t = 100: {:.1e}".format(
-        *truth.max("species")[1:].values
-    )
-)
-
+largest = truth.max("species").values
+print(f"largest amount at t = 10: {largest[1]:.1e}, and at t = 100: {largest[2]:.1e}")
 steps, orders = 2.0 ** -np.arange(5, 11), {}
 for method in "lie", "strang":
     ends = [ns.simulate(model, [0, 10], method=method, dt=dt)[-1] for dt in steps]
@@ -69,10 +65,9 @@ plt.show()
 # %% [markdown]
 # ## Cost
 #
-# Inside a subset, the package sorts reactions by type. It then takes them in blocks: gather the
-# amounts, compute eight flows at a time, and scatter the changes. Threads share out the blocks,
-# and wait for each other after every subset. The result is the same, to the last bit, on any
-# number of threads.
+# Inside a subset, the package sorts reactions by type, so that it can compute eight flows at a
+# time. Threads share out the reactions, and wait for each other after every subset. The result is
+# the same, to the last bit, on any number of threads.
 
 # %%
 cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -80,10 +75,8 @@ cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 
 def lie_steps(model, count, threads):
     began = time.perf_counter()
-    end = ns.simulate(model, [0, 1], method="lie", dt=1 / count, threads=threads, progress=False)[
-        -1
-    ]
-    return time.perf_counter() - began, end.values
+    run = ns.simulate(model, [0, 1], method="lie", dt=1 / count, threads=threads, progress=False)
+    return time.perf_counter() - began, run.values[-1]
 
 
 def measure(n):

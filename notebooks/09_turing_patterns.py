@@ -56,13 +56,10 @@ def lie_step(x, dt):
     return x
 
 
-gap = abs(
-    ns.simulate(system, [0, 1], initial={"X": start}, method="lie", dt=1)[-1, 0]
-    - lie_step(start, 1)
-).max()
-print(
-    f"{len(system.matchings)} matchings, for a largest degree of {laplacian.max()}. The package agrees to {gap:.0e}."
-)
+found = ns.simulate(system, [0, 1], initial={"X": start}, method="lie", dt=1)[-1, 0]
+gap = abs(found - lie_step(start, 1)).max()
+print(f"{len(system.matchings)} matchings, for a largest degree of {laplacian.max()}.")
+print(f"The package agrees with these few lines to {gap:.0e}.")
 
 # %% [markdown]
 # Pure diffusion has an exact solution, the matrix exponential of the graph's Laplacian $L$. We
@@ -89,8 +86,8 @@ plt.gca().set(xlabel="step Δt", ylabel="mean error at t = 0.1")
 plt.legend()
 plt.show()
 # %% [markdown]
-# With exact flows the matchings do beat plain Lie, by a little. And unlike an explicit method, it is
-# stable at any $D$. RK2 blows up once $D \Delta t$ times the largest eigenvalue of $L$ passes 2.
+# With exact flows the matchings do beat plain Lie, by a little. And unlike an explicit method,
+# they are stable at any $D$. RK2 blows up once $D \Delta t$ times the largest eigenvalue of $L$ passes 2.
 
 # %%
 spectrum, rates, dt = np.linalg.eigvalsh(laplacian), np.geomspace(0.5, 8, 25), 0.01
@@ -99,11 +96,8 @@ for rate in rates:
     A = -rate * dt * laplacian
     rk2.append(np.ptp(np.linalg.matrix_power(np.eye(nodes) + A + A @ A / 2, 10) @ start))
     faster = ns.on_graph(inert, graph, diffusion={"X": rate})
-    split.append(
-        np.ptp(
-            ns.simulate(faster, [0, 10 * dt], initial={"X": start}, method="lie", dt=dt)[-1].values
-        )
-    )
+    run = ns.simulate(faster, [0, 10 * dt], initial={"X": start}, method="lie", dt=dt)
+    split.append(np.ptp(run.values[-1]))
 plt.semilogy(rates, rk2, label="RK2")
 plt.semilogy(rates, split, "--", label="matchings")
 plt.axvline(2 / (dt * spectrum[-1]), color="0.7")
@@ -130,9 +124,8 @@ J = np.array([[0.9, 1, 1], [-2.9, -1, 0], [1, 0, -1]])
 
 
 def growth(eigenvalues, D3):
-    return np.linalg.eigvals(
-        J - np.multiply.outer(eigenvalues, np.diag([0.007, 0.007, D3]))
-    ).real.max(axis=-1)
+    matrices = J - np.multiply.outer(eigenvalues, np.diag([0.007, 0.007, D3]))
+    return np.linalg.eigvals(matrices).real.max(axis=-1)
 
 
 axis = np.linspace(0, 12, 600)
@@ -141,9 +134,8 @@ for D3 in 0.1, 0.161, 0.3:
 plt.plot(spectrum, 0 * spectrum, "k|", ms=8, label="eigenvalues of L")
 plt.gca().set(xlabel="Λ", ylabel="growth rate", xlim=(0, 12))
 plt.legend(loc="upper left", bbox_to_anchor=(1, 1))
-print(
-    f"Largest growth rate at D3 = 0.161: {growth(axis, 0.161).max():.1e}, and at 0.162: {growth(axis, 0.162).max():.1e}"
-)
+for D3 in 0.161, 0.162:
+    print(f"Largest growth rate at D3 = {D3}: {growth(axis, D3).max():.1e}")
 
 # %% [markdown]
 # The paper's $D_3 = 0.161$ lies just *below* the threshold, so its disturbance fades, though very

@@ -149,9 +149,7 @@ def compare(ax, title, model, end, peer, steps):
         ax.loglog(*points, marker + "-", label=label)
     ax.set(title=title, xlabel="RMS relative error, all species")
     ax.legend()
-    return {label: points[0].min() for label, points in curves.items()} | {
-        "default": curves["default"][0][3]
-    }
+    return {"default": curves["default"][0][3], "Strang": curves["Strang"][0].min()}  # rtol = 1e-6
 
 
 robertson = ns.parse("A -> B @ 0.04 \n 2 B -> B + C @ 3e7 \n B + C -> A + C @ 1e4 \n A = 1")

@@ -18,10 +18,11 @@ def _remainder(x: Real, change: Real, scaled: Real) -> Real:
 
 
 @inline
-def first_order(kg: Real, e: Real, a: Real, nu: float) -> tuple[Real, Real]:
-    """The extent, and a, for a rate k a. The caller finds e, g = growth(nu k), which need no a."""
-    extent = where(a == 0.0, a, kg * a)
-    return extent, where(e < 0.5, a * e, a + nu * extent)  # as in `_remainder`
+def first_order(k: Real, a: Real, nu: float) -> tuple[Real, Real]:
+    """The extent, and a, for a rate k a."""
+    e, g = growth(nu * k)
+    extent = where(a == 0.0, a, k * g * a)
+    return extent, _remainder(a, nu * extent, where(a == 0.0, a, a * e))
 
 
 @inline

@@ -1,7 +1,8 @@
 """One sweep through the subsets of a partition.
 
-The nodes of a subset are sorted into blocks of one shape. A block computes its flows eight at a
-time, and then changes the amounts node by node. Nodes with no exact flow go to the implicit solver.
+The nodes of a subset are sorted into blocks of one shape. A block gathers its amounts, computes
+its flows eight at a time, and scatters the changes. Nodes with no exact flow go to the implicit
+solver.
 """
 
 import math
@@ -9,18 +10,18 @@ from typing import Any, NamedTuple
 
 from . import exact, rosenbrock
 from . import job as jobs
-from .elementary import growth
 from .jit import Real, Span, generic, inline, kernel
 from .job import RACE_FIRST, RACE_RATE, RACE_SECOND, RACE_SPECIES, Job
-from .lanes import WIDTH, copy, floats, lane, like, load, prefetch, spread, vectors, where, width
+from .lanes import WIDTH, copy, floats, lane, like, prefetch, spread, vectors, where, width
 from .network import Coefficients, Monomials, Network, charge, enter_constants, evaluate, set_state
 from .problem import enter, fastest_loss, sweep
 from .team import Team, share, wait
 
 BLOCK = 128
 STRIDE = BLOCK + WIDTH
-AHEAD = 192
-"""An amount is sent for this many entries of `species` before its turn, so those end in padding."""
+_CACHED, AHEAD = 500_000, 384
+"""Among more amounts than the cache holds, each is sent for this many entries of `species` before
+its turn. So those end in as much padding."""
 SOURCE, FIRST, SECOND, HIGHER, PAIR = range(5)
 FORWARD, BACKWARD, BOTH = range(3)
 
@@ -61,41 +62,26 @@ class Flows(NamedTuple):
 
 
 @inline
-def _gain(x: Span, row: Span, column: int, amount: Real) -> None:
-    _send_for(x, row, column)
-    x[row[column]] += amount
-
-
-@inline
-def _send_for(x: Span, row: Span, column: int) -> None:
-    if width(x) == 1:
-        prefetch(x, row[column + AHEAD])
-
-
-@inline
-def _gains(x: Span, row: Span, nu: Span, first: int, extent: Real) -> None:
-    """Most nodes change one or two species beyond their reactants, and those need no loop."""
-    if first < len(nu):
-        _gain(x, row, first, nu[first] * extent)
-        if first + 1 < len(nu):
-            _gain(x, row, first + 1, nu[first + 1] * extent)
-            c = first + 2
-            while c < len(nu):
-                _gain(x, row, c, nu[c] * extent)
-                c += 1
+def _send_for(x: Span, species: Span, entry: int) -> None:
+    if len(x) > _CACHED:
+        prefetch(x, species[entry + AHEAD])
 
 
 @kernel
 def _advance_block(flows: Flows, number: int, h: float, x: Span) -> None:
     block = flows.blocks[8 * number :]
     kind, size, changing, factors, columns = block[0], block[1], block[5], block[6], block[7]
-    k, species = flows.coefficients.k[block[2] :], flows.species[block[3] :]
-    nu = flows.nu[block[4] : block[4] + columns]
+    k, species, nu = (
+        flows.coefficients.k[block[2] :],
+        flows.species[block[3] :],
+        flows.nu[block[4] :],
+    )
     room, stride = flows.room, STRIDE * width(x) // WIDTH
     wide, count = vectors(room), (size * width(x) + WIDTH - 1) // WIDTH
-    for i in range(count):
-        wide[i] = h * load(floats(k), i * WIDTH, size * width(x) - i * WIDTH)
-    for c in range(1 if kind == FIRST else 0, factors):  # a first-order flow needs no amount yet
+    wide[count - 1] = spread(0.0)
+    for i in range(size):
+        room[i] = h * k[i]
+    for c in range(factors):
         if c < changing or kind == PAIR:
             for i in range(size):
                 room[(c + 1) * STRIDE + i] = x[species[i * columns + c]]
@@ -105,39 +91,35 @@ def _advance_block(flows: Flows, number: int, h: float, x: Span) -> None:
 
     a, b = wide[stride:], wide[2 * stride :]
     if kind == FIRST:
-        own = nu[0]
         for i in range(count):
             prefetch(floats(k), BLOCK + i * WIDTH)
-            a[i], g = growth(own * wide[i])
-            wide[i] *= g
-        for i in range(size):
-            row = species[i * columns :]
-            _send_for(x, row, 0)
-            extent, x[row[0]] = exact.first_order(room[i], room[STRIDE + i], x[row[0]], own)
-            _gains(x, row, nu, factors, extent)
-        return
-    if kind == SECOND:
+            wide[i], a[i] = exact.first_order(wide[i], a[i], nu[0])
+    elif kind == SECOND:
         for i in range(count):
             wide[i], a[i], b[i] = exact.second_order(wide[i], a[i], b[i], nu[0], nu[1])
-        for i in range(size):
-            row = species[i * columns :]
-            _send_for(x, row, 0)
-            _send_for(x, row, 1)
-            x[row[0]], x[row[1]] = room[STRIDE + i], room[2 * STRIDE + i]
-            _gains(x, row, nu, factors, room[i])
-        return
-    if kind == HIGHER:
+    elif kind == HIGHER:
         for i in range(count):
             wide[i] = exact.higher_order(wide[i], a[i:], stride, nu[:changing])
     elif kind == PAIR:
         for i in range(size):
             room[5 * STRIDE + i] = h * k[flows.exact + i]
         _pairs(wide, stride, count, nu, changing, factors)
-    for c in range(factors, columns):  # these flows can use up a reactant with a rounding error
+
+    for c in range(changing if kind <= SECOND else 0):
         for i in range(size):
-            old = x[species[i * columns + c]]
-            new = old + nu[c] * room[i]
-            x[species[i * columns + c]] = where((new < 0.0) & (old >= 0.0), 0.0, new)
+            _send_for(x, species, i * columns + c)
+            x[species[i * columns + c]] = room[(c + 1) * STRIDE + i]
+    for c in range(factors, columns):
+        change = nu[c]
+        if kind <= SECOND:
+            for i in range(size):
+                _send_for(x, species, i * columns + c)
+                x[species[i * columns + c]] += change * room[i]
+        else:  # these flows can use up a reactant with a rounding error
+            for i in range(size):
+                old = x[species[i * columns + c]]
+                new = old + change * room[i]
+                x[species[i * columns + c]] = where((new < 0.0) & (old >= 0.0), 0.0, new)
 
 
 @inline
