@@ -46,8 +46,8 @@ def race(name: str, cells: int, target: str) -> None:
 
     def ours(rtol: float, share: float) -> np.ndarray:
         atol = rtol * share * pressure / (8.314 * coldest)
-        result = ns.simulate(batch, times, rtol=rtol, atol=atol, threads=1, progress=False)[1:]
-        return (result / result.sum("species")).values
+        result = ns.simulate(batch, times, rtol=rtol, atol=atol, threads=1, progress=False)
+        return result.values[1:] / result.values[1:].sum(axis=1, keepdims=True)
 
     def theirs(preconditioned: bool, rtol: float, share: float) -> np.ndarray:
         reactor = (ct.IdealGasMoleReactor if preconditioned else ct.IdealGasReactor)(

@@ -32,5 +32,7 @@ for ax, path in zip(axes.flat, paths, strict=False):
         shown = [point for point in points if 1e-9 < point[0] < 1]
         ax.loglog(*np.reshape(shown, (-1, 2)).T, marker + "-", label=solver)
     ax.set(title=path.stem, xlabel="error", ylabel="time (s)")
-    ax.legend()
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high * (high / low) ** 0.4)  # room for the legend
+    ax.legend(loc="upper right")
 figure.savefig(OUT / "work-precision.png")

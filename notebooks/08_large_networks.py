@@ -73,25 +73,22 @@ plt.show()
 cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 
 
-def lie_steps(model, count, threads):
+def lie(model, count, **options):
+    return ns.simulate(model, [0, 1], method="lie", dt=1 / count, progress=False, **options)
+
+
+def seconds(model, count, threads):
     began = time.perf_counter()
-    run = ns.simulate(model, [0, 1], method="lie", dt=1 / count, threads=threads, progress=False)
-    return time.perf_counter() - began, run.values[-1]
+    lie(model, count, threads=threads, observe=["X0"])  # a million labels would take time too
+    return time.perf_counter() - began
 
 
 def measure(n):
-    model, count = ns.examples.random_network(n), max(100, 20_000_000 // n)
-    lie_steps(model, 10, 1)  # sorts the blocks, which are then kept
-    (one, first), (every, second) = (
-        min((lie_steps(model, count, t) for _ in range(2)), key=lambda run: run[0])
-        for t in (1, cores)
-    )
-    assert np.array_equal(first, second)
-    return {
-        "K": len(ns.partition(model)),
-        "ns a reaction": 1e9 * one / (count * n),
-        "speed-up": one / every,
-    }
+    model, count = ns.examples.random_network(n), max(200, 10_000_000 // n)
+    assert lie(model, 10, threads=1).equals(lie(model, 10, threads=cores))
+    one, every = np.min([[seconds(model, count, t) for t in (1, cores)] for _ in range(4)], axis=0)
+    K = len(ns.partition(model))
+    return {"K": K, "ns a reaction": 1e9 * one / (count * n), "speed-up": one / every}
 
 
 table = pd.DataFrame([measure(n) for n in sizes], pd.Index(sizes, name="N"))
@@ -110,7 +107,8 @@ plt.show()
 # %% [markdown]
 # The timings are those of whichever machine last ran this notebook. Small networks lose from
 # threads, which spend their time waiting and passing amounts between their caches. So by default
-# the package uses threads only on large ones. The paper saw the same shape on 12 cores.
+# the package uses threads only on large ones. The paper saw the same shape on 12 cores. On a
+# shared or busy machine even the largest may gain nothing, since each thread waits for the slowest.
 #
 # **Try this.** These networks have no hubs. From [notebook 2](02_coloring.ipynb), what would one
 # species in 1 % of a million reactions do to $K$, and to the work between two waits?

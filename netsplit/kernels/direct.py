@@ -100,7 +100,7 @@ def run(job: jobs.Job, e: Events, w: Direct, member: int, candidates: int) -> No
         j, needed = place, random.uniform(e.stream) if len(e.timed) > 0 else 0.0
         if not needed < w.sure[j]:
             k = events.coefficient(e, 0, j, t)
-            if not 0.0 <= k <= w.k[j]:
+            if not 0.0 <= k <= 1.000001 * w.k[j]:  # a bound is itself rounded
                 events.refuse(e, report, 0, j, t, k * w.first[j] * w.second[j])
                 break
             j, doubts = j if needed * w.k[j] < k else none, doubts + 1

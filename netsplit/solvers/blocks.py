@@ -114,7 +114,7 @@ class Blocks:
         items = ranges(np.repeat(table[:, 2], copies), np.repeat(table[:, 1], copies))
         slots = self.slots.reshape(-1, max(exact, 1))[:, items].ravel()
         table = table * [1, copies, copies, copies, 1, 1, 1, 1]
-        species = ints(np.concatenate([[], *map(np.ravel, tiled)]))
+        species = ints(np.concatenate([*map(np.ravel, tiled), np.zeros(flows.AHEAD)]))
         arrays = exact * copies, subsets, ints(table), species, nu
         return dataclasses.replace(self, slots=slots, arrays=arrays), int(copies)
 

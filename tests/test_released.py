@@ -1,0 +1,78 @@
+"""What users rely on from earlier releases. Add to these tables, and never change an entry."""
+
+import inspect
+from operator import attrgetter
+
+import numpy as np
+import pytest
+
+import netsplit as ns
+
+RUNNING = "initial parameters observe method partition threads progress executor"
+CALLS = {
+    "parse": "text",
+    "load": "path * thermo",
+    "load_graph": "path * directed header",
+    "Model.from_arrays": "reactants products rates initial * species",
+    "Model.to_text": "self",
+    "partition": "model * strategy mapping groups",
+    "Partition": "model subsets * mapping groups",
+    "reaction_graph": "model * mapping",
+    "reactor": "mechanism * temperature pressure composition hold",
+    "ignition_delay": "result",
+    "on_graph": "model graph * diffusion weight flux strategy",
+    "simulate": f"system times * dt rtol atol refine {RUNNING}",
+    "sample": f"system times * runs tau seed summary {RUNNING}",
+    "explore": "system times * plot",
+    "SolverError": "message time species result",
+    "examples.p53": "* printed",
+    "examples.hydrogen": "* printed",
+    "examples.lac": "* start",
+    "examples.brusselator": "",
+    "examples.random_network": "n * seed",
+    "plots.history": "result * ax log",
+    "plots.subsets": "partition * ax seed",
+    "plots.graph": "system result species * time ax positions",
+    "plots.by_degree": "system result species * time ax",
+    "plots.use_style": "",
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_calls(name):
+    positional, _, keywords = (part.split() for part in CALLS[name].partition("*"))
+    signature = inspect.signature(attrgetter(name)(ns))
+    bound = signature.bind(*positional, **{keyword: keyword for keyword in keywords})
+    assert list(bound.arguments) == list(bound.arguments.values())
+
+
+# Every kind of statement, in the form that `to_text` of release 0.1 writes.
+STORED = """species: A in cell, B, C, $F, "D(x!1)", V
+species: R
+
+A -> B @ k
+C <-> "D(x!1)" @ 1, 3
+$F -> $F ; piecewise(1, time < 1, 0)
+
+V' = -V * half
+R ~ normal(35, 3.5) every 0.1
+total := C + "D(x!1)"
+cell = 2
+k = 4 * half
+half = 0.5
+A = 5
+C = 4
+F = 7
+V = 1
+"""
+
+
+def test_stored_model_text():
+    model = ns.parse(STORED)
+    found = ns.simulate(model, 2, observe=[*model.species, "total"])
+    t = found.time.values
+    expected = {"A": 5 * np.exp(-t), "B": -10 * np.expm1(-t), "C": 3 + np.exp(-4 * t), "F": 7}
+    expected |= {"D(x!1)": -np.expm1(-4 * t), "V": np.exp(-t / 2), "R": 35, "total": 4}
+    assert list(found.species) == list(expected)
+    for name, values in expected.items():
+        np.testing.assert_allclose(found.sel(species=name), values, rtol=1e-5)
