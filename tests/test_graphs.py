@@ -328,9 +328,15 @@ def test_diffusion_on_the_connectome(corpus):
 
 
 @pytest.mark.parametrize(
-    ("name", "code"), [("Москва", "cp1251"), ("Αθήνα", "cp1253"), ("北京", "gbk")]
+    "name",
+    [
+        "Москва".encode("cp1251"),
+        "Αθήνα".encode("cp1253"),
+        "北京".encode("gbk"),
+        "Bé".encode() + b"x\xe9",
+    ],
 )
-def test_another_code_page_is_not_misread_in_silence(tmp_path, name, code):
-    (tmp_path / "roads.csv").write_bytes(f"A,{name}\nA,B".encode(code))
+def test_another_code_page_is_not_misread_in_silence(tmp_path, name):
+    (tmp_path / "roads.csv").write_bytes(b"A," + name + b"\nA,B")
     with pytest.warns(UserWarning, match="save the file as UTF-8"):
         ns.load_graph(tmp_path / "roads.csv")

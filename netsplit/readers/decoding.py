@@ -52,8 +52,9 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def _check_western(text: str, name: str) -> None:
-    """In a Western language, hardly a word has three accented letters in a row."""
-    if odd := re.search(r"^[^#\n]*?([^\x00-\x7f\xa0]{3,20})", text, re.MULTILINE):
+    """Western words hardly have three accented letters in a row, or the pairs that UTF-8 gives."""
+    pattern = r"^[^#\n]*?([^\x00-\x7f\xa0]{3,20}|[Â-ÅÎ-Ñ][^\x00-\x7fÀ-ÿ])"
+    if odd := re.search(pattern, text, re.MULTILINE):
         warnings.warn(
             f"{name} is not UTF-8, and as Western Windows text it has {odd[1]!r}; "
             "if that is garbled, save the file as UTF-8",
