@@ -51,19 +51,36 @@ def combine(sign: str, operands: Iterable[Expr]) -> Expr:
     return (sign, *kept) if len(kept) > 1 else kept[0] if kept else neutral
 
 
-def factorize(tree: Expr, species: Collection[str]) -> tuple[Expr, Counter[str]]:
-    """A law as a coefficient times whole powers of species: V S / (K + S) is V / (K + S), {S: 1}."""
+def factorize(
+    tree: Expr, species: Collection[str], any_power: bool = False
+) -> tuple[Expr, Counter[str]]:
+    """A law as a coefficient times powers of species: V S / (K + S) is V / (K + S), {S: 1}.
+
+    The powers are whole and small, unless `any_power` allows every positive number.
+    """
     if isinstance(tree, str) and tree in species:
         return 1.0, Counter([tree])
     sign = tree[0] if isinstance(tree, tuple) else None
     if sign == "*":
-        parts = [factorize(operand, species) for operand in tree[1:]]
+        parts = [factorize(operand, species, any_power) for operand in tree[1:]]
         return combine("*", (part[0] for part in parts)), sum((p[1] for p in parts), Counter())
-    if sign in ("/", "neg") or (sign == "^" and tree[2] in (1.0, 2.0, 3.0, 4.0)):
-        coefficient, powers = factorize(tree[1], species)
-        times = int(tree[2]) if sign == "^" else 1
+    power = tree[2] if sign == "^" and isinstance(tree[2], float) else 0
+    if sign in ("/", "neg") or power in (1, 2, 3, 4) or (any_power and power > 0):
+        coefficient, powers = factorize(tree[1], species, any_power)
+        times = power if power % 1 else int(power or 1)
         return (sign, coefficient, *tree[2:]), Counter({s: n * times for s, n in powers.items()})
     return tree, Counter()
+
+
+def open_factors(tree: Expr, formulas: Mapping[str, Expr], depth: int = 3) -> Expr:
+    """A product, with the formulas among its factors written out so that their factors show."""
+    if isinstance(tree, str) and tree in formulas and depth:
+        return open_factors(formulas[tree], formulas, depth - 1)
+    if isinstance(tree, tuple) and tree[0] == "*" and len(tree) < 12:
+        return ("*", *(open_factors(operand, formulas, depth) for operand in tree[1:]))
+    if isinstance(tree, tuple) and tree[0] == "/":
+        return ("/", open_factors(tree[1], formulas, depth), tree[2])
+    return tree
 
 
 def difference(tree: Expr) -> tuple[Expr, Expr] | None:

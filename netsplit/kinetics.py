@@ -11,7 +11,7 @@ from collections import Counter
 import numpy as np
 from scipy import sparse
 
-from .algebra import combine, factorize
+from .algebra import combine, factorize, open_factors
 from .arrays import from_columns
 from .definition import Definition
 from .expressions import TIME, Expr
@@ -121,7 +121,9 @@ def _lower(
     coefficients, powers = [], []
     for tree, full, names in found:
         coefficient, power = (
-            factorize(_opened(definition, tree), states) if full else (tree, Counter())
+            factorize(open_factors(tree, definition.formulas), states)
+            if full
+            else (tree, Counter())
         )
         if counting:
             extra = [name for name, n in power.items() for _ in range(n - 1)]
@@ -133,14 +135,3 @@ def _lower(
         coefficients.append(coefficient if size == 1.0 else ("/", coefficient, size))
         powers.append(power)
     return law_of, coefficients, powers
-
-
-def _opened(definition: Definition, tree: Expr, depth: int = 3) -> Expr:
-    """A product, with the formulas among its factors written out so that their factors show."""
-    if isinstance(tree, str) and tree in definition.formulas and depth:
-        return _opened(definition, definition.formulas[tree], depth - 1)
-    if isinstance(tree, tuple) and tree[0] == "*" and len(tree) < 12:
-        return ("*", *(_opened(definition, operand, depth) for operand in tree[1:]))
-    if isinstance(tree, tuple) and tree[0] == "/":
-        return ("/", _opened(definition, tree[1], depth), tree[2])
-    return tree

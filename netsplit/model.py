@@ -11,6 +11,7 @@ from scipy import sparse
 from . import writing
 from .definition import MAX_ORDER, Definition, Law, Numbered
 from .errors import ModelError
+from .rates import Rates, State, rate_constants
 
 T = TypeVar("T")
 
@@ -102,6 +103,7 @@ class Model(Frozen):
     """
 
     _definition: Definition
+    _paired = True  # whether a partition joins the two directions of a reaction unless told
 
     def __init__(self, definition: Definition) -> None:
         vars(self).update(_definition=definition)
@@ -183,6 +185,54 @@ class Model(Frozen):
     def stoichiometry(self) -> sparse.csc_array:
         """Products minus reactants, species x reactions. A fixed species has an empty row."""
         return self._definition.change()
+
+    @property
+    def reactants(self) -> sparse.csc_array:
+        """How many of each species a reaction takes, species x reactions: the paper's μ."""
+        return self._definition.reactants.copy()
+
+    @property
+    def products(self) -> sparse.csc_array:
+        """How many of each species a reaction gives, species x reactions: the paper's ν."""
+        return self._definition.products.copy()
+
+    @property
+    def rate_constants(self) -> np.ndarray:
+        """For each reaction, the k that makes its rate k prod(x ** reactants); NaN if there is none.
+
+        Mass action counts however it is written. A k that follows the time is given at time 0.
+
+        >>> import netsplit as ns
+        >>> ns.parse("A -> B @ 2 \\n 2 B -> ; 3 * B^2 \\n B -> A ; B / (1 + B)").rate_constants
+        array([ 2.,  3., nan])
+        """
+        return rate_constants(self._definition)
+
+    def rates(self, x: State, time: float = 0) -> np.ndarray:
+        """The rate of each reaction in the state x, as an amount per time.
+
+        Parameters
+        ----------
+        x : array, mapping, Series, or one state of a result
+            The value of each species: in order, or by name. For a species in a compartment that
+            is its concentration, as in a result.
+        time : float
+            For the laws that read it.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> model = ns.parse("2 A -> B @ 0.5 \\n B -> ; B / (1 + time)")
+        >>> model.rates([4, 3], time=2)
+        array([8., 1.])
+        >>> model.stoichiometry @ model.rates({"A": 4, "B": 3})  # the rate equation's right side
+        array([-16.,   5.])
+        """
+        return self._rates()(x, time)
+
+    @kept
+    def _rates(self) -> Rates:
+        return Rates(self._definition)
 
     def to_text(self) -> str:
         """Text that `parse` turns back into this model."""
