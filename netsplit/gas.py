@@ -12,6 +12,7 @@ from .arguments import numbers
 from .definition import Definition
 from .errors import ModelError, one_of, unknown
 from .model import Frozen, Model, Reactions
+from .rates import State
 
 Term = tuple[float, float, float, float]
 """A, b, E and c of A T^b exp(-E / T - c T), in mol, m³, s and K."""
@@ -35,6 +36,7 @@ class Mechanism(Model):
     _thermo: tuple[np.ndarray, ...]  # for each species, the rows of Mixture.regions
     _limits: np.ndarray  # for each species, the temperatures between which its data hold
     _reactions: tuple[Reaction, ...]
+    _paired = False  # the paper's partition of a gas takes one direction at a time
 
     def __init__(self, definition: Definition, thermo: Any, limits: Any, reactions: Any) -> None:
         super().__init__(definition)
@@ -44,6 +46,14 @@ class Mechanism(Model):
     def reactions(self) -> Reactions:
         """Each one-way reaction, without its third body. A reverse follows its forward direction."""
         return Reactions(self._definition, with_rates=False)
+
+    @property
+    def rate_constants(self) -> np.ndarray:
+        """NaN throughout: the coefficients of a gas follow its temperature and its third bodies."""
+        return np.full(len(self.reactions), np.nan)
+
+    def rates(self, x: State, time: float = 0) -> np.ndarray:
+        raise ModelError("the rates of a gas mechanism need a temperature, so simulate a reactor")
 
     def to_text(self) -> str:
         raise ModelError("a gas mechanism has no model text; keep its YAML or CHEMKIN file")

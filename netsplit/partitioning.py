@@ -1,7 +1,7 @@
 """Reactions as the nodes of a graph, and subsets of them that can advance at once."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,9 @@ from .coloring import Conflicts
 from .errors import ModelError, one_of
 from .kinetics import kinetics_of
 from .model import Frozen, Model, kept
+
+if TYPE_CHECKING:
+    import networkx
 
 Groups = Iterable[Iterable[int]] | None
 MAX_EDGES = 20_000_000
@@ -45,10 +48,23 @@ def _labels(what: str, lists: Any, count: int) -> np.ndarray:
     return labels
 
 
-def _nodes(model: Model, groups: Groups, together: Any = True) -> np.ndarray:
-    """The node of each reaction. The pairs marked `together`, and the groups, are one node each."""
-    count, pairs = len(kinetics_of(model).factors), model._definition.pairs
-    pairs = pairs[np.broadcast_to(together, pairs.shape)]
+def _joined(model: Model, pairs: bool | None) -> np.ndarray:
+    """The reactions that are one node with their reverse, given the user's `pairs`."""
+    if pairs is not None and not isinstance(pairs, bool | np.bool_):
+        raise ModelError(f"pairs must be True or False, not {pairs!r}")
+    every = model._definition.pairs
+    return every if (model._paired if pairs is None else pairs) else every[:0]
+
+
+def _alike(model: Model, colors: np.ndarray) -> np.ndarray:
+    """The reactions that have the color of their reverse."""
+    every = model._definition.pairs
+    return every[colors[every] == colors[every + 1]]
+
+
+def _nodes(model: Model, groups: Groups, pairs: np.ndarray) -> np.ndarray:
+    """The node of each reaction. Each of `pairs` is one node with its reverse, as is each group."""
+    count = len(kinetics_of(model).factors)
     if groups is None and not len(pairs):
         return np.arange(count, dtype=np.int32)
     labels = _labels("groups", [] if groups is None else groups, count)
@@ -97,7 +113,7 @@ class Partition(Frozen):
     model : Model
     subsets : lists of int
         Every reaction once, counting from 0. They are advanced in this order. The two directions
-        of `<->` are one node if they are in the same subset.
+        of a reversible reaction are one node if they are in the same subset.
     mapping, groups
         As for `partition`.
 
@@ -123,8 +139,7 @@ class Partition(Frozen):
             raise ModelError(
                 f"subsets leaves out these reactions: {writing.some_of(missing.tolist())}"
             )
-        pairs = model._definition.pairs
-        nodes = _nodes(model, groups, colors[pairs] == colors[pairs + 1])
+        nodes = _nodes(model, groups, _alike(model, colors))
         first = np.unique(nodes, return_index=True)[1]
         for j in np.flatnonzero(colors != colors[first][nodes])[:1]:
             raise ModelError(
@@ -168,7 +183,12 @@ class Partition(Frozen):
 
 
 def partition(
-    model: Model, *, strategy: str = "first-fit", mapping: str = "shared", groups: Groups = None
+    model: Model,
+    *,
+    strategy: str = "first-fit",
+    mapping: str = "shared",
+    groups: Groups = None,
+    pairs: bool | None = None,
 ) -> Partition:
     """Color the reaction graph.
 
@@ -184,6 +204,10 @@ def partition(
         species that the other's rate reads (f*). Fixed species cause no conflict.
     groups : lists of int, optional
         Reactions to treat as one node, solved together by the implicit solver.
+    pairs : bool, optional
+        Whether the two directions of a reversible reaction are one node, whose flow leaves its
+        equilibrium where it is. By default they are for `<->`, and as in the paper they are not
+        for a gas mechanism. A reactor that is given no partition takes its reactions in pairs.
 
     Examples
     --------
@@ -194,7 +218,7 @@ def partition(
     """
     one_of("strategy", strategy, ("first-fit", "dsatur", "diffusion-map", "single"))
     model = _model_of(model)
-    nodes = _nodes(model, groups)
+    nodes = _nodes(model, groups, _joined(model, pairs))
     conflicts = _conflicts(model, nodes, mapping)
     if strategy == "single":
         colors = np.arange(conflicts.avoid.shape[1])
@@ -209,11 +233,13 @@ def partition(
     return found
 
 
-def reaction_graph(model: Model, *, mapping: str = "shared") -> Any:
+def reaction_graph(
+    model: Model, *, mapping: str = "shared", pairs: bool | None = None
+) -> "networkx.Graph":
     """The graph of conflicts, as a networkx graph to look at.
 
-    A node is a reaction's number, with its text as the attribute "reaction". A reversible pair is
-    one node, with the number of its forward direction.
+    A node is a reaction's number, with its text as the attribute "reaction". A reversible pair that
+    is one node has the number of its forward direction. The options are those of `partition`.
 
     Examples
     --------
@@ -221,10 +247,19 @@ def reaction_graph(model: Model, *, mapping: str = "shared") -> Any:
     >>> list(reaction_graph(ns.parse("A -> B @ 1 \\n B -> C @ 1 \\n C -> D @ 1")).edges)
     [(0, 1), (1, 2)]
     """
+    model = _model_of(model)
+    return _graph(model, mapping, _joined(model, pairs))
+
+
+def colored_graph(found: Partition) -> "networkx.Graph":
+    """The graph that a partition colors."""
+    return _graph(found.model, found.mapping, _alike(found.model, found._colors))
+
+
+def _graph(model: Model, mapping: str, pairs: np.ndarray) -> "networkx.Graph":
     import networkx
 
-    model = _model_of(model)
-    nodes = _nodes(model, None)
+    nodes = _nodes(model, None, pairs)
     rows, columns = _adjacency(_conflicts(model, nodes, mapping), "reaction_graph").nonzero()
     first = np.unique(nodes, return_index=True)[1]
     texts = [*model.reactions, *(f"{name}'" for name in model._definition.drifts)]

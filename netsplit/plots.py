@@ -9,7 +9,7 @@ from scipy import sparse
 from .errors import ModelError, unknown
 from .graph import OnGraph
 from .model import kept
-from .partitioning import Partition, reaction_graph
+from .partitioning import Partition, colored_graph
 
 __all__ = ["by_degree", "graph", "history", "subsets", "use_style"]
 
@@ -85,7 +85,7 @@ def subsets(partition: Partition, *, ax: Any = None, seed: int = 0) -> Any:
     """
     import networkx
 
-    ax, conflicts = _axes(ax), reaction_graph(partition.model, mapping=partition.mapping)
+    ax, conflicts = _axes(ax), colored_graph(partition)
     small = len(conflicts) <= 60
     if len(conflicts) > 2000:
         raise ModelError(f"{len(conflicts):,} reactions are too many to draw; the limit is 2,000")
@@ -119,13 +119,14 @@ def _ranks(system: OnGraph) -> np.ndarray:
 
 @kept
 def _places(system: OnGraph) -> np.ndarray:
-    """Springs for a small graph; for a large one, a sunflower's spiral with the hubs in the middle."""
+    """Springs for a small graph; for a large one, a disc with the hubs in the middle."""
     import networkx
 
     if len(system.nodes) < 500:
         places = networkx.spring_layout(networkx.Graph(system.adjacency), seed=0, weight=None)
         return np.array(list(places.values()))
-    angles = _ranks(system) * np.pi * (3 - np.sqrt(5))
+    # Any regular spacing would beat against the pixels, and show a pattern that is not in the data.
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, len(system.nodes))
     return np.sqrt(_ranks(system))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
 
 

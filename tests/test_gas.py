@@ -205,6 +205,70 @@ def test_splitting_converges(method, order, hold):
     )
 
 
+@pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
+@pytest.mark.parametrize("hold", ["volume", "pressure"])
+@pytest.mark.parametrize("method", ["lie", "strang"])
+@pytest.mark.parametrize("dt", [8e-8, 1.28e-6, 1e-5, 1e-4, 1e-2, 1])
+def test_pairs_end_at_equilibrium_at_any_step(dt, method, hold):
+    gas = ct.Solution(HYDROGEN)
+    gas.TPX = 1200, 101325, AIR
+    gas.equilibrate("UV" if hold == "volume" else "HP")
+    cell = ns.reactor(ns.examples.hydrogen(), temperature=1200, composition=AIR, hold=hold)
+    found = ns.simulate(cell, np.array([0, 29_999, 30_000]) * dt, method=method, dt=dt)
+    np.testing.assert_allclose(found.temperature[1:], gas.T, atol=0.01, rtol=0)
+    np.testing.assert_allclose(found[-1], 1e3 * gas.concentrations, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
+@pytest.mark.parametrize(
+    "equation", ["H2O2 + O <=> H + O2 + OH", "2 H2 + O2 <=> 2 H2O", "2 H2O2 <=> 2 H + 2 OH + O2"]
+)
+def test_a_pair_of_high_order(tmp_path, equation):
+    text = f"{PHASE}- {{equation: {equation}, rate-constant: [1e13, 0, 0]}}"
+    (tmp_path / "one").write_text(text)
+    mixture = {"H2O2": 2, "O": 1, "H2": 1, "O2": 0.2, "AR": 300}
+    cell = ns.reactor(ns.load(tmp_path / "one"), temperature=2500, composition=mixture)
+    gas = ct.Solution(tmp_path / "one")
+    gas.TPX = 2500, 101325, mixture
+    held = gas.UV
+    found = ns.simulate(cell, [0, 1e4], method="lie", dt=100)
+    assert found.min() >= 0 and found.attrs["subsets"] == 1
+    gas.TPX = found.temperature[-1], found.pressure[-1], found.values[-1]
+    np.testing.assert_allclose(gas.UV, held, rtol=1e-8)
+    np.testing.assert_allclose(gas.forward_rates_of_progress, gas.reverse_rates_of_progress, 1e-6)
+
+    path = ns.simulate(cell, np.append(0, np.geomspace(1e-10, 1e4, 60)), rtol=1e-12)
+    moved = abs(path - path[0]).sum("species")
+    end = path.time[moved > 0.6 * moved[-1]][0].item()
+    steps = end / np.array([16, 32, 64])
+    errors = [
+        abs(ns.simulate(cell, [0, end], dt=dt)[-1] - path.sel(time=end)).max() for dt in steps
+    ]
+    assert fitted_order(steps, errors) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
+def test_methane_in_pairs():
+    temperature, pressure, composition, end = CASES["gri30.yaml"]
+    cell = ns.reactor(ns.load("gri30.yaml"), temperature=temperature, composition=composition)
+    final = by_cantera("gri30.yaml", "volume", temperature, pressure, composition, 2 * end)[1]
+    found = ns.simulate(cell, [0, 2 * end], method="lie", dt=1.28e-6)
+    assert found.temperature[-1] == pytest.approx(final, abs=0.05) and found.min() >= 0
+
+
+def test_partitions_of_a_gas_in_pairs_and_one_way():
+    hydrogen = ns.examples.hydrogen()
+    one_way, paired = ns.partition(hydrogen), ns.partition(hydrogen, pairs=True)
+    assert not any(j ^ 1 in subset for subset in one_way for j in subset)
+    assert all(j ^ 1 in subset for subset in paired for j in subset)
+    assert ns.partition(hydrogen, groups=np.arange(42).reshape(21, 2)).subsets == paired.subsets
+    for found in one_way, paired:
+        assert ns.Partition(hydrogen, found.subsets).subsets == found.subsets
+    assert [len(ns.reaction_graph(hydrogen, pairs=p)) for p in (None, True)] == [42, 21]
+    with pytest.raises(ns.ModelError, match="pairs must be True or False"):
+        ns.partition(hydrogen, pairs=[[0, 1]])
+
+
 def test_the_printed_mechanism():
     printed = ns.examples.hydrogen(printed=True)
     assert [len(ns.partition(printed, strategy=s)) for s in ("first-fit", "dsatur")] == [34, 32]

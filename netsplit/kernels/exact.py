@@ -100,3 +100,37 @@ def higher_order(k: Real, x: Span, stride: int, nu: Span) -> Real:
         extent = where(going & (rate == math.inf), math.inf, extent)
         remaining = where(going & (rate < math.inf), remaining - h, 0.0)
     return where(remaining > 0.0, math.inf, extent)
+
+
+@kernel
+def _net_rate(
+    k: tuple[Real, Real], x: Span, stride: int, nu: Span, left: int, extent: Real
+) -> Real:
+    forward = _rate_at(k[0], x, stride, nu[:left], extent)[0]
+    return forward - _rate_at(k[1], x[left * stride :], stride, nu[left:], extent)[0]
+
+
+@kernel
+def long_pair(k: tuple[Real, Real], x: Span, stride: int, nu: Span, left: int) -> Real:
+    """The extent of a reversible reaction of any order, whose first `left` factors are reactants.
+
+    Under mass action the net rate changes its sign once, at equilibrium, which bisection finds.
+    The distance from there decays at the rate q = net rate / distance, and an exponential midpoint
+    rule follows that. So the flow is of second order, and nears equilibrium without passing it.
+    """
+    rate = _net_rate(k, x, stride, nu, left, like(k[0], 0.0))
+    sign, high = where(rate < 0.0, -1.0, 1.0), like(rate, 1e150)
+    for c in range(len(nu)):
+        high = where(sign * nu[c] < 0.0, smaller(high, x[c * stride] / abs(nu[c])), high)
+    low = smaller(high, 1e-300)
+    for _ in range(56):  # in the logarithm, so that a trace keeps its digits
+        middle = sqrt(low) * sqrt(high)
+        short = sign * _net_rate(k, x, stride, nu, left, sign * middle) > 0.0
+        low, high = where(short, middle, low), where(short, high, middle)
+    q = abs(rate) / low
+    e, g = growth(-0.5 * q)
+    halfway = sign * _net_rate(k, x, stride, nu, left, 0.5 * rate * g) / (low * e)
+    q = where((e > 1e-6) & (halfway > 0.0), halfway, q)
+    return where(
+        (rate == 0.0) | (low == 0.0), 0.0, sign * low * where(q < 40.0, q * growth(-q)[1], 1.0)
+    )

@@ -56,7 +56,7 @@ class Flows(NamedTuple):
     blocks: Span  # kind, size, first k, first species, first nu, and three counts of columns
     species: Span  # a row for each node: reactants that change, other factors, other changes
     nu: Span  # a row for each block
-    room: Span  # this thread's own, in columns of STRIDE
+    room: Span  # this thread's own, in columns of STRIDE: k, the factors, and a reverse's k
     losses: Losses
     groups: Any
 
@@ -102,7 +102,7 @@ def _advance_block(flows: Flows, number: int, h: float, x: Span) -> None:
             wide[i] = exact.higher_order(wide[i], a[i:], stride, nu[:changing])
     elif kind == PAIR:
         for i in range(size):
-            room[5 * STRIDE + i] = h * k[flows.exact + i]
+            room[(factors + 1) * STRIDE + i] = h * k[flows.exact + i]
         _pairs(wide, stride, count, nu, changing, factors)
 
     for c in range(changing if kind <= SECOND else 0):
@@ -130,11 +130,15 @@ def _factor(room: Span, stride: int, nu: Span, column: int, stop: int) -> tuple[
 @kernel
 def _pairs(room: Span, stride: int, count: int, nu: Span, forward: int, factors: int) -> None:
     for i in range(count):
+        backward = room[(factors + 1) * stride + i]
+        if forward > 2 or factors - forward > 2:
+            x, k = room[stride + i :], (room[i], backward)
+            room[i] = exact.long_pair(k, x, stride, nu[:factors], forward)
+            continue
         a, nu_a = _factor(room[i:], stride, nu, 0, forward)
         b, nu_b = _factor(room[i:], stride, nu, 1, forward)
         c, nu_c = _factor(room[i:], stride, nu, forward, factors)
         d, nu_d = _factor(room[i:], stride, nu, forward + 1, factors)
-        backward = room[5 * stride + i]
         room[i] = exact.reversible(room[i], backward, (a, b, c, d), (nu_a, nu_b, nu_c, nu_d))
 
 

@@ -39,8 +39,10 @@ class GasFlows(NamedTuple):
     mixture: Mixture
     flows: flows.Flows
     merge: Matrix  # from k to the slots of the flows, with duplicates summed
+    paired: bool  # whether some reactions are one node with their reverse
     k: Span
-    ahead: Span  # a state
+    ahead: Span  # a state,
+    before: Span  # and another
 
 
 @inline
@@ -139,8 +141,7 @@ def _settle(
 
 
 @kernel
-def _freeze(gas: GasFlows, y: Span) -> None:
-    T = y[gas.mixture.size + 1]
+def _freeze(gas: GasFlows, y: Span, T: float) -> None:
     rate_coefficients(gas.mixture, y, T, T, gas.k)
     multiply(gas.merge, gas.k, gas.flows.coefficients.k)
 
@@ -152,21 +153,52 @@ def _enter_flows(gas: GasFlows, job: Job, member: int) -> None:
     _hold(gas.mixture, gas.ahead)
 
 
+@kernel
+def _advance(gas: GasFlows, team: Team, h: float, way: int, y: Span) -> float:
+    """Sweep from the state `before` into y, with k as it is. Returns the new temperature."""
+    copy(gas.before, y)
+    flows.advance(gas.flows, team, 0.0, h, h, y, way)
+    find_temperature(gas.mixture, y)
+    return y[gas.mixture.size + 1]
+
+
+@kernel
+def _hold_the_end(
+    gas: GasFlows, team: Team, h: float, way: int, near: float, far: float, x: Span
+) -> None:
+    """Sweep at the temperature that the sweep itself ends at, which lies between these two."""
+    for _ in range(12):
+        T = 0.5 * (near + far)
+        _freeze(gas, gas.before, T)
+        if (_advance(gas, team, h, way, x) - T) * (far - near) > 0.0:
+            near = T
+        else:
+            far = T
+
+
 @sweep.register(GasFlows)
 def _sweep(
     gas: GasFlows, team: Team, t: float, h: float, last: float, x: Span, strang: bool
 ) -> None:
-    _freeze(gas, x)
+    start, way = x[gas.mixture.size + 1], flows.BOTH if strang else flows.FORWARD
+    copy(x, gas.before)
+    _freeze(gas, x, start)
     if strang:  # second order needs the coefficients of the middle of the step
-        copy(x, gas.ahead)
-        flows.advance(gas.flows, team, t, h / 2, last, gas.ahead, flows.BOTH)
-        find_temperature(gas.mixture, gas.ahead)
-        _freeze(gas, gas.ahead)
-    flows.advance(gas.flows, team, t, h, last, x, flows.BOTH if strang else flows.FORWARD)
-    find_temperature(gas.mixture, x)
+        first = _advance(gas, team, h / 2, way, gas.ahead)
+        _freeze(gas, gas.ahead, first)
+        second = _advance(gas, team, h, way, x)
+    else:
+        first = second = _advance(gas, team, h, way, x)
+        if gas.paired and abs(first - start) > 1e-7 * start:
+            _freeze(gas, gas.before, first)
+            second = _advance(gas, team, h, way, gas.ahead)
+    # Over a long step, pairs settle at the temperature held, and their heat can throw the gas past
+    # its own equilibrium and back for ever. The sign is that a warmer sweep ends much cooler.
+    if gas.paired and (second - first) * (first - start) < -0.5 * (first - start) ** 2:
+        _hold_the_end(gas, team, h, way, start, first, x)
 
 
 @fastest_loss.register(GasFlows)
 def _fastest_loss(gas: GasFlows, team: Team, t: float, h: float, x: Span, report: Span) -> float:
-    _freeze(gas, x)
+    _freeze(gas, x, x[gas.mixture.size + 1])
     return flows.find_races(gas.flows, t, h, x, report)

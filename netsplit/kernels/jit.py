@@ -111,7 +111,12 @@ class _Announcer(event.Listener):
     def on_start(self, _: Any) -> None:
         if not _Announcer.said:
             _Announcer.said = True
-            print("netsplit is compiling its kernels; later runs reuse them.", file=sys.stderr)
+            # Jupyter shows stderr in a red box, as if something had gone wrong.
+            in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+            notice = (
+                "netsplit is compiling its kernels, which takes a moment. Later runs reuse them."
+            )
+            print(notice, file=sys.stdout if in_notebook else sys.stderr, flush=True)
 
     def on_end(self, _: Any) -> None:
         pass

@@ -95,9 +95,8 @@ def read_yaml(text: str, source: str, phase: str = "") -> Mechanism:
         for number, reaction in enumerate(gas.reactions(), 1):
             builder.place = f"{source}, reaction {number}\n{reaction.equation}"
             reactions.append(_reaction(reaction, gas))
-            builder.react(reaction.reactants, reaction.products, Law(1.0))
-            if reaction.reversible:
-                builder.react(reaction.products, reaction.reactants, Law(1.0))
+            backward = Law(1.0) if reaction.reversible else None
+            builder.react(reaction.reactants, reaction.products, Law(1.0), backward)
         limits = np.array([(one.thermo.min_temp, one.thermo.max_temp) for one in species])
         return Mechanism(builder.finish()._definition, thermo, limits, reactions)
 

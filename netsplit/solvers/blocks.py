@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import columns_of, ints, ranges
+from ..gas import Mechanism
 from ..kernels import flows
 from ..kernels.lanes import zeros
 from ..kernels.network import Coefficients
@@ -27,11 +28,18 @@ class _Entries(NamedTuple):
     nu: np.ndarray
 
 
-def _sort_nodes(kinetics: Kinetics, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first reaction of each node that has an exact flow, and its reverse or -1."""
+def _sort_nodes(
+    kinetics: Kinetics, nodes: np.ndarray, any_order: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first reaction of each node that has a flow of its own, and its reverse or -1.
+
+    A pair of order three or more is left to the implicit solver, unless `any_order` is set.
+    """
     sizes, elementary = np.bincount(nodes)[nodes], kinetics.elementary()
     reverse = np.full(len(nodes), -1, np.int32)
-    twos = np.flatnonzero((sizes == 2) & elementary & (kinetics.orders.sum(axis=0) <= 2))
+    twos = np.flatnonzero(
+        (sizes == 2) & elementary & ((kinetics.orders.sum(axis=0) <= 2) | any_order)
+    )
     twos = twos[np.argsort(nodes[twos], kind="stable")]
     found = np.flatnonzero(nodes[twos[:-1]] == nodes[twos[1:]])
     one, other = twos[found], twos[found + 1]
@@ -147,7 +155,8 @@ def _chunk(
 @kept
 def blocks_of(partition: Partition) -> Blocks:
     kinetics, colors = kinetics_of(partition.model), partition._colors
-    first, reverse = _sort_nodes(kinetics, partition._nodes)
+    # A gas has no implicit groups, and its orders are its coefficients, as `long_pair` needs.
+    first, reverse = _sort_nodes(kinetics, partition._nodes, isinstance(partition.model, Mechanism))
     leading = np.append(kinetics.orders.indices, np.int32(0))[kinetics.orders.indptr[first]]
     order = np.argsort(colors[first] * np.int64(kinetics.orders.shape[0]) + leading)
     parts = (order[start : start + CHUNK] for start in range(0, max(len(order), 1), CHUNK))
@@ -167,7 +176,7 @@ def blocks_of(partition: Partition) -> Blocks:
         slots=np.append(slots, ints(implicit)),
         implicit=implicit,
         arrays=(len(first), ints(subsets), ints(table), np.pad(species, (0, flows.AHEAD)), nu),
-        columns=max(6, table[:, 5].max(initial=0) + 1),
+        columns=table[:, 6].max(initial=0) + 2,
         losses=_losses(kinetics, partition._nodes, slot_of),
         linear=bool(np.all(table[:, 0] <= flows.FIRST)),
     )

@@ -51,7 +51,7 @@ def simulate(
     rtol, atol : float
         The tolerances on each step. `atol` defaults to the model's own scale.
     partition : Partition, optional
-        For Lie and Strang. The default is first-fit.
+        For Lie and Strang. The default is first-fit, with each reversible reaction as one node.
     refine : (n_s, levels, epsilon), optional
         The paper's refinement of `dt`: take it in n_s substeps, and double them until two of at
         most `levels` levels agree to epsilon * dt ** order.

@@ -179,7 +179,7 @@ class GasSetup(Setup):
         blocks, count = blocks_of(partition), len(self.source)
         if len(blocks.implicit):
             raise ModelError(
-                "the groups of a gas can only be a reaction and its reverse, of order 2 or less; use method='implicit'"
+                "the groups of a gas can only be a reaction and its reverse; use method='implicit'"
             )
         merge = rows_of(self._merge[blocks.slots])
         return [
@@ -187,7 +187,9 @@ class GasSetup(Setup):
                 self._mixture(np.arange(count), False),
                 blocks.flows(self._held(self.count, len(blocks.slots), False)),
                 merge,
+                len(blocks.slots) > blocks.arrays[0],
                 zeros(count),
+                zeros(self.size),
                 zeros(self.size),
             )
             for _ in range(threads)

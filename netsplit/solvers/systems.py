@@ -45,7 +45,7 @@ def _setup_of(system: Any, counting: bool) -> Setup:
 
 @kept
 def _first_fit(model: Model) -> Partition:
-    return partition(model)
+    return partition(model, pairs=True)
 
 
 def partition_for(setup: Setup, given: Any) -> Partition:
