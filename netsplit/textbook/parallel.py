@@ -1,0 +1,18 @@
+"""The flow of a subset on many threads. Chapter 8 builds this file.
+
+Give it to `lie` or `strang` as their `flow`. The subsets must come from `reaction_graph`, in which
+no two reactions of a color touch the same species. Those of `causal_graph` may share a product,
+and two threads would then write to it at once.
+"""
+
+from numba import njit, prange
+from numpy import ndarray as Array
+
+from .splitting import Network, react
+
+
+@njit(parallel=True)
+def advance_in_parallel(x: Array, dt: float, net: Network, subset: Array) -> None:
+    """The flow of a subset, with its reactions shared out among threads."""
+    for n in prange(len(subset)):
+        react(x, dt, net, subset[n])
