@@ -3,9 +3,10 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
+.PRECIOUS: .venv/with-%
 .PHONY: lab test test-newcomer lint notebooks paper bench
 
-lab: .venv/with-notebooks
+lab: .venv/warm
 	"$(BIN)/jupyter" lab notebooks/00_start_here.ipynb --ServerApp.root_dir=. --allow-root $(LAB_OPTIONS)
 
 test: .venv/with-test
@@ -31,6 +32,10 @@ bench: .venv/with-bench
 
 .venv/bin/python:
 	$(PYTHON) -m venv .venv
+
+.venv/warm: .venv/with-notebooks binder/warm.py $(wildcard netsplit/*/*.py)
+	"$(BIN)/python" binder/warm.py
+	touch $@
 
 .venv/with-%: pyproject.toml | .venv/bin/python
 	"$(BIN)/python" -m pip install --quiet --editable ".[notebooks,$*]"

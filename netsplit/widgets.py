@@ -4,8 +4,8 @@ import base64
 import io
 import math
 import numbers
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -14,6 +14,9 @@ from .errors import ModelError, SolverError, optional, unknown
 from .gas import PRESSURE, TEMPERATURE, Reactor, reactor
 from .solvers.deterministic import simulate
 from .solvers.stochastic import sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _OPTIONS = ("dt", "tau", "rtol", "atol", "seed", "runs")
 
@@ -78,7 +81,11 @@ def explore(
             }
         return solve(system, times, **given)
 
-    return _panel(ranges, known, run, plot or plots.history)
+    def draw(figure: "Figure", result: xr.DataArray, **moment: float) -> None:
+        chosen: Callable[..., object] = plot or plots.history
+        chosen(result, ax=figure.subplots(), **moment)
+
+    return slider_panel(ranges, known, run, draw)
 
 
 def _is_range(name: str, value: Any) -> bool:
@@ -104,19 +111,17 @@ def _settable(system: Any) -> dict[str, Any]:
     return {**model.initial, **model.parameters}
 
 
-def _slider(widgets: Any, name: str, limits: tuple[float, ...], current: Any) -> Any:
+def _slider(widgets: Any, name: str, limits: Sequence[float], current: Any) -> Any:
+    shared: dict[str, object] = {"description": name, "continuous_update": False}
+    shared["style"] = {"description_width": "7em"}
+    if isinstance(limits, range):
+        return widgets.IntSlider(limits[len(limits) // 2], limits[0], limits[-1], **shared)
     low, high = limits[:2]
     wide = 0 < 100 * low <= high
     middle = high if name == "time" else math.sqrt(low * high) if wide else (low + high) / 2
     inside = current is not None and not getattr(current, "ndim", 0) and low <= current <= high
     start = limits[2] if len(limits) > 2 else float(current) if inside else middle
-    shared = {
-        "value": start,
-        "description": name,
-        "continuous_update": False,
-        "readout_format": ".4g",
-    }
-    shared["style"] = {"description_width": "7em"}
+    shared |= {"value": start, "readout_format": ".4g"}
     if wide:
         return widgets.FloatLogSlider(
             min=math.log10(low), max=math.log10(high), step=0.02, **shared
@@ -124,9 +129,10 @@ def _slider(widgets: Any, name: str, limits: tuple[float, ...], current: Any) ->
     return widgets.FloatSlider(min=low, max=high, step=(high - low) / 100, **shared)
 
 
-def _panel(
+def slider_panel(
     ranges: dict[str, Any], known: dict[str, Any], run: Callable[..., Any], plot: Callable[..., Any]
 ) -> Any:
+    """`run` takes the sliders' values by name, and `plot` a new figure and what `run` returned."""
     from matplotlib.figure import Figure
 
     widgets = optional("ipywidgets", "ipywidgets", "explore")
@@ -153,7 +159,7 @@ def _panel(
         if rerun:
             panel.result = run(values)
         figure, png = Figure(layout="constrained"), io.BytesIO()
-        plot(panel.result, ax=figure.subplots(), **moment)
+        plot(figure, panel.result, **moment)
         figure.savefig(png, format="png")
         picture.value, message.value = png.getvalue(), ""
 

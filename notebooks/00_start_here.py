@@ -10,9 +10,45 @@
 # # Start here
 #
 # **How do you simulate a million reactions without ever getting a negative amount?** This book
-# explains one answer, the network partition method of [Pan, Wang, Hu and
-# Adams](https://arxiv.org/abs/1801.06207). First, a model, a run and a plot. Choose *Run → Run All
-# Cells*; the first run compiles for some seconds, and later ones do not.
+# explains one answer, the network partition method of
+# [Pan, Wang, Hu and Adams](https://arxiv.org/abs/1801.06207). If you know Python and have met a
+# differential equation, you will be able to write the method by the end of chapter 3. You need no
+# chemistry, and you need not have read the paper.
+#
+# | | chapter | question | you build |
+# |---|---|---|---|
+# | **The method** | [1. Reactions and their graph](01_graph_mapping.ipynb) | Which reactions can go at once? | the rate equation, the graph |
+# | | [2. Coloring](02_coloring.ipynb) | How few turns will do? | first-fit, a first solver |
+# | | [3. Splitting](03_splitting.ipynb) | What does taking turns cost? | exact flows, the whole method |
+# | | [4. Diffusion maps](04_diffusion_maps.ipynb) | Is one coloring better than another? | a random walk, k-means |
+# | **At work** | [5. p53](05_p53.ipynb) | Can we reproduce the paper's table? | a cell's feedback loop |
+# | | [6. Hydrogen](06_hydrogen_ignition.ipynb) | When does it ignite? | thermochemistry, a burning gas |
+# | | [7. LacZ and LacY](07_lac_stochastic.ipynb) | Can we skip random events? | Gillespie's method, leaps |
+# | | [8. A million reactions](08_large_networks.ipynb) | What does a step cost? | a parallel numba kernel |
+# | | [9. Turing patterns](09_turing_patterns.ipynb) | Can diffusion make a pattern? | reaction-diffusion on a graph |
+# | | [10. Ten thousand cells](10_p53_on_a_network.ipynb) | Does it all work together? | a tissue |
+# | **Your work** | [11. Stiffness](11_stiffness.ipynb) | When is splitting wrong? | an implicit step |
+# | | [12. Your own model](12_your_own_model.ipynb) | How do I run my own? | a dose-response curve |
+#
+# ## The idea
+#
+# Each reaction alone is easy: we can write down exactly what it does over any length of time. The
+# difficulty is that reactions share their ingredients. So the method has three steps.
+#
+# 1. Draw a graph with a node for each reaction, and join those that share an ingredient.
+# 2. Color the graph so that no neighbours match. Reactions of one color do not affect each other.
+# 3. Advance one color at a time, each of its reactions exactly and all of them at once.
+#
+# An exact reaction cannot take more than there is, so nothing goes negative however long the step.
+# The price is an error from taking turns. Much of this book is about when that price is low, and
+# what to do when it is not.
+#
+# ## Try it
+#
+# Here is a small model, in which an enzyme E turns a substrate S into a product P. Each line is a
+# reaction or a value. Choose *Run → Run All Cells*, and move the sliders. (If you are reading
+# without running, you see a still picture.) On a new installation, a cell may first say that it is
+# compiling.
 
 # %% tags=["parameters"]
 end = 300  # seconds
@@ -31,67 +67,57 @@ enzyme = ns.parse("""
     S = 100
     E = 10
 """)
-ns.explore(enzyme, end, kcat=(0.01, 1), E=(1, 50))
+
+
+def plot(result, ax):
+    ns.plots.history(result, ax=ax)
+    ax.set(xlabel="time (s)", title="Strang splitting, with a step of 0.5 s")
+
+
+ns.explore(enzyme, end, method="strang", dt=0.5, plot=plot, kcat=(0.01, 1), E=(1, 50))
 
 # %% [markdown]
-# Move a slider, and the model runs again. (If you are reading without running, you see a still
-# picture.)
-#
-# ## A result is a labelled array
-#
-# `ns.simulate` returns an [xarray](https://docs.xarray.dev) `DataArray`, so you pick things out by
-# name.
-
-# %%
-result = ns.simulate(enzyme, end)
-result.sel(species=["S", "P"]).isel(time=[0, 25, 50, 100]).to_pandas().round(2)
-
-# %% [markdown]
-# The same model can also be run molecule by molecule. Here are the mean and the spread of 200
-# cells.
+# The same model can be run molecule by molecule, as in chapter 7. Every cell then has a history of
+# its own.
 
 # %%
 cells = ns.sample(enzyme, end, runs=200, seed=0)
-ns.plots.history(cells).set(xlabel="time (s)", ylabel="molecules")
+ax = ns.plots.history(cells)
+ax.set(xlabel="time (s)", ylabel="molecules", title="exact random events: mean ± σ of 200 cells")
 plt.show()
+
 # %% [markdown]
-# ## The idea
+# ## How to read
 #
-# Each reaction alone is easy: we can write down exactly what it does over any length of time. The
-# difficulty is that reactions share species. So the method has three steps.
+# There are two programs in this book.
 #
-# 1. Draw a graph with a node for each reaction, and join those that share a species.
-# 2. Color the graph so that no neighbours match. Reactions of one color do not affect each other.
-# 3. Advance one color at a time, each of its reactions exactly and all of them at once.
+# - **Ours**, the one that we write together. Each function appears in the cell that explains it,
+#   where you can change it and run it again. Later chapters import the same functions from
+#   [`netsplit.textbook`](../netsplit/textbook/__init__.py), about 600 lines of numpy and numba
+#   that you are welcome to copy.
+# - **The engine**, `ns`, which ran the two cells above. It is the fast and careful version, meant
+#   for your own models. We use it for large runs and for a second opinion. Unless it is given a
+#   step or a method, it does not split at all, but uses **the implicit default** that
+#   [chapter 11](11_stiffness.ipynb) explains. Each figure says which method made it.
 #
-# An exact reaction cannot take more than there is, so nothing goes negative however long the step.
-# The price is an error from taking turns. Much of this book is about when that price is low, and
-# what to do when it is not.
+# A chapter opens with a question and ends with its answer. Before the answer comes something for
+# you to build, with a solution that JupyterLab keeps folded: click on it to read it. Numbers in
+# the text are those of the stored run. Reactions are numbered from 0, where the paper starts at 1.
 #
-# ## The map
+# We worked from the paper's text and tables, **without its pictures**. So we compare our figures
+# with what its text says of its own. Where we find otherwise, we say so;
+# [one page](../docs/the-paper.md) lists it all.
 #
-# | | notebook | question |
-# |---|---|---|
-# | **The method** | [01 Graph mapping](01_graph_mapping.ipynb) | Which reactions can go at once? |
-# | | [02 Coloring](02_coloring.ipynb) | How few turns will do? |
-# | | [03 Splitting](03_splitting.ipynb) | What does taking turns cost? |
-# | | [04 Diffusion maps](04_diffusion_maps.ipynb) | Is one coloring better than another? |
-# | **The paper** | [05 p53](05_p53.ipynb) | Can we reproduce its table? |
-# | | [06 Hydrogen](06_hydrogen_ignition.ipynb) | When does it ignite? |
-# | | [07 LacZ/LacY](07_lac_stochastic.ipynb) | Can we skip random events? |
-# | | [08 Large networks](08_large_networks.ipynb) | What do a million reactions cost? |
-# | | [09 Turing patterns](09_turing_patterns.ipynb) | Can diffusion make a pattern? |
-# | | [10 p53 on a network](10_p53_on_a_network.ipynb) | Does it scale to 10,000 cells? |
-# | **Your work** | [11 Stiffness](11_stiffness.ipynb) | When is splitting wrong? |
-# | | [12 Your own model](12_your_own_model.ipynb) | How do I run my own? |
+# ## Running the book
 #
-# Throughout, $N$ counts reactions, $K$ subsets, $x$ holds the amounts, $k$ is a rate constant and
-# $\Delta t$ a step. Reactions are numbered from 0; the paper starts at 1.
+# In a clone of the repository, `make lab` installs everything and opens this page. The
+# [README](../README.md#running-the-book) also has the routes through conda and through Binder,
+# which needs no installation. We could not try those two.
 #
-# Every notebook ends by checking what it has claimed. Here: nothing went negative, and no enzyme
+# Every chapter ends by checking what it has claimed. Here: nothing went negative, and no enzyme
 # was lost.
 
 # %%
-for run in result, cells:
+for run in ns.simulate(enzyme, end, method="strang", dt=0.5), cells:
     assert run.min() >= 0
     assert abs(run.sel(species=["E", "ES"]).sum("species") - 10).max() < 1e-9

@@ -7,30 +7,154 @@
 # ---
 
 # %% [markdown]
-# # 1. From reactions to a graph
+# # 1. Reactions and their graph
 #
 # **Which reactions can be advanced at the same time?** Two cooks can work side by side as long as
-# they do not reach for the same jar. We will turn that into a graph, as in Fig. 1 of the paper.
+# they do not reach for the same jar. To say that of reactions, we first need to know what a
+# reaction is, and how a list of them becomes a differential equation.
 
 # %% tags=["parameters"]
-step = 0.5  # how long each reaction runs in the test of order
+end = 300  # seconds
 
 # %%
 from itertools import combinations
 
 import matplotlib.pyplot as plt
-import networkx as nx
+import numpy as np
+import pandas as pd
+from numpy import ndarray as Array
+from scipy.integrate import solve_ivp
 
 import netsplit as ns
+from netsplit import illustrations as draw
 
 ns.plots.use_style()
 
 # %% [markdown]
-# Here is a small network: a gene makes a protein, which pairs up, and the pair switches the gene
-# off.
+# ## Species and reactions
+#
+# A **species** is a kind of molecule. We picture a well-stirred pot, so that all there is to know
+# about species $i$ is its **amount** $x_i$: a number of molecules, or a concentration.
+#
+# A **reaction** takes some molecules, its **reactants**, and gives others, its **products**. Our
+# first **network** has three. An enzyme E binds a substrate S to make a complex ES. The complex
+# may fall apart again, or it may release a product P and free the enzyme.
 
 # %%
-text = """
+enzyme = ns.parse("""
+    S + E -> ES   @ 0.01
+    ES -> S + E   @ 0.1
+    ES -> E + P   @ 0.1
+    S = 100
+    E = 10
+""")
+places = {
+    "S": (0, 2),
+    "E": (0, 0),
+    "ES": (4, 1),
+    "P": (4, -1),
+    0: (2, 1.8),
+    1: (2, 0.8),
+    2: (2, -0.5),
+}
+draw.network(plt.figure(figsize=(4.5, 2.4)).gca(), enzyme, places)
+
+# %% [markdown]
+# ## Stoichiometry
+#
+# The numbers of molecules that reactions take and give are their **stoichiometry**. We keep them
+# in two matrices with a row for each species and a column for each reaction. Reaction $j$ takes
+# $\mu_{ij}$ of species $i$, and gives $\nu_{ij}$. Each time it happens, the amounts change by
+# column $j$ of $\nu - \mu$.
+
+# %%
+# fmt: off
+reactants = np.array([[1, 0, 0],   # S
+                      [1, 0, 0],   # E
+                      [0, 1, 1],   # ES
+                      [0, 0, 0]])  # P
+products = np.array([[0, 1, 0],
+                     [0, 1, 1],
+                     [1, 0, 0],
+                     [0, 0, 1]])
+# fmt: on
+
+pd.DataFrame(products - reactants, index=enzyme.species)
+
+# %% [markdown]
+# ## Mass action
+#
+# How often does a reaction happen? S and E must meet before they can bind. Twice as much of either
+# makes twice as many meetings, so the **rate** of reaction 0 is $k_0\, x_S\, x_E$. The **rate
+# constant** $k_0$ is the number after `@`. A complex needs no partner to fall apart, so the rate
+# of reaction 1 is just $k_1\, x_{ES}$.
+#
+# That is the **law of mass action**: a rate is a constant times the amount of each reactant, once
+# for each molecule taken.
+#
+# $$r_j(x) = k_j \prod_i x_i^{\,\mu_{ij}}$$
+#
+# The number of these factors is the reaction's **order**. Binding is of order 2, and falling apart
+# of order 1. A steady supply from outside, with no reactant, is of order 0.
+
+
+# %%
+def rates(x: Array, k: Array, reactants: Array) -> Array:
+    """The rate of each reaction at the amounts x, by the law of mass action."""
+    return k * np.prod(x[:, None] ** reactants, axis=0)
+
+
+k = np.array([0.01, 0.1, 0.1])
+rates(np.array([50, 2, 8, 42]), k, reactants)  # 0.01 × 50 × 2, then 0.1 × 8 twice
+
+# %% [markdown]
+# ## The rate equation
+#
+# Each reaction pushes the amounts along its own column, at its own rate. Add up the pushes, and
+# you have the **rate equation**:
+#
+# $$\frac{dx_i}{dt} = \sum_j (\nu_{ij} - \mu_{ij})\, r_j(x).$$
+#
+# This is the equation that the whole book sets out to solve. For a network this small, any solver
+# will do, so we hand it to scipy.
+
+
+# %%
+def slope(x: Array, k: Array, reactants: Array, products: Array) -> Array:
+    """dx/dt: the right side of the rate equation."""
+    return (products - reactants) @ rates(x, k, reactants)
+
+
+times, start = np.linspace(0, end, 151), np.array([100.0, 10, 0, 0])
+solution = solve_ivp(
+    lambda t, x: slope(x, k, reactants, products),
+    (0, end),
+    start,
+    t_eval=times,
+    rtol=1e-10,
+    atol=1e-12,
+)
+by_engine = ns.simulate(enzyme, times)
+
+plt.plot(times, solution.y.T, label=enzyme.species)
+plt.plot(times[::10], by_engine[::10], "ko", mfc="none")
+plt.gca().set(
+    xlabel="time (s)", ylabel="amount", title="lines: scipy; circles: the engine's implicit default"
+)
+plt.legend()
+plt.show()
+
+# %% [markdown]
+# Within seconds most of the enzyme is bound. It then works through the substrate, and is free
+# again at the end.
+#
+# From now on we let a model write its own matrices. They are sparse, since a reaction involves few
+# species, and `toarray` makes them ordinary arrays. Here is a network with more going on. A gene
+# is copied into RNA, and the RNA into a protein. The protein pairs up, and the pair switches the
+# gene off.
+
+# %%
+gene = ns.parse("""
     Gene -> Gene + RNA     @ 2
     RNA ->                 @ 0.5
     RNA -> RNA + Protein   @ 3
@@ -40,104 +164,165 @@ text = """
     Gene + Dimer -> Off    @ 0.2
     Off -> Gene + Dimer    @ 0.1
     Gene = 1
-"""
-model = ns.parse(text)
-model
+""")
+mu, nu, constants = gene.reactants.toarray(), gene.products.toarray(), gene.rate_constants
+
+places = {"Gene": (2, 4), "RNA": (6, 4), "Protein": (6, 0), "Dimer": (2, 0), "Off": (0.4, 2)}
+places |= {
+    0: (4, 4),
+    1: (7.6, 3),
+    2: (6, 2),
+    3: (7.6, 1),
+    4: (4, 0),
+    5: (0.2, -0.4),
+    6: (-1.6, 2),
+    7: (2.4, 2),
+}
+draw.network(plt.figure(figsize=(6, 3)).gca(), gene, places)
 
 # %% [markdown]
-# ## The paper's mapping
+# Reactions 1, 3 and 5 have no product: their molecules decay. A dotted line marks a **catalyst**,
+# which a reaction needs but gives back. The gene is not used up by being copied.
 #
-# A **node** is a reaction. Two nodes are joined by an **edge** if they have a species in common.
-# The paper calls this mapping $f$; we call it `"shared"`. To find the edges we need only the
-# species that each reaction mentions.
+# ## When does the order matter?
+#
+# The method of this book lets reactions take turns. So suppose that we switch off all the
+# reactions but one, and let that one run for a time $\Delta t$. Then we give another its turn.
 
 
 # %%
-def mentions(reaction):
-    return set(reaction.split()) & set(model.species)
+def run(x, chosen, dt):
+    """The amounts after a time dt in which only the chosen reactions act."""
+    on = constants * np.isin(range(8), chosen)
+    found = solve_ivp(lambda t, x: slope(x, on, mu, nu), (0, dt), x, rtol=1e-11, atol=1e-13)
+    return found.y[:, -1]
 
 
-species_of = [mentions(reaction) for reaction in model.reactions]
-edges = {(i, j) for i, j in combinations(range(8), 2) if species_of[i] & species_of[j]}
+# %%
+def both_orders(figure, dt):
+    x = np.ones(5)
+    for ax, pair in zip(figure.subplots(1, 2), [(1, 3), (0, 2)], strict=True):
+        for (i, j), style in (pair, "o-"), (pair[::-1], "s--"):
+            path = np.array([x, run(x, i, dt), run(run(x, i, dt), j, dt)])
+            ax.plot(path[:, 1], path[:, 2], style, label=f"{i}, then {j}")
+        ax.plot(*run(x, pair, dt)[1:3], "k*", ms=11, label="both at once")
+        ax.annotate("start", (1, 1), (5, 5), textcoords="offset points")
+        ax.set(xlabel="RNA", ylabel="Protein", title=f"reactions {pair[0]} and {pair[1]}, by scipy")
+        ax.margins(0.2)
+        ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.2),
+            ncols=3,
+            columnspacing=0.8,
+            handlelength=1.5,
+        )
 
-shared = ns.reaction_graph(model)
-len(edges), edges == set(shared.edges)
+
+draw.sliders(both_orders, dt=(0.05, 2, 1))
 
 # %% [markdown]
-# ## A more relaxed mapping
+# On the left, RNA decays and the protein decays. Neither notices the other, so both orders end at
+# the same point, which is also where the two reactions go together. We say that they **commute**.
 #
-# Sharing is not always a conflict. Reactions 0 and 2 both mention RNA, and that matters: one makes
-# what the other reads. But two reactions that only *make* the same species, or only *read* it as a
-# catalyst, give the same result in either order.
+# On the right, reaction 0 makes the RNA that reaction 2 reads. If 0 goes first, 2 finds too much
+# RNA; if it goes second, too little. The truth lies between. Shorten the step, and the gap closes
+# faster than the paths do. That observation will become the error of the method in chapter 3.
 #
-# So it is enough to join two reactions if **one changes a species that the other's rate reads**.
-# This is `"causal"`, our reading of the paper's $f^*$.
+# ## The reaction graph
+#
+# We record such conflicts in a graph. A **node** is a reaction, and an **edge** joins two
+# reactions that have a species in common. The paper calls this mapping from a network to a graph
+# $f$. A product of Boolean matrices finds all the edges at once: entry $(i, j)$ is true if *some*
+# species is involved in both $i$ *and* $j$.
+
 
 # %%
-causal = ns.reaction_graph(model, mapping="causal")
-spared = sorted(set(shared.edges) - set(causal.edges))
-for i, j in spared:
-    print(f"{model.reactions[i]:32} and   {model.reactions[j]}")
+def reaction_graph(reactants: Array, products: Array) -> Array:
+    """The adjacency matrix: true at [i, j] if reactions i and j have a species in common."""
+    involved = (reactants > 0) | (products > 0)
+    adjacent = involved.T @ involved
+    np.fill_diagonal(adjacent, False)
+    return adjacent
+
+
+shared = reaction_graph(mu, nu)
+shared.astype(int)
+
+# %% [markdown]
+# This rule is safe, but it is stricter than it need be. Two reactions that only *make* the same
+# species commute, since sums can be taken in any order. So do two that only *read* it. A real
+# conflict needs one reaction to **change a species that the other's rate reads**. We call that
+# graph *causal*; it is our reading of the paper's second mapping, $f^*$.
+
 
 # %%
-network = nx.Graph((j, name) for j, names in enumerate(species_of) for name in sorted(names))
-places = {"Gene": (2, 4), "RNA": (4, 2), "Protein": (2, 0), "Dimer": (0, 2), "Off": (0.9, 3.1)}
-places |= {0: (3.3, 3.3), 1: (5, 2.6), 2: (3.3, 0.7), 3: (2, -1), 4: (0.7, 0.7), 5: (-1, 1.4)}
-places |= {6: (0.2, 4), 7: (1.7, 2.3)}
-colors = ["C5" if node in shared else "white" for node in network]
+def causal_graph(reactants: Array, products: Array) -> Array:
+    """True at [i, j] if one of the two reactions changes a species that the other's rate reads."""
+    changes, reads = products != reactants, reactants > 0
+    disturbs = changes.T @ reads
+    adjacent = disturbs | disturbs.T
+    np.fill_diagonal(adjacent, False)
+    return adjacent
 
-_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6))
-nx.draw(network, places, left, with_labels=True, node_color=colors, node_size=450, font_size=9)
-nx.draw(causal, places, right, with_labels=True, node_color="C5", node_size=450)
-nx.draw_networkx_edges(shared, places, spared, style="dashed", edge_color="C1", width=2, ax=right)
-left.set_title("reactions and their species")
-right.set_title('the reaction graph (dashed: only under "shared")')
+
+causal = causal_graph(mu, nu)
+
+ax = plt.figure(figsize=(6, 3)).gca()
+draw.graph(ax, shared, places | {7: (1.2, 1.8)}, dashed=shared & ~causal)
+ax.set_title("the reaction graph; the dashed edge is not in the causal graph")
 plt.show()
 
 # %% [markdown]
-# ## No edge means that order does not matter
+# Reactions 4 and 7 both make Dimer, and neither reads it, so the causal graph spares that edge.
 #
-# That is the whole purpose of the graph, so let us test it. We advance two reactions one after the
-# other for a long step, in both orders, and compare.
+# The whole purpose of the graph is that **no edge means that order does not matter**. With 28
+# pairs, we can simply try them all.
 
 
 # %%
-def order_matters(i, j):
-    ends = []
-    for first, second in (i, j), (j, i):
-        pair = ns.parse(
-            f"species: {', '.join(model.species)}\n{model.reactions[first]}\n{model.reactions[second]}"
-        )
-        one_by_one = ns.partition(pair, strategy="single")
-        run = ns.simulate(
-            pair, [0, step], initial=[1] * 5, method="lie", dt=step, partition=one_by_one
-        )
-        ends.append(run[-1])
-    return bool(abs(ends[0] - ends[1]).max() > 1e-12)
+def order_matters(i, j, x):
+    return not np.allclose(run(run(x, i, 1), j, 1), run(run(x, j, 1), i, 1), rtol=1e-8, atol=0)
 
 
-sensitive = {(i, j) for i, j in combinations(range(8), 2) if order_matters(i, j)}
-print(f"Order matters for {len(sensitive)} of 28 pairs.")
-print(f"Of those, {len(sensitive - set(causal.edges))} have no edge.")
+x = np.array([0.7, 2, 9, 3, 0.3])
+sensitive = [pair for pair in combinations(range(8), 2) if order_matters(*pair, x)]
+print(f"Order matters for {len(sensitive)} of the 28 pairs.")
+print(f"The causal graph has {causal.sum() // 2} edges, and the shared one {shared.sum() // 2}.")
+print("Sensitive pairs with no edge:", [pair for pair in sensitive if not causal[pair]])
 
 # %% [markdown]
-# ## Nodes can be larger
+# ## Your turn
 #
-# A node need not be one reaction. It can be anything that we can solve. A reversible pair written
-# with `<->` has an exact solution, so it is a single node. So is any *group* of reactions that we
-# hand to an implicit solver, as in [notebook 11](11_stiffness.ipynb).
-#
-# **Try this.** Replace the last two reactions by `Gene + Dimer <-> Off @ 0.2, 0.1`. How many nodes
-# are left?
-#
-# <details><summary>Answer</summary>Seven. The pair keeps the number of its forward direction,
-# 6.</details>
-#
+# Some totals never change. The enzyme is either free or bound, so $x_E + x_{ES}$ stays 10. In
+# general, the weighted total $c \cdot x$ is **conserved** if $c\,(\nu - \mu) = 0$, since then no
+# reaction changes it. Write `conserved(reactants, products)`, which returns such weights as rows,
+# and find what the gene network conserves. (`scipy.linalg.null_space` does the algebra.)
+
+# %% jupyter={"source_hidden": true}
+from scipy.linalg import null_space
+
+
+def conserved(reactants, products):
+    weights = null_space((products - reactants).T).T
+    return weights / weights[range(len(weights)), abs(weights).argmax(axis=1)][:, None]
+
+
+weights = conserved(mu, nu)
+pd.DataFrame(weights.round(12) + 0, columns=gene.species)  # the gene is either on or off
+
+# %% [markdown]
 # ## The answer
 #
-# Reactions with no edge between them can be advanced at the same time. Next we look for [large
-# sets of them](02_coloring.ipynb).
+# Reactions with no edge between them can be advanced at the same time, or in any order. Next we
+# look for [large sets of them](02_coloring.ipynb).
+#
+# *Source: this chapter's functions are in
+# [`textbook/network.py`](../netsplit/textbook/network.py), and the engine's graph is in
+# [`partitioning.py`](../netsplit/partitioning.py).*
 
 # %%
-assert edges == set(shared.edges)
-assert sensitive <= set(causal.edges) < edges
+assert np.allclose(solution.y.T, by_engine, rtol=1e-4, atol=1e-6)
+assert np.array_equal(reactants, enzyme.reactants.toarray())
+assert np.argwhere(np.triu(shared & ~causal)).tolist() == [[4, 7]]
+assert sensitive and all(causal[pair] for pair in sensitive)
+assert np.allclose(weights, [[1, 0, 0, 0, 1]])

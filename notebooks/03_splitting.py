@@ -9,159 +9,522 @@
 # %% [markdown]
 # # 3. Splitting
 #
-# **If reactions take turns, how wrong is the answer?** First we solve one reaction exactly. Then
-# we chain such solutions, and measure what that costs.
+# **If reactions take turns, how wrong is the answer?** First we solve a single reaction exactly,
+# with one formula for all the common kinds. Then we put that formula into the sweep of
+# [chapter 2](02_coloring.ipynb), which completes the method. Then we find out where its error
+# comes from, and how to shrink it.
 
 # %% tags=["parameters"]
-end = 8.0
+end = 30.0
 
 # %%
+import math
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import combinations, pairwise
+from typing import NamedTuple
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
+from numba import njit
+from numba.extending import register_jitable
+from numpy import ndarray as Array
+from scipy.integrate import solve_ivp
 
 import netsplit as ns
+from netsplit import illustrations as draw
+from netsplit.textbook.network import first_fit, reaction_graph, slope, subsets_of
 
 ns.plots.use_style()
 
 # %% [markdown]
-# ## One reaction, exactly
+# ## One reaction has one unknown
 #
-# Alone, $A \to \dots$ decays as $a\,e^{-k \Delta t}$. For $A + B \to \dots$ the difference $b - a$
-# never changes, which leaves one equation that can be solved:
+# Take $A + B \to C$ alone, from the amounts $a$, $b$ and $c$. Three amounts change, but they
+# change together. If the reaction has happened $\xi$ times, they are $a - \xi$, $b - \xi$ and
+# $c + \xi$. This $\xi$ is called the **extent**, and it grows at the reaction's rate:
 #
-# $$a(\Delta t) = \frac{a}{1 + k \Delta t\, b\; g\big(k \Delta t\,(b - a)\big)}, \qquad g(z) = \frac{e^z - 1}{z}.$$
+# $$\frac{d\xi}{dt} = k\,(a - \xi)(b - \xi), \qquad \xi(0) = 0.$$
 #
-# This is the reaction's **flow**. Every term is positive, so the result is too. The products gain
-# exactly what $A$ loses, so mass is conserved.
+# For $A \to B$ the right side is $k\,(a - \xi)$. For $2A \to B$ it is $k\,(a - 2\xi)^2$, and for a
+# steady supply it is just $k$. Each reactant brings one linear factor. So for *every* reaction of
+# order two or less, multiplying out gives a quadratic, with three coefficients that we call $C$,
+# $B$ and $A$ from here on:
+#
+# $$\frac{d\xi}{dt} = C - B\,\xi + A\,\xi^2.$$
+#
+# This is a **Riccati equation**, and it has a closed solution. The extent heads for the root at
+# which the rate vanishes. Its distance $u$ from that root obeys $u' = -D u - A u^2$, where
+# $D = \sqrt{B^2 - 4AC}$. So $1/u$ obeys the *linear* equation $(1/u)' = D\,(1/u) + A$. Solve that,
+# change back, and you find
+#
+# $$\xi(\Delta t) = \frac{2\,C\,g}{2\,e^{-D \Delta t} + (B + D)\,g}, \qquad g = \frac{1 - e^{-D \Delta t}}{D}.$$
+#
+# Check it on a decay, with $C = k a$, $B = D = k$ and $A = 0$: it gives
+# $\xi = a\,(1 - e^{-k \Delta t})$. As $D$ goes to 0, $g$ goes to $\Delta t$. The denominator
+# reaches zero only for a runaway such as $2A \to 3A$, whose true solution does become infinite.
+#
+# We will want this function to be fast. [Numba](https://numba.pydata.org) compiles Python loops
+# and arithmetic to machine code. A function that we mark `compilable` stays ordinary Python when
+# we call it, and numba may later build it into a compiled one.
+
+# %%
+compilable = register_jitable(forceinline=True)
+
+
+@compilable
+def extent(C: float, B: float, A: float, dt: float) -> float:
+    """ξ after a time dt, if it starts at 0 and dξ/dt = C - B ξ + A ξ²."""
+    if C == 0:
+        return 0.0
+    D = math.sqrt(max(B * B - 4 * A * C, 0.0))
+    g = -math.expm1(-D * dt) / D if D > 0 else dt
+    below = 2 * math.exp(-D * dt) + (B + D) * g
+    return 2 * C * g / below if below > 0 else math.inf
 
 
 # %%
-def bind(a, b, k, dt):
-    """How much of A + B reacts in a time dt."""
-    z = k * dt * (b - a)
-    return a - a / (1 + k * dt * b * (np.expm1(z) / z if z else 1))
+a, b, steps = 1, 1.5, np.linspace(0, 3, 61)  # and k = 1, so the rate is ab - (a + b) ξ + ξ²
 
-
-steps = np.linspace(0, 3, 60)
-plt.plot(steps, [1 - bind(1, 1.5, 1, dt) for dt in steps], label="the flow")
-plt.plot(steps, 1 - 1.5 * steps, "--", label="a step of Euler's method")
+plt.plot(steps, [a - extent(a * b, a + b, 1, dt) for dt in steps], label="the exact extent")
+plt.plot(steps, a - a * b * steps, "--", label="Euler's method: the first rate, times Δt")
 plt.axhline(0, color="0.6", lw=0.8)
-plt.gca().set(xlabel="step Δt", ylabel="A after one step", ylim=(-0.5, 1.05))
+plt.gca().set(xlabel="step Δt", ylabel="first reactant after one step", ylim=(-0.5, 1.05))
 plt.legend()
 plt.show()
+
 # %% [markdown]
-# The package has such a closed form for every reaction of order up to two, and for every
-# reversible pair of them. Higher orders get a flow that is positive and conservative, and accurate
-# to second order.
+# Euler's method keeps going at the starting rate, and soon takes more than there is. The exact
+# reaction slows down as its reactant runs out, and **no step is long enough to make it negative**.
+# The map from the amounts before to the amounts after is called the reaction's **flow**.
 #
-# ## Taking turns
+# ## The flow of any reaction
 #
-# Call the flow of subset $k$ over a step $E_k(\Delta t)$. **Lie splitting** applies $E_1(\Delta
-# t)$, then $E_2(\Delta t)$, and so on. **Strang splitting** goes there and back in half steps, so
-# that no subset is always first. Here are both for a network of two reactions.
+# To apply the formula we need each reaction's few species. Searching a whole column of a matrix
+# for them would be hopeless with a million species. So we list them once, in a table with a row
+# for each species of each reaction.
+
 
 # %%
-model = ns.parse("""
-    A + B -> C  @ 1
-    C -> A      @ 0.5
-    A = 1
-    B = 1.5
+class Network(NamedTuple):
+    """A table with a row for each species of each reaction."""
+
+    k: Array  # the rate constant of each reaction
+    first: Array  # reaction j has the rows from first[j] up to first[j + 1]
+    species: Array
+    order: Array  # how many of the species the reaction takes
+    change: Array  # how many it gives, less how many it takes
+
+
+def tabulate(reactants: Array, products: Array, k: Array) -> Network:
+    """The table of a network, from its matrices. They may be sparse."""
+    reaction, species = (reactants + products).T.nonzero()
+    taken, given = reactants[species, reaction], products[species, reaction]
+    first = np.searchsorted(reaction, np.arange(len(k) + 1))
+    return Network(k.astype(float), first, species.astype(int), taken.astype(int), given - taken)
+
+
+# %%
+gene = ns.parse("""
+    Gene -> Gene + RNA     @ 2
+    RNA ->                 @ 0.5
+    RNA -> RNA + Protein   @ 3
+    Protein ->             @ 0.1
+    2 Protein -> Dimer     @ 0.01
+    Dimer ->               @ 0.05
+    Gene + Dimer -> Off    @ 0.2
+    Off -> Gene + Dimer    @ 0.1
+    Gene = 1
 """)
+reactants, products, k = gene.reactants.toarray(), gene.products.toarray(), gene.rate_constants
+net = tabulate(reactants, products, k)
 
+print(gene.reactions[4])
+for row in range(net.first[4], net.first[5]):
+    print(
+        f"row {row}: {gene.species[net.species[row]]:8} order {net.order[row]}, change {net.change[row]:+}"
+    )
 
-def first(x, dt):
-    return x + bind(x[0], x[1], 1, dt) * np.array([-1, -1, 1])
-
-
-def second(x, dt):
-    return x - x[2] * np.expm1(-0.5 * dt) * np.array([1, 0, -1])
-
-
-def lie(x, dt):
-    return second(first(x, dt), dt)
-
-
-def strang(x, dt):
-    return first(second(first(x, dt / 2), dt), dt / 2)
+# %% [markdown]
+# Now we multiply out the factors, one reactant molecule at a time. A catalyst needs no special
+# case: its change is 0, so its factor is a constant.
 
 
 # %%
-start = np.array([1, 1.5, 0])
-gaps = [
-    abs(ns.simulate(model, [0, 1], method=step.__name__, dt=1)[-1] - step(start, 1)).max().item()
-    for step in (lie, strang)
+@compilable
+def quadratic(x: Array, net: Network, j: int) -> tuple[float, float, float]:
+    """C, B and A: after an extent ξ, the rate of reaction j is C - B ξ + A ξ²."""
+    C, B, A = net.k[j], 0.0, 0.0
+    for row in range(net.first[j], net.first[j + 1]):
+        amount, change = x[net.species[row]], net.change[row]
+        for _ in range(net.order[row]):  # multiply by amount + change ξ
+            C, B, A = C * amount, B * amount - C * change, A * amount - B * change
+    return C, B, A
+
+
+# %% [markdown]
+# A reaction of order three would bring a term in $\xi^3$, which this loop drops. Its flow is then
+# a close approximation for a short step, and over a long one it might overdraw. So we cap the
+# extent at what the reactants allow. Up to order two, the cap changes nothing but rounding.
+
+
+# %%
+@compilable
+def capacity(x: Array, net: Network, j: int) -> float:
+    """The extent at which reaction j would run out of something."""
+    most = math.inf
+    for row in range(net.first[j], net.first[j + 1]):
+        if net.change[row] < 0:
+            most = min(most, x[net.species[row]] / -net.change[row])
+    return most
+
+
+@compilable
+def fire(x: Array, net: Network, j: int, times: float) -> None:
+    """Change x as if reaction j had happened so many times."""
+    for row in range(net.first[j], net.first[j + 1]):
+        i = net.species[row]
+        x[i] = max(x[i] + net.change[row] * times, 0.0)  # rounding could leave -1e-17
+
+
+@compilable
+def react(x: Array, dt: float, net: Network, j: int) -> None:
+    """The flow of reaction j: change x as that reaction alone would in a time dt."""
+    C, B, A = quadratic(x, net, j)
+    fire(x, net, j, min(extent(C, B, A, dt), capacity(x, net, j)))
+
+
+# %% [markdown]
+# Is it exact? We try each kind of reaction over one long step, against scipy.
+
+
+# %%
+def miss(text, dt=1.5):
+    one = ns.parse(f"species: A, B, C \n {text} @ 0.7")
+    mu, nu, x = one.reactants.toarray(), one.products.toarray(), np.array([0.9, 0.5, 0.2])
+    true = solve_ivp(
+        lambda t, x: slope(x, one.rate_constants, mu, nu), (0, dt), x, rtol=1e-12, atol=1e-14
+    )
+    react(x, dt, tabulate(mu, nu, one.rate_constants), 0)
+    return abs(x - true.y[:, -1]).max()
+
+
+kinds = [
+    "-> A",
+    "A -> B",
+    "A -> A + B",
+    "A -> 2 A",
+    "2 A -> B",
+    "A + B -> C",
+    "A + B -> 2 A",
+    "2 A + B -> 3 A",
 ]
-print(f"The package agrees with these few lines to {max(gaps):.0e}.")
+misses = pd.Series({text: miss(text) for text in kinds})
+misses.map("{:.0e}".format).to_frame("error").T
 
 # %% [markdown]
-# Now move the step. The dots are Lie splitting, and the lines are the true solution. Even with a
-# step of 2 the dots are positive and plausible, which is both the strength of the method and its
-# danger.
-
-# %%
-truth = ns.simulate(model, end, rtol=1e-12)
-
-
-def against_truth(result, ax):
-    ns.plots.history(truth, ax=ax)
-    ax.set_prop_cycle(None)
-    ax.plot(result.time, result, "o")
-
-
-ns.explore(model, np.linspace(0, end, 5), method="lie", dt=(0.01, 2, 2), plot=against_truth)
-
-# %% [markdown]
-# ## The order of the error
+# All are exact but the last, which is of order three.
 #
-# Swapping two flows changes the result by about $\Delta t^2$ times their commutator. Over
-# $1/\Delta t$ steps, Lie's error is therefore proportional to $\Delta t$. In Strang's symmetric
-# step that term cancels, which leaves $\Delta t^2$. On logarithmic axes we should see slopes of 1
-# and 2.
+# ## The whole method
+#
+# The flow of a subset, which the paper writes $E_k(\Delta t)$, is a loop over its reactions. This
+# loop is where the time goes, so we have numba compile it: that is what `@njit` means. **Lie
+# splitting** then gives each subset its turn:
+#
+# $$x^{n+1} = E_K(\Delta t) \circ \dots \circ E_2(\Delta t) \circ E_1(\Delta t)\; x^n.$$
+#
+# Later chapters will put other flows in the place of `advance`.
 
 
 # %%
-def error(result):
-    return abs(result[-1] / truth[-1] - 1).max().item()
+@njit
+def advance(x: Array, dt: float, net: Network, subset: Array) -> None:
+    """The flow of a subset, the paper's E_k. Its reactions may be taken in any order."""
+    for j in subset:
+        react(x, dt, net, j)
 
 
-steps, orders = 2.0 ** -np.arange(2, 9), {}
-for method in "lie", "strang":
-    errors = [error(ns.simulate(model, [0, end], method=method, dt=dt)) for dt in steps]
+def lie(
+    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable = advance
+) -> Array:
+    """The amounts after a step in which each subset has one turn."""
+    x = x.astype(float)  # a copy
+    for subset in subsets:
+        flow(x, dt, net, subset)
+    return x
+
+
+# %% [markdown]
+# All that is left is to repeat a step. These two functions take any `step(x, dt)`, and will serve
+# us for the rest of the book.
+
+
+# %%
+def repeat(step: Callable, x: Array, span: float, steps: int) -> Array:
+    """Cross a span of time in equal steps. `step(x, dt)` gives the next state."""
+    for _ in range(steps):
+        x = step(x, span / steps)
+    return x
+
+
+def solve(step: Callable, x: Array, times: Array, dt: float) -> Array:
+    """The state at each of the times, from x at the first, in steps of dt or just under."""
+    path = [x]
+    for start, stop in pairwise(times):
+        steps = max(math.ceil((stop - start) / dt - 1e-9), 1)
+        path.append(repeat(step, path[-1], stop - start, steps))
+    return np.array(path)
+
+
+# %% [markdown]
+# Here is the network partition method from start to finish: map, color, tabulate, sweep.
+
+# %%
+subsets = subsets_of(first_fit(reaction_graph(reactants, products)))
+net = tabulate(reactants, products, k)
+step = partial(lie, net=net, subsets=subsets)
+start, times = np.asarray(gene.initial), np.linspace(0, end, 31)
+
+for attempt in "first run, with compiling", "second run":
+    began = time.perf_counter()
+    path = solve(step, start, times, dt=0.01)
+    print(f"{attempt}: {time.perf_counter() - began:.2f} s")
+
+gap = abs(path - ns.simulate(gene, times, method="lie", dt=0.01).values).max()
+print(f"The engine's Lie splitting agrees to {gap:.0e}.")
+
+# %% [markdown]
+# Watch it work, at a step long enough to see. In each frame one color is on. Its reactions move
+# their own amounts, and every other amount waits.
+
+# %%
+turns, x = [], solve(step, start, [0, 2], 0.01)[-1]
+for number in range(3):
+    for color, subset in enumerate(subsets):
+        before = x.copy()
+        advance(x, 1.0, net, subset)
+        turns.append((number + 1, color, before, x.copy()))
+
+# %%
+places = {"Gene": (2, 4), "RNA": (6, 4), "Protein": (6, 0), "Dimer": (2, 0), "Off": (0.4, 2)}
+places |= {
+    0: (4, 4),
+    1: (7.6, 3),
+    2: (6, 2),
+    3: (7.6, 1),
+    4: (4, 0),
+    5: (0.2, -0.4),
+    6: (-1.6, 2),
+    7: (2.4, 2),
+}
+
+
+def frame(figure, turn):
+    number, color, before, after = turn
+    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+    draw.network(left, gene, places, [color if j in subsets[color] else -1 for j in range(8)])
+    left.set_title(f"Lie step {number}, color {color}")
+    right.barh(
+        gene.species,
+        after,
+        color=[draw.tint(color) if moved else "0.85" for moved in after != before],
+    )
+    right.plot(before, range(5), "k|", ms=16, label="before this turn")
+    right.set(xscale="log", xlim=(0.02, 50), ylim=(5.4, -0.6), xlabel="amount")
+    right.legend(loc="lower right")
+
+
+draw.animation(frame, turns, size=(8, 2.8), seconds=1.2)
+
+# %% [markdown]
+# Now move the step. Even a very long one gives amounts that are positive and plausible, and the
+# gene is always either on or off: each flow moves along its own column of $\nu - \mu$, so it keeps
+# every conserved total. That is the strength of the method, and also its danger. Nothing in the
+# dots tells you that they are wrong.
+
+# %%
+truth = ns.simulate(gene, np.linspace(0, end, 301), rtol=1e-12)
+
+
+def against_truth(figure, dt):
+    ax, moments = figure.subplots(), np.arange(0, end, max(dt, 0.5))
+    ax.plot(truth.time, truth[:, 1:4], label=gene.species[1:4])
+    ax.set_prop_cycle(None)
+    ax.plot(moments, solve(step, start, moments, dt)[:, 1:4], "o")
+    ax.set(
+        xlabel="time",
+        ylabel="amount",
+        title=f"dots: Lie, with Δt = {dt:.2g}; lines: the implicit default",
+    )
+    ax.legend()
+
+
+draw.sliders(against_truth, dt=(0.02, 5, 1))
+
+# %% [markdown]
+# ## Where the error comes from
+#
+# Every flow is exact, so the only error is from taking turns. Take two reactions of our network.
+# One makes RNA at the rate 2, and the other makes protein at 3 times the RNA. Together, they raise
+# the RNA steadily from $r$ to $r + 2\Delta t$, and so make $3\,(r + \Delta t)\,\Delta t$ of
+# protein. In turns, the second reaction sees the *final* RNA for the whole step, and makes
+# $3\,(r + 2\Delta t)\,\Delta t$. That is too much by $3\,\Delta t^2$. The other order makes too
+# little by the same amount.
+#
+# In general, let reaction $j$ alone give $dx/dt = f_j(x)$, and let $f_j'$ be the matrix of its
+# derivatives. If $i$ goes before $j$, Taylor's series give
+#
+# $$\text{in turns} - \text{together} = \frac{\Delta t^2}{2}\,\big(f_j' f_i - f_i' f_j\big) + O(\Delta t^3).$$
+#
+# The term $f_j' f_i$ is how much $i$ changes the rate of $j$. In turns, $j$ feels all of that
+# change from the start, where it should feel half on average; and $i$ feels nothing of $j$. The
+# bracket is called the **commutator**. It is zero for two reactions with no edge, and the error of
+# a sweep is its sum over all the other pairs. Let us see whether that predicts the error of a real
+# step.
+
+
+# %%
+def f(j, x):
+    return slope(x, k * (np.arange(len(k)) == j), reactants, products)
+
+
+def effect(i, j, x, nudge=1e-4):
+    """f_j' f_i: how fast f_j changes as reaction i moves x."""
+    return (f(j, x + nudge * f(i, x)) - f(j, x - nudge * f(i, x))) / (2 * nudge)
+
+
+x, dt = np.array([0.7, 2, 9, 3, 0.3]), 0.001
+commutators = sum(
+    effect(i, j, x) - effect(j, i, x) for i, j in combinations(np.concatenate(subsets), 2)
+)
+together = solve_ivp(
+    lambda t, x: slope(x, k, reactants, products), (0, dt), x, rtol=1e-13, atol=1e-15
+).y[:, -1]
+local = pd.DataFrame(
+    {"measured": step(x, dt) - together, "predicted": dt**2 / 2 * commutators}, gene.species
+)
+local.T.map("{:.3e}".format)
+
+# %% [markdown]
+# It does. One step is wrong by about $\Delta t^2$, and a run takes $1/\Delta t$ of them, so Lie's
+# error at the end is proportional to $\Delta t$. It is a method of **first order**.
+#
+# The formula also shows the cure. Reversing the order of the turns reverses the sign of every
+# commutator. So go through the subsets for half a step, and *back* through them for the other
+# half, and the leading errors cancel. That is **Strang splitting**, and its error is proportional
+# to $\Delta t^2$. On logarithmic axes we should see slopes of 1 and 2.
+
+
+# %%
+def strang(
+    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable = advance
+) -> Array:
+    """The amounts after half a step through the subsets, and half a step back through them."""
+    halfway = lie(x, dt / 2, net, subsets, flow)
+    return lie(halfway, dt / 2, net, subsets[::-1], flow)
+
+
+# %%
+def error(x):
+    return abs(x / truth.values[-1] - 1).max()
+
+
+steps, orders = 2.0 ** -np.arange(1, 8), {}
+for method in lie, strang:
+    scheme = partial(method, net=net, subsets=subsets)
+    errors = [error(solve(scheme, start, [0, end], dt)[-1]) for dt in steps]
     orders[method] = np.polyfit(np.log(steps), np.log(errors), 1)[0]
-    plt.loglog(steps, errors, "o-", label=f"{method.title()}: slope {orders[method]:.2f}")
-plt.gca().set(xlabel="step Δt", ylabel="largest relative error")
+    plt.loglog(steps, errors, "o-", label=f"{method.__name__.title()}: slope {orders[method]:.2f}")
+plt.gca().set(xlabel="step Δt", ylabel=f"largest relative error at t = {end:g}")
 plt.legend()
 plt.show()
+
 # %% [markdown]
 # ## Choosing the step
 #
-# Without `dt`, the solver takes each step twice, once whole and once in halves. If the two
-# disagree by more than the tolerance, it tries a shorter one.
+# On a new problem we have no truth to compare with. But we can cross the same stretch twice, the
+# second time in steps half as long. If the two results agree, both are probably good. This is
+# **step doubling**.
+#
+# The paper does it within each fixed $\Delta t$. It starts with $n_s$ substeps, and doubles them
+# through at most $\ell$ levels, until two levels agree to a tolerance
+# $\varepsilon\,\Delta t^{\text{order}}$. The paper does not say how it measures their gap; we
+# compare it with the largest amount.
+
 
 # %%
-adaptive = {
-    rtol: ns.simulate(model, [0, end], method="strang", rtol=rtol) for rtol in (1e-3, 1e-5, 1e-7)
-}
-for rtol, run in adaptive.items():
-    print(f"rtol = {rtol:.0e}: {run.attrs['steps']:5} steps, error {error(run):.1e}")
+def refine(
+    x: Array, dt: float, step: Callable, substeps: int, levels: int, tolerance: float
+) -> Array:
+    """Cross dt in some substeps, and double them until two levels agree or the levels run out."""
+    fine = repeat(step, x, dt, substeps)
+    for level in range(1, levels):
+        coarse, fine = fine, repeat(step, x, dt, substeps * 2**level)
+        if abs(fine - coarse).max() <= tolerance * max(x.max(), fine.max()):
+            break
+    return fine
+
+
+refined = {}
+for tolerance in 1e-2, 1e-3, 1e-4:
+    scheme = partial(refine, step=step, substeps=2, levels=12, tolerance=tolerance)
+    refined[tolerance] = error(solve(scheme, start, [0, end], dt=1)[-1])
+    print(f"tolerance {tolerance:.0e}: error {refined[tolerance]:.1e}")
 
 # %% [markdown]
-# The paper does this within a fixed $\Delta t$. It starts with $n_s$ substeps, and doubles them
-# through at most $\ell$ levels until two levels agree to $\varepsilon \Delta t^{\text{order}}$.
-# That is `refine=(n_s, ℓ, ε)`, which we will use [on p53](05_p53.ipynb).
+# The error follows the tolerance down, but stays well above it: the errors of the steps add up,
+# and a small amount is measured against the largest.
 #
-# **Try this.** Write the model as `A + B <-> C @ 1, 0.5` alone. What is the error at `dt=8`?
+# ## Your turn
 #
-# <details><summary>Answer</summary>Only rounding. The pair is one node with an exact flow, so
-# nothing takes turns.</details>
-#
+# The paper's scheme never takes a step longer than $\Delta t$, however calm things are. Write
+# `adapt(x, end, tolerance)`, which chooses every step. Take a Strang step once whole and once in
+# two halves, and accept the halves if the two agree. The gap grows as $\Delta t^3$, so multiplying
+# the step by $0.9\,(\text{tolerance}/\text{gap})^{1/3}$ aims the next one just inside the
+# tolerance. Where are the steps short?
+
+
+# %% jupyter={"source_hidden": true}
+def adapt(x, end, tolerance):
+    scheme, moments, dt = partial(strang, net=net, subsets=subsets), [0.0], 0.01
+    while moments[-1] < end:
+        dt = min(dt, end - moments[-1])
+        whole, halves = scheme(x, dt), repeat(scheme, x, dt, 2)
+        gap = abs(whole - halves).max() / halves.max()
+        if gap <= tolerance:
+            x = halves
+            moments.append(moments[-1] + dt)
+        dt *= min(0.9 * (tolerance / (gap + 1e-300)) ** (1 / 3), 3)
+    return x, np.array(moments)
+
+
+last, moments = adapt(start, end, 1e-5)
+plt.figure(figsize=(7, 2.4))
+plt.plot(moments[:-2], np.diff(moments)[:-1], ".")  # the last step is cut short
+plt.gca().set(
+    xlabel="time",
+    ylabel="step Δt",
+    title=f"adaptive Strang: {len(moments) - 1} steps, error {error(last):.0e}",
+)
+plt.show()
+
+# %% [markdown]
 # ## The answer
 #
 # Taking turns costs an error of order $\Delta t$ for Lie and $\Delta t^2$ for Strang, once the
-# step is short enough. [Notebook 11](11_stiffness.ipynb) shows what "short enough" means. Next:
-# [does the choice of subsets matter?](04_diffusion_maps.ipynb)
+# step is short enough. [Chapter 11](11_stiffness.ipynb) shows what "short enough" means. You have
+# now written the method. Next: [does the choice of subsets matter?](04_diffusion_maps.ipynb)
+#
+# *Source: this chapter's functions are in
+# [`textbook/splitting.py`](../netsplit/textbook/splitting.py), and the engine's flows are in
+# [`exact.py`](../netsplit/kernels/exact.py).*
 
 # %%
-assert max(gaps) < 1e-14
-assert abs(orders["lie"] - 1) < 0.1 and abs(orders["strang"] - 2) < 0.1
-assert all(error(run) < 10 * rtol for rtol, run in adaptive.items())
+assert misses.iloc[:-1].max() < 1e-10 < misses.iloc[-1] and gap < 1e-11
+long_steps = solve(step, start, np.arange(0, 100, 5), 5)
+assert long_steps.min() >= 0 and np.allclose(long_steps[:, 0] + long_steps[:, 4], 1)
+assert np.allclose(local["measured"], local["predicted"], rtol=0.02, atol=0)
+assert abs(orders[lie] - 1) < 0.1 and abs(orders[strang] - 2) < 0.1
+assert refined[1e-4] < refined[1e-3] < refined[1e-2] and error(last) < 1e-3

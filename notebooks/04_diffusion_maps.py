@@ -9,138 +9,337 @@
 # %% [markdown]
 # # 4. Diffusion maps
 #
-# **Of all the valid partitions, is one more accurate than the rest?** The paper suggests putting
-# related reactions in the same subset, and measures relatedness by a random walk. We build that
-# partition, $S^{(p)}$, and then test it.
+# **Of all the valid partitions, is one more accurate than the rest?** First-fit knows nothing of
+# rates. The paper suggests putting closely *related* reactions in the same subset, and measures
+# how related they are by a random walk. We build that partition, $S^{(p)}$, on a graph small
+# enough to see. Then we test it on p53. No later chapter depends on these functions.
 
 # %% tags=["parameters"]
-q = 10  # eigenvectors to keep
-t = 2  # steps that the walker takes
 shuffles = 40  # random orders of the subsets to compare with
 
 # %%
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
-import networkx as nx
 import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm, to_hex
+from numpy import ndarray as Array
+from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import pdist, squareform
 
 import netsplit as ns
+from netsplit import illustrations as draw
+from netsplit.textbook.network import first_fit, reaction_graph, subsets_of
+from netsplit.textbook.splitting import lie, solve, tabulate
 
 ns.plots.use_style()
-p53 = ns.examples.p53()
 
 # %% [markdown]
 # ## A walk on the reactions
 #
-# A walker steps from reaction $x$ to a neighbour $y$ with a chance in proportion to
-#
-# $$w(x, y) = \sum_{z} \max\big(k_x\, n_{xz},\; k_y\, n_{yz}\big),$$
-#
-# where $z$ runs over the species that they share, and $n_{xz}$ counts $z$ on both sides of $x$.
-# Fast reactions attract the walker.
+# Here is a chain with a fork at its end. Its two ends are fast, and its middle is slow.
 
 # %%
-k = np.array([p53.parameters[f"k{j + 1}"] for j in range(35)])
-n = np.array([[reaction.split().count(name) for name in p53.species] for reaction in p53.reactions])
-strength = k[:, None] * n
-w = (np.maximum(strength[:, None], strength) * (n[:, None] * n > 0)).sum(axis=2)
-np.fill_diagonal(w, 0)
+chain = ns.parse("""
+    A -> B @ 1
+    B -> C @ 1
+    C -> D @ 1
+    D -> E @ 0.1
+    E -> F @ 0.1
+    F -> G @ 1
+    G -> H @ 1
+    G -> I @ 1
+""")
+reactants, products, k = chain.reactants.toarray(), chain.products.toarray(), chain.rate_constants
+adjacent = reaction_graph(reactants, products)
 
 # %% [markdown]
-# Two reactions are close if walkers that start from them soon become hard to tell apart. The slow
-# eigenvectors $\psi_l$ of the walk turn that into ordinary distance: reaction $x$ sits at $\Psi(x)
-# = \big(\lambda_1^t \psi_1(x), \dots, \lambda_q^t \psi_q(x)\big)$. The paper gives no values for
-# $q$ and $t$; we take 10 and 2.
+# Each edge of its graph gets a **weight**. Say that reaction $x$ *pulls* on species $z$ with the
+# strength $k_x\,(\mu_{zx} + \nu_{zx})$. The paper adds up the stronger pull on each species that
+# two reactions share:
+#
+# $$w(x, y) = \sum_{z \text{ shared}} \max\big(\text{pull of } x \text{ on } z,\ \text{pull of } y \text{ on } z\big).$$
+#
+# Now a walker steps from reaction to reaction, choosing among the edges in proportion to their
+# weights. In the long run, its share of time at a node is in proportion to the node's total
+# weight. The paper calls that share $\phi_0$.
+
 
 # %%
-degree = w.sum(axis=1)
-time_spent = degree / degree.sum()  # the paper's φ0
-values, vectors = np.linalg.eigh(w / np.sqrt(np.outer(degree, degree)))
-slow = slice(-2, -2 - q, -1)  # the very slowest is constant, and says nothing
-place = vectors[:, slow] / np.sqrt(time_spent)[:, None] * values[slow] ** t
+def weights(k: Array, reactants: Array, products: Array) -> Array:
+    """w[x, y]: over the species that x and y share, the sum of the larger of their pulls."""
+    w = np.zeros((len(k), len(k)))
+    for involved in reactants + products:  # one species at a time
+        pull = k * involved
+        w += np.maximum.outer(pull, pull) * np.outer(involved > 0, involved > 0)
+    np.fill_diagonal(w, 0)
+    return w
+
+
+def walk(w: Array) -> tuple[Array, Array]:
+    """The chance p[x, y] of a step from x to y, and the share of time spent at each node."""
+    degree = w.sum(axis=1)
+    return w / degree[:, None], degree / degree.sum()
+
+
+w = weights(k, reactants, products)
+p, share = walk(w)
+
+# %% [markdown]
+# Row $x$ of the matrix power $p^t$ says where a walker that began at $x$ may be after $t$ steps.
+# Try different starts.
+
+# %%
+layout = {j: (j, 0) for j in range(6)} | {6: (6, 0.5), 7: (6, -0.5)}
+
+
+def spread(figure, start, t):
+    top, bottom = figure.subplots(2, 1, sharex=True)
+    chance = np.linalg.matrix_power(p, t)[start]
+    draw.graph(top, w, layout, [to_hex(plt.cm.Oranges(c)) for c in chance])
+    top.set_title(f"the weighted graph, and a walker {t} steps after starting at {start}")
+    bottom.bar(range(8), chance, color="C1")
+    bottom.set(xlabel="reaction", ylabel="chance", ylim=(0, 1))
+
+
+draw.sliders(spread, start=range(8), t=range(13))
+
+# %% [markdown]
+# A walker soon spreads over its own end of the chain, but it seldom crosses the thin edge between
+# 3 and 4. So walkers from 5 and from 7 become hard to tell apart, while one from 1 stays
+# different. That is the idea of the **diffusion distance**: two nodes are close if their walkers
+# are soon in the same places.
+#
+# $$D_t(x, y)^2 = \sum_z \frac{\big(p^t(x, z) - p^t(y, z)\big)^2}{\phi_0(z)}$$
+#
+# ## From distances to coordinates
+#
+# Write $p^t$ in terms of its eigenvalues $\lambda_l$ and eigenvectors $\psi_l$, and that sum
+# becomes $\sum_l \lambda_l^{2t}\,\big(\psi_l(x) - \psi_l(y)\big)^2$. This is the ordinary distance
+# between the points
+#
+# $$\Psi_t(x) = \big(\lambda_1^t\, \psi_1(x),\ \lambda_2^t\, \psi_2(x),\ \dots\big).$$
+#
+# $\Psi_t$ is the **diffusion map**. The eigenvalues nearest 1 belong to the slowest crossings, so
+# we keep only the first $q$ coordinates. With all of them, the two distances should be equal.
+
+
+# %%
+def coordinates(w: Array, q: int, t: int) -> Array:
+    """The diffusion map Ψ_t: a row of q coordinates for each node."""
+    p, share = walk(w)
+    root = np.sqrt(share)[:, None]
+    values, vectors = np.linalg.eigh(root * p / root.T)  # symmetric, with the eigenvalues of p
+    slow = np.argsort(-values)[1 : q + 1]  # the very slowest is the same at every node
+    return values[slow] ** t * vectors[:, slow] / root
+
+
+by_walking = pdist(np.linalg.matrix_power(p, 2) / np.sqrt(share))
+by_map = pdist(coordinates(w, q=7, t=2))
+print(f"The two distances agree to {abs(by_walking - by_map).max():.0e}.")
 
 # %% [markdown]
 # ## k-means, with a constraint
 #
-# A subset's **centroid** is the mean of its places, weighted by the time that the walker spends
-# there. The **distortion** is the weighted squared distance of the reactions from their centroids.
-#
-# Starting from first-fit, we move each reaction to the nearest centroid whose subset holds none of
-# its neighbours. Staying put is always allowed, so every round gives a valid partition, and the
-# distortion cannot rise.
+# Now that each reaction is a point, we can ask for subsets that are tight clusters. The
+# **centroid** of a subset is the mean of its points, weighted by the walker's share of time. The
+# **distortion** is the weighted mean of the squared distance from each point to its own centroid.
+
 
 # %%
-graph, first_fit = ns.reaction_graph(p53), ns.partition(p53)
-color = np.array([next(c for c, subset in enumerate(first_fit) if j in subset) for j in range(35)])
-distortions = []
-for _ in range(8):
-    centroids = [np.average(place[color == c], 0, time_spent[color == c]) for c in range(11)]
-    distance = ((place[:, None] - centroids) ** 2).sum(axis=2)
-    distortions.append(time_spent @ distance[range(35), color])
-    for j in range(35):
-        distance[j, color[list(graph[j])]] = np.inf
-        color[j] = distance[j].argmin()
+def distances(places: Array, share: Array, colors: Array) -> Array:
+    """The squared distance from each node (row) to the centroid of each subset (column)."""
+    found = np.full((len(places), colors.max() + 1), np.inf)
+    for color in np.unique(colors):
+        centroid = np.average(places[colors == color], axis=0, weights=share[colors == color])
+        found[:, color] = np.sum((places - centroid) ** 2, axis=1)
+    return found
 
-by_hand = [np.flatnonzero(color == c).tolist() for c in range(11)]
-refined = ns.partition(p53, strategy="diffusion-map")
-refined
 
-# %%
-_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4))
-nx.draw_networkx_edges(
-    graph, dict(enumerate(place[:, :2])), edge_color="0.85", ax=left, hide_ticks=False
-)
-left.scatter(*place[:, :2].T, s=15 + 600 * time_spent, alpha=0.7, zorder=2)
-left.set(
-    xlabel="first coordinate", ylabel="second coordinate", title="reactions, sized by time spent"
-)
-right.plot(distortions, "o-")
-right.set(xlabel="round p", ylabel="distortion", title="constrained k-means")
-plt.show()
+def distortion(places: Array, share: Array, colors: Array) -> float:
+    """The mean squared distance of the walker from the centroid of the subset that it is in."""
+    return share @ distances(places, share, colors)[np.arange(len(colors)), colors]
+
+
 # %% [markdown]
-# The package does the same with a sparse eigensolver, and copes with graphs that fall into pieces.
+# The method called **k-means** lowers the distortion in rounds: find the centroids, move each
+# point to the nearest, and repeat. We add one rule, that a reaction may not join a subset which
+# holds a neighbour. We start from first-fit, $S^{(0)}$. Staying put is always allowed, so every
+# round leaves a valid partition, and the distortion cannot rise.
+
+
+# %%
+def constrained_kmeans(places: Array, share: Array, colors: Array, adjacent: Array) -> list[Array]:
+    """The colors of S(0), S(1), ... until no node can move to a nearer centroid."""
+    history = [colors]
+    while True:
+        colors = colors.copy()
+        for node, distance in enumerate(distances(places, share, colors)):
+            distance[colors[adjacent[node]]] = np.inf  # a neighbour is already there
+            if distance.min() < distance[colors[node]] - 1e-12:
+                colors[node] = distance.argmin()
+        if np.array_equal(colors, history[-1]):
+            return history
+        history.append(colors)
+
+
+places = coordinates(w, q=1, t=2)  # one coordinate is enough for a chain
+history = constrained_kmeans(places, share, first_fit(adjacent), adjacent)
+
+# %%
+_, axes = plt.subplots(2, 1, figsize=(8.5, 4.2), sharex=True)
+for ax, colors, name in zip(axes, [history[0], history[-1]], ["S(0)", "S(p)"], strict=True):
+    draw.graph(ax, adjacent, dict(enumerate(np.c_[places, colors])), [draw.tint(c) for c in colors])
+    for color, subset in enumerate(subsets_of(colors)):
+        centroid = np.average(places[subset, 0], weights=share[subset])
+        ax.plot(centroid, color + 0.45, "v", color=draw.tint(color), mec="k", ms=9)
+    ax.set_axis_on()
+    ax.set(ylabel="subset", yticks=range(3), ylim=(-0.4, 2.7))
+    ax.set_title(f"{name}: distortion {distortion(places, share, colors):.2f}")
+axes[1].set_xlabel("diffusion coordinate")
+plt.show()
+
+# %% [markdown]
+# The coordinate has found the two ends of the chain. The triangles mark the centroids. Reaction 4
+# is nearest to that of subset 2, and has no neighbour there, so it moves. Reactions 5 and 6 are
+# nearer still, but they touch 7 and must stay out.
 #
+# That shows a tension in the idea. The most closely related reactions tend to be neighbours, and
+# neighbours are just the ones that may not share a subset.
+#
+# ## The map of p53
+#
+# The paper gives no values for $q$ and $t$; we take 10 and 2. Ten coordinates cannot be drawn, so
+# we show the distance between each two reactions, sorted to bring close ones together.
+
+# %%
+p53 = ns.examples.p53()
+mu, nu = p53.reactants.toarray(), p53.products.toarray()
+graph, w53 = reaction_graph(mu, nu), weights(p53.rate_constants, mu, nu)
+points, time_spent = coordinates(w53, q=10, t=2), walk(w53)[1]
+
+order = leaves_list(linkage(np.log1p(pdist(points)), "average", optimal_ordering=True))
+ax = plt.figure(figsize=(9, 5.6)).gca()
+image = ax.imshow(squareform(pdist(points[order])).clip(0.1), norm=LogNorm())
+ax.set_yticks(range(35), [f"{p53.reactions[j]}  ({j})" for j in order], size=8)
+ax.set_xticks([])
+ax.set_xlabel("the same reactions, in the same order")
+plt.colorbar(image, label="diffusion distance", shrink=0.7)
+plt.show()
+
+# %% [markdown]
+# The dark blocks are families. Most reactions of the largest involve p53 itself, so they are a
+# clique and must all have different colors. Another gathers reactions of p300 and SMAR1. The two
+# reactions of ATM are far from everything else.
+
+# %%
+rounds = constrained_kmeans(points, time_spent, first_fit(graph), graph)
+first, refined = subsets_of(rounds[0]), subsets_of(rounds[-1])
+distortions = [distortion(points, time_spent, colors) for colors in rounds]
+
+print("distortion in each round:", np.round(distortions, 4))
+print("reactions that moved:", np.flatnonzero(rounds[0] != rounds[-1]))
+
+# %% [markdown]
 # ## Is it more accurate?
 #
-# The reactions of a subset commute, so a partition is nothing more than an *order* in which to
-# take the reactions. A fair test is to compare with other orders. We shuffle the subsets of
-# first-fit at random, and measure the error of Lie splitting after 100 hours.
+# The reactions of a subset commute, so for accuracy a partition is nothing more than an *order* in
+# which to take the reactions. We measure the error of an order by running Lie splitting for 100
+# hours with a step of 8 s. The error is relative, and averaged over the species above 0.001.
+#
+# We try first-fit, our $S^{(p)}$, and the $S^{(p)}$ that the paper prints, which is not the same
+# as ours. We add its $S^*$ from [chapter 2](02_coloring.ipynb), and **plain Lie**, which uses no
+# partition and takes the reactions as they are listed. A fair test also needs to know what luck
+# can do, so we shuffle the subsets of first-fit at random. The engine makes these many runs, and
+# our own solver checks one of them.
 
 # %%
-# The package warns that steps this long are too long for Mdm2. Here that is deliberate.
-warnings.filterwarnings("ignore", category=ns.AccuracyWarning)
+warnings.filterwarnings("ignore", category=ns.AccuracyWarning)  # the step is long on purpose
 times = [0, 360_000]
-truth = ns.simulate(p53, times, rtol=1e-10)[-1]
+truth = ns.simulate(p53, times, rtol=1e-10).values[-1]
 
 
-def error(partition):
-    found = ns.simulate(p53, times, method="lie", dt=8, partition=partition)[-1]
-    return 100 * abs(found / truth - 1).where(truth > 1e-3).mean().item()
+def percent(x):
+    return 100 * np.mean(abs(x[truth > 1e-3] / truth[truth > 1e-3] - 1))
 
 
+def error(subsets, method="lie", dt=8):
+    in_order = ns.Partition(p53, [[j] for subset in subsets for j in subset])
+    return percent(ns.simulate(p53, times, method=method, dt=dt, partition=in_order).values[-1])
+
+
+step = partial(lie, net=tabulate(mu, nu, p53.rate_constants), subsets=refined)
+by_hand = percent(solve(step, np.zeros(18), times, dt=8)[-1])
+
+# %%
+# The paper's tables, which count from 1.
+printed = [[1, 24, 35], [3, 5, 16], [6, 31, 32], [4, 8, 22], [9, 15, 27, 28], [12, 20, 30]]
+printed += [[7, 10, 13, 26], [17, 18, 23], [19, 25, 29], [11, 21, 33], [2, 14, 34]]
+star = [[1, 2, 10, 14, 16, 22, 26, 28], [3, 5, 11, 15, 24, 27], [4, 6, 7, 23, 25], [8, 31, 35]]
+star += [[9, 17, 21, 34], [12, 18, 19], [13, 20, 30], [29, 32], [33]]
+
+candidates = {
+    "S(0), first-fit": first,
+    "S(p), ours": refined,
+    "S(p), as printed": [np.array(subset) - 1 for subset in printed],
+    "S*, as printed": [np.array(subset) - 1 for subset in star],
+    "plain Lie": [range(35)],
+}
+errors = pd.Series({name: error(subsets) for name, subsets in candidates.items()})
 random = np.random.default_rng(0)
-shuffled = [
-    error(ns.Partition(p53, [first_fit.subsets[c] for c in random.permutation(11)]))
-    for _ in range(shuffles)
-]
-plt.hist(shuffled, 15, color="0.75", label="random orders")
-plt.axvline(error(first_fit), color="C0", label="first-fit, S(0)")
-plt.axvline(error(refined), color="C1", ls="--", label="diffusion map, S(p)")
-plt.gca().set(xlabel="mean relative error at Δt = 8 s (%)", ylabel="orders")
-plt.legend()
-plt.show()
+shuffled = np.array([error([first[c] for c in random.permutation(11)]) for _ in range(shuffles)])
+by_strang = error(first, "strang", dt=16)  # as many sweeps as Lie at 8 s
+
+ax = plt.figure(figsize=(7, 2.8)).gca()
+ax.bar_label(ax.barh(errors.index, errors), fmt="%.1f", padding=3)
+ax.plot(shuffled, ["S(0), shuffled"] * shuffles, "k|", ms=12)
+ax.bar_label(ax.barh(["S(0), by Strang at 16 s"], by_strang, color="C2"), fmt="%.1f", padding=3)
+ax.set(
+    xlabel="mean relative error at 100 h (%)",
+    title="Lie splitting with Δt = 8 s, and Strang at equal work",
+)
+ax.invert_yaxis()
+print(f"The shuffles range from {shuffled.min():.1f} to {shuffled.max():.1f} %.")
+print(f"{np.sum(shuffled < errors['S(p), ours'])} of the {shuffles} beat our S(p).")
+
 # %% [markdown]
-# **Try this.** Change `q` or `t` at the top, run the cells down to here, and ask for
-# `error(ns.Partition(p53, by_hand))`. Can you move it outside the grey range?
+# ## Your turn
 #
+# Was our choice of $q$ and $t$ a lucky one? Write `refined_error(q, t)`, which builds $S^{(p)}$
+# for those settings and returns its error, and fill in a small table.
+
+
+# %% jupyter={"source_hidden": true}
+def refined_error(q, t):
+    colors = constrained_kmeans(coordinates(w53, q, t), time_spent, first_fit(graph), graph)[-1]
+    return error(subsets_of(colors))
+
+
+settings = pd.DataFrame(
+    {f"q = {q}": {f"t = {t}": refined_error(q, t) for t in (1, 2, 8)} for q in (2, 5, 10, 20)}
+)
+settings.round(1)
+
+# %% [markdown]
 # ## The answer
 #
-# Not here. The distortion falls, as promised, but the error of $S^{(p)}$ is within the range of
-# random orders. The paper found an improvement; we do not. Using Strang in place of Lie gains far
-# more than any choice of partition, as [the next notebook](05_p53.ipynb) shows.
+# Some partitions are more accurate than others, but the diffusion map is no sure way to find them.
+# Our $S^{(p)}$ does improve on $S^{(0)}$, as the paper says: the error falls from 7.7 % to 6.3 %,
+# and it falls for every setting in the table. But the paper's own $S^{(p)}$ is worse, at 8.7 %.
+# Plain Lie has 5.3 % and $S^*$ has 4.2 %, and half of the random orders beat our $S^{(p)}$.
+# Strang, for the same work, has 0.6 %. Next: [what this network does](05_p53.ipynb).
+#
+# *Source: this chapter's functions are in
+# [`textbook/diffusion_maps.py`](../netsplit/textbook/diffusion_maps.py). The engine's
+# [`diffusion_maps.py`](../netsplit/diffusion_maps.py) uses sparse matrices, and copes with graphs
+# that fall into pieces.*
 
 # %%
-assert (q, t) != (10, 2) or by_hand == refined.subsets
-assert np.all(np.diff(distortions) < 1e-12) and distortions[-1] < distortions[0]
-assert min(shuffled) < error(refined) < max(shuffled)
+assert np.allclose(by_walking, by_map) and np.flatnonzero(history[0] != history[-1]).tolist() == [4]
+assert [s.tolist() for s in refined] == ns.partition(p53, strategy="diffusion-map").subsets
+assert np.all(np.diff(distortions) < 0) and np.isclose(by_hand, errors["S(p), ours"])
+assert np.allclose([*errors, by_strang], [7.7, 6.3, 8.7, 4.2, 5.3, 0.6], atol=0.051)
+assert 0.3 < np.mean(shuffled < errors["S(p), ours"]) < 0.7
+assert settings.max(axis=None) < errors["S(0), first-fit"]

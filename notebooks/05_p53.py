@@ -9,15 +9,17 @@
 # %% [markdown]
 # # 5. The p53 network
 #
-# **Can we reproduce the paper's first example?** The protein p53 decides whether a damaged cell
-# repairs itself or dies. Its model has 18 species and 35 reactions, whose rate constants span more
-# than five powers of ten. The paper runs it for 100 hours from nothing.
+# **Can we reproduce the paper's first example?** The protein p53 helps to decide whether a damaged
+# cell repairs itself or dies, so a healthy cell keeps it on a short leash. The paper takes a model
+# of that leash from Malik and others (2017), with 18 species and 35 reactions. We first see what
+# the network does, and then put our solver through the paper's tests.
 
 # %% tags=["parameters"]
 steps = [8, 4, 2, 1]  # Δt in seconds, as in the paper's table
 
 # %%
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -25,63 +27,146 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
+from netsplit import illustrations as draw
+from netsplit.textbook.network import first_fit, reaction_graph, slope, subsets_of
+from netsplit.textbook.splitting import lie, refine, solve, strang, tabulate
 
 ns.plots.use_style()
-p53, END = ns.examples.p53(), 360_000
+p53, END = ns.examples.p53(), 360_000  # 100 hours
+reactants, products, k = p53.reactants.toarray(), p53.products.toarray(), p53.rate_constants
 
 # %% [markdown]
-# We want a reference that owes nothing to netsplit's solvers, so we write out the rate equations
-# and give them to scipy.
+# ## The mechanism
+#
+# A **mechanism** is a network's list of reactions with their rate constants. Amounts here are in
+# molecules, and times in seconds. A name such as `p53_Mdm2` is a complex of its parts. The
+# constants keep the paper's names, which count from 1, and they span more than five powers of ten.
 
 # %%
-k = np.array([p53.parameters[f"k{j + 1}"] for j in range(35)])
-orders = np.array(
-    [[r.split("->")[0].split().count(name) for name in p53.species] for r in p53.reactions]
+for j, reaction in enumerate(p53.reactions):
+    print(f"{j:2}  {reaction:48} = {k[j]:g}")
+
+# %% [markdown]
+# Two paths carry most of the story.
+
+# %%
+places = {
+    5: (-1.6, 2),
+    "p53": (0, 2),
+    2: (0, 3.3),
+    "Mdm2_mRNA": (0, 4.6),
+    3: (-2, 4.6),
+    1: (2, 4.6),
+}
+places |= {
+    "Mdm2": (4, 4.6),
+    7: (2, 2),
+    "p53_Mdm2": (4, 2),
+    6: (4, 3.3),
+    18: (6.2, 2),
+    "p300": (6.2, 0.6),
+    22: (4.6, 0.6),
+}
+places |= {
+    "p53_Mdm2_p300": (8.8, 2),
+    20: (8.8, 4.6),
+    "p53p_p300": (11.6, 4.6),
+    15: (11.6, 3.3),
+    "p53_A": (11.6, 2),
+}
+places |= {32: (5.8, -1.2), "Mdm2_HDAC1": (9.4, -1.2)}
+ax = plt.figure(figsize=(9.5, 3.2)).gca()
+draw.network(
+    ax, p53, places, [0 if j in (1, 2, 6, 7) else 1 if j in (15, 18, 20) else -1 for j in range(35)]
 )
-change = p53.stoichiometry.toarray()
+ax.set_title(
+    "11 of the 35 reactions: the feedback loop (blue), and the path to active p53 (orange)"
+)
+plt.show()
+
+# %% [markdown]
+# - **The leash.** p53 is made steadily (5). It switches on the gene of Mdm2 (2 and 1), and Mdm2
+#   binds p53 (7) and destroys it (6). So p53 causes its own removal, but only after the hours that
+#   it takes to build up Mdm2. Negative feedback with a delay tends to oscillate.
+# - **Activation.** Bound p53 may instead pick up the protein p300 (18), let go of Mdm2 (20), and
+#   become the acetylated, active form p53_A (15). HDAC1, carried by Mdm2, turns that back into
+#   plain p53 (32).
+#
+# Of the other species, SMAR1 takes away p300 and interferes with Mdm2. ATM is the cell's sensor of
+# damage; it starts at zero and nothing makes it, so it plays no part here.
+#
+# ## One hundred hours
+#
+# As in the paper, the cell starts empty. We run it with the solver of
+# [chapter 3](03_splitting.ipynb). For a reference that owes nothing to splitting, we give the rate
+# equation to scipy.
+
+# %%
+subsets = subsets_of(first_fit(reaction_graph(reactants, products)))
+net, start = tabulate(reactants, products, k), np.zeros(18)
+times = np.linspace(0, END, 226)
+path = solve(partial(strang, net=net, subsets=subsets), start, times, dt=16)
 
 
-def slope(t, x):
-    return change @ (k * (x**orders).prod(axis=1))
+def right_side(t, x):
+    return slope(x, k, reactants, products)
 
 
 solution = solve_ivp(
-    slope, (0, END), np.zeros(18), "LSODA", rtol=1e-10, atol=1e-14, dense_output=True
+    right_side, (0, END), start, "LSODA", rtol=1e-10, atol=1e-14, dense_output=True
 )
 truth = pd.Series(solution.y[:, -1], p53.species)
 
-# %% [markdown]
-# ## Two misprinted rates
-#
-# For a later example, the paper lists the state of this model at 100 hours. Its printed rates do
-# not lead there. Two other values do: 0.01 for the source of HDAC1 (printed as 0.0002), and 0.0001
-# for the source of SMAR1 (printed as 0.08).
-
 # %%
-listed = dict(p53=38.3355, Mdm2=1.81548, p300=8.99129, p53p_p300=671.386, p53_A=18465.5)
-listed |= dict(HDAC1=2.66895, SMAR1=0.00516598, p53_Mdm2_p300=675.173)
-evidence = pd.DataFrame(
-    {
-        "the paper lists": listed,
-        "printed rates": ns.simulate(ns.examples.p53(printed=True), END)[-1].to_series(),
-        "inferred rates": truth,
-    }
-).dropna()
-evidence.map("{:.4g}".format)
+_, axes = plt.subplots(1, 3, figsize=(10, 3))
+fine = np.linspace(0, END, 1001)
+for ax, name in zip(axes, ["p53", "Mdm2", "p53_A"], strict=True):
+    i = p53.species.index(name)
+    ax.plot(fine / 3600, solution.sol(fine)[i], "0.6", lw=1, label="scipy")
+    ax.plot(times / 3600, path[:, i], ".", ms=3, label="our Strang, Δt = 16 s")
+    ax.set(xlabel="time (h)", ylabel=f"{name} (molecules)")
+axes[2].legend()
+plt.show()
 
 # %% [markdown]
-# We inferred the two values from this list, not from the model's source. `ns.examples.p53()` uses
-# them.
-#
-# ## The convergence table
-#
-# The paper uses Lie splitting on $S^{(0)}$, with $n_s = 2$, $\ell = 3$ and $\varepsilon = 0.01$.
-# Its table holds absolute errors at 100 hours. Each cell below shows ours, and then the paper's in
-# brackets.
+# p53 overshoots, Mdm2 catches up and knocks it down, and the two ring for a few days before they
+# settle. Meanwhile the active form piles up. The delay in the loop comes mostly from the slow
+# turnover of the mRNA. Below, `k4` is its rate of decay and `k3` its rate of production. Raise
+# both tenfold, which shortens the delay, and the ringing dies away sooner.
+
 
 # %%
-# The package warns that steps this long are too long for Mdm2. They are the paper's.
-warnings.filterwarnings("ignore", category=ns.AccuracyWarning)
+def plot(result, ax):
+    ns.plots.history(result.assign_coords(time=result.time / 3600), ax=ax)
+    ax.set(xlabel="time (h)", ylabel="molecules", title="the implicit default")
+
+
+ns.explore(
+    p53, fine, observe=["p53", "Mdm2_mRNA", "Mdm2"], plot=plot, k3=(1e-5, 1e-2), k4=(1e-5, 1e-2)
+)
+
+# %% [markdown]
+# ## The paper's table
+#
+# The paper uses Lie splitting on $S^{(0)}$, with its step doubling: $n_s = 2$ substeps, $\ell = 3$
+# levels and $\varepsilon = 0.01$. Its table holds absolute errors at 100 hours. Our own solver
+# computes the first column. The engine, which is quicker, repeats that and adds the rest. The
+# paper's values are in brackets.
+
+# %%
+step = partial(lie, net=net, subsets=subsets)
+doubled = partial(refine, step=step, substeps=2, levels=3, tolerance=0.01 * steps[0])
+by_hand = solve(doubled, start, [0, END], dt=steps[0])[-1]
+
+warnings.filterwarnings("ignore", category=ns.AccuracyWarning)  # the engine doubts steps this long
+ends = {
+    dt: ns.simulate(p53, [0, END], method="lie", dt=dt, refine=(2, 3, 0.01), progress=False)[
+        -1
+    ].to_series()
+    for dt in steps
+}
+
+# %%
 published = pd.DataFrame(
     {
         8: [83.6, 2.42, 0.92, 0.222, 0.119, 0.077, 1.3e-4, 1.8e-5],
@@ -91,108 +176,175 @@ published = pd.DataFrame(
     },
     ["p53_A", "p53p_p300", "p53", "p300", "HDAC1", "Mdm2", "SMAR1", "p53p"],
 )[steps]
-
-
-def errors(**options):
-    return abs(ns.simulate(p53, [0, END], **options)[-1].to_series() - truth)[published.index]
-
-
-ours = pd.DataFrame({dt: errors(method="lie", dt=dt, refine=(2, 3, 0.01)) for dt in steps})
+ours = pd.DataFrame({dt: abs(end - truth) for dt, end in ends.items()}).loc[published.index]
 (ours.map("{:.3g}".format) + published.map(" ({:.3g})".format)).rename(columns="Δt = {} s".format)
 
 # %% [markdown]
-# Seven species agree within 25 %. The exception is p53p, which lives for only two seconds. Halving
-# the step halves the error, as it should for Lie. Strang does much better for twice the work.
-
-# %%
-short, slopes = np.array([2, 1, 0.5, 0.25]), {}
-for method in "lie", "strang":
-    worst = [(errors(method=method, dt=dt) / truth).drop("p53p").max() for dt in short]
-    slopes[method] = np.polyfit(np.log(short), np.log(worst), 1)[0]
-    plt.loglog(short, worst, "o-", label=f"{method.title()}: slope {slopes[method]:.2f}")
-plt.xticks(short, short.astype(str), minor=False)
-plt.xticks([], minor=True)
-plt.gca().set(xlabel="fixed step Δt (s)", ylabel="worst relative error of the seven")
-plt.legend()
-plt.show()
-# %% [markdown]
-# ## Long steps, and four partitions
+# Seven species agree within 25 %, and halving the step halves their error, as it should for Lie.
+# The exception is p53p, which lives for only two seconds.
 #
-# The paper compares plain Lie splitting (one reaction at a time, in the order of its table) with
-# three partitions at $\Delta t = 32$ s, and finds the partitions more accurate. Its $S^*$ is [not
-# a valid partition](02_coloring.ipynb), so we take its reactions one at a time in the printed
-# order.
+# ## Long steps, and five orders
+#
+# The paper also compares plain Lie splitting with its three partitions at $\Delta t = 32$ s, and
+# finds the partitions more accurate. We take the same four, and our own $S^{(p)}$ from
+# [chapter 4](04_diffusion_maps.ipynb). Their curves would lie on top of each other, so we draw
+# their errors.
 
 # %%
+# The paper's S(p) and S*, subset after subset. It counts from 1.
+printed = [1, 24, 35, 3, 5, 16, 6, 31, 32, 4, 8, 22, 9, 15, 27, 28, 12, 20, 30]
+printed += [7, 10, 13, 26, 17, 18, 23, 19, 25, 29, 11, 21, 33, 2, 14, 34]
 star = [1, 2, 10, 14, 16, 22, 26, 28, 3, 5, 11, 15, 24, 27, 4, 6, 7, 23, 25, 8, 31, 35]
 star += [9, 17, 21, 34, 12, 18, 19, 13, 20, 30, 29, 32, 33]
 partitions = {
     "plain Lie": ns.partition(p53, strategy="single"),
     "S(0)": ns.partition(p53),
-    "S(p)": ns.partition(p53, strategy="diffusion-map"),
-    "S*": ns.Partition(p53, [[j - 1] for j in star]),
+    "S(p), ours": ns.partition(p53, strategy="diffusion-map"),
+    "S(p), as printed": ns.Partition(p53, [[j - 1] for j in printed]),
+    "S*, as printed": ns.Partition(p53, [[j - 1] for j in star]),
 }
-times = np.linspace(0, END, 226)
 runs = {
     name: ns.simulate(p53, times, method="lie", dt=32, refine=(2, 3, 0.01), partition=partition)
     for name, partition in partitions.items()
 }
 
-_, axes = plt.subplots(1, 3, figsize=(10, 3))
-for ax, name in zip(axes, ["p53", "p300", "p53_A"], strict=True):
-    ax.plot(times / 3600, solution.sol(times)[p53.species.index(name)], "0.8", lw=4, label="true")
-    for (label, run), dashes in zip(runs.items(), ["-", "--", "-.", ":"], strict=True):
-        ax.plot(times / 3600, run.sel(species=name), dashes, label=label)
-    ax.set(xlabel="time (h)", ylabel=f"{name} (molecules)")
-axes[2].legend()
-plt.show()
 # %%
+counted = truth.values > 1e-3
 ranking = pd.Series(
-    {name: abs(run[-1].to_series() / truth - 1)[truth > 1e-3].mean() for name, run in runs.items()}
+    {name: 100 * abs(run[-1].to_series() / truth - 1)[counted].mean() for name, run in runs.items()}
 )
-(100 * ranking).round(1).to_frame("mean relative error at 100 h (%)").T
+
+figure, axes = plt.subplots(1, 5, figsize=(10, 2.6), sharey=True)
+for ax, (name, run) in zip(axes, runs.items(), strict=True):
+    ax.axhline(0, color="0.7", lw=0.8)
+    ax.plot(times / 3600, run.sel(species="p53") - solution.sol(times)[0], lw=1)
+    ax.set(xlabel="time (h)", title=name)
+axes[0].set_ylabel("error of p53 (molecules)")
+figure.suptitle(
+    "the engine's Lie splitting, with Δt = 32 s and the paper's step doubling", size="medium"
+)
+ranking.round(1).to_frame("mean relative error at 100 h, of the species above 0.001 (%)").T
 
 # %% [markdown]
-# All four stay positive and close to the truth. But **the paper's ranking does not hold**: plain
-# Lie beats both $S^{(0)}$ and $S^{(p)}$. What a partition buys is parallel work, not accuracy.
-#
-# ## An explicit method fails
-#
-# Here is a second-order Runge-Kutta method with a step of only one second. Once Mdm2_HDAC1 has
-# built up, it consumes p53_A faster than such a step can follow.
+# The table has the errors that chapter 4 found at a fixed step of 8 s, because the doubling always
+# stops at four substeps. All five runs stay positive. But **the paper's ranking holds only in
+# part**. At 100 hours $S^*$ is the best, and does beat plain Lie. $S^{(0)}$ and both versions of
+# $S^{(p)}$ lose to plain Lie, and the printed $S^{(p)}$ is the worst. What a partition surely buys
+# is parallel work. For accuracy, Strang is the better investment:
+
 
 # %%
-x, path, victim = np.zeros(18), [], p53.species.index("p53_A")
-while x.min() >= 0:
-    x = x + slope(0, x + 0.5 * slope(0, x))
-    path.append(x[victim])
+def worst(method, dt):
+    end = ns.simulate(p53, [0, END], method=method, dt=dt, progress=False)[-1].to_series()
+    return abs(end / truth - 1)[counted].max()
 
-seconds = np.arange(len(path) - 60, len(path)) + 1
-plt.plot(seconds, path[-60:], label="RK2, Δt = 1 s")
-plt.plot(seconds, solution.sol(seconds)[victim], "--", label="true")
-plt.gca().set(xlabel="time (s)", ylabel="p53_A (molecules)")
+
+short, slopes = np.array([2, 1, 0.5, 0.25]), {}
+for method in "lie", "strang":
+    errors = [worst(method, dt) for dt in short]
+    slopes[method] = np.polyfit(np.log(short), np.log(errors), 1)[0]
+    plt.loglog(short, errors, "o-", label=f"{method.title()}: slope {slopes[method]:.2f}")
+plt.xticks(short, short.astype(str))
+plt.xticks([], minor=True)
+plt.gca().set(
+    xlabel="fixed step Δt (s)",
+    ylabel="worst relative error at 100 h",
+    title="the engine on S(0); species above 0.001",
+)
 plt.legend()
 plt.show()
+
 # %% [markdown]
-# **Try this.** Slide the source of SMAR1 up to its printed value, 0.08, and watch p53_A fall. Time
-# is in seconds.
+# ## An explicit method fails
+#
+# Why not use an ordinary method? Here is **RK2**, the second-order Runge-Kutta method, which takes
+# the slope at an estimate of the middle of the step. It is **explicit**: it follows slopes that it
+# already knows. Its step is only one second, where splitting took 32.
 
 # %%
-ns.explore(
-    p53, END, observe=["p53_A", "p53p_p300", "p53_Mdm2_p300"], k26=(1e-5, 0.1), k24=(1e-4, 0.1)
-)
+x, trace, victim = start, [], p53.species.index("p53_A")
+while x.min() >= 0:
+    x = x + right_side(0, x + 0.5 * right_side(0, x))
+    trace.append(x[victim])
+
+seconds = np.arange(len(trace) - 60, len(trace)) + 1
+plt.plot(seconds, trace[-60:], "o-", ms=3, label="RK2, Δt = 1 s")
+plt.plot(seconds, solution.sol(seconds)[victim], "--", label="scipy")
+plt.gca().set(xlabel="time (s)", ylabel="p53_A (molecules)")
+plt.legend()
+life = 1 / (k[32] * x[p53.species.index("Mdm2_HDAC1")])
+print(f"When RK2 goes negative, a molecule of p53_A lives for {life:.2f} s.")
+
+# %% [markdown]
+# As Mdm2_HDAC1 builds up, it consumes p53_A ever faster. Once a molecule lives for less than half
+# a step, RK2 amplifies its own errors. A problem whose fastest process forces such short steps on
+# an explicit method is called **stiff**. An exact flow has no such limit on its stability.
+#
+# ## Your turn
+#
+# Which reaction would you target to cut the active p53? Write `knock_down(j)`, which halves the
+# constant of reaction $j$ and returns p53_A at 100 hours, and rank all 35. (`net._replace(k=...)`
+# makes a new table. To save Python's time, hand `strang` the whole order as one long subset, and
+# its reverse as another.)
+
+# %% jupyter={"source_hidden": true}
+from netsplit.textbook.splitting import advance
+
+there = np.concatenate(subsets)
+there_and_back = np.concatenate([there, there[::-1]])
+
+
+def knock_down(j):
+    weaker, x = net._replace(k=np.where(np.arange(35) == j, k / 2, k)), start.copy()
+    for _ in range(END // 16):
+        advance(x, 8.0, weaker, there_and_back)  # a Strang step of 16 s
+    return x[victim]
+
+
+left = pd.Series({reaction: knock_down(j) for j, reaction in enumerate(p53.reactions)})
+(100 * left / truth["p53_A"]).nsmallest(4).round().to_frame("p53_A that is left (%)")
+
+# %% [markdown]
+# ## Two misprinted rates
+#
+# For a later example, the paper lists the state of this model at 100 hours. Its printed constants
+# do not lead there. Two other values do: 0.01 for the source of HDAC1 (printed as 0.0002), and
+# 0.0001 for the source of SMAR1 (printed as 0.08). We inferred them from this list, not from the
+# model's source, and this book uses them throughout.
+
+# %%
+listed = dict(p53=38.3355, Mdm2=1.81548, p300=8.99129, p53p_p300=671.386, p53_A=18465.5)
+listed |= dict(HDAC1=2.66895, SMAR1=0.00516598, p53_Mdm2_p300=675.173)
+as_printed = ns.simulate(ns.examples.p53(printed=True), END)[-1].to_series()  # the implicit default
+evidence = pd.DataFrame(
+    {"the paper lists": listed, "printed rates": as_printed, "inferred rates": truth}
+).dropna()
+evidence.map("{:.4g}".format)
 
 # %% [markdown]
 # ## The answer
 #
 # Yes, once two rates are corrected: the table, the first order and the positivity are all
-# reproduced. The claim that partitioning reduces the error is not. Next: [an
-# explosion](06_hydrogen_ignition.ipynb).
+# reproduced. The claim that partitioning reduces the error holds for $S^*$, and not for $S^{(0)}$
+# or $S^{(p)}$. Next: [an explosion](06_hydrogen_ignition.ipynb).
+#
+# *Source: the model is [`p53.txt`](../netsplit/models/p53.txt), and the solver is
+# [`textbook/splitting.py`](../netsplit/textbook/splitting.py).*
 
 # %%
+assert np.allclose(by_hand, ends[steps[0]], rtol=1e-8, atol=1e-12)
+assert np.allclose(ours.drop("p53p"), published.drop("p53p"), rtol=0.25, atol=0)
+assert list(ranking.sort_values().index) == [
+    "S*, as printed",
+    "plain Lie",
+    "S(p), ours",
+    "S(0)",
+    "S(p), as printed",
+]
+assert np.allclose(runs["S(0)"], ns.simulate(p53, times, method="lie", dt=8))
+assert abs(slopes["lie"] - 1) < 0.1 and abs(slopes["strang"] - 2) < 0.1
+assert all(run.min() >= 0 for run in runs.values()) and min(trace) < 0 and life < 0.5
+quick = ns.simulate(p53, fine, parameters={"k3": 1e-3, "k4": 1e-3}, observe=["p53"])
+assert np.ptp(quick.values[300:]) < 0.1 * np.ptp(solution.sol(fine[300:])[0])
 assert np.allclose(evidence["inferred rates"], evidence["the paper lists"], rtol=0.02)
 assert evidence["printed rates"]["p53_A"] < 0.2 * listed["p53_A"]
-assert np.allclose(ours.drop("p53p"), published.drop("p53p"), rtol=0.25, atol=0)
-assert abs(slopes["lie"] - 1) < 0.1 and abs(slopes["strang"] - 2) < 0.1
-assert all(run.min() >= 0 for run in runs.values()) and min(path) < 0
-assert ranking["plain Lie"] < min(ranking["S(0)"], ranking["S(p)"])

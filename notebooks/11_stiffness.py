@@ -9,9 +9,11 @@
 # %% [markdown]
 # # 11. Stiffness
 #
-# **Splitting is positive and stable at any step. When is it also wrong?** A network is **stiff**
-# if some species live for much less time than we want a step to last. Three reactions are enough
-# to show the trouble.
+# **Splitting is positive and stable at any step. When is it also wrong?** We have met the culprit
+# three times: HO2 in chapter 6, LacZlactose in chapter 7 and Mdm2_HDAC1 in chapter 10. A species'
+# **life** is its amount over the rate at which it is used up, and a network is **stiff** if some
+# species live for much less time than we want a step to last. Three reactions are enough to show
+# the worst that can happen, and the cure.
 
 # %% tags=["parameters"]
 size = 20_000  # of the random network
@@ -19,6 +21,7 @@ size = 20_000  # of the random network
 # %%
 import time
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -26,97 +29,205 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
+from netsplit import illustrations as draw
+from netsplit.textbook.network import slope
+from netsplit.textbook.splitting import solve, strang, tabulate
 
 ns.plots.use_style()
+
+# %% [markdown]
+# ## A race
+#
+# A is supplied steadily, and two fast reactions compete for it. A molecule of A lives for a
+# quarter of a microsecond. It is three times as likely to become C as B, so C/B must be 3.
+
+# %%
 race = ns.parse("""
     -> A    @ 1
     A -> B  @ 1e6
     A -> C  @ 3e6
 """)
+reactants, products, k = race.reactants.toarray(), race.products.toarray(), race.rate_constants
+places = {0: (0, 1), "A": (1.5, 1), 1: (3, 1.6), 2: (3, 0.4), "B": (4.5, 1.6), "C": (4.5, 0.4)}
+draw.network(plt.figure(figsize=(4, 1.3)).gca(), race, places)
 
 # %% [markdown]
-# ## A race
-#
-# A molecule of A is three times as likely to become C as B, so C/B must be 3. Here is what Strang
-# splitting finds as the step changes.
-
+# All three reactions involve A, so each is a subset of its own. Here is what our Strang splitting
+# finds as the step changes.
 
 # %%
-def ratio(**options):
-    end = ns.simulate(race, [0, 1e-2], **options)[-1]
-    return (end.sel(species="C") / end.sel(species="B")).item()
+split = partial(strang, net=tabulate(reactants, products, k), subsets=np.arange(3).reshape(3, 1))
+
+
+def ratio(step, dt):
+    A, B, C = solve(step, np.zeros(3), [0, 2000 * dt], dt)[-1]
+    return C / B
 
 
 steps = np.geomspace(1e-8, 1e-3, 21)
-with warnings.catch_warnings(record=True) as doubts:
-    warnings.simplefilter("always")
-    ratios = [ratio(method="strang", dt=dt) for dt in steps]
-plt.semilogx(steps, ratios, "o-", label="Strang")
+ratios = [ratio(split, dt) for dt in steps]
+plt.semilogx(steps, ratios, "o-", label="our Strang splitting")
 plt.axhline(3, color="0.6", ls="--", label="true")
-plt.gca().set(xlabel="step Δt", ylabel="C / B")
+plt.axvline(2.5e-7, color="C1", lw=1, label="the life of A")
+plt.gca().set(xlabel="step Δt (s)", ylabel="C / B")
 plt.legend()
-print(doubts[-1].message)
+plt.show()
 
 # %% [markdown]
-# When $k \Delta t$ is large, whichever reaction goes first takes all the A, and leaves none for
-# its rival. The answer is positive, smooth, conserves mass, and is wrong.
+# When the step is much longer than the life of A, whichever reaction goes first takes all of it,
+# and leaves none for its rival. The answer is positive, smooth, conserves mass, and is wrong. And
+# this time the error is not confined to the fleeting species: B and C live for ever, and they are
+# wrong too.
 #
-# Worse, it is *equally* wrong at $\Delta t$ and at $\Delta t / 2$: the curve is flat on the right.
-# Comparing two steps, the usual test of accuracy, sees nothing amiss. So the package also watches
-# how long each species lives, and that is where the warning came from.
-#
-# ## The cure
-#
-# The paper has the remedy: make the rivals **one node** of the graph, and solve that node with an
-# implicit method, which lets them act at the same time. Adaptive splitting makes such groups by
-# itself when it must.
+# Worse, it is *equally* wrong at $\Delta t$ and at $\Delta t / 2$, since the curve is flat on the
+# right. Step doubling sees nothing amiss. So the engine also watches how long each species lives.
 
 # %%
-grouped = ratio(dt=1e-3, partition=ns.partition(race, groups=[[1, 2]]))
+with warnings.catch_warnings(record=True) as doubts:
+    warnings.simplefilter("always")
+    ns.simulate(race, 1, method="strang", dt=1e-3)
+print(doubts[0].message)
+
+# %% [markdown]
+# Slow the race down, with the step held at 0.01 s. C/B comes within 10 % of 3 once the life of A
+# is as long as the step.
+
+
+# %%
+def slower(figure, life):
+    step = partial(
+        split, net=tabulate(reactants, products, np.array([1, 0.25 / life, 0.75 / life]))
+    )
+    ax, times = figure.subplots(), np.linspace(0, 1, 51)
+    path = solve(step, np.zeros(3), times, dt=0.01)
+    ax.plot(times, path, label=race.species)
+    ax.set(xlabel="time (s)", ylabel="amount", ylim=(0, 1))
+    ax.set_title(f"our Strang splitting, with Δt = 0.01 s: C / B = {path[-1, 2] / path[-1, 1]:.2f}")
+    ax.legend()
+
+
+draw.sliders(slower, life=(1e-4, 0.1, 1e-3))
+
+# %% [markdown]
+# ## The cure: an implicit step
+#
+# The rivals must act at the same time. An explicit method lets them, but needs a step shorter than
+# the life of A. An **implicit** method follows the slope at the *end* of the step, which it does
+# not know yet. The simplest is **backward Euler**:
+#
+# $$x_{\text{new}} = x + \Delta t\, f(x_{\text{new}}).$$
+#
+# That is an equation to solve for $x_{\text{new}}$. Our race is linear, with $f(x) = s + Jx$, so
+# it takes one line.
+
+# %%
+J, source = np.array([[-4e6, 0, 0], [1e6, 0, 0], [3e6, 0, 0]]), np.array([1, 0, 0])
+
+
+def backward_euler(x, dt):
+    return np.linalg.solve(np.eye(3) - dt * J, x + dt * source)
+
+
+A, B, C = backward_euler(np.zeros(3), 1.0)
+print(f"After a single step of 1 s: A = {A:.2e}, and C / B = {C / B:.6f}")
+
+# %% [markdown]
+# One step, four million lives long, puts A at its balance and shares it out rightly. The price is
+# a linear system that couples all the species.
+#
+# The paper has a way to pay that price only where it is needed: make the rivals **one node** of
+# the graph, and solve that node implicitly. The engine calls such a node a *group*. When its
+# splitting chooses its own steps, it makes groups by itself.
+
+# %%
+grouped = ns.simulate(race, 1, dt=1e-3, partition=ns.partition(race, groups=[[1, 2]])).values[-1]
 adaptive = ns.simulate(race, 10, method="strang")
-print(f"C / B with a group: {grouped:.6f}")
+print(f"C / B with a group: {grouped[2] / grouped[1]:.6f}")
 print(f"Adaptive Strang grouped the reactions of: {adaptive.attrs['grouped']}")
 
 # %% [markdown]
-# In a real network the fast species overlap, and the groups merge until one holds nearly
-# everything. The limit is `method="implicit"`, with the whole network as a single node. It is what
-# `ns.simulate` uses when you give no step.
+# In a real network the fast species overlap, and the groups merge. The limit is the whole network
+# as a single implicit node. That is **the implicit default** that we have used as the truth all
+# along. It takes formulas of up to fifth order in place of backward Euler, and chooses its steps
+# to meet a tolerance. Such formulas can end a hair below zero, so it then moves a hair's worth of
+# some reaction to repair that. Amounts stay positive and mass is kept, as with splitting.
 #
-# An implicit step solves an equation for the new state. The simplest is backward Euler,
-# $x_{\text{new}} = x + \Delta t\, f(x_{\text{new}})$. For our linear network that is one line:
+# ## Your turn
+#
+# For a nonlinear network, backward Euler needs Newton's method: from a guess $y$, solve
+# $(I - \Delta t\, J)\,\delta = x + \Delta t\, f(y) - y$ and add $\delta$ to $y$, until $\delta$ is
+# tiny. Under mass action the Jacobian $J$ is easy, since the derivative of $x^\mu$ is
+# $\mu\,x^{\mu - 1}$. Write `implicit_step(x, dt)` for Robertson's classic stiff network below, and
+# compare it with Strang at a step of 0.1.
 
 # %%
-J = np.array([[-4e6, 0, 0], [1e6, 0, 0], [3e6, 0, 0]])
-A, B, C = np.linalg.solve(np.eye(3) - 1e-2 * J, 1e-2 * np.array([1, 0, 0]))
-print(f"C / B after a single step of 0.01: {C / B:.6f}")
+robertson = ns.parse("""
+    A -> B          @ 0.04
+    2 B -> B + C    @ 3e7
+    B + C -> A + C  @ 1e4
+    A = 1
+""")
+mu, nu, constants = (
+    robertson.reactants.toarray(),
+    robertson.products.toarray(),
+    robertson.rate_constants,
+)
+
+
+# %% jupyter={"source_hidden": true}
+def jacobian(x):
+    columns = []
+    for i, one in enumerate(np.eye(3)):
+        lowered = np.maximum(mu - one[:, None], 0)  # with one factor of species i taken out
+        columns.append((nu - mu) @ (constants * mu[i] * np.prod(x[:, None] ** lowered, axis=0)))
+    return np.column_stack(columns)
+
+
+def implicit_step(x, dt):
+    y = x
+    for _ in range(50):
+        change = np.linalg.solve(
+            np.eye(3) - dt * jacobian(y), x + dt * slope(y, constants, mu, nu) - y
+        )
+        y = y + change
+        if np.all(abs(change) <= 1e-10 * abs(y)):
+            return y
+    raise ArithmeticError("Newton's method did not converge")
+
+
+schemes = {
+    "backward Euler": implicit_step,
+    "Strang": partial(split, net=tabulate(mu, nu, constants)),
+}
+ends = {
+    name: solve(step, np.array([1.0, 0, 0]), [0, 100], 0.1)[-1] for name, step in schemes.items()
+}
+ends["the implicit default"] = ns.simulate(robertson, 100).values[-1]
+for name, end in ends.items():
+    print(f"{name:21} A, B, C =", *(f"{amount:9.3e}" for amount in end))
 
 # %% [markdown]
-# The package uses formulas of up to fifth order. They can end a hair below zero, so it then moves
-# a hair's worth of some reaction to repair that. Amounts stay positive and mass is kept, as with
-# splitting.
-#
 # ## Work against precision
 #
 # A fair comparison of solvers plots the time that each takes against the error that it achieves.
-# We give scipy a vectorised right-hand side, and try both a stiff and a non-stiff method where
-# each makes sense.
+# We give scipy a vectorised rate equation, with its stiff method LSODA or its explicit DOP853,
+# whichever suits the problem. Both of our entries are the engine's.
 
 
 # %%
 def equations(model):
-    """The right-hand side of a model of order two or less."""
-    place = {name: i for i, name in enumerate(model.species)}
-    k, factors = [], []
-    for reaction in model.reactions:
-        rate, left = reaction.split("@ ")[1], reaction.split("->")[0].split()
-        k.append(model.parameters[rate] if rate in model.parameters else float(rate))
-        names = left[1:] * 2 if left[:1] == ["2"] else left[::2]
-        factors.append([place[name] for name in names] + [-1] * (2 - len(names)))
-    k, factors, change = np.array(k), np.transpose(factors), sparse.csr_array(model.stoichiometry)
-    return lambda t, x: change @ (k * np.append(x, 1)[factors].prod(axis=0))
+    """A quick rate equation for a model of order two or less."""
+    net = tabulate(model.reactants, model.products, model.rate_constants)
+    reaction = np.repeat(np.arange(len(net.k)), np.diff(net.first))
+    reaction, species = np.repeat(reaction, net.order), np.repeat(net.species, net.order)
+    factors = np.full((2, len(net.k)), -1)  # -1 picks a factor of 1
+    factors[(np.diff(reaction, prepend=-1) == 0).astype(int), reaction] = species
+    change = sparse.csr_array(model.stoichiometry)
+    return lambda t, x: change @ (net.k * np.append(x, 1)[factors].prod(axis=0))
 
 
 def curve(run, settings, truth):
+    """The error and the time of a run at each setting."""
     run(settings[0])
     points = []
     for setting in settings:
@@ -128,12 +239,12 @@ def curve(run, settings, truth):
 
 # %%
 def compare(ax, title, model, end, peer, steps):
-    slope, tolerances = equations(model), 10.0 ** -np.arange(3, 9)
+    f, tolerances = equations(model), 10.0 ** -np.arange(3, 9)
 
     def scipy(rtol):
-        return solve_ivp(
-            slope, (0, end), model.initial, peer, [end], rtol=rtol, atol=1e-12 * rtol
-        ).y[:, 0]
+        return solve_ivp(f, (0, end), model.initial, peer, [end], rtol=rtol, atol=1e-12 * rtol).y[
+            :, 0
+        ]
 
     def ours(**options):
         with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
@@ -141,47 +252,46 @@ def compare(ax, title, model, end, peer, steps):
 
     truth = scipy(1e-11)
     curves = {
-        "default": curve(lambda rtol: ours(rtol=rtol), tolerances, truth),
+        "implicit default": curve(lambda rtol: ours(rtol=rtol), tolerances, truth),
         "Strang": curve(lambda dt: ours(dt=dt), steps, truth),
         f"scipy {peer}": curve(scipy, tolerances, truth),
     }
     for (label, points), marker in zip(curves.items(), "os^", strict=True):
         ax.loglog(*points, marker + "-", label=label)
     ax.set(title=title, xlabel="RMS relative error, all species")
-    ax.legend()
-    return {"default": curves["default"][0][3], "Strang": curves["Strang"][0].min()}  # rtol = 1e-6
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
+    return {label: errors for label, (errors, _) in curves.items()}
 
 
-robertson = ns.parse("A -> B @ 0.04 \n 2 B -> B + C @ 3e7 \n B + C -> A + C @ 1e4 \n A = 1")
-_, axes = plt.subplots(1, 3, figsize=(11, 3.5))
+# %%
+_, axes = plt.subplots(1, 3, figsize=(11, 4))
 axes[0].set_ylabel("time (s)")
-best = [
+large = ns.examples.random_network(size)
+errors = [
     compare(axes[0], "p53", ns.examples.p53(), 360_000, "LSODA", [32, 8, 2, 0.5]),
     compare(axes[1], "Robertson", robertson, 100, "LSODA", [0.1, 1e-2, 1e-3, 1e-4, 2e-5]),
     compare(
         axes[2],
         f"{size:,} random reactions",
-        ns.examples.random_network(size),
+        large,
         10,
         "DOP853",
         [1, 0.25, 1 / 16, 1 / 64, 1 / 256],
     ),
 ]
+print(
+    "Strang on p53, at steps of 32, 8, 2 and 0.5 s:",
+    *(f"{error:.1e}" for error in errors[0]["Strang"]),
+)
 
 # %% [markdown]
-# Lower and further left is better. On p53, Strang is stuck at a large error, because of one
-# short-lived species. On Robertson's classic problem it converges only once the step is below the
-# life of B. The random network is not stiff, and there splitting gives a rough answer soonest.
+# Lower and further left is better. On p53, Strang's error is nearly all that of Mdm2_HDAC1. It
+# falls in proportion to the step, but from so high that it is still in the thousands at half a
+# second. On Robertson's problem Strang becomes accurate only as the step nears the life of B,
+# about 0.25 ms at the end. The implicit default beats it on both. The random network is not stiff:
+# there Strang gives a rough answer soonest, and for an accurate one scipy's explicit method is
+# about as quick as our default.
 #
-# **Try this.** Slow the race down until a step of 0.01 gets it right. How does the life of A then
-# compare with the step?
-
-# %%
-slower = ns.parse("-> A @ 1 \n A -> B @ k \n A -> C @ 3 * k \n k = 1000")
-warnings.filterwarnings("ignore", category=ns.AccuracyWarning)
-ns.explore(slower, 1, dt=0.01, k=(1, 1e4))
-
-# %% [markdown]
 # ## The answer
 #
 # Splitting is wrong for a species that lives for less than a step, and for whatever depends on how
@@ -198,8 +308,22 @@ ns.explore(slower, 1, dt=0.01, k=(1, 1e4))
 # | the paper's figures to reproduce | `method="lie"` or `"poisson"` |
 #
 # Last: [your own model](12_your_own_model.ipynb).
+#
+# *Source: the engine's implicit steps are in [`bdf.py`](../netsplit/kernels/bdf.py) and
+# [`rosenbrock.py`](../netsplit/kernels/rosenbrock.py), and its repair of negative amounts is in
+# [`positive.py`](../netsplit/kernels/positive.py).*
 
 # %%
-assert abs(ratios[0] - 3) < 0.01 and max(ratios[-3:]) < 1e-6
-assert np.allclose([grouped, C / B, ratio()], 3) and adaptive.attrs["grouped"] == "A"
-assert all(errors["default"] < 1e-4 for errors in best) and best[0]["Strang"] > 0.1
+assert (
+    abs(ratios[0] - 3) < 0.01
+    and max(ratios[-3:]) < 1e-6
+    and abs(ratio(split, 2.5e-7) / 3 - 1) < 0.1
+)
+assert np.allclose([C / B, grouped[2] / grouped[1]], 3) and adaptive.attrs["grouped"] == "A"
+assert np.allclose(ends["backward Euler"], ends["the implicit default"], rtol=0.01, atol=0)
+assert not np.allclose(ends["Strang"], ends["the implicit default"], rtol=0.5, atol=0)
+assert all(found["implicit default"][3] < 1e-4 for found in errors)  # at rtol = 1e-6
+assert (
+    np.allclose(errors[0]["Strang"][:-1] / errors[0]["Strang"][1:], 4, rtol=0.1)
+    and errors[0]["Strang"][-1] > 1e3
+)

@@ -20,6 +20,7 @@ end = 100
 output = ""  # a .nc or .csv file for the result; empty to keep nothing
 
 # %%
+import logging
 import tempfile
 from pathlib import Path
 
@@ -29,6 +30,7 @@ import xarray as xr
 from distributed import Client
 
 import netsplit as ns
+from netsplit import illustrations as draw
 
 ns.plots.use_style()
 
@@ -50,18 +52,30 @@ example = ns.parse("""
     top = 20
     half = 100
 """)
+places = {0: (0, 0), "RNA": (2, 0), 1: (2, -1.2), 2: (4, 0), "Protein": (6, 0), 3: (6, -1.2)}
+ax = plt.figure(figsize=(5, 1.8)).gca()
+draw.network(ax, example, places)
+bar = {"arrowstyle": "|-|,widthA=0,widthB=0.4", "connectionstyle": "arc3,rad=0.25", "color": "C1"}
+ax.annotate("", (0.2, 0.25), (5.8, 0.25), arrowprops=bar)
+ax.text(3, 1.25, "represses", ha="center", color="C1")
+ax.set_ylim(-1.5, 1.6)
+plt.show()
+
+# %%
 system = ns.load(model) if model else example
 system
 
 # %% [markdown]
 # ## Run it, and save it
 #
-# With no options, the result is right to the tolerance and its attributes say what ran. netCDF
-# keeps the labels and the attributes; CSV suits a spreadsheet.
+# With no options, the engine uses the implicit default. Its result is an
+# [xarray](https://docs.xarray.dev) `DataArray`, so you pick things out by name, as in
+# `result.sel(time=end)`, and its attributes say what ran. netCDF keeps the labels and the
+# attributes; CSV suits a spreadsheet.
 
 # %%
 result = ns.simulate(system, end)
-ns.plots.history(result)
+ns.plots.history(result).set_title("the implicit default")
 result.attrs
 
 
@@ -99,12 +113,13 @@ default = ns.simulate(mine, 100, observe=["Protein"])
 strang = ns.simulate(mine, 100, observe=["Protein"], method="strang", dt=0.25)
 cells = ns.sample(mine, 100, observe=["Protein"], runs=400, seed=0)
 
-ax = ns.plots.history(cells.assign_coords(species=["400 cells, mean ± σ"]))
-ax.plot(default.time, default, "--", label="default")
-ax.plot(strang.time[::4], strang[::4], "o", label="Strang")
+ax = ns.plots.history(cells.assign_coords(species=["SSA, mean ± σ of 400 cells"]))
+ax.plot(default.time, default, "--", label="implicit default")
+ax.plot(strang.time[::4], strang[::4], "o", label="Strang, Δt = 0.25")
 ax.set_ylabel("Protein (molecules)")
 ax.legend()
 plt.show()
+
 # %% [markdown]
 # ## Scan it
 #
@@ -121,15 +136,46 @@ peak.plot(
     norm=plt.matplotlib.colors.LogNorm(),
     cbar_kwargs={"label": "peak of Protein"},
 )
+plt.title("the implicit default")
 plt.show()
+
 # %% [markdown]
 # To vary parameters together, give them as `xr.DataArray`s on one dimension. To vary them by hand,
-# use sliders.
-#
-# **Try this.** Weaken the repression until the protein no longer overshoots.
+# use sliders. Raise `half` and lower `top`, which weakens the repression, until the protein no
+# longer overshoots.
+
 
 # %%
-ns.explore(mine, 100, top=(1, 100), half=(10, 1000))
+def plot(result, ax):
+    ns.plots.history(result, ax=ax).set_title("the implicit default")
+
+
+ns.explore(mine, 100, plot=plot, top=(1, 100), half=(10, 1000))
+
+# %% [markdown]
+# ## Your turn
+#
+# Repression should make the protein less sensitive to its signal. Write the model again with a
+# steady signal as a parameter, and scan it to draw a **dose-response curve**: the final protein
+# against the signal. Add the same gene without repression. (A huge `half` switches it off.)
+
+# %% jupyter={"source_hidden": true}
+steady = ns.parse("""
+    -> RNA                ; signal * 20 / (1 + (Protein / half)^2)
+    RNA ->                @ 0.2
+    RNA -> RNA + Protein  @ 1
+    Protein ->            @ 0.1
+    signal = 1
+    half = 100
+""")
+doses = {"signal": np.geomspace(1e-3, 10, 30), "half": [100, 1e9]}
+response = ns.simulate(steady, [0, 500], parameters=doses).sel(time=500, species="Protein")
+
+# At rest, P (1 + (P / half)²) = 1000 signal, so repression turns a line into a cube root.
+plt.loglog(response.signal, response, label=["repressed", "free"])
+plt.gca().set(xlabel="signal", ylabel="final Protein", title="the implicit default")
+plt.legend()
+plt.show()
 
 # %% [markdown]
 # ## Move to a cluster
@@ -140,7 +186,8 @@ ns.explore(mine, 100, top=(1, 100), half=(10, 1000))
 # `Client` its scheduler's address.
 
 # %%
-with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+with Client(n_workers=2, threads_per_worker=1, **local) as client:
     remote = ns.simulate(mine, 100, parameters=grid, observe=["Protein"], executor=client)
 remote.equals(scan)
 
@@ -149,8 +196,16 @@ remote.equals(scan)
 #
 # `ns.parse` or `ns.load`, then `ns.simulate` or `ns.sample`. Everything else is an option, and the
 # numbers do not depend on where they are computed. The [manual](../docs/api.md) lists the rest.
+#
+# *Source: model text is read by [`text.py`](../netsplit/readers/text.py), and a run starts in
+# [`deterministic.py`](../netsplit/solvers/deterministic.py).*
 
 # %%
 assert again.identical(result) and remote.equals(scan)
 assert np.allclose(strang, default, atol=0.01 * default.max().item())
 assert np.allclose(cells.mean("run"), default, atol=0.05 * default.max().item())
+assert np.allclose(
+    response * (1 + (response / response.half) ** 2) / response.signal, 1000, rtol=1e-4
+)
+weak = ns.simulate(example, 59, parameters={"top": 1, "half": 1000}, observe=["Protein"])
+assert np.all(np.diff(weak, axis=0) > 0)

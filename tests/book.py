@@ -12,7 +12,7 @@ import papermill
 
 ROOT = Path(__file__).parent.parent
 SOURCES = sorted((ROOT / "notebooks").glob("[0-9]*.py"))
-COMPILING = "netsplit is compiling its kernels; later runs reuse them.\n"
+COMPILING = "netsplit is compiling its kernels, which takes a moment. Later runs reuse them.\n"
 
 
 def execute(source, **parameters):
@@ -27,7 +27,9 @@ def execute(source, **parameters):
     notebook.metadata = {key: notebook.metadata[key] for key in ("kernelspec", "language_info")}
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        cell.metadata = {
+            key: cell.metadata[key] for key in ("tags", "jupyter") if cell.metadata.get(key)
+        }
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if _tidy(output)]
     return nbformat.from_dict(notebook)

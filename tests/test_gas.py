@@ -231,7 +231,7 @@ def test_a_pair_of_high_order(tmp_path, equation):
     gas = ct.Solution(tmp_path / "one")
     gas.TPX = 2500, 101325, mixture
     held = gas.UV
-    found = ns.simulate(cell, [0, 1e4], method="lie", dt=100)
+    found = ns.simulate(cell, [0, 1e6], method="lie", dt=1e4)
     assert found.min() >= 0 and found.attrs["subsets"] == 1
     gas.TPX = found.temperature[-1], found.pressure[-1], found.values[-1]
     np.testing.assert_allclose(gas.UV, held, rtol=1e-8)

@@ -80,12 +80,16 @@ def test_the_git_url_and_then_binders_post_build(clone, bare, tmp_path):
     assert (
         "site-packages" in run(python, "-c", f"{EXAMPLE}\n{where}", cwd=tmp_path, env=bare).stdout
     )
+    run(python, "-m", "pip", "install", "cantera")  # as binder/environment.yml does
     run(
         "binder/postBuild",
         cwd=clone,
         env=bare | {"PATH": f"{python.parent}{os.pathsep}{bare['PATH']}"},
     )
-    assert str(clone) in run(python, "-c", where, cwd=tmp_path, env=bare).stdout
+    served = run(
+        clone / "binder/start", python, "-c", f"{EXAMPLE}\n{where}", cwd=tmp_path, env=bare
+    )
+    assert str(clone) in served.stdout and "compiling" not in served.stderr
 
 
 @pytest.fixture
@@ -143,6 +147,7 @@ def test_jupyterlab_in_a_browser(lab, clone):
         wait_for(lambda: picture.screenshot() != before, 240)
         page.get_by_text("| Idle").wait_for()
         assert page.locator("[data-mime-type='application/vnd.jupyter.error']").count() == 0
+        assert page.locator(".jp-OutputArea-output", has_text="compiling").count() == 0
 
         page.locator(".jp-CodeCell .cm-content").first.click()
         page.keyboard.press("Control+End")

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 import xarray as xr
 import yaml
-from book import ROOT, SOURCES, execute
+from book import COMPILING, ROOT, SOURCES, execute
+from nbclient import NotebookClient
 
 import netsplit as ns
 
@@ -49,6 +50,29 @@ def test_the_pair_agrees(source):
     assert_quiet(stored)
 
 
+@each_notebook
+def test_the_chapter_has_its_parts(source):
+    cells, text = jupytext.read(source).cells, source.read_text("utf-8")
+    assert "draw.sliders(" in text or "ns.explore(" in text
+    assert re.search(r"\]\(\.\./netsplit/[\w/]+\.py\)", text), "it must link to its source"
+    assert f"({source.stem}.ipynb)" in SOURCES[0].read_text("utf-8") or source == SOURCES[0]
+    assert f"(notebooks/{source.stem}.ipynb)" in PAGES[0].read_text("utf-8")
+    solutions = [cell for cell in cells if cell.metadata.get("jupyter") == {"source_hidden": True}]
+    assert len(solutions) == text.count("## Your turn") == (source != SOURCES[0])
+
+
+def test_the_book_has_its_animations():
+    stored = [source.with_suffix(".ipynb").read_text("utf-8") for source in SOURCES]
+    assert sum('"image/gif"' in text for text in stored) >= 2
+
+
+def test_the_notice_of_compiling_is_not_an_error(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    cell = nbformat.v4.new_code_cell("import netsplit as ns; _ = ns.partition(ns.examples.p53())")
+    (output,) = NotebookClient(nbformat.v4.new_notebook(cells=[cell])).execute().cells[0].outputs
+    assert (output.name, output.text) == ("stdout", COMPILING)
+
+
 def test_the_batch_command(tmp_path):
     (tmp_path / "decay.txt").write_text("A -> @ 0.01 \n A = 5")
     execute(
@@ -72,10 +96,13 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES + SOURCES, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(
-        r"\]\((?!https?:|#)([\w./-]+\.\w+|[\w./-]+/)[)#]", page.read_text("utf-8")
-    ):
-        assert (page.parent / target).exists(), target
+    text = page.read_text("utf-8")
+    for target, anchor in re.findall(r"\]\((?!https?:)([\w./-]*)(?:#([\w-]+))?\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
 
 
 def test_the_manual_names_everything_public():
@@ -98,8 +125,9 @@ def test_the_environments_are_in_step():
 
 
 def test_imports_run_one_way():
-    layers = "kernels arrays errors expressions algebra definition writing model arguments builder coloring kinetics"
-    layers = f"{layers} diffusion_maps partitioning gas graph readers examples solvers plots widgets __init__".split()
+    layers = """kernels arrays errors expressions algebra definition writing arguments rates model
+        builder coloring kinetics diffusion_maps partitioning gas graph readers examples solvers
+        plots widgets illustrations textbook __init__""".split()
     for path in (ROOT / "netsplit").rglob("*.py"):
         parts = path.relative_to(ROOT / "netsplit").with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):

@@ -35,6 +35,7 @@ CALLS = {
     "plots.graph": "system result species * time ax positions",
     "plots.by_degree": "system result species * time ax",
     "plots.use_style": "",
+    "Model.rates": "self x time",
 }
 
 

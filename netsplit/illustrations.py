@@ -1,0 +1,146 @@
+"""The book's drawing, kept out of its lessons. It changes with the book, and is not in the API."""
+
+import io
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+from IPython.display import Image
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.text import Text
+from PIL import Image as Picture
+
+from .model import Model
+from .widgets import slider_panel
+
+Places = Mapping[str | int, tuple[float, float]]
+"""Where to draw each species, by its name, and each reaction, by its number."""
+
+# Seven of these are Okabe and Ito's. They are light enough to carry black numbers.
+SUBSET_COLORS = (
+    *("#56B4E9", "#E69F00", "#3DBF9B", "#F0E442", "#CC79A7", "#F07F4A"),
+    *("#7F9FE0", "#BBBBBB", "#B5D66B", "#C9A27E", "#D5C0F0"),
+)
+
+
+def tint(color: int) -> str:
+    """The paint of a subset. A node with the color -1 has none yet."""
+    return "white" if color < 0 else SUBSET_COLORS[color % len(SUBSET_COLORS)]
+
+
+def sliders(draw: Callable[..., object], **ranges: Sequence[float]) -> object:
+    """Call `draw(figure, **values)` as sliders move. Each is a `range`, or (low, high, start)."""
+    return slider_panel(ranges, {}, dict, lambda figure, values: draw(figure, **values))
+
+
+def animation(
+    draw: Callable[..., object], frames: Iterable[object], size: tuple[float, float], seconds: float
+) -> Image:
+    """A looping GIF of `draw(figure, frame)`, with each frame shown for so many seconds."""
+    pictures = []
+    for frame in frames:
+        figure, png = Figure(size, layout="constrained"), io.BytesIO()
+        draw(figure, frame)
+        figure.savefig(png, format="png")
+        pictures.append(Picture.open(png).convert("RGB"))
+    # With one palette for all the frames, nothing flickers and only what changes is stored.
+    strip = Picture.fromarray(np.vstack([np.asarray(picture) for picture in pictures]))
+    palette = strip.quantize(64, Picture.Quantize.FASTOCTREE)
+    first, *rest = (one.quantize(palette=palette, dither=Picture.Dither.NONE) for one in pictures)
+    gif = io.BytesIO()
+    first.save(gif, "GIF", save_all=True, append_images=rest, duration=1000 * seconds, loop=0)
+    return Image(gif.getvalue(), format="gif")
+
+
+def _node(ax: Axes, place: Sequence[float], label: object, paint: str, size: float) -> Text:
+    box = {"boxstyle": "circle,pad=0.25", "facecolor": paint, "edgecolor": "0.3", "linewidth": 0.8}
+    return ax.text(place[0], place[1], str(label), ha="center", va="center", size=size, bbox=box)
+
+
+def _frame(ax: Axes, points: Iterable[Sequence[float]]) -> None:
+    ax.update_datalim(list(points))
+    ax.margins(0.1)
+    ax.autoscale_view()
+    ax.set_axis_off()
+
+
+def network(
+    ax: Axes, model: Model, places: Places, colors: Sequence[int] | None = None, size: float = 10
+) -> None:
+    """The species and reactions that have a place, with arrows from what is taken to what is made.
+
+    A catalyst, which a reaction reads and gives back, is joined to it by a dotted line.
+    """
+    labels = {}
+    for name, place in places.items():
+        if isinstance(name, str):
+            box = {"boxstyle": "round,pad=0.3", "facecolor": "0.93", "edgecolor": "none"}
+            labels[name] = ax.text(*place, name, ha="center", va="center", size=size, bbox=box)
+    taken, made = model.reactants.toarray(), model.products.toarray()
+    for j in (name for name in places if isinstance(name, int)):
+        dot = _node(ax, places[j], j, tint(-1 if colors is None else colors[j]), size - 1)
+        for i in np.flatnonzero(taken[:, j] + made[:, j]):
+            if label := labels.get(model.species[i]):
+                change = made[i, j] - taken[i, j]
+                tail, head = (dot, label) if change > 0 else (label, dot)
+                arrow = FancyArrowPatch(
+                    tail.get_position(),
+                    head.get_position(),
+                    patchA=tail.get_bbox_patch(),
+                    patchB=head.get_bbox_patch(),
+                    arrowstyle="-|>" if change else "-",
+                    linestyle="-" if change else ":",
+                    mutation_scale=size,
+                    color="0.35",
+                    zorder=4,  # after the labels, whose boxes get their sizes as they are drawn
+                    in_layout=False,
+                )
+                ax.add_artist(arrow)
+    _frame(ax, places.values())
+
+
+def graph(
+    ax: Axes,
+    adjacent: np.ndarray,
+    places: Places,
+    paints: Sequence[str] | None = None,
+    dashed: np.ndarray | None = None,
+) -> None:
+    """A graph with numbered nodes. A heavier edge is wider; the `dashed` ones are set apart."""
+    for i, j in np.argwhere(np.triu(adjacent)).tolist():
+        width = 1 if adjacent.dtype == bool else 0.5 + 4 * adjacent[i, j] / adjacent.max()
+        style, paint = ("--", "C1") if dashed is not None and dashed[i, j] else ("-", "0.55")
+        ax.plot(*zip(places[i], places[j], strict=True), style, color=paint, lw=width, zorder=1)
+    for node in range(len(adjacent)):
+        _node(ax, places[node], node, "white" if paints is None else paints[node], 11)
+    _frame(ax, [places[node] for node in range(len(adjacent))])
+
+
+def timetable(ax: Axes, model: Model, subsets: Sequence[Sequence[int]]) -> None:
+    """A column for each reaction, in bands by subset, with a mark at each species that it uses."""
+    order = np.concatenate(subsets)
+    taken, change = model.reactants.toarray()[:, order], model.stoichiometry.toarray()[:, order]
+    edges = np.cumsum([0, *map(len, subsets)]) - 0.5
+    for color in range(len(subsets)):
+        ax.axvspan(edges[color], edges[color + 1], color=tint(color), alpha=0.55, lw=0)
+    for marker, label, chosen in [
+        ("v", "used up", change < 0),
+        ("^", "made", change > 0),
+        ("o", "only read", (change == 0) & (taken > 0)),
+    ]:
+        rows, columns = np.nonzero(chosen)
+        fill = "k" if marker == "v" else "white"
+        ax.plot(columns, rows, marker, color="k", mfc=fill, ms=5, mew=0.8, label=label)
+    ax.set_xticks(range(len(order)), order, size=8)
+    ax.set_yticks(range(len(taken)), model.species, size=8)
+    ax.set(xlim=edges[[0, -1]], ylim=(len(taken) - 0.4, -0.6), xlabel="reaction")
+    ax.grid(axis="y", color="white", lw=0.6)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def rings(degree: np.ndarray) -> np.ndarray:
+    """Places for the nodes of a graph: spread evenly over a disc, with the hubs in the middle."""
+    rank = np.argsort(np.argsort(-degree, kind="stable"))
+    angles = rank * np.pi * (3 - np.sqrt(5))
+    return np.sqrt(rank + 0.5)[:, None] * np.c_[np.cos(angles), np.sin(angles)]
