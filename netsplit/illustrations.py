@@ -17,7 +17,52 @@ from .widgets import slider_panel
 Places = Mapping[str | int, tuple[float, float]]
 """Where to draw each species, by its name, and each reaction, by its number."""
 
-# Seven of these are Okabe and Ito's. They are light enough to carry black numbers.
+ENZYME: Places = {
+    "S": (0, 2), "E": (0, 0), "ES": (4, 1), "P": (4, -1), 0: (2, 1.8), 1: (2, 0.8),
+    2: (2, -0.5),
+}  # fmt: skip
+GENE: Places = {
+    "Gene": (2, 4), "RNA": (6, 4), "Protein": (6, 0), "Dimer": (2, 0), "Off": (0.4, 2),
+    0: (4, 4), 1: (7.6, 3), 2: (6, 2), 3: (7.6, 1), 4: (4, 0), 5: (0.2, -0.4), 6: (-1.6, 2),
+    7: (2.4, 2),
+}  # fmt: skip
+GENE_GRAPH: Places = {
+    0: (4, 4), 1: (7.6, 3), 2: (6, 2), 3: (7.6, 1), 4: (4, 0), 5: (0.2, -0.4), 6: (-1.6, 2),
+    7: (1.2, 1.8),
+}  # fmt: skip
+P53: Places = {
+    5: (-1.6, 2), "p53": (0, 2), 2: (0, 3.3), "Mdm2_mRNA": (0, 4.6), 3: (-2, 4.6), 1: (2, 4.6),
+    "Mdm2": (4, 4.6), 7: (2, 2), "p53_Mdm2": (4, 2), 6: (4, 3.3), 18: (6.2, 2),
+    "p300": (6.2, 0.6), 22: (4.6, 0.6), "p53_Mdm2_p300": (8.8, 2), 20: (8.8, 4.6),
+    "p53p_p300": (11.6, 4.6), 15: (11.6, 3.3), "p53_A": (11.6, 2), 32: (5.8, -1.2),
+    "Mdm2_HDAC1": (9.4, -1.2),
+}  # fmt: skip
+HYDROGEN: Places = {
+    "H": (4.5, 4), "O2": (0, 2.6), 0: (1.8, 2), "O": (4.5, 0), "OH": (4, 2), 2: (6.6, 0.9),
+    4: (7, 3.3), "H2": (9, 1.8), "H2O": (9, 4), 16: (1.8, 4), "HO2": (-0.2, 4.4),
+}  # fmt: skip
+LAC: Places = {
+    "PLac": (0, 6), 0: (1.6, 6), "PLacRNAP": (3.6, 6), 2: (5.6, 6), "TrLacZ1": (7.4, 6),
+    3: (7.4, 4.7), "TrLacZ2": (9.6, 4.7), 4: (11.4, 4.7), "TrLacY1": (13.2, 4.7),
+    5: (13.2, 3.6), "RbsLacZ": (0, 3.4), 7: (0, 2.3), "RbsRibosomeLacZ": (0, 1.2),
+    11: (2.6, 2.3), "TrRbsLacZ": (4.2, 1.2), 13: (2.4, 0), "LacZ": (2.4, -1.3),
+    "RbsLacY": (13.2, 2.5), 8: (13.2, 1.4), "RbsRibosomeLacY": (13.2, 0.3), 12: (10.6, 1.9),
+    "TrRbsLacY": (8.6, 1.2), 14: (10.2, 0), "LacY": (11.6, -1.3), 21: (10, -1.3),
+    "lactose": (8.2, -1.3), 19: (5.2, -1.3), "LacZlactose": (5.2, -2.7), 20: (2.4, -2.7),
+    "product": (0, -2.7),
+}  # fmt: skip
+BRUSSELATOR: Places = {
+    0: (0, 2), "X1": (2, 2), 1: (0.6, 0.6), 2: (4, 3), 3: (4, 1.6), "X2": (6, 2.3),
+    4: (1.8, 0), 5: (3.2, 0.4), "X3": (3, -1.2),
+}  # fmt: skip
+RACE: Places = {
+    0: (0, 1), "A": (1.5, 1), 1: (3, 1.6), 2: (3, 0.4), "B": (4.5, 1.6), "C": (4.5, 0.4),
+}  # fmt: skip
+REPRESSOR: Places = {
+    0: (0, 0), "RNA": (2, 0), 1: (2, -1.2), 2: (4, 0), "Protein": (6, 0), 3: (6, -1.2),
+}  # fmt: skip
+
+# After Okabe and Ito's colors, and light enough to carry black numbers.
 SUBSET_COLORS = (
     *("#56B4E9", "#E69F00", "#3DBF9B", "#F0E442", "#CC79A7", "#F07F4A"),
     *("#7F9FE0", "#BBBBBB", "#B5D66B", "#C9A27E", "#D5C0F0"),
@@ -73,12 +118,11 @@ def network(
     A catalyst, which a reaction reads and gives back, is joined to it by a dotted line.
     """
     labels = {}
-    for name, place in places.items():
-        if isinstance(name, str):
-            box = {"boxstyle": "round,pad=0.3", "facecolor": "0.93", "edgecolor": "none"}
-            labels[name] = ax.text(*place, name, ha="center", va="center", size=size, bbox=box)
+    for name in filter(places.__contains__, model.species):
+        box = {"boxstyle": "round,pad=0.3", "facecolor": "0.93", "edgecolor": "none"}
+        labels[name] = ax.text(*places[name], name, ha="center", va="center", size=size, bbox=box)
     taken, made = model.reactants.toarray(), model.products.toarray()
-    for j in (name for name in places if isinstance(name, int)):
+    for j in filter(places.__contains__, range(len(model.reactions))):
         dot = _node(ax, places[j], j, tint(-1 if colors is None else colors[j]), size - 1)
         for i in np.flatnonzero(taken[:, j] + made[:, j]):
             if label := labels.get(model.species[i]):

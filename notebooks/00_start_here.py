@@ -93,8 +93,8 @@ plt.show()
 #
 # - **Ours**, the one that we write together. Each function appears in the cell that explains it,
 #   where you can change it and run it again. Later chapters import the same functions from
-#   [`netsplit.textbook`](../netsplit/textbook/__init__.py), about 600 lines of numpy and numba
-#   that you are welcome to copy.
+#   [netsplit.textbook](../netsplit/textbook/__init__.py), about 600 lines of numpy and numba that
+#   you are welcome to copy.
 # - **The engine**, `ns`, which ran the two cells above. It is the fast and careful version, meant
 #   for your own models. We use it for large runs and for a second opinion. Unless it is given a
 #   step or a method, it does not split at all, but uses **the implicit default** that

@@ -48,16 +48,7 @@ enzyme = ns.parse("""
     S = 100
     E = 10
 """)
-places = {
-    "S": (0, 2),
-    "E": (0, 0),
-    "ES": (4, 1),
-    "P": (4, -1),
-    0: (2, 1.8),
-    1: (2, 0.8),
-    2: (2, -0.5),
-}
-draw.network(plt.figure(figsize=(4.5, 2.4)).gca(), enzyme, places)
+draw.network(plt.figure(figsize=(4.5, 2.4)).gca(), enzyme, draw.ENZYME)
 
 # %% [markdown]
 # ## Stoichiometry
@@ -126,21 +117,16 @@ def slope(x: Array, k: Array, reactants: Array, products: Array) -> Array:
 
 
 times, start = np.linspace(0, end, 151), np.array([100.0, 10, 0, 0])
+tight = {"rtol": 1e-11, "atol": 1e-13}
 solution = solve_ivp(
-    lambda t, x: slope(x, k, reactants, products),
-    (0, end),
-    start,
-    t_eval=times,
-    rtol=1e-10,
-    atol=1e-12,
+    lambda t, x: slope(x, k, reactants, products), (0, end), start, t_eval=times, **tight
 )
 by_engine = ns.simulate(enzyme, times)
 
 plt.plot(times, solution.y.T, label=enzyme.species)
 plt.plot(times[::10], by_engine[::10], "ko", mfc="none")
-plt.gca().set(
-    xlabel="time (s)", ylabel="amount", title="lines: scipy; circles: the engine's implicit default"
-)
+plt.gca().set(xlabel="time (s)", ylabel="amount")
+plt.title("lines: scipy; circles: the engine's implicit default")
 plt.legend()
 plt.show()
 
@@ -167,24 +153,13 @@ gene = ns.parse("""
 """)
 mu, nu, constants = gene.reactants.toarray(), gene.products.toarray(), gene.rate_constants
 
-places = {"Gene": (2, 4), "RNA": (6, 4), "Protein": (6, 0), "Dimer": (2, 0), "Off": (0.4, 2)}
-places |= {
-    0: (4, 4),
-    1: (7.6, 3),
-    2: (6, 2),
-    3: (7.6, 1),
-    4: (4, 0),
-    5: (0.2, -0.4),
-    6: (-1.6, 2),
-    7: (2.4, 2),
-}
-draw.network(plt.figure(figsize=(6, 3)).gca(), gene, places)
+draw.network(plt.figure(figsize=(6, 3)).gca(), gene, draw.GENE)
 
 # %% [markdown]
 # Reactions 1, 3 and 5 have no product: their molecules decay. A dotted line marks a **catalyst**,
 # which a reaction needs but gives back. The gene is not used up by being copied.
 #
-# ## When does the order matter?
+# ## Does it matter who goes first?
 #
 # The method of this book lets reactions take turns. So suppose that we switch off all the
 # reactions but one, and let that one run for a time $\Delta t$. Then we give another its turn.
@@ -194,7 +169,7 @@ draw.network(plt.figure(figsize=(6, 3)).gca(), gene, places)
 def run(x, chosen, dt):
     """The amounts after a time dt in which only the chosen reactions act."""
     on = constants * np.isin(range(8), chosen)
-    found = solve_ivp(lambda t, x: slope(x, on, mu, nu), (0, dt), x, rtol=1e-11, atol=1e-13)
+    found = solve_ivp(lambda t, x: slope(x, on, mu, nu), (0, dt), x, **tight)
     return found.y[:, -1]
 
 
@@ -209,13 +184,7 @@ def both_orders(figure, dt):
         ax.annotate("start", (1, 1), (5, 5), textcoords="offset points")
         ax.set(xlabel="RNA", ylabel="Protein", title=f"reactions {pair[0]} and {pair[1]}, by scipy")
         ax.margins(0.2)
-        ax.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.2),
-            ncols=3,
-            columnspacing=0.8,
-            handlelength=1.5,
-        )
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 
 
 draw.sliders(both_orders, dt=(0.05, 2, 1))
@@ -231,9 +200,9 @@ draw.sliders(both_orders, dt=(0.05, 2, 1))
 # ## The reaction graph
 #
 # We record such conflicts in a graph. A **node** is a reaction, and an **edge** joins two
-# reactions that have a species in common. The paper calls this mapping from a network to a graph
-# $f$. A product of Boolean matrices finds all the edges at once: entry $(i, j)$ is true if *some*
-# species is involved in both $i$ *and* $j$.
+# reactions that have a species in common. We call this the *shared* graph; the paper calls the
+# mapping that makes it $f$. A product of Boolean matrices finds all the edges at once: entry
+# $(i, j)$ is true if *some* species is involved in both $i$ *and* $j$.
 
 
 # %%
@@ -268,7 +237,7 @@ def causal_graph(reactants: Array, products: Array) -> Array:
 causal = causal_graph(mu, nu)
 
 ax = plt.figure(figsize=(6, 3)).gca()
-draw.graph(ax, shared, places | {7: (1.2, 1.8)}, dashed=shared & ~causal)
+draw.graph(ax, shared, draw.GENE_GRAPH, dashed=shared & ~causal)
 ax.set_title("the reaction graph; the dashed edge is not in the causal graph")
 plt.show()
 
@@ -299,6 +268,7 @@ print("Sensitive pairs with no edge:", [pair for pair in sensitive if not causal
 # and find what the gene network conserves. (`scipy.linalg.null_space` does the algebra.)
 
 # %% jupyter={"source_hidden": true}
+# Solution
 from scipy.linalg import null_space
 
 
@@ -316,9 +286,8 @@ pd.DataFrame(weights.round(12) + 0, columns=gene.species)  # the gene is either 
 # Reactions with no edge between them can be advanced at the same time, or in any order. Next we
 # look for [large sets of them](02_coloring.ipynb).
 #
-# *Source: this chapter's functions are in
-# [`textbook/network.py`](../netsplit/textbook/network.py), and the engine's graph is in
-# [`partitioning.py`](../netsplit/partitioning.py).*
+# *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
+# and the engine's graph is in [partitioning.py](../netsplit/partitioning.py).*
 
 # %%
 assert np.allclose(solution.y.T, by_engine, rtol=1e-4, atol=1e-6)

@@ -72,23 +72,15 @@ colors
 # %% [markdown]
 # Slide through the nodes, and predict each color before it appears.
 
+
 # %%
-places = {
-    0: (4, 4),
-    1: (7.6, 3),
-    2: (6, 2),
-    3: (7.6, 1),
-    4: (4, 0),
-    5: (0.2, -0.4),
-    6: (-1.6, 2),
-    7: (1.2, 1.8),
-}
-
-
 def so_far(figure, node):
     ax = figure.subplots()
     draw.graph(
-        ax, adjacent, places, [draw.tint(c if j <= node else -1) for j, c in enumerate(colors)]
+        ax,
+        adjacent,
+        draw.GENE_GRAPH,
+        [draw.tint(c if j <= node else -1) for j, c in enumerate(colors)],
     )
     taken = sorted(set(colors[:node][adjacent[node, :node]].tolist()))
     ax.set_title(
@@ -167,11 +159,8 @@ truth = ns.simulate(gene, times, rtol=1e-10)
 plt.plot(times, truth[:, 1:4], label=gene.species[1:4])
 plt.gca().set_prop_cycle(None)
 plt.plot(times[::4], path[::4, 1:4], "o")
-plt.gca().set(
-    xlabel="time",
-    ylabel="amount",
-    title=f"dots: our sweeps, with Δt = {dt}; lines: the implicit default",
-)
+plt.gca().set(xlabel="time", ylabel="amount")
+plt.title(f"dots: our sweeps, with Δt = {dt}; lines: the implicit default")
 plt.legend()
 plt.show()
 
@@ -267,6 +256,7 @@ hubs
 
 
 # %% jupyter={"source_hidden": true}
+# Solution
 def dsatur(adjacent):
     colors = np.full(len(adjacent), -1)
 
@@ -305,9 +295,8 @@ print(complaint)
 # is 11, and first-fit reaches it. On the causal graph 7 turns will do, and no fewer. Next:
 # [what a turn does](03_splitting.ipynb).
 #
-# *Source: this chapter's functions are in
-# [`textbook/network.py`](../netsplit/textbook/network.py), and the engine's are in
-# [`coloring.py`](../netsplit/coloring.py).*
+# *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
+# and the engine's are in [coloring.py](../netsplit/coloring.py).*
 
 # %%
 assert np.allclose(ends, ends.iloc[0], rtol=1e-7)

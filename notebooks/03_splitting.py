@@ -42,16 +42,15 @@ ns.plots.use_style()
 # %% [markdown]
 # ## One reaction has one unknown
 #
-# Take $A + B \to C$ alone, from the amounts $a$, $b$ and $c$. Three amounts change, but they
-# change together. If the reaction has happened $\xi$ times, they are $a - \xi$, $b - \xi$ and
-# $c + \xi$. This $\xi$ is called the **extent**, and it grows at the reaction's rate:
+# Take $X + Y \to Z$ alone, from the amounts $x$, $y$ and $z$. Three amounts change, but they
+# change together. If the reaction has happened $\xi$ times, they are $x - \xi$, $y - \xi$ and
+# $z + \xi$. This $\xi$ is called the **extent**, and it grows at the reaction's rate:
 #
-# $$\frac{d\xi}{dt} = k\,(a - \xi)(b - \xi), \qquad \xi(0) = 0.$$
+# $$\frac{d\xi}{dt} = k\,(x - \xi)(y - \xi), \qquad \xi(0) = 0.$$
 #
-# For $A \to B$ the right side is $k\,(a - \xi)$. For $2A \to B$ it is $k\,(a - 2\xi)^2$, and for a
+# For $X \to Z$ the right side is $k\,(x - \xi)$. For $2X \to Z$ it is $k\,(x - 2\xi)^2$, and for a
 # steady supply it is just $k$. Each reactant brings one linear factor. So for *every* reaction of
-# order two or less, multiplying out gives a quadratic, with three coefficients that we call $C$,
-# $B$ and $A$ from here on:
+# order two or less, multiplying out gives a quadratic:
 #
 # $$\frac{d\xi}{dt} = C - B\,\xi + A\,\xi^2.$$
 #
@@ -62,9 +61,9 @@ ns.plots.use_style()
 #
 # $$\xi(\Delta t) = \frac{2\,C\,g}{2\,e^{-D \Delta t} + (B + D)\,g}, \qquad g = \frac{1 - e^{-D \Delta t}}{D}.$$
 #
-# Check it on a decay, with $C = k a$, $B = D = k$ and $A = 0$: it gives
-# $\xi = a\,(1 - e^{-k \Delta t})$. As $D$ goes to 0, $g$ goes to $\Delta t$. The denominator
-# reaches zero only for a runaway such as $2A \to 3A$, whose true solution does become infinite.
+# Check it on a decay, with $C = k x$, $B = D = k$ and $A = 0$: it gives
+# $\xi = x\,(1 - e^{-k \Delta t})$. As $D$ goes to 0, $g$ goes to $\Delta t$. The denominator
+# reaches zero only for a runaway such as $2X \to 3X$, whose true solution does become infinite.
 #
 # We will want this function to be fast. [Numba](https://numba.pydata.org) compiles Python loops
 # and arithmetic to machine code. A function that we mark `compilable` stays ordinary Python when
@@ -86,12 +85,12 @@ def extent(C: float, B: float, A: float, dt: float) -> float:
 
 
 # %%
-a, b, steps = 1, 1.5, np.linspace(0, 3, 61)  # and k = 1, so the rate is ab - (a + b) ξ + ξ²
+x, y, steps = 1, 1.5, np.linspace(0, 3, 61)  # and k = 1, so the rate is xy - (x + y) ξ + ξ²
 
-plt.plot(steps, [a - extent(a * b, a + b, 1, dt) for dt in steps], label="the exact extent")
-plt.plot(steps, a - a * b * steps, "--", label="Euler's method: the first rate, times Δt")
+plt.plot(steps, [x - extent(x * y, x + y, 1, dt) for dt in steps], label="the exact extent")
+plt.plot(steps, x - x * y * steps, "--", label="Euler's method: the first rate, times Δt")
 plt.axhline(0, color="0.6", lw=0.8)
-plt.gca().set(xlabel="step Δt", ylabel="first reactant after one step", ylim=(-0.5, 1.05))
+plt.gca().set(xlabel="step Δt", ylabel="X after one step", ylim=(-0.5, 1.05))
 plt.legend()
 plt.show()
 
@@ -143,9 +142,8 @@ net = tabulate(reactants, products, k)
 
 print(gene.reactions[4])
 for row in range(net.first[4], net.first[5]):
-    print(
-        f"row {row}: {gene.species[net.species[row]]:8} order {net.order[row]}, change {net.change[row]:+}"
-    )
+    name = gene.species[net.species[row]]
+    print(f"row {row}: {name:8} order {net.order[row]}, change {net.change[row]:+}")
 
 # %% [markdown]
 # Now we multiply out the factors, one reactant molecule at a time. A catalyst needs no special
@@ -202,7 +200,7 @@ def react(x: Array, dt: float, net: Network, j: int) -> None:
 
 # %%
 def miss(text, dt=1.5):
-    one = ns.parse(f"species: A, B, C \n {text} @ 0.7")
+    one = ns.parse(f"species: X, Y, Z \n {text} @ 0.7")
     mu, nu, x = one.reactants.toarray(), one.products.toarray(), np.array([0.9, 0.5, 0.2])
     true = solve_ivp(
         lambda t, x: slope(x, one.rate_constants, mu, nu), (0, dt), x, rtol=1e-12, atol=1e-14
@@ -211,18 +209,10 @@ def miss(text, dt=1.5):
     return abs(x - true.y[:, -1]).max()
 
 
-kinds = [
-    "-> A",
-    "A -> B",
-    "A -> A + B",
-    "A -> 2 A",
-    "2 A -> B",
-    "A + B -> C",
-    "A + B -> 2 A",
-    "2 A + B -> 3 A",
-]
+kinds = ["-> X", "X -> Y", "X -> X + Y", "X -> 2 X", "2 X -> Y", "X + Y -> Z", "X + Y -> 2 X"]
+kinds += ["2 X + Y -> 3 X"]
 misses = pd.Series({text: miss(text) for text in kinds})
-misses.map("{:.0e}".format).to_frame("error").T
+misses.map("{:.0e}".format).to_frame("error")
 
 # %% [markdown]
 # All are exact but the last, which is of order three.
@@ -307,30 +297,14 @@ for number in range(3):
         advance(x, 1.0, net, subset)
         turns.append((number + 1, color, before, x.copy()))
 
+
 # %%
-places = {"Gene": (2, 4), "RNA": (6, 4), "Protein": (6, 0), "Dimer": (2, 0), "Off": (0.4, 2)}
-places |= {
-    0: (4, 4),
-    1: (7.6, 3),
-    2: (6, 2),
-    3: (7.6, 1),
-    4: (4, 0),
-    5: (0.2, -0.4),
-    6: (-1.6, 2),
-    7: (2.4, 2),
-}
-
-
 def frame(figure, turn):
     number, color, before, after = turn
     left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-    draw.network(left, gene, places, [color if j in subsets[color] else -1 for j in range(8)])
+    draw.network(left, gene, draw.GENE, [color if j in subsets[color] else -1 for j in range(8)])
     left.set_title(f"Lie step {number}, color {color}")
-    right.barh(
-        gene.species,
-        after,
-        color=[draw.tint(color) if moved else "0.85" for moved in after != before],
-    )
+    right.barh(gene.species, after, color=np.where(after != before, draw.tint(color), "#DDDDDD"))
     right.plot(before, range(5), "k|", ms=16, label="before this turn")
     right.set(xscale="log", xlim=(0.02, 50), ylim=(5.4, -0.6), xlabel="amount")
     right.legend(loc="lower right")
@@ -353,11 +327,8 @@ def against_truth(figure, dt):
     ax.plot(truth.time, truth[:, 1:4], label=gene.species[1:4])
     ax.set_prop_cycle(None)
     ax.plot(moments, solve(step, start, moments, dt)[:, 1:4], "o")
-    ax.set(
-        xlabel="time",
-        ylabel="amount",
-        title=f"dots: Lie, with Δt = {dt:.2g}; lines: the implicit default",
-    )
+    ax.set(xlabel="time", ylabel="amount")
+    ax.set_title(f"dots: Lie, with Δt = {dt:.2g}; lines: the implicit default")
     ax.legend()
 
 
@@ -409,7 +380,8 @@ local.T.map("{:.3e}".format)
 
 # %% [markdown]
 # It does. One step is wrong by about $\Delta t^2$, and a run takes $1/\Delta t$ of them, so Lie's
-# error at the end is proportional to $\Delta t$. It is a method of **first order**.
+# error at the end is proportional to $\Delta t$. It is a method of **first order**, in the sense
+# of that power of $\Delta t$.
 #
 # The formula also shows the cure. Reversing the order of the turns reverses the sign of every
 # commutator. So go through the subsets for half a step, and *back* through them for the other
@@ -487,6 +459,7 @@ for tolerance in 1e-2, 1e-3, 1e-4:
 
 
 # %% jupyter={"source_hidden": true}
+# Solution
 def adapt(x, end, tolerance):
     scheme, moments, dt = partial(strang, net=net, subsets=subsets), [0.0], 0.01
     while moments[-1] < end:
@@ -503,11 +476,8 @@ def adapt(x, end, tolerance):
 last, moments = adapt(start, end, 1e-5)
 plt.figure(figsize=(7, 2.4))
 plt.plot(moments[:-2], np.diff(moments)[:-1], ".")  # the last step is cut short
-plt.gca().set(
-    xlabel="time",
-    ylabel="step Δt",
-    title=f"adaptive Strang: {len(moments) - 1} steps, error {error(last):.0e}",
-)
+plt.gca().set(xlabel="time", ylabel="step Δt")
+plt.title(f"adaptive Strang: {len(moments) - 1} steps, error {error(last):.0e}")
 plt.show()
 
 # %% [markdown]
@@ -518,8 +488,8 @@ plt.show()
 # now written the method. Next: [does the choice of subsets matter?](04_diffusion_maps.ipynb)
 #
 # *Source: this chapter's functions are in
-# [`textbook/splitting.py`](../netsplit/textbook/splitting.py), and the engine's flows are in
-# [`exact.py`](../netsplit/kernels/exact.py).*
+# [textbook/splitting.py](../netsplit/textbook/splitting.py), and the engine's flows are in
+# [exact.py](../netsplit/kernels/exact.py).*
 
 # %%
 assert misses.iloc[:-1].max() < 1e-10 < misses.iloc[-1] and gap < 1e-11

@@ -296,10 +296,8 @@ ax = plt.figure(figsize=(7, 2.8)).gca()
 ax.bar_label(ax.barh(errors.index, errors), fmt="%.1f", padding=3)
 ax.plot(shuffled, ["S(0), shuffled"] * shuffles, "k|", ms=12)
 ax.bar_label(ax.barh(["S(0), by Strang at 16 s"], by_strang, color="C2"), fmt="%.1f", padding=3)
-ax.set(
-    xlabel="mean relative error at 100 h (%)",
-    title="Lie splitting with Δt = 8 s, and Strang at equal work",
-)
+ax.set(xlabel="mean relative error at 100 h (%)")
+ax.set_title("Lie splitting with Δt = 8 s, and Strang at equal work")
 ax.invert_yaxis()
 print(f"The shuffles range from {shuffled.min():.1f} to {shuffled.max():.1f} %.")
 print(f"{np.sum(shuffled < errors['S(p), ours'])} of the {shuffles} beat our S(p).")
@@ -312,6 +310,7 @@ print(f"{np.sum(shuffled < errors['S(p), ours'])} of the {shuffles} beat our S(p
 
 
 # %% jupyter={"source_hidden": true}
+# Solution
 def refined_error(q, t):
     colors = constrained_kmeans(coordinates(w53, q, t), time_spent, first_fit(graph), graph)[-1]
     return error(subsets_of(colors))
@@ -332,8 +331,8 @@ settings.round(1)
 # Strang, for the same work, has 0.6 %. Next: [what this network does](05_p53.ipynb).
 #
 # *Source: this chapter's functions are in
-# [`textbook/diffusion_maps.py`](../netsplit/textbook/diffusion_maps.py). The engine's
-# [`diffusion_maps.py`](../netsplit/diffusion_maps.py) uses sparse matrices, and copes with graphs
+# [textbook/diffusion_maps.py](../netsplit/textbook/diffusion_maps.py). The engine's
+# [diffusion_maps.py](../netsplit/diffusion_maps.py) uses sparse matrices, and copes with graphs
 # that fall into pieces.*
 
 # %%

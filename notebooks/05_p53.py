@@ -50,34 +50,12 @@ for j, reaction in enumerate(p53.reactions):
 # Two paths carry most of the story.
 
 # %%
-places = {
-    5: (-1.6, 2),
-    "p53": (0, 2),
-    2: (0, 3.3),
-    "Mdm2_mRNA": (0, 4.6),
-    3: (-2, 4.6),
-    1: (2, 4.6),
-}
-places |= {
-    "Mdm2": (4, 4.6),
-    7: (2, 2),
-    "p53_Mdm2": (4, 2),
-    6: (4, 3.3),
-    18: (6.2, 2),
-    "p300": (6.2, 0.6),
-    22: (4.6, 0.6),
-}
-places |= {
-    "p53_Mdm2_p300": (8.8, 2),
-    20: (8.8, 4.6),
-    "p53p_p300": (11.6, 4.6),
-    15: (11.6, 3.3),
-    "p53_A": (11.6, 2),
-}
-places |= {32: (5.8, -1.2), "Mdm2_HDAC1": (9.4, -1.2)}
 ax = plt.figure(figsize=(9.5, 3.2)).gca()
 draw.network(
-    ax, p53, places, [0 if j in (1, 2, 6, 7) else 1 if j in (15, 18, 20) else -1 for j in range(35)]
+    ax,
+    p53,
+    draw.P53,
+    [0 if j in (1, 2, 6, 7) else 1 if j in (15, 18, 20) else -1 for j in range(35)],
 )
 ax.set_title(
     "11 of the 35 reactions: the feedback loop (blue), and the path to active p53 (orange)"
@@ -159,12 +137,8 @@ doubled = partial(refine, step=step, substeps=2, levels=3, tolerance=0.01 * step
 by_hand = solve(doubled, start, [0, END], dt=steps[0])[-1]
 
 warnings.filterwarnings("ignore", category=ns.AccuracyWarning)  # the engine doubts steps this long
-ends = {
-    dt: ns.simulate(p53, [0, END], method="lie", dt=dt, refine=(2, 3, 0.01), progress=False)[
-        -1
-    ].to_series()
-    for dt in steps
-}
+as_in_the_paper = partial(ns.simulate, p53, method="lie", refine=(2, 3, 0.01), progress=False)
+ends = {dt: as_in_the_paper([0, END], dt=dt)[-1].to_series() for dt in steps}
 
 # %%
 published = pd.DataFrame(
@@ -204,7 +178,7 @@ partitions = {
     "S*, as printed": ns.Partition(p53, [[j - 1] for j in star]),
 }
 runs = {
-    name: ns.simulate(p53, times, method="lie", dt=32, refine=(2, 3, 0.01), partition=partition)
+    name: as_in_the_paper(times, dt=32, partition=partition)
     for name, partition in partitions.items()
 }
 
@@ -223,14 +197,19 @@ axes[0].set_ylabel("error of p53 (molecules)")
 figure.suptitle(
     "the engine's Lie splitting, with Δt = 32 s and the paper's step doubling", size="medium"
 )
-ranking.round(1).to_frame("mean relative error at 100 h, of the species above 0.001 (%)").T
+peaks = pd.Series(
+    {name: abs(run.values[:, 0] - solution.sol(times)[0]).max() for name, run in runs.items()}
+)
+pd.DataFrame({"mean error at 100 h (%)": ranking, "largest error of p53": peaks}).round(1)
 
 # %% [markdown]
-# The table has the errors that chapter 4 found at a fixed step of 8 s, because the doubling always
-# stops at four substeps. All five runs stay positive. But **the paper's ranking holds only in
-# part**. At 100 hours $S^*$ is the best, and does beat plain Lie. $S^{(0)}$ and both versions of
-# $S^{(p)}$ lose to plain Lie, and the printed $S^{(p)}$ is the worst. What a partition surely buys
-# is parallel work. For accuracy, Strang is the better investment:
+# The first column has the errors that chapter 4 found at a fixed step of 8 s, because the doubling
+# always stops at four substeps. All five runs stay positive. But **the paper's ranking holds only
+# in part**. At 100 hours $S^*$ is the best, and does beat plain Lie. $S^{(0)}$ and both versions
+# of $S^{(p)}$ lose to plain Lie, and the printed $S^{(p)}$ is the worst. By the second column,
+# which the early swings decide, $S^{(0)}$ and $S^*$ clearly beat plain Lie, the printed $S^{(p)}$
+# about ties with it, and ours is the worst. What a partition surely buys is parallel work. For
+# accuracy, Strang is the better investment:
 
 
 # %%
@@ -246,11 +225,8 @@ for method in "lie", "strang":
     plt.loglog(short, errors, "o-", label=f"{method.title()}: slope {slopes[method]:.2f}")
 plt.xticks(short, short.astype(str))
 plt.xticks([], minor=True)
-plt.gca().set(
-    xlabel="fixed step Δt (s)",
-    ylabel="worst relative error at 100 h",
-    title="the engine on S(0); species above 0.001",
-)
+plt.gca().set(xlabel="fixed step Δt (s)", ylabel="worst relative error at 100 h")
+plt.title("the engine on S(0); species above 0.001")
 plt.legend()
 plt.show()
 
@@ -259,7 +235,7 @@ plt.show()
 #
 # Why not use an ordinary method? Here is **RK2**, the second-order Runge-Kutta method, which takes
 # the slope at an estimate of the middle of the step. It is **explicit**: it follows slopes that it
-# already knows. Its step is only one second, where splitting took 32.
+# already knows. Its step is only one second, where our splitting took 16.
 
 # %%
 x, trace, victim = start, [], p53.species.index("p53_A")
@@ -284,10 +260,11 @@ print(f"When RK2 goes negative, a molecule of p53_A lives for {life:.2f} s.")
 #
 # Which reaction would you target to cut the active p53? Write `knock_down(j)`, which halves the
 # constant of reaction $j$ and returns p53_A at 100 hours, and rank all 35. (`net._replace(k=...)`
-# makes a new table. To save Python's time, hand `strang` the whole order as one long subset, and
-# its reverse as another.)
+# makes a new table. To save Python's time, make a Strang step a single call of `advance`, on all
+# the reactions in order and then in reverse.)
 
 # %% jupyter={"source_hidden": true}
+# Solution
 from netsplit.textbook.splitting import advance
 
 there = np.concatenate(subsets)
@@ -325,22 +302,17 @@ evidence.map("{:.4g}".format)
 # ## The answer
 #
 # Yes, once two rates are corrected: the table, the first order and the positivity are all
-# reproduced. The claim that partitioning reduces the error holds for $S^*$, and not for $S^{(0)}$
-# or $S^{(p)}$. Next: [an explosion](06_hydrogen_ignition.ipynb).
+# reproduced. The claim that partitioning reduces the error holds for $S^*$, depends on the measure
+# for $S^{(0)}$, and fails for $S^{(p)}$. Next: [an explosion](06_hydrogen_ignition.ipynb).
 #
-# *Source: the model is [`p53.txt`](../netsplit/models/p53.txt), and the solver is
-# [`textbook/splitting.py`](../netsplit/textbook/splitting.py).*
+# *Source: the model is [p53.txt](../netsplit/models/p53.txt), and the solver is
+# [textbook/splitting.py](../netsplit/textbook/splitting.py).*
 
 # %%
 assert np.allclose(by_hand, ends[steps[0]], rtol=1e-8, atol=1e-12)
 assert np.allclose(ours.drop("p53p"), published.drop("p53p"), rtol=0.25, atol=0)
-assert list(ranking.sort_values().index) == [
-    "S*, as printed",
-    "plain Lie",
-    "S(p), ours",
-    "S(0)",
-    "S(p), as printed",
-]
+assert list(ranking.rank()) == [2, 4, 3, 5, 1] and peaks.idxmax() == "S(p), ours"
+assert np.allclose(peaks / peaks["plain Lie"], [1, 0.55, 2.4, 1, 0.6], rtol=0.1)
 assert np.allclose(runs["S(0)"], ns.simulate(p53, times, method="lie", dt=8))
 assert abs(slopes["lie"] - 1) < 0.1 and abs(slopes["strang"] - 2) < 0.1
 assert all(run.min() >= 0 for run in runs.values()) and min(trace) < 0 and life < 0.5

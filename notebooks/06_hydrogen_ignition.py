@@ -54,8 +54,9 @@ reactants, products = hydrogen.reactants.toarray(), hydrogen.products.toarray()
 #
 # Hydrogen does not burn in one reaction. It goes by way of **radicals**, the very reactive
 # fragments H, O, OH and HO2. The paper's mechanism, after Ó Conaire and others (2004), has 9
-# species and 21 reactions, each of which can also run backwards. [Cantera](https://cantera.org), a
-# standard combustion program, reads the data file for us, and will check our work.
+# species and 21 reactions, each of which can also run backwards. (Two stand twice, because their
+# rates are sums of two terms. M is explained below.) [Cantera](https://cantera.org), a standard
+# combustion program, reads the data file for us, and will check our work.
 
 # %%
 cantera = ct.Solution(files("netsplit") / "models" / "hydrogen.yaml")
@@ -63,18 +64,8 @@ for i, reaction in enumerate(cantera.reactions()):
     print(f"{2 * i:2}, {2 * i + 1:2}   {reaction.equation}")
 
 # %%
-places = {
-    "H": (4.5, 4),
-    "O2": (0, 2.6),
-    0: (1.8, 2),
-    "O": (4.5, 0),
-    "OH": (4, 2),
-    2: (6.6, 0.9),
-    4: (7, 3.3),
-}
-places |= {"H2": (9, 1.8), "H2O": (9, 4), 16: (1.8, 4), "HO2": (-0.2, 4.4)}
 ax = plt.figure(figsize=(6.5, 3)).gca()
-draw.network(ax, hydrogen, places, [1 if j == 16 else 0 for j in range(42)])
+draw.network(ax, hydrogen, draw.HYDROGEN, [1 if j == 16 else 0 for j in range(42)])
 ax.set_title("the chain that branches (blue), and the reaction that ends it (orange)")
 plt.show()
 
@@ -85,7 +76,7 @@ plt.show()
 # same H, and parks it in the sluggish HO2.
 #
 # In this chapter an amount is a concentration, in mol/m³. The gas is ideal, so they add up to
-# $p/RT$.
+# $p/RT$, with the pressure $p$, the temperature $T$ and the gas constant $R$.
 
 # %%
 R = 8.31446261815324  # J / (mol K)
@@ -218,10 +209,11 @@ def equilibrium_constants(nasa: Array, change: Array, T: float) -> Array:
 # **efficiency** $\epsilon_i$ for each species.
 #
 # At high pressure, third bodies are so plentiful that more of them no longer help. The rate then
-# levels off from its low-pressure limit $k_0 [M]$ to a high-pressure limit $k_\infty$. This is
-# **falloff**, written `(+M)` above. With $P = k_0 [M] / k_\infty$,
+# levels off from its low-pressure limit $k_\text{low} [M]$ to a high-pressure limit
+# $k_\text{high}$. This is **falloff**, written `(+M)` above. With
+# $P = k_\text{low} [M] / k_\text{high}$,
 #
-# $$k = k_\infty\, \frac{P}{1 + P}\, F.$$
+# $$k = k_\text{high}\, \frac{P}{1 + P}\, F.$$
 #
 # The fraction joins the two limits. **Troe's** factor $F$ is a fitted correction, which dips to
 # about $F_\text{cent}$ between them and tends to 1 far on either side.
@@ -311,21 +303,14 @@ low = arrhenius(gas.constants, 1000)[8] * (efficiencies[8] @ mixture(1000)) * at
 top = arrhenius(gas.high, 1000)[0]
 right.loglog(atm, troe(low, top, gas.centre), "C1", label="Troe")
 right.loglog(atm, np.c_[low, 0 * low + top], "k:", lw=1, label=["the two limits", None])
-right.set(
-    xlabel="pressure (atm)",
-    ylabel="k (m³ / mol s)",
-    title="falloff of reaction 16, at 1000 K",
-    ylim=(None, 5 * top),
-)
+right.set(xlabel="pressure (atm)", ylabel="k (m³ / mol s)", ylim=(None, 5 * top))
+right.set_title("falloff of reaction 16, at 1000 K")
 left.legend(), right.legend()
 
 x = np.linspace(0.5, 2, 9)  # some of everything
 cantera.TPX = 1500, x.sum() * R * 1500, x
-agreement = (
-    slope(x, rate_coefficients(gas, x, 1500), reactants, products)[:-1]
-    / cantera.net_production_rates[:-1]
-    / 1e3
-)
+ours = slope(x, rate_coefficients(gas, x, 1500), reactants, products)
+agreement = ours[:-1] / (1e3 * cantera.net_production_rates[:-1])  # all but the inert N2
 print(f"Our rates of production differ from Cantera's by {abs(agreement - 1).max():.0e}.")
 
 # %% [markdown]
@@ -459,11 +444,8 @@ sweeps = {"one way": ns.partition(hydrogen), "in pairs": ns.partition(hydrogen, 
 
 
 def settled(dt, partition):
-    return (
-        ns.simulate(box, [0, 10_000 * dt], method="lie", dt=dt, partition=partition)
-        .temperature[-1]
-        .item()
-    )
+    run = ns.simulate(box, [0, 10_000 * dt], method="lie", dt=dt, partition=partition)
+    return run.temperature[-1].item()
 
 
 finals = pd.DataFrame(
@@ -539,11 +521,8 @@ for name, sweep in sweeps.items():
     )
     axes[1].loglog(1e6 * short, misses[name][:, 1], "o-", label=name)
 for ax, title in zip(axes, ["at 44 µs", "at 200 µs"], strict=True):
-    ax.set(
-        xlabel="step Δt (µs)",
-        ylabel="error of the temperature (K)",
-        title=f"the engine's Lie splitting, {title}",
-    )
+    ax.set(xlabel="step Δt (µs)", ylabel="error of the temperature (K)")
+    ax.set_title(f"the engine's Lie splitting, {title}")
     ax.legend()
 plt.show()
 
@@ -580,7 +559,7 @@ for name, found in ratios.items():
 
 # %% [markdown]
 # Pressure packs the molecules closer, so you might expect it always to hasten the explosion. At
-# 1000 K, raise it from 1 atm to 4.
+# 1000 K, raise it from 1 atm to 4, which is about 400,000 Pa.
 
 
 # %%
@@ -588,12 +567,8 @@ def plot(result, ax):
     ax.plot(1e6 * result.time, result.temperature)
     delay = 1e6 * ns.ignition_delay(result)
     title = "no ignition yet" if np.isnan(delay) else f"a delay of {delay:.0f} µs"
-    ax.set(
-        xlabel="time (µs)",
-        ylabel="temperature (K)",
-        title=f"the implicit default: {title}",
-        ylim=(800, 3300),
-    )
+    ax.set(xlabel="time (µs)", ylabel="temperature (K)", ylim=(800, 3300))
+    ax.set_title(f"the implicit default: {title}")
 
 
 ns.explore(
@@ -608,6 +583,7 @@ ns.explore(
 # which the two are equal in the fresh mixture. (`scipy.optimize.brentq` finds a root.)
 
 # %% jupyter={"source_hidden": true}
+# Solution
 from scipy.optimize import brentq
 
 
@@ -649,9 +625,8 @@ def largest_jump(nasa):
 
 misprinted = nasa.copy()
 misprinted[hydrogen.species.index("H"), 1, 1] *= 100
-print(
-    f"Largest relative jump at 1000 K: {largest_jump(nasa):.0e}. As printed: {largest_jump(misprinted):.0e}."
-)
+print(f"Largest relative jump at 1000 K: {largest_jump(nasa):.0e}")
+print(f"As printed: {largest_jump(misprinted):.0e}")
 K = {
     strategy: len(ns.partition(printed, strategy=strategy)) for strategy in ("first-fit", "dsatur")
 }
@@ -665,9 +640,9 @@ print("Subsets of the 46 printed reactions, for which the paper has 34:", K)
 # temperature, though it does not improve the delay. Next:
 # [when molecules are few](07_lac_stochastic.ipynb).
 #
-# *Source: this chapter's functions are in [`textbook/thermo.py`](../netsplit/textbook/thermo.py),
-# the data in [`hydrogen.yaml`](../netsplit/models/hydrogen.yaml), and the engine's version in
-# [`thermochemistry.py`](../netsplit/kernels/thermochemistry.py).*
+# *Source: this chapter's functions are in [textbook/thermo.py](../netsplit/textbook/thermo.py),
+# the data in [hydrogen.yaml](../netsplit/models/hydrogen.yaml), and the engine's version in
+# [thermochemistry.py](../netsplit/kernels/thermochemistry.py).*
 
 # %%
 assert abs(agreement - 1).max() < 1e-9 and all_water > equilibrium
@@ -678,10 +653,8 @@ assert np.ptp(solve(in_pairs, paired[steps[0]][-1], 1e-3 * np.arange(400), 1e-3)
 assert np.allclose(table.loc["implicit default"], table.loc["Cantera"], rtol=0.005)
 assert round(table.loc["implicit default", "from 1200 K"], 1) == 42.6
 late = table.iloc[2:] / table.loc["Cantera"] - 1
-assert (
-    abs(late.iloc[[0, 1, 3, 4]]).max(axis=None) < 0.015
-    and abs(late.iloc[[2, 5]] - 0.3).max(axis=None) < 0.1
-)
+assert abs(late.iloc[[0, 1, 3, 4]]).max(axis=None) < 0.015
+assert abs(late.iloc[[2, 5]] - 0.3).max(axis=None) < 0.1
 assert all(abs(order - 1) < 0.1 for order in orders.values())
 assert 0.5 < ratios["ours"].min() < ratios["ours"].max() < 1.3 and ratios["as printed"].min() > 20
 assert crossover(1) < 1000 < crossover(4)

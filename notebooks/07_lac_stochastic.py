@@ -168,46 +168,9 @@ for j, reaction in enumerate(lac.reactions):
     print(f"{j:2}  {reaction}")
 
 # %%
-places = {
-    "PLac": (0, 6),
-    0: (1.6, 6),
-    "PLacRNAP": (3.6, 6),
-    2: (5.6, 6),
-    "TrLacZ1": (7.4, 6),
-    3: (7.4, 4.7),
-}
-places |= {"TrLacZ2": (9.6, 4.7), 4: (11.4, 4.7), "TrLacY1": (13.2, 4.7), 5: (13.2, 3.6)}
-places |= {
-    "RbsLacZ": (0, 3.4),
-    7: (0, 2.3),
-    "RbsRibosomeLacZ": (0, 1.2),
-    11: (2.6, 2.3),
-    "TrRbsLacZ": (4.2, 1.2),
-}
-places |= {
-    13: (2.4, 0),
-    "LacZ": (2.4, -1.3),
-    "RbsLacY": (13.2, 2.5),
-    8: (13.2, 1.4),
-    "RbsRibosomeLacY": (13.2, 0.3),
-}
-places |= {
-    12: (10.6, 1.9),
-    "TrRbsLacY": (8.6, 1.2),
-    14: (10.2, 0),
-    "LacY": (11.6, -1.3),
-    21: (10, -1.3),
-}
-places |= {
-    "lactose": (8.2, -1.3),
-    19: (5.2, -1.3),
-    "LacZlactose": (5.2, -2.7),
-    20: (2.4, -2.7),
-    "product": (0, -2.7),
-}
 stage = [0] * 7 + [2] * 8 + [-1] * 4 + [1] * 3
 ax = plt.figure(figsize=(9.5, 4.4)).gca()
-draw.network(ax, lac, places, stage, size=9)
+draw.network(ax, lac, draw.LAC, stage, size=9)
 ax.set_title("the main path: genes to RNA (blue), RNA to proteins (green), and their work (orange)")
 plt.show()
 
@@ -222,11 +185,9 @@ plt.show()
 # engine has the full model.
 
 # %%
-reactants, products, start = (
-    lac.reactants.toarray(),
-    lac.products.toarray(),
-    np.asarray(lac.initial),
-)
+reactants = lac.reactants.toarray()
+products = lac.products.toarray()
+start = np.asarray(lac.initial)
 k = lac.rates(np.ones(23), time=315)  # with one of everything, a rate is its constant
 pools, steady = [lac.species.index("RNAP"), lac.species.index("Ribosome")], products.copy()
 steady[pools], start[pools] = reactants[pools], [40, 402]  # each pool becomes a catalyst
@@ -379,12 +340,8 @@ def both_orders(figure, tau_in_ms):
         step = partial(leap, tau=tau, net=net, subsets=order, random=np.random.default_rng(0))
         ax.plot(300 + moments, solve(step, start, moments, dt=1)[:, i], label=label)
     ax.plot(cell.index[:61], cell["LacZlactose"].iloc[:61], "k", lw=1, label="Gillespie's method")
-    ax.set(
-        xlabel="time (s)",
-        ylabel="LacZlactose (molecules)",
-        title="one cell, by our bounded leap",
-        ylim=(-5, 220),
-    )
+    ax.set(xlabel="time (s)", ylabel="LacZlactose (molecules)", ylim=(-5, 220))
+    ax.set_title("one cell, by our bounded leap")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -401,6 +358,7 @@ draw.sliders(both_orders, tau_in_ms=(0.05, 8, 6.25))
 
 
 # %% jupyter={"source_hidden": true}
+# Solution
 def strang_leap(x, tau, k=431):
     x = random.binomial(x, np.exp(-k * tau / 2))
     x = x + random.poisson(65 * k * tau, len(x))
@@ -446,14 +404,15 @@ plt.show()
 #
 # ## The answer
 #
-# No: leaping by subsets is never negative, and cheaper than taking every event: several times
-# cheaper here, at an error that we cannot tell from noise. But it is right only for the species
-# that outlive a leap. Next: [a million reactions](08_large_networks.ipynb).
+# No: leaping by subsets is never negative, and cheaper than taking every event: the engine's own
+# choice of leap is several times cheaper here, at an error that we cannot tell from noise. But it
+# is right only for the species that outlive a leap. Next:
+# [a million reactions](08_large_networks.ipynb).
 #
 # *Source: this chapter's functions are in
-# [`textbook/stochastic.py`](../netsplit/textbook/stochastic.py), the model in
-# [`lac.txt`](../netsplit/models/lac.txt), and the engine's leap in
-# [`leap.py`](../netsplit/kernels/leap.py).*
+# [textbook/stochastic.py](../netsplit/textbook/stochastic.py), the model in
+# [lac.txt](../netsplit/models/lac.txt), and the engine's leap in
+# [leap.py](../netsplit/kernels/leap.py).*
 
 # %%
 assert stats.kstest(waits, "expon", (0, 1 / 20)).pvalue > 1e-3

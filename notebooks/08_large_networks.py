@@ -25,7 +25,8 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from numba import get_num_threads, njit, prange
+from dask.system import CPU_COUNT
+from numba import get_num_threads, njit, prange, set_num_threads
 from numpy import ndarray as Array
 
 import netsplit as ns
@@ -34,6 +35,7 @@ from netsplit.textbook.network import first_fit_by_needs, subsets_of
 from netsplit.textbook.splitting import Network, advance, lie, react, solve, strang, tabulate
 
 ns.plots.use_style()
+set_num_threads(min(get_num_threads(), CPU_COUNT))  # a container may allow fewer than it shows
 
 # %% [markdown]
 # ## Random networks
@@ -53,9 +55,9 @@ ax.set_title(f"30 random reactions, in {len(ns.partition(tiny))} subsets")
 plt.show()
 
 # %% [markdown]
-# Each species is in about two reactions, however large the network. So even the busiest has few,
-# and $K$ stays small. For large networks we keep the matrices sparse, and color without a graph,
-# as in [chapter 2](02_coloring.ipynb).
+# Each species is in two or three reactions on average, however large the network. So even the
+# busiest has few, and $K$ stays small. For large networks we keep the matrices sparse, and color
+# without a graph, as in [chapter 2](02_coloring.ipynb).
 
 
 # %%
@@ -138,7 +140,7 @@ print(f"{get_num_threads()} thread(s), with no coloring:", *(f"{total:.6f}" for 
 
 # %% [markdown]
 # With two or more cores at work, the total is wrong, and wrong by a different amount each time. No
-# error is raised. (On a single core, as on Binder, numba starts one thread and there is no race.)
+# error is raised. (On a single core there is one thread, and no race.)
 #
 # In a true subset, each species belongs to at most one reaction, and so to one thread. No thread
 # reads what another writes, so there is nothing to race for and no need for locks. The wait at the
@@ -165,10 +167,8 @@ def best(work, repeats=5):
 def measure(n):
     """K, and the seconds of one step."""
     model, net, subsets = prepare(n)
-    step, count = (
-        partial(lie, np.asarray(model.initial), 0.01, net, subsets),
-        max(50, 2_000_000 // n),
-    )
+    step = partial(lie, np.asarray(model.initial), 0.01, net, subsets)
+    count = max(50, 2_000_000 // n)
     # A call of the engine also builds a labelled result, so we spread that over many steps.
     engine = partial(
         ns.simulate, model, [0, 1], method="lie", dt=1 / count, observe=["X0"], progress=False
@@ -190,16 +190,14 @@ seconds = table.drop(columns="K")
 ax = (1e3 * seconds).plot(
     loglog=True, style=["o-", "s-", "s--", "^-", "^--"], color=["C1", "C0", "C0", "C2", "C2"]
 )
-ax.set(
-    xlabel="reactions N", ylabel="one Lie step (ms)", title=f"dashed: {get_num_threads()} thread(s)"
-)
+ax.set(xlabel="reactions N", ylabel="one Lie step (ms)")
+ax.set_title(f"dashed: {get_num_threads()} thread(s)")
 table[["K"]].join((1e9 * seconds.div(sizes, axis=0)).round()).rename_axis(columns="ns a reaction")
 
 # %% [markdown]
 # The timings are those of whichever machine last ran this notebook. Compiling is the great gain:
 # it makes the same lines more than fifty times faster on the middle sizes. The engine gains
-# several times more, chiefly by sorting each subset by shape so that it can compute eight flows in
-# one instruction.
+# several times more. It sorts each subset by shape, so that it can compute eight flows at a time.
 #
 # Threads must wait for each other after every subset, and pass amounts between their caches. On a
 # small network that costs more than it saves. On a large one they can gain up to the number of
@@ -233,7 +231,7 @@ work.round(1).to_frame("lines for each reaction").T
 # %% [markdown]
 # ## Hubs spoil it
 #
-# These networks are kind to the method, and real ones have hubs. Give one species a share of
+# These networks are kind to the method, and real ones have hubs. Add one species to some of our
 # 10,000 reactions, and see what becomes of the subsets.
 
 
@@ -275,11 +273,8 @@ for method in lie, strang:
     plt.loglog(
         steps, errors, "o-", label=f"our {method.__name__.title()}: slope {orders[method]:.2f}"
     )
-plt.gca().set(
-    xlabel="step Δt",
-    ylabel="mean error at t = 10",
-    title="10,000 reactions, against the implicit default",
-)
+plt.gca().set(xlabel="step Δt", ylabel="mean error at t = 10")
+plt.title("10,000 reactions, against the implicit default")
 plt.legend()
 plt.show()
 
@@ -293,6 +288,7 @@ plt.show()
 
 
 # %% jupyter={"source_hidden": true}
+# Solution
 def is_safe(net, subset):
     touched = np.concatenate([net.species[net.first[j] : net.first[j + 1]] for j in subset])
     return len(np.unique(touched)) == len(touched)
@@ -312,8 +308,8 @@ safe  # two reactions that make one product commute, but still race to write it
 # million. The coloring lets threads share that work with no locks and no change in the result.
 # Next: [reactions spread over a graph](09_turing_patterns.ipynb).
 #
-# *Source: this chapter's kernel is in [`textbook/parallel.py`](../netsplit/textbook/parallel.py),
-# and the engine's sweep is in [`flows.py`](../netsplit/kernels/flows.py).*
+# *Source: this chapter's kernel is in [textbook/parallel.py](../netsplit/textbook/parallel.py),
+# and the engine's sweep is in [flows.py](../netsplit/kernels/flows.py).*
 
 # %%
 assert np.array_equal(threaded, lie(start, 0.1, net, subsets))

@@ -98,10 +98,8 @@ def matchings_of(edges: Array) -> list[Array]:
     return [edges[subset] for subset in subsets_of(first_fit_by_needs(edges))]
 
 
-spots, x = (
-    np.array([[1, 1], [0, 2], [0, 0], [2.2, 1], [3.2, 2], [3.2, 0]]),
-    np.array([[8.0, 0, 0, 0, 0, 0]]).T,
-)
+spots = np.array([[1, 1], [0, 2], [0, 0], [2.2, 1], [3.2, 2], [3.2, 0]])
+x = np.array([[8.0, 0, 0, 0, 0, 0]]).T
 turns = matchings_of(small)
 _, axes = plt.subplots(1, len(turns) + 1, figsize=(10, 2.1))
 for color, ax in enumerate(axes, -1):
@@ -113,11 +111,8 @@ for color, ax in enumerate(axes, -1):
         ax.text(
             *spot, f"{amount:.0f}", ha="center", va="center", bbox={"boxstyle": "circle", "fc": "w"}
         )
-    ax.set(
-        title=f"after matching {color}" if color >= 0 else "amounts at the start",
-        xlim=(-0.6, 3.8),
-        ylim=(-0.4, 2.4),
-    )
+    ax.set(xlim=(-0.6, 3.8), ylim=(-0.4, 2.4))
+    ax.set_title(f"after matching {color}" if color >= 0 else "amounts at the start")
     ax.set_axis_off()
 
 # %% [markdown]
@@ -136,9 +131,8 @@ graph = nx.barabasi_albert_graph(nodes, 6, seed=0)
 edges = np.array(graph.edges)
 L, matchings = laplacian(edges, nodes), matchings_of(edges)
 degree = -L.diagonal()
-print(
-    f"{len(edges)} edges in {len(matchings)} matchings. Degrees run up to {degree.max():.0f}, with a median of {np.median(degree):.0f}."
-)
+print(f"{len(edges)} edges in {len(matchings)} matchings.")
+print(f"Degrees run up to {degree.max():.0f}, with a median of {np.median(degree):.0f}.")
 
 
 def diffuse(x, dt, D, matchings):
@@ -176,16 +170,15 @@ left.loglog(steps, errors["matchings"], "o-")
 left.set(xlabel="step Δt", ylabel="mean error at t = 0.1", title="our Lie splitting, by matchings")
 ratios = {name: np.mean(error / errors["matchings"]) for name, error in errors.items()}
 right.bar_label(right.barh(list(ratios), list(ratios.values())), fmt="%.2f", padding=3)
-right.set(
-    xlabel="error, over that on the left", title="three kinds of Lie splitting", xlim=(0, 1.8)
-)
+right.set(xlabel="error, over that on the left", xlim=(0, 1.8))
+right.set_title("three kinds of Lie splitting")
 right.invert_yaxis()
 plt.show()
 
 # %% [markdown]
 # All three are of first order. With exact flows, the matchings have two thirds of plain Lie's
-# error, so here the paper is right that a partition helps. With the paper's own flux that gain is
-# gone.
+# error, so here the paper is right that a partition helps. The paper's own flux, taken by
+# matchings, is no better than plain Lie with exact flows.
 #
 # The real gain is stability. An explicit method must keep $D\,\Delta t$ below 2 over the largest
 # eigenvalue of $-L$, which is about the degree of the largest hub. So a single hub sets the step
@@ -205,9 +198,8 @@ plt.figure(figsize=(7, 2.8))
 plt.semilogy(rates, rk2, label="RK2")
 plt.semilogy(rates, split, "--", label="our Lie splitting")
 plt.axvline(2 / (dt * roughness[-1]), color="0.7", label="RK2's limit")
-plt.gca().set(
-    xlabel="diffusion rate D", ylabel="range of the amounts", title=f"after ten steps of {dt}"
-)
+plt.gca().set(xlabel="diffusion rate D", ylabel="range of the amounts")
+plt.title(f"after ten steps of {dt}")
 plt.legend()
 plt.show()
 
@@ -252,25 +244,12 @@ def react_and_diffuse(
 # %%
 brusselator = ns.examples.brusselator()
 reactants, products = brusselator.reactants.toarray(), brusselator.products.toarray()
-net, rest = (
-    tabulate(reactants, products, brusselator.rate_constants),
-    np.asarray(brusselator.initial),
-)
+net = tabulate(reactants, products, brusselator.rate_constants)
+rest = np.asarray(brusselator.initial)
 subsets = subsets_of(first_fit(reaction_graph(reactants, products)))
 
-places = {
-    0: (0, 2),
-    "X1": (2, 2),
-    1: (0.6, 0.6),
-    2: (4, 3),
-    3: (4, 1.6),
-    "X2": (6, 2.3),
-    4: (1.8, 0),
-    5: (3.2, 0.4),
-    "X3": (3, -1.2),
-}
 ax = plt.figure(figsize=(4.5, 2.4)).gca()
-draw.network(ax, brusselator, places)
+draw.network(ax, brusselator, draw.BRUSSELATOR)
 brusselator
 
 # %% [markdown]
@@ -398,9 +377,8 @@ for D3 in 0.161, 0.3:
     right.loglog(degree, swings[D3], ".")
 left.plot(roughness, 0 * roughness, "k|", ms=8, mew=0.5)
 left.set(xlabel="roughness Λ (ticks: the graph's)", ylabel="growth rate", xlim=(0, 12))
-right.set(
-    xlabel="degree of the node", ylabel="swing of X1 near t = 1000", title="the implicit default"
-)
+right.set(xlabel="degree of the node", ylabel="swing of X1 near t = 1000")
+right.set_title("the implicit default")
 right.set_xticks([6, 10, 20, 40], ["6", "10", "20", "40"])
 left.legend()
 for D3 in 0.161, 0.162:
@@ -408,7 +386,7 @@ for D3 in 0.161, 0.162:
 
 # %% [markdown]
 # The paper's $D_3 = 0.161$ lies just *below* the threshold, so its disturbance fades, though very
-# slowly. At 0.3 there is a band of growing modes at low $\Lambda$, and the nodes of low degree
+# slowly. At 0.3 there is a band of growing modes at low $\Lambda$, so the nodes of low degree
 # swing widely, and the hubs far less.
 #
 # ## Your turn
@@ -419,6 +397,7 @@ for D3 in 0.161, 0.162:
 # exact. Does that spoil the order?
 
 # %% jupyter={"source_hidden": true}
+# Solution
 D = np.array([0.007, 0.007, 0.161])
 lie_step = partial(react_and_diffuse, net=net, subsets=subsets, D=D, matchings=matchings)
 
@@ -449,9 +428,9 @@ for name, scheme in ("Lie", lie_step), ("Strang", strang_step):
 # [fifty times as many nodes](10_p53_on_a_network.ipynb).
 #
 # *Source: this chapter's functions are in
-# [`textbook/diffusion.py`](../netsplit/textbook/diffusion.py), the model in
-# [`brusselator.txt`](../netsplit/models/brusselator.txt), and the engine's version in
-# [`exchange.py`](../netsplit/kernels/exchange.py).*
+# [textbook/diffusion.py](../netsplit/textbook/diffusion.py), the model in
+# [brusselator.txt](../netsplit/models/brusselator.txt), and the engine's version in
+# [exchange.py](../netsplit/kernels/exchange.py).*
 
 # %%
 assert len(matchings) == degree.max() and rk2[-1] > 1e3 and max(split) < np.ptp(start)

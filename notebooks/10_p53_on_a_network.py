@@ -34,10 +34,8 @@ from netsplit.textbook.splitting import solve, tabulate
 ns.plots.use_style()
 p53 = ns.examples.p53()
 reactants, products, k = p53.reactants.toarray(), p53.products.toarray(), p53.rate_constants
-net, subsets = (
-    tabulate(reactants, products, k),
-    subsets_of(first_fit(reaction_graph(reactants, products))),
-)
+net = tabulate(reactants, products, k)
+subsets = subsets_of(first_fit(reaction_graph(reactants, products)))
 
 # %% [markdown]
 # ## The tissue
@@ -126,12 +124,8 @@ def envelope(figure, seconds):
         lw=1,
         label=["what diffusion alone would leave", None],
     )
-    ax.set(
-        xlabel="degree",
-        ylabel="p53 (molecules)",
-        title=f"slow diffusion, t = {times[n]} s",
-        ylim=(12, 65),
-    )
+    ax.set(xlabel="degree", ylabel="p53 (molecules)", ylim=(12, 65))
+    ax.set_title(f"slow diffusion, t = {times[n]} s")
     ax.legend(loc="upper right")
 
 
@@ -216,6 +210,7 @@ table.nlargest(4, table.columns[0]).map("{:.1e}".format)
 # node, and measure its error.
 
 # %% jupyter={"source_hidden": true}
+# Solution
 Mdm2, HDAC1, p53_A, fleeting = map(p53.species.index, ["Mdm2", "HDAC1", "p53_A", "Mdm2_HDAC1"])
 
 
@@ -237,15 +232,13 @@ print(
 # reactions. For the fastest species it does not, and [the next chapter](11_stiffness.ipynb) shows
 # when that spreads to the rest.
 #
-# *Source: our solver is in [`textbook/diffusion.py`](../netsplit/textbook/diffusion.py), and the
-# engine's implicit one for graphs in [`graph.py`](../netsplit/kernels/graph.py).*
+# *Source: our solver is in [textbook/diffusion.py](../netsplit/textbook/diffusion.py), and the
+# engine's implicit one for graphs in [graph.py](../netsplit/kernels/graph.py).*
 
 # %%
 assert len(matchings) == degree.max()
-assert (
-    fast[-1].std() < 0.01 * fast[0].std()
-    and slow[-1][degree > 50].std() < 0.3 * slow[-1][degree == 5].std()
-)
+assert fast[-1].std() < 0.01 * fast[0].std()
+assert slow[-1][degree > 50].std() < 0.3 * slow[-1][degree == 5].std()
 assert np.allclose(errors.values[:-1] / errors.values[1:], 2, rtol=0.1)
 assert np.allclose(errors["partition"], errors["plain Lie"], rtol=0.03, atol=0)
 worst = table.loc["Mdm2_HDAC1"].values

@@ -48,8 +48,7 @@ race = ns.parse("""
     A -> C  @ 3e6
 """)
 reactants, products, k = race.reactants.toarray(), race.products.toarray(), race.rate_constants
-places = {0: (0, 1), "A": (1.5, 1), 1: (3, 1.6), 2: (3, 0.4), "B": (4.5, 1.6), "C": (4.5, 0.4)}
-draw.network(plt.figure(figsize=(4, 1.3)).gca(), race, places)
+draw.network(plt.figure(figsize=(4, 1.3)).gca(), race, draw.RACE)
 
 # %% [markdown]
 # All three reactions involve A, so each is a subset of its own. Here is what our Strang splitting
@@ -167,14 +166,13 @@ robertson = ns.parse("""
     B + C -> A + C  @ 1e4
     A = 1
 """)
-mu, nu, constants = (
-    robertson.reactants.toarray(),
-    robertson.products.toarray(),
-    robertson.rate_constants,
-)
+mu = robertson.reactants.toarray()
+nu = robertson.products.toarray()
+constants = robertson.rate_constants
 
 
 # %% jupyter={"source_hidden": true}
+# Solution
 def jacobian(x):
     columns = []
     for i, one in enumerate(np.eye(3)):
@@ -242,9 +240,8 @@ def compare(ax, title, model, end, peer, steps):
     f, tolerances = equations(model), 10.0 ** -np.arange(3, 9)
 
     def scipy(rtol):
-        return solve_ivp(f, (0, end), model.initial, peer, [end], rtol=rtol, atol=1e-12 * rtol).y[
-            :, 0
-        ]
+        found = solve_ivp(f, (0, end), model.initial, peer, [end], rtol=rtol, atol=1e-12 * rtol)
+        return found.y[:, 0]
 
     def ours(**options):
         with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
@@ -289,8 +286,8 @@ print(
 # falls in proportion to the step, but from so high that it is still in the thousands at half a
 # second. On Robertson's problem Strang becomes accurate only as the step nears the life of B,
 # about 0.25 ms at the end. The implicit default beats it on both. The random network is not stiff:
-# there Strang gives a rough answer soonest, and for an accurate one scipy's explicit method is
-# about as quick as our default.
+# there Strang gives a rough answer soonest, and for an accurate one scipy's explicit method is as
+# quick as our default, or quicker.
 #
 # ## The answer
 #
@@ -309,21 +306,17 @@ print(
 #
 # Last: [your own model](12_your_own_model.ipynb).
 #
-# *Source: the engine's implicit steps are in [`bdf.py`](../netsplit/kernels/bdf.py) and
-# [`rosenbrock.py`](../netsplit/kernels/rosenbrock.py), and its repair of negative amounts is in
-# [`positive.py`](../netsplit/kernels/positive.py).*
+# *Source: the engine's implicit steps are in [bdf.py](../netsplit/kernels/bdf.py) and
+# [rosenbrock.py](../netsplit/kernels/rosenbrock.py), and its repair of negative amounts is in
+# [positive.py](../netsplit/kernels/positive.py).*
 
 # %%
-assert (
-    abs(ratios[0] - 3) < 0.01
-    and max(ratios[-3:]) < 1e-6
-    and abs(ratio(split, 2.5e-7) / 3 - 1) < 0.1
-)
+assert abs(ratios[0] - 3) < 0.01
+assert max(ratios[-3:]) < 1e-6
+assert abs(ratio(split, 2.5e-7) / 3 - 1) < 0.1
 assert np.allclose([C / B, grouped[2] / grouped[1]], 3) and adaptive.attrs["grouped"] == "A"
 assert np.allclose(ends["backward Euler"], ends["the implicit default"], rtol=0.01, atol=0)
 assert not np.allclose(ends["Strang"], ends["the implicit default"], rtol=0.5, atol=0)
 assert all(found["implicit default"][3] < 1e-4 for found in errors)  # at rtol = 1e-6
-assert (
-    np.allclose(errors[0]["Strang"][:-1] / errors[0]["Strang"][1:], 4, rtol=0.1)
-    and errors[0]["Strang"][-1] > 1e3
-)
+assert np.allclose(errors[0]["Strang"][:-1] / errors[0]["Strang"][1:], 4, rtol=0.1)
+assert errors[0]["Strang"][-1] > 1e3

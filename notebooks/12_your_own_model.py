@@ -52,9 +52,10 @@ example = ns.parse("""
     top = 20
     half = 100
 """)
-places = {0: (0, 0), "RNA": (2, 0), 1: (2, -1.2), 2: (4, 0), "Protein": (6, 0), 3: (6, -1.2)}
+
+# %%
 ax = plt.figure(figsize=(5, 1.8)).gca()
-draw.network(ax, example, places)
+draw.network(ax, example, draw.REPRESSOR)
 bar = {"arrowstyle": "|-|,widthA=0,widthB=0.4", "connectionstyle": "arc3,rad=0.25", "color": "C1"}
 ax.annotate("", (0.2, 0.25), (5.8, 0.25), arrowprops=bar)
 ax.text(3, 1.25, "represses", ha="center", color="C1")
@@ -160,6 +161,7 @@ ns.explore(mine, 100, plot=plot, top=(1, 100), half=(10, 1000))
 # against the signal. Add the same gene without repression. (A huge `half` switches it off.)
 
 # %% jupyter={"source_hidden": true}
+# Solution
 steady = ns.parse("""
     -> RNA                ; signal * 20 / (1 + (Protein / half)^2)
     RNA ->                @ 0.2
@@ -197,8 +199,8 @@ remote.equals(scan)
 # `ns.parse` or `ns.load`, then `ns.simulate` or `ns.sample`. Everything else is an option, and the
 # numbers do not depend on where they are computed. The [manual](../docs/api.md) lists the rest.
 #
-# *Source: model text is read by [`text.py`](../netsplit/readers/text.py), and a run starts in
-# [`deterministic.py`](../netsplit/solvers/deterministic.py).*
+# *Source: model text is read by [text.py](../netsplit/readers/text.py), and a run starts in
+# [deterministic.py](../netsplit/solvers/deterministic.py).*
 
 # %%
 assert again.identical(result) and remote.equals(scan)

@@ -12,6 +12,8 @@ import papermill
 
 ROOT = Path(__file__).parent.parent
 SOURCES = sorted((ROOT / "notebooks").glob("[0-9]*.py"))
+# Without the blank lines between cells, Jupytext refuses to open a notebook newer than its .py.
+KEPT = ("tags", "jupyter", "lines_to_next_cell")
 COMPILING = "netsplit is compiling its kernels, which takes a moment. Later runs reuse them.\n"
 
 
@@ -28,7 +30,7 @@ def execute(source, **parameters):
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         cell.metadata = {
-            key: cell.metadata[key] for key in ("tags", "jupyter") if cell.metadata.get(key)
+            key: value for key, value in cell.metadata.items() if key in KEPT and value != []
         }
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if _tidy(output)]

@@ -1,7 +1,9 @@
 """The book, the manual and the files that describe the environment."""
 
 import ast
+import os
 import re
+import shutil
 import tomllib
 
 import jupytext
@@ -48,6 +50,16 @@ def test_the_pair_agrees(source):
     assert "image/png" in path.read_text("utf-8") and path.stat().st_size < 520_000
     assert "widgets" not in stored.metadata
     assert_quiet(stored)
+
+
+@each_notebook
+def test_it_opens_after_a_pull_that_changed_only_its_outputs(source, tmp_path):
+    stored = source.with_suffix(".ipynb")
+    for path in source, stored, source.with_name("jupytext.toml"):
+        shutil.copy(path, tmp_path)
+    os.utime(tmp_path / source.name, (0, 1e9))
+    manager = jupytext.TextFileContentsManager(root_dir=str(tmp_path))
+    assert len(manager.get(stored.name)["content"].cells) == len(jupytext.read(source).cells)
 
 
 @each_notebook

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import netsplit as ns
+from netsplit import textbook
 
 RUNNING = "initial parameters observe method partition threads progress executor"
 CALLS = {
@@ -45,6 +46,67 @@ def test_calls(name):
     signature = inspect.signature(attrgetter(name)(ns))
     bound = signature.bind(*positional, **{keyword: keyword for keyword in keywords})
     assert list(bound.arguments) == list(bound.arguments.values())
+
+
+TEXTBOOK = {
+    "diffusion.laplacian": "edges nodes",
+    "diffusion.exchange": "x dt D matching",
+    "diffusion.matchings_of": "edges",
+    "diffusion.react_everywhere": "x dt net subset",
+    "diffusion.react_and_diffuse": "x dt net subsets D matchings",
+    "diffusion.growth_rate": "jacobian D roughness",
+    "diffusion_maps.weights": "k reactants products",
+    "diffusion_maps.walk": "w",
+    "diffusion_maps.coordinates": "w q t",
+    "diffusion_maps.distances": "places share colors",
+    "diffusion_maps.distortion": "places share colors",
+    "diffusion_maps.constrained_kmeans": "places share colors adjacent",
+    "network.rates": "x k reactants",
+    "network.slope": "x k reactants products",
+    "network.reaction_graph": "reactants products",
+    "network.causal_graph": "reactants products",
+    "network.first_fit": "adjacent",
+    "network.subsets_of": "colors",
+    "network.first_fit_by_needs": "needs",
+    "parallel.advance_in_parallel": "x dt net subset",
+    "splitting.Network": "k first species order change",
+    "splitting.tabulate": "reactants products k",
+    "splitting.quadratic": "x net j",
+    "splitting.extent": "C B A dt",
+    "splitting.capacity": "x net j",
+    "splitting.fire": "x net j times",
+    "splitting.react": "x dt net j",
+    "splitting.advance": "x dt net subset",
+    "splitting.lie": "x dt net subsets flow",
+    "splitting.strang": "x dt net subsets flow",
+    "splitting.repeat": "step x span steps",
+    "splitting.solve": "step x times dt",
+    "splitting.refine": "x dt step substeps levels tolerance",
+    "stochastic.propensity": "x net j",
+    "stochastic.next_event": "x net random",
+    "stochastic.gillespie": "x dt net random",
+    "stochastic.leap": "x dt tau net subsets random",
+    "thermo.coefficients": "nasa T",
+    "thermo.heat_capacity": "nasa T",
+    "thermo.enthalpy": "nasa T",
+    "thermo.entropy": "nasa T",
+    "thermo.energy": "nasa x T",
+    "thermo.temperature": "nasa x total T",
+    "thermo.equilibrium_constants": "nasa change T",
+    "thermo.arrhenius": "constants T",
+    "thermo.troe": "low high centre",
+    "thermo.Gas": "nasa change constants third_body efficiencies falloff high centre",
+    "thermo.rate_coefficients": "gas x T",
+    "thermo.burn": "state dt gas net subsets flow",
+    "thermo.advance_pairs": "x dt net subset",
+}
+
+
+@pytest.mark.parametrize("name", TEXTBOOK)
+def test_the_textbooks_calls(name):
+    names = TEXTBOOK[name].split()
+    bound = inspect.signature(attrgetter(name)(textbook)).bind(*names)
+    assert list(bound.arguments) == names
 
 
 # Every kind of statement, in the form that `to_text` of release 0.1 writes.
