@@ -1,5 +1,6 @@
 """A model's rates and rate constants in plain numpy, for a reader who writes a solver."""
 
+import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -51,17 +52,24 @@ class Rates:
             for number, names in enumerate(needs)
             if TIME in names or any(name in definition.index for name in names)
         ]
-        acting = definition.mass_action()[columns_of(definition.reactants)]
-        self.reactions = columns_of(definition.reactants)[acting]
+        columns = columns_of(definition.reactants)
+        acting = definition.mass_action()[columns]
+        self.reactions = columns[acting]
         self.species = definition.reactants.indices[acting]
         self.orders = definition.reactants.data[acting]
         # A fixed species may follow a formula, which then has the last word.
         self.followers = [name for name in definition.formulas if name in definition.index]
         needed = definition.needs(self.followers).union(*needs)
-        order = definition.running_order if needed else []
-        self.formulas = [name for name in order if name in needed and name in definition.formulas]
+        needed &= definition.formulas.keys()
+        self.formulas = [name for name in definition.running_order if name in needed]
         read = [*(trees[n] for n in self.live), *map(definition.formulas.get, self.formulas)]
         self.named = {n for tree in read for n in symbols(tree) if n in definition.index}
+
+    @functools.cached_property
+    def required(self) -> list[str]:
+        """The species that a state given by name must have."""
+        acting = {self.definition.species[i] for i in np.unique(self.species)}
+        return sorted((self.named | acting) - self.definition.formulas.keys())
 
     def __call__(self, state: State, time: float) -> np.ndarray:
         definition, x = self.definition, self._in_order(state)
@@ -102,8 +110,6 @@ class Rates:
                 x[definition.index[name]] = amount
             elif name not in definition.formulas:
                 raise unknown("species in x:", name, definition.species)
-        read = self.named | {definition.species[i] for i in np.unique(self.species)}
-        read -= definition.formulas.keys()
-        if missing := sorted(name for name in read if np.isnan(x[definition.index[name]])):
+        if missing := [name for name in self.required if np.isnan(x[definition.index[name]])]:
             raise ModelError(f"x lacks species that the rates read: {some_of(missing)}")
         return x
