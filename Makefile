@@ -4,13 +4,17 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
 .PRECIOUS: .venv/with-%
-.PHONY: lab test test-newcomer lint notebooks paper bench
+.PHONY: lab test test-oldest test-newcomer lint notebooks paper bench
 
 lab: .venv/warm
 	"$(BIN)/jupyter" lab notebooks/00_start_here.ipynb --ServerApp.root_dir=. --allow-root $(LAB_OPTIONS)
 
 test: .venv/with-test
 	"$(BIN)/pytest" -n auto --maxprocesses 4
+
+# Every kernel, on the oldest numba that we support.
+test-oldest: .venv/oldest/ready
+	.venv/oldest/bin/pytest tests/runtime/test_kernels.py tests/runtime/test_records.py
 
 # Installs the project afresh in several ways, and drives JupyterLab. It needs Chromium.
 test-newcomer: .venv/with-test
@@ -35,6 +39,11 @@ bench: .venv/with-bench
 
 .venv/warm: .venv/with-notebooks binder/warm.py $(wildcard netsplit/*/*.py)
 	"$(BIN)/python" binder/warm.py
+	touch $@
+
+.venv/oldest/ready: pyproject.toml | .venv/bin/python
+	$(PYTHON) -m venv .venv/oldest
+	.venv/oldest/bin/python -m pip install --quiet --editable ".[gas]" "numba==0.61.0" pytest hypothesis
 	touch $@
 
 .venv/with-%: pyproject.toml | .venv/bin/python

@@ -13,7 +13,7 @@ from scipy import sparse
 from sksundae.cvode import CVODE, CVODEPrecond
 
 import netsplit as ns
-from netsplit.algebra import evaluate
+from netsplit.model.algebra import evaluate
 
 
 def arrays(model: ns.Model) -> tuple[np.ndarray, sparse.csc_array, sparse.csc_array]:

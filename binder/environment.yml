@@ -15,7 +15,7 @@ dependencies:
       - jupytext>=1.16
       - matplotlib>=3.8
       - networkx>=3.2
-      - numba>=0.68,<0.69
+      - numba>=0.61
       - numpy>=2.0
       - papermill>=2.6
       - python-libsbml>=5.20

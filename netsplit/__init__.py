@@ -4,16 +4,17 @@ Only the names listed here are public.
 """
 
 from . import examples, plots
-from .errors import AccuracyWarning, ModelError, SolverError
-from .gas import ignition_delay, reactor
-from .graph import on_graph
-from .model import Model
-from .partitioning import Partition, partition, reaction_graph
-from .readers import load
+from .api.sample import sample
+from .api.simulate import simulate
+from .combustion.reactors import ignition_delay, reactor
+from .diffusion.graphs import on_graph
+from .model.errors import AccuracyWarning, ModelError, SolverError
+from .model.model import Model
+from .partitioning.mapping import reaction_graph
+from .partitioning.subsets import Partition, partition
+from .readers.formats import load
 from .readers.graphs import load_graph
 from .readers.text import parse
-from .solvers.deterministic import simulate
-from .solvers.stochastic import sample
 from .widgets import explore
 
 __all__ = [

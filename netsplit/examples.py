@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from .errors import ModelError, whole
-from .model import Model
-from .readers import load
+from .model.errors import ModelError, whole
+from .model.model import Model
+from .readers.formats import load
 from .readers.mechanisms import read_yaml
 
 __all__ = ["brusselator", "hydrogen", "lac", "p53", "random_network"]
@@ -19,7 +19,7 @@ _LAC_AT_300 = "0 40 1 0 15 0 1 0 1 471 38 35 883 332 1880 1608 15 12 37 24 14191
 
 def _with_values(model: Model, values: dict[str, float]) -> Model:
     definition = model._definition
-    return Model(dataclasses.replace(definition, values=definition.values | values))
+    return Model(dataclasses.replace(definition, values={**definition.values, **values}))
 
 
 def p53(*, printed: bool = False) -> Model:

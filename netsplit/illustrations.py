@@ -11,7 +11,7 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
 from PIL import Image as Picture
 
-from .model import Model
+from .model.model import Model
 from .widgets import slider_panel
 
 Places = Mapping[str | int, tuple[float, float]]

@@ -1,15 +1,21 @@
 """Pictures of results, partitions and graphs. Each draws on the axes given, or on new ones."""
 
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .errors import ModelError, unknown
-from .graph import OnGraph
-from .model import kept
-from .partitioning import Partition, colored_graph
+from .diffusion.graphs import OnGraph
+from .model.errors import ModelError, unknown
+from .model.frozen import cached
+from .partitioning.mapping import alike, as_networkx
+from .partitioning.subsets import Partition
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["by_degree", "graph", "history", "subsets", "use_style"]
 
@@ -35,7 +41,7 @@ def use_style() -> None:
     matplotlib.rc("lines", markersize=4)
 
 
-def _axes(ax: Any) -> Any:
+def _axes(ax: "Axes | None") -> "Axes":
     import matplotlib.pyplot
 
     return ax or matplotlib.pyplot.subplots()[1]
@@ -46,7 +52,7 @@ def _text(name: object) -> str:
     return ("\u200b" if str(name).startswith("_") else "") + str(name).replace("$", r"\$")
 
 
-def history(result: xr.DataArray, *, ax: Any = None, log: bool = False) -> Any:
+def history(result: xr.DataArray, *, ax: "Axes | None" = None, log: bool = False) -> "Axes":
     """Each species against time: its mean and a band of ± σ, if there are runs or nodes.
 
     Of more than twelve species, those that rise highest are drawn.
@@ -76,7 +82,7 @@ def history(result: xr.DataArray, *, ax: Any = None, log: bool = False) -> Any:
     return ax
 
 
-def subsets(partition: Partition, *, ax: Any = None, seed: int = 0) -> Any:
+def subsets(partition: Partition, *, ax: "Axes | None" = None, seed: int = 0) -> "Axes":
     """The reaction graph, with a color and a shape for each subset. Small ones show their numbers.
 
     >>> import netsplit as ns
@@ -85,7 +91,8 @@ def subsets(partition: Partition, *, ax: Any = None, seed: int = 0) -> Any:
     """
     import networkx
 
-    ax, conflicts = _axes(ax), colored_graph(partition)
+    ax, model = _axes(ax), partition.model
+    conflicts = as_networkx(model, partition.mapping, alike(model, partition._colors))
     small = len(conflicts) <= 60
     if len(conflicts) > 2000:
         raise ModelError(f"{len(conflicts):,} reactions are too many to draw; the limit is 2,000")
@@ -98,9 +105,9 @@ def subsets(partition: Partition, *, ax: Any = None, seed: int = 0) -> Any:
     )
     networkx.draw_networkx_edges(conflicts, places, ax=ax, edge_color="0.75", width=0.7)
     for k, subset in enumerate(partition.subsets):
-        points = np.array([places[j] for j in subset if j in places]).reshape(-1, 2)
-        style = {"color": _COLORS[k % 6], "marker": _MARKERS[k // 6 % len(_MARKERS)], "zorder": 2}
-        ax.scatter(*points.T, s=230 if small else 3000 / len(conflicts) + 4, **style)
+        x, y = np.array([places[j] for j in subset if j in places]).reshape(-1, 2).T
+        size, marker = 230 if small else 3000 / len(conflicts) + 4, _MARKERS[k // 6 % len(_MARKERS)]
+        ax.scatter(x, y, s=size, color=_COLORS[k % 6], marker=marker, zorder=2)
     if small:
         networkx.draw_networkx_labels(
             conflicts, places, ax=ax, font_size=9, font_color="white", font_weight="bold"
@@ -110,14 +117,14 @@ def subsets(partition: Partition, *, ax: Any = None, seed: int = 0) -> Any:
     return ax
 
 
-@kept
+@cached
 def _ranks(system: OnGraph) -> np.ndarray:
     """0 for the node of the highest degree, and so on."""
     links = system.adjacency
     return np.argsort(np.argsort(-np.diff((links + links.T).indptr), kind="stable"))
 
 
-@kept
+@cached
 def _places(system: OnGraph) -> np.ndarray:
     """Springs for a small graph; for a large one, a disc with the hubs in the middle."""
     import networkx
@@ -148,9 +155,9 @@ def graph(
     species: str,
     *,
     time: float | None = None,
-    ax: Any = None,
-    positions: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+    positions: Mapping[Hashable, ArrayLike] | None = None,
+) -> "Axes":
     """The graph colored by a species, at the output nearest `time` (by default the last).
 
     The color scale covers the whole run. `positions` maps nodes to (x, y). Of many edges, an even
@@ -171,9 +178,9 @@ def graph(
     lines = list(places[ends[:: len(ends) // _MOST_EDGES + 1]])
     alpha = min(1, 1000 / (len(lines) + 1))
     ax.add_collection(LineCollection(lines, colors="0.7", linewidths=0.3, alpha=alpha, zorder=0))
-    whole = result.sel(species=species)
-    size = min(60, 4000 / len(places) + 2)
-    dots = ax.scatter(*places.T, c=values, s=size, vmin=whole.min(), vmax=whole.max(), linewidths=0)
+    whole, (x, y) = result.sel(species=species), places.T
+    low, high, size = float(whole.min()), float(whole.max()), min(60, 4000 / len(places) + 2)
+    dots = ax.scatter(x, y, c=values, s=size, vmin=low, vmax=high, linewidths=0)
     ax.figure.colorbar(dots, ax=ax, label=_text(species), shrink=0.85)
     ax.set(title=f"t = {float(values.time):g}", aspect="equal")
     ax.set_axis_off()
@@ -186,8 +193,8 @@ def by_degree(
     species: str,
     *,
     time: float | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """A species on each node against the rank of the node's degree, hubs first.
 
     >>> import networkx, netsplit as ns

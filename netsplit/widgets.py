@@ -4,26 +4,37 @@ import base64
 import io
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from . import plots
-from .errors import ModelError, SolverError, optional, unknown
-from .gas import PRESSURE, TEMPERATURE, Reactor, reactor
-from .solvers.deterministic import simulate
-from .solvers.stochastic import sample
+from .api.sample import sample
+from .api.simulate import simulate
+from .api.systems import Subject
+from .combustion.reactors import Reactor, reactor
+from .model.algebra import Value
+from .model.errors import ModelError, SolverError, optional, unknown
+from .partitioning.mapping import model_of
 
 if TYPE_CHECKING:
+    from ipywidgets import ValueWidget, VBox
     from matplotlib.figure import Figure
 
 _OPTIONS = ("dt", "tau", "rtol", "atol", "seed", "runs")
 
 
 def explore(
-    system: Any, times: Any, *, plot: Callable[..., Any] | None = None, **settings: Any
-) -> Any:
+    system: Subject | Callable[..., Subject],
+    times: ArrayLike,
+    *,
+    plot: Callable[..., object] | None = None,
+    **settings: Any,
+) -> "VBox":
     """Sliders over a model, with a plot that follows them. It needs ipywidgets.
 
     Where a notebook is read without being run, the plot shows as a still picture.
@@ -51,7 +62,9 @@ def explore(
     """
     ranges = {name: value for name, value in settings.items() if _is_range(name, value)}
     options = {name: value for name, value in settings.items() if name not in ranges}
-    solve: Any = sample if options.get("method") in ("ssa", "leap", "poisson") else simulate
+    solve: Callable[..., xr.DataArray] = simulate
+    if options.get("method") in ("ssa", "leap", "poisson"):
+        solve = sample
     known = {} if callable(system) else _settable(system)
     for name in () if callable(system) else ranges.keys() - known.keys() - {"time", *_OPTIONS}:
         raise unknown("name for a slider:", name, known)
@@ -72,9 +85,7 @@ def explore(
                 **given,
             )
         for name, value in values.items():
-            kind = (
-                "parameters" if name in getattr(system, "model", system).parameters else "initial"
-            )
+            kind = "parameters" if name in model_of(system).parameters else "initial"
             given[kind] = {
                 **given.get(kind, {}),
                 name: round(value) if (kind, solve) == ("initial", sample) else value,
@@ -88,30 +99,27 @@ def explore(
     return slider_panel(ranges, known, run, draw)
 
 
-def _is_range(name: str, value: Any) -> bool:
-    numeric = isinstance(value, tuple | list) and all(
-        isinstance(end, numbers.Real) for end in value
-    )
-    if (
-        numeric
-        and name != "refine"
-        and (len(value) not in (2, 3) or not -math.inf < value[0] < value[1] < math.inf)
-    ):
+def _is_range(name: str, value: object) -> bool:
+    if name == "refine" or not isinstance(value, tuple | list):
+        return False
+    numeric = all(isinstance(end, numbers.Real) for end in value)
+    if numeric and (len(value) not in (2, 3) or not -math.inf < value[0] < value[1] < math.inf):
         raise ModelError(
             f"the slider {name!r} needs (low, high) or (low, high, start), not {value!r}"
         )
-    return numeric and name != "refine"
+    return numeric
 
 
-def _settable(system: Any) -> dict[str, Any]:
+def _settable(system: Subject) -> dict[str, Value]:
     if isinstance(system, Reactor):
-        state = dict.fromkeys(system.model.species, 0.0) | system._state
-        return {"temperature": state.pop(TEMPERATURE), "pressure": state.pop(PRESSURE)} | state
-    model = getattr(system, "model", system)
+        return {**system._conditions, **dict.fromkeys(system.model.species, 0.0), **system._shares}
+    model = model_of(system)
     return {**model.initial, **model.parameters}
 
 
-def _slider(widgets: Any, name: str, limits: Sequence[float], current: Any) -> Any:
+def _slider(
+    widgets: ModuleType, name: str, limits: Sequence[float], current: Value
+) -> "ValueWidget":
     shared: dict[str, object] = {"description": name, "continuous_update": False}
     shared["style"] = {"description_width": "7em"}
     if isinstance(limits, range):
@@ -119,7 +127,7 @@ def _slider(widgets: Any, name: str, limits: Sequence[float], current: Any) -> A
     low, high = limits[:2]
     wide = 0 < 100 * low <= high
     middle = high if name == "time" else math.sqrt(low * high) if wide else (low + high) / 2
-    inside = current is not None and not getattr(current, "ndim", 0) and low <= current <= high
+    inside = not np.ndim(current) and low <= current <= high
     start = limits[2] if len(limits) > 2 else float(current) if inside else middle
     shared |= {"value": start, "readout_format": ".4g"}
     if wide:
@@ -130,15 +138,18 @@ def _slider(widgets: Any, name: str, limits: Sequence[float], current: Any) -> A
 
 
 def slider_panel(
-    ranges: dict[str, Any], known: dict[str, Any], run: Callable[..., Any], plot: Callable[..., Any]
-) -> Any:
+    ranges: Mapping[str, Sequence[float]],
+    known: Mapping[str, Value],
+    run: Callable[[dict[str, float]], object],
+    plot: Callable[..., object],
+) -> "VBox":
     """`run` takes the sliders' values by name, and `plot` a new figure and what `run` returned."""
     from matplotlib.figure import Figure
 
     widgets = optional("ipywidgets", "ipywidgets", "explore")
 
     class Panel(widgets.VBox):  # type: ignore[name-defined]
-        def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
             still = {
                 "image/png": base64.b64encode(picture.value).decode(),
                 "text/plain": "<sliders>",
@@ -146,7 +157,8 @@ def slider_panel(
             return super()._repr_mimebundle_(**options) | still
 
     sliders = {
-        name: _slider(widgets, name, limits, known.get(name)) for name, limits in ranges.items()
+        name: _slider(widgets, name, limits, known.get(name, math.nan))
+        for name, limits in ranges.items()
     }
     picture = widgets.Image(format="png", layout={"align_self": "flex-start"})
     message = widgets.Label()
@@ -163,7 +175,7 @@ def slider_panel(
         figure.savefig(png, format="png")
         picture.value, message.value = png.getvalue(), ""
 
-    def moved(change: dict[str, Any]) -> None:
+    def moved(change: Mapping[str, object]) -> None:
         try:
             draw(change["owner"] is not sliders.get("time"))
         except (ModelError, SolverError) as error:

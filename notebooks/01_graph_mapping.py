@@ -287,7 +287,7 @@ pd.DataFrame(weights.round(12) + 0, columns=gene.species)  # the gene is either 
 # look for [large sets of them](02_coloring.ipynb).
 #
 # *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
-# and the engine's graph is in [partitioning.py](../netsplit/partitioning.py).*
+# and the engine's graph is in [mapping.py](../netsplit/partitioning/mapping.py).*
 
 # %%
 assert np.allclose(solution.y.T, by_engine, rtol=1e-4, atol=1e-6)

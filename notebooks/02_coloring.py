@@ -296,7 +296,7 @@ print(complaint)
 # [what a turn does](03_splitting.ipynb).
 #
 # *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
-# and the engine's are in [coloring.py](../netsplit/coloring.py).*
+# and the engine's are in [conflicts.py](../netsplit/partitioning/conflicts.py).*
 
 # %%
 assert np.allclose(ends, ends.iloc[0], rtol=1e-7)

@@ -489,7 +489,7 @@ plt.show()
 #
 # *Source: this chapter's functions are in
 # [textbook/splitting.py](../netsplit/textbook/splitting.py), and the engine's flows are in
-# [exact.py](../netsplit/kernels/exact.py).*
+# [exact.py](../netsplit/splitting/exact.py).*
 
 # %%
 assert misses.iloc[:-1].max() < 1e-10 < misses.iloc[-1] and gap < 1e-11

@@ -332,7 +332,7 @@ settings.round(1)
 #
 # *Source: this chapter's functions are in
 # [textbook/diffusion_maps.py](../netsplit/textbook/diffusion_maps.py). The engine's
-# [diffusion_maps.py](../netsplit/diffusion_maps.py) uses sparse matrices, and copes with graphs
+# [diffusion_maps.py](../netsplit/partitioning/diffusion_maps.py) uses sparse matrices, and copes with graphs
 # that fall into pieces.*
 
 # %%

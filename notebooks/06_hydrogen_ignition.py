@@ -642,7 +642,7 @@ print("Subsets of the 46 printed reactions, for which the paper has 34:", K)
 #
 # *Source: this chapter's functions are in [textbook/thermo.py](../netsplit/textbook/thermo.py),
 # the data in [hydrogen.yaml](../netsplit/models/hydrogen.yaml), and the engine's version in
-# [thermochemistry.py](../netsplit/kernels/thermochemistry.py).*
+# [thermochemistry.py](../netsplit/combustion/thermochemistry.py).*
 
 # %%
 assert abs(agreement - 1).max() < 1e-9 and all_water > equilibrium

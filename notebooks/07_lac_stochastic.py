@@ -412,7 +412,7 @@ plt.show()
 # *Source: this chapter's functions are in
 # [textbook/stochastic.py](../netsplit/textbook/stochastic.py), the model in
 # [lac.txt](../netsplit/models/lac.txt), and the engine's leap in
-# [leap.py](../netsplit/kernels/leap.py).*
+# [leap.py](../netsplit/stochastic/leap.py).*
 
 # %%
 assert stats.kstest(waits, "expon", (0, 1 / 20)).pvalue > 1e-3

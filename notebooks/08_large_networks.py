@@ -309,7 +309,7 @@ safe  # two reactions that make one product commute, but still race to write it
 # Next: [reactions spread over a graph](09_turing_patterns.ipynb).
 #
 # *Source: this chapter's kernel is in [textbook/parallel.py](../netsplit/textbook/parallel.py),
-# and the engine's sweep is in [flows.py](../netsplit/kernels/flows.py).*
+# and the engine's sweep is in [flows.py](../netsplit/splitting/flows.py).*
 
 # %%
 assert np.array_equal(threaded, lie(start, 0.1, net, subsets))

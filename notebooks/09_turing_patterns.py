@@ -430,7 +430,7 @@ for name, scheme in ("Lie", lie_step), ("Strang", strang_step):
 # *Source: this chapter's functions are in
 # [textbook/diffusion.py](../netsplit/textbook/diffusion.py), the model in
 # [brusselator.txt](../netsplit/models/brusselator.txt), and the engine's version in
-# [exchange.py](../netsplit/kernels/exchange.py).*
+# [exchange.py](../netsplit/diffusion/exchange.py).*
 
 # %%
 assert len(matchings) == degree.max() and rk2[-1] > 1e3 and max(split) < np.ptp(start)

@@ -233,7 +233,7 @@ print(
 # when that spreads to the rest.
 #
 # *Source: our solver is in [textbook/diffusion.py](../netsplit/textbook/diffusion.py), and the
-# engine's implicit one for graphs in [graph.py](../netsplit/kernels/graph.py).*
+# engine's implicit one for graphs in [nodes.py](../netsplit/diffusion/nodes.py).*
 
 # %%
 assert len(matchings) == degree.max()

@@ -306,9 +306,9 @@ print(
 #
 # Last: [your own model](12_your_own_model.ipynb).
 #
-# *Source: the engine's implicit steps are in [bdf.py](../netsplit/kernels/bdf.py) and
-# [rosenbrock.py](../netsplit/kernels/rosenbrock.py), and its repair of negative amounts is in
-# [positive.py](../netsplit/kernels/positive.py).*
+# *Source: the engine's implicit steps are in [bdf.py](../netsplit/implicit/bdf.py) and
+# [rosenbrock.py](../netsplit/implicit/rosenbrock.py), and its repair of negative amounts is in
+# [positive.py](../netsplit/rates/positive.py).*
 
 # %%
 assert abs(ratios[0] - 3) < 0.01

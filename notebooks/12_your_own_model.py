@@ -200,7 +200,7 @@ remote.equals(scan)
 # numbers do not depend on where they are computed. The [manual](../docs/api.md) lists the rest.
 #
 # *Source: model text is read by [text.py](../netsplit/readers/text.py), and a run starts in
-# [deterministic.py](../netsplit/solvers/deterministic.py).*
+# [simulate.py](../netsplit/api/simulate.py).*
 
 # %%
 assert again.identical(result) and remote.equals(scan)

@@ -1,8 +1,11 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+
+import netsplit as ns
 
 settings.register_profile(
     "seeded",
@@ -23,3 +26,19 @@ def corpus():
         pytest.skip("NETSPLIT_CORPUS does not name the folder of public test data")
     assert Path(folder).is_dir(), f"NETSPLIT_CORPUS is {folder}, which is not a folder"
     return Path(folder)
+
+
+@pytest.fixture(params=["bdf-lu", "rosenbrock", "bdf-gmres"])
+def solve(request, monkeypatch):
+    """`simulate` by each implicit solver. A scan of a parameter that does nothing selects the lanes."""
+    if request.param == "bdf-gmres":
+        monkeypatch.setattr("netsplit.implicit.solver.EFFORT", 0)
+
+    def run(model, times, **options):
+        model = ns.parse((model if isinstance(model, str) else model.to_text()) + "\n idle = 0")
+        scan = {"idle": np.arange(4 if request.param == "rosenbrock" else 1)}
+        result = ns.simulate(model, times, parameters=scan, **options)
+        assert result.attrs["solver"] == request.param
+        return result.isel(idle=0, drop=True)
+
+    return run

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
-from netsplit.algebra import evaluate
+from netsplit.model.algebra import evaluate
 
 
 class MassAction:

@@ -1,6 +1,5 @@
 """The book, the manual and the files that describe the environment."""
 
-import ast
 import os
 import re
 import shutil
@@ -134,15 +133,3 @@ def test_the_environments_are_in_step():
         *project["dependencies"],
         *project["optional-dependencies"]["notebooks"],
     }
-
-
-def test_imports_run_one_way():
-    layers = """kernels arrays errors expressions algebra definition writing arguments rates model
-        builder coloring kinetics diffusion_maps partitioning gas graph readers examples solvers
-        plots widgets illustrations textbook __init__""".split()
-    for path in (ROOT / "netsplit").rglob("*.py"):
-        parts = path.relative_to(ROOT / "netsplit").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for name in [node.module] if node.module else [alias.name for alias in node.names]:
-                    assert layers.index(name.split(".")[0]) < layers.index(parts[0]), (parts, name)

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 
-from ..algebra import combine
-from ..builder import Builder
-from ..definition import Law
-from ..errors import ModelError
-from ..expressions import NUMBER, Expr, read
-from ..model import Model
+from ..model.algebra import combine
+from ..model.builder import Builder
+from ..model.definition import Law
+from ..model.errors import ModelError
+from ..model.expressions import NUMBER, Expr, operation, read
+from ..model.model import Model
 from .decoding import split_lines
 
 # These blocks describe the rules that the network was generated from, not the network.
@@ -113,8 +113,8 @@ def _special(kind: str, constants: list[Expr], reactants: list[str]) -> Expr:
         return ("/", combine("*", [constants[0], *reactants]), combine("*", limits))
     if kind == "Hill" and len(constants) == 3 and reactants:
         top, half, power = constants
-        raised = ("^", reactants[0], power)
-        return ("/", ("*", top, raised, *reactants[1:]), ("+", ("^", half, power), raised))
+        raised: Expr = ("^", reactants[0], power)
+        return ("/", operation("*", top, raised, *reactants[1:]), ("+", ("^", half, power), raised))
     if kind == "MM" and len(constants) == len(reactants) == 2:
         # The bound enzyme is the smaller root of c² - (S + E + Km) c + S E, in a stable form.
         (turnover, half), (substrate, enzyme) = constants, reactants

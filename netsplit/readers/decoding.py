@@ -3,11 +3,9 @@
 import codecs
 import os
 import re
-import warnings
-from typing import Any
 from xml.parsers import expat
 
-from ..errors import ModelError
+from ..model.errors import ModelError, warn
 
 MAX_BYTES, MAX_DEPTH = 500_000_000, 1000
 _MARKS = {
@@ -55,10 +53,10 @@ def _check_western(text: str, name: str) -> None:
     """Western words hardly have three accented letters in a row, or the pairs that UTF-8 gives."""
     pattern = r"^[^#\n]*?([^\x00-\x7f\xa0]{3,20}|[Â-ÅÎ-Ñ][^\x00-\x7fÀ-ÿ])"
     if odd := re.search(pattern, text, re.MULTILINE):
-        warnings.warn(
+        warn(
             f"{name} is not UTF-8, and as Western Windows text it has {odd[1]!r}; "
             "if that is garbled, save the file as UTF-8",
-            stacklevel=4,
+            UserWarning,
         )
 
 
@@ -75,7 +73,7 @@ def check_xml(text: str, source: str) -> str:
     """The text without its declaration, if it is well-formed XML with no entities of its own."""
     parser, depth = expat.ParserCreate(), 0
 
-    def refuse(*_: Any) -> None:
+    def refuse(*_: object) -> None:
         raise ModelError(
             f"{source}, line {parser.CurrentLineNumber}: XML entities are not expanded; remove the DOCTYPE"
         )

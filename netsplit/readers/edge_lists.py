@@ -5,17 +5,25 @@ import csv
 import math
 import re
 import unicodedata
-import warnings
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..errors import ModelError
-from ..expressions import NUMBER
+from ..model.errors import ModelError, warn
+from ..model.expressions import NUMBER
+
+if TYPE_CHECKING:
+    import networkx
 
 _FIRST = ("node1", "node 1", "node_1", "id1")
 _SOURCES = ("source", "from", "origin", "src", *_FIRST, "start", "pre", "fromnodeid")
 _SECOND = ("node2", "node 2", "node_2", "id2")
 _TARGETS = ("target", "to", "destination", "dst", "dest", *_SECOND, "end", "post", "tonodeid")
 _MISSING = ("nan", "inf", "-inf", "na", "n/a", "#n/a")
+
+
+class _Edge(NamedTuple):
+    source: str
+    target: str
+    data: dict[str, object]
 
 
 def _number(text: str, comma: bool) -> float | None:
@@ -78,7 +86,7 @@ def _is_header(first: list[str], rest: list[list[str]], comma: bool) -> bool:
 
 def read_edge_list(
     lines: list[str], source: str, directed: bool | None, header: bool | None
-) -> Any:
+) -> "networkx.Graph":
     rows, separator = _rows(lines, source)
     comma, cells = separator != ",", [row for _, row in rows]
     named = [i for i, row in enumerate(cells[:5]) if _is_header(row, [], comma)]
@@ -91,9 +99,9 @@ def read_edge_list(
     ):
         titles = 1
     if titles:
-        warnings.warn(
+        warn(
             f"{source}: line {rows[0][0]} is taken as a title: {lines[rows[0][0] - 1][:80]!r}",
-            stacklevel=3,
+            UserWarning,
         )
     rows, cells = rows[titles:], cells[titles:]
     names = ["source", "target", "weight"]
@@ -123,8 +131,10 @@ def read_edge_list(
                     f"expected at most {len(names)} columns; name more in a header, quote a name "
                     "that holds the separator, and write decimals with a point"
                 )
-            edges.append((row[first], row[second], _attributes(names, row, (first, second), comma)))
-            if weighted and "weight" not in edges[-1][2] and not row[-1].startswith("{"):
+            edges.append(
+                _Edge(row[first], row[second], _attributes(names, row, (first, second), comma))
+            )
+            if weighted and "weight" not in edges[-1].data and not row[-1].startswith("{"):
                 raise ValueError("the weight is missing")
         except ValueError as error:
             raise ModelError(
@@ -135,8 +145,8 @@ def read_edge_list(
 
 def _attributes(
     names: list[str], row: list[str], ends: tuple[int, int], comma: bool
-) -> dict[str, Any]:
-    data: dict[str, Any] = {}
+) -> dict[str, object]:
+    data: dict[str, object] = {}
     if len(row) > 2 and row[-1].startswith("{"):  # as networkx writes them
         try:
             data, row = dict(ast.literal_eval(row[-1][:10_000])), row[:-1]
@@ -155,11 +165,10 @@ def _attributes(
     return data
 
 
-def _graph(edges: list[tuple[Any, Any, dict[str, Any]]], directed: bool | None) -> Any:
+def _graph(edges: list[_Edge], directed: bool | None) -> "networkx.Graph":
     import networkx
 
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", label) for edge in edges for label in edge[:2]):
-        edges = [(int(u), int(v), data) for u, v, data in edges]
+    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", end) for u, v, _ in edges for end in (u, v))
     pairs = {(u, v) for u, v, _ in edges}
     if directed is None:
         kinds = {str(data.get("Type", data.get("type"))).casefold() for *_, data in edges}
@@ -168,5 +177,5 @@ def _graph(edges: list[tuple[Any, Any, dict[str, Any]]], directed: bool | None) 
         )
     repeated = len(pairs if directed else set(map(frozenset, pairs))) < len(edges)
     graph = getattr(networkx, "Multi" * repeated + "Di" * bool(directed) + "Graph")()
-    graph.add_edges_from(edges)
+    graph.add_edges_from([(int(u), int(v), data) for u, v, data in edges] if whole else edges)
     return graph

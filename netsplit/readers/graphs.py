@@ -2,16 +2,19 @@
 
 import os
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ..errors import ModelError
+from ..model.errors import ModelError
 from .decoding import check_xml, read_text, split_lines
 from .edge_lists import read_edge_list
+
+if TYPE_CHECKING:
+    import networkx
 
 
 def load_graph(
     path: str | os.PathLike[str], *, directed: bool | None = None, header: bool | None = None
-) -> Any:
+) -> "networkx.Graph":
     """Read a networkx graph from GraphML, GML or a list of edges.
 
     A list has a row for each edge: its two nodes and perhaps a weight, separated by commas,

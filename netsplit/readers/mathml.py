@@ -1,12 +1,25 @@
 """From libSBML's trees of MathML to our own."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..algebra import combine
-from ..errors import ModelError
-from ..expressions import MAX_NESTING, TIME, Expr, negate, shallow, substitute, too_deep
+from ..model.algebra import combine
+from ..model.errors import ModelError
+from ..model.expressions import (
+    MAX_NESTING,
+    TIME,
+    Expr,
+    negate,
+    operation,
+    shallow,
+    substitute,
+    too_deep,
+)
+
+if TYPE_CHECKING:
+    from libsbml import ASTNode, Model
 
 RATE_OF = "rateOf"
 _PLAIN = dict(EXP="exp", LN="log", ABS="abs", FLOOR="floor", CEILING="ceil", FACTORIAL="factorial")
@@ -34,14 +47,14 @@ def _root(degree: Expr, x: Expr) -> Expr:
     )
 
 
-def _minus(first: Expr, second: Expr = None) -> Expr:
+def _minus(first: Expr, second: Expr | None = None) -> Expr:
     if second is None:
         return negate(first)
     terms = first[1:] if isinstance(first, tuple) and first[0] == "+" else (first,)
     return ("+", *terms, negate(second))
 
 
-_BUILD: dict[str, Any] = {
+_BUILD: dict[str, Callable[[*tuple[Expr, ...]], Expr] | Callable[..., Expr]] = {
     "PLUS": lambda *terms: combine("+", terms),
     "TIMES": lambda *factors: combine("*", factors),
     "MINUS": _minus,
@@ -49,15 +62,15 @@ _BUILD: dict[str, Any] = {
     "POWER": lambda a, b: ("^", a, b),
     "ROOT": lambda *x: _root(*(2.0, *x)[-2:]),
     "LOG": lambda *x: ("/", ("log10", x[-1]), ("log10", (10.0, *x)[-2])),
-    "PIECEWISE": lambda *parts: ("piecewise", *parts) if parts else math.nan,
-    "MIN": lambda first, *rest: ("min", first, *rest),
-    "MAX": lambda first, *rest: ("max", first, *rest),
+    "PIECEWISE": lambda *parts: operation("piecewise", *parts) if parts else math.nan,
+    "MIN": lambda first, *rest: operation("min", first, *rest),
+    "MAX": lambda first, *rest: operation("max", first, *rest),
     "QUOTIENT": _quotient,
     "REM": lambda a, b: ("+", a, ("neg", ("*", b, _quotient(a, b)))),
     "RATE_OF": lambda name: (RATE_OF, name),
     "NOT": lambda x: ("not", x),
-    "AND": lambda *x: ("and", *(*x, 1.0, 1.0)[: max(len(x), 2)]),
-    "OR": lambda *x: ("or", *(*x, 0.0, 0.0)[: max(len(x), 2)]),
+    "AND": lambda *x: operation("and", *(*x, 1.0, 1.0)[: max(len(x), 2)]),
+    "OR": lambda *x: operation("or", *(*x, 0.0, 0.0)[: max(len(x), 2)]),
     "XOR": lambda *x: ("mod", combine("+", [("!=", part, 0.0) for part in x]), 2.0),
     "IMPLIES": lambda a, b: ("or", ("not", a), b),
 }
@@ -69,20 +82,25 @@ for _name, _own in _RECIPROCAL.items():
     _BUILD["ARC" + _own.upper()] = lambda x, *, own=_own: ("a" + own, x)
 
 
+class _Function(NamedTuple):
+    arguments: list[str]
+    body: Expr
+
+
 class Converter:
     """Converts the maths of one model, with its function definitions written out."""
 
-    def __init__(self, libsbml: Any, model: Any) -> None:
+    def __init__(self, libsbml: ModuleType, model: "Model") -> None:
         self.kinds = {
             getattr(libsbml, name): name[4:] for name in dir(libsbml) if name.startswith("AST_")
         }
         self.functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
-        self.bodies: dict[str, tuple[list[str], Expr] | None] = {}
+        self.bodies: dict[str, _Function | None] = {}
 
-    def __call__(self, node: Any, names: Mapping[str, Expr] | None = None) -> Expr:
+    def __call__(self, node: "ASTNode", names: Mapping[str, Expr] | None = None) -> Expr:
         return substitute(shallow(self._convert(node, 0)), names or {})
 
-    def _convert(self, node: Any, depth: int) -> Expr:
+    def _convert(self, node: "ASTNode", depth: int) -> Expr:
         if depth > 2 * MAX_NESTING:
             raise too_deep()
         kind = self.kinds.get(node.getType(), "UNKNOWN")
@@ -127,9 +145,11 @@ class Converter:
             arguments = [
                 function.getArgument(i).getName() for i in range(function.getNumArguments())
             ]
-            self.bodies[name] = arguments, self._convert(function.getBody(), depth + 1)
+            self.bodies[name] = _Function(arguments, self._convert(function.getBody(), depth + 1))
         if (found := self.bodies[name]) is None:
             raise ModelError(f"the function {name!r} calls itself")
-        if len(found[0]) != len(operands):
-            raise ModelError(f"{name} takes {len(found[0])} argument(s), not {len(operands)}")
-        return shallow(substitute(found[1], dict(zip(found[0], operands, strict=True))))
+        if len(found.arguments) != len(operands):
+            raise ModelError(
+                f"{name} takes {len(found.arguments)} argument(s), not {len(operands)}"
+            )
+        return shallow(substitute(found.body, dict(zip(found.arguments, operands, strict=True))))

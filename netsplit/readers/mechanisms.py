@@ -9,21 +9,25 @@ import re
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..builder import Builder
-from ..definition import Law
-from ..errors import ModelError, optional
-from ..gas import Mechanism, Reaction, Term
-from ..kernels import thermochemistry as kinds
+from ..combustion import thermochemistry as kinds
+from ..combustion.mechanism import Mechanism, Reaction, Term
+from ..model.builder import Builder
+from ..model.definition import Law
+from ..model.errors import ModelError, optional
 from .decoding import read_text, split_lines
+
+if TYPE_CHECKING:
+    import cantera as ct
 
 _FALLOFF = {"Lindemann": kinds.LINDEMANN, "Troe": kinds.TROE, "SRI": kinds.SRI}
 
 
-def _cantera(module: str = "cantera") -> Any:
+def _cantera(module: str = "cantera") -> ModuleType:
     return optional(module, "cantera", "Reading a gas mechanism")
 
 
@@ -101,7 +105,7 @@ def read_yaml(text: str, source: str, phase: str = "") -> Mechanism:
         return Mechanism(builder.finish()._definition, thermo, limits, reactions)
 
 
-def _thermo(species: Any) -> np.ndarray:
+def _thermo(species: "ct.Species") -> np.ndarray:
     """Rows of a lower temperature and nine coefficients, with p0 / R folded into the entropy's."""
     data = species.thermo.input_data
     if data["model"] not in ("NASA7", "NASA9"):
@@ -117,13 +121,13 @@ def _thermo(species: Any) -> np.ndarray:
     return rows
 
 
-def _arrhenius(rate: Any, order: float) -> Term:
+def _arrhenius(rate: "ct.Arrhenius", order: float) -> Term:
     """Cantera counts in kmol."""
     scale, energy = 1e-3 ** (order - 1), rate.activation_energy / (1e3 * kinds.GAS_CONSTANT)
-    return rate.pre_exponential_factor * scale, rate.temperature_exponent, energy, 0.0
+    return Term(rate.pre_exponential_factor * scale, rate.temperature_exponent, energy)
 
 
-def _reaction(reaction: Any, gas: Any) -> Reaction:
+def _reaction(reaction: "ct.Reaction", gas: "ct.Solution") -> Reaction:
     rate, name, order = reaction.rate, reaction.reaction_type, sum(reaction.reactants.values())
     counts = [
         *reaction.reactants.values(),
@@ -137,7 +141,7 @@ def _reaction(reaction: Any, gas: Any) -> Reaction:
     if name == "pressure-dependent-Arrhenius":
         pressures, rates = zip(*sorted(rate.rates, key=lambda level: level[0]), strict=True)
         terms = tuple(_arrhenius(level, order) for level in rates)
-        return Reaction(*flags, (0, 0, 0, 0), kinds.PLOG, terms, pressures, ((total, 1.0),))
+        return Reaction(*flags, Term(), kinds.PLOG, terms, pressures, ((total, 1.0),))
     form = name.removeprefix("falloff-")
     if name != "three-body-Arrhenius" and (form not in _FALLOFF or rate.chemically_activated):
         raise ModelError(f"reactions of the type {name!r} are not supported")
@@ -154,12 +158,12 @@ def _reaction(reaction: Any, gas: Any) -> Reaction:
 
 def _broadening(form: str, given: list[float]) -> list[Term]:
     def decay(weight: float, scale: float) -> Term:
-        return (weight, 0, 0, 1 / scale) if abs(scale) > 1e-300 else (0, 0, 0, 0)
+        return Term(weight, c=1 / scale) if abs(scale) > 1e-300 else Term()
 
     if form == "Troe":
         a, t3, t1, t2 = [*given, 0.0][:4]
-        return [decay(1 - a, t3), decay(a, t1), (float(t2 != 0), 0, t2, 0)]
+        return [decay(1 - a, t3), decay(a, t1), Term(float(t2 != 0), E=t2)]
     if form == "SRI":
         a, b, c, d, e = [*given, 1.0, 0.0][:5]
-        return [(a, 0, b, 0), decay(1, c), (0, 0, 0, 0), (d, e, 0, 0)]
+        return [Term(a, E=b), decay(1, c), Term(), Term(d, e)]
     return []

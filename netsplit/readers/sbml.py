@@ -1,17 +1,38 @@
 """SBML levels 2 and 3, through libSBML. docs/model-format.md says what each part becomes."""
 
 import re
-import warnings
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..algebra import combine
-from ..builder import Builder
-from ..definition import Law
-from ..errors import ModelError, optional
-from ..expressions import Expr, negate, symbols
-from ..model import Model
+from ..model.algebra import combine
+from ..model.builder import Builder
+from ..model.definition import Law
+from ..model.errors import ModelError, optional, warn
+from ..model.expressions import Expr, negate, symbols, write
+from ..model.model import Model
 from .decoding import check_xml
 from .mathml import RATE_OF, Converter
+
+if TYPE_CHECKING:
+    import libsbml as sbml
+
+
+class _Math(NamedTuple):
+    tree: Expr
+    place: str
+
+
+class _Value(NamedTuple):
+    tree: Expr | None  # if the file gives none
+    place: str
+
+
+class _Reaction(NamedTuple):
+    name: str
+    left: dict[str, float]
+    right: dict[str, float]
+    rate: _Math
+    reversible: bool
 
 
 def read_sbml(text: str, source: str) -> Model:
@@ -43,21 +64,23 @@ def read_sbml(text: str, source: str) -> Model:
 
 
 class _Reader:
-    def __init__(self, builder: Builder, libsbml: Any, model: Any, source: str) -> None:
+    def __init__(
+        self, builder: Builder, libsbml: ModuleType, model: "sbml.Model", source: str
+    ) -> None:
         self.builder, self.model, self.source = builder, model, source
         self.convert = Converter(libsbml, model)
         self.species = {species.getId(): species for species in model.getListOfSpecies()}
-        self.initial: dict[str, tuple[Expr, str]] = {}
-        self.formulas: dict[str, tuple[Expr, str]] = {}
-        self.rates: dict[str, tuple[Expr, str]] = {}
-        self.values: dict[str, tuple[Expr, str]] = {}
-        self.reactions: list[tuple[str, dict[str, float], dict[str, float], Expr, bool, str]] = []
+        self.initial: dict[str, _Math] = {}
+        self.formulas: dict[str, _Math] = {}
+        self.rates: dict[str, _Math] = {}
+        self.values: dict[str, _Value | _Math] = {}
+        self.reactions: list[_Reaction] = []
         # The terms that reactions add to each amount's rate, and those of them that are not a
         # fixed number times a rate.
         self.changes: dict[str, list[Expr]] = {}
         self.varying: dict[str, list[Expr]] = {}
 
-    def at(self, element: Any, name: str = "") -> str:
+    def at(self, element: "sbml.SBase", name: str = "") -> str:
         what = f"{element.getElementName()} {name or element.getId()}".strip()
         self.builder.place = f"{self.source}, line {element.getLine()}, {what}"
         return self.builder.place
@@ -87,7 +110,7 @@ class _Reader:
             self.at(element)
             raise ModelError("fast reactions are not supported")
         if any(constraint.isSetMath() for constraint in model.getListOfConstraints()):
-            warnings.warn(f"{self.source}: its constraints are not checked", stacklevel=6)
+            warn(f"{self.source}: its constraints are not checked", UserWarning)
 
     def _read_rules(self) -> None:
         rules = [
@@ -107,26 +130,26 @@ class _Reader:
                     or (table is self.formulas and name in self.rates)
                 ):
                     raise ModelError(f"{name!r} is set by more than one rule")
-                table[name] = self.convert(rule.getMath()), place
+                table[name] = _Math(self.convert(rule.getMath()), place)
 
-    def _value(self, element: Any, value: Expr) -> None:
+    def _value(self, element: "sbml.SBase", value: Expr | None) -> None:
         name, place = element.getId(), self.at(element)
         if name in self.values:
             raise ModelError(f"the id {name!r} is used twice")
-        self.values[name] = self.initial.pop(name, (value, place))
+        self.values[name] = self.initial.pop(name, _Value(value, place))
 
-    def _size(self, species: Any) -> str | None:
+    def _size(self, species: "sbml.Species") -> str | None:
         """The compartment whose size turns the species' symbol into its amount, if one does."""
         compartment = self.model.getCompartment(species.getCompartment())
         if compartment is None:
             raise ModelError(f"there is no compartment {species.getCompartment()!r}")
         point = compartment.getSpatialDimensionsAsDouble() == 0
         point = point and (
-            self.model.getLevel() == 2 or self.values[compartment.getId()][0] is None
+            self.model.getLevel() == 2 or self.values[compartment.getId()].tree is None
         )
         return None if species.getHasOnlySubstanceUnits() or point else compartment.getId()
 
-    def _read_species(self, species: Any) -> None:
+    def _read_species(self, species: "sbml.Species") -> None:
         name, _ = species.getId(), self.at(species)
         size, value = self._size(species), None
         if species.isSetInitialAmount():
@@ -140,7 +163,7 @@ class _Reader:
         ruled = name in self.rates or name in self.formulas
         self.builder.add_species(name, held and name not in self.rates, None if ruled else size)
 
-    def _stoichiometry(self, reference: Any) -> Expr:
+    def _stoichiometry(self, reference: "sbml.SpeciesReference") -> Expr:
         if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
             return self.convert(reference.getStoichiometryMath().getMath())
         known = reference.isSetStoichiometry() or self.model.getLevel() == 2
@@ -150,18 +173,20 @@ class _Reader:
             self._value(reference, count)
             # As a formula, so that `parameters` cannot seem to change it.
             if not ruled and count is not None:
-                self.formulas[name] = self.values[name]
-        if count is None and not ruled:
+                self.formulas[name] = _Math(count, self.builder.place)
+        if ruled:
+            return name
+        if count is None:
             raise ModelError(f"the stoichiometry of {reference.getSpecies()!r} is not set")
-        return name if ruled else count
+        return count
 
-    def _read_reaction(self, reaction: Any) -> None:
+    def _read_reaction(self, reaction: "sbml.Reaction") -> None:
         name, place, law = reaction.getId(), self.at(reaction), reaction.getKineticLaw()
         rate: Expr = 0.0
         if law is None or not law.isSetMath():
             if self.model.getLevel() == 2 or self.model.getVersion() < 2:
                 raise ModelError("the reaction has no kinetic law")
-            warnings.warn(f"{place}: it has no kinetic law, and does nothing", stacklevel=6)
+            warn(f"{place}: it has no kinetic law, and does nothing", UserWarning)
         else:
             local = {}
             for parameter in (
@@ -170,7 +195,9 @@ class _Reader:
                 else law.getListOfLocalParameters()
             ):
                 local[parameter.getId()] = own = f"{name}.{parameter.getId()}"
-                self.values[own] = parameter.getValue() if parameter.isSetValue() else None, place
+                self.values[own] = _Value(
+                    parameter.getValue() if parameter.isSetValue() else None, place
+                )
             rate = self.convert(law.getMath(), local)
         sides: tuple[dict[str, float], dict[str, float]] = ({}, {})
         for side, references in zip(
@@ -202,18 +229,21 @@ class _Reader:
                     side[key] = side.get(key, 0.0) + count
                 elif moves and count != 0.0:
                     self.varying.setdefault(key, []).append(term)
-        self.reactions.append((name, *sides, rate, reaction.getReversible(), place))
+        self.reactions.append(_Reaction(name, *sides, _Math(rate, place), reaction.getReversible()))
 
     def _without_rate_of(self, tree: Expr, within: tuple[str, ...] = ()) -> Expr:
         if not isinstance(tree, tuple):
             return tree
         if tree[0] != RATE_OF:
             return (tree[0], *(self._without_rate_of(operand, within) for operand in tree[1:]))
-        name = tree[1]
-        if name not in self.values or name in within or symbols(self.formulas.get(name, (0.0,))[0]):
-            raise ModelError(f"rateOf({name}) is not defined")
+        name = tree[-1]
+        varies = name in self.formulas and symbols(self.formulas[name].tree)
+        if not isinstance(name, str) or name not in self.values or name in within or varies:
+            raise ModelError(f"rateOf({write(name)}) is not defined")
         rate = (
-            self.rates[name][0] if name in self.rates else combine("+", self.changes.get(name, []))
+            self.rates[name].tree
+            if name in self.rates
+            else combine("+", self.changes.get(name, []))
         )
         if size := self.builder.compartments.get(name):
             rate = ("/", ("+", rate, ("neg", ("*", name, (RATE_OF, size)))), size)
@@ -232,30 +262,30 @@ class _Reader:
             *self.initial,
             *(self.formulas.keys() | self.rates.keys()) - self.values.keys(),
         ]:
-            builder.place = (self.initial | self.formulas | self.rates)[name][1]
+            builder.place = (self.initial | self.formulas | self.rates)[name].place
             raise ModelError(f"there is nothing named {name!r} to set")
         for name, (tree, place) in self.formulas.items():
             builder.define(name, final(tree, place), formula=True)
         for name, (tree, place) in self.rates.items():
             builder.drift(name, final(tree, place))
         for name, terms in self.varying.items():
-            builder.drift(name, final(combine("+", terms), self.values[name][1]))
-        for name, left, right, rate, reversible, place in self.reactions:
-            builder.define(name, final(rate, place), formula=True)
+            builder.drift(name, final(combine("+", terms), self.values[name].place))
+        for name, left, right, rate, reversible in self.reactions:
+            builder.define(name, final(*rate), formula=True)
             if reversible:
                 builder.react_net(left, right, builder.formulas[name])
             else:
                 builder.react(left, right, Law(builder.formulas[name], full=True))
-        for name, (tree, place) in self.values.items():
-            if tree is not None and name not in self.formulas:
-                builder.define(name, final(tree, place))
-        for name, (tree, builder.place) in self.values.items():
+        for name, (value, place) in self.values.items():
+            if value is not None and name not in self.formulas:
+                builder.define(name, final(value, place))
+        for name, (value, builder.place) in self.values.items():
             if (
-                tree is None
+                value is None
                 and name not in self.formulas
                 and (name in used or name in builder.species)
             ):
                 if self.model.getCompartment(name) is None:
                     raise ModelError(f"{name!r} has no value")
-                warnings.warn(f"{builder.place}: it has no size, so 1 is used", stacklevel=6)
+                warn(f"{builder.place}: it has no size, so 1 is used", UserWarning)
                 builder.define(name, 1.0)

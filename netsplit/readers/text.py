@@ -3,11 +3,11 @@
 import re
 import unicodedata
 
-from ..builder import Builder
-from ..definition import Law
-from ..errors import ModelError
-from ..expressions import NAME, NUMBER, RESERVED, read, read_list, unquote
-from ..model import Model
+from ..model.builder import Builder
+from ..model.definition import Law
+from ..model.errors import ModelError
+from ..model.expressions import NAME, NUMBER, RESERVED, read, read_list, unquote
+from ..model.model import Model
 from .decoding import check_size, split_lines
 
 _PASTED = str.maketrans(

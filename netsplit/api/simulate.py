@@ -1,0 +1,127 @@
+"""`simulate`: the rate equations, by splitting or implicitly."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..model.arguments import Named
+from ..model.errors import ModelError, one_of, positive, warn
+from ..partitioning.subsets import Partition, partition_for
+from ..runs.driver import check_resources
+from ..runs.inputs import output_times
+from ..runs.jobs import integration_job
+from ..runs.results import Attributes, Observer, result_of
+from ..splitting.solver import scheme_for
+from .systems import IMPLICIT, SPLITTING, Subject, describe
+
+
+def simulate(
+    system: Subject,
+    times: ArrayLike,
+    *,
+    initial: Named | None = None,
+    parameters: Named | None = None,
+    observe: Iterable[str] | None = None,
+    method: str = "auto",
+    dt: float | None = None,
+    rtol: float = 1e-6,
+    atol: float | None = None,
+    partition: Partition | None = None,
+    refine: tuple[int, int, float] | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+) -> xr.DataArray:
+    """Solve the rate equations.
+
+    Parameters
+    ----------
+    system : Model, or the result of `reactor` or `on_graph`
+    times : float or array
+        An end time, for 101 outputs from 0; or increasing times, of which the first is the start.
+    initial, parameters : mapping, optional
+        Values by name, in place of the model's. An array scans: it adds a dimension of that name,
+        and DataArrays on one dimension pair up. On a graph, an array or a dict gives each node its
+        value. `initial` may also be one state of an earlier result.
+    observe : list of str, optional
+        The names or expressions to keep. The default is every species.
+    method : {"auto", "implicit", "strang", "lie"}
+        "auto" is "strang" if `dt` or `partition` is given, and otherwise "implicit".
+    dt : float, optional
+        The step of Lie or Strang, shortened just enough to land on the output times. Without it
+        they adapt to the tolerances.
+    rtol, atol : float
+        The tolerances on each step. `atol` defaults to the model's own scale.
+    partition : Partition, optional
+        For Lie and Strang. The default is first-fit, with each reversible reaction as one node.
+    refine : (n_s, levels, epsilon), optional
+        The paper's refinement of `dt`: take it in n_s substeps, and double them until two of at
+        most `levels` levels agree to epsilon * dt ** order.
+    threads : int, optional
+        The default is as many as pay. The result does not depend on it.
+    progress : bool, optional
+        By default a bar appears on long runs, in a terminal or a notebook.
+    executor : dask.distributed.Client or concurrent.futures.Executor, optional
+        Where to run the members of a scan or a batch.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions time and species, and then any others. `attrs` say what ran.
+
+    Raises
+    ------
+    SolverError
+        If the run cannot go on. It holds the time, the species at fault and the result so far.
+
+    Examples
+    --------
+    >>> import netsplit as ns
+    >>> decay = ns.parse("A -> B @ k \\n k = 1 \\n A = 100")
+    >>> result = simulate(decay, 2, parameters={"k": [0.5, 1]})
+    >>> result.sel(species="A", time=2).round(2).values
+    array([36.79, 13.53])
+    """
+    described, times = describe(system, counting=False), output_times(times)
+    one_of("method", method, ("auto", "implicit", "strang", "lie"))
+    rtol, atol = positive("rtol", rtol), None if atol is None else positive("atol", atol)
+    resources = check_resources(threads, progress, executor)
+    if not 1e-14 <= rtol < 1:
+        raise ModelError(f"rtol must be at least 1e-14 and below 1, not {rtol}")
+    options = {"dt": dt, "partition": partition, "refine": refine}
+    splits = [name for name, value in options.items() if value is not None]
+    if method == "implicit" and splits:
+        raise ModelError(
+            f"{splits[0]} is for 'lie' and 'strang', and has no meaning for 'implicit'"
+        )
+    method = method if method != "auto" else "strang" if splits else "implicit"
+    observer, batch = Observer(described, observe), described.start(times[0], initial, parameters)
+    job = integration_job(observer, batch, times, rtol, atol)
+    attrs: Attributes = {
+        "method": method,
+        "rtol": rtol,
+        "atol": float(job.atol.min(initial=np.inf)),
+    }
+    if method == "implicit":
+        job, more = IMPLICIT[type(described)](described, batch, atol is not None).solve(
+            job, resources
+        )
+        return result_of(observer, job, batch.grid, batch.start, attrs | more)
+
+    if not batch.positive and described.kinetics.elementary().any():
+        raise ModelError(
+            "exact flows need amounts and rates that are not negative; use method='implicit'"
+        )
+    scheme, subsets = (
+        scheme_for(job, method == "strang", dt, refine),
+        partition_for(described.model, partition),
+    )
+    job, more = SPLITTING[type(described)](described, subsets, scheme).solve(job, resources)
+    if "grouped" in more and partition is not None:
+        message = "are too short-lived for this partition, so their reactions were made a group"
+        warn(f"{more['grouped']} {message}", UserWarning)
+    attrs = attrs if dt is None else {"method": method, "dt": float(dt)}
+    return result_of(observer, job, batch.grid, batch.start, attrs | more)

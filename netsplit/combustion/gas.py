@@ -1,0 +1,96 @@
+"""A gas for the implicit solvers: a network whose rate coefficients follow its temperature."""
+
+from typing import NamedTuple
+
+from ..rates import network
+from ..rates.problem import enter, linearize, settle, slope
+from ..rates.sparse import factorize
+from ..runtime.jit import Real, Span
+from ..runtime.job import Job
+from ..runtime.lanes import copy, fill
+from ..runtime.records import Struct, Table
+from ..runtime.team import Team
+from . import thermochemistry
+from .thermochemistry import TEMPERATURE, TOTAL, Mixture, rate_coefficients, volume, weighted
+
+
+class BodySlope(Struct):
+    """The slope of a one-way reaction's k by one species of its third body."""
+
+    reaction: int
+    row: int  # of `Mixture.bodies`,
+    efficiency: float  # and the weight in that row
+
+
+class Gas(NamedTuple):
+    """The slots of k are the rate coefficients; their slopes by T; at constant pressure,
+    their slopes by N through the volume; and their slopes by third bodies."""
+
+    mixture: Mixture
+    network: network.Network
+    by_body: Table[BodySlope]
+
+
+@slope.register(Gas)
+def _slope(gas: Gas, team: Team, t: Real, y: Span, f: Span) -> None:
+    mixture, c, T = gas.mixture, gas.network.coefficients, y[gas.mixture.size + TEMPERATURE]
+    copy(y, c.registers)
+    rate_coefficients(mixture, y, T, T, c.k)
+    network.production(gas.network, f)
+    f[mixture.size + TEMPERATURE] = -weighted(mixture.energy, f) / weighted(mixture.heat, y)
+
+
+@linearize.register(Gas)
+def _linearize(gas: Gas, team: Team, t: Real, y: Span, gamma: Real) -> None:
+    mixture, net, k = gas.mixture, gas.network, gas.network.coefficients.k
+    n, count = mixture.size, len(mixture.source)
+    T, f, row = y[n + TEMPERATURE], net.spare, net.deficits
+    nudge = (T + 1e-8 * T) - T
+    rate_coefficients(mixture, y, T + nudge, T, k[count:])
+    warmer = weighted(mixture.heat, y)
+    slope(gas, team, t, y, f)
+    per_kelvin, per_mole, density = 1.0 / nudge, 1.0 / y[n + TOTAL], 1.0 / volume(mixture, y, T)
+    for j in range(count):
+        k[count + j] = (k[count + j] - k[j]) * per_kelvin
+    for j in range(count if mixture.isobaric else 0):
+        k[2 * count + j] = (1 - mixture.order[j]) * k[j] * per_mole
+    by_body = k[(3 if mixture.isobaric else 2) * count :]
+    for p in range(len(gas.by_body)):
+        j = gas.by_body[p].reaction
+        scale = mixture.ratios[mixture.equilibrium[j]] * mixture.powers[mixture.order[j]]
+        by_M = mixture.slopes[mixture.source[j]] * scale
+        by_body[p] = by_M * gas.by_body[p].efficiency * density
+        if mixture.isobaric and (p == 0 or gas.by_body[p - 1].reaction != j):
+            k[2 * count + j] -= by_M * mixture.M[gas.by_body[p].row] * per_mole
+    network.differentiate(net)
+
+    # dT/dt = -(energy . f) / (heat . y), so its row follows from the others.
+    starts, columns = net.pattern.starts, net.pattern.columns
+    fill(row, 0.0)
+    for i in range(n):
+        row[i] += f[n + TEMPERATURE] * mixture.heat[i]
+        for p in range(starts[i], starts[i + 1]):
+            row[columns[p]] += mixture.energy[i] * net.jacobian[p]
+    capacity = weighted(mixture.heat, y)
+    row[n + TEMPERATURE] += (
+        weighted(mixture.heat, f) + f[n + TEMPERATURE] * (warmer - capacity) * per_kelvin
+    )
+    for p in range(starts[n + TEMPERATURE], starts[n + TEMPERATURE + 1]):
+        net.jacobian[p] = -row[columns[p]] / capacity
+    factorize(net.pattern, net.jacobian, gamma, net.lu, net.spare)
+
+
+@enter.register(Gas)
+def _enter(gas: Gas, job: Job, member: int) -> None:
+    network.enter_network(gas.network, job, member)
+    thermochemistry.hold(gas.mixture, gas.network.spare)
+
+
+@settle.register(Gas)
+def _settle(
+    gas: Gas, team: Team, t: Real, before: Span, y: Span, weight: Span, slack: float
+) -> Real:
+    worst = network.lift(gas.network, t, before, y, weight, slack)
+    if slack < 0.0:
+        thermochemistry.find_temperature(gas.mixture, y)
+    return worst

@@ -1,0 +1,151 @@
+"""Adiabatic reactors, and their ignition."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..model import writing
+from ..model.arguments import numbers
+from ..model.errors import ModelError, one_of, unknown
+from ..model.frozen import Frozen
+from ..model.model import Model
+from .mechanism import Mechanism
+
+
+class Reactor(Frozen):
+    """One or many cells of gas. `reactor` makes one."""
+
+    model: Mechanism
+    hold: str
+    _conditions: dict[str, np.ndarray]  # "temperature" and "pressure"
+    _shares: dict[str, np.ndarray]  # of each species named
+
+    def __init__(
+        self,
+        model: Mechanism,
+        hold: str,
+        conditions: dict[str, np.ndarray],
+        shares: dict[str, np.ndarray],
+    ) -> None:
+        vars(self).update(model=model, hold=hold, _conditions=conditions, _shares=shares)
+
+    def __repr__(self) -> str:
+        return f"<Reactor of {len(self.model.species):,} species at constant {self.hold}>"
+
+    def _repr_html_(self) -> str:
+        start = [*self._conditions.items(), *self._shares.items()]
+        rows = ((name, writing.some_of(np.ravel(value), 6)) for name, value in start)
+        return writing.table(repr(self)[1:-1], ["", "at the start"], rows, len(start))
+
+
+def reactor(
+    mechanism: Model,
+    *,
+    temperature: ArrayLike | None = None,
+    pressure: ArrayLike | None = None,
+    composition: Mapping[str, ArrayLike] | xr.DataArray | str,
+    hold: str = "volume",
+) -> Reactor:
+    """An adiabatic ideal gas, to `simulate`. Its results are in mol/m³.
+
+    Parameters
+    ----------
+    mechanism : Model
+        From `load` or `examples.hydrogen`.
+    temperature, pressure : float or array
+        In K and Pa. Arrays make a batch along the dimension "cell". The pressure defaults to 1 atm.
+    composition : mapping, or one state of a result
+        Moles of each species, in any unit. A state brings its own temperature and pressure, so
+        `composition=result.isel(time=-1)` goes on from where a run ended.
+    hold : {"volume", "pressure"}
+        What stays constant.
+
+    Examples
+    --------
+    >>> import netsplit as ns
+    >>> air = {"H2": 2, "O2": 1, "N2": 3.76}
+    >>> cell = reactor(ns.examples.hydrogen(), temperature=1200, composition=air)
+    >>> round(float(ns.simulate(cell, 200e-6).temperature[-1]))
+    2944
+    """
+    if not isinstance(mechanism, Mechanism):
+        raise ModelError("a reactor needs a gas mechanism, loaded from Cantera YAML or CHEMKIN")
+    one_of("hold", hold, ("volume", "pressure"))
+    if isinstance(composition, xr.DataArray) and "species" in composition.dims:
+        if "time" in composition.dims:
+            raise ModelError(
+                "composition takes one state of a result, such as result.isel(time=-1)"
+            )
+        temperature = composition.coords.get("temperature") if temperature is None else temperature
+        pressure = composition.coords.get("pressure") if pressure is None else pressure
+        partial = composition.sizes["species"] != len(mechanism.species)
+        if partial and "temperature" in composition.coords:
+            raise ModelError(
+                "to go on from a result, it must hold every species; leave out observe"
+            )
+        rows = composition.transpose("species", ...).values
+        composition = dict(zip(composition.species.values, rows, strict=True))
+    elif isinstance(composition, str):
+        composition = _read_composition(composition)
+    if not isinstance(composition, Mapping) or not composition:
+        raise ModelError("composition must map species to amounts, such as {'H2': 2, 'O2': 1}")
+    if temperature is None:
+        raise ModelError("a reactor needs a temperature")
+    for name in composition.keys() - mechanism._definition.index.keys():
+        raise unknown("species in composition:", name, mechanism.species)
+    given = {"temperature": temperature, "pressure": 101325.0 if pressure is None else pressure}
+    conditions, shares = (
+        {k: numbers(k, v) for k, v in part.items()} for part in (given, composition)
+    )
+    _check(conditions, shares)
+    return Reactor(mechanism, hold, conditions, shares)
+
+
+def _read_composition(text: str) -> dict[str, float]:
+    pairs = re.findall(r"([^\s:]+?)\s*:\s*([-+.0-9eE]+)\s*,?\s*|(.)", text.strip())
+    try:
+        found = {name: float(amount) for name, amount, _ in pairs}
+    except ValueError:
+        found = {}
+    return found if len(found) == len(pairs) else {}
+
+
+def _check(conditions: dict[str, np.ndarray], shares: dict[str, np.ndarray]) -> None:
+    lengths = {v.shape: name for name, v in (*conditions.items(), *shares.items()) if v.ndim}
+    if len(lengths) > 1 or any(len(shape) > 1 or not shape[0] for shape in lengths):
+        shapes = ", ".join(f"{name} has the shape {shape}" for shape, name in lengths.items())
+        raise ModelError(f"arrays must have one entry for each cell, but {shapes}")
+    total = {"the total of the composition": np.asarray(sum(shares.values()))}
+    for part in conditions, shares, total:
+        for name, value in part.items():
+            for cell in np.flatnonzero(value < 0 if part is shares else value <= 0)[:1]:
+                where = f" in cell {cell}" if value.ndim else ""
+                rule = "it cannot be negative" if part is shares else "it must be positive"
+                raise ModelError(f"{name} is {value.flat[cell]}{where}; {rule}")
+
+
+def ignition_delay(result: xr.DataArray) -> float | xr.DataArray:
+    """The time from the start of a reactor's run to its steepest rise of temperature.
+
+    The solver finds it among its own steps, so the output times do not matter. It is NaN unless
+    the gas has warmed by 20 K and the rise has passed its peak.
+
+    Returns
+    -------
+    float, or an xarray.DataArray along "cell" for a batch
+
+    Examples
+    --------
+    >>> import netsplit as ns
+    >>> air = {"H2": 2, "O2": 1, "N2": 3.76}
+    >>> cells = reactor(ns.examples.hydrogen(), temperature=[1200, 500], composition=air)
+    >>> (ignition_delay(ns.simulate(cells, [0, 1e-3])) * 1e6).round(1).values
+    array([42.6,  nan])
+    """
+    if not isinstance(result, xr.DataArray) or "ignition_delay" not in result.coords:
+        raise ModelError("ignition_delay takes the result of simulating a reactor")
+    delay = result.coords["ignition_delay"].reset_coords(drop=True)
+    return delay if delay.ndim else float(delay)

@@ -1,0 +1,100 @@
+"""A reactor as a system. Its state is the amount of each species, their total N, and T."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from ..model.arguments import Named
+from ..model.arrays import ints
+from ..model.errors import ModelError, warn
+from ..model.frozen import cached
+from ..runs.batch import Batch
+from ..runs.inputs import Grid
+from ..runs.system import Place, Quantity, System
+from ..runtime.job import Job
+from .mechanism import Mechanism
+from .reactors import Reactor
+from .thermochemistry import GAS_CONSTANT, TEMPERATURE, TOTAL
+
+WARMING = 20.0
+"""A gas that has warmed by fewer kelvins than this has not ignited."""
+
+
+class GasSystem(System):
+    model: Mechanism
+    tightest = 1.0
+
+    def __init__(self, reactor: Reactor) -> None:
+        super().__init__(reactor.model, counting=False)
+        self.reactor, self.isobaric, self.species = reactor, reactor.hold == "pressure", self.width
+        self.N, self.T = self.species + TOTAL, self.species + TEMPERATURE
+        self.width, self.watch = self.species + 2, self.T
+        self._cache = _shared_cache(self.model, reactor.hold)
+
+    def __reduce__(self) -> tuple[Callable[..., System], tuple[object, ...]]:
+        return GasSystem, (self.reactor,)
+
+    def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
+        if initial is not None or parameters:
+            raise ModelError(
+                "a reactor takes no initial or parameters; give ns.reactor a temperature, a pressure "
+                "and a composition, which may be the last state of a result"
+            )
+        conditions, shares = self.reactor._conditions, self.reactor._shares
+        shape = np.broadcast_shapes(*(v.shape for v in (*conditions.values(), *shares.values())))
+        amounts = np.zeros((*(shape or [1]), 1, self.width))
+        for name, share in shares.items():
+            amounts[:, 0, self.definition.index[name]] = share
+        total = conditions["pressure"] / (GAS_CONSTANT * conditions["temperature"])
+        amounts *= (total / amounts.sum(axis=(1, 2)))[:, None, None]
+        amounts[:, 0, self.N], amounts[:, 0, self.T] = total, conditions["temperature"]
+        cells = {"cell": xr.Variable("cell", np.arange(shape[0]))} if shape else {}
+        grid = Grid({"cell": shape[0]} if shape else {}, cells, {})
+        return Batch(grid, self.definition.start(time), amounts, 1.0, np.zeros((1, 1, 0)), True)
+
+    def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
+        """Radicals matter from mole fractions of 1e-12 or so."""
+        return 1e-9 * job.rtol * batch.amounts[:, :, [self.N]]
+
+    def entries(self, species: np.ndarray) -> np.ndarray:
+        return ints([*species, self.N, self.T])
+
+    def place(self, entry: int) -> Place:
+        return Place((*self.definition.species, "total amount", "temperature")[entry])
+
+    def amounts(self, job: Job, out: np.ndarray) -> np.ndarray:
+        if self.isobaric:  # the parcel has swollen
+            pressure = GAS_CONSTANT * out[..., -2] * out[..., -1]
+            out[..., :-2] *= (pressure[:1] / pressure)[..., None]
+        return out[:, :, None, :-2]
+
+    def coordinates(self, job: Job, out: np.ndarray) -> dict[str, Quantity]:
+        total, temperature = out[..., -2], out[..., -1]
+        pressure = GAS_CONSTANT * total * temperature
+        ignited = np.fmax.reduce(temperature) > temperature[0] + WARMING
+        ignited &= job.reports["last_slope"] < 0.9 * job.reports["peak"]
+        low, high = _range_of_data(self.model)
+        for value in temperature[(temperature < 0.7 * low) | (temperature > 1.25 * high)][:1]:
+            warn(
+                f"a temperature of {value:.0f} K is far outside {low:.0f} to {high:.0f} K, the range "
+                "of the thermodynamic data"
+            )
+        delay = np.where(ignited, job.reports["peak_time"] - job.times[0], np.nan)
+        return {
+            "temperature": Quantity(temperature, "K"),
+            "pressure": Quantity(pressure[:1] + 0 * pressure if self.isobaric else pressure, "Pa"),
+            "ignition_delay": Quantity(delay, "s"),
+        }
+
+
+@cached
+def _shared_cache(mechanism: Mechanism, hold: str) -> dict[object, object]:
+    """The reactors of a mechanism share their tables, so that a new one costs nothing."""
+    return {}
+
+
+@cached
+def _range_of_data(mechanism: Mechanism) -> np.ndarray:
+    """Large mechanisms fit a few heavy species to 2000 K only, and those are gone by then."""
+    return np.percentile(mechanism._limits, [90, 10], axis=0).diagonal()

@@ -1,0 +1,218 @@
+"""The thermodynamics and the rate coefficients of an ideal gas.
+
+A state is the amount of each species, their total N, and the temperature T. Amounts are those in
+a cubic metre at the start; at constant pressure that parcel then has the volume N T / (N T)_0.
+Energies are in units of the gas constant. A rate coefficient includes third bodies and the volume,
+so that the rate is k times a product of amounts, as in any other network.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..rates.sparse import Matrix, multiply
+from ..runtime.elementary import exp, log
+from ..runtime.jit import Real, Span, inline, kernel
+from ..runtime.lanes import larger, like, smaller, some, spread, vectors, where
+from ..runtime.records import Struct, Table
+
+GAS_CONSTANT = 8.31446261815324
+THREE_BODY, LINDEMANN, TROE, SRI, PLOG = range(5)
+_LOG10 = math.log(10)
+
+
+TOTAL, TEMPERATURE = range(2)
+"""How far past the species N and T are in a state."""
+
+
+class Polynomial(Struct):
+    """NASA's nine coefficients of one species, for the temperatures `above` one."""
+
+    above: float
+    a1: float
+    a2: float
+    a3: float
+    a4: float
+    a5: float
+    a6: float
+    a7: float
+    b1: float
+    b2: float
+
+
+class Dependent(Struct):
+    """A reaction whose rate coefficient depends on the pressure."""
+
+    kind: int
+    reaction: int
+    first: int  # of its further terms, or of its PLOG levels,
+    stop: int  # and where those levels end
+
+
+class Mixture(NamedTuple):
+    size: int  # the number of species
+    isobaric: bool
+    region_starts: Span  # of each species
+    regions: Table[Polynomial]
+    # Each term is A exp(b ln T - E / T - c T). The first ones belong to the reactions in order.
+    A: Span
+    b: Span
+    E: Span
+    c: Span
+    dependent: Table[Dependent]
+    bodies: Matrix  # for each of these, the weights of the state in its third body M
+    level_starts: Span  # of the terms of each PLOG level
+    level_pressures: Span  # logarithms
+    equilibria: Matrix  # the change of each reversible reaction, after an empty row
+    source: Span  # for each one-way reaction: the reaction that it is a direction of,
+    equilibrium: Span  # its row of `equilibria`,
+    order: Span  # and its number of reactants
+    # The rest is one thread's own.
+    start_NT: Span = np.zeros(0)  # one element,
+    start_energy: Span = np.zeros(0)  # as has this
+    heat: Span = np.zeros(0)  # of each species: cp, or cv at constant volume
+    energy: Span = np.zeros(0)  # likewise h or e
+    potential: Span = np.zeros(0)  # g / R T - ln(p0 / R T)
+    terms: Span = np.zeros(0)
+    M: Span = np.zeros(0)
+    slopes: Span = np.zeros(0)  # dk / dM of each reaction
+    ratios: Span = np.zeros(0)  # backward over forward coefficient
+    powers: Span = np.zeros(0)  # volume ** (1 - order)
+
+
+@inline
+def volume(gas: Mixture, y: Span, T: Real) -> Real:
+    return y[gas.size + TOTAL] * T / gas.start_NT[0] if gas.isobaric else like(T, 1.0)
+
+
+@kernel
+def thermo(gas: Mixture, T: Real, branch: Real) -> None:
+    """Heat, energy and potential at T, by the polynomials that hold at the temperature `branch`."""
+    u, ln, work = 1.0 / T, log(T), 0.0 if gas.isobaric else 1.0
+    for i in range(gas.size):
+        first, stop = gas.region_starts[i], gas.region_starts[i + 1]
+        for region in range(first, stop):
+            a = gas.regions[region]
+            here = branch > a.above
+            if region + 1 < stop:
+                here &= branch <= gas.regions[region + 1].above
+            if some(here):
+                cp = (a.a1 * u + a.a2) * u + a.a3 + T * (a.a4 + T * (a.a5 + T * (a.a6 + T * a.a7)))
+                h = a.a3 + T * (
+                    a.a4 * 0.5 + T * (a.a5 * (1 / 3) + T * (a.a6 * 0.25 + T * (a.a7 * 0.2)))
+                )
+                s = T * (a.a4 + T * (a.a5 * 0.5 + T * (a.a6 * (1 / 3) + T * (a.a7 * 0.25))))
+                h = h * T - a.a1 * u + a.a2 * ln + a.b1
+                s = s - (a.a1 * 0.5 * u + a.a2) * u + a.a3 * ln + a.b2
+                gas.heat[i] = where(here, cp - work, gas.heat[i])
+                gas.energy[i] = where(here, h - work * T, gas.energy[i])
+                gas.potential[i] = where(here, h * u - s + ln, gas.potential[i])
+
+
+@inline
+def weighted(values: Span, y: Span) -> Real:
+    total = like(y, 0.0)
+    for i in range(len(values)):
+        total += values[i] * y[i]
+    return total
+
+
+@inline
+def hold(gas: Mixture, y: Span) -> None:
+    """Take y as the start, whose energy and whose pressure or volume are to stay."""
+    T = y[gas.size + TEMPERATURE]
+    thermo(gas, T, T)
+    gas.start_NT[0], gas.start_energy[0] = y[gas.size + TOTAL] * T, weighted(gas.energy, y)
+
+
+@kernel
+def find_temperature(gas: Mixture, y: Span) -> None:
+    """Set N from the amounts, and T from the energy, starting Newton's method at the T in y."""
+    total, T, going = like(y, 0.0), y[gas.size + TEMPERATURE], like(y, 0.0) == 0.0
+    for i in range(gas.size):
+        total += y[i]
+    for _ in range(20):
+        thermo(gas, T, T)
+        change = (gas.start_energy[0] - weighted(gas.energy, y)) / weighted(gas.heat, y)
+        T = where(going, larger(T + change, 0.5 * T), T)
+        going &= abs(change) > 1e-6 * T
+        if not some(going):
+            break
+    y[gas.size + TOTAL], y[gas.size + TEMPERATURE] = total, T
+
+
+@inline
+def _exponentiate(x: Span) -> None:
+    wide = vectors(x)
+    for i in range(len(wide)):
+        wide[i] = exp(wide[i]) if some(wide[i] != 0.0) else spread(1.0)  # many rates are constant
+
+
+@inline
+def _falloff(kind: int, high: Real, terms: Span, M: Real) -> tuple[Real, Real]:
+    """k and dk/dM. The terms are the low-pressure limit, three that sum to the centre, and a scale."""
+    low = terms[0]
+    reduced = smaller(larger(low * M / high, 1e-300), 1e300)
+    per_body, slope = low / (1.0 + reduced), 1.0 / (1.0 + reduced)
+    if kind != LINDEMANN:
+        L, centre = log(reduced) * (1 / _LOG10), log(larger(terms[1] + terms[2] + terms[3], 1e-300))
+        inner = like(L, 1.0)  # dL/dlog10(M), once L is Troe's function of it
+        if kind == TROE:
+            shifted, n = L - 0.4 - (0.67 / _LOG10) * centre, 0.75 - (1.27 / _LOG10) * centre
+            below = 1.0 / (n - 0.14 * shifted)
+            L, inner = shifted * below, n * below * below
+        X = 1.0 / (1.0 + L * L)
+        per_body *= exp(centre * X) * (terms[4] if kind == SRI else like(L, 1.0))
+        slope -= (2 / _LOG10) * centre * L * X * X * inner
+    return per_body * M, per_body * slope
+
+
+@inline
+def _plog(gas: Mixture, first: int, stop: int, ln_p: Real) -> tuple[Real, Real]:
+    """k and dln(k)/dln(p): straight between two levels, and constant beyond the last."""
+    k_low, k_high, p_low, p_high = ln_p, ln_p, ln_p, ln_p
+    for level in range(first, stop):
+        k, p = like(ln_p, 0.0), gas.level_pressures[level]
+        for term in range(gas.level_starts[level], gas.level_starts[level + 1]):
+            k += gas.terms[term]
+        below = (p <= ln_p) | (level == first)
+        above = (p_high <= ln_p) | (level == first)
+        k_low, p_low = where(below, k, k_low), where(below, p, p_low)
+        k_high, p_high = where(above, k, k_high), where(above, p, p_high)
+    between = (p_high > p_low) & (k_low > 1e-290) & (k_high > 1e-290)
+    slope = where(between, log(k_high / k_low) / (p_high - p_low), 0.0)
+    return k_low * exp(slope * (ln_p - p_low)), slope
+
+
+@kernel
+def rate_coefficients(gas: Mixture, y: Span, T: Real, branch: Real, k: Span) -> None:
+    """k of every one-way reaction, for the amounts in y at the temperature T."""
+    thermo(gas, T, branch)
+    u, ln, V, terms = 1.0 / T, log(T), volume(gas, y, T), gas.terms
+    for j in range(len(terms)):
+        terms[j] = gas.b[j] * ln - gas.E[j] * u - gas.c[j] * T
+    _exponentiate(terms)
+    for j in range(len(terms)):
+        terms[j] *= gas.A[j]
+    multiply(gas.bodies, y, gas.M)
+    density = 1.0 / V
+    ln_p = log(y[gas.size + TOTAL] * density * GAS_CONSTANT * T)
+    for row in range(len(gas.M)):
+        entry = gas.dependent[row]
+        kind, j, M = entry.kind, entry.reaction, gas.M[row] * density
+        gas.M[row] = M
+        if kind == THREE_BODY:
+            terms[j], gas.slopes[j] = terms[j] * M, terms[j]
+        elif kind == PLOG:
+            terms[j], slope = _plog(gas, entry.first, entry.stop, ln_p)
+            gas.slopes[j] = terms[j] * slope / M
+        else:
+            terms[j], gas.slopes[j] = _falloff(kind, terms[j], terms[entry.first :], M)
+    multiply(gas.equilibria, gas.potential, gas.ratios)
+    _exponentiate(gas.ratios)
+    gas.powers[0] = V
+    for order in range(1, len(gas.powers)):
+        gas.powers[order] = gas.powers[order - 1] * density
+    for j in range(len(gas.source)):
+        k[j] = terms[gas.source[j]] * gas.ratios[gas.equilibrium[j]] * gas.powers[gas.order[j]]

@@ -1,0 +1,164 @@
+"""Reaction-diffusion by splitting: the chemistry of eight nodes at a time, then the matchings."""
+
+from typing import NamedTuple
+
+from ..runtime.elementary import growth
+from ..runtime.jit import Real, Span, inline, kernel
+from ..runtime.job import Job, Report, row
+from ..runtime.lanes import WIDTH, floats, larger, load, prefetch, smaller, store
+from ..runtime.records import Struct, Table
+from ..runtime.team import Team, alone, share, wait
+from ..splitting.flows import BACKWARD, FORWARD, Flows, Step, advance, find_races, set_tolerances
+from ..splitting.problem import enter, fastest_loss, sweep
+from .nodes import Nodes, enter_nodes, gather, scatter, visit
+
+_FEW = 128
+"""A matching with fewer pairs than this is not worth sharing out."""
+_AHEAD = 24
+
+
+class Pair(Struct):
+    u: int
+    v: int
+
+
+class Weights(Struct):
+    there: float  # of u -> v
+    back: float
+
+
+class Matchings(NamedTuple):
+    """Pairs of neighbours, sorted so that no two in a matching share a node."""
+
+    starts: Span
+    pairs: Table[Pair]
+    weights: Table[Weights]  # a single row, if all pairs have the same
+
+
+class GraphFlows(NamedTuple):
+    nodes: Nodes
+    flows: Flows  # this thread's own, in lanes
+    tiled: Flows  # the same for several blocks of nodes at once, if they are all alike
+    matchings: Matchings
+    limited: bool
+    fastest: float  # the highest rate at which diffusion empties a node
+    strips: Span  # in lanes: eight species of every node, then the next eight
+    block: Span  # this thread's own: the states of those blocks, in lanes
+
+
+@inline
+def _shares(graph: GraphFlows, pair: int, rate: Real) -> tuple[Real, Real]:
+    """How much of each end of a pair goes to the other, given D times the step."""
+    weights = graph.matchings.weights[pair]
+    there, back = rate * weights.there, rate * weights.back
+    if graph.limited:
+        return there, back
+    g = growth(-(there + back))[1]
+    return smaller(there * g, 1.0), smaller(back * g, 1.0)
+
+
+@kernel
+def _exchange(graph: GraphFlows, first: int, stop: int, rate: Real, x: Span, size: int) -> None:
+    """Exchange up to eight species. Each node has `size` of them in x."""
+    pairs, uniform, far = graph.matchings.pairs, len(graph.matchings.weights) == 1, len(x) > 100_000
+    there, back = _shares(graph, 0, rate)
+    for pair in range(first, stop):
+        if far and pair + _AHEAD < stop:
+            prefetch(x, pairs[pair + _AHEAD].u * size)
+            prefetch(x, pairs[pair + _AHEAD].v * size)
+        if not uniform:
+            there, back = _shares(graph, pair, rate)
+        u, v = pairs[pair].u * size, pairs[pair].v * size
+        a, b = load(x, u, size), load(x, v, size)
+        moved = there * a - back * b
+        if graph.limited:
+            moved = larger(smaller(moved, a), -b)
+        store(x, u, size, a - moved)
+        store(x, v, size, b + moved)
+
+
+@kernel
+def _matchings(graph: GraphFlows, team: Team, rate: Real, x: Span, size: int, strang: bool) -> None:
+    starts, unshared = graph.matchings.starts, False
+    count = len(starts) - 1
+    for turn in range(2 * count if strang else count):
+        color = min(turn, 2 * count - 1 - turn)
+        first, stop = starts[color], starts[color + 1]
+        if stop - first >= _FEW:
+            if unshared:
+                wait(team)
+            first, stop = share(team, first, stop)
+            _exchange(graph, first, stop, rate, x, size)
+            wait(team)
+        elif team.rank == 0:
+            _exchange(graph, first, stop, rate, x, size)
+        unshared = starts[color + 1] - starts[color] < _FEW
+    wait(team)
+
+
+@kernel
+def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, strang: bool) -> None:
+    """Threads that share a matching pass the nodes between their caches at every pair.
+
+    So if there are more than eight species, each thread takes eight for itself, through all pairs.
+    """
+    size, total, strips = graph.nodes.species, graph.nodes.total, graph.strips
+    if size <= WIDTH:
+        return _matchings(graph, team, h * load(graph.nodes.diffusion, 0, size), x, size, strang)
+    count, (first, stop) = len(strips) // total, share(team, 0, total)
+    for node in range(first, stop):
+        for s in range(count):
+            strips[s * total + node] = load(x, node * size + s * WIDTH, size - s * WIDTH)
+    wait(team)
+    for s in range(team.rank, count, team.size):
+        rate = h * load(graph.nodes.diffusion, s * WIDTH, size - s * WIDTH)
+        strip = floats(strips[s * total : (s + 1) * total])
+        _matchings(graph, alone(team), rate, strip, WIDTH, strang)
+    wait(team)
+    for node in range(first, stop):
+        for s in range(count):
+            store(x, node * size + s * WIDTH, size - s * WIDTH, strips[s * total + node])
+    wait(team)
+
+
+@kernel
+def _react(graph: GraphFlows, team: Team, step: Step, x: Span, way: int) -> None:
+    nodes, size = graph.nodes, graph.nodes.species
+    copies = len(graph.block) // max(size, 1)
+    for tile in range(*share(team, 0, -(-nodes.total // max(WIDTH * copies, 1)))):
+        first = tile * WIDTH * copies
+        visit(nodes, graph.tiled.coefficients, first)
+        for c in range(copies):
+            gather(x, first + c * WIDTH, nodes.total, graph.block[c * size : (c + 1) * size])
+        advance(graph.tiled, alone(team), step, graph.block, way)
+        for c in range(copies):
+            scatter(graph.block[c * size : (c + 1) * size], first + c * WIDTH, nodes.total, x)
+    wait(team)
+
+
+@enter.register(GraphFlows)
+def _enter(graph: GraphFlows, job: Job, member: int) -> None:
+    enter_nodes(graph.nodes, graph.flows.coefficients, job, member)
+    enter_nodes(graph.nodes, graph.tiled.coefficients, job, member)
+    set_tolerances(graph.tiled.groups, row(job.atol, job.size, member))
+
+
+@sweep.register(GraphFlows)
+def _sweep(graph: GraphFlows, team: Team, step: Step, x: Span, strang: bool) -> None:
+    span = step.h / 2 if strang else step.h
+    _react(graph, team, Step(step.t, span, step.last), x, FORWARD)
+    _diffuse(graph, team, span, x, strang)
+    if strang:
+        _react(graph, team, Step(step.t + span, span, step.last), x, BACKWARD)
+
+
+@fastest_loss.register(GraphFlows)
+def _fastest_loss(
+    graph: GraphFlows, team: Team, t: float, h: float, x: Span, report: Report
+) -> float:
+    nodes, block, fastest = graph.nodes, graph.block[: graph.nodes.species], 0.0
+    for first in range(0, nodes.total if team.rank == 0 else 0, WIDTH):
+        visit(nodes, graph.flows.coefficients, first)
+        gather(x, first, nodes.total, block)
+        fastest = max(fastest, find_races(graph.flows, t, h, block, report))
+    return fastest + graph.fastest

@@ -1,0 +1,178 @@
+"""A model on every node of a graph, with its species diffusing along the edges."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..combustion.mechanism import Mechanism
+from ..model import writing
+from ..model.arguments import Named, by_name, numbers
+from ..model.arrays import ints
+from ..model.errors import ModelError, one_of
+from ..model.frozen import Frozen, cached
+from ..model.model import Model
+from .exchange import Matchings
+from .matchings import match_edges
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class OnGraph(Frozen):
+    """A reaction-diffusion system. `on_graph` makes one.
+
+    Attributes
+    ----------
+    model : Model
+    nodes : pandas.Index
+        The labels of the nodes, in the order of every array.
+    """
+
+    model: Model
+    nodes: pd.Index
+    _inflow: sparse.csr_array  # the weight of u -> v is at [v, u]
+    _diffusion: np.ndarray
+    _flux: str
+    _strategy: str
+
+    def __init__(self, **fields: object) -> None:
+        vars(self).update(fields)
+
+    @property
+    def adjacency(self) -> sparse.csr_array:
+        """The weight of u -> v at [u, v], with parallel edges summed and self-loops left out."""
+        return sparse.csr_array(self._inflow.T)
+
+    @property
+    def matchings(self) -> list[np.ndarray]:
+        """The paper's subsets of edges: for each, the positions of its pairs of nodes."""
+        found = matchings_of(self)
+        return np.split(np.c_[found.pairs["u"], found.pairs["v"]], found.starts[1:])[:-1]
+
+    def __repr__(self) -> str:
+        return f"<{repr(self.model)[1:-1]} on {len(self.nodes):,} nodes>"
+
+    def _repr_html_(self) -> str:
+        rows = zip(self.model.species, self._diffusion, strict=True)
+        return writing.table(repr(self)[1:-1], ["species", "diffusion"], rows, len(self._diffusion))
+
+
+def on_graph(
+    model: Model,
+    graph: "networkx.Graph | sparse.sparray | np.ndarray",
+    *,
+    diffusion: Named,
+    weight: str | None = "weight",
+    flux: str = "exact",
+    strategy: str = "first-fit",
+) -> OnGraph:
+    """Put a model on every node of a graph, to `simulate` or `sample`.
+
+    An edge u -> v of weight w moves D w x[u] to v per unit time. An undirected edge goes both ways.
+
+    Parameters
+    ----------
+    model : Model
+    graph : networkx graph, or sparse adjacency matrix with u -> v at [u, v]
+    diffusion : mapping
+        D for each species that moves.
+    weight : str or None
+        The attribute of an edge that holds w. An edge without it has 1, as all do with None.
+    flux : {"exact", "limited"}
+        How Lie and Strang exchange between two neighbours: by the exact solution, or by the
+        paper's explicit flux, limited to what is there. The latter is of first order only.
+    strategy : {"first-fit", "single"}
+        How they order the edges: in matchings, or one by one as in plain Lie splitting.
+
+    Examples
+    --------
+    >>> import networkx, netsplit as ns
+    >>> system = on_graph(ns.parse("A -> @ 0"), networkx.path_graph("xyz"), diffusion={"A": 1})
+    >>> result = ns.simulate(system, 100, initial={"A": {"x": 3}})
+    >>> result.sel(species="A", time=100).round(3).values
+    array([1., 1., 1.])
+    """
+    if not isinstance(model, Model) or isinstance(model, Mechanism):
+        raise ModelError("on_graph takes a model from parse or load, and not a gas mechanism")
+    one_of("flux", flux, ("exact", "limited"))
+    one_of("strategy", strategy, ("first-fit", "single"))
+    definition, rates = model._definition, np.zeros(len(model.species))
+    for name, value in by_name("diffusion", diffusion, definition).items():
+        rate = numbers(f"the diffusion rate of {name!r}", value)
+        if rate.ndim or rate < 0:
+            raise ModelError(
+                f"the diffusion rate of {name!r} must be one number, 0 or more, not {value}"
+            )
+        if rate and (definition.fixed[definition.index[name]] or name in definition.draws):
+            raise ModelError(f"{name!r} is fixed or drawn, so it cannot diffuse")
+        rates[definition.index[name]] = rate
+    nodes, source, target, weights = _edges(graph, weight)
+    for i in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
+        edge = tuple(nodes[[source[i], target[i]]].tolist())
+        raise ModelError(
+            f"the edge {edge} has the weight {weights[i]}; it must be finite and not negative"
+        )
+    if not len(nodes):
+        raise ModelError("the graph has no nodes")
+    used = (source != target) & (weights > 0)
+    ends = ints(target[used]), ints(source[used])
+    inflow = sparse.csr_array((weights[used], ends), (len(nodes), len(nodes)))
+    return OnGraph(
+        model=model, nodes=nodes, _inflow=inflow, _diffusion=rates, _flux=flux, _strategy=strategy
+    )
+
+
+class _Edges(NamedTuple):
+    """An undirected edge is there in both directions."""
+
+    nodes: pd.Index
+    source: np.ndarray
+    target: np.ndarray
+    weights: np.ndarray
+
+
+def _edges(graph: "networkx.Graph | sparse.sparray | np.ndarray", weight: str | None) -> _Edges:
+    if sparse.issparse(graph) or isinstance(graph, np.ndarray):
+        if graph.ndim != 2 or graph.shape[0] != graph.shape[1] or graph.dtype.kind not in "biuf":
+            raise ModelError(
+                f"an adjacency matrix must be square and real, not {graph.dtype} {graph.shape}"
+            )
+        if weight not in ("weight", None):
+            raise ModelError(f"a matrix has no attribute {weight!r}; its entries are the weights")
+        matrix = sparse.coo_array(graph)
+        weights = (matrix.data if weight else matrix.data != 0).astype(float, copy=False)
+        return _Edges(pd.RangeIndex(graph.shape[0]), matrix.row, matrix.col, weights)
+    if not hasattr(graph, "is_directed"):
+        raise ModelError(
+            f"expected a networkx graph or a sparse matrix, not {type(graph).__name__}; see load_graph"
+        )
+    place, edges = {node: i for i, node in enumerate(graph)}, list(graph.edges(data=True))
+    present = {key for *_, data in edges for key in data}
+    if weight is not None and weight not in present and edges:
+        if weight != "weight" or any(str(key).casefold() == weight for key in present):
+            raise ModelError(
+                f"no edge has the attribute {weight!r}; they have {sorted(map(str, present))}"
+            )
+    weights = np.ones(len(edges))
+    for i, (u, v, data) in enumerate(edges if weight in present else []):
+        try:
+            weights[i] = data.get(weight, 1)
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"the edge {(u, v)} has the weight {data[weight]!r}, not a number"
+            ) from None
+    source, target = ints([(place[u], place[v]) for u, v, _ in edges]).reshape(-1, 2).T
+    if not graph.is_directed():
+        source, target = np.r_[source, target], np.r_[target, source]
+        weights = np.tile(weights, 2)
+    labels = list(graph)
+    plain = all(isinstance(label, int | np.integer) for label in labels)
+    nodes = pd.Index(labels, None if plain else object, tupleize_cols=False)
+    return _Edges(nodes, source, target, weights)
+
+
+@cached
+def matchings_of(system: OnGraph) -> Matchings:
+    return match_edges(system._inflow, system._strategy == "single")

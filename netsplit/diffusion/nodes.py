@@ -1,0 +1,291 @@
+"""Reaction-diffusion for the implicit solver.
+
+Diffusion takes a node's species eight at a time. Chemistry turns eight nodes side by side, and is
+then the network's own kernel in lanes.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..rates import laws, network
+from ..rates.network import Network
+from ..rates.problem import conserve, enter, linearize, precondition, settle, slope
+from ..rates.sparse import Matrix, factorize, substitute
+from ..runtime.jit import Real, Span, inline, kernel
+from ..runtime.job import Job, row
+from ..runtime.lanes import (
+    WIDTH,
+    copy,
+    fill,
+    floats,
+    lane,
+    larger,
+    largest_lane,
+    load,
+    smaller,
+    spread,
+    store,
+    vectors,
+)
+from ..runtime.team import SLABS, Team, highest, part, share, wait
+
+
+class Nodes(NamedTuple):
+    total: int
+    species: int
+    diffusion: Span  # of each species
+    constants: Span  # of each node, or empty if all have the same
+
+
+class Links(NamedTuple):
+    inflow: Matrix  # with no values if all weights are 1
+    gain: Span  # of each node: the weights in,
+    drain: Span  # and out
+    balanced: bool  # whether those are equal, so that diffusion leaves a uniform state alone
+
+
+class Graph(NamedTuple):
+    nodes: Nodes
+    links: Links
+    pieces: Span  # the connected component of each node
+    lus: Span  # the factors of each block of eight nodes, and then of the mean node
+    even: Span  # whether each species is spread over all the nodes
+    sums: Span  # a row for each slab
+    lacking: Span  # a row for each component: what its nodes could not make up,
+    present: Span  # and what they have
+    # The rest is this thread's own, in lanes.
+    network: Network
+    block: Span  # three states of one node
+    second: Span
+    third: Span
+
+
+@inline
+def gather(x: Span, first: int, count: int, block: Span) -> None:
+    """Eight nodes' rows of x, side by side. The last node fills any lanes left over."""
+    flat, size = floats(block), len(block)
+    for copy_ in range(WIDTH):
+        source = x[min(first + copy_, count - 1) * size :]
+        for i in range(size):
+            flat[i * WIDTH + copy_] = source[i]
+
+
+@inline
+def scatter(block: Span, first: int, count: int, x: Span) -> None:
+    flat, size = floats(block), len(block)
+    for copy_ in range(min(WIDTH, count - first)):
+        target = x[(first + copy_) * size :]
+        for i in range(size):
+            target[i] = flat[i * WIDTH + copy_]
+
+
+@inline
+def blocks(team: Team, nodes: Nodes) -> range:
+    """The first nodes of this member's blocks."""
+    first, stop = share(team, 0, (nodes.total + WIDTH - 1) // WIDTH)
+    return range(first * WIDTH, stop * WIDTH, WIDTH)
+
+
+@kernel
+def enter_nodes(nodes: Nodes, c: network.Coefficients, job: Job, member: int) -> None:
+    c.registers[c.size + laws.ONE] = spread(1.0)
+    table = row(job.constants, max(len(nodes.constants), c.constants), member)
+    copy(table[: c.constants], network.constants_of(c))
+    copy(table[: len(nodes.constants)], nodes.constants)  # every thread writes the same values
+    network.update_k(c)
+
+
+@inline
+def visit(nodes: Nodes, c: network.Coefficients, first: int) -> None:
+    """Take on the constants of a block."""
+    if len(nodes.constants) > 0:
+        gather(nodes.constants, first, nodes.total, network.constants_of(c))
+        network.update_k(c)
+
+
+@inline
+def _arrivals(graph: Graph, x: Span, node: int, start: int) -> Real:
+    """The weighted sum over a node's neighbours of up to eight species."""
+    starts, columns, values = graph.links.inflow
+    size, total = graph.nodes.species, spread(0.0)
+    if len(values) == 0:
+        for p in range(starts[node], starts[node + 1]):
+            total += load(x, columns[p] * size + start, size - start)
+    else:
+        for p in range(starts[node], starts[node + 1]):
+            total += values[p] * load(x, columns[p] * size + start, size - start)
+    return total
+
+
+@kernel
+def _mean(graph: Graph, team: Team, x: Span, block: Span) -> None:
+    """The mean over the nodes, in every lane."""
+    size, count = graph.nodes.species, graph.nodes.total
+    first, stop = share(team, 0, SLABS)
+    for slab in range(first, stop):
+        for start in range(0, size, WIDTH):
+            total = spread(0.0)
+            for node in range(count * slab // SLABS, count * (slab + 1) // SLABS):
+                total += load(x, node * size + start, size - start)
+            store(graph.sums, slab * size + start, size - start, total)
+    wait(team)
+    for i in range(size):
+        mean = 0.0
+        for slab in range(SLABS):
+            mean += graph.sums[slab * size + i] / count
+        block[i] = spread(mean)
+    wait(team)
+
+
+@slope.register(Graph)
+def _slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
+    nodes, net, size = graph.nodes, graph.network, graph.nodes.species
+    block = graph.block
+    for first in blocks(team, nodes):
+        visit(nodes, net.coefficients, first)
+        gather(y, first, nodes.total, block)
+        network.set_state(net.coefficients, spread(t), block)
+        network.production(net, block)
+        scatter(block, first, nodes.total, f)
+        for node in range(first, min(first + WIDTH, nodes.total)):
+            for start in range(0, size, WIDTH):
+                here, left = node * size + start, size - start
+                flow = _arrivals(graph, y, node, start) - graph.links.drain[node] * load(
+                    y, here, left
+                )
+                store(
+                    f, here, left, load(f, here, left) + load(nodes.diffusion, start, left) * flow
+                )
+    wait(team)
+
+
+@kernel
+def _factor_block(graph: Graph, t: float, gamma: float, drain: Real, number: int) -> None:
+    net, size = graph.network, graph.nodes.species
+    network.set_state(net.coefficients, spread(t), graph.block)
+    network.differentiate(net)
+    for i in range(size):
+        net.jacobian[net.pattern.diagonal[i]] -= graph.nodes.diffusion[i] * drain
+    factorize(
+        net.pattern, net.jacobian, spread(gamma), graph.lus[number * len(net.lu) :], net.spare
+    )
+
+
+@linearize.register(Graph)
+def _linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) -> None:
+    """Factor each node's own part of the matrix: its chemistry, and what diffusion takes from it."""
+    nodes, block = graph.nodes, graph.block
+    for first in blocks(team, nodes):
+        visit(nodes, graph.network.coefficients, first)
+        gather(y, first, nodes.total, block)
+        _factor_block(
+            graph, t, gamma, load(graph.links.drain, first, nodes.total - first), first // WIDTH
+        )
+    _mean(graph, team, y, block)
+    if team.rank == 0:
+        for start in range(0, nodes.species, WIDTH):
+            least, left = spread(math.inf), nodes.species - start
+            for node in range(nodes.total):
+                least = smaller(least, abs(load(y, node * nodes.species + start, left)))
+            for i in range(start, min(start + WIDTH, nodes.species)):
+                everywhere = lane(least, i - start) > 1e-3 * abs(lane(block[i], 0))
+                graph.even[i] = graph.links.balanced and everywhere
+        visit(nodes, graph.network.coefficients, 0)
+        _factor_block(graph, t, gamma, spread(0.0), (nodes.total + WIDTH - 1) // WIDTH)
+    wait(team)
+
+
+@precondition.register(Graph)
+def _precondition(graph: Graph, team: Team, gamma: float, v: Span, z: Span, product: Span) -> None:
+    """Each node solves its own part, taking its neighbours to be at the solution for the mean node.
+
+    Without that guess, fast diffusion would hide the slow change of the mean from every node. It is
+    made only for species that are everywhere, or it would seed places that they have not reached.
+    """
+    nodes, net, size = graph.nodes, graph.network, graph.nodes.species
+    block, mean, guess = graph.block, graph.second, floats(graph.third)
+    fill(guess[:size], 0.0)
+    if graph.links.balanced:
+        _mean(graph, team, v, mean)
+        substitute(net.pattern, graph.lus[len(graph.lus) - len(net.lu) :], mean)
+        for i in range(size):
+            guess[i] = lane(mean[i], 0) if graph.even[i] else 0.0
+    for first in blocks(team, nodes):
+        gather(v, first, nodes.total, block)
+        gain = gamma * load(graph.links.gain, first, nodes.total - first)
+        for i in range(size):
+            block[i] += gain * (nodes.diffusion[i] * guess[i])
+        substitute(net.pattern, graph.lus[first // WIDTH * len(net.lu) :], block)
+        scatter(block, first, nodes.total, z)
+    wait(team)
+    own = blocks(team, nodes)
+    for node in range(own.start, min(own.stop, nodes.total)):
+        for start in range(0, size, WIDTH):
+            here, left = node * size + start, size - start
+            miss = graph.links.gain[node] * load(guess, start, left) - _arrivals(
+                graph, z, node, start
+            )
+            miss *= gamma * load(nodes.diffusion, start, left)
+            store(product, here, left, load(v, here, left) + miss)
+    wait(team)
+
+
+@kernel
+def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> float:
+    """What a node's reactions cannot make up is taken from the same species in its component."""
+    nodes, net, size = graph.nodes, graph.network, graph.nodes.species
+    block, signs, weights = graph.block, graph.second, graph.third
+    lacking, present = graph.lacking, graph.present
+    worst, deficits, short = 0.0, floats(net.deficits), False
+    fill(signs, spread(0.0))
+    for entry in range(0 if net.positive else len(y)):  # diffusion spreads a negative amount
+        if before[entry] < 0.0:
+            signs[entry % size] = spread(-1.0)
+    for first in range(0, nodes.total, WIDTH):
+        visit(nodes, net.coefficients, first)
+        gather(y, first, nodes.total, block)
+        gather(weight, first, nodes.total, weights)
+        fill(net.deficits, spread(0.0))
+        undershoot = largest_lane(network.lift(net, spread(t), signs, block, weights, 0.0))
+        if undershoot > 0.0:
+            worst = max(worst, undershoot)
+            scatter(block, first, nodes.total, y)
+            for node in range(first, min(first + WIDTH, nodes.total)):
+                for i in range(size):
+                    lacking[graph.pieces[node] * size + i] -= deficits[i * WIDTH + node - first]
+                    short |= deficits[i * WIDTH + node - first] < 0.0
+    if short:
+        for node in range(nodes.total):
+            for i in range(size):
+                present[graph.pieces[node] * size + i] += max(y[node * size + i], 0.0)
+        for node in range(nodes.total):
+            for i in range(size):
+                pool = graph.pieces[node] * size + i
+                if y[node * size + i] > 0.0:
+                    y[node * size + i] *= max(1.0 - lacking[pool] / present[pool], 0.0)
+        fill(lacking, 0.0)
+        fill(present, 0.0)
+    return worst
+
+
+@settle.register(Graph)
+def _settle(
+    graph: Graph, team: Team, t: float, before: Span, y: Span, weight: Span, slack: float
+) -> float:
+    first, stop = part(team, len(vectors(y)))
+    lowest = spread(0.0)
+    for i in range(first, stop):
+        lowest = larger(lowest, -vectors(y)[i] * vectors(weight)[i])
+    if highest(team, largest_lane(lowest)) <= (max(slack, 0.0) if graph.network.positive else 0.0):
+        return 0.0
+    return highest(team, _lift_nodes(graph, t, before, y, weight) if team.rank == 0 else 0.0)
+
+
+@enter.register(Graph)
+def _enter(graph: Graph, job: Job, member: int) -> None:
+    enter_nodes(graph.nodes, graph.network.coefficients, job, member)
+
+
+@conserve.register(Graph)
+def _conserve(graph: Graph, y: Span, correction: Span) -> None:
+    """Nothing is lost, since GMRES is preconditioned from the right."""

@@ -1,0 +1,4 @@
+"""The implicit solvers, which are the default, and which take the groups of a partition.
+
+Read `solver` first. It chooses between `bdf`, for one system, and `rosenbrock`, for eight at a time.
+"""

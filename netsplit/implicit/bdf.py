@@ -1,0 +1,255 @@
+"""Backward differences of orders 1 to 5, for one system, on one thread or on a team.
+
+These are the numerical differentiation formulas of Shampine and Reichelt, SIAM J. Sci. Comput. 18
+(1997) 1. A step costs about one evaluation of the rates, and many steps share one factorization.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..rates.problem import Problem, conserve, enter, linearize, settle, slope
+from ..runs import control
+from ..runtime.jit import Entry, Span, inline, kernel
+from ..runtime.job import Job, end_of, fetch, write_state
+from ..runtime.lanes import magnitude, smaller, spread, vectors, where
+from ..runtime.team import Team, highest, next_task, part, stopped, wait
+from .krylov import Krylov, blend, norm, solve, state
+
+_HARMONIC = tuple(sum(1 / j for j in range(1, order + 1)) + 0.0 for order in range(7))
+_KAPPA = (0.0, -0.185, -1 / 9, -0.0823, -0.0415, 0.0, 0.0)
+_ALPHA = tuple((1 - kappa) * total for kappa, total in zip(_KAPPA, _HARMONIC, strict=True))
+_ERROR = tuple(_KAPPA[order] * _HARMONIC[order] + 1 / (order + 1) for order in range(7))
+
+
+class History(NamedTuple):
+    differences: Span  # eight states: y and its backward differences at the current step
+    y: Span
+    memory: Span  # the part of the formula that the past gives
+    correction: Span  # y minus its prediction
+    f: Span
+    atol: Span
+    weight: Span
+    formula: Span  # this thread's own: up to 6 x 6 coefficients
+    krylov: Krylov | None  # None if the factors are exact
+
+
+@inline
+def _difference(w: History, order: int) -> Span:
+    return state(w.differences, order, len(w.y))
+
+
+@inline
+def _newton_weight(order: int, s: float) -> float:
+    """The weight of a backward difference in the value s steps ahead."""
+    weight = 1.0
+    for j in range(order):
+        weight *= (s + j) / (j + 1)
+    return weight
+
+
+@kernel
+def _rescale(team: Team, w: History, order: int, factor: float) -> None:
+    """Rewrite the differences for a step `factor` times as long."""
+    for new in range(1, order + 1):
+        for old in range(new, order + 1):
+            entry = 0.0
+            for back in range(1, new + 1):
+                entry += _newton_weight(back, -float(new)) * _newton_weight(old, -back * factor)
+            w.formula[6 * new + old] = entry
+    table, stride = vectors(w.differences), len(vectors(w.y))
+    low, high = part(team, stride)
+    for i in range(low, high):
+        for new in range(1, order + 1):
+            value = spread(0.0)
+            for old in range(new, order + 1):
+                value += w.formula[6 * new + old] * table[old * stride + i]
+            table[new * stride + i] = value
+
+
+@kernel
+def _predict(team: Team, w: History, order: int, rtol: float, tightness: float) -> None:
+    table, stride = vectors(w.differences), len(vectors(w.y))
+    for j in range(1, order + 1):
+        w.formula[j] = _HARMONIC[j] / _ALPHA[order]
+    low, high = part(team, stride)
+    for i in range(low, high):
+        ahead, memory = spread(0.0), spread(0.0)
+        for j in range(order, 0, -1):
+            ahead += table[j * stride + i]
+            memory += w.formula[j] * table[j * stride + i]
+        vectors(w.y)[i], vectors(w.memory)[i] = table[i] + ahead, memory
+        vectors(w.correction)[i] = spread(0.0)
+        tolerance = tightness * vectors(w.atol)[i] + rtol * abs(table[i])
+        vectors(w.weight)[i] = where(tolerance > 0.0, 1.0 / tolerance, 0.0)
+    wait(team)
+
+
+@kernel
+def _correct(
+    problem: Problem, team: Team, w: History, t: float, gamma: float, factored: float, rate: float
+) -> float:
+    """Newton's iteration. Returns its rate of convergence, or -1 if it failed.
+
+    With `factored` negative there are no factors, and it is a plain fixed-point iteration.
+    """
+    f, y, correction = vectors(w.f), vectors(w.y), vectors(w.correction)
+    low, high = part(team, len(f))
+    # Factors for another gamma are right for slow species, and off by its ratio for stiff ones.
+    damping, last = 2.0 / (1.0 + gamma / factored) if factored > 0.0 else 1.0, 0.0
+    for iteration in range(4):
+        slope(problem, team, t, w.y, w.f)
+        for i in range(low, high):
+            f[i] = damping * (gamma * f[i] - vectors(w.memory)[i] - correction[i])
+        if factored > 0.0 and not solve(w.krylov, problem, team, factored, w.f, w.weight):
+            break
+        for i in range(low, high):
+            y[i], correction[i] = y[i] + f[i], correction[i] + f[i]
+        change = norm(team, w.f, w.weight)
+        if iteration > 0:
+            rate = max(0.3 * rate, change / last)
+        if change * min(1.0, max(rate, abs(1.0 - damping))) <= 0.4:
+            return rate
+        if not change < ((2.0 if factored > 0.0 else 0.3) * last if iteration > 0 else math.inf):
+            break
+        last = change
+    return -1.0
+
+
+@kernel
+def _commit(team: Team, w: History, order: int) -> None:
+    """Make y the newest point. `memory` is left negative wherever either end of the step is."""
+    table, stride = vectors(w.differences), len(vectors(w.y))
+    low, high = part(team, stride)
+    for i in range(low, high):
+        value = vectors(w.correction)[i]
+        table[(order + 2) * stride + i] = value - table[(order + 1) * stride + i]
+        table[(order + 1) * stride + i] = value
+        for j in range(order, 0, -1):
+            value += table[j * stride + i]
+            table[j * stride + i] = value
+        vectors(w.memory)[i] = smaller(table[i], vectors(w.y)[i])
+        table[i] = vectors(w.y)[i]
+
+
+@kernel
+def _interpolate(team: Team, w: History, order: int, s: float) -> None:
+    table, stride = vectors(w.differences), len(vectors(w.y))
+    for j in range(order + 1):
+        w.formula[j] = _newton_weight(j, s)
+    low, high = part(team, stride)
+    for i in range(low, high):
+        value = spread(0.0)
+        for j in range(order, -1, -1):
+            value += w.formula[j] * table[j * stride + i]
+        vectors(w.y)[i] = value
+    wait(team)
+
+
+@kernel
+def _restart(
+    problem: Problem, team: Team, w: History, t: float, longest: float, rtol: float
+) -> float:
+    """Forget the past, and return a first step."""
+    _predict(team, w, 0, rtol, 1.0)
+    slope(problem, team, t, w.y, w.f)
+    h = min(10.0 / min(norm(team, w.f, w.weight), 1e200), longest)
+    blend(team, h, w.f, 0.0, w.y, _difference(w, 1))
+    return h
+
+
+@kernel
+def _best_order(team: Team, w: History, order: int, error: float) -> tuple[int, float]:
+    best, factor = order, control.resize(1.5 * error, order + 1.0, 10.0)
+    for other in range(max(order - 1, 1), min(order + 1, 5) + 1):
+        if other != order:
+            error = _ERROR[other] * norm(team, _difference(w, other + 1), w.weight)
+            if control.resize(2.0 * error, other + 1.0, 10.0) > factor:
+                best, factor = other, control.resize(2.0 * error, other + 1.0, 10.0)
+    return best, factor
+
+
+@kernel
+def _worst_entry(x: Span, weight: Span) -> int:
+    found = 0
+    for i in range(len(x)):
+        if magnitude(x[i] * weight[i]) > magnitude(x[found] * weight[found]):
+            found = i
+    return found
+
+
+@kernel
+def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> None:
+    report, now = job.reports[member], _difference(w, 0)
+    start, end = job.times[0], end_of(job)
+    write_state(job, team, member, now)
+    t, stop, h, factor, factored, rate = start, start, 0.0, 1.0, 0.0, 1.0
+    order, steady, age, failures, written, tightness = 1, 0, 0, 0, 1, 1.0
+    stiff = False
+    while t < end:
+        if t >= stop:
+            resumed, stop = control.next_stop(job, member, t)
+            if resumed != t or t == start:
+                t, order, steady, factor, factored = resumed, 1, 0, 1.0, 0.0
+                h = _restart(problem, team, w, t, 1e-3 * (end - start), job.rtol)
+        landing = t + 1.01 * factor * h >= stop
+        factor = (stop - t) / h if landing else factor
+        if factor != 1.0:
+            _rescale(team, w, order, factor)
+            h, factor, steady = h * factor, 1.0, 0
+        arrival, gamma = stop if landing else t + h, h / _ALPHA[order]
+
+        _predict(team, w, order, job.rtol, tightness)
+        if not 0.75 * factored < gamma < 1.3 * factored or age >= 20:
+            if stiff:
+                linearize(problem, team, arrival, w.y, gamma)
+            factored, rate, age = gamma, 1.0, 0
+        rate = _correct(problem, team, w, arrival, gamma, factored if stiff else -1.0, rate)
+        error = math.inf
+        if not stiff and rate < 0.0:  # until now, no linear algebra was needed
+            stiff, age = True, 1
+        if rate >= 0.0:
+            conserve(problem, w.y, w.correction)
+            error = _ERROR[order] * norm(team, w.correction, w.weight)
+        if error <= 1.0:
+            error = max(error, settle(problem, team, arrival, now, w.y, w.weight, 0.5))
+
+        if error <= 1.0:
+            if job.watch >= 0:
+                control.track_peak(report, t, h, w.y[job.watch] - now[job.watch])
+            _commit(team, w, order)
+            tightness = control.tighter(job, t, tightness)
+            t, steady, age, failures = arrival, steady + 1, age + 1, 0
+            while written < len(job.times) and job.times[written] <= t and not stopped(team):
+                _interpolate(team, w, order, max((job.times[written] - t) / h, -1.0))
+                settle(problem, team, job.times[written], w.memory, w.y, w.weight, -1.0)
+                write_state(job, team, member, w.y)
+                written += 1
+            if steady > order:
+                best, factor = _best_order(team, w, order, error)
+                order, factor = (order, 1.0) if 0.9 < factor < 1.15 else (best, factor)
+        elif rate < 0.0:
+            factor, factored = 1.0 if age > 0 else 0.25, 0.0
+        else:
+            factor, failures = max(0.2, control.resize(1.5 * error, order + 1.0, 0.9)), failures + 1
+            order = max(order - (failures > 1), 1)
+
+        status = 0
+        if team.rank == 0:
+            status = control.count_step(report, t, h * factor, error <= 1.0, start, end)
+        if highest(team, float(status)) > 0.0 or stopped(team):
+            slope(problem, team, t + 1e-9 * (end - t), now, w.f)  # a law may fail just ahead
+            report.culprit = _worst_entry(w.f, w.weight)
+            return
+
+
+@Entry
+def integrate(job: Job, problem: Problem, w: History, team: Team) -> None:
+    member = next_task(team, -1)
+    while member < job.members and not stopped(team):
+        enter(problem, job, member)
+        if team.rank == 0:
+            fetch(job, job.states, member, _difference(w, 0))
+            fetch(job, job.atol, member, w.atol)
+        _run(job, problem, w, team, member)
+        wait(team)
+        member = next_task(team, member)

@@ -1,0 +1,131 @@
+"""The linear systems of a Newton iteration: by the exact factors, or else by GMRES.
+
+GMRES must not lose mass. Where a network's invariants are known, they are restored after each
+step, and it is preconditioned from the left, which stops soonest. Otherwise it is preconditioned
+from the right, and its residual is added to its answer: an invariant sees only the I of
+I - gamma J, so that sum conserves exactly, however early the iteration stopped.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..rates.network import from_the_left
+from ..rates.problem import Problem, precondition
+from ..rates.sparse import substitute
+from ..runtime.jit import Span, generic, inline, kernel
+from ..runtime.lanes import add_lanes, larger, largest_lane, magnitude, spread, vectors, where
+from ..runtime.team import Team, highest, part, share, slabs, total, wait
+
+DEPTH = 16
+TOLERANCE = 0.02
+"""On the residual, in the step's own tolerances."""
+
+
+class Krylov(NamedTuple):
+    basis: Span  # DEPTH + 1 states
+    directions: Span  # DEPTH states
+    # The rest is this thread's own.
+    hessenberg: Span  # in columns of DEPTH + 1
+    cosines: Span
+    sines: Span
+    solution: Span  # in terms of the basis,
+    residual: Span  # as is this
+
+
+@inline
+def state(stack: Span, index: int, size: int) -> Span:
+    """One of the states in a stack. Each starts on a cache line."""
+    start = index * ((size + 7) // 8 * 8)
+    return stack[start : start + size]
+
+
+@kernel
+def _dot(team: Team, first: Span, second: Span, weight: Span) -> float:
+    a, b, w = vectors(first), vectors(second), vectors(weight)
+    count = slabs(len(w))
+    low, high = share(team, 0, count)
+    for slab in range(low, high):
+        subtotal = spread(0.0)
+        for i in range(len(w) * slab // count, len(w) * (slab + 1) // count):
+            subtotal += where(w[i] > 0.0, (a[i] * w[i]) * (b[i] * w[i]), 0.0)
+        team.partial[slab] = add_lanes(subtotal)
+    return total(team, len(w)) / max(len(weight), 1)
+
+
+@kernel
+def norm(team: Team, x: Span, weight: Span) -> float:
+    """The root mean square in tolerances, but so that no entry can hide among many."""
+    v, w, top = vectors(x), vectors(weight), spread(0.0)
+    count = slabs(len(w))
+    low, high = share(team, 0, count)
+    for slab in range(low, high):
+        subtotal = spread(0.0)
+        for i in range(len(w) * slab // count, len(w) * (slab + 1) // count):
+            scaled = where(w[i] > 0.0, magnitude(v[i] * w[i]), 0.0)  # lanes past the end may be NaN
+            subtotal, top = subtotal + scaled * scaled, larger(top, scaled)
+        team.partial[slab] = add_lanes(subtotal)
+    return max(
+        math.sqrt(total(team, len(w)) / max(len(weight), 1)), highest(team, largest_lane(top)) / 8
+    )
+
+
+@kernel
+def blend(team: Team, a: float, x: Span, b: float, y: Span, out: Span) -> None:
+    """out = a x + b y, on this member's part."""
+    u, v, result = vectors(x), vectors(y), vectors(out)
+    low, high = part(team, len(result))
+    for i in range(low, high):
+        result[i] = a * u[i] + b * v[i]
+
+
+@generic
+def solve(
+    krylov: Krylov | None, problem: Problem, team: Team, gamma: float, b: Span, weight: Span
+) -> bool:
+    """Replace b by the solution of (I - gamma J) x = b, and return whether that worked."""
+    substitute(problem.network.pattern, problem.network.lu, b)
+    return True
+
+
+@solve.register(Krylov)
+def _gmres(
+    krylov: Krylov, problem: Problem, team: Team, gamma: float, b: Span, weight: Span
+) -> bool:
+    from_the_left(problem.network, b)
+    n, stride, h = len(b), DEPTH + 1, krylov.hessenberg
+    cosine, sine, g, rest = krylov.cosines, krylov.sines, krylov.solution, krylov.residual
+    g[0] = math.sqrt(_dot(team, b, b, weight))
+    if not 0.0 < g[0] < math.inf:
+        return g[0] == 0.0
+    blend(team, 1.0 / g[0], b, 0.0, b, state(krylov.basis, 0, n))
+    m = 0
+    while m == 0 or (m < DEPTH and abs(g[m]) > TOLERANCE):
+        new, column = state(krylov.basis, m + 1, n), h[m * stride :]
+        wait(team)
+        precondition(
+            problem, team, gamma, state(krylov.basis, m, n), state(krylov.directions, m, n), new
+        )
+        for j in range(m + 1):
+            column[j] = _dot(team, new, state(krylov.basis, j, n), weight)
+            blend(team, 1.0, new, -column[j], state(krylov.basis, j, n), new)
+        length = math.sqrt(_dot(team, new, new, weight))
+        blend(team, 1.0 / length if length > 0.0 else 0.0, new, 0.0, new, new)
+        for j in range(m):
+            upper, lower = column[j], column[j + 1]
+            column[j] = cosine[j] * upper + sine[j] * lower
+            column[j + 1] = cosine[j] * lower - sine[j] * upper
+        radius = math.sqrt(column[m] ** 2 + length**2)
+        cosine[m], sine[m], column[m] = column[m] / radius, length / radius, radius
+        g[m], g[m + 1] = cosine[m] * g[m], -sine[m] * g[m]
+        m += 1
+    rest[m] = g[m]
+    for j in range(m - 1, -1, -1):
+        rest[j], rest[j + 1] = -sine[j] * rest[j + 1], cosine[j] * rest[j + 1]
+        for later in range(j + 1, m):
+            g[j] -= h[later * stride + j] * g[later]
+        g[j] /= h[j * stride + j]
+    blend(team, rest[m], state(krylov.basis, m, n), 0.0, b, b)
+    for j in range(m):
+        blend(team, 1.0, b, rest[j], state(krylov.basis, j, n), b)
+        blend(team, 1.0, b, g[j], state(krylov.directions, j, n), b)
+    return abs(g[m]) <= 10 * TOLERANCE

@@ -1,0 +1,92 @@
+"""The whole network as one node: which implicit method takes it, and the room that it works in."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ..model.frozen import cached
+from ..rates.equations import Subnetwork
+from ..rates.problem import Problem, WellMixed
+from ..runs import driver
+from ..runs.batch import Batch
+from ..runs.driver import Resources, Threads, Worker, Workload
+from ..runs.results import Attributes
+from ..runs.system import System
+from ..runtime.job import Job
+from ..runtime.lanes import WIDTH, zeros
+from . import bdf, krylov, rosenbrock
+
+SMALL = 200
+"""A batch of systems with up to this many unknowns runs eight at a time."""
+MARGINS = {"rosenbrock": 0.2, "small": 0.003, "large": 0.1}
+"""The errors of many steps add up, above all in oscillators, so each gets only this much of rtol."""
+EFFORT = 30.0
+"""Exact factors are used if they cost at most this many Jacobians."""
+
+
+class Implicit:
+    """For a well-mixed network. A gas and a graph supply their own `problems`."""
+
+    def __init__(self, system: System, batch: Batch, given_atol: bool) -> None:
+        self.system, self.positive, self.given_atol = system, batch.positive, given_atol
+        self.in_lanes = system.size <= SMALL and batch.grid.members >= 4 and self.exact()
+
+    def exact(self) -> bool:
+        """Whether the linear systems are solved by exact factors, or else by GMRES."""
+        return whole_network(self.system).tables.exact
+
+    def problems(self, job: Job, count: int) -> Sequence[Problem]:
+        whole = whole_network(self.system)
+        return [WellMixed(whole.network(self.in_lanes, self.positive)) for _ in range(count)]
+
+    def workload(self, job: Job) -> Workload:
+        return Workload(-(-job.members // WIDTH) if self.in_lanes else job.members)
+
+    def workers(self, job: Job, threads: Threads) -> list[Worker]:
+        problems = self.problems(job, threads.number)
+        if self.in_lanes:
+            return [
+                Worker(rosenbrock.integrate, p, rosenbrock.new_stages(job.size)) for p in problems
+            ]
+        workers, shared = [], None
+        for problem in problems:
+            history = _history(job.size, self.exact(), shared)
+            workers.append(Worker(bdf.integrate, problem, history))
+            shared = history if threads.together else None
+        return workers
+
+    def solve(self, job: Job, resources: Resources) -> tuple[Job, Attributes]:
+        size = "small" if job.size <= SMALL else "large"
+        margin = MARGINS["rosenbrock" if self.in_lanes else size]
+        atol = job.atol * (margin if self.given_atol else 1)
+        job = job._replace(rtol=max(margin * job.rtol, 1e-14), atol=atol)
+        key = self.positive, job.members, job.constants.shape, resources.threads
+        job = driver.run_again(self, job, resources, _pools(self.system), key)
+        name = "rosenbrock" if self.in_lanes else "bdf-lu" if self.exact() else "bdf-gmres"
+        return job, {"solver": name}
+
+
+@cached
+def whole_network(system: System) -> Subnetwork:
+    reactions = np.arange(len(system.kinetics.factors))
+    return Subnetwork(system.equations, reactions, EFFORT, closed=system.node_labels is None)
+
+
+@cached
+def _pools(system: System) -> dict[Hashable, driver.Pool]:
+    return {}
+
+
+def _history(size: int, exact: bool, shared: bdf.History | None) -> bdf.History:
+    """Room for one thread. The members of a team have the states of a `shared` one."""
+    stride, depth = -(-size // WIDTH) * WIDTH, krylov.DEPTH
+    if shared is None:
+        states = dict.fromkeys(("y", "memory", "correction", "f", "atol", "weight"), size)
+        room = {name: zeros(n) for name, n in dict(states, differences=8 * stride).items()}
+        shared = bdf.History(**room, formula=zeros(0), krylov=None)
+    if exact:
+        return shared._replace(formula=zeros(36))
+    basis = shared.krylov.basis if shared.krylov else zeros((depth + 1) * stride)
+    directions = shared.krylov.directions if shared.krylov else zeros(depth * stride)
+    own = (zeros(n * (depth + 1)) for n in (depth, 1, 1, 1, 1))
+    return shared._replace(formula=zeros(36), krylov=krylov.Krylov(basis, directions, *own))

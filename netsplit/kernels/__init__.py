@@ -1,1 +1,0 @@
-"""Compiled loops. They take flat arrays and know nothing of names, files or xarray."""

@@ -1,0 +1,120 @@
+"""The value of an expression, and the structure of a rate law."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import gamma
+
+from .expressions import UNARY, Expr, operation
+
+Value: TypeAlias = float | np.ndarray
+
+_UNARY: dict[str, Callable[..., Value]] = {
+    **{name: getattr(np, name) for name in UNARY if name != "factorial"},
+    "factorial": lambda x: gamma(x + 1),
+    "neg": np.negative,
+    "not": np.logical_not,
+}
+_FOLDED: dict[str, Callable[..., Value]] = {
+    **{"+": np.add, "*": np.multiply, "/": np.divide, "^": np.power, "mod": np.mod},
+    **{"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal},
+    **{"==": np.equal, "!=": np.not_equal, "and": np.logical_and, "or": np.logical_or},
+    **{"min": np.minimum, "max": np.maximum},
+}
+
+
+def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
+    """The value of a tree, given numbers or arrays for its names and for TIME."""
+    if not isinstance(tree, tuple):
+        return values[tree] if isinstance(tree, str) else tree
+    sign, operands = tree[0], [evaluate(operand, values) for operand in tree[1:]]
+    with np.errstate(all="ignore"):
+        if sign == "piecewise":
+            result = operands.pop() if len(operands) % 2 else math.nan
+            for value, condition in zip(operands[-2::-2], operands[::-2], strict=True):
+                result = np.where(condition, value, result)
+        elif sign in _UNARY:
+            result = _UNARY[sign](*operands)
+        else:
+            result = functools.reduce(_FOLDED[sign], operands)
+    return np.asarray(result, float)[()]
+
+
+def combine(sign: str, operands: Iterable[Expr]) -> Expr:
+    """A sum or a product, without the operands that change nothing."""
+    neutral = float(sign == "*")
+    kept = [operand for operand in operands if operand != neutral]
+    return (sign, *kept) if len(kept) > 1 else kept[0] if kept else neutral
+
+
+def factorize(
+    tree: Expr, species: Collection[str], any_power: bool = False
+) -> tuple[Expr, Counter[str]]:
+    """A law as a coefficient times powers of species: V S / (K + S) is V / (K + S), {S: 1}.
+
+    The powers are whole and small, unless `any_power` allows every positive number.
+    """
+    if not isinstance(tree, tuple):
+        return (
+            (1.0, Counter([tree]))
+            if isinstance(tree, str) and tree in species
+            else (tree, Counter())
+        )
+    sign, *operands = tree
+    if sign == "*":
+        coefficients, powers = zip(
+            *(factorize(x, species, any_power) for x in operands), strict=True
+        )
+        return combine("*", coefficients), sum(powers, Counter())
+    power = operands[1] if sign == "^" and isinstance(operands[1], float) else 0
+    if sign in ("/", "neg") or power in (1, 2, 3, 4) or (any_power and power > 0):
+        coefficient, inner = factorize(operands[0], species, any_power)
+        times = power if power % 1 else int(power or 1)
+        return operation(sign, coefficient, *operands[1:]), Counter(
+            {s: n * times for s, n in inner.items()}
+        )
+    return tree, Counter()
+
+
+def open_factors(tree: Expr, formulas: Mapping[str, Expr], depth: int = 3) -> Expr:
+    """A product, with the formulas among its factors written out so that their factors show."""
+    match tree:
+        case str() if tree in formulas and depth:
+            return open_factors(formulas[tree], formulas, depth - 1)
+        case ("*", *factors) if len(factors) < 11:
+            return ("*", *(open_factors(factor, formulas, depth) for factor in factors))
+        case ("/", above, below):
+            return ("/", open_factors(above, formulas, depth), below)
+    return tree
+
+
+def difference(tree: Expr) -> tuple[Expr, Expr] | None:
+    """f and g, if the tree is written as f - g or as a multiple of it."""
+    if not isinstance(tree, tuple):
+        return None
+    sign, *operands = tree
+    if sign == "+":
+        gains = [term for term in operands if _without_minus(term) is None]
+        losses = [term for term in map(_without_minus, operands) if term is not None]
+        return (combine("+", gains), combine("+", losses)) if gains and losses else None
+    for place, factor in enumerate(operands if sign == "*" else operands[: sign == "/"]):
+        if halves := difference(factor):
+            before, after = operands[:place], operands[place + 1 :]
+            gain, loss = (operation(sign, *before, half, *after) for half in halves)
+            return gain, loss
+    return None
+
+
+def _without_minus(tree: Expr) -> Expr | None:
+    match tree:
+        case float() if tree < 0:
+            return -tree
+        case ("neg", term):
+            return term
+        case ("*" | "/" as sign, first, *rest) if (bare := _without_minus(first)) is not None:
+            return operation(sign, bare, *rest)
+    return None

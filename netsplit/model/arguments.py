@@ -1,0 +1,60 @@
+"""Numbers and names that the user passes, checked."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .definition import Definition
+from .errors import ModelError, unknown
+
+Named: TypeAlias = Mapping[str, object] | ArrayLike
+"""Values by name, as in a dict, a Series or one state of a result; or amounts in order."""
+
+
+def numbers(what: str, given: object) -> np.ndarray:
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind == "O" and all(isinstance(item, int | float) for item in array.flat):
+        array = array.astype(float)
+    if array.dtype.kind not in "iufb":
+        raise ModelError(f"{what} must be a number or an array of numbers, not {repr(given)[:80]}")
+    if not np.isfinite(array).all():
+        raise ModelError(f"{what} must be finite, but has {array[~np.isfinite(array)].flat[0]}")
+    return array.astype(float)
+
+
+def by_name(what: str, given: Named | None, definition: Definition) -> dict[str, object]:
+    """`initial`, `parameters` or `diffusion` as a dict, with its names checked."""
+    if given is None:
+        return {}
+    values: dict[str, object]
+    if isinstance(given, xr.DataArray) and "species" in given.dims:
+        if "time" in given.dims:
+            raise ModelError(f"{what} takes one state of a result, such as result.isel(time=-1)")
+        bare = given.reset_coords(drop=True)
+        values = {str(name): bare.sel(species=name, drop=True) for name in bare.species.values}
+        values = {name: value for name, value in values.items() if name not in definition.formulas}
+    elif hasattr(given, "items"):
+        values = dict(given.items())
+    elif what == "initial" and np.iterable(given) and np.shape(given) == definition.fixed.shape:
+        values = dict(zip(definition.species, given, strict=True))
+    else:
+        raise ModelError(f"{what} must map names to values, not be a {type(given).__name__}")
+    is_species = what != "parameters"
+    known = definition.index if is_species else set(definition.parameters)
+    for name in values:
+        if name in definition.formulas:
+            raise ModelError(f"{what} cannot set {name!r}, which follows a formula")
+        if name not in known and (name in definition.index or name in definition.values):
+            other = (
+                "parameter; set it in parameters" if is_species else "species; set it in initial"
+            )
+            raise ModelError(f"{what} has {name!r}, which is a {other}")
+        if name not in known:
+            raise unknown(f"{'species' if is_species else 'name'} in {what}:", name, sorted(known))
+    return values

@@ -1,0 +1,156 @@
+"""The data behind a model, and the values that follow from it."""
+
+import functools
+import graphlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, overload
+
+import numpy as np
+from scipy import sparse
+
+from .algebra import Value, evaluate
+from .errors import ModelError
+from .expressions import TIME, Expr, symbols
+
+MAX_ORDER = 1000
+
+
+class Law(NamedTuple):
+    """A rate constant, to be multiplied by the reactants, or a rate in full."""
+
+    tree: Expr
+    full: bool = False
+
+
+class Normal(NamedTuple):
+    """A count that is drawn afresh at every multiple of the period."""
+
+    mean: Expr
+    deviation: Expr
+    period: Expr
+
+
+class Texts(Sequence[str]):
+    """A text for each number, made only when asked for: a million names take 70 MB."""
+
+    def __init__(self, size: int, text_of: Callable[[int], str]) -> None:
+        self._numbers, self._text_of = range(size), text_of
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self._text_of, self._numbers)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[str]: ...
+    def __getitem__(self, index: int | slice) -> str | list[str]:
+        found = self._numbers[index]
+        return list(map(self._text_of, found)) if isinstance(found, range) else self._text_of(found)
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """Everything that a reader found. Reaction j has the rate factors[j] * laws[law_of[j]].
+
+    The solvers hold amounts. The name of a species that is in a compartment stands for its amount
+    divided by the compartment's size, in expressions, in initial values and in results.
+    """
+
+    species: Sequence[str]
+    reactants: sparse.csc_array
+    products: sparse.csc_array
+    factors: np.ndarray
+    law_of: np.ndarray
+    laws: tuple[Law, ...]
+    initial: np.ndarray  # for the species that `values` leaves out
+    fixed: np.ndarray
+    pairs: np.ndarray  # reactions whose reverse comes next, and is one node with them
+    values: dict[str, Expr] = field(default_factory=dict)  # parameters and initial values
+    formulas: dict[str, Expr] = field(default_factory=dict)
+    compartments: dict[str, str] = field(default_factory=dict)
+    drifts: dict[str, Expr] = field(default_factory=dict)  # added to d(amount)/dt
+    draws: dict[str, Normal] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        arrays = [self.factors, self.law_of, self.initial, self.fixed, self.pairs]
+        for matrix in (self.reactants, self.products):
+            matrix.sum_duplicates()
+            arrays += [matrix.data, matrix.indices, matrix.indptr]
+        for array in arrays:
+            array.flags.writeable = False
+
+    @functools.cached_property
+    def index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.species)}
+
+    @functools.cached_property
+    def parameters(self) -> list[str]:
+        return [name for name in self.values if name not in self.index]
+
+    @functools.cached_property
+    def starting_order(self) -> list[str]:
+        """Defined names, each after those that its value at the start needs."""
+        return _in_order(self.values | self.formulas)
+
+    @functools.cached_property
+    def running_order(self) -> list[str]:
+        """Formulas and concentrations, each after those that it needs during a run."""
+        return _in_order(self.compartments | self.formulas)
+
+    def change(self) -> sparse.csc_array:
+        """Products minus reactants, with nothing in the rows of fixed species."""
+        matrix = sparse.csc_array(self.products - self.reactants)
+        matrix.data[self.fixed[matrix.indices]] = 0
+        matrix.eliminate_zeros()
+        return matrix
+
+    def mass_action(self) -> np.ndarray:
+        """Whether each reaction has a rate constant, rather than a law in full."""
+        return np.array([not law.full for law in self.laws], bool)[self.law_of]
+
+    def acting(self) -> np.ndarray:
+        """Whether each species is a reactant under mass action."""
+        return self.reactants @ self.mass_action() > 0
+
+    def needs(self, trees: Iterable[Expr]) -> set[str]:
+        """The names that these trees read, directly or through formulas and compartments."""
+        found: set[str] = set()
+        waiting = list(trees)
+        while waiting:
+            for name in symbols(waiting.pop()) - found:
+                found.add(name)
+                waiting.append(self.formulas.get(name, self.compartments.get(name, 0.0)))
+        return found
+
+    def start(self, time: float = 0.0, given: Mapping[str, Value] | None = None) -> "Start":
+        """The value of every name at the start, with some replaced by those `given`."""
+        found = Start(self)
+        found.update({TIME: time, **(given or {})})
+        trees = self.values | self.formulas
+        for name in self.starting_order:
+            if name not in found:
+                found[name] = evaluate(trees[name], found)
+        return found
+
+
+def _in_order(trees: Mapping[str, Expr]) -> list[str]:
+    needs = {name: sorted(symbols(tree) & trees.keys()) for name, tree in trees.items()}
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        circle = " -> ".join(error.args[1][:20])
+        raise ModelError(f"definitions go in a circle: {circle}") from None
+
+
+class Start(dict[str, Value]):
+    """Values by name. A species with a plain initial value is looked up when asked for."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+
+    def __missing__(self, name: str) -> Value:
+        return self.definition.initial[self.definition.index[name]]

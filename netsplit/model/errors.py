@@ -1,0 +1,94 @@
+"""What netsplit raises, and the wording that its errors share."""
+
+import difflib
+import importlib
+import itertools
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from types import ModuleType
+
+import xarray as xr
+
+
+class ModelError(ValueError):
+    """A model, a file or an argument cannot be used as given."""
+
+
+class SolverError(RuntimeError):
+    """A run could not go on.
+
+    Attributes
+    ----------
+    time : float
+        How far the run got.
+    species : str or None
+        The species at fault.
+    result : xarray.DataArray
+        The result so far. In a batch it has every member, with NaN after a member's failure.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        time: float = math.nan,
+        species: str | None = None,
+        result: xr.DataArray | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.time, self.species, self.result = time, species, result
+
+
+class AccuracyWarning(UserWarning):
+    """A run finished, but there is reason to doubt its numbers."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Warn, pointing at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("netsplit."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> ModelError:
+    """The error for a name that does not exist, with the nearest that do."""
+    by_case: dict[str, list[str]] = {}
+    for candidate in itertools.islice(known, 20_000):
+        by_case.setdefault(candidate.casefold(), []).append(candidate)
+    keys = difflib.get_close_matches(str(name).casefold()[:200], by_case, cutoff=0.5)
+    nearest = [repr(match) for key in keys or list(by_case)[:8] for match in by_case[key]]
+    hint = "Nearest names" if keys else "Known names include"
+    hint = f"{hint}: {', '.join(nearest)}." if nearest else "There are none."
+    return ModelError(f"unknown {what} {name!r}. {hint}")
+
+
+def one_of(what: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ModelError(f"{what} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def positive(what: str, value: object) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 < float(value) < math.inf
+    ):
+        raise ModelError(f"{what} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def whole(what: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def optional(module: str, package: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say what to install."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(f"{purpose} needs {package}: run `pip install {package}`") from error

@@ -1,0 +1,236 @@
+"""A reaction network, as the user sees it."""
+
+import types
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from scipy import sparse
+
+from . import writing
+from .definition import MAX_ORDER, Definition, Law, Texts
+from .errors import ModelError
+from .frozen import Frozen, cached
+from .rates import Rates, State, rate_constants
+
+
+class Reactions(Texts):
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"[{writing.some_of(self, 50)}]"
+
+
+class _Initial(Mapping[str, float]):
+    def __init__(self, definition: Definition) -> None:
+        self._definition, self._values = definition, definition.initial.copy()
+        if definition.values or definition.formulas:
+            for name, value in definition.start().items():
+                if name in definition.index:
+                    self._values[definition.index[name]] = value
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._definition.species)
+
+    def __getitem__(self, name: str) -> float:
+        return float(self._values[self._definition.index[name]])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self._values, dtype)
+
+    def __repr__(self) -> str:
+        pairs = zip(self._definition.species[:50], self._values.tolist(), strict=False)
+        return repr(dict(pairs)) + " and more" * (len(self) > 50)
+
+
+class Model(Frozen):
+    """A network of reactions. Make one with `parse`, `load` or `Model.from_arrays`.
+
+    Examples
+    --------
+    >>> import netsplit as ns
+    >>> model = ns.parse("2 A -> B @ k \\n k = 0.5 \\n A = 10")
+    >>> model.species, model.reactions[0], model.parameters["k"], model.initial["A"]
+    (('A', 'B'), '2 A -> B @ k', 0.5, 10.0)
+    >>> model.stoichiometry.toarray().tolist()
+    [[-2.0], [1.0]]
+    """
+
+    _definition: Definition
+    _paired = True  # whether a partition joins the two directions of a reaction unless told
+
+    def __init__(self, definition: Definition) -> None:
+        vars(self).update(_definition=definition)
+
+    @staticmethod
+    def from_arrays(
+        reactants: ArrayLike | sparse.sparray,
+        products: ArrayLike | sparse.sparray,
+        rates: ArrayLike,
+        initial: ArrayLike,
+        *,
+        species: Iterable[str] | None = None,
+    ) -> "Model":
+        """A mass-action model from its matrices.
+
+        Parameters
+        ----------
+        reactants, products : sparse or dense matrix, species x reactions
+            The paper's μ and ν.
+        rates : array
+            The rate constant of each reaction.
+        initial : array
+            The amount of each species at the start.
+        species : sequence of str, optional
+            Names. The default is X0, X1, ...
+
+        Examples
+        --------
+        >>> Model.from_arrays([[1], [0]], [[0], [2]], [0.1], [5, 0]).reactions[0]
+        'X0 -> 2 X1 @ 0.1'
+        """
+        left, right = _matrix("reactants", reactants), _matrix("products", products)
+        if left.shape != right.shape:
+            raise ModelError(f"reactants has the shape {left.shape}, but products {right.shape}")
+        if np.any(odd := (left.data % 1 != 0) | (left.data > MAX_ORDER)):
+            raise ModelError(
+                f"reactants must be whole numbers up to {MAX_ORDER}, not {left.data[odd][0]}"
+            )
+        size, count = left.shape
+        names = Texts(size, "X{}".format) if species is None else tuple(species)
+        if species is not None:
+            printable = all(isinstance(name, str) and name and name.isprintable() for name in names)
+            if not printable or not len(names) == len(set(names)) == size:
+                raise ModelError(f"species must be {size} different names")
+        rates, initial = _vector("rates", rates, count), _vector("initial", initial, size)
+        definition = Definition(
+            species=names,
+            reactants=left,
+            products=right,
+            factors=rates,
+            law_of=np.zeros(count, np.int32),
+            laws=(Law(1.0),),
+            initial=initial,
+            fixed=np.zeros(size, bool),
+            pairs=np.zeros(0, int),
+        )
+        return Model(definition)
+
+    @property
+    @cached
+    def species(self) -> tuple[str, ...]:
+        """The names of the species, in the order of every array."""
+        return tuple(self._definition.species)
+
+    @property
+    def reactions(self) -> Sequence[str]:
+        """Each one-way reaction, as text. `<->` counts as two, the forward one first."""
+        return Reactions(len(self._definition.factors), partial(writing.reaction, self._definition))
+
+    @property
+    @cached
+    def parameters(self) -> Mapping[str, float]:
+        """The value of each parameter."""
+        start = self._definition.start()
+        return types.MappingProxyType({k: float(start[k]) for k in self._definition.parameters})
+
+    @property
+    @cached
+    def initial(self) -> Mapping[str, float]:
+        """The initial value of each species. `numpy.asarray` gives them in order."""
+        return _Initial(self._definition)
+
+    @property
+    def stoichiometry(self) -> sparse.csc_array:
+        """Products minus reactants, species x reactions. A fixed species has an empty row."""
+        return self._definition.change()
+
+    @property
+    def reactants(self) -> sparse.csc_array:
+        """How many of each species a reaction takes, species x reactions: the paper's μ."""
+        return self._definition.reactants.copy()
+
+    @property
+    def products(self) -> sparse.csc_array:
+        """How many of each species a reaction gives, species x reactions: the paper's ν."""
+        return self._definition.products.copy()
+
+    @property
+    def rate_constants(self) -> np.ndarray:
+        """For each reaction, the k that makes its rate k prod(x ** reactants); NaN if there is none.
+
+        Mass action counts however it is written. A k that follows the time is given at time 0.
+
+        >>> import netsplit as ns
+        >>> ns.parse("A -> B @ 2 \\n 2 B -> ; 3 * B^2 \\n B -> A ; B / (1 + B)").rate_constants
+        array([ 2.,  3., nan])
+        """
+        return rate_constants(self._definition)
+
+    def rates(self, x: State, time: float = 0) -> np.ndarray:
+        """The rate of each reaction in the state x, as an amount per time.
+
+        Parameters
+        ----------
+        x : array, mapping, Series, or one state of a result
+            The value of each species: in order, or by name. For a species in a compartment that
+            is its concentration, as in a result.
+        time : float
+            For the laws that read it.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> model = ns.parse("2 A -> B @ 0.5 \\n B -> ; B / (1 + time)")
+        >>> model.rates([4, 3], time=2)
+        array([8., 1.])
+        >>> model.stoichiometry @ model.rates({"A": 4, "B": 3})  # the rate equation's right side
+        array([-16.,   5.])
+        """
+        return self._rates()(x, time)
+
+    @cached
+    def _rates(self) -> Rates:
+        return Rates(self._definition)
+
+    def to_text(self) -> str:
+        """Text that `parse` turns back into this model."""
+        return "\n".join(writing.lines(self._definition)).strip() + "\n"
+
+    def __repr__(self) -> str:
+        return f"<Model of {len(self._definition.species):,} species and {len(self.reactions):,} reactions>"
+
+    def _repr_html_(self) -> str:
+        rows = enumerate(self.reactions)
+        return writing.table(repr(self)[1:-1], ["", "reaction"], rows, len(self.reactions))
+
+
+def _matrix(what: str, given: ArrayLike | sparse.sparray) -> sparse.csc_array:
+    try:
+        matrix = sparse.csc_array(given, dtype=float, copy=True)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{what} must be a matrix of numbers: {error}") from None
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    for place in np.flatnonzero(~(np.isfinite(matrix.data) & (matrix.data > 0)))[:1]:
+        entry = f"{matrix.indices[place]}, {np.searchsorted(matrix.indptr, place, 'right') - 1}"
+        raise ModelError(f"{what}[{entry}] is {matrix.data[place]}; it must be finite and positive")
+    arrays = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return sparse.csc_array(arrays, shape=matrix.shape)
+
+
+def _vector(what: str, given: ArrayLike, size: int) -> np.ndarray:
+    try:
+        vector = np.array(given, float)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{what} must be an array of numbers: {error}") from None
+    if vector.shape != (size,):
+        raise ModelError(f"{what} must have {size} entries, but has the shape {vector.shape}")
+    for i in np.flatnonzero(~(np.isfinite(vector) & (vector >= 0)))[:1]:
+        raise ModelError(f"{what}[{i}] is {vector[i]}; it must be finite and not negative")
+    return vector

@@ -1,0 +1,115 @@
+"""A model's rates and rate constants in plain numpy, for a reader who writes a solver."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .algebra import evaluate, factorize, open_factors
+from .arguments import numbers
+from .arrays import columns_of
+from .definition import Definition
+from .errors import ModelError, unknown
+from .expressions import TIME, symbols
+from .writing import some_of
+
+State = ArrayLike | Mapping[str, float]
+
+
+def rate_constants(definition: Definition) -> np.ndarray:
+    """For each reaction, the k that makes its rate k prod(x ** reactants) at time 0, or NaN."""
+    start, matrix, species = definition.start(), definition.reactants, definition.index.keys()
+    formulas = {name: tree for name, tree in definition.formulas.items() if name not in species}
+    states = species - definition.formulas.keys()
+    constants, orders = np.full(len(definition.laws), np.nan), {}
+    for number, (tree, full) in enumerate(definition.laws):
+        if full:
+            tree, orders[number] = factorize(open_factors(tree, formulas), species, any_power=True)
+        if states.isdisjoint(definition.needs([tree])):
+            constants[number] = evaluate(tree, start)
+    found = definition.factors * constants[definition.law_of]
+    for j in np.flatnonzero(~definition.mass_action()):
+        column = slice(*matrix.indptr[j : j + 2])
+        names = (definition.species[i] for i in matrix.indices[column])
+        if orders[definition.law_of[j]] != dict(zip(names, matrix.data[column], strict=True)):
+            found[j] = np.nan
+    return found
+
+
+class Rates:
+    """The rate of each reaction as a function of the state. Constant laws are worked out once."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition, self.start = definition, definition.start()
+        trees = [law.tree for law in definition.laws]
+        needs = [definition.needs([tree]) for tree in trees]
+        self.constants = np.array([evaluate(tree, self.start) for tree in trees], float)
+        self.live = [
+            number
+            for number, names in enumerate(needs)
+            if TIME in names or any(name in definition.index for name in names)
+        ]
+        columns = columns_of(definition.reactants)
+        acting = definition.mass_action()[columns]
+        self.reactions = columns[acting]
+        self.species = definition.reactants.indices[acting]
+        self.orders = definition.reactants.data[acting]
+        # A fixed species may follow a formula, which then has the last word.
+        self.followers = [name for name in definition.formulas if name in definition.index]
+        needed = definition.needs(self.followers).union(*needs)
+        needed &= definition.formulas.keys()
+        self.formulas = [name for name in definition.running_order if name in needed]
+        read = [*(trees[n] for n in self.live), *(definition.formulas[n] for n in self.formulas)]
+        self.named = {n for tree in read for n in symbols(tree) if n in definition.index}
+
+    @functools.cached_property
+    def required(self) -> list[str]:
+        """The species that a state given by name must have."""
+        acting = {self.definition.species[i] for i in np.unique(self.species)}
+        return sorted((self.named | acting) - self.definition.formulas.keys())
+
+    def __call__(self, state: State, time: float) -> np.ndarray:
+        definition, x = self.definition, self._in_order(state)
+        if (moment := numbers("time", time)).ndim:
+            raise ModelError(f"time must be one number, not an array of the shape {moment.shape}")
+        values = self.start | {name: x[definition.index[name]] for name in self.named}
+        values[TIME] = moment[()]
+        for name in self.formulas:
+            values[name] = evaluate(definition.formulas[name], values)
+        for name in self.followers:
+            x[definition.index[name]] = values[name]
+        laws = self.constants.copy()
+        laws[self.live] = [evaluate(definition.laws[n].tree, values) for n in self.live]
+        rates = definition.factors * laws[definition.law_of]
+        np.multiply.at(rates, self.reactions, x[self.species] ** self.orders)
+        return rates
+
+    def _in_order(self, state: State) -> np.ndarray:
+        """A new array of the amounts. Labels are read wherever the state has them."""
+        definition, size = self.definition, len(self.definition.species)
+        if isinstance(state, xr.DataArray) and "species" in state.indexes:
+            if state.ndim > 1:
+                raise ModelError(
+                    f"x must be one state, such as result.isel(time=-1), but has the dimensions {state.dims}"
+                )
+            state = state.to_series()
+        if not isinstance(state, Mapping | pd.Series):
+            x = numbers("x", state)
+            if x.shape != (size,):
+                raise ModelError(f"x must have {size} entries, but has the shape {x.shape}")
+            return x
+        x = np.full(size, np.nan)
+        for name, value in state.items():
+            if name in definition.index:
+                amount = numbers(f"{name!r} in x", value)
+                if amount.ndim or not np.isnan(x[definition.index[name]]):
+                    raise ModelError(f"x must have one number for {name!r}")
+                x[definition.index[name]] = amount
+            elif name not in definition.formulas:
+                raise unknown("species in x:", name, definition.species)
+        if missing := [name for name in self.required if np.isnan(x[definition.index[name]])]:
+            raise ModelError(f"x lacks species that the rates read: {some_of(missing)}")
+        return x

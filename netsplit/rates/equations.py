@@ -1,0 +1,76 @@
+"""A model's rate equations: its kinetics, the program of its laws, and tables for any of its reactions."""
+
+import numpy as np
+
+from ..model.arrays import ints, ranges
+from ..model.frozen import cached
+from ..model.kinetics import Kinetics, kinetics_of
+from ..model.model import Model
+from ..runtime.lanes import zeros
+from .network import Coefficients, Network
+from .program import Program
+from .tables import Tables
+
+
+class Equations:
+    """The program's outputs are the coefficients of the kinetics, and then the laws of the draws."""
+
+    def __init__(self, kinetics: Kinetics) -> None:
+        draws = [tree for draw in kinetics.definition.draws.values() for tree in draw]
+        self.kinetics, self.elementary = kinetics, bool(kinetics.elementary().all())
+        self.program = Program(
+            kinetics.definition, kinetics.coefficients + draws, not kinetics.counting
+        )
+        self.sources = self.program.outputs[kinetics.law_of]  # the register of each reaction's k
+
+    def coefficients(
+        self, reactions: np.ndarray, wide: bool, sources: np.ndarray | None = None
+    ) -> Coefficients:
+        """The k of these reactions, or their factors times other registers, with room to work in."""
+        program, sources = self.program, self.sources[reactions] if sources is None else sources
+        constant = (program.first_constant <= sources) & (sources < program.first_result)
+        return Coefficients(
+            size=program.size,
+            constants=len(program.constants),
+            code=program.code,
+            factors=self.kinetics.factors[reactions],
+            sources=sources,
+            live=ints(np.flatnonzero((sources != program.one) & ~constant)),
+            registers=zeros(program.length, wide),
+            k=zeros(len(reactions), wide),
+        )
+
+
+@cached
+def equations_of(model: Model, counting: bool) -> Equations:
+    return Equations(kinetics_of(model, counting))
+
+
+class Subnetwork:
+    """Some reactions with their Jacobian. `effort` and `closed` are as for `Tables.build`."""
+
+    def __init__(
+        self, equations: Equations, reactions: np.ndarray, effort: float, closed: bool
+    ) -> None:
+        kinetics, slopes = equations.kinetics, equations.program.slopes
+        counts = np.bincount(slopes.of, minlength=len(equations.program.outputs))
+        laws = kinetics.law_of[reactions]
+        sloped = np.repeat(np.arange(len(reactions)), counts[laws])
+        chosen = ranges((np.cumsum(counts) - counts)[laws], counts[laws])
+        whole = len(reactions) == len(kinetics.factors)
+        orders, change = (
+            m if whole else m[:, reactions] for m in (kinetics.orders, kinetics.change)
+        )
+        self.equations = equations
+        self.tables = Tables.build(orders, change, sloped, slopes.by[chosen], effort, closed=closed)
+        self.slots = reactions[np.append(self.tables.reactions, sloped)]  # the reaction of each k
+        own = equations.sources[self.slots[: len(reactions)]]
+        self.sources = ints(np.append(own, slopes.registers[chosen]))
+
+    def network(self, wide: bool, positive: bool) -> Network:
+        """For one thread. `positive` says that the amounts and the constants start so."""
+        both = self.equations.coefficients(self.slots, wide, self.sources)
+        later = both.live >= len(self.tables.reactions)
+        derivatives = both._replace(code=self.equations.program.slope_code, live=both.live[later])
+        sure = positive and self.equations.elementary
+        return self.tables.network(both._replace(live=both.live[~later]), derivatives, sure)

@@ -1,0 +1,150 @@
+"""Rate laws as data: a list of instructions over an array of registers, and two ways to run it."""
+
+import math
+
+from ..runtime.jit import Entry, Real, Span, inline, kernel
+from ..runtime.lanes import floats, floor, larger, smaller, sqrt, where, width
+from ..runtime.records import Struct, Table
+
+ADD, SUB, MUL, DIV, SCALE, SELECT, LESS, AT_MOST, EQUAL, MIN, MAX, FLOOR, ABS, SQRT = range(14)
+POW, EXP, LOG, LOG10, SIN, COS, TAN, ASIN, ACOS, ATAN = range(14, 24)
+SINH, COSH, TANH, ASINH, ACOSH, ATANH, FACTORIAL = range(24, 31)
+ONE, CLOCK, CONSTANTS = range(3)
+"""The registers hold the amounts and then, this far past them: 1, the time, and the constants."""
+
+
+class Instruction(Struct):
+    operation: int
+    out: int  # the register to write,
+    a: int  # and three to read
+    b: int
+    c: int
+
+
+@kernel
+def _library(operation: int, a: float, b: float) -> float:
+    # fmt: off
+    return (
+        a**b if operation == POW
+        else math.exp(a) if operation == EXP
+        else math.log(a) if operation == LOG
+        else math.log10(a) if operation == LOG10
+        else math.sin(a) if operation == SIN
+        else math.cos(a) if operation == COS
+        else math.tan(a) if operation == TAN
+        else math.asin(a) if operation == ASIN
+        else math.acos(a) if operation == ACOS
+        else math.atan(a) if operation == ATAN
+        else math.sinh(a) if operation == SINH
+        else math.cosh(a) if operation == COSH
+        else math.tanh(a) if operation == TANH
+        else math.asinh(a) if operation == ASINH
+        else math.acosh(a) if operation == ACOSH
+        else math.atanh(a) if operation == ATANH
+        else math.gamma(a + 1.0)
+    )
+    # fmt: on
+
+
+@inline
+def _arithmetic(operation: int, a: Real, b: Real, c: Real) -> Real:
+    # fmt: off
+    return (
+        a * b if operation == MUL
+        else a + b if operation == ADD
+        else a - b if operation == SUB
+        else a / b if operation == DIV
+        else where(a == 0.0, a, a * b) if operation == SCALE  # zero even if b is infinite
+        else where(a != 0.0, b, c) if operation == SELECT
+        else where(a < b, 1.0, 0.0) if operation == LESS
+        else where(a <= b, 1.0, 0.0) if operation == AT_MOST
+        else where(a == b, 1.0, 0.0) if operation == EQUAL
+        else where(b == b, smaller(a, b), b) if operation == MIN
+        else where(b == b, larger(a, b), b) if operation == MAX
+        else floor(a) if operation == FLOOR
+        else abs(a) if operation == ABS
+        else sqrt(a)
+    )
+    # fmt: on
+
+
+@kernel
+def run(code: Table[Instruction], registers: Span) -> None:
+    flat, wide = floats(registers), width(registers)
+    for p in range(len(code)):
+        operation, out, a, b = code[p].operation, code[p].out, code[p].a, code[p].b
+        if operation < POW:
+            third = registers[code[p].c]
+            registers[out] = _arithmetic(operation, registers[a], registers[b], third)
+        else:
+            for i in range(wide):
+                flat[out * wide + i] = _library(operation, flat[a * wide + i], flat[b * wide + i])
+
+
+@inline
+def _apply(operation: int, a: float, b: float) -> float:
+    return _arithmetic(operation, a, b, 0.0) if operation < POW else _library(operation, a, b)
+
+
+@inline
+def _passes(low: float, high: float, point: float, period: float) -> bool:
+    return floor((high - point) / period) * period + point >= low
+
+
+@kernel
+def _range_of(operation: int, a: float, A: float, b: float, B: float) -> tuple[float, float]:
+    """Bounds on an operation for operands in [a, A] and [b, B]."""
+    low, high, undefined = math.inf, -math.inf, 0
+    for corner in range(4 if b != B else 2):
+        x, y = A if corner & 1 else a, B if corner & 2 else b
+        idle = operation == MUL and (x == 0.0 or y == 0.0)
+        value = 0.0 if idle else _apply(operation, x, y)
+        low = smaller(low, value)
+        high = larger(high, value)
+        undefined = undefined + (value != value)
+    if low > high:
+        return math.nan, math.nan
+    if a == A and b == B:
+        return low, high
+    if operation == EQUAL:
+        return 0.0, 1.0 if a <= B and b <= A else 0.0
+    if (
+        undefined > 0
+        or (operation == DIV and b <= 0.0 <= B and b != B)
+        or (operation == POW and a < 0.0 and (b != B or (b < 0.0 and A >= 0.0)))
+        or (operation == TAN and _passes(a, A, math.pi / 2, math.pi))
+        or (operation == FACTORIAL and a <= -1.0)
+    ):
+        return -math.inf, math.inf
+    if a < 0.0 < A and (operation == ABS or operation == COSH or operation == POW):
+        low = min(low, _apply(operation, 0.0, b))
+    if operation == FACTORIAL and a < 0.4617 and A > 0.4616:
+        low = 0.8856  # the minimum of the gamma function
+    if operation == SIN or operation == COS:
+        peak = math.pi / 2 if operation == SIN else 0.0
+        high = 1.0 if _passes(a, A, peak, 2 * math.pi) else high
+        low = -1.0 if _passes(a, A, peak + math.pi, 2 * math.pi) else low
+    return low, high
+
+
+@kernel
+def enclose(code: Table[Instruction], low: Span, high: Span) -> None:
+    """Run the code on intervals: each register gets bounds on its value."""
+    for p in range(len(code)):
+        operation, out, a, b, c = code[p].operation, code[p].out, code[p].a, code[p].b, code[p].c
+        if operation == SELECT:
+            one = c if low[a] == 0.0 and high[a] == 0.0 else b
+            other = b if low[a] > 0.0 or high[a] < 0.0 else c
+            one = one if low[one] == low[one] else other
+            low[out], high[out] = smaller(low[one], low[other]), larger(high[one], high[other])
+        else:
+            low[out], high[out] = _range_of(operation, low[a], high[a], low[b], high[b])
+            if operation == MUL and a == b:
+                low[out] = larger(low[out], 0.0)
+
+
+@Entry
+def enclose_rows(code: Table[Instruction], size: int, lows: Span, highs: Span) -> None:
+    """`enclose` on many rows of `size` registers."""
+    for start in range(0, len(lows), size):
+        enclose(code, lows[start : start + size], highs[start : start + size])

@@ -1,0 +1,204 @@
+"""The rates of a network, and their Jacobian.
+
+Both are a list of monomials times a sparse matrix. Their factors are the registers of the rate laws,
+where the 1 after the amounts pads a short monomial.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..runtime.jit import Real, Span, inline, kernel
+from ..runtime.job import Job, fetch
+from ..runtime.lanes import copy, floats, lane, larger, like, smaller, some, where, width
+from ..runtime.records import Struct, Table
+from . import laws
+from .invariants import Invariants, restore
+from .positive import FOLLOWED, Lifting, make_up_deficits
+from .sparse import Matrix, Pattern, multiply, substitute
+
+UNDERSHOOT = 8.0
+"""A step that ends this many tolerances below zero is rejected."""
+
+
+class Coefficients(NamedTuple):
+    """k[j] = factors[j] * registers[sources[j]]."""
+
+    size: int  # the number of species
+    constants: int
+    code: Table[laws.Instruction]
+    factors: Span
+    sources: Span
+    live: Span  # the entries of k that the code changes
+    registers: Span
+    k: Span
+
+
+class Factor(Struct):
+    term: int
+    species: int
+
+
+class Monomials(NamedTuple):
+    """Term i is k[slots[i]] x[first[i]] x[second[i]], times any further factors."""
+
+    slots: Span  # empty if slots[i] = i
+    first: Span
+    second: Span
+    further: Table[Factor]
+
+
+class Network(NamedTuple):
+    coefficients: Coefficients
+    rates: Monomials
+    reversed: int  # the last so many rates undo the first so many
+    change: Matrix  # species x the rates that are left
+    lifting: Lifting
+    invariants: Invariants
+    derivatives: Coefficients  # the same registers and k, for the slots of dk/dx
+    slopes: Monomials
+    assembly: Matrix  # from the slopes to the Jacobian and then, if it is not zero, to df/dt
+    pattern: Pattern
+    exact: bool  # whether the factors are
+    terms: Span
+    jacobian: Span
+    lu: Span
+    spare: Span  # a state
+    deficits: Span  # another: what `lift` could not make up
+    positive: bool  # whether all rates are known to vanish with what they use
+
+
+@kernel
+def update_k(c: Coefficients) -> None:
+    for j in range(len(c.factors)):
+        c.k[j] = c.factors[j] * c.registers[c.sources[j]]
+
+
+@inline
+def constants_of(c: Coefficients) -> Span:
+    return c.registers[c.size + laws.CONSTANTS : c.size + laws.CONSTANTS + c.constants]
+
+
+@inline
+def enter_constants(c: Coefficients, job: Job, member: int) -> None:
+    c.registers[c.size + laws.ONE] = 1.0
+    fetch(job, job.constants, member, constants_of(c))
+    update_k(c)
+
+
+@kernel
+def refresh(c: Coefficients) -> Real:
+    """Run the laws. Returns the sum of the live coefficients, which shows any NaN."""
+    laws.run(c.code, c.registers)
+    total = like(c.k, 0.0)
+    for p in range(len(c.live)):
+        j = c.live[p]
+        c.k[j] = where(c.factors[j] == 0.0, 0.0, c.factors[j] * c.registers[c.sources[j]])
+        total += c.k[j]
+    return total
+
+
+@kernel
+def set_state(c: Coefficients, t: Real, y: Span) -> None:
+    copy(y[: c.size], c.registers)
+    c.registers[c.size + laws.CLOCK] = t
+    if len(c.live) > 0:
+        total = refresh(c)
+        if some(total != total):  # such as the root of an amount that is a hair below zero
+            for i in range(c.size):
+                c.registers[i] = where(total != total, larger(y[i], 0.0), y[i])
+            refresh(c)
+
+
+@kernel
+def evaluate(terms: Monomials, k: Span, x: Span, out: Span) -> None:
+    slots, first, second, further = terms
+    if len(slots) == 0:
+        for i in range(len(first)):
+            out[i] = k[i] * x[first[i]] * x[second[i]]
+    for i in range(len(slots)):
+        out[i] = k[slots[i]] * x[first[i]] * x[second[i]]
+    for p in range(len(further)):
+        out[further[p].term] *= x[further[p].species]
+
+
+@kernel
+def production(net: Network, f: Span) -> None:
+    """dx/dt, at the state in the registers."""
+    terms = net.terms
+    evaluate(net.rates, net.coefficients.k, net.coefficients.registers, terms)
+    # Near equilibrium the two directions cancel here, before rounding can unbalance the species.
+    backward = terms[len(net.rates.first) - net.reversed :]
+    for j in range(net.reversed):
+        terms[j] -= backward[j]
+    multiply(net.change, terms, f)
+
+
+@kernel
+def differentiate(net: Network) -> None:
+    """The Jacobian, at the state in the registers."""
+    c = net.derivatives
+    refresh(c)
+    for p in range(len(c.live)):  # a law such as a root has no slope at zero
+        c.k[c.live[p]] = where(abs(c.k[c.live[p]]) < math.inf, c.k[c.live[p]], 0.0)
+    evaluate(net.slopes, c.k, c.registers, net.terms)
+    multiply(net.assembly, net.terms, net.jacobian)
+
+
+@kernel
+def undershoot(net: Network, t: Real, before: Span, y: Span, weight: Span) -> Real:
+    """How far y is below zero, in tolerances. `spare` is left negative where it may be."""
+    size, worst = net.coefficients.size, like(y, 0.0)
+    for i in range(size):
+        worst = larger(worst, -y[i] * weight[i])
+    if not net.positive and some(worst > 0.0):
+        falling, clipped = net.spare, net.deficits
+        for i in range(size):
+            clipped[i] = where(before[i] < 0.0, y[i], larger(y[i], 0.0))
+        set_state(net.coefficients, t, clipped)
+        production(net, falling)
+        worst = like(y, 0.0)
+        for i in range(size):
+            clipped[i] = like(y, 0.0)
+            falling[i] = smaller(before[i], falling[i])
+            worst = larger(worst, where(falling[i] < 0.0, 0.0, -y[i] * weight[i]))
+    return worst
+
+
+@kernel
+def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: float) -> Real:
+    """`problem.settle`. Where it acts, `deficits` gets what no reaction could make up."""
+    if len(net.invariants.totals) > 0 and slack < 0.0:
+        restore(net.invariants, y)
+    worst, size = undershoot(net, t, before, y, weight), net.coefficients.size
+    flat, falling, wide, w = floats(y), floats(net.spare), width(y), net.lifting
+    short = False
+    for copy_ in range(wide):
+        if lane(worst, copy_) > (max(slack, 0.0) if net.positive else 0.0):
+            for i in range(size):
+                w.amounts[i] = flat[i * wide + copy_]
+                followed = not net.positive and falling[i * wide + copy_] < 0.0
+                w.marks[i] = FOLLOWED if followed and w.amounts[i] < 0.0 else 0
+            make_up_deficits(w)
+            for i in range(size):
+                deficit = 0.0 if w.marks[i] == FOLLOWED else min(w.amounts[i], 0.0)
+                flat[i * wide + copy_] = w.amounts[i] - deficit
+                floats(net.deficits)[i * wide + copy_] = deficit
+                short |= deficit < 0.0
+    for _ in range(60 if short and len(net.invariants.totals) > 0 else 0):
+        if not restore(net.invariants, y):
+            break
+    return worst / UNDERSHOOT
+
+
+@inline
+def from_the_left(net: Network, b: Span) -> None:
+    """Apply the preconditioner to a right-hand side, if that is where it goes: see `krylov`."""
+    if net.invariants.known:
+        substitute(net.pattern, floats(net.lu), b)
+
+
+@kernel
+def enter_network(net: Network, job: Job, member: int) -> None:
+    enter_constants(net.coefficients, job, member)
+    fetch(job, job.states, member, net.spare)
+    multiply(net.invariants.weights, net.spare, net.invariants.totals)

@@ -1,0 +1,93 @@
+"""Lifting small negative amounts to zero, without losing mass.
+
+An implicit step can end just below zero, by no more than its error. The deficit is made up by moving
+along reactions, so every linear invariant stays exact. No such move may make a species that is
+absent: a trace of one that multiplies would grow into a wrong answer.
+"""
+
+from typing import NamedTuple
+
+from ..runtime.jit import Span, inline, kernel
+from .sparse import Matrix
+
+FOLLOWED, _SHORT, _SUPPLIED = 1, 0, 2
+
+
+class Lifting(NamedTuple):
+    change: Matrix  # species x reactions
+    reactions: Matrix  # its transpose
+    amounts: Span
+    marks: Span  # FOLLOWED for a species that its own equation takes below zero, else 0
+    absent: Span  # whether each species is at exactly zero
+    route: Span  # for each species, the entry of `change` that supplies it
+    supplied: Span  # species, in the order in which they got a route
+
+
+@inline
+def _make_up(w: Lifting, i: int, entry: int) -> None:
+    starts, species, counts = w.reactions
+    j, extent = w.change.columns[entry], -w.amounts[i] / w.change.values[entry]
+    for p in range(starts[j], starts[j + 1]):
+        w.amounts[species[p]] += counts[p] * extent
+    w.amounts[i] = 0.0
+
+
+@kernel
+def _find_route(w: Lifting, i: int, at_once: bool) -> int:
+    """A reaction, in either direction, that makes i from species that can spare it now, or later."""
+    starts, species, counts = w.reactions
+    for entry in range(w.change.starts[i], w.change.starts[i + 1]):
+        j, gain = w.change.columns[entry], w.change.values[entry]
+        possible = True
+        for p in range(starts[j], starts[j + 1]):
+            if counts[p] * gain < 0.0 and at_once:
+                possible &= w.amounts[species[p]] >= 2 * counts[p] * w.amounts[i] / gain
+            elif counts[p] * gain < 0.0:
+                possible &= w.marks[species[p]] == _SUPPLIED
+            elif species[p] != i:
+                possible &= not w.absent[species[p]]
+        if possible:
+            return entry
+    return -1
+
+
+@kernel
+def _supply_in_chains(w: Lifting, plenty: float, short: int) -> None:
+    """Find routes outwards from the species with plenty, and pass each deficit back along them."""
+    amounts, marks, size = w.amounts, w.marks, len(w.change.starts) - 1
+    for i in range(size):
+        if marks[i] != FOLLOWED:
+            marks[i] = _SUPPLIED if amounts[i] > plenty else _SHORT
+    found, before = 0, -1
+    while found > before and short > 0:
+        before = found
+        for i in range(size):
+            if marks[i] == _SHORT:
+                w.route[i] = _find_route(w, i, False)
+                if w.route[i] >= 0:
+                    marks[i], w.supplied[found] = _SUPPLIED, i
+                    found, short = found + 1, short - (amounts[i] < 0.0)
+    for place in range(found - 1, -1, -1):
+        if amounts[w.supplied[place]] < 0.0:
+            _make_up(w, w.supplied[place], w.route[w.supplied[place]])
+
+
+@kernel
+def make_up_deficits(w: Lifting) -> None:
+    """What cannot be made up belongs to a pool that is empty but for rounding, or for diffusion."""
+    amounts, marks, margin = w.amounts, w.marks, 16.0
+    for i in range(len(w.change.starts) - 1):
+        w.absent[i] = amounts[i] == 0.0
+    for _ in range(6):
+        deficit, short = 0.0, 0
+        for i in range(len(w.change.starts) - 1):
+            if amounts[i] < 0.0 and marks[i] != FOLLOWED:
+                entry = _find_route(w, i, True)
+                if entry >= 0:
+                    _make_up(w, i, entry)
+                else:
+                    deficit, short = deficit - amounts[i], short + 1
+        if short == 0:
+            return
+        margin /= 4
+        _supply_in_chains(w, margin * deficit, short)

@@ -1,0 +1,82 @@
+"""What the implicit solvers ask of a system, and how a well-mixed network answers.
+
+A gas and a graph each register their own answer where it differs. Where a team shares the work,
+every call ends with all its members in step.
+"""
+
+from typing import NamedTuple, Protocol
+
+from ..runtime.jit import Real, Span, generic
+from ..runtime.job import Job
+from ..runtime.lanes import copy
+from ..runtime.team import Team
+from . import network
+from .invariants import restore
+from .network import Network
+from .sparse import Matrix, factorize, multiply, substitute
+
+
+class Problem(Protocol):
+    @property
+    def network(self) -> Network: ...
+
+
+class WellMixed(NamedTuple):
+    network: Network
+
+
+@generic
+def enter(problem: Problem, job: Job, member: int) -> None:
+    """Take on the constants of a member of the batch."""
+    network.enter_network(problem.network, job, member)
+
+
+@generic
+def slope(problem: Problem, team: Team, t: Real, y: Span, f: Span) -> None:
+    """f = dy/dt."""
+    network.set_state(problem.network.coefficients, t, y)
+    network.production(problem.network, f)
+
+
+@generic
+def linearize(problem: Problem, team: Team, t: Real, y: Span, gamma: Real) -> None:
+    """Find the Jacobian J, and factor A = I - gamma J."""
+    net = problem.network
+    network.set_state(net.coefficients, t, y)
+    network.differentiate(net)
+    factorize(net.pattern, net.jacobian, gamma, net.lu, net.spare)
+
+
+@generic
+def precondition(problem: Problem, team: Team, gamma: float, v: Span, z: Span, out: Span) -> None:
+    """With P close to A: z = P^-1 v and out = A z; or, from the left, z = v and out = P^-1 A v."""
+    net = problem.network
+    copy(v, z)
+    if not net.invariants.known:
+        substitute(net.pattern, net.lu, z)
+    multiply(Matrix(net.pattern.starts, net.pattern.columns, net.jacobian), z, out)
+    for i in range(len(z)):
+        out[i] = z[i] - gamma * out[i]
+    network.from_the_left(net, out)
+
+
+@generic
+def conserve(problem: Problem, y: Span, correction: Span) -> None:
+    """Give y back the invariants that GMRES has lost, and add the same to `correction`."""
+    net = problem.network
+    if len(net.invariants.totals) > 0 and not net.exact:
+        copy(y, net.spare)
+        restore(net.invariants, y)
+        for i in range(len(y)):
+            correction[i] += y[i] - net.spare[i]
+
+
+@generic
+def settle(
+    problem: Problem, team: Team, t: Real, before: Span, y: Span, weight: Span, slack: float
+) -> Real:
+    """Lift y to zero where it has no right to be negative, and return by how many tolerances it was.
+
+    Within the `slack`, y may be left as it is. An output has a slack of -1.
+    """
+    return network.lift(problem.network, t, before, y, weight, slack)

@@ -1,0 +1,207 @@
+"""A network as the flat arrays that the kernels read."""
+
+import dataclasses
+from types import EllipsisType
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..model.arrays import columns_of, ints, ranges
+from ..runtime.lanes import with_room, zeros
+from . import conservation, network
+from .invariants import Invariants
+from .positive import Lifting
+from .sparse import Matrix, Pattern
+
+MAX_EXACT = 2000
+"""Exact factors are not looked for among more coupled species than this."""
+
+
+def rows_of(matrix: sparse.sparray) -> Matrix:
+    matrix = sparse.csr_array(matrix)
+    return Matrix(ints(matrix.indptr), ints(matrix.indices), np.array(matrix.data, float))
+
+
+def factors_of(orders: sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
+    """The species that multiply each rate, repeated by their order, and where each rate starts."""
+    powers = orders.data.astype(np.int32)
+    return np.repeat(orders.indices, powers), ints(np.append(0, np.cumsum(powers))[orders.indptr])
+
+
+def monomials(
+    orders: sparse.csc_array, reactions: np.ndarray, without: ArrayLike, slots: ArrayLike
+) -> network.Monomials:
+    """The monomials of some reactions, each `without` its factor at this position (-1 for none)."""
+    species, starts = factors_of(orders)
+    one = orders.shape[0]
+    species = np.append(species, np.int32(one))
+    left_out = np.broadcast_to(np.asarray(without, np.int32), reactions.shape)
+    first, sizes = starts[reactions], np.diff(starts)[reactions] - (left_out >= 0)
+
+    def factor(terms: np.ndarray | EllipsisType, position: np.ndarray | int) -> np.ndarray:
+        skip = (0 <= left_out[terms]) & (left_out[terms] <= position)
+        return ints(species[np.where(position < sizes[terms], first[terms] + position + skip, -1)])
+
+    extra = np.maximum(sizes - 2, 0)
+    longer, extra = np.repeat(np.flatnonzero(extra), extra[extra > 0]), extra[extra > 0]
+    further = network.Factor.table(
+        term=longer, species=factor(longer, ranges(np.full(len(extra), 2), extra))
+    )
+    return network.Monomials(ints(slots), factor(..., 0), factor(..., 1), further)
+
+
+def _opposites(change: sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of reactions that undo each other."""
+    prints = change.T @ np.random.default_rng(0).normal(size=change.shape[0])
+    order = np.lexsort((prints < 0, abs(prints)))
+    found = np.flatnonzero((prints[order[:-1]] > 0) & (prints[order[:-1]] == -prints[order[1:]]))
+    forward, backward = order[found], order[found + 1]
+    sure = np.flatnonzero(abs(change[:, forward] + change[:, backward]).sum(axis=0) == 0)
+    sure = sure[np.argsort(forward[sure])]
+    return forward[sure], backward[sure]
+
+
+def _eliminate(
+    coupling: sparse.csr_array, budget: float
+) -> tuple[np.ndarray, sparse.csr_array | None]:
+    """An order of elimination, and the pattern of the exact factors if they are within budget."""
+    degree = np.diff(coupling.indptr) + np.bincount(coupling.indices, minlength=coupling.shape[0])
+    if np.count_nonzero(degree > 2) <= MAX_EXACT:
+        # No entry cancels in the factors of this matrix, and SuperLU has no cause to pivot.
+        dominant = sparse.diags_array(coupling.sum(axis=0) + 1e-3) - coupling
+        found = splu(
+            sparse.csc_matrix(dominant),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        lower, upper = sparse.csc_array(found.L != 0), sparse.csr_array(found.U != 0)
+        if np.diff(lower.indptr).astype(float) @ np.diff(upper.indptr) <= budget:
+            place = found.perm_c
+            return np.argsort(place), sparse.csr_array(lower + upper)[place][:, place]
+    return np.argsort(np.frexp(np.maximum(degree, 16))[1], kind="stable"), None  # hubs go last
+
+
+def _invariants(weights: np.ndarray | None, size: int) -> Invariants:
+    """With no room to work in yet."""
+    rows = sparse.csr_array((0, size) if weights is None else weights.T)
+    one, other = np.indices((rows.shape[0],) * 2).reshape(2, -1)
+    products = rows[one].multiply(rows[other]).multiply((one <= other)[:, None]).tocsr()
+    products.eliminate_zeros()
+    return Invariants(weights is not None, rows_of(rows), rows_of(products), rows_of(rows.T))
+
+
+@dataclasses.dataclass(frozen=True)
+class Tables:
+    """The rates k * prod(x ** orders) of a network, and their Jacobian.
+
+    Reactions are renumbered so that reverses come last. After their slots in k come those of the
+    slopes of k.
+    """
+
+    reactions: np.ndarray  # the original number of each
+    rates: network.Monomials
+    reversed: int
+    change: Matrix
+    channels: Matrix
+    slopes: network.Monomials
+    assembly: Matrix
+    pattern: Pattern
+    exact: bool
+    invariants: Invariants
+
+    @staticmethod
+    def order(change: sparse.csc_array) -> tuple[np.ndarray, int]:
+        """The reactions with reverses last, and how many of those there are."""
+        forward, backward = _opposites(change)
+        single = np.ones(change.shape[1], bool)
+        single[forward] = single[backward] = False
+        return np.concatenate([forward, np.flatnonzero(single), backward]), len(backward)
+
+    @staticmethod
+    def build(
+        orders: sparse.csc_array,
+        change: sparse.csc_array,
+        sloped: np.ndarray,
+        by: np.ndarray,
+        effort: float,
+        dense: tuple[int, ...] = (),
+        closed: bool = True,
+    ) -> "Tables":
+        """Each slope of k is that of a `sloped` reaction `by` a register: an amount or the time.
+
+        The factors are exact if that takes at most `effort` times the work of a Jacobian. The
+        `dense` rows get room for every column. Invariants are found if the network is `closed`.
+        """
+        size, count = change.shape
+        order, reverses = Tables.order(change)
+        slot = ints(np.argsort(order))
+        channels = change[:, order[: count - reverses]]
+
+        species, starts = factors_of(orders)
+        own = np.repeat(np.arange(count, dtype=np.int32), np.diff(starts))
+        reactions = np.append(own, sloped)
+        without = np.append(np.arange(len(own)) - starts[own], np.full(len(by), -1))
+        slots = np.append(slot[own], count + np.arange(len(by)))
+        effects = change[:, reactions]
+        terms, rows = columns_of(effects), effects.indices
+        columns = np.append(species, by)[terms]
+
+        timed = columns > size
+        extra = np.array([(i, j) for i in dense for j in range(size)], int).reshape(-1, 2).T
+        links = np.append(rows[~timed], extra[0]), np.append(columns[~timed], extra[1])
+        coupling = sparse.csr_array((np.ones(len(links[0])), links), (size, size))
+        coupling = sparse.csr_array(coupling + sparse.eye_array(size)).sign()
+        elimination, filled = _eliminate(coupling, effort * (len(rows) + size))
+        rank = np.argsort(elimination)
+        room = coupling if filled is None else sparse.csr_array(filled + coupling)
+        keys = np.sort(columns_of(room).astype(np.int64) * size + rank[room.indices])
+        diagonal = np.searchsorted(keys, np.arange(size) * size + rank)
+        entries = len(keys) + rows
+        entries[~timed] = np.searchsorted(
+            keys, rows[~timed] * np.int64(size) + rank[columns[~timed]]
+        )
+        shape = len(keys) + size * timed.any(), len(reactions)
+        weights = conservation.invariants(channels) if closed else None
+        return Tables(
+            order,
+            monomials(orders, order, -1, []),
+            reverses,
+            rows_of(channels),
+            rows_of(channels.T),
+            monomials(orders, reactions, without, slots),
+            rows_of(sparse.coo_array((effects.data, (entries, terms)), shape)),
+            Pattern(*map(ints, (elimination, room.indptr, diagonal, elimination[keys % size]))),
+            filled is not None,
+            _invariants(weights, size),
+        )
+
+    def network(
+        self, coefficients: network.Coefficients, derivatives: network.Coefficients, sure: bool
+    ) -> network.Network:
+        """The tables with room to work in, for one thread. `sure` says that amounts stay positive."""
+        size, wide = len(self.pattern.order), coefficients.k.dtype != float
+        marks = (np.zeros(size, kind) for kind in (float, np.int8, bool, np.int32, np.int32))
+        count = len(self.invariants.weights.starts) - 1
+        room = dict(totals=count, drift=count, gram=count * (count + 1), room=size * bool(count))
+        return network.Network(
+            coefficients=coefficients,
+            rates=self.rates,
+            reversed=self.reversed,
+            change=self.change,
+            lifting=Lifting(self.change, self.channels, *marks),
+            invariants=with_room(self.invariants, wide, **room),
+            derivatives=derivatives,
+            slopes=self.slopes,
+            assembly=self.assembly,
+            pattern=self.pattern,
+            exact=self.exact,
+            terms=zeros(max(len(self.rates.first), len(self.slopes.first)), wide),
+            jacobian=zeros(len(self.assembly.starts) - 1, wide),
+            lu=zeros(len(self.pattern.columns), wide),
+            spare=zeros(size, wide),
+            deficits=zeros(size, wide),
+            positive=sure,
+        )

@@ -1,0 +1,81 @@
+"""The control of steps, which every solver of the rate equations shares."""
+
+import math
+
+from ..runtime.elementary import exp, log
+from ..runtime.jit import Real, inline, kernel
+from ..runtime.job import CRAWLING, STALLED, Job, Report, end_of, row
+from ..runtime.lanes import larger, smaller, where
+
+_WINDOW = 200_000
+"""A run must gain some ground in every so many steps."""
+
+
+@inline
+def _is_jump(t: float, stop: float, job: Job) -> bool:
+    """Whether two stops are the two sides of a switch in time, with nothing to integrate between."""
+    return stop - t <= 4.5e-16 * abs(stop) + 1e-30 * (end_of(job) - job.times[0])
+
+
+@kernel
+def next_stop(job: Job, member: int, t: float) -> tuple[float, float]:
+    """The time to go on from, which is past any switch at t, and the next time to land on."""
+    stops = row(job.stops, job.stop_count, member)
+    low, high = 0, len(stops) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if stops[middle] <= t else (low, middle)
+    while low < len(stops) - 1 and _is_jump(t, stops[low], job):
+        t, low = stops[low], low + 1
+    return t, stops[low]
+
+
+@inline
+def resize(error: Real, order: float, most: float) -> Real:
+    """The factor on a step whose error, in tolerances, goes as its length to this order."""
+    factor = 0.9 * exp(-log(smaller(larger(error, 1e-100), 1e100)) / order)
+    return smaller(larger(factor, 0.1), most)
+
+
+@inline
+def tighter(job: Job, t: Real, factor: Real) -> Real:
+    """The factor on atol for the next step.
+
+    Relative accuracy is dear while species are still rising from zero, and cheap afterwards.
+    """
+    start, end = job.times[0], end_of(job)
+    return where(t > start + 0.01 * (end - start), larger(0.5 * factor, job.tightest), factor)
+
+
+@kernel
+def count_step(report: Report, t: float, h: float, accepted: bool, start: float, end: float) -> int:
+    """Record a try at a step, and return the status: a run that gets nowhere must end."""
+    report.time = t
+    report.steps += accepted
+    report.rejected += not accepted
+    report.tiny = report.tiny + 1 if h <= 1e-14 * abs(t) else 0
+    if report.tiny > 500 or not h > 1e-300:
+        report.status = STALLED
+    elif (report.steps + report.rejected) % _WINDOW == 0:
+        gained = t - start - report.gained
+        if gained < 0.2 * (t - start) and gained < 2e-4 * (end - t):
+            report.status = CRAWLING
+        report.gained = t - start
+    return report.status
+
+
+@kernel
+def track_peak(report: Report, t: float, h: float, rise: float) -> None:
+    """Follow the steepest rise, given that in the step from t. A parabola places it between steps."""
+    slope, middle = rise / h, t + h / 2
+    last, when = report.last_slope, report.last_time
+    if slope > report.peak:
+        report.peak, report.peak_time = slope, middle
+    elif last == report.peak and last > 0.0 and report.steps > 2:
+        before = (last - report.older_slope) / (when - report.older_time)
+        after = (slope - last) / (middle - when)
+        vertex = (when + report.older_time) / 2
+        vertex += before / (before - after) * (middle - report.older_time) / 2
+        report.peak_time = vertex if math.isfinite(vertex) else when
+    report.older_slope, report.older_time = last, when
+    report.last_slope, report.last_time = slope, middle

@@ -1,0 +1,203 @@
+"""The one loop that runs every solver: on threads or an executor, with progress and Ctrl-C.
+
+A kernel runs a job from start to end without the GIL. Python only watches its reports, and raises
+a flag if the user interrupts.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Hashable
+from concurrent.futures import Executor
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..model.errors import ModelError, whole
+from ..runtime import machine
+from ..runtime.jit import Entry
+from ..runtime.job import Job, Report
+from ..runtime.team import BUDGET, SIGNALS, SLABS, STOP, Team
+from .progress import progress_bar
+
+BRIEF = 0.015
+"""Seconds within which a run is brief."""
+
+
+class Resources(NamedTuple):
+    threads: int | None
+    progress: bool | None
+    executor: Executor | None
+
+
+class Workload(NamedTuple):
+    tasks: int  # that can run independently
+    shared: float = 0.0  # how many threads one task can keep busy, or 0 if they cannot share it
+
+
+class Threads(NamedTuple):
+    number: int
+    together: bool  # whether they share each task, or take different ones
+
+
+class Worker(NamedTuple):
+    """One thread calls `kernel(job, problem, room, team)`."""
+
+    kernel: Entry
+    problem: object
+    room: object
+
+
+class Solver(Protocol):
+    """It is pickled to reach the processes of an executor."""
+
+    def workload(self, job: Job) -> Workload: ...
+    def workers(self, job: Job, threads: Threads) -> list[Worker]: ...
+
+
+def check_resources(
+    threads: int | None, progress: bool | None, executor: Executor | None
+) -> Resources:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(f"executor must be a Dask client or an Executor, not {executor!r}")
+    return Resources(None if threads is None else whole("threads", threads), progress, executor)
+
+
+def choose_threads(work: Workload, wanted: int | None) -> Threads:
+    """Threads that share a task meet often, so they pay only if each has enough to do."""
+    if work.tasks > 1:
+        return Threads(min(wanted or machine.cores(), work.tasks), False)
+    if not work.shared:
+        return Threads(1, False)
+    paying = min(machine.cores(), int(work.shared)) if work.shared >= 2 else 1
+    return Threads(min(wanted or paying, SLABS), True)
+
+
+def run(solver: Solver, job: Job, resources: Resources) -> Job:
+    """The job with its outputs and reports filled in."""
+    job = _with_reports(job)
+    if resources.executor is None:
+        Pool(solver, job, resources.threads).run(job, resources.progress)
+    else:
+        _spread(solver, job, resources, resources.executor)
+    return job
+
+
+def run_again(
+    solver: Solver, job: Job, resources: Resources, cache: dict[Hashable, "Pool"], key: Hashable
+) -> Job:
+    """`run`, for jobs that may come by the thousand. Those with one key can use the same worker.
+
+    On a small model, making a worker and a thread takes longer than the run. So a brief run leaves
+    its worker in the cache, and the next tries it in the caller's thread. Ctrl-C cannot reach it
+    there, so it gets a budget of steps, and starts again on a thread if that runs out.
+    """
+    if resources.executor is not None or resources.progress:
+        return run(solver, job, resources)
+    job, pool = _with_reports(job), cache.pop(key, None)
+    if pool is None or not pool.try_here(job):
+        began, job = time.perf_counter(), _with_reports(job)
+        pool = Pool(solver, job, resources.threads)
+        pool.run(job, resources.progress)
+        if time.perf_counter() > began + BRIEF or pool.threads.number > 1:
+            return job
+    if not job.reports["status"].any():
+        cache.clear()
+        cache[key] = pool
+    return job
+
+
+def _with_reports(job: Job) -> Job:
+    return job._replace(reports=Report.table(job.members, time=job.times[0]))
+
+
+class Pool:
+    """The workers of a job, which may serve another of the same shape."""
+
+    def __init__(self, solver: Solver, job: Job, wanted: int | None) -> None:
+        self.threads = choose_threads(solver.workload(job), wanted)
+        self.workers, self.budget = solver.workers(job, self.threads), 0
+
+    def _calls(self, job: Job, signals: np.ndarray) -> list[Callable[[], None]]:
+        (size, together), calls = self.threads, []
+        partial = np.zeros((size, 2 * SLABS))
+        for rank, (kernel, problem, room) in enumerate(self.workers):
+            team = (
+                Team(rank, size, signals, partial[0])
+                if together
+                else Team(0, 1, signals, partial[rank])
+            )
+            calls.append(kernel.bind(job, problem, room, team))
+        return calls
+
+    def try_here(self, job: Job) -> bool:
+        """Run in this thread, and return whether that finished within the budget."""
+        signals = np.zeros(SIGNALS, np.int64)
+        signals[BUDGET] = self.budget
+        (call,) = self._calls(job, signals)
+        call()
+        return not signals[STOP]
+
+    def run(self, job: Job, progress: bool | None) -> None:
+        """Run on new threads. A single one sets the budget, at many times what it has used."""
+        signals, errors = np.zeros(SIGNALS, np.int64), list[BaseException]()
+        signals[BUDGET] = unlimited = 2**62 * (self.threads.number == 1)
+
+        def work(call: Callable[[], None], done: threading.Event) -> None:
+            try:
+                call()
+            except BaseException as error:
+                errors.append(error)
+                signals[STOP] = 1
+            finally:
+                done.set()
+
+        calls = {call: threading.Event() for call in self._calls(job, signals)}
+        try:
+            for call, done in calls.items():
+                threading.Thread(target=work, args=(call, done), daemon=True).start()
+            with progress_bar(progress) as show:
+                for done in calls.values():
+                    while not done.wait(0.1):
+                        show((job.reports["time"].mean() - job.times[0]) / np.ptp(job.times))
+        finally:
+            signals[STOP] = 1  # after Ctrl-C the threads end by themselves, holding their arrays
+        if errors:
+            raise errors[0]
+        self.budget = 20 * (unlimited - int(signals[BUDGET]))
+
+
+def _spread(solver: Solver, job: Job, resources: Resources, executor: Executor) -> None:
+    """Run chunks of the members wherever an executor likes."""
+    size = min(8 * -(-job.members // 512), max(8, 2**27 // max(job.out[0].nbytes, 1)))
+    chunks, futures = [slice(i, i + size) for i in range(0, job.members, size)], []
+    try:
+        for chunk in chunks:
+            tables = {name: getattr(job, name) for name in ("states", "constants", "stops", "atol")}
+            tables = {name: rows[chunk] if len(rows) > 1 else rows for name, rows in tables.items()}
+            piece = job._replace(
+                **tables, members=len(job.out[chunk]), first=job.first + chunk.start
+            )
+            piece = piece._replace(out=job.out[:0], reports=job.reports[:0])
+            futures.append(executor.submit(_Chunk(solver, piece, resources.threads)))
+        with progress_bar(resources.progress) as show:
+            for count, (chunk, future) in enumerate(zip(chunks, futures, strict=True), 1):
+                job.out[chunk], np.asarray(job.reports)[chunk] = future.result()
+                show(count / len(chunks))
+    finally:
+        for future in futures:
+            if not future.done():
+                future.cancel()
+
+
+class _Chunk:
+    """A task that an executor has no reason to look inside. Its job comes with no room for outputs."""
+
+    def __init__(self, solver: Solver, job: Job, threads: int | None) -> None:
+        self.solver, self.job, self.threads = solver, job, threads
+
+    def __call__(self) -> tuple[np.ndarray, np.ndarray]:
+        out = np.empty((self.job.members, *self.job.out.shape[1:]), self.job.out.dtype)
+        job = run(
+            self.solver, self.job._replace(out=out), Resources(self.threads or 1, False, None)
+        )
+        return job.out, np.asarray(job.reports)

@@ -1,0 +1,190 @@
+"""From a finished job to the labelled array that the user gets, or to the error."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..model.algebra import Value, evaluate
+from ..model.errors import ModelError, SolverError
+from ..model.expressions import TIME
+from ..model.frozen import cached_last
+from ..model.writing import some_of
+from ..runtime import job as jobs
+from ..runtime import machine
+from ..runtime.job import Job, Report
+from .inputs import Grid, observables
+from .system import System
+
+Attributes: TypeAlias = dict[str, str | float]
+
+_WILD = "grows without bound, or its rate is not a finite number"
+_REASONS = {
+    jobs.STALLED: "the step has shrunk to nothing: {name} " + _WILD,
+    jobs.CRAWLING: "{name} keeps the steps too short ever to finish; a law may be switching on and off",
+    jobs.UNBOUNDED: "{name} is {detail}: it " + _WILD,
+    jobs.TOO_STIFF: "{name} lives for only {life:.2g}, too short a time for splitting; use method='implicit'",
+    jobs.BAD_RATE: "a reaction of {name} has the propensity {detail:g}; it must be finite and not negative",
+    jobs.BAD_DRAW: "the draw of {name} needs a finite mean, a deviation of 0 or more and a positive period",
+    jobs.ENDLESS: "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound",
+    jobs.OVERFLOW: "the count of {name} grows past what 64 bits can hold",
+}
+_NEGATIVE = (
+    "a law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
+)
+
+
+class Observer:
+    """What to keep of a run, and how to turn that into what was asked for."""
+
+    def __init__(self, system: System, observe: Iterable[str] | None) -> None:
+        definition, trees = system.definition, observables(observe, system.definition)
+        self.system, self.trees = system, trees
+        derived = definition.formulas.keys() | (
+            () if system.kinetics.counting else definition.compartments.keys()
+        )
+        if trees is None and derived and not derived.isdisjoint(definition.index):
+            trees = self.trees = {name: name for name in definition.species}
+        self.plain = trees is None or all(
+            t in definition.index and t not in derived for t in trees.values()
+        )
+        if trees is None:
+            self.species = np.arange(len(definition.species), dtype=np.int32)
+        else:
+            self.needed = definition.needs(trees.values())
+            names = trees.values() if self.plain else sorted(self.needed & definition.index.keys())
+            self.species = np.array([definition.index[str(name)] for name in names], np.int32)
+        self.keep = system.entries(self.species)
+
+    def blank(self, members: int, times: int) -> np.ndarray:
+        """Room for the outputs, if there is any."""
+        derived = 0 if self.plain or not self.trees else 2 * len(self.trees) * self.system.nodes
+        kept, kind = len(self.keep), np.int64 if self.system.kinetics.counting else float
+        needed = 8.0 * members * times * (kept + derived) + members * Report.dtype.itemsize
+        if needed > 1e8 and needed > 0.8 * machine.memory():
+            raise ModelError(
+                f"the result would take {needed / 1e9:,.1f} GB ({times:,} times x "
+                f"{members * kept:,} values), and there is {machine.memory() / 1e9:.1f} GB of memory; "
+                "keep less with `observe`, or ask for fewer `times`"
+            )
+        return np.empty((members, times, kept), kind)
+
+    def values(self, amounts: np.ndarray, times: np.ndarray, known: dict[str, Value]) -> np.ndarray:
+        """The observables, from the amounts of `species` and the constants that are `known`."""
+        if self.plain or self.trees is None:
+            return amounts
+        definition, counting = self.system.definition, self.system.kinetics.counting
+        counts = {definition.species[int(i)]: amounts[..., c] for c, i in enumerate(self.species)}
+        values = known | {name: np.asarray(count, float) for name, count in counts.items()}
+        values[TIME] = times[:, None, None]
+        for name in filter(self.needed.__contains__, definition.running_order):
+            tree = definition.formulas.get(
+                name, ("/", name, definition.compartments.get(name, 1.0))
+            )
+            values[name] = evaluate(tree, values)
+        out = np.empty((*amounts.shape[:-1], len(self.trees)))
+        for column, tree in enumerate(self.trees.values()):
+            counted = counting and tree in counts and tree not in definition.formulas
+            out[..., column] = counts[str(tree)] if counted else evaluate(tree, values)
+        return out
+
+    def label(
+        self,
+        values: np.ndarray,
+        times: np.ndarray,
+        sizes: dict[str, int],
+        coords: dict[str, xr.Variable],
+    ) -> xr.DataArray:
+        """Name the axes of time x members x nodes x observables."""
+        system, names = self.system, None if self.trees is None else tuple(self.trees)
+        extra = sizes | ({} if system.node_labels is None else {"node": system.nodes})
+        data = np.moveaxis(values.reshape(len(times), *extra.values(), values.shape[-1]), -1, 1)
+        if extra or coords or data.size > 100_000:
+            return _frame(system, data, times, names, extra, coords)
+        return _small_frame(system, names, times.tobytes(), data.shape).copy(deep=False, data=data)
+
+
+@cached_last
+def _small_frame(
+    system: System, names: tuple[str, ...] | None, times: bytes, shape: tuple[int, ...]
+) -> xr.DataArray:
+    """On a small model, making the labels would take as long as the run."""
+    return _frame(system, np.broadcast_to(0.0, shape), np.frombuffer(times).copy(), names, (), {})
+
+
+def _frame(
+    system: System,
+    data: np.ndarray,
+    times: np.ndarray,
+    names: tuple[str, ...] | None,
+    extra: Iterable[str],
+    coords: Mapping[str, xr.Variable],
+) -> xr.DataArray:
+    if data.shape[1] > 200_000:  # their names can take more room than their amounts
+        machine.release_memory()
+    species = np.fromiter(names or system.definition.species, object, data.shape[1])
+    indexes = {"time": pd.Index(times), "species": pd.Index(species, object, copy=False)}
+    indexes |= {} if system.node_labels is None else {"node": system.node_labels}
+    return xr.DataArray(data, {**indexes, **coords}, ("time", "species", *extra))
+
+
+class Race(NamedTuple):
+    """Two reactions that compete for a species faster than a step can follow, unless `rate` is 0."""
+
+    rate: float
+    species: int
+    first: int
+    second: int
+
+
+def worst_race(job: Job) -> Race:
+    worst = job.reports["race_rate"].argmax()
+    return Race._make(job.reports[f"race_{name}"][worst].item() for name in Race._fields)
+
+
+def result_of(
+    observer: Observer, job: Job, grid: Grid, known: dict[str, Value], attrs: Attributes
+) -> xr.DataArray:
+    """The result of a job. If any member failed, it is raised inside a SolverError."""
+    system, out, times = observer.system, job.out.swapaxes(0, 1), job.times
+    failed, written = np.flatnonzero(job.reports["status"]), job.reports["written"]
+    if len(failed):
+        times, out = times[: written.max()], out[: written.max()].astype(float)
+        missing = np.arange(len(times))[:, None] >= written
+        out[missing] = np.nan
+    coords = dict(grid.coords)
+    for name, (array, units) in system.coordinates(job, out).items():
+        dims = ("time",) * (array.ndim - 1) + tuple(grid.sizes)
+        array = array.reshape(array.shape[:-1] + tuple(grid.sizes.values()))
+        coords[name] = xr.Variable(dims, array, {"units": units})
+    values = observer.values(system.amounts(job, out), times, known)
+    if len(failed):
+        values[missing] = np.nan
+    result = observer.label(values, times, grid.sizes, coords)
+    result.attrs = attrs | {"steps": int(job.reports["steps"].sum())}
+    if len(failed):
+        raise _failure(system, job, grid, failed, result)
+    return result
+
+
+def _failure(
+    system: System, job: Job, grid: Grid, failed: np.ndarray, result: xr.DataArray
+) -> SolverError:
+    report = job.reports[failed[:1]]
+    status, culprit, detail, time = (
+        report[n].item() for n in ("status", "culprit", "detail", "time")
+    )
+    reason = _NEGATIVE if (status, detail) == (jobs.UNBOUNDED, -np.inf) else _REASONS[status]
+    place = system.place(culprit)
+    message = f"at time {time:.9g}, " + reason.format(
+        name=place, detail=detail, life=1 / (detail or 1)
+    )
+    if grid.sizes:
+        first, *rest = map(grid.describe, failed[:6])
+        others = f" It is one of {len(failed):,} that failed, among them {some_of(rest)}." * bool(
+            rest
+        )
+        message = f"for {first}, {message}.{others} The rest are in the error's `result`"
+    return SolverError(message, time, place.species, result)

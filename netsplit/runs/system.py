@@ -1,0 +1,102 @@
+"""What a system is, for any solver: its equations, where it starts, and what a state holds."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..model.arguments import Named, by_name
+from ..model.frozen import cached_last
+from ..model.model import Model
+from ..rates.equations import equations_of
+from ..runtime.job import Job
+from .batch import Batch, make_batch, scale_of
+from .inputs import Grid, make_grid
+
+
+class Place(NamedTuple):
+    """An entry of a state, in words."""
+
+    species: str
+    where: str = ""
+
+    def __str__(self) -> str:
+        return repr(self.species) + self.where
+
+
+class Quantity(NamedTuple):
+    values: np.ndarray  # by time and member, or by member
+    units: str
+
+
+class System:
+    """A well-mixed network. A gas and a graph say where they differ.
+
+    Solvers cache their tables with it, and build them again in a process that it is sent to.
+    """
+
+    nodes = 1
+    node_labels: pd.Index | None = None
+    watch = -1  # the entry whose steepest rise is wanted
+    tightest = 1e-24  # under mass action no amount crosses zero, so small ones keep their meaning
+
+    def __init__(self, model: Model, counting: bool) -> None:
+        self.model, self.equations = model, equations_of(model, counting)
+        self.kinetics, self.program = self.equations.kinetics, self.equations.program
+        self.definition = self.kinetics.definition
+        self.width = len(self.definition.species)  # of one node's state
+
+    def __reduce__(self) -> tuple[Callable[..., "System"], tuple[object, ...]]:
+        return System, (self.model, self.kinetics.counting)
+
+    @property
+    def size(self) -> int:
+        return self.nodes * self.width
+
+    def diffusion(self) -> np.ndarray:
+        """Of each species."""
+        return np.zeros(self.width)
+
+    def edges(self) -> sparse.csr_array:
+        """The weight of u -> v at [u, v]."""
+        return sparse.csr_array((1, 1))
+
+    def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
+        if initial is None and parameters is None:
+            return self._usual_start(time)
+        values = by_name("parameters", parameters, self.definition)
+        values |= by_name("initial", initial, self.definition)
+        return make_batch(self.kinetics, self.program, self.grid(values), time)
+
+    @cached_last
+    def _usual_start(self, time: float) -> Batch:
+        return self.start(time, {}, {})
+
+    def grid(self, values: dict[str, object], taken: tuple[str, ...] = ()) -> Grid:
+        return make_grid(values, taken + ("run",) * self.kinetics.counting)
+
+    def states(self, values: np.ndarray) -> np.ndarray:
+        """An array of a batch, as a row of entries for each member."""
+        shape = len(values), self.nodes, self.width
+        table = np.ascontiguousarray(values) if values.shape == shape else np.full(shape, values)
+        return table.reshape(len(values), -1)
+
+    def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
+        return job.rtol * scale_of(self.kinetics, batch, job.times, job.stops)
+
+    def entries(self, species: np.ndarray) -> np.ndarray:
+        """What must be kept of a state, for a result with these species."""
+        return species
+
+    def place(self, entry: int) -> Place:
+        return Place(self.definition.species[entry])
+
+    def amounts(self, job: Job, out: np.ndarray) -> np.ndarray:
+        """From time x members x entries, to time x members x nodes x species."""
+        return out[:, :, None, :]
+
+    def coordinates(self, job: Job, out: np.ndarray) -> dict[str, Quantity]:
+        """What else a result holds, from the same."""
+        return {}

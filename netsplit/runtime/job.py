@@ -1,0 +1,100 @@
+"""What every solver is asked, and what it reports."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Span, inline, kernel
+from .lanes import floats, width
+from .records import Struct, Table
+from .team import Team, share, wait
+
+FINE, STALLED, CRAWLING, UNBOUNDED, TOO_STIFF, BAD_RATE, BAD_DRAW, OVERFLOW, ENDLESS = range(9)
+
+
+class Report(Struct, ints=np.int64, size=192):  # three cache lines
+    """How one member is getting on. The driver reads it while the kernel runs."""
+
+    status: int
+    time: float
+    culprit: int  # the entry of the state that is at fault,
+    detail: float  # and a number for the message
+    steps: int
+    rejected: int
+    written: int  # outputs
+    tiny: int  # how many steps in a row have been lost in the rounding of the time
+    gained: float  # the time covered at the last check of progress
+    # The steepest rise of the watched entry, and its slopes in the last two steps.
+    peak: float
+    peak_time: float
+    last_slope: float
+    last_time: float
+    older_slope: float
+    older_time: float
+    # The highest rate of loss that a step could not follow, and who competes for what.
+    race_rate: float
+    race_first: int
+    race_second: int
+    race_species: int
+    fastest: int  # the species that is lost fastest
+
+
+class Job(NamedTuple):
+    """A batch of independent members. An array with a single row serves them all."""
+
+    members: int
+    size: int  # of a state
+    times: Span
+    states: Span  # members x size
+    constants: Span  # members x constants
+    keep: Span  # the entries of a state to write
+    out: Span  # members x times x keep
+    reports: Table[Report] = Report.table(0)  # one for each member, which the driver supplies
+    first: int = 0  # the number of the first member, if the job is a chunk of a larger one
+    # The rest is for the rate equations only.
+    stops: Span = np.zeros(0)  # members x stop_count: times to land on, up to the last output
+    stop_count: int = 0
+    rtol: float = 0.0
+    atol: Span = np.zeros(0)  # members x size
+    tightest: float = 1.0  # the least that atol is multiplied by: see control.tighter
+    watch: int = -1  # the entry whose steepest rise is wanted
+
+
+@inline
+def end_of(job: Job) -> float:
+    return job.times[len(job.times) - 1]
+
+
+@inline
+def row(table: Span, size: int, member: int) -> Span:
+    start = member * size if len(table) > size else 0
+    return table[start : start + size]
+
+
+@kernel
+def fetch(job: Job, table: Span, member: int, target: Span) -> None:
+    """Copy a member's row to `target`. Further lanes get the members after it."""
+    flat, wide = floats(target), width(target)
+    for lane in range(wide):
+        source = row(table, len(target), min(member + lane, job.members - 1))
+        for i in range(len(source)):
+            flat[i * wide + lane] = source[i]
+
+
+@kernel
+def write(job: Job, member: int, state: Span, lane: int, first: int, last: int) -> None:
+    """Store keep[first:last] of one lane as the member's next output."""
+    flat, wide = floats(state), width(state)
+    out = job.out[(member * len(job.times) + job.reports[member].written) * len(job.keep) :]
+    for i in range(first, last):
+        out[i] = flat[job.keep[i] * wide + lane]
+
+
+@kernel
+def write_state(job: Job, team: Team, member: int, y: Span) -> None:
+    low, high = share(team, 0, len(job.keep))
+    wait(team)
+    write(job, member, y, 0, low, high)
+    wait(team)
+    if team.rank == 0:
+        job.reports[member].written += 1

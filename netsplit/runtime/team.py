@@ -1,0 +1,138 @@
+"""Threads that run one kernel together, and the signals they share with the driver.
+
+Every member runs the same code on its own share of the data, and they meet at `wait`. Numba's own
+thread pools are not used: one aborts on concurrent calls and the other is not safe across a fork.
+"""
+
+import sys
+from typing import NamedTuple
+
+from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
+from numba.core import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
+from numba.extending import intrinsic
+
+from .jit import Span, inline, kernel
+from .spans import Lowering, SpanType, Values, address, external
+
+STOP, BUDGET = 0, 1
+_ARRIVED, _ROUND, _NEXT, SIGNALS = 16, 32, 48, 64
+"""The places of the signals. Those that threads write atomically have a cache line each."""
+SLABS = 48
+"""Sums are taken over this many fixed slabs, so that they round alike on any number of threads."""
+
+
+class Team(NamedTuple):
+    rank: int
+    size: int
+    signals: Span
+    partial: Span  # one number from each slab
+
+
+@intrinsic
+def _peek(_: object, span: SpanType, index: types.Type) -> Lowering:
+    def lower(context: BaseContext, builder: IRBuilder, call: Signature, values: Values) -> Value:
+        return builder.load_atomic(address(context, builder, call, values), "acquire", 8)
+
+    return types.int64(span, types.intp), lower
+
+
+@intrinsic
+def _add(_: object, span: SpanType, index: types.Type, amount: types.Type) -> Lowering:
+    def lower(context: BaseContext, builder: IRBuilder, call: Signature, values: Values) -> Value:
+        place = address(context, builder, call, values)
+        return builder.atomic_rmw("add", place, values[2], "seq_cst")
+
+    return types.int64(span, types.intp, types.int64), lower
+
+
+@intrinsic
+def _give_way(_: object) -> Lowering:
+    name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+    return types.int32(), lambda context, builder, *_: external(builder, name, ir.IntType(32))
+
+
+@inline
+def alone(team: Team) -> Team:
+    """This member as a team of one, for work that the others have no part in."""
+    return Team(0, 1, team.signals, team.partial)
+
+
+@inline
+def stopped(team: Team) -> bool:
+    """Whether the user has pressed Ctrl-C, or a budget of these checks has run out."""
+    if team.signals[BUDGET] > 0:
+        team.signals[BUDGET] -= 1
+        if team.signals[BUDGET] == 0:
+            team.signals[STOP] = 1
+    return _peek(team.signals, STOP) != 0
+
+
+@kernel
+def _meet(signals: Span, size: int) -> None:
+    this_round = _peek(signals, _ROUND)
+    if _add(signals, _ARRIVED, 1) == size - 1:
+        _add(signals, _ARRIVED, -size)
+        _add(signals, _ROUND, 1)
+    spins = 0
+    while _peek(signals, _ROUND) == this_round and _peek(signals, STOP) == 0:
+        spins += 1
+        if spins > 2000:  # the others may be waiting for this core
+            _give_way()
+
+
+@inline
+def wait(team: Team) -> None:
+    """Return when every member has come this far."""
+    if team.size > 1:
+        _meet(team.signals, team.size)
+
+
+@inline
+def next_task(team: Team, last: int) -> int:
+    """A task that no other thread has taken; or for a team, the one after the `last`, from -1."""
+    return last + 1 if team.size > 1 else _add(team.signals, _NEXT, 1)
+
+
+@inline
+def share(team: Team, start: int, stop: int) -> tuple[int, int]:
+    """This member's part of range(start, stop)."""
+    size = stop - start
+    return start + size * team.rank // team.size, start + size * (team.rank + 1) // team.size
+
+
+@inline
+def slabs(size: int) -> int:
+    return min(SLABS, size // 256 + 1)
+
+
+@inline
+def part(team: Team, size: int) -> tuple[int, int]:
+    """This member's part of range(size), in whole slabs."""
+    first, last = share(team, 0, slabs(size))
+    return size * first // slabs(size), size * last // slabs(size)
+
+
+@kernel
+def total(team: Team, size: int) -> float:
+    """The sum of what the members have put in `partial`, for the slabs of range(size)."""
+    wait(team)
+    result = 0.0
+    for slab in range(slabs(size)):
+        result += team.partial[slab]
+    wait(team)
+    return result
+
+
+@kernel
+def highest(team: Team, value: float) -> float:
+    """The largest of the members' values."""
+    if team.size > 1:
+        team.partial[team.rank] = value
+        wait(team)
+        for rank in range(team.size):
+            value = max(value, team.partial[rank])
+        wait(team)
+    return value

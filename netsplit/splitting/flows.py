@@ -1,0 +1,243 @@
+"""One sweep through the subsets of a partition.
+
+The nodes of a subset are sorted into blocks of one shape. A block gathers its amounts, computes
+its flows eight at a time, and scatters the changes. Nodes with no exact flow go to the implicit
+solver.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..implicit import rosenbrock
+from ..rates import laws, network
+from ..rates.network import Coefficients, Monomials, Network
+from ..rates.problem import WellMixed
+from ..runtime.jit import Real, Span, generic, inline, kernel
+from ..runtime.job import Report
+from ..runtime.lanes import WIDTH, copy, floats, lane, like, prefetch, spread, vectors, where, width
+from ..runtime.records import Struct, Table
+from ..runtime.team import Team, share, wait
+from . import exact
+
+BLOCK = 128
+STRIDE = BLOCK + WIDTH
+_CACHED, AHEAD = 500_000, 384
+"""Among more amounts than the cache holds, each is prefetched this many entries of `species` before
+its turn. So those end in as much padding."""
+SOURCE, FIRST, SECOND, HIGHER, PAIR = range(5)
+FORWARD, BACKWARD, BOTH = range(3)
+
+
+class Step(NamedTuple):
+    t: float
+    h: float
+    last: float  # no law is evaluated at a later time
+
+
+class Block(Struct):
+    """Nodes of one shape. Each has a row of `species`, and they share one row of `nu`."""
+
+    kind: int
+    size: int
+    first_k: int
+    first_species: int
+    first_nu: int
+    changing: int  # a row starts with so many reactants that change,
+    factors: int  # has the rate's other factors up to here,
+    columns: int  # and then the other species that change
+
+
+class Groups(NamedTuple):
+    """All the implicit nodes as one network, with the reactions of one subset on at a time."""
+
+    network: Network
+    stages: rosenbrock.Stages
+    factors: Span  # of each slot of k, when it is on
+    subset: Span  # of each slot of k
+    present: Span  # whether each subset has any
+    rtol: float
+    signed: bool  # whether the exact flows can take negative amounts: they are all linear
+
+
+class Losses(NamedTuple):
+    """The rates, per unit, at which reactions use up each species that two nodes touch."""
+
+    terms: Monomials
+    counts: Span
+    reactions: Span
+    nodes: Span
+    starts: Span  # of the terms of each species
+    values: Span
+
+
+class Flows(NamedTuple):
+    coefficients: Coefficients  # in the order of the blocks; the reverse of j is at j + exact
+    exact: int
+    subsets: Span  # the first block of each
+    blocks: Table[Block]
+    species: Span
+    nu: Span
+    room: Span  # this thread's own, in columns of STRIDE: k, the factors, and a reverse's k
+    losses: Losses
+    groups: Groups | None
+
+
+@inline
+def _prefetch_ahead(x: Span, species: Span, entry: int) -> None:
+    if len(x) > _CACHED:
+        prefetch(x, species[entry + AHEAD])
+
+
+@kernel
+def _advance_block(flows: Flows, number: int, h: float, x: Span) -> None:
+    block = flows.blocks[number]
+    kind, size, changing = block.kind, block.size, block.changing
+    factors, columns, k = block.factors, block.columns, flows.coefficients.k[block.first_k :]
+    species, nu = flows.species[block.first_species :], flows.nu[block.first_nu :]
+    room, stride = flows.room, STRIDE * width(x) // WIDTH
+    wide, count = vectors(room), (size * width(x) + WIDTH - 1) // WIDTH
+    wide[count - 1] = spread(0.0)
+    for i in range(size):
+        room[i] = h * k[i]
+    for c in range(factors):
+        if c < changing or kind == PAIR:
+            for i in range(size):
+                room[(c + 1) * STRIDE + i] = x[species[i * columns + c]]
+        else:
+            for i in range(size):
+                room[i] *= x[species[i * columns + c]]
+
+    a, b = wide[stride:], wide[2 * stride :]
+    if kind == FIRST:
+        for i in range(count):
+            prefetch(floats(k), BLOCK + i * WIDTH)
+            wide[i], a[i] = exact.first_order(wide[i], a[i], nu[0])
+    elif kind == SECOND:
+        for i in range(count):
+            wide[i], a[i], b[i] = exact.second_order(wide[i], a[i], b[i], nu[0], nu[1])
+    elif kind == HIGHER:
+        for i in range(count):
+            wide[i] = exact.higher_order(wide[i], a[i:], stride, nu[:changing])
+    elif kind == PAIR:
+        for i in range(size):
+            room[(factors + 1) * STRIDE + i] = h * k[flows.exact + i]
+        _pairs(wide, stride, count, nu, changing, factors)
+
+    for c in range(changing if kind <= SECOND else 0):
+        for i in range(size):
+            _prefetch_ahead(x, species, i * columns + c)
+            x[species[i * columns + c]] = room[(c + 1) * STRIDE + i]
+    for c in range(factors, columns):
+        change = nu[c]
+        if kind <= SECOND:
+            for i in range(size):
+                _prefetch_ahead(x, species, i * columns + c)
+                x[species[i * columns + c]] += change * room[i]
+        else:  # these flows can use up a reactant with a rounding error
+            for i in range(size):
+                old = x[species[i * columns + c]]
+                new = old + change * room[i]
+                x[species[i * columns + c]] = where((new < 0.0) & (old >= 0.0), 0.0, new)
+
+
+@inline
+def _factor(room: Span, stride: int, nu: Span, column: int, stop: int) -> tuple[Real, float]:
+    return (room[(column + 1) * stride], nu[column]) if column < stop else (spread(1.0), 0.0)
+
+
+@kernel
+def _pairs(room: Span, stride: int, count: int, nu: Span, forward: int, factors: int) -> None:
+    for i in range(count):
+        backward = room[(factors + 1) * stride + i]
+        if forward > 2 or factors - forward > 2:
+            x, k = room[stride + i :], (room[i], backward)
+            room[i] = exact.long_pair(k, x, stride, nu[:factors], forward)
+            continue
+        a, nu_a = _factor(room[i:], stride, nu, 0, forward)
+        b, nu_b = _factor(room[i:], stride, nu, 1, forward)
+        c, nu_c = _factor(room[i:], stride, nu, forward, factors)
+        d, nu_d = _factor(room[i:], stride, nu, forward + 1, factors)
+        room[i] = exact.reversible(room[i], backward, (a, b, c, d), (nu_a, nu_b, nu_c, nu_d))
+
+
+@generic
+def _advance_groups(
+    groups: Groups | None, flows: Flows, team: Team, subset: int, step: Step, x: Span
+) -> None:
+    """Solve the implicit nodes of a subset. A failure leaves an amount that is not finite."""
+
+
+@_advance_groups.register(Groups)
+def _implicitly(groups: Groups, flows: Flows, team: Team, subset: int, step: Step, x: Span) -> None:
+    if not groups.present[subset]:
+        return
+    own, y, size = groups.network.coefficients, groups.stages.y, flows.coefficients.size
+    for j in range(len(own.factors)):
+        own.factors[j] = groups.factors[j] if groups.subset[j] == subset else 0.0
+    own.registers[size + laws.ONE] = 1.0
+    copy(network.constants_of(flows.coefficients), network.constants_of(own))
+    network.update_k(own)
+    copy(x[:size], y)
+    fault = rosenbrock.advance(
+        WellMixed(groups.network), team, groups.stages, step.t, step.h, step.last, groups.rtol
+    )
+    for i in range(size):
+        y[i] = where(y[i] < 0.0, y[i] if groups.signed else like(y, -math.inf), y[i])
+        for copy_ in range(width(x)):
+            floats(x)[i * width(x) + copy_] = math.nan if i == fault else lane(y[i], copy_)
+
+
+@generic
+def set_tolerances(groups: Groups | None, atol: Span) -> None:
+    """Give the implicit nodes the absolute tolerance of each species."""
+
+
+@set_tolerances.register(Groups)
+def _set_tolerances(groups: Groups, atol: Span) -> None:
+    copy(atol[: len(groups.stages.y)], groups.stages.atol)
+
+
+@kernel
+def advance(flows: Flows, team: Team, step: Step, x: Span, way: int) -> None:
+    """Advance each subset by h, FORWARD or BACKWARD; or BOTH ways by h / 2, which is Strang."""
+    (t, h, last), count = step, len(flows.subsets) - 1
+    for turn in range(2 * count - 1 if way == BOTH else count):
+        subset = count - 1 - (turn if way == BACKWARD else abs(count - 1 - turn))
+        span = h / 2 if way == BOTH and subset < count - 1 else h
+        first, stop = share(team, flows.subsets[subset], flows.subsets[subset + 1])
+        for number in range(first, stop):
+            _advance_block(flows, number, span, x)
+        own = Step(t + span if turn >= count else t, span, last)
+        _advance_groups(flows.groups, flows, team, subset, own, x)
+        wait(team)
+
+
+@kernel
+def find_races(flows: Flows, t: float, h: float, x: Span, report: Report) -> float:
+    """`problem.fastest_loss`, on one thread.
+
+    Two nodes race for a species if it would not outlive a step, and the slower of them has a share
+    of it, or would take a good part of it in a step.
+    """
+    losses, c, fastest = flows.losses, flows.coefficients, 0.0
+    network.set_state(c, like(x, t), x)
+    network.evaluate(losses.terms, c.k, c.registers, losses.values)
+    values, wide = floats(losses.values), width(x)
+    for copy_ in range(wide):
+        for i in range(c.size):
+            total, node, first, second, winner, loser = 0.0, 0.0, 0.0, 0.0, 0, 0
+            stop = losses.starts[i + 1]
+            for p in range(losses.starts[i], stop):
+                node += abs(losses.counts[p] * values[p * wide + copy_])
+                if p + 1 == stop or losses.nodes[p + 1] != losses.nodes[p]:
+                    if node > first:
+                        first, second, winner, loser = node, first, losses.reactions[p], winner
+                    elif node > second:
+                        second, loser = node, losses.reactions[p]
+                    total, node = total + node, 0.0
+            if fastest < total < math.inf:
+                fastest, report.fastest = total, i
+            if total * h > 1.0 and second > min(0.01 * total, 0.1 / h) and total > report.race_rate:
+                report.race_rate, report.race_species = total, i
+                report.race_first, report.race_second = winner, loser
+    return fastest

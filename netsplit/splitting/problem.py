@@ -1,0 +1,45 @@
+"""What Lie and Strang ask of a system, and how a well-mixed network answers.
+
+A gas and a graph each register their own answers.
+"""
+
+from typing import NamedTuple, Protocol
+
+from ..rates.network import enter_constants
+from ..runtime.jit import Span, generic
+from ..runtime.job import Job, Report, row
+from ..runtime.team import Team
+from .flows import BOTH, FORWARD, Flows, Step, advance, find_races, set_tolerances
+
+
+class Splittable(Protocol):
+    @property
+    def flows(self) -> Flows: ...
+
+
+class WellMixedFlows(NamedTuple):
+    flows: Flows
+
+
+@generic
+def enter(problem: Splittable, job: Job, member: int) -> None:
+    """Take on the constants of a member of the batch."""
+    enter_constants(problem.flows.coefficients, job, member)
+    set_tolerances(problem.flows.groups, row(job.atol, job.size, member))
+
+
+@generic
+def sweep(problem: Splittable, team: Team, step: Step, x: Span, strang: bool) -> None:
+    """One step of Lie or of Strang."""
+    advance(problem.flows, team, step, x, BOTH if strang else FORWARD)
+
+
+@generic
+def fastest_loss(
+    problem: Splittable, team: Team, t: float, h: float, x: Span, report: Report
+) -> float:
+    """The highest rate of loss of a species that splitting passes between nodes.
+
+    Reactions that race for one within a step of h are noted in the report.
+    """
+    return find_races(problem.flows, t, h, x, report) if team.rank == 0 else 0.0

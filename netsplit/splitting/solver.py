@@ -1,0 +1,149 @@
+"""Lie and Strang: their steps, their tables, and what is done about species too short-lived for them."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from ..implicit.rosenbrock import new_stages
+from ..model.arrays import ints
+from ..model.errors import ModelError, positive, warn, whole
+from ..model.frozen import cached_last
+from ..partitioning.subsets import Partition, partition
+from ..rates.equations import Subnetwork
+from ..runs import driver
+from ..runs.driver import Resources, Threads, Worker, Workload
+from ..runs.results import Attributes, worst_race
+from ..runs.system import System
+from ..runtime.job import TOO_STIFF, Job
+from ..runtime.lanes import zeros
+from .blocks import Blocks, blocks_of
+from .flows import Groups
+from .problem import Splittable, WellMixedFlows
+from .stepping import Scheme, Stepping, integrate
+
+
+def scheme_for(
+    job: Job, strang: bool, dt: float | None, refine: tuple[int, int, float] | None
+) -> Scheme:
+    """From the user's arguments."""
+    if dt is None and refine is not None:
+        raise ModelError("refine divides a fixed step, so it needs dt")
+    if dt is None:
+        # The errors of many short steps add up, so each is held to less than rtol.
+        tolerance = max(job.rtol * min(1, 100 * job.rtol) ** (0.5 if strang else 1), 1e-13)
+        return Scheme(strang, levels=2, tolerance=tolerance)
+    if np.ptp(job.times) / positive("dt", dt) > 1e15:
+        raise ModelError(f"dt = {dt} is too short to add to times of {job.times[-1]}")
+    if refine is None:
+        return Scheme(strang, float(dt))
+    if np.shape(refine) != (3,) or whole("the levels of refine", refine[1]) > 30:
+        raise ModelError(
+            f"refine must be (n_s, levels, epsilon) with at most 30 levels, not {refine!r}"
+        )
+    substeps, levels, epsilon = refine
+    substeps, epsilon = (
+        whole("the n_s of refine", substeps),
+        positive("the epsilon of refine", epsilon),
+    )
+    return Scheme(strang, float(dt), substeps, int(levels), epsilon * float(dt) ** (1 + strang))
+
+
+@dataclasses.dataclass(frozen=True)
+class Splitting:
+    """For a well-mixed network. A gas and a graph supply their own `problems`."""
+
+    system: System
+    partition: Partition
+    scheme: Scheme
+    can_group: ClassVar[bool] = True  # whether the implicit solver can take some of the nodes
+
+    def blocks(self) -> Blocks:
+        return blocks_of(self.partition, not self.can_group)
+
+    def groups(self, job: Job) -> Groups | None:
+        """The nodes with no exact flow, for one thread."""
+        if not len(self.blocks().implicit):
+            return None
+        grouped = _grouped(self.system, self.partition)
+        if not grouped.tables.exact:
+            raise ModelError(
+                "the groups and general rate laws of this model couple too many species to be "
+                "solved within a splitting step; use method='implicit'"
+            )
+        colors = ints(self.partition._colors[grouped.slots])
+        return Groups(
+            network=grouped.network(wide=True, positive=False),
+            stages=new_stages(self.system.width),
+            factors=self.system.kinetics.factors[grouped.slots],
+            subset=colors,
+            present=np.bincount(colors, minlength=len(self.partition)) > 0,
+            rtol=max(0.01 * job.rtol, 1e-13),
+            signed=self.blocks().linear,
+        )
+
+    def problems(self, job: Job, threads: Threads) -> Sequence[Splittable]:
+        blocks, equations = self.blocks(), self.system.equations
+        own = [equations.coefficients(blocks.slots, False)]
+        # Threads on one member share its rate constants, and only the first fills them in.
+        idle = own[0]._replace(factors=own[0].factors[:0], sources=own[0].sources[:0])
+        for _ in range(1, threads.number):
+            own.append(idle if threads.together else equations.coefficients(blocks.slots, False))
+        return [WellMixedFlows(blocks.with_room(k, self.groups(job))) for k in own]
+
+    def workload(self, job: Job) -> Workload:
+        if self.partition.mapping != "shared" or len(self.blocks().implicit):
+            return Workload(job.members)
+        return Workload(
+            job.members, len(self.system.kinetics.factors) / max(len(self.partition), 1) / 5000
+        )
+
+    def workers(self, job: Job, threads: Threads) -> list[Worker]:
+        workers: list[Worker] = []
+        for problem in self.problems(job, threads):
+            if not workers or not threads.together:
+                states = (zeros(job.size) for _ in range(4))
+                room = Stepping(self.scheme, 1e6 if self.can_group else 1e9, *states)
+            workers.append(Worker(integrate, problem, room))
+        return workers
+
+    def solve(self, job: Job, resources: Resources) -> tuple[Job, Attributes]:
+        """Species that prove too short-lived are `grouped`, and the run starts again."""
+        solver, system, grouped = self, self.system, list[str]()
+        while True:
+            job = driver.run(solver, job, resources)
+            stiff = job.reports["culprit"][job.reports["status"] == TOO_STIFF].tolist()
+            names = sorted({system.place(entry).species for entry in stiff} - set(grouped))
+            if not names or not self.can_group or len(grouped) > 20:
+                break
+            grouped += names
+            solver = dataclasses.replace(
+                self, partition=_with_groups(system, solver.partition, names)
+            )
+        if (race := worst_race(job)).rate:
+            first, second = (
+                f"{j} ({system.model.reactions[j]})" for j in (race.first, race.second)
+            )
+            warn(
+                f"reactions {first} and {second} compete for {system.definition.species[race.species]!r} "
+                f"faster than dt = {self.scheme.dt:g} can follow, so the first in order takes too much. Use "
+                f"dt < {0.1 / race.rate:.1e}, put them in one of the partition's groups, or leave out dt"
+            )
+        attrs: Attributes = {"subsets": len(solver.partition)}
+        return job, attrs | ({"grouped": ", ".join(grouped)} if grouped else {})
+
+
+@cached_last
+def _grouped(system: System, found: Partition) -> Subnetwork:
+    return Subnetwork(system.equations, blocks_of(found, False).implicit, np.inf, closed=False)
+
+
+def _with_groups(system: System, old: Partition, names: list[str]) -> Partition:
+    """The paper's remedy: all the reactions of each of these species become one node."""
+    touches, nodes = system.kinetics.touches().tocsr(), old._nodes.copy()
+    for name in names:
+        joined = nodes[touches[[system.definition.index[name]]].indices]
+        nodes[np.isin(nodes, joined)] = joined[0]
+    groups = [np.flatnonzero(nodes == node) for node in np.flatnonzero(np.bincount(nodes) > 1)]
+    return partition(system.model, mapping=old.mapping, groups=groups)

@@ -1,0 +1,205 @@
+"""Lie and Strang in time: at a fixed step, refined by levels, or adapted to a tolerance."""
+
+import math
+from typing import NamedTuple
+
+from ..runs import control
+from ..runtime.jit import Entry, Span, inline, kernel
+from ..runtime.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, fetch, write_state
+from ..runtime.lanes import larger, largest_lane, magnitude, some, spread, vectors
+from ..runtime.team import Team, highest, next_task, part, stopped, wait
+from .flows import Step
+from .problem import Splittable, enter, fastest_loss, sweep
+
+
+class Scheme(NamedTuple):
+    strang: bool
+    dt: float = 0.0  # 0 to adapt
+    substeps: int = 1  # the paper's n_s
+    levels: int = 1  # its ℓ
+    tolerance: float = 0.0  # on the disagreement of two levels
+
+
+class Stepping(NamedTuple):
+    scheme: Scheme
+    most_steps: float  # an adaptive run gives up if stiffness would cost more than this
+    x: Span
+    coarse: Span
+    fine: Span
+    atol: Span
+
+
+@kernel
+def _assign(team: Team, source: Span, target: Span) -> None:
+    low, high = part(team, len(vectors(source)))
+    for i in range(low, high):
+        vectors(target)[i] = vectors(source)[i]
+    wait(team)
+
+
+@kernel
+def _is_finite(team: Team, x: Span) -> bool:
+    low, high = part(team, len(vectors(x)))
+    zero = spread(0.0)
+    for i in range(low, high):
+        zero += 0.0 * vectors(x)[i]
+    return highest(team, 1.0 if some(zero != 0.0) else 0.0) == 0.0
+
+
+@kernel
+def _disagreement(team: Team, w: Stepping) -> float:
+    """In tolerances: of each species when adapting, but of the whole state in the paper's levels."""
+    coarse, fine, worst, largest = vectors(w.coarse), vectors(w.fine), spread(0.0), spread(1e-300)
+    (low, high), rtol, fixed = part(team, len(fine)), w.scheme.tolerance, w.scheme.dt > 0.0
+    for i in range(low, high):
+        gap, size = magnitude(fine[i] - coarse[i]), larger(abs(fine[i]), abs(vectors(w.x)[i]))
+        tolerance = spread(rtol) if fixed else vectors(w.atol)[i] + rtol * size + 1e-300
+        worst, largest = larger(worst, magnitude(gap / tolerance)), larger(largest, size)
+    scale = highest(team, largest_lane(largest)) if fixed else 1.0
+    return highest(team, largest_lane(worst)) / scale
+
+
+@kernel
+def _cross(problem: Splittable, team: Team, w: Stepping, step: Step, parts: int, x: Span) -> None:
+    for done in range(parts):
+        substep = Step(step.t + done * step.h / parts, step.h / parts, step.last)
+        sweep(problem, team, substep, x, w.scheme.strang)
+        if stopped(team):
+            return
+
+
+@kernel
+def _refine(problem: Splittable, team: Team, w: Stepping, step: Step) -> tuple[float, int]:
+    """Halve the substeps until two levels agree. Returns their last disagreement, and the count."""
+    error, steps = math.inf, w.scheme.substeps
+    _assign(team, w.x, w.fine)
+    _cross(problem, team, w, step, steps, w.fine)
+    for _ in range(w.scheme.levels - 1):
+        _assign(team, w.fine, w.coarse)
+        _assign(team, w.x, w.fine)
+        steps *= 2
+        _cross(problem, team, w, step, steps, w.fine)
+        error = _disagreement(team, w)
+        if error <= 1.0:
+            break
+    return error, steps
+
+
+@inline
+def _fail(report: Report, status: int, x: Span) -> None:
+    culprit = 0
+    for i in range(len(x)):
+        culprit = i if magnitude(x[i]) > magnitude(x[culprit]) else culprit
+    report.status, report.culprit, report.detail = status, culprit, x[culprit]
+
+
+@kernel
+def _fixed(
+    job: Job,
+    problem: Splittable,
+    w: Stepping,
+    team: Team,
+    report: Report,
+    first: Step,
+    numbers: range,
+) -> bool:
+    """Take equal steps up to `first.last`. Their `numbers` count from the start of the run."""
+    h, target = first.h, first.last
+    for number in numbers:
+        t = first.t + (number - numbers.start) * h
+        steps, before = w.scheme.substeps, w.x[max(job.watch, 0)]
+        # A look for races costs about a step, so looks thin out as the run goes on.
+        if number % 64 == 0 or (number >= 8 and number & (number - 1) == 0) or number == 1:
+            fastest_loss(
+                problem, team, t, h / (w.scheme.substeps << (w.scheme.levels - 1)), w.x, report
+            )
+        wait(team)
+        if w.scheme.levels == 1:
+            _cross(problem, team, w, Step(t, h, target), steps, w.x)
+        else:
+            _, steps = _refine(problem, team, w, Step(t, h, target))
+            _assign(team, w.fine, w.x)
+        if not _is_finite(team, w.x):
+            _fail(report, UNBOUNDED, w.x)
+            return False
+        if team.rank == 0:
+            report.time, report.steps = t + h, report.steps + steps
+            if job.watch >= 0:
+                control.track_peak(report, t, h, w.x[job.watch] - before)
+        if stopped(team):
+            return False
+    return True
+
+
+@kernel
+def _adaptive(
+    job: Job, problem: Splittable, w: Stepping, team: Team, report: Report, first: Step
+) -> float:
+    """Go on to `first.last` by step doubling. Returns the next step, or 0 on failure.
+
+    Doubling is blind to a species that does not outlive either step, so no step is that long.
+    """
+    t, wanted, target = first
+    start, end = job.times[0], end_of(job)
+    while t < target:
+        loss = highest(team, fastest_loss(problem, team, t, 0.0, w.x, report))
+        wanted = min(wanted, 1.0 / loss)
+        h = target - t if t + 1.01 * wanted >= target else wanted
+        error, _ = _refine(problem, team, w, Step(t, h, target))
+        if error <= 1.0:
+            if job.watch >= 0:
+                control.track_peak(report, t, h, w.fine[job.watch] - w.x[job.watch])
+            _assign(team, w.fine, w.x)
+            t = target if h == target - t else t + h
+        grown = h * control.resize(error, 3.0 if w.scheme.strang else 2.0, 5.0)
+        wanted = max(grown, wanted) if error <= 1.0 and h < wanted else grown
+        status = 0
+        if team.rank == 0:
+            status = control.count_step(report, t, wanted, error <= 1.0, start, end)
+            if (report.steps + report.rejected) % 500 == 0:
+                enough = min(0.3 * (t - start), 500 * (end - t) / w.most_steps)
+                if (
+                    t - start - report.detail < enough
+                    and loss * (end - t) > 1e3
+                    and loss * h > 1e-5
+                ):
+                    status = TOO_STIFF
+                report.detail = t - start
+        status = int(highest(team, float(status)))
+        if status or stopped(team):
+            _fail(report, status, w.fine)
+            if status == TOO_STIFF:
+                report.culprit, report.detail = report.fastest, loss
+            return 0.0
+    return wanted
+
+
+@Entry
+def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
+    member = next_task(team, -1)
+    while member < job.members and not stopped(team):
+        report, t, taken = job.reports[member], job.times[0], 0
+        h = 1e-6 * (end_of(job) - t)
+        enter(problem, job, member)
+        if team.rank == 0:
+            fetch(job, job.states, member, w.x)
+            fetch(job, job.atol, member, w.atol[: 0 if w.scheme.dt else job.size])
+        for output in range(len(job.times)):
+            while t < job.times[output] and h > 0.0:
+                t, stop = control.next_stop(job, member, t)
+                target = max(t, min(stop, job.times[output]))
+                if w.scheme.dt == 0.0:
+                    h = _adaptive(job, problem, w, team, report, Step(t, h, target))
+                elif target > t:
+                    count = max(1, math.ceil((target - t) / w.scheme.dt * (1 - 1e-12) - 1e-9))
+                    first = Step(t, (target - t) / count, target)
+                    if not _fixed(
+                        job, problem, w, team, report, first, range(taken, taken + count)
+                    ):
+                        h = 0.0
+                    taken += count
+                t = target
+            if h > 0.0:
+                write_state(job, team, member, w.x)
+        wait(team)
+        member = next_task(team, member)

@@ -1,0 +1,219 @@
+"""A model's reactions, and the hops of a graph, as the tables of the stochastic kernels."""
+
+import functools
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from ..model.arrays import columns_of, ints, ranges
+from ..model.errors import ModelError
+from ..model.expressions import TIME
+from ..partitioning.conflicts import lists
+from ..rates.sparse import Matrix
+from ..rates.tables import factors_of
+from ..runs.system import System
+from ..runtime.job import Job
+from ..runtime.lanes import WIDTH, zeros
+from ..runtime.records import Table
+from . import direct, events, leap, random, rejection
+from .windows import Exact
+
+
+def _private(size: int, kind: DTypeLike) -> np.ndarray:
+    """Zeros that share no cache line with another thread's."""
+    return np.zeros(size + 64, kind)[32:-32]
+
+
+class Channels:
+    """The reactions in this `order`, and then a hop for each species that diffuses."""
+
+    def __init__(self, system: System, order: np.ndarray) -> None:
+        kinetics, definition = system.kinetics, system.definition
+        for name in definition.drifts:
+            raise ModelError(
+                f"{name!r} follows a differential equation (in SBML a rate rule, a conversion factor "
+                "or a changing stoichiometry), which has no events to sample"
+            )
+        odd = (kinetics.change.data % 1 != 0) | (abs(kinetics.change.data) > 2**30)
+        for j in columns_of(kinetics.change)[odd][:1]:
+            raise ModelError(
+                f"{system.model.reactions[j]!r} does not change its species by whole numbers below 2^30"
+            )
+        self.system, self.order, self.size, diffusion = (
+            system,
+            order,
+            system.width,
+            system.diffusion(),
+        )
+        self.hops = np.flatnonzero(diffusion)
+        hops = sparse.eye_array(self.size, format="csc")[:, self.hops]
+        self.orders = sparse.hstack([kinetics.orders[:, order], hops], "csc")
+        self.change = sparse.hstack([kinetics.change[:, order], -hops], "csc")
+        self.inputs = sparse.hstack([kinetics.inputs[:, kinetics.law_of[order]], 0 * hops], "csc")
+        self.inputs.eliminate_zeros()
+        self.factors = np.append(kinetics.factors[order], diffusion[self.hops])
+        self.laws = np.append(
+            np.where(kinetics.live[kinetics.law_of], kinetics.law_of, -1)[order],
+            [-1] * len(self.hops),
+        )
+        self.sources = np.append(
+            system.equations.sources[order], [system.program.one] * len(self.hops)
+        )
+        self.count = len(self.factors)
+        self.tables = self._tables()
+
+    def _tables(self) -> events.Events:
+        """What the threads share."""
+        change, size, count = self.change, self.size, self.count
+        species, starts = factors_of(self.orders)
+        owner = np.repeat(np.arange(count), np.diff(starts))
+        position = np.arange(len(species)) - starts[owner]
+        powers = self.orders.data.astype(int)
+        taken = ranges(0 * powers, powers)  # x (x - 1) (x - 2) ...
+        rows = events.Channel.table(changes=change.indptr, first=size, second=size)
+        rows["first"][owner[position == 0]] = species[position == 0]
+        rows["second"][owner[position == 1]] = species[position == 1]
+        rows["taken"][owner[position == 1]] = taken[position == 1]
+        rows["law"][:-1], rows["source"][:-1] = self.laws, self.sources
+        rows["hop"][:-1] = np.append(np.full(count - len(self.hops), -1), self.hops)
+
+        # A law that does not vanish with a reactant must still wait for enough of it.
+        order = self.orders[change.indices, columns_of(change)] if change.nnz else np.zeros(0)
+        gated, further = -change.data > order, position > 1
+        owner = np.append(owner[further], columns_of(change)[gated])
+        extras = events.Extra.table(
+            species=np.append(species[further], change.indices[gated]),
+            taken=np.append(taken[further], -change.data[gated] - 1),
+            gate=np.arange(len(owner)) >= further.sum(),
+        )
+        rows["extras"][:] = np.searchsorted(np.sort(owner), np.arange(count + 1))
+
+        reads = sparse.csr_array((self.orders != 0) + (change < 0) + (self.inputs != 0))
+        reads.resize(size + 1, count)
+        program, definition = self.system.program, self.system.definition
+        steps = [program.leading_to(register) for register in program.outputs.tolist()]
+        codes = (program.code[some] for some in steps)
+        registers = (
+            np.r_[c["a"], c["b"], c["c"], top]
+            for c, top in zip(codes, program.outputs, strict=True)
+        )
+        inputs = [np.unique(read[read < size]) for read in registers]
+        trees = self.system.kinetics.coefficients
+        timed = [law for law, tree in enumerate(trees) if TIME in definition.needs([tree])]
+        spare, means = (
+            np.maximum(order + change.data, 0),
+            len(trees) + 3 * np.arange(len(definition.draws)),
+        )
+        drawn = [definition.index[name] for name in definition.draws]
+        return events.Events(
+            nodes=self.system.nodes,
+            width=size + 1,
+            reactions=count,
+            rows=rows,
+            extras=extras[np.argsort(owner, kind="stable")],
+            changes=events.Change.table(species=change.indices, amount=change.data, spare=spare),
+            factors=self.factors,
+            stateful=np.diff(self.inputs.indptr) > 0,
+            readers=lists(reads),
+            watched=np.bincount(self.inputs.indices, minlength=size + 1) > 0,
+            timed=ints(np.flatnonzero(np.isin(self.laws, timed))),
+            laws=events.Law.table(
+                code=np.cumsum([0, *map(len, steps)]),
+                inputs=np.cumsum([0, *map(len, inputs)]),
+                output=np.append(program.outputs, 0),
+            ),
+            code=program.code[ints(np.concatenate([[], *steps]))],
+            inputs=ints(np.concatenate([[], *inputs])),
+            outflow=self._outflow(),
+            per_node=len(program.constants),
+            draws=events.Draw.table(
+                species=drawn, mean=means, deviation=means + 1, period=means + 2
+            ),
+        )
+
+    def _outflow(self) -> Matrix:
+        edges = self.system.edges()
+        totals, degrees = edges.data.astype(float), np.diff(edges.indptr)
+        for place in range(1, degrees.max(initial=0)):
+            entries = edges.indptr[:-1][degrees > place] + place
+            totals[entries] += totals[entries - 1]
+        return Matrix(ints(edges.indptr), ints(edges.indices), totals)
+
+    def with_room(self, job: Job) -> events.Events:
+        """For one thread, as are the tables of the methods below."""
+        nodes, registers = self.system.nodes, self.system.program.length
+        return self.tables._replace(
+            draws=self.tables.draws.copy(),
+            stream=random.new_stream(),
+            constants=zeros(job.constants[0].size),
+            low=zeros(registers),
+            high=zeros(registers),
+            x=_private(nodes * (self.size + 1), np.int64),
+            k=events.Bounds.view(zeros(2 * nodes * self.count)),
+            clock=events.Clock.new(),
+        )
+
+    def exact(self) -> Exact:
+        """The direct method if it suits the network, and otherwise rejection."""
+        plain = not (len(self.tables.extras) or self.tables.stateful.any() or len(self.hops))
+        if plain and self.system.nodes == 1 and 0 < self.count <= direct.MOST:
+            lists = (zeros(self.count + -self.count % WIDTH) for _ in range(5))
+            return direct.Direct._make([self._shifts, *lists, _private(self.count + 1, np.int64)])
+        entries, channels = self.system.nodes * (self.size + 1), self.system.nodes * self.count
+        return rejection.Candidates(
+            effects=self._effects,
+            caps=_private(entries, np.int64),
+            rejections=_private(entries, np.int32),
+            class_of=_private(channels, np.int32),
+            place=_private(channels, np.int32),
+            members=_private(rejection.CLASSES * channels, np.int32),
+            sizes=_private(rejection.CLASSES, np.int32),
+            masses=zeros(rejection.CLASSES),
+            above=zeros(WIDTH + 1),
+            extent=rejection.Extent.new(),
+        )
+
+    @functools.cached_property
+    def _shifts(self) -> np.ndarray:
+        """Only the species that are read are made dense. The last row is for no event."""
+        change, rows = self.change.tocsr(), self.tables.rows[:-1]
+        change.resize(self.size + 1, self.count + 1)
+        table = np.stack([change[rows[name]].toarray().T for name in ("first", "second")], axis=1)
+        table = np.pad(table, [(0, 0), (0, 0), (0, -self.count % WIDTH)])
+        shifts = zeros(table.size)
+        shifts[:] = table.ravel()
+        return shifts
+
+    @functools.cached_property
+    def _effects(self) -> Table[rejection.Effect]:
+        change, owner = self.change, columns_of(self.change)
+        place = np.arange(change.nnz) - change.indptr[owner]
+        table = rejection.Effect.table(self.count, a=self.size, b=self.size, c=self.size)
+        for number, name in enumerate("abc"):
+            table[name][owner[place == number]] = change.indices[place == number]
+            table[f"{name}_by"][owner[place == number]] = change.data[place == number]
+        table["more"][owner[(place >= 3) | np.isin(change.indices, self.inputs.indices)]] = 1
+        table["more"][self.count - len(self.hops) :] = 1
+        return table
+
+    def leaps(self, tau: float, symmetric: bool) -> leap.Leaps:
+        used = -self.change.minimum(0)
+        linear = (self.orders.sum(axis=0) == 1) & (abs(self.orders - used).sum(axis=0) == 0)
+        steady = (used + abs(self.change.multiply(self.orders))).sum(axis=0) == 0
+        exact = linear & (np.diff(self.inputs.indptr) == 0) & symmetric
+        exact[self.count - len(self.hops) :] = False
+        touches = sparse.csr_array(
+            (self.orders != 0) + (self.change != 0) + (self.inputs != 0), dtype=float
+        )
+        return leap.Leaps(
+            tau=tau,
+            symmetric=symmetric,
+            contested=touches @ np.where(exact, 1, 2) > 1,
+            kinds=ints(leap.LINEAR * linear + leap.STEADY * steady),
+            clocks=zeros(self.system.nodes * self.count),
+            floors=_private(self.size + 1, np.int64),
+            losses=zeros(self.size + 1),
+            gains=zeros(self.size + 1),
+            worst=_private(self.size + 1, np.int64),
+        )

@@ -1,0 +1,111 @@
+"""Gillespie's direct method, for a small network: all propensities at once, eight at a time.
+
+It has no branch that the processor cannot predict, which up to a few dozen reactions makes it
+quicker than `rejection`.
+"""
+
+from typing import NamedTuple
+
+from ..runtime.jit import Real, Span, inline, kernel
+from ..runtime.job import OVERFLOW, Job, Report
+from ..runtime.lanes import WIDTH, bits, count, lane, magnitude, running_sum, spread, vectors
+from . import events, random, windows
+from .events import Events
+
+MOST = 96
+"""The rejection method is quicker on more reactions than this."""
+
+
+class Direct(NamedTuple):
+    """Reaction j has the propensity k[j] first[j] second[j]. Each list fills whole vectors."""
+
+    shifts: Span  # for each reaction, what it adds to `first` and then to `second`
+    k: Span
+    sure: Span  # the share of k that its law is sure to reach
+    first: Span
+    second: Span
+    sums: Span  # of the propensities of each lane, over the vectors so far
+    fired: Span  # how often, since the counts were last brought up to date
+
+
+@kernel
+def _tally(e: Events, w: Direct, report: Report) -> None:
+    """Bring the counts up to date."""
+    for j in range(e.reactions):
+        events.apply(e, j, e.x, w.fired[j])
+        report.steps += w.fired[j]
+        w.fired[j] = 0
+
+
+@kernel
+def _load(e: Events, w: Direct, t: float) -> None:
+    for j in range(e.reactions):
+        row = e.rows[j]
+        if row.law >= 0:
+            events.bound_law(e, 0, j, t)
+        w.first[j], w.second[j] = e.x[row.first], e.x[row.second] - row.taken
+        w.k[j] = min(magnitude(e.k[j].high), events.TOP_RATE)
+        w.sure[j] = e.k[j].low / w.k[j] if w.k[j] < events.TOP_RATE else 0.0
+
+
+@windows.follow_window.register(Direct)
+@windows.follow_draws.register(Direct)
+def _follow(w: Direct, e: Events, t: float) -> None:
+    _load(e, w, t)
+
+
+@inline
+def _add_up(w: Direct, last: int) -> tuple[Real, Real]:
+    """Follow the `last` event. Returns each lane's total propensity, and their running sum."""
+    k, first, second = vectors(w.k), vectors(w.first), vectors(w.second)
+    shifts, total = vectors(w.shifts)[2 * last * len(k) :], spread(0.0)
+    for v in range(len(k)):
+        a, b = first[v] + shifts[v], second[v] + shifts[len(k) + v]
+        total += k[v] * a * b
+        first[v], second[v], vectors(w.sums)[v] = a, b, total
+    return total, running_sum(total)
+
+
+@kernel
+def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
+    """Try this many candidates, or until the last output is written."""
+    report, sums = job.reports[member], vectors(w.sums)
+    t, j, none = e.clock.now, e.reactions, e.reactions
+    pause, e.clock.evaluations = windows.next_pause(job, e, member, t), 0
+    _load(e, w, t)
+    for _ in range(candidates):
+        own, running = _add_up(w, j)
+        total, j = lane(running, WIDTH - 1), none
+        t += (random.exponential(e.stream) + 1e-300) / total
+        if t >= pause:
+            _tally(e, w, report)
+            t, pause, stands = windows.catch_up(job, e, w, member, t)
+            if events.is_over(job, report):
+                break
+            if not stands:
+                continue
+
+        u = random.uniform(e.stream) * total
+        passed, rest = count(running <= u), u - (running - own)
+        place = passed
+        for v in range(len(sums) - 1):
+            place += WIDTH * (bits(sums[v] <= rest) >> passed & 1)
+        if passed == WIDTH or not w.k[place] * w.first[place] * w.second[place] > 0.0:
+            continue  # rounding has landed between two reactions
+        j, loose, needed = place, False, random.uniform(e.stream) if len(e.timed) > 0 else 0.0
+        if not needed < w.sure[j]:
+            k = events.coefficient(e, 0, j, t)
+            if not 0.0 <= k <= 1.000001 * w.k[j]:  # a bound is itself rounded
+                events.refuse(e, report, 0, j, t, k * w.first[j] * w.second[j])
+                break
+            j, loose = j if needed * w.k[j] < k else none, windows.too_loose(e)
+        w.fired[j] += 1
+        if loose:
+            _tally(e, w, report)
+            windows.open_window(w, e, t, 0.25)
+            j, pause = none, windows.next_pause(job, e, member, t)
+    _tally(e, w, report)
+    e.clock.now = t
+    for species in range(e.width - 1):
+        if e.x[species] > events.LIMIT:
+            events.fail(report, OVERFLOW, species, t, 0.0)

@@ -1,0 +1,93 @@
+"""The loop over the runs of an ensemble, by exact events or by leaps."""
+
+from typing import NamedTuple
+
+from ..runtime.jit import Entry, generic, inline
+from ..runtime.job import ENDLESS, Job, Report, end_of
+from ..runtime.team import Team, next_task, stopped
+from . import direct, events, leap, random, rejection, windows
+from .events import Events
+from .windows import Exact
+
+
+class Ensemble(NamedTuple):
+    """Each point of a scan has `runs` members in a job, which are its runs from `first_run` on."""
+
+    exact: Exact
+    leaps: leap.Leaps | None
+    seed: int
+    runs: int
+    first_run: int
+
+
+@generic
+def _events(exact: Exact, job: Job, e: Events, member: int, fresh: bool, tries: int) -> None:
+    """Try some exact events. `fresh` says that something else has changed the counts."""
+
+
+@_events.register(rejection.Candidates)
+def _by_rejection(
+    exact: rejection.Candidates, job: Job, e: Events, member: int, fresh: bool, tries: int
+) -> None:
+    if fresh:
+        rejection.prepare(e, exact)
+        windows.open_window(exact, e, e.clock.now, 1.0)
+    rejection.run(job, e, exact, member, tries)
+
+
+@_events.register(direct.Direct)
+def _directly(
+    exact: direct.Direct, job: Job, e: Events, member: int, fresh: bool, tries: int
+) -> None:
+    if fresh:
+        windows.open_window(exact, e, e.clock.now, 1.0)
+    direct.run(job, e, exact, member, tries)
+
+
+@generic
+def _go_on(
+    leaps: leap.Leaps | None, exact: Exact, job: Job, e: Events, member: int, fresh: bool
+) -> None:
+    """Do a fraction of a millisecond of a run."""
+    _events(exact, job, e, member, fresh, 4096)
+
+
+@_go_on.register(leap.Leaps)
+def _leaping(
+    leaps: leap.Leaps, exact: Exact, job: Job, e: Events, member: int, fresh: bool
+) -> None:
+    for channel in range(len(leaps.clocks) if fresh else 0):
+        leaps.clocks[channel] = random.exponential(e.stream)
+    if not leap.run(job, e, leaps, member):
+        _events(exact, job, e, member, True, 100 + 10 * len(leaps.clocks))
+        e.clock.window_end = e.clock.now
+
+
+@inline
+def _give_up(e: Events, report: Report, t: float) -> None:
+    most = 0
+    for entry in range(len(e.x)):
+        if e.x[entry] > e.x[most] and entry % e.width < e.width - 1:
+            most = entry
+    events.fail(report, ENDLESS, most - most // e.width, t, e.x[most])
+
+
+@Entry
+def run(job: Job, e: Events, w: Ensemble, team: Team) -> None:
+    start, end = job.times[0], end_of(job)
+    member = next_task(team, -1)
+    while member < job.members and not stopped(team):
+        report, number = job.reports[member], job.first + member
+        random.reseed(e.stream, w.seed, number // w.runs, w.first_run + number % w.runs)
+        events.begin(job, e, member)
+        rounds, mark = 0, start
+        while not events.is_over(job, report) and not stopped(team):
+            _go_on(w.leaps, w.exact, job, e, member, rounds == 0)
+            rounds, t = rounds + 1, min(e.clock.now, end)
+            if not report.status:
+                report.time = t
+            if rounds % 4096 == 0 and not events.is_over(job, report):
+                if t - mark <= min(0.2 * (t - start), 1e-6 * (end - t)):
+                    _give_up(e, report, t)
+                mark = t
+        member = next_task(team, member)

@@ -1,0 +1,338 @@
+from pathlib import Path
+
+import cantera as ct
+import numpy as np
+import pytest
+from references import fitted_order, relative_error
+
+import netsplit as ns
+from netsplit.api.systems import describe
+from netsplit.combustion.solvers import GasImplicit
+from netsplit.rates import problem
+from netsplit.runtime import jit
+from netsplit.runtime.lanes import zeros
+
+pytestmark = pytest.mark.filterwarnings("ignore:(?s).*discontinuity")
+HYDROGEN = str(Path(ns.__file__).with_name("models") / "hydrogen.yaml")
+HEXANE = "example_data/n-hexane-NUIG-2015.yaml"
+AIR = {"H2": 2, "O2": 1, "N2": 3.76}
+CASES = {
+    HYDROGEN: (1100, 101325, AIR, 1e-3),
+    "gri30.yaml": (1400, 101325, {"CH4": 1, "O2": 2, "N2": 7.52}, 1e-2),
+    HEXANE: (1200, 1013250, {"NC6H14": 1, "O2": 9.5, "N2": 35.7}, 1e-3),
+}
+PHASE = """
+units: {length: cm, quantity: mol, activation-energy: cal/mol}
+phases:
+- {name: gas, thermo: ideal-gas, kinetics: gas, species: [{h2o2.yaml/species: all}]}
+reactions:
+"""
+LIMITS = "low-P-rate-constant: [6.4e20, -1.7, 500], high-P-rate-constant: [4.7e12, 0.44, 0]"
+ODDITIES = f"""
+- {{equation: H + O2 <=> O + OH, rate-constant: [3e14, 0, 16000], duplicate: true}}
+- {{equation: H + O2 <=> O + OH, rate-constant: [-1e13, 0, 17000], duplicate: true, negative-A: true}}
+- {{equation: H2O2 + M <=> 2 OH + M, rate-constant: [1e17, 0, 45000], efficiencies: {{AR: 0, H2O: 6}}}}
+- {{equation: H2O2 + OH <=> H2O + HO2, rate-constant: [1e12, 0, 0]}}
+- {{equation: H + O2 + AR <=> HO2 + AR, rate-constant: [7e17, -0.8, 0]}}
+- {{equation: H + OH (+M) <=> H2O (+M), type: falloff, {LIMITS}, Troe: {{A: 0.7, T3: 90, T1: 1700}}}}
+- {{equation: 2 H (+M) <=> H2 (+M), type: falloff, {LIMITS}, Troe: {{A: 0.7, T3: 90, T1: 1700, T2: 5000}}}}
+- {{equation: 2 O (+N2) <=> O2 (+N2), type: falloff, {LIMITS}}}
+- {{equation: H + O (+M) => OH (+M), type: falloff, {LIMITS}, SRI: {{A: 0.5, B: 700, C: 900}}}}
+- {{equation: O + OH (+M) <=> HO2 (+M), type: falloff, {LIMITS}, SRI: {{A: 0.5, B: 700, C: 900, D: 1.2, E: 0.1}}}}
+- equation: H2 + O <=> H + OH
+  type: pressure-dependent-Arrhenius
+  rate-constants:
+  - {{P: 0.5 atm, A: 1e12, b: 0, Ea: 5000}}
+  - {{P: 2 atm, A: 3e12, b: 0, Ea: 5000}}
+  - {{P: 2 atm, A: 1e10, b: 0.5, Ea: 1000}}
+  - {{P: 9 atm, A: 9e12, b: 0, Ea: 6000}}
+- {{equation: HO2 => 0.5 H2O2 + 0.5 O2, rate-constant: [1e5, 0, 0]}}
+"""
+
+
+@jit.Entry
+def _slope_and_jacobian(gas, y, f):
+    gas.mixture.start_NT[0] = y[len(y) - 2] * y[len(y) - 1]
+    gas.network.coefficients.registers[len(y)] = 1.0
+    problem.linearize(gas, None, 0.0, y, 0.0)
+    problem.slope(gas, None, 0.0, y, f)
+
+
+def kernel_of(mechanism, hold="volume"):
+    cell = ns.reactor(mechanism, temperature=1000, composition={mechanism.species[0]: 1}, hold=hold)
+    system = describe(cell, counting=False)
+    return GasImplicit(system, system.start(0, None, None), False).problems(None, 1)[0]
+
+
+def assert_rates_agree(mechanism, gas):
+    random, kernel, f = np.random.default_rng(0), kernel_of(mechanism), zeros(gas.n_species + 2)
+    assert list(mechanism.species) == gas.species_names
+    for temperature in 1000, *random.uniform(500, 2500, 12):
+        gas.TPX = (
+            temperature,
+            10 ** random.uniform(3.5, 7),
+            10 ** random.uniform(-6, 0, gas.n_species),
+        )
+        _slope_and_jacobian(
+            kernel, np.r_[1e3 * gas.concentrations, 1e3 * gas.density_mole, gas.T], f
+        )
+        gross = abs(gas.creation_rates) + abs(gas.destruction_rates)
+        assert np.all(abs(f[:-2] / 1e3 - gas.net_production_rates) <= 1e-9 * gross)
+
+
+@pytest.mark.parametrize("name", CASES, ids=["hydrogen", "gri", "hexane"])
+def test_production_rates(name):
+    assert_rates_agree(ns.load(name), ct.Solution(name, transport_model=None))
+
+
+def test_every_kind_of_rate(tmp_path):
+    (tmp_path / "odd").write_text(PHASE + ODDITIES)
+    assert_rates_agree(ns.load(tmp_path / "odd"), ct.Solution(yaml=PHASE + ODDITIES))
+    cell = ns.reactor(
+        ns.load(tmp_path / "odd"), temperature=1500, composition={"H": 1, "O2": 9, "AR": 90}
+    )
+    np.testing.assert_allclose(
+        ns.simulate(cell, [0, 1e-6], dt=1e-9)[-1], ns.simulate(cell, [0, 1e-6])[-1], rtol=1e-4
+    )
+
+
+def test_chemkin(corpus, tmp_path):
+    from cantera import ck2yaml
+
+    files = corpus / "chemkin/gri30.inp", corpus / "chemkin/gri30_thermo.dat"
+    ck2yaml.convert(str(files[0]), str(files[1]), out_name=str(tmp_path / "gri.yaml"), quiet=True)
+    assert_rates_agree(ns.load(files[0], thermo=files[1]), ct.Solution(tmp_path / "gri.yaml"))
+    with pytest.raises(ns.ModelError, match="thermo="):
+        ns.load(files[0])
+
+
+@pytest.mark.parametrize("hold", ["volume", "pressure"])
+def test_the_jacobian_is_the_slope_of_the_rates(tmp_path, hold):
+    (tmp_path / "odd").write_text(PHASE + ODDITIES)
+    kernel, f = kernel_of(ns.load(tmp_path / "odd"), hold), zeros(12)
+    amounts = np.random.default_rng(0).uniform(0.5, 1.5, 10)
+    y = np.r_[amounts, amounts.sum(), 1500]
+    _slope_and_jacobian(kernel, y, f)
+    pattern, found = kernel.network.pattern, np.zeros((12, 12))
+    found[np.repeat(np.arange(12), np.diff(pattern.starts)), pattern.columns] = (
+        kernel.network.jacobian
+    )
+    slope = jit.Entry(lambda gas, y, f: problem.slope(gas, None, 0.0, y, f))
+    for column, step in enumerate(np.diag(1e-5 * y)):
+        ends = [(slope(kernel, y + sign * step, f), f.copy())[1] for sign in (1, -1)]
+        scale = abs(found) @ y + 1e-300
+        np.testing.assert_allclose(
+            found[:, column] * y[column] / scale, (ends[0] - ends[1]) / 2e-5 / scale, atol=1e-6
+        )
+
+
+@pytest.mark.parametrize(
+    ("reaction", "complaint"),
+    [
+        ("{equation: H + O2 => HO2, rate-constant: [1, 0, 0], orders: {H: 0.5}}", "orders"),
+        (
+            "{equation: H + O2 <=> HO2, type: Blowers-Masel, rate-constant: {A: 1, b: 0, Ea0: 1, w: 1e5}}",
+            "Blowers-Masel",
+        ),
+        (
+            f"{{equation: H + O2 (+M) <=> O + OH (+M), type: chemically-activated, {LIMITS}}}",
+            "chemically-activated",
+        ),
+        (
+            f"{{equation: H + O2 (+M) <=> HO2 (+M), type: falloff, {LIMITS}, Tsang: {{A: 1, B: 0}}}}",
+            "Tsang",
+        ),
+    ],
+)
+def test_other_kinds_are_refused_by_name(tmp_path, reaction, complaint):
+    (tmp_path / "odd").write_text(f"{PHASE}- {reaction}")
+    with pytest.raises(ns.ModelError, match=f"(?s)reaction 1: .*{complaint}.*H \\+ O2"):
+        ns.load(tmp_path / "odd")
+
+
+def by_cantera(name, hold, temperature, pressure, composition, end):
+    gas = ct.Solution(name, transport_model=None)
+    gas.TPX = temperature, pressure, composition
+    reactor = (ct.IdealGasMoleReactor if hold == "volume" else ct.IdealGasConstPressureMoleReactor)(
+        gas, clone=False
+    )
+    network, path = ct.ReactorNet([reactor]), [(0, temperature)]
+    if gas.n_species > 100:
+        network.preconditioner = ct.AdaptivePreconditioner()
+    network.rtol = 1e-8
+    while network.time < end:
+        path.append((network.step(), reactor.T))
+    t, T = np.transpose(path)
+    peak = np.argmax(np.diff(T) / np.diff(t))
+    return (t[peak] + t[peak + 1]) / 2, np.interp(end, t, T), gas
+
+
+@pytest.mark.parametrize("hold", ["volume", "pressure"])
+@pytest.mark.parametrize("name", CASES, ids=["hydrogen", "gri", "hexane"])
+def test_ignition(name, hold):
+    temperature, pressure, composition, end = CASES[name]
+    delay, final, gas = by_cantera(name, hold, *CASES[name])
+    mechanism = ns.load(name)
+    atoms = np.array([[gas.n_atoms(s, e) for e in gas.element_names] for s in gas.species_names])
+    for start in [temperature] if name == HEXANE else [temperature, [temperature] * 4]:
+        cell = ns.reactor(
+            mechanism, temperature=start, pressure=pressure, composition=composition, hold=hold
+        )
+        found = ns.simulate(cell, [0, 0.9 * delay, end])
+        np.testing.assert_allclose(ns.ignition_delay(found), delay, rtol=5e-3)
+        np.testing.assert_allclose(found.temperature[-1], final, atol=0.5)
+        assert found.min() >= 0
+        amounts = found.values.reshape(3, gas.n_species, -1)[..., 0]
+        elements = amounts @ atoms / (amounts @ gas.molecular_weights)[:, None]
+        np.testing.assert_allclose(elements, [elements[0]] * 3, rtol=1e-10)
+        np.testing.assert_allclose(
+            found.sum("species") * ct.gas_constant / 1e3 * found.temperature, found.pressure
+        )
+        assert (np.ptp(found.pressure.values) < 1e-6) == (hold == "pressure")
+
+
+@pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
+@pytest.mark.parametrize("hold", ["volume", "pressure"])
+@pytest.mark.parametrize(("method", "order"), [("lie", 1), ("strang", 2)])
+def test_splitting_converges(method, order, hold):
+    cell = ns.reactor(ns.examples.hydrogen(), temperature=1200, composition=AIR, hold=hold)
+    expected, steps = by_cantera(HYDROGEN, hold, 1200, 101325, AIR, 2e-4)[0], [4e-9, 2e-9, 1e-9]
+    exact = ns.simulate(cell, [0, 44e-6], rtol=1e-10)[-1]
+    errors = [
+        relative_error(ns.simulate(cell, [0, 44e-6], method=method, dt=dt)[-1], exact)
+        for dt in steps
+    ]
+    assert fitted_order(steps, errors) == pytest.approx(order, abs=0.1)
+    assert ns.ignition_delay(ns.simulate(cell, 1e-4, method=method, dt=1e-8)) == pytest.approx(
+        expected, rel=5e-3
+    )
+
+
+@pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
+@pytest.mark.parametrize("hold", ["volume", "pressure"])
+@pytest.mark.parametrize("method", ["lie", "strang"])
+@pytest.mark.parametrize("dt", [8e-8, 1.28e-6, 1e-5, 1e-4, 1e-2, 1])
+def test_pairs_end_at_equilibrium_at_any_step(dt, method, hold):
+    gas = ct.Solution(HYDROGEN)
+    gas.TPX = 1200, 101325, AIR
+    gas.equilibrate("UV" if hold == "volume" else "HP")
+    cell = ns.reactor(ns.examples.hydrogen(), temperature=1200, composition=AIR, hold=hold)
+    found = ns.simulate(cell, np.array([0, 29_999, 30_000]) * dt, method=method, dt=dt)
+    np.testing.assert_allclose(found.temperature[1:], gas.T, atol=0.01, rtol=0)
+    np.testing.assert_allclose(found[-1], 1e3 * gas.concentrations, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
+@pytest.mark.parametrize(
+    "equation", ["H2O2 + O <=> H + O2 + OH", "2 H2 + O2 <=> 2 H2O", "2 H2O2 <=> 2 H + 2 OH + O2"]
+)
+def test_a_pair_of_high_order(tmp_path, equation):
+    text = f"{PHASE}- {{equation: {equation}, rate-constant: [1e13, 0, 0]}}"
+    (tmp_path / "one").write_text(text)
+    mixture = {"H2O2": 2, "O": 1, "H2": 1, "O2": 0.2, "AR": 300}
+    cell = ns.reactor(ns.load(tmp_path / "one"), temperature=2500, composition=mixture)
+    gas = ct.Solution(tmp_path / "one")
+    gas.TPX = 2500, 101325, mixture
+    held = gas.UV
+    found = ns.simulate(cell, [0, 1e6], method="lie", dt=1e4)
+    assert found.min() >= 0 and found.attrs["subsets"] == 1
+    gas.TPX = found.temperature[-1], found.pressure[-1], found.values[-1]
+    np.testing.assert_allclose(gas.UV, held, rtol=1e-8)
+    np.testing.assert_allclose(gas.forward_rates_of_progress, gas.reverse_rates_of_progress, 1e-6)
+
+    path = ns.simulate(cell, np.append(0, np.geomspace(1e-10, 1e4, 60)), rtol=1e-12)
+    moved = abs(path - path[0]).sum("species")
+    end = path.time[moved > 0.6 * moved[-1]][0].item()
+    steps = end / np.array([16, 32, 64])
+    errors = [
+        abs(ns.simulate(cell, [0, end], dt=dt)[-1] - path.sel(time=end)).max() for dt in steps
+    ]
+    assert fitted_order(steps, errors) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
+def test_methane_in_pairs():
+    temperature, pressure, composition, end = CASES["gri30.yaml"]
+    cell = ns.reactor(ns.load("gri30.yaml"), temperature=temperature, composition=composition)
+    final = by_cantera("gri30.yaml", "volume", temperature, pressure, composition, 2 * end)[1]
+    found = ns.simulate(cell, [0, 2 * end], method="lie", dt=1.28e-6)
+    assert found.temperature[-1] == pytest.approx(final, abs=0.05) and found.min() >= 0
+
+
+def test_partitions_of_a_gas_in_pairs_and_one_way():
+    hydrogen = ns.examples.hydrogen()
+    one_way, paired = ns.partition(hydrogen), ns.partition(hydrogen, pairs=True)
+    assert not any(j ^ 1 in subset for subset in one_way for j in subset)
+    assert all(j ^ 1 in subset for subset in paired for j in subset)
+    assert ns.partition(hydrogen, groups=np.arange(42).reshape(21, 2)).subsets == paired.subsets
+    for found in one_way, paired:
+        assert ns.Partition(hydrogen, found.subsets).subsets == found.subsets
+    assert [len(ns.reaction_graph(hydrogen, pairs=p)) for p in (None, True)] == [42, 21]
+    with pytest.raises(ns.ModelError, match="pairs must be True or False"):
+        ns.partition(hydrogen, pairs=[[0, 1]])
+
+
+def test_the_printed_mechanism():
+    printed = ns.examples.hydrogen(printed=True)
+    assert [len(ns.partition(printed, strategy=s)) for s in ("first-fit", "dsatur")] == [34, 32]
+    assert_rates_agree(printed, ct.Solution(HYDROGEN, "printed"))
+
+
+def test_no_ignition_is_nan():
+    cells = ns.reactor(
+        ns.examples.hydrogen(),
+        temperature=[500, 1200, 1200],
+        composition={"H2": [2, 0, 2], "O2": 1, "N2": 3.76},
+    )
+    assert np.isnan(ns.ignition_delay(ns.simulate(cells, 41e-6))).all()
+    assert np.isnan(ns.ignition_delay(ns.simulate(cells, 1e-3))).values.tolist() == [
+        True,
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize("hold", ["volume", "pressure"])
+def test_a_last_state_starts_the_next_call(hold):
+    hydrogen = ns.examples.hydrogen()
+    cells = ns.reactor(hydrogen, temperature=np.linspace(1100, 1300, 5), composition=AIR, hold=hold)
+    whole = ns.simulate(cells, [0, 40e-6, 80e-6])
+    rest = ns.simulate(
+        ns.reactor(hydrogen, composition=whole.isel(time=1), hold=hold), [40e-6, 80e-6]
+    )
+    np.testing.assert_allclose(rest[-1], whole[-1], rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
+def test_a_failing_cell_is_named_and_the_others_are_kept():
+    cells = ns.reactor(
+        ns.examples.hydrogen(), temperature=[1200, 1200, 1e-3, 1200], composition=AIR
+    )
+    with pytest.raises(ns.SolverError, match="for cell = 2") as caught:
+        ns.simulate(cells, 2e-4)
+    np.testing.assert_allclose(
+        caught.value.result.temperature[-1], [2943.88, 2943.88, np.nan, 2943.88], atol=0.02
+    )
+
+
+def test_a_temperature_far_outside_the_data_warns():
+    with pytest.warns(ns.AccuracyWarning, match="9000 K is far outside 200 to 6000 K"):
+        ns.simulate(
+            ns.reactor(ns.examples.hydrogen(), temperature=9000, composition={"N2": 1}), 1e-6
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"composition": {"h2": 1}}, "Nearest names: 'H2'"),
+        ({"composition": {"H2": [1, -1]}}, "H2 is -1.0 in cell 1"),
+        ({"composition": {"H2": 0}}, "total"),
+        ({"temperature": [1, 2], "pressure": [1, 2, 3]}, "one entry for each cell"),
+        ({"temperature": 0}, "temperature is 0"),
+        ({"hold": "energy"}, "hold"),
+    ],
+)
+def test_bad_reactors(options, complaint):
+    with pytest.raises(ns.ModelError, match=complaint):
+        ns.reactor(ns.examples.hydrogen(), **{"temperature": 1000, "composition": AIR} | options)

@@ -1,0 +1,67 @@
+import math
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from numba.core import event
+
+import netsplit as ns
+
+
+def test_new_models_compile_nothing():
+    def run(i):
+        laws = ["@ 1", f"; A / ({i + 1} + A)", "@ 2 + sin(time)"]
+        model = ns.parse(f"A + {i % 3 + 1} B -> C{i} {laws[i % 3]} \n A = 3 \n B = 4")
+        return ns.simulate(model, 1), ns.simulate(model, 1, dt=0.1), ns.sample(model, 1)
+
+    for i in range(3):
+        run(i)
+    with event.install_recorder("numba:compile") as recorder:
+        for i in range(100):
+            run(i)
+    assert not recorder.buffer
+
+
+def test_a_new_process_reuses_the_kernels_and_imports_nothing_optional():
+    ns.simulate(ns.examples.p53(), 1)
+    code = "import sys, netsplit as ns; ns.simulate(ns.examples.p53(), 1); print(*sys.modules)"
+    done = python(code)
+    assert not done.stderr
+    assert not {"cantera", "libsbml", "matplotlib", "ipywidgets", "networkx"} & set(
+        done.stdout.split()
+    )
+
+
+def python(code, **variables):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
+
+
+DECAY = "import netsplit as ns; print(float(ns.simulate(ns.parse('A -> @ 1 \\n A = 1'), 1)[-1, 0]))"
+
+
+def test_a_missing_internal_is_named_at_import():
+    done = python("import numba.core.typing.templates as t; del t.infer_getattr; import netsplit")
+    assert re.search("ImportError: netsplit needs.*infer_getattr.*pip install", done.stderr)
+
+
+def test_the_shortcuts_are_not_needed(tmp_path):
+    """A class that they extend is gone, as it might be from a later numba."""
+    code = """import numba.core.codegen as codegen
+del codegen.JITCodeLibrary
+import netsplit
+assert netsplit.runtime.jit.shortcuts is None
+"""
+    first, second = (python(code + DECAY, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert "compiling" in first.stderr and not second.stderr
+    assert float(first.stdout) == float(second.stdout) == pytest.approx(math.exp(-1), rel=1e-6)
+
+
+def test_with_the_compiler_off_models_are_read_and_runs_refused():
+    done = python(
+        "import netsplit as ns; print(ns.examples.p53()); " + DECAY, NUMBA_DISABLE_JIT="1"
+    )
+    assert "35 reactions" in done.stdout
+    assert "unset NUMBA_DISABLE_JIT" in done.stderr.splitlines()[-1]

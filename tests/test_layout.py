@@ -1,0 +1,58 @@
+"""The rules of docs/architecture.md."""
+
+import ast
+import importlib.util
+
+import pytest
+from book import ROOT
+
+from netsplit.runtime.jit import kernel_sources
+
+PACKAGE = ROOT / "netsplit"
+FOLDERS = """textbook model runtime partitioning rates runs implicit splitting stochastic combustion
+    diffusion readers api""".split()
+ORDER = [*FOLDERS, "examples", "plots", "widgets", "illustrations", "__init__"]
+FILES = {path: path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
+
+
+def imports_of(path):
+    """The full name of everything that a file imports, split at the dots."""
+    package = ".".join(["netsplit", *FILES[path][:-1]])
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from ([*module.split("."), alias.name] for alias in node.names)
+
+
+def test_a_folder_imports_only_from_those_above_it():
+    assert {parts[0] for parts in FILES.values()} == set(ORDER)
+    for path, (folder, *_) in FILES.items():
+        used = {name[1] for name in imports_of(path) if name[0] == "netsplit"} - {folder}
+        assert used <= set(ORDER[1 : ORDER.index(folder)]), path
+
+
+def test_only_the_runtime_touches_the_internals_of_numba():
+    public = [["numba", "njit"], ["numba", "prange"], ["numba", "extending", "register_jitable"]]
+    for path, (folder, *_) in FILES.items():
+        used = [name for name in imports_of(path) if name[0] in ("numba", "llvmlite")]
+        allowed = used if folder == "runtime" else public if folder == "textbook" else []
+        assert all(name in allowed for name in used), path
+
+
+def test_compiled_code_cannot_outlive_an_edit():
+    """The cache is named for these files, so a kernel must take nothing from any other."""
+    sources = {FILES[path] for path in kernel_sources()}
+    assert ("implicit", "bdf") in sources and ("implicit", "solver") not in sources
+    for path in kernel_sources():
+        assert {tuple(n[1:3]) for n in imports_of(path) if n[0] == "netsplit"} <= sources, path
+
+
+@pytest.mark.parametrize("folder", FOLDERS[1:])
+def test_a_folder_says_where_to_start_and_has_its_tests(folder):
+    text = ast.get_docstring(ast.parse((PACKAGE / folder / "__init__.py").read_text("utf-8")))
+    first = text.partition("Read `")[2].partition("` first")[0]
+    assert (PACKAGE / folder / f"{first}.py").is_file()
+    assert list((ROOT / "tests" / folder).glob("test_*.py"))
+    assert f"{folder}/" in (ROOT / "docs/architecture.md").read_text("utf-8")
