@@ -73,9 +73,8 @@ def history(result: xr.DataArray, *, ax: "Axes | None" = None, log: bool = False
         middle, sigma = mean.isel(species=i), spread.isel(species=i)
         (line,) = ax.plot(result.time, middle, label=_text(middle.species.item()))
         if others:
-            ax.fill_between(
-                result.time, middle - sigma, middle + sigma, color=line.get_color(), alpha=0.2, lw=0
-            )
+            band = middle - sigma, middle + sigma
+            ax.fill_between(result.time, *band, color=line.get_color(), alpha=0.2, lw=0)
     ax.set(xlabel="time", ylabel="amount", yscale="log" if log else "linear")
     title = f"{_MOST_LINES} of {count:,}" if count > _MOST_LINES else None
     ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1))
@@ -96,22 +95,16 @@ def subsets(partition: Partition, *, ax: "Axes | None" = None, seed: int = 0) ->
     small = len(conflicts) <= 60
     if len(conflicts) > 2000:
         raise ModelError(f"{len(conflicts):,} reactions are too many to draw; the limit is 2,000")
-    places = networkx.spring_layout(
-        conflicts,
-        seed=seed,
-        k=1.2 if small else None,
-        iterations=200 if small else 50,
-        method="energy" if not small else "force",
-    )
+    k, rounds, method = (1.2, 200, "force") if small else (None, 50, "energy")
+    places = networkx.spring_layout(conflicts, k, iterations=rounds, seed=seed, method=method)
     networkx.draw_networkx_edges(conflicts, places, ax=ax, edge_color="0.75", width=0.7)
     for k, subset in enumerate(partition.subsets):
         x, y = np.array([places[j] for j in subset if j in places]).reshape(-1, 2).T
         size, marker = 230 if small else 3000 / len(conflicts) + 4, _MARKERS[k // 6 % len(_MARKERS)]
         ax.scatter(x, y, s=size, color=_COLORS[k % 6], marker=marker, zorder=2)
     if small:
-        networkx.draw_networkx_labels(
-            conflicts, places, ax=ax, font_size=9, font_color="white", font_weight="bold"
-        )
+        font = dict(font_size=9, font_color="white", font_weight="bold")
+        networkx.draw_networkx_labels(conflicts, places, ax=ax, **font)
     ax.set_title(f"K = {len(partition)}")
     ax.set_axis_off()
     return ax
@@ -204,9 +197,6 @@ def by_degree(
     """
     ax, values = _axes(ax), _on_nodes(result, species, time)
     ax.plot(_ranks(system) + 1, values, ".", markersize=5 if len(system.nodes) < 1000 else 2)
-    ax.set(
-        xlabel="rank of the node's degree",
-        ylabel=_text(species),
-        title=f"t = {float(values.time):g}",
-    )
+    title = f"t = {float(values.time):g}"
+    ax.set(xlabel="rank of the node's degree", ylabel=_text(species), title=title)
     return ax

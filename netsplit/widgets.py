@@ -70,26 +70,20 @@ def explore(
         raise unknown("name for a slider:", name, known)
 
     def run(values: dict[str, float]) -> xr.DataArray:
-        given: dict[str, Any] = options | {
-            name: values.pop(name) for name in _OPTIONS if name in values and name not in known
-        }
+        chosen = [name for name in _OPTIONS if name in values and name not in known]
+        given: dict[str, Any] = options | {name: values.pop(name) for name in chosen}
         given |= {name: round(given[name]) for name in ("seed", "runs") if name in given}
         if callable(system):
             return solve(system(**values), times, **given)
         if isinstance(system, Reactor):
             state = known | values
             conditions = {name: state.pop(name) for name in ("temperature", "pressure")}
-            return solve(
-                reactor(system.model, **conditions, composition=state, hold=system.hold),
-                times,
-                **given,
-            )
+            cell = reactor(system.model, **conditions, composition=state, hold=system.hold)
+            return solve(cell, times, **given)
         for name, value in values.items():
             kind = "parameters" if name in model_of(system).parameters else "initial"
-            given[kind] = {
-                **given.get(kind, {}),
-                name: round(value) if (kind, solve) == ("initial", sample) else value,
-            }
+            counted = (kind, solve) == ("initial", sample)
+            given[kind] = {**given.get(kind, {}), name: round(value) if counted else value}
         return solve(system, times, **given)
 
     def draw(figure: "Figure", result: xr.DataArray, **moment: float) -> None:
@@ -131,9 +125,8 @@ def _slider(
     start = limits[2] if len(limits) > 2 else float(current) if inside else middle
     shared |= {"value": start, "readout_format": ".4g"}
     if wide:
-        return widgets.FloatLogSlider(
-            min=math.log10(low), max=math.log10(high), step=0.02, **shared
-        )
+        shared |= {"min": math.log10(low), "max": math.log10(high), "step": 0.02}
+        return widgets.FloatLogSlider(**shared)
     return widgets.FloatSlider(min=low, max=high, step=(high - low) / 100, **shared)
 
 
@@ -150,16 +143,10 @@ def slider_panel(
 
     class Panel(widgets.VBox):  # type: ignore[name-defined]
         def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
-            still = {
-                "image/png": base64.b64encode(picture.value).decode(),
-                "text/plain": "<sliders>",
-            }
-            return super()._repr_mimebundle_(**options) | still
+            still = {"image/png": base64.b64encode(picture.value).decode()}
+            return super()._repr_mimebundle_(**options) | still | {"text/plain": "<sliders>"}
 
-    sliders = {
-        name: _slider(widgets, name, limits, known.get(name, math.nan))
-        for name, limits in ranges.items()
-    }
+    sliders = {n: _slider(widgets, n, ends, known.get(n, math.nan)) for n, ends in ranges.items()}
     picture = widgets.Image(format="png", layout={"align_self": "flex-start"})
     message = widgets.Label()
     panel = Panel([*sliders.values(), picture, message])

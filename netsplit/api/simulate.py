@@ -100,25 +100,19 @@ def simulate(
     method = method if method != "auto" else "strang" if splits else "implicit"
     observer, batch = Observer(described, observe), described.start(times[0], initial, parameters)
     job = integration_job(observer, batch, times, rtol, atol)
-    attrs: Attributes = {
-        "method": method,
-        "rtol": rtol,
-        "atol": float(job.atol.min(initial=np.inf)),
-    }
+    tolerances: Attributes = {"rtol": rtol, "atol": float(job.atol.min(initial=np.inf))}
+    attrs = {"method": method} | tolerances
     if method == "implicit":
-        job, more = IMPLICIT[type(described)](described, batch, atol is not None).solve(
-            job, resources
-        )
+        implicit = IMPLICIT[type(described)](described, batch, atol is not None)
+        job, more = implicit.solve(job, resources)
         return result_of(observer, job, batch.grid, batch.start, attrs | more)
 
     if not batch.positive and described.kinetics.elementary().any():
         raise ModelError(
             "exact flows need amounts and rates that are not negative; use method='implicit'"
         )
-    scheme, subsets = (
-        scheme_for(job, method == "strang", dt, refine),
-        partition_for(described.model, partition),
-    )
+    scheme = scheme_for(job, method == "strang", dt, refine)
+    subsets = partition_for(described.model, partition)
     job, more = SPLITTING[type(described)](described, subsets, scheme).solve(job, resources)
     if "grouped" in more and partition is not None:
         message = "are too short-lived for this partition, so their reactions were made a group"

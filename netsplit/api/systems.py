@@ -36,6 +36,6 @@ def describe(subject: Subject, counting: bool) -> System:
 
 @cached
 def _described(subject: Model | OnGraph, counting: bool) -> System:
-    return (
-        System(subject, counting) if isinstance(subject, Model) else GraphSystem(subject, counting)
-    )
+    if isinstance(subject, Model):
+        return System(subject, counting)
+    return GraphSystem(subject, counting)

@@ -72,9 +72,8 @@ def _linearize(gas: Gas, team: Team, t: Real, y: Span, gamma: Real) -> None:
         for p in range(starts[i], starts[i + 1]):
             row[columns[p]] += mixture.energy[i] * net.jacobian[p]
     capacity = weighted(mixture.heat, y)
-    row[n + TEMPERATURE] += (
-        weighted(mixture.heat, f) + f[n + TEMPERATURE] * (warmer - capacity) * per_kelvin
-    )
+    warming = f[n + TEMPERATURE] * (warmer - capacity) * per_kelvin
+    row[n + TEMPERATURE] += weighted(mixture.heat, f) + warming
     for p in range(starts[n + TEMPERATURE], starts[n + TEMPERATURE + 1]):
         net.jacobian[p] = -row[columns[p]] / capacity
     factorize(net.pattern, net.jacobian, gamma, net.lu, net.spare)

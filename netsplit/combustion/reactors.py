@@ -23,15 +23,6 @@ class Reactor(Frozen):
     _conditions: dict[str, np.ndarray]  # "temperature" and "pressure"
     _shares: dict[str, np.ndarray]  # of each species named
 
-    def __init__(
-        self,
-        model: Mechanism,
-        hold: str,
-        conditions: dict[str, np.ndarray],
-        shares: dict[str, np.ndarray],
-    ) -> None:
-        vars(self).update(model=model, hold=hold, _conditions=conditions, _shares=shares)
-
     def __repr__(self) -> str:
         return f"<Reactor of {len(self.model.species):,} species at constant {self.hold}>"
 
@@ -97,11 +88,10 @@ def reactor(
     for name in composition.keys() - mechanism._definition.index.keys():
         raise unknown("species in composition:", name, mechanism.species)
     given = {"temperature": temperature, "pressure": 101325.0 if pressure is None else pressure}
-    conditions, shares = (
-        {k: numbers(k, v) for k, v in part.items()} for part in (given, composition)
-    )
+    conditions = {name: numbers(name, value) for name, value in given.items()}
+    shares = {name: numbers(name, value) for name, value in composition.items()}
     _check(conditions, shares)
-    return Reactor(mechanism, hold, conditions, shares)
+    return Reactor(model=mechanism, hold=hold, _conditions=conditions, _shares=shares)
 
 
 def _read_composition(text: str) -> dict[str, float]:

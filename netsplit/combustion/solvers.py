@@ -33,24 +33,14 @@ class _Chemistry:
         self.source = np.repeat(np.arange(len(reactions)), [1 + r.reversible for r in reactions])
         backward = np.diff(self.source, prepend=-1) == 0
         self.dependent = [j for j, reaction in enumerate(reactions) if reaction.kind is not None]
-        weights = [
-            (row, *pair)
-            for row, j in enumerate(self.dependent)
-            for pair in reactions[j].efficiencies
-        ]
+        chosen = [reactions[j] for j in self.dependent]
+        weights = [(row, *pair) for row, r in enumerate(chosen) for pair in r.efficiencies]
         rows, columns, values = np.array(weights).reshape(-1, 3).T
-        self.bodies = sparse.csr_array(
-            (values, (ints(rows), ints(columns))), (len(self.dependent), system.width)
-        )
+        shape = len(chosen), system.width
+        self.bodies = sparse.csr_array((values, (ints(rows), ints(columns))), shape)
 
-        terms, starts, pressures = (
-            [reaction.rate for reaction in reactions],
-            list[int](),
-            list[float](),
-        )
-        dependent = Dependent.table(
-            reaction=self.dependent, kind=[reactions[j].kind or 0 for j in self.dependent]
-        )
+        terms, starts, pressures = [r.rate for r in reactions], list[int](), list[float]()
+        dependent = Dependent.table(reaction=self.dependent, kind=[r.kind or 0 for r in chosen])
         for row in np.argsort(dependent["kind"] == PLOG, kind="stable"):
             reaction = reactions[self.dependent[row]]
             levels, first = np.unique(reaction.pressures, return_index=True)
@@ -80,22 +70,15 @@ class _Chemistry:
             order=ints(system.kinetics.orders.sum(axis=0)),
         )
         self._room = dict.fromkeys(("heat", "energy", "potential"), system.species)
-        self._room |= dict(
-            start_NT=1,
-            start_energy=1,
-            terms=len(terms),
-            M=len(self.dependent),
-            slopes=len(reactions),
-        )
+        self._room |= dict(start_NT=1, start_energy=1)
+        self._room |= dict(terms=len(terms), M=len(chosen), slopes=len(reactions))
         self._room |= dict(ratios=backward.sum() + 1, powers=self._mixture.order.max(initial=0) + 1)
 
     def mixture(self, order: np.ndarray, wide: bool) -> Mixture:
         """For one thread, with the one-way reactions in this order."""
-        m = self._mixture
-        m = m._replace(
-            source=m.source[order], equilibrium=m.equilibrium[order], order=m.order[order]
-        )
-        return with_room(m, wide, **self._room)
+        lists = {name: getattr(self._mixture, name) for name in ("source", "equilibrium", "order")}
+        ordered = self._mixture._replace(**{name: values[order] for name, values in lists.items()})
+        return with_room(ordered, wide, **self._room)
 
 
 @cached
@@ -105,10 +88,8 @@ def _chemistry(system: GasSystem) -> _Chemistry:
 
 def _held(size: int, slots: int, wide: bool) -> Coefficients:
     """Coefficients that the gas fills in itself."""
-    none, registers = ints([]), zeros(size + CONSTANTS, wide)
-    return Coefficients(
-        size, 0, Instruction.table(0), np.zeros(0), none, none, registers, zeros(slots, wide)
-    )
+    none, registers, k = ints([]), zeros(size + CONSTANTS, wide), zeros(slots, wide)
+    return Coefficients(size, 0, Instruction.table(0), np.zeros(0), none, none, registers, k)
 
 
 class _Jacobian(NamedTuple):
@@ -132,9 +113,8 @@ def _jacobian(system: GasSystem) -> _Jacobian:
     sloped = np.append(np.tile(order, len(by_all)), order[owners])
     by = np.append(np.repeat(by_all, count), weights.indices)
     tables = Tables.build(orders, change, sloped, by, np.inf, dense=(system.T,))
-    return _Jacobian(
-        tables, count + len(by), BodySlope.table(reaction=owners, row=rows, efficiency=weights.data)
-    )
+    by_body = BodySlope.table(reaction=owners, row=rows, efficiency=weights.data)
+    return _Jacobian(tables, count + len(by), by_body)
 
 
 class GasImplicit(Implicit):
@@ -144,15 +124,13 @@ class GasImplicit(Implicit):
         return _jacobian(self.system).tables.exact
 
     def problems(self, job: Job, count: int) -> Sequence[Gas]:
-        (tables, slots, by_body), chemistry = _jacobian(self.system), _chemistry(self.system)
-        return [
-            Gas(
-                chemistry.mixture(tables.reactions, self.in_lanes),
-                tables.network(k, k, True),
-                by_body,
-            )
-            for k in (_held(self.system.size, slots, self.in_lanes) for _ in range(count))
-        ]
+        return [self._gas() for _ in range(count)]
+
+    def _gas(self) -> Gas:
+        tables, slots, by_body = _jacobian(self.system)
+        mixture = _chemistry(self.system).mixture(tables.reactions, self.in_lanes)
+        k = _held(self.system.size, slots, self.in_lanes)
+        return Gas(mixture, tables.network(k, k, True), by_body)
 
 
 @cached

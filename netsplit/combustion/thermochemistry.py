@@ -99,11 +99,9 @@ def thermo(gas: Mixture, T: Real, branch: Real) -> None:
                 here &= branch <= gas.regions[region + 1].above
             if some(here):
                 cp = (a.a1 * u + a.a2) * u + a.a3 + T * (a.a4 + T * (a.a5 + T * (a.a6 + T * a.a7)))
-                h = a.a3 + T * (
-                    a.a4 * 0.5 + T * (a.a5 * (1 / 3) + T * (a.a6 * 0.25 + T * (a.a7 * 0.2)))
-                )
+                h = a.a4 * 0.5 + T * (a.a5 * (1 / 3) + T * (a.a6 * 0.25 + T * (a.a7 * 0.2)))
                 s = T * (a.a4 + T * (a.a5 * 0.5 + T * (a.a6 * (1 / 3) + T * (a.a7 * 0.25))))
-                h = h * T - a.a1 * u + a.a2 * ln + a.b1
+                h = (a.a3 + T * h) * T - a.a1 * u + a.a2 * ln + a.b1
                 s = s - (a.a1 * 0.5 * u + a.a2) * u + a.a3 * ln + a.b2
                 gas.heat[i] = where(here, cp - work, gas.heat[i])
                 gas.energy[i] = where(here, h - work * T, gas.energy[i])

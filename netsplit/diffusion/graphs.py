@@ -37,9 +37,6 @@ class OnGraph(Frozen):
     _flux: str
     _strategy: str
 
-    def __init__(self, **fields: object) -> None:
-        vars(self).update(fields)
-
     @property
     def adjacency(self) -> sparse.csr_array:
         """The weight of u -> v at [u, v], with parallel edges summed and self-loops left out."""

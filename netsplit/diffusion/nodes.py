@@ -11,22 +11,10 @@ from ..rates import laws, network
 from ..rates.network import Network
 from ..rates.problem import conserve, enter, linearize, precondition, settle, slope
 from ..rates.sparse import Matrix, factorize, substitute
+from ..runtime import lanes
 from ..runtime.jit import Real, Span, inline, kernel
 from ..runtime.job import Job, row
-from ..runtime.lanes import (
-    WIDTH,
-    copy,
-    fill,
-    floats,
-    lane,
-    larger,
-    largest_lane,
-    load,
-    smaller,
-    spread,
-    store,
-    vectors,
-)
+from ..runtime.lanes import WIDTH, copy, fill, floats, lane, larger, load, spread, store, vectors
 from ..runtime.team import SLABS, Team, highest, part, share, wait
 
 
@@ -150,12 +138,9 @@ def _slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
         for node in range(first, min(first + WIDTH, nodes.total)):
             for start in range(0, size, WIDTH):
                 here, left = node * size + start, size - start
-                flow = _arrivals(graph, y, node, start) - graph.links.drain[node] * load(
-                    y, here, left
-                )
-                store(
-                    f, here, left, load(f, here, left) + load(nodes.diffusion, start, left) * flow
-                )
+                rate, drain = load(nodes.diffusion, start, left), graph.links.drain[node]
+                flow = _arrivals(graph, y, node, start) - drain * load(y, here, left)
+                store(f, here, left, load(f, here, left) + rate * flow)
     wait(team)
 
 
@@ -166,9 +151,8 @@ def _factor_block(graph: Graph, t: float, gamma: float, drain: Real, number: int
     network.differentiate(net)
     for i in range(size):
         net.jacobian[net.pattern.diagonal[i]] -= graph.nodes.diffusion[i] * drain
-    factorize(
-        net.pattern, net.jacobian, spread(gamma), graph.lus[number * len(net.lu) :], net.spare
-    )
+    lu = graph.lus[number * len(net.lu) :]
+    factorize(net.pattern, net.jacobian, spread(gamma), lu, net.spare)
 
 
 @linearize.register(Graph)
@@ -178,15 +162,14 @@ def _linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) -> Non
     for first in blocks(team, nodes):
         visit(nodes, graph.network.coefficients, first)
         gather(y, first, nodes.total, block)
-        _factor_block(
-            graph, t, gamma, load(graph.links.drain, first, nodes.total - first), first // WIDTH
-        )
+        drain = load(graph.links.drain, first, nodes.total - first)
+        _factor_block(graph, t, gamma, drain, first // WIDTH)
     _mean(graph, team, y, block)
     if team.rank == 0:
         for start in range(0, nodes.species, WIDTH):
             least, left = spread(math.inf), nodes.species - start
             for node in range(nodes.total):
-                least = smaller(least, abs(load(y, node * nodes.species + start, left)))
+                least = lanes.smaller(least, abs(load(y, node * nodes.species + start, left)))
             for i in range(start, min(start + WIDTH, nodes.species)):
                 everywhere = lane(least, i - start) > 1e-3 * abs(lane(block[i], 0))
                 graph.even[i] = graph.links.balanced and everywhere
@@ -222,9 +205,8 @@ def _precondition(graph: Graph, team: Team, gamma: float, v: Span, z: Span, prod
     for node in range(own.start, min(own.stop, nodes.total)):
         for start in range(0, size, WIDTH):
             here, left = node * size + start, size - start
-            miss = graph.links.gain[node] * load(guess, start, left) - _arrivals(
-                graph, z, node, start
-            )
+            assumed = graph.links.gain[node] * load(guess, start, left)
+            miss = assumed - _arrivals(graph, z, node, start)
             miss *= gamma * load(nodes.diffusion, start, left)
             store(product, here, left, load(v, here, left) + miss)
     wait(team)
@@ -246,7 +228,7 @@ def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> 
         gather(y, first, nodes.total, block)
         gather(weight, first, nodes.total, weights)
         fill(net.deficits, spread(0.0))
-        undershoot = largest_lane(network.lift(net, spread(t), signs, block, weights, 0.0))
+        undershoot = lanes.largest_lane(network.lift(net, spread(t), signs, block, weights, 0.0))
         if undershoot > 0.0:
             worst = max(worst, undershoot)
             scatter(block, first, nodes.total, y)
@@ -276,7 +258,9 @@ def _settle(
     lowest = spread(0.0)
     for i in range(first, stop):
         lowest = larger(lowest, -vectors(y)[i] * vectors(weight)[i])
-    if highest(team, largest_lane(lowest)) <= (max(slack, 0.0) if graph.network.positive else 0.0):
+    if highest(team, lanes.largest_lane(lowest)) <= (
+        max(slack, 0.0) if graph.network.positive else 0.0
+    ):
         return 0.0
     return highest(team, _lift_nodes(graph, t, before, y, weight) if team.rank == 0 else 0.0)
 

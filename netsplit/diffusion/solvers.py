@@ -35,9 +35,8 @@ def _links(system: GraphSystem) -> Links:
     values = np.zeros(0) if (inflow.data == 1).all() else inflow.data
     gain = inflow.sum(axis=1).astype(float)
     balanced = bool(np.allclose(gain, system.drain, rtol=0.05, atol=0))
-    return Links(
-        Matrix(ints(inflow.indptr), ints(inflow.indices), values), gain, system.drain, balanced
-    )
+    matrix = Matrix(ints(inflow.indptr), ints(inflow.indices), values)
+    return Links(matrix, gain, system.drain, balanced)
 
 
 class GraphImplicit(Implicit):
@@ -53,19 +52,10 @@ class GraphImplicit(Implicit):
         system, width, whole = self.system, self.system.width, whole_network(self.system)
         nodes, pools = _nodes(system, job), (system.pieces().max() + 1) * width
         lus = zeros((-(-system.nodes // WIDTH) + 1) * len(whole.tables.pattern.columns), wide=True)
-        even, sums, lacking, present = (
-            np.zeros(width, bool),
-            zeros(SLABS * width),
-            zeros(pools),
-            zeros(pools),
-        )
-        shared = nodes, _links(system), system.pieces(), lus, even, sums, lacking, present
-        return [
-            Graph(
-                *shared, whole.network(True, self.positive), *(zeros(width, True) for _ in range(3))
-            )
-            for _ in range(count)
-        ]
+        even, sums = np.zeros(width, bool), zeros(SLABS * width)
+        shared = nodes, _links(system), system.pieces(), lus, even, sums, zeros(pools), zeros(pools)
+        networks = (whole.network(True, self.positive) for _ in range(count))
+        return [Graph(*shared, net, *(zeros(width, True) for _ in range(3))) for net in networks]
 
 
 class GraphSplitting(Splitting):

@@ -47,20 +47,16 @@ class GraphSystem(System):
         """The connected component of each node."""
         return ints(connected_components(self.graph._inflow, directed=False)[1])
 
-    def grid(self, values: dict[str, object], taken: tuple[str, ...] = ()) -> Grid:
-        return super().grid(
-            {name: self._on_nodes(name, v) for name, v in values.items()}, ("node",)
-        )
+    def grid(self, values: Mapping[str, object], taken: tuple[str, ...] = ()) -> Grid:
+        placed = {name: self._on_nodes(name, value) for name, value in values.items()}
+        return super().grid(placed, ("node",))
 
     def _on_nodes(self, name: str, value: object) -> xr.DataArray:
         """With any dimension "node" in the graph's order."""
         labels = self.node_labels
         if isinstance(value, Mapping | pd.Series):
-            model = self.model
-            filled = np.full(
-                self.nodes,
-                model.parameters[name] if name in model.parameters else model.initial[name],
-            )
+            own = self.model.parameters if name in self.model.parameters else self.model.initial
+            filled = np.full(self.nodes, own[name])
             items = dict(value.items())
             filled[self._places(name, list(items))] = numbers(repr(name), list(items.values()))
             value = filled

@@ -64,9 +64,8 @@ def norm(team: Team, x: Span, weight: Span) -> float:
             scaled = where(w[i] > 0.0, magnitude(v[i] * w[i]), 0.0)  # lanes past the end may be NaN
             subtotal, top = subtotal + scaled * scaled, larger(top, scaled)
         team.partial[slab] = add_lanes(subtotal)
-    return max(
-        math.sqrt(total(team, len(w)) / max(len(weight), 1)), highest(team, largest_lane(top)) / 8
-    )
+    mean_square = total(team, len(w)) / max(len(weight), 1)
+    return max(math.sqrt(mean_square), highest(team, largest_lane(top)) / 8)
 
 
 @kernel
@@ -102,9 +101,8 @@ def _gmres(
     while m == 0 or (m < DEPTH and abs(g[m]) > TOLERANCE):
         new, column = state(krylov.basis, m + 1, n), h[m * stride :]
         wait(team)
-        precondition(
-            problem, team, gamma, state(krylov.basis, m, n), state(krylov.directions, m, n), new
-        )
+        direction = state(krylov.directions, m, n)
+        precondition(problem, team, gamma, state(krylov.basis, m, n), direction, new)
         for j in range(m + 1):
             column[j] = _dot(team, new, state(krylov.basis, j, n), weight)
             blend(team, 1.0, new, -column[j], state(krylov.basis, j, n), new)

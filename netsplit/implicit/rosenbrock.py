@@ -12,18 +12,7 @@ from ..rates.sparse import substitute
 from ..runs import control
 from ..runtime.jit import Entry, Real, Span, inline, kernel
 from ..runtime.job import Job, end_of, fetch, write
-from ..runtime.lanes import (
-    WIDTH,
-    floats,
-    lane,
-    larger,
-    like,
-    magnitude,
-    smaller,
-    some,
-    where,
-    zeros,
-)
+from ..runtime.lanes import WIDTH, floats, lane, larger, like, magnitude, smaller, some, where
 from ..runtime.team import Team, next_task, stopped
 
 _GAMMA = 0.25
@@ -75,11 +64,6 @@ class Stages(NamedTuple):
     h: Span
     stop: Span  # the next time to land on
     due: Span  # the time of the next output
-
-
-def new_stages(size: int) -> Stages:
-    lengths = dict.fromkeys(Stages._fields, size) | dict(u=6 * size, t=1, h=1, stop=1, due=1)
-    return Stages(**{name: zeros(length, wide=True) for name, length in lengths.items()})
 
 
 @inline
@@ -223,13 +207,9 @@ def _run_lanes(job: Job, problem: Problem, w: Stages, team: Team, first: int) ->
         most = where(accepted, like(most, 20.0), 1.0)
         for i in range(copies):
             if lane(t, i) < end:
-                report = job.reports[first + i]
-                if control.count_step(
-                    report, times[i], floats(w.h)[i], lane(accepted, i), start, end
-                ):
-                    slope(
-                        problem, team, t + 1e-9 * (end - t), w.y, w.f
-                    )  # a law may fail just ahead
+                report, wanted_next = job.reports[first + i], floats(w.h)[i]
+                if control.count_step(report, times[i], wanted_next, lane(accepted, i), start, end):
+                    slope(problem, team, t + 1e-9 * (end - t), w.y, w.f)  # a law may fail ahead
                     report.culprit, times[i] = _culprit(w, i), end
                 elif job.watch >= 0 and lane(accepted, i):
                     rise = lane(w.new[job.watch] - w.y[job.watch], i)

@@ -15,6 +15,7 @@ from ..runs.system import System
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
 from . import bdf, krylov, rosenbrock
+from .rosenbrock import Stages
 
 SMALL = 200
 """A batch of systems with up to this many unknowns runs eight at a time."""
@@ -45,9 +46,7 @@ class Implicit:
     def workers(self, job: Job, threads: Threads) -> list[Worker]:
         problems = self.problems(job, threads.number)
         if self.in_lanes:
-            return [
-                Worker(rosenbrock.integrate, p, rosenbrock.new_stages(job.size)) for p in problems
-            ]
+            return [Worker(rosenbrock.integrate, p, new_stages(job.size)) for p in problems]
         workers, shared = [], None
         for problem in problems:
             history = _history(job.size, self.exact(), shared)
@@ -75,6 +74,11 @@ def whole_network(system: System) -> Subnetwork:
 @cached
 def _pools(system: System) -> dict[Hashable, driver.Pool]:
     return {}
+
+
+def new_stages(size: int) -> Stages:
+    lengths = dict.fromkeys(Stages._fields, size) | dict(u=6 * size, t=1, h=1, stop=1, due=1)
+    return Stages(**{name: zeros(length, wide=True) for name, length in lengths.items()})
 
 
 def _history(size: int, exact: bool, shared: bdf.History | None) -> bdf.History:

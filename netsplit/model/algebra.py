@@ -58,25 +58,21 @@ def factorize(
 
     The powers are whole and small, unless `any_power` allows every positive number.
     """
+    if isinstance(tree, str) and tree in species:
+        return 1.0, Counter([tree])
     if not isinstance(tree, tuple):
-        return (
-            (1.0, Counter([tree]))
-            if isinstance(tree, str) and tree in species
-            else (tree, Counter())
-        )
+        return tree, Counter()
     sign, *operands = tree
     if sign == "*":
-        coefficients, powers = zip(
-            *(factorize(x, species, any_power) for x in operands), strict=True
-        )
+        parts = (factorize(operand, species, any_power) for operand in operands)
+        coefficients, powers = zip(*parts, strict=True)
         return combine("*", coefficients), sum(powers, Counter())
     power = operands[1] if sign == "^" and isinstance(operands[1], float) else 0
     if sign in ("/", "neg") or power in (1, 2, 3, 4) or (any_power and power > 0):
         coefficient, inner = factorize(operands[0], species, any_power)
         times = power if power % 1 else int(power or 1)
-        return operation(sign, coefficient, *operands[1:]), Counter(
-            {s: n * times for s, n in inner.items()}
-        )
+        raised = Counter({name: n * times for name, n in inner.items()})
+        return operation(sign, coefficient, *operands[1:]), raised
     return tree, Counter()
 
 

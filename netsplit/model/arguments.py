@@ -51,10 +51,8 @@ def by_name(what: str, given: Named | None, definition: Definition) -> dict[str,
         if name in definition.formulas:
             raise ModelError(f"{what} cannot set {name!r}, which follows a formula")
         if name not in known and (name in definition.index or name in definition.values):
-            other = (
-                "parameter; set it in parameters" if is_species else "species; set it in initial"
-            )
-            raise ModelError(f"{what} has {name!r}, which is a {other}")
+            kind, place = ("parameter", "parameters") if is_species else ("species", "initial")
+            raise ModelError(f"{what} has {name!r}, which is a {kind}; set it in {place}")
         if name not in known:
             raise unknown(f"{'species' if is_species else 'name'} in {what}:", name, sorted(known))
     return values

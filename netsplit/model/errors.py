@@ -4,10 +4,10 @@ import difflib
 import importlib
 import itertools
 import math
-import numbers
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from numbers import Integral, Real
 from types import ModuleType
 
 import xarray as xr
@@ -71,17 +71,13 @@ def one_of(what: str, value: object, choices: Collection[str]) -> None:
 
 
 def positive(what: str, value: object) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not 0 < float(value) < math.inf
-    ):
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ModelError(f"{what} must be a positive number, not {value!r}")
     return float(value)
 
 
 def whole(what: str, value: object, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}")
     return int(value)
 

@@ -95,9 +95,8 @@ class _Parser:
                 left = links[0] if len(links) == 1 else ("and", *links)
             elif level == 5:
                 terms = zip(signs, operands[1:], strict=True)
-                left = operation(
-                    "+", left, *(negate(term) if s == "-" else term for s, term in terms)
-                )
+                signed = (negate(term) if s == "-" else term for s, term in terms)
+                left = operation("+", left, *signed)
             else:
                 left = (sign, *operands)
         return left
@@ -191,9 +190,8 @@ def write(tree: Expr, floor: int = 0) -> str:
     if sign not in _BINDING:
         return f"{sign}({', '.join(map(write, operands))})"
     level = _BINDING[sign]
-    text = {"neg": "-", "not": "not "}.get(sign, "") + write(
-        operands[0], level - (sign in ("*", "/"))
-    )
+    prefix = {"neg": "-", "not": "not "}.get(sign, "")
+    text = prefix + write(operands[0], level - (sign in ("*", "/")))
     for operand in operands[1:]:
         match operand:
             case ("neg", term) if sign == "+":

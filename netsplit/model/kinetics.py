@@ -69,13 +69,11 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     orders, change = definition.reactants, definition.change()
     factors, law_of = definition.factors, definition.law_of
     coefficients = [law.tree for law in definition.laws]
+    made = functools.partial(Kinetics, definition, counting=counting)
     if not definition.values and not definition.formulas and coefficients == [1.0]:
         if not definition.laws[0].full and not definition.drifts:  # spare a huge model its index
-            nothing = sparse.csc_array((len(definition.species), 1))
-            live = np.zeros(1, bool)
-            return Kinetics(
-                definition, orders, change, factors, law_of, [1.0], nothing, live, counting
-            )
+            inputs, live = sparse.csc_array((len(definition.species), 1)), np.zeros(1, bool)
+            return made(orders, change, factors, law_of, [1.0], inputs, live)
     states = definition.index.keys() - definition.formulas.keys()
     special = definition.compartments.keys() | (definition.index.keys() - states)
     plain = definition.mass_action()
@@ -95,9 +93,7 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     live = np.array([TIME in names or not states.isdisjoint(names) for names in needs], bool)
     counted = states if counting else moving
     inputs = from_columns(definition.index, [Counter(names & counted) for names in needs])
-    return Kinetics(
-        definition, orders, change, factors, law_of, coefficients, inputs, live, counting
-    )
+    return made(orders, change, factors, law_of, coefficients, inputs, live)
 
 
 def _lower(
@@ -121,11 +117,9 @@ def _lower(
 
     coefficients, powers = [], []
     for tree, full, names in found:
-        coefficient, power = (
-            factorize(open_factors(tree, definition.formulas), states)
-            if full
-            else (tree, Counter())
-        )
+        coefficient, power = tree, Counter[str]()
+        if full:
+            coefficient, power = factorize(open_factors(tree, definition.formulas), states)
         if counting:
             extra = [name for name, n in power.items() for _ in range(n - 1)]
             coefficient, power = combine("*", [coefficient, *extra]), Counter(power.keys())

@@ -47,11 +47,8 @@ class Rates:
         trees = [law.tree for law in definition.laws]
         needs = [definition.needs([tree]) for tree in trees]
         self.constants = np.array([evaluate(tree, self.start) for tree in trees], float)
-        self.live = [
-            number
-            for number, names in enumerate(needs)
-            if TIME in names or any(name in definition.index for name in names)
-        ]
+        changing = definition.index.keys() | {TIME}
+        self.live = [number for number, names in enumerate(needs) if not changing.isdisjoint(names)]
         columns = columns_of(definition.reactants)
         acting = definition.mass_action()[columns]
         self.reactions = columns[acting]

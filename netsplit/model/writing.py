@@ -29,9 +29,8 @@ def reaction(definition: Definition, j: int, both_ways: bool = False) -> str:
         write(combine("*", [float(definition.factors[k]), law.tree]))
         for k, law in enumerate(laws, j)
     ]
-    left, right = (
-        _side(definition, side, j) for side in (definition.reactants, definition.products)
-    )
+    left = _side(definition, definition.reactants, j)
+    right = _side(definition, definition.products, j)
     words = [left, "<->" if both_ways else "->", right, ";" if laws[0].full else "@"]
     return " ".join([*filter(None, words), ", ".join(rates)])
 

@@ -36,9 +36,8 @@ class Conflicts(NamedTuple):
         # A color is at most the node's degree, so only busy nodes claim words past the first.
         busy = self._degrees() >= 64
         size = 1 << int(1.3 * np.diff(self.claim.indptr)[busy].sum() + 2).bit_length()
-        return coloring.Palette(
-            *(np.zeros(n, np.int64) for n in (resources, resources, size, size))
-        )
+        sizes = resources, resources, size, size
+        return coloring.Palette._make(np.zeros(n, np.int64) for n in sizes)
 
     def _crowds(self) -> np.ndarray:
         return np.bincount(self.claim.indices, minlength=self.claim.shape[0])

@@ -25,9 +25,8 @@ class DiffusionMap(NamedTuple):
     stationary: np.ndarray  # φ_0(x)
 
     def centroids(self, colors: np.ndarray, count: int) -> np.ndarray:
-        mass = sparse.csr_array(
-            (self.stationary, (colors, np.arange(len(colors)))), (count, len(colors))
-        )
+        places = colors, np.arange(len(colors))
+        mass = sparse.csr_array((self.stationary, places), (count, len(colors)))
         return mass @ self.coordinates / np.maximum(mass.sum(axis=1), 1e-300)[:, None]
 
     def distortion(self, colors: np.ndarray) -> float:
@@ -49,9 +48,8 @@ def weights(model: Model) -> sparse.csr_array:
     one = np.repeat(np.arange(both.nnz), sizes)
     other = ranges(both.indptr[columns_of(both)], sizes)
     entries = np.maximum(strength[one], strength[other]) * (one != other)
-    matrix = sparse.csr_array(
-        (entries, (both.indices[one], both.indices[other])), (len(alpha),) * 2
-    )
+    ends = both.indices[one], both.indices[other]
+    matrix = sparse.csr_array((entries, ends), (len(alpha),) * 2)
     matrix.eliminate_zeros()
     return matrix
 
@@ -76,9 +74,8 @@ def embed(weight: sparse.csr_array) -> DiffusionMap:
         return symmetric @ v - constant.T @ (constant @ v)
 
     if size <= 500:
-        values, vectors = (
-            part[..., -DIMENSIONS:] for part in np.linalg.eigh(deflated(np.eye(size)))
-        )
+        values, vectors = np.linalg.eigh(deflated(np.eye(size)))
+        values, vectors = values[-DIMENSIONS:], vectors[:, -DIMENSIONS:]
     else:
         walk = LinearOperator((size, size), deflated, dtype=float)
         guess = np.random.default_rng(0).normal(size=size)

@@ -87,9 +87,8 @@ def conflicts_of(model: Model, nodes: np.ndarray, mapping: str) -> Conflicts:
     if mapping == "shared":
         touches = sparse.csc_array(reads + writes)
         return Conflicts(touches, touches)
-    return Conflicts(
-        *(sparse.vstack(two, format="csc") for two in ([reads, writes], [writes, reads]))
-    )
+    avoid, claim = sparse.vstack([reads, writes], "csc"), sparse.vstack([writes, reads], "csc")
+    return Conflicts(avoid, claim)
 
 
 def adjacency(conflicts: Conflicts, purpose: str) -> sparse.csr_array:

@@ -77,9 +77,8 @@ class Partition(Frozen):
     def subsets(self) -> list[list[int]]:
         """The reactions of each subset, in a new list."""
         order = np.argsort(self._colors, kind="stable")
-        return [
-            part.tolist() for part in np.split(order, np.cumsum(np.bincount(self._colors)))[:-1]
-        ]
+        parts = np.split(order, np.cumsum(np.bincount(self._colors)))
+        return [part.tolist() for part in parts[:-1]]
 
     @property
     @cached

@@ -23,9 +23,8 @@ def invariants(change: sparse.csc_array) -> np.ndarray | None:
             break
         ready = np.flatnonzero(pattern @ unknown == 1)
         if len(ready):
-            found, first = np.unique(
-                (pattern @ (unknown * np.arange(size)))[ready], return_index=True
-            )
+            species = (pattern @ (unknown * np.arange(size)))[ready]
+            found, first = np.unique(species, return_index=True)
             found, chosen = found.astype(int), rows[ready[first]]
             weights[found] = -(chosen @ weights) / (chosen @ unknown)[:, None]
         elif free < MAX_FREE:

@@ -18,9 +18,8 @@ class Equations:
     def __init__(self, kinetics: Kinetics) -> None:
         draws = [tree for draw in kinetics.definition.draws.values() for tree in draw]
         self.kinetics, self.elementary = kinetics, bool(kinetics.elementary().all())
-        self.program = Program(
-            kinetics.definition, kinetics.coefficients + draws, not kinetics.counting
-        )
+        trees = kinetics.coefficients + draws
+        self.program = Program(kinetics.definition, trees, slopes=not kinetics.counting)
         self.sources = self.program.outputs[kinetics.law_of]  # the register of each reaction's k
 
     def coefficients(
@@ -57,10 +56,9 @@ class Subnetwork:
         laws = kinetics.law_of[reactions]
         sloped = np.repeat(np.arange(len(reactions)), counts[laws])
         chosen = ranges((np.cumsum(counts) - counts)[laws], counts[laws])
-        whole = len(reactions) == len(kinetics.factors)
-        orders, change = (
-            m if whole else m[:, reactions] for m in (kinetics.orders, kinetics.change)
-        )
+        orders, change = kinetics.orders, kinetics.change
+        if len(reactions) < len(kinetics.factors):
+            orders, change = orders[:, reactions], change[:, reactions]
         self.equations = equations
         self.tables = Tables.build(orders, change, sloped, slopes.by[chosen], effort, closed=closed)
         self.slots = reactions[np.append(self.tables.reactions, sloped)]  # the reaction of each k

@@ -16,6 +16,7 @@ _SAME = {"+": op.ADD, "*": op.MUL, "/": op.DIV, "^": op.POW, "min": op.MIN, "max
 _SAME |= {"<": op.LESS, "<=": op.AT_MOST, "==": op.EQUAL}
 _A, _B, _OUT = "\na", "\nb", "\nresult"  # no name in a model has a line break
 _SQUARE = ("*", _A, _A)
+_ABOVE, _BELOW = ("factorial", ("+", _A, 1e-5)), ("factorial", ("+", _A, -1e-5))
 # The derivative of each operation's result by each of its operands.
 _SLOPES: dict[int, tuple[Expr | None, ...]] = {
     op.ADD: (1.0, 1.0),
@@ -44,13 +45,7 @@ _SLOPES: dict[int, tuple[Expr | None, ...]] = {
     op.ACOSH: (("/", 1.0, ("sinh", _OUT)),),
     op.ATANH: (("/", 1.0, ("+", 1.0, ("neg", _SQUARE))),),
     # The C library has no digamma function, so this one is a central difference.
-    op.FACTORIAL: (
-        (
-            "/",
-            ("+", ("factorial", ("+", _A, 1e-5)), ("neg", ("factorial", ("+", _A, -1e-5)))),
-            2e-5,
-        ),
-    ),
+    op.FACTORIAL: (("/", ("+", _ABOVE, ("neg", _BELOW)), 2e-5),),
 }
 
 
@@ -101,10 +96,8 @@ class Program:
         self.first_result = self.first_constant + len(self.constants)
         self.length = self.first_result + len(self._steps)
         a, b, c = self._place(ints([step.operands for step in self._steps])).reshape(-1, 3).T
-        operations, out = (
-            [step.operation for step in self._steps],
-            range(self.first_result, self.length),
-        )
+        operations = [step.operation for step in self._steps]
+        out = range(self.first_result, self.length)
         code = op.Instruction.table(operation=operations, out=out, a=a, b=b, c=c)
         self.code, self.slope_code = code[:forward], code[forward:]
         self.outputs = self._place(ints(outputs))
@@ -209,7 +202,7 @@ class Program:
                 term = self._emit(op.SCALE, slopes[result], self._register(rule))
                 if operand < 0 and operand not in slopes:
                     heapq.heappush(waiting, operand)
-                slopes[operand] = (
-                    self._emit(op.ADD, slopes[operand], term) if operand in slopes else term
-                )
+                if operand in slopes:
+                    term = self._emit(op.ADD, slopes[operand], term)
+                slopes[operand] = term
         return {i: slope for i, slope in slopes.items() if 0 <= i < self.size or i == self.clock}

@@ -46,9 +46,8 @@ def monomials(
 
     extra = np.maximum(sizes - 2, 0)
     longer, extra = np.repeat(np.flatnonzero(extra), extra[extra > 0]), extra[extra > 0]
-    further = network.Factor.table(
-        term=longer, species=factor(longer, ranges(np.full(len(extra), 2), extra))
-    )
+    places = ranges(np.full(len(extra), 2), extra)
+    further = network.Factor.table(term=longer, species=factor(longer, places))
     return network.Monomials(ints(slots), factor(..., 0), factor(..., 1), further)
 
 
@@ -71,12 +70,8 @@ def _eliminate(
     if np.count_nonzero(degree > 2) <= MAX_EXACT:
         # No entry cancels in the factors of this matrix, and SuperLU has no cause to pivot.
         dominant = sparse.diags_array(coupling.sum(axis=0) + 1e-3) - coupling
-        found = splu(
-            sparse.csc_matrix(dominant),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
+        order = dict(permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+        found = splu(sparse.csc_matrix(dominant), diag_pivot_thresh=0, **order)
         lower, upper = sparse.csc_array(found.L != 0), sparse.csr_array(found.U != 0)
         if np.diff(lower.indptr).astype(float) @ np.diff(upper.indptr) <= budget:
             place = found.perm_c
@@ -160,9 +155,8 @@ class Tables:
         keys = np.sort(columns_of(room).astype(np.int64) * size + rank[room.indices])
         diagonal = np.searchsorted(keys, np.arange(size) * size + rank)
         entries = len(keys) + rows
-        entries[~timed] = np.searchsorted(
-            keys, rows[~timed] * np.int64(size) + rank[columns[~timed]]
-        )
+        wanted = rows[~timed] * np.int64(size) + rank[columns[~timed]]
+        entries[~timed] = np.searchsorted(keys, wanted)
         shape = len(keys) + size * timed.any(), len(reactions)
         weights = conservation.invariants(channels) if closed else None
         return Tables(

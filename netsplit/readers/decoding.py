@@ -53,11 +53,9 @@ def _check_western(text: str, name: str) -> None:
     """Western words hardly have three accented letters in a row, or the pairs that UTF-8 gives."""
     pattern = r"^[^#\n]*?([^\x00-\x7f\xa0]{3,20}|[Â-ÅÎ-Ñ][^\x00-\x7fÀ-ÿ])"
     if odd := re.search(pattern, text, re.MULTILINE):
-        warn(
-            f"{name} is not UTF-8, and as Western Windows text it has {odd[1]!r}; "
-            "if that is garbled, save the file as UTF-8",
-            UserWarning,
-        )
+        remedy = "if that is garbled, save the file as UTF-8"
+        found = f"{name} is not UTF-8, and as Western Windows text it has {odd[1]!r}"
+        warn(f"{found}; {remedy}", UserWarning)
 
 
 def split_lines(text: str) -> list[str]:

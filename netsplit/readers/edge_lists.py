@@ -42,23 +42,18 @@ def _rows(lines: list[str], source: str) -> tuple[list[tuple[int, list[str]]], s
     if not kept:
         raise ModelError(f"{source} has no edges")
     sample = [re.sub(r'"[^"]*"|\{.*\}', "", line).strip() for _, line in kept[-200:]]
-    separator = next(
-        (s for s in "\t;," if 2 * sum(s in line for line in sample) > len(sample) - 1), " "
-    )
+    usual = (s for s in "\t;," if 2 * sum(s in line for line in sample) > len(sample) - 1)
+    separator = next(usual, " ")
     spaced = sum(bool(re.fullmatch(r"[^\s,]+\s+[^\s,]+\s+[-0-9,eE]+", line)) for line in sample)
     if separator == "," and spaced >= sum("," in line for line in sample):
         separator = " "  # the commas are decimal
     rows = []
     for number, line in kept:
-        line, brace, rest = re.sub(r"\s#\s.*", "", line).partition(
-            " {" if separator == " " else separator + "{"
-        )
+        line, brace, rest = re.sub(r"\s#\s.*", "", line).partition(separator + "{")
         line = " ".join(line.split()) if separator == " " else line
         try:
-            cells = [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            ]
+            reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
+            cells = [cell.strip() for cell in next(reader, [])]
         except csv.Error as error:
             raise ModelError(f"{source}, line {number}: {error}") from None
         while cells and not cells[-1]:
@@ -72,12 +67,8 @@ def _is_header(first: list[str], rest: list[list[str]], comma: bool) -> bool:
     if set(names) & set(_SOURCES) and set(names) & set(_TARGETS):
         return True
     for column, cell in enumerate(first if rest else []):
-        below = [row[column] for row in rest[:200] if column < len(row)]
-        if (
-            below
-            and _number(cell, comma) is None
-            and all(_number(b, comma) is not None for b in below)
-        ):
+        below = [_number(row[column], comma) for row in rest[:200] if column < len(row)]
+        if below and _number(cell, comma) is None and None not in below:
             if column < 2:
                 return _number(first[1 - column], comma) is None
             return cell.casefold() not in _MISSING
@@ -92,16 +83,13 @@ def read_edge_list(
     named = [i for i, row in enumerate(cells[:5]) if _is_header(row, [], comma)]
     titles = named[0] if named and header is not False else 0
     widths = {len(row) for row in cells[1:200]}
-    if (
-        not named
-        and len(cells) > 2
-        and (len(cells[0]) < 2 or (separator == " " and len(cells[0]) > max(3, *widths)))
-    ):
+    too_wide = separator == " " and len(cells[0]) > max([3, *widths])
+    if not named and len(cells) > 2 and (len(cells[0]) < 2 or too_wide):
         titles = 1
     if titles:
+        number = rows[0][0]
         warn(
-            f"{source}: line {rows[0][0]} is taken as a title: {lines[rows[0][0] - 1][:80]!r}",
-            UserWarning,
+            f"{source}: line {number} is taken as a title: {lines[number - 1][:80]!r}", UserWarning
         )
     rows, cells = rows[titles:], cells[titles:]
     names = ["source", "target", "weight"]
@@ -109,18 +97,13 @@ def read_edge_list(
         names = [cell.casefold() if cell.casefold() == "weight" else cell for cell in cells[0]]
         rows = rows[1:]
     folded = [name.casefold() for name in names] + [""]
-    ends = [
-        next((folded.index(n) for n in known if n in folded), None)
-        for known in (_SOURCES, _TARGETS)
-    ]
-    first, second = (0, 1) if ends[0] is None or ends[1] is None else (ends[0], ends[1])
+    ends = [[folded.index(n) for n in known if n in folded] for known in (_SOURCES, _TARGETS)]
+    first, second = (found[0] for found in ends) if all(ends) else (0, 1)
     if not rows or "weight" in (folded[first], folded[second]):
         raise ModelError(
             f"{source} has no edges: it needs rows with a column for each of two nodes"
         )
-    weighted = (
-        "weight" in names and len(cells[0]) > names.index("weight") and "{" not in cells[0][-1]
-    )
+    weighted = "weight" in names[: len(cells[0])] and "{" not in cells[0][-1]
     edges = []
     for number, row in rows:
         try:
@@ -131,10 +114,9 @@ def read_edge_list(
                     f"expected at most {len(names)} columns; name more in a header, quote a name "
                     "that holds the separator, and write decimals with a point"
                 )
-            edges.append(
-                _Edge(row[first], row[second], _attributes(names, row, (first, second), comma))
-            )
-            if weighted and "weight" not in edges[-1].data and not row[-1].startswith("{"):
+            data = _attributes(names, row, (first, second), comma)
+            edges.append(_Edge(row[first], row[second], data))
+            if weighted and "weight" not in data and not row[-1].startswith("{"):
                 raise ValueError("the weight is missing")
         except ValueError as error:
             raise ModelError(
@@ -172,9 +154,8 @@ def _graph(edges: list[_Edge], directed: bool | None) -> "networkx.Graph":
     pairs = {(u, v) for u, v, _ in edges}
     if directed is None:
         kinds = {str(data.get("Type", data.get("type"))).casefold() for *_, data in edges}
-        directed = "directed" in kinds or (
-            "undirected" not in kinds and any(u != v and (v, u) in pairs for u, v in pairs)
-        )
+        both_ways = any(u != v and (v, u) in pairs for u, v in pairs)
+        directed = "directed" in kinds or ("undirected" not in kinds and both_ways)
     repeated = len(pairs if directed else set(map(frozenset, pairs))) < len(edges)
     graph = getattr(networkx, "Multi" * repeated + "Di" * bool(directed) + "Graph")()
     graph.add_edges_from([(int(u), int(v), data) for u, v, data in edges] if whole else edges)

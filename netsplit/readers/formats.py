@@ -44,9 +44,7 @@ def load(path: str | os.PathLike[str], *, thermo: str | os.PathLike[str] | None 
     text = "\n".join(split_lines(read_text(name)))
 
     def has(pattern: str) -> bool:
-        return bool(
-            re.search(rf"^[^\S\n]*(?:{pattern})", text[:300_000], re.MULTILINE | re.IGNORECASE)
-        )
+        return bool(re.search(rf"(?im)^[^\S\n]*(?:{pattern})", text[:300_000]))
 
     if has(r"elem(ents)?\b(?!.*[=:@;])") and has(r"spec(ies)?\b(?!.*[=:@;])"):
         return read_chemkin(text, name, thermo)

@@ -54,9 +54,8 @@ def load_graph(
             for *_, data in graph.edges(data=True):
                 data.update(default | data)
         else:
-            graph = networkx.parse_gml(
-                text, label="label" if re.search(r"\bnode\s*\[[^]]*\blabel\b", text) else "id"
-            )
+            labelled = re.search(r"\bnode\s*\[[^]]*\blabel\b", text)
+            graph = networkx.parse_gml(text, label="label" if labelled else "id")
     except ModelError:
         raise
     except Exception as error:  # networkx raises many kinds for a malformed file

@@ -5,18 +5,10 @@ from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..model import expressions
 from ..model.algebra import combine
 from ..model.errors import ModelError
-from ..model.expressions import (
-    MAX_NESTING,
-    TIME,
-    Expr,
-    negate,
-    operation,
-    shallow,
-    substitute,
-    too_deep,
-)
+from ..model.expressions import TIME, Expr, negate, operation, shallow, substitute
 
 if TYPE_CHECKING:
     from libsbml import ASTNode, Model
@@ -39,12 +31,8 @@ def _root(degree: Expr, x: Expr) -> Expr:
     if degree == 2.0:
         return ("sqrt", x)
     odd = ("and", ("<", x, 0.0), ("==", ("mod", degree, 2.0), 1.0))
-    return (
-        "piecewise",
-        ("neg", ("^", ("abs", x), ("/", 1.0, degree))),
-        odd,
-        ("^", x, ("/", 1.0, degree)),
-    )
+    power = ("/", 1.0, degree)
+    return ("piecewise", ("neg", ("^", ("abs", x), power)), odd, ("^", x, power))
 
 
 def _minus(first: Expr, second: Expr | None = None) -> Expr:
@@ -91,9 +79,7 @@ class Converter:
     """Converts the maths of one model, with its function definitions written out."""
 
     def __init__(self, libsbml: ModuleType, model: "Model") -> None:
-        self.kinds = {
-            getattr(libsbml, name): name[4:] for name in dir(libsbml) if name.startswith("AST_")
-        }
+        self.kinds = {getattr(libsbml, n): n[4:] for n in dir(libsbml) if n.startswith("AST_")}
         self.functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self.bodies: dict[str, _Function | None] = {}
 
@@ -101,19 +87,15 @@ class Converter:
         return substitute(shallow(self._convert(node, 0)), names or {})
 
     def _convert(self, node: "ASTNode", depth: int) -> Expr:
-        if depth > 2 * MAX_NESTING:
-            raise too_deep()
+        if depth > 2 * expressions.MAX_NESTING:
+            raise expressions.too_deep()
         kind = self.kinds.get(node.getType(), "UNKNOWN")
         if node.isNumber():
             return float(node.getValue())
         if kind in ("NAME", "NAME_TIME") or kind in _CONSTANTS:
             return node.getName() if kind == "NAME" else _CONSTANTS.get(kind, TIME)
-        children = []  # libSBML nests a long sum to the left
-        while (
-            kind in ("PLUS", "TIMES")
-            and node.getNumChildren() == 2
-            and node.getChild(0).getType() == node.getType()
-        ):
+        children, chain = [], kind in ("PLUS", "TIMES")  # libSBML nests a long sum to the left
+        while chain and node.getNumChildren() == 2 and node.getChild(0).getType() == node.getType():
             children.append(node.getChild(1))
             node = node.getChild(0)
         children = [node.getChild(i) for i in range(node.getNumChildren())] + children[::-1]
@@ -142,10 +124,8 @@ class Converter:
             return (RATE_OF, operands[0])  # before Level 3, COPASI marked a dummy function so
         if name not in self.bodies:
             self.bodies[name] = None
-            arguments = [
-                function.getArgument(i).getName() for i in range(function.getNumArguments())
-            ]
-            self.bodies[name] = _Function(arguments, self._convert(function.getBody(), depth + 1))
+            names = [function.getArgument(i).getName() for i in range(function.getNumArguments())]
+            self.bodies[name] = _Function(names, self._convert(function.getBody(), depth + 1))
         if (found := self.bodies[name]) is None:
             raise ModelError(f"the function {name!r} calls itself")
         if len(found.arguments) != len(operands):

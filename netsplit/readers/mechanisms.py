@@ -43,27 +43,18 @@ def read_chemkin(text: str, source: str, thermo: str | os.PathLike[str] | None) 
         paths = {name: str(Path(folder, name)) for name in ("mechanism", "thermo", "out.yaml")}
         Path(paths["mechanism"]).write_text(text + "\n", "ascii", "replace")
         if thermo is not None:
-            Path(paths["thermo"]).write_text(
-                "\n".join([*split_lines(read_text(thermo)), ""]), "ascii", "replace"
-            )
+            lines = split_lines(read_text(thermo))
+            Path(paths["thermo"]).write_text("\n".join([*lines, ""]), "ascii", "replace")
         logger, listener = converter.logger, logging.StreamHandler(log)
         before, logger.handlers = (logger.handlers, logger.level), [listener]
         try:
             with contextlib.redirect_stdout(log):
-                converter.convert(
-                    paths["mechanism"],
-                    thermo and paths["thermo"],
-                    out_name=paths["out.yaml"],
-                    quiet=True,
-                )
+                inputs = paths["mechanism"], thermo and paths["thermo"]
+                converter.convert(*inputs, out_name=paths["out.yaml"], quiet=True)
         except Exception as error:  # the converter raises many kinds for a malformed file
-            hint = (
-                ""
-                if thermo
-                else "\nIf the thermodynamic data is in another file, give it as thermo=."
-            )
+            hint = "\nIf the thermodynamic data is in another file, give it as thermo=."
             said = f"{error}\n{log.getvalue()}".replace(paths["mechanism"], source).strip()
-            raise ModelError(f"{source}: {said[:2000]}{hint}") from None
+            raise ModelError(f"{source}: {said[:2000]}{'' if thermo else hint}") from None
         finally:
             logger.handlers, logger.level = before
         return read_yaml(Path(paths["out.yaml"]).read_text("utf-8"), source)
@@ -129,11 +120,8 @@ def _arrhenius(rate: "ct.Arrhenius", order: float) -> Term:
 
 def _reaction(reaction: "ct.Reaction", gas: "ct.Solution") -> Reaction:
     rate, name, order = reaction.rate, reaction.reaction_type, sum(reaction.reactants.values())
-    counts = [
-        *reaction.reactants.values(),
-        *(reaction.products.values() if reaction.reversible else ()),
-    ]
-    if reaction.orders or any(count % 1 for count in counts):
+    sides = [reaction.reactants, reaction.products][: 1 + reaction.reversible]
+    if reaction.orders or any(count % 1 for side in sides for count in side.values()):
         raise ModelError("orders other than whole stoichiometric coefficients are not supported")
     flags, total = (reaction.reversible, reaction.duplicate), gas.n_species
     if name == "Arrhenius":
@@ -146,9 +134,7 @@ def _reaction(reaction: "ct.Reaction", gas: "ct.Solution") -> Reaction:
     if name != "three-body-Arrhenius" and (form not in _FALLOFF or rate.chemically_activated):
         raise ModelError(f"reactions of the type {name!r} are not supported")
     default, named = reaction.third_body.default_efficiency, reaction.third_body.efficiencies
-    known = [
-        species for species in named if species in gas.species_names and named[species] != default
-    ]
+    known = [s for s in named if s in gas.species_names and named[s] != default]
     weights = (*((gas.species_index(s), named[s] - default) for s in known), (total, default))
     if form not in _FALLOFF:
         return Reaction(*flags, _arrhenius(rate, order + 1), kinds.THREE_BODY, efficiencies=weights)

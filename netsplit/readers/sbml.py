@@ -44,11 +44,10 @@ def read_sbml(text: str, source: str) -> Model:
     with builder.locating():
         namespaces = document.getNamespaces()
         for i in range(namespaces.getNumNamespaces() if document.getLevel() > 2 else 0):
-            package = re.search(r"/level3/version\d/(\w+)/version", namespaces.getURI(i))
+            uri = namespaces.getURI(i)
+            package = re.search(r"/level3/version\d/(\w+)/version", uri)
             # A flux balance model declares itself optional, but it has no kinetics to simulate.
-            if package and (
-                document.getPackageRequired(namespaces.getURI(i)) or package[1] == "fbc"
-            ):
+            if package and (document.getPackageRequired(uri) or package[1] == "fbc"):
                 raise ModelError(f"the SBML package {package[1]!r} is not supported")
         for i in range(document.getNumErrors()):
             if (error := document.getError(i)).isError() or error.isFatal():
@@ -113,24 +112,18 @@ class _Reader:
             warn(f"{self.source}: its constraints are not checked", UserWarning)
 
     def _read_rules(self) -> None:
-        rules = [
-            (rule, rule.getVariable(), self.rates if rule.isRate() else self.formulas)
-            for rule in self.model.getListOfRules()
-        ]
-        rules += [
-            (rule, rule.getSymbol(), self.initial)
-            for rule in self.model.getListOfInitialAssignments()
-        ]
-        for rule, name, table in rules:
+        def read(rule: "sbml.Rule", name: str, table: dict[str, _Math]) -> None:
             place = self.at(rule, name)
             if rule.isSetMath():
-                if (
-                    name in table
-                    or name in self.formulas
-                    or (table is self.formulas and name in self.rates)
-                ):
+                rivals = table, self.formulas, self.rates if table is self.formulas else {}
+                if any(name in rival for rival in rivals):
                     raise ModelError(f"{name!r} is set by more than one rule")
                 table[name] = _Math(self.convert(rule.getMath()), place)
+
+        for rule in self.model.getListOfRules():
+            read(rule, rule.getVariable(), self.rates if rule.isRate() else self.formulas)
+        for rule in self.model.getListOfInitialAssignments():
+            read(rule, rule.getSymbol(), self.initial)
 
     def _value(self, element: "sbml.SBase", value: Expr | None) -> None:
         name, place = element.getId(), self.at(element)
@@ -144,9 +137,8 @@ class _Reader:
         if compartment is None:
             raise ModelError(f"there is no compartment {species.getCompartment()!r}")
         point = compartment.getSpatialDimensionsAsDouble() == 0
-        point = point and (
-            self.model.getLevel() == 2 or self.values[compartment.getId()].tree is None
-        )
+        if point and self.model.getLevel() > 2:
+            point = self.values[compartment.getId()].tree is None
         return None if species.getHasOnlySubstanceUnits() or point else compartment.getId()
 
     def _read_species(self, species: "sbml.Species") -> None:
@@ -188,21 +180,15 @@ class _Reader:
                 raise ModelError("the reaction has no kinetic law")
             warn(f"{place}: it has no kinetic law, and does nothing", UserWarning)
         else:
-            local = {}
-            for parameter in (
-                law.getListOfParameters()
-                if self.model.getLevel() == 2
-                else law.getListOfLocalParameters()
-            ):
+            local, old = {}, self.model.getLevel() == 2
+            for parameter in law.getListOfParameters() if old else law.getListOfLocalParameters():
                 local[parameter.getId()] = own = f"{name}.{parameter.getId()}"
-                self.values[own] = _Value(
-                    parameter.getValue() if parameter.isSetValue() else None, place
-                )
+                value = parameter.getValue() if parameter.isSetValue() else None
+                self.values[own] = _Value(value, place)
             rate = self.convert(law.getMath(), local)
         sides: tuple[dict[str, float], dict[str, float]] = ({}, {})
-        for side, references in zip(
-            sides, (reaction.getListOfReactants(), reaction.getListOfProducts()), strict=True
-        ):
+        lists = reaction.getListOfReactants(), reaction.getListOfProducts()
+        for side, references in zip(sides, lists, strict=True):
             for reference in references:
                 count = self._stoichiometry(reference)
                 species = self.species.get(reference.getSpecies())
@@ -210,9 +196,8 @@ class _Reader:
                 if species is None:
                     raise ModelError(f"there is no species {reference.getSpecies()!r}")
                 key = species.getId()
-                if not species.getBoundaryCondition() and (
-                    key in self.rates or key in self.formulas
-                ):
+                ruled = key in self.rates or key in self.formulas
+                if ruled and not species.getBoundaryCondition():
                     raise ModelError(f"{key!r} is set both by a rule and by this reaction")
                 factor = species.getConversionFactor() or self.model.getConversionFactor() or 1.0
                 term = combine("*", [factor, count, name])
@@ -220,12 +205,8 @@ class _Reader:
                 moves = not (species.getBoundaryCondition() or species.getConstant())
                 if moves:
                     self.changes.setdefault(key, []).append(term)
-                if (
-                    factor == 1.0
-                    and isinstance(count, float)
-                    and count > 0
-                    and key not in self.rates
-                ):
+                unscaled = factor == 1.0 and key not in self.rates
+                if unscaled and isinstance(count, float) and count > 0:
                     side[key] = side.get(key, 0.0) + count
                 elif moves and count != 0.0:
                     self.varying.setdefault(key, []).append(term)
@@ -240,11 +221,8 @@ class _Reader:
         varies = name in self.formulas and symbols(self.formulas[name].tree)
         if not isinstance(name, str) or name not in self.values or name in within or varies:
             raise ModelError(f"rateOf({write(name)}) is not defined")
-        rate = (
-            self.rates[name].tree
-            if name in self.rates
-            else combine("+", self.changes.get(name, []))
-        )
+        rule = self.rates.get(name)
+        rate = rule.tree if rule else combine("+", self.changes.get(name, []))
         if size := self.builder.compartments.get(name):
             rate = ("/", ("+", rate, ("neg", ("*", name, (RATE_OF, size)))), size)
         return self._without_rate_of(rate, (*within, name))
@@ -258,10 +236,8 @@ class _Reader:
             used.update(symbols(tree))
             return tree
 
-        for name in [
-            *self.initial,
-            *(self.formulas.keys() | self.rates.keys()) - self.values.keys(),
-        ]:
+        undefined = (self.formulas.keys() | self.rates.keys()) - self.values.keys()
+        for name in [*self.initial, *undefined]:
             builder.place = (self.initial | self.formulas | self.rates)[name].place
             raise ModelError(f"there is nothing named {name!r} to set")
         for name, (tree, place) in self.formulas.items():
@@ -280,11 +256,8 @@ class _Reader:
             if value is not None and name not in self.formulas:
                 builder.define(name, final(value, place))
         for name, (value, builder.place) in self.values.items():
-            if (
-                value is None
-                and name not in self.formulas
-                and (name in used or name in builder.species)
-            ):
+            needed = name in used or name in builder.species
+            if needed and value is None and name not in self.formulas:
                 if self.model.getCompartment(name) is None:
                     raise ModelError(f"{name!r} has no value")
                 warn(f"{builder.place}: it has no size, so 1 is used", UserWarning)

@@ -139,9 +139,8 @@ def _reaction(builder: Builder, code: str, masked: str, arrow: re.Match[str]) ->
     right = _side(builder, code[arrow.end() : mark.start()])
     laws = [Law(tree, full=mark[0] == ";") for tree in read_list(code[mark.end() :])]
     reversible = arrow[0].startswith("<")
-    tight = re.search(
-        r"(?<![\w.])[0-9]+,[0-9]+(?![\w.]*\.)", re.sub(r"\(.*\)", "", masked[mark.end() :])
-    )
+    outside_calls = re.sub(r"\(.*\)", "", masked[mark.end() :])
+    tight = re.search(r"(?<![\w.])[0-9]+,[0-9]+(?![\w.]*\.)", outside_calls)
     if tight and len(laws) > 1:
         raise ModelError(
             f"{tight[0]!r} may be a decimal comma; write decimals with a point, "

@@ -121,11 +121,8 @@ class Pool:
         (size, together), calls = self.threads, []
         partial = np.zeros((size, 2 * SLABS))
         for rank, (kernel, problem, room) in enumerate(self.workers):
-            team = (
-                Team(rank, size, signals, partial[0])
-                if together
-                else Team(0, 1, signals, partial[rank])
-            )
+            place = (rank, size) if together else (0, 1)
+            team = Team(*place, signals, partial[0 if together else rank])
             calls.append(kernel.bind(job, problem, room, team))
         return calls
 
@@ -174,10 +171,8 @@ def _spread(solver: Solver, job: Job, resources: Resources, executor: Executor) 
         for chunk in chunks:
             tables = {name: getattr(job, name) for name in ("states", "constants", "stops", "atol")}
             tables = {name: rows[chunk] if len(rows) > 1 else rows for name, rows in tables.items()}
-            piece = job._replace(
-                **tables, members=len(job.out[chunk]), first=job.first + chunk.start
-            )
-            piece = piece._replace(out=job.out[:0], reports=job.reports[:0])
+            piece = job._replace(**tables, out=job.out[:0], reports=job.reports[:0])
+            piece = piece._replace(members=len(job.out[chunk]), first=job.first + chunk.start)
             futures.append(executor.submit(_Chunk(solver, piece, resources.threads)))
         with progress_bar(resources.progress) as show:
             for count, (chunk, future) in enumerate(zip(chunks, futures, strict=True), 1):
@@ -197,7 +192,6 @@ class _Chunk:
 
     def __call__(self) -> tuple[np.ndarray, np.ndarray]:
         out = np.empty((self.job.members, *self.job.out.shape[1:]), self.job.out.dtype)
-        job = run(
-            self.solver, self.job._replace(out=out), Resources(self.threads or 1, False, None)
-        )
+        resources = Resources(self.threads or 1, progress=False, executor=None)
+        job = run(self.solver, self.job._replace(out=out), resources)
         return job.out, np.asarray(job.reports)

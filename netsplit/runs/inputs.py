@@ -80,9 +80,7 @@ def make_grid(given: Mapping[str, object], taken: tuple[str, ...] = ()) -> Grid:
     coords: dict[str, xr.Variable] = {}
     for name, array in zip(arrays, aligned, strict=True):
         if "node" not in array.dims or "node" in sizes:
-            coords |= {
-                str(key): coord.variable for key, coord in array.coords.items() if coord.ndim
-            }
+            coords |= {str(key): c.variable for key, c in array.coords.items() if c.ndim}
             if name not in (*sizes, "time", "species", "node", *taken):
                 coords[name] = array.variable
         local = {"node": nodes} if "node" in array.dims and "node" not in sizes else {}
@@ -96,9 +94,8 @@ def observables(observe: Iterable[str] | None, definition: Definition) -> dict[s
     """The tree of each label, or None for all species."""
     if observe is None:
         return None
-    labels = (
-        [observe] if isinstance(observe, str) else list(observe) if np.iterable(observe) else []
-    )
+    listed = [observe] if isinstance(observe, str) else observe
+    labels = list(listed) if np.iterable(listed) else []
     if not labels or not all(isinstance(label, str) for label in labels):
         raise ModelError(f"observe must be a list of names or expressions, not {observe!r}")
     known = definition.index.keys() | definition.values.keys() | definition.formulas.keys()

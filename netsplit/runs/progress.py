@@ -20,9 +20,8 @@ def progress_bar(progress: bool | None) -> Iterator[Callable[[float], None]]:
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
 
     def show(fraction: float) -> None:
-        if not bars and (
-            progress or (progress is None and watched and time.monotonic() > began + PATIENCE)
-        ):
+        overdue = watched and time.monotonic() > began + PATIENCE
+        if not bars and (overdue if progress is None else progress):
             from tqdm import auto
 
             form = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"

@@ -42,14 +42,11 @@ class Observer:
     def __init__(self, system: System, observe: Iterable[str] | None) -> None:
         definition, trees = system.definition, observables(observe, system.definition)
         self.system, self.trees = system, trees
-        derived = definition.formulas.keys() | (
-            () if system.kinetics.counting else definition.compartments.keys()
-        )
+        placed = () if system.kinetics.counting else definition.compartments.keys()
+        derived = definition.formulas.keys() | placed
         if trees is None and derived and not derived.isdisjoint(definition.index):
             trees = self.trees = {name: name for name in definition.species}
-        self.plain = trees is None or all(
-            t in definition.index and t not in derived for t in trees.values()
-        )
+        self.plain = all(t in definition.index and t not in derived for t in (trees or {}).values())
         if trees is None:
             self.species = np.arange(len(definition.species), dtype=np.int32)
         else:
@@ -80,10 +77,8 @@ class Observer:
         values = known | {name: np.asarray(count, float) for name, count in counts.items()}
         values[TIME] = times[:, None, None]
         for name in filter(self.needed.__contains__, definition.running_order):
-            tree = definition.formulas.get(
-                name, ("/", name, definition.compartments.get(name, 1.0))
-            )
-            values[name] = evaluate(tree, values)
+            concentration = ("/", name, definition.compartments.get(name, 1.0))
+            values[name] = evaluate(definition.formulas.get(name, concentration), values)
         out = np.empty((*amounts.shape[:-1], len(self.trees)))
         for column, tree in enumerate(self.trees.values()):
             counted = counting and tree in counts and tree not in definition.formulas
@@ -173,18 +168,14 @@ def _failure(
     system: System, job: Job, grid: Grid, failed: np.ndarray, result: xr.DataArray
 ) -> SolverError:
     report = job.reports[failed[:1]]
-    status, culprit, detail, time = (
-        report[n].item() for n in ("status", "culprit", "detail", "time")
-    )
+    status, detail, time = (report[name].item() for name in ("status", "detail", "time"))
     reason = _NEGATIVE if (status, detail) == (jobs.UNBOUNDED, -np.inf) else _REASONS[status]
-    place = system.place(culprit)
-    message = f"at time {time:.9g}, " + reason.format(
-        name=place, detail=detail, life=1 / (detail or 1)
-    )
+    place, life = system.place(report["culprit"].item()), 1 / (detail or 1)
+    message = f"at time {time:.9g}, " + reason.format(name=place, detail=detail, life=life)
     if grid.sizes:
         first, *rest = map(grid.describe, failed[:6])
-        others = f" It is one of {len(failed):,} that failed, among them {some_of(rest)}." * bool(
-            rest
+        others = f" It is one of {len(failed):,} that failed, among them {some_of(rest)}."
+        message = (
+            f"for {first}, {message}.{others * bool(rest)} The rest are in the error's `result`"
         )
-        message = f"for {first}, {message}.{others} The rest are in the error's `result`"
     return SolverError(message, time, place.species, result)

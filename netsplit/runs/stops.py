@@ -62,9 +62,8 @@ class SwitchingTimes:
                 unseen = np.maximum(top - most, least - bottom)
                 hidden = (unseen > 0.5 * (most - least) + 0.05 * scale + 1e-290).any(axis=1)
                 hidden |= ((top - bottom)[:, waves] > 2).any(axis=1)
-                peaked = (
-                    (most > samples[::2].max(axis=0)) | (least < samples[::2].min(axis=0))
-                ).any(axis=1)
+                ends = samples[::2]
+                peaked = ((most > ends.max(axis=0)) | (least < ends.min(axis=0))).any(axis=1)
                 found.append(middle[hidden | peaked])
                 low, high, _ = self._halve(low[hidden], high[hidden], end - start, found)
         return np.unique(np.concatenate(found))[1:]
@@ -98,9 +97,8 @@ class SwitchingTimes:
         rows = []
         for nodes in own:
             distinct = {row.tobytes(): row for row in nodes}.values()
-            rows.append(
-                np.unique(np.concatenate([self.stops(row, start, end) for row in distinct]))
-            )
+            stops = [self.stops(row, start, end) for row in distinct]
+            rows.append(np.unique(np.concatenate(stops)))
         longest = max(map(len, rows))
         return np.array([np.pad(row, (0, longest - len(row)), "edge") for row in rows])
 

@@ -1,6 +1,6 @@
 """What a system is, for any solver: its equations, where it starts, and what a state holds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +74,7 @@ class System:
     def _usual_start(self, time: float) -> Batch:
         return self.start(time, {}, {})
 
-    def grid(self, values: dict[str, object], taken: tuple[str, ...] = ()) -> Grid:
+    def grid(self, values: Mapping[str, object], taken: tuple[str, ...] = ()) -> Grid:
         return make_grid(values, taken + ("run",) * self.kinetics.counting)
 
     def states(self, values: np.ndarray) -> np.ndarray:

@@ -145,16 +145,20 @@ def spread(_: object, value: Type) -> Lowering:
     return _primitive(_LANES(_LANES), lambda builder, x: x)
 
 
+def _packed(builder: IRBuilder, mask: Value) -> Value:
+    return builder.zext(builder.bitcast(mask, ir.IntType(getattr(mask.type, "count", 1))), _WORD)
+
+
 @intrinsic
 def bits(_: object, mask: Type) -> Lowering:
     """A mask as a number, with bit i for lane i."""
-    packed = ir.IntType(WIDTH if mask == _MASK else 1)
-    return _primitive(types.int64(mask), lambda b, x: b.zext(b.bitcast(x, packed), _WORD))
+    return _primitive(types.int64(mask), _packed)
 
 
 @intrinsic
-def _ones(_: object, number: Type) -> Lowering:
-    return _primitive(types.int64(types.int64), IRBuilder.ctpop)
+def count(_: object, mask: Type) -> Lowering:
+    """How many lanes are true."""
+    return _primitive(types.int64(mask), lambda builder, x: builder.ctpop(_packed(builder, x)))
 
 
 @intrinsic
@@ -274,12 +278,6 @@ def exponent(_: object, x: Type) -> Lowering:
 def power_of_two(n: Real) -> Real:
     """2^n for whole n from -1022 to 1023; zero for -1023 and infinity for 1024."""
     return _to_exponent(n + (2.0**52 + 1023))
-
-
-@inline
-def count(mask: Mask) -> int:
-    """How many lanes are true."""
-    return _ones(bits(mask))
 
 
 @inline

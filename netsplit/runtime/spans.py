@@ -131,10 +131,9 @@ def _slice(context: BaseContext, builder: IRBuilder, call: Signature, values: Va
     data, size = (builder.extract_value(values[0], i) for i in (0, 1))
     cut = context.make_helper(builder, call.args[1], values[1])
     stop = builder.select(builder.icmp_signed("<", cut.stop, size), cut.stop, size)
-    start = builder.bitcast(
-        address(context, builder, call, (values[0], cut.start), False), data.type
-    )
-    return make_anonymous_struct(builder, [start, builder.sub(stop, cut.start)])
+    start = address(context, builder, call, (values[0], cut.start), checked=False)
+    parts = builder.bitcast(start, data.type), builder.sub(stop, cut.start)
+    return make_anonymous_struct(builder, parts)
 
 
 @lower_builtin(operator.setitem, SpanType, types.Integer, types.Any)

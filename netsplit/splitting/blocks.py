@@ -48,9 +48,8 @@ def _sort_nodes(
     """
     sizes, elementary = np.bincount(nodes)[nodes], kinetics.elementary()
     reverse = np.full(len(nodes), -1, np.int32)
-    twos = np.flatnonzero(
-        (sizes == 2) & elementary & ((kinetics.orders.sum(axis=0) <= 2) | any_order)
-    )
+    solvable = elementary & ((kinetics.orders.sum(axis=0) <= 2) | any_order)
+    twos = np.flatnonzero((sizes == 2) & solvable)
     twos = twos[np.argsort(nodes[twos], kind="stable")]
     found = np.flatnonzero(nodes[twos[:-1]] == nodes[twos[1:]])
     one, other = twos[found], twos[found + 1]
@@ -123,17 +122,8 @@ class Blocks:
         wide = coefficients.k.dtype != float
         losses = self.losses._replace(values=zeros(len(self.losses.counts), wide))
         room = zeros((self.table["factors"].max(initial=0) + 2) * flows.STRIDE, wide)
-        return flows.Flows(
-            coefficients,
-            self.exact,
-            self.subsets,
-            self.table,
-            self.species,
-            self.nu,
-            room,
-            losses,
-            groups,
-        )
+        shared = self.exact, self.subsets, self.table, self.species, self.nu
+        return flows.Flows(coefficients, *shared, room, losses, groups)
 
     def repeated(self, most: int) -> tuple["Blocks", int]:
         """The blocks of up to `most` copies of the network, one after another, and how many.
@@ -150,10 +140,8 @@ class Blocks:
         for name in "size", "first_k", "first_species":
             table[name][:] *= copies
         species = ints(np.concatenate([*map(np.ravel, tiled), np.zeros(flows.AHEAD)]))
-        exact = self.exact * copies
-        return dataclasses.replace(
-            self, slots=slots, exact=exact, table=table, species=species
-        ), copies
+        tiles = dataclasses.replace(self, slots=slots, table=table, species=species)
+        return dataclasses.replace(tiles, exact=self.exact * copies), copies
 
 
 def _chunk(
@@ -191,10 +179,8 @@ def blocks_of(partition: Partition, any_order: bool) -> Blocks:
     table, species, nu, first, reverse, subset = map(np.concatenate, zip(*chunks, strict=True))
     del chunks, leading, order
     sizes, columns = table["size"], table["columns"]
-    for name, lengths in dict(
-        first_k=sizes, first_species=sizes * columns, first_nu=columns
-    ).items():
-        table[name] = np.cumsum(lengths) - lengths
+    for name, lengths in dict(k=sizes, species=sizes * columns, nu=columns).items():
+        table[f"first_{name}"] = np.cumsum(lengths) - lengths
     subsets = np.searchsorted(subset, np.arange(len(partition) + 1))
 
     slots = np.append(first, reverse) if (reverse >= 0).any() else first

@@ -178,9 +178,8 @@ def _implicitly(groups: Groups, flows: Flows, team: Team, subset: int, step: Ste
     copy(network.constants_of(flows.coefficients), network.constants_of(own))
     network.update_k(own)
     copy(x[:size], y)
-    fault = rosenbrock.advance(
-        WellMixed(groups.network), team, groups.stages, step.t, step.h, step.last, groups.rtol
-    )
+    problem, (t, h, last) = WellMixed(groups.network), step
+    fault = rosenbrock.advance(problem, team, groups.stages, t, h, last, groups.rtol)
     for i in range(size):
         y[i] = where(y[i] < 0.0, y[i] if groups.signed else like(y, -math.inf), y[i])
         for copy_ in range(width(x)):

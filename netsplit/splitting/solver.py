@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..implicit.rosenbrock import new_stages
+from ..implicit.solver import new_stages
 from ..model.arrays import ints
 from ..model.errors import ModelError, positive, warn, whole
 from ..model.frozen import cached_last
@@ -43,10 +43,8 @@ def scheme_for(
             f"refine must be (n_s, levels, epsilon) with at most 30 levels, not {refine!r}"
         )
     substeps, levels, epsilon = refine
-    substeps, epsilon = (
-        whole("the n_s of refine", substeps),
-        positive("the epsilon of refine", epsilon),
-    )
+    substeps = whole("the n_s of refine", substeps)
+    epsilon = positive("the epsilon of refine", epsilon)
     return Scheme(strang, float(dt), substeps, int(levels), epsilon * float(dt) ** (1 + strang))
 
 
@@ -95,9 +93,8 @@ class Splitting:
     def workload(self, job: Job) -> Workload:
         if self.partition.mapping != "shared" or len(self.blocks().implicit):
             return Workload(job.members)
-        return Workload(
-            job.members, len(self.system.kinetics.factors) / max(len(self.partition), 1) / 5000
-        )
+        per_subset = len(self.system.kinetics.factors) / max(len(self.partition), 1)
+        return Workload(job.members, per_subset / 5000)
 
     def workers(self, job: Job, threads: Threads) -> list[Worker]:
         workers: list[Worker] = []
@@ -118,13 +115,11 @@ class Splitting:
             if not names or not self.can_group or len(grouped) > 20:
                 break
             grouped += names
-            solver = dataclasses.replace(
-                self, partition=_with_groups(system, solver.partition, names)
-            )
+            regrouped = _with_groups(system, solver.partition, names)
+            solver = dataclasses.replace(self, partition=regrouped)
         if (race := worst_race(job)).rate:
-            first, second = (
-                f"{j} ({system.model.reactions[j]})" for j in (race.first, race.second)
-            )
+            texts = system.model.reactions
+            first, second = (f"{j} ({texts[j]})" for j in (race.first, race.second))
             warn(
                 f"reactions {first} and {second} compete for {system.definition.species[race.species]!r} "
                 f"faster than dt = {self.scheme.dt:g} can follow, so the first in order takes too much. Use "

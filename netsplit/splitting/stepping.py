@@ -110,9 +110,8 @@ def _fixed(
         steps, before = w.scheme.substeps, w.x[max(job.watch, 0)]
         # A look for races costs about a step, so looks thin out as the run goes on.
         if number % 64 == 0 or (number >= 8 and number & (number - 1) == 0) or number == 1:
-            fastest_loss(
-                problem, team, t, h / (w.scheme.substeps << (w.scheme.levels - 1)), w.x, report
-            )
+            finest = h / (w.scheme.substeps << (w.scheme.levels - 1))
+            fastest_loss(problem, team, t, finest, w.x, report)
         wait(team)
         if w.scheme.levels == 1:
             _cross(problem, team, w, Step(t, h, target), steps, w.x)
@@ -158,11 +157,8 @@ def _adaptive(
             status = control.count_step(report, t, wanted, error <= 1.0, start, end)
             if (report.steps + report.rejected) % 500 == 0:
                 enough = min(0.3 * (t - start), 500 * (end - t) / w.most_steps)
-                if (
-                    t - start - report.detail < enough
-                    and loss * (end - t) > 1e3
-                    and loss * h > 1e-5
-                ):
+                stiff = loss * (end - t) > 1e3 and loss * h > 1e-5
+                if stiff and t - start - report.detail < enough:
                     status = TOO_STIFF
                 report.detail = t - start
         status = int(highest(team, float(status)))
@@ -192,10 +188,11 @@ def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
                     h = _adaptive(job, problem, w, team, report, Step(t, h, target))
                 elif target > t:
                     count = max(1, math.ceil((target - t) / w.scheme.dt * (1 - 1e-12) - 1e-9))
-                    first = Step(t, (target - t) / count, target)
-                    if not _fixed(
-                        job, problem, w, team, report, first, range(taken, taken + count)
-                    ):
+                    first, numbers = (
+                        Step(t, (target - t) / count, target),
+                        range(taken, taken + count),
+                    )
+                    if not _fixed(job, problem, w, team, report, first, numbers):
                         h = 0.0
                     taken += count
                 t = target

@@ -40,12 +40,8 @@ class Channels:
             raise ModelError(
                 f"{system.model.reactions[j]!r} does not change its species by whole numbers below 2^30"
             )
-        self.system, self.order, self.size, diffusion = (
-            system,
-            order,
-            system.width,
-            system.diffusion(),
-        )
+        self.system, self.order, self.size = system, order, system.width
+        diffusion = system.diffusion()
         self.hops = np.flatnonzero(diffusion)
         hops = sparse.eye_array(self.size, format="csc")[:, self.hops]
         self.orders = sparse.hstack([kinetics.orders[:, order], hops], "csc")
@@ -53,13 +49,10 @@ class Channels:
         self.inputs = sparse.hstack([kinetics.inputs[:, kinetics.law_of[order]], 0 * hops], "csc")
         self.inputs.eliminate_zeros()
         self.factors = np.append(kinetics.factors[order], diffusion[self.hops])
-        self.laws = np.append(
-            np.where(kinetics.live[kinetics.law_of], kinetics.law_of, -1)[order],
-            [-1] * len(self.hops),
-        )
-        self.sources = np.append(
-            system.equations.sources[order], [system.program.one] * len(self.hops)
-        )
+        laws = np.where(kinetics.live[kinetics.law_of], kinetics.law_of, -1)
+        self.laws = np.append(laws[order], [-1] * len(self.hops))
+        ones = [system.program.one] * len(self.hops)
+        self.sources = np.append(system.equations.sources[order], ones)
         self.count = len(self.factors)
         self.tables = self._tables()
 
@@ -93,18 +86,13 @@ class Channels:
         reads.resize(size + 1, count)
         program, definition = self.system.program, self.system.definition
         steps = [program.leading_to(register) for register in program.outputs.tolist()]
-        codes = (program.code[some] for some in steps)
-        registers = (
-            np.r_[c["a"], c["b"], c["c"], top]
-            for c, top in zip(codes, program.outputs, strict=True)
-        )
+        codes = zip((program.code[some] for some in steps), program.outputs, strict=True)
+        registers = (np.r_[code["a"], code["b"], code["c"], top] for code, top in codes)
         inputs = [np.unique(read[read < size]) for read in registers]
         trees = self.system.kinetics.coefficients
         timed = [law for law, tree in enumerate(trees) if TIME in definition.needs([tree])]
-        spare, means = (
-            np.maximum(order + change.data, 0),
-            len(trees) + 3 * np.arange(len(definition.draws)),
-        )
+        spare = np.maximum(order + change.data, 0)
+        means = len(trees) + 3 * np.arange(len(definition.draws))
         drawn = [definition.index[name] for name in definition.draws]
         return events.Events(
             nodes=self.system.nodes,
@@ -203,9 +191,7 @@ class Channels:
         steady = (used + abs(self.change.multiply(self.orders))).sum(axis=0) == 0
         exact = linear & (np.diff(self.inputs.indptr) == 0) & symmetric
         exact[self.count - len(self.hops) :] = False
-        touches = sparse.csr_array(
-            (self.orders != 0) + (self.change != 0) + (self.inputs != 0), dtype=float
-        )
+        touches = sparse.csr_array((self.orders != 0) + (self.change != 0) + (self.inputs != 0))
         return leap.Leaps(
             tau=tau,
             symmetric=symmetric,

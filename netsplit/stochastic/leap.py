@@ -99,11 +99,10 @@ def _fire(e: Events, w: Leaps, node: int, j: int, exposure: float, hazard: float
             hazard = exposure * events.ways(e, j, x)
         w.clocks[channel] = max(w.clocks[channel] - hazard, 0.0)
     else:
-        times = (
-            _draw(e, w, j, x, exposure, hazard)
-            if w.symmetric
-            else _bounded(e, w, j, x, channel, hazard)
-        )
+        if w.symmetric:
+            times = _draw(e, w, j, x, exposure, hazard)
+        else:
+            times = _bounded(e, w, j, x, channel, hazard)
         if times > 2**30 and not _fits(e, j, x, times):
             return False
         events.apply(e, j, x, times)

@@ -80,10 +80,8 @@ def _classify(e: Events, w: Candidates, node: int, j: int) -> None:
             w.members[new * size + w.sizes[new]], w.place[channel] = channel, w.sizes[new]
             w.sizes[new] += 1
             w.masses[new] += _bound(new)
-            w.extent.highest, w.extent.lowest = (
-                max(w.extent.highest, new),
-                min(w.extent.lowest, new),
-            )
+            w.extent.highest = max(w.extent.highest, new)
+            w.extent.lowest = min(w.extent.lowest, new)
         w.class_of[channel] = new
 
 

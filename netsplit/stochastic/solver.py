@@ -47,14 +47,9 @@ class Sampler:
     def workers(self, job: Job, threads: Threads) -> list[Worker]:
         channels, workers = channels_of(self.system, self.partition), []
         for _ in range(threads.number):
-            leaps = (
-                None
-                if self.method == "ssa"
-                else channels.leaps(self.tau or 0.0, self.method == "leap")
-            )
-            room = ensemble.Ensemble(
-                channels.exact(), leaps, self.seed, len(self.runs), self.runs.start
-            )
+            exact, symmetric = channels.exact(), self.method == "leap"
+            leaps = None if self.method == "ssa" else channels.leaps(self.tau or 0.0, symmetric)
+            room = ensemble.Ensemble(exact, leaps, self.seed, len(self.runs), self.runs.start)
             workers.append(Worker(ensemble.run, channels.with_room(job), room))
         return workers
 
@@ -76,21 +71,17 @@ class Sampler:
                 return np.repeat(rows, len(runs), axis=0) if len(rows) > 1 else rows
 
             out, states = observer.blank(points * len(runs), len(times)), each(batch.amounts)
-            job = Job(
-                len(out), system.size, times, states, each(batch.constants), observer.keep, out
-            )
-            job = driver.run(
-                dataclasses.replace(self, runs=runs), job, resources._replace(progress=progress)
-            )
+            constants, sampler = each(batch.constants), dataclasses.replace(self, runs=runs)
+            job = Job(len(out), system.size, times, states, constants, observer.keep, out)
+            job = driver.run(sampler, job, resources._replace(progress=progress))
             races.append(worst_race(job))
             labels = {"run": xr.Variable("run", np.arange(runs.start, runs.stop))}
             grid = Grid(batch.grid.sizes | {"run": len(runs)}, batch.grid.coords | labels, {})
             known = {k: each(np.asarray(v)) if np.ndim(v) else v for k, v in batch.start.items()}
             return result_of(observer, job, grid, known, attrs)
 
-        slab = max(
-            SLAB // (points * (len(times) * len(observer.keep) + Report.dtype.itemsize // 8)), 4
-        )
+        each_run = len(times) * len(observer.keep) + Report.dtype.itemsize // 8
+        slab = max(SLAB // (points * each_run), 4)
         if summary:
             result = _summarize(some_runs, len(self.runs), slab, resources.progress)
         else:
@@ -100,11 +91,8 @@ class Sampler:
         return result
 
     def _warn_of(self, race: Race) -> None:
-        model, order, what = (
-            self.system.model,
-            channels_of(self.system, self.partition).order,
-            "diffusion",
-        )
+        model, what = self.system.model, "diffusion"
+        order = channels_of(self.system, self.partition).order
         if race.first < len(order):
             what = f"reaction {order[race.first]} ({model.reactions[order[race.first]]})"
         warn(
@@ -148,7 +136,6 @@ def _summarize(
             squares = squares + slab.var("run") * count + shift**2 * (done * count / (done + count))
             mean, steps = mean + shift * (count / (done + count)), steps + slab.attrs["steps"]
             show((done + count) / runs)
-    both = xr.concat([mean, (squares / runs) ** 0.5], "statistic").assign_coords(
-        statistic=["mean", "std"]
-    )
+    both = xr.concat([mean, (squares / runs) ** 0.5], "statistic")
+    both = both.assign_coords(statistic=["mean", "std"])
     return both.transpose(..., "statistic").assign_attrs(slab.attrs, steps=steps)
