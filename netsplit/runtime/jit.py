@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Callable, Hashable
 from pathlib import Path
@@ -70,10 +71,10 @@ def generic(default: Callable[P, R]) -> Overridable[P, R]:
 
 
 def kernel_sources() -> list[Path]:
-    """The files that compiled code can depend on: this folder, and all that import this one."""
-    here = Path(__file__).parent
+    """The files that compiled code can depend on: this folder, and all that define a kernel."""
+    here, mark = Path(__file__).parent, re.compile(rb"\n@(kernel|inline|generic|Entry|\S+register)")
     files = sorted(here.parent.glob("*/*.py"))
-    return [path for path in files if path.parent == here or b"runtime.jit " in path.read_bytes()]
+    return [path for path in files if path.parent == here or mark.search(path.read_bytes())]
 
 
 @functools.cache
