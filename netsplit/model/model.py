@@ -15,6 +15,10 @@ from .frozen import Frozen, cached
 from .rates import Rates, State, rate_constants
 
 
+def _numbered(number: int) -> str:
+    return f"X{number}"
+
+
 class Reactions(Texts):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
@@ -102,7 +106,7 @@ class Model(Frozen):
                 f"reactants must be whole numbers up to {MAX_ORDER}, not {left.data[odd][0]}"
             )
         size, count = left.shape
-        names = Texts(size, "X{}".format) if species is None else tuple(species)
+        names = Texts(size, _numbered) if species is None else tuple(species)
         if species is not None:
             printable = all(isinstance(name, str) and name and name.isprintable() for name in names)
             if not printable or not len(names) == len(set(names)) == size:

@@ -47,8 +47,8 @@ class Rates:
         trees = [law.tree for law in definition.laws]
         needs = [definition.needs([tree]) for tree in trees]
         self.constants = np.array([evaluate(tree, self.start) for tree in trees], float)
-        changing = definition.index.keys() | {TIME}
-        self.live = [number for number, names in enumerate(needs) if not changing.isdisjoint(names)]
+        changing = [any(n == TIME or n in definition.index for n in names) for names in needs]
+        self.live = np.flatnonzero(changing).tolist()
         columns = columns_of(definition.reactants)
         acting = definition.mass_action()[columns]
         self.reactions = columns[acting]
