@@ -72,7 +72,7 @@ class System:
 
     @cached_last
     def _usual_start(self, time: float) -> Batch:
-        return self.start(time, {}, {})
+        return make_batch(self.kinetics, self.program, self.grid({}), time)
 
     def grid(self, values: Mapping[str, object], taken: tuple[str, ...] = ()) -> Grid:
         return make_grid(values, taken + ("run",) * self.kinetics.counting)

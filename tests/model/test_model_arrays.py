@@ -128,3 +128,11 @@ def test_a_whole_result_and_a_gas_are_refused():
     with pytest.raises(ns.ModelError, match="temperature"):
         hydrogen.rates(np.ones(9))
     assert np.isnan(hydrogen.rate_constants).all() and hydrogen.reactants.shape == (9, 42)
+
+
+def test_a_run_that_names_no_species_builds_no_index_of_names():
+    """For a million species, the index is a quarter of the run's memory."""
+    model = ns.examples.random_network(100)
+    ns.simulate(model, 0.1)
+    ns.simulate(model, 0.1, method="lie", dt=0.001)
+    assert "index" not in vars(model._definition)
