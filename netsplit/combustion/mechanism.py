@@ -1,12 +1,9 @@
 """A mechanism: a model whose rate coefficients depend on the state of an ideal gas."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model import writing
-from ..model.definition import Definition
 from ..model.errors import ModelError
 from ..model.model import Model, Reactions
 from ..model.rates import State
@@ -41,23 +38,11 @@ class Mechanism(Model):
     _reactions: tuple[Reaction, ...]
     _paired = False  # the paper's partition of a gas takes one direction at a time
 
-    def __init__(
-        self,
-        definition: Definition,
-        thermo: Iterable[np.ndarray],
-        limits: np.ndarray,
-        reactions: Iterable[Reaction],
-    ) -> None:
-        super().__init__(definition)
-        vars(self).update(_thermo=tuple(thermo), _limits=limits, _reactions=tuple(reactions))
-
     @property
     def reactions(self) -> Reactions:
         """Each one-way reaction, without its third body. A reverse follows its forward direction."""
-        definition = self._definition
-        return Reactions(
-            len(definition.factors), lambda j: writing.reaction(definition, j).rpartition(" @")[0]
-        )
+        with_rates = super().reactions
+        return Reactions(len(with_rates), lambda j: with_rates[j].rpartition(" @")[0])
 
     @property
     def rate_constants(self) -> np.ndarray:

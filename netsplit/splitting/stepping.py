@@ -95,18 +95,12 @@ def _fail(report: Report, status: int, x: Span) -> None:
 
 @kernel
 def _fixed(
-    job: Job,
-    problem: Splittable,
-    w: Stepping,
-    team: Team,
-    report: Report,
-    first: Step,
-    numbers: range,
+    job: Job, problem: Splittable, w: Stepping, team: Team, report: Report, first: Step, span: range
 ) -> bool:
-    """Take equal steps up to `first.last`. Their `numbers` count from the start of the run."""
+    """Take equal steps up to `first.last`. The `span` numbers them from the start of the run."""
     h, target = first.h, first.last
-    for number in numbers:
-        t = first.t + (number - numbers.start) * h
+    for number in span:
+        t = first.t + (number - span.start) * h
         steps, before = w.scheme.substeps, w.x[max(job.watch, 0)]
         # A look for races costs about a step, so looks thin out as the run goes on.
         if number % 64 == 0 or (number >= 8 and number & (number - 1) == 0) or number == 1:
@@ -188,11 +182,11 @@ def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
                     h = _adaptive(job, problem, w, team, report, Step(t, h, target))
                 elif target > t:
                     count = max(1, math.ceil((target - t) / w.scheme.dt * (1 - 1e-12) - 1e-9))
-                    first, numbers = (
+                    first, span = (
                         Step(t, (target - t) / count, target),
                         range(taken, taken + count),
                     )
-                    if not _fixed(job, problem, w, team, report, first, numbers):
+                    if not _fixed(job, problem, w, team, report, first, span):
                         h = 0.0
                     taken += count
                 t = target

@@ -43,8 +43,8 @@ DECAY = "import netsplit as ns; print(float(ns.simulate(ns.parse('A -> @ 1 \\n A
 
 
 def test_a_missing_internal_is_named_at_import():
-    done = python("import numba.core.typing.templates as t; del t.infer_getattr; import netsplit")
-    assert re.search("ImportError: netsplit needs.*infer_getattr.*pip install", done.stderr)
+    done = python("import numba.extending as e; del e.lower_setattr_generic; import netsplit")
+    assert re.search("ImportError: netsplit needs.*lower_setattr_generic.*pip install", done.stderr)
 
 
 def test_the_shortcuts_are_not_needed(tmp_path):
