@@ -182,10 +182,8 @@ def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
                     h = _adaptive(job, problem, w, team, report, Step(t, h, target))
                 elif target > t:
                     count = max(1, math.ceil((target - t) / w.scheme.dt * (1 - 1e-12) - 1e-9))
-                    first, span = (
-                        Step(t, (target - t) / count, target),
-                        range(taken, taken + count),
-                    )
+                    first = Step(t, (target - t) / count, target)
+                    span = range(taken, taken + count)
                     if not _fixed(job, problem, w, team, report, first, span):
                         h = 0.0
                     taken += count
