@@ -95,8 +95,8 @@ def subsets(partition: Partition, *, ax: "Axes | None" = None, seed: int = 0) ->
     small = len(conflicts) <= 60
     if len(conflicts) > 2000:
         raise ModelError(f"{len(conflicts):,} reactions are too many to draw; the limit is 2,000")
-    k, rounds, method = (1.2, 200, "force") if small else (None, 50, "energy")
-    places = networkx.spring_layout(conflicts, k, iterations=rounds, seed=seed, method=method)
+    gap, rounds, method = (1.2, 200, "force") if small else (None, 50, "energy")
+    places = networkx.spring_layout(conflicts, gap, iterations=rounds, seed=seed, method=method)
     networkx.draw_networkx_edges(conflicts, places, ax=ax, edge_color="0.75", width=0.7)
     for k, subset in enumerate(partition.subsets):
         x, y = np.array([places[j] for j in subset if j in places]).reshape(-1, 2).T

@@ -1,9 +1,13 @@
 """A mechanism: a model whose rate coefficients depend on the state of an ideal gas."""
 
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..model import writing
+from ..model.definition import Definition
 from ..model.errors import ModelError
 from ..model.model import Model, Reactions
 from ..model.rates import State
@@ -30,6 +34,10 @@ class Reaction(NamedTuple):
     efficiencies: tuple[tuple[int, float], ...] = ()  # beyond the default; last, that of the total
 
 
+def _equation(definition: Definition, number: int) -> str:
+    return writing.reaction(definition, number).rpartition(" @")[0]
+
+
 class Mechanism(Model):
     """`load` makes one."""
 
@@ -38,11 +46,21 @@ class Mechanism(Model):
     _reactions: tuple[Reaction, ...]
     _paired = False  # the paper's partition of a gas takes one direction at a time
 
+    def __init__(
+        self,
+        definition: Definition,
+        thermo: Iterable[np.ndarray],
+        limits: np.ndarray,
+        reactions: Iterable[Reaction],
+    ) -> None:
+        super().__init__(definition)
+        vars(self).update(_thermo=tuple(thermo), _limits=limits, _reactions=tuple(reactions))
+
     @property
     def reactions(self) -> Reactions:
         """Each one-way reaction, without its third body. A reverse follows its forward direction."""
-        with_rates = super().reactions
-        return Reactions(len(with_rates), lambda j: with_rates[j].rpartition(" @")[0])
+        definition = self._definition
+        return Reactions(len(definition.factors), partial(_equation, definition))
 
     @property
     def rate_constants(self) -> np.ndarray:

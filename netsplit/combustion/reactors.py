@@ -23,6 +23,15 @@ class Reactor(Frozen):
     _conditions: dict[str, np.ndarray]  # "temperature" and "pressure"
     _shares: dict[str, np.ndarray]  # of each species named
 
+    def __init__(
+        self,
+        model: Mechanism,
+        hold: str,
+        conditions: dict[str, np.ndarray],
+        shares: dict[str, np.ndarray],
+    ) -> None:
+        vars(self).update(model=model, hold=hold, _conditions=conditions, _shares=shares)
+
     def __repr__(self) -> str:
         return f"<Reactor of {len(self.model.species):,} species at constant {self.hold}>"
 
@@ -91,7 +100,7 @@ def reactor(
     conditions = {name: numbers(name, value) for name, value in given.items()}
     shares = {name: numbers(name, value) for name, value in composition.items()}
     _check(conditions, shares)
-    return Reactor(model=mechanism, hold=hold, _conditions=conditions, _shares=shares)
+    return Reactor(mechanism, hold, conditions, shares)
 
 
 def _read_composition(text: str) -> dict[str, float]:

@@ -76,8 +76,10 @@ class _Chemistry:
 
     def mixture(self, order: np.ndarray, wide: bool) -> Mixture:
         """For one thread, with the one-way reactions in this order."""
-        lists = {name: getattr(self._mixture, name) for name in ("source", "equilibrium", "order")}
-        ordered = self._mixture._replace(**{name: values[order] for name, values in lists.items()})
+        m = self._mixture
+        ordered = m._replace(
+            source=m.source[order], equilibrium=m.equilibrium[order], order=m.order[order]
+        )
         return with_room(ordered, wide, **self._room)
 
 

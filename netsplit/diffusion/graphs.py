@@ -37,6 +37,18 @@ class OnGraph(Frozen):
     _flux: str
     _strategy: str
 
+    def __init__(
+        self,
+        model: Model,
+        nodes: pd.Index,
+        inflow: sparse.csr_array,
+        diffusion: np.ndarray,
+        flux: str,
+        strategy: str,
+    ) -> None:
+        vars(self).update(model=model, nodes=nodes, _inflow=inflow, _diffusion=diffusion)
+        vars(self).update(_flux=flux, _strategy=strategy)
+
     @property
     def adjacency(self) -> sparse.csr_array:
         """The weight of u -> v at [u, v], with parallel edges summed and self-loops left out."""
@@ -116,9 +128,7 @@ def on_graph(
     used = (source != target) & (weights > 0)
     ends = ints(target[used]), ints(source[used])
     inflow = sparse.csr_array((weights[used], ends), (len(nodes), len(nodes)))
-    return OnGraph(
-        model=model, nodes=nodes, _inflow=inflow, _diffusion=rates, _flux=flux, _strategy=strategy
-    )
+    return OnGraph(model, nodes, inflow, rates, flux, strategy)
 
 
 class _Edges(NamedTuple):

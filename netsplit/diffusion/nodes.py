@@ -11,10 +11,22 @@ from ..rates import laws, network
 from ..rates.network import Network
 from ..rates.problem import conserve, enter, linearize, precondition, settle, slope
 from ..rates.sparse import Matrix, factorize, substitute
-from ..runtime import lanes
 from ..runtime.jit import Real, Span, inline, kernel
 from ..runtime.job import Job, row
-from ..runtime.lanes import WIDTH, copy, fill, floats, lane, larger, load, spread, store, vectors
+from ..runtime.lanes import (
+    WIDTH,
+    copy,
+    fill,
+    floats,
+    lane,
+    larger,
+    largest_lane,
+    load,
+    smaller,
+    spread,
+    store,
+    vectors,
+)
 from ..runtime.team import SLABS, Team, highest, part, share, wait
 
 
@@ -169,7 +181,7 @@ def _linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) -> Non
         for start in range(0, nodes.species, WIDTH):
             least, left = spread(math.inf), nodes.species - start
             for node in range(nodes.total):
-                least = lanes.smaller(least, abs(load(y, node * nodes.species + start, left)))
+                least = smaller(least, abs(load(y, node * nodes.species + start, left)))
             for i in range(start, min(start + WIDTH, nodes.species)):
                 everywhere = lane(least, i - start) > 1e-3 * abs(lane(block[i], 0))
                 graph.even[i] = graph.links.balanced and everywhere
@@ -228,7 +240,7 @@ def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> 
         gather(y, first, nodes.total, block)
         gather(weight, first, nodes.total, weights)
         fill(net.deficits, spread(0.0))
-        undershoot = lanes.largest_lane(network.lift(net, spread(t), signs, block, weights, 0.0))
+        undershoot = largest_lane(network.lift(net, spread(t), signs, block, weights, 0.0))
         if undershoot > 0.0:
             worst = max(worst, undershoot)
             scatter(block, first, nodes.total, y)
@@ -258,9 +270,7 @@ def _settle(
     lowest = spread(0.0)
     for i in range(first, stop):
         lowest = larger(lowest, -vectors(y)[i] * vectors(weight)[i])
-    if highest(team, lanes.largest_lane(lowest)) <= (
-        max(slack, 0.0) if graph.network.positive else 0.0
-    ):
+    if highest(team, largest_lane(lowest)) <= (max(slack, 0.0) if graph.network.positive else 0.0):
         return 0.0
     return highest(team, _lift_nodes(graph, t, before, y, weight) if team.rank == 0 else 0.0)
 

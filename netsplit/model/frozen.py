@@ -10,9 +10,6 @@ T = TypeVar("T")
 
 
 class Frozen:
-    def __init__(self, **fields: object) -> None:
-        vars(self).update(fields)
-
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
 

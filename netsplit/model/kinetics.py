@@ -69,11 +69,12 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     orders, change = definition.reactants, definition.change()
     factors, law_of = definition.factors, definition.law_of
     coefficients = [law.tree for law in definition.laws]
-    made = functools.partial(Kinetics, definition, counting=counting)
     if not definition.values and not definition.formulas and coefficients == [1.0]:
         if not definition.laws[0].full and not definition.drifts:  # spare a huge model its index
             inputs, live = sparse.csc_array((len(definition.species), 1)), np.zeros(1, bool)
-            return made(orders, change, factors, law_of, [1.0], inputs, live)
+            return Kinetics(
+                definition, orders, change, factors, law_of, [1.0], inputs, live, counting
+            )
     states = definition.index.keys() - definition.formulas.keys()
     special = definition.compartments.keys() | (definition.index.keys() - states)
     plain = definition.mass_action()
@@ -93,7 +94,9 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     live = np.array([TIME in names or not states.isdisjoint(names) for names in needs], bool)
     counted = states if counting else moving
     inputs = from_columns(definition.index, [Counter(names & counted) for names in needs])
-    return made(orders, change, factors, law_of, coefficients, inputs, live)
+    return Kinetics(
+        definition, orders, change, factors, law_of, coefficients, inputs, live, counting
+    )
 
 
 def _lower(

@@ -68,8 +68,8 @@ class Model(Frozen):
     _definition: Definition
     _paired = True  # whether a partition joins the two directions of a reaction unless told
 
-    def __init__(self, definition: Definition, **fields: object) -> None:
-        super().__init__(_definition=definition, **fields)
+    def __init__(self, definition: Definition) -> None:
+        vars(self).update(_definition=definition)
 
     @staticmethod
     def from_arrays(

@@ -84,7 +84,7 @@ def read_yaml(text: str, source: str, phase: str = "") -> Mechanism:
         if gas.thermo_model != "ideal-gas":
             raise ModelError(f"the phase {gas.name!r} is {gas.thermo_model}, not an ideal gas")
         species, reactions = gas.species(), []
-        thermo = tuple(map(_thermo, species))
+        thermo = [_thermo(one) for one in species]
         for name in gas.species_names:
             builder.add_species(name)
         for number, reaction in enumerate(gas.reactions(), 1):
@@ -93,8 +93,7 @@ def read_yaml(text: str, source: str, phase: str = "") -> Mechanism:
             backward = Law(1.0) if reaction.reversible else None
             builder.react(reaction.reactants, reaction.products, Law(1.0), backward)
         limits = np.array([(one.thermo.min_temp, one.thermo.max_temp) for one in species])
-        definition = builder.finish()._definition
-        return Mechanism(definition, _thermo=thermo, _limits=limits, _reactions=tuple(reactions))
+        return Mechanism(builder.finish()._definition, thermo, limits, reactions)
 
 
 def _thermo(species: "ct.Species") -> np.ndarray:

@@ -93,8 +93,8 @@ def run_again(
     """
     if resources.executor is not None or resources.progress:
         return run(solver, job, resources)
-    job, pool = _with_reports(job), cache.pop(key, None)
-    if pool is None or not pool.try_here(job):
+    pool = cache.pop(key, None)
+    if pool is None or not pool.try_here(job := _with_reports(job)):
         began, job = time.perf_counter(), _with_reports(job)
         pool = Pool(solver, job, resources.threads)
         pool.run(job, resources.progress)

@@ -12,14 +12,20 @@ import numba
 import numpy as np
 from llvmlite import ir
 from llvmlite.ir import IRBuilder, Value
-from numba import extending
 from numba.core import types
 from numba.core.base import BaseContext
 from numba.core.cgutils import alloca_once_value, gep_inbounds, make_anonymous_struct, voidptr_t
 from numba.core.pythonapi import _UnboxContext
 from numba.core.types import Type
-from numba.core.typing.templates import AttributeTemplate, Signature
-from numba.extending import NativeValue, models, register_model, unbox
+from numba.core.typing.templates import AttributeTemplate, Signature, infer_getattr
+from numba.extending import (
+    NativeValue,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    unbox,
+)
 from numpy.typing import ArrayLike
 
 from .spans import StructType, Values, span_type, widened
@@ -86,20 +92,27 @@ def _digest(description: object) -> str:
 register_model(RecordType)(models.OpaqueModel)
 
 
-class _Fields(AttributeTemplate):
-    def generic_resolve(self, owner: RecordType | StructType, name: str) -> Type | None:
-        return widened(owner.fields[name]) if name in owner.fields else None
+@infer_getattr
+class _RecordFields(AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, record: RecordType, name: str) -> Type | None:
+        return record.fields.get(name)
 
 
-for _kind in RecordType, StructType:
-    extending.infer_getattr(type("Fields", (_Fields,), {"key": _kind}))
+@infer_getattr
+class _StructFields(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, struct: StructType, name: str) -> Type | None:
+        return widened(struct.fields[name]) if name in struct.fields else None
 
 
 def _layout(context: BaseContext, record: RecordType) -> ir.Type:
     return ir.LiteralStructType([context.get_value_type(f) for f in record.fields.values()])
 
 
-@extending.lower_getattr_generic(RecordType)
+@lower_getattr_generic(RecordType)
 def _field(
     context: BaseContext, builder: IRBuilder, record: RecordType, at: Value, name: str
 ) -> Value:
@@ -123,7 +136,7 @@ def _member(
     return builder.bitcast(place, context.get_value_type(struct.fields[name]).as_pointer())
 
 
-@extending.lower_getattr_generic(StructType)
+@lower_getattr_generic(StructType)
 def _get(
     context: BaseContext, builder: IRBuilder, struct: StructType, at: Value, name: str
 ) -> Value:
@@ -131,7 +144,7 @@ def _get(
     return context.cast(builder, value, kind, widened(kind))
 
 
-@extending.lower_setattr_generic(StructType)
+@lower_setattr_generic(StructType)
 def _set(
     context: BaseContext, builder: IRBuilder, call: Signature, values: Values, name: str
 ) -> None:

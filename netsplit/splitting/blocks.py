@@ -140,8 +140,9 @@ class Blocks:
         for name in "size", "first_k", "first_species":
             table[name][:] *= copies
         species = ints(np.concatenate([*map(np.ravel, tiled), np.zeros(flows.AHEAD)]))
-        tiles = dataclasses.replace(self, slots=slots, table=table, species=species)
-        return dataclasses.replace(tiles, exact=self.exact * copies), copies
+        exact = self.exact * copies
+        tiles = dataclasses.replace(self, slots=slots, exact=exact, table=table, species=species)
+        return tiles, copies
 
 
 def _chunk(
@@ -179,8 +180,9 @@ def blocks_of(partition: Partition, any_order: bool) -> Blocks:
     table, species, nu, first, reverse, subset = map(np.concatenate, zip(*chunks, strict=True))
     del chunks, leading, order
     sizes, columns = table["size"], table["columns"]
-    for name, lengths in dict(k=sizes, species=sizes * columns, nu=columns).items():
-        table[f"first_{name}"] = np.cumsum(lengths) - lengths
+    spans = dict(first_k=sizes, first_species=sizes * columns, first_nu=columns)
+    for name, lengths in spans.items():
+        table[name] = np.cumsum(lengths) - lengths
     subsets = np.searchsorted(subset, np.arange(len(partition) + 1))
 
     slots = np.append(first, reverse) if (reverse >= 0).any() else first

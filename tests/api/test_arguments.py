@@ -1,4 +1,4 @@
-"""What every solver shares: arguments, results, scans, threads, executors and interruption."""
+"""What every solver shares: arguments, results and scans."""
 
 import pickle
 import sys

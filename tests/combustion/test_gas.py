@@ -1,3 +1,4 @@
+import pickle
 from pathlib import Path
 
 import cantera as ct
@@ -270,6 +271,11 @@ def test_partitions_of_a_gas_in_pairs_and_one_way():
     assert [len(ns.reaction_graph(hydrogen, pairs=p)) for p in (None, True)] == [42, 21]
     with pytest.raises(ns.ModelError, match="pairs must be True or False"):
         ns.partition(hydrogen, pairs=[[0, 1]])
+
+
+def test_the_reactions_of_a_mechanism_pickle():
+    reactions = pickle.loads(pickle.dumps(ns.examples.hydrogen().reactions))
+    assert len(reactions) == 42 and "H2O2 -> 2 OH" in reactions
 
 
 def test_the_printed_mechanism():

@@ -28,7 +28,7 @@ def test_a_new_process_reuses_the_kernels_and_imports_nothing_optional():
     ns.simulate(ns.examples.p53(), 1)
     code = "import sys, netsplit as ns; ns.simulate(ns.examples.p53(), 1); print(*sys.modules)"
     done = python(code)
-    assert not done.stderr
+    assert (done.returncode, done.stderr) == (0, "")
     assert not {"cantera", "libsbml", "matplotlib", "ipywidgets", "networkx"} & set(
         done.stdout.split()
     )

@@ -39,6 +39,27 @@ def test_kernels_and_python_see_the_same_fields(counts):
     assert items["rank"].tolist() == [7, *range(0, 1 - len(counts), -1)]
 
 
+class Wide(NamedTuple):
+    """It has enough fields to be passed as a record."""
+
+    out: Span
+    narrow: np.int32
+    a: float = 0.0
+    b: float = 0.0
+    c: float = 0.0
+
+
+@Entry
+def add_one(wide: Wide):
+    wide.out[0] = wide.narrow + 1
+
+
+def test_a_field_of_a_record_keeps_its_own_width():
+    out = np.zeros(1)
+    add_one(Wide(out, np.int32(-5)))
+    assert out[0] == -4
+
+
 class Plain(NamedTuple):
     out: Span
 
