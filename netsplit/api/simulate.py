@@ -104,7 +104,7 @@ def simulate(
     attrs = {"method": method} | tolerances
     if method == "implicit":
         implicit = IMPLICIT[type(described)](described, batch, atol is not None)
-        job, more = implicit.solve(job, resources)
+        job, more = implicit.solve(job, batch.grid, resources)
         return result_of(observer, job, batch.grid, batch.start, attrs | more)
 
     if not batch.positive and described.kinetics.elementary().any():
@@ -113,7 +113,8 @@ def simulate(
         )
     scheme = scheme_for(job, method == "strang", dt, refine)
     subsets = partition_for(described.model, partition)
-    job, more = SPLITTING[type(described)](described, subsets, scheme).solve(job, resources)
+    splitting = SPLITTING[type(described)](described, subsets, scheme)
+    job, more = splitting.solve(job, batch.grid, resources)
     if "grouped" in more and partition is not None:
         message = "are too short-lived for this partition, so their reactions were made a group"
         warn(f"{more['grouped']} {message}", UserWarning)

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from ..rates import network
-from ..rates.problem import enter, linearize, settle, slope
-from ..rates.sparse import factorize
+from ..rates.problem import enter, find_jacobian, settle, slope
 from ..runtime.jit import Real, Span
 from ..runtime.job import Job
 from ..runtime.lanes import copy, fill
@@ -40,8 +39,8 @@ def _slope(gas: Gas, team: Team, t: Real, y: Span, f: Span) -> None:
     f[mixture.size + TEMPERATURE] = -weighted(mixture.energy, f) / weighted(mixture.heat, y)
 
 
-@linearize.register(Gas)
-def _linearize(gas: Gas, team: Team, t: Real, y: Span, gamma: Real) -> None:
+@find_jacobian.register(Gas)
+def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
     mixture, net, k = gas.mixture, gas.network, gas.network.coefficients.k
     n, count = mixture.size, len(mixture.source)
     T, f, row = y[n + TEMPERATURE], net.spare, net.deficits
@@ -76,7 +75,6 @@ def _linearize(gas: Gas, team: Team, t: Real, y: Span, gamma: Real) -> None:
     row[n + TEMPERATURE] += weighted(mixture.heat, f) + warming
     for p in range(starts[n + TEMPERATURE], starts[n + TEMPERATURE + 1]):
         net.jacobian[p] = -row[columns[p]] / capacity
-    factorize(net.pattern, net.jacobian, gamma, net.lu, net.spare)
 
 
 @enter.register(Gas)

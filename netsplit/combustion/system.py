@@ -57,6 +57,10 @@ class GasSystem(System):
         """Radicals matter from mole fractions of 1e-12 or so."""
         return 1e-9 * job.rtol * batch.amounts[:, :, [self.N]]
 
+    def worth_following(self, traces: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+        """By structure, nearly every fragment that has burnt away. So only growth itself counts."""
+        return np.zeros_like(traces)
+
     def entries(self, species: np.ndarray) -> np.ndarray:
         return ints([*species, self.N, self.T])
 

@@ -9,8 +9,18 @@ from typing import NamedTuple
 
 from ..rates import laws, network
 from ..rates.network import Network
-from ..rates.problem import conserve, enter, linearize, precondition, settle, slope
+from ..rates.problem import (
+    WellMixed,
+    audit_traces,
+    conserve,
+    enter,
+    linearize,
+    precondition,
+    settle,
+    slope,
+)
 from ..rates.sparse import Matrix, factorize, substitute
+from ..rates.traces import Audit, Traces
 from ..runtime.jit import Real, Span, inline, kernel
 from ..runtime.job import Job, row
 from ..runtime.lanes import (
@@ -58,6 +68,7 @@ class Graph(NamedTuple):
     block: Span  # three states of one node
     second: Span
     third: Span
+    traces: Traces  # of one node
 
 
 @inline
@@ -273,6 +284,26 @@ def _settle(
     if highest(team, largest_lane(lowest)) <= (max(slack, 0.0) if graph.network.positive else 0.0):
         return 0.0
     return highest(team, _lift_nodes(graph, t, before, y, weight) if team.rank == 0 else 0.0)
+
+
+@audit_traces.register(Graph)
+def _audit_traces(graph: Graph, team: Team, audit: Audit, y: Span, w: Traces) -> None:
+    """Each node by itself."""
+    nodes, own, misses, size = graph.nodes, graph.traces, graph.second, graph.nodes.species
+    for first in blocks(team, nodes):
+        visit(nodes, graph.network.coefficients, first)
+        gather(y, first, nodes.total, graph.block)
+        gather(audit.misses, first, nodes.total, misses)
+        gather(w.atol, first, nodes.total, own.atol)
+        gather(w.fine, first, nodes.total, own.fine)
+        gather(w.errors, first, nodes.total, own.errors)
+        marks = audit.marks[first * size : nodes.total * size]
+        t, span, tightness = spread(audit.t), spread(audit.span), spread(audit.tightness)
+        local = Audit(t, span, audit.rtol, tightness, False, misses, marks)
+        audit_traces(WellMixed(graph.network), team, local, graph.block, own)
+        scatter(own.fine, first, nodes.total, w.fine)
+        scatter(own.errors, first, nodes.total, w.errors)
+    wait(team)
 
 
 @enter.register(Graph)

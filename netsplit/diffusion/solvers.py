@@ -8,6 +8,7 @@ from ..implicit.solver import Implicit, whole_network
 from ..model.arrays import ints
 from ..model.frozen import cached
 from ..rates.sparse import Matrix
+from ..rates.traces import Traces
 from ..runs.driver import Threads, Workload
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
@@ -54,8 +55,13 @@ class GraphImplicit(Implicit):
         lus = zeros((-(-system.nodes // WIDTH) + 1) * len(whole.tables.pattern.columns), wide=True)
         even, sums = np.zeros(width, bool), zeros(SLABS * width)
         shared = nodes, _links(system), system.pieces(), lus, even, sums, zeros(pools), zeros(pools)
-        networks = (whole.network(True, self.positive) for _ in range(count))
-        return [Graph(*shared, net, *(zeros(width, True) for _ in range(3))) for net in networks]
+
+        def own() -> Graph:
+            block, second, third, *traces = (zeros(width, True) for _ in range(6))
+            network = whole.network(True, self.positive)
+            return Graph(*shared, network, block, second, third, Traces(*traces))
+
+        return [own() for _ in range(count)]
 
 
 class GraphSplitting(Splitting):

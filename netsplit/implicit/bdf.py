@@ -7,14 +7,17 @@ These are the numerical differentiation formulas of Shampine and Reichelt, SIAM 
 import math
 from typing import NamedTuple
 
-from ..rates.problem import Problem, conserve, enter, linearize, settle, slope
+from ..rates.problem import Problem, audit_traces, conserve, enter, linearize, settle, slope
+from ..rates.traces import Audit, Traces
 from ..runs import control
 from ..runtime.jit import Entry, Span, inline, kernel
-from ..runtime.job import Job, end_of, fetch, write_state
-from ..runtime.lanes import magnitude, smaller, spread, vectors, where
+from ..runtime.job import Job, end_of, fetch, marks_of, write_state
+from ..runtime.lanes import fill, larger, magnitude, smaller, spread, vectors, where
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from .krylov import Krylov, blend, norm, solve, state
 
+_AGE = 20
+"""The most steps that share factors, or an audit of the traces."""
 _HARMONIC = tuple(sum(1 / j for j in range(1, order + 1)) + 0.0 for order in range(7))
 _KAPPA = (0.0, -0.185, -1 / 9, -0.0823, -0.0415, 0.0, 0.0)
 _ALPHA = tuple((1 - kappa) * total for kappa, total in zip(_KAPPA, _HARMONIC, strict=True))
@@ -27,7 +30,7 @@ class History(NamedTuple):
     memory: Span  # the part of the formula that the past gives
     correction: Span  # y minus its prediction
     f: Span
-    atol: Span
+    traces: Traces
     weight: Span
     formula: Span  # this thread's own: up to 6 x 6 coefficients
     krylov: Krylov | None  # None if the factors are exact
@@ -67,7 +70,7 @@ def _rescale(team: Team, w: History, order: int, factor: float) -> None:
 
 
 @kernel
-def _predict(team: Team, w: History, order: int, rtol: float, tightness: float) -> None:
+def _predict(team: Team, w: History, order: int, rtol: float, tight: float, blur: float) -> None:
     table, stride = vectors(w.differences), len(vectors(w.y))
     for j in range(1, order + 1):
         w.formula[j] = _HARMONIC[j] / _ALPHA[order]
@@ -78,8 +81,10 @@ def _predict(team: Team, w: History, order: int, rtol: float, tightness: float) 
             ahead += table[j * stride + i]
             memory += w.formula[j] * table[j * stride + i]
         vectors(w.y)[i], vectors(w.memory)[i] = table[i] + ahead, memory
+        atol = blur * (abs(ahead) + abs(vectors(w.correction)[i]))  # of the last try
+        atol = smaller(larger(vectors(w.traces.fine)[i], atol), tight * vectors(w.traces.atol)[i])
         vectors(w.correction)[i] = spread(0.0)
-        tolerance = tightness * vectors(w.atol)[i] + rtol * abs(table[i])
+        tolerance = atol + rtol * abs(table[i])
         vectors(w.weight)[i] = where(tolerance > 0.0, 1.0 / tolerance, 0.0)
     wait(team)
 
@@ -150,7 +155,7 @@ def _restart(
     problem: Problem, team: Team, w: History, t: float, longest: float, rtol: float
 ) -> float:
     """Forget the past, and return a first step."""
-    _predict(team, w, 0, rtol, 1.0)
+    _predict(team, w, 0, rtol, 1.0, 0.0)
     slope(problem, team, t, w.y, w.f)
     h = min(10.0 / min(norm(team, w.f, w.weight), 1e200), longest)
     blend(team, h, w.f, 0.0, w.y, _difference(w, 1))
@@ -178,18 +183,27 @@ def _worst_entry(x: Span, weight: Span) -> int:
 
 
 @kernel
+def _audit(problem: Problem, team: Team, w: History, audit: Audit) -> None:
+    if len(audit.marks):
+        wait(team)
+        audit_traces(problem, team, audit, _difference(w, 0), w.traces)
+
+
+@kernel
 def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> None:
     report, now = job.reports[member], _difference(w, 0)
     start, end = job.times[0], end_of(job)
     write_state(job, team, member, now)
     t, stop, h, factor, factored, rate = start, start, 0.0, 1.0, 0.0, 1.0
     order, steady, age, failures, written, tightness = 1, 0, 0, 0, 1, 1.0
-    stiff = False
+    stiff, began, audited, unaudited = False, start, start, 0
+    marks = marks_of(job, member, 1)
+    _audit(problem, team, w, Audit(t, 0.0, job.trace_rtol, 1.0, False, w.correction, marks))
     while t < end:
         if t >= stop:
             resumed, stop = control.next_stop(job, member, t)
             if resumed != t or t == start:
-                t, order, steady, factor, factored = resumed, 1, 0, 1.0, 0.0
+                t, began, order, steady, factor, factored = resumed, resumed, 1, 0, 1.0, 0.0
                 h = _restart(problem, team, w, t, 1e-3 * (end - start), job.rtol)
         landing = t + 1.01 * factor * h >= stop
         factor = (stop - t) / h if landing else factor
@@ -198,8 +212,8 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
             h, factor, steady = h * factor, 1.0, 0
         arrival, gamma = stop if landing else t + h, h / _ALPHA[order]
 
-        _predict(team, w, order, job.rtol, tightness)
-        if not 0.75 * factored < gamma < 1.3 * factored or age >= 20:
+        _predict(team, w, order, job.rtol, tightness, control.blur(job, t, h))
+        if not 0.75 * factored < gamma < 1.3 * factored or age >= _AGE:
             if stiff:
                 linearize(problem, team, arrival, w.y, gamma)
             factored, rate, age = gamma, 1.0, 0
@@ -227,6 +241,14 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
             if steady > order:
                 best, factor = _best_order(team, w, order, error)
                 order, factor = (order, 1.0) if 0.9 < factor < 1.15 else (best, factor)
+            unaudited += len(marks) > 0
+            # Implicit steps can cross the whole rise of a trace, so their audits go by time too.
+            due = stiff and (unaudited >= _AGE or t - began > 8.0 * (audited - began))
+            if unaudited and (due or landing or unaudited >= 2 * _AGE):
+                stale = stiff and not landing
+                audit = Audit(t, t - audited, job.trace_rtol, tightness, stale, w.correction, marks)
+                _audit(problem, team, w, audit)
+                audited, unaudited = t, 0
         elif rate < 0.0:
             factor, factored = 1.0 if age > 0 else 0.25, 0.0
         else:
@@ -249,7 +271,9 @@ def integrate(job: Job, problem: Problem, w: History, team: Team) -> None:
         enter(problem, job, member)
         if team.rank == 0:
             fetch(job, job.states, member, _difference(w, 0))
-            fetch(job, job.atol, member, w.atol)
+            fetch(job, job.atol, member, w.traces.atol)
+            fetch(job, job.fine, member, w.traces.fine)
+            fill(w.traces.errors, 0.0)
         _run(job, problem, w, team, member)
         wait(team)
         member = next_task(team, member)

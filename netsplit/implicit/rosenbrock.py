@@ -7,14 +7,17 @@ Differential Equations II, section VI.4. It has no iteration, so all lanes do th
 import math
 from typing import NamedTuple
 
-from ..rates.problem import Problem, enter, linearize, settle, slope
+from ..rates.problem import Problem, audit_traces, enter, linearize, settle, slope
 from ..rates.sparse import substitute
+from ..rates.traces import Audit, Traces
 from ..runs import control
 from ..runtime.jit import Entry, Real, Span, inline, kernel
-from ..runtime.job import Job, end_of, fetch, write
-from ..runtime.lanes import WIDTH, floats, lane, larger, like, magnitude, smaller, some, where
+from ..runtime.job import Job, end_of, fetch, marks_of, write
+from ..runtime.lanes import WIDTH, fill, floats, lane, larger, like, magnitude, smaller, some, where
 from ..runtime.team import Team, next_task, stopped
 
+_AUDIT = 8
+"""The tries between two audits of the traces."""
 _GAMMA = 0.25
 _TIMES = (0.0, 0.386, 0.21, 0.63, 1.0, 1.0)
 _DRIFTS = (0.25, -0.1043, 0.1035, -0.03620000000000023, 0.0, 0.0)
@@ -54,7 +57,7 @@ class Stages(NamedTuple):
     new: Span
     f: Span
     between: Span
-    atol: Span
+    traces: Traces
     weight: Span  # one over the tolerance
     bend: Span
     twist: Span
@@ -64,6 +67,12 @@ class Stages(NamedTuple):
     h: Span
     stop: Span  # the next time to land on
     due: Span  # the time of the next output
+
+
+class Tolerance(NamedTuple):
+    rtol: float
+    tightness: Real  # see control.tighter,
+    blur: Real  # and control.blur
 
 
 @inline
@@ -76,7 +85,7 @@ def _norm(x: Span, weight: Span) -> Real:
 
 @kernel
 def _attempt(
-    problem: Problem, team: Team, w: Stages, t: Real, h: Real, last: Real, rtol: float
+    problem: Problem, team: Team, w: Stages, t: Real, h: Real, last: Real, tolerance: Tolerance
 ) -> Real:
     """Step from w.y to w.new, and return the error in tolerances. No time is after `last`."""
     net, n, y, new, f = problem.network, len(w.y), w.y, w.new, w.f
@@ -99,7 +108,9 @@ def _attempt(
         substitute(net.pattern, net.lu, u)
     for i in range(n):
         new[i] += w.u[5 * n + i]
-        w.weight[i] = 1.0 / (w.atol[i] + rtol * larger(abs(y[i]), abs(new[i])))
+        atol = larger(w.traces.fine[i], tolerance.blur * abs(new[i] - y[i]))
+        atol = smaller(atol, tolerance.tightness * w.traces.atol[i])
+        w.weight[i] = 1.0 / (atol + tolerance.rtol * larger(abs(y[i]), abs(new[i])))
     undershoot = settle(problem, team, smaller(t + h, last), y, new, w.weight, 0.0)
     return larger(_norm(w.u[5 * n :], w.weight), undershoot)
 
@@ -138,7 +149,7 @@ def _error_between(problem: Problem, team: Team, w: Stages, t: Real, h: Real) ->
 def _first_step(problem: Problem, team: Team, w: Stages, t: Real, rtol: float) -> Real:
     slope(problem, team, t, w.y, w.f)
     for i in range(len(w.y)):
-        w.weight[i] = 1.0 / (w.atol[i] + rtol * abs(w.y[i]))
+        w.weight[i] = 1.0 / (w.traces.atol[i] + rtol * abs(w.y[i]))
     return 1e3 / smaller(_norm(w.f, w.weight), 1e200)
 
 
@@ -176,6 +187,11 @@ def _run_lanes(job: Job, problem: Problem, w: Stages, team: Team, first: int) ->
     most, tightness = like(w.y, 20.0), like(w.y, 1.0)
     for i in range(copies, WIDTH):
         times[i] = end
+    marks = marks_of(job, first, copies)
+    audited, tries, misses = like(w.y, start), 0, w.u[5 * len(w.y) :]
+    if len(marks):
+        audit = Audit(audited, like(w.y, 0.0), job.trace_rtol, tightness, False, misses, marks)
+        audit_traces(problem, team, audit, w.y, w.traces)
     while some(w.t[0] < end) and not stopped(team):
         for i in range(copies):
             if stops[i] <= times[i] < end:
@@ -183,7 +199,8 @@ def _run_lanes(job: Job, problem: Problem, w: Stages, team: Team, first: int) ->
         t, wanted, stop = w.t[0], w.h[0], w.stop[0]
         h = where(t < end, where(t + 1.05 * wanted >= stop, stop - t, wanted), 0.0)
         arrival = where(h == stop - t, stop, t + h)
-        error = _attempt(problem, team, w, t, h, arrival, job.rtol)
+        tolerance = Tolerance(job.rtol, tightness, control.blur(job, t, larger(h, 1e-300)))
+        error = _attempt(problem, team, w, t, h, arrival, tolerance)
         inside = (error <= 1.0) & (larger(_due(job, first, w, arrival), t) < arrival)
         if some(inside):
             error = where(inside, larger(error, _error_between(problem, team, w, t, h)), error)
@@ -214,10 +231,16 @@ def _run_lanes(job: Job, problem: Problem, w: Stages, team: Team, first: int) ->
                 elif job.watch >= 0 and lane(accepted, i):
                     rise = lane(w.new[job.watch] - w.y[job.watch], i)
                     control.track_peak(report, lane(t, i), lane(h, i), rise)
-        shrink = where(accepted, control.tighter(job, t, tightness) / tightness, 1.0)
-        tightness *= shrink
+        tightness = where(accepted, control.tighter(job, t, tightness), tightness)
         for i in range(len(w.y)):
-            w.y[i], w.atol[i] = where(accepted, w.new[i], w.y[i]), shrink * w.atol[i]
+            w.y[i] = where(accepted, w.new[i], w.y[i])
+        t, tries = where(accepted, arrival, t), tries + 1
+        landed = some(accepted & (arrival == stop))
+        if len(marks) and (landed or tries % _AUDIT == 0):
+            span = larger(t - audited, 0.0)
+            audit = Audit(t, span, job.trace_rtol, tightness, not landed, misses, marks)
+            audit_traces(problem, team, audit, w.y, w.traces)
+            audited = t
 
 
 @Entry
@@ -226,7 +249,9 @@ def integrate(job: Job, problem: Problem, w: Stages, team: Team) -> None:
     while first < job.members and not stopped(team):
         enter(problem, job, first)
         fetch(job, job.states, first, w.y)
-        fetch(job, job.atol, first, w.atol)
+        fetch(job, job.atol, first, w.traces.atol)
+        fetch(job, job.fine, first, w.traces.fine)
+        fill(w.traces.errors, like(w.y, 0.0))
         _run_lanes(job, problem, w, team, first)
         first = WIDTH * next_task(team, 0)
 
@@ -237,9 +262,10 @@ def advance(
 ) -> int:
     """Take w.y from t to t + span. Returns the species at fault if that fails, else -1."""
     done, h = like(w.y, 0.0), like(w.y, span)
+    tolerance = Tolerance(rtol, like(w.y, 1.0), like(w.y, 0.0))
     for _ in range(100_000):
         h = smaller(h, span - done)
-        error = _attempt(problem, team, w, t + done, h, like(h, last), rtol)
+        error = _attempt(problem, team, w, t + done, h, like(h, last), tolerance)
         accepted = (error <= 1.0) & (done < span)
         for i in range(len(w.y)):
             w.y[i] = where(accepted, w.new[i], w.y[i])

@@ -7,9 +7,12 @@ import numpy as np
 from ..model.frozen import cached
 from ..rates.equations import Subnetwork
 from ..rates.problem import Problem, WellMixed
+from ..rates.traces import Traces
 from ..runs import driver
 from ..runs.batch import Batch
 from ..runs.driver import Resources, Threads, Worker, Workload
+from ..runs.inputs import Grid
+from ..runs.regrowth import follow_traces
 from ..runs.results import Attributes
 from ..runs.system import System
 from ..runtime.job import Job
@@ -54,13 +57,21 @@ class Implicit:
             shared = history if threads.together else None
         return workers
 
-    def solve(self, job: Job, resources: Resources) -> tuple[Job, Attributes]:
+    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
         size = "small" if job.size <= SMALL else "large"
         margin = MARGINS["rosenbrock" if self.in_lanes else size]
         atol = job.atol * (margin if self.given_atol else 1)
-        job = job._replace(rtol=max(margin * job.rtol, 1e-14), atol=atol)
-        key = self.positive, job.members, job.constants.shape, resources.threads
-        job = driver.run_again(self, job, resources, _pools(self.system), key)
+        job = job._replace(rtol=max(margin * job.rtol, 1e-14), atol=atol, fine=atol)
+        if (
+            self.in_lanes
+        ):  # RODAS4 is far better than its estimate, so it can be trusted further down
+            job = job._replace(trace_rtol=10 * job.trace_rtol)
+
+        def run(job: Job) -> Job:
+            key = self.positive, self.in_lanes, job.members, job.constants.shape, resources.threads
+            return driver.run_again(self, job, resources, _pools(self.system), key)
+
+        job = follow_traces(self.system, grid, job, run)
         name = "rosenbrock" if self.in_lanes else "bdf-lu" if self.exact() else "bdf-gmres"
         return job, {"solver": name}
 
@@ -78,16 +89,18 @@ def _pools(system: System) -> dict[Hashable, driver.Pool]:
 
 def new_stages(size: int) -> Stages:
     lengths = dict.fromkeys(Stages._fields, size) | dict(u=6 * size, t=1, h=1, stop=1, due=1)
-    return Stages(**{name: zeros(length, wide=True) for name, length in lengths.items()})
+    room = {name: zeros(length, wide=True) for name, length in lengths.items() if name != "traces"}
+    return Stages(**room, traces=Traces(*(zeros(size, wide=True) for _ in Traces._fields)))
 
 
 def _history(size: int, exact: bool, shared: bdf.History | None) -> bdf.History:
     """Room for one thread. The members of a team have the states of a `shared` one."""
     stride, depth = -(-size // WIDTH) * WIDTH, krylov.DEPTH
     if shared is None:
-        states = dict.fromkeys(("y", "memory", "correction", "f", "atol", "weight"), size)
+        states = dict.fromkeys(("y", "memory", "correction", "f", "weight"), size)
         room = {name: zeros(n) for name, n in dict(states, differences=8 * stride).items()}
-        shared = bdf.History(**room, formula=zeros(0), krylov=None)
+        traces = Traces(*(zeros(size) for _ in Traces._fields))
+        shared = bdf.History(**room, traces=traces, formula=zeros(0), krylov=None)
     if exact:
         return shared._replace(formula=zeros(36))
     basis = shared.krylov.basis if shared.krylov else zeros((depth + 1) * stride)

@@ -13,7 +13,7 @@ from ..runtime.lanes import copy, floats, lane, larger, like, smaller, some, whe
 from ..runtime.records import Struct, Table
 from . import laws
 from .invariants import Invariants, restore
-from .positive import FOLLOWED, Lifting, make_up_deficits
+from .positive import ABSENT, DELICATE, FOLLOWED, Lifting, make_up_deficits
 from .sparse import Matrix, Pattern, multiply, substitute
 
 UNDERSHOOT = 8.0
@@ -62,6 +62,7 @@ class Network(NamedTuple):
     terms: Span
     jacobian: Span
     lu: Span
+    gains: Span  # like lu, for `traces`
     spare: Span  # a state
     deficits: Span  # another: what `lift` could not make up
     positive: bool  # whether all rates are known to vanish with what they use
@@ -174,10 +175,15 @@ def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: floa
     short = False
     for copy_ in range(wide):
         if lane(worst, copy_) > (max(slack, 0.0) if net.positive else 0.0):
+            deepest = 0.0
             for i in range(size):
                 w.amounts[i] = flat[i * wide + copy_]
                 followed = not net.positive and falling[i * wide + copy_] < 0.0
                 w.marks[i] = FOLLOWED if followed and w.amounts[i] < 0.0 else 0
+                deepest = deepest if w.marks[i] == FOLLOWED else max(deepest, -w.amounts[i])
+            for i in range(size):
+                delicate = deepest * floats(weight)[i * wide + copy_] > 100 * UNDERSHOOT
+                w.delicate[i] = DELICATE if delicate else ABSENT * (w.amounts[i] == 0.0)
             make_up_deficits(w)
             for i in range(size):
                 deficit = 0.0 if w.marks[i] == FOLLOWED else min(w.amounts[i], 0.0)

@@ -1,8 +1,8 @@
 """Lifting small negative amounts to zero, without losing mass.
 
 An implicit step can end just below zero, by no more than its error. The deficit is made up by moving
-along reactions, so every linear invariant stays exact. No such move may make a species that is
-absent: a trace of one that multiplies would grow into a wrong answer.
+along reactions, so every linear invariant stays exact. No such move may touch a species that is
+absent, or whose tolerance is far below the deficit: if it multiplies, it would grow into a wrong answer.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from ..runtime.jit import Span, inline, kernel
 from .sparse import Matrix
 
 FOLLOWED, _SHORT, _SUPPLIED = 1, 0, 2
+ABSENT, DELICATE = 1, 2
+"""An absent species may pass on what it is given, but not keep any. A delicate one is left alone."""
 
 
 class Lifting(NamedTuple):
@@ -18,7 +20,7 @@ class Lifting(NamedTuple):
     reactions: Matrix  # its transpose
     amounts: Span
     marks: Span  # FOLLOWED for a species that its own equation takes below zero, else 0
-    absent: Span  # whether each species is at exactly zero
+    delicate: Span  # for each species: 0, ABSENT or DELICATE
     route: Span  # for each species, the entry of `change` that supplies it
     supplied: Span  # species, in the order in which they got a route
 
@@ -40,12 +42,12 @@ def _find_route(w: Lifting, i: int, at_once: bool) -> int:
         j, gain = w.change.columns[entry], w.change.values[entry]
         possible = True
         for p in range(starts[j], starts[j + 1]):
-            if counts[p] * gain < 0.0 and at_once:
+            if species[p] != i and w.delicate[species[p]] > (counts[p] * gain < 0.0):
+                possible = False
+            elif counts[p] * gain < 0.0 and at_once:
                 possible &= w.amounts[species[p]] >= 2 * counts[p] * w.amounts[i] / gain
             elif counts[p] * gain < 0.0:
                 possible &= w.marks[species[p]] == _SUPPLIED
-            elif species[p] != i:
-                possible &= not w.absent[species[p]]
         if possible:
             return entry
     return -1
@@ -76,8 +78,6 @@ def _supply_in_chains(w: Lifting, plenty: float, short: int) -> None:
 def make_up_deficits(w: Lifting) -> None:
     """What cannot be made up belongs to a pool that is empty but for rounding, or for diffusion."""
     amounts, marks, margin = w.amounts, w.marks, 16.0
-    for i in range(len(w.change.starts) - 1):
-        w.absent[i] = amounts[i] == 0.0
     for _ in range(6):
         deficit, short = 0.0, 0
         for i in range(len(w.change.starts) - 1):

@@ -14,6 +14,7 @@ from . import network
 from .invariants import restore
 from .network import Network
 from .sparse import Matrix, factorize, multiply, substitute
+from .traces import Audit, Traces, add_errors, mark, spread_errors
 
 
 class Problem(Protocol):
@@ -39,11 +40,16 @@ def slope(problem: Problem, team: Team, t: Real, y: Span, f: Span) -> None:
 
 
 @generic
+def find_jacobian(problem: Problem, team: Team, t: Real, y: Span) -> None:
+    network.set_state(problem.network.coefficients, t, y)
+    network.differentiate(problem.network)
+
+
+@generic
 def linearize(problem: Problem, team: Team, t: Real, y: Span, gamma: Real) -> None:
     """Find the Jacobian J, and factor A = I - gamma J."""
     net = problem.network
-    network.set_state(net.coefficients, t, y)
-    network.differentiate(net)
+    find_jacobian(problem, team, t, y)
     factorize(net.pattern, net.jacobian, gamma, net.lu, net.spare)
 
 
@@ -69,6 +75,16 @@ def conserve(problem: Problem, y: Span, correction: Span) -> None:
         restore(net.invariants, y)
         for i in range(len(y)):
             correction[i] += y[i] - net.spare[i]
+
+
+@generic
+def audit_traces(problem: Problem, team: Team, audit: Audit, y: Span, w: Traces) -> None:
+    """See `traces`."""
+    if add_errors(audit, y, w):
+        if not audit.stale:
+            find_jacobian(problem, team, audit.t, y)
+        spread_errors(problem.network, audit, y, w)
+    mark(audit, y, w)
 
 
 @generic

@@ -6,7 +6,7 @@ Nothing here branches on values, so eight copies of a system can share one patte
 from typing import NamedTuple
 
 from ..runtime.jit import Real, Span, inline, kernel
-from ..runtime.lanes import like
+from ..runtime.lanes import like, some
 
 
 class Matrix(NamedTuple):
@@ -58,6 +58,13 @@ def multiply(matrix: Matrix, x: Span, out: Span) -> None:
 @kernel
 def factorize(pattern: Pattern, jacobian: Span, gamma: Real, lu: Span, row: Span) -> None:
     """Factor I - gamma J. Pivots are stored inverted; a zero one spoils the step, which is retried."""
+    factorize_with(pattern, jacobian, gamma, lu, row, False)
+
+
+@inline
+def factorize_with(
+    pattern: Pattern, jacobian: Span, gamma: Real, lu: Span, row: Span, many_zeros: bool
+) -> None:
     order, starts, diagonal, columns = pattern
     for position in range(len(order)):
         i = order[position]
@@ -67,6 +74,8 @@ def factorize(pattern: Pattern, jacobian: Span, gamma: Real, lu: Span, row: Span
         for p in range(starts[i], diagonal[i]):
             j = columns[p]
             ratio = lu[p] = row[j] * lu[diagonal[j]]
+            if many_zeros and not some(ratio != 0.0):
+                continue
             for q in range(diagonal[j] + 1, starts[j + 1]):
                 row[columns[q]] -= ratio * lu[q]
         lu[diagonal[i]] = 1.0 / row[i]

@@ -177,7 +177,7 @@ class Tables:
     ) -> network.Network:
         """The tables with room to work in, for one thread. `sure` says that amounts stay positive."""
         size, wide = len(self.pattern.order), coefficients.k.dtype != float
-        marks = (np.zeros(size, kind) for kind in (float, np.int8, bool, np.int32, np.int32))
+        marks = (np.zeros(size, kind) for kind in (float, np.int8, np.int8, np.int32, np.int32))
         count = len(self.invariants.weights.starts) - 1
         room = dict(totals=count, drift=count, gram=count * (count + 1), room=size * bool(count))
         return network.Network(
@@ -195,6 +195,7 @@ class Tables:
             terms=zeros(max(len(self.rates.first), len(self.slopes.first)), wide),
             jacobian=zeros(len(self.assembly.starts) - 1, wide),
             lu=zeros(len(self.pattern.columns), wide),
+            gains=zeros(len(self.pattern.columns), wide),
             spare=zeros(size, wide),
             deficits=zeros(size, wide),
             positive=sure,

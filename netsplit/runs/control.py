@@ -47,6 +47,15 @@ def tighter(job: Job, t: Real, factor: Real) -> Real:
     return where(t > start + 0.01 * (end - start), larger(0.5 * factor, job.tightest), factor)
 
 
+@inline
+def blur(job: Job, t: Real, h: Real) -> Real:
+    """The share of a step's change that is lost in the rounding of its time.
+
+    A trace is allowed that much error, or the onset of a supply could never be stepped over.
+    """
+    return 1e-13 * (abs(t) + 1e-9 * (end_of(job) - job.times[0])) / h
+
+
 @kernel
 def count_step(report: Report, t: float, h: float, accepted: bool, start: float, end: float) -> int:
     """Record a try at a step, and return the status: a run that gets nowhere must end."""
@@ -54,7 +63,7 @@ def count_step(report: Report, t: float, h: float, accepted: bool, start: float,
     report.steps += accepted
     report.rejected += not accepted
     report.tiny = report.tiny + 1 if h <= 1e-14 * abs(t) else 0
-    if report.tiny > 500 or not h > 1e-300:
+    if report.tiny > 3000 or not h > 1e-300:
         report.status = STALLED
     elif (report.steps + report.rejected) % _WINDOW == 0:
         gained = t - start - report.gained

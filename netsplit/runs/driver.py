@@ -94,7 +94,9 @@ def run_again(
     if resources.executor is not None or resources.progress:
         return run(solver, job, resources)
     pool = cache.pop(key, None)
-    if pool is None or not pool.try_here(job := _with_reports(job)):
+    if pool is not None and pool.try_here(tried := _with_reports(job)):
+        job = tried
+    else:
         began, job = time.perf_counter(), _with_reports(job)
         pool = Pool(solver, job, resources.threads)
         pool.run(job, resources.progress)
@@ -107,7 +109,8 @@ def run_again(
 
 
 def _with_reports(job: Job) -> Job:
-    return job._replace(reports=Report.table(job.members, time=job.times[0]))
+    reports = Report.table(job.members, time=job.times[0])
+    return job._replace(reports=reports, marks=job.marks.copy())
 
 
 class Pool:
@@ -163,20 +166,25 @@ class Pool:
         self.budget = 20 * (unlimited - int(signals[BUDGET]))
 
 
+def some_members(job: Job, members: slice | np.ndarray) -> Job:
+    """A job of these alone, with no room for outputs yet."""
+    tables = {n: getattr(job, n) for n in ("states", "constants", "stops", "atol", "fine", "marks")}
+    tables = {name: rows[members] if len(rows) > 1 else rows for name, rows in tables.items()}
+    count = len(job.out[members, :0])
+    return job._replace(**tables, members=count, out=job.out[:0], reports=job.reports[:0])
+
+
 def _spread(solver: Solver, job: Job, resources: Resources, executor: Executor) -> None:
     """Run chunks of the members wherever an executor likes."""
     size = min(8 * -(-job.members // 512), max(8, 2**27 // max(job.out[0].nbytes, 1)))
     chunks, futures = [slice(i, i + size) for i in range(0, job.members, size)], []
     try:
         for chunk in chunks:
-            tables = {name: getattr(job, name) for name in ("states", "constants", "stops", "atol")}
-            tables = {name: rows[chunk] if len(rows) > 1 else rows for name, rows in tables.items()}
-            piece = job._replace(**tables, out=job.out[:0], reports=job.reports[:0])
-            piece = piece._replace(members=len(job.out[chunk]), first=job.first + chunk.start)
+            piece = some_members(job, chunk)._replace(first=job.first + chunk.start)
             futures.append(executor.submit(_Chunk(solver, piece, resources.threads)))
         with progress_bar(resources.progress) as show:
             for count, (chunk, future) in enumerate(zip(chunks, futures, strict=True), 1):
-                job.out[chunk], np.asarray(job.reports)[chunk] = future.result()
+                job.out[chunk], np.asarray(job.reports)[chunk], job.marks[chunk] = future.result()
                 show(count / len(chunks))
     finally:
         for future in futures:
@@ -190,8 +198,8 @@ class _Chunk:
     def __init__(self, solver: Solver, job: Job, threads: int | None) -> None:
         self.solver, self.job, self.threads = solver, job, threads
 
-    def __call__(self) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         out = np.empty((self.job.members, *self.job.out.shape[1:]), self.job.out.dtype)
         resources = Resources(self.threads or 1, progress=False, executor=None)
         job = run(self.solver, self.job._replace(out=out), resources)
-        return job.out, np.asarray(job.reports)
+        return job.out, np.asarray(job.reports), job.marks

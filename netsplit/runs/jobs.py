@@ -28,7 +28,9 @@ def integration_job(
         stop_count=stops.shape[1],
         rtol=rtol,
         tightest=system.tightest if tightens else 1.0,
+        trace_rtol=rtol if atol is None else 0.0,
         watch=system.watch,
     )
     each = np.maximum((atol or system.default_atol(batch, job)) * np.abs(batch.sizes), 1e-140)
-    return job._replace(atol=system.states(np.array(each, ndmin=3)))
+    rows = system.states(np.array(each, ndmin=3))
+    return job._replace(atol=rows, fine=rows)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..model import lineage
 from ..model.arguments import Named, by_name
 from ..model.frozen import cached_last
 from ..model.model import Model
@@ -85,6 +86,13 @@ class System:
 
     def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
         return job.rtol * scale_of(self.kinetics, batch, job.times, job.stops)
+
+    def worth_following(self, traces: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+        """Of the species that have been traces, those that a later run could amplify.
+
+        And those that were never more, but not in a large network, which always has many.
+        """
+        return lineage.multiplying(self.kinetics, traces) | (unseen & (self.width <= 200))
 
     def entries(self, species: np.ndarray) -> np.ndarray:
         """What must be kept of a state, for a result with these species."""

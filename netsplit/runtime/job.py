@@ -57,6 +57,9 @@ class Job(NamedTuple):
     rtol: float = 0.0
     atol: Span = np.zeros(0)  # members x size
     tightest: float = 1.0  # the least that atol is multiplied by: see control.tighter
+    fine: Span = np.zeros(0)  # like atol, but smaller where a trace is followed: see rates/traces
+    marks: Span = np.zeros(0, np.int16)  # members x size, or empty if traces are not watched
+    trace_rtol: float = 0.0  # a trace is below fine / trace_rtol; 0 for none
     watch: int = -1  # the entry whose steepest rise is wanted
 
 
@@ -69,6 +72,12 @@ def end_of(job: Job) -> float:
 def row(table: Span, size: int, member: int) -> Span:
     start = member * size if len(table) > size else 0
     return table[start : start + size]
+
+
+@inline
+def marks_of(job: Job, first: int, count: int) -> Span:
+    """The rows of some members, or nothing if traces are not watched."""
+    return job.marks[first * job.size : (first + count) * job.size] if len(job.marks) else job.marks
 
 
 @kernel

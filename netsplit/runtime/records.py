@@ -33,7 +33,8 @@ from .spans import StructType, Values, span_type, widened
 Layout: TypeAlias = np.dtype | type | tuple["Layout", ...]
 S = TypeVar("S", covariant=True)
 ELEMENTS: dict[np.dtype, Type] = {
-    np.dtype(name): getattr(types, name) for name in ("int8", "int32", "int64", "uint64", "float64")
+    np.dtype(name): getattr(types, name)
+    for name in ("int8", "int16", "int32", "int64", "uint64", "float64")
 } | {np.dtype(bool): types.int8}
 
 

@@ -193,7 +193,8 @@ def set_tolerances(groups: Groups | None, atol: Span) -> None:
 
 @set_tolerances.register(Groups)
 def _set_tolerances(groups: Groups, atol: Span) -> None:
-    copy(atol[: len(groups.stages.y)], groups.stages.atol)
+    copy(atol[: len(groups.stages.y)], groups.stages.traces.atol)
+    copy(atol[: len(groups.stages.y)], groups.stages.traces.fine)
 
 
 @kernel

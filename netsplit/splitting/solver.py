@@ -12,8 +12,11 @@ from ..model.errors import ModelError, positive, warn, whole
 from ..model.frozen import cached_last
 from ..partitioning.subsets import Partition, partition
 from ..rates.equations import Subnetwork
+from ..rates.traces import Traces
 from ..runs import driver
 from ..runs.driver import Resources, Threads, Worker, Workload
+from ..runs.inputs import Grid
+from ..runs.regrowth import follow_traces
 from ..runs.results import Attributes, worst_race
 from ..runs.system import System
 from ..runtime.job import TOO_STIFF, Job
@@ -100,23 +103,29 @@ class Splitting:
         workers: list[Worker] = []
         for problem in self.problems(job, threads):
             if not workers or not threads.together:
-                states = (zeros(job.size) for _ in range(4))
-                room = Stepping(self.scheme, 1e6 if self.can_group else 1e9, *states)
+                x, coarse, fine, atol, finest = (zeros(job.size) for _ in range(5))
+                traces, most = Traces(atol, finest, zeros(0)), 1e6 if self.can_group else 1e9
+                room = Stepping(self.scheme, most, x, coarse, fine, traces)
             workers.append(Worker(integrate, problem, room))
         return workers
 
-    def solve(self, job: Job, resources: Resources) -> tuple[Job, Attributes]:
+    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
         """Species that prove too short-lived are `grouped`, and the run starts again."""
         solver, system, grouped = self, self.system, list[str]()
-        while True:
-            job = driver.run(solver, job, resources)
-            stiff = job.reports["culprit"][job.reports["status"] == TOO_STIFF].tolist()
-            names = sorted({system.place(entry).species for entry in stiff} - set(grouped))
-            if not names or not self.can_group or len(grouped) > 20:
-                break
-            grouped += names
-            regrouped = _with_groups(system, solver.partition, names)
-            solver = dataclasses.replace(self, partition=regrouped)
+
+        def run(job: Job) -> Job:
+            nonlocal solver
+            while True:
+                job = driver.run(solver, job, resources)
+                stiff = job.reports["culprit"][job.reports["status"] == TOO_STIFF].tolist()
+                names = sorted({system.place(entry).species for entry in stiff} - set(grouped))
+                if not names or not self.can_group or len(grouped) > 20:
+                    return job
+                grouped.extend(names)
+                regrouped = _with_groups(system, solver.partition, names)
+                solver = dataclasses.replace(self, partition=regrouped)
+
+        job = run(job) if self.scheme.dt else follow_traces(system, grid, job, run)
         if (race := worst_race(job)).rate:
             texts = system.model.reactions
             first, second = (f"{j} ({texts[j]})" for j in (race.first, race.second))

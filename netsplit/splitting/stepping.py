@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
+from ..rates.traces import Traces, mark_faded
 from ..runs import control
 from ..runtime.jit import Entry, Span, inline, kernel
-from ..runtime.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, fetch, write_state
-from ..runtime.lanes import larger, largest_lane, magnitude, some, spread, vectors
+from ..runtime.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, fetch, marks_of, write_state
+from ..runtime.lanes import larger, largest_lane, magnitude, smaller, some, spread, vectors
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from .flows import Step
 from .problem import Splittable, enter, fastest_loss, sweep
@@ -26,7 +27,7 @@ class Stepping(NamedTuple):
     x: Span
     coarse: Span
     fine: Span
-    atol: Span
+    traces: Traces
 
 
 @kernel
@@ -47,13 +48,16 @@ def _is_finite(team: Team, x: Span) -> bool:
 
 
 @kernel
-def _disagreement(team: Team, w: Stepping) -> float:
+def _disagreement(team: Team, w: Stepping, blur: float) -> float:
     """In tolerances: of each species when adapting, but of the whole state in the paper's levels."""
     coarse, fine, worst, largest = vectors(w.coarse), vectors(w.fine), spread(0.0), spread(1e-300)
     (low, high), rtol, fixed = part(team, len(fine)), w.scheme.tolerance, w.scheme.dt > 0.0
     for i in range(low, high):
         gap, size = magnitude(fine[i] - coarse[i]), larger(abs(fine[i]), abs(vectors(w.x)[i]))
-        tolerance = spread(rtol) if fixed else vectors(w.atol)[i] + rtol * size + 1e-300
+        tolerance = spread(rtol)
+        if not fixed:
+            atol = larger(vectors(w.traces.fine)[i], blur * abs(fine[i] - vectors(w.x)[i]))
+            tolerance = smaller(atol, vectors(w.traces.atol)[i]) + rtol * size + 1e-300
         worst, largest = larger(worst, magnitude(gap / tolerance)), larger(largest, size)
     scale = highest(team, largest_lane(largest)) if fixed else 1.0
     return highest(team, largest_lane(worst)) / scale
@@ -69,7 +73,9 @@ def _cross(problem: Splittable, team: Team, w: Stepping, step: Step, parts: int,
 
 
 @kernel
-def _refine(problem: Splittable, team: Team, w: Stepping, step: Step) -> tuple[float, int]:
+def _refine(
+    job: Job, problem: Splittable, team: Team, w: Stepping, step: Step
+) -> tuple[float, int]:
     """Halve the substeps until two levels agree. Returns their last disagreement, and the count."""
     error, steps = math.inf, w.scheme.substeps
     _assign(team, w.x, w.fine)
@@ -79,7 +85,7 @@ def _refine(problem: Splittable, team: Team, w: Stepping, step: Step) -> tuple[f
         _assign(team, w.x, w.fine)
         steps *= 2
         _cross(problem, team, w, step, steps, w.fine)
-        error = _disagreement(team, w)
+        error = _disagreement(team, w, control.blur(job, step.t, step.h))
         if error <= 1.0:
             break
     return error, steps
@@ -110,7 +116,7 @@ def _fixed(
         if w.scheme.levels == 1:
             _cross(problem, team, w, Step(t, h, target), steps, w.x)
         else:
-            _, steps = _refine(problem, team, w, Step(t, h, target))
+            _, steps = _refine(job, problem, team, w, Step(t, h, target))
             _assign(team, w.fine, w.x)
         if not _is_finite(team, w.x):
             _fail(report, UNBOUNDED, w.x)
@@ -126,19 +132,19 @@ def _fixed(
 
 @kernel
 def _adaptive(
-    job: Job, problem: Splittable, w: Stepping, team: Team, report: Report, first: Step
+    job: Job, problem: Splittable, w: Stepping, team: Team, member: int, first: Step
 ) -> float:
     """Go on to `first.last` by step doubling. Returns the next step, or 0 on failure.
 
     Doubling is blind to a species that does not outlive either step, so no step is that long.
     """
     t, wanted, target = first
-    start, end = job.times[0], end_of(job)
+    report, start, end = job.reports[member], job.times[0], end_of(job)
     while t < target:
         loss = highest(team, fastest_loss(problem, team, t, 0.0, w.x, report))
         wanted = min(wanted, 1.0 / loss)
         h = target - t if t + 1.01 * wanted >= target else wanted
-        error, _ = _refine(problem, team, w, Step(t, h, target))
+        error, _ = _refine(job, problem, team, w, Step(t, h, target))
         if error <= 1.0:
             if job.watch >= 0:
                 control.track_peak(report, t, h, w.fine[job.watch] - w.x[job.watch])
@@ -148,6 +154,9 @@ def _adaptive(
         wanted = max(grown, wanted) if error <= 1.0 and h < wanted else grown
         status = 0
         if team.rank == 0:
+            if report.steps % 4 == 0 or t == end:
+                late = t > start + 0.01 * (end - start)
+                mark_faded(job.trace_rtol, w.x, w.traces, marks_of(job, member, 1), late)
             status = control.count_step(report, t, wanted, error <= 1.0, start, end)
             if (report.steps + report.rejected) % 500 == 0:
                 enough = min(0.3 * (t - start), 500 * (end - t) / w.most_steps)
@@ -173,13 +182,14 @@ def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
         enter(problem, job, member)
         if team.rank == 0:
             fetch(job, job.states, member, w.x)
-            fetch(job, job.atol, member, w.atol[: 0 if w.scheme.dt else job.size])
+            fetch(job, job.atol, member, w.traces.atol[: 0 if w.scheme.dt else job.size])
+            fetch(job, job.fine, member, w.traces.fine[: 0 if w.scheme.dt else job.size])
         for output in range(len(job.times)):
             while t < job.times[output] and h > 0.0:
                 t, stop = control.next_stop(job, member, t)
                 target = max(t, min(stop, job.times[output]))
                 if w.scheme.dt == 0.0:
-                    h = _adaptive(job, problem, w, team, report, Step(t, h, target))
+                    h = _adaptive(job, problem, w, team, member, Step(t, h, target))
                 elif target > t:
                     count = max(1, math.ceil((target - t) / w.scheme.dt * (1 - 1e-12) - 1e-9))
                     first = Step(t, (target - t) / count, target)

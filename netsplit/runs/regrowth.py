@@ -1,0 +1,123 @@
+"""Amounts that fall below the tolerance, or start there, and that can grow again.
+
+A run marks its traces (`rates/traces.py`). If any was amplified, or could be in a run that goes on
+from this one, the member is run again with a smaller atol on those species and on their sources.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.errors import warn
+from ..model.lineage import feeding
+from ..model.writing import some_of
+from ..rates.traces import (
+    AMPLIFIED,
+    DEPTH,
+    FADED,
+    FOLLOW,
+    GLARING,
+    LOST,
+    SEEN,
+    SUSPECT,
+    TOLERATED,
+    TRACE,
+)
+from ..runtime.job import CRAWLING, Job
+from .driver import some_members
+from .inputs import Grid
+from .system import System
+
+DEPTHS = np.array([1, 1e-8, 1e-30, DEPTH])
+"""The factors on atol that are tried in turn. Each decade is dear for a species that rises from zero."""
+_SMALL = TRACE | FADED
+
+
+def follow_traces(system: System, grid: Grid, job: Job, run: Callable[[Job], Job]) -> Job:
+    """Run a job, and again any members that need it. Warn of those that are still in doubt."""
+    if not job.trace_rtol:
+        return run(job)
+    job = run(job._replace(marks=np.zeros((job.members, job.size), np.int16)))
+    if not np.bitwise_or.reduce(job.marks, None) & (_SMALL | AMPLIFIED):
+        return job
+    marks = _by_species(system, job.marks)
+    levels, stuck = np.zeros(marks.shape, np.int8), np.zeros(job.members, bool)
+    members = np.arange(job.members)
+    while len(members := _deepen(system, marks, levels, members)):
+        again = some_members(job, members)
+        orders = np.tile(marks[members] & FOLLOW, system.nodes)
+        fine = np.maximum(again.atol * np.tile(DEPTHS[levels[members]], system.nodes), 1e-250)
+        if orders.any() or levels.max() > 1:  # the errors of hundreds of e-folds add up
+            again = again._replace(rtol=max(min(job.rtol, 0.01 * job.trace_rtol), 1e-14))
+        again = run(again._replace(fine=fine, marks=orders, out=np.empty_like(job.out[members])))
+        if system.nodes > 1:
+            again.marks[_is_front(system, again, job.out[members])] &= ~(AMPLIFIED | GLARING)
+        kept = again.reports["status"] != CRAWLING  # on a trace that is the rounding of large terms
+        stuck[members], members = ~kept, members[kept]
+        job.out[members], marks[members] = again.out[kept], _by_species(system, again.marks[kept])
+        np.asarray(job.reports)[members] = np.asarray(again.reports)[kept]
+    _warn_of_doubt(system, grid, marks, stuck, job.reports["status"] == 0)
+    return job
+
+
+def _by_species(system: System, marks: np.ndarray) -> np.ndarray:
+    return np.bitwise_or.reduce(marks.reshape(len(marks), system.nodes, system.width), 1)
+
+
+def _is_front(system: System, job: Job, before: np.ndarray) -> np.ndarray:
+    """For each member on a graph, whether all that grew unseen was overtaken by what arrived.
+
+    Then it spread from what was there at the start, it has come into view everywhere, and this
+    deeper run has changed nothing. That alone would not do: two runs can share their first steps.
+    """
+    present = (job.trace_rtol * abs(job.states) > job.atol).reshape(-1, system.nodes, system.width)
+    spreading = (present.any(axis=1) & (_by_species(system, job.marks) & AMPLIFIED > 0)).any(axis=1)
+    hidden = (job.marks & LOST > 0) | (job.marks & (AMPLIFIED | SEEN) == AMPLIFIED)
+    with np.errstate(all="ignore"):  # a member that failed has no outputs
+        sizes = abs(job.out) + 1e-3 * abs(job.out).max(axis=1, keepdims=True)
+        close = abs(job.out - before) <= TOLERATED * job.trace_rtol * sizes
+    return spreading & ~hidden.any(axis=1) & close.all(axis=(1, 2))
+
+
+def _deepen(
+    system: System, marks: np.ndarray, levels: np.ndarray, members: np.ndarray
+) -> np.ndarray:
+    """Order what has faded to be followed, or else raise its level. Returns the members changed."""
+    alike: dict[bytes, list[int]] = {}
+    for member in members[(marks[members] & (_SMALL | AMPLIFIED)).any(axis=1)].tolist():
+        alike.setdefault(marks[member].tobytes() + levels[member].tobytes(), []).append(member)
+    changed, count = list[int](), len(system.definition.species)
+    for some in alike.values():
+        own, level = marks[some[0], :count], levels[some[0], :count]
+        small, unseen, amplified = own & _SMALL > 0, own & SEEN == 0, own & AMPLIFIED > 0
+        targets = system.worth_following(small, small & unseen) | amplified
+        if targets.any():
+            needed = feeding(system.kinetics, targets, small | (own & SUSPECT > 0))
+            follow = needed & (own & (FADED | FOLLOW) == FADED)
+            deeper = needed & ((own & _SMALL == TRACE) | amplified.any())
+            deeper &= level < len(DEPTHS) - 1
+            marks[some, :count] |= np.int16(FOLLOW) * follow
+            levels[some, :count] += deeper
+            changed += some * bool(follow.any() or deeper.any())
+    return np.sort(changed).astype(int)
+
+
+def _warn_of_doubt(
+    system: System, grid: Grid, marks: np.ndarray, stuck: np.ndarray, finished: np.ndarray
+) -> None:
+    doubtful = (marks & GLARING > 0) & finished[:, None]
+    if system.nodes > 1:  # far ahead of a front, what grows is overtaken by what arrives
+        doubtful &= (marks & LOST > 0) | (marks & SEEN == 0) | stuck[:, None]
+    members = np.flatnonzero(doubtful.any(axis=1)).tolist()
+    for member in members[:1]:
+        names = some_of(
+            [repr(system.place(i).species) for i in np.flatnonzero(doubtful[member]).tolist()], 4
+        )
+        limit = "the rounding of other terms" if stuck[member] else "1e-100 of the model's scale"
+        others = f" and {len(members) - 1:,} more" * (len(members) > 1)
+        where = f"for {grid.describe(member)}{others}, " if grid.sizes else ""
+        warn(
+            f"{where}{names} may be wrong by any factor: an amount was too small to follow (below "
+            f"{limit}) at a time when it could multiply. If so little means extinction, use "
+            "sample; if not, write the model for its logarithm"
+        )
