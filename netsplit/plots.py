@@ -11,6 +11,7 @@ from scipy import sparse
 from .diffusion.graphs import OnGraph
 from .model.errors import ModelError, unknown
 from .model.frozen import cached
+from .model.labels import in_order
 from .partitioning.mapping import alike, as_networkx
 from .partitioning.subsets import Partition
 
@@ -130,16 +131,18 @@ def _places(system: OnGraph) -> np.ndarray:
     return np.sqrt(_ranks(system))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
 
 
-def _on_nodes(result: xr.DataArray, species: str, time: float | None) -> xr.DataArray:
+def _on_nodes(
+    system: OnGraph, result: xr.DataArray, species: str, time: float | None
+) -> xr.DataArray:
     if species not in result.species:
         raise unknown("species", species, result.species.values)
-    chosen = result.sel(species=species)
-    chosen = chosen.sel(time=result.time[-1] if time is None else time, method="nearest").squeeze()
+    nearest = -1 if time is None else abs(result.time.values - time).argmin()
+    chosen = result.sel(species=species).isel(time=nearest).squeeze()
     if set(chosen.dims) - {"node"}:
         raise ModelError(
             f"select one member first: the result still has the dimensions {chosen.dims}"
         )
-    return chosen
+    return in_order("the result", chosen, system.nodes)
 
 
 def graph(
@@ -163,7 +166,7 @@ def graph(
     """
     from matplotlib.collections import LineCollection
 
-    ax, values = _axes(ax), _on_nodes(result, species, time)
+    ax, values = _axes(ax), _on_nodes(system, result, species, time)
     places = (
         _places(system) if positions is None else np.array([positions[n] for n in system.nodes])
     )
@@ -195,7 +198,7 @@ def by_degree(
     >>> by_degree(star, ns.simulate(star, 5), "X1").get_ylabel()
     'X1'
     """
-    ax, values = _axes(ax), _on_nodes(result, species, time)
+    ax, values = _axes(ax), _on_nodes(system, result, species, time)
     ax.plot(_ranks(system) + 1, values, ".", markersize=5 if len(system.nodes) < 1000 else 2)
     title = f"t = {float(values.time):g}"
     ax.set(xlabel="rank of the node's degree", ylabel=_text(species), title=title)

@@ -1,5 +1,6 @@
 """Small random models at any scale, each with its own right-hand side for scipy to solve."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,9 +78,12 @@ class RandomModel:
         return ns.parse(self.text())
 
     def solve(self):
-        """Amounts over their scales at TIMES, with a purely relative tolerance."""
+        """Amounts over their scales at TIMES, with a purely relative tolerance. It may give up."""
+        calls = itertools.count()
 
         def slope(_, u, active):
+            if next(calls) > 100_000:
+                raise TimeoutError
             f = np.zeros(self.size)
             for p in active:
                 law, _, *changes = KINDS[p.kind]

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -11,11 +12,15 @@ from ..diffusion.graphs import OnGraph
 from ..model.arguments import Named
 from ..model.errors import ModelError, one_of, positive, whole
 from ..model.model import Model
+from ..partitioning.mapping import model_of
 from ..partitioning.subsets import Partition, partition_for
 from ..runs.driver import check_resources
 from ..runs.inputs import output_times
 from ..runs.results import Observer
-from ..stochastic.solver import Sampler, as_counts, channels_of
+from ..runs.states import SAMPLERS, as_state, resized
+from ..runs.storage import as_stored, storable
+from ..stochastic.counts import as_counts, first_draws
+from ..stochastic.solver import Sampler, channels_of
 from .systems import describe
 
 
@@ -27,6 +32,7 @@ def sample(
     method: str = "ssa",
     tau: float | None = None,
     seed: int | None = None,
+    size: float | None = None,
     initial: Named | None = None,
     parameters: Named | None = None,
     observe: Iterable[str] | None = None,
@@ -48,7 +54,7 @@ def sample(
     times, initial, parameters, observe, partition, threads, progress, executor
         As for `simulate`. Species in `initial` and in the result are counts, also in a compartment.
     runs : int
-        The size of the ensemble.
+        The size of the ensemble. If `initial` is the state of one, each of its runs goes on.
     method : {"ssa", "leap", "poisson"}
         "ssa" is exact. "leap" draws each reaction from its own law, in a symmetric order.
         "poisson" is the paper's bounded Poisson leap.
@@ -57,6 +63,10 @@ def sample(
         cheaper.
     seed : int, optional
         It fixes each run, whatever the number of runs or threads. `attrs["seed"]` has the one used.
+        A run that goes on from a sampled state has new random numbers, even with the same seed.
+    size : float, optional
+        The number of molecules in one unit of amount, for a model that does not count them:
+        6.022e14 for nanomoles. Initial amounts are then rounded to whole molecules.
     summary : bool
         Keep only the mean and the standard deviation, along "statistic" in place of "run".
 
@@ -67,11 +77,15 @@ def sample(
     >>> sample(pair, 1000, runs=2, seed=0).sel(time=1000).values.tolist()
     [[1, 1], [1, 1]]
     """
-    described, times = describe(system, counting=True), output_times(times)
-    one_of("method", method, ("ssa", "leap", "poisson"))
+    last = as_state(initial)
+    earlier = last.attrs if last is not None and last.attrs.get("method") in SAMPLERS else {}
+    size = earlier.get("size") if size is None else size
+    size = None if size is None else positive("size", size)
+    described, times = describe(system, True, size), output_times(times)
+    one_of("method", method, SAMPLERS)
     runs, tau = whole("runs", runs), None if tau is None else positive("tau", tau)
     resources = check_resources(threads, progress, executor)
-    seed = secrets.randbits(31) if seed is None else whole("seed", seed, 0)  # netCDF 3 has 32 bits
+    seed = secrets.randbits(31) if seed is None else whole("seed", as_stored(seed), 0)
     if seed >= 2**63:
         raise ModelError(f"seed must be below 2**63, not {seed}")
     if method == "ssa" and (tau is not None or partition is not None):
@@ -80,9 +94,24 @@ def sample(
         )
     if method == "poisson" and tau is None:
         raise ModelError("method='poisson' needs tau; 'leap' can choose its own")
-    partition = None if method == "ssa" else partition_for(described.model, partition)
+    partition = None if method == "ssa" else partition_for(model_of(system), partition)
     channels_of(described, partition)  # what cannot be sampled is refused before its counts are
     observer = Observer(described, observe)
-    batch = as_counts(described, described.start(times[0], initial, parameters), initial)
-    sampler = Sampler(described, partition, method, tau, seed, range(runs))
+    batch = described.start(times[0], resized(initial, size or 1.0), parameters)
+    if runs not in (1, count := batch.grid.sizes.get("run", runs)):
+        raise ModelError(f"runs is {runs:,}, but the values given are those of {count:,} runs")
+    batch = as_counts(described, batch, initial, rounded=size is not None or last is not None)
+    leg = int(earlier.get("leg", 1)) + 1 if earlier else None
+    attrs = {
+        "method": method,
+        "seed": storable(seed),
+        "runs": count,
+        "tau": tau,
+        "size": size,
+        "leg": leg,
+    }
+    batch.attrs = {name: value for name, value in attrs.items() if value is not None} | batch.attrs
+    key = seed if leg is None else int(np.random.default_rng([seed, leg]).integers(2**63))
+    draws = first_draws(described, batch, continued=last is not None)
+    sampler = Sampler(described, partition, method, tau, key, range(count), draws)
     return sampler.solve(observer, batch, times, resources, summary)

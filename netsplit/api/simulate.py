@@ -14,6 +14,7 @@ from ..runs.driver import check_resources
 from ..runs.inputs import output_times
 from ..runs.jobs import integration_job
 from ..runs.results import Attributes, Observer, result_of
+from ..runs.states import resized
 from ..splitting.solver import scheme_for
 from .systems import IMPLICIT, SPLITTING, Subject, describe
 
@@ -41,11 +42,12 @@ def simulate(
     ----------
     system : Model, or the result of `reactor` or `on_graph`
     times : float or array
-        An end time, for 101 outputs from 0; or increasing times, of which the first is the start.
+        An end time, for 101 outputs from 0; or times in order, of which the first is the start.
     initial, parameters : mapping, optional
         Values by name, in place of the model's. An array scans: it adds a dimension of that name,
         and DataArrays on one dimension pair up. On a graph, an array or a dict gives each node its
-        value. `initial` may also be one state of an earlier result.
+        value. For a run for each row of a DataFrame, pass its `to_xarray()`. `initial` may also be
+        one state of an earlier result, which brings its parameters, but for those given here.
     observe : list of str, optional
         The names or expressions to keep. The default is every species.
     method : {"auto", "implicit", "strang", "lie"}
@@ -54,7 +56,8 @@ def simulate(
         The step of Lie or Strang, shortened just enough to land on the output times. Without it
         they adapt to the tolerances.
     rtol, atol : float
-        The tolerances on each step. `atol` defaults to the model's own scale.
+        The tolerances on each step. By default `atol` follows the model's own scale, and is far
+        smaller for amounts that can grow again.
     partition : Partition, optional
         For Lie and Strang. The default is first-fit, with each reversible reaction as one node.
     refine : (n_s, levels, epsilon), optional
@@ -98,10 +101,17 @@ def simulate(
             f"{splits[0]} is for 'lie' and 'strang', and has no meaning for 'implicit'"
         )
     method = method if method != "auto" else "strang" if splits else "implicit"
-    observer, batch = Observer(described, observe), described.start(times[0], initial, parameters)
+    observer, batch = (
+        Observer(described, observe),
+        described.start(times[0], resized(initial, 1), parameters),
+    )
     job = integration_job(observer, batch, times, rtol, atol)
-    tolerances: Attributes = {"rtol": rtol, "atol": float(job.atol.min(initial=np.inf))}
-    attrs = {"method": method} | tolerances
+    steps = (
+        {"rtol": rtol, "atol": float(job.atol.min(initial=np.inf))}
+        if dt is None
+        else {"dt": positive("dt", dt)}
+    )
+    attrs: Attributes = {"method": method, **steps, **batch.attrs}
     if method == "implicit":
         implicit = IMPLICIT[type(described)](described, batch, atol is not None)
         job, more = implicit.solve(job, batch.grid, resources)
@@ -118,5 +128,4 @@ def simulate(
     if "grouped" in more and partition is not None:
         message = "are too short-lived for this partition, so their reactions were made a group"
         warn(f"{more['grouped']} {message}", UserWarning)
-    attrs = attrs if dt is None else {"method": method, "dt": float(dt)}
     return result_of(observer, job, batch.grid, batch.start, attrs | more)

@@ -4,13 +4,15 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..model import writing
 from ..model.arguments import numbers
-from ..model.errors import ModelError, one_of, unknown
+from ..model.errors import ModelError, one_of, unknown, warn
 from ..model.frozen import Frozen
+from ..model.labels import as_series, in_order, labels_of
 from ..model.model import Model
 from .mechanism import Mechanism
 
@@ -22,6 +24,7 @@ class Reactor(Frozen):
     hold: str
     _conditions: dict[str, np.ndarray]  # "temperature" and "pressure"
     _shares: dict[str, np.ndarray]  # of each species named
+    _labels: dict[str, xr.Variable]  # of the cells
 
     def __init__(
         self,
@@ -29,8 +32,10 @@ class Reactor(Frozen):
         hold: str,
         conditions: dict[str, np.ndarray],
         shares: dict[str, np.ndarray],
+        labels: dict[str, xr.Variable],
     ) -> None:
         vars(self).update(model=model, hold=hold, _conditions=conditions, _shares=shares)
+        vars(self).update(_labels=labels)
 
     def __repr__(self) -> str:
         return f"<Reactor of {len(self.model.species):,} species at constant {self.hold}>"
@@ -46,8 +51,8 @@ def reactor(
     *,
     temperature: ArrayLike | None = None,
     pressure: ArrayLike | None = None,
-    composition: Mapping[str, ArrayLike] | xr.DataArray | str,
-    hold: str = "volume",
+    composition: Mapping[str, ArrayLike] | pd.Series | pd.DataFrame | xr.DataArray | str,
+    hold: str | None = None,
 ) -> Reactor:
     """An adiabatic ideal gas, to `simulate`. Its results are in mol/m³.
 
@@ -57,11 +62,12 @@ def reactor(
         From `load` or `examples.hydrogen`.
     temperature, pressure : float or array
         In K and Pa. Arrays make a batch along the dimension "cell". The pressure defaults to 1 atm.
+        Those with labels are matched by them, and give the result the coordinate "label".
     composition : mapping, or one state of a result
-        Moles of each species, in any unit. A state brings its own temperature and pressure, so
+        Moles of each species, in any unit. A state brings its temperature, pressure and `hold`, so
         `composition=result.isel(time=-1)` goes on from where a run ended.
     hold : {"volume", "pressure"}
-        What stays constant.
+        What stays constant. The default is the volume.
 
     Examples
     --------
@@ -73,6 +79,13 @@ def reactor(
     """
     if not isinstance(mechanism, Mechanism):
         raise ModelError("a reactor needs a gas mechanism, loaded from Cantera YAML or CHEMKIN")
+    cells: object = None  # the labelled argument whose order the others take
+    if hold is None:
+        hold = (
+            composition.attrs.get("hold", "volume")
+            if isinstance(composition, xr.DataArray)
+            else "volume"
+        )
     one_of("hold", hold, ("volume", "pressure"))
     if isinstance(composition, xr.DataArray) and "species" in composition.dims:
         if "time" in composition.dims:
@@ -86,10 +99,13 @@ def reactor(
             raise ModelError(
                 "to go on from a result, it must hold every species; leave out observe"
             )
-        rows = composition.transpose("species", ...).values
-        composition = dict(zip(composition.species.values, rows, strict=True))
+        rows = composition.transpose("species", ...)
+        cells = rows[0] if rows.ndim > 1 and len(rows) else None
+        composition = dict(zip(composition.species.values, rows.values, strict=True))
     elif isinstance(composition, str):
         composition = _read_composition(composition)
+    elif isinstance(composition := as_series(composition), pd.Series | pd.DataFrame):
+        composition = dict(composition.items())
     if not isinstance(composition, Mapping) or not composition:
         raise ModelError("composition must map species to amounts, such as {'H2': 2, 'O2': 1}")
     if temperature is None:
@@ -97,10 +113,29 @@ def reactor(
     for name in composition.keys() - mechanism._definition.index.keys():
         raise unknown("species in composition:", name, mechanism.species)
     given = {"temperature": temperature, "pressure": 101325.0 if pressure is None else pressure}
-    conditions = {name: numbers(name, value) for name, value in given.items()}
-    shares = {name: numbers(name, value) for name, value in composition.items()}
+    arguments = cells, *given.values(), *composition.values()
+    cells = next((value for value in arguments if labels_of(value) is not None), None)
+    conditions, shares = (
+        {
+            name: numbers(name, in_order(name, value, labels_of(cells)))
+            for name, value in part.items()
+        }
+        for part in (given, composition)
+    )
     _check(conditions, shares)
-    return Reactor(mechanism, hold, conditions, shares)
+    return Reactor(mechanism, hold, conditions, shares, _coordinates(cells))
+
+
+def _coordinates(cells: object) -> dict[str, xr.Variable]:
+    """Cells that are cells already keep their numbers. Other labels stand beside new numbers."""
+    if isinstance(cells, xr.DataArray) and cells.dims == ("cell",):
+        return {
+            k: xr.Variable("cell", cells[k].values) for k in ("cell", "label") if k in cells.coords
+        }
+    labels = labels_of(cells)
+    if labels is None or labels.equals(pd.RangeIndex(len(labels))):
+        return {}
+    return {"label": xr.Variable("cell", labels.to_numpy())}
 
 
 def _read_composition(text: str) -> dict[str, float]:
@@ -130,7 +165,8 @@ def ignition_delay(result: xr.DataArray) -> float | xr.DataArray:
     """The time from the start of a reactor's run to its steepest rise of temperature.
 
     The solver finds it among its own steps, so the output times do not matter. It is NaN unless
-    the gas has warmed by 20 K and the rise has passed its peak.
+    the gas has warmed by 20 K and the rise has passed its peak. It warns if the gas is still
+    burning in a way that may lead to a steeper rise, as between the two stages of a large fuel.
 
     Returns
     -------
@@ -147,4 +183,14 @@ def ignition_delay(result: xr.DataArray) -> float | xr.DataArray:
     if not isinstance(result, xr.DataArray) or "ignition_delay" not in result.coords:
         raise ModelError("ignition_delay takes the result of simulating a reactor")
     delay = result.coords["ignition_delay"].reset_coords(drop=True)
+    if "still_burning" in result.coords and (burning := result.still_burning).any():
+        where = (
+            f" in {int(burning.sum()):,} of the cells (see result.still_burning)"
+            if burning.ndim
+            else ""
+        )
+        warn(
+            f"the gas is still burning at the end of the run{where}, so this delay may be that of a "
+            "first stage only. Run it for longer"
+        )
     return delay if delay.ndim else float(delay)

@@ -11,37 +11,43 @@ from ..model.errors import ModelError, warn
 from ..model.frozen import cached
 from ..runs.batch import Batch
 from ..runs.inputs import Grid
+from ..runs.states import as_state
 from ..runs.system import Place, Quantity, System
 from ..runtime.job import Job
 from .mechanism import Mechanism
-from .reactors import Reactor
+from .reactors import Reactor, reactor
 from .thermochemistry import GAS_CONSTANT, TEMPERATURE, TOTAL
 
 WARMING = 20.0
 """A gas that has warmed by fewer kelvins than this has not ignited."""
+HOT = 1500.0
+"""Below this many kelvins, a gas that is still warming may be between two stages of ignition."""
 
 
 class GasSystem(System):
     model: Mechanism
     tightest = 1.0
 
-    def __init__(self, reactor: Reactor) -> None:
-        super().__init__(reactor.model, counting=False)
-        self.reactor, self.isobaric, self.species = reactor, reactor.hold == "pressure", self.width
+    def __init__(self, cells: Reactor) -> None:
+        super().__init__(cells.model, counting=False)
+        self.reactor, self.isobaric, self.species = cells, cells.hold == "pressure", self.width
         self.N, self.T = self.species + TOTAL, self.species + TEMPERATURE
         self.width, self.watch = self.species + 2, self.T
-        self._cache = _shared_cache(self.model, reactor.hold)
+        self._cache = _shared_cache(self.model, cells.hold)
 
     def __reduce__(self) -> tuple[Callable[..., System], tuple[object, ...]]:
         return GasSystem, (self.reactor,)
 
     def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
-        if initial is not None or parameters:
+        cells, last = self.reactor, as_state(initial)
+        if parameters or (initial is not None and last is None):
             raise ModelError(
-                "a reactor takes no initial or parameters; give ns.reactor a temperature, a pressure "
-                "and a composition, which may be the last state of a result"
+                "a reactor takes no initial or parameters, but for the last state of a result; give "
+                "ns.reactor a temperature, a pressure and a composition"
             )
-        conditions, shares = self.reactor._conditions, self.reactor._shares
+        if last is not None:
+            cells = reactor(self.model, composition=last, hold=cells.hold)
+        conditions, shares = cells._conditions, cells._shares
         shape = np.broadcast_shapes(*(v.shape for v in (*conditions.values(), *shares.values())))
         amounts = np.zeros((*(shape or [1]), 1, self.width))
         for name, share in shares.items():
@@ -49,9 +55,12 @@ class GasSystem(System):
         total = conditions["pressure"] / (GAS_CONSTANT * conditions["temperature"])
         amounts *= (total / amounts.sum(axis=(1, 2)))[:, None, None]
         amounts[:, 0, self.N], amounts[:, 0, self.T] = total, conditions["temperature"]
-        cells = {"cell": xr.Variable("cell", np.arange(shape[0]))} if shape else {}
-        grid = Grid({"cell": shape[0]} if shape else {}, cells, {})
-        return Batch(grid, self.definition.start(time), amounts, 1.0, np.zeros((1, 1, 0)), True)
+        coords = {"cell": xr.Variable("cell", np.arange(shape[0]))} | cells._labels if shape else {}
+        grid, start = (
+            Grid({"cell": shape[0]} if shape else {}, coords, {}),
+            self.definition.start(time),
+        )
+        return Batch(grid, start, amounts, 1.0, np.zeros((1, 1, 0)), True, {"hold": cells.hold})
 
     def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
         """Radicals matter from mole fractions of 1e-12 or so."""
@@ -85,7 +94,12 @@ class GasSystem(System):
                 "of the thermodynamic data"
             )
         delay = np.where(ignited, job.reports["peak_time"] - job.times[0], np.nan)
+        # How much more it would warm in as long again, over how much it has.
+        slope, older = job.reports["last_slope"], job.reports["older_slope"]
+        more = slope * np.ptp(job.times) / np.maximum(temperature[-1] - temperature[0], WARMING)
+        burning = ((temperature[-1] < HOT) & (more > 1e-3)) | ((slope > older) & (more > 0.05))
         return {
+            "still_burning": Quantity(ignited & burning, ""),
             "temperature": Quantity(temperature, "K"),
             "pressure": Quantity(pressure[:1] + 0 * pressure if self.isobaric else pressure, "Pa"),
             "ignition_delay": Quantity(delay, "s"),

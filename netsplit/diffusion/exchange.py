@@ -46,11 +46,20 @@ class GraphFlows(NamedTuple):
     block: Span  # this thread's own: the states of those blocks, in lanes
 
 
+class Strip(NamedTuple):
+    """Up to eight species of every node."""
+
+    x: Span
+    size: int  # how many each node has in x
+    start: int  # the first of them
+    rate: Real  # D times the step
+
+
 @inline
-def _shares(graph: GraphFlows, pair: int, rate: Real) -> tuple[Real, Real]:
-    """How much of each end of a pair goes to the other, given D times the step."""
+def _shares(graph: GraphFlows, pair: int, from_u: Real, from_v: Real) -> tuple[Real, Real]:
+    """How much of each end of a pair goes to the other, given D times the step at each."""
     weights = graph.matchings.weights[pair]
-    there, back = rate * weights.there, rate * weights.back
+    there, back = from_u * weights.there, from_v * weights.back
     if graph.limited:
         return there, back
     g = growth(-(there + back))[1]
@@ -58,16 +67,20 @@ def _shares(graph: GraphFlows, pair: int, rate: Real) -> tuple[Real, Real]:
 
 
 @kernel
-def _exchange(graph: GraphFlows, first: int, stop: int, rate: Real, x: Span, size: int) -> None:
-    """Exchange up to eight species. Each node has `size` of them in x."""
+def _exchange(graph: GraphFlows, first: int, stop: int, strip: Strip) -> None:
+    (x, size, start, rate), mobility, species = strip, graph.nodes.mobility, graph.nodes.species
     pairs, uniform, far = graph.matchings.pairs, len(graph.matchings.weights) == 1, len(x) > 100_000
-    there, back = _shares(graph, 0, rate)
+    there, back = _shares(graph, 0, rate, rate)
     for pair in range(first, stop):
         if far and pair + _AHEAD < stop:
             prefetch(x, pairs[pair + _AHEAD].u * size)
             prefetch(x, pairs[pair + _AHEAD].v * size)
-        if not uniform:
-            there, back = _shares(graph, pair, rate)
+        if len(mobility) > 0:
+            from_u = rate * load(mobility, pairs[pair].u * species + start, species - start)
+            from_v = rate * load(mobility, pairs[pair].v * species + start, species - start)
+            there, back = _shares(graph, 0 if uniform else pair, from_u, from_v)
+        elif not uniform:
+            there, back = _shares(graph, pair, rate, rate)
         u, v = pairs[pair].u * size, pairs[pair].v * size
         a, b = load(x, u, size), load(x, v, size)
         moved = there * a - back * b
@@ -78,7 +91,7 @@ def _exchange(graph: GraphFlows, first: int, stop: int, rate: Real, x: Span, siz
 
 
 @kernel
-def _matchings(graph: GraphFlows, team: Team, rate: Real, x: Span, size: int, strang: bool) -> None:
+def _matchings(graph: GraphFlows, team: Team, strip: Strip, strang: bool) -> None:
     starts, unshared = graph.matchings.starts, False
     count = len(starts) - 1
     for turn in range(2 * count if strang else count):
@@ -88,10 +101,10 @@ def _matchings(graph: GraphFlows, team: Team, rate: Real, x: Span, size: int, st
             if unshared:
                 wait(team)
             first, stop = share(team, first, stop)
-            _exchange(graph, first, stop, rate, x, size)
+            _exchange(graph, first, stop, strip)
             wait(team)
         elif team.rank == 0:
-            _exchange(graph, first, stop, rate, x, size)
+            _exchange(graph, first, stop, strip)
         unshared = starts[color + 1] - starts[color] < _FEW
     wait(team)
 
@@ -104,7 +117,8 @@ def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, strang: bool) -> 
     """
     size, total, strips = graph.nodes.species, graph.nodes.total, graph.strips
     if size <= WIDTH:
-        return _matchings(graph, team, h * load(graph.nodes.diffusion, 0, size), x, size, strang)
+        strip = Strip(x, size, 0, h * load(graph.nodes.diffusion, 0, size))
+        return _matchings(graph, team, strip, strang)
     count, (first, stop) = len(strips) // total, share(team, 0, total)
     for node in range(first, stop):
         for s in range(count):
@@ -112,8 +126,8 @@ def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, strang: bool) -> 
     wait(team)
     for s in range(team.rank, count, team.size):
         rate = h * load(graph.nodes.diffusion, s * WIDTH, size - s * WIDTH)
-        strip = floats(strips[s * total : (s + 1) * total])
-        _matchings(graph, alone(team), rate, strip, WIDTH, strang)
+        strip = Strip(floats(strips[s * total : (s + 1) * total]), WIDTH, s * WIDTH, rate)
+        _matchings(graph, alone(team), strip, strang)
     wait(team)
     for node in range(first, stop):
         for s in range(count):

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from ..rates import laws, network
+from ..rates.invariants import Invariants, restore
 from ..rates.network import Network
 from ..rates.problem import (
     WellMixed,
@@ -19,10 +20,10 @@ from ..rates.problem import (
     settle,
     slope,
 )
-from ..rates.sparse import Matrix, factorize, substitute
+from ..rates.sparse import Matrix, factorize, multiply, substitute
 from ..rates.traces import Audit, Traces
 from ..runtime.jit import Real, Span, inline, kernel
-from ..runtime.job import Job, row
+from ..runtime.job import Job, end_of, row
 from ..runtime.lanes import (
     WIDTH,
     copy,
@@ -45,6 +46,7 @@ class Nodes(NamedTuple):
     species: int
     diffusion: Span  # of each species
     constants: Span  # of each node, or empty if all have the same
+    mobility: Span  # of the member in hand: see `Job`
 
 
 class Links(NamedTuple):
@@ -52,6 +54,7 @@ class Links(NamedTuple):
     gain: Span  # of each node: the weights in,
     drain: Span  # and out
     balanced: bool  # whether those are equal, so that diffusion leaves a uniform state alone
+    fastest: float  # the highest rate at which it empties a node
 
 
 class Graph(NamedTuple):
@@ -63,12 +66,16 @@ class Graph(NamedTuple):
     sums: Span  # a row for each slab
     lacking: Span  # a row for each component: what its nodes could not make up,
     present: Span  # and what they have
+    mobile: Span  # a state times the mobility, if there is one
     # The rest is this thread's own, in lanes.
     network: Network
     block: Span  # three states of one node
     second: Span
     third: Span
     traces: Traces  # of one node
+    invariants: Invariants  # of one component, and not in lanes
+    totals: Span  # of those, in each component
+    fast: Span  # one flag: whether diffusion is so fast that its rounding must be undone
 
 
 @inline
@@ -103,6 +110,7 @@ def enter_nodes(nodes: Nodes, c: network.Coefficients, job: Job, member: int) ->
     table = row(job.constants, max(len(nodes.constants), c.constants), member)
     copy(table[: c.constants], network.constants_of(c))
     copy(table[: len(nodes.constants)], nodes.constants)  # every thread writes the same values
+    copy(row(job.mobility, len(nodes.mobility), member), nodes.mobility)
     network.update_k(c)
 
 
@@ -112,6 +120,17 @@ def visit(nodes: Nodes, c: network.Coefficients, first: int) -> None:
     if len(nodes.constants) > 0:
         gather(nodes.constants, first, nodes.total, network.constants_of(c))
         network.update_k(c)
+
+
+@kernel
+def _mobile(graph: Graph, team: Team, x: Span) -> Span:
+    """What diffusion sees of a state."""
+    if len(graph.mobile) == 0:
+        return x
+    for i in range(*share(team, 0, len(x))):
+        graph.mobile[i] = graph.nodes.mobility[i] * x[i]
+    wait(team)
+    return graph.mobile
 
 
 @inline
@@ -151,7 +170,7 @@ def _mean(graph: Graph, team: Team, x: Span, block: Span) -> None:
 @slope.register(Graph)
 def _slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
     nodes, net, size = graph.nodes, graph.network, graph.nodes.species
-    block = graph.block
+    block, x = graph.block, _mobile(graph, team, y)
     for first in blocks(team, nodes):
         visit(nodes, net.coefficients, first)
         gather(y, first, nodes.total, block)
@@ -162,7 +181,7 @@ def _slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
             for start in range(0, size, WIDTH):
                 here, left = node * size + start, size - start
                 rate, drain = load(nodes.diffusion, start, left), graph.links.drain[node]
-                flow = _arrivals(graph, y, node, start) - drain * load(y, here, left)
+                flow = _arrivals(graph, x, node, start) - drain * load(x, here, left)
                 store(f, here, left, load(f, here, left) + rate * flow)
     wait(team)
 
@@ -172,8 +191,11 @@ def _factor_block(graph: Graph, t: float, gamma: float, drain: Real, number: int
     net, size = graph.network, graph.nodes.species
     network.set_state(net.coefficients, spread(t), graph.block)
     network.differentiate(net)
+    fill(graph.second, spread(1.0))
+    if len(graph.mobile) > 0:
+        gather(graph.nodes.mobility, number * WIDTH, graph.nodes.total, graph.second)
     for i in range(size):
-        net.jacobian[net.pattern.diagonal[i]] -= graph.nodes.diffusion[i] * drain
+        net.jacobian[net.pattern.diagonal[i]] -= graph.nodes.diffusion[i] * drain * graph.second[i]
     lu = graph.lus[number * len(net.lu) :]
     factorize(net.pattern, net.jacobian, spread(gamma), lu, net.spare)
 
@@ -224,12 +246,12 @@ def _precondition(graph: Graph, team: Team, gamma: float, v: Span, z: Span, prod
         substitute(net.pattern, graph.lus[first // WIDTH * len(net.lu) :], block)
         scatter(block, first, nodes.total, z)
     wait(team)
-    own = blocks(team, nodes)
+    own, x = blocks(team, nodes), _mobile(graph, team, z)
     for node in range(own.start, min(own.stop, nodes.total)):
         for start in range(0, size, WIDTH):
             here, left = node * size + start, size - start
             assumed = graph.links.gain[node] * load(guess, start, left)
-            miss = assumed - _arrivals(graph, z, node, start)
+            miss = assumed - _arrivals(graph, x, node, start)
             miss *= gamma * load(nodes.diffusion, start, left)
             store(product, here, left, load(v, here, left) + miss)
     wait(team)
@@ -273,10 +295,48 @@ def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> 
     return worst
 
 
+@kernel
+def _add_up(graph: Graph, y: Span) -> None:
+    """Each species in each component: its sum in `lacking`, and that of its sizes in `present`."""
+    size = graph.nodes.species
+    for node in range(graph.nodes.total):
+        for i in range(size):
+            graph.lacking[graph.pieces[node] * size + i] += y[node * size + i]
+            graph.present[graph.pieces[node] * size + i] += abs(y[node * size + i])
+
+
+@kernel
+def _rebalance(graph: Graph, y: Span) -> None:
+    """Undo the rounding of very fast diffusion, in the invariants of each component."""
+    size, invariants, count = graph.nodes.species, graph.invariants, len(graph.invariants.totals)
+    _add_up(graph, y)
+    for piece in range(len(graph.totals) // count):
+        sums, restored = (
+            graph.lacking[piece * size : (piece + 1) * size],
+            floats(graph.block)[:size],
+        )
+        copy(graph.totals[piece * count : (piece + 1) * count], invariants.totals)
+        copy(sums, restored)
+        restore(invariants, restored)
+        for i in range(size):
+            sums[i] = (restored[i] - sums[i]) / max(graph.present[piece * size + i], 1e-300)
+    for node in range(graph.nodes.total):
+        for i in range(size):
+            y[node * size + i] += graph.lacking[graph.pieces[node] * size + i] * abs(
+                y[node * size + i]
+            )
+    fill(graph.lacking, 0.0)
+    fill(graph.present, 0.0)
+
+
 @settle.register(Graph)
 def _settle(
     graph: Graph, team: Team, t: float, before: Span, y: Span, weight: Span, slack: float
 ) -> float:
+    if slack < 0.0 and graph.fast[0]:
+        if team.rank == 0:
+            _rebalance(graph, y)
+        wait(team)
     first, stop = part(team, len(vectors(y)))
     lowest = spread(0.0)
     for i in range(first, stop):
@@ -309,6 +369,17 @@ def _audit_traces(graph: Graph, team: Team, audit: Audit, y: Span, w: Traces) ->
 @enter.register(Graph)
 def _enter(graph: Graph, job: Job, member: int) -> None:
     enter_nodes(graph.nodes, graph.network.coefficients, job, member)
+    size, count, state = (
+        graph.nodes.species,
+        len(graph.invariants.totals),
+        row(job.states, job.size, member),
+    )
+    graph.fast[0] = count > 0 and graph.links.fastest * (end_of(job) - job.times[0]) > 100.0
+    fill(graph.totals, 0.0)
+    for node in range(graph.nodes.total if graph.fast[0] else 0):
+        multiply(graph.invariants.weights, state[node * size :], graph.invariants.totals)
+        for a in range(count):
+            graph.totals[graph.pieces[node] * count + a] += graph.invariants.totals[a]
 
 
 @conserve.register(Graph)

@@ -3,11 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from ..implicit.solver import Implicit, whole_network
 from ..model.arrays import ints
 from ..model.frozen import cached
+from ..rates import conservation
+from ..rates.invariants import Invariants
 from ..rates.sparse import Matrix
+from ..rates.tables import invariants_of
 from ..rates.traces import Traces
 from ..runs.driver import Threads, Workload
 from ..runtime.job import Job
@@ -27,7 +31,9 @@ def _workload(system: GraphSystem) -> Workload:
 
 def _nodes(system: GraphSystem, job: Job) -> Nodes:
     constants = zeros(job.constants[0].size * (job.constants.shape[1] > 1))
-    return Nodes(system.nodes, system.width, system.diffusion(), constants)
+    return Nodes(
+        system.nodes, system.width, system.diffusion(), constants, zeros(job.mobility[:1].size)
+    )
 
 
 @cached
@@ -37,7 +43,20 @@ def _links(system: GraphSystem) -> Links:
     gain = inflow.sum(axis=1).astype(float)
     balanced = bool(np.allclose(gain, system.drain, rtol=0.05, atol=0))
     matrix = Matrix(ints(inflow.indptr), ints(inflow.indices), values)
-    return Links(matrix, gain, system.drain, balanced)
+    return Links(matrix, gain, system.drain, balanced, system.fastest)
+
+
+@cached
+def _kept(system: GraphSystem) -> Invariants:
+    """Those of the reactions, and each species that only diffuses."""
+    change = system.kinetics.change
+    weights = conservation.invariants(change)
+    if weights is not None:
+        weights = np.c_[
+            weights,
+            sparse.eye_array(system.width, format="csc")[:, abs(change).sum(axis=1) == 0].toarray(),
+        ]
+    return invariants_of(weights, system.width)
 
 
 class GraphImplicit(Implicit):
@@ -51,15 +70,29 @@ class GraphImplicit(Implicit):
 
     def problems(self, job: Job, count: int) -> Sequence[Graph]:
         system, width, whole = self.system, self.system.width, whole_network(self.system)
-        nodes, pools = _nodes(system, job), (system.pieces().max() + 1) * width
+        nodes, pieces, links = _nodes(system, job), system.pieces().max() + 1, _links(system)
+        if len(nodes.mobility):
+            links = links._replace(balanced=False)
         lus = zeros((-(-system.nodes // WIDTH) + 1) * len(whole.tables.pattern.columns), wide=True)
         even, sums = np.zeros(width, bool), zeros(SLABS * width)
-        shared = nodes, _links(system), system.pieces(), lus, even, sums, zeros(pools), zeros(pools)
+        pools = zeros(pieces * width), zeros(pieces * width)
+        shared = nodes, links, system.pieces(), lus, even, sums, *pools, zeros(len(nodes.mobility))
 
         def own() -> Graph:
             block, second, third, *traces = (zeros(width, True) for _ in range(6))
-            network = whole.network(True, self.positive)
-            return Graph(*shared, network, block, second, third, Traces(*traces))
+            network, invariants = whole.network(True, self.positive), _kept(system).with_room(False)
+            totals = zeros(pieces * len(invariants.totals))
+            return Graph(
+                *shared,
+                network,
+                block,
+                second,
+                third,
+                Traces(*traces),
+                invariants,
+                totals,
+                np.zeros(1, bool),
+            )
 
         return [own() for _ in range(count)]
 
@@ -83,7 +116,7 @@ class GraphSplitting(Splitting):
                 tiled=tiled.with_room(system.equations.coefficients(tiled.slots, True), groups),
                 matchings=matchings_of(system.graph),
                 limited=system.graph._flux == "limited",
-                fastest=system.fastest * bool(len(single.slots)),
+                fastest=system.fastest * job.mobility.max(initial=1.0) * bool(len(single.slots)),
                 strips=strips,
                 block=zeros(copies * width, True),
             )

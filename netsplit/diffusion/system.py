@@ -1,6 +1,6 @@
 """A model on a graph as a system. Its state lists the species of one node after another."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,11 @@ from scipy.sparse.csgraph import connected_components
 
 from ..model.arguments import numbers
 from ..model.arrays import ints
-from ..model.errors import ModelError, unknown
+from ..model.errors import ModelError, unknown, warn
+from ..model.expressions import TIME
 from ..model.frozen import cached
-from ..rates import conservation
-from ..runs.inputs import Grid
+from ..runs.batch import Batch
+from ..runs.inputs import Grid, make_grid
 from ..runs.system import Place, System
 from ..runtime.job import Job
 from .graphs import OnGraph
@@ -47,19 +48,55 @@ class GraphSystem(System):
         """The connected component of each node."""
         return ints(connected_components(self.graph._inflow, directed=False)[1])
 
-    def grid(self, values: Mapping[str, object], taken: tuple[str, ...] = ()) -> Grid:
-        placed = {name: self._on_nodes(name, value) for name, value in values.items()}
-        return super().grid(placed, ("node",))
+    def mobility(self, batch: Batch) -> np.ndarray:
+        """Diffusion evens out concentrations: a molecule leaves a small compartment sooner.
+
+        The factor is the mean size in the connected component over the node's own.
+        """
+        definition, sizes = self.definition, np.array(batch.sizes, ndmin=3)
+        moving = {
+            s: v
+            for s, v in definition.compartments.items()
+            if self.diffusion()[definition.index[s]]
+        }
+        for name, place in moving.items():
+            needs = definition.needs([place])
+            uneven = any(np.shape(batch.start[n])[1:] > (1,) for n in needs)
+            if any(n in definition.index for n in needs) or (TIME in needs and uneven):
+                warn(
+                    f"{name!r} diffuses as if {place!r} kept the proportions between nodes that it "
+                    "has at the start, which holds only if it grows alike on all"
+                )
+        sizes = np.where(self.diffusion() > 0, sizes, 1.0)
+        if (sizes == sizes[:, :1]).all():
+            return np.zeros(0)
+        for entry in np.flatnonzero(~(sizes > 0))[:1].tolist():
+            raise ModelError(
+                f"{self.place(entry % self.size)} diffuses, so its compartment must have a positive size"
+            )
+        pieces = self.pieces()
+        means = sparse.csr_array((1 / np.bincount(pieces)[pieces], (pieces, range(self.nodes))))
+        return self.states(np.array([(means @ own)[pieces] / own for own in sizes]))
+
+    def grid(self, values: Mapping[str, object], unlabelled: Collection[str] = ()) -> Grid:
+        placed, gaps = dict(values), {}
+        for name, value in values.items():
+            if isinstance(value, Mapping | pd.Series):
+                items = list(value.items())
+                places = self._places(name, [label for label, _ in items])
+                given = numbers(repr(name), [number for _, number in items])
+                if given.ndim > 1:
+                    raise ModelError(f"{name!r} must have one number for each node that it names")
+                gaps[name] = np.full((1, self.nodes), np.nan)
+                gaps[name][0, places], placed[name] = given, 0.0
+        placed = {name: self._on_nodes(name, value) for name, value in placed.items()}
+        grid = make_grid(placed, ("node", *("run",) * self.kinetics.counting), unlabelled)
+        grid.values |= gaps
+        return grid
 
     def _on_nodes(self, name: str, value: object) -> xr.DataArray:
         """With any dimension "node" in the graph's order."""
         labels = self.node_labels
-        if isinstance(value, Mapping | pd.Series):
-            own = self.model.parameters if name in self.model.parameters else self.model.initial
-            filled = np.full(self.nodes, own[name])
-            items = dict(value.items())
-            filled[self._places(name, list(items))] = numbers(repr(name), list(items.values()))
-            value = filled
         if not isinstance(value, xr.DataArray):
             value = numbers(repr(name), value)
             if value.ndim > 1:
@@ -72,6 +109,14 @@ class GraphSystem(System):
                 f"{name!r} has {value.sizes['node']} values for {self.nodes} nodes; "
                 "to scan it, give a DataArray with a dimension of another name"
             )
+        for dim, index in value.indexes.items() if "node" not in value.dims else ():
+            if (
+                len(index) == self.nodes > 1
+                and index.dtype.kind in "OU"
+                and index.isin(labels).all()
+            ):
+                remedy = f"to give each node its value, use .rename({{{dim!r}: 'node'}})"
+                warn(f"{name!r} is scanned along {dim!r}; {remedy}", UserWarning)
         if "node" in value.indexes and not value.indexes["node"].equals(labels):
             value = value.isel(node=np.argsort(self._places(name, list(value.indexes["node"]))))
         return value.drop_vars("node", errors="ignore")
@@ -93,27 +138,4 @@ class GraphSystem(System):
         return Place(self.definition.species[species], f" on node {label!r}")
 
     def amounts(self, job: Job, out: np.ndarray) -> np.ndarray:
-        amounts = out.reshape(*out.shape[:2], self.nodes, out.shape[2] // self.nodes)
-        whole = np.array_equal(job.keep[: amounts.shape[3]], range(self.width))
-        if whole and not self.kinetics.counting and self.fastest * np.ptp(job.times) > 100:
-            self._rebalance(amounts)
-        return amounts
-
-    def _rebalance(self, amounts: np.ndarray) -> None:
-        """Undo the rounding of very fast diffusion, in the invariants of each component."""
-        weights, pieces = conservation.invariants(self.kinetics.change), self.pieces()
-        if weights is None:
-            return
-        weights = np.c_[weights, np.eye(self.width)[:, abs(self.kinetics.change).sum(axis=1) == 0]]
-        gather = sparse.csr_array((np.ones(self.nodes), (pieces, np.arange(self.nodes))))
-        for run in amounts.swapaxes(0, 1) if weights.size else ():
-            start = gather @ run[0] @ weights
-            for state in run[1:]:
-                totals = gather @ state
-                drift = totals @ weights - start
-                sizes = abs(totals) @ abs(weights)
-                off = ((abs(drift) > 1e-13 * sizes) & (abs(drift) < 1e-6 * sizes)).any(axis=1)
-                if off.any() and state.min() >= 0:
-                    gram = weights.T * totals[off, None] @ weights
-                    totals[off] = (weights @ np.linalg.pinv(gram) @ drift[off, :, None])[..., 0]
-                    state -= state * (totals * off[:, None])[pieces]
+        return out.reshape(*out.shape[:2], self.nodes, out.shape[2] // self.nodes)

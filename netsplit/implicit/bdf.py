@@ -193,9 +193,12 @@ def _audit(problem: Problem, team: Team, w: History, audit: Audit) -> None:
 def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> None:
     report, now = job.reports[member], _difference(w, 0)
     start, end = job.times[0], end_of(job)
-    write_state(job, team, member, now)
+    written = 0
+    while job.times[written] == start:
+        write_state(job, team, member, now)
+        written += 1
     t, stop, h, factor, factored, rate = start, start, 0.0, 1.0, 0.0, 1.0
-    order, steady, age, failures, written, tightness = 1, 0, 0, 0, 1, 1.0
+    order, steady, age, failures, tightness = 1, 0, 0, 0, 1.0
     stiff, began, audited, unaudited = False, start, start, 0
     marks = marks_of(job, member, 1)
     _audit(problem, team, w, Audit(t, 0.0, job.trace_rtol, 1.0, False, w.correction, marks))

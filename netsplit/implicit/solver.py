@@ -68,7 +68,8 @@ class Implicit:
             job = job._replace(trace_rtol=10 * job.trace_rtol)
 
         def run(job: Job) -> Job:
-            key = self.positive, self.in_lanes, job.members, job.constants.shape, resources.threads
+            shapes = job.members, job.constants.shape, job.mobility.shape
+            key = self.positive, self.in_lanes, shapes, resources.threads
             return driver.run_again(self, job, resources, _pools(self.system), key)
 
         job = follow_traces(self.system, grid, job, run)

@@ -1,5 +1,6 @@
 """Numbers and names that the user passes, checked."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .definition import Definition
 from .errors import ModelError, unknown
+from .labels import as_series
 
 Named: TypeAlias = Mapping[str, object] | ArrayLike
 """Values by name, as in a dict, a Series or one state of a result; or amounts in order."""
@@ -28,20 +30,34 @@ def numbers(what: str, given: object) -> np.ndarray:
     return array.astype(float)
 
 
+def _once_each(what: str, pairs: list[tuple[str, object]]) -> dict[str, object]:
+    values = dict(pairs)
+    if len(values) < len(pairs):
+        ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
+        raise ModelError(f"{what} has {name!r} more than once")
+    return values
+
+
 def by_name(what: str, given: Named | None, definition: Definition) -> dict[str, object]:
     """`initial`, `parameters` or `diffusion` as a dict, with its names checked."""
     if given is None:
         return {}
     values: dict[str, object]
-    if isinstance(given, xr.DataArray) and "species" in given.dims:
+    if isinstance(given, xr.DataArray) and "species" in given.indexes:
         if "time" in given.dims:
             raise ModelError(f"{what} takes one state of a result, such as result.isel(time=-1)")
-        bare = given.reset_coords(drop=True)
-        values = {str(name): bare.sel(species=name, drop=True) for name in bare.species.values}
-        values = {name: value for name, value in values.items() if name not in definition.formulas}
-    elif hasattr(given, "items"):
-        values = dict(given.items())
-    elif what == "initial" and np.iterable(given) and np.shape(given) == definition.fixed.shape:
+        rows = given.transpose("species", ...).drop_vars("species")
+        pairs = zip(
+            map(str, given.species.values), rows if rows.ndim > 1 else rows.values, strict=True
+        )
+        values = _once_each(what, [pair for pair in pairs if pair[0] not in definition.formulas])
+    elif hasattr(named := as_series(given), "items"):
+        values = _once_each(what, list(named.items()))
+    elif (
+        what == "initial"
+        and np.iterable(given)
+        and np.asarray(given, object).shape == definition.fixed.shape
+    ):
         values = dict(zip(definition.species, given, strict=True))
     else:
         raise ModelError(f"{what} must map names to values, not be a {type(given).__name__}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from .algebra import combine, difference, evaluate, factorize
 from .arrays import from_columns
-from .definition import MAX_ORDER, Definition, Law, Normal
+from .definition import MAX_ORDER, Definition, Law, Normal, Unit
 from .errors import ModelError, unknown
 from .expressions import TIME, Expr, symbols, write
 from .model import Model
@@ -32,8 +32,9 @@ class Builder:
         self.compartments: dict[str, str] = {}
         self.drifts: dict[str, Expr] = {}
         self.draws: dict[str, Normal] = {}
-        self._defined: dict[str, str] = {}
-        self._used: dict[Expr, str] = {}
+        self.unit: Unit | None = None
+        self.defined: dict[str, str] = {}  # the place of each name,
+        self.used: dict[Expr, str] = {}  # and of each expression
 
     @contextlib.contextmanager
     def locating(self) -> Iterator[None]:
@@ -104,13 +105,13 @@ class Builder:
         return self.react(left, right, Law(rate, full=True))
 
     def _claim(self, key: str, complaint: str) -> None:
-        if key in self._defined:
-            first = self._defined[key].partition("\n")[0]
+        if key in self.defined:
+            first = self.defined[key].partition("\n")[0]
             raise ModelError(f"{complaint}, first at {first}")
-        self._defined[key] = self.place
+        self.defined[key] = self.place
 
     def _use(self, tree: Expr) -> Expr:
-        self._used.setdefault(tree, self.place)
+        self.used.setdefault(tree, self.place)
         return tree
 
     def finish(self) -> Model:
@@ -134,13 +135,14 @@ class Builder:
             self.compartments,
             self.drifts,
             self.draws,
+            self.unit,
         )
         self._check_values(definition)
         return Model(definition)
 
     def _check_names(self) -> None:
         known = {*self.species, *self.values, *self.formulas}
-        for tree, place in self._used.items():
+        for tree, place in self.used.items():
             for name in sorted(symbols(tree) - {TIME} - known):
                 if name != "pi":
                     self.place = place
@@ -148,12 +150,12 @@ class Builder:
                 self.values[name] = math.pi
         for name, fixed in self.species.items():
             if name in self.formulas and (not fixed or name in self.draws):
-                self.place = self._defined[name]
+                self.place = self.defined[name]
                 raise ModelError(
                     f"the species {name!r} can follow a formula only if fixed: ${name}"
                 )
             if name in self.drifts and (fixed or name in self.draws):
-                self.place = self._defined[name + "'"]
+                self.place = self.defined[name + "'"]
                 raise ModelError(f"{name!r} is fixed or drawn, so it cannot have an equation")
 
     def _check_values(self, definition: Definition) -> None:
@@ -163,7 +165,7 @@ class Builder:
         for law in definition.laws:
             if not law.full and symbols(law.tree) <= constants:
                 if not 0 <= (value := evaluate(law.tree, start)) < math.inf:
-                    self.place = self._used[law.tree]
+                    self.place = self.used[law.tree]
                     raise ModelError(
                         f"the rate constant {write(law.tree)} is {value}; "
                         "it must be finite and not negative"
@@ -171,7 +173,7 @@ class Builder:
         for i in np.flatnonzero(definition.acting()):
             name = definition.species[int(i)]
             if name in self.values and not 0 <= start[name] < math.inf:
-                self.place = self._defined[name]
+                self.place = self.defined[name]
                 raise ModelError(
                     f"the initial value of {name!r} is {start[name]}; "
                     "under mass action it must be finite and not negative"

@@ -31,6 +31,13 @@ class Normal(NamedTuple):
     period: Expr
 
 
+class Unit(NamedTuple):
+    """Of amounts that are not counts."""
+
+    name: str
+    molecules: float  # in one, or NaN if that is not known
+
+
 class Texts(Sequence[str]):
     """A text for each number, made only when asked for: a million names take 70 MB."""
 
@@ -74,6 +81,7 @@ class Definition:
     compartments: dict[str, str] = field(default_factory=dict)
     drifts: dict[str, Expr] = field(default_factory=dict)  # added to d(amount)/dt
     draws: dict[str, Normal] = field(default_factory=dict)
+    unit: Unit | None = None
 
     def __post_init__(self) -> None:
         arrays = [self.factors, self.law_of, self.initial, self.fixed, self.pairs]
@@ -90,6 +98,12 @@ class Definition:
     @functools.cached_property
     def parameters(self) -> list[str]:
         return [name for name in self.values if name not in self.index]
+
+    @functools.cached_property
+    def from_the_start(self) -> list[str]:
+        """The parameters whose values are taken from the time or the species at the start."""
+        needs = {name: self.needs([self.values[name]]) for name in self.parameters}
+        return [name for name in needs if any(n == TIME or n in self.index for n in needs[name])]
 
     @functools.cached_property
     def starting_order(self) -> list[str]:
@@ -127,13 +141,21 @@ class Definition:
         return found
 
     def start(self, time: float = 0.0, given: Mapping[str, Value] | None = None) -> "Start":
-        """The value of every name at the start, with some replaced by those `given`."""
-        found = Start(self)
+        """The value of every name at the start, with some replaced by those `given`.
+
+        Where a given array has NaN, the name keeps its own value.
+        """
+        found, trees = Start(self), self.values | self.formulas
         found.update({TIME: time, **(given or {})})
-        trees = self.values | self.formulas
+        gaps = {n: np.isnan(v) for n, v in found.items() if isinstance(v, np.ndarray)}
+        gaps = {name: gap for name, gap in gaps.items() if gap.any() and name != TIME}
+        for name in gaps.keys() - trees.keys():
+            found[name] = np.where(gaps[name], self.initial[self.index[name]], found[name])
         for name in self.starting_order:
             if name not in found:
                 found[name] = evaluate(trees[name], found)
+            elif name in gaps:
+                found[name] = np.where(gaps[name], evaluate(trees[name], found), found[name])
         return found
 
 

@@ -102,6 +102,11 @@ def _links(sources: sparse.sparray, targets: sparse.sparray) -> sparse.csr_array
     return graph
 
 
+def cycles_of(sources: sparse.sparray, targets: sparse.sparray) -> np.ndarray:
+    """A label for each node of that graph, which those on a cycle with it share."""
+    return connected_components(_links(sources, targets), connection="strong")[1]
+
+
 def _within(matrix: sparse.csc_array, species: np.ndarray, reactions: np.ndarray) -> np.ndarray:
     """The sum of each column, over the species that have the same label as its reaction."""
     columns = columns_of(matrix)
@@ -120,11 +125,11 @@ def _multiplying(kinetics: Kinetics, mask: bytes) -> np.ndarray:
     parents, change = (matrix[traces] for matrix in _births(kinetics))
     used = np.flatnonzero(np.diff(parents.indptr))
     parents, change, size = parents[:, used], change[:, used], traces.sum()
-    cycles = connected_components(_links(parents, change > 0), connection="strong")[1]
+    cycles = cycles_of(parents, change > 0)
     # Two traces hardly ever meet. Without this, the parting of a complex would pass for a birth.
     orders = kinetics.orders[:, used % len(kinetics.factors)][traces]
-    links = _links(parents.multiply(_within(orders, cycles[:size], cycles[size:]) < 2), change > 0)
-    cycles = connected_components(links, connection="strong")[1]
+    single = _within(orders, cycles[:size], cycles[size:]) < 2
+    cycles = cycles_of(parents.multiply(single), change > 0)
     growing = _within(change, cycles[:size], cycles[size:]) > 0
     found = traces.copy()
     found[traces] = np.isin(cycles[:size], cycles[size:][growing])

@@ -3,8 +3,10 @@
 import types
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 
@@ -12,7 +14,10 @@ from . import writing
 from .definition import MAX_ORDER, Definition, Law, Texts
 from .errors import ModelError
 from .frozen import Frozen, cached
+from .labels import in_order, labels_of
 from .rates import Rates, State, rate_constants
+
+Matrix: TypeAlias = ArrayLike | sparse.sparray
 
 
 def _numbered(number: int) -> str:
@@ -73,8 +78,8 @@ class Model(Frozen):
 
     @staticmethod
     def from_arrays(
-        reactants: ArrayLike | sparse.sparray,
-        products: ArrayLike | sparse.sparray,
+        reactants: Matrix,
+        products: Matrix,
         rates: ArrayLike,
         initial: ArrayLike,
         *,
@@ -91,13 +96,16 @@ class Model(Frozen):
         initial : array
             The amount of each species at the start.
         species : sequence of str, optional
-            Names. The default is X0, X1, ...
+            Names. The default is X0, X1, ... An argument with labels, such as a Series, is matched
+            to these and to the other arguments by its labels.
 
         Examples
         --------
         >>> Model.from_arrays([[1], [0]], [[0], [2]], [0.1], [5, 0]).reactions[0]
         'X0 -> 2 X1 @ 0.1'
         """
+        species = None if species is None else tuple(species)
+        reactants, products, rates, initial = _aligned(species, reactants, products, rates, initial)
         left, right = _matrix("reactants", reactants), _matrix("products", products)
         if left.shape != right.shape:
             raise ModelError(f"reactants has the shape {left.shape}, but products {right.shape}")
@@ -106,7 +114,7 @@ class Model(Frozen):
                 f"reactants must be whole numbers up to {MAX_ORDER}, not {left.data[odd][0]}"
             )
         size, count = left.shape
-        names = Texts(size, _numbered) if species is None else tuple(species)
+        names = Texts(size, _numbered) if species is None else species
         if species is not None:
             printable = all(isinstance(name, str) and name and name.isprintable() for name in names)
             if not printable or not len(names) == len(set(names)) == size:
@@ -214,7 +222,30 @@ class Model(Frozen):
         return writing.table(repr(self)[1:-1], ["", "reaction"], rows, len(self.reactions))
 
 
-def _matrix(what: str, given: ArrayLike | sparse.sparray) -> sparse.csc_array:
+def _aligned(
+    species: Sequence[str] | None,
+    reactants: Matrix,
+    products: Matrix,
+    rates: ArrayLike,
+    initial: ArrayLike,
+) -> tuple[Matrix, Matrix, ArrayLike, ArrayLike]:
+    """Species take the order of their names, and all else that of the first argument with labels."""
+    initial = pd.Series(initial) if isinstance(initial, Mapping) else initial
+    rows = [species, labels_of(reactants), labels_of(products)]
+    if (own := labels_of(initial)) is not None:
+        rows.append(Texts(len(own), _numbered))
+    row = next((labels for labels in rows if labels is not None), None)
+    columns = labels_of(reactants, 1), labels_of(products, 1)
+    column = next((labels for labels in columns if labels is not None), None)
+    return (
+        in_order("reactants", reactants, row),
+        in_order("products", in_order("products", products, row), column, 1),
+        in_order("rates", rates, column),
+        in_order("initial", initial, row),
+    )
+
+
+def _matrix(what: str, given: Matrix) -> sparse.csc_array:
     try:
         matrix = sparse.csc_array(given, dtype=float, copy=True)
     except (TypeError, ValueError) as error:

@@ -14,6 +14,7 @@ from .arrays import columns_of
 from .definition import Definition
 from .errors import ModelError, unknown
 from .expressions import TIME, symbols
+from .labels import as_series
 from .writing import some_of
 
 State = ArrayLike | Mapping[str, float]
@@ -92,7 +93,7 @@ class Rates:
                 raise ModelError(
                     f"x must be one state, such as result.isel(time=-1), but has the dimensions {state.dims}"
                 )
-            state = state.to_series()
+        state = as_series(state)
         if not isinstance(state, Mapping | pd.Series):
             x = numbers("x", state)
             if x.shape != (size,):

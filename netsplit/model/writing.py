@@ -12,6 +12,8 @@ from .definition import Definition
 from .expressions import quote, write
 
 SHOWN = 12
+AT_THE_START = "# at the start"
+"""The remark which says that a parameter is meant to keep the value that the start gives it."""
 
 
 def _side(definition: Definition, matrix: sparse.csc_array, j: int) -> str:
@@ -57,7 +59,8 @@ def lines(definition: Definition) -> Iterator[str]:
     for name, tree in definition.formulas.items():
         yield f"{quote(name)} := {write(tree)}"
     for name, tree in definition.values.items():
-        yield f"{quote(name)} = {write(tree)}"
+        remark = f"  {AT_THE_START}" if name in definition.from_the_start else ""
+        yield f"{quote(name)} = {write(tree)}{remark}"
     for i in definition.initial.nonzero()[0].tolist():
         yield f"{quote(definition.species[i])} = {write(float(definition.initial[i]))}"
 

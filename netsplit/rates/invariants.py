@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.jit import Span, kernel
-from ..runtime.lanes import like, smaller, some, where
+from ..runtime.lanes import like, smaller, some, where, with_room
 from .sparse import Matrix, multiply
 
 
@@ -22,6 +22,11 @@ class Invariants(NamedTuple):
     drift: Span = np.zeros(0)
     gram: Span = np.zeros(0)
     room: Span = np.zeros(0)  # a state
+
+    def with_room(self, wide: bool) -> "Invariants":
+        count, size = len(self.weights.starts) - 1, len(self.by_species.starts) - 1
+        room = dict(totals=count, drift=count, gram=count * (count + 1), room=size * bool(count))
+        return with_room(self, wide, **room)
 
 
 @kernel

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..model.arrays import columns_of, ints, ranges
-from ..runtime.lanes import with_room, zeros
+from ..runtime.lanes import zeros
 from . import conservation, network
 from .invariants import Invariants
 from .positive import Lifting
@@ -79,7 +79,7 @@ def _eliminate(
     return np.argsort(np.frexp(np.maximum(degree, 16))[1], kind="stable"), None  # hubs go last
 
 
-def _invariants(weights: np.ndarray | None, size: int) -> Invariants:
+def invariants_of(weights: np.ndarray | None, size: int) -> Invariants:
     """With no room to work in yet."""
     rows = sparse.csr_array((0, size) if weights is None else weights.T)
     one, other = np.indices((rows.shape[0],) * 2).reshape(2, -1)
@@ -169,7 +169,7 @@ class Tables:
             rows_of(sparse.coo_array((effects.data, (entries, terms)), shape)),
             Pattern(*map(ints, (elimination, room.indptr, diagonal, elimination[keys % size]))),
             filled is not None,
-            _invariants(weights, size),
+            invariants_of(weights, size),
         )
 
     def network(
@@ -178,15 +178,13 @@ class Tables:
         """The tables with room to work in, for one thread. `sure` says that amounts stay positive."""
         size, wide = len(self.pattern.order), coefficients.k.dtype != float
         marks = (np.zeros(size, kind) for kind in (float, np.int8, np.int8, np.int32, np.int32))
-        count = len(self.invariants.weights.starts) - 1
-        room = dict(totals=count, drift=count, gram=count * (count + 1), room=size * bool(count))
         return network.Network(
             coefficients=coefficients,
             rates=self.rates,
             reversed=self.reversed,
             change=self.change,
             lifting=Lifting(self.change, self.channels, *marks),
-            invariants=with_room(self.invariants, wide, **room),
+            invariants=self.invariants.with_room(wide),
             derivatives=derivatives,
             slopes=self.slopes,
             assembly=self.assembly,

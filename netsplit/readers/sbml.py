@@ -1,12 +1,13 @@
 """SBML levels 2 and 3, through libSBML. docs/model-format.md says what each part becomes."""
 
+import math
 import re
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..model.algebra import combine
 from ..model.builder import Builder
-from ..model.definition import Law
+from ..model.definition import Law, Unit
 from ..model.errors import ModelError, optional, warn
 from ..model.expressions import Expr, negate, symbols, write
 from ..model.model import Model
@@ -15,6 +16,8 @@ from .mathml import RATE_OF, Converter
 
 if TYPE_CHECKING:
     import libsbml as sbml
+
+AVOGADRO = 6.02214076e23
 
 
 class _Math(NamedTuple):
@@ -66,7 +69,7 @@ class _Reader:
     def __init__(
         self, builder: Builder, libsbml: ModuleType, model: "sbml.Model", source: str
     ) -> None:
-        self.builder, self.model, self.source = builder, model, source
+        self.builder, self.libsbml, self.model, self.source = builder, libsbml, model, source
         self.convert = Converter(libsbml, model)
         self.species = {species.getId(): species for species in model.getListOfSpecies()}
         self.initial: dict[str, _Math] = {}
@@ -151,9 +154,32 @@ class _Reader:
             value = species.getInitialConcentration()
             value = value if size else ("*", value, species.getCompartment())
         self._value(species, value)
+        self.builder.unit = self.builder.unit or self._unit(species)
         held = species.getBoundaryCondition() or species.getConstant() or name in self.formulas
         ruled = name in self.rates or name in self.formulas
         self.builder.add_species(name, held and name not in self.rates, None if ruled else size)
+
+    def _unit(self, species: "sbml.Species") -> Unit | None:
+        """That of its amount, if it is of moles or of mass. Level 2 has moles unless it says otherwise."""
+        old = self.model.getLevel() == 2
+        name = species.getSubstanceUnits() or (
+            "substance" if old else self.model.getSubstanceUnits()
+        )
+        kind, factor, defined = (
+            "mole" if name == "substance" and old else name,
+            1.0,
+            self.model.getUnitDefinition(name),
+        )
+        if defined is not None:
+            if defined.getNumUnits() != 1:
+                return None
+            part = defined.getUnit(0)
+            kind = self.libsbml.UnitKind_toString(part.getKind())
+            factor = part.getMultiplier() * 10.0 ** part.getScale()
+        if kind not in ("mole", "gram", "kilogram"):
+            return None
+        name = kind if factor == 1 else f"{factor:g} {kind}"
+        return Unit(name, factor * AVOGADRO if kind == "mole" else math.nan)
 
     def _stoichiometry(self, reference: "sbml.SpeciesReference") -> Expr:
         if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():

@@ -5,9 +5,10 @@ import unicodedata
 
 from ..model.builder import Builder
 from ..model.definition import Law
-from ..model.errors import ModelError
-from ..model.expressions import NAME, NUMBER, RESERVED, read, read_list, unquote
+from ..model.errors import ModelError, warn
+from ..model.expressions import NAME, NUMBER, RESERVED, read, read_list, symbols, unquote
 from ..model.model import Model
+from . import doubts
 from .decoding import check_size, split_lines
 
 _PASTED = str.maketrans(
@@ -46,8 +47,17 @@ def parse(text: str) -> Model:
     return read_model(text, "model text")
 
 
+class _TextBuilder(Builder):
+    """It notes how the species of reactions were written."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.glued: list[doubts.Glued] = []
+        self.plain: set[str] = set()
+
+
 def read_model(text: str, source: str) -> Model:
-    builder = Builder()
+    builder = _TextBuilder()
     with builder.locating():
         for number, line in enumerate(split_lines(text), 1):
             builder.place = f"{source}, line {number}\n{line.strip()}"
@@ -55,7 +65,16 @@ def read_model(text: str, source: str) -> Model:
             if code:
                 _statement(builder, code, masked)
         builder.place = source
-        return builder.finish()
+        model = builder.finish()
+    definition, used = model._definition, set().union(*map(symbols, builder.used))
+    for doubt in (
+        *doubts.numbered_names(definition, builder.glued, builder.plain | used),
+        *doubts.frozen_values(definition, builder.defined),
+        *(f"{source}: {doubt}" for doubt in doubts.doubled_reactants(definition)),
+        *doubts.misspelt_species(definition, builder.defined, used),
+    )[:10]:
+        warn(doubt, UserWarning)
+    return model
 
 
 def _clean(line: str) -> tuple[str, str]:
@@ -78,7 +97,7 @@ def _name(token: str) -> str:
     return unquote(token)
 
 
-def _statement(builder: Builder, code: str, masked: str) -> None:
+def _statement(builder: _TextBuilder, code: str, masked: str) -> None:
     match = _STATEMENT.fullmatch(code)
     if match is None and (arrow := _ARROW.search(masked)):
         return _reaction(builder, code, masked, arrow)
@@ -86,12 +105,14 @@ def _statement(builder: Builder, code: str, masked: str) -> None:
         raise ModelError(
             "expected a reaction (A -> B @ k), a value (k = 1) or a formula (f := A + B); "
             "a title or a remark must start with #"
+            + doubts.quoting_hint(re.split(":?=", code)[0].strip() if "=" in code else "")
         )
     name, sign, rest = _name(match[2]), match[3], match[4]
     if match[1]:
         builder.add_species(name, fixed=True)
     if sign == ":":
         for fixed, species, compartment in _items(_DECLARED, rest, "A, $B, C in cell"):
+            builder.plain.add(_name(species))
             builder.add_species(_name(species), bool(fixed), compartment and _name(compartment))
     elif sign == "~":
         draw = _DRAW.fullmatch(rest)
@@ -113,10 +134,13 @@ def _items(pattern: re.Pattern[str], text: str, example: str) -> list[tuple[str,
         if not separator:
             return items
         position = match.end()
-    raise ModelError(f"expected species such as '{example}', but found {text[position:].strip()!r}")
+    found = text[position:].strip() or text.strip()
+    raise ModelError(
+        f"expected species such as '{example}', but found {found!r}{doubts.quoting_hint(text.strip())}"
+    )
 
 
-def _side(builder: Builder, text: str) -> dict[str, float]:
+def _side(builder: _TextBuilder, text: str) -> dict[str, float]:
     counts: dict[str, float] = {}
     if text.strip() in ("", "0", "∅", "Ø", "ø", "⌀"):
         return counts
@@ -125,13 +149,17 @@ def _side(builder: Builder, text: str) -> dict[str, float]:
             f"{glued[0].strip('+ ')!r} is ambiguous; put a space after the coefficient"
         )
     for count, fixed, token in _items(_TERM, text, "2 A + B"):
-        name = _name(token)
+        name, count = _name(token), count or ""
         builder.add_species(name, bool(fixed))
+        if count.isdecimal() and token == name and count + name in text:
+            builder.glued.append(doubts.Glued(count, name, builder.place.partition("\n")[0]))
+        else:
+            builder.plain.add(name)
         counts[name] = counts.get(name, 0.0) + float(count or 1)
     return counts
 
 
-def _reaction(builder: Builder, code: str, masked: str, arrow: re.Match[str]) -> None:
+def _reaction(builder: _TextBuilder, code: str, masked: str, arrow: re.Match[str]) -> None:
     mark = re.compile("[@;]").search(masked, arrow.end())
     if mark is None:
         raise ModelError("the reaction has no rate; add '@ constant' or '; law'")

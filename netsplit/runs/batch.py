@@ -13,6 +13,7 @@ from ..model.kinetics import Kinetics
 from ..model.writing import reaction
 from ..rates.program import Program
 from .inputs import Grid
+from .states import record
 
 
 @dataclasses.dataclass
@@ -25,14 +26,18 @@ class Batch:
     sizes: Value  # of each species' compartment, or 1
     constants: np.ndarray
     positive: bool  # whether no amount and no constant coefficient is negative
+    attrs: dict[str, str | float] = dataclasses.field(default_factory=dict)  # for the result
 
 
-def make_batch(kinetics: Kinetics, program: Program, grid: Grid, time: float) -> Batch:
+def make_batch(
+    kinetics: Kinetics, program: Program, grid: Grid, time: float, counted: bool
+) -> Batch:
+    """`counted` says that the grid has amounts, also for species in compartments."""
     definition = kinetics.definition
     start, places = definition.start(time, grid.values), definition.compartments
-    if kinetics.counting and (placed := places.keys() & grid.values.keys()):
-        counted = {name: grid.values[name] / start[places[name]] for name in placed}
-        start = definition.start(time, {**grid.values, **counted})
+    if counted and (placed := places.keys() & grid.values.keys()):
+        shares = {name: grid.values[name] / start[places[name]] for name in placed}
+        start = definition.start(time, {**grid.values, **shares})
     named = {name: start[name] for name in start if name != TIME and name in definition.index}
     amounts = _by_species(definition, definition.initial, named)
     sizes: Value = 1.0
@@ -48,7 +53,9 @@ def make_batch(kinetics: Kinetics, program: Program, grid: Grid, time: float) ->
     positive = all(0 <= a.min(initial=0) <= a.max(initial=0) < np.inf for a in (amounts, rates))
     if not positive:
         _refuse(kinetics, start, amounts, laws[~_plain(rates).all(axis=(0, 1))])
-    return Batch(grid, start, amounts, sizes, constants, positive)
+    coords, attrs = record(definition, grid, start)
+    grid = dataclasses.replace(grid, coords=grid.coords | coords) if coords else grid
+    return Batch(grid, start, amounts, sizes, constants, positive, attrs)
 
 
 def _by_species(

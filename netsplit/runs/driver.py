@@ -168,7 +168,8 @@ class Pool:
 
 def some_members(job: Job, members: slice | np.ndarray) -> Job:
     """A job of these alone, with no room for outputs yet."""
-    tables = {n: getattr(job, n) for n in ("states", "constants", "stops", "atol", "fine", "marks")}
+    names = "states", "constants", "mobility", "stops", "atol", "fine", "marks"
+    tables = {name: getattr(job, name) for name in names}
     tables = {name: rows[members] if len(rows) > 1 else rows for name, rows in tables.items()}
     count = len(job.out[members, :0])
     return job._replace(**tables, members=count, out=job.out[:0], reports=job.reports[:0])

@@ -2,17 +2,20 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..model.algebra import Value
 from ..model.arguments import numbers
 from ..model.definition import Definition
-from ..model.errors import ModelError, unknown
+from ..model.errors import ModelError, unknown, warn
 from ..model.expressions import TIME, Expr, read, symbols
+from ..model.labels import in_order, labels_of
+from ..model.writing import some_of
 
 
 def output_times(times: ArrayLike) -> np.ndarray:
@@ -23,7 +26,9 @@ def output_times(times: ArrayLike) -> np.ndarray:
         return np.linspace(0, array, 101)
     if array.ndim > 1 or len(array) < 2:
         raise ModelError("times must be an end time, or a list of the start and the output times")
-    for i in np.flatnonzero(array[1:] <= array[:-1])[:1]:
+    if array[-1] == array[0] == array.max():
+        raise ModelError(f"times must go on from their start, but end at {array[0]} too")
+    for i in np.flatnonzero(array[1:] < array[:-1])[:1]:
         raise ModelError(
             f"times must increase, but times[{i + 1}] = {array[i + 1]} follows {array[i]}"
         )
@@ -51,8 +56,15 @@ class Grid:
         return ", ".join(labels)
 
 
-def make_grid(given: Mapping[str, object], taken: tuple[str, ...] = ()) -> Grid:
-    """An array adds a dimension of its own name; a DataArray brings its own. "node", if taken, is set apart."""
+def make_grid(
+    given: Mapping[str, object], axes: tuple[str, ...] = (), unlabelled: Collection[str] = ()
+) -> Grid:
+    """An array adds a dimension of its own name; a DataArray brings its own.
+
+    Of the result's other `axes`, "node" is set apart, and "run" comes last. Arrays become
+    coordinates, but for the `unlabelled`.
+    """
+    _warn_of_columns(given)
     values: dict[str, Value] = {}
     arrays: dict[str, xr.DataArray] = {}
     for name, value in given.items():
@@ -70,24 +82,54 @@ def make_grid(given: Mapping[str, object], taken: tuple[str, ...] = ()) -> Grid:
     if not arrays:
         return Grid({}, {}, values)
     try:
-        aligned = xr.align(*arrays.values(), join="exact")
+        aligned = xr.align(*_in_one_order(arrays), join="exact")
     except ValueError as error:
-        raise ModelError(f"{', '.join(map(repr, arrays))} do not pair up: {error}") from None
+        raise ModelError(f"{some_of(list(map(repr, arrays)))} do not pair up: {error}") from None
     sizes = {str(dim): size for array in aligned for dim, size in array.sizes.items()}
-    nodes = sizes.pop("node", 1) if "node" in taken else 1
-    for dim in {"time", "species", *taken} & sizes.keys():
+    nodes = sizes.pop("node", 1) if "node" in axes else 1
+    scanned = {name for name in arrays if not isinstance(given[name], xr.DataArray)}
+    for dim in ({"time", "species"} & sizes.keys()) | (scanned & set(axes)):
         raise ModelError(f"a scan cannot have the dimension {dim!r}; use a DataArray with another")
+    if "run" in axes and "run" in sizes:
+        sizes["run"] = sizes.pop("run")
     coords: dict[str, xr.Variable] = {}
     for name, array in zip(arrays, aligned, strict=True):
-        if "node" not in array.dims or "node" in sizes:
-            coords |= {str(key): c.variable for key, c in array.coords.items() if c.ndim}
-            if name not in (*sizes, "time", "species", "node", *taken):
+        own = {str(key): c for key, c in array.coords.variables.items() if c.ndim}
+        coords = {key: c for key, c in own.items() if set(c.dims) <= sizes.keys()} | coords
+        if set(array.dims) <= sizes.keys() and name not in unlabelled:
+            if name not in (*sizes, "time", "species", "node", *axes):
                 coords[name] = array.variable
         local = {"node": nodes} if "node" in array.dims and "node" not in sizes else {}
         shared = sizes if set(array.dims) & sizes.keys() else {}
         spread = array.variable.set_dims(shared | local).values
         values[name] = spread.reshape(math.prod(shared.values()), -1)
     return Grid(sizes, coords, values)
+
+
+def _in_one_order(arrays: dict[str, xr.DataArray]) -> Iterator[xr.DataArray]:
+    """Arrays that have the same labels along a dimension take the order of the first."""
+    first: dict[Hashable, pd.Index] = {}
+    for name, array in arrays.items():
+        for axis, dim in enumerate(array.dims):
+            if (labels := labels_of(array, axis)) is not None:
+                if labels.isin(wanted := first.setdefault(dim, labels)).all():
+                    array = in_order(f"along {dim!r}, {name!r}", array, wanted, axis)
+        yield array
+
+
+def _warn_of_columns(given: Mapping[str, object]) -> None:
+    columns = {
+        name: v.index for name, v in given.items() if isinstance(v, pd.Series) and len(v) > 1
+    }
+    rows = next(iter(columns.values()), None)
+    if len(columns) > 1 and all(index.equals(rows) for index in columns.values()):
+        count = len(next(iter(columns.values())))
+        warn(
+            f"the columns {some_of(list(map(repr, columns)))} are scanned against each other, which "
+            f"makes {count ** len(columns):,} runs. For one run for each of the {count:,} rows, pass "
+            "table.to_xarray(); or if every combination is meant, table.to_dict('list')",
+            UserWarning,
+        )
 
 
 def observables(observe: Iterable[str] | None, definition: Definition) -> dict[str, Expr] | None:

@@ -24,6 +24,7 @@ def integration_job(
         constants=batch.constants,
         keep=observer.keep,
         out=out,
+        mobility=system.mobility(batch),
         stops=stops,
         stop_count=stops.shape[1],
         rtol=rtol,

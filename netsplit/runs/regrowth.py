@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..model.arrays import ints
 from ..model.errors import warn
 from ..model.lineage import feeding
 from ..model.writing import some_of
@@ -44,14 +45,16 @@ def follow_traces(system: System, grid: Grid, job: Job, run: Callable[[Job], Job
     levels, stuck = np.zeros(marks.shape, np.int8), np.zeros(job.members, bool)
     members = np.arange(job.members)
     while len(members := _deepen(system, marks, levels, members)):
-        again = some_members(job, members)
+        usual = some_members(job, members)
         orders = np.tile(marks[members] & FOLLOW, system.nodes)
-        fine = np.maximum(again.atol * np.tile(DEPTHS[levels[members]], system.nodes), 1e-250)
+        fine = np.maximum(usual.atol * np.tile(DEPTHS[levels[members]], system.nodes), 1e-250)
+        again = usual._replace(fine=fine, marks=orders)
         if orders.any() or levels.max() > 1:  # the errors of hundreds of e-folds add up
             again = again._replace(rtol=max(min(job.rtol, 0.01 * job.trace_rtol), 1e-14))
-        again = run(again._replace(fine=fine, marks=orders, out=np.empty_like(job.out[members])))
-        if system.nodes > 1:
-            again.marks[_is_front(system, again, job.out[members])] &= ~(AMPLIFIED | GLARING)
+        if system.nodes > 1 and levels.max() == 1:
+            again = _excusing_fronts(system, usual, again, run)
+        else:
+            again = run(_keeping(again, job.keep))
         kept = again.reports["status"] != CRAWLING  # on a trace that is the rounding of large terms
         stuck[members], members = ~kept, members[kept]
         job.out[members], marks[members] = again.out[kept], _by_species(system, again.marks[kept])
@@ -64,19 +67,32 @@ def _by_species(system: System, marks: np.ndarray) -> np.ndarray:
     return np.bitwise_or.reduce(marks.reshape(len(marks), system.nodes, system.width), 1)
 
 
-def _is_front(system: System, job: Job, before: np.ndarray) -> np.ndarray:
-    """For each member on a graph, whether all that grew unseen was overtaken by what arrived.
+def _keeping(job: Job, keep: np.ndarray) -> Job:
+    return job._replace(keep=keep, out=np.empty((job.members, len(job.times), len(keep))))
 
-    Then it spread from what was there at the start, it has come into view everywhere, and this
-    deeper run has changed nothing. That alone would not do: two runs can share their first steps.
+
+def _excusing_fronts(system: System, usual: Job, deeper: Job, run: Callable[[Job], Job]) -> Job:
+    """Run the deeper job, and clear the marks of what grew unseen, but was overtaken by what arrived.
+
+    That has spread from what was there at the start, has come into view everywhere, and is the same
+    in both jobs. They are compared on entries of their own, so that `observe` makes no difference.
     """
-    present = (job.trace_rtol * abs(job.states) > job.atol).reshape(-1, system.nodes, system.width)
-    spreading = (present.any(axis=1) & (_by_species(system, job.marks) & AMPLIFIED > 0)).any(axis=1)
-    hidden = (job.marks & LOST > 0) | (job.marks & (AMPLIFIED | SEEN) == AMPLIFIED)
-    with np.errstate(all="ignore"):  # a member that failed has no outputs
-        sizes = abs(job.out) + 1e-3 * abs(job.out).max(axis=1, keepdims=True)
-        close = abs(job.out - before) <= TOLERATED * job.trace_rtol * sizes
-    return spreading & ~hidden.any(axis=1) & close.all(axis=(1, 2))
+    count, shape = len(deeper.keep), (-1, system.nodes, system.width)
+    nodes = np.arange(
+        0, system.nodes, 1 + deeper.members * len(deeper.times) * deeper.size // 10**7
+    )
+    probe = ints(nodes[:, None] * system.width + np.arange(system.width))
+    job = run(_keeping(deeper, np.append(deeper.keep, probe)))
+    present = (job.trace_rtol * abs(job.states) > job.atol).reshape(shape).any(axis=1)
+    fronts = (present & (_by_species(system, job.marks) & AMPLIFIED > 0)).any(axis=1)
+    fronts &= ~((job.marks & LOST > 0) | (job.marks & (AMPLIFIED | SEEN) == AMPLIFIED)).any(axis=1)
+    if fronts.any():
+        before = run(_keeping(usual._replace(marks=0 * usual.marks), probe)).out
+        with np.errstate(all="ignore"):  # a member that failed has no outputs
+            sizes = abs(before) + 1e-3 * abs(before).max(axis=1, keepdims=True)
+            close = abs(job.out[..., count:] - before) <= TOLERATED * job.trace_rtol * sizes
+        job.marks[fronts & close.all(axis=(1, 2))] &= ~(AMPLIFIED | GLARING)
+    return job._replace(out=job.out[..., :count])
 
 
 def _deepen(

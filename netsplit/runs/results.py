@@ -16,6 +16,7 @@ from ..runtime import job as jobs
 from ..runtime import machine
 from ..runtime.job import Job, Report
 from .inputs import Grid, observables
+from .storage import storable, widen_on_saving
 from .system import System
 
 Attributes: TypeAlias = dict[str, str | float]
@@ -122,7 +123,10 @@ def _frame(
     species = np.fromiter(names or system.definition.species, object, data.shape[1])
     indexes = {"time": pd.Index(times), "species": pd.Index(species, object, copy=False)}
     indexes |= {} if system.node_labels is None else {"node": system.node_labels}
-    return xr.DataArray(data, {**indexes, **coords}, ("time", "species", *extra))
+    dims, name = ("time", "species", *extra), "amount"
+    while name in dims or name in coords:
+        name += "_"
+    return xr.DataArray(data, {**indexes, **coords}, dims, name)
 
 
 class Race(NamedTuple):
@@ -153,12 +157,14 @@ def result_of(
     for name, (array, units) in system.coordinates(job, out).items():
         dims = ("time",) * (array.ndim - 1) + tuple(grid.sizes)
         array = array.reshape(array.shape[:-1] + tuple(grid.sizes.values()))
-        coords[name] = xr.Variable(dims, array, {"units": units})
+        coords[name] = xr.Variable(dims, array, {"units": units} if units else {})
     values = observer.values(system.amounts(job, out), times, known)
     if len(failed):
         values[missing] = np.nan
     result = observer.label(values, times, grid.sizes, coords)
-    result.attrs = attrs | {"steps": int(job.reports["steps"].sum())}
+    result.attrs = attrs | {"steps": storable(int(job.reports["steps"].sum()))}
+    if grid.sizes or system.node_labels is not None:
+        widen_on_saving(result)
     if len(failed):
         raise _failure(system, job, grid, failed, result)
     return result

@@ -1,6 +1,6 @@
 """What a system is, for any solver: its equations, where it starts, and what a state holds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..rates.equations import equations_of
 from ..runtime.job import Job
 from .batch import Batch, make_batch, scale_of
 from .inputs import Grid, make_grid
+from .states import as_state, read_state
 
 
 class Place(NamedTuple):
@@ -64,19 +65,28 @@ class System:
         """The weight of u -> v at [u, v]."""
         return sparse.csr_array((1, 1))
 
+    def mobility(self, batch: Batch) -> np.ndarray:
+        """See `Job`."""
+        return np.zeros(0)
+
     def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
         if initial is None and parameters is None:
             return self._usual_start(time)
-        values = by_name("parameters", parameters, self.definition)
-        values |= by_name("initial", initial, self.definition)
-        return make_batch(self.kinetics, self.program, self.grid(values), time)
+        values, counted = by_name("parameters", parameters, self.definition), self.kinetics.counting
+        if (last := as_state(initial)) is None:
+            grid = self.grid(values | by_name("initial", initial, self.definition))
+        else:
+            amounts, carried, counted = read_state(last, self.definition, time, values)
+            species = by_name("initial", amounts, self.definition)
+            grid = self.grid(values | species | carried, species)
+        return make_batch(self.kinetics, self.program, grid, time, counted)
 
     @cached_last
     def _usual_start(self, time: float) -> Batch:
-        return make_batch(self.kinetics, self.program, self.grid({}), time)
+        return make_batch(self.kinetics, self.program, self.grid({}), time, False)
 
-    def grid(self, values: Mapping[str, object], taken: tuple[str, ...] = ()) -> Grid:
-        return make_grid(values, taken + ("run",) * self.kinetics.counting)
+    def grid(self, values: Mapping[str, object], unlabelled: Collection[str] = ()) -> Grid:
+        return make_grid(values, ("run",) * self.kinetics.counting, unlabelled)
 
     def states(self, values: np.ndarray) -> np.ndarray:
         """An array of a batch, as a row of entries for each member."""

@@ -51,6 +51,7 @@ class Job(NamedTuple):
     out: Span  # members x times x keep
     reports: Table[Report] = Report.table(0)  # one for each member, which the driver supplies
     first: int = 0  # the number of the first member, if the job is a chunk of a larger one
+    mobility: Span = np.zeros(0)  # members x size: a factor on each entry's diffusion, or empty
     # The rest is for the rate equations only.
     stops: Span = np.zeros(0)  # members x stop_count: times to land on, up to the last output
     stop_count: int = 0

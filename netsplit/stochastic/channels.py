@@ -9,6 +9,7 @@ from scipy import sparse
 from ..model.arrays import columns_of, ints, ranges
 from ..model.errors import ModelError
 from ..model.expressions import TIME
+from ..model.lineage import cycles_of
 from ..partitioning.conflicts import lists
 from ..rates.sparse import Matrix
 from ..rates.tables import factors_of
@@ -46,6 +47,9 @@ class Channels:
         hops = sparse.eye_array(self.size, format="csc")[:, self.hops]
         self.orders = sparse.hstack([kinetics.orders[:, order], hops], "csc")
         self.change = sparse.hstack([kinetics.change[:, order], -hops], "csc")
+        # A law that does not vanish with a reactant must still wait for enough of it.
+        taken = definition.reactants.multiply(~definition.fixed[:, None]).tocsc()[:, order]
+        self.needs = sparse.hstack([taken.ceil(), hops], "csc").maximum(self.orders)
         self.inputs = sparse.hstack([kinetics.inputs[:, kinetics.law_of[order]], 0 * hops], "csc")
         self.inputs.eliminate_zeros()
         self.factors = np.append(kinetics.factors[order], diffusion[self.hops])
@@ -71,18 +75,19 @@ class Channels:
         rows["law"][:-1], rows["source"][:-1] = self.laws, self.sources
         rows["hop"][:-1] = np.append(np.full(count - len(self.hops), -1), self.hops)
 
-        # A law that does not vanish with a reactant must still wait for enough of it.
-        order = self.orders[change.indices, columns_of(change)] if change.nnz else np.zeros(0)
-        gated, further = -change.data > order, position > 1
-        owner = np.append(owner[further], columns_of(change)[gated])
+        gates, further = (
+            sparse.csc_array(self.needs.multiply(self.needs > self.orders)),
+            position > 1,
+        )
+        owner = np.append(owner[further], columns_of(gates))
         extras = events.Extra.table(
-            species=np.append(species[further], change.indices[gated]),
-            taken=np.append(taken[further], -change.data[gated] - 1),
+            species=np.append(species[further], gates.indices),
+            taken=np.append(taken[further], gates.data - 1),
             gate=np.arange(len(owner)) >= further.sum(),
         )
         rows["extras"][:] = np.searchsorted(np.sort(owner), np.arange(count + 1))
 
-        reads = sparse.csr_array((self.orders != 0) + (change < 0) + (self.inputs != 0))
+        reads = sparse.csr_array((self.needs != 0) + (self.inputs != 0))
         reads.resize(size + 1, count)
         program, definition = self.system.program, self.system.definition
         steps = [program.leading_to(register) for register in program.outputs.tolist()]
@@ -91,7 +96,8 @@ class Channels:
         inputs = [np.unique(read[read < size]) for read in registers]
         trees = self.system.kinetics.coefficients
         timed = [law for law, tree in enumerate(trees) if TIME in definition.needs([tree])]
-        spare = np.maximum(order + change.data, 0)
+        needed = self.needs[change.indices, columns_of(change)] if change.nnz else np.zeros(0)
+        spare = np.maximum(needed + change.data, 0)
         means = len(trees) + 3 * np.arange(len(definition.draws))
         drawn = [definition.index[name] for name in definition.draws]
         return events.Events(
@@ -128,11 +134,13 @@ class Channels:
             totals[entries] += totals[entries - 1]
         return Matrix(ints(edges.indptr), ints(edges.indices), totals)
 
-    def with_room(self, job: Job) -> events.Events:
+    def with_room(self, job: Job, first_draws: tuple[int, ...]) -> events.Events:
         """For one thread, as are the tables of the methods below."""
         nodes, registers = self.system.nodes, self.system.program.length
+        draws = self.tables.draws.copy()
+        draws["first"][:] = first_draws
         return self.tables._replace(
-            draws=self.tables.draws.copy(),
+            draws=draws,
             stream=random.new_stream(),
             constants=zeros(job.constants[0].size),
             low=zeros(registers),
@@ -185,9 +193,20 @@ class Channels:
         table["more"][self.count - len(self.hops) :] = 1
         return table
 
+    @functools.cached_property
+    def _roles(self) -> Table[leap.Role]:
+        reads = self.needs + self.inputs
+        labels = cycles_of(reads, self.change > 0)
+        passes = ((reads != 0).sum(axis=1) == 1) & (
+            (reads.multiply(self.change) < 0).sum(axis=1) == 1
+        )
+        cycles = np.where(np.bincount(labels)[labels] > 1, labels, -1)[: self.size]
+        return leap.Role.table(passes=passes & (self.inputs.sum(axis=1) == 0), cycle=cycles)
+
     def leaps(self, tau: float, symmetric: bool) -> leap.Leaps:
         used = -self.change.minimum(0)
         linear = (self.orders.sum(axis=0) == 1) & (abs(self.orders - used).sum(axis=0) == 0)
+        linear &= (self.needs - self.orders).multiply(self.orders).sum(axis=0) == 0
         steady = (used + abs(self.change.multiply(self.orders))).sum(axis=0) == 0
         exact = linear & (np.diff(self.inputs.indptr) == 0) & symmetric
         exact[self.count - len(self.hops) :] = False
@@ -197,9 +216,11 @@ class Channels:
             symmetric=symmetric,
             contested=touches @ np.where(exact, 1, 2) > 1,
             kinds=ints(leap.LINEAR * linear + leap.STEADY * steady),
+            roles=self._roles,
             clocks=zeros(self.system.nodes * self.count),
             floors=_private(self.size + 1, np.int64),
             losses=zeros(self.size + 1),
             gains=zeros(self.size + 1),
+            pools=zeros(self.size + self.count),
             worst=_private(self.size + 1, np.int64),
         )

@@ -21,6 +21,9 @@ from . import random
 LIMIT = 2**62
 TOP_RATE = 2.0**78
 """The limits on a count, and on a rate."""
+HELD, IF_DUE, AT_ONCE = range(3)
+"""A species that is drawn keeps its first count until a period ends; or it is drawn after the first
+output, if one ends just then, as in a run that goes on from another; or before that output."""
 
 
 class Channel(Struct):
@@ -59,6 +62,7 @@ class Draw(Struct):
     mean: int  # laws
     deviation: int
     period: int
+    first: int  # HELD, IF_DUE or AT_ONCE
     due: float
 
 
@@ -247,7 +251,7 @@ def record(job: Job, e: Events, member: int, until: float) -> float:
 @kernel
 def begin(job: Job, e: Events, member: int) -> None:
     size, start = e.width - 1, job.times[0]
-    state = row(job.states, job.size, member)
+    state, mobility = row(job.states, job.size, member), row(job.mobility, job.size, member)
     copy(row(job.constants, len(e.constants), member), e.constants)
     e.low[size] = e.high[size] = 1.0
     copy(e.constants[: e.per_node], e.high[size + laws.CONSTANTS :])
@@ -261,10 +265,15 @@ def begin(job: Job, e: Events, member: int) -> None:
             if e.rows[j].hop >= 0:
                 last = e.outflow.starts[node + 1]
                 k *= e.outflow.values[last - 1] if last > e.outflow.starts[node] else 0.0
+                k *= mobility[node * size + e.rows[j].hop] if len(mobility) > 0 else 1.0
             channel = node * e.reactions + j
             e.k[channel].low = e.k[channel].high = k
     e.clock.now, e.clock.window_end, e.clock.window = start, start, 1.0
     e.clock.leap = e.clock.burst = 0.0
     for d in range(len(e.draws)):
-        e.draws[d].due = -math.inf
+        e.draws[d].due = start if e.draws[d].first == AT_ONCE else -math.inf
     redraw(e, start, job.reports[member])
+    for d in range(len(e.draws)):
+        periods = start / value(e, e.draws[d].period, 0, start)
+        if e.draws[d].first == IF_DUE and abs(periods - floor(periods + 0.5)) < 1e-9:
+            e.draws[d].due = e.clock.next_draw = start

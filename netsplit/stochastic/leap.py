@@ -9,15 +9,26 @@ from typing import NamedTuple
 
 from ..runtime.elementary import growth
 from ..runtime.jit import Span, inline, kernel
-from ..runtime.job import OVERFLOW, Job, Report
+from ..runtime.job import OVERFLOW, Job, Report, end_of
+from ..runtime.lanes import fill
+from ..runtime.records import Struct, Table
 from . import events, random
 from .events import Events
 
 _FEW = 2.0
 """Up to this many expected events are simulated one by one, which is exact."""
+_GROWTH = 10.0
+"""The e-folds allowed for a species that rises faster than it is lost."""
 OTHER, LINEAR, STEADY = range(3)
 """A linear reaction uses up only its one reactant, a molecule at a time. A steady one uses up
 nothing, and changes nothing that it reads."""
+
+
+class Role(Struct):
+    """Of a species."""
+
+    passes: int  # whether a single reaction reads it, and uses it up
+    cycle: int  # a label for the cycle of reactions that it is on, or -1
 
 
 class Leaps(NamedTuple):
@@ -25,11 +36,13 @@ class Leaps(NamedTuple):
     symmetric: bool  # our method, or else the paper's
     contested: Span  # whether a long leap can get each species wrong
     kinds: Span  # of each reaction
+    roles: Table[Role]
     clocks: Span  # the hazard that each channel has to pass before its next event
     # For each species of one node:
     floors: Span  # its count, with 1 for 0
     losses: Span  # per molecule
     gains: Span
+    pools: Span  # by label: the count of its whole cycle
     worst: Span  # the reaction that takes most of it
 
 
@@ -163,13 +176,29 @@ def _open_window(e: Events, t: float) -> None:
                 e.k[node * e.reactions + j].low = events.coefficient(e, node, j, middle)
 
 
+@inline
+def _memory(w: Leaps, i: int, turnovers: float) -> float:
+    """Over how many of its turnovers in the run the biases of a species may add up.
+
+    As a rule that is all of them: it may multiply, or drive something that accumulates. But the
+    flux through a species that only passes molecules on does not depend on its count, unless
+    they come round again; and then by its share of the cycle.
+    """
+    role = w.roles[i]
+    if role.passes:
+        share = w.floors[i] / w.pools[role.cycle] if role.cycle >= 0 else 0.0
+        turnovers *= share * share / 8
+    return max(turnovers, 1.0)
+
+
 @kernel
-def _survey(e: Events, w: Leaps, t: float, report: Report) -> tuple[float, float]:
+def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple[float, float]:
     """The total propensity, and the longest leap that keeps each mean well within its noise.
 
     The bias of a symmetric leap is about (rate tau)^2 / 12 of a count x, where the rate is that at
-    which the species turns over; the noise is sqrt(x). One molecule is assumed where there are
-    none, since one may come at any time. Under a fixed tau, too high a rate is reported instead.
+    which the species turns over; the noise is sqrt(x). Over M turnovers the first adds up M times,
+    and the second only sqrt(M) times. One molecule is assumed where there are none, since one may
+    come at any time. Under a fixed tau, too high a rate is reported instead.
     """
     size, total, fastest = e.width, 0.0, 0.0
     losses, gains, worst = w.losses, w.gains, w.worst
@@ -178,6 +207,10 @@ def _survey(e: Events, w: Leaps, t: float, report: Report) -> tuple[float, float
         for i in range(size):
             w.floors[i] = max(x[i], 1) if w.tau == 0.0 else x[i]
             losses[i], gains[i], worst[i] = 0.0, 0.0, 0
+        fill(w.pools, 0.0)
+        for i in range(size - 1):
+            if w.roles[i].cycle >= 0:
+                w.pools[w.roles[i].cycle] += w.floors[i]
         for j in range(e.reactions):
             k = abs(e.k[node * e.reactions + j].low)
             if e.stateful[j]:
@@ -198,9 +231,11 @@ def _survey(e: Events, w: Leaps, t: float, report: Report) -> tuple[float, float
             if x[i] > events.LIMIT:
                 events.fail(report, OVERFLOW, node * (size - 1) + i, t, 0.0)
             if w.tau == 0.0 and e.readers.starts[i + 1] > e.readers.starts[i]:
-                rate = max(losses[i], gains[i] / w.floors[i]) * (10.0 if e.watched[i] else 1.0)
-                if rate * (2.0 + w.floors[i]) > fastest:
-                    fastest = max(fastest, rate * max(2.0, math.sqrt(math.sqrt(w.floors[i]) / 1.2)))
+                rate = max(losses[i], gains[i] / w.floors[i])
+                exposed = w.floors[i] * _memory(w, i, min(rate * span, losses[i] * span + _GROWTH))
+                rate *= 10.0 if e.watched[i] else 1.0
+                if rate * (2.0 + exposed) > fastest:
+                    fastest = max(fastest, rate * max(2.0, math.sqrt(math.sqrt(exposed) / 1.2)))
             elif w.contested[i] and x[i] + gains[i] > 0.0:
                 if losses[i] * w.tau > 1.0 and losses[i] > report.race_rate:
                     report.race_rate, report.race_first = losses[i], worst[i]
@@ -219,7 +254,7 @@ def run(job: Job, e: Events, w: Leaps, member: int) -> bool:
         _open_window(e, t)
     if events.is_over(job, report):
         return True
-    total, tau = _survey(e, w, t, report)
+    total, tau = _survey(e, w, t, end_of(job) - job.times[0], report)
     if w.tau == 0.0 and not total * tau > 8.0 + 0.4 * channels:
         return False
     target, needed = min(output, events.barrier(e)), 1

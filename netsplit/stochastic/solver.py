@@ -1,13 +1,13 @@
 """An ensemble of runs: where they start, how they are shared out, and their summary."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
-from ..model.arguments import Named
-from ..model.errors import ModelError, warn
+from ..model.errors import warn
 from ..model.frozen import cached_last
 from ..partitioning.subsets import Partition
 from ..runs import driver
@@ -15,7 +15,8 @@ from ..runs.batch import Batch
 from ..runs.driver import Resources, Threads, Worker, Workload
 from ..runs.inputs import Grid
 from ..runs.progress import progress_bar
-from ..runs.results import Attributes, Observer, Race, result_of, worst_race
+from ..runs.results import Observer, Race, result_of, worst_race
+from ..runs.storage import storable
 from ..runs.system import System
 from ..runtime.job import Job, Report
 from . import ensemble
@@ -40,6 +41,7 @@ class Sampler:
     tau: float | None
     seed: int
     runs: range  # of each point of a scan
+    first_draws: tuple[int, ...]
 
     def workload(self, job: Job) -> Workload:
         return Workload(job.members)
@@ -50,7 +52,7 @@ class Sampler:
             exact, symmetric = channels.exact(), self.method == "leap"
             leaps = None if self.method == "ssa" else channels.leaps(self.tau or 0.0, symmetric)
             room = ensemble.Ensemble(exact, leaps, self.seed, len(self.runs), self.runs.start)
-            workers.append(Worker(ensemble.run, channels.with_room(job), room))
+            workers.append(Worker(ensemble.run, channels.with_room(job, self.first_draws), room))
         return workers
 
     def solve(
@@ -61,24 +63,32 @@ class Sampler:
         resources: Resources,
         summary: bool,
     ) -> xr.DataArray:
-        """`batch` must have been through `as_counts`."""
-        system, points, races = self.system, batch.grid.members, []
-        attrs: Attributes = {"method": self.method, "seed": self.seed, "runs": len(self.runs)}
-        attrs |= {} if self.tau is None else {"tau": self.tau}
+        """`batch` must have been through `as_counts`. It may have a member for each run."""
+        system, grid, races = self.system, batch.grid, []
+        sizes = {dim: size for dim, size in grid.sizes.items() if dim != "run"}
+        points, mobility = math.prod(sizes.values()), system.mobility(batch)
+        coords = {"run": xr.Variable("run", np.arange(len(self.runs)))} | grid.coords
 
         def some_runs(runs: range, progress: bool | None) -> xr.DataArray:
+            part = slice(runs.start, runs.stop)
+
             def each(rows: np.ndarray) -> np.ndarray:
-                return np.repeat(rows, len(runs), axis=0) if len(rows) > 1 else rows
+                if len(rows) < 2:
+                    return rows
+                table = rows.reshape(points, -1, *rows.shape[1:])
+                table = np.broadcast_to(table, (points, len(self.runs), *rows.shape[1:]))[:, part]
+                return np.ascontiguousarray(table).reshape(points * len(runs), *rows.shape[1:])
 
             out, states = observer.blank(points * len(runs), len(times)), each(batch.amounts)
             constants, sampler = each(batch.constants), dataclasses.replace(self, runs=runs)
             job = Job(len(out), system.size, times, states, constants, observer.keep, out)
+            job = job._replace(mobility=each(mobility))
             job = driver.run(sampler, job, resources._replace(progress=progress))
             races.append(worst_race(job))
-            labels = {"run": xr.Variable("run", np.arange(runs.start, runs.stop))}
-            grid = Grid(batch.grid.sizes | {"run": len(runs)}, batch.grid.coords | labels, {})
+            labels = {k: c.isel(run=part) if "run" in c.dims else c for k, c in coords.items()}
             known = {k: each(np.asarray(v)) if np.ndim(v) else v for k, v in batch.start.items()}
-            return result_of(observer, job, grid, known, attrs)
+            own = Grid(sizes | {"run": len(runs)}, labels, {})
+            return result_of(observer, job, own, known, batch.attrs)
 
         each_run = len(times) * len(observer.keep) + Report.dtype.itemsize // 8
         slab = max(SLAB // (points * each_run), 4)
@@ -101,25 +111,6 @@ class Sampler:
         )
 
 
-def as_counts(system: System, batch: Batch, initial: Named | None) -> Batch:
-    """The batch with a row of whole numbers for each state."""
-    amounts = system.states(batch.amounts)
-    counts = np.round(amounts)
-    odd = (abs(amounts - counts) > 1e-9 + 1e-14 * counts) | (counts >= 2.0**62)
-    for entry in np.flatnonzero(odd):
-        place = system.place(int(entry) % system.size)
-        if place.species not in system.definition.formulas:
-            raise ModelError(
-                f"{place} starts at {amounts.flat[entry]}, but a count must be a whole number below 2**62"
-            )
-    for name, count in initial.items() if isinstance(initial, dict) else ():
-        if isinstance(count, int | np.integer) and int(float(count)) != count:
-            raise ModelError(
-                f"{name!r} starts at {count}, but above 2**53 a starting count must be exact as a float"
-            )
-    return dataclasses.replace(batch, amounts=counts.astype(np.int64))
-
-
 def _summarize(
     some_runs: Callable[[range, bool | None], xr.DataArray],
     runs: int,
@@ -132,10 +123,18 @@ def _summarize(
         for done in range(0, runs, size):
             count = min(size, runs - done)
             slab = some_runs(range(done, done + count), False if runs > size else progress)
-            shift = slab.mean("run") - mean
-            squares = squares + slab.var("run") * count + shift**2 * (done * count / (done + count))
-            mean, steps = mean + shift * (count / (done + count)), steps + slab.attrs["steps"]
+            with np.errstate(all="ignore"):
+                shift, spread = slab.mean("run", skipna=False) - mean, slab.var("run", skipna=False)
+                squares = squares + spread * count + shift**2 * (done * count / (done + count))
+                mean = mean + shift * (count / (done + count))
+            steps += int(slab.attrs["steps"])
             show((done + count) / runs)
-    both = xr.concat([mean, (squares / runs) ** 0.5], "statistic")
+    if len(lost := np.argwhere(~np.isfinite(mean.values))):
+        time, name = mean.time.values[lost[0, 0]], str(mean.species.values[lost[0, 1]])
+        warn(
+            f"{name!r} is not a finite number in some runs, first at time {time:g}, so it has no mean "
+            "there. Say with if(...) what it should be in those runs, or leave out summary"
+        )
+    both = xr.concat([mean, (squares / runs) ** 0.5], "statistic").rename(slab.name)
     both = both.assign_coords(statistic=["mean", "std"])
-    return both.transpose(..., "statistic").assign_attrs(slab.attrs, steps=steps)
+    return both.transpose(..., "statistic").assign_attrs(slab.attrs, steps=storable(steps))

@@ -342,3 +342,30 @@ def test_a_temperature_far_outside_the_data_warns():
 def test_bad_reactors(options, complaint):
     with pytest.raises(ns.ModelError, match=complaint):
         ns.reactor(ns.examples.hydrogen(), **{"temperature": 1000, "composition": AIR} | options)
+
+
+@pytest.mark.parametrize("cells", [1, 4])
+def test_radicals_that_multiply_from_almost_nothing(cells):
+    """A cold, thin gas explodes from mole fractions of 1e-14."""
+    gas = ct.Solution(HYDROGEN)
+    gas.TPX = 650, 100, "H2:2, O2:1"
+    reactor = ct.IdealGasReactor(gas, clone=False)
+    network = ct.ReactorNet([reactor])
+    network.rtol, network.atol = 1e-10, 1e-30
+    network.advance(4)
+    cold = ns.reactor(
+        ns.examples.hydrogen(), temperature=[650] * cells, pressure=100, composition="H2:2, O2:1"
+    )
+    found = ns.simulate(cold, [0, 4])[-1].sel(species="H", cell=0)
+    assert found == pytest.approx(1e3 * gas["H"].concentrations[0], rel=1e-4)
+
+
+def test_a_run_that_ends_between_two_stages():
+    hexane = ns.load(HEXANE)
+    air = {"NC6H14": 1, "O2": 9.5, "N2": 35.7}
+    cell = ns.reactor(hexane, temperature=750, pressure=1e6, composition=air)
+    whole = ns.simulate(cell, 0.03, rtol=1e-3)
+    delay = ns.ignition_delay(whole)
+    between = float(whole.time[whole.temperature > 880][0])
+    with pytest.warns(ns.AccuracyWarning, match="still burning"):
+        assert ns.ignition_delay(ns.simulate(cell, between, rtol=1e-3)) < between < delay

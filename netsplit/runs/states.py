@@ -1,0 +1,132 @@
+"""One state of a result as the start of another run, and what a result must record to serve so.
+
+A parameter that was set, or that took its value from the start of the run, is a number in
+`attrs["parameters"]` or, if it varies, a coordinate.
+"""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..model.algebra import Value
+from ..model.arguments import Named
+from ..model.definition import Definition
+from ..model.errors import ModelError, warn
+from ..model.expressions import TIME, read, symbols
+from ..model.frozen import cached
+from ..model.writing import some_of
+from .inputs import Grid
+
+SAMPLERS = "ssa", "leap", "poisson"
+_USED = "{} used"
+"""The coordinate of a parameter whose own name labels something else."""
+_AXES = "time", "species", "run", "node", "statistic"
+
+
+class State(NamedTuple):
+    amounts: xr.DataArray  # of the model's species alone, with the labels that still hold
+    parameters: dict[str, object]
+    sampled: bool  # whether they count molecules
+
+
+def resized(initial: Named | None, size: float) -> Named | None:
+    """A sampled state as the amounts of a run with so many molecules to the unit; else no change."""
+    if not isinstance(initial, xr.DataArray) or (old := initial.attrs.get("size", 1.0)) == size:
+        return initial
+    sampled = initial.attrs.get("method") in SAMPLERS
+    return initial.copy(data=initial.values * (size / old)) if sampled else initial
+
+
+def as_state(initial: object) -> xr.DataArray | None:
+    """`initial`, if it is from a result."""
+    if not isinstance(initial, xr.DataArray) or "species" not in initial.coords:
+        return None
+    if "time" not in initial.coords and "method" not in initial.attrs:
+        return None
+    if "time" in initial.dims:
+        raise ModelError("initial takes one state of a result, such as result.isel(time=-1)")
+    return initial if "species" in initial.dims else initial.expand_dims("species")
+
+
+def read_state(
+    state: xr.DataArray, definition: Definition, time: float, replaced: Collection[str]
+) -> State:
+    """For a run from this time, with some parameters `replaced`."""
+    numbers, coords = json.loads(state.attrs.get("parameters", "{}")), state.coords
+    parameters, dropped = {}, [name for name in coords if not coords[name].ndim]
+    for name in definition.parameters:
+        holders = [n for n in (_USED.format(name), name) if n in coords and n not in _AXES]
+        dropped += [n for n in holders if n not in state.dims and (n != name or name in replaced)]
+        if name not in replaced and (holders or name in numbers):
+            parameters[name] = (
+                coords[holders[0]].reset_coords(drop=True) if holders else numbers[name]
+            )
+    labels = list(map(str, state.species.values))
+    known = definition.index.keys() | definition.values.keys() | definition.formulas.keys() | {TIME}
+    own = [label in definition.index or not _is_derived(label, known) for label in labels]
+    lacking = definition.index.keys() - definition.formulas.keys() - set(labels)
+    if names := [repr(name) for name in definition.species if name in lacking]:
+        warn(
+            f"the state in initial lacks {some_of(names, 6)}, which will start again from the model's "
+            "own values. To go on with a run, leave out its observe",
+            UserWarning,
+        )
+    if "statistic" in state.dims:
+        warn("initial has a mean and a deviation; select one with sel(statistic=...)", UserWarning)
+    if "time" in coords and _reads_time(definition) and not np.allclose(state.time, time, 1e-9, 0):
+        warn(
+            f"the state in initial is from time {state.time.values}, but this run starts at {time:g}, "
+            "and the model reads the time. Start times there; or to set the clock back, pass "
+            "state.drop_vars('time')",
+            UserWarning,
+        )
+    amounts = state.drop_vars(set(dropped)).isel(species=np.flatnonzero(own))
+    return State(amounts, parameters, state.attrs.get("method") in SAMPLERS)
+
+
+def _is_derived(label: str, known: set[str]) -> bool:
+    try:
+        return label in known or symbols(read(label)) <= known
+    except ModelError:
+        return False
+
+
+@cached
+def _reads_time(definition: Definition) -> bool:
+    draws = [tree for draw in definition.draws.values() for tree in draw]
+    trees = [*(law.tree for law in definition.laws), *definition.drifts.values(), *draws]
+    return TIME in definition.needs([*trees, *definition.compartments.values()])
+
+
+def record(
+    definition: Definition, grid: Grid, start: Mapping[str, Value]
+) -> tuple[dict[str, xr.Variable], dict[str, str | float]]:
+    """The further coordinates and attributes that say which parameters a run had."""
+    given = (name for name in grid.values if name not in definition.index)
+    coords, numbers = {}, {}
+    for name in (*given, *definition.from_the_start):
+        value = np.asarray(start[name])
+        labelled = name in grid.coords or name in grid.sizes or name in _AXES
+        if value.ndim == 0 and not labelled:
+            numbers[name] = float(value)
+        elif not _holds(grid, name, variable := _along(grid, value)):
+            coords[_USED.format(name) if labelled else name] = variable
+    for name in grid.coords.keys() & definition.values.keys() - grid.values.keys():
+        if name not in definition.index:  # a label that only shares a parameter's name
+            coords[_USED.format(name)] = _along(grid, np.asarray(start[name]))
+    return coords, {"parameters": json.dumps(numbers)} if numbers else {}
+
+
+def _along(grid: Grid, value: np.ndarray) -> xr.Variable:
+    members, nodes = value.shape or (1, 1)
+    sizes = (grid.sizes if members > 1 else {}) | ({"node": nodes} if nodes > 1 else {})
+    return xr.Variable(tuple(sizes), value.reshape(tuple(sizes.values())))
+
+
+def _holds(grid: Grid, name: str, variable: xr.Variable) -> bool:
+    return (
+        name in grid.coords and name not in _AXES and grid.coords[name].broadcast_equals(variable)
+    )
