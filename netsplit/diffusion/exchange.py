@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..runtime.elementary import growth
 from ..runtime.jit import Real, Span, inline, kernel
-from ..runtime.job import Job, Report, row
+from ..runtime.job import Job, Report
 from ..runtime.lanes import WIDTH, floats, larger, load, prefetch, smaller, store
 from ..runtime.records import Struct, Table
 from ..runtime.team import Team, alone, share, wait
@@ -154,7 +154,7 @@ def _react(graph: GraphFlows, team: Team, step: Step, x: Span, way: int) -> None
 def _enter(graph: GraphFlows, job: Job, member: int) -> None:
     enter_nodes(graph.nodes, graph.flows.coefficients, job, member)
     enter_nodes(graph.nodes, graph.tiled.coefficients, job, member)
-    set_tolerances(graph.tiled.groups, row(job.atol, job.size, member))
+    set_tolerances(graph.tiled.groups, job, member)
 
 
 @sweep.register(GraphFlows)

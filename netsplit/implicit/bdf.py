@@ -215,7 +215,7 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
             h, factor, steady = h * factor, 1.0, 0
         arrival, gamma = stop if landing else t + h, h / _ALPHA[order]
 
-        _predict(team, w, order, job.rtol, tightness, control.blur(job, t, h))
+        _predict(team, w, order, job.rtol, tightness, control.blur(t, h, end - start))
         if not 0.75 * factored < gamma < 1.3 * factored or age >= _AGE:
             if stiff:
                 linearize(problem, team, arrival, w.y, gamma)

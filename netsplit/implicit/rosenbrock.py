@@ -199,7 +199,7 @@ def _run_lanes(job: Job, problem: Problem, w: Stages, team: Team, first: int) ->
         t, wanted, stop = w.t[0], w.h[0], w.stop[0]
         h = where(t < end, where(t + 1.05 * wanted >= stop, stop - t, wanted), 0.0)
         arrival = where(h == stop - t, stop, t + h)
-        tolerance = Tolerance(job.rtol, tightness, control.blur(job, t, larger(h, 1e-300)))
+        tolerance = Tolerance(job.rtol, tightness, control.blur(t, h, end - start))
         error = _attempt(problem, team, w, t, h, arrival, tolerance)
         inside = (error <= 1.0) & (larger(_due(job, first, w, arrival), t) < arrival)
         if some(inside):
@@ -262,9 +262,9 @@ def advance(
 ) -> int:
     """Take w.y from t to t + span. Returns the species at fault if that fails, else -1."""
     done, h = like(w.y, 0.0), like(w.y, span)
-    tolerance = Tolerance(rtol, like(w.y, 1.0), like(w.y, 0.0))
     for _ in range(100_000):
         h = smaller(h, span - done)
+        tolerance = Tolerance(rtol, like(h, 1.0), control.blur(t + done, h, span))
         error = _attempt(problem, team, w, t + done, h, like(h, last), tolerance)
         accepted = (error <= 1.0) & (done < span)
         for i in range(len(w.y)):

@@ -51,7 +51,7 @@ def _is_trace(y: Real, fine: Real, rtol: float) -> bool:
 
 
 @inline
-def _deepest(atol: float) -> float:
+def deepest(atol: float) -> float:
     return max(DEPTH * atol, 1e-250)
 
 
@@ -97,12 +97,12 @@ def mark(audit: Audit, y: Span, w: Traces) -> None:
             trace, allowed = _is_trace(amounts[at], fine[at], rtol), rtol * abs(amounts[at])
             # A trace is judged when it is seen again, or if its error alone would be.
             slack = 1.0 / rtol if trace else TOLERATED
-            if not 0.0 <= errors[at] <= slack * (atol[at] + allowed):
-                own |= GLARING | (LOST if trace and own & SEEN else 0)
             if not 0.0 <= errors[at] <= slack * (fine[at] + allowed):
-                own, errors[at], alarm = own | AMPLIFIED | SUSPECT, fine[at], True
+                own, alarm = own | AMPLIFIED | SUSPECT, True
+            if not 0.0 <= errors[at] <= slack * (atol[at] + allowed):
+                own, errors[at] = own | GLARING | (LOST if trace and own & SEEN else 0), fine[at]
             if not trace:
-                fine[at] = _deepest(atol[at]) if own & FOLLOW else fine[at]
+                fine[at] = deepest(atol[at]) if own & FOLLOW else fine[at]
                 own, errors[at] = own | SEEN, -fine[at]
                 if lane(audit.tightness, copy_) < 1.0 and not own & AMPLIFIED:
                     own &= ~FADED  # a smaller atol has brought it back, with its digits
@@ -119,7 +119,7 @@ def mark_faded(rtol: float, y: Span, w: Traces, marks: Span, late: bool) -> None
     for i in range(len(marks)):
         if not _is_trace(y[i], w.fine[i], rtol):
             marks[i] |= SEEN
-            w.fine[i] = _deepest(w.atol[i]) if marks[i] & FOLLOW else w.fine[i]
+            w.fine[i] = deepest(w.atol[i]) if marks[i] & FOLLOW else w.fine[i]
         elif marks[i] & SEEN:
             marks[i] |= FADED
         elif late and y[i] != 0.0:

@@ -48,12 +48,12 @@ def tighter(job: Job, t: Real, factor: Real) -> Real:
 
 
 @inline
-def blur(job: Job, t: Real, h: Real) -> Real:
-    """The share of a step's change that is lost in the rounding of its time.
+def blur(t: Real, h: Real, span: float) -> Real:
+    """The share of a step's change that is lost in the rounding of its time, in a run of this span.
 
     A trace is allowed that much error, or the onset of a supply could never be stepped over.
     """
-    return 1e-13 * (abs(t) + 1e-9 * (end_of(job) - job.times[0])) / h
+    return 1e-13 * (abs(t) + 1e-9 * span) / larger(h, 1e-300)
 
 
 @kernel

@@ -111,7 +111,7 @@ def _deepen(
             needed = feeding(system.kinetics, targets, small | (own & SUSPECT > 0))
             follow = needed & (own & (FADED | FOLLOW) == FADED)
             deeper = needed & ((own & _SMALL == TRACE) | amplified.any())
-            deeper &= level < len(DEPTHS) - 1
+            deeper &= (level < len(DEPTHS) - 1) & (own & (LOST | FOLLOW) != LOST | FOLLOW)
             marks[some, :count] |= np.int16(FOLLOW) * follow
             levels[some, :count] += deeper
             changed += some * bool(follow.any() or deeper.any())

@@ -5,7 +5,8 @@ A parameter that was set, or that took its value from the start of the run, is a
 """
 
 import json
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,6 @@ from ..model.writing import some_of
 from .inputs import Grid
 
 SAMPLERS = "ssa", "leap", "poisson"
-_USED = "{} used"
-"""The coordinate of a parameter whose own name labels something else."""
 _AXES = "time", "species", "run", "node", "statistic"
 
 
@@ -32,19 +31,25 @@ class State(NamedTuple):
     sampled: bool  # whether they count molecules
 
 
+def _used(name: str) -> str:
+    """The coordinate of a parameter whose own name labels something else, or cannot be saved."""
+    return re.sub(r"[\s/]", "_", name) + ".used"
+
+
 def resized(initial: Named | None, size: float) -> Named | None:
     """A sampled state as the amounts of a run with so many molecules to the unit; else no change."""
-    if not isinstance(initial, xr.DataArray) or (old := initial.attrs.get("size", 1.0)) == size:
+    state = as_state(initial)
+    if state is None or state.attrs.get("method") not in SAMPLERS:
         return initial
-    sampled = initial.attrs.get("method") in SAMPLERS
-    return initial.copy(data=initial.values * (size / old)) if sampled else initial
+    return state.copy(data=state.values * (size / state.attrs.get("size", 1.0)))
 
 
 def as_state(initial: object) -> xr.DataArray | None:
     """`initial`, if it is from a result."""
-    if not isinstance(initial, xr.DataArray) or "species" not in initial.coords:
+    if not isinstance(initial, xr.DataArray | xr.Dataset) or not _is_from_a_result(initial):
         return None
-    if "time" not in initial.coords and "method" not in initial.attrs:
+    initial = initial.to_dataarray("species") if isinstance(initial, xr.Dataset) else initial
+    if "species" not in initial.coords:
         return None
     if "time" in initial.dims:
         raise ModelError("initial takes one state of a result, such as result.isel(time=-1)")
@@ -56,14 +61,11 @@ def read_state(
 ) -> State:
     """For a run from this time, with some parameters `replaced`."""
     numbers, coords = json.loads(state.attrs.get("parameters", "{}")), state.coords
-    parameters, dropped = {}, [name for name in coords if not coords[name].ndim]
-    for name in definition.parameters:
-        holders = [n for n in (_USED.format(name), name) if n in coords and n not in _AXES]
-        dropped += [n for n in holders if n not in state.dims and (n != name or name in replaced)]
-        if name not in replaced and (holders or name in numbers):
-            parameters[name] = (
-                coords[holders[0]].reset_coords(drop=True) if holders else numbers[name]
-            )
+    parameters = {name: numbers[name] for name in definition.parameters if name in numbers}
+    parameters |= labelled_parameters([state], definition)
+    parameters = {name: value for name, value in parameters.items() if name not in replaced}
+    dropped = {name for name in coords if not coords[name].ndim} | set(replaced)
+    dropped = dropped.union(map(_used, definition.parameters)) & coords.keys() - set(state.dims)
     labels = list(map(str, state.species.values))
     known = definition.index.keys() | definition.values.keys() | definition.formulas.keys() | {TIME}
     own = [label in definition.index or not _is_derived(label, known) for label in labels]
@@ -83,8 +85,25 @@ def read_state(
             "state.drop_vars('time')",
             UserWarning,
         )
-    amounts = state.drop_vars(set(dropped)).isel(species=np.flatnonzero(own))
+    amounts = state.drop_vars(dropped).isel(species=np.flatnonzero(own))
     return State(amounts, parameters, state.attrs.get("method") in SAMPLERS)
+
+
+def labelled_parameters(arrays: Iterable[object], definition: Definition) -> dict[str, object]:
+    """The parameters among the coordinates of any of these that are parts of a result."""
+    found: dict[str, object] = {}
+    for array in arrays:
+        if isinstance(array, xr.DataArray) and _is_from_a_result(array):
+            for name in definition.parameters:
+                for holder in (
+                    n for n in (name, _used(name)) if n in array.coords and n not in _AXES
+                ):
+                    found[name] = array.coords[holder].reset_coords(drop=True)
+    return found
+
+
+def _is_from_a_result(array: xr.DataArray | xr.Dataset) -> bool:
+    return "time" in array.coords or "method" in array.attrs
 
 
 def _is_derived(label: str, known: set[str]) -> bool:
@@ -113,10 +132,10 @@ def record(
         if value.ndim == 0 and not labelled:
             numbers[name] = float(value)
         elif not _holds(grid, name, variable := _along(grid, value)):
-            coords[_USED.format(name) if labelled else name] = variable
+            coords[_used(name) if labelled or _used(name) != f"{name}.used" else name] = variable
     for name in grid.coords.keys() & definition.values.keys() - grid.values.keys():
         if name not in definition.index:  # a label that only shares a parameter's name
-            coords[_USED.format(name)] = _along(grid, np.asarray(start[name]))
+            coords[_used(name)] = _along(grid, np.asarray(start[name]))
     return coords, {"parameters": json.dumps(numbers)} if numbers else {}
 
 

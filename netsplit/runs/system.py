@@ -15,7 +15,7 @@ from ..rates.equations import equations_of
 from ..runtime.job import Job
 from .batch import Batch, make_batch, scale_of
 from .inputs import Grid, make_grid
-from .states import as_state, read_state
+from .states import as_state, labelled_parameters, read_state
 
 
 class Place(NamedTuple):
@@ -74,7 +74,11 @@ class System:
             return self._usual_start(time)
         values, counted = by_name("parameters", parameters, self.definition), self.kinetics.counting
         if (last := as_state(initial)) is None:
-            grid = self.grid(values | by_name("initial", initial, self.definition))
+            species = by_name("initial", initial, self.definition)
+            carried = labelled_parameters(species.values(), self.definition)
+            grid = self.grid(
+                values | species | {k: v for k, v in carried.items() if k not in values}
+            )
         else:
             amounts, carried, counted = read_state(last, self.definition, time, values)
             species = by_name("initial", amounts, self.definition)

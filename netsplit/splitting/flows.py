@@ -12,8 +12,9 @@ from ..implicit import rosenbrock
 from ..rates import laws, network
 from ..rates.network import Coefficients, Monomials, Network
 from ..rates.problem import WellMixed
+from ..rates.traces import FOLLOW, deepest
 from ..runtime.jit import Real, Span, generic, inline, kernel
-from ..runtime.job import Report
+from ..runtime.job import Job, Report, marks_of, row
 from ..runtime.lanes import WIDTH, copy, floats, lane, like, prefetch, spread, vectors, where, width
 from ..runtime.records import Struct, Table
 from ..runtime.team import Team, share, wait
@@ -187,14 +188,20 @@ def _implicitly(groups: Groups, flows: Flows, team: Team, subset: int, step: Ste
 
 
 @generic
-def set_tolerances(groups: Groups | None, atol: Span) -> None:
+def set_tolerances(groups: Groups | None, job: Job, member: int) -> None:
     """Give the implicit nodes the absolute tolerance of each species."""
 
 
 @set_tolerances.register(Groups)
-def _set_tolerances(groups: Groups, atol: Span) -> None:
-    copy(atol[: len(groups.stages.y)], groups.stages.traces.atol)
-    copy(atol[: len(groups.stages.y)], groups.stages.traces.fine)
+def _set_tolerances(groups: Groups, job: Job, member: int) -> None:
+    atol, fine = row(job.atol, job.size, member), row(job.fine, job.size, member)
+    own, marks = groups.stages.traces, marks_of(job, member, 1)
+    for i in range(len(own.atol)):
+        followed = len(marks) > 0 and marks[i] & FOLLOW > 0
+        own.atol[i], own.fine[i] = (
+            spread(atol[i]),
+            spread(deepest(atol[i]) if followed else fine[i]),
+        )
 
 
 @kernel

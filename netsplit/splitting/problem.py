@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from ..rates.network import enter_constants
 from ..runtime.jit import Span, generic
-from ..runtime.job import Job, Report, row
+from ..runtime.job import Job, Report
 from ..runtime.team import Team
 from .flows import BOTH, FORWARD, Flows, Step, advance, find_races, set_tolerances
 
@@ -25,7 +25,7 @@ class WellMixedFlows(NamedTuple):
 def enter(problem: Splittable, job: Job, member: int) -> None:
     """Take on the constants of a member of the batch."""
     enter_constants(problem.flows.coefficients, job, member)
-    set_tolerances(problem.flows.groups, row(job.atol, job.size, member))
+    set_tolerances(problem.flows.groups, job, member)
 
 
 @generic

@@ -85,7 +85,7 @@ def _refine(
         _assign(team, w.x, w.fine)
         steps *= 2
         _cross(problem, team, w, step, steps, w.fine)
-        error = _disagreement(team, w, control.blur(job, step.t, step.h))
+        error = _disagreement(team, w, control.blur(step.t, step.h, end_of(job) - job.times[0]))
         if error <= 1.0:
             break
     return error, steps
@@ -184,6 +184,7 @@ def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
             fetch(job, job.states, member, w.x)
             fetch(job, job.atol, member, w.traces.atol[: 0 if w.scheme.dt else job.size])
             fetch(job, job.fine, member, w.traces.fine[: 0 if w.scheme.dt else job.size])
+            mark_faded(job.trace_rtol, w.x, w.traces, marks_of(job, member, 1), False)
         for output in range(len(job.times)):
             while t < job.times[output] and h > 0.0:
                 t, stop = control.next_stop(job, member, t)

@@ -46,8 +46,8 @@ def test_a_law_gives_amount_per_time_and_mass_action_is_exact(load, encoding):
     model = load(document(reaction("R", "S", "P", "1 * S")), encoding)
     found = ns.simulate(model, [0, 3], dt=3, observe=["S", "S * cell", "R"])[-1]
     np.testing.assert_allclose(found, np.array([10, 20, 10]) * np.exp(-1.5), rtol=1e-13)
-    assert ns.sample(model, 1)[0, 0, 0] == 20
-    assert ns.sample(model, 1, initial={"S": 7})[0, 0, 0] == 7
+    assert ns.sample(model, 1, size=1)[0, 0, 0] == 20
+    assert ns.sample(model, 1, initial={"S": 7}, size=1)[0, 0, 0] == 7
 
 
 def test_local_parameters_shadow_global_ones(load):
@@ -74,10 +74,10 @@ def test_a_growing_compartment_dilutes(load):
 
 def test_both_directions_of_a_reversible_law_fire(load):
     model = load(document(reaction("R", "S", "P", "cell * (S - P)", flags=""), amount=50))
-    end = ns.sample(model, [0, 10], runs=4000, seed=0)[-1, 0]
+    end = ns.sample(model, [0, 10], runs=4000, seed=0, size=1)[-1, 0]
     assert float(end.var()) == pytest.approx(25, rel=0.08)
     with pytest.raises(ns.SolverError, match="not negative"):
-        ns.sample(load(document(reaction("R", "S", "P", "tanh(S - P - 30)", flags=""))), 10)
+        ns.sample(load(document(reaction("R", "S", "P", "tanh(S - P - 30)", flags=""))), 10, size=1)
 
 
 @pytest.mark.parametrize(

@@ -178,6 +178,7 @@ WORDS = [
         lambda edit: CLEAN[: edit[0]] + edit[1] + CLEAN[edit[0] + 1 :]
     )
 )
+@pytest.mark.filterwarnings("ignore:model text")
 def test_any_text_gives_a_model_or_a_model_error(text):
     try:
         model = ns.parse(text)

@@ -159,7 +159,7 @@ def test_it_warns_of_the_member_and_on_a_graph():
     np.testing.assert_allclose(found[-1, 0, :3], np.exp([40, 0, -40]), rtol=1e-4)
     pair = ns.on_graph(model, nx.path_graph(2), diffusion={})
     with pytest.warns(ns.AccuracyWarning, match="'V'"):
-        ns.simulate(pair, 80, parameters={"d": [2, 20]})
+        ns.simulate(pair, 400, parameters={"d": [2, 9]})
 
 
 @pytest.mark.parametrize(

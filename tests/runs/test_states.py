@@ -53,7 +53,8 @@ def test_parts_make_the_whole(parameters, initial, on_graph, saved):
 def test_a_scan_goes_on():
     last = ns.simulate(DECAY, 1, parameters={"k": [0.1, 2]}).isel(time=-1)
     expected = np.exp([-0.2, -4])
-    for state in last, last.drop_attrs():  # as saved by an earlier release
+    older = last.drop_attrs()  # as saved by an earlier release
+    for state in last, older, last.to_dataset("species"), {"A": last.sel(species="A")}:
         np.testing.assert_allclose(ns.simulate(DECAY, [1, 2], initial=state)[-1, 0], expected, 1e-5)
     again = ns.simulate(DECAY, [1, 2], initial=last, parameters={"k": [0.1, 2]})
     np.testing.assert_allclose(again[-1, 0], expected, 1e-5)

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
-from scipy.sparse.linalg import expm_multiply
+from scipy.linalg import expm
 
 import netsplit as ns
 
@@ -46,7 +45,7 @@ def test_schloegl():
     x = np.arange(1000.0)
     up, down = 0.015 * x * (x - 1) + 200, 1e-4 / 6 * x * (x - 1) * (x - 2) + 3.5 * x
     up[-1] = 0
-    master = sparse.diags_array([up[:-1], -up - down, down[1:]], offsets=[-1, 0, 1])
-    law = expm_multiply(10 * master.tocsc(), (x == 250) * 1.0)
+    master = np.diag(up[:-1], -1) - np.diag(up + down) + np.diag(down[1:], 1)
+    law = expm(10 * master)[:, 250]
     text = "2 X <-> 3 X @ 0.015, 1e-4 / 6 | <-> X @ 200, 3.5 | X = 250"
     check(leap(text, 10, 4000)[0], law @ x, (law @ x**2 - (law @ x) ** 2) ** 0.5)

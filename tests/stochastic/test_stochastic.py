@@ -228,7 +228,7 @@ def test_draws(options):
         seed=0,
         **options,
     )
-    assert found[1].max() == 0
+    assert (found[1] == found[0]).all() and float(found[0].mean()) == pytest.approx(100, abs=0.3)
     assert float(found[2].mean()) == pytest.approx(120, abs=0.3) and float(
         found[2].std()
     ) == pytest.approx(5, abs=0.2)
