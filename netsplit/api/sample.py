@@ -54,7 +54,8 @@ def sample(
     times, initial, parameters, observe, partition, threads, progress, executor
         As for `simulate`. Species in `initial` and in the result are counts, also in a compartment.
     runs : int
-        The size of the ensemble. If `initial` is the state of one, each of its runs goes on.
+        The size of the ensemble. If `initial` is the state of one, each of its runs goes on; a
+        single run can branch into many.
     method : {"ssa", "leap", "poisson"}
         "ssa" is exact. "leap" draws each reaction from its own law, in a symmetric order.
         "poisson" is the paper's bounded Poisson leap.
@@ -78,6 +79,8 @@ def sample(
     [[1, 1], [1, 1]]
     """
     last = as_state(initial)
+    if last is not None and last.sizes.get("run") == 1 and runs != 1:
+        initial = last.isel(run=0)
     earlier = last.attrs if last is not None and last.attrs.get("method") in SAMPLERS else {}
     size = earlier.get("size") if size is None else size
     size = None if size is None else positive("size", size)

@@ -69,7 +69,8 @@ def frozen_values(definition: Definition, places: dict[str, str]) -> Iterator[st
     for name in filter(used.__contains__, definition.from_the_start):
         tree, (place, _, line) = definition.values[name], places.get(name, "").partition("\n")
         copy = isinstance(tree, str) and name.startswith(tree)  # such as S0 = S
-        if not copy and not line.endswith(AT_THE_START) and _can_change(definition, name):
+        meant = re.search(r"\s*".join(AT_THE_START.split()), line, re.IGNORECASE)
+        if not copy and not meant and _can_change(definition, name):
             yield (
                 f"{place}: {name!r} keeps the value that it has at the start. To make it follow the "
                 f"run, write {quote(name)} := {write(tree)}; or if that is meant, end the line with "

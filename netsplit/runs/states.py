@@ -23,6 +23,7 @@ from .inputs import Grid
 
 SAMPLERS = "ssa", "leap", "poisson"
 _AXES = "time", "species", "run", "node", "statistic"
+_UNSAFE = re.compile(r"[\s/]")
 
 
 class State(NamedTuple):
@@ -33,7 +34,7 @@ class State(NamedTuple):
 
 def _used(name: str) -> str:
     """The coordinate of a parameter whose own name labels something else, or cannot be saved."""
-    return re.sub(r"[\s/]", "_", name) + ".used"
+    return _UNSAFE.sub("_", name) + ".used"
 
 
 def resized(initial: Named | None, size: float) -> Named | None:
@@ -95,10 +96,9 @@ def labelled_parameters(arrays: Iterable[object], definition: Definition) -> dic
     for array in arrays:
         if isinstance(array, xr.DataArray) and _is_from_a_result(array):
             for name in definition.parameters:
-                for holder in (
-                    n for n in (name, _used(name)) if n in array.coords and n not in _AXES
-                ):
-                    found[name] = array.coords[holder].reset_coords(drop=True)
+                for holder in name, _used(name):
+                    if holder in array.coords and holder not in _AXES:
+                        found[name] = array.coords[holder].reset_coords(drop=True)
     return found
 
 
@@ -132,7 +132,7 @@ def record(
         if value.ndim == 0 and not labelled:
             numbers[name] = float(value)
         elif not _holds(grid, name, variable := _along(grid, value)):
-            coords[_used(name) if labelled or _used(name) != f"{name}.used" else name] = variable
+            coords[_used(name) if labelled or _UNSAFE.search(name) else name] = variable
     for name in grid.coords.keys() & definition.values.keys() - grid.values.keys():
         if name not in definition.index:  # a label that only shares a parameter's name
             coords[_used(name)] = _along(grid, np.asarray(start[name]))

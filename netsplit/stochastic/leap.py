@@ -182,13 +182,13 @@ def _memory(w: Leaps, i: int, turnovers: float) -> float:
 
     As a rule that is all of them: it may multiply, or drive something that accumulates. But the
     flux through a species that only passes molecules on does not depend on its count, unless
-    they come round again; and then by its share of the cycle. In theory that enters squared. The
-    cube lets a brief stage, such as an enzyme's complex, be off by some 0.03 % of the flux.
+    they come round again; and then by its share of the cycle. In theory that enters squared. A higher
+    power lets a brief stage, such as an enzyme's complex, put the flux off by some 0.04 %.
     """
     role = w.roles[i]
     if role.passes:
         share = w.floors[i] / w.pools[role.cycle] if role.cycle >= 0 else 0.0
-        turnovers *= (2.0 * share) ** 3
+        turnovers *= (2.0 * share) ** 4
     return max(turnovers, 1.0)
 
 

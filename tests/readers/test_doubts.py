@@ -41,6 +41,7 @@ def test_a_warning_shows_the_remedy(text, remedy):
         "A -> @ 1 / A0 | A0 = A | A = 2",
         "A -> @ 1 | half = A / 2",
         "-> A @ k | k = 2 * time  # at the start",
+        "-> A @ k | k = 2 * time #At\xa0the start, in h",
         "2H2 + O2 -> 2H2O @ 1 | H2 = 1",
         "2X + Y -> 3X @ 1",
         "2NO2 <-> N2O4 @ 1, 1",

@@ -152,6 +152,12 @@ def test_beyond_reach_it_warns(solve):
         solve(lines("V -> 2 V @ 1 | V -> @ if(time < 400, 2, 0) | V = 1"), 800)
 
 
+def test_a_trace_under_the_rounding_of_other_terms_warns():
+    text = "x' = (1 + y) - 1 - y + if(time < 60, -x, x) | y' = cos(time) | x = 1"
+    with pytest.warns(ns.AccuracyWarning, match="'x' may be wrong.*rounding of other terms"):
+        ns.simulate(parse(text), 120)
+
+
 def test_it_warns_of_the_member_and_on_a_graph():
     model = parse("V -> 2 V @ 1 | V -> @ if(time < 40, d, 0) | V = 1 | d = 2")
     with pytest.warns(ns.AccuracyWarning, match="for d = 20.0, 'V'"):

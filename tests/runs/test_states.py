@@ -131,7 +131,8 @@ def test_some_runs_go_on_under_their_own_numbers(monkeypatch):
     monkeypatch.setattr("netsplit.stochastic.solver.SLAB", 1)
     summary = ns.sample(model, 1, initial=last, parameters={"k": 0}, summary=True)
     np.testing.assert_allclose(summary[-1, 0], [last[0].mean(), last[0].std()])
-    assert ns.sample(model, 1, initial=last.sel(run=3), runs=7).sizes["run"] == 7
+    for one in 3, [3]:
+        assert ns.sample(model, 1, initial=last.sel(run=one), runs=7).sizes["run"] == 7
     with pytest.raises(ns.ModelError, match="runs is 7, but .* 10 runs"):
         ns.sample(model, 1, initial=last, runs=7)
 
