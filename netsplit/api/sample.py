@@ -17,7 +17,7 @@ from ..partitioning.subsets import Partition, partition_for
 from ..runs.driver import check_resources
 from ..runs.inputs import output_times
 from ..runs.results import Observer
-from ..runs.states import SAMPLERS, as_state, resized
+from ..runs.states import SAMPLERS, as_state, is_sampled, resized
 from ..runs.storage import as_stored, storable
 from ..stochastic.counts import as_counts, first_draws
 from ..stochastic.solver import Sampler, channels_of
@@ -81,7 +81,7 @@ def sample(
     last = as_state(initial)
     if last is not None and last.sizes.get("run") == 1 and runs != 1:
         initial = last.isel(run=0)
-    earlier = last.attrs if last is not None and last.attrs.get("method") in SAMPLERS else {}
+    earlier = last.attrs if last is not None and is_sampled(last) else {}
     size = earlier.get("size") if size is None else size
     size = None if size is None else positive("size", size)
     described, times = describe(system, True, size), output_times(times)

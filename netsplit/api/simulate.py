@@ -101,10 +101,8 @@ def simulate(
             f"{splits[0]} is for 'lie' and 'strang', and has no meaning for 'implicit'"
         )
     method = method if method != "auto" else "strang" if splits else "implicit"
-    observer, batch = (
-        Observer(described, observe),
-        described.start(times[0], resized(initial, 1), parameters),
-    )
+    observer = Observer(described, observe)
+    batch = described.start(times[0], resized(initial, 1), parameters)
     job = integration_job(observer, batch, times, rtol, atol)
     steps = (
         {"rtol": rtol, "atol": float(job.atol.min(initial=np.inf))}

@@ -56,10 +56,8 @@ class GasSystem(System):
         amounts *= (total / amounts.sum(axis=(1, 2)))[:, None, None]
         amounts[:, 0, self.N], amounts[:, 0, self.T] = total, conditions["temperature"]
         coords = {"cell": xr.Variable("cell", np.arange(shape[0]))} | cells._labels if shape else {}
-        grid, start = (
-            Grid({"cell": shape[0]} if shape else {}, coords, {}),
-            self.definition.start(time),
-        )
+        grid = Grid({"cell": shape[0]} if shape else {}, coords, {})
+        start = self.definition.start(time)
         return Batch(grid, start, amounts, 1.0, np.zeros((1, 1, 0)), True, {"hold": cells.hold})
 
     def default_atol(self, batch: Batch, job: Job) -> np.ndarray:

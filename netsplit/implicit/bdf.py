@@ -12,7 +12,7 @@ from ..rates.traces import Audit, Traces
 from ..runs import control
 from ..runtime.jit import Entry, Span, inline, kernel
 from ..runtime.job import Job, end_of, fetch, marks_of, write_state
-from ..runtime.lanes import fill, larger, magnitude, smaller, spread, vectors, where
+from ..runtime.lanes import fill, magnitude, smaller, spread, vectors, where
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from .krylov import Krylov, blend, norm, solve, state
 
@@ -81,10 +81,10 @@ def _predict(team: Team, w: History, order: int, rtol: float, tight: float, blur
             ahead += table[j * stride + i]
             memory += w.formula[j] * table[j * stride + i]
         vectors(w.y)[i], vectors(w.memory)[i] = table[i] + ahead, memory
-        atol = blur * (abs(ahead) + abs(vectors(w.correction)[i]))  # of the last try
-        atol = smaller(larger(vectors(w.traces.fine)[i], atol), tight * vectors(w.traces.atol)[i])
+        blurred = blur * (abs(ahead) + abs(vectors(w.correction)[i]))  # of the last try
+        atol, fine = tight * vectors(w.traces.atol)[i], vectors(w.traces.fine)[i]
         vectors(w.correction)[i] = spread(0.0)
-        tolerance = atol + rtol * abs(table[i])
+        tolerance = control.absolute_tolerance(atol, fine, blurred) + rtol * abs(table[i])
         vectors(w.weight)[i] = where(tolerance > 0.0, 1.0 / tolerance, 0.0)
     wait(team)
 

@@ -108,8 +108,8 @@ def _attempt(
         substitute(net.pattern, net.lu, u)
     for i in range(n):
         new[i] += w.u[5 * n + i]
-        atol = larger(w.traces.fine[i], tolerance.blur * abs(new[i] - y[i]))
-        atol = smaller(atol, tolerance.tightness * w.traces.atol[i])
+        blurred, most = tolerance.blur * abs(new[i] - y[i]), tolerance.tightness * w.traces.atol[i]
+        atol = control.absolute_tolerance(most, w.traces.fine[i], blurred)
         w.weight[i] = 1.0 / (atol + tolerance.rtol * larger(abs(y[i]), abs(new[i])))
     undershoot = settle(problem, team, smaller(t + h, last), y, new, w.weight, 0.0)
     return larger(_norm(w.u[5 * n :], w.weight), undershoot)

@@ -62,9 +62,8 @@ class Implicit:
         margin = MARGINS["rosenbrock" if self.in_lanes else size]
         atol = job.atol * (margin if self.given_atol else 1)
         job = job._replace(rtol=max(margin * job.rtol, 1e-14), atol=atol, fine=atol)
-        if (
-            self.in_lanes
-        ):  # RODAS4 is far better than its estimate, so it can be trusted further down
+        # RODAS4 is far better than its estimate, so it can be trusted further down.
+        if self.in_lanes:
             job = job._replace(trace_rtol=10 * job.trace_rtol)
 
         def run(job: Job) -> Job:

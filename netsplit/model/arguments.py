@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import xarray as xr
@@ -56,7 +56,7 @@ def by_name(what: str, given: Named | None, definition: Definition) -> dict[str,
     elif (
         what == "initial"
         and np.iterable(given)
-        and np.asarray(given, object).shape == definition.fixed.shape
+        and np.shape(cast(ArrayLike, given)) == definition.fixed.shape
     ):
         values = dict(zip(definition.species, given, strict=True))
     else:

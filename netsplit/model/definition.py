@@ -106,6 +106,13 @@ class Definition:
         return [name for name in needs if any(n == TIME or n in self.index for n in needs[name])]
 
     @functools.cached_property
+    def in_use(self) -> frozenset[str]:
+        """The names that a run reads: in its laws, equations, draws and compartments."""
+        trees = [*(law.tree for law in self.laws), *self.drifts.values()]
+        trees += [tree for draw in self.draws.values() for tree in draw]
+        return frozenset(self.needs([*trees, *self.compartments.values()]))
+
+    @functools.cached_property
     def starting_order(self) -> list[str]:
         """Defined names, each after those that its value at the start needs."""
         return _in_order(self.values | self.formulas)

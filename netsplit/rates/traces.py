@@ -21,8 +21,8 @@ GLARING = 16  # too large even for a species that is not followed;
 LOST = 32  # that was after it had faded;
 SUSPECT = 64  # it was a trace when some entry was amplified;
 FOLLOW = 128  # and, as an order: once it is seen, follow it down.
-DEPTH = 1e-110
-"""The factor on atol for that."""
+DEPTH, LEAST = 1e-110, 1e-250
+"""The factor on atol for that, and the least atol of all."""
 TOLERATED = 30.0
 """How many tolerances an estimate may reach. As a rule it is far above the error."""
 
@@ -52,7 +52,7 @@ def _is_trace(y: Real, fine: Real, rtol: float) -> bool:
 
 @inline
 def deepest(atol: float) -> float:
-    return max(DEPTH * atol, 1e-250)
+    return max(DEPTH * atol, LEAST)
 
 
 @kernel

@@ -58,11 +58,7 @@ def frozen_values(definition: Definition, places: dict[str, str]) -> Iterator[st
     """Parameters that a rate reads, and that look as if they were meant to follow the run."""
     if not definition.from_the_start:
         return
-    draws = [tree for draw in definition.draws.values() for tree in draw]
-    used = definition.needs(
-        [*(law.tree for law in definition.laws), *definition.drifts.values(), *draws]
-    )
-    used |= definition.needs(definition.compartments.values())
+    used = set(definition.in_use)
     for name in reversed(definition.starting_order):
         if name in used and name in definition.parameters:
             used |= definition.needs([definition.values[name]])

@@ -165,12 +165,8 @@ class _Reader:
         name = species.getSubstanceUnits() or (
             "substance" if old else self.model.getSubstanceUnits()
         )
-        kind, factor, defined = (
-            "mole" if name == "substance" and old else name,
-            1.0,
-            self.model.getUnitDefinition(name),
-        )
-        if defined is not None:
+        kind, factor = "mole" if name == "substance" and old else name, 1.0
+        if (defined := self.model.getUnitDefinition(name)) is not None:
             if defined.getNumUnits() != 1:
                 return None
             part = defined.getUnit(0)

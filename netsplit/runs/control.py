@@ -56,6 +56,12 @@ def blur(t: Real, h: Real, span: float) -> Real:
     return 1e-13 * (abs(t) + 1e-9 * span) / larger(h, 1e-300)
 
 
+@inline
+def absolute_tolerance(atol: Real, fine: Real, blurred: Real) -> Real:
+    """Of one entry in one step: `fine`, or the `blurred` part of its change, but at most `atol`."""
+    return smaller(larger(fine, blurred), atol)
+
+
 @kernel
 def count_step(report: Report, t: float, h: float, accepted: bool, start: float, end: float) -> int:
     """Record a try at a step, and return the status: a run that gets nowhere must end."""

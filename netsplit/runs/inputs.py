@@ -112,7 +112,8 @@ def _in_one_order(arrays: dict[str, xr.DataArray]) -> Iterator[xr.DataArray]:
     for name, array in arrays.items():
         for axis, dim in enumerate(array.dims):
             if (labels := labels_of(array, axis)) is not None:
-                if labels.isin(wanted := first.setdefault(dim, labels)).all():
+                wanted = first.setdefault(dim, labels)
+                if not labels.equals(wanted) and labels.isin(wanted).all():
                     array = in_order(f"along {dim!r}, {name!r}", array, wanted, axis)
         yield array
 
@@ -121,9 +122,9 @@ def _warn_of_columns(given: Mapping[str, object]) -> None:
     columns = {
         name: v.index for name, v in given.items() if isinstance(v, pd.Series) and len(v) > 1
     }
-    rows = next(iter(columns.values()), None)
-    if len(columns) > 1 and all(index.equals(rows) for index in columns.values()):
-        count = len(next(iter(columns.values())))
+    indexes = list(columns.values())
+    if len(indexes) > 1 and all(index.equals(indexes[0]) for index in indexes):
+        count = len(indexes[0])
         warn(
             f"the columns {some_of(list(map(repr, columns)))} are scanned against each other, which "
             f"makes {count ** len(columns):,} runs. For one run for each of the {count:,} rows, pass "

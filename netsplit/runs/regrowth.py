@@ -18,6 +18,7 @@ from ..rates.traces import (
     FADED,
     FOLLOW,
     GLARING,
+    LEAST,
     LOST,
     SEEN,
     SUSPECT,
@@ -47,7 +48,7 @@ def follow_traces(system: System, grid: Grid, job: Job, run: Callable[[Job], Job
     while len(members := _deepen(system, marks, levels, members)):
         usual = some_members(job, members)
         orders = np.tile(marks[members] & FOLLOW, system.nodes)
-        fine = np.maximum(usual.atol * np.tile(DEPTHS[levels[members]], system.nodes), 1e-250)
+        fine = np.maximum(usual.atol * np.tile(DEPTHS[levels[members]], system.nodes), LEAST)
         again = usual._replace(fine=fine, marks=orders)
         if orders.any() or levels.max() > 1:  # the errors of hundreds of e-folds add up
             again = again._replace(rtol=max(min(job.rtol, 0.01 * job.trace_rtol), 1e-14))

@@ -17,7 +17,6 @@ from ..model.arguments import Named
 from ..model.definition import Definition
 from ..model.errors import ModelError, warn
 from ..model.expressions import TIME, read, symbols
-from ..model.frozen import cached
 from ..model.writing import some_of
 from .inputs import Grid
 
@@ -37,10 +36,14 @@ def _used(name: str) -> str:
     return _UNSAFE.sub("_", name) + ".used"
 
 
+def is_sampled(state: xr.DataArray) -> bool:
+    return state.attrs.get("method") in SAMPLERS
+
+
 def resized(initial: Named | None, size: float) -> Named | None:
     """A sampled state as the amounts of a run with so many molecules to the unit; else no change."""
     state = as_state(initial)
-    if state is None or state.attrs.get("method") not in SAMPLERS:
+    if state is None or not is_sampled(state):
         return initial
     return state.copy(data=state.values * (size / state.attrs.get("size", 1.0)))
 
@@ -79,7 +82,11 @@ def read_state(
         )
     if "statistic" in state.dims:
         warn("initial has a mean and a deviation; select one with sel(statistic=...)", UserWarning)
-    if "time" in coords and _reads_time(definition) and not np.allclose(state.time, time, 1e-9, 0):
+    if (
+        "time" in coords
+        and TIME in definition.in_use
+        and not np.allclose(state.time, time, 1e-9, 0)
+    ):
         warn(
             f"the state in initial is from time {state.time.values}, but this run starts at {time:g}, "
             "and the model reads the time. Start times there; or to set the clock back, pass "
@@ -87,7 +94,7 @@ def read_state(
             UserWarning,
         )
     amounts = state.drop_vars(dropped).isel(species=np.flatnonzero(own))
-    return State(amounts, parameters, state.attrs.get("method") in SAMPLERS)
+    return State(amounts, parameters, is_sampled(state))
 
 
 def labelled_parameters(arrays: Iterable[object], definition: Definition) -> dict[str, object]:
@@ -111,13 +118,6 @@ def _is_derived(label: str, known: set[str]) -> bool:
         return label in known or symbols(read(label)) <= known
     except ModelError:
         return False
-
-
-@cached
-def _reads_time(definition: Definition) -> bool:
-    draws = [tree for draw in definition.draws.values() for tree in draw]
-    trees = [*(law.tree for law in definition.laws), *definition.drifts.values(), *draws]
-    return TIME in definition.needs([*trees, *definition.compartments.values()])
 
 
 def record(

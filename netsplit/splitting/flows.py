@@ -198,10 +198,8 @@ def _set_tolerances(groups: Groups, job: Job, member: int) -> None:
     own, marks = groups.stages.traces, marks_of(job, member, 1)
     for i in range(len(own.atol)):
         followed = len(marks) > 0 and marks[i] & FOLLOW > 0
-        own.atol[i], own.fine[i] = (
-            spread(atol[i]),
-            spread(deepest(atol[i]) if followed else fine[i]),
-        )
+        own.atol[i] = spread(atol[i])
+        own.fine[i] = spread(deepest(atol[i]) if followed else fine[i])
 
 
 @kernel

@@ -7,7 +7,7 @@ from ..rates.traces import Traces, mark_faded
 from ..runs import control
 from ..runtime.jit import Entry, Span, inline, kernel
 from ..runtime.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, fetch, marks_of, write_state
-from ..runtime.lanes import larger, largest_lane, magnitude, smaller, some, spread, vectors
+from ..runtime.lanes import larger, largest_lane, magnitude, some, spread, vectors
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from .flows import Step
 from .problem import Splittable, enter, fastest_loss, sweep
@@ -56,8 +56,9 @@ def _disagreement(team: Team, w: Stepping, blur: float) -> float:
         gap, size = magnitude(fine[i] - coarse[i]), larger(abs(fine[i]), abs(vectors(w.x)[i]))
         tolerance = spread(rtol)
         if not fixed:
-            atol = larger(vectors(w.traces.fine)[i], blur * abs(fine[i] - vectors(w.x)[i]))
-            tolerance = smaller(atol, vectors(w.traces.atol)[i]) + rtol * size + 1e-300
+            atol, finest = vectors(w.traces.atol)[i], vectors(w.traces.fine)[i]
+            blurred = blur * abs(fine[i] - vectors(w.x)[i])
+            tolerance = control.absolute_tolerance(atol, finest, blurred) + rtol * size + 1e-300
         worst, largest = larger(worst, magnitude(gap / tolerance)), larger(largest, size)
     scale = highest(team, largest_lane(largest)) if fixed else 1.0
     return highest(team, largest_lane(worst)) / scale

@@ -75,10 +75,8 @@ class Channels:
         rows["law"][:-1], rows["source"][:-1] = self.laws, self.sources
         rows["hop"][:-1] = np.append(np.full(count - len(self.hops), -1), self.hops)
 
-        gates, further = (
-            sparse.csc_array(self.needs.multiply(self.needs > self.orders)),
-            position > 1,
-        )
+        gates = sparse.csc_array(self.needs.multiply(self.needs > self.orders))
+        further = position > 1
         owner = np.append(owner[further], columns_of(gates))
         extras = events.Extra.table(
             species=np.append(species[further], gates.indices),

@@ -60,12 +60,7 @@ def _advice(unit: Unit) -> str:
 
 def first_draws(system: System, batch: Batch, continued: bool) -> tuple[int, ...]:
     """What becomes of each drawn species at the start. One that has no value is drawn at once."""
-    definition, given = system.definition, batch.grid.values
-    return tuple(
-        IF_DUE
-        if continued and name in given
-        else HELD
-        if name in given or name in definition.values
-        else AT_ONCE
-        for name in definition.draws
-    )
+    definition = system.definition
+    kinds = dict.fromkeys(definition.values, HELD)
+    kinds |= dict.fromkeys(batch.grid.values, IF_DUE if continued else HELD)
+    return tuple(kinds.get(name, AT_ONCE) for name in definition.draws)
