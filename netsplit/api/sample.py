@@ -21,7 +21,8 @@ from ..runs.states import SAMPLERS, as_state, is_sampled, resized
 from ..runs.storage import as_stored, storable
 from ..stochastic.counts import as_counts, first_draws
 from ..stochastic.solver import Sampler, channels_of
-from .systems import describe
+from .steering import Inputs
+from .systems import definition_of, describe, start, steer
 
 
 def sample(
@@ -36,6 +37,9 @@ def sample(
     initial: Named | None = None,
     parameters: Named | None = None,
     observe: Iterable[str] | None = None,
+    until: str | None = None,
+    inputs: Inputs | None = None,
+    held: bool | Iterable[str] = False,
     summary: bool = False,
     partition: Partition | None = None,
     threads: int | None = None,
@@ -51,7 +55,7 @@ def sample(
     Parameters
     ----------
     system : Model, or the result of `on_graph`
-    times, initial, parameters, observe, partition, threads, progress, executor
+    times, initial, parameters, observe, until, inputs, held, partition, threads, progress, executor
         As for `simulate`. Species in `initial` and in the result are counts, also in a compartment.
     runs : int
         The size of the ensemble. If `initial` is the state of one, each of its runs goes on; a
@@ -84,7 +88,9 @@ def sample(
     earlier = last.attrs if last is not None and is_sampled(last) else {}
     size = earlier.get("size") if size is None else size
     size = None if size is None else positive("size", size)
-    described, times = describe(system, True, size), output_times(times)
+    definition, times = definition_of(system, counting=True), output_times(times)
+    steering = steer(system, times, until, inputs, held, initial, parameters)
+    described = describe(system, True, steering, size)
     one_of("method", method, SAMPLERS)
     runs, tau = whole("runs", runs), None if tau is None else positive("tau", tau)
     resources = check_resources(threads, progress, executor)
@@ -97,10 +103,14 @@ def sample(
         )
     if method == "poisson" and tau is None:
         raise ModelError("method='poisson' needs tau; 'leap' can choose its own")
-    partition = None if method == "ssa" else partition_for(model_of(system), partition)
+    partition = (
+        None if method == "ssa" else partition_for(model_of(system), partition, described.model)
+    )
     channels_of(described, partition)  # what cannot be sampled is refused before its counts are
     observer = Observer(described, observe)
-    batch = described.start(times[0], resized(initial, size or 1.0), parameters)
+    batch = start(
+        described, times[0], resized(initial, size or 1.0, definition), parameters, steering
+    )
     if runs not in (1, count := batch.grid.sizes.get("run", runs)):
         raise ModelError(f"runs is {runs:,}, but the values given are those of {count:,} runs")
     batch = as_counts(described, batch, initial, rounded=size is not None or last is not None)
@@ -116,5 +126,5 @@ def sample(
     batch.attrs = {name: value for name, value in attrs.items() if value is not None} | batch.attrs
     key = seed if leg is None else int(np.random.default_rng([seed, leg]).integers(2**63))
     draws = first_draws(described, batch, continued=last is not None)
-    sampler = Sampler(described, partition, method, tau, key, range(count), draws)
+    sampler = Sampler(described, partition, method, tau, key, range(count), draws, size is not None)
     return sampler.solve(observer, batch, times, resources, summary)

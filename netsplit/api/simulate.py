@@ -7,16 +7,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ..implicit.solver import Implicit
 from ..model.arguments import Named
 from ..model.errors import ModelError, one_of, positive, warn
+from ..partitioning.mapping import model_of
 from ..partitioning.subsets import Partition, partition_for
 from ..runs.driver import check_resources
 from ..runs.inputs import output_times
 from ..runs.jobs import integration_job
 from ..runs.results import Attributes, Observer, result_of
 from ..runs.states import resized
-from ..splitting.solver import scheme_for
-from .systems import IMPLICIT, SPLITTING, Subject, describe
+from ..runtime.job import SLIDING
+from ..splitting.solver import Splitting, scheme_for
+from .steering import Inputs
+from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe, start, steer
 
 
 def simulate(
@@ -26,6 +30,9 @@ def simulate(
     initial: Named | None = None,
     parameters: Named | None = None,
     observe: Iterable[str] | None = None,
+    until: str | None = None,
+    inputs: Inputs | None = None,
+    held: bool | Iterable[str] = False,
     method: str = "auto",
     dt: float | None = None,
     rtol: float = 1e-6,
@@ -50,6 +57,15 @@ def simulate(
         one state of an earlier result, which brings its parameters, but for those given here.
     observe : list of str, optional
         The names or expressions to keep. The default is every species.
+    until : str, optional
+        A condition, such as "I < 1". Each member of the run ends when it is first true (on a graph,
+        at any node), and repeats its last state from there on. The coordinate `stopped_at` has the
+        time, or NaN. For a reactor it may read `temperature` and `pressure`.
+    inputs : mapping, optional
+        For a parameter or a fixed species, a Series or a DataArray over time that covers the run.
+        Its points are joined by straight lines; a time given twice makes a jump.
+    held : bool or list of str
+        Whether all inputs, or which, keep each value until the next time instead.
     method : {"auto", "implicit", "strang", "lie"}
         "auto" is "strang" if `dt` or `partition` is given, and otherwise "implicit".
     dt : float, optional
@@ -88,7 +104,8 @@ def simulate(
     >>> result.sel(species="A", time=2).round(2).values
     array([36.79, 13.53])
     """
-    described, times = describe(system, counting=False), output_times(times)
+    definition, times = definition_of(system, counting=False), output_times(times)
+    steering = steer(system, times, until, inputs, held, initial, parameters)
     one_of("method", method, ("auto", "implicit", "strang", "lie"))
     rtol, atol = positive("rtol", rtol), None if atol is None else positive("atol", atol)
     resources = check_resources(threads, progress, executor)
@@ -101,29 +118,37 @@ def simulate(
             f"{splits[0]} is for 'lie' and 'strang', and has no meaning for 'implicit'"
         )
     method = method if method != "auto" else "strang" if splits else "implicit"
-    observer = Observer(described, observe)
-    batch = described.start(times[0], resized(initial, 1), parameters)
-    job = integration_job(observer, batch, times, rtol, atol)
-    steps = (
-        {"rtol": rtol, "atol": float(job.atol.min(initial=np.inf))}
-        if dt is None
-        else {"dt": positive("dt", dt)}
-    )
-    attrs: Attributes = {"method": method, **steps, **batch.attrs}
-    if method == "implicit":
-        implicit = IMPLICIT[type(described)](described, batch, atol is not None)
-        job, more = implicit.solve(job, batch.grid, resources)
-        return result_of(observer, job, batch.grid, batch.start, attrs | more)
-
-    if not batch.positive and described.kinetics.elementary().any():
-        raise ModelError(
-            "exact flows need amounts and rates that are not negative; use method='implicit'"
-        )
-    scheme = scheme_for(job, method == "strang", dt, refine)
-    subsets = partition_for(described.model, partition)
-    splitting = SPLITTING[type(described)](described, subsets, scheme)
-    job, more = splitting.solve(job, batch.grid, resources)
+    fixed = {"dt": positive("dt", dt)} if dt is not None else {}
+    initial, batch = resized(initial, 1, definition), None
+    observe = observe if isinstance(observe, str) or not np.iterable(observe) else list(observe)
+    solver: Implicit | Splitting
+    while True:
+        described = describe(system, False, steering)
+        observer = Observer(described, observe)
+        if batch is None:
+            batch = start(described, times[0], initial, parameters, steering)
+        else:
+            batch = batch.for_program(described.program)
+        job = integration_job(observer, batch, times, rtol, atol)
+        steps = fixed or {"rtol": rtol, "atol": float(job.atol.min(initial=np.inf))}
+        if method == "implicit":
+            solver = IMPLICIT[type(described)](described, batch, atol is not None)
+        elif batch.positive or not described.kinetics.elementary().any():
+            scheme = scheme_for(job, method == "strang", dt, refine)
+            subsets = partition_for(model_of(system), partition, described.model)
+            solver = SPLITTING[type(described)](described, subsets, scheme)
+        else:
+            raise ModelError(
+                "exact flows need amounts and rates that are not negative; use method='implicit'"
+            )
+        job, more = solver.solve(job, batch.grid, resources)
+        # A switch that the state slides along becomes a ramp, and the run starts again.
+        sliding = job.reports["event"][job.reports["status"] == SLIDING].tolist()
+        if steering.ramps.issuperset(sliding):
+            break
+        steering = steering._replace(ramps=steering.ramps.union(sliding))
     if "grouped" in more and partition is not None:
         message = "are too short-lived for this partition, so their reactions were made a group"
         warn(f"{more['grouped']} {message}", UserWarning)
+    attrs: Attributes = {"method": method, **steps, **batch.attrs}
     return result_of(observer, job, batch.grid, batch.start, attrs | more)

@@ -91,7 +91,9 @@ def _chemistry(system: GasSystem) -> _Chemistry:
 def _held(size: int, slots: int, wide: bool) -> Coefficients:
     """Coefficients that the gas fills in itself."""
     none, registers, k = ints([]), zeros(size + CONSTANTS, wide), zeros(slots, wide)
-    return Coefficients(size, 0, Instruction.table(0), np.zeros(0), none, none, registers, k)
+    return Coefficients(
+        size, 0, Instruction.table(0), np.zeros(0), np.zeros(0), none, none, registers, k
+    )
 
 
 class _Jacobian(NamedTuple):

@@ -1,5 +1,6 @@
 """A reactor as a system. Its state is the amount of each species, their total N, and T."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -8,12 +9,15 @@ import xarray as xr
 from ..model.arguments import Named
 from ..model.arrays import ints
 from ..model.errors import ModelError, warn
-from ..model.frozen import cached
+from ..model.expressions import Expr
+from ..model.frozen import cached, cached_last
+from ..rates.program import Program
 from ..runs.batch import Batch
 from ..runs.inputs import Grid
 from ..runs.states import as_state
 from ..runs.system import Place, Quantity, System
 from ..runtime.job import Job
+from ..switches.tables import reading_of
 from .mechanism import Mechanism
 from .reactors import Reactor, reactor
 from .thermochemistry import GAS_CONSTANT, TEMPERATURE, TOTAL
@@ -22,21 +26,24 @@ WARMING = 20.0
 """A gas that has warmed by fewer kelvins than this has not ignited."""
 HOT = 1500.0
 """Below this many kelvins, a gas that is still warming may be between two stages of ignition."""
+_TOTAL, _VOLUME, _HELD = "\ntotal", "\nvolume", "\nheld pressure"
 
 
 class GasSystem(System):
     model: Mechanism
     tightest = 1.0
 
-    def __init__(self, cells: Reactor) -> None:
+    def __init__(self, cells: Reactor, until: Expr | None = None) -> None:
         super().__init__(cells.model, counting=False)
         self.reactor, self.isobaric, self.species = cells, cells.hold == "pressure", self.width
         self.N, self.T = self.species + TOTAL, self.species + TEMPERATURE
         self.width, self.watch = self.species + 2, self.T
         self._cache = _shared_cache(self.model, cells.hold)
+        if until is not None:
+            self.program = _stopping(self.model, self.isobaric, until)
 
     def __reduce__(self) -> tuple[Callable[..., System], tuple[object, ...]]:
-        return GasSystem, (self.reactor,)
+        return GasSystem, (self.reactor, self.program.definition.until)
 
     def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
         cells, last = self.reactor, as_state(initial)
@@ -57,12 +64,18 @@ class GasSystem(System):
         amounts[:, 0, self.N], amounts[:, 0, self.T] = total, conditions["temperature"]
         coords = {"cell": xr.Variable("cell", np.arange(shape[0]))} | cells._labels if shape else {}
         grid = Grid({"cell": shape[0]} if shape else {}, coords, {})
-        start = self.definition.start(time)
-        return Batch(grid, start, amounts, 1.0, np.zeros((1, 1, 0)), True, {"hold": cells.hold})
+        start, constants = self.definition.start(time), np.zeros((1, 1, 0))
+        if self.program.switched:
+            pressures = {_HELD: np.reshape(conditions["pressure"], (-1, 1))}
+            constants = self.program.values(self.program.definition.start(time, pressures))
+            constants = np.array(constants, ndmin=3)
+        return Batch(grid, start, amounts, 1.0, constants, True, {"hold": cells.hold})
 
     def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
         """Radicals matter from mole fractions of 1e-12 or so."""
-        return 1e-9 * job.rtol * batch.amounts[:, :, [self.N]]
+        thresholds = abs(batch.constants[..., reading_of(self.program).thresholds])
+        least = thresholds.min(axis=-1, initial=np.inf, where=thresholds > 0, keepdims=True)
+        return job.rtol * np.minimum(1e-9 * batch.amounts[:, :, [self.N]], 1e-3 * least)
 
     def worth_following(self, traces: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """By structure, nearly every fragment that has burnt away. So only growth itself counts."""
@@ -102,6 +115,25 @@ class GasSystem(System):
             "pressure": Quantity(pressure[:1] + 0 * pressure if self.isobaric else pressure, "Pa"),
             "ignition_delay": Quantity(delay, "s"),
         }
+
+
+@cached_last
+def _stopping(mechanism: Mechanism, isobaric: bool, until: Expr) -> Program:
+    """The program of `until`, in which names mean what they do in a result."""
+    definition, pressure = mechanism._definition, ("*", GAS_CONSTANT, _TOTAL, "temperature")
+    species = (*definition.species, _TOTAL, "temperature")
+    swelling: dict[str, Expr] = {"pressure": _HELD, _VOLUME: ("/", pressure, _HELD)}
+    gas = dataclasses.replace(
+        definition,
+        species=species,
+        initial=np.ones(len(species)),
+        fixed=np.zeros(len(species), bool),
+        values={_HELD: 1.0},
+        formulas=swelling if isobaric else {"pressure": pressure},
+        compartments=dict.fromkeys(definition.species if isobaric else (), _VOLUME),
+        until=until,
+    )
+    return Program(gas, [], False)
 
 
 @cached

@@ -17,6 +17,7 @@ from ..rates.problem import (
     enter,
     linearize,
     precondition,
+    rebase,
     settle,
     slope,
 )
@@ -369,12 +370,14 @@ def _audit_traces(graph: Graph, team: Team, audit: Audit, y: Span, w: Traces) ->
 @enter.register(Graph)
 def _enter(graph: Graph, job: Job, member: int) -> None:
     enter_nodes(graph.nodes, graph.network.coefficients, job, member)
-    size, count, state = (
-        graph.nodes.species,
-        len(graph.invariants.totals),
-        row(job.states, job.size, member),
-    )
-    graph.fast[0] = count > 0 and graph.links.fastest * (end_of(job) - job.times[0]) > 100.0
+    fast = graph.links.fastest * (end_of(job) - job.times[0]) > 100.0
+    graph.fast[0] = fast and len(graph.invariants.totals) > 0
+    rebase(graph, row(job.states, job.size, member))
+
+
+@rebase.register(Graph)
+def _rebase(graph: Graph, state: Span) -> None:
+    size, count = graph.nodes.species, len(graph.invariants.totals)
     fill(graph.totals, 0.0)
     for node in range(graph.nodes.total if graph.fast[0] else 0):
         multiply(graph.invariants.weights, state[node * size :], graph.invariants.totals)

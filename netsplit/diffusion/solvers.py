@@ -1,6 +1,7 @@
 """The tables that a graph gives the implicit solver and the splitting."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,7 @@ from ..model.arrays import ints
 from ..model.frozen import cached
 from ..rates import conservation
 from ..rates.invariants import Invariants
+from ..rates.problem import Problem
 from ..rates.sparse import Matrix
 from ..rates.tables import invariants_of
 from ..rates.traces import Traces
@@ -17,6 +19,7 @@ from ..runs.driver import Threads, Workload
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
 from ..runtime.team import SLABS
+from ..splitting.problem import Splittable
 from ..splitting.solver import Splitting
 from .exchange import GraphFlows
 from .graphs import matchings_of
@@ -25,12 +28,16 @@ from .system import GraphSystem
 
 
 def _workload(system: GraphSystem) -> Workload:
-    """The threads share every member, and take those one after another."""
-    return Workload(1, (system.size + system.graph._inflow.nnz) / 10_000)
+    """The threads share every member, and take those one after another. Switches need a single one."""
+    return Workload(
+        1, 0 if system.program.switched else (system.size + system.graph._inflow.nnz) / 10_000
+    )
 
 
 def _nodes(system: GraphSystem, job: Job) -> Nodes:
-    constants = zeros(job.constants[0].size * (job.constants.shape[1] > 1))
+    constants = zeros(
+        job.constants[0].size * (job.constants.shape[1] > 1 or system.program.switched)
+    )
     return Nodes(
         system.nodes, system.width, system.diffusion(), constants, zeros(job.mobility[:1].size)
     )
@@ -68,6 +75,9 @@ class GraphImplicit(Implicit):
     def workload(self, job: Job) -> Workload:
         return _workload(self.system)
 
+    def constants(self, problem: Problem) -> np.ndarray:
+        return cast(Graph, problem).nodes.constants
+
     def problems(self, job: Job, count: int) -> Sequence[Graph]:
         system, width, whole = self.system, self.system.width, whole_network(self.system)
         nodes, pieces, links = _nodes(system, job), system.pieces().max() + 1, _links(system)
@@ -102,6 +112,9 @@ class GraphSplitting(Splitting):
 
     def workload(self, job: Job) -> Workload:
         return _workload(self.system)
+
+    def constants(self, problem: Splittable) -> np.ndarray:
+        return cast(GraphFlows, problem).nodes.constants
 
     def problems(self, job: Job, threads: Threads) -> Sequence[GraphFlows]:
         system, width, nodes = self.system, self.system.width, _nodes(self.system, job)

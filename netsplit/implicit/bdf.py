@@ -10,10 +10,11 @@ from typing import NamedTuple
 from ..rates.problem import Problem, audit_traces, conserve, enter, linearize, settle, slope
 from ..rates.traces import Audit, Traces
 from ..runs import control
-from ..runtime.jit import Entry, Span, inline, kernel
+from ..runtime.jit import Entry, Span, generic, inline, kernel
 from ..runtime.job import Job, end_of, fetch, marks_of, write_state
 from ..runtime.lanes import fill, magnitude, smaller, spread, vectors, where
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
+from ..switches.room import Switches
 from .krylov import Krylov, blend, norm, solve, state
 
 _AGE = 20
@@ -34,6 +35,20 @@ class History(NamedTuple):
     weight: Span
     formula: Span  # this thread's own: up to 6 x 6 coefficients
     krylov: Krylov | None  # None if the factors are exact
+    switches: Switches | None
+
+
+class Taken(NamedTuple):
+    """A step that has been accepted."""
+
+    member: int
+    start: float
+    end: float
+    h: float
+    order: int
+    written: int  # outputs before it
+    audited: float  # the time of the last audit
+    tightness: float
 
 
 @inline
@@ -190,22 +205,55 @@ def _audit(problem: Problem, team: Team, w: History, audit: Audit) -> None:
 
 
 @kernel
+def write_outputs(
+    job: Job, problem: Problem, team: Team, w: History, step: Taken, written: int, before: float
+) -> int:
+    """Those within the step, up to a time that is left out. Returns how many are then written."""
+    while written < len(job.times) and not stopped(team):
+        time = job.times[written]
+        if time > step.end or time >= before:
+            break
+        _interpolate(team, w, step.order, max((time - step.end) / step.h, -1.0))
+        settle(problem, team, time, w.memory, w.y, w.weight, -1.0)
+        write_state(job, team, step.member, w.y)
+        written += 1
+    return written
+
+
+@generic
+def set_out(s: Switches | None, job: Job, problem: Problem, member: int, y: Span) -> float:
+    """The time to go on from: the end, if the run has stopped, or NaN if it has failed."""
+    return job.times[0]
+
+
+@generic
+def follow_step(
+    s: Switches | None, job: Job, problem: Problem, team: Team, w: History, step: Taken
+) -> tuple[float, int, bool]:
+    """Write its outputs. Returns that time again, their count, and whether the step was cut short."""
+    return step.end, write_outputs(job, problem, team, w, step, step.written, math.inf), False
+
+
+@kernel
 def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> None:
     report, now = job.reports[member], _difference(w, 0)
     start, end = job.times[0], end_of(job)
-    written = 0
-    while job.times[written] == start:
-        write_state(job, team, member, now)
-        written += 1
-    t, stop, h, factor, factored, rate = start, start, 0.0, 1.0, 0.0, 1.0
+    t, written, fresh = set_out(w.switches, job, problem, member, now), 0, True
+    stop, h, factor, factored, rate = start, 0.0, 1.0, 0.0, 1.0
     order, steady, age, failures, tightness = 1, 0, 0, 0, 1.0
     stiff, began, audited, unaudited = False, start, start, 0
     marks = marks_of(job, member, 1)
     _audit(problem, team, w, Audit(t, 0.0, job.trace_rtol, 1.0, False, w.correction, marks))
-    while t < end:
-        if t >= stop:
+    while True:
+        while fresh and written < len(job.times) and job.times[written] <= t:
+            write_state(job, team, member, now)
+            written += 1
+        if not t < end:
+            return
+        if fresh or t >= stop:
             resumed, stop = control.next_stop(job, member, t)
-            if resumed != t or t == start:
+            if fresh or resumed != t:
+                tightness, fresh = 1.0 if fresh else tightness, False
                 t, began, order, steady, factor, factored = resumed, resumed, 1, 0, 1.0, 0.0
                 h = _restart(problem, team, w, t, 1e-3 * (end - start), job.rtol)
         landing = t + 1.01 * factor * h >= stop
@@ -235,16 +283,15 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
                 control.track_peak(report, t, h, w.y[job.watch] - now[job.watch])
             _commit(team, w, order)
             tightness = control.tighter(job, t, tightness)
-            t, steady, age, failures = arrival, steady + 1, age + 1, 0
-            while written < len(job.times) and job.times[written] <= t and not stopped(team):
-                _interpolate(team, w, order, max((job.times[written] - t) / h, -1.0))
-                settle(problem, team, job.times[written], w.memory, w.y, w.weight, -1.0)
-                write_state(job, team, member, w.y)
-                written += 1
+            step = Taken(member, t, arrival, h, order, written, audited, tightness)
+            t, written, fresh = follow_step(w.switches, job, problem, team, w, step)
+            steady, age, failures = steady + 1, age + 1, 0
+            if t != t:
+                return
             if steady > order:
                 best, factor = _best_order(team, w, order, error)
                 order, factor = (order, 1.0) if 0.9 < factor < 1.15 else (best, factor)
-            unaudited += len(marks) > 0
+            audited, unaudited = (t, 0) if fresh else (audited, unaudited + (len(marks) > 0))
             # Implicit steps can cross the whole rise of a trace, so their audits go by time too.
             due = stiff and (unaudited >= _AGE or t - began > 8.0 * (audited - began))
             if unaudited and (due or landing or unaudited >= 2 * _AGE):

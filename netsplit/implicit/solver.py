@@ -17,11 +17,11 @@ from ..runs.results import Attributes
 from ..runs.system import System
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
-from . import bdf, krylov, rosenbrock
+from . import bdf, krylov, rosenbrock, switching  # noqa: F401 (it registers its kernels)
 from .rosenbrock import Stages
 
 SMALL = 200
-"""A batch of systems with up to this many unknowns runs eight at a time."""
+"""A batch of systems with up to this many unknowns runs eight at a time, unless they have switches."""
 MARGINS = {"rosenbrock": 0.2, "small": 0.003, "large": 0.1}
 """The errors of many steps add up, above all in oscillators, so each gets only this much of rtol."""
 EFFORT = 30.0
@@ -33,7 +33,8 @@ class Implicit:
 
     def __init__(self, system: System, batch: Batch, given_atol: bool) -> None:
         self.system, self.positive, self.given_atol = system, batch.positive, given_atol
-        self.in_lanes = system.size <= SMALL and batch.grid.members >= 4 and self.exact()
+        many = batch.grid.members >= 4 and not system.program.switched
+        self.in_lanes = many and system.size <= SMALL and self.exact()
 
     def exact(self) -> bool:
         """Whether the linear systems are solved by exact factors, or else by GMRES."""
@@ -42,6 +43,10 @@ class Implicit:
     def problems(self, job: Job, count: int) -> Sequence[Problem]:
         whole = whole_network(self.system)
         return [WellMixed(whole.network(self.in_lanes, self.positive)) for _ in range(count)]
+
+    def constants(self, problem: Problem) -> np.ndarray:
+        """Where its laws read them."""
+        return problem.network.coefficients.constant_registers()
 
     def workload(self, job: Job) -> Workload:
         return Workload(-(-job.members // WIDTH) if self.in_lanes else job.members)
@@ -53,12 +58,13 @@ class Implicit:
         workers, shared = [], None
         for problem in problems:
             history = _history(job.size, self.exact(), shared)
-            workers.append(Worker(bdf.integrate, problem, history))
+            switches = self.system.switches(self.constants(problem))
+            workers.append(Worker(bdf.integrate, problem, history._replace(switches=switches)))
             shared = history if threads.together else None
         return workers
 
     def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
-        size = "small" if job.size <= SMALL else "large"
+        size = "small" if job.size <= SMALL or self.system.definition.ramps else "large"
         margin = MARGINS["rosenbrock" if self.in_lanes else size]
         atol = job.atol * (margin if self.given_atol else 1)
         job = job._replace(rtol=max(margin * job.rtol, 1e-14), atol=atol, fine=atol)
@@ -68,7 +74,7 @@ class Implicit:
 
         def run(job: Job) -> Job:
             shapes = job.members, job.constants.shape, job.mobility.shape
-            key = self.positive, self.in_lanes, shapes, resources.threads
+            key = self.positive, self.in_lanes, shapes, resources.threads, self.system.program
             return driver.run_again(self, job, resources, _pools(self.system), key)
 
         job = follow_traces(self.system, grid, job, run)
@@ -100,7 +106,7 @@ def _history(size: int, exact: bool, shared: bdf.History | None) -> bdf.History:
         states = dict.fromkeys(("y", "memory", "correction", "f", "weight"), size)
         room = {name: zeros(n) for name, n in dict(states, differences=8 * stride).items()}
         traces = Traces(*(zeros(size) for _ in Traces._fields))
-        shared = bdf.History(**room, traces=traces, formula=zeros(0), krylov=None)
+        shared = bdf.History(**room, traces=traces, formula=zeros(0), krylov=None, switches=None)
     if exact:
         return shared._replace(formula=zeros(36))
     basis = shared.krylov.basis if shared.krylov else zeros((depth + 1) * stride)

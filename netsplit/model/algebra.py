@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import gamma
 
-from .expressions import UNARY, Expr, operation
+from .expressions import UNARY, Column, Expr, operation
 
 Value: TypeAlias = float | np.ndarray
 
@@ -37,6 +37,11 @@ def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
             result = operands.pop() if len(operands) % 2 else math.nan
             for value, condition in zip(operands[-2::-2], operands[::-2], strict=True):
                 result = np.where(condition, value, result)
+        elif isinstance(column := tree[-1], Column):
+            at, numbers = np.asarray(operands[0]), column.numbers
+            result = (
+                numbers.searchsorted(at, "right") if sign == "piece" else numbers[at.astype(int)]
+            )
         elif sign in _UNARY:
             result = _UNARY[sign](*operands)
         else:

@@ -62,7 +62,7 @@ def by_name(what: str, given: Named | None, definition: Definition) -> dict[str,
     else:
         raise ModelError(f"{what} must map names to values, not be a {type(given).__name__}")
     is_species = what != "parameters"
-    known = definition.index if is_species else set(definition.parameters)
+    known = definition.index if is_species else {*definition.parameters, *definition.variables}
     for name in values:
         if name in definition.formulas:
             raise ModelError(f"{what} cannot set {name!r}, which follows a formula")

@@ -8,7 +8,7 @@ import numpy as np
 
 from .algebra import combine, difference, evaluate, factorize
 from .arrays import from_columns
-from .definition import MAX_ORDER, Definition, Law, Normal, Unit
+from .definition import MAX_ORDER, Definition, Event, Law, Normal, Unit
 from .errors import ModelError, unknown
 from .expressions import TIME, Expr, symbols, write
 from .model import Model
@@ -32,6 +32,7 @@ class Builder:
         self.compartments: dict[str, str] = {}
         self.drifts: dict[str, Expr] = {}
         self.draws: dict[str, Normal] = {}
+        self.events: list[tuple[Event, str]] = []  # each with its place
         self.unit: Unit | None = None
         self.defined: dict[str, str] = {}  # the place of each name,
         self.used: dict[Expr, str] = {}  # and of each expression
@@ -67,6 +68,15 @@ class Builder:
         self._claim(name + "~", f"{name!r} is drawn twice")
         self.add_species(name)
         self.draws[name] = Normal(self._use(mean), self._use(deviation), self._use(period))
+
+    def add_event(self, event: Event) -> None:
+        names = [name for name, _ in event.assignments]
+        for name in names:
+            if names.count(name) > 1:
+                raise ModelError(f"the event sets {name!r} twice")
+        for tree in (*event.trees(), *names):
+            self._use(tree)
+        self.events.append((event, self.place))
 
     def react(self, left: Side, right: Side, forward: Law, backward: Law | None = None) -> None:
         """Add a reaction or, with `backward`, a reversible pair."""
@@ -119,6 +129,8 @@ class Builder:
         if not self.species and not self.formulas and not self.values:
             raise ModelError("the model is empty")
         self._check_names()
+        variables = self._variables()
+        self.species |= dict.fromkeys(variables, True)
         index = {name: i for i, name in enumerate(self.species)}
         definition = Definition(
             tuple(self.species),
@@ -136,6 +148,8 @@ class Builder:
             self.drifts,
             self.draws,
             self.unit,
+            tuple(event for event, _ in self.events),
+            variables,
         )
         self._check_values(definition)
         return Model(definition)
@@ -158,12 +172,31 @@ class Builder:
                 self.place = self.defined[name + "'"]
                 raise ModelError(f"{name!r} is fixed or drawn, so it cannot have an equation")
 
+    def _variables(self) -> tuple[str, ...]:
+        """The parameters that events set."""
+        found: dict[str, None] = {}
+        for event, place in self.events:
+            for name, _ in event.assignments:
+                if name in self.formulas or name in self.draws:
+                    self.place = place
+                    raise ModelError(
+                        f"an event cannot set {name!r}, which follows a formula or a draw"
+                    )
+                if name not in self.species:
+                    found[name] = None
+        return tuple(found)
+
     def _check_values(self, definition: Definition) -> None:
         start = definition.start()
         _ = definition.running_order
         constants = set(definition.parameters)
+        for event, place in self.events:
+            if symbols(event.delay) <= constants:
+                if not (value := evaluate(event.delay, start)) >= 0:
+                    self.place = place
+                    raise ModelError(f"the delay is {value}; it must be 0 or more")
         for law in definition.laws:
-            if not law.full and symbols(law.tree) <= constants:
+            if not law.full and symbols(law.tree).difference(definition.variables) <= constants:
                 if not 0 <= (value := evaluate(law.tree, start)) < math.inf:
                     self.place = self.used[law.tree]
                     raise ModelError(

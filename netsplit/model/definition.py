@@ -31,6 +31,32 @@ class Normal(NamedTuple):
     period: Expr
 
 
+class Event(NamedTuple):
+    """Assignments that are made when a condition turns true."""
+
+    condition: Expr
+    assignments: tuple[tuple[str, Expr], ...] = ()
+    delay: Expr = 0.0
+    priority: Expr | None = None
+    at_start: bool | None = None  # whether it fires if true from the start; None for no, and warn
+    persistent: bool = True  # whether it goes ahead if the condition turns false while it waits
+    early: bool = False  # whether its values are those of the moment when it was triggered
+    old_sizes: bool = False  # whether concentrations are set at the sizes from before it fires
+
+    def trees(self) -> list[Expr]:
+        values = (tree for _, tree in self.assignments)
+        return [self.condition, self.delay, self.priority or 0.0, *values]
+
+    def changed(self, change: Callable[[Expr], Expr]) -> "Event":
+        """With a function applied to each of its trees."""
+        return self._replace(
+            condition=change(self.condition),
+            assignments=tuple((name, change(tree)) for name, tree in self.assignments),
+            delay=change(self.delay),
+            priority=None if self.priority is None else change(self.priority),
+        )
+
+
 class Unit(NamedTuple):
     """Of amounts that are not counts."""
 
@@ -82,6 +108,11 @@ class Definition:
     drifts: dict[str, Expr] = field(default_factory=dict)  # added to d(amount)/dt
     draws: dict[str, Normal] = field(default_factory=dict)
     unit: Unit | None = None
+    events: tuple[Event, ...] = ()
+    variables: tuple[str, ...] = ()  # the last species: fixed, and there only since events set them
+    # These two belong to a run, and to no model that a user holds.
+    until: Expr | None = None
+    ramps: frozenset[int] = frozenset()  # the switches that the state slides along, by number
 
     def __post_init__(self) -> None:
         arrays = [self.factors, self.law_of, self.initial, self.fixed, self.pairs]
@@ -107,9 +138,10 @@ class Definition:
 
     @functools.cached_property
     def in_use(self) -> frozenset[str]:
-        """The names that a run reads: in its laws, equations, draws and compartments."""
+        """The names that a run reads: in its laws, equations, draws, events and compartments."""
         trees = [*(law.tree for law in self.laws), *self.drifts.values()]
         trees += [tree for draw in self.draws.values() for tree in draw]
+        trees += [tree for event in self.triggers() for tree in event.trees()]
         return frozenset(self.needs([*trees, *self.compartments.values()]))
 
     @functools.cached_property
@@ -121,6 +153,14 @@ class Definition:
     def running_order(self) -> list[str]:
         """Formulas and concentrations, each after those that it needs during a run."""
         return _in_order(self.compartments | self.formulas)
+
+    def triggers(self) -> tuple[Event, ...]:
+        """The events, and then `until` as one that sets nothing."""
+        return self.events + (() if self.until is None else (Event(self.until, at_start=True),))
+
+    def targets(self) -> set[str]:
+        """The names that events set."""
+        return {name for event in self.events for name, _ in event.assignments}
 
     def change(self) -> sparse.csc_array:
         """Products minus reactants, with nothing in the rows of fixed species."""

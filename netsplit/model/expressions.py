@@ -10,6 +10,8 @@ import re
 from collections.abc import Mapping
 from typing import TypeAlias, TypeVar
 
+import numpy as np
+
 from .errors import ModelError, unknown
 
 Operation: TypeAlias = tuple[str, *tuple["Expr", ...]]
@@ -36,6 +38,24 @@ _BINDING = {"or": 1, "and": 2, "not": 3, "+": 5, "-": 5, "*": 6, "/": 6, "neg": 
 _BINDING |= dict.fromkeys(COMPARISONS, 4)
 
 
+class Column(float):
+    """A list of numbers as a leaf of a tree. As a float it is the least of them.
+
+    ("piece", x, edges) counts the edges up to x, and ("pick", i, column) is the column's i-th.
+    """
+
+    numbers: np.ndarray
+    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
+
+    def __new__(cls, numbers: np.ndarray) -> "Column":
+        column = super().__new__(cls, np.fmin.reduce(numbers, initial=math.inf))
+        column.numbers = np.asarray(numbers, float)
+        return column
+
+    def __reduce__(self) -> tuple[type, tuple[np.ndarray]]:
+        return Column, (self.numbers,)
+
+
 def unquote(token: str) -> str:
     return re.sub(r"\\(.)", r"\1", token[1:-1]) if token.startswith('"') else token
 
@@ -55,7 +75,7 @@ def negate(tree: Expr) -> Expr:
     return -tree if isinstance(tree, float) else ("neg", tree)
 
 
-class _Parser:
+class Parser:
     def __init__(self, text: str) -> None:
         self.tokens = [(m.lastindex, m[m.lastindex or 0]) for m in _TOKEN.finditer(text.rstrip())]
         self.tokens.reverse()
@@ -66,6 +86,13 @@ class _Parser:
 
     def take(self, token: str) -> bool:
         return self.peek() == token and bool(self.tokens.pop())
+
+    def take_words(self, words: str) -> bool:
+        """All of these, or none."""
+        wanted = words.split()
+        found = [token for _, token in self.tokens[: -len(wanted) - 1 : -1]] == wanted
+        del self.tokens[len(self.tokens) - found * len(wanted) :]
+        return found
 
     def complain(self, wanted: str) -> ModelError:
         found = repr(self.peek()) if self.tokens else "the end"
@@ -161,7 +188,7 @@ def shallow(tree: Expr) -> Expr:
 
 def read_list(text: str) -> list[Expr]:
     """The trees of expressions separated by commas."""
-    parser = _Parser(text)
+    parser = Parser(text)
     trees = parser.items(0)
     if parser.tokens:
         raise parser.complain("an operator")
@@ -175,6 +202,10 @@ def read(text: str) -> Expr:
     if rest:
         raise ModelError("expected one value, but found a comma; write decimals with a point")
     return first
+
+
+def is_condition(tree: Expr) -> bool:
+    return isinstance(tree, tuple) and tree[0] in (*COMPARISONS, "and", "or", "not")
 
 
 def write(tree: Expr, floor: int = 0) -> str:

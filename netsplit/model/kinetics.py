@@ -17,6 +17,7 @@ from .definition import Definition
 from .expressions import TIME, Expr
 from .frozen import cached
 from .model import Model
+from .series import tabulated
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ def kinetics_of(model: Model, counting: bool = False) -> Kinetics:
 
 @cached
 def _kinetics_of(model: Model, counting: bool) -> Kinetics:
-    definition = model._definition
+    definition = tabulated(model._definition)
     if definition.draws and not counting:
         means = {name: draw.mean for name, draw in definition.draws.items()}
         fixed = definition.fixed | np.isin(definition.species, list(means))
@@ -79,7 +80,9 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     special = definition.compartments.keys() | (definition.index.keys() - states)
     plain = definition.mass_action()
     plain &= abs(orders).T @ np.array([name in special for name in definition.species], float) == 0
-    law_of, coefficients, powers = _lower(definition, plain, states, counting)
+    law_of, coefficients, powers = _lower(
+        definition, plain, states - set(definition.variables), counting
+    )
     if not plain.all() or definition.drifts:
         drifts = from_columns(definition.index, [Counter([name]) for name in definition.drifts])
         orders = sparse.hstack([orders.multiply(plain), drifts * 0], format="csc")

@@ -136,7 +136,7 @@ class Model(Frozen):
     @property
     @cached
     def species(self) -> tuple[str, ...]:
-        """The names of the species, in the order of every array."""
+        """The names of the species, in the order of every array. Parameters that events set come last."""
         return tuple(self._definition.species)
 
     @property
@@ -215,11 +215,18 @@ class Model(Frozen):
         return "\n".join(writing.lines(self._definition)).strip() + "\n"
 
     def __repr__(self) -> str:
-        return f"<Model of {len(self._definition.species):,} species and {len(self.reactions):,} reactions>"
+        species, count = len(self._definition.species), len(self._definition.events)
+        events = f", with {count:,} event{'s' * (count > 1)}" * bool(count)
+        return f"<Model of {species:,} species and {len(self.reactions):,} reactions{events}>"
 
     def _repr_html_(self) -> str:
-        rows = enumerate(self.reactions)
-        return writing.table(repr(self)[1:-1], ["", "reaction"], rows, len(self.reactions))
+        rows, events = enumerate(self.reactions), self._definition.events
+        html = writing.table(repr(self)[1:-1], ["", "reaction"], rows, len(self.reactions))
+        if events:
+            html += writing.table(
+                "", ["", "event"], enumerate(map(writing.event, events)), len(events)
+            )
+        return html
 
 
 def _aligned(

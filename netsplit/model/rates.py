@@ -22,7 +22,8 @@ State = ArrayLike | Mapping[str, float]
 
 def rate_constants(definition: Definition) -> np.ndarray:
     """For each reaction, the k that makes its rate k prod(x ** reactants) at time 0, or NaN."""
-    start, matrix, species = definition.start(), definition.reactants, definition.index.keys()
+    start, matrix = definition.start(), definition.reactants
+    species = definition.index.keys() - definition.variables
     formulas = {name: tree for name, tree in definition.formulas.items() if name not in species}
     states = species - definition.formulas.keys()
     constants, orders = np.full(len(definition.laws), np.nan), {}

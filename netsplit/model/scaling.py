@@ -14,7 +14,9 @@ def in_molecules(model: Model, size: float) -> Model:
     """
     old = model._definition
     places = {
-        name: old.compartments.get(name, 1.0) for name in old.species if name not in old.formulas
+        name: old.compartments.get(name, 1.0)
+        for name in old.species
+        if name not in old.formulas and name not in old.variables
     }
     names = {place: f"size * {place}" for place in places.values()}
     definition = dataclasses.replace(

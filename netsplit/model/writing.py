@@ -8,12 +8,20 @@ import numpy as np
 from scipy import sparse
 
 from .algebra import combine
-from .definition import Definition
+from .definition import Definition, Event
 from .expressions import quote, write
 
 SHOWN = 12
 AT_THE_START = "# at the start"
 """The remark which says that a parameter is meant to keep the value that the start gives it."""
+OPTIONS = {
+    "also at start": ("at_start", True),
+    "not at start": ("at_start", False),
+    "while true": ("persistent", False),
+    "with trigger values": ("early", True),
+    "with old sizes": ("old_sizes", True),
+}
+"""The words that may follow the condition of an event, with the field that each sets."""
 
 
 def _side(definition: Definition, matrix: sparse.csc_array, j: int) -> str:
@@ -37,12 +45,24 @@ def reaction(definition: Definition, j: int, both_ways: bool = False) -> str:
     return " ".join([*filter(None, words), ", ".join(rates)])
 
 
+def event(given: Event) -> str:
+    clauses = {
+        f"at {write(given.condition)}": True,
+        f"after {write(given.delay)}": given.delay != 0.0,
+        f"priority {write(given.priority or 0.0)}": given.priority is not None,
+    }
+    clauses |= {words: getattr(given, field) is value for words, (field, value) in OPTIONS.items()}
+    assignments = ", ".join(f"{quote(name)} = {write(tree)}" for name, tree in given.assignments)
+    return f"{' '.join(filter(clauses.get, clauses))}: {assignments}"
+
+
 def lines(definition: Definition) -> Iterator[str]:
     """The model text. It declares the species first, so that they keep their order."""
     places = definition.compartments
     declared = (
         "$" * bool(fixed) + quote(name) + (f" in {quote(places[name])}" if name in places else "")
         for name, fixed in zip(definition.species, definition.fixed, strict=True)
+        if name not in definition.variables
     )
     while batch := list(itertools.islice(declared, 6)):
         yield "species: " + ", ".join(batch)
@@ -56,6 +76,7 @@ def lines(definition: Definition) -> Iterator[str]:
         yield f"{quote(name)}' = {write(tree)}"
     for name, (mean, deviation, period) in definition.draws.items():
         yield f"{quote(name)} ~ normal({write(mean)}, {write(deviation)}) every {write(period)}"
+    yield from map(event, definition.events)
     for name, tree in definition.formulas.items():
         yield f"{quote(name)} := {write(tree)}"
     for name, tree in definition.values.items():

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model import writing
 from ..model.errors import ModelError, one_of
-from ..model.frozen import Frozen, cached
+from ..model.frozen import Frozen, cached, cached_last
 from ..model.kinetics import kinetics_of
 from ..model.model import Model
 from .mapping import Groups, adjacency, alike, conflicts_of, joined, labels_of, model_of, nodes_of
@@ -151,17 +151,27 @@ def _first_fit(model: Model) -> Partition:
     return partition(model, pairs=True)
 
 
-def partition_for(model: Model, given: Partition | None) -> Partition:
-    """The user's partition, if it fits the model, or else the default one."""
+def partition_for(model: Model, given: Partition | None, steered: Model) -> Partition:
+    """The user's partition, if it fits the model, or else the default one.
+
+    It is for the model as it is run, `steered`, which has the same reactions and no more conflicts.
+    """
     if given is None:
-        return _first_fit(model)
+        return _first_fit(steered)
     if not isinstance(given, Partition):
         raise ModelError(
             f"partition must come from ns.partition or ns.Partition, not be a {type(given).__name__}"
         )
     if given.model is not model and _structure(given.model) != _structure(model):
         raise ModelError("the partition was made for a model with other reactions")
-    return given
+    return given if steered is model else _moved(given, steered)
+
+
+@cached_last
+def _moved(given: Partition, model: Model) -> Partition:
+    found = object.__new__(Partition)
+    vars(found).update(given.__getstate__(), model=model)
+    return found
 
 
 def _structure(model: Model) -> list[str | bytes]:

@@ -16,10 +16,13 @@ class Equations:
     """The program's outputs are the coefficients of the kinetics, and then the laws of the draws."""
 
     def __init__(self, kinetics: Kinetics) -> None:
-        draws = [tree for draw in kinetics.definition.draws.values() for tree in draw]
+        definition = kinetics.definition
+        draws = [tree for draw in definition.draws.values() for tree in draw]
         self.kinetics, self.elementary = kinetics, bool(kinetics.elementary().all())
+        signed = {*definition.variables, *definition.drifts} & definition.targets()
+        self.sure = self.elementary and not signed  # that nothing turns negative
         trees = kinetics.coefficients + draws
-        self.program = Program(kinetics.definition, trees, slopes=not kinetics.counting)
+        self.program = Program(definition, trees, kinetics.counting)
         self.sources = self.program.outputs[kinetics.law_of]  # the register of each reaction's k
 
     def coefficients(
@@ -32,6 +35,7 @@ class Equations:
             size=program.size,
             constants=len(program.constants),
             code=program.code,
+            data=program.data,
             factors=self.kinetics.factors[reactions],
             sources=sources,
             live=ints(np.flatnonzero((sources != program.one) & ~constant)),
@@ -70,5 +74,5 @@ class Subnetwork:
         both = self.equations.coefficients(self.slots, wide, self.sources)
         later = both.live >= len(self.tables.reactions)
         derivatives = both._replace(code=self.equations.program.slope_code, live=both.live[later])
-        sure = positive and self.equations.elementary
+        sure = positive and self.equations.sure
         return self.tables.network(both._replace(live=both.live[~later]), derivatives, sure)

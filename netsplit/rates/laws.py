@@ -1,16 +1,20 @@
 """Rate laws as data: a list of instructions over an array of registers, and two ways to run it."""
 
 import math
+from typing import NamedTuple
 
 from ..runtime.jit import Entry, Real, Span, inline, kernel
 from ..runtime.lanes import floats, floor, larger, smaller, sqrt, where, width
 from ..runtime.records import Struct, Table
 
 ADD, SUB, MUL, DIV, SCALE, SELECT, LESS, AT_MOST, EQUAL, MIN, MAX, FLOOR, ABS, SQRT = range(14)
-POW, EXP, LOG, LOG10, SIN, COS, TAN, ASIN, ACOS, ATAN = range(14, 24)
-SINH, COSH, TANH, ASINH, ACOSH, ATANH, FACTORIAL = range(24, 31)
-ONE, CLOCK, CONSTANTS = range(3)
-"""The registers hold the amounts and then, this far past them: 1, the time, and the constants."""
+HOLD, POW, EXP, LOG, LOG10, SIN, COS, TAN, ASIN, ACOS, ATAN = range(14, 25)
+SINH, COSH, TANH, ASINH, ACOSH, ATANH, FACTORIAL, PIECE, PICK = range(25, 34)
+"""HOLD gives b, the value at which a switch is held; or a, its present value, if b is NaN or c is set.
+PIECE and PICK read a `Column`, which starts with its length at the place b of the data."""
+ONE, CLOCK, FREE, CONSTANTS = range(4)
+"""The registers hold the amounts and then, this far past them: 1, the time, whether all switches are
+let go, and the constants."""
 
 
 class Instruction(Struct):
@@ -19,6 +23,31 @@ class Instruction(Struct):
     a: int  # and three to read
     b: int
     c: int
+
+
+class Formula(Struct):
+    code: int  # where its instructions start,
+    inputs: int  # and the amounts that they read
+    output: int  # its register
+
+
+class Formulas(NamedTuple):
+    """Results that are wanted one at a time."""
+
+    rows: Table[Formula]  # with one more to end the lists
+    code: Table[Instruction]
+    inputs: Span
+    data: Span
+
+
+@inline
+def code_of(formulas: Formulas, number: int) -> Table[Instruction]:
+    return formulas.code[formulas.rows[number].code : formulas.rows[number + 1].code]
+
+
+@inline
+def inputs_of(formulas: Formulas, number: int) -> Span:
+    return formulas.inputs[formulas.rows[number].inputs : formulas.rows[number + 1].inputs]
 
 
 @kernel
@@ -46,6 +75,17 @@ def _library(operation: int, a: float, b: float) -> float:
     # fmt: on
 
 
+@kernel
+def _look_up(operation: int, a: float, column: Span) -> float:
+    if operation == PICK:
+        return column[1 + int(a)]
+    low, high = 0, int(column[0])
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if a < column[1 + middle] else (middle + 1, high)
+    return float(low)
+
+
 @inline
 def _arithmetic(operation: int, a: Real, b: Real, c: Real) -> Real:
     # fmt: off
@@ -63,19 +103,25 @@ def _arithmetic(operation: int, a: Real, b: Real, c: Real) -> Real:
         else where(b == b, larger(a, b), b) if operation == MAX
         else floor(a) if operation == FLOOR
         else abs(a) if operation == ABS
-        else sqrt(a)
+        else sqrt(a) if operation == SQRT
+        else where((b == b) & (c == 0.0), b, a)
     )
     # fmt: on
 
 
 @kernel
-def run(code: Table[Instruction], registers: Span) -> None:
+def run(code: Table[Instruction], data: Span, registers: Span) -> None:
     flat, wide = floats(registers), width(registers)
     for p in range(len(code)):
         operation, out, a, b = code[p].operation, code[p].out, code[p].a, code[p].b
         if operation < POW:
             third = registers[code[p].c]
             registers[out] = _arithmetic(operation, registers[a], registers[b], third)
+        elif operation >= PIECE:
+            for i in range(wide):
+                flat[out * wide + i] = _look_up(
+                    operation, flat[a * wide + i], data[int(flat[b * wide]) :]
+                )
         else:
             for i in range(wide):
                 flat[out * wide + i] = _library(operation, flat[a * wide + i], flat[b * wide + i])
@@ -128,7 +174,7 @@ def _range_of(operation: int, a: float, A: float, b: float, B: float) -> tuple[f
 
 
 @kernel
-def enclose(code: Table[Instruction], low: Span, high: Span) -> None:
+def enclose(code: Table[Instruction], data: Span, low: Span, high: Span) -> None:
     """Run the code on intervals: each register gets bounds on its value."""
     for p in range(len(code)):
         operation, out, a, b, c = code[p].operation, code[p].out, code[p].a, code[p].b, code[p].c
@@ -137,14 +183,24 @@ def enclose(code: Table[Instruction], low: Span, high: Span) -> None:
             other = b if low[a] > 0.0 or high[a] < 0.0 else c
             one = one if low[one] == low[one] else other
             low[out], high[out] = smaller(low[one], low[other]), larger(high[one], high[other])
+        elif operation == HOLD:
+            low[out], high[out] = (low[b], low[b]) if low[b] == low[b] else (low[a], high[a])
+        elif operation >= PIECE:
+            column = data[int(low[b]) :]
+            least, most = _look_up(operation, low[a], column), _look_up(operation, high[a], column)
+            for i in range(int(low[a]), int(high[a])) if operation == PICK else range(0, 0):
+                least, most = smaller(least, column[2 + i]), larger(most, column[1 + i])
+            low[out], high[out] = least, most
         else:
             low[out], high[out] = _range_of(operation, low[a], high[a], low[b], high[b])
             if operation == MUL and a == b:
                 low[out] = larger(low[out], 0.0)
+            if operation == EQUAL and a == b:  # a test for NaN
+                low[out] = high[out]
 
 
 @Entry
-def enclose_rows(code: Table[Instruction], size: int, lows: Span, highs: Span) -> None:
+def enclose_rows(code: Table[Instruction], data: Span, size: int, lows: Span, highs: Span) -> None:
     """`enclose` on many rows of `size` registers."""
     for start in range(0, len(lows), size):
-        enclose(code, lows[start : start + size], highs[start : start + size])
+        enclose(code, data, lows[start : start + size], highs[start : start + size])

@@ -26,11 +26,15 @@ class Coefficients(NamedTuple):
     size: int  # the number of species
     constants: int
     code: Table[laws.Instruction]
+    data: Span
     factors: Span
     sources: Span
     live: Span  # the entries of k that the code changes
     registers: Span
     k: Span
+
+    def constant_registers(self) -> Span:
+        return self.registers[self.size + laws.CONSTANTS :][: self.constants]
 
 
 class Factor(Struct):
@@ -89,7 +93,7 @@ def enter_constants(c: Coefficients, job: Job, member: int) -> None:
 @kernel
 def refresh(c: Coefficients) -> Real:
     """Run the laws. Returns the sum of the live coefficients, which shows any NaN."""
-    laws.run(c.code, c.registers)
+    laws.run(c.code, c.data, c.registers)
     total = like(c.k, 0.0)
     for p in range(len(c.live)):
         j = c.live[p]
@@ -104,10 +108,14 @@ def set_state(c: Coefficients, t: Real, y: Span) -> None:
     c.registers[c.size + laws.CLOCK] = t
     if len(c.live) > 0:
         total = refresh(c)
-        if some(total != total):  # such as the root of an amount that is a hair below zero
+        if some(total - total != 0.0):  # such as the root of an amount that is a hair below zero
             for i in range(c.size):
                 c.registers[i] = where(total != total, larger(y[i], 0.0), y[i])
-            refresh(c)
+            total = refresh(c)
+            if some(total - total != 0.0):  # a held branch may not exist beyond its condition
+                c.registers[c.size + laws.FREE] = where(total - total != 0.0, 1.0, 0.0)
+                refresh(c)
+                c.registers[c.size + laws.FREE] = like(y, 0.0)
 
 
 @kernel

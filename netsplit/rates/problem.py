@@ -33,6 +33,12 @@ def enter(problem: Problem, job: Job, member: int) -> None:
 
 
 @generic
+def rebase(problem: Problem, y: Span) -> None:
+    """Take the totals of the invariants from this state, as after an event."""
+    multiply(problem.network.invariants.weights, y, problem.network.invariants.totals)
+
+
+@generic
 def slope(problem: Problem, team: Team, t: Real, y: Span, f: Span) -> None:
     """f = dy/dt."""
     network.set_state(problem.network.coefficients, t, y)

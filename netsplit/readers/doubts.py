@@ -77,7 +77,9 @@ def frozen_values(definition: Definition, places: dict[str, str]) -> Iterator[st
 def _can_change(definition: Definition, name: str) -> bool:
     """A conserved total cannot, so it is tried at two states that the reactions lead between."""
     needs = definition.needs([definition.values[name]])
-    if TIME in needs or not needs.isdisjoint([*definition.drifts, *definition.draws]):
+    if TIME in needs or not needs.isdisjoint(
+        [*definition.drifts, *definition.draws, *definition.targets()]
+    ):
         return True
     random, change = np.random.default_rng(0), definition.change()
     amounts = 2 + random.random(change.shape[0])

@@ -1,18 +1,19 @@
 """SBML levels 2 and 3, through libSBML. docs/model-format.md says what each part becomes."""
 
+import functools
 import math
-import re
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..model.algebra import combine
 from ..model.builder import Builder
-from ..model.definition import Law, Unit
+from ..model.definition import Event, Law, Unit
 from ..model.errors import ModelError, optional, warn
-from ..model.expressions import Expr, negate, symbols, write
+from ..model.expressions import TIME, Expr, negate, symbols, write
 from ..model.model import Model
-from .decoding import check_xml
 from .mathml import RATE_OF, Converter
+from .sbml_documents import read_document
+from .sbml_events import read_event
 
 if TYPE_CHECKING:
     import libsbml as sbml
@@ -39,27 +40,10 @@ class _Reaction(NamedTuple):
 
 
 def read_sbml(text: str, source: str) -> Model:
-    text = check_xml(text, source)
     libsbml = optional("libsbml", "python-libsbml", "Reading SBML")
-    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
-    builder = Builder()
+    document, builder = read_document(libsbml, text, source), Builder()
     builder.place = source
     with builder.locating():
-        namespaces = document.getNamespaces()
-        for i in range(namespaces.getNumNamespaces() if document.getLevel() > 2 else 0):
-            uri = namespaces.getURI(i)
-            package = re.search(r"/level3/version\d/(\w+)/version", uri)
-            # A flux balance model declares itself optional, but it has no kinetics to simulate.
-            if package and (document.getPackageRequired(uri) or package[1] == "fbc"):
-                raise ModelError(f"the SBML package {package[1]!r} is not supported")
-        for i in range(document.getNumErrors()):
-            if (error := document.getError(i)).isError() or error.isFatal():
-                builder.place = f"{source}, line {error.getLine()}"
-                raise ModelError(
-                    f"{error.getShortMessage()}: {' '.join(error.getMessage().split())[-400:]}"
-                )
-        if document.getModel() is None or document.getLevel() < 2:
-            raise ModelError("expected a model in SBML level 2 or 3")
         _Reader(builder, libsbml, document.getModel(), source).read()
         builder.place = source
         return builder.finish()
@@ -77,6 +61,8 @@ class _Reader:
         self.rates: dict[str, _Math] = {}
         self.values: dict[str, _Value | _Math] = {}
         self.reactions: list[_Reaction] = []
+        self.events: list[tuple[Event, str]] = []
+        self.targets: dict[str, str] = {}  # the names that those set, with a place for each
         # The terms that reactions add to each amount's rate, and those of them that are not a
         # fixed number times a rate.
         self.changes: dict[str, list[Expr]] = {}
@@ -90,6 +76,11 @@ class _Reader:
     def read(self) -> None:
         self._refuse()
         self._read_rules()
+        for element in self.model.getListOfEvents():
+            place = self.at(element)
+            if event := read_event(element, self.convert):
+                self.events.append((event, place))
+                self.targets |= dict.fromkeys(dict(event.assignments), place)
         for element in self.model.getListOfParameters():
             self._value(element, element.getValue() if element.isSetValue() else None)
         for element in self.model.getListOfCompartments():
@@ -102,9 +93,6 @@ class _Reader:
 
     def _refuse(self) -> None:
         model = self.model
-        for element in model.getListOfEvents():
-            self.at(element)
-            raise ModelError("events are not supported")
         for element in (rule for rule in model.getListOfRules() if rule.isAlgebraic()):
             self.at(element)
             raise ModelError("algebraic rules are not supported")
@@ -144,6 +132,15 @@ class _Reader:
             point = self.values[compartment.getId()].tree is None
         return None if species.getHasOnlySubstanceUnits() or point else compartment.getId()
 
+    def _needs(self, name: str) -> set[str]:
+        """The name, and all that its assignment rule reads, directly or not."""
+        found, waiting = set(), [name]
+        for other in waiting:
+            if other not in found and other in self.formulas:
+                waiting += symbols(self.formulas[other].tree)
+            found.add(other)
+        return found
+
     def _read_species(self, species: "sbml.Species") -> None:
         name, _ = species.getId(), self.at(species)
         size, value = self._size(species), None
@@ -156,7 +153,9 @@ class _Reader:
         self._value(species, value)
         self.builder.unit = self.builder.unit or self._unit(species)
         held = species.getBoundaryCondition() or species.getConstant() or name in self.formulas
-        ruled = name in self.rates or name in self.formulas
+        # A rate rule is for the concentration, but an event that changes the size keeps the amount.
+        resized = size is not None and not self._needs(size).isdisjoint(self.targets)
+        ruled = (name in self.rates and not resized) or name in self.formulas
         self.builder.add_species(name, held and name not in self.rates, None if ruled else size)
 
     def _unit(self, species: "sbml.Species") -> Unit | None:
@@ -182,7 +181,9 @@ class _Reader:
             return self.convert(reference.getStoichiometryMath().getMath())
         known = reference.isSetStoichiometry() or self.model.getLevel() == 2
         count, name = reference.getStoichiometry() if known else None, reference.getId()
-        ruled = name in self.initial or name in self.formulas or name in self.rates
+        ruled = any(
+            name in table for table in (self.initial, self.formulas, self.rates, self.targets)
+        )
         if name and (ruled or self.model.getLevel() > 2):
             self._value(reference, count)
             # As a formula, so that `parameters` cannot seem to change it.
@@ -240,12 +241,19 @@ class _Reader:
         if tree[0] != RATE_OF:
             return (tree[0], *(self._without_rate_of(operand, within) for operand in tree[1:]))
         name = tree[-1]
-        varies = name in self.formulas and symbols(self.formulas[name].tree)
+        varies = (
+            name in self.formulas
+            and isinstance(name, str)
+            and any(
+                other == TIME or other in self.rates or other in self.species
+                for other in self._needs(name)
+            )
+        )
         if not isinstance(name, str) or name not in self.values or name in within or varies:
             raise ModelError(f"rateOf({write(name)}) is not defined")
         rule = self.rates.get(name)
         rate = rule.tree if rule else combine("+", self.changes.get(name, []))
-        if size := self.builder.compartments.get(name):
+        if not rule and (size := self.builder.compartments.get(name)):
             rate = ("/", ("+", rate, ("neg", ("*", name, (RATE_OF, size)))), size)
         return self._without_rate_of(rate, (*within, name))
 
@@ -265,7 +273,15 @@ class _Reader:
         for name, (tree, place) in self.formulas.items():
             builder.define(name, final(tree, place), formula=True)
         for name, (tree, place) in self.rates.items():
+            if size := builder.compartments.get(name):
+                tree = ("+", ("*", size, tree), ("*", name, (RATE_OF, size)))
             builder.drift(name, final(tree, place))
+        for event, place in self.events:
+            event = event.changed(functools.partial(final, place=place))
+            names = dict(event.assignments).keys()
+            sizes = (builder.compartments[name] for name in names & builder.compartments.keys())
+            old_sizes = any(not self._needs(size).isdisjoint(names) for size in sizes)
+            builder.add_event(event._replace(old_sizes=old_sizes))
         for name, terms in self.varying.items():
             builder.drift(name, final(combine("+", terms), self.values[name].place))
         for name, left, right, rate, reversible in self.reactions:
@@ -278,7 +294,7 @@ class _Reader:
             if value is not None and name not in self.formulas:
                 builder.define(name, final(value, place))
         for name, (value, builder.place) in self.values.items():
-            needed = name in used or name in builder.species
+            needed = name in used or name in builder.species or name in self.targets
             if needed and value is None and name not in self.formulas:
                 if self.model.getCompartment(name) is None:
                     raise ModelError(f"{name!r} has no value")

@@ -10,6 +10,7 @@ from ..model.expressions import NAME, NUMBER, RESERVED, read, read_list, symbols
 from ..model.model import Model
 from . import doubts
 from .decoding import check_size, split_lines
+from .events import check_condition, read_event
 
 _PASTED = str.maketrans(
     dict.fromkeys("→⟶⇒➔➝", "->")
@@ -61,9 +62,12 @@ def read_model(text: str, source: str) -> Model:
     with builder.locating():
         for number, line in enumerate(split_lines(text), 1):
             builder.place = f"{source}, line {number}\n{line.strip()}"
-            code, masked = _clean(line)
+            code, masked = clean(line)
             if code:
                 _statement(builder, code, masked)
+        for event, place in builder.events:
+            builder.place = place
+            check_condition(event.condition, builder.formulas)
         builder.place = source
         model = builder.finish()
     definition, used = model._definition, set().union(*map(symbols, builder.used))
@@ -77,7 +81,7 @@ def read_model(text: str, source: str) -> Model:
     return model
 
 
-def _clean(line: str) -> tuple[str, str]:
+def clean(line: str) -> tuple[str, str]:
     """The line without its comment, in plain signs; and again with quoted names blanked out."""
     code = masked = ""
     for i, piece in enumerate(_QUOTED.split(line)):
@@ -99,8 +103,13 @@ def _name(token: str) -> str:
 
 def _statement(builder: _TextBuilder, code: str, masked: str) -> None:
     match = _STATEMENT.fullmatch(code)
+    if match is None and re.match(r"at\b.*:", masked):
+        colon = masked.index(":")
+        return builder.add_event(read_event(code[2:colon], code[colon + 1 :]))
     if match is None and (arrow := _ARROW.search(masked)):
         return _reaction(builder, code, masked, arrow)
+    if match is None and re.match(r"at\b", masked):
+        raise ModelError("expected an event such as 'at time >= 5: A = A + 1', with its colon")
     if match is None or (match[3] == ":" and match[2] != "species"):
         raise ModelError(
             "expected a reaction (A -> B @ k), a value (k = 1) or a formula (f := A + B); "

@@ -27,6 +27,11 @@ class Batch:
     constants: np.ndarray
     positive: bool  # whether no amount and no constant coefficient is negative
     attrs: dict[str, str | float] = dataclasses.field(default_factory=dict)  # for the result
+    continued: bool = False  # from a state of a result
+
+    def for_program(self, program: Program) -> "Batch":
+        """The same start, for another program of the same model."""
+        return dataclasses.replace(self, constants=np.array(program.values(self.start), ndmin=3))
 
 
 def make_batch(
@@ -50,8 +55,9 @@ def make_batch(
     columns = program.outputs[: len(kinetics.coefficients)] - program.first_constant
     laws = np.flatnonzero((columns >= 0) & (columns < constants.shape[-1]))
     rates = constants[..., columns[laws]]
-    positive = all(0 <= a.min(initial=0) <= a.max(initial=0) < np.inf for a in (amounts, rates))
-    if not positive:
+    counts = amounts[..., : amounts.shape[-1] - len(definition.variables)]
+    positive = all(0 <= a.min(initial=0) <= a.max(initial=0) < np.inf for a in (counts, rates))
+    if not positive or (definition.variables and not np.isfinite(amounts).all()):
         _refuse(kinetics, start, amounts, laws[~_plain(rates).all(axis=(0, 1))])
     coords, attrs = record(definition, grid, start)
     grid = dataclasses.replace(grid, coords=grid.coords | coords) if coords else grid
@@ -87,7 +93,7 @@ def _refuse(kinetics: Kinetics, start: Start, amounts: np.ndarray, laws: np.ndar
             amounts[..., i] = 0
         elif not np.isfinite(amounts[..., i]).all():
             raise ModelError(f"the initial amount of {name!r} is not finite")
-        elif kinetics.counting or acting[i]:
+        elif (kinetics.counting and name not in definition.variables) or acting[i]:
             raise ModelError(f"the initial amount of {name!r} is {worst}; it cannot be negative")
     for law in laws:
         tree = kinetics.coefficients[law]
@@ -101,14 +107,26 @@ def _refuse(kinetics: Kinetics, start: Start, amounts: np.ndarray, laws: np.ndar
             )
 
 
-def scale_of(kinetics: Kinetics, batch: Batch, times: np.ndarray, stops: np.ndarray) -> np.ndarray:
+def scale_of(
+    kinetics: Kinetics, batch: Batch, times: np.ndarray, stops: np.ndarray, thresholds: np.ndarray
+) -> np.ndarray:
     """How far down rtol applies: to 1e-9 of a member's largest value, and well below its smallest.
 
-    The values are the initial ones, and what each source would make in the run.
+    The values are the initial ones, what each source would make in the run, what events would set at
+    the start, and the constants that are `thresholds` of amounts.
     """
     initial = abs(batch.amounts / np.where(batch.sizes, batch.sizes, 1))
-    seeds = [s.reshape(len(s), -1) for s in (initial, *_supplies(kinetics, batch, times, stops))]
-    most = initial.max(axis=(1, 2), initial=0)
+    definition, seeds = kinetics.definition, [initial, *_supplies(kinetics, batch, times, stops)]
+    doses = {
+        tree
+        for e in definition.events
+        for name, tree in e.assignments
+        if name not in definition.variables
+    }
+    seeds += [abs(np.array(evaluate(tree, batch.start), ndmin=2)) for tree in doses]
+    seeds += [abs(batch.constants[..., thresholds])] if len(thresholds) else []
+    seeds = [seed.reshape(len(seed), -1) for seed in seeds]
+    most = initial[..., : initial.shape[-1] - len(definition.variables)].max(axis=(1, 2), initial=0)
     lows = (seed.min(axis=1, initial=np.inf, where=seed > 0) for seed in seeds)
     least = functools.reduce(np.minimum, lows)
     most = np.where(most > 0, most, np.where(least < np.inf, least, 1e-9))

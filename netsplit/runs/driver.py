@@ -109,7 +109,8 @@ def run_again(
 
 
 def _with_reports(job: Job) -> Job:
-    reports = Report.table(job.members, time=job.times[0])
+    unset = dict.fromkeys(("doubted", "stopped", "waiting_from"), np.nan)
+    reports = Report.table(job.members, time=job.times[0], waiting_until=job.times[0], **unset)
     return job._replace(reports=reports, marks=job.marks.copy())
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..runtime.job import Job
+from ..switches.stops import switching_times
 from .batch import Batch
 from .results import Observer
-from .stops import switching_times
 
 
 def integration_job(
@@ -21,7 +21,8 @@ def integration_job(
         size=system.size,
         times=times,
         states=system.states(batch.amounts),
-        constants=batch.constants,
+        constants=system.constants(batch),
+        continued=batch.continued,
         keep=observer.keep,
         out=out,
         mobility=system.mobility(batch),
@@ -34,4 +35,11 @@ def integration_job(
     )
     each = np.maximum((atol or system.default_atol(batch, job)) * np.abs(batch.sizes), 1e-140)
     rows = system.states(np.array(each, ndmin=3))
+    if ramps := system.program.ramps:  # their layers are some 70 times what a step may err by
+        floors = rows.reshape(len(rows), system.nodes, -1)[..., list(ramps.floors)]
+        constants = np.repeat(job.constants, max(len(rows) // len(job.constants), 1), axis=0)
+        columns = np.array([ramps.share, *ramps.floors.values()]) - system.program.first_constant
+        constants[..., columns[0]] = max(0.2 * rtol, 1e-12)
+        constants[..., columns[1:]] = floors * (1e3 if atol is None else 0.2)
+        job = job._replace(constants=constants)
     return job._replace(atol=rows, fine=rows)

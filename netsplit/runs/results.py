@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from ..model.algebra import Value, evaluate
-from ..model.errors import ModelError, SolverError
+from ..model.errors import ModelError, SolverError, warn
 from ..model.expressions import TIME
 from ..model.frozen import cached_last
-from ..model.writing import some_of
+from ..model.writing import event, some_of
 from ..runtime import job as jobs
 from ..runtime import machine
 from ..runtime.job import Job, Report
+from ..switches.curves import CROSSED
 from .inputs import Grid, observables
 from .storage import storable, widen_on_saving
 from .system import System
@@ -31,6 +32,12 @@ _REASONS = {
     jobs.BAD_DRAW: "the draw of {name} needs a finite mean, a deviation of 0 or more and a positive period",
     jobs.ENDLESS: "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound",
     jobs.OVERFLOW: "the count of {name} grows past what 64 bits can hold",
+    jobs.SLIDING: "a switch turns on and off without end",
+    jobs.PILING: "events pile up: {event} fires ever more often, without end",
+    jobs.CROWDED: "events pile up: {event} finds {detail:,.0f} others still waiting out their delays",
+    jobs.BAD_DELAY: "{event} has the delay {detail:g}; it must be 0 or more",
+    jobs.BAD_VALUE: "{event} sets {name} to {detail:g}; it must be finite, and an amount cannot be negative",
+    jobs.BAD_COUNT: "{event} sets {name} to {detail:g}, but a count must be a whole number; use floor(...)",
 }
 _NEGATIVE = (
     "a law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
@@ -55,11 +62,14 @@ class Observer:
             names = trees.values() if self.plain else sorted(self.needed & definition.index.keys())
             self.species = np.array([definition.index[str(name)] for name in names], np.int32)
         self.keep = system.entries(self.species)
+        count = len(definition.variables)
+        self.variables = count > 0 and self.species.max(initial=-1) >= system.width - count
 
     def blank(self, members: int, times: int) -> np.ndarray:
         """Room for the outputs, if there is any."""
         derived = 0 if self.plain or not self.trees else 2 * len(self.trees) * self.system.nodes
-        kept, kind = len(self.keep), np.int64 if self.system.kinetics.counting else float
+        whole = self.system.kinetics.counting and not self.variables
+        kept, kind = len(self.keep), np.int64 if whole else float
         needed = 8.0 * members * times * (kept + derived) + members * Report.dtype.itemsize
         if needed > 1e8 and needed > 0.8 * machine.memory():
             raise ModelError(
@@ -70,13 +80,16 @@ class Observer:
         return np.empty((members, times, kept), kind)
 
     def values(self, amounts: np.ndarray, times: np.ndarray, known: dict[str, Value]) -> np.ndarray:
-        """The observables, from the amounts of `species` and the constants that are `known`."""
+        """The observables, from the amounts of `species` and the constants that are `known`.
+
+        `times` has a column for each member, or one for all.
+        """
         if self.plain or self.trees is None:
             return amounts
         definition, counting = self.system.definition, self.system.kinetics.counting
         counts = {definition.species[int(i)]: amounts[..., c] for c, i in enumerate(self.species)}
         values = known | {name: np.asarray(count, float) for name, count in counts.items()}
-        values[TIME] = times[:, None, None]
+        values[TIME] = times[..., None]
         for name in filter(self.needed.__contains__, definition.running_order):
             concentration = ("/", name, definition.compartments.get(name, 1.0))
             values[name] = evaluate(definition.formulas.get(name, concentration), values)
@@ -153,12 +166,21 @@ def result_of(
         times, out = times[: written.max()], out[: written.max()].astype(float)
         missing = np.arange(len(times))[:, None] >= written
         out[missing] = np.nan
-    coords = dict(grid.coords)
+    coords, clocks = dict(grid.coords), times[:, None]
+    if system.program.switched:
+        out = np.where((1e10 * CROSSED < out) & (out < 0), 0, out)
+        attrs = attrs | _of_events(system, job, grid)
+    if system.program.definition.until is not None:
+        stops = job.reports["stopped"].copy()
+        coords["stopped_at"] = xr.Variable(
+            tuple(grid.sizes), stops.reshape(tuple(grid.sizes.values()))
+        )
+        clocks = np.fmin(clocks, stops)
     for name, (array, units) in system.coordinates(job, out).items():
         dims = ("time",) * (array.ndim - 1) + tuple(grid.sizes)
         array = array.reshape(array.shape[:-1] + tuple(grid.sizes.values()))
         coords[name] = xr.Variable(dims, array, {"units": units} if units else {})
-    values = observer.values(system.amounts(job, out), times, known)
+    values = observer.values(system.amounts(job, out), clocks, known)
     if len(failed):
         values[missing] = np.nan
     result = observer.label(values, times, grid.sizes, coords)
@@ -170,6 +192,26 @@ def result_of(
     return result
 
 
+def _event(system: System, number: int) -> str:
+    definition = system.program.definition
+    return repr(event(definition.events[number])) if number < len(definition.events) else "until"
+
+
+def _of_events(system: System, job: Job, grid: Grid) -> Attributes:
+    """Warn of any whose time is in doubt, and return when some were waiting."""
+    reports = job.reports
+    for member in np.flatnonzero(np.isfinite(reports["doubted"]) & (reports["status"] == 0))[:1]:
+        where = f"for {grid.describe(int(member))}, " if grid.sizes else ""
+        warn(
+            f"{where}the condition of {_event(system, reports['event'][member])} came true near time "
+            f"{reports['doubted'][member]:.6g} by less than the tolerance, so that may be far off, or "
+            "never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
+        )
+    since = np.fmin.reduce(reports["waiting_from"])
+    waits = {"waiting_from": float(since), "waiting_until": float(reports["waiting_until"].max())}
+    return {} if np.isnan(since) else dict(waits)
+
+
 def _failure(
     system: System, job: Job, grid: Grid, failed: np.ndarray, result: xr.DataArray
 ) -> SolverError:
@@ -177,7 +219,11 @@ def _failure(
     status, detail, time = (report[name].item() for name in ("status", "detail", "time"))
     reason = _NEGATIVE if (status, detail) == (jobs.UNBOUNDED, -np.inf) else _REASONS[status]
     place, life = system.place(report["culprit"].item()), 1 / (detail or 1)
-    message = f"at time {time:.9g}, " + reason.format(name=place, detail=detail, life=life)
+    if status in (jobs.CRAWLING, jobs.ENDLESS) and system.definition.events:
+        reason += ", or the model's events may pile up"
+    culprit = _event(system, report["event"].item())
+    reason = reason.format(name=place, detail=detail, life=life, event=culprit)
+    message = f"at time {time:.9g}, {reason}"
     if grid.sizes:
         first, *rest = map(grid.describe, failed[:6])
         others = f" It is one of {len(failed):,} that failed, among them {some_of(rest)}."

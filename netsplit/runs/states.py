@@ -40,12 +40,15 @@ def is_sampled(state: xr.DataArray) -> bool:
     return state.attrs.get("method") in SAMPLERS
 
 
-def resized(initial: Named | None, size: float) -> Named | None:
+def resized(initial: Named | None, size: float, definition: Definition) -> Named | None:
     """A sampled state as the amounts of a run with so many molecules to the unit; else no change."""
     state = as_state(initial)
     if state is None or not is_sampled(state):
         return initial
-    return state.copy(data=state.values * (size / state.attrs.get("size", 1.0)))
+    factors = xr.where(
+        state.species.isin(definition.variables), 1, size / state.attrs.get("size", 1.0)
+    )
+    return state.copy(data=(state.variable * factors.variable).values)
 
 
 def as_state(initial: object) -> xr.DataArray | None:
@@ -64,11 +67,9 @@ def read_state(
     state: xr.DataArray, definition: Definition, time: float, replaced: Collection[str]
 ) -> State:
     """For a run from this time, with some parameters `replaced`."""
-    numbers, coords = json.loads(state.attrs.get("parameters", "{}")), state.coords
-    parameters = {name: numbers[name] for name in definition.parameters if name in numbers}
-    parameters |= labelled_parameters([state], definition)
+    parameters, coords = carried_parameters(state, definition), state.coords
     parameters = {name: value for name, value in parameters.items() if name not in replaced}
-    dropped = {name for name in coords if not coords[name].ndim} | set(replaced)
+    dropped = {name for name in coords if not coords[name].ndim} | {*replaced, "stopped_at"}
     dropped = dropped.union(map(_used, definition.parameters)) & coords.keys() - set(state.dims)
     labels = list(map(str, state.species.values))
     known = definition.index.keys() | definition.values.keys() | definition.formulas.keys() | {TIME}
@@ -93,8 +94,36 @@ def read_state(
             "state.drop_vars('time')",
             UserWarning,
         )
+    _warn_of_loose_ends(state, definition, replaced)
     amounts = state.drop_vars(dropped).isel(species=np.flatnonzero(own))
     return State(amounts, parameters, is_sampled(state))
+
+
+def _warn_of_loose_ends(
+    state: xr.DataArray, definition: Definition, replaced: Collection[str]
+) -> None:
+    """What the earlier run had, and a state cannot hold."""
+    since, until = (state.attrs.get(name, np.nan) for name in ("waiting_from", "waiting_until"))
+    if definition.events and np.any(
+        (since <= state.coords.get("time", since)) & (state.coords.get("time", since) < until)
+    ):
+        warn(
+            "an event may have been waiting out its delay at the time of the state in initial, and will "
+            f"now never fire. Go on from a time before {since:g}, or from {until:g} or later"
+        )
+    for name in json.loads(state.attrs.get("inputs", "[]")):
+        if name in definition.parameters and name not in replaced:
+            warn(
+                f"{name!r} followed an input up to the state in initial, and now has the model's own "
+                "value. Give it again, in inputs or in parameters",
+                UserWarning,
+            )
+
+
+def carried_parameters(state: xr.DataArray, definition: Definition) -> dict[str, object]:
+    numbers = json.loads(state.attrs.get("parameters", "{}"))
+    parameters = {name: numbers[name] for name in definition.parameters if name in numbers}
+    return parameters | labelled_parameters([state], definition)
 
 
 def labelled_parameters(arrays: Iterable[object], definition: Definition) -> dict[str, object]:

@@ -9,10 +9,13 @@ from scipy import sparse
 
 from ..model import lineage
 from ..model.arguments import Named, by_name
+from ..model.errors import ModelError, warn
 from ..model.frozen import cached_last
 from ..model.model import Model
 from ..rates.equations import equations_of
 from ..runtime.job import Job
+from ..switches import tables
+from ..switches.room import Switches
 from .batch import Batch, make_batch, scale_of
 from .inputs import Grid, make_grid
 from .states import as_state, labelled_parameters, read_state
@@ -76,14 +79,25 @@ class System:
         if (last := as_state(initial)) is None:
             species = by_name("initial", initial, self.definition)
             carried = labelled_parameters(species.values(), self.definition)
+            for name in species.keys() & values.keys():
+                raise ModelError(f"{name!r} is given both in initial and in parameters")
             grid = self.grid(
                 values | species | {k: v for k, v in carried.items() if k not in values}
             )
         else:
             amounts, carried, counted = read_state(last, self.definition, time, values)
             species = by_name("initial", amounts, self.definition)
+            for name in sorted(species.keys() & values.keys()):
+                del species[name]
+                warn(
+                    f"{name!r} starts again from its value in parameters, and not from where events had "
+                    "taken it. If that is meant, set it in the state: state.loc[name] = value",
+                    UserWarning,
+                )
             grid = self.grid(values | species | carried, species)
-        return make_batch(self.kinetics, self.program, grid, time, counted)
+        batch = make_batch(self.kinetics, self.program, grid, time, counted)
+        batch.continued = last is not None and "time" in last.coords
+        return batch
 
     @cached_last
     def _usual_start(self, time: float) -> Batch:
@@ -99,14 +113,45 @@ class System:
         return table.reshape(len(values), -1)
 
     def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
-        return job.rtol * scale_of(self.kinetics, batch, job.times, job.stops)
+        thresholds = tables.reading_of(self.program).thresholds
+        return job.rtol * scale_of(self.kinetics, batch, job.times, job.stops, thresholds)
+
+    def constants(self, batch: Batch) -> np.ndarray:
+        """Each node holds its own switches among them."""
+        if not self.program.switched:
+            return batch.constants
+        return np.repeat(batch.constants, self.nodes // batch.constants.shape[1], axis=1)
+
+    def switches(self, constants: np.ndarray) -> Switches | None:
+        """For one thread, whose laws read these constants."""
+        if not self.program.switched:
+            return None
+        shared = tables.switches_of(self.program, self.kinetics, self.nodes)
+        return tables.with_room(shared, self.program, constants)
+
+    def conditions_read(self) -> np.ndarray:
+        """Whether a switch or a condition reads each species."""
+        if not self.program.switched:
+            return np.zeros(self.width, bool)
+        readers = tables.switches_of(self.program, self.kinetics, self.nodes).readers
+        return np.diff(readers.starts)[: self.width] > 0
+
+    def sliding_species(self) -> list[str]:
+        return (
+            [self.definition.species[i] for i in self.program.ramps.floors]
+            if self.program.ramps
+            else []
+        )
 
     def worth_following(self, traces: np.ndarray, unseen: np.ndarray) -> np.ndarray:
-        """Of the species that have been traces, those that a later run could amplify.
+        """Of the species that have been traces, those that a later run or a switch could amplify.
 
         And those that were never more, but not in a large network, which always has many.
         """
-        return lineage.multiplying(self.kinetics, traces) | (unseen & (self.width <= 200))
+        found = lineage.multiplying(self.kinetics, traces) | (unseen & (self.width <= 200))
+        magnified = tables.reading_of(self.program).magnified
+        found[magnified] |= traces[magnified]
+        return found
 
     def entries(self, species: np.ndarray) -> np.ndarray:
         """What must be kept of a state, for a result with these species."""

@@ -10,9 +10,10 @@ from .records import Struct, Table
 from .team import Team, share, wait
 
 FINE, STALLED, CRAWLING, UNBOUNDED, TOO_STIFF, BAD_RATE, BAD_DRAW, OVERFLOW, ENDLESS = range(9)
+SLIDING, PILING, CROWDED, BAD_DELAY, BAD_VALUE, BAD_COUNT = range(9, 15)
 
 
-class Report(Struct, ints=np.int64, size=192):  # three cache lines
+class Report(Struct, ints=np.int64, size=256):  # four cache lines
     """How one member is getting on. The driver reads it while the kernel runs."""
 
     status: int
@@ -37,6 +38,11 @@ class Report(Struct, ints=np.int64, size=192):  # three cache lines
     race_second: int
     race_species: int
     fastest: int  # the species that is lost fastest
+    event: int  # the event or the switch that is at fault, or that is in doubt
+    doubted: float  # when a condition was met by less than the tolerance, or NaN
+    stopped: float  # when `until` came true, or NaN
+    waiting_from: float  # the first time that an event waited out a delay, or NaN,
+    waiting_until: float  # and the last
 
 
 class Job(NamedTuple):
@@ -52,6 +58,7 @@ class Job(NamedTuple):
     reports: Table[Report] = Report.table(0)  # one for each member, which the driver supplies
     first: int = 0  # the number of the first member, if the job is a chunk of a larger one
     mobility: Span = np.zeros(0)  # members x size: a factor on each entry's diffusion, or empty
+    continued: bool = False  # whether it goes on from a run that has had the events of this instant
     # The rest is for the rate equations only.
     stops: Span = np.zeros(0)  # members x stop_count: times to land on, up to the last output
     stop_count: int = 0

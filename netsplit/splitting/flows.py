@@ -57,7 +57,9 @@ class Groups(NamedTuple):
     subset: Span  # of each slot of k
     present: Span  # whether each subset has any
     rtol: float
-    signed: bool  # whether the exact flows can take negative amounts: they are all linear
+    signed: (
+        bool  # whether the exact flows can take negative amounts, or the step will be judged later
+    )
 
 
 class Losses(NamedTuple):
@@ -182,7 +184,9 @@ def _implicitly(groups: Groups, flows: Flows, team: Team, subset: int, step: Ste
     problem, (t, h, last) = WellMixed(groups.network), step
     fault = rosenbrock.advance(problem, team, groups.stages, t, h, last, groups.rtol)
     for i in range(size):
-        y[i] = where(y[i] < 0.0, y[i] if groups.signed else like(y, -math.inf), y[i])
+        y[i] = where(
+            (y[i] < 0.0) & (x[i] >= 0.0), y[i] if groups.signed else like(y, -math.inf), y[i]
+        )
         for copy_ in range(width(x)):
             floats(x)[i * width(x) + copy_] = math.nan if i == fault else lane(y[i], copy_)
 

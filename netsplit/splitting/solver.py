@@ -21,6 +21,7 @@ from ..runs.results import Attributes, worst_race
 from ..runs.system import System
 from ..runtime.job import TOO_STIFF, Job
 from ..runtime.lanes import zeros
+from . import switching  # noqa: F401 (it registers its kernels)
 from .blocks import Blocks, blocks_of
 from .flows import Groups
 from .problem import Splittable, WellMixedFlows
@@ -81,7 +82,7 @@ class Splitting:
             subset=colors,
             present=np.bincount(colors, minlength=len(self.partition)) > 0,
             rtol=max(0.01 * job.rtol, 1e-13),
-            signed=self.blocks().linear,
+            signed=self.blocks().linear or bool(self.system.program.law_holds),
         )
 
     def problems(self, job: Job, threads: Threads) -> Sequence[Splittable]:
@@ -93,8 +94,16 @@ class Splitting:
             own.append(idle if threads.together else equations.coefficients(blocks.slots, False))
         return [WellMixedFlows(blocks.with_room(k, self.groups(job))) for k in own]
 
+    def constants(self, problem: Splittable) -> np.ndarray:
+        """Where its laws read them."""
+        return problem.flows.coefficients.constant_registers()
+
     def workload(self, job: Job) -> Workload:
-        if self.partition.mapping != "shared" or len(self.blocks().implicit):
+        if (
+            self.partition.mapping != "shared"
+            or len(self.blocks().implicit)
+            or self.system.program.switched
+        ):
             return Workload(job.members)
         per_subset = len(self.system.kinetics.factors) / max(len(self.partition), 1)
         return Workload(job.members, per_subset / 5000)
@@ -105,13 +114,27 @@ class Splitting:
             if not workers or not threads.together:
                 x, coarse, fine, atol, finest = (zeros(job.size) for _ in range(5))
                 traces, most = Traces(atol, finest, zeros(0)), 1e6 if self.can_group else 1e9
-                room = Stepping(self.scheme, most, x, coarse, fine, traces)
+                switches, signed = (
+                    self.system.switches(self.constants(problem)),
+                    self.blocks().linear,
+                )
+                room = Stepping(self.scheme, most, x, coarse, fine, traces, switches, signed)
             workers.append(Worker(integrate, problem, room))
         return workers
 
     def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
-        """Species that prove too short-lived are `grouped`, and the run starts again."""
-        solver, system, grouped = self, self.system, list[str]()
+        """Species that slide, or prove too short-lived, are `grouped`, and the run starts again."""
+        system, grouped = self.system, self.system.sliding_species()
+        for name in (name for name in grouped if system.diffusion()[system.definition.index[name]]):
+            raise ModelError(
+                f"{name!r} slides along a threshold while it diffuses, which splitting cannot follow; "
+                "use method='implicit'"
+            )
+        solver = self
+        if grouped:
+            solver = dataclasses.replace(
+                self, partition=_with_groups(system, self.partition, grouped)
+            )
 
         def run(job: Job) -> Job:
             nonlocal solver

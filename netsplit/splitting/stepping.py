@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from ..rates.traces import Traces, mark_faded
 from ..runs import control
-from ..runtime.jit import Entry, Span, inline, kernel
+from ..runtime.jit import Entry, Span, generic, inline, kernel
 from ..runtime.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, fetch, marks_of, write_state
 from ..runtime.lanes import larger, largest_lane, magnitude, some, spread, vectors
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
+from ..switches.room import Switches
 from .flows import Step
 from .problem import Splittable, enter, fastest_loss, sweep
 
@@ -28,10 +29,43 @@ class Stepping(NamedTuple):
     coarse: Span
     fine: Span
     traces: Traces
+    switches: Switches | None
+    signed: bool  # whether the exact flows can take negative amounts: they are all linear
+
+
+@generic
+def is_watched(s: Switches | None) -> bool:
+    """These four are for systems with switches: see `switching`."""
+    return False
+
+
+@generic
+def next_due(s: Switches | None) -> float:
+    return math.inf
+
+
+@generic
+def land(
+    s: Switches | None,
+    job: Job,
+    problem: Splittable,
+    team: Team,
+    w: Stepping,
+    member: int,
+    step: Step,
+) -> float:
+    """Cut short the step from `x` to `fine`, if need be. Returns its new end, or else infinity."""
+    return math.inf
+
+
+@generic
+def arrive(s: Switches | None, job: Job, member: int, t: float, x: Span, first: bool) -> float:
+    """The time to go on from: the end, if the run has stopped, or NaN if it has failed."""
+    return t
 
 
 @kernel
-def _assign(team: Team, source: Span, target: Span) -> None:
+def assign(team: Team, source: Span, target: Span) -> None:
     low, high = part(team, len(vectors(source)))
     for i in range(low, high):
         vectors(target)[i] = vectors(source)[i]
@@ -65,7 +99,7 @@ def _disagreement(team: Team, w: Stepping, blur: float) -> float:
 
 
 @kernel
-def _cross(problem: Splittable, team: Team, w: Stepping, step: Step, parts: int, x: Span) -> None:
+def cross(problem: Splittable, team: Team, w: Stepping, step: Step, parts: int, x: Span) -> None:
     for done in range(parts):
         substep = Step(step.t + done * step.h / parts, step.h / parts, step.last)
         sweep(problem, team, substep, x, w.scheme.strang)
@@ -74,18 +108,16 @@ def _cross(problem: Splittable, team: Team, w: Stepping, step: Step, parts: int,
 
 
 @kernel
-def _refine(
-    job: Job, problem: Splittable, team: Team, w: Stepping, step: Step
-) -> tuple[float, int]:
+def refine(job: Job, problem: Splittable, team: Team, w: Stepping, step: Step) -> tuple[float, int]:
     """Halve the substeps until two levels agree. Returns their last disagreement, and the count."""
     error, steps = math.inf, w.scheme.substeps
-    _assign(team, w.x, w.fine)
-    _cross(problem, team, w, step, steps, w.fine)
+    assign(team, w.x, w.fine)
+    cross(problem, team, w, step, steps, w.fine)
     for _ in range(w.scheme.levels - 1):
-        _assign(team, w.fine, w.coarse)
-        _assign(team, w.x, w.fine)
+        assign(team, w.fine, w.coarse)
+        assign(team, w.x, w.fine)
         steps *= 2
-        _cross(problem, team, w, step, steps, w.fine)
+        cross(problem, team, w, step, steps, w.fine)
         error = _disagreement(team, w, control.blur(step.t, step.h, end_of(job) - job.times[0]))
         if error <= 1.0:
             break
@@ -102,10 +134,13 @@ def _fail(report: Report, status: int, x: Span) -> None:
 
 @kernel
 def _fixed(
-    job: Job, problem: Splittable, w: Stepping, team: Team, report: Report, first: Step, span: range
-) -> bool:
-    """Take equal steps up to `first.last`. The `span` numbers them from the start of the run."""
-    h, target = first.h, first.last
+    job: Job, problem: Splittable, w: Stepping, team: Team, member: int, first: Step, span: range
+) -> float:
+    """Take equal steps up to `first.last`, or to a switch. Returns the time reached, or NaN on failure.
+
+    The `span` numbers the steps from the start of the run.
+    """
+    report, h, target = job.reports[member], first.h, first.last
     for number in span:
         t = first.t + (number - span.start) * h
         steps, before = w.scheme.substeps, w.x[max(job.watch, 0)]
@@ -114,43 +149,53 @@ def _fixed(
             finest = h / (w.scheme.substeps << (w.scheme.levels - 1))
             fastest_loss(problem, team, t, finest, w.x, report)
         wait(team)
-        if w.scheme.levels == 1:
-            _cross(problem, team, w, Step(t, h, target), steps, w.x)
+        cut = math.inf
+        if w.scheme.levels == 1 and not is_watched(w.switches):
+            cross(problem, team, w, Step(t, h, target), steps, w.x)
         else:
-            _, steps = _refine(job, problem, team, w, Step(t, h, target))
-            _assign(team, w.fine, w.x)
+            _, steps = refine(job, problem, team, w, Step(t, h, target))
+            if not is_watched(w.switches) or _is_finite(team, w.fine):
+                cut = land(w.switches, job, problem, team, w, member, Step(t, h, target))
+            assign(team, w.fine, w.x)
         if not _is_finite(team, w.x):
             _fail(report, UNBOUNDED, w.x)
-            return False
+            return math.nan
+        if cut < math.inf:
+            report.steps += steps
+            return cut
         if team.rank == 0:
             report.time, report.steps = t + h, report.steps + steps
             if job.watch >= 0:
                 control.track_peak(report, t, h, w.x[job.watch] - before)
         if stopped(team):
-            return False
-    return True
+            return math.nan
+    return target
 
 
 @kernel
 def _adaptive(
     job: Job, problem: Splittable, w: Stepping, team: Team, member: int, first: Step
-) -> float:
-    """Go on to `first.last` by step doubling. Returns the next step, or 0 on failure.
+) -> tuple[float, float]:
+    """The same by step doubling. It also returns the next step.
 
     Doubling is blind to a species that does not outlive either step, so no step is that long.
     """
     t, wanted, target = first
     report, start, end = job.reports[member], job.times[0], end_of(job)
-    while t < target:
+    cut = math.inf
+    while t < target and cut == math.inf:
         loss = highest(team, fastest_loss(problem, team, t, 0.0, w.x, report))
         wanted = min(wanted, 1.0 / loss)
         h = target - t if t + 1.01 * wanted >= target else wanted
-        error, _ = _refine(job, problem, team, w, Step(t, h, target))
+        error, _ = refine(job, problem, team, w, Step(t, h, target))
         if error <= 1.0:
             if job.watch >= 0:
                 control.track_peak(report, t, h, w.fine[job.watch] - w.x[job.watch])
-            _assign(team, w.fine, w.x)
-            t = target if h == target - t else t + h
+            cut = land(w.switches, job, problem, team, w, member, Step(t, h, target))
+            if cut < math.inf and report.status:
+                return math.nan, 0.0
+            assign(team, w.fine, w.x)
+            t = min(cut, target if h == target - t else t + h)
         grown = h * control.resize(error, 3.0 if w.scheme.strang else 2.0, 5.0)
         wanted = max(grown, wanted) if error <= 1.0 and h < wanted else grown
         status = 0
@@ -170,15 +215,15 @@ def _adaptive(
             _fail(report, status, w.fine)
             if status == TOO_STIFF:
                 report.culprit, report.detail = report.fastest, loss
-            return 0.0
-    return wanted
+            return math.nan, 0.0
+    return t, wanted
 
 
 @Entry
 def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
     member = next_task(team, -1)
     while member < job.members and not stopped(team):
-        report, t, taken = job.reports[member], job.times[0], 0
+        t, taken = job.times[0], 0
         h = 1e-6 * (end_of(job) - t)
         enter(problem, job, member)
         if team.rank == 0:
@@ -186,21 +231,23 @@ def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
             fetch(job, job.atol, member, w.traces.atol[: 0 if w.scheme.dt else job.size])
             fetch(job, job.fine, member, w.traces.fine[: 0 if w.scheme.dt else job.size])
             mark_faded(job.trace_rtol, w.x, w.traces, marks_of(job, member, 1), False)
+        t = arrive(w.switches, job, member, t, w.x, True)
         for output in range(len(job.times)):
-            while t < job.times[output] and h > 0.0:
+            while t < job.times[output]:
                 t, stop = control.next_stop(job, member, t)
-                target = max(t, min(stop, job.times[output]))
+                target = max(t, min(stop, job.times[output], next_due(w.switches)))
                 if w.scheme.dt == 0.0:
-                    h = _adaptive(job, problem, w, team, member, Step(t, h, target))
+                    t, h = _adaptive(job, problem, w, team, member, Step(t, h, target))
                 elif target > t:
                     count = max(1, math.ceil((target - t) / w.scheme.dt * (1 - 1e-12) - 1e-9))
                     first = Step(t, (target - t) / count, target)
                     span = range(taken, taken + count)
-                    if not _fixed(job, problem, w, team, report, first, span):
-                        h = 0.0
-                    taken += count
-                t = target
-            if h > 0.0:
+                    t, taken = _fixed(job, problem, w, team, member, first, span), taken + count
+                if t == t and not (is_watched(w.switches) and job.reports[member].status):
+                    t = arrive(w.switches, job, member, t, w.x, False)
+                else:
+                    t = math.nan
+            if t == t:
                 write_state(job, team, member, w.x)
         wait(team)
         member = next_task(team, member)

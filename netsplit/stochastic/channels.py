@@ -88,10 +88,9 @@ class Channels:
         reads = sparse.csr_array((self.needs != 0) + (self.inputs != 0))
         reads.resize(size + 1, count)
         program, definition = self.system.program, self.system.definition
-        steps = [program.leading_to(register) for register in program.outputs.tolist()]
-        codes = zip((program.code[some] for some in steps), program.outputs, strict=True)
-        registers = (np.r_[code["a"], code["b"], code["c"], top] for code, top in codes)
-        inputs = [np.unique(read[read < size]) for read in registers]
+        counted = size - len(definition.variables)
+        read = self.system.conditions_read() & (np.arange(size) < counted)
+        jumps = abs(change.data) * read[change.indices]
         trees = self.system.kinetics.coefficients
         timed = [law for law, tree in enumerate(trees) if TIME in definition.needs([tree])]
         needed = self.needs[change.indices, columns_of(change)] if change.nnz else np.zeros(0)
@@ -110,15 +109,12 @@ class Channels:
             readers=lists(reads),
             watched=np.bincount(self.inputs.indices, minlength=size + 1) > 0,
             timed=ints(np.flatnonzero(np.isin(self.laws, timed))),
-            laws=events.Law.table(
-                code=np.cumsum([0, *map(len, steps)]),
-                inputs=np.cumsum([0, *map(len, inputs)]),
-                output=np.append(program.outputs, 0),
-            ),
-            code=program.code[ints(np.concatenate([[], *steps]))],
-            inputs=ints(np.concatenate([[], *inputs])),
+            laws=program.formulas(program.outputs.tolist()),
             outflow=self._outflow(),
             per_node=len(program.constants),
+            counted=counted,
+            alerting=np.bincount(columns_of(change), jumps, count + 1) > 0,
+            armed=int(jumps.max(initial=read.any())),
             draws=events.Draw.table(
                 species=drawn, mean=means, deviation=means + 1, period=means + 2
             ),
@@ -132,12 +128,14 @@ class Channels:
             totals[entries] += totals[entries - 1]
         return Matrix(ints(edges.indptr), ints(edges.indices), totals)
 
-    def with_room(self, job: Job, first_draws: tuple[int, ...]) -> events.Events:
-        """For one thread, as are the tables of the methods below."""
+    def with_room(self, job: Job, first_draws: tuple[int, ...], rounded: bool) -> events.Events:
+        """For one thread, as are the tables of the methods below. Events set counts that may be `rounded`."""
         nodes, registers = self.system.nodes, self.system.program.length
         draws = self.tables.draws.copy()
         draws["first"][:] = first_draws
+        switches = self.system.switches(np.zeros(0))
         return self.tables._replace(
+            switches=switches._replace(rounding=0.5) if switches and rounded else switches,
             draws=draws,
             stream=random.new_stream(),
             constants=zeros(job.constants[0].size),
@@ -188,6 +186,7 @@ class Channels:
             table[name][owner[place == number]] = change.indices[place == number]
             table[f"{name}_by"][owner[place == number]] = change.data[place == number]
         table["more"][owner[(place >= 3) | np.isin(change.indices, self.inputs.indices)]] = 1
+        table["more"][self.tables.alerting[:-1]] = 1
         table["more"][self.count - len(self.hops) :] = 1
         return table
 

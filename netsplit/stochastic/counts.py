@@ -16,16 +16,17 @@ from .events import AT_ONCE, HELD, IF_DUE
 def as_counts(system: System, batch: Batch, initial: Named | None, rounded: bool) -> Batch:
     """The batch with a row of whole numbers for each state, which may be `rounded` to get them."""
     amounts, definition = system.states(batch.amounts), system.definition
-    counts = np.round(amounts)
-    gaps, huge = abs(amounts - counts), counts >= 2.0**62
-    unit, odd = definition.unit, huge if rounded else huge | (gaps > 1e-9 + 1e-14 * counts)
+    counted = np.arange(system.size) % system.width < system.width - len(definition.variables)
+    counts = np.where(counted, np.round(amounts), amounts)
+    gaps, huge = abs(amounts - counts), counted & (counts >= 2.0**62)
+    unit, odd = definition.unit, huge if rounded else huge | (gaps > 1e-9 + 1e-14 * abs(counts))
     for place, amount in _first(system, amounts, odd):
         advice = f". {_advice(unit)}" if unit else ""
         raise ModelError(
             f"{place} starts at {amount}, but a count must be a whole number below 2**62{advice}"
         )
     # What a solver leaves of a species that has run out is not worth a word.
-    changed = gaps > 1e-3 * amounts + 1e-9 * rounded * min(amounts.max(initial=0), 1)
+    changed = gaps > 1e-3 * abs(amounts) + 1e-9 * rounded * min(amounts.max(initial=0), 1)
     for place, amount in _first(system, amounts, changed & (unit is None)):
         advice = (
             "" if rounded else ". If amounts are not counts, give size=, the molecules in one unit"
@@ -39,7 +40,9 @@ def as_counts(system: System, batch: Batch, initial: Named | None, rounded: bool
             raise ModelError(
                 f"{name!r} starts at {count}, but above 2**53 a starting count must be exact as a float"
             )
-    return dataclasses.replace(batch, amounts=counts.astype(np.int64))
+    return dataclasses.replace(
+        batch, amounts=counts if system.program.switched else counts.astype(np.int64)
+    )
 
 
 def _first(system: System, amounts: np.ndarray, chosen: np.ndarray) -> list[tuple[Place, float]]:

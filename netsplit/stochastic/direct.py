@@ -80,7 +80,7 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
         if t >= pause:
             _tally(e, w, report)
             t, pause, stands = windows.catch_up(job, e, w, member, t)
-            if events.is_over(job, report):
+            if events.is_over(job, report) or e.clock.paused:
                 break
             if not stands:
                 continue
@@ -100,6 +100,12 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
                 break
             j, loose = j if needed * w.k[j] < k else none, windows.too_loose(e)
         w.fired[j] += 1
+        if events.alerts(e.switches, e, j):
+            _tally(e, w, report)
+            for p in events.changes_of(e, j):
+                events.notice(e.switches, e, 0, e.changes[p].species, t)
+            if e.clock.paused:
+                break
         if loose:
             _tally(e, w, report)
             windows.open_window(w, e, t, 0.25)

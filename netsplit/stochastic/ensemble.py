@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..runtime.jit import Entry, generic, inline
 from ..runtime.job import ENDLESS, Job, Report, end_of
 from ..runtime.team import Team, next_task, stopped
+from ..switches.room import Switches
 from . import direct, events, leap, random, rejection, windows
 from .events import Events
 from .windows import Exact
@@ -58,9 +59,22 @@ def _leaping(
 ) -> None:
     for channel in range(len(leaps.clocks) if fresh else 0):
         leaps.clocks[channel] = random.exponential(e.stream)
+    if fresh:
+        e.clock.window_end = e.clock.now
     if not leap.run(job, e, leaps, member):
         _events(exact, job, e, member, True, 100 + 10 * len(leaps.clocks))
         e.clock.window_end = e.clock.now
+
+
+@generic
+def prepare(s: Switches | None, job: Job, e: Events, member: int) -> None:
+    """These two are for models with events: see `switching`."""
+
+
+@generic
+def resume(s: Switches | None, job: Job, e: Events, member: int) -> bool:
+    """Fire any that are due, and return whether there were some."""
+    return False
 
 
 @inline
@@ -79,10 +93,13 @@ def run(job: Job, e: Events, w: Ensemble, team: Team) -> None:
     while member < job.members and not stopped(team):
         report, number = job.reports[member], job.first + member
         random.reseed(e.stream, w.seed, number // w.runs, w.first_run + number % w.runs)
+        prepare(e.switches, job, e, member)
         events.begin(job, e, member)
-        rounds, mark = 0, start
+        resume(e.switches, job, e, member)
+        rounds, mark, fresh = 0, start, True
         while not events.is_over(job, report) and not stopped(team):
-            _go_on(w.leaps, w.exact, job, e, member, rounds == 0)
+            _go_on(w.leaps, w.exact, job, e, member, fresh)
+            fresh = not events.is_over(job, report) and resume(e.switches, job, e, member)
             rounds, t = rounds + 1, min(e.clock.now, end)
             if not report.status:
                 report.time = t

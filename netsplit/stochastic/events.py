@@ -12,10 +12,11 @@ import numpy as np
 from ..partitioning.coloring import Lists
 from ..rates import laws
 from ..rates.sparse import Matrix
-from ..runtime.jit import Span, inline, kernel
+from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.job import BAD_DRAW, BAD_RATE, Job, Report, row
 from ..runtime.lanes import copy, floor, magnitude
 from ..runtime.records import Struct, Table
+from ..switches.room import Switches
 from . import random
 
 LIMIT = 2**62
@@ -51,12 +52,6 @@ class Change(Struct):
     spare: int  # molecules that must be there but are not used up
 
 
-class Law(Struct):
-    code: int  # where its instructions start,
-    inputs: int  # and the species that they read
-    output: int  # its register
-
-
 class Draw(Struct):
     species: int
     mean: int  # laws
@@ -79,6 +74,8 @@ class Clock(Struct):
     window_end: float
     evaluations: int  # of laws whose bounds did not settle a candidate, in this window
     next_draw: float
+    next_event: float  # of the model's own; no output is written from then on
+    paused: int  # whether those must be looked at before the run goes on
     leap: float
     burst: float  # the leaps between two surveys
 
@@ -95,11 +92,12 @@ class Events(NamedTuple):
     readers: Lists  # the reactions whose propensity reads each species
     watched: Span  # whether a law reads it
     timed: Span  # the reactions whose law reads the time
-    laws: Table[Law]  # with one more to end the lists
-    code: Table[laws.Instruction]
-    inputs: Span
+    laws: laws.Formulas
     outflow: Matrix  # the running total of the weights out of each node
     per_node: int  # constants
+    counted: int  # species; the rest are parameters that the model's events set
+    alerting: Span  # whether each reaction changes a count that a condition reads
+    armed: int  # the most by which one does; 0 if conditions read no count
     # The rest is one thread's own.
     draws: Table[Draw]
     stream: random.Stream = random.new_stream()
@@ -109,6 +107,27 @@ class Events(NamedTuple):
     x: Span = np.zeros(0)
     k: Table[Bounds] = Bounds.table(0)  # of each channel
     clock: Clock = Clock.new()
+    switches: Switches | None = None
+
+
+@generic
+def load_variables(s: Switches | None, e: Events, node: int, registers: Span) -> None:
+    """These four are for models with events: see `switching`."""
+
+
+@generic
+def write_variables(s: Switches | None, e: Events, keep: Span, out: Span) -> None:
+    pass
+
+
+@generic
+def alerts(s: Switches | None, e: Events, j: int) -> bool:
+    return False
+
+
+@generic
+def notice(s: Switches | None, e: Events, node: int, species: int, t: float) -> None:
+    """Pause, if this count has changed a condition."""
 
 
 @inline
@@ -135,27 +154,28 @@ def apply(e: Events, j: int, x: Span, times: int) -> None:
 
 @kernel
 def _load(e: Events, law: int, node: int, t: float, registers: Span) -> Table[laws.Instruction]:
-    own, following, size = e.laws[law], e.laws[law + 1], e.width - 1
+    inputs, size = laws.inputs_of(e.laws, law), e.width - 1
     registers[size + laws.CLOCK] = t
     if len(e.constants) > e.per_node:
         constants = e.constants[node * e.per_node : (node + 1) * e.per_node]
         copy(constants, registers[size + laws.CONSTANTS :])
-    for p in range(own.inputs, following.inputs):
-        registers[e.inputs[p]] = e.x[node * e.width + e.inputs[p]]
-    return e.code[own.code : following.code]
+    for p in range(len(inputs)):
+        registers[inputs[p]] = e.x[node * e.width + inputs[p]]
+    load_variables(e.switches, e, node, registers)
+    return laws.code_of(e.laws, law)
 
 
 @kernel
 def value(e: Events, law: int, node: int, t: float) -> float:
-    laws.run(_load(e, law, node, t, e.low), e.low)
-    return e.low[e.laws[law].output]
+    laws.run(_load(e, law, node, t, e.low), e.laws.data, e.low)
+    return e.low[e.laws.rows[law].output]
 
 
 @kernel
 def bounds(e: Events, law: int, node: int, t: float, until: float) -> tuple[float, float]:
     _load(e, law, node, t, e.low)
-    laws.enclose(_load(e, law, node, until, e.high), e.low, e.high)
-    return e.low[e.laws[law].output], e.high[e.laws[law].output]
+    laws.enclose(_load(e, law, node, until, e.high), e.laws.data, e.low, e.high)
+    return e.low[e.laws.rows[law].output], e.high[e.laws.rows[law].output]
 
 
 @inline
@@ -178,8 +198,8 @@ def bound_law(e: Events, node: int, j: int, t: float) -> None:
 
 @inline
 def barrier(e: Events) -> float:
-    """The next time at which the rates change other than by an event."""
-    return min(e.clock.window_end, e.clock.next_draw)
+    """The next time at which the rates change other than by a reaction."""
+    return min(e.clock.window_end, e.clock.next_draw, e.clock.next_event)
 
 
 @inline
@@ -215,7 +235,7 @@ def neighbour(e: Events, node: int) -> int:
 @kernel
 def redraw(e: Events, t: float, report: Report) -> None:
     """Make the draws that are due. Each falls on whole multiples of its period."""
-    e.clock.next_draw = math.inf
+    e.clock.next_draw, e.clock.paused = math.inf, e.armed
     for d in range(len(e.draws)):
         draw, species = e.draws[d], e.draws[d].species
         for node in range(e.nodes if draw.due == t else 0):
@@ -238,10 +258,11 @@ def record(job: Job, e: Events, member: int, until: float) -> float:
     """Write the outputs up to this time, and return the time of the next."""
     report, size = job.reports[member], e.width - 1
     done = report.written
-    while done < len(job.times) and job.times[done] <= until:
+    while done < len(job.times) and until >= job.times[done] < e.clock.next_event:
         out = job.out[(member * len(job.times) + done) * len(job.keep) :]
         for i in range(len(job.keep)):
             out[i] = e.x[job.keep[i] + (job.keep[i] // size if e.nodes > 1 else 0)]
+        write_variables(e.switches, e, job.keep, out)
         report.time = job.times[done]
         done += 1
     report.written = done
@@ -256,7 +277,7 @@ def begin(job: Job, e: Events, member: int) -> None:
     e.low[size] = e.high[size] = 1.0
     copy(e.constants[: e.per_node], e.high[size + laws.CONSTANTS :])
     for node in range(e.nodes):
-        copy(state[node * size : (node + 1) * size], e.x[node * e.width :])
+        copy(state[node * size : node * size + e.counted], e.x[node * e.width :])
         e.x[node * e.width + size] = 1
         first = node * e.per_node if len(e.constants) > e.per_node else 0
         copy(e.constants[first : first + e.per_node], e.low[size + laws.CONSTANTS :])
@@ -269,7 +290,7 @@ def begin(job: Job, e: Events, member: int) -> None:
             channel = node * e.reactions + j
             e.k[channel].low = e.k[channel].high = k
     e.clock.now, e.clock.window_end, e.clock.window = start, start, 1.0
-    e.clock.leap = e.clock.burst = 0.0
+    e.clock.leap, e.clock.burst, e.clock.next_event = 0.0, 0.0, math.inf
     for d in range(len(e.draws)):
         e.draws[d].due = start if e.draws[d].first == AT_ONCE else -math.inf
     redraw(e, start, job.reports[member])

@@ -8,10 +8,11 @@ import math
 from typing import NamedTuple
 
 from ..runtime.elementary import growth
-from ..runtime.jit import Span, inline, kernel
+from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.job import OVERFLOW, Job, Report, end_of
 from ..runtime.lanes import fill
 from ..runtime.records import Struct, Table
+from ..switches.room import Switches
 from . import events, random
 from .events import Events
 
@@ -192,6 +193,12 @@ def _memory(w: Leaps, i: int, turnovers: float) -> float:
     return max(turnovers, 1.0)
 
 
+@generic
+def safe_leap(s: Switches | None, e: Events, w: Leaps, node: int, tau: float) -> float:
+    """A leap of at most tau, in which the counts of a node change no condition of an event."""
+    return tau
+
+
 @kernel
 def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple[float, float]:
     """The total propensity, and the longest leap that keeps each mean well within its noise.
@@ -201,7 +208,7 @@ def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple
     and the second only sqrt(M) times. One molecule is assumed where there are none, since one may
     come at any time. Under a fixed tau, too high a rate is reported instead.
     """
-    size, total, fastest = e.width, 0.0, 0.0
+    size, total, fastest, safe = e.width, 0.0, 0.0, math.inf
     losses, gains, worst = w.losses, w.gains, w.worst
     for node in range(e.nodes):
         x = e.x[node * size :]
@@ -241,7 +248,11 @@ def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple
                 if losses[i] * w.tau > 1.0 and losses[i] > report.race_rate:
                     report.race_rate, report.race_first = losses[i], worst[i]
                     report.race_species = i
-    return total, w.tau if w.tau > 0.0 else 1.0 / fastest
+        if e.armed:
+            longest = min(safe, span, w.tau if w.tau > 0.0 else 1.0 / fastest)
+            shortened = safe_leap(e.switches, e, w, node, longest)
+            safe = shortened if shortened < longest else safe
+    return total, min(safe, w.tau if w.tau > 0.0 else 1.0 / fastest)
 
 
 @kernel
@@ -253,10 +264,10 @@ def run(job: Job, e: Events, w: Leaps, member: int) -> bool:
         events.redraw(e, t, report)
     if t >= e.clock.window_end:
         _open_window(e, t)
-    if events.is_over(job, report):
+    if events.is_over(job, report) or e.clock.paused:
         return True
     total, tau = _survey(e, w, t, end_of(job) - job.times[0], report)
-    if w.tau == 0.0 and not total * tau > 8.0 + 0.4 * channels:
+    if (w.tau == 0.0 or tau < w.tau) and not total * tau > 8.0 + 0.4 * channels:
         return False
     target, needed = min(output, events.barrier(e)), 1
     if total != 0.0:
@@ -265,7 +276,7 @@ def run(job: Job, e: Events, w: Leaps, member: int) -> bool:
     steady = w.tau > 0.0 or 0.8 * tau < e.clock.leap < 1.25 * tau
     e.clock.leap, e.clock.burst = tau, min(2 * e.clock.burst + 1, 32.0) if steady else 1.0
     h = (target - t) / needed
-    steps = min(needed, int(e.clock.burst), 1 + 100_000 // max(channels, 1))
+    steps = min(needed, 1 if e.armed else int(e.clock.burst), 1 + 100_000 // max(channels, 1))
     for step in range(steps):
         _sweep(e, w, t + step * h, h / 2 if w.symmetric else h, False, report)
         if w.symmetric:
@@ -273,5 +284,6 @@ def run(job: Job, e: Events, w: Leaps, member: int) -> bool:
         if report.status:
             return True
     e.clock.now = target if steps == needed else t + steps * h
+    e.clock.paused = e.armed or e.clock.now >= e.clock.next_event
     report.steps += steps
     return True

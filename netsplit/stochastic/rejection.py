@@ -155,6 +155,7 @@ def _count_rejection(e: Events, w: Candidates, node: int, species: int, t: float
 def _check(e: Events, w: Candidates, node: int, species: int, t: float, report: Report) -> bool:
     """Follow up a change of a count, and return whether any bounds may have changed."""
     entry = node * e.width + species
+    events.notice(e.switches, e, node, species, t)
     if e.x[entry] > events.LIMIT:
         events.fail(report, OVERFLOW, entry - node, t, 0.0)
     elif e.x[entry] > w.caps[entry] or e.watched[species]:
@@ -198,7 +199,7 @@ def run(job: Job, e: Events, w: Candidates, member: int, candidates: int) -> Non
         t += (random.exponential(e.stream) + 1e-300) * mean_wait
         if t >= pause:
             t, pause, stands = windows.catch_up(job, e, w, member, t)
-            if events.is_over(job, report):
+            if events.is_over(job, report) or e.clock.paused:
                 break
             if not stands:
                 stale = True
@@ -237,7 +238,7 @@ def run(job: Job, e: Events, w: Candidates, member: int, candidates: int) -> Non
         fired += times
         if odd | (times * effect.more != 0):
             stale |= _finish_event(e, w, node, j, t, report)
-            if report.status:
+            if report.status or e.clock.paused:
                 break
         elif (e.k[channel].high * ways < 0.3 * _bound(c)) | (ways == 0.0):
             row = rows[j]

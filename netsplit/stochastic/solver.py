@@ -19,7 +19,7 @@ from ..runs.results import Observer, Race, result_of, worst_race
 from ..runs.storage import storable
 from ..runs.system import System
 from ..runtime.job import Job, Report
-from . import ensemble
+from . import ensemble, switching  # noqa: F401 (it registers its kernels)
 from .channels import Channels
 
 SLAB = 1 << 23
@@ -42,6 +42,7 @@ class Sampler:
     seed: int
     runs: range  # of each point of a scan
     first_draws: tuple[int, ...]
+    rounded: bool  # whether the amounts that events set are
 
     def workload(self, job: Job) -> Workload:
         return Workload(job.members)
@@ -52,7 +53,8 @@ class Sampler:
             exact, symmetric = channels.exact(), self.method == "leap"
             leaps = None if self.method == "ssa" else channels.leaps(self.tau or 0.0, symmetric)
             room = ensemble.Ensemble(exact, leaps, self.seed, len(self.runs), self.runs.start)
-            workers.append(Worker(ensemble.run, channels.with_room(job, self.first_draws), room))
+            problem = channels.with_room(job, self.first_draws, self.rounded)
+            workers.append(Worker(ensemble.run, problem, room))
         return workers
 
     def solve(
@@ -80,9 +82,9 @@ class Sampler:
                 return np.ascontiguousarray(table).reshape(points * len(runs), *rows.shape[1:])
 
             out, states = observer.blank(points * len(runs), len(times)), each(batch.amounts)
-            constants, sampler = each(batch.constants), dataclasses.replace(self, runs=runs)
+            constants, sampler = each(system.constants(batch)), dataclasses.replace(self, runs=runs)
             job = Job(len(out), system.size, times, states, constants, observer.keep, out)
-            job = job._replace(mobility=each(mobility))
+            job = job._replace(mobility=each(mobility), continued=batch.continued)
             job = driver.run(sampler, job, resources._replace(progress=progress))
             races.append(worst_race(job))
             labels = {k: c.isel(run=part) if "run" in c.dims else c for k, c in coords.items()}
@@ -118,7 +120,7 @@ def _summarize(
     progress: bool | None,
 ) -> xr.DataArray:
     """Means and sums of squared deviations are merged slab by slab (Chan, Golub and LeVeque)."""
-    mean, squares, steps = xr.DataArray(0.0), xr.DataArray(0.0), 0
+    mean, squares, steps, stops = xr.DataArray(0.0), xr.DataArray(0.0), 0, []
     with progress_bar(progress if runs > size else False) as show:
         for done in range(0, runs, size):
             count = min(size, runs - done)
@@ -127,6 +129,8 @@ def _summarize(
                 shift, spread = slab.mean("run", skipna=False) - mean, slab.var("run", skipna=False)
                 squares = squares + spread * count + shift**2 * (done * count / (done + count))
                 mean = mean + shift * (count / (done + count))
+            if "stopped_at" in slab.coords:
+                stops.append(slab.stopped_at.variable)
             steps += int(slab.attrs["steps"])
             show((done + count) / runs)
     if len(lost := np.argwhere(~np.isfinite(mean.values))):
@@ -137,4 +141,8 @@ def _summarize(
         )
     both = xr.concat([mean, (squares / runs) ** 0.5], "statistic").rename(slab.name)
     both = both.assign_coords(statistic=["mean", "std"])
+    if stops:
+        times = xr.Variable.concat(stops, "run")
+        moments = [times.mean("run", skipna=False), times.std("run", skipna=False)]
+        both = both.assign_coords(stopped_at=xr.Variable.concat(moments, "statistic"))
     return both.transpose(..., "statistic").assign_attrs(slab.attrs, steps=storable(steps))

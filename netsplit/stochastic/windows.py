@@ -67,4 +67,5 @@ def catch_up(job: Job, e: Events, exact: Exact, member: int, t: float) -> tuple[
     if barrier >= e.clock.next_draw:
         events.redraw(e, barrier, report)
         follow_draws(exact, e, barrier)
+    e.clock.paused |= barrier >= e.clock.next_event
     return barrier, min(output, events.barrier(e)), False

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import netsplit as ns
+from netsplit.readers.sbml_documents import read_document
 
 
 def math(formula):
@@ -128,28 +129,24 @@ def cases(folder):
         yield row, model, settings | {"path": path}, times, expected
 
 
+REFUSED = {
+    "delays": "CSymbolDelay",
+    "algebraic rules": "Algebraic",
+    "fast reactions": "Fast",
+    "'fbc'": "fbc",
+}
+
+
 def test_the_semantic_suite(corpus):
     counts, wrong = collections.Counter(), []
     for row, model, settings, times, expected in cases(corpus / "sbml-semantic"):
         if isinstance(model, ns.ModelError):
-            feature = re.search(
-                r"(events|delays|algebraic rules|fast reactions|'comp'|'fbc') (are|is) not",
-                str(model),
-            )
-            assert feature, model
-            tag = {
-                "events": "Event",
-                "delays": "Delay",
-                "algebraic rules": "Algebraic",
-                "fast reactions": "Fast",
-            }
-            assert (
-                tag.get(feature[1], feature[1].strip("'")) in row["componentTags"] + row["testTags"]
-                or feature[1] == "'comp'"
-            )
-            counts[feature[1]] += 1
+            (feature,) = (name for name in REFUSED if re.search(f"{name} (are|is) not", str(model)))
+            assert REFUSED[feature] in row["componentTags"] + row["testTags"], model
+            counts[feature] += 1
             continue
-        sbml = libsbml.readSBML(str(settings["path"]))
+        path = settings["path"]
+        sbml = read_document(libsbml, path.read_text(), str(path))
         names, observe = re.findall(r"\w+", settings["variables"]), []
         for name in names:
             species, suffix = sbml.getModel().getSpecies(name), ""

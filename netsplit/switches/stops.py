@@ -4,15 +4,42 @@ A solver only samples the rates, and a pulse can hide between any two samples. I
 bounds a law over a whole stretch of time, so bisection can find what samples would miss.
 """
 
+import math
+
 import numpy as np
 
 from ..model.errors import ModelError
 from ..model.frozen import cached
 from ..rates import laws
+from ..rates.compiler import STEPWISE
 from ..rates.program import Program
+from ..runtime.jit import Entry, Span
 from ..runtime.records import Table
+from .curves import level, time_at
+from .search import Probe, Side, evaluate, first_change
+from .tables import probe_of
 
 MAX_STOPS = 1_000_000
+
+
+@Entry
+def _changes(p: Probe, start: float, end: float, found: Span) -> None:
+    """The times on either side of each change of each switch, as many as fit, after their number."""
+    count = 0
+    for j in range(len(p.switches)):
+        t, until = start, end
+        while t < end and count + 2 < len(found):
+            curve = level(t, until, p.low)
+            before, after = first_change(p, Side(j, evaluate(p, j, t, p.low), 0.0), curve, 0.0)
+            if after == math.inf:
+                t, until = until, end
+                continue
+            t, until = time_at(curve, before), time_at(curve, after)
+            # From a negative start, the search was too coarse for a change near zero.
+            if not (t < t / 2 + until / 2 < until and until - t > 1e-30 * (end - start)):
+                found[count + 1], found[count + 2] = t, until
+                t, until, count = until, end, count + 2
+    found[0] = count
 
 
 class SwitchingTimes:
@@ -24,9 +51,13 @@ class SwitchingTimes:
             if all(r in timed or program.one <= r < program.first_result for r in operands):
                 timed.add(out)
         code = program.code[np.isin(program.code["out"], list(timed))]
-        # Only the registers in use are kept: 1 and the time, some constants, then the results.
+        steps = np.isin(code["operation"], STEPWISE)
+        self.program, self.probe = program, probe_of(program, code["out"][steps])
+        # Only the registers in use are kept: those that `laws` names, some constants, then the results.
         registers = {name: code[name] for name in ("out", "a", "b", "c")}
-        used = np.unique(np.concatenate([*registers.values(), [program.one, program.clock]]))
+        used = np.unique(
+            np.concatenate([*registers.values(), range(program.one, program.first_constant)])
+        )
         registers = {name: np.searchsorted(used, column) for name, column in registers.items()}
         self.constants = used[laws.CONSTANTS : len(used) - len(code)] - program.first_constant
         self.code = laws.Instruction.table(operation=code["operation"], **registers)
@@ -37,15 +68,8 @@ class SwitchingTimes:
 
     def stops(self, constants: np.ndarray, start: float, end: float) -> np.ndarray:
         """The stops for the values of `self.constants`. A switch gives the floats on either side."""
-        row = np.concatenate([[1, 0], constants, np.zeros(len(self.code))])
-        switches = self._those(laws.LESS, laws.AT_MOST, laws.EQUAL, laws.FLOOR)["out"]
-        found, low, high = [np.array([start, end])], np.array([start]), np.array([end])
-        while len(low):
-            bottom, top = self._bounds(row, low, high)
-            moving = (bottom[:, switches] < top[:, switches]).any(axis=1)
-            low, high, narrow = self._halve(low[moving], high[moving], end - start, found)
-            found.append(narrow)
-
+        row = np.concatenate([[1, 0, 0], constants, np.zeros(len(self.code))])
+        found = [np.array([start, end]), self._switches(constants, start, end)]
         edges = np.unique(np.concatenate(found))
         low, high, seen = edges[:-1], edges[1:], np.zeros(self.size)
         waves, sums = self._those(laws.SIN, laws.COS)["a"], self._those(laws.ADD, laws.SUB)
@@ -65,28 +89,32 @@ class SwitchingTimes:
                 ends = samples[::2]
                 peaked = ((most > ends.max(axis=0)) | (least < ends.min(axis=0))).any(axis=1)
                 found.append(middle[hidden | peaked])
-                low, high, _ = self._halve(low[hidden], high[hidden], end - start, found)
+                low, high = self._halve(low[hidden], high[hidden], end - start, found)
         return np.unique(np.concatenate(found))[1:]
+
+    def _switches(self, constants: np.ndarray, start: float, end: float) -> np.ndarray:
+        if not len(self.probe.switches):
+            return np.zeros(0)
+        low, found = np.zeros(self.program.length), np.empty(MAX_STOPS + 3)
+        low[self.program.one], low[self.program.first_constant + self.constants] = 1, constants
+        _changes(self.probe._replace(low=low, high=low.copy()), float(start), float(end), found)
+        _refuse_too_many(int(found[0]), found[1:])
+        return found[1 : 1 + int(found[0])]
 
     def _bounds(self, row: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         bounds = np.tile(row, (2, len(low), 1))
         bounds[:, :, laws.CLOCK] = low, high
-        laws.enclose_rows(self.code, self.size, *bounds)
+        laws.enclose_rows(self.code, self.program.data, self.size, *bounds)
         return bounds
 
     def _halve(
         self, low: np.ndarray, high: np.ndarray, span: float, found: list[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Both halves of each interval that has halves, and the ends of those that have none."""
-        if len(low) + sum(map(len, found)) > MAX_STOPS:
-            raise ModelError(
-                f"the rate laws switch or swing more than {MAX_STOPS:,} times, for instance near "
-                f"time {low[0]:g}; run a shorter stretch of time"
-            )
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Both halves of each interval that has halves."""
+        _refuse_too_many(len(low) + sum(map(len, found)), low)
         middle = low / 2 + high / 2
         wide = (low < middle) & (middle < high) & (high - low > 1e-30 * span)
-        lows, highs = np.append(low[wide], middle[wide]), np.append(middle[wide], high[wide])
-        return lows, highs, np.append(low[~wide], high[~wide])
+        return np.append(low[wide], middle[wide]), np.append(middle[wide], high[wide])
 
     def table(self, constants: np.ndarray, start: float, end: float) -> np.ndarray:
         """A row of stops for each member, from its constants (members x nodes x constants)."""
@@ -101,6 +129,14 @@ class SwitchingTimes:
             rows.append(np.unique(np.concatenate(stops)))
         longest = max(map(len, rows))
         return np.array([np.pad(row, (0, longest - len(row)), "edge") for row in rows])
+
+
+def _refuse_too_many(count: int, times: np.ndarray) -> None:
+    if count > MAX_STOPS and len(times):
+        raise ModelError(
+            f"the rate laws switch or swing more than {MAX_STOPS:,} times, for instance near "
+            f"time {times[0]:g}; run a shorter stretch of time"
+        )
 
 
 @cached

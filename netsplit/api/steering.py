@@ -1,0 +1,176 @@
+"""`until` and `inputs`: what a call adds to its model."""
+
+import dataclasses
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..model.algebra import evaluate
+from ..model.arguments import numbers
+from ..model.definition import Definition
+from ..model.errors import ModelError, unknown, warn
+from ..model.expressions import TIME, Expr, Parser, symbols, write
+from ..model.series import interpolant
+from ..model.writing import event
+from ..readers.events import check_condition, read_condition
+from ..readers.text import clean
+from ..runs.batch import Batch
+
+Inputs: TypeAlias = Mapping[str, pd.Series | xr.DataArray] | pd.DataFrame
+
+
+class Series(NamedTuple):
+    """Its numbers are bytes, so that it can be the key of a cache."""
+
+    name: str
+    times: bytes
+    values: bytes
+    held: bool
+
+
+class Steering(NamedTuple):
+    until: Expr | None = None
+    inputs: tuple[Series, ...] = ()
+    given: frozenset[str] = frozenset()  # the parameters that have values, and so follow no input
+    ramps: frozenset[int] = frozenset()
+
+    def apply(self, definition: Definition) -> Definition:
+        """An input becomes a formula, as does each parameter that is defined by one."""
+        formulas = {
+            name: interpolant(np.frombuffer(times), np.frombuffer(values), held)
+            for name, times, values, held in self.inputs
+        }
+        free = set(definition.parameters) - self.given - set(definition.from_the_start)
+        for name in filter(free.__contains__, definition.starting_order if formulas else ()):
+            if (
+                name not in formulas
+                and definition.needs([definition.values[name]]) & formulas.keys()
+            ):
+                formulas[name] = definition.values[name]
+        driven = dataclasses.replace(
+            definition,
+            values={name: tree for name, tree in definition.values.items() if name not in formulas},
+            formulas=definition.formulas | formulas,
+            until=self.until,
+            ramps=self.ramps,
+        )
+        for series in self.inputs:
+            _refuse_negative_rates(driven, series)
+        return driven
+
+
+def read_until(until: object, known: Collection[str], formulas: Collection[str]) -> Expr:
+    if not isinstance(until, str):
+        raise ModelError(f"until must be a condition as text, such as 'I < 1', not {until!r}")
+    try:
+        parser = Parser(clean(until)[0])
+        tree = read_condition(parser)
+        if parser.tokens:
+            raise parser.complain("an operator")
+        check_condition(tree, formulas)
+    except ModelError as error:
+        raise ModelError(f"until={until!r}: {error}") from None
+    for name in sorted(symbols(tree).difference(known, [TIME])):
+        raise unknown("name in until:", name, sorted(known))
+    return tree
+
+
+def read_inputs(
+    inputs: Inputs | None, held: bool | Iterable[str], definition: Definition, times: np.ndarray
+) -> tuple[Series, ...]:
+    if inputs is not None and (not hasattr(inputs, "items") or isinstance(inputs, pd.Series)):
+        raise ModelError("inputs must map names to series, as in inputs={'light': series}")
+    given = dict(() if inputs is None else inputs.items())
+    if isinstance(held, bool | np.bool_):
+        steps = list(given) if held else []
+    else:
+        steps = [held] if isinstance(held, str) or not np.iterable(held) else list(held)
+    if held is True and not given:
+        raise ModelError("held is for inputs, and there are none")
+    for name in (name for name in steps if name not in given):
+        raise unknown("input in held:", name, map(str, given))
+    fixed = (
+        [name for name in definition.index if definition.fixed[definition.index[name]]]
+        if given
+        else []
+    )
+    for name in given:
+        if name in definition.formulas or name in definition.draws or name in definition.targets():
+            raise ModelError(
+                f"inputs cannot drive {name!r}, which a formula, a draw or an event sets"
+            )
+        if name in definition.index and name not in fixed:
+            raise ModelError(f"inputs can drive the species {name!r} only if it is fixed: ${name}")
+        if name not in definition.values and name not in fixed:
+            raise unknown("name in inputs:", name, [*definition.parameters, *fixed])
+    return tuple(_series(str(name), data, name in steps, times) for name, data in given.items())
+
+
+def _series(name: str, data: object, held: bool, times: np.ndarray) -> Series:
+    what = f"the input {name!r}"
+    if isinstance(data, xr.DataArray):
+        if data.ndim != 1 or data.dims[0] not in data.coords:
+            raise ModelError(
+                f"{what} must have one dimension, with the times as its coordinate, but has {data.dims}; "
+                "inputs cannot differ between nodes or along a scan"
+            )
+        data = data.to_series()
+    if not isinstance(data, pd.Series):
+        raise ModelError(
+            f"{what} must be a Series or a DataArray over time, such as pd.Series(values, index=times), "
+            f"not a {type(data).__name__}"
+        )
+    if data.index.dtype.kind in "mM":
+        raise ModelError(
+            f"{what} is indexed by dates or durations; give it numbers in the model's unit of time, "
+            "such as (index - index[0]) / pd.Timedelta('1h')"
+        )
+    for moment in data.index[data.isna()][:1]:
+        raise ModelError(f"{what} has no value at time {moment}; use dropna() to bridge the gap")
+    at, values = numbers(f"the index of {what}", data.index), numbers(what, data)
+    for i in np.flatnonzero(np.diff(at) < 0)[:1]:
+        raise ModelError(f"the times of {what} must increase, but {at[i + 1]:g} follows {at[i]:g}")
+    for i in np.flatnonzero(at[2:] == at[:-2])[:1]:
+        raise ModelError(f"{what} has time {at[i]:g} more than twice; twice makes a jump")
+    rounding = 1e-12 * abs(times[[0, -1]]).max()
+    if not len(at) or times[0] < at[0] - rounding or times[-1] > at[-1] + rounding:
+        covered = f"covers only {at[0]:.9g} to {at[-1]:.9g}" if len(at) else "is empty"
+        raise ModelError(
+            f"the run goes from {times[0]:.9g} to {times[-1]:.9g}, but {what} {covered}"
+        )
+    return Series(name, at.tobytes(), values.tobytes(), held)
+
+
+def _refuse_negative_rates(definition: Definition, series: Series) -> None:
+    """Measurements are noisy, and one below zero would run a reaction backwards."""
+    times = np.frombuffer(series.times)[np.frombuffer(series.values) < 0]
+    if not len(times):
+        return
+    values = definition.start(times[0], {TIME: times})  # type: ignore[dict-item]
+    trees = [law.tree for law in definition.laws if not law.full]
+    trees = [tree for tree in trees if definition.needs([tree]).isdisjoint(definition.index)]
+    trees += [
+        name for name in np.array(definition.species)[definition.acting()] if name == series.name
+    ]
+    for tree in (tree for tree in trees if series.name in definition.needs([tree])):
+        for time in times[np.broadcast_to(evaluate(tree, values), times.shape) < 0][:1]:
+            raise ModelError(
+                f"at time {time:g} the input {series.name!r} makes {write(tree)} negative, which mass "
+                "action cannot take; if that is noise, use series.clip(lower=0)"
+            )
+
+
+def warn_of_true_conditions(definition: Definition, batch: Batch, excused: Collection[str]) -> None:
+    """Unless a condition reads a name that is `excused`, since the user has chosen its value."""
+    for own in (own for own in definition.events if own.at_start is None):
+        if np.any(evaluate(own.condition, batch.start)):
+            if definition.needs([own.condition]).isdisjoint(excused):
+                return warn(
+                    f"the condition of {event(own)!r} is true at the start, so it does not fire until it "
+                    "has been false. Put 'also at start' before the colon to make it fire, or 'not at "
+                    "start' if this is meant"
+                )
+    return None

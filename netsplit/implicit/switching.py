@@ -1,0 +1,66 @@
+"""Switches and events for the backward differences, whose own polynomial is the curve of a step."""
+
+import math
+
+from ..rates.problem import Problem, audit_traces, rebase
+from ..rates.traces import Audit
+from ..runtime.jit import Span, kernel
+from ..runtime.job import Job, end_of, marks_of
+from ..runtime.lanes import WIDTH, copy, vectors
+from ..runtime.team import Team
+from ..switches import crossing, firing
+from ..switches.curves import Curve
+from ..switches.room import Switches, has_stopped
+from . import bdf
+from .bdf import History, Taken
+
+
+@kernel
+def _go_on(s: Switches, job: Job, problem: Problem, member: int, y: Span) -> float:
+    """From the state y, which events may have changed."""
+    copy(y, s.state)
+    rebase(problem, y)
+    if job.reports[member].status:
+        return math.nan
+    return end_of(job) if has_stopped(job, member) else min(s.timer.now, end_of(job))
+
+
+@bdf.set_out.register(Switches)
+def _set_out(s: Switches, job: Job, problem: Problem, member: int, y: Span) -> float:
+    firing.begin(s, job, member, 1.0)
+    firing.arrive(s, job, member, job.times[0], y)
+    return _go_on(s, job, problem, member, y)
+
+
+@bdf.follow_step.register(Switches)
+def _follow_step(
+    s: Switches, job: Job, problem: Problem, team: Team, w: History, step: Taken
+) -> tuple[float, int, bool]:
+    """The search goes on within the step until something changes the state or the rates."""
+    member, written, stride, u = step.member, step.written, WIDTH * len(vectors(w.y)), 0.0
+    now, bends, positive = (
+        w.differences[: job.size],
+        w.differences[2 * stride :],
+        problem.network.positive,
+    )
+    curve = Curve(step.start, step.end, step.h, s.state, now, bends, step.order, stride, positive)
+    for _ in range(1000):
+        found = crossing.find(s, job, member, curve, u)
+        written = bdf.write_outputs(job, problem, team, w, step, written, found.shown)
+        if found.after == math.inf:
+            copy(now, s.state)
+            return step.end, written, False
+        crossing.state_at(curve, found, w.y)
+        copy(w.y, w.f)
+        if firing.arrive(s, job, member, found.time, w.y) or has_stopped(job, member):
+            break
+        u = found.after
+    marks, span = marks_of(job, member, 1), s.timer.now - step.audited
+    if len(marks):
+        audit = Audit(s.timer.now, span, job.trace_rtol, step.tightness, False, w.correction, marks)
+        audit_traces(problem, team, audit, w.f, w.traces)
+    for i in range(job.size):
+        if w.y[i] == 0.0 != w.f[i]:  # what an event has removed leaves no trace
+            w.traces.errors[i] = 0.0
+    copy(w.y, now)
+    return _go_on(s, job, problem, member, now), written, True

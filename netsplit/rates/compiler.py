@@ -1,0 +1,285 @@
+"""Expressions, and their derivatives, as instructions for the kernels."""
+
+import heapq
+import math
+from typing import NamedTuple
+
+from ..model.definition import Definition
+from ..model.expressions import TIME, Column, Expr
+from . import laws as op
+
+FLOWS, TICKS, READS = 1, 2, 4
+"""How a register can change: smoothly with the state; smoothly with the time; with the state at all."""
+PLAIN, LAWS, TRIGGERS = range(3)
+"""Which switches are held: none; those that the time alone does not settle; or all."""
+STEPWISE = op.LESS, op.AT_MOST, op.EQUAL, op.FLOOR, op.PIECE, op.HOLD
+_SAME = {"+": op.ADD, "*": op.MUL, "/": op.DIV, "^": op.POW}
+_A, _B, _OUT = "\na", "\nb", "\nresult"  # no name in a model has a line break
+_SQUARE = ("*", _A, _A)
+_ABOVE, _BELOW = ("factorial", ("+", _A, 1e-5)), ("factorial", ("+", _A, -1e-5))
+# The derivative of each operation's result by each of its operands.
+_SLOPES: dict[int, tuple[Expr | None, ...]] = {
+    op.ADD: (1.0, 1.0),
+    op.SUB: (1.0, -1.0),
+    op.MUL: (_B, _A),
+    op.DIV: (("/", 1.0, _B), ("neg", ("/", _OUT, _B))),
+    op.SELECT: (None, ("!=", _A, 0.0), ("==", _A, 0.0)),
+    op.MIN: (("<=", _A, _B), (">", _A, _B)),
+    op.MAX: ((">=", _A, _B), ("<", _A, _B)),
+    op.POW: (("*", _B, ("^", _A, ("+", _B, -1.0))), ("*", _OUT, ("log", _A))),
+    op.ABS: (("piecewise", -1.0, ("<", _A, 0.0), 1.0),),
+    op.SQRT: (("/", 0.5, _OUT),),
+    op.EXP: (_OUT,),
+    op.LOG: (("/", 1.0, _A),),
+    op.LOG10: (("/", 1 / math.log(10), _A),),
+    op.SIN: (("cos", _A),),
+    op.COS: (("neg", ("sin", _A)),),
+    op.TAN: (("+", 1.0, ("*", _OUT, _OUT)),),
+    op.ASIN: (("/", 1.0, ("cos", _OUT)),),
+    op.ACOS: (("/", -1.0, ("sin", _OUT)),),
+    op.ATAN: (("/", 1.0, ("+", 1.0, _SQUARE)),),
+    op.SINH: (("cosh", _A),),
+    op.COSH: (("sinh", _A),),
+    op.TANH: (("+", 1.0, ("neg", ("*", _OUT, _OUT))),),
+    op.ASINH: (("/", 1.0, ("cosh", _OUT)),),
+    op.ACOSH: (("/", 1.0, ("sinh", _OUT)),),
+    op.ATANH: (("/", 1.0, ("+", 1.0, ("neg", _SQUARE))),),
+    # The C library has no digamma function, so this one is a central difference.
+    op.FACTORIAL: (("/", ("+", _ABOVE, ("neg", _BELOW)), 2e-5),),
+}
+
+
+class Step(NamedTuple):
+    operation: int
+    operands: tuple[int, ...]
+
+
+class Hold(NamedTuple):
+    """A switch: the result of a comparison or a floor, which laws read as held in a constant."""
+
+    raw: int
+    held: int
+    constant: int
+    jumps: bool  # whether what reads it can be discontinuous, unlike a `min` or an `abs`
+
+
+class Compiler:
+    """Steps over registers, each made once. Until they are placed, results are numbered -1, -2, ..."""
+
+    def __init__(self, definition: Definition, counting: bool) -> None:
+        self.definition, self.counting, self.size = definition, counting, len(definition.species)
+        self.one, self.clock = self.size + op.ONE, self.size + op.CLOCK
+        self.constants: dict[Expr, int] = {}
+        self.steps: list[Step] = []
+        self.holds: dict[int, Hold] = {}  # by `raw`, inner ones first
+        self.data: list[float] = []
+        self._known: dict[Step, int] = {}
+        self._columns: dict[Column, int] = {}
+        self._changes: dict[int, int] = {self.clock: TICKS}
+        self._names: dict[str, int | Expr] = {}
+        self._holding = PLAIN
+
+    def registers(self, trees: list[Expr], holding: int) -> list[int]:
+        """Compile some trees."""
+        definition, needed = self.definition, self.definition.needs(trees)
+        self._names, self._holding = {TIME: self.clock}, holding
+        for name in filter(needed.__contains__, definition.running_order if needed else ()):
+            if name in definition.formulas:
+                found = self._compile(definition.formulas[name])
+                self._names[name] = found if isinstance(found, int) else name
+            else:
+                size = self._register(definition.compartments[name])
+                self._names[name] = self.emit(op.DIV, definition.index[name], size)
+        outputs = [self._register(tree) for tree in trees]
+        self._holding = PLAIN
+        return outputs
+
+    def changes(self, register: int) -> int:
+        if 0 <= register < self.size:
+            return READS if self.counting or self.definition.fixed[register] else READS | FLOWS
+        return self._changes.get(register, 0)
+
+    def amount_in(self, register: int) -> int:
+        """The species whose amount or concentration this is, or -1."""
+        if register < 0:
+            operation, (register, size, _) = self.steps[-1 - register]
+            if operation != op.DIV or self.changes(size) & FLOWS:
+                return -1
+        return register if 0 <= register < self.size else -1
+
+    def leading_to(self, register: int) -> list[int]:
+        """The results that a register needs, itself included, in the order of their steps."""
+        found, waiting = set(), [register]
+        while waiting:
+            if (result := waiting.pop()) < 0 and result not in found:
+                found.add(result)
+                waiting += self.steps[-1 - result].operands
+        return sorted(found, reverse=True)
+
+    def emit(self, operation: int, *operands: int) -> int:
+        if operation in (op.MUL, op.SCALE) and self.one in operands[:2]:
+            return operands[operands[0] == self.one]
+        step = Step(operation, (*operands, *[self.one] * (3 - len(operands))))
+        if step not in self._known:
+            result = self._known[step] = -1 - len(self.steps)
+            a, b, c = map(self.changes, step.operands)
+            changes = (a & READS if operation == op.SELECT else a) | b | c
+            self._changes[result] = changes & READS if operation in STEPWISE else changes
+            self.steps.append(step)
+        return self._known[step]
+
+    def stored(self, found: int | Expr) -> int:
+        if isinstance(found, int):
+            return found
+        if found == 1.0:
+            return self.one
+        return self.constants.setdefault(found, self.size + op.CONSTANTS + len(self.constants))
+
+    def blank(self) -> int:
+        """A constant for a run to fill in. No NaN equals another, so each call gives a new one."""
+        return self.stored(float("nan"))
+
+    def hold(self, raw: int, jumps: bool) -> int:
+        if raw not in self.holds:
+            constant = self.blank()
+            held = self.emit(op.HOLD, raw, constant, self.size + op.FREE)
+            self.holds[raw] = Hold(raw, held, constant, jumps)
+        elif jumps:
+            self.holds[raw] = self.holds[raw]._replace(jumps=True)
+        return self.holds[raw].held
+
+    def _watched(self, *operands: int) -> bool:
+        changes = self.changes(operands[0]) | self.changes(operands[-1])
+        if self._holding == LAWS:
+            return bool(changes & FLOWS or changes == TICKS | READS)
+        return self._holding == TRIGGERS and bool(changes & (FLOWS | TICKS))
+
+    def _switch(self, operation: int, *operands: int, jumps: bool = True) -> int:
+        raw = self.emit(operation, *operands)
+        return self.hold(raw, jumps) if self._watched(*operands) else raw
+
+    def _register(self, tree: Expr) -> int:
+        return self.stored(self._compile(tree))
+
+    def _compile(self, tree: Expr) -> int | Expr:
+        """The register that holds a tree, or the tree itself if it is constant."""
+        if isinstance(tree, str):
+            return self._names.get(tree, self.definition.index.get(tree, tree))
+        if isinstance(tree, Column):
+            if tree not in self._columns:
+                self._columns[tree] = self.stored(float(len(self.data)))
+                self.data += [len(tree.numbers), *tree.numbers.tolist()]
+            return self._columns[tree]
+        if not isinstance(tree, tuple):
+            return tree
+        sign, parts = tree[0], [self._compile(operand) for operand in tree[1:]]
+        moving = [part for part in parts if isinstance(part, int)]
+        if not moving:
+            return tree
+        if sign in ("+", "*") and len(parts) - len(moving) > 1:
+            parts = [(sign, *(part for part in parts if not isinstance(part, int))), *moving]
+        if sign == "^" and isinstance(parts[1], float) and parts[1] in (2, 3, 4):
+            square = self.emit(op.MUL, moving[0], moving[0])
+            return self.emit(op.MUL, square, (self.one, moving[0], square)[int(parts[1]) - 2])
+        return self._apply(sign, [self.stored(part) for part in parts])
+
+    def _apply(self, sign: str, operands: list[int]) -> int:
+        emit, a, b, zero = self.emit, operands[0], operands[-1], self.stored(0.0)
+        match sign:
+            case "neg":
+                return emit(op.SUB, zero, a)
+            case "not":
+                return self._equal(a, zero)
+            case "==":
+                return self._equal(a, b)
+            case "!=":
+                return emit(op.EQUAL, self._equal(a, b), zero)
+            case "<" | ">":
+                return self._switch(op.LESS, *(operands if sign == "<" else (b, a)))
+            case "<=" | ">=":
+                return self._at_most(*(operands if sign == "<=" else (b, a)))
+            case "and" | "or":
+                false = [self._equal(operand, zero) for operand in operands]
+                return emit(op.EQUAL, self._apply("max" if sign == "and" else "min", false), zero)
+            case "floor" | "piece":
+                return self._switch(getattr(op, sign.upper()), *operands)
+            case "pick":
+                return emit(op.PICK, a, b)
+            case "ceil":
+                return emit(op.SUB, zero, self._switch(op.FLOOR, emit(op.SUB, zero, a)))
+            case "mod":
+                return emit(op.SUB, a, emit(op.MUL, b, self._switch(op.FLOOR, emit(op.DIV, a, b))))
+            case "abs" if self._bends(a, zero):
+                negative = self._switch(op.LESS, a, zero, jumps=False)
+                return emit(op.SELECT, negative, emit(op.SUB, zero, a), a)
+            case "min" | "max":
+                for operand in operands[1:]:
+                    a = self._extreme(op.MIN if sign == "min" else op.MAX, a, operand)
+                return a
+            case "piecewise":
+                result = operands.pop() if len(operands) % 2 else self.stored(math.nan)
+                for value, condition in zip(operands[-2::-2], operands[::-2], strict=True):
+                    if self._holding == TRIGGERS and self._watched(condition):
+                        condition = self._apply("!=", [condition, zero])
+                    result = emit(op.SELECT, condition, value, result)
+                return result
+        if sign not in _SAME:
+            return emit(getattr(op, sign.upper()), a)
+        for operand in operands[1:]:
+            a = emit(_SAME[sign], a, operand)
+        return a
+
+    def _at_most(self, a: int, b: int) -> int:
+        """Where it is held, it is the opposite of b < a, so that one switch serves both."""
+        if not self._watched(a, b):
+            return self.emit(op.AT_MOST, a, b)
+        defined = self.emit(op.MIN, self._defined(a), self._defined(b))
+        return self.emit(op.LESS, self._switch(op.LESS, b, a), defined)
+
+    def _defined(self, a: int) -> int:
+        """Whether it is a number. An event must be told when 0 / 0 becomes one."""
+        steps = (self.steps[-1 - result] for result in self.leading_to(a))
+        risky = (
+            o == op.SQRT or o >= op.POW or (o == op.DIV and self.changes(b))
+            for o, (_, b, _) in steps
+        )
+        make = self._switch if self._holding == TRIGGERS and any(risky) else self.emit
+        return make(op.EQUAL, a, a)
+
+    def _equal(self, a: int, b: int) -> int:
+        """An instant is nothing to a rate, but it is enough for an event."""
+        if self._holding == TRIGGERS and self._watched(a, b):
+            return self.emit(op.MIN, self._at_most(a, b), self._at_most(b, a))
+        return self.emit(op.EQUAL, a, b)
+
+    def _bends(self, a: int, b: int) -> bool:
+        """Whether the corner where a meets b is held. That of an amount at zero hides nothing."""
+        one = a if b == self.stored(0.0) else b if a == self.stored(0.0) else self.one
+        species = self.amount_in(one)
+        guard = species >= 0 and self.definition.species[species] not in self.definition.drifts
+        return self._holding == LAWS and self._watched(a, b) and not guard
+
+    def _extreme(self, operation: int, a: int, b: int) -> int:
+        if not self._bends(a, b):
+            return self.emit(operation, a, b)
+        second = self._switch(op.LESS, *((a, b) if operation == op.MAX else (b, a)), jumps=False)
+        first = self.emit(op.SELECT, self.emit(op.EQUAL, b, b), a, b)  # or NaN, if b is
+        return self.emit(op.SELECT, second, b, first)
+
+    def gradient(self, top: int) -> dict[int, int]:
+        """By the chain rule, from the top down: the register of the slope by each amount and time."""
+        slopes, waiting = {top: self.one}, [top] if top < 0 else []
+        while waiting:
+            result = heapq.heappop(waiting)
+            operation, operands = self.steps[-1 - result]
+            for operand, rule in zip(operands, _SLOPES.get(operation, ()), strict=False):
+                if rule is None or (operand >= self.size and operand != self.clock):
+                    continue
+                self._names |= {_A: operands[0], _B: operands[1], _OUT: result}
+                term = self.emit(op.SCALE, slopes[result], self._register(rule))
+                if operand < 0 and operand not in slopes:
+                    heapq.heappush(waiting, operand)
+                if operand in slopes:
+                    term = self.emit(op.ADD, slopes[operand], term)
+                slopes[operand] = term
+        return {i: slope for i, slope in slopes.items() if 0 <= i < self.size or i == self.clock}

@@ -1,0 +1,144 @@
+"""The first moment in a step at which a switch changes.
+
+A switch is one comparison or one floor. Samples could miss two changes close together, so a stretch is
+passed only if interval arithmetic shows that the switch keeps its value. Any other is halved.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..rates import laws
+from ..runtime.jit import Span, inline, kernel
+from ..runtime.records import Struct, Table
+from .curves import Curve, range_of, time_at, value_at
+
+IDLE, BENDS, JUMPS = range(3)
+_PATIENCE = 1_000_000
+"""After so many stretches, a search says how far it has come."""
+
+
+class Switch(Struct):
+    operation: int
+    a: int  # the registers of its operands,
+    b: int
+    held: int  # and of the constant that holds it
+    acts: int  # what it does to the rates: IDLE, BENDS or JUMPS
+    fires: int  # whether the condition of an event reads it
+    flows: int  # whether it reads an amount that changes between events
+
+
+class Probe(NamedTuple):
+    size: int  # the number of species
+    formulas: laws.Formulas  # first that of each switch
+    switches: Table[Switch]
+    low: Span  # registers
+    high: Span
+
+
+class Side(NamedTuple):
+    """Where a switch is."""
+
+    number: int
+    value: float
+    band: float  # how far its operands may stray beyond
+
+
+@inline
+def margin(p: Probe, side: Side, low: Span, high: Span) -> float:
+    """How far the operands are from changing it: at least; or at most, with the bounds swapped."""
+    switch = p.switches[side.number]
+    a, b = (switch.a, switch.b) if side.value == 0.0 else (switch.b, switch.a)
+    if switch.operation == laws.LESS:
+        return low[a] - high[b]
+    if switch.operation == laws.FLOOR:
+        return min(low[switch.a] - side.value, side.value + 1.0 - high[switch.a])
+    return math.nan
+
+
+@inline
+def same(a: float, b: float) -> bool:
+    return a == b or (a != a and b != b)
+
+
+@inline
+def result(p: Probe, formula: int) -> float:
+    """From the amounts and the time that are in the registers."""
+    laws.run(laws.code_of(p.formulas, formula), p.formulas.data, p.low)
+    return p.low[p.formulas.rows[formula].output]
+
+
+@inline
+def bounds(p: Probe, formula: int) -> tuple[float, float]:
+    laws.enclose(laws.code_of(p.formulas, formula), p.formulas.data, p.low, p.high)
+    return p.low[p.formulas.rows[formula].output], p.high[p.formulas.rows[formula].output]
+
+
+@kernel
+def evaluate(p: Probe, formula: int, t: float, y: Span) -> float:
+    inputs = laws.inputs_of(p.formulas, formula)
+    for k in range(len(inputs)):
+        p.low[inputs[k]] = y[inputs[k]]
+    p.low[p.size + laws.CLOCK] = t
+    return result(p, formula)
+
+
+@kernel
+def sample(p: Probe, side: Side, c: Curve, u: float) -> tuple[bool, float]:
+    """Whether the switch has changed at u, and its margin."""
+    inputs = laws.inputs_of(p.formulas, side.number)
+    for k in range(len(inputs)):
+        p.low[inputs[k]] = value_at(c, inputs[k], u)
+    p.low[p.size + laws.CLOCK] = time_at(c, u)
+    value, room = result(p, side.number), margin(p, side, p.low, p.low)
+    return not (same(value, side.value) or room > -side.band), room
+
+
+@kernel
+def _enclose(p: Probe, side: Side, c: Curve, u: float, v: float) -> tuple[bool, float, float]:
+    """Whether the switch surely keeps its value from u to v, and the bounds on its margin."""
+    inputs, clock = laws.inputs_of(p.formulas, side.number), p.size + laws.CLOCK
+    for k in range(len(inputs)):
+        p.low[inputs[k]], p.high[inputs[k]] = range_of(c, inputs[k], u, v)
+    p.low[clock], p.high[clock] = time_at(c, u), time_at(c, v)
+    low, high = bounds(p, side.number)
+    least, most = margin(p, side, p.low, p.high), margin(p, side, p.high, p.low)
+    return (same(low, side.value) and same(high, side.value)) or least > -side.band, least, most
+
+
+@kernel
+def first_change(p: Probe, side: Side, c: Curve, u: float) -> tuple[float, float]:
+    """The last moment before the switch changes, from u on, and the first after; or infinities.
+
+    Bounds on A - B are loose by as much as A and B move, however still the difference is. Such slack
+    is the same above and below, and halves with the stretch. Where it does, and the margin is nearly
+    straight, the stretch is passed too.
+    """
+    finest = c.length * (1e-18 if c.order else 1e-30)
+    limit, width, least, slack, known = c.length, c.length, finest, math.nan, False
+    for _ in range(_PATIENCE):
+        if u >= limit:
+            return (u, u) if known else (math.inf, math.inf)
+        v = min(u + width if u + width > u else u * (1.0 + 2.3e-16), limit)
+        middle = u / 2 + v / 2
+        narrow = not u < middle < v or v - u < least
+        narrow |= c.order == 0 and not time_at(c, u) < time_at(c, middle) < time_at(c, v)
+        changed, last = (True, 0.0) if known and v == limit else sample(p, side, c, v)
+        if changed:
+            if narrow:
+                return u, v
+            limit, width, slack, known = v, middle - u, math.nan, True
+            continue
+        sure, low, high = _enclose(p, side, c, u, v)
+        if sure:
+            least = finest if v - u > 1e3 * least else least
+        elif narrow:
+            least = min(2.0 * least, c.length / 64)
+        else:
+            first, centre = sample(p, side, c, u)[1], sample(p, side, c, middle)[1]
+            below, above = min(first, centre, last) - low, high - max(first, centre, last)
+            straight = min(first, centre, last) + side.band >= 2.0 * abs(first - 2 * centre + last)
+            if not (straight and 0.3 * slack < below < 0.6 * slack and above > 0.3 * below):
+                width, slack = middle - u, below
+                continue
+        u, width, slack = v, (limit - v) / 2 if known and sure else 4.0 * (v - u), math.nan
+    return u, u
