@@ -3,7 +3,7 @@
 import contextlib
 import io
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import libsbml
@@ -40,8 +40,11 @@ def factors(reactants: sparse.csc_array) -> np.ndarray:
     return table
 
 
-def to_sbml(model: ns.Model) -> str:
-    """A mass-action model in amounts. Species i is S{i}, and the constant of reaction j is k{j}."""
+def to_sbml(model: ns.Model, events: Mapping[str, Mapping[str, str]] | None = None) -> str:
+    """A mass-action model in amounts. Species i is S{i}, and the constant of reaction j is k{j}.
+
+    `events` has the assignments of each condition, in those names.
+    """
     k, reactants, _ = arrays(model)
     document = libsbml.SBMLDocument(2, 4)
     sbml = document.createModel()
@@ -64,6 +67,12 @@ def to_sbml(model: ns.Model) -> str:
                 term.setSpecies(f"S{side.indices[place]}"), term.setStoichiometry(side.data[place])
                 law += [term.getSpecies()] * int(side.data[place]) * (side is reactants)
         reaction.createKineticLaw().setMath(libsbml.parseL3Formula("*".join(law)))
+    for condition, assignments in (events or {}).items():
+        event = sbml.createEvent()
+        event.createTrigger().setMath(libsbml.parseL3Formula(condition))
+        for name, value in assignments.items():
+            assignment = event.createEventAssignment()
+            assignment.setVariable(name), assignment.setMath(libsbml.parseL3Formula(value))
     return libsbml.writeSBMLToString(document)
 
 

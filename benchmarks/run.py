@@ -15,7 +15,14 @@ import netsplit as ns
 
 if not sys.argv[1:]:
     shutil.rmtree(OUT, ignore_errors=True)
-for name in sys.argv[1:] or ["splitting", "implicit", "combustion", "stochastic", "graphs"]:
+for name in sys.argv[1:] or [
+    "splitting",
+    "implicit",
+    "events",
+    "combustion",
+    "stochastic",
+    "graphs",
+]:
     alone = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True, env=alone)
 

@@ -13,7 +13,7 @@ import networkx
 import netsplit as ns
 
 DECAY = ns.parse("A -> B @ k \n k = 1 \n A = 10")
-SWITCHED = ns.parse("-> A ; if(time < 0.5, 1, 0) / (1 + A)")
+SWITCHED = ns.parse("-> A ; if(time < 0.5, 1, 0) * exp(-time) / (1 + A)")
 RING = ns.on_graph(DECAY, networkx.cycle_graph(4), diffusion={"A": 1})
 
 
@@ -25,6 +25,7 @@ def implicit() -> None:
     for system in DECAY, ns.examples.random_network(10_000), RING, box(1000), box([1000] * 4):
         ns.simulate(system, [0, 1e-6])
     ns.simulate(DECAY, 1, parameters={"k": [1, 2, 3, 4]})
+    ns.simulate(DECAY, 1, until="A < 1")
 
 
 def others() -> None:
@@ -32,6 +33,7 @@ def others() -> None:
     for system in DECAY, SWITCHED, RING, box(1000):
         ns.simulate(system, [0, 1e-6], dt=1e-6)
     ns.sample(SWITCHED, 1)
+    ns.sample(DECAY, 1, until="A < 1")
     for method in "ssa", "leap":
         ns.sample(DECAY, 1, method=method)
 

@@ -80,9 +80,13 @@ def explore(
             conditions = {name: state.pop(name) for name in ("temperature", "pressure")}
             cell = reactor(system.model, **conditions, composition=state, hold=system.hold)
             return solve(cell, times, **given)
+        model = model_of(system)
         for name, value in values.items():
-            kind = "parameters" if name in model_of(system).parameters else "initial"
-            counted = (kind, solve) == ("initial", sample)
+            kind = "parameters" if name in model.parameters else "initial"
+            counted = (kind, solve) == (
+                "initial",
+                sample,
+            ) and name not in model._definition.variables
             given[kind] = {**given.get(kind, {}), name: round(value) if counted else value}
         return solve(system, times, **given)
 

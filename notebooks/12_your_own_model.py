@@ -26,8 +26,10 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import xarray as xr
 from distributed import Client
+from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
@@ -154,9 +156,148 @@ def plot(result, ax):
 ns.explore(mine, 100, plot=plot, top=(1, 100), half=(10, 1000))
 
 # %% [markdown]
+# ## Give it doses
+#
+# A tablet puts 100 mg of a drug into the gut. From there it passes into the blood, which clears a
+# tenth of it an hour. The tablet is not a rate but a jump, so no differential equation holds it. We
+# can still write one every 12 hours with what we have: add the dose, run to the next, and go on.
+
+# %%
+drug = """
+    Gut -> Blood  @ 1
+    Blood ->      @ 0.1
+"""
+state, pieces = {"Gut": 0, "Blood": 0}, []
+for hour in range(0, 96, 12):
+    state["Gut"] += 100
+    pieces.append(ns.simulate(ns.parse(drug), np.arange(hour, hour + 13), initial=state))
+    state = pieces[-1].isel(time=-1).to_series()
+by_hand = xr.concat(pieces, "time").drop_duplicates("time").sel(species="Blood")
+
+# %% [markdown]
+# An **event** is that loop in one line. It has a condition, and assignments that are made at the
+# moment when the condition *turns* true. This one moves its own alarm, `next`, so that it can fire
+# again. A condition that is true from the outset has never turned, so the first tablet needs the
+# words `also at start`.
+
+# %%
+tablets = ns.parse(f"""{drug}
+    at time >= next also at start: Gut = Gut + dose, next = next + period
+    next = 0
+    dose = 100
+    period = 12
+""")
+tablets
+
+# %%
+hours = np.linspace(0, 96, 385)
+course = ns.simulate(tablets, hours, observe=["Gut", "Blood"])
+ax = ns.plots.history(course)
+ax.plot(by_hand.time[::2], by_hand[::2], "k.", label="Blood, by hand")
+ax.set(xlabel="time (h)", ylabel="amount (mg)", ylim=(0, 150))
+ax.legend(ncols=3)
+plt.show()
+
+# %% [markdown]
+# Suppose that the drug works above 60 mg and does harm above 110. This schedule fails on both
+# counts. Find one that stays in the band after the first day. (Try half as much, twice as often.)
+
+
+# %%
+def plot_level(result, ax):
+    ax.axhspan(60, 110, color="C2", alpha=0.15)
+    ax.plot(result.time, result.sel(species="Blood"))
+    ax.set(xlabel="time (h)", ylabel="in the blood (mg)", ylim=(0, None))
+
+
+ns.explore(tablets, hours, plot=plot_level, dose=(20, 200), period=(3, 24))
+
+# %% [markdown]
+# ## Find a threshold
+#
+# A condition on an amount is harder than one on the time, since nobody knows beforehand when it will
+# change. Let $A$ grow steadily from 0, and make $B$ only while $4 < A < 6$. Then $B$ must end at 2.
+# But a solver only samples the rates, and while they stay the same it takes ever longer steps.
+
+# %%
+blind = solve_ivp(lambda t, x: [1, 4 < x[0] < 6], [0, 100], [0, 0], rtol=1e-9, method="BDF")
+print("steps end at", blind.t[blind.t > 1].round(1), "and B ends at", blind.y[1, -1])
+
+# %% [markdown]
+# One step went clean over the window, and no estimate of the error could know. The cure is to ask
+# about a whole stretch at once: *if $A$ is anywhere between these bounds, can the condition hold?*
+# If not, the stretch is safe. If it can, halve the stretch and ask again, the earlier half first.
+
+
+# %%
+def first_moment(can_hold, start, end):
+    """The first time from start to end at which a condition holds, or None."""
+    if not can_hold(start, end):
+        return None
+    if end - start < 1e-9:
+        return end
+    middle = (start + end) / 2
+    return first_moment(can_hold, start, middle) or first_moment(can_hold, middle, end)
+
+
+opens = first_moment(lambda low, high: high > 4 and low < 6, 0, 100)  # here A is the time
+round(opens, 6)
+
+# %% [markdown]
+# The engine does this after each step, with bounds on the curve that the step has drawn. It goes back
+# to the moment of the change, and starts afresh from there. The same search serves `if` in a rate
+# law, the condition of an event, and `until`, which comes next.
+
+# %%
+window = ns.simulate(ns.parse("-> A @ 1 \n -> B ; if(4 < A < 6, 1, 0)"), 100)
+window.sel(species="B", time=100).round(6).item()
+
+# %% [markdown]
+# ## Stop it, or drive it
+#
+# `until` ends each run when a condition is first true, and `stopped_at` says when that was. Ten
+# people have an infection, and each passes it on at the rate $b = 0.8$ and recovers at the rate
+# $d = 1$. How long does the outbreak last? Theory gives the chance that it is over by the time $t$ as
+#
+# $$P(t) = \left(\frac{d - d\,e^{(b - d) t}}{d - b\,e^{(b - d) t}}\right)^{10}.$$
+
+# %%
+outbreak = ns.parse("I -> 2 I @ 0.8 \n I -> @ 1 \n I = 10")
+ends = ns.sample(outbreak, 40, runs=4000, seed=0, until="I < 1")
+over, shrunk = (ends.stopped_at <= ends.time).mean("run"), np.exp(-0.2 * ends.time)
+theory = ((1 - shrunk) / (1 - 0.8 * shrunk)) ** 10
+
+plt.plot(ends.time, theory, label="theory")
+plt.plot(ends.time[::4], over[::4], "o", label="4,000 runs of SSA")
+plt.gca().set(xlabel="time", ylabel="share of outbreaks that are over")
+plt.legend()
+plt.show()
+
+# %% [markdown]
+# `inputs` lets a measured series take the place of a parameter. Its points are joined by straight
+# lines, or with `held=True` each value lasts until the next. The solver lands on every corner. Here
+# the drug comes by a drip, whose settings we have made up.
+
+# %%
+infusion = ns.parse("-> Blood @ drip \n Blood -> @ 0.1 \n drip = 0")
+drip = pd.Series([20, 8, 8, 0, 0], index=[0, 6, 24, 30, 48])  # mg an hour, by the hour
+_, axes = plt.subplots(2, sharex=True)
+for held, label in (False, "straight lines"), (True, "held"):
+    level = ns.simulate(
+        infusion, hours[:193], inputs={"drip": drip}, held=held, observe=["drip", "Blood"]
+    )
+    for ax, name in zip(axes, ["drip", "Blood"], strict=True):
+        ax.plot(level.time, level.sel(species=name), label=label)
+axes[0].plot(drip, "ko")
+axes[0].set(ylabel="drip (mg/h)")
+axes[1].set(xlabel="time (h)", ylabel="in the blood (mg)")
+axes[0].legend()
+plt.show()
+
+# %% [markdown]
 # ## Your turn
 #
-# Repression should make the protein less sensitive to its signal. Write the model again with a
+# Back to the gene. Repression should make the protein less sensitive to its signal. Write the model again with a
 # steady signal as a parameter, and scan it to draw a **dose-response curve**: the final protein
 # against the signal. Add the same gene without repression. (A huge `half` switches it off.)
 
@@ -200,7 +341,8 @@ remote.equals(scan)
 # numbers do not depend on where they are computed. The [manual](../docs/api.md) lists the rest.
 #
 # *Source: model text is read by [text.py](../netsplit/readers/text.py), and a run starts in
-# [simulate.py](../netsplit/api/simulate.py).*
+# [simulate.py](../netsplit/api/simulate.py). The search for a change is in
+# [search.py](../netsplit/switches/search.py).*
 
 # %%
 assert again.identical(result) and remote.equals(scan)
@@ -209,5 +351,13 @@ assert np.allclose(cells.mean("run"), default, atol=0.05 * default.max().item())
 assert np.allclose(
     response * (1 + (response / response.half) ** 2) / response.signal, 1000, rtol=1e-4
 )
+assert np.allclose(course.sel(species="Blood", time=by_hand.time), by_hand, rtol=1e-5)
+usual, halved = (
+    ns.simulate(tablets, hours, parameters=schedule).sel(species="Blood", time=slice(24, None))
+    for schedule in ({}, {"dose": 50, "period": 6})
+)
+assert usual.min() < 60 < halved.min() and halved.max() < 110 < usual.max()
+assert blind.y[1, -1] == 0 and np.isclose(opens, 4) and np.isclose(window[-1, 1], 2)
+assert abs(over - theory).max() < 0.03
 weak = ns.simulate(example, 59, parameters={"top": 1, "half": 1000}, observe=["Protein"])
 assert np.all(np.diff(weak, axis=0) > 0)

@@ -9,6 +9,11 @@ import netsplit as ns
 from netsplit.model.algebra import evaluate
 
 
+def parse(text):
+    """A model whose lines are parted by bars."""
+    return ns.parse(text.replace("|", "\n"))
+
+
 class MassAction:
     """The rate equations of a mass-action model, straight from its matrices."""
 

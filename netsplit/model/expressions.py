@@ -227,6 +227,8 @@ def write(tree: Expr, floor: int = 0) -> str:
         match operand:
             case ("neg", term) if sign == "+":
                 text += " - " + write(term, level)
+            case float() if sign == "+" and operand < 0:
+                text += " - " + write(-operand, level)
             case _:
                 text += ("^" if sign == "^" else f" {sign} ") + write(operand, level)
     return text if level > floor else f"({text})"

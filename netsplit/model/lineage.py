@@ -139,13 +139,16 @@ def _multiplying(kinetics: Kinetics, mask: bytes) -> np.ndarray:
     return found
 
 
-def may_be_negative(kinetics: Kinetics, names: list[str]) -> set[str]:
-    """Those that have an equation or are no amounts, and those that reactions can take below zero.
+def may_be_negative(kinetics: Kinetics, names: list[str]) -> frozenset[str]:
+    """Those that have an equation or are in no reaction, and those that reactions can take below zero.
 
     Unlike the rest of this file, that is tried: on a few states, in each of which one of them is zero.
     """
     definition, values = kinetics.definition, kinetics.definition.start()
-    found = {n for n in names if n in (*definition.variables, *definition.drifts) or values[n] < 0}
+    idle = (definition.reactants + definition.products).sum(axis=1) == 0
+    found = {
+        n for n in names if idle[definition.index[n]] or n in definition.drifts or values[n] < 0
+    }
     names = [name for name in names if name not in found]
     rows = [definition.index[name] for name in names]
     change = kinetics.change.tocsr()[rows]
@@ -160,7 +163,7 @@ def may_be_negative(kinetics: Kinetics, names: list[str]) -> set[str]:
     for row, count, tree in zip(change.row, change.data, trees, strict=True):
         if (count * np.broadcast_to(evaluate(tree, values), (len(names), 16))[row] < 0).any():
             found.add(names[row])
-    return found
+    return frozenset(found)
 
 
 def feeding(kinetics: Kinetics, targets: np.ndarray, traces: np.ndarray) -> np.ndarray:

@@ -148,6 +148,12 @@ class Compiler:
             self.holds[raw] = self.holds[raw]._replace(jumps=True)
         return self.holds[raw].held
 
+    def mirror_of(self, hold: Hold) -> Hold | None:
+        """That of b < a, if this is of a < b."""
+        operation, (a, b, c) = self.steps[-1 - hold.raw]
+        mirror = self._known.get(Step(op.LESS, (b, a, c)), 0)
+        return self.holds.get(mirror) if operation == op.LESS else None
+
     def _watched(self, *operands: int) -> bool:
         changes = self.changes(operands[0]) | self.changes(operands[-1])
         if self._holding == LAWS:

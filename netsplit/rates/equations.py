@@ -5,6 +5,7 @@ import numpy as np
 from ..model.arrays import ints, ranges
 from ..model.frozen import cached
 from ..model.kinetics import Kinetics, kinetics_of
+from ..model.lineage import may_be_negative
 from ..model.model import Model
 from ..runtime.lanes import zeros
 from .network import Coefficients, Network
@@ -19,8 +20,9 @@ class Equations:
         definition = kinetics.definition
         draws = [tree for draw in definition.draws.values() for tree in draw]
         self.kinetics, self.elementary = kinetics, bool(kinetics.elementary().all())
-        signed = {*definition.variables, *definition.drifts} & definition.targets()
-        self.sure = self.elementary and not signed  # that nothing turns negative
+        self.signed = frozenset(definition.variables)  # what an event may make negative
+        if definition.events and not kinetics.counting:
+            self.signed = may_be_negative(kinetics, sorted(definition.targets()))
         trees = kinetics.coefficients + draws
         self.program = Program(definition, trees, kinetics.counting)
         self.sources = self.program.outputs[kinetics.law_of]  # the register of each reaction's k
@@ -74,5 +76,5 @@ class Subnetwork:
         both = self.equations.coefficients(self.slots, wide, self.sources)
         later = both.live >= len(self.tables.reactions)
         derivatives = both._replace(code=self.equations.program.slope_code, live=both.live[later])
-        sure = positive and self.equations.sure
+        sure = positive and self.equations.elementary and not self.equations.signed
         return self.tables.network(both._replace(live=both.live[~later]), derivatives, sure)

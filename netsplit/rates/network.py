@@ -167,8 +167,14 @@ def undershoot(net: Network, t: Real, before: Span, y: Span, weight: Span) -> Re
         production(net, falling)
         worst = like(y, 0.0)
         for i in range(size):
+            worst += falling[i]
+        if some(worst != worst):  # a law such as V / (exp(V) - 1) has a gap at zero: look past it
+            set_state(net.coefficients, t, y)
+            production(net, clipped)
+        worst = like(y, 0.0)
+        for i in range(size):
+            falling[i] = smaller(before[i], where(falling[i] == falling[i], falling[i], clipped[i]))
             clipped[i] = like(y, 0.0)
-            falling[i] = smaller(before[i], falling[i])
             worst = larger(worst, where(falling[i] < 0.0, 0.0, -y[i] * weight[i]))
     return worst
 

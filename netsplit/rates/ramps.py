@@ -18,7 +18,8 @@ _NESTED = 4
 class _Ramp(NamedTuple):
     inside: int  # whether the state is in the layer
     weight: int  # of the other side
-    other_side: dict[int, int]  # what the held switches are there
+    other_side: dict[int, int]  # what the held switches are there,
+    on_it: int  # and what this one is on the threshold
 
 
 class Ramps:
@@ -30,16 +31,19 @@ class Ramps:
         self._ramps = {hold.held: self._ramp(hold) for hold in holds}
 
     def _ramp(self, hold: Hold) -> _Ramp:
-        """The layer is on the side that leaves the value at the threshold itself as it is."""
+        """The layer is on the side that leaves the value at the threshold as it is, or else above zero."""
         compiler, emit = self.compiler, self.compiler.emit
         operation, (a, b, _) = compiler.steps[-1 - hold.raw]
+        zero, one = compiler.stored(0.0), compiler.one
         if operation == op.FLOOR:
-            b = emit(op.ADD, hold.held, compiler.one)
-            other_side = {hold.held: b}
+            b = on_it = emit(op.ADD, hold.held, one)
+            this_side, other_side = one, {hold.held: b}
         else:
-            other_side = {hold.held: compiler.stored(0.0)}
-            if mirror := compiler.holds.get(emit(op.LESS, b, a)):
-                other_side[mirror.held] = compiler.one
+            swapped, mirror = b == zero and compiler.amount_in(a) >= 0, compiler.mirror_of(hold)
+            this_side, on_it = emit(op.EQUAL, hold.held, zero if swapped else one), zero
+            other_side = {hold.held: one if swapped else zero}
+            other_side |= {mirror.held: zero if swapped else one} if mirror else {}
+            a, b = (b, a) if swapped else (a, b)
         distance, thickness = emit(op.SUB, b, a), compiler.stored(1e-300)
         for species, slope in compiler.gradient(distance).items():
             if compiler.changes(species) & FLOWS:
@@ -48,10 +52,8 @@ class Ramps:
                 thickness = emit(op.ADD, thickness, emit(op.MUL, emit(op.ABS, slope), shift))
         inside = compiler.hold(emit(op.LESS, distance, thickness), jumps=False)
         compiler.holds[hold.raw] = hold._replace(jumps=False)
-        weight = emit(op.SUB, compiler.one, emit(op.DIV, distance, thickness))
-        if operation == op.LESS:
-            inside = emit(op.MUL, inside, hold.held)
-        return _Ramp(inside, weight, other_side)
+        weight = emit(op.SUB, one, emit(op.DIV, distance, thickness))
+        return _Ramp(emit(op.MUL, inside, this_side), weight, other_side, on_it)
 
     def law(self, register: int) -> int:
         emit, mixed = self.compiler.emit, register
@@ -67,7 +69,7 @@ class Ramps:
         """To an event, a state in the layer is on the threshold."""
         emit, steps, there = self.compiler.emit, self.compiler.steps, dict[int, int]()
         for held, ramp in self._ramps.items():
-            there[held] = emit(op.SELECT, ramp.inside, ramp.other_side[held], held)
+            there[held] = emit(op.SELECT, ramp.inside, ramp.on_it, held)
         outer = {
             r: r for r in self.compiler.leading_to(register) if steps[-1 - r].operation == op.HOLD
         }

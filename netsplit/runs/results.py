@@ -33,7 +33,7 @@ _REASONS = {
     jobs.ENDLESS: "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound",
     jobs.OVERFLOW: "the count of {name} grows past what 64 bits can hold",
     jobs.SLIDING: "a switch turns on and off without end",
-    jobs.PILING: "events pile up: {event} fires ever more often, without end",
+    jobs.PILING: "events pile up: {event} fires too often for the run ever to finish",
     jobs.CROWDED: "events pile up: {event} finds {detail:,.0f} others still waiting out their delays",
     jobs.BAD_DELAY: "{event} has the delay {detail:g}; it must be 0 or more",
     jobs.BAD_VALUE: "{event} sets {name} to {detail:g}; it must be finite, and an amount cannot be negative",
@@ -203,7 +203,7 @@ def _of_events(system: System, job: Job, grid: Grid) -> Attributes:
     for member in np.flatnonzero(np.isfinite(reports["doubted"]) & (reports["status"] == 0))[:1]:
         where = f"for {grid.describe(int(member))}, " if grid.sizes else ""
         warn(
-            f"{where}the condition of {_event(system, reports['event'][member])} came true near time "
+            f"{where}the condition of {_event(system, reports['doubtful'][member])} came true near time "
             f"{reports['doubted'][member]:.6g} by less than the tolerance, so that may be far off, or "
             "never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
         )
@@ -219,8 +219,8 @@ def _failure(
     status, detail, time = (report[name].item() for name in ("status", "detail", "time"))
     reason = _NEGATIVE if (status, detail) == (jobs.UNBOUNDED, -np.inf) else _REASONS[status]
     place, life = system.place(report["culprit"].item()), 1 / (detail or 1)
-    if status in (jobs.CRAWLING, jobs.ENDLESS) and system.definition.events:
-        reason += ", or the model's events may pile up"
+    if status in (jobs.CRAWLING, jobs.ENDLESS) and report["fired"].item() > 1000:
+        reason = _REASONS[jobs.PILING]
     culprit = _event(system, report["event"].item())
     reason = reason.format(name=place, detail=detail, life=life, event=culprit)
     message = f"at time {time:.9g}, {reason}"

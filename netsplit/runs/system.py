@@ -126,14 +126,14 @@ class System:
         """For one thread, whose laws read these constants."""
         if not self.program.switched:
             return None
-        shared = tables.switches_of(self.program, self.kinetics, self.nodes)
+        shared = tables.switches_of(self.program, self.equations, self.nodes)
         return tables.with_room(shared, self.program, constants)
 
     def conditions_read(self) -> np.ndarray:
         """Whether a switch or a condition reads each species."""
         if not self.program.switched:
             return np.zeros(self.width, bool)
-        readers = tables.switches_of(self.program, self.kinetics, self.nodes).readers
+        readers = tables.switches_of(self.program, self.equations, self.nodes).readers
         return np.diff(readers.starts)[: self.width] > 0
 
     def sliding_species(self) -> list[str]:

@@ -38,8 +38,10 @@ class Report(Struct, ints=np.int64, size=256):  # four cache lines
     race_second: int
     race_species: int
     fastest: int  # the species that is lost fastest
-    event: int  # the event or the switch that is at fault, or that is in doubt
-    doubted: float  # when a condition was met by less than the tolerance, or NaN
+    fired: int  # events of the model
+    event: int  # the last of those, or the event or the switch that is at fault
+    doubted: float  # when a condition was met by less than the tolerance, or NaN,
+    doubtful: int  # and its event
     stopped: float  # when `until` came true, or NaN
     waiting_from: float  # the first time that an event waited out a delay, or NaN,
     waiting_until: float  # and the last

@@ -63,8 +63,15 @@ def find(s: Switches, job: Job, member: int, curve: Curve, u: float) -> Crossing
                     watch.flips = 0
                 if watch.free and side.value != side.value:
                     continue
+            if switch.mirrored and side.value == 1.0 and not switch.fires:
+                continue  # go on to where the mirror turns true: a law may have no value between
             side = Side(j, side.value, watch.band if watch.flips >= _NOISY else 0.0)
             before, after = first_change(p, side, c, u)
+            if (
+                watch.flips
+                and sample(p, side, c, min(after, c.length) / 2)[1] > _CLEAR * watch.band
+            ):
+                watch.flips = 0
             if after < found.after:
                 closed, time = side.value != 0.0 or switch.operation != laws.LESS, time_at(c, after)
                 shown = min(first_shown(job, time, closed), timer.shown)

@@ -103,11 +103,22 @@ def _piles_up(s: Switches, node: int, event: int, t: float) -> bool:
     """Whether an event comes ever faster, down to what the time or the state can resolve."""
     trigger = s.triggers[node * (len(s.rules) - 1) + event]
     gap = t - trigger.last
-    lost = gap <= 1e-13 * abs(t) or gap < 1e-15 * trigger.longest
+    lost = gap <= (1e-13 + 1e3 * s.timer.rtol * s.timer.shallow) * abs(t)
+    lost |= gap < 1e-15 * trigger.longest
     trigger.hurried = trigger.hurried + 1 if gap < 0.999 * trigger.gap or lost else 0
     trigger.last, trigger.gap = t, gap
     trigger.longest = gap if gap > trigger.longest else trigger.longest
     return trigger.hurried >= 3 and (lost or (s.timer.shallow > 0 and gap < 0.01 * trigger.longest))
+
+
+@kernel
+def _blame(s: Switches, node: int, event: int, report: Report) -> None:
+    """An event that piles up may only be following a switch that the state slides along."""
+    _fail(report, PILING, event, node * s.probe.size, 0.0)
+    for j in range(len(s.probe.switches)):
+        watch = s.watches[node * len(s.probe.switches) + j]
+        if s.probe.switches[j].acts == JUMPS and watch.flips >= 3:
+            report.status, report.event = SLIDING, j
 
 
 @kernel
@@ -121,7 +132,7 @@ def _schedule(s: Switches, node: int, event: int, t: float, y: Span, report: Rep
     rule, entry = s.rules[event], _queue_of(s, node)[s.waiting[node] * s.width :]
     delay = evaluate(s.probe, rule.delay, t, y)
     if s.timer.grazed and not report.doubted <= t:
-        report.doubted, report.event = t, event
+        report.doubted, report.doubtful = t, event
     if rule.stops:
         report.stopped = t
     elif not delay >= 0.0:
@@ -158,12 +169,13 @@ def _trigger(s: Switches, node: int, t: float, y: Span, first: bool, report: Rep
             )
             if trigger.true > was and (s.rules[event].stops or not s.timer.quiet):
                 if first and _piles_up(s, node, event, t):
-                    _fail(report, PILING, event, node * s.probe.size, 0.0)
+                    return _blame(s, node, event, report)
                 _schedule(s, node, event, t, y, report)
             elif trigger.true < was and not s.rules[event].persistent:
                 for place in range(s.waiting[node] - 1, -1, -1):
                     if _queue_of(s, node)[place * s.width + 1] == event:
                         _remove(s, node, place)
+    return None
 
 
 @kernel
@@ -192,6 +204,7 @@ def _execute(s: Switches, node: int, place: int, t: float, y: Span, report: Repo
     _remove(s, node, place)
     event, values = int(entry[1]), entry[2:]
     rule, targets = s.rules[event], s.targets[s.rules[event].targets : s.rules[event + 1].targets]
+    report.event, report.fired = event, report.fired + 1
     if not rule.early:
         _find_values(s, event, t, y, values)
     for k in range(len(targets) if rule.old_sizes else 0):
@@ -249,7 +262,7 @@ def _settle(s: Switches, node: int, t: float, y: Span, report: Report) -> bool:
             return changed
         _execute(s, node, place, t, y, report)
         changed = True
-    _fail(report, PILING, int(_queue_of(s, node)[len(s.queue) // s.nodes - s.width + 1]), 0, 0.0)
+    report.status = PILING
     return True
 
 

@@ -25,6 +25,7 @@ class Switch(Struct):
     acts: int  # what it does to the rates: IDLE, BENDS or JUMPS
     fires: int  # whether the condition of an event reads it
     flows: int  # whether it reads an amount that changes between events
+    mirrored: int  # whether it is a < b, and b < a is a switch too
 
 
 class Probe(NamedTuple):

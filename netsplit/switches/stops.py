@@ -11,7 +11,7 @@ import numpy as np
 from ..model.errors import ModelError
 from ..model.frozen import cached
 from ..rates import laws
-from ..rates.compiler import STEPWISE
+from ..rates.compiler import STEPWISE, TICKS
 from ..rates.program import Program
 from ..runtime.jit import Entry, Span
 from ..runtime.records import Table
@@ -61,7 +61,10 @@ class SwitchingTimes:
         registers = {name: np.searchsorted(used, column) for name, column in registers.items()}
         self.constants = used[laws.CONSTANTS : len(used) - len(code)] - program.first_constant
         self.code = laws.Instruction.table(operation=code["operation"], **registers)
-        self.size = len(used)
+        self.size, results = len(used), (program.first_result - 1 - code["out"]).tolist()
+        self.smooth = any(program.compiler.changes(result) & TICKS for result in results)
+        rest = program.code[~np.isin(program.code["out"], list(timed))]
+        self.read = np.isin(used, np.r_[rest["a"], rest["b"], rest["c"], program.outputs])
 
     def _those(self, *operations: int) -> Table[laws.Instruction]:
         return self.code[np.isin(self.code["operation"], operations)]
@@ -72,7 +75,9 @@ class SwitchingTimes:
         found = [np.array([start, end]), self._switches(constants, start, end)]
         edges = np.unique(np.concatenate(found))
         low, high, seen = edges[:-1], edges[1:], np.zeros(self.size)
-        waves, sums = self._those(laws.SIN, laws.COS)["a"], self._those(laws.ADD, laws.SUB)
+        wide = self.smooth & (np.nextafter(low, high) < high)
+        low, high = low[wide], high[wide]
+        waves, sums = self._those(laws.SIN, laws.COS), self._those(laws.ADD, laws.SUB)
         with np.errstate(invalid="ignore", over="ignore"):
             while len(low):
                 middle = low / 2 + high / 2
@@ -83,14 +88,26 @@ class SwitchingTimes:
                 seen = np.maximum(seen, finite.max(axis=(0, 1)))
                 scale = seen.copy()  # bounds on a difference are loose by the size of its terms
                 scale[sums["out"]] += 0.02 * seen[sums["a"]]
-                unseen = np.maximum(top - most, least - bottom)
-                hidden = (unseen > 0.5 * (most - least) + 0.05 * scale + 1e-290).any(axis=1)
-                hidden |= ((top - bottom)[:, waves] > 2).any(axis=1)
+                unseen, used = np.maximum(top - most, least - bottom), self._in_use(bottom, top)
+                hidden = (used & (unseen > 0.5 * (most - least) + 0.05 * scale + 1e-290)).any(
+                    axis=1
+                )
+                hidden |= (used[:, waves["out"]] & ((top - bottom)[:, waves["a"]] > 2)).any(axis=1)
                 ends = samples[::2]
-                peaked = ((most > ends.max(axis=0)) | (least < ends.min(axis=0))).any(axis=1)
-                found.append(middle[hidden | peaked])
+                peaked = used & ((most > ends.max(axis=0)) | (least < ends.min(axis=0)))
+                found.append(middle[hidden | peaked.any(axis=1)])
                 low, high = self._halve(low[hidden], high[hidden], end - start, found)
         return np.unique(np.concatenate(found))[1:]
+
+    def _in_use(self, bottom: np.ndarray, top: np.ndarray) -> np.ndarray:
+        """Whether each register counts in each interval: those of a branch that is not taken do not."""
+        used = np.tile(self.read, (len(bottom), 1))
+        for operation, out, a, b, c in np.asarray(self.code)[::-1].tolist():
+            chooses, wanted = operation == laws.SELECT, used[:, out]
+            used[:, a] |= wanted
+            used[:, b] |= wanted & ((bottom[:, a] != 0) | (top[:, a] != 0)) if chooses else wanted
+            used[:, c] |= wanted & ~(bottom[:, a] * top[:, a] > 0) if chooses else wanted
+        return used
 
     def _switches(self, constants: np.ndarray, start: float, end: float) -> np.ndarray:
         if not len(self.probe.switches):

@@ -8,11 +8,10 @@ from scipy import sparse
 
 from ..model.arrays import ints
 from ..model.frozen import cached
-from ..model.kinetics import Kinetics
-from ..model.lineage import may_be_negative
 from ..partitioning.conflicts import lists
 from ..rates import laws
 from ..rates.compiler import FLOWS
+from ..rates.equations import Equations
 from ..rates.program import Program
 from ..runtime.lanes import zeros
 from ..runtime.records import Table
@@ -32,7 +31,7 @@ def probe_of(program: Program, switches: np.ndarray, others: Iterable[int] = ())
 
 
 @cached
-def switches_of(program: Program, kinetics: Kinetics, nodes: int) -> Switches:
+def switches_of(program: Program, equations: Equations, nodes: int) -> Switches:
     """What the threads share."""
     compiler, size, holds = program.compiler, program.size, list(program.compiler.holds.values())
     raws = program.place([hold.raw for hold in holds])
@@ -52,12 +51,13 @@ def switches_of(program: Program, kinetics: Kinetics, nodes: int) -> Switches:
     readers = sparse.csr_array((np.ones(len(links[0])), links), (size + len(holds), count))
     table["held"][:] = [hold.constant for hold in holds]
     table["acts"][: len(program.law_holds)] = [search.BENDS + h.jumps for h in program.law_holds]
+    table["mirrored"][:] = [compiler.mirror_of(hold) is not None for hold in holds]
     table["fires"][:] = readers[size:, len(holds) :].sum(axis=1) > 0
     table["flows"][:] = [
         any(compiler.changes(r) & FLOWS for r in compiler.steps[-1 - hold.raw].operands)
         for hold in holds
     ]
-    rules, targets = _events(program, kinetics, count)
+    rules, targets = _events(program, equations, count)
     return Switches(
         probe=probe,
         nodes=nodes,
@@ -72,7 +72,7 @@ def switches_of(program: Program, kinetics: Kinetics, nodes: int) -> Switches:
 
 
 def _events(
-    program: Program, kinetics: Kinetics, formula: int
+    program: Program, equations: Equations, formula: int
 ) -> tuple[Table[room.Rule], Table[room.Target]]:
     """Their actions start at this formula."""
     definition, rules, targets = (
@@ -80,9 +80,7 @@ def _events(
         list[tuple[int, ...]](),
         list[tuple[int, ...]](),
     )
-    signed, kind = set(definition.variables), room.COUNT if kinetics.counting else room.AMOUNT
-    if definition.events and not kinetics.counting:
-        signed = may_be_negative(kinetics, sorted(definition.targets()))
+    kind = room.COUNT if equations.kinetics.counting else room.AMOUNT
     for event in definition.triggers():
         priority, count = -1 if event.priority is None else formula + 1, len(event.assignments)
         flags = bool(event.at_start), event.persistent, event.early, event.old_sizes, not count
@@ -91,7 +89,7 @@ def _events(
         for k, name in sorted(
             enumerate(names), key=lambda pair: pair[1] in definition.compartments
         ):
-            own = room.SIGNED if name in signed else kind
+            own = room.SIGNED if name in equations.signed else kind
             targets.append((definition.index[name], own, formula + 2 + k, formula + 2 + count + k))
         formula += 2 + 2 * count
     rules.append((0, 0, len(targets), 0, 0, 0, 0, 0))
@@ -116,7 +114,8 @@ def reading_of(program: Program) -> Reading:
     for hold in compiler.holds.values():
         operation, (a, b, _) = compiler.steps[-1 - hold.raw]
         constant, other = max(a, b), min(a, b)
-        if operation == laws.LESS and constant >= program.one and compiler.amount_in(other) >= 0:
+        above_zero = constant >= program.one and constant != compiler.constants.get(0.0)
+        if operation == laws.LESS and above_zero and compiler.amount_in(other) >= 0:
             thresholds.append(constant - program.first_constant)
         elif hold.jumps:
             magnified.update(program.formulas([hold.raw]).inputs.tolist())

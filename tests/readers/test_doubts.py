@@ -1,14 +1,11 @@
 """Model text that is legal, but almost surely not meant."""
 
 import pytest
+from references import parse
 
 import netsplit as ns
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-def parse(text):
-    return ns.parse(text.replace("|", "\n"))
 
 
 @pytest.mark.parametrize(

@@ -168,16 +168,13 @@ def test_the_semantic_suite(corpus):
                 wrong.append(row["case"])
         counts["pass"] += 1
     print(dict(counts))
-    assert not wrong and counts["pass"] > 500
+    assert not wrong and counts["pass"] == 795
 
 
 def test_the_stochastic_suite(corpus):
     """The suite's Z and Y statistics. It allows a few misses, as any correct simulator has some."""
     passed = 0
     for row, model, settings, times, expected in cases(corpus / "sbml-stochastic"):
-        if isinstance(model, ns.ModelError):
-            assert "Event" in row["componentTags"]
-            continue
         names = re.findall(r"\w+", settings["variables"])
         runs = 1000 if max(values.max() for values in expected.values()) > 2000 else 10_000
         found = ns.sample(model, times, runs=runs, seed=1, observe=names)
@@ -198,7 +195,7 @@ def test_the_stochastic_suite(corpus):
             )
             assert np.sum(abs(z) > 3) <= 2 and np.sum(abs(y) > 5) <= 2, row["case"]
         passed += 1
-    assert passed == 18
+    assert passed == 20
 
 
 def write_out_rate_of(model):
@@ -215,15 +212,29 @@ def write_out_rate_of(model):
             rule.setMath(libsbml.parseL3FormulaWithModel(f"({' + '.join(terms)}) / {size}", model))
 
 
+def write_out_equalities(model):
+    """libRoadRunner sees == only if a step happens to end there. In these models, the left side rises."""
+    for event in model.getListOfEvents():
+        if (condition := event.getTrigger().getMath()).getType() == libsbml.AST_RELATIONAL_EQ:
+            if (
+                model.getSpecies(condition.getChild(0).getName() or "") is not None
+                or condition.getChild(0).getType() == libsbml.AST_NAME_TIME
+            ):
+                condition.setType(libsbml.AST_RELATIONAL_GEQ)
+
+
 def test_biomodels_against_roadrunner(corpus):
     roadrunner, compared = pytest.importorskip("roadrunner"), 0
-    for path in sorted((corpus / "biomodels").glob("*.xml")):
-        if "<event " in path.read_text() or "<event>" in path.read_text():
-            with pytest.raises(ns.ModelError, match="events are not supported"):
-                ns.load(path)
+    for path in sorted(corpus.glob("biomodels*/*.xml")):
+        text = path.read_text()
+        wanted = (
+            re.search("<event[ >]", text) or path.parent.name == "biomodels" or "693" in path.name
+        )
+        if not wanted or 'fast="true"' in text:
             continue
         model, sbml = ns.load(path), libsbml.readSBML(str(path))
         write_out_rate_of(sbml.getModel())
+        write_out_equalities(sbml.getModel())
         peer = roadrunner.RoadRunner(libsbml.writeSBMLToString(sbml))
         peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-10, 1e-15
         peer.integrator.maximum_num_steps = 10**6
@@ -238,4 +249,4 @@ def test_biomodels_against_roadrunner(corpus):
         gap = abs(ns.simulate(model, 100).values - expected)
         assert np.all(gap <= 1e-4 * abs(expected).max(axis=0) + 1e-15), path.name
         compared += 1
-    assert compared == 13
+    assert compared == 40

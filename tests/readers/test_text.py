@@ -80,6 +80,20 @@ def test_ordinary_names(name):
         ("0 A -> B @ 1", "must be positive"),
         ("time -> B @ 1", "reserved"),
         ("A -> ; A²", "power"),
+        ("at time > 5 Z = 1", "with its colon"),
+        ("at 5: Z = 1", "expected a condition, such as 'time >= 5'"),
+        ("at kon: Z = 1", "expected a condition"),
+        ("at time = 5: Z = 1", "compares with =="),
+        ("at time > 5:", "expected a name to set"),
+        ("at time > 5: Z += 1", "expected '=' after Z"),
+        ("at time > 5: Z = 0,5", "expected a name to set"),
+        ("at time > 5: Z = 1; kon = 2", "expected a comma"),
+        ("at time > 5: Z = 1, Z = 2", "sets 'Z' twice"),
+        ("at time > 5: time = 0", "expected a name to set"),
+        ("at time > 5: konn = 2", "Nearest names: 'kon'"),
+        ("at time > 5 every 2: Z = 1", "expected a colon, or one of 'after'"),
+        ("at time > 5 after 1 after 2: Z = 1", "repeats or contradicts"),
+        ("at time > 5 after -kon: Z = 1", "the delay is -1"),
         ("My model", "must start with #"),
         ("Z = -1", "'Z' is -1"),
         ("Z := 1", "only if fixed"),
@@ -93,6 +107,28 @@ def test_errors_name_the_cause_and_the_line(line, complaint):
         ns.parse(f"kon = 1\nZ -> @ kon\n{line}")
     assert "line 3" in str(caught.value)
     assert line[:100] in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "name", ["at", "after", "until", "every", "inputs", "priority", "start", "true"]
+)
+def test_the_words_of_events_are_names_too(name):
+    text = (
+        "N -> N + B @ 0 \n N = 1 \n at time >= N after N priority N: N = 5 * N \n at N > 4: B = N"
+    )
+    model = ns.parse(text.replace("N", name))
+    assert ns.simulate(ns.parse(model.to_text()), 3)[-1].values.tolist() == [5, 5]
+    assert ns.parse(f"{name} := 1 \n {name}2' = {name}").species == (f"{name}2",)
+
+
+def test_events_show_in_the_table():
+    model = ns.parse('"a: b" -> @ 1 \n at "a: b" ≥ 2 after 1: "a: b" = 0  # note: a remark')
+    assert repr(model) == "<Model of 1 species and 1 reactions, with 1 event>"
+    assert "at &quot;a: b&quot; &gt;= 2 after 1: " in model._repr_html_()
+    with pytest.raises(
+        ns.ModelError, match="line 2: an event cannot set 'f', which follows a formula"
+    ):
+        ns.parse("f := time \n at time > 1: f = 0")
 
 
 def test_circles_and_nothing():
@@ -167,6 +203,10 @@ WORDS = [
     " in ",
     "normal(",
     ") every ",
+    "\nat S > 1",
+    "\nat E < 2: kon = ",
+    " after ",
+    " while true",
 ]
 
 

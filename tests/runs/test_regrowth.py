@@ -10,6 +10,7 @@ import xarray as xr
 from hypothesis import example, given, reject, settings
 from hypothesis import strategies as st
 from random_models import TIMES, RandomModel
+from references import parse
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
@@ -20,10 +21,6 @@ from netsplit.model.lineage import multiplying
 
 def lines(text):
     return text.replace("|", "\n")
-
-
-def parse(text):
-    return ns.parse(lines(text))
 
 
 @pytest.fixture(params=["default", "graph", "strang"])

@@ -3,6 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from references import parse
 
 import netsplit as ns
 
@@ -11,10 +12,6 @@ every_method = pytest.mark.parametrize(
     "options",
     [{}, {"method": "leap"}, {"method": "leap", "tau": 0.01}, {"method": "poisson", "tau": 0.01}],
 )
-
-
-def parse(text):
-    return ns.parse(text.replace("|", "\n"))
 
 
 @every_method
