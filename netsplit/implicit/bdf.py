@@ -17,7 +17,7 @@ from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from ..switches.room import Switches
 from .krylov import Krylov, blend, norm, solve, state
 
-_AGE = 20
+AGE = 20
 """The most steps that share factors, or an audit of the traces."""
 _HARMONIC = tuple(sum(1 / j for j in range(1, order + 1)) + 0.0 for order in range(7))
 _KAPPA = (0.0, -0.185, -1 / 9, -0.0823, -0.0415, 0.0, 0.0)
@@ -36,6 +36,7 @@ class History(NamedTuple):
     formula: Span  # this thread's own: up to 6 x 6 coefficients
     krylov: Krylov | None  # None if the factors are exact
     switches: Switches | None
+    lasting: int  # the most steps that share factors
 
 
 class Taken(NamedTuple):
@@ -264,7 +265,7 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
         arrival, gamma = stop if landing else t + h, h / _ALPHA[order]
 
         _predict(team, w, order, job.rtol, tightness, control.blur(t, h, end - start))
-        if not 0.75 * factored < gamma < 1.3 * factored or age >= _AGE:
+        if not 0.75 * factored < gamma < 1.3 * factored or age >= w.lasting:
             if stiff:
                 linearize(problem, team, arrival, w.y, gamma)
             factored, rate, age = gamma, 1.0, 0
@@ -293,8 +294,8 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
                 order, factor = (order, 1.0) if 0.9 < factor < 1.15 else (best, factor)
             audited, unaudited = (t, 0) if fresh else (audited, unaudited + (len(marks) > 0))
             # Implicit steps can cross the whole rise of a trace, so their audits go by time too.
-            due = stiff and (unaudited >= _AGE or t - began > 8.0 * (audited - began))
-            if unaudited and (due or landing or unaudited >= 2 * _AGE):
+            due = stiff and (unaudited >= AGE or t - began > 8.0 * (audited - began))
+            if unaudited and (due or landing or unaudited >= 2 * AGE):
                 stale = stiff and not landing
                 audit = Audit(t, t - audited, job.trace_rtol, tightness, stale, w.correction, marks)
                 _audit(problem, team, w, audit)

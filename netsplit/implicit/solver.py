@@ -22,7 +22,7 @@ from .rosenbrock import Stages
 
 SMALL = 200
 """A batch of systems with up to this many unknowns runs eight at a time, unless they have switches."""
-MARGINS = {"rosenbrock": 0.2, "small": 0.003, "large": 0.1}
+MARGINS = {"rosenbrock": 0.2, "small": 0.003, "large": 0.1, "sliding": 0.0006}
 """The errors of many steps add up, above all in oscillators, so each gets only this much of rtol."""
 EFFORT = 30.0
 """Exact factors are used if they cost at most this many Jacobians."""
@@ -59,12 +59,16 @@ class Implicit:
         for problem in problems:
             history = _history(job.size, self.exact(), shared)
             switches = self.system.switches(self.constants(problem))
-            workers.append(Worker(bdf.integrate, problem, history._replace(switches=switches)))
+            lasting = 1 if self.system.definition.ramps else bdf.AGE  # a ramp's slope changes fast
+            workers.append(
+                Worker(bdf.integrate, problem, history._replace(switches=switches, lasting=lasting))
+            )
             shared = history if threads.together else None
         return workers
 
     def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
-        size = "small" if job.size <= SMALL or self.system.definition.ramps else "large"
+        size = "small" if job.size <= SMALL else "large"
+        size = "sliding" if self.system.definition.ramps else size
         margin = MARGINS["rosenbrock" if self.in_lanes else size]
         atol = job.atol * (margin if self.given_atol else 1)
         job = job._replace(rtol=max(margin * job.rtol, 1e-14), atol=atol, fine=atol)
@@ -106,7 +110,9 @@ def _history(size: int, exact: bool, shared: bdf.History | None) -> bdf.History:
         states = dict.fromkeys(("y", "memory", "correction", "f", "weight"), size)
         room = {name: zeros(n) for name, n in dict(states, differences=8 * stride).items()}
         traces = Traces(*(zeros(size) for _ in Traces._fields))
-        shared = bdf.History(**room, traces=traces, formula=zeros(0), krylov=None, switches=None)
+        shared = bdf.History(
+            **room, traces=traces, formula=zeros(0), krylov=None, switches=None, lasting=0
+        )
     if exact:
         return shared._replace(formula=zeros(36))
     basis = shared.krylov.basis if shared.krylov else zeros((depth + 1) * stride)

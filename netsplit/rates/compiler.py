@@ -258,12 +258,15 @@ class Compiler:
             return self.emit(op.MIN, self._at_most(a, b), self._at_most(b, a))
         return self.emit(op.EQUAL, a, b)
 
+    def is_guard(self, a: int, b: int) -> bool:
+        """Whether one is zero, and the other an amount that only reactions change."""
+        zero = self.stored(0.0)
+        species = self.amount_in(a if b == zero else b) if zero in (a, b) else -1
+        return species >= 0 and self.definition.species[species] not in self.definition.drifts
+
     def _bends(self, a: int, b: int) -> bool:
         """Whether the corner where a meets b is held. That of an amount at zero hides nothing."""
-        one = a if b == self.stored(0.0) else b if a == self.stored(0.0) else self.one
-        species = self.amount_in(one)
-        guard = species >= 0 and self.definition.species[species] not in self.definition.drifts
-        return self._holding == LAWS and self._watched(a, b) and not guard
+        return self._holding == LAWS and self._watched(a, b) and not self.is_guard(a, b)
 
     def _extreme(self, operation: int, a: int, b: int) -> int:
         if not self._bends(a, b):

@@ -2,28 +2,36 @@
 
 The motion there is the mixture of the two sides' rates that keeps it on the threshold (Filippov,
 Differential Equations with Discontinuous Righthand Sides, 1988). So the switch becomes a ramp: within
-a layer thinner than the tolerance, each law goes linearly from the one side's value to the other's.
-The state settles where the mixture is right, which to an implicit solver is one more fast process.
+a layer thinner than the tolerance, each law goes from the one side's value to the other's. The state
+settles where the mixture is right, which to an implicit solver is one more fast process.
+
+The ramp is a tanh. On a straight one, a side whose rate is far more than is needed would have a share
+that is lost in the solver's error, and nothing would show when that share runs out.
 """
 
+import math
 from typing import NamedTuple
 
 from . import laws as op
 from .compiler import FLOWS, Compiler, Hold
 
-_NESTED = 4
+_REACH = 12.0
+"""The layer ends at so many widths of the tanh."""
+_NESTED = 3
 """So many ramps in one law are mixed in every combination. Any more are added up."""
 
 
 class _Ramp(NamedTuple):
+    hold: Hold
     inside: int  # whether the state is in the layer
-    weight: int  # of the other side
-    other_side: dict[int, int]  # what the held switches are there,
+    weight: int  # of the upper side
+    lower: dict[int, int]  # what the held switches are on either side,
+    upper: dict[int, int]
     on_it: int  # and what this one is on the threshold
 
 
 class Ramps:
-    """A layer is as thick as its condition changes if each amount x does so by share * |x| + floor."""
+    """The width of one is how far its condition moves if each amount x does so by share * |x| + floor."""
 
     def __init__(self, compiler: Compiler, holds: list[Hold]) -> None:
         self.compiler, self.share = compiler, compiler.blank()
@@ -31,49 +39,58 @@ class Ramps:
         self._ramps = {hold.held: self._ramp(hold) for hold in holds}
 
     def _ramp(self, hold: Hold) -> _Ramp:
-        """The layer is on the side that leaves the value at the threshold as it is, or else above zero."""
-        compiler, emit = self.compiler, self.compiler.emit
+        compiler, emit, stored = self.compiler, self.compiler.emit, self.compiler.stored
         operation, (a, b, _) = compiler.steps[-1 - hold.raw]
-        zero, one = compiler.stored(0.0), compiler.one
+        zero, one = stored(0.0), compiler.one
         if operation == op.FLOOR:
-            b = on_it = emit(op.ADD, hold.held, one)
-            this_side, other_side = one, {hold.held: b}
+            b, a = a, compiler.hold(emit(op.FLOOR, emit(op.ADD, a, stored(0.5))), jumps=False)
+            lower, upper, on_it = {hold.held: emit(op.SUB, a, one)}, {hold.held: a}, a
         else:
-            swapped, mirror = b == zero and compiler.amount_in(a) >= 0, compiler.mirror_of(hold)
-            this_side, on_it = emit(op.EQUAL, hold.held, zero if swapped else one), zero
-            other_side = {hold.held: one if swapped else zero}
-            other_side |= {mirror.held: zero if swapped else one} if mirror else {}
-            a, b = (b, a) if swapped else (a, b)
-        distance, thickness = emit(op.SUB, b, a), compiler.stored(1e-300)
+            lower, upper, on_it = {hold.held: zero}, {hold.held: one}, zero
+            if mirror := compiler.mirror_of(hold):
+                lower[mirror.held], upper[mirror.held] = one, zero
+        distance = emit(op.SUB, b, a)
+        place = emit(op.DIV, distance, self._width(distance))
+        if compiler.is_guard(a, b):  # the whole layer is above zero
+            place = emit(op.ADD, place, stored(_REACH if b == zero else -_REACH))
+        edges = emit(op.LESS, stored(-_REACH), place), emit(op.LESS, place, stored(_REACH))
+        inside = emit(op.MUL, *(compiler.hold(edge, jumps=False) for edge in edges))
+        rise = emit(op.MUL, emit(op.TANH, place), stored(0.5 / math.tanh(_REACH)))
+        return _Ramp(hold, inside, emit(op.ADD, rise, stored(0.5)), lower, upper, on_it)
+
+    def _width(self, distance: int) -> int:
+        compiler, emit, width = self.compiler, self.compiler.emit, self.compiler.stored(1e-300)
         for species, slope in compiler.gradient(distance).items():
             if compiler.changes(species) & FLOWS:
                 floor = self.floors[species] = self.floors.get(species) or compiler.blank()
                 shift = emit(op.ADD, emit(op.MUL, self.share, emit(op.ABS, species)), floor)
-                thickness = emit(op.ADD, thickness, emit(op.MUL, emit(op.ABS, slope), shift))
-        inside = compiler.hold(emit(op.LESS, distance, thickness), jumps=False)
-        compiler.holds[hold.raw] = hold._replace(jumps=False)
-        weight = emit(op.SUB, one, emit(op.DIV, distance, thickness))
-        return _Ramp(emit(op.MUL, inside, this_side), weight, other_side, on_it)
+                width = emit(op.ADD, width, emit(op.MUL, emit(op.ABS, slope), shift))
+        return width
 
     def law(self, register: int) -> int:
         emit, mixed = self.compiler.emit, register
-        ramps = [self._ramps[r] for r in self.compiler.leading_to(register) if r in self._ramps]
+        needed = set(self.compiler.leading_to(register))
+        ramps = [ramp for ramp in self._ramps.values() if not needed.isdisjoint(ramp.lower)]
         for count, ramp in enumerate(ramps):
             here = mixed if count < _NESTED else register
-            gap = emit(op.SUB, self._with(here, ramp.other_side), here)
-            within = emit(op.ADD, mixed, emit(op.MUL, ramp.weight, gap))
+            lower, upper = self._with(here, ramp.lower), self._with(here, ramp.upper)
+            within = emit(op.ADD, lower, emit(op.MUL, ramp.weight, emit(op.SUB, upper, lower)))
+            within = within if here == mixed else emit(op.ADD, within, emit(op.SUB, mixed, here))
             mixed = emit(op.SELECT, ramp.inside, within, mixed)
         return mixed
 
     def trigger(self, register: int) -> int:
         """To an event, a state in the layer is on the threshold."""
-        emit, steps, there = self.compiler.emit, self.compiler.steps, dict[int, int]()
-        for held, ramp in self._ramps.items():
-            there[held] = emit(op.SELECT, ramp.inside, ramp.on_it, held)
-        outer = {
-            r: r for r in self.compiler.leading_to(register) if steps[-1 - r].operation == op.HOLD
-        }
-        return self._with(register, outer | there)
+        compiler = self.compiler
+        new = {hold.held: hold.held for hold in compiler.holds.values()}
+        for ramp in self._ramps.values():
+            for hold in filter(None, [ramp.hold, compiler.mirror_of(ramp.hold)]):
+                new[hold.held] = compiler.emit(op.SELECT, ramp.inside, ramp.on_it, hold.held)
+        return self._with(register, new)
+
+    def settled(self) -> set[int]:
+        """The held switches that no longer make a law jump."""
+        return {held for ramp in self._ramps.values() for held in ramp.lower}
 
     def _with(self, register: int, replaced: dict[int, int]) -> int:
         """The same, with some results replaced. A switch that reads those is taken as it then is."""

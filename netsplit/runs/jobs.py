@@ -35,11 +35,11 @@ def integration_job(
     )
     each = np.maximum((atol or system.default_atol(batch, job)) * np.abs(batch.sizes), 1e-140)
     rows = system.states(np.array(each, ndmin=3))
-    if ramps := system.program.ramps:  # their layers are some 70 times what a step may err by
+    if ramps := system.program.ramps:  # their widths are some 70 times what a step may err by
         floors = rows.reshape(len(rows), system.nodes, -1)[..., list(ramps.floors)]
         constants = np.repeat(job.constants, max(len(rows) // len(job.constants), 1), axis=0)
         columns = np.array([ramps.share, *ramps.floors.values()]) - system.program.first_constant
-        constants[..., columns[0]] = max(0.2 * rtol, 1e-12)
-        constants[..., columns[1:]] = floors * (1e3 if atol is None else 0.2)
+        constants[..., columns[0]] = max(0.04 * rtol, 1e-12)
+        constants[..., columns[1:]] = floors * (100 if atol is None else 0.04)
         job = job._replace(constants=constants)
     return job._replace(atol=rows, fine=rows)

@@ -13,8 +13,8 @@ from ..runtime.records import Struct, Table
 from .curves import Curve, range_of, time_at, value_at
 
 IDLE, BENDS, JUMPS = range(3)
-_PATIENCE = 1_000_000
-"""After so many stretches, a search says how far it has come."""
+_WEARY, _PATIENCE = 500, 100_000
+"""After so many stretches, a search accepts any slack that shrinks; and then it says how far it has come."""
 
 
 class Switch(Struct):
@@ -116,7 +116,7 @@ def first_change(p: Probe, side: Side, c: Curve, u: float) -> tuple[float, float
     """
     finest = c.length * (1e-18 if c.order else 1e-30)
     limit, width, least, slack, known = c.length, c.length, finest, math.nan, False
-    for _ in range(_PATIENCE):
+    for tries in range(_PATIENCE):
         if u >= limit:
             return (u, u) if known else (math.inf, math.inf)
         v = min(u + width if u + width > u else u * (1.0 + 2.3e-16), limit)
@@ -138,7 +138,8 @@ def first_change(p: Probe, side: Side, c: Curve, u: float) -> tuple[float, float
             first, centre = sample(p, side, c, u)[1], sample(p, side, c, middle)[1]
             below, above = min(first, centre, last) - low, high - max(first, centre, last)
             straight = min(first, centre, last) + side.band >= 2.0 * abs(first - 2 * centre + last)
-            if not (straight and 0.3 * slack < below < 0.6 * slack and above > 0.3 * below):
+            plain = (below > 0.3 * slack and above > 0.3 * below) or tries > _WEARY
+            if not (straight and plain and below < 0.6 * slack):
                 width, slack = middle - u, below
                 continue
         u, width, slack = v, (limit - v) / 2 if known and sure else 4.0 * (v - u), math.nan

@@ -103,6 +103,13 @@ def test_sliding_ends_on_either_side(options):
     assert [falling.M, falling.W] == pytest.approx([1, 0.5], rel=2e-6)
 
 
+@pytest.mark.parametrize("options", METHODS[:2], ids=str)
+@pytest.mark.parametrize("rate", [2, 1e3, 1e8])
+def test_sliding_ends_though_one_side_is_far_stronger(rate, options):
+    found = end_of(f"-> M ; {rate} * (M <= 2 + sin(time)) | M = 2", 7, **options)
+    assert found.M == pytest.approx(3, rel=2e-6)
+
+
 def test_sliding_round_a_circle():
     found = end_of("k := if(x^2 + y^2 > 1, -1, 1) | x' = k * x - y | y' = k * y + x | x = 0.5", 20)
     np.testing.assert_allclose(found, [np.cos(20), np.sin(20)], atol=2e-6)
@@ -151,6 +158,7 @@ def test_a_node_slides_on_what_diffuses_to_it():
 
 def test_conditions_that_rest_near_their_thresholds_cost_little():
     text = "A <-> B @ 1, 1 | A = 1 | -> C ; abs(A - B) | -> D ; A + B > 0.999999 | -> ; A + B > 1"
+    text += " | -> ; (A + B - 1)^2 < 1e-20"
     found = ns.simulate(parse(text), 1e4)
     np.testing.assert_allclose(found[-1], [0.5, 0.5, 0.5, 1e4], rtol=1e-4)
     assert found.attrs["steps"] < 5000
