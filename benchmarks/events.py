@@ -26,14 +26,17 @@ def load(sbml: str) -> ns.Model:
 
 def race(name: str, sbml: str, end: float) -> None:
     model, peer = load(sbml), roadrunner.RoadRunner(sbml)
-    floating = peer.model.getFloatingSpeciesIds()
+    floating = peer.model.getFloatingSpeciesIds() + peer.model.getBoundarySpeciesIds()
     wanted = [f"[{s}]" if s in floating else s for s in model.species]
 
     def theirs(rtol: float, share: float, stiff: bool = True) -> np.ndarray:
         peer.resetAll()
         peer.integrator.stiff, peer.integrator.maximum_num_steps = stiff, 200_000
         peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = rtol, share * rtol
-        return np.array(peer.simulate(0, end, 101, wanted))[-1]
+        try:
+            return np.array(peer.simulate(0, end, 101, wanted))[-1]
+        except RuntimeError:  # at loose settings it fails in some calls and not in others
+            return np.full(len(wanted), np.nan)
 
     measure = partial(error, reference=theirs(1e-12, 1e-3), floor=1e-9)
     ours(model, end, 0.1, None)

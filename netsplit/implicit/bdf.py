@@ -17,7 +17,7 @@ from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from ..switches.room import Switches
 from .krylov import Krylov, blend, norm, solve, state
 
-AGE = 20
+_AGE = 20
 """The most steps that share factors, or an audit of the traces."""
 _HARMONIC = tuple(sum(1 / j for j in range(1, order + 1)) + 0.0 for order in range(7))
 _KAPPA = (0.0, -0.185, -1 / 9, -0.0823, -0.0415, 0.0, 0.0)
@@ -36,7 +36,9 @@ class History(NamedTuple):
     formula: Span  # this thread's own: up to 6 x 6 coefficients
     krylov: Krylov | None  # None if the factors are exact
     switches: Switches | None
-    lasting: int  # the most steps that share factors
+    sliding: (
+        bool  # whether a law has a ramp, whose slope changes too fast for steps to share factors
+    )
 
 
 class Taken(NamedTuple):
@@ -179,9 +181,11 @@ def _restart(
 
 
 @kernel
-def _best_order(team: Team, w: History, order: int, error: float) -> tuple[int, float]:
+def _best_order(team: Team, w: History, order: int, error: float, most: int) -> tuple[int, float]:
+    if order > most:
+        return order - 1, 0.8
     best, factor = order, control.resize(1.5 * error, order + 1.0, 10.0)
-    for other in range(max(order - 1, 1), min(order + 1, 5) + 1):
+    for other in range(max(order - 1, 1), min(order + 1, most) + 1):
         if other != order:
             error = _ERROR[other] * norm(team, _difference(w, other + 1), w.weight)
             if control.resize(2.0 * error, other + 1.0, 10.0) > factor:
@@ -242,7 +246,7 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
     t, written, fresh = set_out(w.switches, job, problem, member, now), 0, True
     stop, h, factor, factored, rate = start, 0.0, 1.0, 0.0, 1.0
     order, steady, age, failures, tightness = 1, 0, 0, 0, 1.0
-    stiff, began, audited, unaudited = False, start, start, 0
+    stiff, began, audited, unaudited, running = False, start, start, 0, 0
     marks = marks_of(job, member, 1)
     _audit(problem, team, w, Audit(t, 0.0, job.trace_rtol, 1.0, False, w.correction, marks))
     while True:
@@ -265,7 +269,7 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
         arrival, gamma = stop if landing else t + h, h / _ALPHA[order]
 
         _predict(team, w, order, job.rtol, tightness, control.blur(t, h, end - start))
-        if not 0.75 * factored < gamma < 1.3 * factored or age >= w.lasting:
+        if not 0.75 * factored < gamma < 1.3 * factored or age >= (1 if w.sliding else _AGE):
             if stiff:
                 linearize(problem, team, arrival, w.y, gamma)
             factored, rate, age = gamma, 1.0, 0
@@ -286,16 +290,18 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
             tightness = control.tighter(job, t, tightness)
             step = Taken(member, t, arrival, h, order, written, audited, tightness)
             t, written, fresh = follow_step(w.switches, job, problem, team, w, step)
-            steady, age, failures = steady + 1, age + 1, 0
+            steady, age, failures, running = steady + 1, age + 1, 0, 0 if fresh else running + 1
             if t != t:
                 return
             if steady > order:
-                best, factor = _best_order(team, w, order, error)
+                # A state can ring round a ramp. Orders above 2 would keep that up for ever.
+                rings = w.sliding and running > 20_000 and h < 1e-4 * (t - began)
+                best, factor = _best_order(team, w, order, error, 2 if rings else 5)
                 order, factor = (order, 1.0) if 0.9 < factor < 1.15 else (best, factor)
             audited, unaudited = (t, 0) if fresh else (audited, unaudited + (len(marks) > 0))
             # Implicit steps can cross the whole rise of a trace, so their audits go by time too.
-            due = stiff and (unaudited >= AGE or t - began > 8.0 * (audited - began))
-            if unaudited and (due or landing or unaudited >= 2 * AGE):
+            due = stiff and (unaudited >= _AGE or t - began > 8.0 * (audited - began))
+            if unaudited and (due or landing or unaudited >= 2 * _AGE):
                 stale = stiff and not landing
                 audit = Audit(t, t - audited, job.trace_rtol, tightness, stale, w.correction, marks)
                 _audit(problem, team, w, audit)

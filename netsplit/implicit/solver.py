@@ -59,9 +59,9 @@ class Implicit:
         for problem in problems:
             history = _history(job.size, self.exact(), shared)
             switches = self.system.switches(self.constants(problem))
-            lasting = 1 if self.system.definition.ramps else bdf.AGE  # a ramp's slope changes fast
+            sliding = bool(self.system.definition.ramps)
             workers.append(
-                Worker(bdf.integrate, problem, history._replace(switches=switches, lasting=lasting))
+                Worker(bdf.integrate, problem, history._replace(switches=switches, sliding=sliding))
             )
             shared = history if threads.together else None
         return workers
@@ -111,7 +111,7 @@ def _history(size: int, exact: bool, shared: bdf.History | None) -> bdf.History:
         room = {name: zeros(n) for name, n in dict(states, differences=8 * stride).items()}
         traces = Traces(*(zeros(size) for _ in Traces._fields))
         shared = bdf.History(
-            **room, traces=traces, formula=zeros(0), krylov=None, switches=None, lasting=0
+            **room, traces=traces, formula=zeros(0), krylov=None, switches=None, sliding=False
         )
     if exact:
         return shared._replace(formula=zeros(36))

@@ -40,9 +40,8 @@ class Program:
             holds = list(compiler.holds.values())
             self.ramps = Ramps(compiler, [holds[number] for number in sorted(definition.ramps)])
             outputs = list(map(self.ramps.law, outputs))
-            for hold in (hold for hold in holds if hold.held in self.ramps.settled()):
-                compiler.holds[hold.raw] = hold._replace(jumps=False)
         self.law_holds, forward = list(compiler.holds.values()), len(compiler.steps)
+        self.law_holds = self.ramps.settle(self.law_holds) if self.ramps else self.law_holds
         gradients = [
             (output, variable, register)
             for output, top in enumerate([] if counting else outputs)

@@ -23,7 +23,8 @@ _NESTED = 3
 
 class _Ramp(NamedTuple):
     hold: Hold
-    inside: int  # whether the state is in the layer
+    entered: int  # whether the state is above the lower edge of the layer,
+    within: int  # and below the upper
     weight: int  # of the upper side
     lower: dict[int, int]  # what the held switches are on either side,
     upper: dict[int, int]
@@ -54,9 +55,9 @@ class Ramps:
         if compiler.is_guard(a, b):  # the whole layer is above zero
             place = emit(op.ADD, place, stored(_REACH if b == zero else -_REACH))
         edges = emit(op.LESS, stored(-_REACH), place), emit(op.LESS, place, stored(_REACH))
-        inside = emit(op.MUL, *(compiler.hold(edge, jumps=False) for edge in edges))
+        entered, within = (compiler.hold(edge, jumps=False) for edge in edges)
         rise = emit(op.MUL, emit(op.TANH, place), stored(0.5 / math.tanh(_REACH)))
-        return _Ramp(hold, inside, emit(op.ADD, rise, stored(0.5)), lower, upper, on_it)
+        return _Ramp(hold, entered, within, emit(op.ADD, rise, stored(0.5)), lower, upper, on_it)
 
     def _width(self, distance: int) -> int:
         compiler, emit, width = self.compiler, self.compiler.emit, self.compiler.stored(1e-300)
@@ -74,9 +75,9 @@ class Ramps:
         for count, ramp in enumerate(ramps):
             here = mixed if count < _NESTED else register
             lower, upper = self._with(here, ramp.lower), self._with(here, ramp.upper)
-            within = emit(op.ADD, lower, emit(op.MUL, ramp.weight, emit(op.SUB, upper, lower)))
-            within = within if here == mixed else emit(op.ADD, within, emit(op.SUB, mixed, here))
-            mixed = emit(op.SELECT, ramp.inside, within, mixed)
+            blend = emit(op.ADD, lower, emit(op.MUL, ramp.weight, emit(op.SUB, upper, lower)))
+            blend = emit(op.SELECT, ramp.entered, emit(op.SELECT, ramp.within, blend, upper), lower)
+            mixed = blend if here == mixed else emit(op.ADD, blend, emit(op.SUB, mixed, here))
         return mixed
 
     def trigger(self, register: int) -> int:
@@ -84,13 +85,16 @@ class Ramps:
         compiler = self.compiler
         new = {hold.held: hold.held for hold in compiler.holds.values()}
         for ramp in self._ramps.values():
+            inside = compiler.emit(op.MUL, ramp.entered, ramp.within)
             for hold in filter(None, [ramp.hold, compiler.mirror_of(ramp.hold)]):
-                new[hold.held] = compiler.emit(op.SELECT, ramp.inside, ramp.on_it, hold.held)
+                new[hold.held] = compiler.emit(op.SELECT, inside, ramp.on_it, hold.held)
         return self._with(register, new)
 
-    def settled(self) -> set[int]:
-        """The held switches that no longer make a law jump."""
-        return {held for ramp in self._ramps.values() for held in ramp.lower}
+    def settle(self, holds: list[Hold]) -> list[Hold]:
+        """The switches that laws still read. Those with a ramp no longer make them jump."""
+        ramped = {held for ramp in self._ramps.values() for held in ramp.lower}
+        kept = (hold for hold in holds if hold.held not in ramped or len(self._ramps) > _NESTED)
+        return [hold._replace(jumps=hold.jumps and hold.held not in ramped) for hold in kept]
 
     def _with(self, register: int, replaced: dict[int, int]) -> int:
         """The same, with some results replaced. A switch that reads those is taken as it then is."""

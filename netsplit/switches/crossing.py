@@ -10,9 +10,7 @@ from .curves import CROSSED, Curve, from_entry, time_at, value_at
 from .room import Switches, first_shown, visit
 from .search import Side, bounds, first_change, margin, sample
 
-_CLEAR = 1000.0
-"""Operands that are this many tolerances apart are clear of each other."""
-_NOISY = 4
+_NOISY = 6
 """After so many flips in a row, a switch ignores what is within the tolerance."""
 _DENSE = 1000
 """After so many changes, a floor in a law is let go while its steps are not clear of each other."""
@@ -31,7 +29,9 @@ def _band(s: Switches, side: Side, c: Curve, atol: Span) -> float:
     p, inputs = s.probe, laws.inputs_of(s.probe.formulas, side.number)
     for k in range(len(inputs)):
         i = inputs[k]
-        error = s.timer.share * atol[i] + s.timer.rtol * abs(c.before[i]) if s.moving[i] else 0.0
+        error = (s.timer.share * atol[i] + s.timer.rtol * abs(c.before[i])) * (
+            c.before[i] != c.after[i]
+        )
         p.low[i], p.high[i] = c.before[i] - error, c.before[i] + error
     p.low[p.size + laws.CLOCK] = p.high[p.size + laws.CLOCK] = c.start
     bounds(p, side.number)
@@ -58,8 +58,8 @@ def find(s: Switches, job: Job, member: int, curve: Curve, u: float) -> Crossing
             dense = switch.operation == laws.FLOOR and watch.total > _DENSE and not switch.fires
             if watch.flips or dense:
                 watch.band = _band(s, Side(j, watch.previous, 0.0) if dense else side, c, atol)
-                watch.free = dense and _CLEAR * watch.band > 1.0
-                if not 0.0 < watch.band or sample(p, side, c, 0.0)[1] > _CLEAR * watch.band:
+                watch.free = dense and timer.clear * watch.band > 1.0
+                if not 0.0 < watch.band or sample(p, side, c, 0.0)[1] > timer.clear * watch.band:
                     watch.flips = 0
                 if watch.free and side.value != side.value:
                     continue
@@ -69,7 +69,7 @@ def find(s: Switches, job: Job, member: int, curve: Curve, u: float) -> Crossing
             before, after = first_change(p, side, c, u)
             if (
                 watch.flips
-                and sample(p, side, c, min(after, c.length) / 2)[1] > _CLEAR * watch.band
+                and sample(p, side, c, min(after, c.length) / 2)[1] > timer.clear * watch.band
             ):
                 watch.flips = 0
             if after < found.after:

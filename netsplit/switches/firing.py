@@ -55,11 +55,16 @@ def _queue_of(s: Switches, node: int) -> Span:
 
 
 @kernel
-def _flip(s: Switches, node: int, j: int, value: float, report: Report) -> bool:
-    """Hold a switch at a new value, and return whether that changes the rates."""
+def _flip(s: Switches, node: int, j: int, value: float, first: bool, report: Report) -> bool:
+    """Hold a switch at a new value, and return whether that changes the rates.
+
+    `first` says that no event of this instant has fired yet, so the change is the state's own.
+    """
     p, switch = s.probe, s.probe.switches[j]
     watch, old = s.watches[node * len(p.switches) + j], p.low[switch.held]
-    watch.flips = (watch.flips + 1 if value == watch.previous else 1) * switch.flows * (old == old)
+    watch.flips = (
+        (watch.flips + first if value == watch.previous else 1) * switch.flows * (old == old)
+    )
     watch.previous, watch.total = old if old == old else watch.previous, watch.total + 1
     p.low[switch.held] = p.high[switch.held] = value
     constants_of(s, node)[switch.held - p.size - laws.CONSTANTS] = value
@@ -80,12 +85,12 @@ def _meet(s: Switches, node: int, t: float, y: Span, report: Report) -> bool:
             stale_of(s, node)[j] = 1
             if switch.fires and switch.operation == laws.LESS and p.low[switch.held] == 1.0:
                 if evaluate(p, j, t, y) == 0.0:
-                    changed |= _flip(s, node, j, 0.0, report)
+                    changed |= _flip(s, node, j, 0.0, True, report)
     return changed
 
 
 @kernel
-def _hold(s: Switches, node: int, t: float, y: Span, report: Report) -> bool:
+def _hold(s: Switches, node: int, t: float, y: Span, first: bool, report: Report) -> bool:
     """Bring the switches up to date, the inner ones first."""
     p, stale, changed = s.probe, stale_of(s, node), False
     for j in range(len(p.switches)):
@@ -93,7 +98,7 @@ def _hold(s: Switches, node: int, t: float, y: Span, report: Report) -> bool:
             watch = s.watches[node * len(p.switches) + j]
             value = math.nan if watch.free else evaluate(p, j, t, y)
             if not same(value, p.low[p.switches[j].held]):
-                changed |= _flip(s, node, j, value, report)
+                changed |= _flip(s, node, j, value, first, report)
             stale[j], watch.due = 0, math.inf if p.switches[j].flows else math.nan
     return changed
 
@@ -103,8 +108,7 @@ def _piles_up(s: Switches, node: int, event: int, t: float) -> bool:
     """Whether an event comes ever faster, down to what the time or the state can resolve."""
     trigger = s.triggers[node * (len(s.rules) - 1) + event]
     gap = t - trigger.last
-    lost = gap <= (1e-13 + 1e3 * s.timer.rtol * s.timer.shallow) * abs(t)
-    lost |= gap < 1e-15 * trigger.longest
+    lost = gap <= 1e-13 * abs(t) or gap < 1e-15 * trigger.longest
     trigger.hurried = trigger.hurried + 1 if gap < 0.999 * trigger.gap or lost else 0
     trigger.last, trigger.gap = t, gap
     trigger.longest = gap if gap > trigger.longest else trigger.longest
@@ -158,7 +162,7 @@ def _remove(s: Switches, node: int, place: int) -> None:
 
 @kernel
 def _trigger(s: Switches, node: int, t: float, y: Span, first: bool, report: Report) -> None:
-    """Look at the conditions. `first` says that no event of this instant has fired yet."""
+    """Look at the conditions."""
     count, stale = len(s.rules) - 1, stale_of(s, node)[len(s.probe.switches) :]
     for event in range(count):
         if stale[event] and not report.status:
@@ -255,7 +259,7 @@ def _settle(s: Switches, node: int, t: float, y: Span, report: Report) -> bool:
     if s.timer.now == s.timer.now:  # at the start, no switch has a value yet
         _trigger(s, node, t, y, True, report)
     for fired in range(_CASCADE + len(s.queue) // s.nodes):
-        changed |= _hold(s, node, t, y, report)
+        changed |= _hold(s, node, t, y, fired == 0, report)
         _trigger(s, node, t, y, fired == 0, report)
         place = -1 if report.status else _choose(s, node, t, y)
         if place < 0:
@@ -309,4 +313,5 @@ def begin(s: Switches, job: Job, member: int, share: float) -> None:
     fill(s.stale, 1)
     fill(s.waiting, 0)
     timer.now, timer.rtol, timer.share = math.nan, share * job.rtol, share
+    timer.clear = min(max(5e-4 / max(timer.rtol, 1e-14), 10.0), 1000.0)
     timer.node, timer.grazed, timer.random = -1, 0, 1

@@ -64,6 +64,7 @@ class Timer(Struct, ints=np.int64):
     shown: float
     rtol: float
     share: float  # of the job's tolerances that a step is held to
+    clear: float  # operands that are this many bands apart are clear of each other
     node: int  # whose constants are in the registers
     shallow: int  # whether a condition has changed without having got clear of its last change,
     grazed: int  # or by less than the tolerance

@@ -50,7 +50,8 @@ def switches_of(program: Program, equations: Equations, nodes: int) -> Switches:
     )
     readers = sparse.csr_array((np.ones(len(links[0])), links), (size + len(holds), count))
     table["held"][:] = [hold.constant for hold in holds]
-    table["acts"][: len(program.law_holds)] = [search.BENDS + h.jumps for h in program.law_holds]
+    acts = {hold.raw: search.JUMPS if hold.jumps else search.BENDS for hold in program.law_holds}
+    table["acts"][:] = [acts.get(hold.raw, search.IDLE) for hold in holds]
     table["mirrored"][:] = [compiler.mirror_of(hold) is not None for hold in holds]
     table["fires"][:] = readers[size:, len(holds) :].sum(axis=1) > 0
     table["flows"][:] = [

@@ -36,6 +36,16 @@ def test_a_dose_every_twelve_hours(options):
     np.testing.assert_array_equal(found[:, 2], 12 * (found.time // 12 + 1))
 
 
+@pytest.mark.parametrize("rtol", [0.1, 1e-3])
+def test_small_regular_events_do_not_pile_up(rtol):
+    alarm = end_of(DOSING + " | species: next", 12_006, rtol=rtol)
+    assert alarm.A + alarm.B == pytest.approx(5000) and alarm.next == 12_012
+    tooth = end_of(
+        "-> A @ 1 | A = 100 | at A > 101: A = A - 1, n = n + 1 | n = 0", 2000.5, rtol=rtol
+    )
+    assert tooth.n == 2000
+
+
 def test_doses_by_gmres(monkeypatch):
     monkeypatch.setattr("netsplit.implicit.solver.EFFORT", 0)
     found = ns.simulate(parse(DOSING), 72)

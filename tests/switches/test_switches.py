@@ -110,6 +110,11 @@ def test_sliding_ends_though_one_side_is_far_stronger(rate, options):
     assert found.M == pytest.approx(3, rel=2e-6)
 
 
+def test_a_gene_that_switches_itself_off_comes_to_rest():
+    text = "-> RNA ; 2 * (P < 1) | RNA -> @ 1 | RNA -> RNA + P @ 1 | P -> @ 1"
+    assert end_of(text, 1e4).tolist() == pytest.approx([1, 1], rel=2e-6)
+
+
 def test_sliding_round_a_circle():
     found = end_of("k := if(x^2 + y^2 > 1, -1, 1) | x' = k * x - y | y' = k * y + x | x = 0.5", 20)
     np.testing.assert_allclose(found, [np.cos(20), np.sin(20)], atol=2e-6)
