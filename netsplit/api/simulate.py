@@ -148,7 +148,9 @@ def simulate(
             break
         steering = steering._replace(ramps=steering.ramps.union(sliding))
     if "grouped" in more and partition is not None:
-        message = "are too short-lived for this partition, so their reactions were made a group"
+        message = (
+            "slide or are too short-lived for this partition, so their reactions were made a group"
+        )
         warn(f"{more['grouped']} {message}", UserWarning)
     attrs: Attributes = {"method": method, **steps, **batch.attrs}
     return result_of(observer, job, batch.grid, batch.start, attrs | more)

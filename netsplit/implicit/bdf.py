@@ -232,6 +232,13 @@ def set_out(s: Switches | None, job: Job, problem: Problem, member: int, y: Span
 
 
 @generic
+def allow_rounding(
+    s: Switches | None, problem: Problem, team: Team, w: History, gamma: float, steps: float
+) -> None:
+    """Widen the tolerances of a step on a ramp. The time is as long as so many `steps`."""
+
+
+@generic
 def follow_step(
     s: Switches | None, job: Job, problem: Problem, team: Team, w: History, step: Taken
 ) -> tuple[float, int, bool]:
@@ -246,7 +253,7 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
     t, written, fresh = set_out(w.switches, job, problem, member, now), 0, True
     stop, h, factor, factored, rate = start, 0.0, 1.0, 0.0, 1.0
     order, steady, age, failures, tightness = 1, 0, 0, 0, 1.0
-    stiff, began, audited, unaudited, running = False, start, start, 0, 0
+    stiff, began, audited, unaudited, running = w.sliding, start, start, 0, 0
     marks = marks_of(job, member, 1)
     _audit(problem, team, w, Audit(t, 0.0, job.trace_rtol, 1.0, False, w.correction, marks))
     while True:
@@ -273,6 +280,8 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
             if stiff:
                 linearize(problem, team, arrival, w.y, gamma)
             factored, rate, age = gamma, 1.0, 0
+        if w.sliding:
+            allow_rounding(w.switches, problem, team, w, factored, abs(t) / h)
         rate = _correct(problem, team, w, arrival, gamma, factored if stiff else -1.0, rate)
         error = math.inf
         if not stiff and rate < 0.0:  # until now, no linear algebra was needed

@@ -13,6 +13,7 @@ from ..switches.curves import Curve
 from ..switches.room import Switches, has_stopped
 from . import bdf
 from .bdf import History, Taken
+from .krylov import solve
 
 
 @kernel
@@ -30,6 +31,26 @@ def _set_out(s: Switches, job: Job, problem: Problem, member: int, y: Span) -> f
     firing.begin(s, job, member, 1.0)
     firing.arrive(s, job, member, job.times[0], y)
     return _go_on(s, job, problem, member, y)
+
+
+@bdf.allow_rounding.register(Switches)
+def _allow_rounding(
+    s: Switches, problem: Problem, team: Team, w: History, gamma: float, steps: float
+) -> None:
+    """A ramp magnifies the last digits of its condition. No step can beat what they do to each amount.
+
+    What no switch reads may also rise from zero as abruptly as the time can resolve: see `control.blur`.
+    """
+    change = w.differences[WIDTH * len(vectors(w.y)) :]
+    for i in range(len(w.y)):
+        species = i % s.probe.size
+        if s.readers.starts[species] == s.readers.starts[species + 1]:
+            w.weight[i] /= 1.0 + w.weight[i] * 1e-13 * steps * abs(change[i])
+        uneven = 1.0 + 0.618 * i % 1.0  # so that it does not cancel in A - B
+        w.f[i] = 1e-15 * uneven * (abs(w.y[i]) + min(steps, 1e6) * abs(change[i]))
+    if solve(w.krylov, problem, team, gamma, w.f, w.weight):
+        for i in range(len(w.y)):
+            w.weight[i] /= 1.0 + w.weight[i] * abs(w.f[i]) if math.isfinite(w.f[i]) else 1.0
 
 
 @bdf.follow_step.register(Switches)

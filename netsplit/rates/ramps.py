@@ -65,7 +65,11 @@ class Ramps:
             if compiler.changes(species) & FLOWS:
                 floor = self.floors[species] = self.floors.get(species) or compiler.blank()
                 shift = emit(op.ADD, emit(op.MUL, self.share, emit(op.ABS, species)), floor)
-                width = emit(op.ADD, width, emit(op.MUL, emit(op.ABS, slope), shift))
+            elif species == compiler.clock:
+                shift = emit(op.MUL, compiler.stored(1e-13), emit(op.ABS, species))
+            else:
+                continue
+            width = emit(op.ADD, width, emit(op.MUL, emit(op.ABS, slope), shift))
         return width
 
     def law(self, register: int) -> int:

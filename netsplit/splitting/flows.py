@@ -57,6 +57,7 @@ class Groups(NamedTuple):
     subset: Span  # of each slot of k
     present: Span  # whether each subset has any
     rtol: float
+    abrupt: Span  # whether each species may err by all that the rounding of the time allows
     signed: (
         bool  # whether the exact flows can take negative amounts, or the step will be judged later
     )
@@ -202,7 +203,7 @@ def _set_tolerances(groups: Groups, job: Job, member: int) -> None:
     own, marks = groups.stages.traces, marks_of(job, member, 1)
     for i in range(len(own.atol)):
         followed = len(marks) > 0 and marks[i] & FOLLOW > 0
-        own.atol[i] = spread(atol[i])
+        own.atol[i] = spread(math.inf if groups.abrupt[i] else atol[i])
         own.fine[i] = spread(deepest(atol[i]) if followed else fine[i])
 
 

@@ -74,14 +74,18 @@ class Splitting:
                 "the groups and general rate laws of this model couple too many species to be "
                 "solved within a splitting step; use method='implicit'"
             )
-        colors = ints(self.partition._colors[grouped.slots])
+        colors, sliding = (
+            ints(self.partition._colors[grouped.slots]),
+            bool(self.system.definition.ramps),
+        )
         return Groups(
             network=grouped.network(wide=True, positive=False),
             stages=new_stages(self.system.width),
             factors=self.system.kinetics.factors[grouped.slots],
             subset=colors,
             present=np.bincount(colors, minlength=len(self.partition)) > 0,
-            rtol=max(0.01 * job.rtol, 1e-13),
+            rtol=max(6e-4 * job.rtol, 1e-14) if sliding else max(0.01 * job.rtol, 1e-13),
+            abrupt=sliding & ~self.system.conditions_read(),
             signed=self.blocks().linear or bool(self.system.program.law_holds),
         )
 

@@ -7,8 +7,8 @@ from ..rates import laws
 from ..runtime.jit import Span, kernel
 from ..runtime.job import Job, row
 from .curves import CROSSED, Curve, from_entry, time_at, value_at
-from .room import Switches, first_shown, visit
-from .search import Side, bounds, first_change, margin, sample
+from .room import Switches, Watch, first_shown, visit
+from .search import Side, bounds, first_change, is_closed, margin, sample
 
 _NOISY = 6
 """After so many flips in a row, a switch ignores what is within the tolerance."""
@@ -25,18 +25,48 @@ class Crossing(NamedTuple):
 
 
 @kernel
-def _band(s: Switches, side: Side, c: Curve, atol: Span) -> float:
+def _measure_band(s: Switches, side: Side, c: Curve, atol: Span, watch: Watch) -> None:
+    """An amount that stays as it is has no error. If none moves in this step, the last band stands."""
     p, inputs = s.probe, laws.inputs_of(s.probe.formulas, side.number)
     for k in range(len(inputs)):
         i = inputs[k]
-        error = (s.timer.share * atol[i] + s.timer.rtol * abs(c.before[i])) * (
-            c.before[i] != c.after[i]
-        )
+        error = s.timer.share * atol[i] + s.timer.rtol * abs(c.before[i])
+        error = error if c.before[i] != c.after[i] else 0.0
         p.low[i], p.high[i] = c.before[i] - error, c.before[i] + error
     p.low[p.size + laws.CLOCK] = p.high[p.size + laws.CLOCK] = c.start
     bounds(p, side.number)
     band = margin(p, side, p.high, p.low) - margin(p, side, p.low, p.high)
-    return band if band < math.inf else 0.0
+    watch.band = band if 0.0 < band < math.inf else watch.band
+
+
+@kernel
+def _follow(
+    s: Switches, j: int, c: Curve, u: float, atol: Span, watch: Watch
+) -> tuple[float, float]:
+    """`first_change` for a switch that flows, with regard to how it has behaved."""
+    p, switch, clear = s.probe, s.probe.switches[j], s.timer.clear
+    value = p.low[switch.held]
+    if switch.operation == laws.FLOOR and watch.total > _DENSE and not switch.fires:
+        _measure_band(s, Side(j, watch.previous, 0.0), c, atol, watch)
+        watch.free = clear * watch.band > 1.0
+        if watch.free and value != value:
+            return math.inf, math.inf
+    if switch.mirrored and value == 1.0 and not switch.fires:
+        return (
+            math.inf,
+            math.inf,
+        )  # go on until the mirror turns true: a law may have no value between
+    side = Side(j, value, 0.0)
+    if watch.flips:
+        _measure_band(s, side, c, atol, watch)
+        if watch.band == 0.0 or sample(p, side, c, 0.0)[1] > clear * watch.band:
+            watch.flips = 0
+    before, after = first_change(p, Side(j, value, watch.band * (watch.flips >= _NOISY)), c, u)
+    if watch.flips and sample(p, side, c, min(after, c.length) / 2)[1] > clear * watch.band:
+        watch.flips = 0
+    if after < math.inf:
+        _measure_band(s, side, c, atol, watch)
+    return before, after
 
 
 @kernel
@@ -54,31 +84,15 @@ def find(s: Switches, job: Job, member: int, curve: Curve, u: float) -> Crossing
         for k in range(len(s.flowing)):
             j = s.flowing[k]
             switch, watch = p.switches[j], s.watches[node * count + j]
-            side = Side(j, p.low[switch.held], 0.0)
-            dense = switch.operation == laws.FLOOR and watch.total > _DENSE and not switch.fires
-            if watch.flips or dense:
-                watch.band = _band(s, Side(j, watch.previous, 0.0) if dense else side, c, atol)
-                watch.free = dense and timer.clear * watch.band > 1.0
-                if not 0.0 < watch.band or sample(p, side, c, 0.0)[1] > timer.clear * watch.band:
-                    watch.flips = 0
-                if watch.free and side.value != side.value:
-                    continue
-            if switch.mirrored and side.value == 1.0 and not switch.fires:
-                continue  # go on to where the mirror turns true: a law may have no value between
-            side = Side(j, side.value, watch.band if watch.flips >= _NOISY else 0.0)
-            before, after = first_change(p, side, c, u)
-            if (
-                watch.flips
-                and sample(p, side, c, min(after, c.length) / 2)[1] > timer.clear * watch.band
-            ):
-                watch.flips = 0
+            before, after = _follow(s, j, c, u, atol, watch)
             if after < found.after:
-                closed, time = side.value != 0.0 or switch.operation != laws.LESS, time_at(c, after)
+                side, time = Side(j, p.low[switch.held], 0.0), time_at(c, after)
+                closed = is_closed(p, side)
                 shown = min(first_shown(job, time, closed), timer.shown)
                 found, timer.grazed = Crossing(before, after, closed, time, shown), 0
                 if switch.fires and c.length > 1e-3 * (c.end - job.times[0]):
                     first, last = sample(p, side, c, 0.0)[1], sample(p, side, c, c.length)[1]
-                    timer.grazed = 0.0 < first and max(first, -last) < _band(s, side, c, atol)
+                    timer.grazed = 0.0 < first and max(first, -last) < watch.band
     return found
 
 

@@ -35,7 +35,7 @@ from .room import (
     touch,
     visit,
 )
-from .search import IDLE, JUMPS, Side, evaluate, first_change, same
+from .search import IDLE, JUMPS, Side, evaluate, first_change, is_closed, same
 
 _SLIDES = 12
 """So many flips in a row mean that the state slides."""
@@ -238,12 +238,12 @@ def _look_ahead(s: Switches, job: Job, node: int, t: float, y: Span) -> None:
     p, timer = s.probe, s.timer
     future = level(t, max(end_of(job) + slack(job, end_of(job)), t), y)
     for j in range(len(p.switches)):
-        watch, held = s.watches[node * len(p.switches) + j], p.low[p.switches[j].held]
+        watch = s.watches[node * len(p.switches) + j]
         if watch.due != watch.due:
-            after = first_change(p, Side(j, held, 0.0), future, 0.0)[1]
+            side = Side(j, p.low[p.switches[j].held], 0.0)
+            after = first_change(p, side, future, 0.0)[1]
             watch.due = time_at(future, after) if after < math.inf else after
-            closed = held != 0.0 or p.switches[j].operation != laws.LESS
-            watch.shown = first_shown(job, watch.due, closed)
+            watch.shown = first_shown(job, watch.due, is_closed(p, side))
         if watch.due < math.inf:
             timer.due, timer.shown = min(timer.due, watch.due), min(timer.shown, watch.shown)
     for place in range(s.waiting[node]):

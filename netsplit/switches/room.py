@@ -78,7 +78,7 @@ class Switches(NamedTuple):
     probe: Probe
     nodes: int
     flowing: Span  # the switches that flow
-    moving: Span  # whether each species can change between events
+    moving: Span  # whether each species is not fixed
     readers: Lists  # the switches and conditions that read each species, and then each switch
     rules: Table[Rule]  # with one more to end the lists
     targets: Table[Target]
@@ -103,7 +103,7 @@ def slack(job: Job, t: float) -> float:
 
 @inline
 def first_shown(job: Job, t: float, closed: bool) -> float:
-    """`time >= 5` is `closed`, since it changes at 5; `time > 5` does so just after."""
+    """The first time of an output that shows a change at t: see `is_closed`."""
     return t - slack(job, t) if closed and t < math.inf else t
 
 

@@ -57,6 +57,12 @@ def margin(p: Probe, side: Side, low: Span, high: Span) -> float:
 
 
 @inline
+def is_closed(p: Probe, side: Side) -> bool:
+    """Whether it changes at its threshold, as `time >= 5` does, and not just beyond, like `time > 5`."""
+    return side.value != 0.0 or p.switches[side.number].operation != laws.LESS
+
+
+@inline
 def same(a: float, b: float) -> bool:
     return a == b or (a != a and b != b)
 

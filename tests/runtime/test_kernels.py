@@ -42,6 +42,14 @@ def test_random_events():
             np.testing.assert_allclose(at_the_end(runs), EXPECTED, atol=4)  # five standard errors
 
 
+def test_events():
+    model = ns.parse(CHAIN.format(2) + "\n at time >= 0.5: C = 0")
+    for options in {}, {"dt": 1e-2}:
+        found = ns.simulate(model, 5, until="A < 100", **options)
+        assert found.stopped_at == pytest.approx(np.log(10), rel=1e-6)
+    assert ns.sample(model, 5, until="A < 100", method="leap", seed=0)[-1, 0] == 99
+
+
 def test_a_gas():
     """Cantera's equilibrium for this mixture is at 2943.88 K."""
     air = {"H2": 2, "O2": 1, "N2": 3.76}
@@ -58,7 +66,7 @@ def test_colorings():
 
 
 def test_a_new_process_runs_them_all_from_the_cache():
-    checks = test_rate_equations, test_random_events, test_a_gas, test_colorings
+    checks = test_rate_equations, test_random_events, test_events, test_a_gas, test_colorings
     for check in checks:
         check()
     code = f"import runpy; names = runpy.run_path({__file__!r})"

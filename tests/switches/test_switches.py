@@ -115,6 +115,15 @@ def test_a_gene_that_switches_itself_off_comes_to_rest():
     assert end_of(text, 1e4).tolist() == pytest.approx([1, 1], rel=2e-6)
 
 
+@pytest.mark.parametrize("method", ["implicit", "strang"])
+@pytest.mark.parametrize("rtol", [1e-2, 1e-8, 1e-11])
+@pytest.mark.parametrize("start", [0, 1e4])
+def test_sliding_at_any_tolerance(start, rtol, method):
+    model = parse(f"-> M @ 1 | M -> W ; 3 * (M > 3 + (time - {start}) / 4) | Z = 1e-9 | Z -> @ 1")
+    found = ns.simulate(model, [start, start + 10], rtol=rtol, method=method)
+    np.testing.assert_allclose(found[-1, :2], [5.5, 4.5], rtol=3 * rtol + 1e-13 * start)
+
+
 def test_sliding_round_a_circle():
     found = end_of("k := if(x^2 + y^2 > 1, -1, 1) | x' = k * x - y | y' = k * y + x | x = 0.5", 20)
     np.testing.assert_allclose(found, [np.cos(20), np.sin(20)], atol=2e-6)
