@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import netsplit as ns
+from netsplit.api.systems import describe
 
 settings.register_profile(
     "seeded",
@@ -38,7 +39,8 @@ def solve(request, monkeypatch):
         model = ns.parse((model if isinstance(model, str) else model.to_text()) + "\n idle = 0")
         scan = {"idle": np.arange(4 if request.param == "rosenbrock" else 1)}
         result = ns.simulate(model, times, parameters=scan, **options)
-        assert result.attrs["solver"] == request.param
+        in_turn = request.param == "rosenbrock" and describe(model, False).program.switched
+        assert result.attrs["solver"] == ("bdf-lu" if in_turn else request.param)
         return result.isel(idle=0, drop=True)
 
     return run

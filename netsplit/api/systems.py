@@ -32,6 +32,7 @@ from .steering import Inputs, Steering, read_inputs, read_until, warn_of_true_co
 Subject: TypeAlias = Model | Reactor | OnGraph
 IMPLICIT = {System: Implicit, GasSystem: GasImplicit, GraphSystem: GraphImplicit}
 SPLITTING = {System: Splitting, GasSystem: GasSplitting, GraphSystem: GraphSplitting}
+UNSTEERED = Steering()
 
 
 def definition_of(subject: Subject, counting: bool) -> Definition:
@@ -58,7 +59,7 @@ def steer(
 ) -> Steering:
     """From the user's arguments."""
     if until is None and inputs is None and held is False:
-        return Steering()
+        return UNSTEERED
     definition = model_of(subject)._definition
     known = {*definition.species, *definition.values, *definition.formulas}
     if isinstance(subject, Reactor):
@@ -77,7 +78,7 @@ def steer(
 
 
 def describe(
-    subject: Subject, counting: bool, steering: Steering, size: float | None = None
+    subject: Subject, counting: bool, steering: Steering = UNSTEERED, size: float | None = None
 ) -> System:
     """`size` is the number of molecules to the unit of amount, if that is given."""
     if isinstance(subject, Reactor):

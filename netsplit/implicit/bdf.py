@@ -14,7 +14,7 @@ from ..runtime.jit import Entry, Span, generic, inline, kernel
 from ..runtime.job import Job, end_of, fetch, marks_of, write_state
 from ..runtime.lanes import fill, magnitude, smaller, spread, vectors, where
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
-from ..switches.room import Switches
+from ..switches.room import Switches, is_watched
 from .krylov import Krylov, blend, norm, solve, state
 
 _AGE = 20
@@ -298,7 +298,9 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
             _commit(team, w, order)
             tightness = control.tighter(job, t, tightness)
             step = Taken(member, t, arrival, h, order, written, audited, tightness)
-            t, written, fresh = follow_step(w.switches, job, problem, team, w, step)
+            t = arrival
+            if is_watched(w.switches) or job.times[written] <= t:
+                t, written, fresh = follow_step(w.switches, job, problem, team, w, step)
             steady, age, failures, running = steady + 1, age + 1, 0, 0 if fresh else running + 1
             if t != t:
                 return

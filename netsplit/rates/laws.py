@@ -174,29 +174,34 @@ def _range_of(operation: int, a: float, A: float, b: float, B: float) -> tuple[f
 
 
 @kernel
+def _range_in(operation: int, a: float, A: float, column: Span) -> tuple[float, float]:
+    low, high = _look_up(operation, a, column), _look_up(operation, A, column)
+    if operation == PICK:
+        for i in range(int(a), int(A)):
+            low, high = smaller(low, column[2 + i]), larger(high, column[1 + i])
+    return low, high
+
+
+@kernel
 def enclose(code: Table[Instruction], data: Span, low: Span, high: Span) -> None:
     """Run the code on intervals: each register gets bounds on its value."""
     for p in range(len(code)):
         operation, out, a, b, c = code[p].operation, code[p].out, code[p].a, code[p].b, code[p].c
-        if operation == SELECT:
+        if operation < PIECE and operation != SELECT and operation != HOLD:
+            low[out], high[out] = _range_of(operation, low[a], high[a], low[b], high[b])
+            if a == b and operation == MUL:
+                low[out] = larger(low[out], 0.0)
+            elif a == b and operation == EQUAL:  # a test for NaN
+                low[out] = high[out]
+        elif operation == SELECT:
             one = c if low[a] == 0.0 and high[a] == 0.0 else b
             other = b if low[a] > 0.0 or high[a] < 0.0 else c
             one = one if low[one] == low[one] else other
             low[out], high[out] = smaller(low[one], low[other]), larger(high[one], high[other])
         elif operation == HOLD:
             low[out], high[out] = (low[b], low[b]) if low[b] == low[b] else (low[a], high[a])
-        elif operation >= PIECE:
-            column = data[int(low[b]) :]
-            least, most = _look_up(operation, low[a], column), _look_up(operation, high[a], column)
-            for i in range(int(low[a]), int(high[a])) if operation == PICK else range(0, 0):
-                least, most = smaller(least, column[2 + i]), larger(most, column[1 + i])
-            low[out], high[out] = least, most
         else:
-            low[out], high[out] = _range_of(operation, low[a], high[a], low[b], high[b])
-            if operation == MUL and a == b:
-                low[out] = larger(low[out], 0.0)
-            if operation == EQUAL and a == b:  # a test for NaN
-                low[out] = high[out]
+            low[out], high[out] = _range_in(operation, low[a], high[a], data[int(low[b]) :])
 
 
 @Entry

@@ -134,6 +134,7 @@ class _Hierarchy:
             options.addOption("basePath", folder)
             if document.convert(options) == self.libsbml.LIBSBML_OPERATION_SUCCESS:
                 return document
+        document.getErrorLog().removeAll(self.libsbml.CompFlatModelNotValid)  # it names no cause
         complaint = " ".join(complaint for _, complaint in _errors(document)[:3])
         for path, copy in copies.items():
             complaint = complaint.replace(folder + os.sep, "").replace(copy, self.names[path])

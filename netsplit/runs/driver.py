@@ -4,6 +4,7 @@ A kernel runs a job from start to end without the GIL. Python only watches its r
 a flag if the user interrupts.
 """
 
+import functools
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -16,6 +17,7 @@ from ..model.errors import ModelError, whole
 from ..runtime import machine
 from ..runtime.jit import Entry
 from ..runtime.job import Job, Report
+from ..runtime.records import layout_of
 from ..runtime.team import BUDGET, SIGNALS, SLABS, STOP, Team
 from .progress import progress_bar
 
@@ -109,8 +111,7 @@ def run_again(
 
 
 def _with_reports(job: Job) -> Job:
-    unset = dict.fromkeys(("doubted", "stopped", "waiting_from"), np.nan)
-    reports = Report.table(job.members, time=job.times[0], waiting_until=job.times[0], **unset)
+    reports = Report.table(job.members, time=job.times[0])
     return job._replace(reports=reports, marks=job.marks.copy())
 
 
@@ -120,14 +121,16 @@ class Pool:
     def __init__(self, solver: Solver, job: Job, wanted: int | None) -> None:
         self.threads = choose_threads(solver.workload(job), wanted)
         self.workers, self.budget = solver.workers(job, self.threads), 0
+        self.layouts = [(layout_of(problem), layout_of(room)) for _, problem, room in self.workers]
 
     def _calls(self, job: Job, signals: np.ndarray) -> list[Callable[[], None]]:
-        (size, together), calls = self.threads, []
+        (size, together), calls = self.threads, list[Callable[[], None]]()
         partial = np.zeros((size, 2 * SLABS))
         for rank, (kernel, problem, room) in enumerate(self.workers):
             place = (rank, size) if together else (0, 1)
             team = Team(*place, signals, partial[0 if together else rank])
-            calls.append(kernel.bind(job, problem, room, team))
+            compiled = kernel.compiled(layout_of(job), *self.layouts[rank], layout_of(team))
+            calls.append(functools.partial(compiled, job, problem, room, team))
         return calls
 
     def try_here(self, job: Job) -> bool:

@@ -15,7 +15,7 @@ from numba.core import event, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload
 
-from .records import layout_of, numba_type
+from .records import Layout, layout_of, numba_type
 
 try:
     from . import shortcuts
@@ -119,9 +119,8 @@ class Entry(Generic[P]):
         self._dispatcher = numba.njit(**_OPTIONS, nogil=True)(function)
         self._compiled: dict[Hashable, Callable[P, None]] = {}
 
-    def bind(self, *arguments: P.args, **_: P.kwargs) -> Callable[[], None]:
-        """Compile now, in this thread, and return the call for any thread to make."""
-        layouts = tuple(map(layout_of, arguments))
+    def compiled(self, *layouts: Layout) -> Callable[P, None]:
+        """Compile now, in this thread, for such arguments. Any thread can then make the call."""
         if layouts not in self._compiled:
             if numba.config.DISABLE_JIT:
                 raise RuntimeError(
@@ -132,10 +131,10 @@ class Entry(Generic[P]):
                 if not self._compiled and (folder := _cache_folder()):
                     self._cache_in(folder)
                 self._compiled[layouts] = self._dispatcher.compile(tuple(map(numba_type, layouts)))
-        return functools.partial(self._compiled[layouts], *arguments)
+        return self._compiled[layouts]
 
     def __call__(self, *arguments: P.args, **_: P.kwargs) -> None:
-        self.bind(*arguments, **_)()
+        self.compiled(*map(layout_of, arguments))(*arguments, **_)
 
     def _cache_in(self, folder: str) -> None:
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder

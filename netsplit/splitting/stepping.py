@@ -9,7 +9,7 @@ from ..runtime.jit import Entry, Span, generic, inline, kernel
 from ..runtime.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, fetch, marks_of, write_state
 from ..runtime.lanes import larger, largest_lane, magnitude, some, spread, vectors
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
-from ..switches.room import Switches
+from ..switches.room import Switches, is_watched
 from .flows import Step
 from .problem import Splittable, enter, fastest_loss, sweep
 
@@ -34,13 +34,8 @@ class Stepping(NamedTuple):
 
 
 @generic
-def is_watched(s: Switches | None) -> bool:
-    """These four are for systems with switches: see `switching`."""
-    return False
-
-
-@generic
 def next_due(s: Switches | None) -> float:
+    """These three are for systems with switches: see `switching`."""
     return math.inf
 
 

@@ -22,11 +22,6 @@ _SHARE = 0.003
 """The tolerances of the job are the user's, of which a single step gets about this much."""
 
 
-@stepping.is_watched.register(Switches)
-def _is_watched(s: Switches) -> bool:
-    return True
-
-
 @stepping.next_due.register(Switches)
 def _next_due(s: Switches) -> float:
     return s.timer.due

@@ -310,6 +310,9 @@ def begin(s: Switches, job: Job, member: int, share: float) -> None:
         trigger.true, trigger.hurried = not s.rules[entry % (len(s.rules) - 1)].at_start, 0
         trigger.last = trigger.gap = math.nan
         trigger.longest = 0.0
+    report = job.reports[member]
+    report.doubted = report.stopped = report.waiting_from = math.nan
+    report.waiting_until = job.times[0]
     fill(s.stale, 1)
     fill(s.waiting, 0)
     timer.now, timer.rtol, timer.share = math.nan, share * job.rtol, share

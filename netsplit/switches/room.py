@@ -7,7 +7,7 @@ import numpy as np
 
 from ..partitioning.coloring import Lists
 from ..rates import laws
-from ..runtime.jit import Span, inline, kernel
+from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.job import Job, end_of
 from ..runtime.lanes import copy
 from ..runtime.records import Struct, Table
@@ -93,6 +93,17 @@ class Switches(NamedTuple):
     waiting: Span = np.zeros(0, np.int32)  # the rows in use
     state: Span = np.zeros(0)  # for the solver
     timer: Timer = Timer.new()
+
+
+@generic
+def is_watched(s: Switches | None) -> bool:
+    """Whether a system has any. It is settled when a kernel is compiled."""
+    return False
+
+
+@is_watched.register(Switches)
+def _is_watched(s: Switches) -> bool:
+    return True
 
 
 @inline

@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 from ..rates import laws
-from ..runtime.jit import Span, inline, kernel
+from ..runtime.jit import Entry, Span, inline, kernel
 from ..runtime.records import Struct, Table
-from .curves import Curve, range_of, time_at, value_at
+from .curves import Curve, level, range_of, time_at, value_at
 
 IDLE, BENDS, JUMPS = range(3)
 _WEARY, _PATIENCE = 500, 100_000
@@ -150,3 +150,23 @@ def first_change(p: Probe, side: Side, c: Curve, u: float) -> tuple[float, float
                 continue
         u, width, slack = v, (limit - v) / 2 if known and sure else 4.0 * (v - u), math.nan
     return u, u
+
+
+@Entry
+def all_changes(p: Probe, start: float, end: float, found: Span) -> None:
+    """For switches of the time alone: the times on either side of each change, after their number."""
+    count = 0
+    for j in range(len(p.switches)):
+        t, until = start, end
+        while t < end and count + 2 < len(found):
+            curve = level(t, until, p.low)
+            before, after = first_change(p, Side(j, evaluate(p, j, t, p.low), 0.0), curve, 0.0)
+            if after == math.inf:
+                t, until = until, end
+                continue
+            t, until = time_at(curve, before), time_at(curve, after)
+            # From a negative start, the search was too coarse for a change near zero.
+            if not (t < t / 2 + until / 2 < until and until - t > 1e-30 * (end - start)):
+                found[count + 1], found[count + 2] = t, until
+                t, until, count = until, end, count + 2
+    found[0] = count

@@ -4,8 +4,6 @@ A solver only samples the rates, and a pulse can hide between any two samples. I
 bounds a law over a whole stretch of time, so bisection can find what samples would miss.
 """
 
-import math
-
 import numpy as np
 
 from ..model.errors import ModelError
@@ -13,33 +11,11 @@ from ..model.frozen import cached
 from ..rates import laws
 from ..rates.compiler import STEPWISE, TICKS
 from ..rates.program import Program
-from ..runtime.jit import Entry, Span
 from ..runtime.records import Table
-from .curves import level, time_at
-from .search import Probe, Side, evaluate, first_change
+from .search import all_changes
 from .tables import probe_of
 
 MAX_STOPS = 1_000_000
-
-
-@Entry
-def _changes(p: Probe, start: float, end: float, found: Span) -> None:
-    """The times on either side of each change of each switch, as many as fit, after their number."""
-    count = 0
-    for j in range(len(p.switches)):
-        t, until = start, end
-        while t < end and count + 2 < len(found):
-            curve = level(t, until, p.low)
-            before, after = first_change(p, Side(j, evaluate(p, j, t, p.low), 0.0), curve, 0.0)
-            if after == math.inf:
-                t, until = until, end
-                continue
-            t, until = time_at(curve, before), time_at(curve, after)
-            # From a negative start, the search was too coarse for a change near zero.
-            if not (t < t / 2 + until / 2 < until and until - t > 1e-30 * (end - start)):
-                found[count + 1], found[count + 2] = t, until
-                t, until, count = until, end, count + 2
-    found[0] = count
 
 
 class SwitchingTimes:
@@ -114,7 +90,7 @@ class SwitchingTimes:
             return np.zeros(0)
         low, found = np.zeros(self.program.length), np.empty(MAX_STOPS + 3)
         low[self.program.one], low[self.program.first_constant + self.constants] = 1, constants
-        _changes(self.probe._replace(low=low, high=low.copy()), float(start), float(end), found)
+        all_changes(self.probe._replace(low=low, high=low.copy()), float(start), float(end), found)
         _refuse_too_many(int(found[0]), found[1:])
         return found[1 : 1 + int(found[0])]
 

@@ -140,6 +140,6 @@ def test_a_pulse_is_not_stepped_over(solve, law, total):
     assert ns.simulate(ns.parse(text), [0, 1000], dt=300)[-1, 0] == pytest.approx(total, rel=1e-4)
 
 
-def test_a_law_that_chatters_ends_in_an_error():
-    with pytest.raises(ns.SolverError, match="'x'"):
-        ns.simulate(ns.parse("x' = if(x > 0, -1, 1) \n x = 1"), 100)
+def test_a_law_that_would_chatter_comes_to_rest():
+    found = ns.simulate(ns.parse("x' = if(x > 0, -1, 1) \n x = 1"), 100)
+    np.testing.assert_allclose(found[:, 0], np.maximum(1 - found.time, 0), atol=1e-9)

@@ -73,6 +73,20 @@ def test_a_growing_compartment_dilutes(load):
         ns.sample(model, 1)
 
 
+def test_an_event_that_resizes_a_compartment_keeps_the_amounts(load):
+    rule = f'<listOfRules><rateRule variable="P">{math("1")}</rateRule></listOfRules>'
+    values = (
+        f'<eventAssignment variable="{n}">{math(v)}</eventAssignment>'
+        for n, v in [("cell", "8"), ("S", "P")]
+    )
+    event = f"""<listOfEvents><event><trigger>{math("time >= 1")}</trigger><delay>{math("2")}</delay>
+        <listOfEventAssignments>{"".join(values)}</listOfEventAssignments></event></listOfEvents>"""
+    model = load(document("", rule, event).replace("<listOfReactions></listOfReactions>", ""))
+    for version in model, ns.parse(model.to_text()):
+        # S is given the concentration that P had at time 1, at the old size.
+        np.testing.assert_allclose(ns.simulate(version, 4)[-1], [1 / 4, 3 / 4 + 1, 8], rtol=1e-6)
+
+
 def test_both_directions_of_a_reversible_law_fire(load):
     model = load(document(reaction("R", "S", "P", "cell * (S - P)", flags=""), amount=50))
     end = ns.sample(model, [0, 10], runs=4000, seed=0, size=1)[-1, 0]

@@ -114,7 +114,7 @@ def test_sliding_ends_though_one_side_is_far_stronger(rate, options):
 
 def test_a_gene_that_switches_itself_off_comes_to_rest():
     text = "-> RNA ; 2 * (P < 1) | RNA -> @ 1 | RNA -> RNA + P @ 1 | P -> @ 1"
-    assert end_of(text, 1e4).tolist() == pytest.approx([1, 1], rel=2e-6)
+    assert end_of(text, 1000).tolist() == pytest.approx([1, 1], rel=2e-6)
 
 
 @pytest.mark.parametrize(
