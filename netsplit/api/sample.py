@@ -21,8 +21,8 @@ from ..runs.states import SAMPLERS, as_state, is_sampled, resized
 from ..runs.storage import as_stored, storable
 from ..stochastic.counts import as_counts, first_draws
 from ..stochastic.solver import Sampler, channels_of
-from .steering import Inputs
-from .systems import definition_of, describe, start, steer
+from .steering import Inputs, start, steer
+from .systems import definition_of, describe
 
 
 def sample(

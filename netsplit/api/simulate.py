@@ -19,8 +19,8 @@ from ..runs.results import Attributes, Observer, result_of
 from ..runs.states import resized
 from ..runtime.job import SLIDING
 from ..splitting.solver import Splitting, scheme_for
-from .steering import Inputs
-from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe, start, steer
+from .steering import Inputs, start, steer
+from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe
 
 
 def simulate(

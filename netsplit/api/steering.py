@@ -1,6 +1,7 @@
 """`until` and `inputs`: what a call adds to its model."""
 
 import dataclasses
+import json
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, TypeAlias
 
@@ -8,16 +9,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..combustion.reactors import Reactor
+from ..diffusion.graphs import OnGraph
 from ..model.algebra import evaluate
-from ..model.arguments import numbers
+from ..model.arguments import Named, by_name, numbers
 from ..model.definition import Definition
 from ..model.errors import ModelError, unknown, warn
 from ..model.expressions import TIME, Expr, Parser, symbols, write
+from ..model.model import Model
 from ..model.series import interpolant
 from ..model.writing import event
+from ..partitioning.mapping import model_of
 from ..readers.events import check_condition, read_condition
 from ..readers.text import clean
 from ..runs.batch import Batch
+from ..runs.states import as_state, carried_parameters
+from ..runs.system import System
 
 Inputs: TypeAlias = Mapping[str, pd.Series | xr.DataArray] | pd.DataFrame
 
@@ -62,7 +69,39 @@ class Steering(NamedTuple):
         return driven
 
 
-def read_until(until: object, known: Collection[str], formulas: Collection[str]) -> Expr:
+UNSTEERED = Steering()
+
+
+def steer(
+    subject: Model | Reactor | OnGraph,
+    times: np.ndarray,
+    until: str | None,
+    inputs: Inputs | None,
+    held: bool | Iterable[str],
+    initial: Named | None,
+    parameters: Named | None,
+) -> Steering:
+    """From the user's arguments."""
+    if until is None and inputs is None and held is False:
+        return UNSTEERED
+    definition = model_of(subject)._definition
+    known = {*definition.species, *definition.values, *definition.formulas}
+    if isinstance(subject, Reactor):
+        known |= {"temperature", "pressure"}
+        if inputs is not None and len(inputs):
+            raise ModelError("a reactor has no parameters for inputs to drive")
+    condition = None if until is None else _read_until(until, known, definition.formulas)
+    if not (series := _read_inputs(inputs, held, definition, times)):
+        return Steering(condition)
+    given = set(by_name("parameters", parameters, definition))
+    for name in (own.name for own in series if own.name in given):
+        raise ModelError(f"{name!r} is given both in inputs and in parameters")
+    if (last := as_state(initial)) is not None:
+        given |= carried_parameters(last, definition).keys()
+    return Steering(condition, series, frozenset(given))
+
+
+def _read_until(until: object, known: Collection[str], formulas: Collection[str]) -> Expr:
     if not isinstance(until, str):
         raise ModelError(f"until must be a condition as text, such as 'I < 1', not {until!r}")
     try:
@@ -78,7 +117,7 @@ def read_until(until: object, known: Collection[str], formulas: Collection[str])
     return tree
 
 
-def read_inputs(
+def _read_inputs(
     inputs: Inputs | None, held: bool | Iterable[str], definition: Definition, times: np.ndarray
 ) -> tuple[Series, ...]:
     if inputs is not None and (not hasattr(inputs, "items") or isinstance(inputs, pd.Series)):
@@ -149,7 +188,7 @@ def _refuse_negative_rates(definition: Definition, series: Series) -> None:
     times = np.frombuffer(series.times)[np.frombuffer(series.values) < 0]
     if not len(times):
         return
-    values = definition.start(times[0], {TIME: times})  # type: ignore[dict-item]
+    values = definition.start(times)
     trees = [law.tree for law in definition.laws if not law.full]
     trees = [tree for tree in trees if definition.needs([tree]).isdisjoint(definition.index)]
     trees += [
@@ -163,7 +202,23 @@ def _refuse_negative_rates(definition: Definition, series: Series) -> None:
             )
 
 
-def warn_of_true_conditions(definition: Definition, batch: Batch, excused: Collection[str]) -> None:
+def start(
+    system: System, time: float, initial: Named | None, parameters: Named | None, steering: Steering
+) -> Batch:
+    """The system's start, with a record of the inputs, and a look at the conditions of its events."""
+    batch, definition = system.start(time, initial, parameters), system.definition
+    if definition.events and as_state(initial) is None:
+        chosen = set(by_name("initial", initial, definition))
+        _warn_of_true_conditions(definition, batch, chosen | {TIME} if chosen and time else chosen)
+    if steering.inputs:
+        names = json.dumps([series.name for series in steering.inputs])
+        batch = dataclasses.replace(batch, attrs=batch.attrs | {"inputs": names})
+    return batch
+
+
+def _warn_of_true_conditions(
+    definition: Definition, batch: Batch, excused: Collection[str]
+) -> None:
     """Unless a condition reads a name that is `excused`, since the user has chosen its value."""
     for own in (own for own in definition.events if own.at_start is None):
         if np.any(evaluate(own.condition, batch.start)):

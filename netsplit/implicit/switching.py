@@ -59,11 +59,8 @@ def _follow_step(
 ) -> tuple[float, int, bool]:
     """The search goes on within the step until something changes the state or the rates."""
     member, written, stride, u = step.member, step.written, WIDTH * len(vectors(w.y)), 0.0
-    now, bends, positive = (
-        w.differences[: job.size],
-        w.differences[2 * stride :],
-        problem.network.positive,
-    )
+    now, bends = w.differences[: job.size], w.differences[2 * stride :]
+    positive = problem.network.positive
     curve = Curve(step.start, step.end, step.h, s.state, now, bends, step.order, stride, positive)
     for _ in range(1000):
         found = crossing.find(s, job, member, curve, u)

@@ -187,7 +187,7 @@ class Definition:
                 waiting.append(self.formulas.get(name, self.compartments.get(name, 0.0)))
         return found
 
-    def start(self, time: float = 0.0, given: Mapping[str, Value] | None = None) -> "Start":
+    def start(self, time: Value = 0.0, given: Mapping[str, Value] | None = None) -> "Start":
         """The value of every name at the start, with some replaced by those `given`.
 
         Where a given array has NaN, the name keeps its own value.

@@ -117,12 +117,8 @@ def scale_of(
     """
     initial = abs(batch.amounts / np.where(batch.sizes, batch.sizes, 1))
     definition, seeds = kinetics.definition, [initial, *_supplies(kinetics, batch, times, stops)]
-    doses = {
-        tree
-        for e in definition.events
-        for name, tree in e.assignments
-        if name not in definition.variables
-    }
+    assignments = {pair for event in definition.events for pair in event.assignments}
+    doses = (tree for name, tree in assignments if name not in definition.variables)
     seeds += [abs(np.array(evaluate(tree, batch.start), ndmin=2)) for tree in doses]
     seeds += [abs(batch.constants[..., thresholds])] if len(thresholds) else []
     seeds = [seed.reshape(len(seed), -1) for seed in seeds]

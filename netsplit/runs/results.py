@@ -1,4 +1,4 @@
-"""From a finished job to the labelled array that the user gets, or to the error."""
+"""From a finished job to the labelled array that the user gets."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeAlias
@@ -8,40 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from ..model.algebra import Value, evaluate
-from ..model.errors import ModelError, SolverError, warn
+from ..model.errors import ModelError
 from ..model.expressions import TIME
 from ..model.frozen import cached_last
-from ..model.writing import event, some_of
-from ..runtime import job as jobs
 from ..runtime import machine
 from ..runtime.job import Job, Report
-from ..switches.curves import CROSSED
+from ..switches.curves import NEGLIGIBLE
 from .inputs import Grid, observables
+from .reports import failure, note_events
 from .storage import storable, widen_on_saving
 from .system import System
 
 Attributes: TypeAlias = dict[str, str | float]
-
-_WILD = "grows without bound, or its rate is not a finite number"
-_REASONS = {
-    jobs.STALLED: "the step has shrunk to nothing: {name} " + _WILD,
-    jobs.CRAWLING: "{name} keeps the steps too short ever to finish; a law may be switching on and off",
-    jobs.UNBOUNDED: "{name} is {detail}: it " + _WILD,
-    jobs.TOO_STIFF: "{name} lives for only {life:.2g}, too short a time for splitting; use method='implicit'",
-    jobs.BAD_RATE: "a reaction of {name} has the propensity {detail:g}; it must be finite and not negative",
-    jobs.BAD_DRAW: "the draw of {name} needs a finite mean, a deviation of 0 or more and a positive period",
-    jobs.ENDLESS: "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound",
-    jobs.OVERFLOW: "the count of {name} grows past what 64 bits can hold",
-    jobs.SLIDING: "a switch turns on and off without end",
-    jobs.PILING: "events pile up: {event} fires too often for the run ever to finish",
-    jobs.CROWDED: "events pile up: {event} finds {detail:,.0f} others still waiting out their delays",
-    jobs.BAD_DELAY: "{event} has the delay {detail:g}; it must be 0 or more",
-    jobs.BAD_VALUE: "{event} sets {name} to {detail:g}; it must be finite, and an amount cannot be negative",
-    jobs.BAD_COUNT: "{event} sets {name} to {detail:g}, but a count must be a whole number; use floor(...)",
-}
-_NEGATIVE = (
-    "a law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
-)
 
 
 class Observer:
@@ -168,13 +146,11 @@ def result_of(
         out[missing] = np.nan
     coords, clocks = dict(grid.coords), times[:, None]
     if system.program.switched:
-        out = np.where((1e10 * CROSSED < out) & (out < 0), 0, out)
-        attrs = attrs | _of_events(system, job, grid)
+        out[(NEGLIGIBLE < out) & (out < 0)] = 0
+        attrs = attrs | note_events(system, job, grid)
     if system.program.definition.until is not None:
         stops = job.reports["stopped"].copy()
-        coords["stopped_at"] = xr.Variable(
-            tuple(grid.sizes), stops.reshape(tuple(grid.sizes.values()))
-        )
+        coords["stopped_at"] = xr.Variable(tuple(grid.sizes), stops.reshape([*grid.sizes.values()]))
         clocks = np.fmin(clocks, stops)
     for name, (array, units) in system.coordinates(job, out).items():
         dims = ("time",) * (array.ndim - 1) + tuple(grid.sizes)
@@ -188,46 +164,5 @@ def result_of(
     if grid.sizes or system.node_labels is not None:
         widen_on_saving(result)
     if len(failed):
-        raise _failure(system, job, grid, failed, result)
+        raise failure(system, job, grid, failed, result)
     return result
-
-
-def _event(system: System, number: int) -> str:
-    definition = system.program.definition
-    return repr(event(definition.events[number])) if number < len(definition.events) else "until"
-
-
-def _of_events(system: System, job: Job, grid: Grid) -> Attributes:
-    """Warn of any whose time is in doubt, and return when some were waiting."""
-    reports = job.reports
-    for member in np.flatnonzero(np.isfinite(reports["doubted"]) & (reports["status"] == 0))[:1]:
-        where = f"for {grid.describe(int(member))}, " if grid.sizes else ""
-        warn(
-            f"{where}the condition of {_event(system, reports['doubtful'][member])} came true near time "
-            f"{reports['doubted'][member]:.6g} by less than the tolerance, so that may be far off, or "
-            "never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
-        )
-    since = np.fmin.reduce(reports["waiting_from"])
-    waits = {"waiting_from": float(since), "waiting_until": float(reports["waiting_until"].max())}
-    return {} if np.isnan(since) else dict(waits)
-
-
-def _failure(
-    system: System, job: Job, grid: Grid, failed: np.ndarray, result: xr.DataArray
-) -> SolverError:
-    report = job.reports[failed[:1]]
-    status, detail, time = (report[name].item() for name in ("status", "detail", "time"))
-    reason = _NEGATIVE if (status, detail) == (jobs.UNBOUNDED, -np.inf) else _REASONS[status]
-    place, life = system.place(report["culprit"].item()), 1 / (detail or 1)
-    if status in (jobs.CRAWLING, jobs.ENDLESS) and report["fired"].item() > 1000:
-        reason = _REASONS[jobs.PILING]
-    culprit = _event(system, report["event"].item())
-    reason = reason.format(name=place, detail=detail, life=life, event=culprit)
-    message = f"at time {time:.9g}, {reason}"
-    if grid.sizes:
-        first, *rest = map(grid.describe, failed[:6])
-        others = f" It is one of {len(failed):,} that failed, among them {some_of(rest)}."
-        message = (
-            f"for {first}, {message}.{others * bool(rest)} The rest are in the error's `result`"
-        )
-    return SolverError(message, time, place.species, result)

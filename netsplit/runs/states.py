@@ -104,9 +104,8 @@ def _warn_of_loose_ends(
 ) -> None:
     """What the earlier run had, and a state cannot hold."""
     since, until = (state.attrs.get(name, np.nan) for name in ("waiting_from", "waiting_until"))
-    if definition.events and np.any(
-        (since <= state.coords.get("time", since)) & (state.coords.get("time", since) < until)
-    ):
+    time = state.coords.get("time", since)
+    if definition.events and np.any((since <= time) & (time < until)):
         warn(
             "an event may have been waiting out its delay at the time of the state in initial, and will "
             f"now never fire. Go on from a time before {since:g}, or from {until:g} or later"

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from ..runtime.jit import Span, inline, kernel
 
-CROSSED = -1e-200
-"""What an amount is set to at the moment when it falls below zero. A result shows it as zero."""
+CROSSED, NEGLIGIBLE = -1e-200, -1e-190
+"""What an amount is set to at the moment when it falls below zero; and down to where that counts as zero."""
 
 
 class Curve(NamedTuple):

@@ -1,57 +1,24 @@
 """What happens at one instant: switches take their new values, and events fire.
 
-The order is that of SBML Level 3, section 4.12.7. Conditions are looked at again after each event, and
+The order is that of SBML Level 3. Conditions are looked at again after each event, and
 of the events that are due, the one with the highest priority goes next.
 """
 
 import math
 
 from ..rates import laws
-from ..runtime.jit import Span, inline, kernel
-from ..runtime.job import (
-    BAD_COUNT,
-    BAD_DELAY,
-    BAD_VALUE,
-    CROWDED,
-    PILING,
-    SLIDING,
-    Job,
-    Report,
-    end_of,
-    row,
-)
-from ..runtime.lanes import copy, fill, floor
-from .curves import CROSSED, level, time_at
-from .room import (
-    AMOUNT,
-    COUNT,
-    SIGNED,
-    Switches,
-    constants_of,
-    first_shown,
-    has_stopped,
-    slack,
-    stale_of,
-    touch,
-    visit,
-)
+from ..runtime.jit import Span, kernel
+from ..runtime.job import PILING, SLIDING, Job, Report, end_of, row
+from ..runtime.lanes import copy, fill
+from . import agenda
+from .curves import level, time_at
+from .room import Switches, constants_of, first_shown, has_stopped, slack, stale_of, touch, visit
 from .search import IDLE, JUMPS, Side, evaluate, first_change, is_closed, same
 
 _SLIDES = 12
 """So many flips in a row mean that the state slides."""
 _CASCADE = 100_000
 """The most events that may set each other off in one instant."""
-
-
-@inline
-def _fail(report: Report, status: int, event: int, entry: int, detail: float) -> None:
-    report.status, report.event, report.culprit, report.detail = status, event, entry, detail
-
-
-@inline
-def _queue_of(s: Switches, node: int) -> Span:
-    length = len(s.queue) // s.nodes
-    return s.queue[node * length : (node + 1) * length]
 
 
 @kernel
@@ -62,16 +29,17 @@ def _flip(s: Switches, node: int, j: int, value: float, first: bool, report: Rep
     """
     p, switch = s.probe, s.probe.switches[j]
     watch, old = s.watches[node * len(p.switches) + j], p.low[switch.held]
-    watch.flips = (
-        (watch.flips + first if value == watch.previous else 1) * switch.flows * (old == old)
-    )
-    watch.previous, watch.total = old if old == old else watch.previous, watch.total + 1
+    if old != old:
+        watch.flips = 0
+    else:
+        watch.flips = watch.flips + first if value == watch.previous else 1
+        watch.previous, watch.total = old, watch.total + 1
     p.low[switch.held] = p.high[switch.held] = value
     constants_of(s, node)[switch.held - p.size - laws.CONSTANTS] = value
     touch(s, node, p.size + j)
     s.timer.shallow |= switch.fires and watch.flips >= 3 and watch.band > 0.0
     if switch.acts == JUMPS and watch.flips >= _SLIDES and watch.band > 0.0:
-        _fail(report, SLIDING, j, node * p.size, 0.0)
+        agenda.fail(report, SLIDING, j, node * p.size, 0.0)
     return switch.acts != IDLE
 
 
@@ -118,46 +86,11 @@ def _piles_up(s: Switches, node: int, event: int, t: float) -> bool:
 @kernel
 def _blame(s: Switches, node: int, event: int, report: Report) -> None:
     """An event that piles up may only be following a switch that the state slides along."""
-    _fail(report, PILING, event, node * s.probe.size, 0.0)
+    agenda.fail(report, PILING, event, node * s.probe.size, 0.0)
     for j in range(len(s.probe.switches)):
         watch = s.watches[node * len(s.probe.switches) + j]
-        if s.probe.switches[j].acts == JUMPS and watch.flips >= 3:
+        if s.probe.switches[j].acts == JUMPS and watch.flips >= 3 and watch.band > 0.0:
             report.status, report.event = SLIDING, j
-
-
-@kernel
-def _find_values(s: Switches, event: int, t: float, y: Span, values: Span) -> None:
-    for k in range(s.rules[event].targets, s.rules[event + 1].targets):
-        values[k - s.rules[event].targets] = evaluate(s.probe, s.targets[k].value, t, y)
-
-
-@kernel
-def _schedule(s: Switches, node: int, event: int, t: float, y: Span, report: Report) -> None:
-    rule, entry = s.rules[event], _queue_of(s, node)[s.waiting[node] * s.width :]
-    delay = evaluate(s.probe, rule.delay, t, y)
-    if s.timer.grazed and not report.doubted <= t:
-        report.doubted, report.doubtful = t, event
-    if rule.stops:
-        report.stopped = t
-    elif not delay >= 0.0:
-        _fail(report, BAD_DELAY, event, node * s.probe.size, delay)
-    elif len(entry) <= s.width:  # the last row is for the event that fires
-        _fail(report, CROWDED, event, node * s.probe.size, s.waiting[node])
-    else:
-        entry[0], entry[1] = t + delay, event
-        s.waiting[node] += 1
-        if rule.early:
-            _find_values(s, event, t, y, entry[2:])
-        if t + delay > t:
-            report.waiting_from = report.waiting_from if report.waiting_from <= t else t
-            report.waiting_until = max(report.waiting_until, t + delay)
-
-
-@inline
-def _remove(s: Switches, node: int, place: int) -> None:
-    queue = _queue_of(s, node)
-    copy(queue[(place + 1) * s.width : s.waiting[node] * s.width], queue[place * s.width :])
-    s.waiting[node] -= 1
 
 
 @kernel
@@ -166,69 +99,15 @@ def _trigger(s: Switches, node: int, t: float, y: Span, first: bool, report: Rep
     count, stale = len(s.rules) - 1, stale_of(s, node)[len(s.probe.switches) :]
     for event in range(count):
         if stale[event] and not report.status:
-            trigger, stale[event] = s.triggers[node * count + event], 0
-            was, trigger.true = (
-                trigger.true,
-                int(evaluate(s.probe, len(s.probe.switches) + event, t, y)),
-            )
+            trigger = s.triggers[node * count + event]
+            was, stale[event] = trigger.true, 0
+            trigger.true = int(evaluate(s.probe, len(s.probe.switches) + event, t, y))
             if trigger.true > was and (s.rules[event].stops or not s.timer.quiet):
                 if first and _piles_up(s, node, event, t):
                     return _blame(s, node, event, report)
-                _schedule(s, node, event, t, y, report)
+                agenda.schedule(s, node, event, t, y, report)
             elif trigger.true < was and not s.rules[event].persistent:
-                for place in range(s.waiting[node] - 1, -1, -1):
-                    if _queue_of(s, node)[place * s.width + 1] == event:
-                        _remove(s, node, place)
-    return None
-
-
-@kernel
-def _choose(s: Switches, node: int, t: float, y: Span) -> int:
-    """The place of the next event, or -1. Equal priorities draw lots; those with none go in order, last."""
-    queue, chosen, best, ties = _queue_of(s, node), -1, -math.inf, 0
-    for place in range(s.waiting[node]):
-        if queue[place * s.width] <= t:
-            formula = s.rules[int(queue[place * s.width + 1])].priority
-            priority = evaluate(s.probe, formula, t, y) if formula >= 0 else -math.inf
-            if chosen < 0 or priority > best:
-                chosen, best, ties = place, priority, 1
-            elif priority == best and formula >= 0:
-                ties += 1
-                s.timer.random = s.timer.random * 6364136223846793005 + 1442695040888963407
-                chosen = place if (s.timer.random >> 33 & 0x3FFFFFFF) % ties == 0 else chosen
-    return chosen
-
-
-@kernel
-def _execute(s: Switches, node: int, place: int, t: float, y: Span, report: Report) -> None:
-    """Targets in a compartment come last, so that they can get their values at its new size."""
-    queue = _queue_of(s, node)
-    entry = queue[len(queue) - s.width :]
-    copy(queue[place * s.width : (place + 1) * s.width], entry)
-    _remove(s, node, place)
-    event, values = int(entry[1]), entry[2:]
-    rule, targets = s.rules[event], s.targets[s.rules[event].targets : s.rules[event + 1].targets]
-    report.event, report.fired = event, report.fired + 1
-    if not rule.early:
-        _find_values(s, event, t, y, values)
-    for k in range(len(targets) if rule.old_sizes else 0):
-        values[k] *= evaluate(s.probe, targets[k].size, t, y)
-    for k in range(len(targets)):
-        i, kind = targets[k].species, targets[k].kind
-        amount = values[k] * (1.0 if rule.old_sizes else evaluate(s.probe, targets[k].size, t, y))
-        whole, status = floor(amount + 0.5), 0
-        if kind == COUNT and abs(amount - whole) <= s.rounding + 1e-14 * whole and whole < 2.0**62:
-            amount = whole
-        elif kind == COUNT:
-            status = BAD_COUNT
-        elif kind == AMOUNT and 1e10 * CROSSED - 1e3 * s.timer.rtol * abs(y[i]) <= amount < 0.0:
-            amount = 0.0  # all was taken, to the tolerance
-        if not math.isfinite(amount) or (kind != SIGNED and amount < 0.0):
-            status = BAD_VALUE
-        if status:
-            return _fail(report, status, event, node * s.probe.size + i, amount)
-        y[i] = amount
-        touch(s, node, i)
+                agenda.call_off(s, node, event)
     return None
 
 
@@ -246,9 +125,8 @@ def _look_ahead(s: Switches, job: Job, node: int, t: float, y: Span) -> None:
             watch.shown = first_shown(job, watch.due, is_closed(p, side))
         if watch.due < math.inf:
             timer.due, timer.shown = min(timer.due, watch.due), min(timer.shown, watch.shown)
-    for place in range(s.waiting[node]):
-        due = _queue_of(s, node)[place * s.width]
-        timer.due, timer.shown = min(timer.due, due), min(timer.shown, first_shown(job, due, True))
+    due = agenda.first_due(s, node)
+    timer.due, timer.shown = min(timer.due, due), min(timer.shown, first_shown(job, due, True))
 
 
 @kernel
@@ -261,10 +139,10 @@ def _settle(s: Switches, node: int, t: float, y: Span, report: Report) -> bool:
     for fired in range(_CASCADE + len(s.queue) // s.nodes):
         changed |= _hold(s, node, t, y, fired == 0, report)
         _trigger(s, node, t, y, fired == 0, report)
-        place = -1 if report.status else _choose(s, node, t, y)
+        place = -1 if report.status else agenda.choose(s, node, t, y)
         if place < 0:
             return changed
-        _execute(s, node, place, t, y, report)
+        agenda.execute(s, node, place, t, y, report)
         changed = True
     report.status = PILING
     return True

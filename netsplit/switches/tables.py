@@ -112,13 +112,13 @@ def reading_of(program: Program) -> Reading:
         [],
         set[int](),
     )
-    for hold in compiler.holds.values():
+    for hold in (hold for hold in compiler.holds.values() if hold.jumps):
         operation, (a, b, _) = compiler.steps[-1 - hold.raw]
         constant, other = max(a, b), min(a, b)
         above_zero = constant >= program.one and constant != compiler.constants.get(0.0)
         if operation == laws.LESS and above_zero and compiler.amount_in(other) >= 0:
             thresholds.append(constant - program.first_constant)
-        elif hold.jumps:
+        else:
             magnified.update(program.formulas([hold.raw]).inputs.tolist())
     for _, tree in (pair for event in definition.events for pair in event.assignments):
         terms = tree[1:] if isinstance(tree, tuple) and tree[0] == "+" else [tree]

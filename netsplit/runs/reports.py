@@ -1,0 +1,73 @@
+"""What the kernels report, in words: why a run failed, and what to doubt about its events."""
+
+import numpy as np
+import xarray as xr
+
+from ..model.errors import SolverError, warn
+from ..model.writing import event, some_of
+from ..runtime import job as jobs
+from ..runtime.job import Job
+from .inputs import Grid
+from .system import System
+
+_WILD = "grows without bound, or its rate is not a finite number"
+_REASONS = {
+    jobs.STALLED: "the step has shrunk to nothing: {name} " + _WILD,
+    jobs.CRAWLING: "{name} keeps the steps too short ever to finish; a law may be switching on and off",
+    jobs.UNBOUNDED: "{name} is {detail}: it " + _WILD,
+    jobs.TOO_STIFF: "{name} lives for only {life:.2g}, too short a time for splitting; use method='implicit'",
+    jobs.BAD_RATE: "a reaction of {name} has the propensity {detail:g}; it must be finite and not negative",
+    jobs.BAD_DRAW: "the draw of {name} needs a finite mean, a deviation of 0 or more and a positive period",
+    jobs.ENDLESS: "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound",
+    jobs.OVERFLOW: "the count of {name} grows past what 64 bits can hold",
+    jobs.SLIDING: "a switch turns on and off without end",
+    jobs.PILING: "events pile up: {event} fires too often for the run ever to finish",
+    jobs.CROWDED: "events pile up: {event} finds {detail:,.0f} others still waiting out their delays",
+    jobs.BAD_DELAY: "{event} has the delay {detail:g}; it must be 0 or more",
+    jobs.BAD_VALUE: "{event} sets {name} to {detail:g}; it must be finite, and an amount cannot be negative",
+    jobs.BAD_COUNT: "{event} sets {name} to {detail:g}, but a count must be a whole number; use floor(...)",
+}
+_NEGATIVE = (
+    "a law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
+)
+
+
+def _event(system: System, number: int) -> str:
+    definition = system.program.definition
+    return repr(event(definition.events[number])) if number < len(definition.events) else "until"
+
+
+def note_events(system: System, job: Job, grid: Grid) -> dict[str, float]:
+    """Warn of any whose time is in doubt, and return when some were waiting."""
+    reports = job.reports
+    for member in np.flatnonzero(np.isfinite(reports["doubted"]) & (reports["status"] == 0))[:1]:
+        where = f"for {grid.describe(int(member))}, " if grid.sizes else ""
+        warn(
+            f"{where}the condition of {_event(system, reports['doubtful'][member])} came true near time "
+            f"{reports['doubted'][member]:.6g} by less than the tolerance, so that may be far off, or "
+            "never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
+        )
+    since = np.fmin.reduce(reports["waiting_from"])
+    until = reports["waiting_until"].max()
+    return {} if np.isnan(since) else {"waiting_from": float(since), "waiting_until": float(until)}
+
+
+def failure(
+    system: System, job: Job, grid: Grid, failed: np.ndarray, result: xr.DataArray
+) -> SolverError:
+    report = job.reports[failed[:1]]
+    status, detail, time = (report[name].item() for name in ("status", "detail", "time"))
+    reason = _NEGATIVE if (status, detail) == (jobs.UNBOUNDED, -np.inf) else _REASONS[status]
+    place, life = system.place(report["culprit"].item()), 1 / (detail or 1)
+    if status in (jobs.CRAWLING, jobs.ENDLESS) and report["fired"].item() > 1000:
+        reason = _REASONS[jobs.PILING]
+    culprit = _event(system, report["event"].item())
+    reason = reason.format(name=place, detail=detail, life=life, event=culprit)
+    message = f"at time {time:.9g}, {reason}"
+    if grid.sizes:
+        first, *rest = map(grid.describe, failed[:6])
+        others = f" It is one of {len(failed):,} that failed, among them {some_of(rest)}."
+        message = (
+            f"for {first}, {message}.{others * bool(rest)} The rest are in the error's `result`"
+        )
+    return SolverError(message, time, place.species, result)
