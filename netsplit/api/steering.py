@@ -131,11 +131,7 @@ def _read_inputs(
         raise ModelError("held is for inputs, and there are none")
     for name in (name for name in steps if name not in given):
         raise unknown("input in held:", name, map(str, given))
-    fixed = (
-        [name for name in definition.index if definition.fixed[definition.index[name]]]
-        if given
-        else []
-    )
+    fixed = [definition.species[i] for i in np.flatnonzero(definition.fixed).tolist()]
     for name in given:
         if name in definition.formulas or name in definition.draws or name in definition.targets():
             raise ModelError(

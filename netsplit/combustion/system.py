@@ -68,7 +68,6 @@ class GasSystem(System):
         if self.program.switched:
             pressures = {_HELD: np.reshape(conditions["pressure"], (-1, 1))}
             constants = self.program.values(self.program.definition.start(time, pressures))
-            constants = np.array(constants, ndmin=3)
         return Batch(grid, start, amounts, 1.0, constants, True, {"hold": cells.hold})
 
     def default_atol(self, batch: Batch, job: Job) -> np.ndarray:

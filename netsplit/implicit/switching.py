@@ -5,12 +5,12 @@ import math
 from ..rates.problem import Problem, audit_traces, rebase
 from ..rates.traces import Audit
 from ..runtime.jit import Span, kernel
-from ..runtime.job import Job, end_of, marks_of
+from ..runtime.job import Job, marks_of
 from ..runtime.lanes import WIDTH, copy, vectors
 from ..runtime.team import Team
 from ..switches import crossing, firing
 from ..switches.curves import Curve
-from ..switches.room import Switches, has_stopped
+from ..switches.room import Switches, has_stopped, onward_time
 from . import bdf
 from .bdf import History, Taken
 from .krylov import solve
@@ -21,9 +21,7 @@ def _go_on(s: Switches, job: Job, problem: Problem, member: int, y: Span) -> flo
     """From the state y, which events may have changed."""
     copy(y, s.state)
     rebase(problem, y)
-    if job.reports[member].status:
-        return math.nan
-    return end_of(job) if has_stopped(job, member) else min(s.timer.now, end_of(job))
+    return onward_time(s, job, member)
 
 
 @bdf.set_out.register(Switches)

@@ -154,6 +154,11 @@ class Definition:
         """Formulas and concentrations, each after those that it needs during a run."""
         return _in_order(self.compartments | self.formulas)
 
+    @property
+    def first_variable(self) -> int:
+        """The species before this one are amounts."""
+        return len(self.species) - len(self.variables)
+
     def triggers(self) -> tuple[Event, ...]:
         """The events, and then `until` as one that sets nothing."""
         return self.events + (() if self.until is None else (Event(self.until, at_start=True),))
@@ -186,6 +191,11 @@ class Definition:
                 found.add(name)
                 waiting.append(self.formulas.get(name, self.compartments.get(name, 0.0)))
         return found
+
+    def follow_formulas(self, values: dict[str, Value]) -> None:
+        """Bring the formulas among these values up to date with the rest."""
+        for name in filter(self.formulas.__contains__, self.running_order):
+            values[name] = evaluate(self.formulas[name], values)
 
     def start(self, time: Value = 0.0, given: Mapping[str, Value] | None = None) -> "Start":
         """The value of every name at the start, with some replaced by those `given`.

@@ -13,9 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from .algebra import evaluate
 from .arrays import columns_of, from_columns
-from .expressions import COMPARISONS, TIME, Expr
+from .expressions import COMPARISONS, Expr
 from .frozen import cached, cached_last
 from .kinetics import Kinetics
 
@@ -137,33 +136,6 @@ def _multiplying(kinetics: Kinetics, mask: bytes) -> np.ndarray:
     found = traces.copy()
     found[traces] = np.isin(cycles[:size], cycles[size:][growing])
     return found
-
-
-def may_be_negative(kinetics: Kinetics, names: list[str]) -> frozenset[str]:
-    """Those that have an equation or are in no reaction, and those that reactions can take below zero.
-
-    Unlike the rest of this file, that is tried: on a few states, in each of which one of them is zero.
-    """
-    definition, values = kinetics.definition, kinetics.definition.start()
-    idle = (definition.reactants + definition.products).sum(axis=1) == 0
-    found = {
-        n for n in names if idle[definition.index[n]] or n in definition.drifts or values[n] < 0
-    }
-    names = [name for name in names if name not in found]
-    rows = [definition.index[name] for name in names]
-    change = kinetics.change.tocsr()[rows]
-    change = sparse.coo_array(change - change.multiply(kinetics.orders.tocsr()[rows] > 0))
-    trees = [kinetics.coefficients[law] for law in kinetics.law_of[change.col]]
-    random, needs = np.random.default_rng(0), definition.needs(trees)
-    for name in sorted(needs & {TIME, *definition.index} - set(definition.variables)):
-        zero = np.array([name == other for other in names])[:, None]
-        values[name] = ~zero * 10 ** random.uniform(-3, 3, 16)
-    for name in filter((needs & definition.formulas.keys()).__contains__, definition.running_order):
-        values[name] = evaluate(definition.formulas[name], values)
-    for row, count, tree in zip(change.row, change.data, trees, strict=True):
-        if (count * np.broadcast_to(evaluate(tree, values), (len(names), 16))[row] < 0).any():
-            found.add(names[row])
-    return frozenset(found)
 
 
 def feeding(kinetics: Kinetics, targets: np.ndarray, traces: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ import numpy as np
 from ..model.arrays import ints, ranges
 from ..model.frozen import cached
 from ..model.kinetics import Kinetics, kinetics_of
-from ..model.lineage import may_be_negative
 from ..model.model import Model
+from ..model.signs import may_be_negative
 from ..runtime.lanes import zeros
 from .network import Coefficients, Network
 from .program import Program

@@ -80,11 +80,12 @@ class Program:
         return bool(self.law_holds or self.triggers)
 
     def values(self, start: Start) -> np.ndarray:
-        """The constants, along the last axis."""
+        """The constants, as members x nodes x constants, with 1 for an axis along which all agree."""
         values = [evaluate(tree, start) for tree in self.constants]
         if any(isinstance(value, np.ndarray) and value.ndim for value in values):
-            return np.stack(np.broadcast_arrays(*values), axis=-1)
-        return np.array(values, float)
+            table = np.stack(np.broadcast_arrays(*values), axis=-1)
+            return table.reshape((1,) * (3 - table.ndim) + table.shape)
+        return np.array(values, float, ndmin=3)
 
     def place(self, registers: object) -> np.ndarray:
         """From the compiler's numbers of registers to the kernels'."""

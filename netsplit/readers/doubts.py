@@ -90,8 +90,7 @@ def _can_change(definition: Definition, name: str) -> bool:
         values[species] = states[definition.index[species]] / evaluate(
             definition.compartments.get(species, 1.0), values
         )
-    for formula in filter(definition.formulas.__contains__, definition.running_order):
-        values[formula] = evaluate(definition.formulas[formula], values)
+    definition.follow_formulas(values)
     found = np.ravel(evaluate(definition.values[name], values))
     return not np.isclose(found[0], found[-1], rtol=1e-10, atol=0, equal_nan=True)
 

@@ -62,7 +62,7 @@ class _Reader:
         self.values: dict[str, _Value | _Math] = {}
         self.reactions: list[_Reaction] = []
         self.events: list[tuple[Event, str]] = []
-        self.targets: dict[str, str] = {}  # the names that those set, with a place for each
+        self.targets: set[str] = set()  # the names that those set
         # The terms that reactions add to each amount's rate, and those of them that are not a
         # fixed number times a rate.
         self.changes: dict[str, list[Expr]] = {}
@@ -80,7 +80,7 @@ class _Reader:
             place = self.at(element)
             if event := read_event(element, self.convert):
                 self.events.append((event, place))
-                self.targets |= dict.fromkeys(dict(event.assignments), place)
+                self.targets.update(name for name, _ in event.assignments)
         for element in self.model.getListOfParameters():
             self._value(element, element.getValue() if element.isSetValue() else None)
         for element in self.model.getListOfCompartments():

@@ -31,7 +31,7 @@ class Batch:
 
     def for_program(self, program: Program) -> "Batch":
         """The same start, for another program of the same model."""
-        return dataclasses.replace(self, constants=np.array(program.values(self.start), ndmin=3))
+        return dataclasses.replace(self, constants=program.values(self.start))
 
 
 def make_batch(
@@ -51,11 +51,10 @@ def make_batch(
         sizes = _by_species(definition, np.ones(len(definition.species)), named)
         amounts = amounts * sizes
     constants = program.values(start)
-    constants = constants.reshape((1,) * (3 - constants.ndim) + constants.shape)
     columns = program.outputs[: len(kinetics.coefficients)] - program.first_constant
     laws = np.flatnonzero((columns >= 0) & (columns < constants.shape[-1]))
     rates = constants[..., columns[laws]]
-    counts = amounts[..., : amounts.shape[-1] - len(definition.variables)]
+    counts = amounts[..., : definition.first_variable]
     positive = all(0 <= a.min(initial=0) <= a.max(initial=0) < np.inf for a in (counts, rates))
     if not positive or (definition.variables and not np.isfinite(amounts).all()):
         _refuse(kinetics, start, amounts, laws[~_plain(rates).all(axis=(0, 1))])
@@ -122,7 +121,7 @@ def scale_of(
     seeds += [abs(np.array(evaluate(tree, batch.start), ndmin=2)) for tree in doses]
     seeds += [abs(batch.constants[..., thresholds])] if len(thresholds) else []
     seeds = [seed.reshape(len(seed), -1) for seed in seeds]
-    most = initial[..., : initial.shape[-1] - len(definition.variables)].max(axis=(1, 2), initial=0)
+    most = initial[..., : definition.first_variable].max(axis=(1, 2), initial=0)
     lows = (seed.min(axis=1, initial=np.inf, where=seed > 0) for seed in seeds)
     least = functools.reduce(np.minimum, lows)
     most = np.where(most > 0, most, np.where(least < np.inf, least, 1e-9))
@@ -139,8 +138,7 @@ def _supplies(
         if kinetics.live[law] and TIME in definition.needs([tree]):
             values = definition.start(times[0], batch.start)
             values[TIME] = np.append(times[:: len(times) // 20 + 1], stops[0, :200])[:, None, None]
-            for name in filter(definition.formulas.__contains__, definition.running_order):
-                values[name] = evaluate(definition.formulas[name], values)
+            definition.follow_formulas(values)
             rate = np.nan_to_num(np.abs(evaluate(tree, values)), posinf=0).max(axis=0)
         made = np.nan_to_num(rate, posinf=0) * factor * (times[-1] - times[0])
         supplies.append(np.atleast_2d(made))

@@ -40,13 +40,12 @@ class Observer:
             names = trees.values() if self.plain else sorted(self.needed & definition.index.keys())
             self.species = np.array([definition.index[str(name)] for name in names], np.int32)
         self.keep = system.entries(self.species)
-        count = len(definition.variables)
-        self.variables = count > 0 and self.species.max(initial=-1) >= system.width - count
 
     def blank(self, members: int, times: int) -> np.ndarray:
         """Room for the outputs, if there is any."""
         derived = 0 if self.plain or not self.trees else 2 * len(self.trees) * self.system.nodes
-        whole = self.system.kinetics.counting and not self.variables
+        first_variable = self.system.definition.first_variable
+        whole = self.system.kinetics.counting and bool((self.species < first_variable).all())
         kept, kind = len(self.keep), np.int64 if whole else float
         needed = 8.0 * members * times * (kept + derived) + members * Report.dtype.itemsize
         if needed > 1e8 and needed > 0.8 * machine.memory():

@@ -137,11 +137,8 @@ class System:
         return np.diff(readers.starts)[: self.width] > 0
 
     def sliding_species(self) -> list[str]:
-        return (
-            [self.definition.species[i] for i in self.program.ramps.floors]
-            if self.program.ramps
-            else []
-        )
+        read = self.program.ramps.floors if self.program.ramps else {}
+        return [self.definition.species[i] for i in read]
 
     def worth_following(self, traces: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """Of the species that have been traces, those that a later run or a switch could amplify.

@@ -58,9 +58,7 @@ class Groups(NamedTuple):
     present: Span  # whether each subset has any
     rtol: float
     abrupt: Span  # whether each species may err by all that the rounding of the time allows
-    signed: (
-        bool  # whether the exact flows can take negative amounts, or the step will be judged later
-    )
+    signed: bool  # whether the exact flows can take negative amounts, or `land` will judge them
 
 
 class Losses(NamedTuple):

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..implicit.solver import new_stages
+from ..implicit.solver import MARGINS, new_stages
 from ..model.arrays import ints
 from ..model.errors import ModelError, positive, warn, whole
 from ..model.frozen import cached_last
@@ -74,17 +74,16 @@ class Splitting:
                 "the groups and general rate laws of this model couple too many species to be "
                 "solved within a splitting step; use method='implicit'"
             )
-        colors, sliding = (
-            ints(self.partition._colors[grouped.slots]),
-            bool(self.system.definition.ramps),
-        )
+        colors = ints(self.partition._colors[grouped.slots])
+        sliding = bool(self.system.definition.ramps)
+        rtol = max(MARGINS["sliding"] * job.rtol, 1e-14) if sliding else max(0.01 * job.rtol, 1e-13)
         return Groups(
             network=grouped.network(wide=True, positive=False),
             stages=new_stages(self.system.width),
             factors=self.system.kinetics.factors[grouped.slots],
             subset=colors,
             present=np.bincount(colors, minlength=len(self.partition)) > 0,
-            rtol=max(6e-4 * job.rtol, 1e-14) if sliding else max(0.01 * job.rtol, 1e-13),
+            rtol=rtol,
             abrupt=sliding & ~self.system.conditions_read(),
             signed=self.blocks().linear or bool(self.system.program.law_holds),
         )
@@ -118,10 +117,8 @@ class Splitting:
             if not workers or not threads.together:
                 x, coarse, fine, atol, finest = (zeros(job.size) for _ in range(5))
                 traces, most = Traces(atol, finest, zeros(0)), 1e6 if self.can_group else 1e9
-                switches, signed = (
-                    self.system.switches(self.constants(problem)),
-                    self.blocks().linear,
-                )
+                switches = self.system.switches(self.constants(problem))
+                signed = self.blocks().linear
                 room = Stepping(self.scheme, most, x, coarse, fine, traces, switches, signed)
             workers.append(Worker(integrate, problem, room))
         return workers

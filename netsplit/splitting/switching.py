@@ -12,7 +12,7 @@ from ..runtime.job import UNBOUNDED, Job, end_of, row
 from ..runtime.team import Team
 from ..switches import crossing, firing
 from ..switches.curves import Curve
-from ..switches.room import Switches, has_stopped
+from ..switches.room import Switches, onward_time
 from . import stepping
 from .flows import Step
 from .problem import Splittable
@@ -33,9 +33,9 @@ def _arrive(s: Switches, job: Job, member: int, t: float, x: Span, first: bool) 
     if first:
         firing.begin(s, job, member, _SHARE)
     firing.arrive(s, job, member, t, x)
-    if report.status or control.count_step(report, t, end - start, False, start, end):
-        return math.nan
-    return end if has_stopped(job, member) else s.timer.now
+    if not report.status:  # an arrival counts as a try, so that a run of nothing else ends
+        control.count_step(report, t, end - start, False, start, end)
+    return onward_time(s, job, member)
 
 
 @kernel

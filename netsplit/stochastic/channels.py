@@ -88,8 +88,7 @@ class Channels:
         reads = sparse.csr_array((self.needs != 0) + (self.inputs != 0))
         reads.resize(size + 1, count)
         program, definition = self.system.program, self.system.definition
-        counted = size - len(definition.variables)
-        read = self.system.conditions_read() & (np.arange(size) < counted)
+        read = self.system.conditions_read() & (np.arange(size) < definition.first_variable)
         jumps = abs(change.data) * read[change.indices]
         trees = self.system.kinetics.coefficients
         timed = [law for law, tree in enumerate(trees) if TIME in definition.needs([tree])]
@@ -112,7 +111,7 @@ class Channels:
             laws=program.formulas(program.outputs.tolist()),
             outflow=self._outflow(),
             per_node=len(program.constants),
-            counted=counted,
+            counted=definition.first_variable,
             alerting=np.bincount(columns_of(change), jumps, count + 1) > 0,
             armed=int(jumps.max(initial=read.any())),
             draws=events.Draw.table(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..runtime.jit import Real, Span, inline, kernel
 from ..runtime.job import OVERFLOW, Job, Report
 from ..runtime.lanes import WIDTH, bits, count, lane, magnitude, running_sum, spread, vectors
+from ..switches.room import is_watched
 from . import events, random, windows
 from .events import Events
 
@@ -100,7 +101,7 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
                 break
             j, loose = j if needed * w.k[j] < k else none, windows.too_loose(e)
         w.fired[j] += 1
-        if events.alerts(e.switches, e, j):
+        if is_watched(e.switches) and e.alerting[j]:
             _tally(e, w, report)
             for p in events.changes_of(e, j):
                 events.notice(e.switches, e, 0, e.changes[p].species, t)

@@ -112,17 +112,12 @@ class Events(NamedTuple):
 
 @generic
 def load_variables(s: Switches | None, e: Events, node: int, registers: Span) -> None:
-    """These four are for models with events: see `switching`."""
+    """These three are for models with events: see `switching`."""
 
 
 @generic
 def write_variables(s: Switches | None, e: Events, keep: Span, out: Span) -> None:
     pass
-
-
-@generic
-def alerts(s: Switches | None, e: Events, j: int) -> bool:
-    return False
 
 
 @generic

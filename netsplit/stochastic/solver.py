@@ -69,6 +69,7 @@ class Sampler:
         system, grid, races = self.system, batch.grid, []
         sizes = {dim: size for dim, size in grid.sizes.items() if dim != "run"}
         points, mobility = math.prod(sizes.values()), system.mobility(batch)
+        all_constants = system.constants(batch)
         coords = {"run": xr.Variable("run", np.arange(len(self.runs)))} | grid.coords
 
         def some_runs(runs: range, progress: bool | None) -> xr.DataArray:
@@ -82,7 +83,7 @@ class Sampler:
                 return np.ascontiguousarray(table).reshape(points * len(runs), *rows.shape[1:])
 
             out, states = observer.blank(points * len(runs), len(times)), each(batch.amounts)
-            constants, sampler = each(system.constants(batch)), dataclasses.replace(self, runs=runs)
+            constants, sampler = each(all_constants), dataclasses.replace(self, runs=runs)
             job = Job(len(out), system.size, times, states, constants, observer.keep, out)
             job = job._replace(mobility=each(mobility), continued=batch.continued)
             job = driver.run(sampler, job, resources._replace(progress=progress))

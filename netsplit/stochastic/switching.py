@@ -30,11 +30,6 @@ def _write_variables(s: Switches, e: Events, keep: Span, out: Span) -> None:
             out[i] = s.state[keep[i]]
 
 
-@events.alerts.register(Switches)
-def _alerts(s: Switches, e: Events, j: int) -> bool:
-    return e.alerting[j] > 0
-
-
 @events.notice.register(Switches)
 def _notice(s: Switches, e: Events, node: int, species: int, t: float) -> None:
     p, count = s.probe, len(s.probe.switches)
@@ -73,9 +68,9 @@ def _safe_leap(s: Switches, e: Events, w: leap.Leaps, node: int, tau: float) -> 
     visit(s, node)
     events.load_variables(s, e, node, s.probe.low)
     events.load_variables(s, e, node, s.probe.high)
-    if e.armed and _may_change(s, e, w, node, 0.0):
+    if _may_change(s, e, w, node, 0.0):
         return 0.0
-    while e.armed and tau > 1e-300 and _may_change(s, e, w, node, tau):
+    while tau > 1e-300 and _may_change(s, e, w, node, tau):
         tau /= 2
     return tau
 

@@ -147,5 +147,13 @@ def touch(s: Switches, node: int, source: int) -> None:
 
 
 @inline
+def onward_time(s: Switches, job: Job, member: int) -> float:
+    """To go on from, after an arrival: the end, if the run has stopped, or NaN if it has failed."""
+    if job.reports[member].status:
+        return math.nan
+    return end_of(job) if has_stopped(job, member) else min(s.timer.now, end_of(job))
+
+
+@inline
 def has_stopped(job: Job, member: int) -> bool:
     return job.reports[member].stopped == job.reports[member].stopped

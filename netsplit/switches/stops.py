@@ -26,7 +26,8 @@ class SwitchingTimes:
         for _, out, *operands in np.asarray(program.code).tolist():
             if all(r in timed or program.one <= r < program.first_result for r in operands):
                 timed.add(out)
-        code = program.code[np.isin(program.code["out"], list(timed))]
+        chosen = np.isin(program.code["out"], list(timed))
+        code, rest = program.code[chosen], program.code[~chosen]
         steps = np.isin(code["operation"], STEPWISE)
         self.program, self.probe = program, probe_of(program, code["out"][steps])
         # Only the registers in use are kept: those that `laws` names, some constants, then the results.
@@ -39,7 +40,6 @@ class SwitchingTimes:
         self.code = laws.Instruction.table(operation=code["operation"], **registers)
         self.size, results = len(used), (program.first_result - 1 - code["out"]).tolist()
         self.smooth = any(program.compiler.changes(result) & TICKS for result in results)
-        rest = program.code[~np.isin(program.code["out"], list(timed))]
         self.read = np.isin(used, np.r_[rest["a"], rest["b"], rest["c"], program.outputs])
 
     def _those(self, *operations: int) -> Table[laws.Instruction]:

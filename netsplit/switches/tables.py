@@ -76,11 +76,8 @@ def _events(
     program: Program, equations: Equations, formula: int
 ) -> tuple[Table[room.Rule], Table[room.Target]]:
     """Their actions start at this formula."""
-    definition, rules, targets = (
-        program.definition,
-        list[tuple[int, ...]](),
-        list[tuple[int, ...]](),
-    )
+    definition = program.definition
+    rules, targets = list[tuple[int, ...]](), list[tuple[int, ...]]()
     kind = room.COUNT if equations.kinetics.counting else room.AMOUNT
     for event in definition.triggers():
         priority, count = -1 if event.priority is None else formula + 1, len(event.assignments)
@@ -106,12 +103,8 @@ class Reading(NamedTuple):
 
 @cached
 def reading_of(program: Program) -> Reading:
-    compiler, definition, thresholds, magnified = (
-        program.compiler,
-        program.definition,
-        [],
-        set[int](),
-    )
+    compiler, definition = program.compiler, program.definition
+    thresholds, magnified = [], set[int]()
     for hold in (hold for hold in compiler.holds.values() if hold.jumps):
         operation, (a, b, _) = compiler.steps[-1 - hold.raw]
         constant, other = max(a, b), min(a, b)
