@@ -60,7 +60,7 @@ def hydrogen(*, printed: bool = False) -> Model:
     (42, 46)
     """
     text = (_FOLDER / "hydrogen.yaml").read_text("utf-8")
-    return read_yaml(text, "hydrogen.yaml", "printed" if printed else "")
+    return read_yaml(text, "hydrogen.yaml", "printed" if printed else None)
 
 
 def brusselator() -> Model:

@@ -1,6 +1,8 @@
 """Independent solutions by scipy, and strategies for random models."""
 
+import libsbml
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.integrate import solve_ivp
@@ -80,3 +82,16 @@ def closed_networks(draw, rates=(-2, 1), counts=False):
             lines.append(f"{sides[0]} -> {sides[1]} @ {draw(rate)}")
     amounts = st.integers(0, 60) if counts else st.sampled_from([0, 0, 1e-3, 0.5, 1, 2])
     return ns.parse("\n".join(lines + [f"X{i} = {draw(amounts)}" for i in range(6)]))
+
+
+def by_roadrunner(text, names, times):
+    roadrunner = pytest.importorskip("roadrunner")
+    sbml, peer = libsbml.readSBMLFromString(text), roadrunner.RoadRunner(text)
+    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-10, 1e-15
+    peer.integrator.maximum_num_steps = 10**5
+    species = map(sbml.getModel().getSpecies, names)
+    wanted = [
+        name if one is None or one.getHasOnlySubstanceUnits() else f"[{name}]"
+        for name, one in zip(names, species, strict=True)
+    ]
+    return np.array(peer.simulate(times[0], times[-1], len(times), wanted))

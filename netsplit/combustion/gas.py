@@ -6,11 +6,19 @@ from ..rates import network
 from ..rates.problem import enter, find_jacobian, settle, slope
 from ..runtime.jit import Real, Span
 from ..runtime.job import Job
-from ..runtime.lanes import copy, fill
+from ..runtime.lanes import copy, fill, where
 from ..runtime.records import Struct, Table
 from ..runtime.team import Team
 from . import thermochemistry
-from .thermochemistry import TEMPERATURE, TOTAL, Mixture, rate_coefficients, volume, weighted
+from .thermochemistry import (
+    SCARCE,
+    TEMPERATURE,
+    TOTAL,
+    Mixture,
+    rate_coefficients,
+    volume,
+    weighted,
+)
 
 
 class BodySlope(Struct):
@@ -18,16 +26,25 @@ class BodySlope(Struct):
 
     reaction: int
     row: int  # of `Mixture.bodies`,
-    efficiency: float  # and the weight in that row
+    species: int  # a column of it, which may be N,
+    efficiency: float  # and the weight there
+
+
+class PowerSlope(Struct):
+    """The slope of a one-way reaction's k by a species whose order is not whole."""
+
+    reaction: int
+    power: int  # of `Mixture.fractions`
 
 
 class Gas(NamedTuple):
     """The slots of k are the rate coefficients; their slopes by T; at constant pressure,
-    their slopes by N through the volume; and their slopes by third bodies."""
+    their slopes by N through the volume; their slopes by third bodies; and those by fractions."""
 
     mixture: Mixture
     network: network.Network
     by_body: Table[BodySlope]
+    by_power: Table[PowerSlope]
 
 
 @slope.register(Gas)
@@ -55,12 +72,19 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
         k[2 * count + j] = (1 - mixture.order[j]) * k[j] * per_mole
     by_body = k[(3 if mixture.isobaric else 2) * count :]
     for p in range(len(gas.by_body)):
-        j = gas.by_body[p].reaction
+        j, body = gas.by_body[p].reaction, gas.by_body[p].row
         scale = mixture.ratios[mixture.equilibrium[j]] * mixture.powers[mixture.order[j]]
-        by_M = mixture.slopes[mixture.source[j]] * scale
+        by_M = mixture.slopes[body] * scale
         by_body[p] = by_M * gas.by_body[p].efficiency * density
-        if mixture.isobaric and (p == 0 or gas.by_body[p - 1].reaction != j):
-            k[2 * count + j] -= by_M * mixture.M[gas.by_body[p].row] * per_mole
+        if mixture.isobaric:
+            k[2 * count + j] -= by_body[p] * y[gas.by_body[p].species] * per_mole
+    by_power = by_body[len(gas.by_body) :]
+    for p in range(len(gas.by_power)):
+        j, power = gas.by_power[p].reaction, mixture.fractions[gas.by_power[p].power]
+        amount = y[power.species]
+        by_power[p] = where(amount * density > SCARCE, power.exponent * k[j] / amount, 0.0)
+        if mixture.isobaric:
+            k[2 * count + j] -= by_power[p] * amount * per_mole
     network.differentiate(net)
 
     # dT/dt = -(energy . f) / (heat . y), so its row follows from the others.

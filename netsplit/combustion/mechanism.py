@@ -1,16 +1,23 @@
 """A mechanism: a model whose rate coefficients depend on the state of an ideal gas."""
 
-from collections.abc import Iterable
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model import writing
-from ..model.definition import Definition
+from ..model.algebra import combine
+from ..model.builder import Builder, Side
+from ..model.definition import Definition, Law
 from ..model.errors import ModelError
 from ..model.model import Model, Reactions
 from ..model.rates import State
+from .thermochemistry import GAS_CONSTANT, SRI, TROE
+
+ATMOSPHERE = 101325.0
 
 
 class Term(NamedTuple):
@@ -22,20 +29,101 @@ class Term(NamedTuple):
     c: float = 0.0
 
 
+class Bodies(NamedTuple):
+    """The weight of each species in a third body."""
+
+    default: float
+    named: Mapping[str, float]
+
+
 class Reaction(NamedTuple):
     """A reaction of a mechanism, in both its directions."""
 
+    reactants: Side
+    products: Side
     reversible: bool
     duplicate: bool
-    rate: Term  # for a falloff reaction, the high-pressure limit
+    orders: tuple[Side, Side]  # forwards and backwards, where they are not the coefficients
+    bodies: Bodies | None = None
+    rate: Term = Term()  # for a falloff reaction, the high-pressure limit
     kind: int | None = None  # how it depends on pressure: see `thermochemistry`
-    terms: tuple[Term, ...] = ()
+    activated: bool = False  # whether it falls off towards high pressures
+    terms: tuple[Term, ...] = ()  # the low-pressure limit and `broadening`, or those of PLOG
     pressures: tuple[float, ...] = ()  # of each term, for PLOG
-    efficiencies: tuple[tuple[int, float], ...] = ()  # beyond the default; last, that of the total
+    series: tuple[float, ...] = ()  # see `chebyshev`
+
+    def order(self, backward: bool = False) -> dict[str, float]:
+        return {**(self.products if backward else self.reactants), **self.orders[backward]}
+
+    def whole_order(self, backward: bool) -> dict[str, int]:
+        """The part of each order that solvers treat as mass action. The rest belongs to k.
+
+        It is at least 1 for all that a reaction needs, so that it stops as any of them runs out.
+        """
+        left, right = (self.reactants, self.products)[:: -1 if backward else 1]
+        return {
+            name: max(1, math.floor(order))
+            for name, order in self.order(backward).items()
+            if order or left.get(name, 0) > right.get(name, 0)
+        }
+
+
+def broadening(kind: int, given: Sequence[float]) -> list[Term]:
+    """Troe's or SRI's numbers as three terms that sum to the centre, and for SRI a scale."""
+
+    def decay(weight: float, scale: float) -> Term:
+        return Term(weight, c=1 / scale) if abs(scale) > 1e-300 else Term()
+
+    if kind == TROE:
+        a, t3, t1, t2 = [*given, 0.0][:4]
+        return [decay(1 - a, t3), decay(a, t1), Term(float(t2 != 0), E=t2)]
+    if kind == SRI:
+        a, b, c, d, e = *given, *[1.0, 0.0][len(given) - 3 :]
+        return [Term(a, E=b), decay(1, c), Term(), Term(d, e)]
+    return []
+
+
+def chebyshev(
+    temperatures: Sequence[float], pressures: Sequence[float], table: np.ndarray, scale: float
+) -> tuple[float, ...]:
+    """The maps of 1 / T and ln p onto [-1, 1], the width of the table, and its terms of ln k.
+
+    The table gives log10(k / scale), with a row for each degree in the temperature.
+    """
+    terms, maps = table * math.log(10), []
+    terms[0, 0] += math.log(scale)
+    for low, high in 1 / np.array(temperatures), np.log(pressures):
+        maps += [(low + high) / 2, 2 / (high - low)]
+    return *maps, table.shape[1], *terms.flat
+
+
+class Species(NamedTuple):
+    """NASA's polynomials, of seven or nine coefficients, and the temperatures that bound them."""
+
+    bounds: Sequence[float]
+    polynomials: Sequence[Sequence[float]]
+    pressure: float = ATMOSPHERE  # of the standard state
+
+    def rows(self) -> np.ndarray:
+        """Of `Polynomial`s, with p0 / R folded into the entropy's coefficient."""
+        rows = np.array([[0.0] * (10 - len(row)) + list(row) for row in self.polynomials])
+        bounds = np.array(self.bounds[: len(rows)], float)
+        # At a boundary itself, Cantera takes the lower NASA7 polynomial but the upper NASA9 one.
+        rows[:, 0] = bounds if len(self.polynomials[0]) == 7 else np.nextafter(bounds, 0)
+        rows[0, 0] = -math.inf
+        rows[:, 9] += math.log(self.pressure / GAS_CONSTANT)
+        return rows
+
+
+def _law(reaction: Reaction, backward: bool) -> Law:
+    orders = reaction.whole_order(backward)
+    if orders == (reaction.products if backward else reaction.reactants):
+        return Law(1.0)
+    return Law(combine("*", Counter(orders).elements()), full=True)
 
 
 def _equation(definition: Definition, number: int) -> str:
-    return writing.reaction(definition, number).rpartition(" @")[0]
+    return writing.equation(definition, number)
 
 
 class Mechanism(Model):
@@ -46,15 +134,17 @@ class Mechanism(Model):
     _reactions: tuple[Reaction, ...]
     _paired = False  # the paper's partition of a gas takes one direction at a time
 
-    def __init__(
-        self,
-        definition: Definition,
-        thermo: Iterable[np.ndarray],
-        limits: np.ndarray,
-        reactions: Iterable[Reaction],
-    ) -> None:
-        super().__init__(definition)
-        vars(self).update(_thermo=tuple(thermo), _limits=limits, _reactions=tuple(reactions))
+    def __init__(self, species: Mapping[str, Species], reactions: Sequence[Reaction]) -> None:
+        builder = Builder()
+        for name in species:
+            builder.add_species(name)
+        for reaction in reactions:
+            backward = _law(reaction, True) if reaction.reversible else None
+            builder.react(reaction.reactants, reaction.products, _law(reaction, False), backward)
+        super().__init__(builder.finish()._definition)
+        limits = np.array([(one.bounds[0], one.bounds[-1]) for one in species.values()])
+        thermo = tuple(one.rows() for one in species.values())
+        vars(self).update(_thermo=thermo, _limits=limits, _reactions=tuple(reactions))
 
     @property
     def reactions(self) -> Reactions:
@@ -72,3 +162,6 @@ class Mechanism(Model):
 
     def to_text(self) -> str:
         raise ModelError("a gas mechanism has no model text; keep its YAML or CHEMKIN file")
+
+    def to_sbml(self) -> str:
+        raise ModelError("a gas mechanism has no SBML form; keep its YAML or CHEMKIN file")

@@ -14,7 +14,7 @@ from ..model.errors import ModelError, one_of, unknown, warn
 from ..model.frozen import Frozen
 from ..model.labels import as_series, in_order, labels_of
 from ..model.model import Model
-from .mechanism import Mechanism
+from .mechanism import ATMOSPHERE, Mechanism
 
 
 class Reactor(Frozen):
@@ -112,7 +112,7 @@ def reactor(
         raise ModelError("a reactor needs a temperature")
     for name in composition.keys() - mechanism._definition.index.keys():
         raise unknown("species in composition:", name, mechanism.species)
-    given = {"temperature": temperature, "pressure": 101325.0 if pressure is None else pressure}
+    given = {"temperature": temperature, "pressure": ATMOSPHERE if pressure is None else pressure}
     arguments = cells, *given.values(), *composition.values()
     cells = next((value for value in arguments if labels_of(value) is not None), None)
     conditions, shares = (
@@ -139,12 +139,17 @@ def _coordinates(cells: object) -> dict[str, xr.Variable]:
 
 
 def _read_composition(text: str) -> dict[str, float]:
-    pairs = re.findall(r"([^\s:]+?)\s*:\s*([-+.0-9eE]+)\s*,?\s*|(.)", text.strip())
+    pairs = re.findall(r"([^\s:]+?)\s*:\s*([-+.0-9eEdD]+)\s*[,;]?\s*|(.)", text.strip())
     try:
-        found = {name: float(amount) for name, amount, _ in pairs}
+        found = {name: float(amount.lower().replace("d", "e")) for name, amount, _ in pairs}
     except ValueError:
         found = {}
-    return found if len(found) == len(pairs) else {}
+    if not found or len(found) < len(pairs):
+        raise ModelError(
+            f"composition must name each species once with its amount, as in 'H2:2, O2:1', "
+            f"but is {text[:200]!r}"
+        )
+    return found
 
 
 def _check(conditions: dict[str, np.ndarray], shares: dict[str, np.ndarray]) -> None:

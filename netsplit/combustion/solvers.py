@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..implicit.solver import Implicit
-from ..model.arrays import columns_of, ints
+from ..model.arrays import columns_of, from_columns, ints, ranges
 from ..model.errors import ModelError
 from ..model.frozen import cached
 from ..rates.laws import CONSTANTS, Instruction
@@ -19,10 +19,31 @@ from ..runtime.lanes import with_room, zeros
 from ..runtime.records import Table
 from ..splitting.solver import Splitting
 from .flows import GasFlows
-from .gas import BodySlope, Gas
+from .gas import BodySlope, Gas, PowerSlope
 from .mechanism import Mechanism, Term
 from .system import GasSystem
-from .thermochemistry import PLOG, Dependent, Mixture, Polynomial
+from .thermochemistry import CHEBYSHEV, PLOG, THREE_BODY, Dependent, Mixture, Polynomial, Power
+
+
+def _dependent(system: GasSystem) -> tuple[Table[Dependent], sparse.csr_array]:
+    """Each dependence on the pressure, and the weights of the state in its M."""
+    found: list[tuple[int, int, bool]] = []
+    weights: list[dict[str, float]] = []
+    for j, reaction in enumerate(system.model._reactions):
+        kind = reaction.kind
+        if kind in (PLOG, CHEBYSHEV):
+            found.append((j, kind, False))
+            weights.append({"\nN": 1.0})
+            kind = None
+        if reaction.bodies is not None:
+            default, named = reaction.bodies
+            found.append((j, kind or THREE_BODY, reaction.activated))
+            extra = {name: weight - default for name, weight in named.items() if weight != default}
+            weights.append(extra | {"\nN": default})
+    reactions, kinds, activated = np.array(found, int).reshape(-1, 3).T
+    index = system.definition.index | {"\nN": system.N, "\nT": system.T}
+    table = Dependent.table(reaction=reactions, kind=kinds, activated=activated)
+    return table, from_columns(index, weights).T.sorted_indices()
 
 
 class _Chemistry:
@@ -31,25 +52,35 @@ class _Chemistry:
     def __init__(self, system: GasSystem) -> None:
         reactions, thermo = system.model._reactions, system.model._thermo
         self.source = np.repeat(np.arange(len(reactions)), [1 + r.reversible for r in reactions])
-        backward = np.diff(self.source, prepend=-1) == 0
-        self.dependent = [j for j, reaction in enumerate(reactions) if reaction.kind is not None]
-        chosen = [reactions[j] for j in self.dependent]
-        weights = [(row, *pair) for row, r in enumerate(chosen) for pair in r.efficiencies]
-        rows, columns, values = np.array(weights).reshape(-1, 3).T
-        shape = len(chosen), system.width
-        self.bodies = sparse.csr_array((values, (ints(rows), ints(columns))), shape)
-
-        terms, starts, pressures = [r.rate for r in reactions], list[int](), list[float]()
-        dependent = Dependent.table(reaction=self.dependent, kind=[r.kind or 0 for r in chosen])
-        for row in np.argsort(dependent["kind"] == PLOG, kind="stable"):
-            reaction = reactions[self.dependent[row]]
-            levels, first = np.unique(reaction.pressures, return_index=True)
-            dependent["first"][row] = len(starts) if reaction.kind == PLOG else len(terms)
-            starts += list(len(terms) + first)
-            dependent["stop"][row] = len(starts)
-            pressures += list(np.log(levels))
-            terms += reaction.terms
-        changes = -system.kinetics.change[:, np.flatnonzero(backward)].T
+        backward, index = np.diff(self.source, prepend=-1) == 0, system.definition.index
+        self.dependent, self.bodies = _dependent(system)
+        terms, starts = [r.rate for r in reactions], list[int]()
+        pressures, series, table = list[float](), list[float](), self.dependent
+        for row in np.argsort(table["kind"] == PLOG, kind="stable"):
+            reaction, kind = reactions[table["reaction"][row]], table["kind"][row]
+            if kind == CHEBYSHEV:
+                table["first"][row] = len(series)
+                series += reaction.series
+                table["stop"][row] = len(series)
+            elif kind != THREE_BODY:
+                levels, first = np.unique(reaction.pressures, return_index=True)
+                table["first"][row] = len(starts) if kind == PLOG else len(terms)
+                starts += list(len(terms) + first)
+                table["stop"][row] = len(starts)
+                pressures += list(np.log(levels))
+                terms += reaction.terms
+        fractions = [
+            (j, index[name], exponent)
+            for j, (source, way) in enumerate(zip(self.source, backward.tolist(), strict=True))
+            for name, whole in reactions[source].whole_order(way).items()
+            if (exponent := reactions[source].order(way)[name] - whole)
+        ]
+        owners, self.powered, exponents = np.array(fractions).reshape(-1, 3).T
+        self.owners = ints(owners)  # the one-way reaction of each fraction
+        own = backward | np.isin(np.arange(len(backward)), owners)
+        ratios = ints(own.cumsum() * own)
+        changes = sparse.csc_array(-system.kinetics.change.multiply(backward))[:, own].T
+        changes.eliminate_zeros()
         A, b, E, c = np.array(terms, float).reshape(-1, len(Term._fields)).T.copy()
         self._mixture = Mixture(
             size=system.species,
@@ -60,19 +91,23 @@ class _Chemistry:
             b=b,
             E=E,
             c=c,
-            dependent=dependent,
+            dependent=table,
             bodies=rows_of(self.bodies),
             level_starts=ints([*starts, len(terms)]),
             level_pressures=np.array(pressures, float),
+            series=np.array(series, float),
             equilibria=rows_of(sparse.vstack([sparse.csr_array((1, system.species)), changes])),
+            fractions=Power.table(
+                ratio=ratios[self.owners], species=self.powered, exponent=exponents
+            ),
             source=ints(self.source),
-            equilibrium=ints(backward.cumsum() * backward),
+            equilibrium=ratios,
             order=ints(system.kinetics.orders.sum(axis=0)),
         )
         self._room = dict.fromkeys(("heat", "energy", "potential"), system.species)
         self._room |= dict(start_NT=1, start_energy=1)
-        self._room |= dict(terms=len(terms), M=len(chosen), slopes=len(reactions))
-        self._room |= dict(ratios=backward.sum() + 1, powers=self._mixture.order.max(initial=0) + 1)
+        self._room |= dict(terms=len(terms), M=len(table), slopes=len(table))
+        self._room |= dict(ratios=own.sum() + 1, powers=self._mixture.order.max(initial=0) + 1)
 
     def mixture(self, order: np.ndarray, wide: bool) -> Mixture:
         """For one thread, with the one-way reactions in this order."""
@@ -100,6 +135,7 @@ class _Jacobian(NamedTuple):
     tables: Tables  # for the species, N and T
     slots: int  # of k
     by_body: Table[BodySlope]
+    by_power: Table[PowerSlope]
 
 
 @cached
@@ -109,16 +145,22 @@ def _jacobian(system: GasSystem) -> _Jacobian:
     change = sparse.vstack([change, change.sum(axis=0)[None], sparse.csr_array((1, count))], "csc")
     orders = sparse.vstack([system.kinetics.orders, sparse.csr_array((2, count))], "csc")
     order, _ = Tables.order(change)
-    owners = np.flatnonzero(np.isin(chemistry.source[order], chemistry.dependent))
-    rows = np.searchsorted(chemistry.dependent, chemistry.source[order[owners]])
+    dependent, source = chemistry.dependent["reaction"], chemistry.source[order]
+    first = np.searchsorted(dependent, source)
+    sizes = np.searchsorted(dependent, source, "right") - first
+    owners, rows = np.repeat(np.arange(count), sizes), ranges(first, sizes)
     weights = chemistry.bodies[rows]
     owners, rows = owners[columns_of(weights)], rows[columns_of(weights)]
     by_all = [system.T, system.N] if system.isobaric else [system.T]
-    sloped = np.append(np.tile(order, len(by_all)), order[owners])
-    by = np.append(np.repeat(by_all, count), weights.indices)
+    sloped = np.concatenate([np.tile(order, len(by_all)), order[owners], chemistry.owners])
+    by = np.concatenate([np.repeat(by_all, count), weights.indices, ints(chemistry.powered)])
     tables = Tables.build(orders, change, sloped, by, np.inf, dense=(system.T,))
-    by_body = BodySlope.table(reaction=owners, row=rows, efficiency=weights.data)
-    return _Jacobian(tables, count + len(by), by_body)
+    by_body = BodySlope.table(
+        reaction=owners, row=rows, species=weights.indices, efficiency=weights.data
+    )
+    places = np.argsort(order)[chemistry.owners]
+    by_power = PowerSlope.table(reaction=places, power=np.arange(len(places)))
+    return _Jacobian(tables, count + len(by), by_body, by_power)
 
 
 class GasImplicit(Implicit):
@@ -131,16 +173,17 @@ class GasImplicit(Implicit):
         return [self._gas() for _ in range(count)]
 
     def _gas(self) -> Gas:
-        tables, slots, by_body = _jacobian(self.system)
+        tables, slots, by_body, by_power = _jacobian(self.system)
         mixture = _chemistry(self.system).mixture(tables.reactions, self.in_lanes)
         k = _held(self.system.size, slots, self.in_lanes)
-        return Gas(mixture, tables.network(k, k, True), by_body)
+        return Gas(mixture, tables.network(k, k, True), by_body, by_power)
 
 
 @cached
 def _merge(mechanism: Mechanism) -> sparse.csr_array:
     """Declared duplicates are summed onto the first of them, since one may be negative."""
-    texts, first = list(mechanism.reactions), dict[str, int]()
+    texts = list(zip(mechanism.reactions, mechanism._definition.law_of, strict=True))
+    first = dict[tuple[str, int], int]()
     flags = [r.duplicate for r in mechanism._reactions for _ in range(1 + r.reversible)]
     onto = [first.setdefault(texts[j], j) if flag else j for j, flag in enumerate(flags)]
     return sparse.csr_array((np.ones(len(onto)), (onto, range(len(onto)))), (len(onto), len(onto)))

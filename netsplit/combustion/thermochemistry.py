@@ -18,7 +18,9 @@ from ..runtime.lanes import larger, like, smaller, some, spread, vectors, where
 from ..runtime.records import Struct, Table
 
 GAS_CONSTANT = 8.31446261815324
-THREE_BODY, LINDEMANN, TROE, SRI, PLOG = range(5)
+THREE_BODY, LINDEMANN, TROE, SRI, PLOG, CHEBYSHEV = range(6)
+SCARCE = 1e-12
+"""Below this many mol/m³, an order that is not whole becomes whole, so its slope stays finite."""
 _LOG10 = math.log(10)
 
 
@@ -42,12 +44,21 @@ class Polynomial(Struct):
 
 
 class Dependent(Struct):
-    """A reaction whose rate coefficient depends on the pressure."""
+    """How a rate coefficient depends on the pressure. PLOG or CHEBYSHEV may precede THREE_BODY."""
 
     kind: int
+    activated: int
     reaction: int
-    first: int  # of its further terms, or of its PLOG levels,
-    stop: int  # and where those levels end
+    first: int  # of its further terms, its PLOG levels or its series,
+    stop: int  # and where the last two end
+
+
+class Power(Struct):
+    """What an explicit or fractional order has beyond mass action."""
+
+    ratio: int  # the one of `Mixture.ratios` that it multiplies
+    species: int
+    exponent: float
 
 
 class Mixture(NamedTuple):
@@ -64,7 +75,9 @@ class Mixture(NamedTuple):
     bodies: Matrix  # for each of these, the weights of the state in its third body M
     level_starts: Span  # of the terms of each PLOG level
     level_pressures: Span  # logarithms
-    equilibria: Matrix  # the change of each reversible reaction, after an empty row
+    series: Span  # Chebyshev's
+    equilibria: Matrix  # an empty row, and one for each reverse or reaction with `fractions`
+    fractions: Table[Power]
     source: Span  # for each one-way reaction: the reaction that it is a direction of,
     equilibrium: Span  # its row of `equilibria`,
     order: Span  # and its number of reactants
@@ -76,8 +89,8 @@ class Mixture(NamedTuple):
     potential: Span = np.zeros(0)  # g / R T - ln(p0 / R T)
     terms: Span = np.zeros(0)
     M: Span = np.zeros(0)
-    slopes: Span = np.zeros(0)  # dk / dM of each reaction
-    ratios: Span = np.zeros(0)  # backward over forward coefficient
+    slopes: Span = np.zeros(0)  # dk / dM of each of `dependent`
+    ratios: Span = np.zeros(0)  # of a one-way coefficient to that of its reaction
     powers: Span = np.zeros(0)  # volume ** (1 - order)
 
 
@@ -148,9 +161,9 @@ def _exponentiate(x: Span) -> None:
 
 
 @inline
-def _falloff(kind: int, high: Real, terms: Span, M: Real) -> tuple[Real, Real]:
+def _falloff(entry: Dependent, high: Real, terms: Span, M: Real) -> tuple[Real, Real]:
     """k and dk/dM. The terms are the low-pressure limit, three that sum to the centre, and a scale."""
-    low = terms[0]
+    kind, low = entry.kind, terms[0]
     reduced = smaller(larger(low * M / high, 1e-300), 1e300)
     per_body, slope = low / (1.0 + reduced), 1.0 / (1.0 + reduced)
     if kind != LINDEMANN:
@@ -163,6 +176,8 @@ def _falloff(kind: int, high: Real, terms: Span, M: Real) -> tuple[Real, Real]:
         X = 1.0 / (1.0 + L * L)
         per_body *= exp(centre * X) * (terms[4] if kind == SRI else like(L, 1.0))
         slope -= (2 / _LOG10) * centre * L * X * X * inner
+    if entry.activated:
+        return per_body, per_body * (slope - 1.0) / larger(M, SCARCE)
     return per_body * M, per_body * slope
 
 
@@ -183,6 +198,23 @@ def _plog(gas: Mixture, first: int, stop: int, ln_p: Real) -> tuple[Real, Real]:
     return k_low * exp(slope * (ln_p - p_low)), slope
 
 
+@inline
+def _chebyshev(series: Span, stop: int, u: Real, ln_p: Real) -> tuple[Real, Real]:
+    """k and dln(k)/dln(p), by the recurrence T(n + 1) = 2 x T(n) - T(n - 1) in each variable."""
+    x, y, width = (u - series[0]) * series[1], (ln_p - series[2]) * series[3], int(series[4])
+    zero, one = like(u, 0.0), like(u, 1.0)
+    ln_k, slope, row, row_before = zero, zero, one, x
+    for start in range(5, stop, width):
+        value, before, rise, rise_before = one, y, zero, one
+        for place in range(start, start + width):
+            ln_k += series[place] * row * value
+            slope += series[place] * row * rise
+            rise, rise_before = 2.0 * (value + y * rise) - rise_before, rise
+            value, before = 2.0 * y * value - before, value
+        row, row_before = 2.0 * x * row - row_before, row
+    return exp(ln_k), slope * series[3]
+
+
 @kernel
 def rate_coefficients(gas: Mixture, y: Span, T: Real, branch: Real, k: Span) -> None:
     """k of every one-way reaction, for the amounts in y at the temperature T."""
@@ -201,14 +233,24 @@ def rate_coefficients(gas: Mixture, y: Span, T: Real, branch: Real, k: Span) -> 
         kind, j, M = entry.kind, entry.reaction, gas.M[row] * density
         gas.M[row] = M
         if kind == THREE_BODY:
-            terms[j], gas.slopes[j] = terms[j] * M, terms[j]
-        elif kind == PLOG:
-            terms[j], slope = _plog(gas, entry.first, entry.stop, ln_p)
-            gas.slopes[j] = terms[j] * slope / M
+            terms[j], gas.slopes[row] = terms[j] * M, terms[j]
+            if row > 0 and gas.dependent[row - 1].reaction == j:
+                gas.slopes[row - 1] *= M
+        elif kind < PLOG:
+            terms[j], gas.slopes[row] = _falloff(entry, terms[j], terms[entry.first :], M)
         else:
-            terms[j], gas.slopes[j] = _falloff(kind, terms[j], terms[entry.first :], M)
+            if kind == PLOG:
+                terms[j], slope = _plog(gas, entry.first, entry.stop, ln_p)
+            else:
+                series = gas.series[entry.first :]
+                terms[j], slope = _chebyshev(series, entry.stop - entry.first, u, ln_p)
+            gas.slopes[row] = terms[j] * slope / M
     multiply(gas.equilibria, gas.potential, gas.ratios)
     _exponentiate(gas.ratios)
+    for p in range(len(gas.fractions)):
+        power = gas.fractions[p]
+        concentration = larger(y[power.species] * density, SCARCE)
+        gas.ratios[power.ratio] *= exp(power.exponent * log(concentration))
     gas.powers[0] = V
     for order in range(1, len(gas.powers)):
         gas.powers[order] = gas.powers[order - 1] * density

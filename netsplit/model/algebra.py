@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import gamma
 
 from .expressions import UNARY, Column, Expr, operation
+from .special import mratio
 
 Value: TypeAlias = float | np.ndarray
 
@@ -42,6 +43,8 @@ def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
             result = (
                 numbers.searchsorted(at, "right") if sign == "piece" else numbers[at.astype(int)]
             )
+        elif sign == "mratio":
+            result = np.vectorize(mratio, [float])(*operands)
         elif sign in _UNARY:
             result = _UNARY[sign](*operands)
         else:

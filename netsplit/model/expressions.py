@@ -7,7 +7,7 @@ interpreted: no model text reaches `eval`.
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -19,6 +19,7 @@ Expr: TypeAlias = float | str | Operation
 TIME = "\ntime"
 """The name of the time, which no name in a model can be, since none has a line break."""
 T = TypeVar("T")
+Functions: TypeAlias = Callable[[str, list[Expr]], Expr]
 MAX_NESTING = 100
 
 NAME = r'[^\W\d]\w*|"(?:[^"\\]|\\.)+"'
@@ -30,7 +31,7 @@ UNARY = (
     *("sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
-_ARITY = dict.fromkeys((*UNARY, "log2"), 1) | {"pow": 2, "mod": 2, "if": 3}
+_ARITY = dict.fromkeys((*UNARY, "log2"), 1) | {"pow": 2, "mod": 2, "if": 3, "mratio": 3}
 _ARITY |= dict.fromkeys(("min", "max", "piecewise"), -1)
 _ALIASES = {"**": "^", "&&": "and", "||": "or", "!": "not"}
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -76,7 +77,8 @@ def negate(tree: Expr) -> Expr:
 
 
 class Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, functions: Functions | None = None) -> None:
+        self.call = functions or call
         self.tokens = [(m.lastindex, m[m.lastindex or 0]) for m in _TOKEN.finditer(text.rstrip())]
         self.tokens.reverse()
 
@@ -147,7 +149,7 @@ class Parser:
         if self.take("("):
             # BioNetGen writes its formulas, and the time, as calls with no arguments.
             if not self.take(")"):
-                return _call(token, self.closed(self.items(depth)))
+                return self.call(token, self.closed(self.items(depth)))
         return TIME if token == "time" else unquote(token)
 
     def closed(self, value: T) -> T:
@@ -156,7 +158,7 @@ class Parser:
         return value
 
 
-def _call(name: str, operands: list[Expr]) -> Expr:
+def call(name: str, operands: list[Expr]) -> Expr:
     name = "log" if name == "ln" else name
     if name not in _ARITY:
         raise unknown("function", name, _ARITY)
@@ -186,19 +188,19 @@ def shallow(tree: Expr) -> Expr:
     raise too_deep()
 
 
-def read_list(text: str) -> list[Expr]:
+def read_list(text: str, functions: Functions = call) -> list[Expr]:
     """The trees of expressions separated by commas."""
-    parser = Parser(text)
+    parser = Parser(text, functions)
     trees = parser.items(0)
     if parser.tokens:
         raise parser.complain("an operator")
     return [shallow(tree) for tree in trees]
 
 
-def read(text: str) -> Expr:
+def read(text: str, functions: Functions = call) -> Expr:
     if text.isascii() and text.isdecimal() and len(text) < 300:  # as most of a large file is
         return float(text)
-    first, *rest = read_list(text)
+    first, *rest = read_list(text, functions)
     if rest:
         raise ModelError("expected one value, but found a comma; write decimals with a point")
     return first

@@ -13,6 +13,7 @@ from scipy import sparse
 from . import writing
 from .definition import MAX_ORDER, Definition, Law, Texts
 from .errors import ModelError
+from .exporting import Exporter
 from .frozen import Frozen, cached
 from .labels import in_order, labels_of
 from .rates import Rates, State, rate_constants
@@ -213,6 +214,17 @@ class Model(Frozen):
     def to_text(self) -> str:
         """Text that `parse` turns back into this model."""
         return "\n".join(writing.lines(self._definition)).strip() + "\n"
+
+    def to_sbml(self) -> str:
+        """SBML Level 3 Version 2, for other programs. `load` reads it back with the same names.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> '<species id="Ca2" name="Ca2+"' in ns.parse('"Ca2+" -> @ 0.1').to_sbml()
+        True
+        """
+        return Exporter(self._definition).text()
 
     def __repr__(self) -> str:
         species, count = len(self._definition.species), len(self._definition.events)

@@ -33,16 +33,19 @@ def _side(definition: Definition, matrix: sparse.csc_array, j: int) -> str:
     return " + ".join(terms)
 
 
+def equation(definition: Definition, j: int, both_ways: bool = False) -> str:
+    left = _side(definition, definition.reactants, j)
+    right = _side(definition, definition.products, j)
+    return " ".join(filter(None, [left, "<->" if both_ways else "->", right]))
+
+
 def reaction(definition: Definition, j: int, both_ways: bool = False) -> str:
     laws = [definition.laws[definition.law_of[k]] for k in range(j, j + 1 + both_ways)]
     rates = [
         write(combine("*", [float(definition.factors[k]), law.tree]))
         for k, law in enumerate(laws, j)
     ]
-    left = _side(definition, definition.reactants, j)
-    right = _side(definition, definition.products, j)
-    words = [left, "<->" if both_ways else "->", right, ";" if laws[0].full else "@"]
-    return " ".join([*filter(None, words), ", ".join(rates)])
+    return f"{equation(definition, j, both_ways)} {';' if laws[0].full else '@'} {', '.join(rates)}"
 
 
 def event(given: Event) -> str:

@@ -14,9 +14,19 @@ PLAIN, LAWS, TRIGGERS = range(3)
 """Which switches are held: none; those that the time alone does not settle; or all."""
 STEPWISE = op.LESS, op.AT_MOST, op.EQUAL, op.FLOOR, op.PIECE, op.HOLD
 _SAME = {"+": op.ADD, "*": op.MUL, "/": op.DIV, "^": op.POW}
-_A, _B, _OUT = "\na", "\nb", "\nresult"  # no name in a model has a line break
+_A, _B, _C, _OUT = "\na", "\nb", "\nc", "\nresult"  # no name in a model has a line break
 _SQUARE = ("*", _A, _A)
-_ABOVE, _BELOW = ("factorial", ("+", _A, 1e-5)), ("factorial", ("+", _A, -1e-5))
+
+
+def _differences(name: str, *operands: str) -> tuple[Expr, ...]:
+    """Central ones, for functions whose slopes the C library lacks."""
+
+    def moved(by: str, step: float) -> Expr:
+        return (name, *(("+", x, step) if x == by else x for x in operands))
+
+    return tuple(("/", ("+", moved(x, 1e-5), ("neg", moved(x, -1e-5))), 2e-5) for x in operands)
+
+
 # The derivative of each operation's result by each of its operands.
 _SLOPES: dict[int, tuple[Expr | None, ...]] = {
     op.ADD: (1.0, 1.0),
@@ -44,8 +54,8 @@ _SLOPES: dict[int, tuple[Expr | None, ...]] = {
     op.ASINH: (("/", 1.0, ("cosh", _OUT)),),
     op.ACOSH: (("/", 1.0, ("sinh", _OUT)),),
     op.ATANH: (("/", 1.0, ("+", 1.0, ("neg", _SQUARE))),),
-    # The C library has no digamma function, so this one is a central difference.
-    op.FACTORIAL: (("/", ("+", _ABOVE, ("neg", _BELOW)), 2e-5),),
+    op.FACTORIAL: _differences("factorial", _A),
+    op.MRATIO: _differences("mratio", _A, _B, _C),
 }
 
 
@@ -209,8 +219,8 @@ class Compiler:
                 return emit(op.EQUAL, self._apply("max" if sign == "and" else "min", false), zero)
             case "floor" | "piece":
                 return self._switch(getattr(op, sign.upper()), *operands)
-            case "pick":
-                return emit(op.PICK, a, b)
+            case "pick" | "mratio":
+                return emit(getattr(op, sign.upper()), *operands)
             case "ceil":
                 return emit(op.SUB, zero, self._switch(op.FLOOR, emit(op.SUB, zero, a)))
             case "mod":
@@ -284,7 +294,7 @@ class Compiler:
             for operand, rule in zip(operands, _SLOPES.get(operation, ()), strict=False):
                 if rule is None or (operand >= self.size and operand != self.clock):
                     continue
-                self._names |= {_A: operands[0], _B: operands[1], _OUT: result}
+                self._names |= {_A: operands[0], _B: operands[1], _C: operands[2], _OUT: result}
                 term = self.emit(op.SCALE, slopes[result], self._register(rule))
                 if operand < 0 and operand not in slopes:
                     heapq.heappush(waiting, operand)

@@ -3,13 +3,14 @@
 import math
 from typing import NamedTuple
 
+from ..model.special import mratio
 from ..runtime.jit import Entry, Real, Span, inline, kernel
 from ..runtime.lanes import floats, floor, larger, smaller, sqrt, where, width
 from ..runtime.records import Struct, Table
 
 ADD, SUB, MUL, DIV, SCALE, SELECT, LESS, AT_MOST, EQUAL, MIN, MAX, FLOOR, ABS, SQRT = range(14)
 HOLD, POW, EXP, LOG, LOG10, SIN, COS, TAN, ASIN, ACOS, ATAN = range(14, 25)
-SINH, COSH, TANH, ASINH, ACOSH, ATANH, FACTORIAL, PIECE, PICK = range(25, 34)
+SINH, COSH, TANH, ASINH, ACOSH, ATANH, FACTORIAL, PIECE, PICK, MRATIO = range(25, 35)
 """HOLD gives b, the value at which a switch is held; or a, its present value, if b is NaN or c is set.
 PIECE and PICK read a `Column`, which starts with its length at the place b of the data."""
 ONE, CLOCK, FREE, CONSTANTS = range(4)
@@ -48,6 +49,9 @@ def code_of(formulas: Formulas, number: int) -> Table[Instruction]:
 @inline
 def inputs_of(formulas: Formulas, number: int) -> Span:
     return formulas.inputs[formulas.rows[number].inputs : formulas.rows[number + 1].inputs]
+
+
+_mratio = kernel(mratio)
 
 
 @kernel
@@ -117,6 +121,12 @@ def run(code: Table[Instruction], data: Span, registers: Span) -> None:
         if operation < POW:
             third = registers[code[p].c]
             registers[out] = _arithmetic(operation, registers[a], registers[b], third)
+        elif operation == MRATIO:
+            c = code[p].c
+            for i in range(wide):
+                flat[out * wide + i] = _mratio(
+                    flat[a * wide + i], flat[b * wide + i], flat[c * wide + i]
+                )
         elif operation >= PIECE:
             for i in range(wide):
                 flat[out * wide + i] = _look_up(
@@ -200,6 +210,13 @@ def enclose(code: Table[Instruction], data: Span, low: Span, high: Span) -> None
             low[out], high[out] = smaller(low[one], low[other]), larger(high[one], high[other])
         elif operation == HOLD:
             low[out], high[out] = (low[b], low[b]) if low[b] == low[b] else (low[a], high[a])
+        elif operation == MRATIO:  # taken as monotonic over an interval
+            least, most = math.inf, -math.inf
+            for corner in range(8):
+                x, y = high[a] if corner & 1 else low[a], high[b] if corner & 2 else low[b]
+                value = _mratio(x, y, high[c] if corner & 4 else low[c])
+                least, most = smaller(least, value), larger(most, value)
+            low[out], high[out] = (least, most) if least <= most else (-math.inf, math.inf)
         else:
             low[out], high[out] = _range_in(operation, low[a], high[a], data[int(low[b]) :])
 

@@ -1,37 +1,55 @@
 """The .net files that BioNetGen writes."""
 
 import re
-from collections.abc import Iterator
+from typing import NamedTuple
 
 from ..model.algebra import combine
 from ..model.builder import Builder
 from ..model.definition import Law
 from ..model.errors import ModelError
-from ..model.expressions import NUMBER, Expr, operation, read
+from ..model.expressions import NUMBER
 from ..model.model import Model
+from .bionetgen_math import Expressions, special_law
 from .decoding import split_lines
 
-# These blocks describe the rules that the network was generated from, not the network.
-_RULES = ("molecule types", "observables", "reaction rules")
-_FIELDS = {"parameters": 3, "functions": 3, "species": 3, "reactions": 4, "groups": 2}
+# The rules that the network was generated from. Volumes and energies are already in its rates.
+_RULES = {"molecule types", "observables", "reaction rules", "compartments", "energy patterns"}
+_RULES |= {"population types", "population maps", "reactions_text"}
+_INDEX = r"(?:(\d+)\s+)?"  # pretty files leave it out
+_ROWS = {
+    "parameters": re.compile(rf"{_INDEX}([^\W\d]\w*)(?:\s*=\s*|\s+)(.+)"),
+    "functions": re.compile(rf"{_INDEX}([^\W\d]\w*(?:\([^()]*\))?)(?:\s*=\s*|\s+)(.+)"),
+    "species": re.compile(rf"{_INDEX}([^\s\d]\S*)\s+(.+)"),
+    "reactions": re.compile(r"(\d+)\s+(\S+)\s+(\S+)\s+(.+)"),
+    "groups": re.compile(rf"{_INDEX}([^\s\d]\S*)\s*(.*)"),
+}
 _SPECIAL = re.compile(rf"(?:({NUMBER})\*)?(Sat|MM|Hill)\s+(.*)")
+
+
+class _Row(NamedTuple):
+    place: str
+    fields: tuple[str, ...]
 
 
 def read_net(text: str, source: str) -> Model:
     builder = Builder()
     with builder.locating():
-        reader = _Reader(builder)
-        for block, line in _rows(builder, text, source):
-            fields = line.split(None, 3 if block == "reactions" else 2)
-            if not fields[0].isdecimal() or len(fields) < _FIELDS[block]:
-                raise ModelError(f"this is not a whole row of the {block} block")
-            getattr(reader, block)(*fields)
+        blocks = _blocks(builder, text, source)
+        named = (blocks.get(block, []) for block in ("parameters", "functions", "groups"))
+        names = {row.fields[1].removesuffix("()") for rows in named for row in rows}
+        reader = _Reader(builder, names, source)
+        for block in _ROWS:
+            for builder.place, fields in blocks.get(block, []):
+                getattr(reader, block)(*fields)
         builder.place = source
         return builder.finish()
 
 
-def _rows(builder: Builder, text: str, source: str) -> Iterator[tuple[str, str]]:
-    block = None
+def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
+    block, found = None, dict[str, list[_Row]]()
+    rules_alone = ModelError(
+        "these are rules, not a network; BioNetGen's generate_network() writes that as a .net file"
+    )
     for number, whole_line in enumerate(split_lines(text), 1):
         line = whole_line.partition("#")[0].strip()
         if not line:
@@ -39,45 +57,57 @@ def _rows(builder: Builder, text: str, source: str) -> Iterator[tuple[str, str]]
         builder.place = f"{source}, line {number}\n{line}"
         if block is None and line.startswith("begin"):
             block = " ".join(line.split()[1:])
-            if block not in (*_RULES, *_FIELDS):
+            if block in ("model", "seed species", "actions"):
+                raise rules_alone
+            if block not in (*_RULES, *_ROWS):
                 raise ModelError(f"the block {block!r} is not supported")
+            found.setdefault(block, [])
         elif line.startswith("end") and " ".join(line.split()[1:]) == block:
             block = None
         elif block is None:
-            if not line.startswith("substanceUnits"):
+            if not re.fullmatch(r"(version|setOption|substanceUnits)\s*\(.*\)\s*;?", line):
                 raise ModelError("expected 'begin' and the name of a block")
-        elif block not in _RULES:
-            yield block, line
+        elif block in _ROWS:
+            if not (row := _ROWS[block].fullmatch(line)):
+                raise ModelError(f"this is not a whole row of the {block} block")
+            found[block].append(_Row(builder.place, row.groups("")))
     if block is not None:
         raise ModelError(f"the file ends inside the {block} block")
+    builder.place = source
+    if "reactions" not in found:
+        raise rules_alone if "reaction rules" in found else ModelError("it has no reactions block")
+    return found
 
 
 class _Reader:
     """One method for a row of each block."""
 
-    def __init__(self, builder: Builder) -> None:
-        self.builder = builder
+    def __init__(self, builder: Builder, taken: set[str], source: str) -> None:
+        self.builder, self.taken, self.read = builder, taken, Expressions(taken, source)
         self.names: dict[str, str] = {}
         self.laws: dict[str, Law] = {}
 
     def parameters(self, _: str, name: str, value: str) -> None:
-        self.builder.define(name, read(value))
+        self.builder.define(name, self.read(value))
 
     def functions(self, _: str, name: str, body: str) -> None:
-        self.builder.define(name.removesuffix("()"), read(body), formula=True)
+        """One with arguments belongs to a rule, and each reaction has its own value of it."""
+        if "(" not in (name := name.removesuffix("()")):
+            self.builder.define(name, self.read(body), formula=True)
 
     def species(self, index: str, pattern: str, value: str) -> None:
-        if index in self.names:
+        if (index := index or str(len(self.names) + 1)) in self.names:
             raise ModelError(f"there are two species with the number {index}")
-        name = self.names[index] = pattern.replace("$", "")
+        name = pattern.replace("$", "")
+        name = self.names[index] = name + "()" * (name in self.taken)  # older files omit the ()
         self.builder.add_species(name, fixed="$" in pattern)
-        self.builder.define(name, read(value))
+        self.builder.define(name, self.read(value))
 
-    def groups(self, _: str, name: str, members: str = "") -> None:
+    def groups(self, _: str, name: str, members: str) -> None:
         terms = []
         for member in filter(None, members.split(",")):
             weight, star, index = member.strip().rpartition("*")
-            terms.append(combine("*", [read(weight) if star else 1.0, self._name(index)]))
+            terms.append(combine("*", [self.read(weight) if star else 1.0, self._name(index)]))
         self.builder.define(name, combine("+", terms), formula=True)
 
     def reactions(self, _: str, reactants: str, products: str, rate: str) -> None:
@@ -85,10 +115,10 @@ class _Reader:
         if rate not in self.laws:
             if special := _SPECIAL.fullmatch(rate):
                 names = [self._name(index) for index in reactants.split(",") if index != "0"]
-                tree = _special(special[2], [read(word) for word in special[3].split()], names)
-                law = Law(combine("*", [float(special[1] or 1), tree]), full=True)
+                constants = [self.read(word) for word in special[3].split()]
+                law = special_law(special[2], float(special[1] or 1), constants, names)
                 return self.builder.react(left, right, law)
-            self.laws[rate] = Law(read(rate))
+            self.laws[rate] = Law(self.read(rate))
         self.builder.react(left, right, self.laws[rate])
 
     def _name(self, index: str) -> str:
@@ -103,25 +133,3 @@ class _Reader:
                 name = self.names.get(index) or self._name(index)
                 counts[name] = counts.get(name, 0.0) + 1
         return counts
-
-
-def _special(kind: str, constants: list[Expr], reactants: list[str]) -> Expr:
-    if kind == "Sat" and len(constants) == 1:
-        return constants[0]
-    if kind == "Sat" and len(constants) <= len(reactants) + 1:
-        limits = [("+", half, name) for half, name in zip(constants[1:], reactants, strict=False)]
-        return ("/", combine("*", [constants[0], *reactants]), combine("*", limits))
-    if kind == "Hill" and len(constants) == 3 and reactants:
-        top, half, power = constants
-        raised: Expr = ("^", reactants[0], power)
-        return ("/", operation("*", top, raised, *reactants[1:]), ("+", ("^", half, power), raised))
-    if kind == "MM" and len(constants) == len(reactants) == 2:
-        # The bound enzyme is the smaller root of c² - (S + E + Km) c + S E, in a stable form.
-        (turnover, half), (substrate, enzyme) = constants, reactants
-        gap = ("^", ("+", substrate, ("neg", enzyme)), 2.0)
-        rest = ("*", half, ("+", half, ("*", 2.0, ("+", substrate, enzyme))))
-        below = ("+", substrate, enzyme, half, ("sqrt", ("+", gap, rest)))
-        return ("/", ("*", 2.0, turnover, substrate, enzyme), below)
-    raise ModelError(
-        f"{kind} cannot take {len(constants)} constants and {len(reactants)} reactants"
-    )

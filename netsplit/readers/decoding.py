@@ -1,13 +1,22 @@
 """From the bytes of a file, however it was saved, to its lines or to XML that is safe to parse."""
 
+import bz2
 import codecs
+import contextlib
+import gzip
+import io
 import os
 import re
+from collections.abc import Callable
+from typing import IO
 from xml.parsers import expat
 
 from ..model.errors import ModelError, warn
 
 MAX_BYTES, MAX_DEPTH = 500_000_000, 1000
+_BEFORE_A_COMMENT = (
+    r"^(?:[^#!\n]|(?<=\w)!(?=\d))*?"  # in CHEMKIN ! starts one, and in BioNetGen a bond
+)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -21,8 +30,8 @@ def check_size(name: str, size: int) -> None:
         raise ModelError(f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB")
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The content of a file, unpacked if it is compressed."""
     name = os.fspath(path)
     try:
         with open(name, "rb") as file:
@@ -34,28 +43,66 @@ def read_text(path: str | os.PathLike[str]) -> str:
             raise
         raise ModelError(f"cannot read {name[:200]}: {getattr(error, 'strerror', error)}") from None
     check_size(name, len(data))
+    if data.startswith(b"\x1f\x8b"):
+        return unpack(lambda: gzip.GzipFile(fileobj=io.BytesIO(data)), name)
+    if re.match(rb"BZh[1-9]1AY&SY", data):
+        return unpack(lambda: bz2.BZ2File(io.BytesIO(data)), name)
+    return data
+
+
+def unpack(opener: Callable[[], IO[bytes] | io.BufferedIOBase], name: str) -> bytes:
+    """All of a compressed stream. Whatever size it claims, no more than the limit is unpacked."""
+    content = io.BytesIO()
+    try:
+        with opener() as stream:
+            while content.tell() <= MAX_BYTES and (part := stream.read(1 << 20)):
+                content.write(part)
+    except Exception as error:  # each method of compression raises its own kinds
+        raise ModelError(f"{name} cannot be unpacked: {error}") from None
+    check_size(f"{name}, once unpacked,", content.tell())
+    return content.getvalue()
+
+
+def decode(data: bytes, name: str, remedy: str = "save the file as UTF-8") -> str:
+    """Text in UTF-8, UTF-16, UTF-32, what its XML declaration says, or the Western code page."""
     encodings = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)][:1]
     if not encodings and 4 * data[:400].count(0) > len(data[:400]):
         encodings = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            if encoding == "cp1252":
-                _check_western(text, name)
-            return text
-    raise ModelError(f"{name} is not a text file, or its encoding is unknown; save it as UTF-8")
-
-
-def _check_western(text: str, name: str) -> None:
-    """Western words hardly have three accented letters in a row, or the pairs that UTF-8 gives."""
-    pattern = r"^[^#\n]*?([^\x00-\x7f\xa0]{3,20}|[Â-ÅÎ-Ñ][^\x00-\x7fÀ-ÿ])"
-    if odd := re.search(pattern, text, re.MULTILINE):
-        remedy = "if that is garbled, save the file as UTF-8"
+    declared = re.findall(rb"""\A\s*<\?xml[^>]*encoding=["']([\w-]+)""", data[:200])
+    for encoding in encodings or ["utf-8-sig", *map(bytes.decode, declared)]:
+        with contextlib.suppress(UnicodeError, LookupError):
+            if "\0" not in (text := data.decode(encoding)):
+                return text
+    text = data.decode("cp1252", "replace")
+    if encodings or "\0" in text or re.search(rf"(?m){_BEFORE_A_COMMENT}\ufffd", text):
+        raise ModelError(f"{name} is not a text file, or its encoding is unknown; {remedy}")
+    # Western words hardly have three accented letters in a row, or the pairs that UTF-8 gives.
+    garbled = r"([^\x00-\x7f\xa0]{3,20}|[Â-ÅÎ-Ñ][^\x00-\x7fÀ-ÿ])"
+    if odd := re.search(f"(?m){_BEFORE_A_COMMENT}{garbled}", text):
         found = f"{name} is not UTF-8, and as Western Windows text it has {odd[1]!r}"
-        warn(f"{found}; {remedy}", UserWarning)
+        warn(f"{found}; if that is garbled, {remedy}", UserWarning)
+    return text
+
+
+def decode_as(data: bytes, name: str, encoding: str) -> str:
+    """Text in the encoding that the user names."""
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ModelError(f"{name}, line {line}: this is not text in {encoding}") from None
+    except (LookupError, TypeError, ValueError):
+        raise ModelError(f"encoding must name a text encoding, not {encoding!r}") from None
+    if "\0" in text:
+        raise ModelError(f"{name} is not text in {encoding}")
+    with contextlib.suppress(UnicodeError):
+        if not data.isascii() and data.decode("utf-8-sig") != text.removeprefix("\ufeff"):
+            warn(f"{name} is read as {encoding}, but looks like UTF-8", UserWarning)
+    return text
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    return decode(read_bytes(path), os.fspath(path))
 
 
 def split_lines(text: str) -> list[str]:

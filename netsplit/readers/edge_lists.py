@@ -1,162 +1,219 @@
-"""Lists of edges, as people and spreadsheets save them."""
+"""Lists of edges, as people, spreadsheets and collections of networks save them."""
 
 import ast
-import csv
 import math
 import re
-import unicodedata
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
-from ..model.errors import ModelError, warn
-from ..model.expressions import NUMBER
+from ..model.faults import Faults
+from .edge_rows import TUPLE, Row, Table, number
+from .edges import Declared, Edge, graph_of
 
 if TYPE_CHECKING:
     import networkx
 
-_FIRST = ("node1", "node 1", "node_1", "id1")
-_SOURCES = ("source", "from", "origin", "src", *_FIRST, "start", "pre", "fromnodeid")
-_SECOND = ("node2", "node 2", "node_2", "id2")
-_TARGETS = ("target", "to", "destination", "dst", "dest", *_SECOND, "end", "post", "tonodeid")
-_MISSING = ("nan", "inf", "-inf", "na", "n/a", "#n/a")
-
-
-class _Edge(NamedTuple):
-    source: str
-    target: str
-    data: dict[str, object]
-
-
-def _number(text: str, comma: bool) -> float | None:
-    text = text.replace("−", "-").replace("–", "-")
-    text = text.replace(",", ".") if comma else text
-    return float(text) if re.fullmatch(rf"[-+]?{NUMBER}", text) else None
-
-
-def _rows(lines: list[str], source: str) -> tuple[list[tuple[int, list[str]]], str]:
-    """The cells of each row that is not blank or a comment, with its line; and the separator."""
-    kept = [
-        (number, unicodedata.normalize("NFC", line).replace("\xa0", " "))
-        for number, line in enumerate(lines, 1)
-        if line.strip(" \t\xa0,;") and not re.match(r"\s*[#%]|sep=.$", line)
-    ]
-    if not kept:
-        raise ModelError(f"{source} has no edges")
-    sample = [re.sub(r'"[^"]*"|\{.*\}', "", line).strip() for _, line in kept[-200:]]
-    usual = (s for s in "\t;," if 2 * sum(s in line for line in sample) > len(sample) - 1)
-    separator = next(usual, " ")
-    spaced = sum(bool(re.fullmatch(r"[^\s,]+\s+[^\s,]+\s+[-0-9,eE]+", line)) for line in sample)
-    if separator == "," and spaced >= sum("," in line for line in sample):
-        separator = " "  # the commas are decimal
-    rows = []
-    for number, line in kept:
-        line, brace, rest = re.sub(r"\s#\s.*", "", line).partition(separator + "{")
-        line = " ".join(line.split()) if separator == " " else line
-        try:
-            reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
-            cells = [cell.strip() for cell in next(reader, [])]
-        except csv.Error as error:
-            raise ModelError(f"{source}, line {number}: {error}") from None
-        while cells and not cells[-1]:
-            cells.pop()
-        rows.append((number, cells + ["{" + rest.strip()] * bool(brace)))
-    return rows, separator
-
-
-def _is_header(first: list[str], rest: list[list[str]], comma: bool) -> bool:
-    names = [cell.casefold() for cell in first]
-    if set(names) & set(_SOURCES) and set(names) & set(_TARGETS):
-        return True
-    for column, cell in enumerate(first if rest else []):
-        below = [_number(row[column], comma) for row in rest[:200] if column < len(row)]
-        if below and _number(cell, comma) is None and None not in below:
-            if column < 2:
-                return _number(first[1 - column], comma) is None
-            return cell.casefold() not in _MISSING
-    return False
+_TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|totale|sum|summe|gesamt):?")
+_THOUSANDS = r"-?[1-9][0-9]{0,2}(%s[0-9]{3})+"
 
 
 def read_edge_list(
     lines: list[str], source: str, directed: bool | None, header: bool | None
 ) -> "networkx.Graph":
-    rows, separator = _rows(lines, source)
-    comma, cells = separator != ",", [row for _, row in rows]
-    named = [i for i, row in enumerate(cells[:5]) if _is_header(row, [], comma)]
-    titles = named[0] if named and header is not False else 0
-    widths = {len(row) for row in cells[1:200]}
-    too_wide = separator == " " and len(cells[0]) > max([3, *widths])
-    if not named and len(cells) > 2 and (len(cells[0]) < 2 or too_wide):
-        titles = 1
-    if titles:
-        number = rows[0][0]
-        warn(
-            f"{source}: line {number} is taken as a title: {lines[number - 1][:80]!r}", UserWarning
+    faults = Faults()
+    table = Table(lines, source, faults)
+    declared = _konect(table)
+    if declared is None:
+        declared = _declared(table)
+        table.find_columns(header)
+        _check_first_and_last(table)
+    edges = _edges(table)
+    _check_numbers(table)
+    labels = _labels({str(end): None for u, v, _ in edges for end in (u, v)}, faults)
+    edges = [Edge(labels[u], labels[v], data) for u, v, data in edges]
+    if any(declared.sizes) and not all(
+        isinstance(label, int) and 1 <= label <= size
+        for edge in edges
+        for label, size in zip(edge, declared.sizes, strict=False)
+    ):
+        faults.add("the sizes are ignored, since nodes are not numbered from 1 to them", "line 2")
+        declared.sizes = 0, 0
+    graph = graph_of(edges, declared, directed, source)
+    faults.report(source)
+    return graph
+
+
+def _konect(table: Table) -> Declared | None:
+    """KONECT's first line gives the kind of graph and of weight, and its second may give the sizes."""
+    first, second, *_ = *table.comments, "", ""
+    if not (kind := re.match(r"\s*%\s*(sym|asym|bip)(?:\s+(\w+)|\s*$)", first)):
+        return None
+    if kind[2] == "dynamic":
+        raise table.error(
+            1, "a dynamic network lists additions and removals, so it is not one graph"
         )
-    rows, cells = rows[titles:], cells[titles:]
-    names = ["source", "target", "weight"]
-    if header or (header is None and len(cells[0]) > 1 and _is_header(cells[0], cells[1:], comma)):
-        names = [cell.casefold() if cell.casefold() == "weight" else cell for cell in cells[0]]
-        rows = rows[1:]
-    folded = [name.casefold() for name in names] + [""]
-    ends = [[folded.index(n) for n in known if n in folded] for known in (_SOURCES, _TARGETS)]
-    first, second = (found[0] for found in ends) if all(ends) else (0, 1)
-    if not rows or "weight" in (folded[first], folded[second]):
-        raise ModelError(
-            f"{source} has no edges: it needs rows with a column for each of two nodes"
-        )
-    weighted = "weight" in names[: len(cells[0])] and "{" not in cells[0][-1]
-    edges = []
-    for number, row in rows:
+    table.names, table.named = [*table.names, "time"], True
+    simple = kind[2] in ("unweighted", "posweighted", "signed", "weighted")
+    declared = Declared(kind[1] == "asym", simple, kind[1] == "bip")
+    if sizes := re.fullmatch(r"\s*%\s*(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})\s*", second):
+        _check_count(table, int(sizes[1]), kind[2] == "positive")
+        declared.sizes = int(sizes[2]), int(sizes[3])
+    return declared
+
+
+def _declared(table: Table) -> Declared:
+    """By SNAP's comments. Two formats that would pass for lists of edges are refused."""
+    comments, (line, cells) = "\n".join(table.comments), (*table.rows, Row(1, [""]))[0]
+    if re.search(r"(?m)^# GMT \w{3} \w{3} ", comments) or cells[0].lower().startswith("*vertices"):
+        form = "pajek" if cells[0].startswith("*") else "adjlist"
+        raise table.error(line, f"this is not a list of edges; read it with networkx.read_{form}")
+    if edges := re.search(r"(?m)^# Nodes: \d+ Edges: (\d{1,18})\s*$", comments):
+        _check_count(table, int(edges[1]), False)
+    kind = re.search(r"(?im)^\s*[#%]\s*(un)?directed (graph|network)\b", comments)
+    return Declared(not kind[1], simple=bool(kind[1])) if kind else Declared()
+
+
+def _check_count(table: Table, count: int, multiple: bool) -> None:
+    """A file may list an edge both ways, or several on one row. But it should not fall short."""
+    rows = (cells[2:3] if multiple else [] for _, cells in table.rows)
+    found = sum(number(cells[0], False) or 1 if cells else 1 for cells in rows)
+    if found < count:
+        table.faults.add("it may be cut short", f"it declares {count:,} edges and has {found:,.0f}")
+
+
+def _check_first_and_last(table: Table) -> None:
+    (line, first), rest = table.rows[0], [cells for _, cells in table.rows[1:]]
+    own = {cell for end in table.ends for cell in first[end : end + 1] if cell}
+    if table.named and rest and not any(own.intersection(cells) for cells in rest):
+        for column in set(range(len(first))) - set(table.ends):
+            below = (number("".join(cells[column : column + 1]), table.comma) for cells in rest)
+            if re.search(r"^\D*[^\W\d_]", first[column]) and None not in below:
+                if first[column].casefold() not in ("na", "nan", "n/a", "inf", "none", "null"):
+                    raise table.error(
+                        line, "this looks like a row of units; remove it, or start it with #"
+                    )
+    if not table.named and len(first) == 3 and first[0] == first[1] and first[2] == str(len(rest)):
+        if all(
+            n.isdecimal() and float(n) <= (number(first[0], False) or 0)
+            for row in rest
+            for n in row[:2]
+        ):
+            table.faults.add(
+                "a row is taken as an edge, but may be the sizes of a matrix", f"line {line}"
+            )
+    line, last = table.rows[-1]
+    if _TOTAL.fullmatch(last[0]) and not any(last[0] in cells for _, cells in table.rows[:-1]):
+        if not all(last[end : end + 1] > [""] for end in table.ends) or len(last) < len(first):
+            raise table.error(
+                line, "this is a row of totals, not an edge; remove it, or start it with #"
+            )
+        table.faults.add("the last row is taken as an edge, but may hold totals", f"line {line}")
+
+
+def _edges(table: Table) -> list[Edge]:
+    names, (first, second), top = table.names, table.ends, table.rows[0].cells
+    weighted, edges = "weight" in names[: len(top)] and "{" not in top[-1], []
+    for line, cells in table.rows:
         try:
-            if len(row) <= max(first, second) or not row[first] or not row[second]:
-                raise ValueError("expected two nodes")
-            if len(row) > len(names) and not row[-1].startswith("{"):
+            if len(cells) <= max(first, second) or not cells[first] or not cells[second]:
+                if len(cells) == 1:
+                    raise ValueError(
+                        "expected two nodes, with a comma, semicolon, tab or space between"
+                    )
+                column = first if first >= len(cells) or not cells[first] else second
+                raise ValueError(f"expected two nodes, but column {column + 1} is empty")
+            if len(cells) - cells[-1].startswith("{") > len(names):
                 raise ValueError(
-                    f"expected at most {len(names)} columns; name more in a header, quote a name "
-                    "that holds the separator, and write decimals with a point"
+                    f"expected at most {len(names)} columns; name each in a header, also one of row "
+                    "labels, quote a name that holds the separator, and write decimals with a point"
                 )
-            data = _attributes(names, row, (first, second), comma)
-            edges.append(_Edge(row[first], row[second], data))
-            if weighted and "weight" not in data and not row[-1].startswith("{"):
+            data = _attributes(table, cells)
+            edges.append(Edge(cells[first], cells[second], data))
+            if weighted and "weight" not in data and not cells[-1].startswith("{"):
                 raise ValueError("the weight is missing")
         except ValueError as error:
-            raise ModelError(
-                f"{source}, line {number}: {error}\n    {lines[number - 1].strip()[:200]}"
-            ) from None
-    return _graph(edges, directed)
+            raise table.error(line, str(error)) from None
+    return edges
 
 
-def _attributes(
-    names: list[str], row: list[str], ends: tuple[int, int], comma: bool
-) -> dict[str, object]:
+class _Plain(ast.NodeTransformer):
+    """np.float64(0.5) as 0.5, and np.True_ as True."""
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        numeric = re.fullmatch(r"(np|numpy)\.(float|u?int|str|bool)\w*", ast.unparse(node.func))
+        return node.args[0] if numeric and len(node.args) == 1 else node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        truth = re.fullmatch(r"np\.(True|False)_", ast.unparse(node))
+        return ast.Constant(truth[1] == "True") if truth else node
+
+
+def _attributes(table: Table, cells: list[str]) -> dict[str, object]:
     data: dict[str, object] = {}
-    if len(row) > 2 and row[-1].startswith("{"):  # as networkx writes them
+    if len(cells) > 2 and cells[-1].startswith("{"):  # as networkx writes them
         try:
-            data, row = dict(ast.literal_eval(row[-1][:10_000])), row[:-1]
+            tree = _Plain().visit(ast.parse(cells[-1][:10_000], mode="eval"))
+            data, cells = dict(ast.literal_eval(tree)), cells[:-1]
         except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
             raise ValueError("the attributes are not a dict of plain values") from None
-    for column, (name, cell) in enumerate(zip(names, row, strict=False)):
-        if column not in ends and cell:
-            value = _number(cell, comma)
-            if name == "weight" and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", cell):
-                raise ValueError(
-                    f"the comma in {cell!r} may mark decimals or thousands; write a point, or nothing"
-                )
+    for column, (name, cell) in enumerate(zip(table.names, cells, strict=False)):
+        if column not in table.ends and cell:
+            value = number(cell, table.comma)
             if name == "weight" and (value is None or math.isinf(value)):
-                raise ValueError(f"the weight {cell!r} is not a number")
+                marks = re.fullmatch(r"-?\d+([., ']\d+)+", cell)
+                hint = (
+                    "; write decimals with a point, and no mark between thousands" if marks else ""
+                )
+                raise ValueError(f"the weight {cell!r} is not a number{hint}")
             data[name] = cell if value is None else value
     return data
 
 
-def _graph(edges: list[_Edge], directed: bool | None) -> "networkx.Graph":
-    import networkx
+def _check_numbers(table: Table) -> None:
+    """What a whole column shows, and no one cell of it."""
+    for column, name in enumerate(table.names):
+        found = (
+            [] if column in table.ends else [row for row in table.rows if column < len(row.cells)]
+        )
+        cells = {
+            row[column]: line for line, row in found if number(row[column], table.comma) is not None
+        }
+        commas, points = ([cell for cell in cells if mark in cell] for mark in ",.")
+        grouped = [cell for cell in points if re.fullmatch(_THOUSANDS % r"\.", cell)]
+        doubts = {
+            cell: f"the comma in {cell!r} may mark decimals or thousands; write a point, or nothing"
+            for cell in commas
+            if re.fullmatch(_THOUSANDS % ",", cell)
+        }
+        for cell in grouped if commas else ():
+            doubts[cell] = (
+                f"{commas[0]!r} on line {cells[commas[0]]} has a decimal comma, so the point in "
+                f"{cell!r} may mark thousands or decimals; use one convention"
+            )
+        for cell, doubt in doubts.items():
+            if name == "weight":
+                raise table.error(cells[cell], doubt)
+            table.faults.add(f"marks in {name!r} are read as decimal, not as thousands", cell)
+        if name == "weight" and table.separator == ";" and grouped and grouped == points:
+            table.faults.add("points are read as decimal, not as marks of thousands", grouped[0])
+        if (
+            cells
+            and not table.named
+            and all(re.fullmatch(r"1\d{9}|9\d{8}", cell) for cell in cells)
+        ):
+            doubt = "the third column is taken as the weight, but looks like Unix times"
+            table.faults.add(doubt, "name it in a header")
 
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", end) for u, v, _ in edges for end in (u, v))
-    pairs = {(u, v) for u, v, _ in edges}
-    if directed is None:
-        kinds = {str(data.get("Type", data.get("type"))).casefold() for *_, data in edges}
-        both_ways = any(u != v and (v, u) in pairs for u, v in pairs)
-        directed = "directed" in kinds or ("undirected" not in kinds and both_ways)
-    repeated = len(pairs if directed else set(map(frozenset, pairs))) < len(edges)
-    graph = getattr(networkx, "Multi" * repeated + "Di" * bool(directed) + "Graph")()
-    graph.add_edges_from([(int(u), int(v), data) for u, v, data in edges] if whole else edges)
-    return graph
+
+def _labels(texts: dict[str, None], faults: Faults) -> dict[Hashable, Hashable]:
+    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts):
+        return {text: int(text) for text in texts}
+    if all(re.fullmatch(TUPLE, text) and len(text) < 1000 for text in texts):
+        return {text: tuple(map(int, text[1:-1].split(","))) for text in texts}
+    seen: dict[str, str] = {}
+    for text in texts:
+        key = re.sub(r"^0*(\d+)(\.0+)?$", r"\1", " ".join(text.casefold().split()))
+        if seen.setdefault(key, text) != text:
+            kind = "names that differ only in letter case, spaces or zeros are separate nodes"
+            faults.add(kind, f"{seen[key]!r} and {text!r}")
+    return {text: text for text in texts}

@@ -5,23 +5,33 @@ import re
 
 from ..model.errors import ModelError
 from ..model.model import Model
+from .archives import Archive
 from .bionetgen import read_net
-from .decoding import read_text, split_lines
-from .mechanisms import bundled, read_chemkin, read_yaml
+from .chemkin import read_chemkin
+from .decoding import decode, read_bytes, split_lines
+from .mechanisms import bundled, read_yaml
 from .sbml import read_sbml
 from .text import read_model
 
 
-def load(path: str | os.PathLike[str], *, thermo: str | os.PathLike[str] | None = None) -> Model:
+def load(
+    path: str | os.PathLike[str],
+    *,
+    thermo: str | os.PathLike[str] | None = None,
+    phase: str | None = None,
+) -> Model:
     """Read a model from a file. The format is told from the content, not from the extension.
 
     Parameters
     ----------
     path : path
-        Model text, a BioNetGen .net file, SBML, Cantera YAML or CHEMKIN. The name of a mechanism
-        that comes with Cantera, such as "gri30.yaml", also works.
+        Model text, a BioNetGen .net file, SBML, Cantera YAML or CHEMKIN, perhaps gzipped; or a
+        COMBINE archive. The name of a mechanism that comes with Cantera, such as "gri30.yaml",
+        also works.
     thermo : path, optional
         The thermodynamic data of a CHEMKIN mechanism, if it is in a file of its own.
+    phase : str, optional
+        The name of a phase in Cantera YAML. The default is the first.
 
     Returns
     -------
@@ -36,24 +46,42 @@ def load(path: str | os.PathLike[str], *, thermo: str | os.PathLike[str] | None 
     ...     load(pathlib.Path(folder, "decay.txt")).species
     ('A',)
     """
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"load takes the path of a file, not {type(path).__name__}")
+    for option, value in ("load", path), ("thermo=", "" if thermo is None else thermo):
+        if not isinstance(value, str | os.PathLike):
+            raise ModelError(f"{option} takes the path of a file, not {type(value).__name__}")
+    if phase is not None and not (phase and isinstance(phase, str)):
+        raise ModelError(f"phase= takes the name of a phase, not {phase!r}")
     name = os.fspath(path)
     if not os.path.exists(name):
         name = bundled(name) or name
-    text = "\n".join(split_lines(read_text(name)))
-
-    def has(pattern: str) -> bool:
-        return bool(re.search(rf"(?im)^[^\S\n]*(?:{pattern})", text[:300_000]))
-
-    if has(r"elem(ents)?\b(?!.*[=:@;])") and has(r"spec(ies)?\b(?!.*[=:@;])"):
+    data = read_bytes(name)
+    archive = Archive(data, name) if data.startswith((b"PK\3\4", b"PK\5\6")) else None
+    text = "" if archive else "\n".join(split_lines(decode(data, name)))
+    del data
+    form = "SBML" if archive else _format_of(text)
+    for option, given, owner in ("thermo", thermo, "CHEMKIN"), ("phase", phase, "YAML"):
+        if given is not None and form != owner:
+            raise ModelError(f"{option}= is for {owner} mechanisms, and {name} is not one")
+    if form == "CHEMKIN":
         return read_chemkin(text, name, thermo)
-    if thermo is not None:
-        raise ModelError(f"thermo= is for CHEMKIN mechanisms, and {name} is not one")
+    if form == "YAML":
+        return read_yaml(text, name, phase)
+    if form == "SBML":
+        return read_sbml(archive or text, name)
+    return read_net(text, name) if form == "net" else read_model(text, name)
+
+
+def _format_of(text: str) -> str:
+    """From all of the text, so that no header of comments can mislead, however long."""
     if re.match(r"\s*<[?!a-zA-Z]", text):
-        return read_sbml(text, name)
-    if has(r"phases[^\S\n]*:(?!=)"):
-        return read_yaml(text, name)
-    if has(r"begin[^\S\n]+(parameters|species|reactions)\b"):
-        return read_net(text, name)
-    return read_model(text, name)
+        return "SBML"
+    if re.search(r"""(?m)^ *["']?phases["']?[^\S\n]*:(?!=)""", text):
+        return "YAML"
+    # Each statement of model text has one of these signs, and each keyword here has none.
+    plain = r"(?![^\n!#]*[=:@;~])"
+    if re.search(rf"(?im)^[^\S\n]*begin[^\S\n]+(parameters|species|reactions)\b{plain}", text):
+        return "net"
+    if re.search(rf"(?im)^[^\S\n]*(elem(ents?)?|spec(ies)?)\b{plain}", text):
+        if re.search(rf"(?im)^[^\S\n]*(end|ther(m|mo)?|reac(tions?)?)\b{plain}|\send\s*$", text):
+            return "CHEMKIN"
+    return "text"

@@ -5,30 +5,38 @@ import re
 from typing import TYPE_CHECKING
 
 from ..model.errors import ModelError
-from .decoding import check_xml, read_text, split_lines
+from .decoding import check_xml, decode, decode_as, read_bytes, split_lines
 from .edge_lists import read_edge_list
+from .matrix_market import read_matrix
 
 if TYPE_CHECKING:
     import networkx
 
 
 def load_graph(
-    path: str | os.PathLike[str], *, directed: bool | None = None, header: bool | None = None
+    path: str | os.PathLike[str],
+    *,
+    directed: bool | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
 ) -> "networkx.Graph":
-    """Read a networkx graph from GraphML, GML or a list of edges.
+    """Read a networkx graph from GraphML, GML, Matrix Market or a list of edges, perhaps gzipped.
 
     A list has a row for each edge: its two nodes and perhaps a weight, separated by commas,
     semicolons, tabs or spaces. Under a header, further columns become attributes. Labels are
-    integers if all of them look so. Repeated edges are kept, in a multigraph.
+    integers if all of them look so. Repeated edges are kept, in a multigraph. The headers of
+    KONECT and SNAP count, and the row labels of pandas and R are left out.
 
     Parameters
     ----------
     path : path
     directed : bool, optional
-        GraphML and GML say so themselves. A list is undirected, unless it has a pair of nodes in
-        both orders, or a column "Type" that says "directed".
+        The default is what the file says. A list that says nothing is undirected, unless it has a
+        pair of nodes in both orders, or a column "Type" that says "directed".
     header : bool, optional
         Whether the first row of a list names the columns, for when that cannot be told.
+    encoding : str, optional
+        Such as "cp1251" or "shift_jis". Unicode and Western Windows text need none.
 
     Examples
     --------
@@ -42,8 +50,14 @@ def load_graph(
 
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"load_graph takes the path of a file, not {type(path).__name__}")
-    source, lines = os.fspath(path), split_lines(read_text(path))
+    source, data = os.fspath(path), read_bytes(path)
+    if encoding is None:
+        lines = split_lines(decode(data, source, "give encoding=, or save the file as UTF-8"))
+    else:
+        lines = split_lines(decode_as(data, source, encoding))
     text = "\n".join(lines)
+    if re.match(r"(?i)\s*%+MatrixMarket\b", text):
+        return read_matrix(lines, source, directed)
     is_xml = re.match(r"\s*<[?!a-zA-Z]", text)
     if not is_xml and not re.search(r"^[^\S\n]*graph\s*\[", text, re.MULTILINE):
         return read_edge_list(lines, source, directed, header)

@@ -1,4 +1,4 @@
-"""SBML levels 2 and 3, through libSBML. docs/model-format.md says what each part becomes."""
+"""SBML levels 2 and 3, through libSBML. docs/sbml.md says what each part becomes."""
 
 import functools
 import math
@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..model.algebra import combine
 from ..model.builder import Builder
-from ..model.definition import Event, Law, Unit
-from ..model.errors import ModelError, optional, warn
+from ..model.definition import Event, Unit
+from ..model.errors import ModelError, optional
 from ..model.expressions import TIME, Expr, negate, symbols, write
+from ..model.faults import Faults
 from ..model.model import Model
+from .archives import Archive
 from .mathml import RATE_OF, Converter
+from .sbml_annotations import Notes
 from .sbml_documents import read_document
 from .sbml_events import read_event
 
@@ -39,22 +42,31 @@ class _Reaction(NamedTuple):
     reversible: bool
 
 
-def read_sbml(text: str, source: str) -> Model:
+def read_sbml(content: str | Archive, source: str) -> Model:
     libsbml = optional("libsbml", "python-libsbml", "Reading SBML")
-    document, builder = read_document(libsbml, text, source), Builder()
+    builder, faults = Builder(), Faults()
+    document, source = read_document(libsbml, content, source, faults)
     builder.place = source
     with builder.locating():
-        _Reader(builder, libsbml, document.getModel(), source).read()
+        reader = _Reader(builder, libsbml, document.getModel(), source, faults)
+        reader.read()
         builder.place = source
-        return builder.finish()
+        definition = reader.notes.named(builder.finish()._definition)
+    faults.report(source)
+    return Model(definition)
 
 
 class _Reader:
     def __init__(
-        self, builder: Builder, libsbml: ModuleType, model: "sbml.Model", source: str
+        self,
+        builder: Builder,
+        libsbml: ModuleType,
+        model: "sbml.Model",
+        source: str,
+        faults: Faults,
     ) -> None:
         self.builder, self.libsbml, self.model, self.source = builder, libsbml, model, source
-        self.convert = Converter(libsbml, model)
+        self.convert, self.notes, self.faults = Converter(libsbml, model), Notes(model), faults
         self.species = {species.getId(): species for species in model.getListOfSpecies()}
         self.initial: dict[str, _Math] = {}
         self.formulas: dict[str, _Math] = {}
@@ -99,8 +111,11 @@ class _Reader:
         for element in (r for r in model.getListOfReactions() if r.isSetFast() and r.getFast()):
             self.at(element)
             raise ModelError("fast reactions are not supported")
-        if any(constraint.isSetMath() for constraint in model.getListOfConstraints()):
-            warn(f"{self.source}: its constraints are not checked", UserWarning)
+        reactions = model.getListOfReactions()
+        if len(reactions) and not any(reaction.isSetKineticLaw() for reaction in reactions):
+            if (model.getLevel(), model.getVersion()) < (3, 2):
+                self.at(reactions[0])
+                raise ModelError("the reaction has no kinetic law, nor has any other")
 
     def _read_rules(self) -> None:
         def read(rule: "sbml.Rule", name: str, table: dict[str, _Math]) -> None:
@@ -199,9 +214,7 @@ class _Reader:
         name, place, law = reaction.getId(), self.at(reaction), reaction.getKineticLaw()
         rate: Expr = 0.0
         if law is None or not law.isSetMath():
-            if self.model.getLevel() == 2 or self.model.getVersion() < 2:
-                raise ModelError("the reaction has no kinetic law")
-            warn(f"{place}: it has no kinetic law, and does nothing", UserWarning)
+            self.faults.add("a reaction that has no kinetic law does nothing", name)
         else:
             local, old = {}, self.model.getLevel() == 2
             for parameter in law.getListOfParameters() if old else law.getListOfLocalParameters():
@@ -289,14 +302,17 @@ class _Reader:
             if reversible:
                 builder.react_net(left, right, builder.formulas[name])
             else:
-                builder.react(left, right, Law(builder.formulas[name], full=True))
+                builder.react(left, right, self.notes.law(name, left, builder.formulas[name]))
         for name, (value, place) in self.values.items():
             if value is not None and name not in self.formulas:
                 builder.define(name, final(value, place))
         for name, (value, builder.place) in self.values.items():
             needed = name in used or name in builder.species or name in self.targets
             if needed and value is None and name not in self.formulas:
-                if self.model.getCompartment(name) is None:
+                if name in self.species:
+                    self.faults.add("a species that has no initial value starts at 0", name)
+                elif self.model.getCompartment(name) is None:
                     raise ModelError(f"{name!r} has no value")
-                warn(f"{builder.place}: it has no size, so 1 is used", UserWarning)
-                builder.define(name, 1.0)
+                else:
+                    self.faults.add("a compartment has no size, so 1 is used", name)
+                builder.define(name, float(name not in self.species))

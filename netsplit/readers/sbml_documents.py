@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from ..model.errors import ModelError
+from ..model.faults import Faults
+from .archives import Archive
 from .decoding import check_xml, read_text
+from .sbml_faults import PACKAGE, Bare, Fault, faults_of
 
 if TYPE_CHECKING:
     from libsbml import SBMLDocument
@@ -17,58 +20,80 @@ if TYPE_CHECKING:
 MAX_PARTS = 10_000
 
 
-def read_document(libsbml: ModuleType, text: str, source: str) -> "SBMLDocument":
-    document = _parse(libsbml, text, source)
+def read_document(
+    libsbml: ModuleType, content: str | Archive, source: str, faults: Faults
+) -> tuple["SBMLDocument", str]:
+    """Also the name of its file, which may be inside an archive."""
+    hierarchy = _Hierarchy(libsbml, content, source, faults)
+    document = hierarchy.documents[hierarchy.top]
     parts = document.getModel().getPlugin("comp")
-    if parts is None or not parts.getNumSubmodels():
-        return document
-    hierarchy = _Hierarchy(libsbml, document, source)
-    if hierarchy.count_parts(hierarchy.top, "", ()) > MAX_PARTS:
-        raise ModelError(f"{source}: the model has more than {MAX_PARTS:,} submodels")
-    return hierarchy.flatten()
+    if parts is not None and parts.getNumSubmodels():
+        if hierarchy.count_parts(hierarchy.top, "", ()) > MAX_PARTS:
+            raise ModelError(f"{hierarchy.source}: the model has more than {MAX_PARTS:,} submodels")
+        document = hierarchy.flatten()
+    return document, hierarchy.source
 
 
-def _parse(libsbml: ModuleType, text: str, source: str) -> "SBMLDocument":
+def _parse(libsbml: ModuleType, text: str, source: str, faults: Faults) -> "SBMLDocument":
+    def read(xml: str) -> "SBMLDocument":
+        return libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + xml)
+
+    def harmful(document: "SBMLDocument") -> list[Fault]:
+        return [fault for fault in faults_of(document) if not fault.harmless]
+
     text = check_xml(text, source)
-    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
-    namespaces = document.getNamespaces()
-    for i in range(namespaces.getNumNamespaces() if document.getLevel() > 2 else 0):
-        uri = namespaces.getURI(i)
-        package = re.search(r"/level3/version\d/(\w+)/version", uri)
-        # A flux balance model declares itself optional, but it has no kinetics to simulate.
-        if (
-            package
-            and package[1] != "comp"
-            and (document.getPackageRequired(uri) or package[1] == "fbc")
-        ):
-            raise ModelError(f"{source}: the SBML package {package[1]!r} is not supported")
-    for line, complaint in _errors(document)[:1]:
-        raise ModelError(f"{source}, line {line}: {complaint}")
-    if document.getModel() is None or document.getLevel() < 2:
+    whole = document = read(text)
+    _check_packages(document, text, source, faults)
+    if harmful(document):
+        document = read(Bare(text, units=True).text)
+    for fault in harmful(read(Bare(text, units=False).text))[:1] if harmful(document) else []:
+        raise ModelError(f"{source}, line {fault.line}: {fault}")
+    model = whole.getModel()
+    if model is None or document.getModel() is None or document.getLevel() < 2:
         raise ModelError(f"{source}: expected a model in SBML level 2 or 3")
+    for fault in faults_of(whole):
+        faults.add("faults outside its maths are ignored", f"line {fault.line}: {fault.title}")
+    for constraint in model.getListOfConstraints():
+        if constraint.isSetMath():
+            faults.add("its constraints are not checked", f"line {constraint.getLine()}")
+    document.getErrorLog().clearLog()
     return document
 
 
-def _errors(document: "SBMLDocument") -> list[tuple[int, str]]:
-    errors = map(document.getError, range(document.getNumErrors()))
-    return [
-        (
-            error.getLine(),
-            f"{error.getShortMessage()}: {' '.join(error.getMessage().split())[-400:]}",
-        )
-        for error in errors
-        if error.isError() or error.isFatal()
-    ]
+def _check_packages(document: "SBMLDocument", text: str, source: str, faults: Faults) -> None:
+    namespaces, model = document.getNamespaces(), document.getModel()
+    for i in range(namespaces.getNumNamespaces() if document.getLevel() > 2 and model else 0):
+        uri = namespaces.getURI(i)
+        package = "".join(PACKAGE.findall(uri))
+        if package == "fbc":  # it calls itself optional, but stands in for the kinetic laws
+            needed = not all(one.isSetKineticLaw() for one in model.getListOfReactions())
+            needed |= not model.getNumReactions()
+        elif package in ("", "comp") or not document.getPackageRequired(uri):
+            continue
+        else:
+            needed = package in Bare(text, units=True).used
+        if needed:
+            raise ModelError(f"{source}: the SBML package {package!r} is not supported")
+        faults.add("packages that its kinetics do not use are ignored", package)
 
 
 class _Hierarchy:
     """libSBML would open any file that a model names. So it sees only copies, of files that we have read."""
 
-    def __init__(self, libsbml: ModuleType, document: "SBMLDocument", source: str) -> None:
-        self.libsbml, self.source = libsbml, source
-        self.folder = Path(source).absolute().parent.resolve()
-        self.top = self.folder / Path(source).name
-        self.documents, self.names = {self.top: document}, {self.top: source}
+    def __init__(
+        self, libsbml: ModuleType, content: str | Archive, source: str, faults: Faults
+    ) -> None:
+        self.libsbml, self.faults = libsbml, faults
+        if isinstance(content, Archive):  # as a folder that has the path of its file
+            self.archive: Archive | None = content
+            self.shown, name = source, content.model()
+            self.folder, content = Path(source).resolve(), content.text(name) or ""
+        else:
+            self.archive, (self.shown, name) = None, os.path.split(source)
+            self.folder = Path(source).absolute().parent.resolve()
+        self.top, self.source = self.folder / name, os.path.join(self.shown, name)
+        self.documents = {self.top: _parse(libsbml, content, self.source, faults)}
+        self.names = {self.top: self.source}
         self.links: dict[tuple[Path, str], Path] = {}  # the file of each external definition in use
         self.counts: dict[tuple[Path, str], int] = {}
 
@@ -101,13 +126,13 @@ class _Hierarchy:
                 "in the model's folder; put it there, and give its file name as the source"
             )
         if path not in self.documents:
-            name = os.path.join(os.path.dirname(self.source), path.relative_to(self.folder))
-            if not path.is_file():
+            inside = path.relative_to(self.folder).as_posix()
+            name = os.path.join(self.shown, inside)
+            text = self.archive.text(inside) if self.archive else path.is_file() and read_text(path)
+            if not isinstance(text, str):
                 raise ModelError(f"{self.names[referrer]}: there is no file {name}, which it needs")
-            self.documents[path], self.names[path] = (
-                _parse(self.libsbml, read_text(path), name),
-                name,
-            )
+            self.documents[path] = _parse(self.libsbml, text, name, self.faults)
+            self.names[path] = name
         return path
 
     def flatten(self) -> "SBMLDocument":
@@ -135,7 +160,7 @@ class _Hierarchy:
             if document.convert(options) == self.libsbml.LIBSBML_OPERATION_SUCCESS:
                 return document
         document.getErrorLog().removeAll(self.libsbml.CompFlatModelNotValid)  # it names no cause
-        complaint = " ".join(complaint for _, complaint in _errors(document)[:3])
+        complaint = " ".join(map(str, faults_of(document)[:3]))
         for path, copy in copies.items():
             complaint = complaint.replace(folder + os.sep, "").replace(copy, self.names[path])
         raise ModelError(f"{self.source}: its submodels cannot be put together. {complaint}")

@@ -4,32 +4,63 @@ import ctypes
 import math
 import os
 import platform
-from pathlib import Path
+import re
+from pathlib import Path, PurePosixPath
+
+ROOT = Path("/")
 
 
-def _limit(*names: str) -> list[float]:
-    """The numbers in the first of these control-group files that sets a limit."""
-    for name in names:
-        try:
-            return [float(word) for word in Path("/sys/fs/cgroup", name).read_text().split()]
-        except (OSError, ValueError):
-            continue
-    return []
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(errors="surrogateescape")
+    except OSError:
+        return ""
+
+
+def _groups(controller: str) -> list[Path]:
+    """The folders of the process's control group and of all above it, in version 1 or 2."""
+    # Where the hierarchies usually are, and where the kernel says they are: the group that is
+    # mounted, the place, and the controllers. Version 2 names none.
+    mounts = [("/", "sys/fs/cgroup", ""), ("/", f"sys/fs/cgroup/{controller}", controller)]
+    pattern = r"(?m)^\S+ \S+ \S+ (\S+) /(\S*) .*- cgroup(?:2 .*| \S+ (\S+))$"
+    mounts += re.findall(pattern, _text(ROOT / "proc/self/mountinfo"))
+    own = re.findall(r"(?m)^\d+:([^:\n]*):(.*)", _text(ROOT / "proc/self/cgroup"))
+    found = []
+    for *escaped, options in mounts:
+        top, place = (re.sub(r"\\([0-7]{3})", lambda m: chr(int(m[1], 8)), s) for s in escaped)
+        wanted = controller if options else ""
+        if wanted in options.split(","):
+            groups = [PurePosixPath(path) for names, path in own if wanted in names.split(",")]
+            inside = [group.relative_to(top) for group in groups if group.is_relative_to(top)]
+            parts = [part for group in inside for part in (group, *group.parents)]
+            found += [
+                ROOT / place,
+                *(ROOT / place / part for part in parts if ".." not in part.parts),
+            ]
+    return [folder for folder in dict.fromkeys(found) if os.path.isdir(folder)]
+
+
+def _numbers(folder: Path, *names: str) -> list[int]:
+    """A group without a limit says "max", or -1."""
+    words = (word for name in names for word in _text(folder / name).split())
+    return [int(word) for word in words if word.isdecimal()]
 
 
 def cores() -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quota = _limit("cpu.max") or _limit("cpu/cpu.cfs_quota_us") + _limit("cpu/cpu.cfs_period_us")
-    allowed = math.ceil(quota[0] / quota[1]) if len(quota) == 2 and quota[0] > 0 else math.inf
-    return int(min(count or 1, allowed))
+    names = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
+    quotas = (_numbers(folder, *names) for folder in _groups("cpu"))
+    return min([count or 1, *(math.ceil(q[0] / q[1]) for q in quotas if len(q) == 2 and all(q))])
 
 
 def memory() -> float:
     """In bytes."""
-    installed = math.inf
+    limits = [math.inf]
     if hasattr(os, "sysconf"):
-        installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min([installed, *_limit("memory.max", "memory/memory.limit_in_bytes")])
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for folder in _groups("memory"):
+        limits += _numbers(folder, "memory.max", "memory.limit_in_bytes")
+    return min(limits)
 
 
 def release_memory() -> None:

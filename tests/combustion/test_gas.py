@@ -4,11 +4,10 @@ from pathlib import Path
 import cantera as ct
 import numpy as np
 import pytest
+from gases import assert_rates_agree, by_cantera, kernel_of, slope_and_jacobian
 from references import fitted_order, relative_error
 
 import netsplit as ns
-from netsplit.api.systems import describe
-from netsplit.combustion.solvers import GasImplicit
 from netsplit.rates import problem
 from netsplit.runtime import jit
 from netsplit.runtime.lanes import zeros
@@ -48,37 +47,18 @@ ODDITIES = f"""
   - {{P: 2 atm, A: 1e10, b: 0.5, Ea: 1000}}
   - {{P: 9 atm, A: 9e12, b: 0, Ea: 6000}}
 - {{equation: HO2 => 0.5 H2O2 + 0.5 O2, rate-constant: [1e5, 0, 0]}}
+- {{equation: H2 + 0.5 O2 <=> H2O, rate-constant: [1e5, 0, 0]}}
+- {{equation: H2 + O2 => 2 OH, rate-constant: [1e7, 0, 0], orders: {{O2: 1.6, H2: -0.3, H2O: 0.5}},
+   negative-orders: true, nonreactant-orders: true}}
+- {{equation: HO2 + H + M => H2O2 + M, rate-constant: [1e9, 0, 0], orders: {{H: 2, HO2: 0.25}}}}
+- {{equation: ho2 + O + M <=> O2 + OH + M, rate-constant: [1e15, 0, 0], efficiencies: {{h2o: 6}}}}
+- {{equation: HO2 + H (+M) <=> H2 + O2 (+M), type: chemically-activated, efficiencies: {{H2O: 6}},
+   low-P-rate-constant: [1e12, 0.1, 500], high-P-rate-constant: [1e7, 0, 0], Troe: {{A: 0.7, T3: 90, T1: 1700}}}}
+- {{equation: H2O2 + N2 <=> H2 + O2 + N2, type: pressure-dependent-Arrhenius,
+   rate-constants: [{{P: 0.5 atm, A: 1e10, b: 0, Ea: 0}}, {{P: 3 atm, A: 4e10, b: 0, Ea: 0}}]}}
+- {{equation: HO2 + OH <=> H2O + O2, type: Chebyshev, temperature-range: [300, 3000],
+   pressure-range: [0.01 atm, 100 atm], data: [[11, 0.4, -0.1, 0.02], [0.5, 0.3, 0.1, -0.05], [-0.2, 0.1, 0.04, 0.01]]}}
 """
-
-
-@jit.Entry
-def _slope_and_jacobian(gas, y, f):
-    gas.mixture.start_NT[0] = y[len(y) - 2] * y[len(y) - 1]
-    gas.network.coefficients.registers[len(y)] = 1.0
-    problem.linearize(gas, None, 0.0, y, 0.0)
-    problem.slope(gas, None, 0.0, y, f)
-
-
-def kernel_of(mechanism, hold="volume"):
-    cell = ns.reactor(mechanism, temperature=1000, composition={mechanism.species[0]: 1}, hold=hold)
-    system = describe(cell, counting=False)
-    return GasImplicit(system, system.start(0, None, None), False).problems(None, 1)[0]
-
-
-def assert_rates_agree(mechanism, gas):
-    random, kernel, f = np.random.default_rng(0), kernel_of(mechanism), zeros(gas.n_species + 2)
-    assert list(mechanism.species) == gas.species_names
-    for temperature in 1000, *random.uniform(500, 2500, 12):
-        gas.TPX = (
-            temperature,
-            10 ** random.uniform(3.5, 7),
-            10 ** random.uniform(-6, 0, gas.n_species),
-        )
-        _slope_and_jacobian(
-            kernel, np.r_[1e3 * gas.concentrations, 1e3 * gas.density_mole, gas.T], f
-        )
-        gross = abs(gas.creation_rates) + abs(gas.destruction_rates)
-        assert np.all(abs(f[:-2] / 1e3 - gas.net_production_rates) <= 1e-9 * gross)
 
 
 @pytest.mark.parametrize("name", CASES, ids=["hydrogen", "gri", "hexane"])
@@ -97,23 +77,13 @@ def test_every_kind_of_rate(tmp_path):
     )
 
 
-def test_chemkin(corpus, tmp_path):
-    from cantera import ck2yaml
-
-    files = corpus / "chemkin/gri30.inp", corpus / "chemkin/gri30_thermo.dat"
-    ck2yaml.convert(str(files[0]), str(files[1]), out_name=str(tmp_path / "gri.yaml"), quiet=True)
-    assert_rates_agree(ns.load(files[0], thermo=files[1]), ct.Solution(tmp_path / "gri.yaml"))
-    with pytest.raises(ns.ModelError, match="thermo="):
-        ns.load(files[0])
-
-
 @pytest.mark.parametrize("hold", ["volume", "pressure"])
 def test_the_jacobian_is_the_slope_of_the_rates(tmp_path, hold):
     (tmp_path / "odd").write_text(PHASE + ODDITIES)
     kernel, f = kernel_of(ns.load(tmp_path / "odd"), hold), zeros(12)
     amounts = np.random.default_rng(0).uniform(0.5, 1.5, 10)
     y = np.r_[amounts, amounts.sum(), 1500]
-    _slope_and_jacobian(kernel, y, f)
+    slope_and_jacobian(kernel, y, f)
     pattern, found = kernel.network.pattern, np.zeros((12, 12))
     found[np.repeat(np.arange(12), np.diff(pattern.starts)), pattern.columns] = (
         kernel.network.jacobian
@@ -130,14 +100,9 @@ def test_the_jacobian_is_the_slope_of_the_rates(tmp_path, hold):
 @pytest.mark.parametrize(
     ("reaction", "complaint"),
     [
-        ("{equation: H + O2 => HO2, rate-constant: [1, 0, 0], orders: {H: 0.5}}", "orders"),
         (
             "{equation: H + O2 <=> HO2, type: Blowers-Masel, rate-constant: {A: 1, b: 0, Ea0: 1, w: 1e5}}",
             "Blowers-Masel",
-        ),
-        (
-            f"{{equation: H + O2 (+M) <=> O + OH (+M), type: chemically-activated, {LIMITS}}}",
-            "chemically-activated",
         ),
         (
             f"{{equation: H + O2 (+M) <=> HO2 (+M), type: falloff, {LIMITS}, Tsang: {{A: 1, B: 0}}}}",
@@ -149,23 +114,6 @@ def test_other_kinds_are_refused_by_name(tmp_path, reaction, complaint):
     (tmp_path / "odd").write_text(f"{PHASE}- {reaction}")
     with pytest.raises(ns.ModelError, match=f"(?s)reaction 1: .*{complaint}.*H \\+ O2"):
         ns.load(tmp_path / "odd")
-
-
-def by_cantera(name, hold, temperature, pressure, composition, end):
-    gas = ct.Solution(name, transport_model=None)
-    gas.TPX = temperature, pressure, composition
-    reactor = (ct.IdealGasMoleReactor if hold == "volume" else ct.IdealGasConstPressureMoleReactor)(
-        gas, clone=False
-    )
-    network, path = ct.ReactorNet([reactor]), [(0, temperature)]
-    if gas.n_species > 100:
-        network.preconditioner = ct.AdaptivePreconditioner()
-    network.rtol = 1e-8
-    while network.time < end:
-        path.append((network.step(), reactor.T))
-    t, T = np.transpose(path)
-    peak = np.argmax(np.diff(T) / np.diff(t))
-    return (t[peak] + t[peak + 1]) / 2, np.interp(end, t, T), gas
 
 
 @pytest.mark.parametrize("hold", ["volume", "pressure"])
@@ -336,6 +284,7 @@ def test_a_temperature_far_outside_the_data_warns():
         ({"composition": {"H2": 0}}, "total"),
         ({"temperature": [1, 2], "pressure": [1, 2, 3]}, "one entry for each cell"),
         ({"temperature": 0}, "temperature is 0"),
+        ({"composition": "H2:1, H2:2"}, "each species once"),
         ({"hold": "energy"}, "hold"),
     ],
 )
@@ -369,3 +318,62 @@ def test_a_run_that_ends_between_two_stages():
     between = float(whole.time[whole.temperature > 880][0])
     with pytest.warns(ns.AccuracyWarning, match="still burning"):
         assert ns.ignition_delay(ns.simulate(cell, between, rtol=1e-3)) < between < delay
+
+
+@pytest.mark.parametrize("text", ["H2:2;O2:1", "H2: 2 ; O2 :1;", "H2:2 O2:1d0"])
+def test_a_composition_as_cantera_takes_it(text):
+    cell = ns.reactor(ns.examples.hydrogen(), temperature=500, composition=text)
+    start = ns.simulate(cell, 1e-9)[0]
+    np.testing.assert_allclose(start.sel(species=["H2", "O2"]) / start.sum(), [2 / 3, 1 / 3])
+
+
+@pytest.mark.parametrize("cells", [1, 4])
+@pytest.mark.parametrize("order", [-0.3, 0, 0.1, 0.5, 1.5])
+def test_a_reactant_of_any_order_runs_out_on_time(tmp_path, order, cells):
+    """Alone, c' = -k c^a has c^(1 - a) fall in a straight line."""
+    k = 100 / 1e3 ** (1 - order)  # in kmol
+    reaction = f"rate-constant: [{k}, 0, 0], orders: {{H2O2: {order}}}, negative-orders: true"
+    text = PHASE.replace("length: cm, quantity: mol", "length: m, quantity: kmol")
+    (tmp_path / "one").write_text(f"{text}- {{equation: H2O2 => H2 + O2, {reaction}}}")
+    mixture = {"H2O2": 1, "AR": 50}
+    cell = ns.reactor(ns.load(tmp_path / "one"), temperature=[1500] * cells, composition=mixture)
+    found = ns.simulate(cell, np.linspace(0, 0.05, 201)).sel(species="H2O2", cell=0)
+    line = found.values[0] ** (1 - order) - (1 - order) * 100 * found.time.values
+    expected = np.maximum(line, 0) ** (1 / (1 - order))
+    np.testing.assert_allclose(found, expected, atol=2e-5 * expected[0])
+    assert found.min() >= 0
+
+
+@pytest.mark.parametrize("cells", [1, 4])
+@pytest.mark.parametrize("fuel", [0.5, 1, 2])
+@pytest.mark.parametrize("orders", ["CH4: -0.3, O2: 1.3", "CH4: 0.2, O2: 0.8", "CH4: 0, O2: 1"])
+def test_one_step_burns_all_that_it_can(tmp_path, orders, fuel, cells):
+    text = PHASE.replace("h2o2.yaml/species: all", "gri30.yaml/species: [CH4, O2, CO2, H2O, N2]")
+    rate = f"rate-constant: [1.3e8, 0, 48400], orders: {{{orders}}}, negative-orders: true"
+    (tmp_path / "one").write_text(f"{text}- {{equation: CH4 + 2 O2 => CO2 + 2 H2O, {rate}}}")
+    gas, burnt = ct.Solution(tmp_path / "one"), min(fuel, 1)
+    gas.TPX = 1000, 101325, (air := {"CH4": fuel, "O2": 2, "N2": 7.52})
+    gas.UVX = *gas.UV, [fuel - burnt, 2 - 2 * burnt, burnt, 2 * burnt, 7.52]
+    cell = ns.reactor(ns.load(tmp_path / "one"), temperature=[1000] * cells, composition=air)
+    found = ns.simulate(cell, [0, 100])
+    np.testing.assert_allclose(found.temperature[-1], gas.T, atol=0.01)
+    assert found.min() >= 0
+
+
+def test_phases(tmp_path):
+    (tmp_path / "text").write_text("A -> @ 1")
+    name = "nDodecane_Reitz.yaml"
+    with pytest.raises(ns.ModelError, match="not an ideal gas; .* phase=: 'nDodecane_IG'"):
+        ns.load(name)
+    assert_rates_agree(ns.load(name, phase="nDodecane_IG"), ct.Solution(name, "nDodecane_IG"))
+    with pytest.raises(ns.ModelError, match="unknown phase 'nDodecane'.*'nDodecane_IG'"):
+        ns.load(name, phase="nDodecane")
+    with pytest.raises(ns.ModelError, match="phase= is for YAML"):
+        ns.load(tmp_path / "text", phase="gas")
+
+
+def test_plog_with_a_third_body():
+    name = "example_data/ammonia-CO-H2-Alzueta-2023.yaml"
+    assert_rates_agree(ns.load(name), ct.Solution(name))
+    with pytest.raises(ns.ModelError, match="linear-Burke' are not supported"):
+        ns.load(name, phase="linear-Burke")

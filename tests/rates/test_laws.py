@@ -26,6 +26,7 @@ def test_laws_that_do_not_vanish_are_followed_below_zero(solve):
     [
         *(f"{name}(A + {int(name == 'acosh')})" for name in UNARY),
         "A^A",
+        "mratio(A, 1 + A, -3 * A)",
         "2^A",
         "1 / A",
         "max(A, 0.3)",

@@ -2,9 +2,13 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from references import MassAction, fitted_order, relative_error
+from scipy.special import hyp1f1
 
 import netsplit as ns
+from netsplit.model.special import mratio
 
 NET = """begin parameters
     1 k 0.5
@@ -34,6 +38,9 @@ end groups
         ("1,2", "Sat k K", 0.5 * 4 * 3 / 5),
         ("1", "2*Hill k K 2", 16 / 17),
         ("1,2", "MM k K", 0.5 * 2),  # c = 2 solves (4 - c)(3 - c) = c
+        ("1,2,2", "MM k 4", 0.5 * 2),  # and (4 - c)(6 - c) = 4 c
+        ("1,1", "0.5*Sat k K", 0.25 * 16 / 5),
+        ("1,1", "Hill k K 2", 0.5 * 16 / 17 * 4),
     ],
 )
 def test_rate_laws(tmp_path, reactants, law, rate):
@@ -52,7 +59,10 @@ def test_rate_laws(tmp_path, reactants, law, rate):
         (NET.format("1", "MM k K"), "line 11: MM cannot"),
         (NET.format("1", ""), "line 11: this is not a whole row"),
         (NET.format("1", "k")[:-11], "ends inside the groups block"),
-        (NET.format("1", "k") + "begin energy patterns", "'energy patterns' is not supported"),
+        (NET.format("1", "k") + "begin events", "'events' is not supported"),
+        (NET.format("1", "tfun([1,0],[0,1],time)"), "line 11: .*the first must rise"),
+        (NET.format("1", "tfun('../x.tfun')"), "line 11: .*not in the model's folder"),
+        (NET.replace("reactions", "reaction rules"), "rules, not a network"),
     ],
 )
 def test_errors(tmp_path, text, complaint):
@@ -64,6 +74,7 @@ def test_errors(tmp_path, text, complaint):
 @pytest.mark.parametrize(
     "name",
     [
+        "../compartments/univ_synth",
         "CaOscillate_Func",
         "CaOscillate_Sat",
         "Motivating_example",
@@ -76,15 +87,70 @@ def test_errors(tmp_path, text, complaint):
 def test_against_bionetgens_own_results(corpus, name):
     path = corpus / "bionetgen" / "validation" / name
     model = ns.load(path.with_suffix(".net"))
-    species, groups = (np.loadtxt(path.with_suffix(suffix)) for suffix in (".cdat", ".gdat"))
+    species = np.loadtxt(path.with_suffix(".cdat"))
     names = re.findall(
         r"^ +\d+ (\w+)", path.with_suffix(".net").read_text().partition("begin groups")[2], re.M
     )
-    for table, observe in (species, None), (groups, names):
+    groups = [(np.loadtxt(file), names) for file in path.parent.glob(path.name + ".gdat")]
+    for table, observe in (species, None), *groups:
         found = ns.simulate(model, table[:, 0], observe=observe, initial=species[0, 1:])
         np.testing.assert_allclose(
             found, table[:, 1:], rtol=2e-4, atol=1e-6
         )  # its own atol is 1e-8
+
+
+# The values are those of run_network in BioNetGen 2.9.3, but for tfun, which is newer.
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("_pi()*_e()", np.pi * np.e),
+        ("rint(Total/3.2)+10*rint(-Total/3.2)", 3 - 20),
+        ("sum(Total,K,1)+avg(Total,K)", 14.5),
+        ("if(0.3,1,2)+10*if(k,1,2)+100*if(-Total,1,2)+1000*if(Total,1,2)", 1222),
+        ("(0.7&&Total)+10*(0.3||0)+100*(-1&&Total)", 100),
+        ("mratio(1.5,2,(-Total-2))", 0.2160827567981),
+        ("mratio(-1000,9001,-1250*Total)", 0.4612832836523),
+        ("tfun([0,6,10],[1,2,4],Total)+tfun([0,1],[10,20],k-1)", 13),
+        ('tfun([0,8,10],[1,2,4],Total,method=>"step")', 2),
+        ("tfun('data.tfun',Total)/2", 2),
+    ],
+)
+def test_functions(tmp_path, text, value):
+    block = f"begin functions\n1 f() {text}\nend functions"
+    (tmp_path / "data.tfun").write_text("# Total f\n0 0\n2e1 10\n")
+    (tmp_path / "x.net").write_text(NET.format("0", "f").replace("2*1,3", "2*1") + block)
+    model = ns.load(tmp_path / "x.net")
+    for version in model, ns.parse(model.to_text()):
+        found = ns.simulate(version, 1, observe=["f", "P()"])
+        assert found[-1].values == pytest.approx([value, value], rel=1e-9)
+
+
+@given(st.floats(0.1, 5), st.floats(0.1, 5), st.floats(0, 30))
+def test_mratio_against_scipy(a, b, z):
+    assert mratio(a, b, z) == pytest.approx(hyp1f1(a + 1, b + 1, z) / hyp1f1(a, b, z), rel=1e-8)
+
+
+@pytest.mark.parametrize(("law", "propensity"), [("Sat k K", 0.5 * 2 / 3), ("Hill k K 2", 0.4)])
+def test_a_dimerisation_needs_two_molecules(tmp_path, law, propensity):
+    """BioNetGen has x - 1 for the second, in the numerator alone."""
+    (tmp_path / "x.net").write_text(NET.format("1,1", law))
+    start = {"A(b!1).B(a!1)": [1, 2]}
+    found = ns.sample(ns.load(tmp_path / "x.net"), [0, 2], runs=20_000, seed=0, initial=start)
+    share = found.sel(species="P()", time=2).mean("run")
+    np.testing.assert_allclose(share, [0, 1 - np.exp(-2 * propensity)], rtol=0.025)
+
+
+def test_all_that_bionetgen_writes_around_a_network(tmp_path):
+    blocks = "compartments", "energy patterns", "population maps", "reactions_text"
+    text = "# a remark\n" * 40_000 + 'version("2.2.6")\nsetOption("SpeciesLabel","HNauty")\n'
+    text += "".join(f"begin {block}\n  1 x\nend {block}\n" for block in blocks)
+    text += """begin parameters\n not 2\n pi 3\nend parameters
+        begin functions\n f() = not*pi*time()\n g(x) = A(x)\nend functions
+        begin species\n A 0\nend species
+        begin reactions\n 1 0 1 f\nend reactions\nbegin groups\n 1 A 1\nend groups"""
+    (tmp_path / "x.net").write_text(text)
+    found = ns.simulate(ns.load(tmp_path / "x.net"), 2, observe=["A", "A()"])
+    np.testing.assert_allclose(found[-1], [12, 12], rtol=1e-5)
 
 
 def test_time_in_functions(corpus):

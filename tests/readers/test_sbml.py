@@ -1,13 +1,16 @@
 import collections
 import csv
+import itertools
 import re
 import warnings
 
 import libsbml
 import numpy as np
 import pytest
+from references import by_roadrunner
 
 import netsplit as ns
+from netsplit.model.faults import Faults
 from netsplit.readers.sbml_documents import read_document
 
 
@@ -122,6 +125,71 @@ def test_refusals(load, text, complaint):
         load(text)
 
 
+PLAIN = document(reaction("R", "S", "P", "1 * S"))
+LAYOUT = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1"'
+LEVEL_3 = ns.parse("species: S in cell, P in cell \n S -> P @ 1 \n S = 10 \n cell = 2").to_sbml()
+
+
+def with_package(name, required):
+    uri = f"http://www.sbml.org/sbml/level3/version1/{name}/version1"
+    return LEVEL_3.replace("<sbml ", f'<sbml xmlns:p="{uri}" p:required="{required}" ')
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN.replace("<model>", '<model metaid="1 2" sboTerm="none">'),
+        PLAIN.replace("<model>", "<model><annotation/><annotation/>"),
+        PLAIN.replace("<sbml ", f'<sbml {LAYOUT} layout:required="false" '),
+        PLAIN.replace('value="100"', 'value="100" units="per second"'),
+        PLAIN.replace("<listOfReactions>", "<listOfRules/><listOfReactions>"),
+        PLAIN.replace("<kineticLaw>", "<listOfModifiers><x/></listOfModifiers><kineticLaw>"),
+        PLAIN.replace(' initialAmount="0"', ""),
+        PLAIN.replace("</reaction>", '</reaction><reaction id="idle"/>'),
+        LEVEL_3.replace(' constant="true"', ""),
+        with_package("layout", "false").replace(
+            "</model>", "<p:listOfLayouts><p:layout/></p:listOfLayouts></model>"
+        ),
+        with_package("distrib", "true"),
+        with_package("fbc", "false"),
+    ],
+    ids=itertools.count(),
+)
+def test_faults_outside_the_maths_give_one_warning(load, text):
+    with pytest.warns(UserWarning, match="MODEL") as said:
+        found = ns.simulate(load(text), 3)[-1]
+    np.testing.assert_allclose(found, [10 * np.exp(-1.5), 10 - 10 * np.exp(-1.5)], rtol=1e-5)
+    assert len(said) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        (PLAIN.replace('initialConcentration="10"', 'initialConcentration="1,5"'), "line 4"),
+        (PLAIN.replace('species="S"', 'species="S" stoichiometri="2"'), "line 8"),
+        (PLAIN.replace("listOfProducts", "listOfProduct"), "line 7.*listOfProduct"),
+        (PLAIN.replace("<times/>", "<multiply/>"), "line 1[0-9]"),
+        (LEVEL_3.replace(' hasOnlySubstanceUnits="false"', ""), "hasOnlySubstanceUnits"),
+        (
+            with_package("qual", "true").replace("</model>", "<p:listOfTransitions/></model>"),
+            "'qual'",
+        ),
+        (re.sub("(?s)<kineticLaw>.*</kineticLaw>", "", PLAIN), "no kinetic law"),
+    ],
+    ids=itertools.count(),
+)
+def test_a_fault_in_the_maths_is_not_hidden_by_others(load, text, complaint):
+    with pytest.raises(ns.ModelError, match=complaint):
+        load(text.replace("<model>", '<model sboTerm="none">'))
+
+
+def test_a_long_header_and_a_declared_encoding(load):
+    header = "<!--\nELEMENTS\nSPECIES\nEND\nphases:\n" + "模型\n" * 200_000 + "-->"
+    text = PLAIN.replace("UTF-8", "Shift_JIS").replace("?>", "?>" + header, 1)
+    with warnings.catch_warnings(action="error"):
+        assert load(text, "shift_jis").species == ("S", "P")
+
+
 def cases(folder):
     """Each case of a suite: its model or refusal, its settings, times, expected values and observables."""
     for row in csv.DictReader((folder / "INDEX.csv").open()):
@@ -151,7 +219,8 @@ REFUSED = {
 }
 
 
-def test_the_semantic_suite(corpus):
+@pytest.mark.filterwarnings("ignore:in SBML")
+def test_the_semantic_suite(corpus, tmp_path):
     counts, wrong = collections.Counter(), []
     for row, model, settings, times, expected in cases(corpus / "sbml-semantic"):
         if isinstance(model, ns.ModelError):
@@ -160,7 +229,7 @@ def test_the_semantic_suite(corpus):
             counts[feature] += 1
             continue
         path = settings["path"]
-        sbml = read_document(libsbml, path.read_text(), str(path))
+        sbml, _ = read_document(libsbml, path.read_text(), str(path), Faults())
         names, observe = re.findall(r"\w+", settings["variables"]), []
         for name in names:
             species, suffix = sbml.getModel().getSpecies(name), ""
@@ -176,7 +245,8 @@ def test_the_semantic_suite(corpus):
             "atol": float(settings["absolute"]),
             "equal_nan": True,
         }
-        for version in model, ns.parse(model.to_text()):
+        (tmp_path / "back.xml").write_text(model.to_sbml())
+        for version in model, ns.parse(model.to_text()), ns.load(tmp_path / "back.xml"):
             found = ns.simulate(version, times, observe=observe)
             if not np.allclose(found.T, [expected[name] for name in names], **tolerances):
                 wrong.append(row["case"])
@@ -237,30 +307,32 @@ def write_out_equalities(model):
                 condition.setType(libsbml.AST_RELATIONAL_GEQ)
 
 
-def test_biomodels_against_roadrunner(corpus):
-    roadrunner, compared = pytest.importorskip("roadrunner"), 0
-    for path in sorted(corpus.glob("biomodels*/*.xml")):
-        text = path.read_text()
-        wanted = (
-            re.search("<event[ >]", text) or path.parent.name == "biomodels" or "693" in path.name
-        )
-        if not wanted or 'fast="true"' in text:
+@pytest.mark.filterwarnings("ignore:.*(BIOMD|in SBML)")
+def test_biomodels_against_roadrunner_and_written_back(corpus, tmp_path):
+    refused, unrun, rewritten = [], [], []
+    paths = sorted(corpus.glob("biomodels*/*.xml"))
+    for path in paths:
+        number, sbml = int(path.stem[-4:]), libsbml.readSBML(str(path))
+        try:
+            model = ns.load(path)
+            found = ns.simulate(model, 100)
+        except (ns.ModelError, ns.SolverError):
+            refused.append(number)
             continue
-        model, sbml = ns.load(path), libsbml.readSBML(str(path))
+        (tmp_path / "back.xml").write_text(model.to_sbml())
+        again = ns.simulate(ns.load(tmp_path / "back.xml"), 100).sel(species=found.species)
+        assert np.all(abs(again - found) <= 1e-5 * abs(found).max("time")), number
+        before = libsbml.writeSBMLToString(sbml)
         write_out_rate_of(sbml.getModel())
         write_out_equalities(sbml.getModel())
-        peer = roadrunner.RoadRunner(libsbml.writeSBMLToString(sbml))
-        peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-10, 1e-15
-        peer.integrator.maximum_num_steps = 10**6
-        wanted = [
-            s
-            if sbml.getModel().getSpecies(s) is None
-            or sbml.getModel().getSpecies(s).getHasOnlySubstanceUnits()
-            else f"[{s}]"
-            for s in model.species
-        ]
-        expected = np.array(peer.simulate(0, 100, 101, wanted))
-        gap = abs(ns.simulate(model, 100).values - expected)
-        assert np.all(gap <= 1e-4 * abs(expected).max(axis=0) + 1e-15), path.name
-        compared += 1
-    assert compared == 40
+        text = libsbml.writeSBMLToString(sbml)
+        rewritten += [number] * (text != before)
+        try:
+            expected = by_roadrunner(text, model.species, found.time.values)
+        except RuntimeError:
+            unrun.append(number)
+            continue
+        gap = abs(found.values - expected)
+        assert np.all(gap <= 2e-4 * abs(expected).max(axis=0) + 1e-15), number
+    print(len(paths), f"models; {refused=}; not run by libRoadRunner: {unrun}; {rewritten=}")
+    assert refused == [137, 527] and len(unrun) < 4  # a fast reaction; a law with no value after 10

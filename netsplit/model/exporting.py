@@ -1,0 +1,291 @@
+"""Models as SBML Level 3 Version 2. docs/sbml.md says what each part becomes."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator
+from urllib.parse import quote
+from xml.sax.saxutils import quoteattr
+
+from . import writing
+from .algebra import combine, evaluate
+from .definition import Definition, Event
+from .errors import ModelError
+from .expressions import TIME, Expr, substitute, symbols, write
+from .faults import Faults
+from .markup import mathml
+
+OURS = "urn:netsplit:1"
+"""The namespace of the annotation that holds what SBML cannot: exact names, and mass action."""
+_NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def _tag(kind: str, /, *children: str, **attributes: str | float | bool | None) -> str:
+    def text(value: str | float | bool) -> str:
+        if isinstance(value, str):
+            return _NOT_XML.sub("\ufffd", value)
+        return str(value).lower() if isinstance(value, bool) else repr(float(value))
+
+    given = "".join(f" {k}={quoteattr(text(v))}" for k, v in attributes.items() if v is not None)
+    body = "\n".join(filter(None, children)).replace("\n", "\n  ")
+    return f"<{kind}{given}>\n  {body}\n</{kind}>" if body else f"<{kind}{given}/>"
+
+
+def _list(kind: str, children: Iterable[str]) -> str:
+    children = list(children)
+    return _tag("listOf" + kind, *children) if children else ""
+
+
+class _Ids(dict[str, str]):
+    """A name that is an id keeps it. Any other gets the nearest that is free."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        names = list(names)
+        self._names, self._last = set(names), dict[str, int]()
+        for name in names:
+            legal = re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII)
+            self[name] = name if legal else self.fresh(name)
+
+    def fresh(self, name: str) -> str:
+        stem = re.sub(r"^(?=\d|$)", "_", re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")[:60])
+        found = stem
+        while found in self._names:
+            self._last[stem] = self._last.get(stem, 1) + 1
+            found = f"{stem}_{self._last[stem]}"
+        self._names.add(found)
+        return found
+
+
+class Exporter:
+    def __init__(self, definition: Definition) -> None:
+        self.model = model = definition
+        self.amounts = dict.fromkeys(model.species[: model.first_variable])
+        self.formulas = model.formulas | {name: draw.mean for name, draw in model.draws.items()}
+        self.others = [n for n in model.values | model.formulas if n not in self.amounts]
+        self.ids = _Ids([*self.amounts, *self.others])
+        # A size that is a species cannot also be a compartment, so one follows it.
+        self.places = {
+            size: self.ids.fresh(f"{size}_size") if size in self.amounts else self.ids[size]
+            for size in dict.fromkeys(model.compartments.values())
+        }
+        self.nowhere = self.ids.fresh("default_compartment")
+        reacting = (model.reactants + model.products).sum(axis=1) > 0
+        self.ruled = [
+            name
+            for name in model.drifts
+            if not reacting[model.index[name]] and name not in model.compartments
+        ]
+        self.mass_action: list[str] = []  # the reactions whose propensity is not their rate
+        self.faults = Faults()
+
+    def text(self) -> str:
+        for name in self.model.draws:
+            self.faults.add("a drawn species keeps its mean", name)
+        ids, values = self.ids, self.model.values
+        assigned = (name for name in values if name not in self.formulas)
+        parts = [
+            self._units(),
+            _list("Compartments", self._compartments()),
+            _list("Species", map(self._species, self.amounts)),
+            _list(
+                "Parameters",
+                (self._value("parameter", name) for name in self.others if name not in self.places),
+            ),
+            _list(
+                "InitialAssignments",
+                (
+                    _tag("initialAssignment", self._math(values[name]), symbol=ids[name])
+                    for name in assigned
+                    if self._number(name) is None
+                ),
+            ),
+            _list("Rules", self._rules()),
+            _list("Reactions", self._reactions()),
+            _list("Events", itertools.starmap(self._event, enumerate(self.model.events))),
+        ]
+        units = self.model.unit and "substance"
+        model = _tag("model", self._annotation(), *parts, substanceUnits=units, extentUnits=units)
+        core = "http://www.sbml.org/sbml/level3/version2/core"
+        document = _tag("sbml", model, xmlns=core, level="3", version="2")
+        self.faults.report("in SBML")
+        # In ASCII, so that it can be saved in any encoding.
+        document = document.encode("ascii", "xmlcharrefreplace").decode()
+        return f'<?xml version="1.0" encoding="UTF-8"?>\n{document}\n'
+
+    def _math(self, tree: Expr, condition: bool = False) -> str:
+        return mathml(tree, self.ids, self._constant, condition)
+
+    def _constant(self, tree: Expr) -> float:
+        """In place of a function that MathML lacks."""
+        if self._moves(tree):
+            raise ModelError(f"SBML has no function for {write(tree)[:200]}")
+        self.faults.add("a function is replaced by its value", write(tree))
+        return float(evaluate(tree, self.model.start()))
+
+    def _moves(self, tree: Expr) -> bool:
+        return any(name == TIME or name in self.model.index for name in self.model.needs([tree]))
+
+    def _annotation(self) -> str:
+        notes = [
+            _tag("name", id=own, text=quote(name, errors="surrogatepass"))
+            for name, own in self.ids.items()
+            if own != name
+        ]
+        notes += [_tag("massAction", id=own) for own in self.mass_action]
+        return _tag("annotation", _tag("netsplit", *notes, xmlns=OURS)) if notes else ""
+
+    def _units(self) -> str:
+        if self.model.unit is None:
+            return ""
+        *factor, kind = self.model.unit.name.split()
+        unit = _tag("unit", kind=kind, exponent="1", scale="0", multiplier="".join(factor) or "1")
+        definition = _tag("unitDefinition", _list("Units", [unit]), id="substance")
+        return _list("UnitDefinitions", [definition])
+
+    def _number(self, name: str) -> float | None:
+        """The value at the start, if it is a plain number."""
+        if name in self.formulas:
+            return None
+        if name not in self.model.values:
+            return self.model.initial[self.model.index[name]]
+        tree = self.model.values[name]
+        return tree if isinstance(tree, float) and math.isfinite(tree) else None
+
+    def _value(self, kind: str, name: str) -> str:
+        number = self._number(name)
+        given = (
+            {"value": number} if kind == "parameter" else {"spatialDimensions": 3, "size": number}
+        )
+        constant = name not in self.formulas and name not in self.model.variables
+        return _tag(kind, id=self.ids[name], name=name, **given, constant=constant)
+
+    def _compartments(self) -> Iterator[str]:
+        if self.amounts.keys() - self.model.compartments.keys():
+            yield _tag("compartment", id=self.nowhere, spatialDimensions=3, size=1, constant=True)
+        for size, own in self.places.items():
+            if size in self.amounts:
+                yield _tag("compartment", id=own, spatialDimensions=3, constant=False)
+            else:
+                yield self._value("compartment", size)
+
+    def _species(self, name: str) -> str:
+        size = self.model.compartments.get(name)
+        return _tag(
+            "species",
+            id=self.ids[name],
+            name=name,
+            compartment=self.places[size] if size else self.nowhere,
+            **{"initialConcentration" if size else "initialAmount": self._number(name)},
+            hasOnlySubstanceUnits=not size,
+            boundaryCondition=bool(
+                self.model.fixed[self.model.index[name]] or name in self.formulas
+            ),
+            constant=False,
+        )
+
+    def _rules(self) -> Iterator[str]:
+        ids = self.ids
+        for name, tree in self.formulas.items():
+            yield _tag("assignmentRule", self._math(tree), variable=ids[name])
+        for size in filter(self.amounts.__contains__, self.places):
+            yield _tag("assignmentRule", self._math(size), variable=self.places[size])
+        for name in self.ruled:
+            yield _tag("rateRule", self._math(self.model.drifts[name]), variable=ids[name])
+
+    def _reactions(self) -> Iterator[str]:
+        model = self.model
+        for j, factor in enumerate(model.factors.tolist()):
+            left, right = (
+                {
+                    model.species[matrix.indices[place]]: float(matrix.data[place])
+                    for place in range(matrix.indptr[j], matrix.indptr[j + 1])
+                }
+                for matrix in (model.reactants, model.products)
+            )
+            own, (tree, full) = self.ids.fresh(f"R{j + 1}"), model.laws[model.law_of[j]]
+            acting = [name for name in left for _ in range(0 if full else int(left[name]))]
+            if len(acting) > len(set(acting)):
+                self.mass_action.append(own)
+            yield self._reaction(own, left, right, combine("*", [factor, tree, *acting]), False)
+        # A rate rule would set the concentration, and rule out all else that changes the species.
+        for name, tree in model.drifts.items():
+            if name not in self.ruled:
+                yield self._reaction(self.ids.fresh(f"{name}_change"), {}, {name: 1}, tree, True)
+
+    def _reaction(
+        self, own: str, left: dict[str, float], right: dict[str, float], rate: Expr, both_ways: bool
+    ) -> str:
+        def references(side: dict[str, float]) -> Iterator[str]:
+            for name, n in side.items():
+                yield _tag(
+                    "speciesReference", species=self.ids[name], stoichiometry=n, constant=True
+                )
+
+        read = (name for name in sorted(symbols(rate) - {*left, *right}) if name in self.amounts)
+        return _tag(
+            "reaction",
+            _list("Reactants", references(left)),
+            _list("Products", references(right)),
+            _list(
+                "Modifiers", (_tag("modifierSpeciesReference", species=self.ids[n]) for n in read)
+            ),
+            _tag("kineticLaw", self._math(rate)),
+            id=own,
+            reversible=both_ways,
+        )
+
+    def _event(self, number: int, event: Event) -> str:
+        ids, events, priority = self.ids, self.model.events, event.priority
+        if priority is None and len(events) > 1:  # SBML leaves their order open
+            ranked = any(other.priority is not None for other in events)
+            priority = -1e300 * (number + 1) if ranked else float(len(events) - number)
+        assignments = (
+            _tag("eventAssignment", self._math(self._assigned(event, name)), variable=ids[name])
+            # Concentrations go first, for programs that assign one at a time.
+            for name in sorted(
+                dict(event.assignments), key=self.model.compartments.__contains__, reverse=True
+            )
+        )
+        trigger = self._math(self._trigger(event), condition=True)
+        return _tag(
+            "event",
+            _tag("trigger", trigger, initialValue=not event.at_start, persistent=event.persistent),
+            "" if priority is None else _tag("priority", self._math(priority)),
+            "" if event.delay == 0.0 else _tag("delay", self._math(event.delay)),
+            _list("EventAssignments", assignments),
+            id=ids.fresh(f"E{number + 1}"),
+            useValuesFromTriggerTime=event.early,
+        )
+
+    def _trigger(self, event: Event) -> Expr:
+        """Other programs see an equality only if a step happens to end on it."""
+        model = self.model
+        match event.condition:
+            case ("==", a, b) if TIME in (a, b) and event.persistent:
+                when = b if a == TIME else a
+                if not self._moves(when) and evaluate(when, model.start()) >= 0:
+                    return (">=", TIME, when)
+        changed = model.change().indices
+        smooth = {TIME, *model.drifts, *(model.species[i] for i in set(changed.tolist()))}
+        waiting = [event.condition, *map(self.formulas.get, model.needs([event.condition]))]
+        for tree in waiting:
+            if isinstance(tree, tuple) and tree[0] == "==" and model.needs([tree]) & smooth:
+                self.faults.add("other programs may step over ==, so prefer >= or <=", write(tree))
+            waiting += tree[1:] if isinstance(tree, tuple) else ()
+        return event.condition
+
+    def _assigned(self, event: Event, name: str) -> Expr:
+        """SBML sets a concentration at the old size of its compartment."""
+        values, size = dict(event.assignments), self.model.compartments.get(name)
+        if size is None or event.old_sizes or self.model.needs([size]).isdisjoint(values):
+            return values[name]
+        if event.early and event.delay != 0.0:
+            raise ModelError(
+                f"SBML cannot set {name!r} at the new size of {size!r} with values from before a "
+                f"delay; add `with old sizes` to `{writing.event(event)[:200]}`"
+            )
+        after, needed = dict(values), self.model.needs([size])
+        for formula in self.model.running_order:
+            if formula in needed and formula in self.model.formulas:
+                after[formula] = substitute(self.model.formulas[formula], after)
+        return ("/", ("*", values[name], after[size]), size)
