@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import peers
 import roadrunner
 from common import compare, corpus, curve, error, main, report, side_by_side
 from implicit import ERRORS, LOOSE, RTOLS, ours
@@ -15,7 +14,7 @@ from implicit import ERRORS, LOOSE, RTOLS, ours
 import netsplit as ns
 
 DRUG = "Gut -> Blood @ 1 \n Blood <-> Tissue @ 0.5, 0.2 \n Blood -> @ 0.1 \n species: next \n next = 12"
-DOSING = peers.to_sbml(ns.parse(DRUG), {"time >= S3": {"S0": "S0 + 100", "S3": "S3 + 12"}})
+DOSING = ns.parse(DRUG + "\n at time >= next: Gut = Gut + 100, next = next + 12").to_sbml()
 
 
 def load(sbml: str) -> ns.Model:

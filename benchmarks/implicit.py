@@ -45,7 +45,7 @@ def small() -> None:
         ("egfr_net", 10, ">= 10"),
     ):
         model = ns.examples.p53() if name == "p53" else network(name)
-        peer = roadrunner.RoadRunner(peers.to_sbml(model))
+        peer = roadrunner.RoadRunner(model.to_sbml())
         measure = partial(error, reference=theirs(peer, end, 1e-11, 1e-6), floor=1e-15)
         ours(model, end, 0.1, None)
         settings = itertools.product(RTOLS, [1, 1e-3, 1e-6], [True, False][: 1 + (name != "p53")])
@@ -128,11 +128,11 @@ def from_sbml() -> None:
 
 def scan() -> None:
     model, values = ns.examples.p53(), np.linspace(0.04, 0.16, 1000)
-    peer = roadrunner.RoadRunner(peers.to_sbml(model))
+    peer = roadrunner.RoadRunner(model.to_sbml())
 
     def loop(rtol: float, share: float) -> np.ndarray:
         ends = []
-        for peer["k5"] in values:
+        for peer["k6"] in values:
             ends.append(theirs(peer, 360_000, rtol, share))
         return np.transpose(ends)
 

@@ -3,10 +3,9 @@
 import contextlib
 import io
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
-import libsbml
 import numba
 import numpy as np
 from scipy import sparse
@@ -38,42 +37,6 @@ def factors(reactants: sparse.csc_array) -> np.ndarray:
     for place in range(2):
         table[place, orders > place] = flat[starts[orders > place] + place]
     return table
-
-
-def to_sbml(model: ns.Model, events: Mapping[str, Mapping[str, str]] | None = None) -> str:
-    """A mass-action model in amounts. Species i is S{i}, and the constant of reaction j is k{j}.
-
-    `events` has the assignments of each condition, in those names.
-    """
-    k, reactants, _ = arrays(model)
-    document = libsbml.SBMLDocument(2, 4)
-    sbml = document.createModel()
-    cell = sbml.createCompartment()
-    cell.setId("cell"), cell.setSize(1)
-    for i, amount in enumerate(np.asarray(model.initial)):
-        species = sbml.createSpecies()
-        species.setId(f"S{i}"), species.setCompartment("cell"), species.setInitialAmount(amount)
-        species.setHasOnlySubstanceUnits(True)
-    for j, constant in enumerate(k):
-        parameter, reaction, law = sbml.createParameter(), sbml.createReaction(), [f"k{j}"]
-        parameter.setId(f"k{j}"), parameter.setValue(constant)
-        reaction.setId(f"R{j}"), reaction.setReversible(False)
-        for side, create in (
-            (reactants, reaction.createReactant),
-            (model._definition.products, reaction.createProduct),
-        ):
-            for place in range(side.indptr[j], side.indptr[j + 1]):
-                term = create()
-                term.setSpecies(f"S{side.indices[place]}"), term.setStoichiometry(side.data[place])
-                law += [term.getSpecies()] * int(side.data[place]) * (side is reactants)
-        reaction.createKineticLaw().setMath(libsbml.parseL3Formula("*".join(law)))
-    for condition, assignments in (events or {}).items():
-        event = sbml.createEvent()
-        event.createTrigger().setMath(libsbml.parseL3Formula(condition))
-        for name, value in assignments.items():
-            assignment = event.createEventAssignment()
-            assignment.setVariable(name), assignment.setMath(libsbml.parseL3Formula(value))
-    return libsbml.writeSBMLToString(document)
 
 
 @numba.njit(fastmath=True)

@@ -47,7 +47,7 @@ def rivals(model: ns.Model, end: float) -> dict[str, Callable[[int], object]]:
         cpp.add_parameter(gillespy2.Parameter(f"k{j}", k[j]))
         cpp.add_reaction(gillespy2.Reaction(f"r{j}", *sides, rate=f"k{j}"))
     cpp.timespan(np.linspace(0, end, 101))
-    solver, runner = gillespy2.SSACSolver(cpp), roadrunner.RoadRunner(peers.to_sbml(model))
+    solver, runner = gillespy2.SSACSolver(cpp), roadrunner.RoadRunner(model.to_sbml())
     runner.integrator = "gillespie"
     runner.integrator.variable_step_size = False
     return {

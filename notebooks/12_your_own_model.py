@@ -99,8 +99,20 @@ with tempfile.TemporaryDirectory() as folder:
     print(Path(folder, "result.csv").read_text()[:120], "...")
 
 # %% [markdown]
-# That is all that the batch command needs. The rest is a tour, and it uses the example, since not
-# every model suits every method. Put `system` in its place to try your own.
+# The model itself can travel too. `to_sbml` writes it in the form that COPASI, Tellurium and the
+# journals take, and `ns.load` reads that and [other programs' files](../docs/files.md). Here is the
+# largest change that the journey there and back makes to the example's result.
+
+# %%
+with tempfile.TemporaryDirectory() as folder:
+    Path(folder, "gene.xml").write_text(example.to_sbml())
+    returned = ns.load(Path(folder, "gene.xml"))
+change = abs(ns.simulate(returned, 100) - ns.simulate(example, 100)).max().item()
+change
+
+# %% [markdown]
+# Loading, running and saving are all that the batch command needs. The rest is a tour, and it uses
+# the example, since not every model suits every method. Put `system` in its place to try your own.
 #
 # ## Run it each way
 #
@@ -345,7 +357,7 @@ remote.equals(scan)
 # [search.py](../netsplit/switches/search.py).*
 
 # %%
-assert again.identical(result) and remote.equals(scan)
+assert again.identical(result) and remote.equals(scan) and change < 1e-6
 assert np.allclose(strang, default, atol=0.01 * default.max().item())
 assert np.allclose(cells.mean("run"), default, atol=0.05 * default.max().item())
 assert np.allclose(

@@ -1,4 +1,4 @@
-"""Models as SBML Level 3 Version 2. docs/sbml.md says what each part becomes."""
+"""Models as SBML Level 3 Version 2. docs/files.md says what each part becomes."""
 
 import itertools
 import math
@@ -8,12 +8,12 @@ from urllib.parse import quote
 from xml.sax.saxutils import quoteattr
 
 from . import writing
-from .algebra import combine, evaluate
+from .algebra import combine
 from .definition import Definition, Event
 from .errors import ModelError
 from .expressions import TIME, Expr, substitute, symbols, write
 from .faults import Faults
-from .markup import mathml
+from .markup import Ids, Markup
 
 OURS = "urn:netsplit:1"
 """The namespace of the annotation that holds what SBML cannot: exact names, and mass action."""
@@ -36,33 +36,13 @@ def _list(kind: str, children: Iterable[str]) -> str:
     return _tag("listOf" + kind, *children) if children else ""
 
 
-class _Ids(dict[str, str]):
-    """A name that is an id keeps it. Any other gets the nearest that is free."""
-
-    def __init__(self, names: Iterable[str]) -> None:
-        names = list(names)
-        self._names, self._last = set(names), dict[str, int]()
-        for name in names:
-            legal = re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII)
-            self[name] = name if legal else self.fresh(name)
-
-    def fresh(self, name: str) -> str:
-        stem = re.sub(r"^(?=\d|$)", "_", re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")[:60])
-        found = stem
-        while found in self._names:
-            self._last[stem] = self._last.get(stem, 1) + 1
-            found = f"{stem}_{self._last[stem]}"
-        self._names.add(found)
-        return found
-
-
 class Exporter:
     def __init__(self, definition: Definition) -> None:
         self.model = model = definition
         self.amounts = dict.fromkeys(model.species[: model.first_variable])
         self.formulas = model.formulas | {name: draw.mean for name, draw in model.draws.items()}
         self.others = [n for n in model.values | model.formulas if n not in self.amounts]
-        self.ids = _Ids([*self.amounts, *self.others])
+        self.ids = Ids([*self.amounts, *self.others])
         # A size that is a species cannot also be a compartment, so one follows it.
         self.places = {
             size: self.ids.fresh(f"{size}_size") if size in self.amounts else self.ids[size]
@@ -77,6 +57,7 @@ class Exporter:
         ]
         self.mass_action: list[str] = []  # the reactions whose propensity is not their rate
         self.faults = Faults()
+        self.math = Markup(model, self.ids, self.faults)
 
     def text(self) -> str:
         for name in self.model.draws:
@@ -94,7 +75,7 @@ class Exporter:
             _list(
                 "InitialAssignments",
                 (
-                    _tag("initialAssignment", self._math(values[name]), symbol=ids[name])
+                    _tag("initialAssignment", self.math.number(values[name]), symbol=ids[name])
                     for name in assigned
                     if self._number(name) is None
                 ),
@@ -103,6 +84,10 @@ class Exporter:
             _list("Reactions", self._reactions()),
             _list("Events", itertools.starmap(self._event, enumerate(self.model.events))),
         ]
+        functions = (
+            _tag("functionDefinition", f, id=own) for own, f in self.math.functions().items()
+        )
+        parts.insert(0, _list("FunctionDefinitions", functions))
         units = self.model.unit and "substance"
         model = _tag("model", self._annotation(), *parts, substanceUnits=units, extentUnits=units)
         core = "http://www.sbml.org/sbml/level3/version2/core"
@@ -111,19 +96,6 @@ class Exporter:
         # In ASCII, so that it can be saved in any encoding.
         document = document.encode("ascii", "xmlcharrefreplace").decode()
         return f'<?xml version="1.0" encoding="UTF-8"?>\n{document}\n'
-
-    def _math(self, tree: Expr, condition: bool = False) -> str:
-        return mathml(tree, self.ids, self._constant, condition)
-
-    def _constant(self, tree: Expr) -> float:
-        """In place of a function that MathML lacks."""
-        if self._moves(tree):
-            raise ModelError(f"SBML has no function for {write(tree)[:200]}")
-        self.faults.add("a function is replaced by its value", write(tree))
-        return float(evaluate(tree, self.model.start()))
-
-    def _moves(self, tree: Expr) -> bool:
-        return any(name == TIME or name in self.model.index for name in self.model.needs([tree]))
 
     def _annotation(self) -> str:
         notes = [
@@ -186,11 +158,11 @@ class Exporter:
     def _rules(self) -> Iterator[str]:
         ids = self.ids
         for name, tree in self.formulas.items():
-            yield _tag("assignmentRule", self._math(tree), variable=ids[name])
+            yield _tag("assignmentRule", self.math.number(tree), variable=ids[name])
         for size in filter(self.amounts.__contains__, self.places):
-            yield _tag("assignmentRule", self._math(size), variable=self.places[size])
+            yield _tag("assignmentRule", self.math.number(size), variable=self.places[size])
         for name in self.ruled:
-            yield _tag("rateRule", self._math(self.model.drifts[name]), variable=ids[name])
+            yield _tag("rateRule", self.math.number(self.model.drifts[name]), variable=ids[name])
 
     def _reactions(self) -> Iterator[str]:
         model = self.model
@@ -229,7 +201,7 @@ class Exporter:
             _list(
                 "Modifiers", (_tag("modifierSpeciesReference", species=self.ids[n]) for n in read)
             ),
-            _tag("kineticLaw", self._math(rate)),
+            _tag("kineticLaw", self.math.number(rate)),
             id=own,
             reversible=both_ways,
         )
@@ -240,18 +212,20 @@ class Exporter:
             ranked = any(other.priority is not None for other in events)
             priority = -1e300 * (number + 1) if ranked else float(len(events) - number)
         assignments = (
-            _tag("eventAssignment", self._math(self._assigned(event, name)), variable=ids[name])
+            _tag(
+                "eventAssignment", self.math.number(self._assigned(event, name)), variable=ids[name]
+            )
             # Concentrations go first, for programs that assign one at a time.
             for name in sorted(
                 dict(event.assignments), key=self.model.compartments.__contains__, reverse=True
             )
         )
-        trigger = self._math(self._trigger(event), condition=True)
+        trigger = self.math.truth(self._trigger(event))
         return _tag(
             "event",
             _tag("trigger", trigger, initialValue=not event.at_start, persistent=event.persistent),
-            "" if priority is None else _tag("priority", self._math(priority)),
-            "" if event.delay == 0.0 else _tag("delay", self._math(event.delay)),
+            "" if priority is None else _tag("priority", self.math.number(priority)),
+            "" if event.delay == 0.0 else _tag("delay", self.math.number(event.delay)),
             _list("EventAssignments", assignments),
             id=ids.fresh(f"E{number + 1}"),
             useValuesFromTriggerTime=event.early,
@@ -263,7 +237,7 @@ class Exporter:
         match event.condition:
             case ("==", a, b) if TIME in (a, b) and event.persistent:
                 when = b if a == TIME else a
-                if not self._moves(when) and evaluate(when, model.start()) >= 0:
+                if (value := self.math.constant(when)) is not None and value >= 0:
                     return (">=", TIME, when)
         changed = model.change().indices
         smooth = {TIME, *model.drifts, *(model.species[i] for i in set(changed.tolist()))}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..model.algebra import combine
 from ..model.builder import Builder
 from ..model.definition import Law
-from ..model.errors import ModelError
+from ..model.errors import ModelError, warn
 from ..model.expressions import NUMBER
 from ..model.model import Model
 from .bionetgen_math import Expressions, special_law
@@ -75,7 +75,9 @@ def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
         raise ModelError(f"the file ends inside the {block} block")
     builder.place = source
     if "reactions" not in found:
-        raise rules_alone if "reaction rules" in found else ModelError("it has no reactions block")
+        if "reaction rules" in found:
+            raise rules_alone
+        warn(f"{source} has no block of reactions, so it may be cut short", UserWarning)
     return found
 
 

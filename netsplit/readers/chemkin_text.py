@@ -67,7 +67,8 @@ def sections(text: str, source: str, faults: Faults, start: str | None = None) -
             word, *after = rest.split(None, 1)
             line, rest = Line(source, count, rest), "".join(after)
             listing = current and current.name in ("ELEM", "SPEC")
-            if _KEYWORD.fullmatch(word):
+            title = not found and word[:4].upper() in ("REAC", "TRAN")
+            if _KEYWORD.fullmatch(word) and not title:
                 found.append(current := Section(word[:4].upper(), line._replace(text=rest), []))
                 if current.name in ("ELEM", "SPEC"):
                     continue

@@ -12,6 +12,9 @@ from ..model.faults import Faults
 from .chemkin_text import Line, Section, is_number, number, skip
 
 Atoms = dict[str, float]
+_LIMITS = re.compile(
+    r"\s*" + r"(\d{1,5}(?:\.\d*)?)(?:[\s,]+|$)" * 3, re.ASCII
+)  # for entries that give none
 
 
 class Entry(NamedTuple):
@@ -24,8 +27,6 @@ class Entry(NamedTuple):
 
 def entries(section: Section, elements: Collection[str], faults: Faults) -> Iterator[Entry]:
     lines, defaults, at = section.lines, [math.nan, 1000.0, math.nan], 0
-    if lines and len(words := lines[0].text.split()[:3]) == 3 and all(map(is_number, words)):
-        defaults, at = list(map(number, words)), 1
     nine = "NASA9" in section.heading.text.upper()
     while at < len(lines):
         head, stop = lines[at], at + 1
@@ -33,7 +34,7 @@ def entries(section: Section, elements: Collection[str], faults: Faults) -> Iter
             count = lines[stop].text[:2].strip() if stop < len(lines) else ""
             stop += 1 + 3 * int(count) if count.isdecimal() else len(lines)
             entry = Entry(head.text.split()[0], True, partial(_nine, lines[at:stop]))
-            valid = stop <= len(lines)
+            valid = stop <= len(lines) and not _LIMITS.match(head.text)
         else:
             while stop < len(lines) and lines[stop - 1].text.endswith("&"):
                 stop += 1
@@ -46,6 +47,8 @@ def entries(section: Section, elements: Collection[str], faults: Faults) -> Iter
             valid = marked or starts == [False, True, True, True]
         if valid:
             yield entry
+        elif limits := _LIMITS.match(head.text):
+            defaults = list(map(number, limits.groups()))
         else:
             skip(head, faults)
         at = stop if valid else at + 1

@@ -133,7 +133,7 @@ def check_xml(text: str, source: str) -> str:
 
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
     parser.StartElementHandler, parser.EndElementHandler = lambda *_: nest(1), lambda *_: nest(-1)
-    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)
+    text = re.sub(r"(?s)\A((?>\s+|<!--.*?-->)*+)<\?xml\s[^>]*\?>", r"\1", text)
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 from ..model.faults import Faults
-from .edge_rows import TUPLE, Row, Table, number
+from .edge_rows import TUPLE, Table, number
 from .edges import Declared, Edge, graph_of
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def _konect(table: Table) -> Declared | None:
 
 def _declared(table: Table) -> Declared:
     """By SNAP's comments. Two formats that would pass for lists of edges are refused."""
-    comments, (line, cells) = "\n".join(table.comments), (*table.rows, Row(1, [""]))[0]
+    comments, (line, cells) = "\n".join(table.comments), table.rows[0]
     if re.search(r"(?m)^# GMT \w{3} \w{3} ", comments) or cells[0].lower().startswith("*vertices"):
         form = "pajek" if cells[0].startswith("*") else "adjlist"
         raise table.error(line, f"this is not a list of edges; read it with networkx.read_{form}")
@@ -129,6 +129,8 @@ def _edges(table: Table) -> list[Edge]:
                 )
             data = _attributes(table, cells)
             edges.append(Edge(cells[first], cells[second], data))
+            if "weight" in data and "weight" not in edges[0].data and "{" not in top[-1]:
+                table.faults.add("only some edges have a weight", f"not line {table.rows[0].line}")
             if weighted and "weight" not in data and not cells[-1].startswith("{"):
                 raise ValueError("the weight is missing")
         except ValueError as error:

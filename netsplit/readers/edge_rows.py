@@ -49,6 +49,8 @@ class Table:
         self.comma = self.separator != ","  # whether one can mark decimals
         self.rows = [Row(count, self._cells(count, line)) for count, line in kept]
         self.rows = [row for row in self.rows if row.cells]
+        if not self.rows:
+            raise ModelError(f"{source} has no edges")
         self.names, self.ends = ["source", "target", "weight"], (0, 1)
         self.named = False
 
@@ -59,6 +61,10 @@ class Table:
     def _cells(self, count: int, line: str) -> list[str]:
         line, brace, rest = re.sub(r"\s#\s.*", "", line).partition(self.separator + "{")
         line = " ".join(line.split()) if self.separator == " " else line
+        if line.count('"') % 2 and re.search(f'(^|{self.separator}) *"[^"]*$', line):
+            raise self.error(
+                count, "a quotation mark is not closed; a name cannot hold a line break"
+            )
         try:
             cells = line.split(self.separator)
             if '"' in line:
@@ -72,12 +78,11 @@ class Table:
 
     def find_columns(self, header: bool | None) -> None:
         """Take titles, the header and row labels out of the rows."""
-        while self.rows and not any(row.cells[0] for row in self.rows):
+        while not any(row.cells[0] for row in self.rows):
             self._drop_column(0)
-        if self.rows:
-            self._skip_titles(header)
-            if header is not False and not self._take_header(bool(header)):
-                self._take_comment()
+        self._skip_titles(header)
+        if header is not False and not self._take_header(bool(header)):
+            self._take_comment()
         folded = [name.casefold() for name in self.names] + [""]
         ends = [[folded.index(n) for n in known if n in folded] for known in (_SOURCES, _TARGETS)]
         pairs = [(folded.index(u), folded.index(v)) for u, v in _LETTERS if {u, v} <= set(folded)]
@@ -90,6 +95,8 @@ class Table:
     def _drop_column(self, first_row: int) -> None:
         for row in self.rows[first_row:]:
             del row.cells[0]
+            if not row.cells:
+                raise self.error(row.line, "expected two nodes after the label of the row")
 
     def _skip_titles(self, header: bool | None) -> None:
         cells = [row.cells for row in self.rows[:200]]
@@ -117,7 +124,7 @@ class Table:
             self._drop_column(0)
             while len(first) > 2 and first[0].startswith("Unnamed: 0"):
                 self._drop_column(0)
-        elif first[0] == "index" and len(first) > 2 and all(map(str.isdecimal, labels)):
+        elif rest and first[0] == "index" and len(first) > 2 and all(map(str.isdecimal, labels)):
             certain = True
             self._drop_column(0)
         elif len(first) > 1 and len(set(labels)) == len(rest) > 0:

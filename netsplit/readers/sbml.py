@@ -1,4 +1,4 @@
-"""SBML levels 2 and 3, through libSBML. docs/sbml.md says what each part becomes."""
+"""SBML levels 2 and 3, through libSBML. docs/files.md says what each part becomes."""
 
 import functools
 import math

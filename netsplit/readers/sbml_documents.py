@@ -62,7 +62,9 @@ def _parse(libsbml: ModuleType, text: str, source: str, faults: Faults) -> "SBML
 
 def _check_packages(document: "SBMLDocument", text: str, source: str, faults: Faults) -> None:
     namespaces, model = document.getNamespaces(), document.getModel()
-    for i in range(namespaces.getNumNamespaces() if document.getLevel() > 2 and model else 0):
+    for i in range(
+        namespaces.getNumNamespaces() if namespaces and model and document.getLevel() > 2 else 0
+    ):
         uri = namespaces.getURI(i)
         package = "".join(PACKAGE.findall(uri))
         if package == "fbc":  # it calls itself optional, but stands in for the kinetic laws

@@ -23,6 +23,7 @@ MODELS = [
     + " + ".join(
         f"{name}({1.5 if name == 'acosh' else 2 if 'fact' in name else 0.5})" for name in UNARY
     ),
+    "-> A ; if(time < 1, f, 2) | -> A ; f | f := 1 + (A > 3) | -> A ; (f > 1) + piecewise(f, f > 0)",
     CELL + "V = 2",
     CELL + "V := 1 + time",
     CELL + "V' = 0.1 * V | V = 2 | B' = 0.2",

@@ -161,7 +161,8 @@ def test_spellings_of_one_mechanism(load, cantera, spelling):
 def test_thermo_as_it_is_saved(load, cantera, thermo, tmp_path):
     text, gas = HEAD + REACTIONS, cantera(HEAD + REACTIONS)
     bare = "\n".join(line[:79] for line in thermo.splitlines() if len(line) == 80)
-    for data in thermo.lower(), bare, thermo.replace("\n", "\r\n"):
+    blank = re.sub(r"(?m)^(.{45}).{30}(.{4}1)$", rf"\1{' ' * 30}\2", thermo)  # the default range
+    for data in thermo.lower(), bare, blank, thermo.replace("\n", "\r\n"):
         assert_rates_agree(load(text, data), gas)
     assert_rates_agree(load("! 水素の燃焼、あ\n" + text, encoding="shift_jis"), gas)
     (tmp_path / "all.gz").write_bytes(gzip.compress((HEAD + thermo + REACTIONS).encode()))
@@ -186,7 +187,7 @@ def test_nine_coefficients(tmp_path):
 
 
 def test_all_that_is_forgiven_is_in_one_warning(load, cantera, thermo):
-    text = "A title\n" + HEAD.replace("N2", "N2 OH h2o") + REACTIONS + "The end"
+    text = "Reactions of hydrogen\n" + HEAD.replace("N2", "N2 OH h2o") + REACTIONS + "The end"
     text = text.replace("H+H+H2", "======\nthree bodies\nH+H+H2")
     text = text.replace("-0.6 0", "-0.6 0\nAR/2/").replace("AR/0.5/", "AR/7/ AR/0.5/")
     with pytest.warns(UserWarning) as said:

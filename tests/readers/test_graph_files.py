@@ -68,6 +68,7 @@ def test_edge_lists_as_people_save_them(tmp_path, data):
         ("a,b,length\n-,-,[km]\nA,B,2\nB,C,1", "line 2: .*row of units"),
         ("from,to,weight\nA,B,2\nB,C,1\nTotal,,3", "line 4: .*row of totals"),
         (",B,2\nA,C,1", "line 1: .*column 1 is empty"),
+        ('A,"B\nC",1', "line 1: a quotation mark is not closed"),
         ("A,B,2\n,C,1", "line 2: .*column 1 is empty"),
         (",a,b\na,0,1\nb,1,0", "line 1: .*adjacency matrix"),
         ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2", "read_pajek"),
@@ -182,6 +183,7 @@ def test_snap(load):
     ("text", "doubt"),
     [
         ("Paris,Lyon\nPARIS,Nice", "letter case.*'Paris' and 'PARIS'"),
+        ("A,B,\nB,C,2", "only some edges"),
         ("1,2\n2.0,3", "'2' and '2.0'"),
         ("1 2 1082040961\n2 3 1082040999", "Unix times"),
         ("# Nodes: 3 Edges: 2\n1 2", "cut short"),

@@ -188,6 +188,7 @@ def test_a_long_header_and_a_declared_encoding(load):
     text = PLAIN.replace("UTF-8", "Shift_JIS").replace("?>", "?>" + header, 1)
     with warnings.catch_warnings(action="error"):
         assert load(text, "shift_jis").species == ("S", "P")
+        assert load(header + "\n" + PLAIN).species == ("S", "P")
 
 
 def cases(folder):
@@ -308,31 +309,27 @@ def write_out_equalities(model):
 
 
 @pytest.mark.filterwarnings("ignore:.*(BIOMD|in SBML)")
-def test_biomodels_against_roadrunner_and_written_back(corpus, tmp_path):
-    refused, unrun, rewritten = [], [], []
+@pytest.mark.parametrize("half", [0, 1])
+def test_biomodels_against_roadrunner_and_written_back(corpus, tmp_path, half):
     paths = sorted(corpus.glob("biomodels*/*.xml"))
-    for path in paths:
-        number, sbml = int(path.stem[-4:]), libsbml.readSBML(str(path))
-        try:
-            model = ns.load(path)
-            found = ns.simulate(model, 100)
-        except (ns.ModelError, ns.SolverError):
-            refused.append(number)
+    assert len(paths) == 130
+    for path in paths[half::2]:
+        number, text = int(path.stem[-4:]), path.read_text()
+        if number in (137, 527):  # a fast reaction; a law with no value after time 10
+            with pytest.raises((ns.ModelError, ns.SolverError), match="fast|at time 10,"):
+                ns.simulate(ns.load(path), 100)
             continue
+        model = ns.load(path)
+        found = ns.simulate(model, 100)
         (tmp_path / "back.xml").write_text(model.to_sbml())
-        again = ns.simulate(ns.load(tmp_path / "back.xml"), 100).sel(species=found.species)
-        assert np.all(abs(again - found) <= 1e-5 * abs(found).max("time")), number
-        before = libsbml.writeSBMLToString(sbml)
-        write_out_rate_of(sbml.getModel())
-        write_out_equalities(sbml.getModel())
-        text = libsbml.writeSBMLToString(sbml)
-        rewritten += [number] * (text != before)
-        try:
-            expected = by_roadrunner(text, model.species, found.time.values)
-        except RuntimeError:
-            unrun.append(number)
-            continue
+        again = ns.simulate(ns.load(tmp_path / "back.xml"), 100)
+        assert again.species.equals(found.species)
+        assert np.all(abs(again - found) <= 1e-6 * abs(found).max("time")), number
+        if number in (718, 775, 995):
+            sbml = libsbml.readSBML(str(path))
+            write_out_rate_of(sbml.getModel())
+            write_out_equalities(sbml.getModel())
+            text = libsbml.writeSBMLToString(sbml)
+        expected = by_roadrunner(text, model.species, found.time.values)
         gap = abs(found.values - expected)
         assert np.all(gap <= 2e-4 * abs(expected).max(axis=0) + 1e-15), number
-    print(len(paths), f"models; {refused=}; not run by libRoadRunner: {unrun}; {rewritten=}")
-    assert refused == [137, 527] and len(unrun) < 4  # a fast reaction; a law with no value after 10
