@@ -12,7 +12,8 @@ from ..combustion.mechanism import Mechanism, Reaction, Species
 from ..model.errors import ModelError
 from ..model.faults import Faults
 from ..model.writing import some_of
-from .chemkin_reactions import Names, Units, read_reaction
+from .chemkin_equations import Names
+from .chemkin_reactions import Units, read_reaction
 from .chemkin_text import Line, Section, sections, skip
 from .chemkin_thermo import Atoms, Entry, entries, jump
 from .decoding import read_text
@@ -34,9 +35,8 @@ def read_chemkin(text: str, source: str, thermo: str | os.PathLike[str] | None) 
                     _check_balance(reaction, atoms, lines[0])
                     _check_repeats(reaction, lines[0], seen)
                     reactions.append(reaction)
-    for section in files[1] if thermo is not None else []:
-        if section.name == "REAC" and section.lines != _lines(files[0], "REAC"):
-            faults.add("reactions in the thermo file are skipped", str(section.heading))
+    if (others := _lines(files[-1], "REAC")) and others != _lines(files[0], "REAC"):
+        faults.add("reactions in the thermo file are skipped", str(others[0]))
     faults.report(source)
     return Mechanism(species, reactions)
 

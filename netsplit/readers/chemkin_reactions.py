@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..combustion.mechanism import ATMOSPHERE, Bodies, Reaction, Term, broadenin
 from ..model.definition import MAX_ORDER
 from ..model.errors import ModelError, unknown
 from ..model.faults import Faults
+from .chemkin_equations import Names, read_equation
 from .chemkin_text import Line, is_number, number, skip
 
 V = TypeVar("V")
@@ -45,77 +46,6 @@ class Units(NamedTuple):
     def term(self, given: Sequence[float], order: float) -> Term:
         A, b, energy = given
         return Term(A * self.volume ** (order - 1), b, energy * self.joules / kinds.GAS_CONSTANT)
-
-
-class Names(dict[str, str]):
-    """The species that each spelling means. Letter case counts only where it tells two apart."""
-
-    def __init__(self, species: Iterable[str]) -> None:
-        super().__init__({name: name for name in species})
-        counts = Counter(map(str.upper, self))
-        self._folded = {name.upper(): name for name in self if counts[name.upper()] == 1}
-
-    def find(self, name: str) -> str | None:
-        return self.get(name) or self._folded.get(name.upper())
-
-    def __missing__(self, name: str) -> str:
-        if found := self.find(name):
-            return found
-        raise unknown("species", name, self)
-
-
-class _Side(NamedTuple):
-    species: dict[str, float]
-    body: str  # "", "+M", "(+M)", or the species in (+AR)
-    photon: bool
-
-
-def _side(text: str, names: Names) -> _Side:
-    bodies, species, photon = [], dict[str, float](), False
-    for found in re.finditer(r"\(\+((?:[^()]|\([^()]*\))+)\)", text):
-        if body := "(+M)" if found[1] in "Mm" else names.find(found[1]):
-            bodies.append(body)
-            text = text.replace(found[0], "", 1)
-    pieces = text.split("+")
-    while pieces:
-        # A name may hold pluses and start with digits, so the longest reading comes first.
-        readings = (
-            (size, word[:digits], name)
-            for size in range(min(len(pieces), 4), 0, -1)
-            for word in ["+".join(pieces[:size])]
-            for digits in range(len(word) - len(word.lstrip("0123456789.")) + 1)
-            if (name := names.find(word[digits:])) and word.upper() != "M"
-        )
-        size, count, name = next(readings, (1, "", ""))
-        if name:
-            species[name] = species.get(name, 0) + number(count or "1")
-        elif pieces[0].upper() == "M":
-            bodies.append("+M")
-        elif pieces[0].upper() == "HV":
-            photon = True
-        elif pieces[0]:
-            raise unknown("species", pieces[0].lstrip("0123456789.") or pieces[0], names)
-        del pieces[:size]
-    if len(bodies) > 1 or not species or not all(0 < n <= MAX_ORDER for n in species.values()):
-        raise ModelError("each side needs species in positive numbers, and at most one third body")
-    return _Side(species, "".join(bodies), photon)
-
-
-def _equation(text: str, names: Names) -> tuple[_Side, _Side, bool]:
-    """Both sides, and whether it is reversible. A name may hold an equals sign too."""
-    failure = ModelError("expected an equation, and then A, b and E")
-    for arrow in re.finditer("<=>|=>|=", text):
-        try:
-            left, right = _side(text[: arrow.start()], names), _side(text[arrow.end() :], names)
-        except ModelError as error:
-            failure = error
-            continue
-        if left.body != right.body:
-            raise ModelError("the two sides have different third bodies")
-        if left.photon:
-            raise ModelError("reactions that absorb light are not supported")
-        return left, right, arrow[0] != "=>"
-    raise failure
 
 
 class _Auxiliary:
@@ -177,7 +107,7 @@ def read_reaction(lines: list[Line], names: Names, units: Units, faults: Faults)
         words = head.text.split()
         if len(words) < 4 or not all(map(is_number, words[-3:])):
             raise ModelError("expected an equation, and then A, b and E")
-        left, right, reversible = _equation("".join(words[:-3]), names)
+        left, right, reversible = read_equation("".join(words[:-3]), names)
     given = _Auxiliary(lines[1:], names, units, faults)
     if right.photon and reversible:
         faults.add("a reaction that gives off light is taken as one-way", str(head))

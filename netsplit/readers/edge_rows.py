@@ -119,14 +119,14 @@ class Table:
         # pandas and R save the labels of their rows, under an empty name or none.
         labelled = rest and len(first) > 2 and re.fullmatch(r"|Unnamed: 0|\.\.\.1", first[0])
         words = not any(self._numeric([cell]) for cell in first)
-        if labelled and (words or first[1:3] == ["0", "1"]):
+        counted = (
+            rest and len(first) > 2 and first[0] == "index" and all(map(str.isdecimal, labels))
+        )
+        if counted or (labelled and (words or first[1:3] == ["0", "1"])):
             certain = True
             self._drop_column(0)
             while len(first) > 2 and first[0].startswith("Unnamed: 0"):
                 self._drop_column(0)
-        elif rest and first[0] == "index" and len(first) > 2 and all(map(str.isdecimal, labels)):
-            certain = True
-            self._drop_column(0)
         elif len(first) > 1 and len(set(labels)) == len(rest) > 0:
             above, below = self.lines[line - 1], self.lines[self.rows[1].line - 1]
             quoted = above[:1] == below[:1] == '"' and labels[0].isdecimal()

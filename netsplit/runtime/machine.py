@@ -1,6 +1,7 @@
 """How many cores and how much memory this process may use. A container may allow less than it shows."""
 
 import ctypes
+import functools
 import math
 import os
 import platform
@@ -12,19 +13,25 @@ ROOT = Path("/")
 
 def _text(path: Path) -> str:
     try:
-        return path.read_text(errors="surrogateescape")
+        with open(path, "rb", buffering=0) as file:
+            return os.fsdecode(file.readall())
     except OSError:
         return ""
 
 
 def _groups(controller: str) -> list[Path]:
     """The folders of the process's control group and of all above it, in version 1 or 2."""
+    return _folders(ROOT, _text(ROOT / "proc/self/cgroup"), controller)
+
+
+@functools.cache
+def _folders(root: Path, membership: str, controller: str) -> list[Path]:
     # Where the hierarchies usually are, and where the kernel says they are: the group that is
     # mounted, the place, and the controllers. Version 2 names none.
     mounts = [("/", "sys/fs/cgroup", ""), ("/", f"sys/fs/cgroup/{controller}", controller)]
     pattern = r"(?m)^\S+ \S+ \S+ (\S+) /(\S*) .*- cgroup(?:2 .*| \S+ (\S+))$"
-    mounts += re.findall(pattern, _text(ROOT / "proc/self/mountinfo"))
-    own = re.findall(r"(?m)^\d+:([^:\n]*):(.*)", _text(ROOT / "proc/self/cgroup"))
+    mounts += re.findall(pattern, _text(root / "proc/self/mountinfo"))
+    own = re.findall(r"(?m)^\d+:([^:\n]*):(.*)", membership)
     found = []
     for *escaped, options in mounts:
         top, place = (re.sub(r"\\([0-7]{3})", lambda m: chr(int(m[1], 8)), s) for s in escaped)
@@ -34,10 +41,10 @@ def _groups(controller: str) -> list[Path]:
             inside = [group.relative_to(top) for group in groups if group.is_relative_to(top)]
             parts = [part for group in inside for part in (group, *group.parents)]
             found += [
-                ROOT / place,
-                *(ROOT / place / part for part in parts if ".." not in part.parts),
+                root / place,
+                *(root / place / part for part in parts if ".." not in part.parts),
             ]
-    return [folder for folder in dict.fromkeys(found) if os.path.isdir(folder)]
+    return list(dict.fromkeys(found))
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:
