@@ -23,8 +23,8 @@ def read_edge_list(
     faults = Faults()
     table = Table(lines, source, faults)
     declared = _konect(table)
-    if declared is None:
-        declared = _declared(table)
+    if declared is None or header:
+        declared = declared or _declared(table)
         table.find_columns(header)
         _check_first_and_last(table)
     edges = _edges(table)

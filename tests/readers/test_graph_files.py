@@ -169,6 +169,7 @@ def test_konect(load):
     assert type(load("% sym positive\n1 2\n2 1")) is nx.MultiGraph
     assert type(load("% sym unweighted\n1 2\n2 1")) is nx.Graph
     assert type(load("% asym unweighted\n1 2", directed=False)) is nx.Graph
+    assert list(load("% asym unweighted\na b\n1 2", header=True).edges) == [(1, 2)]
 
 
 def test_snap(load):
