@@ -30,13 +30,6 @@ class BodySlope(Struct):
     efficiency: float  # and the weight there
 
 
-class PowerSlope(Struct):
-    """The slope of a one-way reaction's k by a species whose order is not whole."""
-
-    reaction: int
-    power: int  # of `Mixture.fractions`
-
-
 class Gas(NamedTuple):
     """The slots of k are the rate coefficients; their slopes by T; at constant pressure,
     their slopes by N through the volume; their slopes by third bodies; and those by fractions."""
@@ -44,7 +37,7 @@ class Gas(NamedTuple):
     mixture: Mixture
     network: network.Network
     by_body: Table[BodySlope]
-    by_power: Table[PowerSlope]
+    by_power: Span  # the one-way reaction of each of `Mixture.fractions`
 
 
 @slope.register(Gas)
@@ -80,7 +73,7 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
             k[2 * count + j] -= by_body[p] * y[gas.by_body[p].species] * per_mole
     by_power = by_body[len(gas.by_body) :]
     for p in range(len(gas.by_power)):
-        j, power = gas.by_power[p].reaction, mixture.fractions[gas.by_power[p].power]
+        j, power = gas.by_power[p], mixture.fractions[p]
         amount = y[power.species]
         by_power[p] = where(amount * density > SCARCE, power.exponent * k[j] / amount, 0.0)
         if mixture.isobaric:

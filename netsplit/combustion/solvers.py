@@ -19,7 +19,7 @@ from ..runtime.lanes import with_room, zeros
 from ..runtime.records import Table
 from ..splitting.solver import Splitting
 from .flows import GasFlows
-from .gas import BodySlope, Gas, PowerSlope
+from .gas import BodySlope, Gas
 from .mechanism import Mechanism, Term
 from .system import GasSystem
 from .thermochemistry import CHEBYSHEV, PLOG, THREE_BODY, Dependent, Mixture, Polynomial, Power
@@ -135,7 +135,7 @@ class _Jacobian(NamedTuple):
     tables: Tables  # for the species, N and T
     slots: int  # of k
     by_body: Table[BodySlope]
-    by_power: Table[PowerSlope]
+    by_power: np.ndarray
 
 
 @cached
@@ -158,8 +158,7 @@ def _jacobian(system: GasSystem) -> _Jacobian:
     by_body = BodySlope.table(
         reaction=owners, row=rows, species=weights.indices, efficiency=weights.data
     )
-    places = np.argsort(order)[chemistry.owners]
-    by_power = PowerSlope.table(reaction=places, power=np.arange(len(places)))
+    by_power = ints(np.argsort(order)[chemistry.owners])
     return _Jacobian(tables, count + len(by), by_body, by_power)
 
 

@@ -231,7 +231,6 @@ def rate_coefficients(gas: Mixture, y: Span, T: Real, branch: Real, k: Span) -> 
     for row in range(len(gas.M)):
         entry = gas.dependent[row]
         kind, j, M = entry.kind, entry.reaction, gas.M[row] * density
-        gas.M[row] = M
         if kind == THREE_BODY:
             terms[j], gas.slopes[row] = terms[j] * M, terms[j]
             if row > 0 and gas.dependent[row - 1].reaction == j:

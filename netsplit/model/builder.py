@@ -9,7 +9,7 @@ import numpy as np
 from .algebra import combine, difference, evaluate, factorize
 from .arrays import from_columns
 from .definition import MAX_ORDER, Definition, Event, Law, Normal, Unit
-from .errors import ModelError, unknown
+from .errors import ModelError, located, unknown
 from .expressions import TIME, Expr, symbols, write
 from .model import Model
 
@@ -44,8 +44,7 @@ class Builder:
             yield
         except ModelError as error:
             heading, _, text = self.place.partition("\n")
-            message = f"{heading}: {error}" if heading else str(error)
-            raise ModelError(message + (f"\n    {text[:200]}" if text else "")) from None
+            raise located(heading, error, text) from None
 
     def add_species(self, name: str, fixed: bool = False, compartment: str | None = None) -> None:
         self.species[name] = self.species.get(name, False) or fixed

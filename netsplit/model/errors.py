@@ -53,6 +53,12 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def located(place: str, cause: object, text: str) -> ModelError:
+    """The error for a fault at a place in a file, with what stands there below it."""
+    message = f"{place}: {cause}" if place else str(cause)
+    return ModelError(message + (f"\n    {text[:200]}" if text else ""))
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> ModelError:
     """The error for a name that does not exist, with the nearest that do."""
     by_case: dict[str, list[str]] = {}

@@ -1,5 +1,6 @@
 """Models as SBML Level 3 Version 2. docs/files.md says what each part becomes."""
 
+import functools
 import itertools
 import math
 import re
@@ -231,6 +232,12 @@ class Exporter:
             useValuesFromTriggerTime=event.early,
         )
 
+    @functools.cached_property
+    def _smooth(self) -> set[str]:
+        """The names that change between events."""
+        changed = set(self.model.change().indices.tolist())
+        return {TIME, *self.model.drifts, *(self.model.species[i] for i in changed)}
+
     def _trigger(self, event: Event) -> Expr:
         """Other programs see an equality only if a step happens to end on it."""
         model = self.model
@@ -239,11 +246,9 @@ class Exporter:
                 when = b if a == TIME else a
                 if (value := self.math.constant(when)) is not None and value >= 0:
                     return (">=", TIME, when)
-        changed = model.change().indices
-        smooth = {TIME, *model.drifts, *(model.species[i] for i in set(changed.tolist()))}
         waiting = [event.condition, *map(self.formulas.get, model.needs([event.condition]))]
         for tree in waiting:
-            if isinstance(tree, tuple) and tree[0] == "==" and model.needs([tree]) & smooth:
+            if isinstance(tree, tuple) and tree[0] == "==" and model.needs([tree]) & self._smooth:
                 self.faults.add("other programs may step over ==, so prefer >= or <=", write(tree))
             waiting += tree[1:] if isinstance(tree, tuple) else ()
         return event.condition

@@ -1,11 +1,12 @@
 """Expressions as MathML, in the subset that SBML allows."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable
 
 from .algebra import evaluate
-from .definition import Definition
+from .definition import Definition, Start
 from .errors import ModelError
 from .expressions import TIME, Expr, Operation, is_condition, write
 from .faults import Faults
@@ -67,11 +68,15 @@ class Markup:
             found[own] = _MATH.format(f"<lambda>{arguments}{_piecewise(parts)}</lambda>")
         return found
 
+    @functools.cached_property
+    def _start(self) -> Start:
+        return self._model.start()
+
     def constant(self, tree: Expr) -> float | None:
         """Its value, if that holds throughout a run."""
         if any(name == TIME or name in self._model.index for name in self._model.needs([tree])):
             return None
-        return float(evaluate(tree, self._model.start()))
+        return float(evaluate(tree, self._start))
 
     def _number(self, tree: Expr) -> str:
         return self._element(("piecewise", 1.0, tree, 0.0) if is_condition(tree) else tree)

@@ -1,7 +1,6 @@
 """The .net files that BioNetGen writes."""
 
 import re
-from typing import NamedTuple
 
 from ..model.algebra import combine
 from ..model.builder import Builder
@@ -24,11 +23,8 @@ _ROWS = {
     "groups": re.compile(rf"{_INDEX}([^\s\d]\S*)\s*(.*)"),
 }
 _SPECIAL = re.compile(rf"(?:({NUMBER})\*)?(Sat|MM|Hill)\s+(.*)")
-
-
-class _Row(NamedTuple):
-    place: str
-    fields: tuple[str, ...]
+_Row = tuple[str, tuple[str, ...]]
+"""A place and its fields. The garbage collector lets plain tuples be, which counts in a large file."""
 
 
 def read_net(text: str, source: str) -> Model:
@@ -36,7 +32,7 @@ def read_net(text: str, source: str) -> Model:
     with builder.locating():
         blocks = _blocks(builder, text, source)
         named = (blocks.get(block, []) for block in ("parameters", "functions", "groups"))
-        names = {row.fields[1].removesuffix("()") for rows in named for row in rows}
+        names = {fields[1].removesuffix("()") for rows in named for _, fields in rows}
         reader = _Reader(builder, names, source)
         for block in _ROWS:
             for builder.place, fields in blocks.get(block, []):
@@ -70,7 +66,7 @@ def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
         elif block in _ROWS:
             if not (row := _ROWS[block].fullmatch(line)):
                 raise ModelError(f"this is not a whole row of the {block} block")
-            found[block].append(_Row(builder.place, row.groups("")))
+            found[block].append((builder.place, row.groups("")))
     if block is not None:
         raise ModelError(f"the file ends inside the {block} block")
     builder.place = source

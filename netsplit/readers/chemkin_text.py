@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..model.errors import ModelError
+from ..model.errors import ModelError, located
 from ..model.faults import Faults
 from .decoding import split_lines
 
@@ -31,8 +31,7 @@ class Line(NamedTuple):
             raise self.error(str(error)) from None
 
     def error(self, cause: str) -> ModelError:
-        shown = " ".join(self.text.split())[:200]
-        return ModelError(f"{self.source}, line {self.number}: {cause}\n    {shown}")
+        return located(f"{self.source}, line {self.number}", cause, " ".join(self.text.split()))
 
 
 class Section(NamedTuple):

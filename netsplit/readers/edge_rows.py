@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from ..model.errors import ModelError
+from ..model.errors import ModelError, located
 from ..model.expressions import NUMBER
 from ..model.faults import Faults
 
@@ -55,8 +55,7 @@ class Table:
         self.named = False
 
     def error(self, line: int, cause: str) -> ModelError:
-        shown = self.lines[line - 1].strip()[:200]
-        return ModelError(f"{self.source}, line {line}: {cause}\n    {shown}")
+        return located(f"{self.source}, line {line}", cause, self.lines[line - 1].strip())
 
     def _cells(self, count: int, line: str) -> list[str]:
         line, brace, rest = re.sub(r"\s#\s.*", "", line).partition(self.separator + "{")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ..model.errors import ModelError, one_of
+from ..model.errors import ModelError, located, one_of
 from .edge_rows import number
 from .edges import Declared, Edge, graph_of
 
@@ -53,8 +53,7 @@ def read_matrix(lines: list[str], source: str, directed: bool | None) -> "networ
                     sign = 1 if symmetry == "symmetric" else -1
                     edges.append(Edge(j, i, {"weight": sign * finite[0]} if finite else {}))
     except ModelError as error:
-        shown = lines[count - 1].strip()[:200]
-        raise ModelError(f"{source}, line {count}: {error}\n    {shown}") from None
+        raise located(f"{source}, line {count}", error, lines[count - 1].strip()) from None
     square = height == width
     declared = Declared(square and symmetry != "symmetric", True, not square, (height, width))
     return graph_of(edges, declared, directed, source)

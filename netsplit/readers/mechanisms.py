@@ -12,7 +12,7 @@ import numpy as np
 
 from ..combustion import thermochemistry as kinds
 from ..combustion.mechanism import Bodies, Mechanism, Reaction, Species, Term, broadening, chebyshev
-from ..model.errors import ModelError, optional, unknown, warn
+from ..model.errors import ModelError, located, optional, unknown, warn
 
 if TYPE_CHECKING:
     import cantera as ct
@@ -43,8 +43,7 @@ def read_yaml(text: str, source: str, phase: str | None = None) -> Mechanism:
         try:
             reactions.append(_reaction(reaction, gas))
         except ModelError as error:
-            place = f"{source}, reaction {number}"
-            raise ModelError(f"{place}: {error}\n    {reaction.equation}") from None
+            raise located(f"{source}, reaction {number}", error, reaction.equation) from None
     return Mechanism({one.name: _species(one, source) for one in gas.species()}, reactions)
 
 

@@ -46,8 +46,8 @@ def _parse(libsbml: ModuleType, text: str, source: str, faults: Faults) -> "SBML
     _check_packages(document, text, source, faults)
     if harmful(document):
         document = read(Bare(text, units=True).text)
-    for fault in harmful(read(Bare(text, units=False).text))[:1] if harmful(document) else []:
-        raise ModelError(f"{source}, line {fault.line}: {fault}")
+        if harmful(document) and (left := harmful(read(Bare(text, units=False).text))):
+            raise ModelError(f"{source}, line {left[0].line}: {left[0]}")
     model = whole.getModel()
     if model is None or document.getModel() is None or document.getLevel() < 2:
         raise ModelError(f"{source}: expected a model in SBML level 2 or 3")

@@ -13,7 +13,9 @@ _ASIDES = {"notes", "annotation", "listOfConstraints", "listOfModifiers"}
 _ASIDES |= {"listOfSpeciesTypes", "listOfCompartmentTypes"}
 _LABELS = {"name", "sboTerm", "outside", "charge", "speciesType", "compartmentType"}
 # Level 3 asks for these, but what is absent from them shows in the rules and reactions.
-_IMPLIED = dict.fromkeys(("parameter", "compartment", "species", "speciesReference"), "constant")
+_IMPLIED = dict.fromkeys(
+    ("parameter", "compartment", "species", "speciesReference"), {"constant": "false"}
+) | {"reaction": {"reversible": "true"}}
 _HARMLESS = {20203, 20409, 21103, 21123}  # libSBML's codes for an empty list,
 _HARMLESS |= {20202, 21102, 21122, 21205}  # and for parts in another order
 
@@ -73,18 +75,14 @@ class Bare:
         if self._hidden or aside or self._optional(spaces.get(prefix, ""), True):
             self._hidden += 1
             return
-        kept = {key: value for key, value in given.items() if self._keeps(name, key, spaces)}
-        if self._level[0] == "3" and name in _IMPLIED:
-            kept.setdefault(_IMPLIED[name], "false")
-        if self._level[0] == "3" and name == "reaction":
-            kept = (
-                {"reversible": "true"}
-                | dict.fromkeys(["fast"] * (self._level[1] == "1"), "false")
-                | kept
-            )
+        kept = {key: value for key, value in given.items() if self._keeps(key, spaces)}
+        if self._level[0] == "3":
+            kept = _IMPLIED.get(name, {}) | kept
+        if self._level == ("3", "1") and name == "reaction":
+            kept.setdefault("fast", "false")
         self._write(f"<{tag}{''.join(f' {k}={quoteattr(v)}' for k, v in kept.items())}>")
 
-    def _keeps(self, element: str, key: str, spaces: dict[str, str]) -> bool:
+    def _keeps(self, key: str, spaces: dict[str, str]) -> bool:
         prefix, _, name = key.rpartition(":")
         if prefix == "xmlns":
             return not self._optional(spaces[name], False)
