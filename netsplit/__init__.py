@@ -5,6 +5,7 @@ Only the names listed here are public.
 
 from . import examples, plots
 from .api.sample import sample
+from .api.sensitivity import sensitivity
 from .api.simulate import simulate
 from .combustion.reactors import ignition_delay, reactor
 from .diffusion.graphs import on_graph
@@ -38,5 +39,6 @@ __all__ = [
     "reaction_graph",
     "reactor",
     "sample",
+    "sensitivity",
     "simulate",
 ]

@@ -3,24 +3,15 @@
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..implicit.solver import Implicit
 from ..model.arguments import Named
-from ..model.errors import ModelError, one_of, positive, warn
-from ..partitioning.mapping import model_of
-from ..partitioning.subsets import Partition, partition_for
+from ..partitioning.subsets import Partition
 from ..runs.driver import check_resources
-from ..runs.inputs import output_times
-from ..runs.jobs import integration_job
-from ..runs.results import Attributes, Observer, result_of
-from ..runs.states import resized
-from ..runtime.job import SLIDING
-from ..splitting.solver import Splitting, scheme_for
-from .steering import Inputs, start, steer
-from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe
+from .simulation import Simulation
+from .steering import Inputs
+from .systems import Subject
 
 
 def simulate(
@@ -104,53 +95,8 @@ def simulate(
     >>> result.sel(species="A", time=2).round(2).values
     array([36.79, 13.53])
     """
-    definition, times = definition_of(system, counting=False), output_times(times)
-    steering = steer(system, times, until, inputs, held, initial, parameters)
-    one_of("method", method, ("auto", "implicit", "strang", "lie"))
-    rtol, atol = positive("rtol", rtol), None if atol is None else positive("atol", atol)
     resources = check_resources(threads, progress, executor)
-    if not 1e-14 <= rtol < 1:
-        raise ModelError(f"rtol must be at least 1e-14 and below 1, not {rtol}")
-    options = {"dt": dt, "partition": partition, "refine": refine}
-    splits = [name for name, value in options.items() if value is not None]
-    if method == "implicit" and splits:
-        raise ModelError(
-            f"{splits[0]} is for 'lie' and 'strang', and has no meaning for 'implicit'"
-        )
-    method = method if method != "auto" else "strang" if splits else "implicit"
-    fixed = {"dt": positive("dt", dt)} if dt is not None else {}
-    initial, batch = resized(initial, 1, definition), None
-    observe = observe if isinstance(observe, str) or not np.iterable(observe) else list(observe)
-    solver: Implicit | Splitting
-    while True:
-        described = describe(system, False, steering)
-        observer = Observer(described, observe)
-        if batch is None:
-            batch = start(described, times[0], initial, parameters, steering)
-        else:
-            batch = batch.for_program(described.program)
-        job = integration_job(observer, batch, times, rtol, atol)
-        steps = fixed or {"rtol": rtol, "atol": float(job.atol.min(initial=np.inf))}
-        if method == "implicit":
-            solver = IMPLICIT[type(described)](described, batch, atol is not None)
-        elif batch.positive or not described.kinetics.elementary().any():
-            scheme = scheme_for(job, method == "strang", dt, refine)
-            subsets = partition_for(model_of(system), partition, described.model)
-            solver = SPLITTING[type(described)](described, subsets, scheme)
-        else:
-            raise ModelError(
-                "exact flows need amounts and rates that are not negative; use method='implicit'"
-            )
-        job, more = solver.solve(job, batch.grid, resources)
-        # A switch that the state slides along becomes a ramp, and the run starts again.
-        sliding = job.reports["event"][job.reports["status"] == SLIDING].tolist()
-        if steering.ramps.issuperset(sliding):
-            break
-        steering = steering._replace(ramps=steering.ramps.union(sliding))
-    if "grouped" in more and partition is not None:
-        message = (
-            "slide or are too short-lived for this partition, so their reactions were made a group"
-        )
-        warn(f"{more['grouped']} {message}", UserWarning)
-    attrs: Attributes = {"method": method, **steps, **batch.attrs}
-    return result_of(observer, job, batch.grid, batch.start, attrs | more)
+    return Simulation.of(
+        system, times, initial, parameters, observe, resources, until=until, inputs=inputs, held=held,
+        method=method, dt=dt, rtol=rtol, atol=atol, partition=partition, refine=refine,
+    ).run()  # fmt: skip

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from ..rates import network
-from ..rates.problem import enter, find_jacobian, settle, slope
+from ..rates.problem import complete_tangent, enter, find_jacobian, settle, slope
 from ..runtime.jit import Real, Span
 from ..runtime.job import Job
-from ..runtime.lanes import copy, fill, where
+from ..runtime.lanes import copy, where
 from ..runtime.records import Struct, Table
 from ..runtime.team import Team
 from . import thermochemistry
@@ -32,12 +32,17 @@ class BodySlope(Struct):
 
 class Gas(NamedTuple):
     """The slots of k are the rate coefficients; their slopes by T; at constant pressure,
-    their slopes by N through the volume; their slopes by third bodies; and those by fractions."""
+    their slopes by N through the volume; their slopes by third bodies; and those by fractions.
+
+    For sensitivities there follow their slopes by a factor on each, and at constant pressure by ln p.
+    """
 
     mixture: Mixture
     network: network.Network
     by_body: Table[BodySlope]
     by_power: Span  # the one-way reaction of each of `Mixture.fractions`
+    varied: int  # how many slots are for sensitivities
+    heating: Span  # the slope of -dT/dt by each entry at fixed rates, times the heat capacity
 
 
 @slope.register(Gas)
@@ -54,13 +59,20 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
     mixture, net, k = gas.mixture, gas.network, gas.network.coefficients.k
     n, count = mixture.size, len(mixture.source)
     T, f, row = y[n + TEMPERATURE], net.spare, net.deficits
-    nudge = (T + 1e-8 * T) - T
-    rate_coefficients(mixture, y, T + nudge, T, k[count:])
+    # A step needs only a rough slope by T. A sensitivity takes the central difference.
+    central, by_factor = gas.varied > 0, k[len(k) - gas.varied :]
+    high, low, cooler = T * (1.0 + (1e-5 if central else 1e-8)), T * (1.0 - 1e-5 * central), T
+    rate_coefficients(mixture, y, high, T, k[count:])
     warmer = weighted(mixture.heat, y)
+    if central:
+        rate_coefficients(mixture, y, low, T, by_factor)
+        cooler = weighted(mixture.heat, y)
     slope(gas, team, t, y, f)
-    per_kelvin, per_mole, density = 1.0 / nudge, 1.0 / y[n + TOTAL], 1.0 / volume(mixture, y, T)
+    capacity, lower = weighted(mixture.heat, y), by_factor if central else k
+    per_kelvin, per_mole = 1.0 / (high - low), 1.0 / y[n + TOTAL]
+    density = 1.0 / volume(mixture, y, T)
     for j in range(count):
-        k[count + j] = (k[count + j] - k[j]) * per_kelvin
+        k[count + j] = (k[count + j] - lower[j]) * per_kelvin
     for j in range(count if mixture.isobaric else 0):
         k[2 * count + j] = (1 - mixture.order[j]) * k[j] * per_mole
     by_body = k[(3 if mixture.isobaric else 2) * count :]
@@ -78,20 +90,28 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
         by_power[p] = where(amount * density > SCARCE, power.exponent * k[j] / amount, 0.0)
         if mixture.isobaric:
             k[2 * count + j] -= by_power[p] * amount * per_mole
+    for j in range(gas.varied):
+        by_factor[j] = k[j] if j < count else -y[n + TOTAL] * k[count + j]
     network.differentiate(net)
 
     # dT/dt = -(energy . f) / (heat . y), so its row follows from the others.
     starts, columns = net.pattern.starts, net.pattern.columns
-    fill(row, 0.0)
+    warming = f[n + TEMPERATURE] * (warmer - (cooler if central else capacity)) * per_kelvin
+    gas.heating[n + TEMPERATURE] = weighted(mixture.heat, f) + warming
     for i in range(n):
-        row[i] += f[n + TEMPERATURE] * mixture.heat[i]
+        gas.heating[i] = f[n + TEMPERATURE] * mixture.heat[i]
+    copy(gas.heating, row)
+    for i in range(n):
         for p in range(starts[i], starts[i + 1]):
             row[columns[p]] += mixture.energy[i] * net.jacobian[p]
-    capacity = weighted(mixture.heat, y)
-    warming = f[n + TEMPERATURE] * (warmer - capacity) * per_kelvin
-    row[n + TEMPERATURE] += weighted(mixture.heat, f) + warming
     for p in range(starts[n + TEMPERATURE], starts[n + TEMPERATURE + 1]):
         net.jacobian[p] = -row[columns[p]] / capacity
+
+
+@complete_tangent.register(Gas)
+def _complete_tangent(gas: Gas, y: Span, s: Span, out: Span) -> None:
+    released = weighted(gas.mixture.energy, out) + weighted(gas.heating, s)
+    out[gas.mixture.size + TEMPERATURE] = -released / weighted(gas.mixture.heat, y)
 
 
 @enter.register(Gas)

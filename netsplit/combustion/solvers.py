@@ -12,6 +12,7 @@ from ..model.errors import ModelError
 from ..model.frozen import cached
 from ..rates.laws import CONSTANTS, Instruction
 from ..rates.network import Coefficients
+from ..rates.sparse import Matrix
 from ..rates.tables import Tables, rows_of
 from ..runs.driver import Threads, Workload
 from ..runtime.job import Job
@@ -136,10 +137,13 @@ class _Jacobian(NamedTuple):
     slots: int  # of k
     by_body: Table[BodySlope]
     by_power: np.ndarray
+    varied: int
+    terms: Matrix  # see `Tables.slope_terms`
 
 
 @cached
-def _jacobian(system: GasSystem) -> _Jacobian:
+def _jacobian(system: GasSystem, varied: bool) -> _Jacobian:
+    """If it is `varied`, the constants are a factor on each reaction, and then ln p."""
     chemistry, change = _chemistry(system), system.kinetics.change
     count = len(chemistry.source)
     change = sparse.vstack([change, change.sum(axis=0)[None], sparse.csr_array((1, count))], "csc")
@@ -154,28 +158,36 @@ def _jacobian(system: GasSystem) -> _Jacobian:
     by_all = [system.T, system.N] if system.isobaric else [system.T]
     sloped = np.concatenate([np.tile(order, len(by_all)), order[owners], chemistry.owners])
     by = np.concatenate([np.repeat(by_all, count), weights.indices, ints(chemistry.powered)])
+    constants = np.append(source, np.full(count * system.isobaric, source.max(initial=-1) + 1))
+    constants = constants[: len(constants) * varied] + system.size + CONSTANTS
+    sloped, by = np.append(sloped, np.resize(order, len(constants))), np.append(by, constants)
     tables = Tables.build(orders, change, sloped, by, np.inf, dense=(system.T,))
     by_body = BodySlope.table(
         reaction=owners, row=rows, species=weights.indices, efficiency=weights.data
     )
     by_power = ints(np.argsort(order)[chemistry.owners])
-    return _Jacobian(tables, count + len(by), by_body, by_power)
+    terms = tables.slope_terms(orders, sloped, by)
+    return _Jacobian(tables, count + len(by), by_body, by_power, len(constants), terms)
 
 
 class GasImplicit(Implicit):
     system: GasSystem
 
     def exact(self) -> bool:
-        return _jacobian(self.system).tables.exact
+        return _jacobian(self.system, False).tables.exact
+
+    def varied(self, names: frozenset[str]) -> tuple[Gas, Matrix]:
+        return self._gas(True), _jacobian(self.system, True).terms
 
     def problems(self, job: Job, count: int) -> Sequence[Gas]:
-        return [self._gas() for _ in range(count)]
+        return [self._gas(False) for _ in range(count)]
 
-    def _gas(self) -> Gas:
-        tables, slots, by_body, by_power = _jacobian(self.system)
+    def _gas(self, varied: bool) -> Gas:
+        tables, slots, by_body, by_power, further, _ = _jacobian(self.system, varied)
         mixture = _chemistry(self.system).mixture(tables.reactions, self.in_lanes)
         k = _held(self.system.size, slots, self.in_lanes)
-        return Gas(mixture, tables.network(k, k, True), by_body, by_power)
+        heating = zeros(self.system.size, self.in_lanes)
+        return Gas(mixture, tables.network(k, k, True), by_body, by_power, further, heating)
 
 
 @cached

@@ -226,6 +226,16 @@ def write_outputs(
 
 
 @generic
+def complete_start(problem: Problem, y: Span) -> None:
+    """Fill in whatever a state holds beyond that of the job."""
+
+
+@generic
+def follow_amounts(problem: Problem, y: Span, w: Traces, rtol: float, tightness: float) -> None:
+    """Set the tolerances of those entries, for a step from y."""
+
+
+@generic
 def set_out(s: Switches | None, job: Job, problem: Problem, member: int, y: Span) -> float:
     """The time to go on from: the end, if the run has stopped, or NaN if it has failed."""
     return job.times[0]
@@ -262,6 +272,7 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
             written += 1
         if not t < end:
             return
+        follow_amounts(problem, now, w.traces, job.rtol, tightness)
         if fresh or t >= stop:
             resumed, stop = control.next_stop(job, member, t)
             if fresh or resumed != t:
@@ -338,9 +349,10 @@ def integrate(job: Job, problem: Problem, w: History, team: Team) -> None:
     while member < job.members and not stopped(team):
         enter(problem, job, member)
         if team.rank == 0:
-            fetch(job, job.states, member, _difference(w, 0))
-            fetch(job, job.atol, member, w.traces.atol)
-            fetch(job, job.fine, member, w.traces.fine)
+            fetch(job, job.states, member, w.differences[: job.size])
+            fetch(job, job.atol, member, w.traces.atol[: job.size])
+            fetch(job, job.fine, member, w.traces.fine[: job.size])
+            complete_start(problem, _difference(w, 0))
             fill(w.traces.errors, 0.0)
         _run(job, problem, w, team, member)
         wait(team)

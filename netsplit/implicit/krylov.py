@@ -10,8 +10,7 @@ import math
 from typing import NamedTuple
 
 from ..rates.network import from_the_left
-from ..rates.problem import Problem, precondition
-from ..rates.sparse import substitute
+from ..rates.problem import Problem, divide, precondition
 from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.lanes import add_lanes, larger, largest_lane, magnitude, spread, vectors, where
 from ..runtime.team import Team, highest, part, share, slabs, total, wait
@@ -82,7 +81,7 @@ def solve(
     krylov: Krylov | None, problem: Problem, team: Team, gamma: float, b: Span, weight: Span
 ) -> bool:
     """Replace b by the solution of (I - gamma J) x = b, and return whether that worked."""
-    substitute(problem.network.pattern, problem.network.lu, b)
+    divide(problem, b)
     return True
 
 

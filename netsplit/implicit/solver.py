@@ -4,9 +4,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..model.frozen import cached
-from ..rates.equations import Subnetwork
+from ..model.frozen import cached, cached_last
+from ..rates.equations import Equations, Subnetwork
 from ..rates.problem import Problem, WellMixed
+from ..rates.sparse import Matrix
 from ..rates.traces import Traces
 from ..runs import driver
 from ..runs.batch import Batch
@@ -44,6 +45,18 @@ class Implicit:
         whole = whole_network(self.system)
         return [WellMixed(whole.network(self.in_lanes, self.positive)) for _ in range(count)]
 
+    def varied(self, names: frozenset[str]) -> tuple[Problem, Matrix]:
+        """A problem with slopes by the constants that read these names, and its `slope_terms`."""
+        whole, terms = varied_network(self.system, names)
+        return WellMixed(whole.network(False, self.positive)), terms
+
+    def unknowns(self, job: Job) -> int:
+        return job.size
+
+    def kind(self) -> Hashable:
+        """Solvers of one system and one kind can use the same workers."""
+        return self.positive, self.in_lanes, self.system.program
+
     def constants(self, problem: Problem) -> np.ndarray:
         """Where its laws read them."""
         return problem.network.coefficients.constant_registers()
@@ -57,7 +70,7 @@ class Implicit:
             return [Worker(rosenbrock.integrate, p, new_stages(job.size)) for p in problems]
         workers, shared = [], None
         for problem in problems:
-            history = _history(job.size, self.exact(), shared)
+            history = _history(self.unknowns(job), self.exact(), shared)
             switches = self.system.switches(self.constants(problem))
             sliding = bool(self.system.definition.ramps)
             workers.append(
@@ -78,7 +91,7 @@ class Implicit:
 
         def run(job: Job) -> Job:
             shapes = job.members, job.constants.shape, job.mobility.shape
-            key = self.positive, self.in_lanes, shapes, resources.threads, self.system.program
+            key = self.kind(), shapes, resources.threads
             return driver.run_again(self, job, resources, _pools(self.system), key)
 
         job = follow_traces(self.system, grid, job, run)
@@ -90,6 +103,14 @@ class Implicit:
 def whole_network(system: System) -> Subnetwork:
     reactions = np.arange(len(system.kinetics.factors))
     return Subnetwork(system.equations, reactions, EFFORT, closed=system.node_labels is None)
+
+
+@cached_last
+def varied_network(system: System, names: frozenset[str]) -> tuple[Subnetwork, Matrix]:
+    reactions = np.arange(len(system.kinetics.factors))
+    effort = np.inf if whole_network(system).tables.exact else 0
+    whole = Subnetwork(Equations(system.kinetics, names), reactions, effort, closed=True)
+    return whole, whole.tables.slope_terms(system.kinetics.orders, whole.sloped, whole.by)
 
 
 @cached

@@ -2,10 +2,12 @@
 
 import heapq
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 from ..model.definition import Definition
 from ..model.expressions import TIME, Column, Expr
+from ..model.slopes import OUT, SLOPES, A, B, C
 from . import laws as op
 
 FLOWS, TICKS, READS = 1, 2, 4
@@ -14,48 +16,10 @@ PLAIN, LAWS, TRIGGERS = range(3)
 """Which switches are held: none; those that the time alone does not settle; or all."""
 STEPWISE = op.LESS, op.AT_MOST, op.EQUAL, op.FLOOR, op.PIECE, op.HOLD
 _SAME = {"+": op.ADD, "*": op.MUL, "/": op.DIV, "^": op.POW}
-_A, _B, _C, _OUT = "\na", "\nb", "\nc", "\nresult"  # no name in a model has a line break
-_SQUARE = ("*", _A, _A)
-
-
-def _differences(name: str, *operands: str) -> tuple[Expr, ...]:
-    """Central ones, for functions whose slopes the C library lacks."""
-
-    def moved(by: str, step: float) -> Expr:
-        return (name, *(("+", x, step) if x == by else x for x in operands))
-
-    return tuple(("/", ("+", moved(x, 1e-5), ("neg", moved(x, -1e-5))), 2e-5) for x in operands)
-
-
-# The derivative of each operation's result by each of its operands.
 _SLOPES: dict[int, tuple[Expr | None, ...]] = {
-    op.ADD: (1.0, 1.0),
+    **{_SAME.get(sign, getattr(op, sign.upper(), -1)): rules for sign, rules in SLOPES.items()},
     op.SUB: (1.0, -1.0),
-    op.MUL: (_B, _A),
-    op.DIV: (("/", 1.0, _B), ("neg", ("/", _OUT, _B))),
-    op.SELECT: (None, ("!=", _A, 0.0), ("==", _A, 0.0)),
-    op.MIN: (("<=", _A, _B), (">", _A, _B)),
-    op.MAX: ((">=", _A, _B), ("<", _A, _B)),
-    op.POW: (("*", _B, ("^", _A, ("+", _B, -1.0))), ("*", _OUT, ("log", _A))),
-    op.ABS: (("piecewise", -1.0, ("<", _A, 0.0), 1.0),),
-    op.SQRT: (("/", 0.5, _OUT),),
-    op.EXP: (_OUT,),
-    op.LOG: (("/", 1.0, _A),),
-    op.LOG10: (("/", 1 / math.log(10), _A),),
-    op.SIN: (("cos", _A),),
-    op.COS: (("neg", ("sin", _A)),),
-    op.TAN: (("+", 1.0, ("*", _OUT, _OUT)),),
-    op.ASIN: (("/", 1.0, ("cos", _OUT)),),
-    op.ACOS: (("/", -1.0, ("sin", _OUT)),),
-    op.ATAN: (("/", 1.0, ("+", 1.0, _SQUARE)),),
-    op.SINH: (("cosh", _A),),
-    op.COSH: (("sinh", _A),),
-    op.TANH: (("+", 1.0, ("neg", ("*", _OUT, _OUT))),),
-    op.ASINH: (("/", 1.0, ("cosh", _OUT)),),
-    op.ACOSH: (("/", 1.0, ("sinh", _OUT)),),
-    op.ATANH: (("/", 1.0, ("+", 1.0, ("neg", _SQUARE))),),
-    op.FACTORIAL: _differences("factorial", _A),
-    op.MRATIO: _differences("mratio", _A, _B, _C),
+    op.SELECT: (None, ("!=", A, 0.0), ("==", A, 0.0)),
 }
 
 
@@ -285,20 +249,27 @@ class Compiler:
         first = self.emit(op.SELECT, self.emit(op.EQUAL, b, b), a, b)  # or NaN, if b is
         return self.emit(op.SELECT, second, b, first)
 
-    def gradient(self, top: int) -> dict[int, int]:
-        """By the chain rule, from the top down: the register of the slope by each amount and time."""
+    def gradient(self, top: int, constants: Collection[int] = ()) -> dict[int, int]:
+        """By the chain rule, from the top down: the register of each slope.
+
+        They are by the amounts, the time and these constants.
+        """
+
+        def moves(register: int) -> bool:
+            return register < self.size or register == self.clock or register in constants
+
         slopes, waiting = {top: self.one}, [top] if top < 0 else []
         while waiting:
             result = heapq.heappop(waiting)
             operation, operands = self.steps[-1 - result]
             for operand, rule in zip(operands, _SLOPES.get(operation, ()), strict=False):
-                if rule is None or (operand >= self.size and operand != self.clock):
+                if rule is None or not moves(operand):
                     continue
-                self._names |= {_A: operands[0], _B: operands[1], _C: operands[2], _OUT: result}
+                self._names |= {A: operands[0], B: operands[1], C: operands[2], OUT: result}
                 term = self.emit(op.SCALE, slopes[result], self._register(rule))
                 if operand < 0 and operand not in slopes:
                     heapq.heappush(waiting, operand)
                 if operand in slopes:
                     term = self.emit(op.ADD, slopes[operand], term)
                 slopes[operand] = term
-        return {i: slope for i, slope in slopes.items() if 0 <= i < self.size or i == self.clock}
+        return {i: slope for i, slope in slopes.items() if i >= 0 and moves(i)}

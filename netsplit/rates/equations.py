@@ -16,7 +16,7 @@ from .tables import Tables
 class Equations:
     """The program's outputs are the coefficients of the kinetics, and then the laws of the draws."""
 
-    def __init__(self, kinetics: Kinetics) -> None:
+    def __init__(self, kinetics: Kinetics, varied: frozenset[str] = frozenset()) -> None:
         definition = kinetics.definition
         draws = [tree for draw in definition.draws.values() for tree in draw]
         self.kinetics, self.elementary = kinetics, bool(kinetics.elementary().all())
@@ -24,7 +24,7 @@ class Equations:
         if definition.events and not kinetics.counting:
             self.signed = may_be_negative(kinetics, sorted(definition.targets()))
         trees = kinetics.coefficients + draws
-        self.program = Program(definition, trees, kinetics.counting)
+        self.program = Program(definition, trees, kinetics.counting, varied)
         self.sources = self.program.outputs[kinetics.law_of]  # the register of each reaction's k
 
     def coefficients(
@@ -66,7 +66,8 @@ class Subnetwork:
         if len(reactions) < len(kinetics.factors):
             orders, change = orders[:, reactions], change[:, reactions]
         self.equations = equations
-        self.tables = Tables.build(orders, change, sloped, slopes.by[chosen], effort, closed=closed)
+        self.sloped, self.by = sloped, slopes.by[chosen]
+        self.tables = Tables.build(orders, change, sloped, self.by, effort, closed=closed)
         self.slots = reactions[np.append(self.tables.reactions, sloped)]  # the reaction of each k
         own = equations.sources[self.slots[: len(reactions)]]
         self.sources = ints(np.append(own, slopes.registers[chosen]))

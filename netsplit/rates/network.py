@@ -130,16 +130,21 @@ def evaluate(terms: Monomials, k: Span, x: Span, out: Span) -> None:
         out[further[p].term] *= x[further[p].species]
 
 
-@kernel
-def production(net: Network, f: Span) -> None:
-    """dx/dt, at the state in the registers."""
-    terms = net.terms
-    evaluate(net.rates, net.coefficients.k, net.coefficients.registers, terms)
+@inline
+def add_up(net: Network, terms: Span, f: Span) -> None:
+    """What these rates do to each species."""
     # Near equilibrium the two directions cancel here, before rounding can unbalance the species.
     backward = terms[len(net.rates.first) - net.reversed :]
     for j in range(net.reversed):
         terms[j] -= backward[j]
     multiply(net.change, terms, f)
+
+
+@kernel
+def production(net: Network, f: Span) -> None:
+    """dx/dt, at the state in the registers."""
+    evaluate(net.rates, net.coefficients.k, net.coefficients.registers, net.terms)
+    add_up(net, net.terms, f)
 
 
 @kernel

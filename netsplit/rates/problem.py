@@ -60,6 +60,17 @@ def linearize(problem: Problem, team: Team, t: Real, y: Span, gamma: Real) -> No
 
 
 @generic
+def divide(problem: Problem, x: Span) -> None:
+    """Replace x by A^-1 x, as far as the factors are exact."""
+    substitute(problem.network.pattern, problem.network.lu, x)
+
+
+@generic
+def complete_tangent(problem: Problem, y: Span, s: Span, out: Span) -> None:
+    """`out` is the change of the slope along s. Fill in any entries that no reaction changes."""
+
+
+@generic
 def precondition(problem: Problem, team: Team, gamma: float, v: Span, z: Span, out: Span) -> None:
     """With P close to A: z = P^-1 v and out = A z; or, from the left, z = v and out = P^-1 A v."""
     net = problem.network

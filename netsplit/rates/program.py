@@ -8,7 +8,7 @@ import numpy as np
 from ..model.algebra import evaluate
 from ..model.arrays import ints
 from ..model.definition import Definition, Start
-from ..model.expressions import Expr
+from ..model.expressions import Expr, symbols
 from . import laws as op
 from .compiler import LAWS, PLAIN, TRIGGERS, Compiler
 from .ramps import Ramps
@@ -18,7 +18,7 @@ class Slopes(NamedTuple):
     """The derivatives that are not zero."""
 
     of: np.ndarray  # an output
-    by: np.ndarray  # the register of an amount or of the time
+    by: np.ndarray  # the register of an amount, of the time or of a constant
     registers: np.ndarray
 
 
@@ -28,10 +28,16 @@ class Program:
     The registers are the `size` amounts, those that `laws` names, the constants, and then one for each
     instruction. A constant is a whole subtree that does not change during a run; its value is
     supplied with each run, so one program serves any parameters. For `counting` there are no slopes,
-    and the laws hold no switch.
+    and the laws hold no switch. There are slopes by the constants that read any name that is `varied`.
     """
 
-    def __init__(self, definition: Definition, trees: list[Expr], counting: bool) -> None:
+    def __init__(
+        self,
+        definition: Definition,
+        trees: list[Expr],
+        counting: bool,
+        varied: frozenset[str] = frozenset(),
+    ) -> None:
         compiler = self.compiler = Compiler(definition, counting)
         self.definition, self.size, self.constants = definition, compiler.size, compiler.constants
         self.one, self.clock = compiler.one, compiler.clock
@@ -42,10 +48,12 @@ class Program:
             outputs = list(map(self.ramps.law, outputs))
         self.law_holds, forward = list(compiler.holds.values()), len(compiler.steps)
         self.law_holds = self.ramps.settle(self.law_holds) if self.ramps else self.law_holds
+        known = self.constants.items() if varied else ()
+        self.varied = {register: tree for tree, register in known if symbols(tree) & varied}
         gradients = [
             (output, variable, register)
             for output, top in enumerate([] if counting else outputs)
-            for variable, register in compiler.gradient(top).items()
+            for variable, register in compiler.gradient(top, self.varied).items()
         ]
         backward = len(compiler.steps)
         self._compile_events()

@@ -125,8 +125,9 @@ class Tables:
         dense: tuple[int, ...] = (),
         closed: bool = True,
     ) -> "Tables":
-        """Each slope of k is that of a `sloped` reaction `by` a register: an amount or the time.
+        """Each slope of k is that of a `sloped` reaction `by` a register.
 
+        Those past the amounts go into df/dt, which is right only if they are all by the time.
         The factors are exact if that takes at most `effort` times the work of a Jacobian. The
         `dense` rows get room for every column. Invariants are found if the network is `closed`.
         """
@@ -171,6 +172,15 @@ class Tables:
             filled is not None,
             invariants_of(weights, size),
         )
+
+    def slope_terms(self, orders: sparse.csc_array, sloped: np.ndarray, by: np.ndarray) -> Matrix:
+        """Rates x registers, whose values number the terms of `slopes`. The arguments are `build`'s."""
+        species, starts = factors_of(orders)
+        reactions = np.append(np.repeat(np.arange(orders.shape[1]), np.diff(starts)), sloped)
+        rows = np.argsort(self.reactions)[reactions]
+        terms = np.argsort(rows, kind="stable")
+        starts = np.searchsorted(rows[terms], np.arange(orders.shape[1] + 1))
+        return Matrix(ints(starts), ints(np.append(species, by)[terms]), ints(terms))
 
     def network(
         self, coefficients: network.Coefficients, derivatives: network.Coefficients, sure: bool

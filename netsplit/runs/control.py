@@ -4,7 +4,7 @@ import math
 
 from ..runtime.elementary import exp, log
 from ..runtime.jit import Real, inline, kernel
-from ..runtime.job import CRAWLING, STALLED, Job, Report, end_of, row
+from ..runtime.job import CRAWLING, STALLED, TIRED, Job, Report, end_of, row
 from ..runtime.lanes import larger, smaller, where
 
 _WINDOW = 200_000
@@ -71,6 +71,8 @@ def count_step(report: Report, t: float, h: float, accepted: bool, start: float,
     report.tiny = report.tiny + 1 if h <= 1e-14 * abs(t) else 0
     if report.tiny > 3000 or not h > 1e-300:
         report.status = STALLED
+    elif report.steps + report.rejected == report.patience and t < end:
+        report.status = TIRED
     elif (report.steps + report.rejected) % _WINDOW == 0:
         gained = t - start - report.gained
         if gained < 0.2 * (t - start) and gained < 2e-4 * (end - t):

@@ -111,7 +111,7 @@ def run_again(
 
 
 def _with_reports(job: Job) -> Job:
-    reports = Report.table(job.members, time=job.times[0])
+    reports = Report.table(job.members, time=job.times[0], patience=job.patience)
     return job._replace(reports=reports, marks=job.marks.copy())
 
 
@@ -172,7 +172,7 @@ class Pool:
 
 def some_members(job: Job, members: slice | np.ndarray) -> Job:
     """A job of these alone, with no room for outputs yet."""
-    names = "states", "constants", "mobility", "stops", "atol", "fine", "marks"
+    names = "states", "constants", "mobility", "stops", "atol", "fine", "marks", "seeds"
     tables = {name: getattr(job, name) for name in names}
     tables = {name: rows[members] if len(rows) > 1 else rows for name, rows in tables.items()}
     count = len(job.out[members, :0])

@@ -1,6 +1,6 @@
 """From a finished job to the labelled array that the user gets."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,8 +9,9 @@ import xarray as xr
 
 from ..model.algebra import Value, evaluate
 from ..model.errors import ModelError
-from ..model.expressions import TIME
+from ..model.expressions import TIME, Expr
 from ..model.frozen import cached_last
+from ..model.slopes import differentiate
 from ..runtime import machine
 from ..runtime.job import Job, Report
 from ..switches.curves import NEGLIGIBLE
@@ -43,10 +44,14 @@ class Observer:
 
     def blank(self, members: int, times: int) -> np.ndarray:
         """Room for the outputs, if there is any."""
-        derived = 0 if self.plain or not self.trees else 2 * len(self.trees) * self.system.nodes
+        self.check_room(members, times)
         first_variable = self.system.definition.first_variable
         whole = self.system.kinetics.counting and bool((self.species < first_variable).all())
-        kept, kind = len(self.keep), np.int64 if whole else float
+        return np.empty((members, times, len(self.keep)), np.int64 if whole else float)
+
+    def check_room(self, members: int, times: int) -> None:
+        derived = 0 if self.plain or not self.trees else 2 * len(self.trees) * self.system.nodes
+        kept = len(self.keep)
         needed = 8.0 * members * times * (kept + derived) + members * Report.dtype.itemsize
         if needed > 1e8 and needed > 0.8 * machine.memory():
             raise ModelError(
@@ -54,7 +59,6 @@ class Observer:
                 f"{members * kept:,} values), and there is {machine.memory() / 1e9:.1f} GB of memory; "
                 "keep less with `observe`, or ask for fewer `times`"
             )
-        return np.empty((members, times, kept), kind)
 
     def values(self, amounts: np.ndarray, times: np.ndarray, known: dict[str, Value]) -> np.ndarray:
         """The observables, from the amounts of `species` and the constants that are `known`.
@@ -64,17 +68,51 @@ class Observer:
         if self.plain or self.trees is None:
             return amounts
         definition, counting = self.system.definition, self.system.kinetics.counting
-        counts = {definition.species[int(i)]: amounts[..., c] for c, i in enumerate(self.species)}
+        counts = self._by_name(amounts)
         values = known | {name: np.asarray(count, float) for name, count in counts.items()}
         values[TIME] = times[..., None]
-        for name in filter(self.needed.__contains__, definition.running_order):
-            concentration = ("/", name, definition.compartments.get(name, 1.0))
-            values[name] = evaluate(definition.formulas.get(name, concentration), values)
+        for name, tree in self._derived():
+            values[name] = evaluate(tree, values)
         out = np.empty((*amounts.shape[:-1], len(self.trees)))
         for column, tree in enumerate(self.trees.values()):
             counted = counting and tree in counts and tree not in definition.formulas
             out[..., column] = counts[str(tree)] if counted else evaluate(tree, values)
         return out
+
+    def slopes(
+        self,
+        amounts: np.ndarray,
+        changes: np.ndarray,
+        times: np.ndarray,
+        known: dict[str, Value],
+        moved: dict[str, Value],
+    ) -> np.ndarray:
+        """The derivatives of `values`, from those of its arguments, which have them in place of nodes."""
+        if self.plain or self.trees is None:
+            return changes
+        values = known | self._by_name(amounts) | {TIME: times[..., None]}
+        slopes, out = (
+            moved | self._by_name(changes),
+            np.empty((*changes.shape[:-1], len(self.trees))),
+        )
+        for name, tree in self._derived():
+            slopes[name], values[name] = differentiate(tree, values, slopes), evaluate(tree, values)
+        for column, tree in enumerate(self.trees.values()):
+            out[..., column] = differentiate(tree, values, slopes)
+        return out
+
+    def _by_name(self, amounts: np.ndarray) -> dict[str, np.ndarray]:
+        species = self.system.definition.species
+        return {species[int(i)]: amounts[..., column] for column, i in enumerate(self.species)}
+
+    def _derived(self) -> Iterator[tuple[str, Expr]]:
+        """The formulas that are needed, and the concentration that replaces each amount, in order."""
+        definition = self.system.definition
+        for name in filter(self.needed.__contains__, definition.running_order):
+            yield (
+                name,
+                definition.formulas.get(name, ("/", name, definition.compartments.get(name, 1.0))),
+            )
 
     def label(
         self,

@@ -10,7 +10,8 @@ from .records import Struct, Table
 from .team import Team, share, wait
 
 FINE, STALLED, CRAWLING, UNBOUNDED, TOO_STIFF, BAD_RATE, BAD_DRAW, OVERFLOW, ENDLESS = range(9)
-SLIDING, PILING, CROWDED, BAD_DELAY, BAD_VALUE, BAD_COUNT = range(9, 15)
+SLIDING, PILING, CROWDED, BAD_DELAY, BAD_VALUE, BAD_COUNT, TIRED = range(9, 16)
+OSCILLATES, GROWS, UNSETTLED = range(16, 19)  # the verdicts of a search for a steady state
 
 
 class Report(Struct, ints=np.int64, size=256):  # four cache lines
@@ -22,6 +23,7 @@ class Report(Struct, ints=np.int64, size=256):  # four cache lines
     detail: float  # and a number for the message
     steps: int
     rejected: int
+    patience: int  # the job's
     written: int  # outputs
     tiny: int  # how many steps in a row have been lost in the rounding of the time
     gained: float  # the time covered at the last check of progress
@@ -71,6 +73,8 @@ class Job(NamedTuple):
     marks: Span = np.zeros(0, np.int16)  # members x size, or empty if traces are not watched
     trace_rtol: float = 0.0  # a trace is below fine / trace_rtol; 0 for none
     watch: int = -1  # the entry whose steepest rise is wanted
+    patience: int = 0  # how many tries at a step each member gets, or 0 for no limit
+    seeds: Span = np.zeros(0)  # a row for each member: see implicit/tangents
 
 
 @inline

@@ -1,0 +1,178 @@
+"""The derivatives of a model's run: exact where it is smooth, and otherwise from whole runs."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..implicit.sensitivities import Varied
+from ..implicit.solver import varied_network
+from ..model.algebra import Value
+from ..model.errors import ModelError, SolverError, warn
+from ..model.expressions import symbols
+from ..model.slopes import differentiate
+from ..rates import laws
+from ..rates.compiler import STEPWISE
+from ..rates.program import Program
+from ..runs.batch import Batch
+from ..runs.differences import STEP, differentiate_runs
+from ..runtime.job import Job
+from .simulation import Simulation
+
+_SLACK = 1e-3
+"""A derivative by p is held to the tolerance down to this share of the amount over p."""
+_CORNERED = laws.SQRT, laws.ABS, laws.MIN, laws.MAX, laws.EQUAL, laws.LOG, laws.LOG10
+
+
+class Derivatives(NamedTuple):
+    """Each array has one more axis, the last, than what it is the derivative of."""
+
+    result: xr.DataArray
+    slopes: np.ndarray
+    coords: dict[str, np.ndarray]
+
+
+def derivatives_of(simulation: Simulation, names: list[str]) -> Derivatives:
+    """By parameters, and by the initial values of species."""
+    system, slopes, left = simulation.system, None, np.ones(len(names), bool)
+    if (
+        simulation.method == "implicit"
+        and system.node_labels is None
+        and not system.program.switched
+    ):
+        result, slopes = _exact(simulation, names)
+        left = ~np.isfinite(slopes[np.isfinite(result.values)]).all(axis=0)
+        if not left.any():
+            return Derivatives(result, slopes, {})
+    tight = simulation.held_to(max(0.1 * STEP * min(simulation.rtol, 1e-5), 1e-12))
+    result = tight.run()
+    tight.job()[0].check_room(simulation.batch.grid.members * (len(names) + 9), len(tight.times))
+    slopes = np.empty((*result.shape, len(names))) if slopes is None else slopes
+    stops = np.empty((*simulation.batch.grid.sizes.values(), len(names)))
+    for i in np.flatnonzero(left).tolist():
+        slopes[..., i], stops[..., i] = _differenced(tight, result, names[i], simulation.rtol)
+    return Derivatives(
+        result, slopes, {"stopped_at": stops} if "stopped_at" in result.coords else {}
+    )
+
+
+def _moved(batch: Batch, names: list[str]) -> dict[str, Value]:
+    """The derivatives of the values at the start, as members x names. A given value follows no other."""
+    definition = batch.start.definition
+    moved: dict[str, Value] = dict(zip(names, np.eye(len(names))[:, None], strict=True))
+    trees = definition.values | definition.formulas
+    for name in (name for name in definition.starting_order if name not in batch.grid.values):
+        if not symbols(trees[name]).isdisjoint(moved):
+            moved[name] = differentiate(trees[name], batch.start, moved)
+            if name in names:
+                moved[name] = np.where(np.equal(names, name), 1.0, moved[name])
+    return moved
+
+
+def _seeds(program: Program, batch: Batch, moved: dict[str, Value], count: int) -> np.ndarray:
+    """The derivatives of the program's amounts and constants, as members x registers x names."""
+    definition, trees = program.definition, dict(program.varied)
+    for name in definition.species if len(definition.compartments) else moved:
+        if name in definition.index and name not in definition.formulas:
+            trees[definition.index[name]] = ("*", name, definition.compartments.get(name, 1.0))
+    rows = {register: differentiate(tree, batch.start, moved) for register, tree in trees.items()}
+    members = np.broadcast_shapes((1, 1), *map(np.shape, rows.values()))[0]
+    seeds = np.zeros((members, program.first_result, count))
+    for register, row in rows.items():
+        seeds[:, register] = row
+    return seeds
+
+
+def _abrupt(program: Program, job: Job, seeds: np.ndarray) -> np.ndarray:
+    """Whether each direction moves a switch, or leaves a zero where a law may have no slope."""
+    moves, code = np.zeros((program.length, seeds.shape[2]), bool), program.code
+    moves[: program.first_result] = (seeds != 0).any(axis=0)
+    values = np.zeros((job.members, program.length))
+    values[:, : job.size], values[:, program.one] = job.states, 1
+    values[:, program.first_constant : program.first_result] = job.constants[:, 0]
+    roots = (code["operation"] == laws.POW) & (values[:, code["b"]] < 1).any(axis=0)
+    abrupt = ~np.isfinite(seeds).all(axis=(0, 1))
+    if roots.any() or np.isin(code["operation"], _CORNERED).any():
+        abrupt |= moves[(values == 0).any(axis=0)].any(axis=0)
+    if (steps := np.isin(code["operation"], STEPWISE)).any():
+        moves[: job.size] &= program.definition.fixed[:, None]
+        for _, out, *operands in np.asarray(code).tolist():
+            moves[out] = moves[operands].any(axis=0)
+        abrupt |= moves[code["out"][steps]].any(axis=0)
+    return abrupt
+
+
+def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.ndarray]:
+    """By the sensitivity equations. The slopes are NaN for a name that those cannot take."""
+    batch, (observer, job) = simulation.batch, simulation.job()
+    observer.check_room(job.members * 3 * len(names), len(job.times))
+    moved = _moved(batch, names)
+    program = varied_network(simulation.system, frozenset(moved))[0].equations.program
+    job, seeds = (
+        job._replace(constants=program.values(batch.start)),
+        _seeds(program, batch, moved, len(names)),
+    )
+    abrupt, atol = _abrupt(program, job, seeds), float(job.atol.min(initial=np.inf))
+    seeds[..., abrupt] = 0
+
+    def run(lengths: np.ndarray, patience: int) -> tuple[Job, dict[str, str | float], np.ndarray]:
+        solver = Varied(simulation.implicit(), frozenset(moved), seeds * lengths[:, None], _SLACK)
+        return solver.derivatives(job._replace(patience=patience), batch.grid, simulation.resources)
+
+    # A direction is as long as its value. Where that is next to nothing, a run must tell its length.
+    lengths = abs(
+        np.hstack(np.broadcast_arrays(*(np.array(batch.start[n], ndmin=2) for n in names)))
+    )
+    lengths = np.where(lengths > 0, lengths, 1e-40)
+    done, attrs, slopes = run(lengths, 0)
+    for _ in range(0 if done.reports["status"].any() else 3):
+        sizes = abs(done.out).max(axis=1) + 1e6 * job.atol[:, job.keep] / job.rtol
+        effects = (abs(slopes).max(axis=0) / sizes[:, None]).max(axis=2, initial=0)
+        if not (faint := (0 < effects) & (effects < 1e-6)).any():
+            break
+        longer = lengths * 1e-2 / np.where(faint, effects, 1e-2)
+        again = run(longer, 30 * int(done.reports["steps"].max()) + 30_000)
+        if again[0].reports["status"].any():  # on derivatives that are only rounding
+            break
+        lengths, (done, attrs, slopes) = longer, again
+    result = simulation.result(observer, done, atol, attrs)
+    amounts, clocks = done.out.swapaxes(0, 1)[:, :, None], job.times[:, None]
+    slopes = observer.slopes(amounts, slopes / lengths[..., None], clocks, batch.start, moved)
+    slopes[:, :, abrupt] = np.nan
+    return result, np.moveaxis(slopes, -1, 1).reshape(*result.shape, len(names))
+
+
+def _differenced(
+    simulation: Simulation, result: xr.DataArray, name: str, rtol: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of the result by one name, and those of the times at which it stopped."""
+    batch, value = simulation.batch, np.array(simulation.batch.start[name], ndmin=2)
+
+    def table(own: xr.DataArray) -> np.ndarray:
+        values = own.values.reshape(*own.shape[:2], batch.grid.members, -1)
+        stops = np.resize(own.coords.get("stopped_at", np.nan), batch.grid.members)[:, None]
+        return np.concatenate([values, np.broadcast_to(stops, values[:, :1].shape)], axis=1)
+
+    def run(step: np.ndarray) -> np.ndarray:
+        try:
+            return table(simulation.starting_from({name: value + step}).run())
+        except (ModelError, SolverError):  # such as past the edge of what the value may be
+            return np.full_like(base, np.nan)
+
+    base = table(result)
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        slopes, jumps = differentiate_runs(run, base, value, rtol)
+    lost = np.isnan(slopes) & np.isfinite(base)
+    for fault, outcome in (jumps, "it is the one from below"), (lost, "it is NaN"):
+        for time, row, member, _ in np.argwhere(fault)[:1].tolist():
+            what = repr(str(result.species.values[row])) if row < result.shape[1] else "stopped_at"
+            where = f" for {batch.grid.describe(member)}" if batch.grid.sizes else ""
+            warn(
+                f"{what} at time {result.time.values[time]:g}{where} does not change smoothly with "
+                f"{name!r}, as on the very edge of a switch or an event. It has no derivative that can "
+                f"be found, and {outcome} ({fault.sum():,} such values)"
+            )
+    return slopes[:, :-1].reshape(result.shape), slopes[0, -1, :, 0].reshape(
+        [*batch.grid.sizes.values()]
+    )

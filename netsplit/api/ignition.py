@@ -1,0 +1,104 @@
+"""The derivatives of a reactor's run, and of its ignition delay."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from ..combustion.directions import directions
+from ..combustion.system import GasSystem
+from ..implicit.sensitivities import Varied
+from ..model.errors import ModelError
+from ..runs.driver import some_members
+from ..runs.inputs import Grid
+from ..runs.reports import failure
+from .derivatives import Derivatives
+from .simulation import Simulation
+
+_NEARBY = np.linspace(-1, 1, 7)
+_WIDTH = 0.02
+"""The peak of the warming is sampled this share of its width to each side."""
+_SLACK = 0.1
+_FINEST = 1e-8
+"""The slopes of rate coefficients by the temperature have too few digits for a smaller rtol."""
+
+
+def gas_derivatives(simulation: Simulation, system: GasSystem, names: list[str]) -> Derivatives:
+    if simulation.method != "implicit" or system.program.switched:
+        option = "until" if system.program.switched else f"method={simulation.method!r}"
+        raise ModelError(
+            f"the sensitivities of a reactor cannot be found with {option}; leave it out"
+        )
+    if simulation.rtol < _FINEST:
+        raise ModelError(f"for the sensitivities of a reactor, rtol must be at least {_FINEST}")
+    batch, (observer, job), solver = simulation.batch, simulation.job(), simulation.implicit()
+    (seeds, lengths), times = directions(system, batch, names), job.times
+    observer.check_room(job.members * 3 * len(names), len(times))
+    plain, attrs = solver.solve(job, batch.grid, simulation.resources)
+    y, peaks = plain.out.swapaxes(0, 1).copy(), plain.reports["peak_time"]
+    result = simulation.result(observer, plain, float(job.atol.min()), attrs)
+    delays = np.ravel(result.coords["ignition_delay"])
+    with np.errstate(all="ignore"):
+        widths = np.minimum(np.ptp(y[..., -1], axis=0) / plain.reports["peak"], delays)
+    nearby = np.nan_to_num(peaks[:, None] + _WIDTH * widths[:, None] * _NEARBY, nan=times[0])
+    slopes, shifts = (
+        np.empty((*y.shape[:2], len(names), y.shape[2])),
+        np.empty((job.members, len(names))),
+    )
+    # Each cell is sampled at the times of all in its group, so groups are small.
+    size = int(np.clip(math.sqrt(1e7 / (_NEARBY.size * slopes[0, 0].size)), 1, 16))
+    for cells in np.split(np.arange(job.members), range(size, job.members, size)):
+        every, places = np.unique(np.append(times, nearby[cells]), return_inverse=True)
+        some = some_members(job, cells)._replace(times=every, stops=every[-1:, None])
+        varied = Varied(solver, frozenset(), seeds[cells] if len(seeds) > 1 else seeds, _SLACK)
+        done, _, found = varied.derivatives(some, Grid({}, {}, {}), simulation.resources)
+        if len(failed := np.flatnonzero(done.reports["status"])):
+            raise failure(system, done, Grid({}, {}, {}), failed, result)
+        slopes[:, cells] = found[places[: len(times)], :, :-1]
+        for i, own in enumerate(places[len(times) :].reshape(len(cells), -1)):
+            shifts[cells[i]] = delays[cells[i]] * _shifts(
+                done.out[i, own, -1], found[own, i, :, -1]
+            )
+    return _labelled(
+        system, simulation, result, y[:, :, None], slopes / lengths[..., None], shifts / lengths
+    )
+
+
+def _shifts(temperatures: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """d ln(delay) along each direction but the last, from samples near the steepest rise.
+
+    There T'' is zero, so the delay moves by -s'' / T''' for a derivative s of T. The last direction
+    speeds up the clock, which shortens the delay in proportion, and so stands in for T'''.
+    """
+    fit = np.polynomial.polynomial
+    bends = fit.polyder(fit.polyfit(_NEARBY, np.c_[temperatures, slopes], 4), 2)
+    with np.errstate(all="ignore"):
+        bend = fit.polyval(np.clip(-bends[0, 0] / bends[1, 0], -1, 1), bends)
+        return -bend[1:-1] / bend[-1]
+
+
+def _labelled(
+    system: GasSystem,
+    simulation: Simulation,
+    result: xr.DataArray,
+    y: np.ndarray,
+    s: np.ndarray,
+    shifts: np.ndarray,
+) -> Derivatives:
+    """From states and their derivatives, as time x cells x names x entries."""
+    observer, start = simulation.job()[0], simulation.batch.start
+    pressure = y[..., -2:-1] * y[..., -1:]
+    rise = s[..., -2:-1] / y[..., -2:-1] + s[..., -1:] / y[..., -1:]  # of its logarithm
+    amounts, changes = y[..., :-2], s[..., :-2]
+    if system.isobaric:
+        shrink = pressure[:1] / pressure
+        amounts, changes = amounts * shrink, (changes + amounts * (rise[:1] - rise)) * shrink
+        rise = rise[:1]
+    slopes = observer.slopes(amounts, changes, simulation.times[:, None], start, {})
+    shape = (*result.temperature.shape, -1)
+    coords = {
+        "temperature": s[..., -1].reshape(shape),
+        "pressure": (result.pressure.values.reshape(pressure.shape) * rise).reshape(shape),
+        "ignition_delay": shifts.reshape(shape[1:]),
+    }
+    return Derivatives(result, np.moveaxis(slopes, -1, 1).reshape(*result.shape, -1), coords)

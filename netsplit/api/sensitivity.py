@@ -1,0 +1,141 @@
+"""`sensitivity`: how a result changes with the values that it was run with."""
+
+from collections import Counter
+from collections.abc import Iterable
+from concurrent.futures import Executor
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..combustion.directions import reaction_names, values_of
+from ..combustion.reactors import Reactor, reactor
+from ..combustion.system import GasSystem
+from ..model.algebra import Value
+from ..model.arguments import Named
+from ..model.errors import ModelError, unknown
+from ..partitioning.subsets import Partition
+from ..runs.driver import check_resources
+from ..runs.states import as_state
+from .derivatives import Derivatives, derivatives_of
+from .ignition import gas_derivatives
+from .simulation import Simulation
+from .steering import Inputs
+from .systems import Subject
+
+_ADDED = "wrt", "value", "wrt_value"
+
+
+def sensitivity(
+    system: Subject,
+    times: ArrayLike,
+    *,
+    wrt: Iterable[str] | None = None,
+    initial: Named | None = None,
+    parameters: Named | None = None,
+    observe: Iterable[str] | None = None,
+    until: str | None = None,
+    inputs: Inputs | None = None,
+    held: bool | Iterable[str] = False,
+    method: str = "auto",
+    dt: float | None = None,
+    rtol: float = 1e-6,
+    atol: float | None = None,
+    partition: Partition | None = None,
+    refine: tuple[int, int, float] | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+) -> xr.DataArray:
+    """The derivatives of the result of `simulate`, whose arguments it takes.
+
+    Parameters
+    ----------
+    wrt : list of str, optional
+        Parameters, and species, which stand for their initial values. What is defined by one of
+        them follows it. On a graph, a value changes alike on every node. For a reactor: reactions,
+        such as "H + O2 <=> O + OH", which stand for a factor on both their directions; "temperature",
+        "pressure", and species, for their entries of the composition. The default is every
+        parameter, or every reaction.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions of `simulate`'s result, and then wrt. The coordinate `value` is that
+        result, and `wrt_value` has the values of the names. Its `stopped_at`, `temperature`,
+        `pressure` and `ignition_delay` are derivatives too.
+
+    Warns
+    -----
+    AccuracyWarning
+        If an output is on the very edge of a switch or an event, so that it has no derivative.
+
+    Examples
+    --------
+    >>> import netsplit as ns
+    >>> decay = ns.parse("A -> B @ k \\n k = 0.5 \\n A = 100")
+    >>> slopes = sensitivity(decay, 2, wrt=["k", "A"]).sel(species="A", time=2)
+    >>> slopes.round(3).values
+    array([-73.576,   0.368])
+    >>> (slopes * slopes.wrt_value / slopes.value).round(3).values  # per cent for each per cent
+    array([-1.,  1.])
+    """
+    resources = check_resources(threads, progress, executor)
+    if isinstance(system, Reactor) and (last := as_state(initial)) is not None:
+        system, initial = reactor(system.model, composition=last, hold=system.hold), None
+    simulation = Simulation.of(
+        system, times, initial, parameters, observe, resources, until=until, inputs=inputs, held=held,
+        method=method, dt=dt, rtol=rtol, atol=atol, partition=partition, refine=refine,
+    )  # fmt: skip
+    described, names = simulation.system, _names(simulation, wrt)
+    for name in simulation.batch.grid.sizes.keys() & set(_ADDED):
+        raise ModelError(f"a scan cannot have the dimension {name!r}; use a DataArray with another")
+    if isinstance(described, GasSystem):
+        found = gas_derivatives(simulation, described, names)
+        return _labelled(
+            simulation, found, names, [np.reshape(v, (-1, 1)) for v in values_of(described, names)]
+        )
+    values = [simulation.batch.start[name] for name in names]
+    return _labelled(simulation, derivatives_of(simulation, names), names, values)
+
+
+def _names(simulation: Simulation, wrt: Iterable[str] | None) -> list[str]:
+    system, definition = simulation.system, simulation.system.definition
+    if wrt is None:
+        every = [*definition.parameters, *definition.variables]
+        if not (wrt := reaction_names(system.model) if isinstance(system, GasSystem) else every):
+            raise ModelError(
+                "this model has no parameters; name its rate constants, or give species in wrt"
+            )
+    names = [wrt] if isinstance(wrt, str) else list(wrt) if np.iterable(wrt) else []
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ModelError(
+            f"wrt must be a list of names, or of a gas's equations, not {repr(wrt)[:80]}"
+        )
+    for name in (name for name, count in Counter(names).items() if count > 1):
+        raise ModelError(f"wrt has {name!r} twice")
+    for name in () if isinstance(system, GasSystem) else names:
+        if name in definition.formulas:
+            raise ModelError(
+                f"wrt cannot have {name!r}, which follows a formula, a draw or an input"
+            )
+        if name not in definition.values and name not in definition.index:
+            raise unknown("name in wrt:", name, [*definition.parameters, *definition.species])
+    return list(map(str, names))
+
+
+def _labelled(
+    simulation: Simulation, found: Derivatives, names: list[str], values: Iterable[Value]
+) -> xr.DataArray:
+    """`values` are members x nodes, or less."""
+    result, grid = found.result, simulation.batch.grid
+    table = np.stack(np.broadcast_arrays(np.zeros((1, 1)), *values)[1:], axis=-1)
+    sizes = (grid.sizes if len(table) > 1 else {}) | (
+        {"node": table.shape[1]} if table.shape[1] > 1 else {}
+    )
+    coords: dict[str, object] = {str(name): own.variable for name, own in result.coords.items()}
+    coords |= {name: ((*result[name].dims, "wrt"), own) for name, own in found.coords.items()}
+    coords |= {"wrt": pd.Index(names, object), "value": (result.dims, result.values)}
+    coords["wrt_value"] = (*sizes, "wrt"), table.reshape(*sizes.values(), -1)
+    return xr.DataArray(found.slopes, coords, (*result.dims, "wrt"), "sensitivity", result.attrs)

@@ -1,0 +1,142 @@
+"""A call of the rate equations, with its arguments checked. An analysis runs variations of it."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from typing import Protocol, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..implicit.solver import Implicit
+from ..model.algebra import Value
+from ..model.arguments import Named
+from ..model.errors import ModelError, one_of, positive, warn
+from ..partitioning.mapping import model_of
+from ..partitioning.subsets import Partition, partition_for
+from ..runs.batch import Batch, make_batch
+from ..runs.driver import Resources
+from ..runs.inputs import Grid, output_times
+from ..runs.jobs import integration_job
+from ..runs.results import Attributes, Observer, result_of
+from ..runs.states import resized
+from ..runs.system import System
+from ..runtime.job import SLIDING, Job
+from ..splitting.solver import scheme_for
+from .steering import Inputs, Steering, start, steer
+from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe
+
+
+class Method(Protocol):
+    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]: ...
+
+
+@dataclasses.dataclass
+class Simulation:
+    subject: Subject
+    times: np.ndarray
+    steering: Steering
+    system: System
+    batch: Batch
+    observe: Iterable[str] | None
+    method: str
+    dt: float | None
+    rtol: float
+    atol: float | None
+    partition: Partition | None
+    refine: tuple[int, int, float] | None
+    resources: Resources
+
+    @classmethod
+    def of(
+        cls,
+        subject: Subject,
+        times: ArrayLike,
+        initial: Named | None,
+        parameters: Named | None,
+        observe: Iterable[str] | None,
+        resources: Resources,
+        *,
+        until: str | None = None,
+        inputs: Inputs | None = None,
+        held: bool | Iterable[str] = False,
+        method: str = "auto",
+        dt: float | None = None,
+        rtol: float = 1e-6,
+        atol: float | None = None,
+        partition: Partition | None = None,
+        refine: tuple[int, int, float] | None = None,
+    ) -> Self:
+        """From the arguments of `simulate`."""
+        definition, times = definition_of(subject, counting=False), output_times(times)
+        steering = steer(subject, times, until, inputs, held, initial, parameters)
+        one_of("method", method, ("auto", "implicit", "strang", "lie"))
+        rtol, atol = positive("rtol", rtol), None if atol is None else positive("atol", atol)
+        if not 1e-14 <= rtol < 1:
+            raise ModelError(f"rtol must be at least 1e-14 and below 1, not {rtol}")
+        options = {"dt": dt, "partition": partition, "refine": refine}
+        splits = [name for name, value in options.items() if value is not None]
+        if method == "implicit" and splits:
+            raise ModelError(
+                f"{splits[0]} is for 'lie' and 'strang', and has no meaning for 'implicit'"
+            )
+        method = method if method != "auto" else "strang" if splits else "implicit"
+        dt = None if dt is None else positive("dt", dt)
+        observe = observe if isinstance(observe, str) or not np.iterable(observe) else list(observe)
+        system = describe(subject, False, steering)
+        batch = start(system, times[0], resized(initial, 1, definition), parameters, steering)
+        how = method, dt, rtol, atol, partition, refine, resources
+        return cls(subject, times, steering, system, batch, observe, *how)
+
+    def starting_from(self, values: Mapping[str, Value]) -> Self:
+        """With these values too. Any name that is defined by one of them follows it."""
+        old, system = self.batch, self.system
+        given = {name: old.start[name] for name in old.grid.values} | dict(values)
+        grid = dataclasses.replace(old.grid, values=given)
+        new = make_batch(system.kinetics, system.program, grid, self.times[0], False)
+        new.grid, new.attrs, new.continued = old.grid, old.attrs, old.continued
+        return dataclasses.replace(self, batch=new)
+
+    def held_to(self, rtol: float) -> Self:
+        return dataclasses.replace(self, rtol=rtol, atol=self.atol and self.atol * rtol / self.rtol)
+
+    def implicit(self) -> Implicit:
+        return IMPLICIT[type(self.system)](self.system, self.batch, self.atol is not None)
+
+    def job(self) -> tuple[Observer, Job]:
+        observer = Observer(self.system, self.observe)
+        return observer, integration_job(observer, self.batch, self.times, self.rtol, self.atol)
+
+    def _solver(self, job: Job) -> Method:
+        if self.method == "implicit":
+            return self.implicit()
+        if not self.batch.positive and self.system.kinetics.elementary().any():
+            raise ModelError(
+                "exact flows need amounts and rates that are not negative; use method='implicit'"
+            )
+        scheme = scheme_for(job, self.method == "strang", self.dt, self.refine)
+        subsets = partition_for(model_of(self.subject), self.partition, self.system.model)
+        return SPLITTING[type(self.system)](self.system, subsets, scheme)
+
+    def run(self, solver: Callable[[Self, Job], Method] = _solver) -> xr.DataArray:
+        observer, job = self.job()
+        atol = float(job.atol.min(initial=np.inf))
+        job, more = solver(self, job).solve(job, self.batch.grid, self.resources)
+        # A switch that the state slides along becomes a ramp, and the run starts again.
+        sliding = job.reports["event"][job.reports["status"] == SLIDING].tolist()
+        if not self.steering.ramps.issuperset(sliding):
+            steering = self.steering._replace(ramps=self.steering.ramps.union(sliding))
+            system = describe(self.subject, False, steering)
+            batch = self.batch.for_program(system.program)
+            return dataclasses.replace(self, steering=steering, system=system, batch=batch).run(
+                solver
+            )
+        if "grouped" in more and self.partition is not None:
+            reason = "slide or are too short-lived for this partition"
+            warn(f"{more['grouped']} {reason}, so their reactions were made a group", UserWarning)
+        return self.result(observer, job, atol, more)
+
+    def result(self, observer: Observer, job: Job, atol: float, more: Attributes) -> xr.DataArray:
+        steps = {"dt": self.dt} if self.dt else {"rtol": self.rtol, "atol": atol}
+        attrs: Attributes = {"method": self.method, **steps, **self.batch.attrs}
+        return result_of(observer, job, self.batch.grid, self.batch.start, attrs | more)
