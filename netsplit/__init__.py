@@ -7,6 +7,7 @@ from . import examples, plots
 from .api.sample import sample
 from .api.sensitivity import sensitivity
 from .api.simulate import simulate
+from .api.steady_state import steady_state
 from .combustion.reactors import ignition_delay, reactor
 from .diffusion.graphs import on_graph
 from .model.errors import AccuracyWarning, ModelError, SolverError
@@ -41,4 +42,5 @@ __all__ = [
     "sample",
     "sensitivity",
     "simulate",
+    "steady_state",
 ]

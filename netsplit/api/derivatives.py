@@ -20,7 +20,7 @@ from ..runs.differences import STEP, differentiate_runs
 from ..runtime.job import Job
 from .simulation import Simulation
 
-_SLACK = 1e-3
+_SLACK = 0.1
 """A derivative by p is held to the tolerance down to this share of the amount over p."""
 _CORNERED = laws.SQRT, laws.ABS, laws.MIN, laws.MAX, laws.EQUAL, laws.LOG, laws.LOG10
 
@@ -127,11 +127,14 @@ def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.n
     lengths = np.where(lengths > 0, lengths, 1e-40)
     done, attrs, slopes = run(lengths, 0)
     for _ in range(0 if done.reports["status"].any() else 3):
-        sizes = abs(done.out).max(axis=1) + 1e6 * job.atol[:, job.keep] / job.rtol
+        sizes = abs(done.out).max(axis=1)
+        sizes = np.where(
+            sizes > 0, sizes, sizes.max(axis=1, keepdims=True, initial=0) + atol / job.rtol
+        )
         effects = (abs(slopes).max(axis=0) / sizes[:, None]).max(axis=2, initial=0)
-        if not (faint := (0 < effects) & (effects < 1e-6)).any():
+        if not (faint := (0 < effects) & (effects < 1e-4)).any():
             break
-        longer = lengths * 1e-2 / np.where(faint, effects, 1e-2)
+        longer = lengths * 0.1 / np.where(faint, effects, 0.1)
         again = run(longer, 30 * int(done.reports["steps"].max()) + 30_000)
         if again[0].reports["status"].any():  # on derivatives that are only rounding
             break

@@ -30,8 +30,8 @@ _ADDED = "wrt", "value", "wrt_value"
 def sensitivity(
     system: Subject,
     times: ArrayLike,
-    *,
     wrt: Iterable[str] | None = None,
+    *,
     initial: Named | None = None,
     parameters: Named | None = None,
     observe: Iterable[str] | None = None,

@@ -124,6 +124,11 @@ def _chemistry(system: GasSystem) -> _Chemistry:
     return _Chemistry(system)
 
 
+def mixture_of(system: GasSystem) -> Mixture:
+    """For one thread and one cell, with the reactions in their own order."""
+    return _chemistry(system).mixture(np.arange(len(system.kinetics.factors)), False)
+
+
 def _held(size: int, slots: int, wide: bool) -> Coefficients:
     """Coefficients that the gas fills in itself."""
     none, registers, k = ints([]), zeros(size + CONSTANTS, wide), zeros(slots, wide)
@@ -216,7 +221,7 @@ class GasSplitting(Splitting):
         merge = rows_of(_merge(self.system.model)[blocks.slots])
         return [
             GasFlows(
-                mixture=_chemistry(self.system).mixture(np.arange(count), False),
+                mixture=mixture_of(self.system),
                 flows=blocks.with_room(_held(self.system.species, len(blocks.slots), False)),
                 merge=merge,
                 paired=len(blocks.slots) > blocks.exact,

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..rates.sparse import Matrix, multiply
 from ..runtime.elementary import exp, log
-from ..runtime.jit import Real, Span, inline, kernel
+from ..runtime.jit import Entry, Real, Span, inline, kernel
 from ..runtime.lanes import larger, like, smaller, some, spread, vectors, where
 from ..runtime.records import Struct, Table
 
@@ -119,6 +119,11 @@ def thermo(gas: Mixture, T: Real, branch: Real) -> None:
                 gas.heat[i] = where(here, cp - work, gas.heat[i])
                 gas.energy[i] = where(here, h - work * T, gas.energy[i])
                 gas.potential[i] = where(here, h * u - s + ln, gas.potential[i])
+
+
+@Entry
+def thermo_at(gas: Mixture, T: float) -> None:
+    thermo(gas, T, T)
 
 
 @inline

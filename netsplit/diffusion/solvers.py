@@ -90,7 +90,7 @@ class GraphImplicit(Implicit):
 
         def own() -> Graph:
             block, second, third, *traces = (zeros(width, True) for _ in range(6))
-            network, invariants = whole.network(True, self.positive), _kept(system).with_room(False)
+            network, invariants = self.network(True), _kept(system).with_room(False)
             totals = zeros(pieces * len(invariants.totals))
             return Graph(
                 *shared,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..rates.network import from_the_left
 from ..rates.problem import Problem, divide, precondition
 from ..runtime.jit import Span, generic, inline, kernel
-from ..runtime.lanes import add_lanes, larger, largest_lane, magnitude, spread, vectors, where
+from ..runtime.lanes import add_lanes, fill, larger, largest_lane, magnitude, spread, vectors, where
 from ..runtime.team import Team, highest, part, share, slabs, total, wait
 
 DEPTH = 16
@@ -121,6 +121,8 @@ def _gmres(
         for later in range(j + 1, m):
             g[j] -= h[later * stride + j] * g[later]
         g[j] /= h[j * stride + j]
+    if problem.network.careful and not problem.network.invariants.known:
+        fill(rest, 0.0)  # the next of such long steps would magnify it past what GMRES can undo
     blend(team, rest[m], state(krylov.basis, m, n), 0.0, b, b)
     for j in range(m):
         blend(team, 1.0, b, rest[j], state(krylov.basis, j, n), b)

@@ -37,7 +37,7 @@ class Varied(Implicit):
         return self.first + self.blocks * job.size * WIDTH
 
     def kind(self) -> Hashable:
-        return self.base.kind(), self.names, self.seeds.shape[1:]
+        return self.base.kind(), self.names, self.seeds.shape[1:], self.slack
 
     def problems(self, job: Job, count: int) -> Sequence[Tangents]:
         return [self._problem(job) for _ in range(count)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.frozen import cached, cached_last
 from ..rates.equations import Equations, Subnetwork
+from ..rates.network import Network
 from ..rates.problem import Problem, WellMixed
 from ..rates.sparse import Matrix
 from ..rates.traces import Traces
@@ -32,6 +33,8 @@ EFFORT = 30.0
 class Implicit:
     """For a well-mixed network. A gas and a graph supply their own `problems`."""
 
+    careful = False  # see `Network`
+
     def __init__(self, system: System, batch: Batch, given_atol: bool) -> None:
         self.system, self.positive, self.given_atol = system, batch.positive, given_atol
         many = batch.grid.members >= 4 and not system.program.switched
@@ -42,8 +45,12 @@ class Implicit:
         return whole_network(self.system).tables.exact
 
     def problems(self, job: Job, count: int) -> Sequence[Problem]:
-        whole = whole_network(self.system)
-        return [WellMixed(whole.network(self.in_lanes, self.positive)) for _ in range(count)]
+        return [WellMixed(self.network(self.in_lanes)) for _ in range(count)]
+
+    def network(self, wide: bool) -> Network:
+        return (
+            whole_network(self.system).network(wide, self.positive)._replace(careful=self.careful)
+        )
 
     def varied(self, names: frozenset[str]) -> tuple[Problem, Matrix]:
         """A problem with slopes by the constants that read these names, and its `slope_terms`."""
@@ -55,7 +62,7 @@ class Implicit:
 
     def kind(self) -> Hashable:
         """Solvers of one system and one kind can use the same workers."""
-        return self.positive, self.in_lanes, self.system.program
+        return self.positive, self.in_lanes, self.careful, self.system.program
 
     def constants(self, problem: Problem) -> np.ndarray:
         """Where its laws read them."""

@@ -14,7 +14,7 @@ from ..runtime.records import Struct, Table
 from . import laws
 from .invariants import Invariants, restore
 from .positive import ABSENT, DELICATE, FOLLOWED, Lifting, make_up_deficits
-from .sparse import Matrix, Pattern, multiply, substitute
+from .sparse import Matrix, Pattern, multiply, multiply_carefully, substitute
 
 UNDERSHOOT = 8.0
 """A step that ends this many tolerances below zero is rejected."""
@@ -70,6 +70,9 @@ class Network(NamedTuple):
     spare: Span  # a state
     deficits: Span  # another: what `lift` could not make up
     positive: bool  # whether all rates are known to vanish with what they use
+    careful: bool = (
+        False  # whether steps may be vast, so that a slow leak must show among fast cycles
+    )
 
 
 @kernel
@@ -137,7 +140,10 @@ def add_up(net: Network, terms: Span, f: Span) -> None:
     backward = terms[len(net.rates.first) - net.reversed :]
     for j in range(net.reversed):
         terms[j] -= backward[j]
-    multiply(net.change, terms, f)
+    if net.careful:
+        multiply_carefully(net.change, terms, f)
+    else:
+        multiply(net.change, terms, f)
 
 
 @kernel

@@ -85,9 +85,9 @@ def precondition(problem: Problem, team: Team, gamma: float, v: Span, z: Span, o
 
 @generic
 def conserve(problem: Problem, y: Span, correction: Span) -> None:
-    """Give y back the invariants that GMRES has lost, and add the same to `correction`."""
+    """Give y back the invariants that GMRES or a vast step has lost, and add the same to `correction`."""
     net = problem.network
-    if len(net.invariants.totals) > 0 and not net.exact:
+    if len(net.invariants.totals) > 0 and (net.careful or not net.exact):
         copy(y, net.spare)
         restore(net.invariants, y)
         for i in range(len(y)):

@@ -56,6 +56,20 @@ def multiply(matrix: Matrix, x: Span, out: Span) -> None:
 
 
 @kernel
+def multiply_carefully(matrix: Matrix, x: Span, out: Span) -> None:
+    """With Knuth's two-sum, so that a small term survives among large ones that cancel."""
+    starts, columns, values = matrix
+    for i in range(len(starts) - 1):
+        total, lost = like(x, 0.0), like(x, 0.0)
+        for p in range(starts[i], starts[i + 1]):
+            before, term = total, values[p] * x[columns[p]]
+            total = before + term
+            added = total - before
+            lost += (before - (total - added)) + (term - added)
+        out[i] = total + lost
+
+
+@kernel
 def factorize(pattern: Pattern, jacobian: Span, gamma: Real, lu: Span, row: Span) -> None:
     """Factor I - gamma J. Pivots are stored inverted; a zero one spoils the step, which is retried."""
     factorize_with(pattern, jacobian, gamma, lu, row, False)

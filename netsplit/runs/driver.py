@@ -175,7 +175,7 @@ def some_members(job: Job, members: slice | np.ndarray) -> Job:
     names = "states", "constants", "mobility", "stops", "atol", "fine", "marks", "seeds"
     tables = {name: getattr(job, name) for name in names}
     tables = {name: rows[members] if len(rows) > 1 else rows for name, rows in tables.items()}
-    count = len(job.out[members, :0])
+    count = len(np.arange(job.members)[members])
     return job._replace(**tables, members=count, out=job.out[:0], reports=job.reports[:0])
 
 

@@ -55,6 +55,10 @@ class Grid:
         )
         return ", ".join(labels)
 
+    def prefix(self, member: int) -> str:
+        """For a sentence about it."""
+        return f"for {self.describe(member)}, " if self.sizes else ""
+
 
 def make_grid(
     given: Mapping[str, object], axes: tuple[str, ...] = (), unlabelled: Collection[str] = ()

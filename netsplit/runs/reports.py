@@ -26,6 +26,9 @@ _REASONS = {
     jobs.BAD_DELAY: "{event} has the delay {detail:g}; it must be 0 or more",
     jobs.BAD_VALUE: "{event} sets {name} to {detail:g}; it must be finite, and an amount cannot be negative",
     jobs.BAD_COUNT: "{event} sets {name} to {detail:g}, but a count must be a whole number; use floor(...)",
+    jobs.OSCILLATES: "it does not settle: {name} oscillates, with a swing of {detail:.3g}",
+    jobs.GROWS: "it does not settle: {name} grows without bound, as far as it can be followed, and is {detail:.3g}",
+    jobs.UNSETTLED: "it has not settled as far as it can be followed: {name} is {detail:.3g}, and still changing",
 }
 _NEGATIVE = (
     "a law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
@@ -41,11 +44,10 @@ def note_events(system: System, job: Job, grid: Grid) -> dict[str, float]:
     """Warn of any whose time is in doubt, and return when some were waiting."""
     reports = job.reports
     for member in np.flatnonzero(np.isfinite(reports["doubted"]) & (reports["status"] == 0))[:1]:
-        where = f"for {grid.describe(int(member))}, " if grid.sizes else ""
         warn(
-            f"{where}the condition of {_event(system, reports['doubtful'][member])} came true near time "
-            f"{reports['doubted'][member]:.6g} by less than the tolerance, so that may be far off, or "
-            "never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
+            f"{grid.prefix(int(member))}the condition of {_event(system, reports['doubtful'][member])} "
+            f"came true near time {reports['doubted'][member]:.6g} by less than the tolerance, so that may "
+            "be far off, or never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
         )
     since = np.fmin.reduce(reports["waiting_from"])
     until = reports["waiting_until"].max()

@@ -1,0 +1,115 @@
+"""`steady_state`: where a run settles."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+
+import numpy as np
+import xarray as xr
+
+from ..combustion.equilibrium import equilibrium
+from ..combustion.system import GasSystem
+from ..model.arguments import Named
+from ..model.errors import ModelError, SolverError, positive
+from ..runs.driver import Resources, check_resources
+from ..runs.inputs import Grid
+from ..runs.results import Attributes
+from ..runs.stability import stable_states
+from ..runs.states import as_state
+from ..runtime.job import Job, Report
+from .simulation import Simulation
+from .systems import Subject
+
+_LATE = 1e30 * np.sqrt([1, 2, 3, 5e6])
+"""Times after the start, at which a formula that reads the time must have come to one value."""
+
+
+def steady_state(
+    system: Subject,
+    initial: Named | None = None,
+    parameters: Named | None = None,
+    observe: Iterable[str] | None = None,
+    *,
+    rtol: float = 1e-6,
+    threads: int | None = None,
+    executor: Executor | None = None,
+) -> xr.DataArray:
+    """The state that the run from this start settles in. For a reactor, its equilibrium.
+
+    The arguments are those of `simulate`. `rtol` is the accuracy of the result.
+
+    Returns
+    -------
+    xarray.DataArray
+        Like the result of `simulate`, but with no time. It can be the `initial` of a run.
+
+    Raises
+    ------
+    SolverError
+        If the run oscillates or grows. Its `result` has the members of a scan that did settle.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the run stays balanced on a state that the least disturbance would leave.
+
+    Examples
+    --------
+    >>> import netsplit as ns
+    >>> binding = ns.parse("$L + R <-> LR @ 2, 1 \\n R = 10 \\n L = 1")
+    >>> steady_state(binding, initial={"L": [0.5, 2]}).sel(species="LR").round(6).values
+    array([5., 8.])
+    """
+    if not 1e-10 <= positive("rtol", rtol) <= 1e-3:
+        raise ModelError(f"for a steady state, rtol must be from 1e-10 to 1e-3, not {rtol}")
+    resources, last = check_resources(threads, False, executor), as_state(initial)
+    start = 0.0 if last is None else float(np.max(last.coords.get("time", 0)))
+    times = start + np.append(0, max(1e-3, 1e-3 * abs(start)))
+    simulation = Simulation.of(
+        system, times, initial, parameters, observe, resources, rtol=rtol / 10
+    )
+    try:
+        result = simulation.run(_Settling)
+    except SolverError as error:
+        error.result = _without_time(error.result) if error.result is not None else None
+        raise
+    late = result.values[1:]
+    for _, row, *_ in np.argwhere(
+        ~np.isclose(late, late[-1], rtol, 1e-12 * abs(result.values).max(0), True)
+    )[:1]:
+        name, steady = (
+            str(result.species.values[row]),
+            (np.diff(abs(late[:, row]), axis=0) >= 0).all(),
+        )
+        reason = f"it does not settle: {name!r} {'grows' if steady else 'oscillates'} with the time"
+        raise SolverError(reason, float(result.time[-1]), name)
+    return _without_time(result).assign_attrs(rtol=rtol)
+
+
+def _without_time(result: xr.DataArray) -> xr.DataArray:
+    timed = ["time", "ignition_delay", "still_burning"]
+    return result.isel(time=-1).drop_vars(timed, errors="ignore")
+
+
+class _Settling:
+    """A method whose outputs are the start, and then the state at the end of time."""
+
+    def __init__(self, simulation: Simulation, _: Job) -> None:
+        self.simulation, self.system = simulation, simulation.system
+
+    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
+        attrs: Attributes = {}
+        if isinstance(self.system, GasSystem):
+            states, reports = equilibrium(self.system, job.states), Report.table(job.members)
+            attrs["method"] = "equilibrium"
+        else:
+            solver = self.simulation.implicit()
+            # Only an iteration can mend the rounding in the factors of a very long step.
+            solver.in_lanes, solver.careful = False, True
+            states, reports = stable_states(
+                self.system, job, grid, lambda leg, part: solver.solve(leg, part, resources)[0]
+            )
+        times = np.append(0, _LATE) + job.times[0]
+        out = np.repeat(states[:, None, job.keep], len(times), axis=1)
+        out[:, 0], reports["written"][:] = job.states[:, job.keep], len(times)
+        out[reports["status"] != 0] = reports["doubted"][:] = reports["waiting_from"][:] = np.nan
+        return job._replace(times=times, out=out, reports=reports), attrs

@@ -1,0 +1,94 @@
+"""The equilibrium of a reactor, by the element potentials of Gordon and McBride (NASA RP-1311, 1994).
+
+A cold gas would take longer to get there than a run can resolve. The "elements" are the invariants of
+the reactions, so a species that no reaction can make from the start stays absent.
+"""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..model.errors import SolverError
+from ..model.frozen import cached_last
+from ..rates.conservation import invariants
+from .solvers import mixture_of
+from .system import GasSystem
+from .thermochemistry import Mixture, thermo_at
+
+
+def equilibrium(system: GasSystem, states: np.ndarray) -> np.ndarray:
+    """Of each state, with its energy and its volume, or its enthalpy and its pressure."""
+    found, gas = np.zeros_like(states), mixture_of(system)
+    for cell, (state, out) in enumerate(zip(states, found, strict=True)):
+        some, elements = _possible(system, (state[: system.species] > 0).tobytes())
+        shares, T = _solve(gas, some, elements, state[some] / state[system.N], *state[system.N :])
+        if np.isnan(T):
+            raise SolverError(
+                f"no equilibrium was found for cell {cell}, within the range of the thermodynamic data"
+            )
+        out[some], out[system.N], out[system.T] = (
+            shares * state[system.N],
+            shares.sum() * state[system.N],
+            T,
+        )
+    return found
+
+
+@cached_last
+def _possible(system: GasSystem, present: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """The species that can be made from those present, and the invariants x those species."""
+    definition, reached, count = system.definition, np.frombuffer(present, bool), -1
+    left, right = definition.reactants, definition.products
+    while reached.sum() > count:
+        usable, count = (left.T @ ~reached == 0) | (right.T @ ~reached == 0), reached.sum()
+        reached = reached | ((left + right) @ usable > 0)
+    change = sparse.csc_array(system.kinetics.change[reached][:, usable])
+    if (weights := invariants(change)) is None:
+        return np.flatnonzero(reached), linalg.null_space((change @ change.T).toarray()).T
+    return np.flatnonzero(reached), np.c_[weights, np.eye(count)[:, abs(change).sum(axis=1) == 0]].T
+
+
+def _in_components(elements: np.ndarray, ln_n: np.ndarray) -> np.ndarray:
+    """The same invariants in terms of the most abundant species, so that a scarce one keeps its digits."""
+    rows = elements.copy()
+    for done in range(len(rows)):
+        column = np.where(rows[done:].any(axis=0), ln_n, -np.inf).argmax()
+        best = done + abs(rows[done:, column]).argmax()
+        pivot, rows[best] = rows[best] / rows[best, column], rows[done]
+        rows -= np.outer(rows[:, column], pivot)
+        rows[done], rows[abs(rows) < 1e-9] = pivot, 0
+    return rows
+
+
+def _solve(
+    gas: Mixture, some: np.ndarray, elements: np.ndarray, start: np.ndarray, total: float, T: float
+) -> tuple[np.ndarray, float]:
+    """Newton's method on the logarithms of T, of the amounts over the `total`, and of their sum N.
+
+    At equilibrium, each species' chemical potential is the sum of those of its elements.
+    """
+    thermo_at(gas, T)
+    energy, ln_T0, unknowns = gas.energy[some] @ start, np.log(T), len(elements) + 1 + gas.isobaric
+    ln_n, ln_N, ln_T = np.full(len(some), -np.log(len(some))), 0.0, np.log(2500)
+    for _ in range(1000):
+        thermo_at(gas, T := float(np.exp(ln_T)))
+        n, N, ln_V = np.exp(ln_n), np.exp(ln_N), (ln_N + ln_T - ln_T0) * gas.isobaric
+        potential = gas.potential[some] + ln_n + np.log(total) - ln_V
+        rows = np.vstack([_in_components(elements, ln_n), gas.energy[some] / T, np.ones_like(n)])
+        matrix, wanted = (rows * n) @ rows.T, np.append(rows[:-2] @ start, [energy / T, N])
+        scale = 1 / np.sqrt(matrix.diagonal() + 1e-300)[:unknowns]
+        matrix[-2, -2], matrix[-1, -1] = matrix[-2, -2] + gas.heat[some] @ n, matrix[-1, -1] - N
+        missing = (wanted - rows @ n + rows @ (n * potential))[:unknowns]
+        matrix, answer = matrix[:unknowns, :unknowns] * np.outer(scale, scale), np.zeros(len(rows))
+        answer[:unknowns] = scale * np.linalg.lstsq(matrix, scale * missing)[0]
+        change, major = answer @ rows - potential, ln_n > np.log(1e-8)
+        # No major species rises more than e^2 times, and no minor one past 1e-4.
+        rise = np.where(major, 0.5 * change, change / (np.log(1e-4) - np.where(major, 0, ln_n)))
+        share = 1 / max(1, rise.max(), *2.5 * abs(answer[-2:]))
+        ln_n, ln_T, ln_N = (
+            ln_n + share * change,
+            ln_T + share * answer[-2],
+            ln_N + share * answer[-1],
+        )
+        if max(abs(change[ln_n > -500]).max(), *abs(answer[-2:])) < 1e-9:
+            return np.exp(ln_n), float(np.exp(ln_T))
+    return start, np.nan

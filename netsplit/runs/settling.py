@@ -1,0 +1,192 @@
+"""Where a run ends up: it goes on in ever longer legs, far past the last thing that it does.
+
+No root is sought, so the answer is never one that the run would not reach. Once little is happening,
+an implicit solver's steps grow tenfold again and again, which makes further decades cheap.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.errors import ModelError
+from ..model.expressions import TIME
+from ..rates.conservation import invariants
+from ..runtime.job import CRAWLING, FINE, GROWS, OSCILLATES, STALLED, TIRED, UNSETTLED, Job, Report
+from ..switches.stops import switching_times
+from .driver import some_members
+from .system import System
+
+_END, _HUGE = 1e60, 1e40  # the last time, and the largest amount over the scale of the start
+_LEG, _IDLE, _CYCLES, _MOST = 40_000, 1500, 9000, 3_000_000
+"""Steps: of a leg; of one after a leg with no change; of one that can show a steady swing; and in all."""
+_QUIET = 1e8
+"""Differential equations may hide a conserved total, which rounding would drain in the end. They, and
+any network whose totals are not known, have
+settled once they have stayed for this many times as long as they took to get there."""
+_RINGING = 30.0
+"""Backward differences can keep up a lightly damped swing of about this many tolerances."""
+
+
+class Party(NamedTuple):
+    """Members that have come equally far, and their next leg."""
+
+    members: np.ndarray
+    time: float
+    span: float
+    retries: int = 0  # legs in a row that have been cut short
+    loose: bool = False  # whether to take steps so long that they damp any ringing
+
+
+class Leg(NamedTuple):
+    """What each entry of each member has done in one."""
+
+    low: np.ndarray
+    high: np.ndarray
+    tolerance: np.ndarray
+    moved: np.ndarray
+    swung: np.ndarray  # whether it has gone up and down again
+
+
+class Search:
+    """`states`, and `reports` of how each member has fared. `solve` runs a job of some members."""
+
+    def __init__(
+        self, system: System, job: Job, solve: Callable[[Job, np.ndarray], Job], rtol: float
+    ) -> None:
+        self.system, self.job, self.solve, self.rtol = system, job, solve, rtol
+        self.leaky = bool(system.definition.drifts) or invariants(system.kinetics.change) is None
+        self.timed = TIME in system.definition.in_use
+        self.states = np.array(np.broadcast_to(job.states, (job.members, job.size)))
+        self.peaks, self.low, self.high = abs(self.states), self.states.copy(), self.states.copy()
+        self.total = self.peaks.sum(axis=1, keepdims=True)
+        self.reports = Report.table(job.members)
+        self.busy = np.zeros(job.members)  # until when each was seen to move
+        self.idle, self.damped = np.zeros((2, job.members), bool)
+        self.count = int(np.clip(1e7 // max(self.states.size, 1), 9, 129))  # of a leg's outputs
+        read = (system.kinetics.reads().sum(axis=1) > 0) | system.conditions_read()
+        self.read = np.tile(read, system.nodes)
+        self.scale = np.broadcast_to(1e10 * job.atol / rtol, self.states.shape)  # of the start
+        parties = [Party(np.arange(job.members), 0.0, float(np.ptp(job.times)))]
+        while parties:
+            parties += [party for party in self._advance(parties.pop()) if len(party.members)]
+
+    def _job(self, party: Party) -> Job:
+        """A model that does not read the time starts each leg at zero, which keeps its digits."""
+        job = some_members(self.job, party.members)
+        times = party.span * np.linspace(0, 1, self.count) ** 1.3  # in step with no oscillation
+        times += (job.times[0] + party.time) * self.timed
+        stops = switching_times(self.system.program).table(job.constants, times[0], times[-1])
+        return job._replace(
+            times=times,
+            stops=stops,
+            stop_count=stops.shape[1],
+            states=self.states[party.members],
+            continued=job.continued or party.time > 0,
+            keep=np.arange(job.size, dtype=np.int32),
+            out=np.full((job.members, self.count, job.size), np.nan),
+            rtol=min(3e5 * job.rtol, 0.5) if party.loose else job.rtol,
+            patience=_IDLE if self.idle[party.members].all() else _LEG,
+        )
+
+    def _advance(self, party: Party) -> list[Party]:
+        try:
+            job = self.solve(self._job(party), party.members)
+        except ModelError:  # the laws swing too often in that time
+            if party.retries > 20:
+                raise
+            return [party._replace(span=party.span / 100, retries=party.retries + 1)]
+        reports = job.reports
+        self.reports["steps"][party.members] += reports["steps"] + reports["rejected"]
+        onward = [self._cut_short(party, job, i) for i in np.flatnonzero(reports["status"])]
+        # A state does not hold an event that is waiting out its delay, so such a leg is run again.
+        waiting = (reports["waiting_until"] > job.times[-1]) & bool(self.system.definition.events)
+        for again in False, True:
+            some = np.flatnonzero((reports["status"] == FINE) & (waiting == again))
+            members, end = party.members[some], party.time + party.span
+            going, ringing = self._judge(members, job, some, self.count, party.time, not again)
+            steps = reports["steps"][some][going].max(initial=1)
+            growth = 1e6 if steps < 150 else np.clip(20_000 / steps, 2, 1e3)
+            growth = min(growth, 10) if job.stop_count > 3 else growth
+            time, span = party.time if again else end, growth * party.span
+            onward += [Party(members[going & ~ringing], time, span)]
+            onward += [Party(members[going & ringing], time, 100 * span, loose=True)]
+        return onward
+
+    def _cut_short(self, party: Party, job: Job, i: np.intp) -> Party:
+        """A member goes on alone from its last output, with a shorter leg, unless that is no use."""
+        member, report, times = party.members[[i]], job.reports[np.array([i])], job.times
+        status, written = report["status"].item(), max(report["written"].item(), 1)
+        reached, none = report["time"].item() - times[0], party._replace(members=member[:0])
+        if self.system.definition.events and report["waiting_until"].item() > times[written - 1]:
+            written = 1
+        last, was_idle = times[written - 1] - times[0], self.idle[member]
+        if written > 1:
+            going, ringing = self._judge(member, job, np.array([i]), written, party.time, True)
+            if not going.any() or (status == TIRED and was_idle and self.idle[member]):
+                return none
+            if ringing.any():
+                return Party(member, party.time + last, 100 * reached, loose=True)
+        if status in (TIRED, CRAWLING, STALLED) and party.retries < 12:
+            span = (reached - last) * (1.001 if status == STALLED else 2) or 1e-3 * party.span
+            retries = 1 + party.retries * (status == STALLED or written == 1)
+            return Party(member, party.time + last, span, retries)
+        steps = self.reports["steps"][member]
+        np.asarray(self.reports)[member] = report
+        self.reports["time"][member], self.reports["steps"][member] = party.time + reached, steps
+        self.reports["status"][member] = CRAWLING if status == TIRED else status
+        return none
+
+    def _measure(self, members: np.ndarray, out: np.ndarray) -> Leg:
+        """What dies away is followed to 1e-12 of its peak, and what is rising from any size."""
+        low, high, atol = out.min(axis=1), out.max(axis=1), some_members(self.job, members).atol
+        size, peaks = np.maximum(high, -low), self.peaks[members]
+        tolerance = self.rtol * size + np.where(abs(out[:, -1]) <= abs(out[:, 0]), 1e-12 * peaks, 0)
+        tolerance += np.where(peaks > 1e3 * size, atol, 1e-30 * atol)
+        moved, travel = high - low > tolerance, abs(np.diff(out, axis=1)).sum(axis=1)
+        return Leg(low, high, tolerance, moved, moved & (travel > 2.5 * (high - low)))
+
+    def _judge(
+        self, members: np.ndarray, job: Job, some: np.ndarray, count: int, start: float, keep: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Take in `count` outputs of some of a job. Returns which must go on, and which only ring."""
+        out, times, own = job.out[some, :count], job.times, job.reports[some]
+        end, long = start + times[count - 1] - times[0], own["steps"] > _CYCLES
+        leg, reports, last = self._measure(members, out), self.reports, out[:, -1]
+        swing, steps, moving = leg.high - leg.low, reports["steps"][members], leg.moved.any(axis=1)
+        shift = np.maximum(abs(leg.low - self.low[members]), abs(leg.high - self.high[members]))
+        repeats = (~leg.moved | ~self.read | (shift < 0.02 * swing)).all(axis=1) & long
+        ringing = (swing <= _RINGING * leg.tolerance).all(axis=1) & leg.swung.any(axis=1)
+        ringing &= ~self.damped[members] & keep
+        self.damped[members] |= ringing
+        self.low[members[long]], self.high[members[long]] = leg.low[long], leg.high[long]
+        self.idle[members] = ~moving
+        self.peaks[members] = peaks = np.maximum(
+            self.peaks[members], np.maximum(leg.high, -leg.low)
+        )
+        away = (abs(out - last[:, None]) > 0.5 * leg.tolerance[:, None]).any(axis=2)
+        since = (
+            times[count - 1] - times[np.minimum(count - away[:, ::-1].argmax(axis=1), count - 1)]
+        )
+        self.busy[members[moving]], reports["time"][members] = (end - since)[moving], end
+        self.states[members] = last if keep else self.states[members]
+
+        # With no swing to blame, it is rounding that keeps the steps so short.
+        stuck = (own["status"] == TIRED) & long & (end < 2 * start)
+        spent = (steps > _MOST) | (end > _END) | (stuck & moving & ~leg.swung.any(axis=1))
+        rising = leg.moved & ~leg.swung & (abs(last) >= peaks) & (swing > 0.01 * peaks)
+        rising &= (end > _END) | (peaks > 100 * self.total[members])
+        verdicts = [
+            (UNSETTLED, leg.moved & spent[:, None]),
+            (GROWS, rising & spent[:, None]),
+            (OSCILLATES, leg.swung & (spent | (repeats & ~ringing))[:, None]),
+            (GROWS, leg.moved & (np.maximum(leg.high, -leg.low) > _HUGE * self.scale[members])),
+        ]
+        for status, entries in verdicts:  # a later one overrules an earlier
+            for i in np.flatnonzero(entries.any(axis=1)).tolist():
+                worst = np.argmax(entries[i] * swing[i] / np.maximum(peaks[i], 1e-300))
+                reports["status"][members[i]], reports["culprit"][members[i]] = status, worst
+                reports["detail"][members[i]] = (swing if status == OSCILLATES else last)[i, worst]
+        busy = self.busy[members]
+        quiet = (0 < _QUIET * busy) & (_QUIET * busy < end) & self.leaky
+        return (reports["status"][members] == FINE) & ~spent & ~(quiet & keep), ringing
