@@ -75,11 +75,12 @@ def _solve(
         potential = gas.potential[some] + ln_n + np.log(total) - ln_V
         rows = np.vstack([_in_components(elements, ln_n), gas.energy[some] / T, np.ones_like(n)])
         matrix, wanted = (rows * n) @ rows.T, np.append(rows[:-2] @ start, [energy / T, N])
-        scale = 1 / np.sqrt(matrix.diagonal() + 1e-300)[:unknowns]
+        matrix += 1e-300 * np.eye(len(rows))
+        scale = 1 / np.sqrt(matrix.diagonal()[:unknowns])
         matrix[-2, -2], matrix[-1, -1] = matrix[-2, -2] + gas.heat[some] @ n, matrix[-1, -1] - N
         missing = (wanted - rows @ n + rows @ (n * potential))[:unknowns]
         matrix, answer = matrix[:unknowns, :unknowns] * np.outer(scale, scale), np.zeros(len(rows))
-        answer[:unknowns] = scale * np.linalg.lstsq(matrix, scale * missing)[0]
+        answer[:unknowns] = scale * np.linalg.solve(matrix, scale * missing)
         change, major = answer @ rows - potential, ln_n > np.log(1e-8)
         # No major species rises more than e^2 times, and no minor one past 1e-4.
         rise = np.where(major, 0.5 * change, change / (np.log(1e-4) - np.where(major, 0, ln_n)))

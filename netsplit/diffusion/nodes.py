@@ -148,6 +148,20 @@ def _arrivals(graph: Graph, x: Span, node: int, start: int) -> Real:
     return total
 
 
+@inline
+def _careful_flow(graph: Graph, x: Span, node: int, start: int) -> Real:
+    """Edge by edge, so that equal amounts exchange exactly nothing."""
+    starts, columns, values = graph.links.inflow
+    size, left = graph.nodes.species, graph.nodes.species - start
+    own = load(x, node * size + start, left)
+    total = (graph.links.gain[node] - graph.links.drain[node]) * own
+    for p in range(starts[node], starts[node + 1]):
+        total += (values[p] if len(values) else 1.0) * (
+            load(x, columns[p] * size + start, left) - own
+        )
+    return total
+
+
 @kernel
 def _mean(graph: Graph, team: Team, x: Span, block: Span) -> None:
     """The mean over the nodes, in every lane."""
@@ -182,7 +196,10 @@ def _slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
             for start in range(0, size, WIDTH):
                 here, left = node * size + start, size - start
                 rate, drain = load(nodes.diffusion, start, left), graph.links.drain[node]
-                flow = _arrivals(graph, x, node, start) - drain * load(x, here, left)
+                if net.careful:
+                    flow = _careful_flow(graph, x, node, start)
+                else:
+                    flow = _arrivals(graph, x, node, start) - drain * load(x, here, left)
                 store(f, here, left, load(f, here, left) + rate * flow)
     wait(team)
 

@@ -70,9 +70,7 @@ class Network(NamedTuple):
     spare: Span  # a state
     deficits: Span  # another: what `lift` could not make up
     positive: bool  # whether all rates are known to vanish with what they use
-    careful: bool = (
-        False  # whether steps may be vast, so that a slow leak must show among fast cycles
-    )
+    careful: bool = False  # whether a slow leak must show among fast cycles, over vast steps
 
 
 @kernel
