@@ -97,4 +97,5 @@ def methane_batch() -> None:
     race("methane", 1000, ">= 5")
 
 
-main(single, hydrogen_batch, methane_batch)
+if __name__ == "__main__":
+    main(single, hydrogen_batch, methane_batch)

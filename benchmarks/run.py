@@ -22,6 +22,7 @@ for name in sys.argv[1:] or [
     "combustion",
     "stochastic",
     "graphs",
+    "analysis",
 ]:
     alone = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True, env=alone)

@@ -26,6 +26,9 @@ def implicit() -> None:
         ns.simulate(system, [0, 1e-6])
     ns.simulate(DECAY, 1, parameters={"k": [1, 2, 3, 4]})
     ns.simulate(DECAY, 1, until="A < 1")
+    for system in DECAY, box(1000):
+        ns.sensitivity(system, [0, 1e-6])
+    ns.steady_state(box(1000))
 
 
 def others() -> None:

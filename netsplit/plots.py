@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .diffusion.graphs import OnGraph
-from .model.errors import ModelError, unknown
+from .model.errors import ModelError, unknown, whole
 from .model.frozen import cached
 from .model.labels import in_order
 from .partitioning.mapping import alike, as_networkx
@@ -18,7 +18,7 @@ from .partitioning.subsets import Partition
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["by_degree", "graph", "history", "subsets", "use_style"]
+__all__ = ["by_degree", "graph", "history", "ranked", "subsets", "use_style"]
 
 # Okabe and Ito's colors, which readers with any common color blindness can tell apart.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
@@ -62,6 +62,8 @@ def history(result: xr.DataArray, *, ax: "Axes | None" = None, log: bool = False
     >>> len(history(ns.simulate(ns.parse("A -> B @ 1 \\n A = 1"), 5)).lines)
     2
     """
+    if "time" not in result.dims:
+        raise ModelError("history needs a result with times, and this is one state")
     ax, others = _axes(ax), [dim for dim in result.dims if dim not in ("time", "species")]
     if "species" not in result.dims:
         result = result.expand_dims("species")
@@ -79,6 +81,39 @@ def history(result: xr.DataArray, *, ax: "Axes | None" = None, log: bool = False
     ax.set(xlabel="time", ylabel="amount", yscale="log" if log else "linear")
     title = f"{_MOST_LINES} of {count:,}" if count > _MOST_LINES else None
     ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def ranked(values: xr.DataArray, *, top: int = 10, ax: "Axes | None" = None) -> "Axes":
+    """Bars for the `top` sensitivities that are largest in size, with the largest uppermost.
+
+    `values` has the dimension wrt. One more, such as species or cell, gives a group of bars to each.
+
+    >>> import netsplit as ns
+    >>> slopes = ns.sensitivity(ns.parse("A -> @ k \\n k = 1 \\n A = 3"), 1, wrt=["A", "k"])
+    >>> [label.get_text() for label in ranked(slopes.sel(time=1)).get_yticklabels()]
+    ['k', 'A']
+    """
+    if not isinstance(values, xr.DataArray) or "wrt" not in values.dims:
+        raise ModelError("ranked takes a result of ns.sensitivity, which has the dimension 'wrt'")
+    values = values.squeeze([dim for dim in values.dims if dim != "wrt" and values.sizes[dim] == 1])
+    if values.ndim > 2 or values.size > len(_COLORS) * len(values.wrt):
+        raise ModelError(
+            f"select first, as in .isel(time=-1): there is room for {len(_COLORS)} bars to a name, "
+            f"but the sizes are {dict(values.sizes)}"
+        )
+    table = values.transpose(..., "wrt").values.reshape(-1, len(values.wrt))
+    for name in values.wrt.values[np.isnan(table).any(axis=0)]:
+        raise ModelError(f"the sensitivity to {name!r} is NaN, so it cannot be ranked")
+    order = np.argsort(-abs(table).max(axis=0), kind="stable")[: whole("top", top)]
+    ax, height, places = _axes(ax), 0.8 / len(table), np.arange(len(order))
+    for i, row in enumerate(table):
+        ax.barh(places - 0.4 + (i + 0.5) * height, row[order], height, color=_COLORS[i])
+    for dim in set(values.dims) - {"wrt"}:
+        ax.legend(ax.containers[-len(table) :], map(_text, values[dim].values), title=str(dim))
+    ax.axvline(0, color="0.3", linewidth=0.8)
+    ax.set_yticks(places, map(_text, values.wrt.values[order]))
+    ax.set(xlabel="sensitivity", ylim=(len(order) - 0.5, -0.5))
     return ax
 
 
@@ -136,13 +171,19 @@ def _on_nodes(
 ) -> xr.DataArray:
     if species not in result.species:
         raise unknown("species", species, result.species.values)
+    if time is not None and "time" not in result.dims:
+        raise ModelError("this result is one state, so no time can be chosen from it")
     nearest = -1 if time is None else abs(result.time.values - time).argmin()
-    chosen = result.sel(species=species).isel(time=nearest).squeeze()
+    chosen = result.sel(species=species).isel(time=nearest, missing_dims="ignore").squeeze()
     if set(chosen.dims) - {"node"}:
         raise ModelError(
             f"select one member first: the result still has the dimensions {chosen.dims}"
         )
     return in_order("the result", chosen, system.nodes)
+
+
+def _when(state: xr.DataArray) -> str:
+    return f"t = {float(state.time):g}" if "time" in state.coords else "steady state"
 
 
 def graph(
@@ -174,11 +215,11 @@ def graph(
     lines = list(places[ends[:: len(ends) // _MOST_EDGES + 1]])
     alpha = min(1, 1000 / (len(lines) + 1))
     ax.add_collection(LineCollection(lines, colors="0.7", linewidths=0.3, alpha=alpha, zorder=0))
-    whole, (x, y) = result.sel(species=species), places.T
-    low, high, size = float(whole.min()), float(whole.max()), min(60, 4000 / len(places) + 2)
+    run, (x, y) = result.sel(species=species), places.T
+    low, high, size = float(run.min()), float(run.max()), min(60, 4000 / len(places) + 2)
     dots = ax.scatter(x, y, c=values, s=size, vmin=low, vmax=high, linewidths=0)
     ax.figure.colorbar(dots, ax=ax, label=_text(species), shrink=0.85)
-    ax.set(title=f"t = {float(values.time):g}", aspect="equal")
+    ax.set(title=_when(values), aspect="equal")
     ax.set_axis_off()
     return ax
 
@@ -200,6 +241,5 @@ def by_degree(
     """
     ax, values = _axes(ax), _on_nodes(system, result, species, time)
     ax.plot(_ranks(system) + 1, values, ".", markersize=5 if len(system.nodes) < 1000 else 2)
-    title = f"t = {float(values.time):g}"
-    ax.set(xlabel="rank of the node's degree", ylabel=_text(species), title=title)
+    ax.set(xlabel="rank of the node's degree", ylabel=_text(species), title=_when(values))
     return ax

@@ -77,8 +77,10 @@ def explore(
             return solve(system(**values), times, **given)
         if isinstance(system, Reactor):
             state = known | values
-            conditions = {name: state.pop(name) for name in ("temperature", "pressure")}
-            cell = reactor(system.model, **conditions, composition=state, hold=system.hold)
+            T, p = state.pop("temperature"), state.pop("pressure")
+            cell = reactor(
+                system.model, temperature=T, pressure=p, composition=state, hold=system.hold
+            )
             return solve(cell, times, **given)
         model = model_of(system)
         for name, value in values.items():

@@ -44,3 +44,26 @@ def test_errors_are_shown():
     assert "without bound" in panel.message.value
     with pytest.raises(ns.ModelError, match="Nearest names: 'k'"):
         ns.explore(model, 1, K=(0, 5))
+
+
+def test_ranked_bars():
+    model = ns.parse("A -> B @ k \n k = 1 \n A = 3")
+    slopes = ns.sensitivity(model, 1, ["B", "k", "A"])
+    ax = ns.plots.ranked(slopes.sel(time=1), top=2, ax=Figure().subplots())
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["k", "B"]
+    widths = [bar.get_width() for bar in ax.patches]
+    assert widths == pytest.approx([-3 / np.e, 0, 3 / np.e, 1], abs=1e-5)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["A", "B"]
+    with pytest.raises(ns.ModelError, match="select first"):
+        ns.plots.ranked(slopes)
+    with pytest.raises(ns.ModelError, match="'B' is NaN"):
+        ns.plots.ranked(np.nan * slopes[-1])
+
+
+@pytest.mark.parametrize("plot", [ns.plots.graph, ns.plots.by_degree])
+def test_a_steady_state_on_a_graph(plot):
+    ring = ns.on_graph(ns.parse("-> A @ 1 \n A -> @ 1"), nx.cycle_graph(5), diffusion={"A": 1})
+    state = ns.steady_state(ring)
+    assert plot(ring, state, "A", ax=Figure().subplots()).get_title() == "steady state"
+    with pytest.raises(ns.ModelError, match="one state"):
+        plot(ring, state, "A", time=1, ax=Figure().subplots())

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..combustion.directions import reaction_names, values_of
+from ..combustion.directions import values_of
+from ..combustion.naming import reaction_names
 from ..combustion.reactors import Reactor, reactor
 from ..combustion.system import GasSystem
 from ..model.algebra import Value

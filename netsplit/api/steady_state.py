@@ -82,6 +82,7 @@ def steady_state(
         )
         reason = f"it does not settle: {name!r} {'grows' if steady else 'oscillates'} with the time"
         raise SolverError(reason, float(result.time[-1]), name)
+    del result.attrs["atol"]
     return _without_time(result).assign_attrs(rtol=rtol)
 
 

@@ -15,7 +15,7 @@ from ..model.definition import Definition, Law
 from ..model.errors import ModelError
 from ..model.model import Model, Reactions
 from ..model.rates import State
-from .thermochemistry import GAS_CONSTANT, SRI, TROE
+from .thermochemistry import GAS_CONSTANT, PLOG, SRI, TROE
 
 ATMOSPHERE = 101325.0
 
@@ -54,6 +54,15 @@ class Reaction(NamedTuple):
 
     def order(self, backward: bool = False) -> dict[str, float]:
         return {**(self.products if backward else self.reactants), **self.orders[backward]}
+
+    def times(self, factor: float) -> "Reaction":
+        """So many times as fast, in both directions and at any pressure."""
+        count = len(self.terms) if self.kind == PLOG else 1
+        rate, *terms = (
+            term._replace(A=factor * term.A) for term in (self.rate, *self.terms[:count])
+        )
+        series = (term + math.log(factor) * (i == 5) for i, term in enumerate(self.series))
+        return self._replace(rate=rate, terms=(*terms, *self.terms[count:]), series=tuple(series))
 
     def whole_order(self, backward: bool) -> dict[str, int]:
         """The part of each order that solvers treat as mass action. The rest belongs to k.
@@ -129,8 +138,7 @@ def _equation(definition: Definition, number: int) -> str:
 class Mechanism(Model):
     """`load` makes one."""
 
-    _thermo: tuple[np.ndarray, ...]  # for each species, the rows of numbers of its `Polynomial`s
-    _limits: np.ndarray  # for each species, the temperatures between which its data hold
+    _thermo: Mapping[str, Species]
     _reactions: tuple[Reaction, ...]
     _paired = False  # the paper's partition of a gas takes one direction at a time
 
@@ -142,9 +150,7 @@ class Mechanism(Model):
             backward = _law(reaction, True) if reaction.reversible else None
             builder.react(reaction.reactants, reaction.products, _law(reaction, False), backward)
         super().__init__(builder.finish()._definition)
-        limits = np.array([(one.bounds[0], one.bounds[-1]) for one in species.values()])
-        thermo = tuple(one.rows() for one in species.values())
-        vars(self).update(_thermo=thermo, _limits=limits, _reactions=tuple(reactions))
+        vars(self).update(_thermo=dict(species), _reactions=tuple(reactions))
 
     @property
     def reactions(self) -> Reactions:

@@ -15,6 +15,7 @@ from ..model.frozen import Frozen
 from ..model.labels import as_series, in_order, labels_of
 from ..model.model import Model
 from .mechanism import ATMOSPHERE, Mechanism
+from .naming import reactions_named
 
 
 class Reactor(Frozen):
@@ -53,6 +54,7 @@ def reactor(
     pressure: ArrayLike | None = None,
     composition: Mapping[str, ArrayLike] | pd.Series | pd.DataFrame | xr.DataArray | str,
     hold: str | None = None,
+    multipliers: Mapping[str, float] | None = None,
 ) -> Reactor:
     """An adiabatic ideal gas, to `simulate`. Its results are in mol/m³.
 
@@ -68,6 +70,9 @@ def reactor(
         `composition=result.isel(time=-1)` goes on from where a run ended.
     hold : {"volume", "pressure"}
         What stays constant. The default is the volume.
+    multipliers : mapping, optional
+        A factor on both directions of each reaction named, such as `{"H + O2 <=> O + OH": 1.2}`.
+        Zero takes the reaction out.
 
     Examples
     --------
@@ -79,6 +84,7 @@ def reactor(
     """
     if not isinstance(mechanism, Mechanism):
         raise ModelError("a reactor needs a gas mechanism, loaded from Cantera YAML or CHEMKIN")
+    mechanism = mechanism if multipliers is None else _multiplied(mechanism, multipliers)
     cells: object = None  # the labelled argument whose order the others take
     if hold is None:
         hold = (
@@ -124,6 +130,20 @@ def reactor(
     )
     _check(conditions, shares)
     return Reactor(mechanism, hold, conditions, shares, _coordinates(cells))
+
+
+def _multiplied(mechanism: Mechanism, multipliers: Mapping[str, float]) -> Mechanism:
+    if not isinstance(multipliers, Mapping | pd.Series):
+        raise ModelError(
+            "multipliers must map equations to factors, as in {'H + O2 <=> O + OH': 1.2}"
+        )
+    factors = np.ones(len(mechanism._reactions))
+    for name, value in multipliers.items():
+        if (factor := numbers(what := f"the multiplier of {name!r}", value)).ndim or factor < 0:
+            raise ModelError(f"{what} must be one number that is not negative, not {value}")
+        factors[reactions_named(mechanism, str(name), "multipliers")] *= factor
+    pairs = zip(mechanism._reactions, factors.tolist(), strict=True)
+    return Mechanism(mechanism._thermo, [one.times(factor) for one, factor in pairs if factor])
 
 
 def _coordinates(cells: object) -> dict[str, xr.Variable]:

@@ -51,7 +51,10 @@ class _Chemistry:
     """A mechanism as arrays, for any order of its one-way reactions."""
 
     def __init__(self, system: GasSystem) -> None:
-        reactions, thermo = system.model._reactions, system.model._thermo
+        reactions, thermo = (
+            system.model._reactions,
+            [s.rows() for s in system.model._thermo.values()],
+        )
         self.source = np.repeat(np.arange(len(reactions)), [1 + r.reversible for r in reactions])
         backward, index = np.diff(self.source, prepend=-1) == 0, system.definition.index
         self.dependent, self.bodies = _dependent(system)

@@ -50,7 +50,7 @@ class GasSystem(System):
         if parameters or (initial is not None and last is None):
             raise ModelError(
                 "a reactor takes no initial or parameters, but for the last state of a result; give "
-                "ns.reactor a temperature, a pressure and a composition"
+                "ns.reactor a temperature, a pressure, a composition and any multipliers"
             )
         if last is not None:
             cells = reactor(self.model, composition=last, hold=cells.hold)
@@ -144,4 +144,5 @@ def _shared_cache(mechanism: Mechanism, hold: str) -> dict[object, object]:
 @cached
 def _range_of_data(mechanism: Mechanism) -> np.ndarray:
     """Large mechanisms fit a few heavy species to 2000 K only, and those are gone by then."""
-    return np.percentile(mechanism._limits, [90, 10], axis=0).diagonal()
+    limits = [(one.bounds[0], one.bounds[-1]) for one in mechanism._thermo.values()]
+    return np.percentile(limits, [90, 10], axis=0).diagonal()

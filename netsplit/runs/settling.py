@@ -142,7 +142,7 @@ class Search:
         low, high, atol = out.min(axis=1), out.max(axis=1), some_members(self.job, members).atol
         size, peaks = np.maximum(high, -low), self.peaks[members]
         tolerance = self.rtol * size + np.where(abs(out[:, -1]) <= abs(out[:, 0]), 1e-12 * peaks, 0)
-        tolerance += np.where(peaks > 1e3 * size, atol, 1e-30 * atol)
+        tolerance += np.where(1e-3 * peaks > size, atol, 1e-30 * atol)
         moved, travel = high - low > tolerance, abs(np.diff(out, axis=1)).sum(axis=1)
         return Leg(low, high, tolerance, moved, moved & (travel > 2.5 * (high - low)))
 

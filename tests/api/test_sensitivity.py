@@ -38,11 +38,7 @@ CLOSED_FORMS = {
         "A",
         {"k": -t * A, "half": t * A / 4 / np.log(2), "s": (2 + t / 2) * A},
     ),
-    "formula": (
-        DECAY + "| flux := k * A",
-        "flux",
-        {"k": A - 0.5 * t * A, "A": A / 6},
-    ),
+    "formula": (DECAY + "| flux := k * A", "flux", {"k": A - 0.5 * t * A, "A": A / 6}),
     "fixed species": (
         "$E + A -> @ k | k = 0.25 | E = 2 | A = 3",
         "A",
