@@ -9,7 +9,7 @@ from functools import partial
 import cantera as ct
 import numpy as np
 import roadrunner
-from biomodels import Case, by_peer, cases
+from biomodels import Case, by_peer, cases, within
 from combustion import MIXTURES
 from common import compare, curve, main, report
 
@@ -42,7 +42,7 @@ def steady_states() -> None:
     """On the BioModels without events, wherever a very long run settles."""
     counts, settled = Counter[str](), 0
     for case in (case for case in cases() if not case.events):
-        if (found := _long_run(case)) is None:
+        if (found := within(45, partial(_long_run, case))) is None:
             continue
         (end, peaks), settled = found, settled + 1
         solvers: dict[str, Callable[[], np.ndarray]] = {
@@ -64,7 +64,7 @@ def steady_states() -> None:
 
 
 def p53() -> None:
-    """Of all species at 101 times, by all 35 constants. An error is in per cent of a peak per cent."""
+    """Of all species at 101 times, by all 35 constants. The error is in d ln(peak) / d ln(k)."""
     model, end = ns.examples.p53(), 360_000
     peer, names = roadrunner.RoadRunner(model.to_sbml()), list(model.parameters)
     values = np.array([peer[name] for name in names])
@@ -92,7 +92,7 @@ def p53() -> None:
         options = dict(rtol=rtol, atol=share and share * rtol, threads=1, progress=False)
         return ns.sensitivity(model, end, names, **options).values * values
 
-    reference, peaks = differences(True, 1e-13, 3e-4), run(0, 0).max(axis=0)[:, None]
+    reference, peaks = differences(True, 1e-13, 3e-4), run(0, 0).max(axis=0)[:, None] + 1e-9
 
     def measure(found: np.ndarray) -> float:
         return float(np.sqrt(np.mean((abs(found - reference).max(axis=0) / peaks) ** 2)))

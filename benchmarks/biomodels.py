@@ -1,9 +1,10 @@
 """The curated BioModels, as we and libRoadRunner see them."""
 
+import multiprocessing
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import libsbml
 import numpy as np
@@ -13,6 +14,7 @@ from common import corpus
 import netsplit as ns
 
 roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+Found = TypeVar("Found")
 
 
 class Case(NamedTuple):
@@ -38,8 +40,19 @@ def cases() -> Iterator[Case]:
         yield Case(path, model, peer, columns, sbml.getNumEvents())
 
 
+def within(seconds: float, call: Callable[[], Found]) -> Found | None:
+    """In a copy of this process, since nothing else can stop libRoadRunner."""
+    context = multiprocessing.get_context("fork")
+    mine, theirs = context.Pipe()
+    child = context.Process(target=lambda: theirs.send(call()))
+    child.start()
+    found = mine.recv() if mine.poll(seconds) else None
+    child.kill()
+    return found
+
+
 def by_peer(case: Case, times: np.ndarray, rtol: float, atol: float) -> np.ndarray:
     case.peer.resetAll()
-    case.peer.integrator.maximum_num_steps = 100_000
+    case.peer.integrator.maximum_num_steps = 10_000
     case.peer.integrator.relative_tolerance, case.peer.integrator.absolute_tolerance = rtol, atol
     return np.array(case.peer.simulate(times=times, selections=case.columns))

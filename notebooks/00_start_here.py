@@ -28,7 +28,8 @@
 # | | [9. Turing patterns](09_turing_patterns.ipynb) | Can diffusion make a pattern? | reaction-diffusion on a graph |
 # | | [10. Ten thousand cells](10_p53_on_a_network.ipynb) | Does it all work together? | a tissue |
 # | **Your work** | [11. Stiffness](11_stiffness.ipynb) | When is splitting wrong? | an implicit step |
-# | | [12. Your own model](12_your_own_model.ipynb) | How do I run my own? | a dose-response curve |
+# | | [12. Your own model](12_your_own_model.ipynb) | How do I run my own? | scans, doses, thresholds |
+# | | [13. From model to data](13_from_model_to_data.ipynb) | Which rate matters, and what value fits? | a dose-response curve, a fit |
 #
 # ## The idea
 #

@@ -351,6 +351,7 @@ remote.equals(scan)
 #
 # `ns.parse` or `ns.load`, then `ns.simulate` or `ns.sample`. Everything else is an option, and the
 # numbers do not depend on where they are computed. The [manual](../docs/api.md) lists the rest.
+# Next: [from a model to data](13_from_model_to_data.ipynb).
 #
 # *Source: model text is read by [text.py](../netsplit/readers/text.py), and a run starts in
 # [simulate.py](../netsplit/api/simulate.py). The search for a change is in

@@ -4,6 +4,7 @@ No root is sought, so the answer is never one that the run would not reach. Once
 an implicit solver's steps grow tenfold again and again, which makes further decades cheap.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,10 +21,10 @@ from .system import System
 _END, _HUGE = 1e60, 1e40  # the last time, and the largest amount over the scale of the start
 _LEG, _IDLE, _CYCLES, _MOST = 40_000, 1500, 9000, 3_000_000
 """Steps: of a leg; of one after a leg with no change; of one that can show a steady swing; and in all."""
-_QUIET = 1e8
-"""Differential equations may hide a conserved total, which rounding would drain in the end. They, and
-any network whose totals are not known, have
-settled once they have stayed for this many times as long as they took to get there."""
+_QUIET, _QUIETER = 1e8, 1e12
+"""Rounding would in the end drain a conserved total that the solver does not know. So differential
+equations, and networks too large for their totals to be found, have settled once they have stayed for
+so many times as long as they took. The second is for networks in which a zero may stop a reaction."""
 _RINGING = 30.0
 """Backward differences can keep up a lightly damped swing of about this many tolerances."""
 
@@ -62,6 +63,7 @@ class Search:
         self.total = self.peaks.sum(axis=1, keepdims=True)
         self.reports = Report.table(job.members)
         self.busy = np.zeros(job.members)  # until when each was seen to move
+        self.stalls = np.zeros(job.members, int)
         self.idle, self.damped = np.zeros((2, job.members), bool)
         self.count = int(np.clip(1e7 // max(self.states.size, 1), 9, 129))  # of a leg's outputs
         read = (system.kinetics.reads().sum(axis=1) > 0) | system.conditions_read()
@@ -109,6 +111,7 @@ class Search:
             growth = 1e6 if steps < 150 else np.clip(20_000 / steps, 2, 1e3)
             growth = min(growth, 10) if job.stop_count > 3 else growth
             time, span = party.time if again else end, growth * party.span
+            span = min(span, 2 * self._horizon(members[going]).min(initial=np.inf))
             onward += [Party(members[going & ~ringing], time, span)]
             onward += [Party(members[going & ringing], time, 100 * span, loose=True)]
         return onward
@@ -123,11 +126,17 @@ class Search:
         last, was_idle = times[written - 1] - times[0], self.idle[member]
         if written > 1:
             going, ringing = self._judge(member, job, np.array([i]), written, party.time, True)
-            if not going.any() or (status == TIRED and was_idle and self.idle[member]):
+            calm = was_idle and self.idle[member] and party.time + last > 2 * self.busy[member]
+            if not going.any() or (status == TIRED and calm):
                 return none
             if ringing.any():
                 return Party(member, party.time + last, 100 * reached, loose=True)
-        if status in (TIRED, CRAWLING, STALLED) and party.retries < 12:
+        self.stalls[member] += status == STALLED
+        if (
+            status in (TIRED, CRAWLING, STALLED)
+            and party.retries < 12
+            and self.stalls[member] < 100
+        ):
             span = (reached - last) * (1.001 if status == STALLED else 2) or 1e-3 * party.span
             retries = 1 + party.retries * (status == STALLED or written == 1)
             return Party(member, party.time + last, span, retries)
@@ -187,6 +196,22 @@ class Search:
                 worst = np.argmax(entries[i] * swing[i] / np.maximum(peaks[i], 1e-300))
                 reports["status"][members[i]], reports["culprit"][members[i]] = status, worst
                 reports["detail"][members[i]] = (swing if status == OSCILLATES else last)[i, worst]
-        busy = self.busy[members]
-        quiet = (0 < _QUIET * busy) & (_QUIET * busy < end) & self.leaky
-        return (reports["status"][members] == FINE) & ~spent & ~(quiet & keep), ringing
+        quiet = (self._horizon(members) < end) & keep
+        return (reports["status"][members] == FINE) & ~spent & ~quiet, ringing
+
+    def _horizon(self, members: np.ndarray) -> np.ndarray:
+        """By when each has settled, unless it moves again."""
+        constants, busy = some_members(self.job, members).constants, self.busy[members]
+        zeros = (constants == 0).any(axis=(1, 2)) | (self.peaks[members] == 0).any(axis=1)
+        horizon = busy * (_QUIET if self.leaky else np.where(zeros, _QUIETER, _END))
+        last = self._last_stop if (horizon < self.reports["time"][members] * 1e7).any() else 0
+        return np.where(busy > 0, np.maximum(horizon, 1e3 * last), np.inf)
+
+    @functools.cached_property
+    def _last_stop(self) -> float:
+        start = self.job.times[0]
+        try:
+            stops = switching_times(self.system.program).table(self.job.constants, start, _END)
+        except ModelError:  # there is no last one
+            return np.inf
+        return float(stops.max(initial=start, where=stops < _END) - start)

@@ -41,6 +41,12 @@ CLOSED_FORMS = {
     "negative values": ("x' = -2 - x | x = 1", {"x": -2}),
     "a late switch": ("-> A ; if(time > 1e9, 5, 1) | A -> @ 1", {"A": 5}),
     "a late event": ("A <-> B @ 1, 1 | A = 1 | at time > 1e7: A = A + 3", {"B": 2}),
+    "a later switch in an equation": ("x' = if(time > 1e18, 5, 1) - x | x = 0", {"x": 5}),
+    "a leak that is shut": (
+        CYCLE + "| C -> E @ k | E -> A @ 1 | k = 0",
+        {"C": 1 / (1.7 + 0.7 / 2.3)},
+    ),
+    "a leak beside one that is shut": (CYCLE + "| C -> E @ 1e-12 | C -> F @ k | k = 0", {"E": 1}),
     "nothing to do": ("A + B -> C @ 1 | A = 1", {"A": 1, "C": 0}),
 }
 
@@ -92,6 +98,11 @@ def test_what_does_not_settle_says_how(text, verdict):
     with pytest.raises(ns.SolverError, match=verdict) as caught:
         ns.steady_state(parse(text))
     assert ("grows" in str(caught.value)) != ("oscillates" in str(caught.value))
+
+
+def test_a_run_that_cannot_go_on_has_not_settled():
+    with pytest.raises(ns.SolverError, match="at time 10,"):
+        ns.steady_state(parse("x' = piecewise(0.3 * x, time <= 10) | x = 1"))
 
 
 def test_a_scan_keeps_the_members_that_settle():
