@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.jit import Span, kernel
-from ..runtime.lanes import like, smaller, some, where, with_room
+from ..runtime.lanes import larger, like, smaller, some, where, with_room
 from .sparse import Matrix, multiply
 
 
@@ -55,6 +55,8 @@ def restore(invariants: Invariants, y: Span) -> bool:
             for c in range(b, m):
                 gram[b * m + c] -= ratio * gram[a * m + c]
     for a in range(m - 1, -1, -1):
+        rounding = 1e-14 * gram[m * m + a]  # of large pools, which must not land in a small one
+        drift[a] -= larger(smaller(drift[a], rounding), -rounding)
         for b in range(a + 1, m):
             drift[a] -= gram[a * m + b] * drift[b]
         drift[a] = where(needed, drift[a] * gram[a * m + a], 0.0)

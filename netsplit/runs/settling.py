@@ -35,7 +35,7 @@ class Party(NamedTuple):
     members: np.ndarray
     time: float
     span: float
-    retries: int = 0  # legs in a row that have been cut short
+    retries: int = 0  # legs in a row in which the laws switched too often
     loose: bool = False  # whether to take steps so long that they damp any ringing
 
 
@@ -63,7 +63,10 @@ class Search:
         self.total = self.peaks.sum(axis=1, keepdims=True)
         self.reports = Report.table(job.members)
         self.busy = np.zeros(job.members)  # until when each was seen to move
-        self.stalls = np.zeros(job.members, int)
+        self.barrier, self.tries = np.zeros(
+            (2, job.members)
+        )  # where legs were last cut short, and how often
+        self.swung = np.zeros(self.states.shape, bool)  # since each entry was last still
         self.idle, self.damped = np.zeros((2, job.members), bool)
         self.count = int(np.clip(1e7 // max(self.states.size, 1), 9, 129))  # of a leg's outputs
         read = (system.kinetics.reads().sum(axis=1) > 0) | system.conditions_read()
@@ -131,15 +134,11 @@ class Search:
                 return none
             if ringing.any():
                 return Party(member, party.time + last, 100 * reached, loose=True)
-        self.stalls[member] += status == STALLED
-        if (
-            status in (TIRED, CRAWLING, STALLED)
-            and party.retries < 12
-            and self.stalls[member] < 100
-        ):
+        self.tries[member] *= party.time + reached < 1.001 * self.barrier[member]
+        self.tries[member], self.barrier[member] = self.tries[member] + 1, party.time + reached
+        if status in (TIRED, CRAWLING, STALLED) and self.tries[member] < 25:
             span = (reached - last) * (1.001 if status == STALLED else 2) or 1e-3 * party.span
-            retries = 1 + party.retries * (status == STALLED or written == 1)
-            return Party(member, party.time + last, span, retries)
+            return Party(member, party.time + last, span)
         steps = self.reports["steps"][member]
         np.asarray(self.reports)[member] = report
         self.reports["time"][member], self.reports["steps"][member] = party.time + reached, steps
@@ -170,6 +169,7 @@ class Search:
         self.damped[members] |= ringing
         self.low[members[long]], self.high[members[long]] = leg.low[long], leg.high[long]
         self.idle[members] = ~moving
+        self.swung[members] = leg.swung | (self.swung[members] & leg.moved)
         self.peaks[members] = peaks = np.maximum(
             self.peaks[members], np.maximum(leg.high, -leg.low)
         )
@@ -185,10 +185,16 @@ class Search:
         spent = (steps > _MOST) | (end > _END) | (stuck & moving & ~leg.swung.any(axis=1))
         rising = leg.moved & ~leg.swung & (abs(last) >= peaks) & (swing > 0.01 * peaks)
         rising &= (end > _END) | (peaks > 100 * self.total[members])
+        swing = np.maximum(swing, self.swung[members] * (self.high - self.low)[members])
+        fading = (abs(last) < abs(out[:, 0])) & (
+            abs(last) < 0.1 * self.rtol * peaks
+        )  # such as 1 / t
+        hasty = ~moving & (end < 2 * self.busy[members])
         verdicts = [
-            (UNSETTLED, leg.moved & spent[:, None]),
+            (UNSETTLED, ((leg.moved & ~fading) | hasty[:, None]) & spent[:, None]),
             (GROWS, rising & spent[:, None]),
-            (OSCILLATES, leg.swung & (spent | (repeats & ~ringing))[:, None]),
+            (OSCILLATES, self.swung[members] & spent[:, None] & ~rising & ~fading),
+            (OSCILLATES, leg.swung & (repeats & ~ringing)[:, None]),
             (GROWS, leg.moved & (np.maximum(leg.high, -leg.low) > _HUGE * self.scale[members])),
         ]
         for status, entries in verdicts:  # a later one overrules an earlier

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
-from references import MASSES, MassAction, closed_networks, parse
+from references import MASSES, MassAction, by_roadrunner, closed_networks, parse
 from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
@@ -103,6 +103,17 @@ def test_what_does_not_settle_says_how(text, verdict):
 def test_a_run_that_cannot_go_on_has_not_settled():
     with pytest.raises(ns.SolverError, match="at time 10,"):
         ns.steady_state(parse("x' = piecewise(0.3 * x, time <= 10) | x = 1"))
+
+
+@pytest.mark.filterwarnings("ignore:.*(BIOMD|in SBML)")
+@pytest.mark.parametrize(
+    ("number", "atol"), [(147, 1e-9), (397, 1e-3)], ids=["hidden total", "tiny pools"]
+)
+def test_biomodels_end_where_roadrunner_does(corpus, number, atol):
+    path = corpus / f"biomodels-wide/BIOMD{number:010}.xml"
+    model = ns.load(path)
+    run = by_roadrunner(path.read_text(), model.species, np.linspace(0, 1e11, 11))
+    assert_allclose(ns.steady_state(model), run[-1], rtol=1e-5, atol=atol)
 
 
 def test_a_scan_keeps_the_members_that_settle():
