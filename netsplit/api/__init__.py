@@ -1,4 +1,5 @@
 """The verbs, and the choice of a method.
 
-Read `simulate` first: every call of the rate equations starts there.
+Read `simulate` first: every call of the rate equations starts there, and goes on in `simulation`.
+`steady_state` and `sensitivity` run variations of that.
 """
