@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 from collections import Counter
-from collections.abc import Callable
 from functools import partial
 
 import cantera as ct
@@ -38,29 +37,34 @@ def _their_root(case: Case, presimulation: bool) -> np.ndarray:
     return np.array([peer[name] for name in case.columns])
 
 
+def _our_state(case: Case) -> np.ndarray | None:
+    try:
+        return ns.steady_state(case.model).values
+    except ns.SolverError as error:
+        print(case.path.stem, error)
+        return None
+
+
 def steady_states() -> None:
     """On the BioModels without events, wherever a very long run settles."""
     counts, settled = Counter[str](), 0
     for case in (case for case in cases() if not case.events):
-        if (found := within(45, partial(_long_run, case))) is None:
+        if (found := within(30, partial(_long_run, case))) is None:
             continue
         (end, peaks), settled = found, settled + 1
-        solvers: dict[str, Callable[[], np.ndarray]] = {
-            "netsplit": partial(ns.steady_state, case.model),
-            "libRoadRunner": partial(_their_root, case, False),
-            "libRoadRunner with presimulation": partial(_their_root, case, True),
+        states = {
+            "netsplit": _our_state(case),
+            "libRoadRunner": within(20, partial(_their_root, case, False)),
+            "libRoadRunner with presimulation": within(20, partial(_their_root, case, True)),
         }
-        for name, solver in solvers.items():
-            try:
-                agrees = (abs(solver() - end) <= 1e-4 * abs(end) + 1e-6 * peaks + 1e-12).all()
-                outcome, why = "agrees" if agrees else "differs", ""
-            except (ns.SolverError, RuntimeError) as error:
-                outcome, why = "gives an error", str(error)
-            counts[f"{name} {outcome}"] += 1
-            if name == "netsplit" and outcome != "agrees":
-                print(case.path.stem, outcome, why)
+        for name, state in states.items():
+            agrees = (
+                state is not None
+                and (abs(state - end) <= 1e-4 * abs(end) + 1e-6 * peaks + 1e-12).all()
+            )
+            counts[f"{name} {'agrees' if agrees else 'fails' if state is None else 'differs'}"] += 1
     for outcome, count in sorted(counts.items()):
-        report(f"of {settled} BioModels that settle, {outcome}", count, "all agree")
+        report(f"of {settled} BioModels that settle, {outcome}", count, "none")
 
 
 def p53() -> None:

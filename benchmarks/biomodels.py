@@ -1,5 +1,6 @@
 """The curated BioModels, as we and libRoadRunner see them."""
 
+import contextlib
 import multiprocessing
 import warnings
 from collections.abc import Callable, Iterator
@@ -41,14 +42,23 @@ def cases() -> Iterator[Case]:
 
 
 def within(seconds: float, call: Callable[[], Found]) -> Found | None:
-    """In a copy of this process, since nothing else can stop libRoadRunner."""
+    """In a copy of this process, since libRoadRunner may hang or crash. None if it does, or fails."""
+
+    def work() -> None:
+        with contextlib.suppress(RuntimeError):
+            theirs.send(call())
+
     context = multiprocessing.get_context("fork")
     mine, theirs = context.Pipe()
-    child = context.Process(target=lambda: theirs.send(call()))
+    child = context.Process(target=work)
     child.start()
-    found = mine.recv() if mine.poll(seconds) else None
-    child.kill()
-    return found
+    theirs.close()
+    try:
+        return mine.recv() if mine.poll(seconds) else None
+    except EOFError:
+        return None
+    finally:
+        child.kill()
 
 
 def by_peer(case: Case, times: np.ndarray, rtol: float, atol: float) -> np.ndarray:

@@ -87,7 +87,7 @@ def test_the_notice_of_compiling_is_not_an_error(tmp_path, monkeypatch):
 def test_the_batch_command(tmp_path):
     (tmp_path / "decay.txt").write_text("A -> @ 0.01 \n A = 5")
     execute(
-        SOURCES[-1], model=str(tmp_path / "decay.txt"), end=100, output=str(tmp_path / "result.nc")
+        SOURCES[12], model=str(tmp_path / "decay.txt"), end=100, output=str(tmp_path / "result.nc")
     )
     assert xr.load_dataarray(tmp_path / "result.nc")[-1, 0] == pytest.approx(5 / np.e)
 
