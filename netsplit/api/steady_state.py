@@ -72,18 +72,19 @@ def steady_state(
     except SolverError as error:
         error.result = _without_time(error.result) if error.result is not None else None
         raise
-    late = result.values[1:]
-    for _, row, *_ in np.argwhere(
-        ~np.isclose(late, late[-1], rtol, 1e-12 * abs(result.values).max(0), True)
-    )[:1]:
-        name, steady = (
-            str(result.species.values[row]),
-            (np.diff(abs(late[:, row]), axis=0) >= 0).all(),
-        )
-        reason = f"it does not settle: {name!r} {'grows' if steady else 'oscillates'} with the time"
-        raise SolverError(reason, float(result.time[-1]), name)
+    _check_formulas(result, rtol)
     del result.attrs["atol"]
     return _without_time(result).assign_attrs(rtol=rtol)
+
+
+def _check_formulas(result: xr.DataArray, rtol: float) -> None:
+    """An observable that reads the time may go on changing, though the amounts are at rest."""
+    late, floor = result.values[1:], 1e-12 * abs(result.values).max(0)
+    for _, row, *_ in np.argwhere(~np.isclose(late, late[-1], rtol, floor, True))[:1]:
+        name, grows = str(result.species.values[row]), np.diff(abs(late[:, row]), axis=0) >= 0
+        how = "grows" if grows.all() else "oscillates"
+        reason = f"it does not settle: {name!r} {how} with the time"
+        raise SolverError(reason, float(result.time[-1]), name)
 
 
 def _without_time(result: xr.DataArray) -> xr.DataArray:

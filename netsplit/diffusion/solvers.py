@@ -21,6 +21,7 @@ from ..runtime.lanes import WIDTH, zeros
 from ..runtime.team import SLABS
 from ..splitting.problem import Splittable
 from ..splitting.solver import Splitting
+from . import balance  # noqa: F401 (it registers its kernels)
 from .exchange import GraphFlows
 from .graphs import matchings_of
 from .nodes import Graph, Links, Nodes

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..model.errors import ModelError
 from ..model.expressions import TIME
+from ..model.frozen import cached
 from ..rates.conservation import invariants
 from ..runtime.job import CRAWLING, FINE, GROWS, OSCILLATES, STALLED, TIRED, UNSETTLED, Job, Report
 from ..switches.stops import switching_times
@@ -27,6 +28,11 @@ equations, and networks too large for their totals to be found, have settled onc
 so many times as long as they took. The second is for networks in which a zero may stop a reaction."""
 _RINGING = 30.0
 """Backward differences can keep up a lightly damped swing of about this many tolerances."""
+
+
+@cached
+def _hides_totals(system: System) -> bool:
+    return bool(system.definition.drifts) or invariants(system.kinetics.change) is None
 
 
 class Party(NamedTuple):
@@ -56,16 +62,14 @@ class Search:
         self, system: System, job: Job, solve: Callable[[Job, np.ndarray], Job], rtol: float
     ) -> None:
         self.system, self.job, self.solve, self.rtol = system, job, solve, rtol
-        self.leaky = bool(system.definition.drifts) or invariants(system.kinetics.change) is None
         self.timed = TIME in system.definition.in_use
         self.states = np.array(np.broadcast_to(job.states, (job.members, job.size)))
         self.peaks, self.low, self.high = abs(self.states), self.states.copy(), self.states.copy()
         self.total = self.peaks.sum(axis=1, keepdims=True)
         self.reports = Report.table(job.members)
         self.busy = np.zeros(job.members)  # until when each was seen to move
-        self.barrier, self.tries = np.zeros(
-            (2, job.members)
-        )  # where legs were last cut short, and how often
+        self.barrier = np.zeros(job.members)  # where its legs were last cut short,
+        self.tries = np.zeros(job.members)  # and how often
         self.swung = np.zeros(self.states.shape, bool)  # since each entry was last still
         self.idle, self.damped = np.zeros((2, job.members), bool)
         self.count = int(np.clip(1e7 // max(self.states.size, 1), 9, 129))  # of a leg's outputs
@@ -186,9 +190,7 @@ class Search:
         rising = leg.moved & ~leg.swung & (abs(last) >= peaks) & (swing > 0.01 * peaks)
         rising &= (end > _END) | (peaks > 100 * self.total[members])
         swing = np.maximum(swing, self.swung[members] * (self.high - self.low)[members])
-        fading = (abs(last) < abs(out[:, 0])) & (
-            abs(last) < 0.1 * self.rtol * peaks
-        )  # such as 1 / t
+        fading = abs(last) < np.minimum(abs(out[:, 0]), 0.1 * self.rtol * peaks)  # such as 1 / t
         hasty = ~moving & (end < 2 * self.busy[members])
         verdicts = [
             (UNSETTLED, ((leg.moved & ~fading) | hasty[:, None]) & spent[:, None]),
@@ -209,7 +211,7 @@ class Search:
         """By when each has settled, unless it moves again."""
         constants, busy = some_members(self.job, members).constants, self.busy[members]
         zeros = (constants == 0).any(axis=(1, 2)) | (self.peaks[members] == 0).any(axis=1)
-        horizon = busy * (_QUIET if self.leaky else np.where(zeros, _QUIETER, _END))
+        horizon = busy * (_QUIET if _hides_totals(self.system) else np.where(zeros, _QUIETER, _END))
         last = self._last_stop if (horizon < self.reports["time"][members] * 1e7).any() else 0
         return np.where(busy > 0, np.maximum(horizon, 1e3 * last), np.inf)
 

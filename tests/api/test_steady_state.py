@@ -100,6 +100,14 @@ def test_what_does_not_settle_says_how(text, verdict):
     assert ("grows" in str(caught.value)) != ("oscillates" in str(caught.value))
 
 
+@pytest.mark.parametrize(
+    ("formula", "verdict"), [("A * time", "grows"), ("A * sin(time)", "oscillates")]
+)
+def test_an_observable_of_the_time_does_not_settle(formula, verdict):
+    with pytest.raises(ns.SolverError, match=f"{verdict} with the time"):
+        ns.steady_state(parse("-> A @ 1 | A -> @ 1"), observe=[formula])
+
+
 def test_a_run_that_cannot_go_on_has_not_settled():
     with pytest.raises(ns.SolverError, match="at time 10,"):
         ns.steady_state(parse("x' = piecewise(0.3 * x, time <= 10) | x = 1"))
