@@ -1,6 +1,5 @@
 """What a graph must keep, for the implicit solver: no negative amount, and each component's totals."""
 
-
 from ..rates import network
 from ..rates.invariants import restore
 from ..rates.problem import conserve, enter, rebase, settle
