@@ -7,8 +7,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..model.arguments import Named
+from ..model.model import Model
 from ..partitioning.subsets import Partition
 from ..runs.driver import check_resources
+from .repeats import remember, repeat, taken_apart
 from .simulation import Simulation
 from .steering import Inputs
 from .systems import Subject
@@ -95,8 +97,18 @@ def simulate(
     >>> result.sel(species="A", time=2).round(2).values
     array([36.79, 13.53])
     """
+    call = None
+    if type(system) is Model and inputs is partition is executor is None and not progress:
+        options = until, held, method, dt, rtol, atol, refine, threads, progress
+        call = taken_apart(times, initial, parameters, observe, *options)
+        if call and (result := repeat(system, *call)) is not None:
+            return result
     resources = check_resources(threads, progress, executor)
-    return Simulation.of(
+    simulation = Simulation.of(
         system, times, initial, parameters, observe, resources, until=until, inputs=inputs, held=held,
         method=method, dt=dt, rtol=rtol, atol=atol, partition=partition, refine=refine,
-    ).run()  # fmt: skip
+    )  # fmt: skip
+    result = simulation.run()
+    if call:
+        remember(call[0], simulation)
+    return result

@@ -18,7 +18,7 @@ from ..runs.batch import Batch, make_batch
 from ..runs.driver import Resources
 from ..runs.inputs import Grid, output_times
 from ..runs.jobs import integration_job
-from ..runs.results import Attributes, Observer, result_of
+from ..runs.results import Attributes, Observer, observer_of, result_of
 from ..runs.states import resized
 from ..runs.system import System
 from ..runtime.job import SLIDING, Job
@@ -46,6 +46,7 @@ class Simulation:
     partition: Partition | None
     refine: tuple[int, int, float] | None
     resources: Resources
+    slid: bool = False  # whether its run had to start again with ramps
 
     @classmethod
     def of(
@@ -104,7 +105,7 @@ class Simulation:
         return IMPLICIT[type(self.system)](self.system, self.batch, self.atol is not None)
 
     def job(self) -> tuple[Observer, Job]:
-        observer = Observer(self.system, self.observe)
+        observer = observer_of(self.system, self.observe)
         return observer, integration_job(observer, self.batch, self.times, self.rtol, self.atol)
 
     def _solver(self, job: Job) -> Method:
@@ -127,7 +128,7 @@ class Simulation:
         if not self.steering.ramps.issuperset(sliding):
             steering = self.steering._replace(ramps=self.steering.ramps.union(sliding))
             system = describe(self.subject, False, steering)
-            batch = self.batch.for_program(system.program)
+            batch, self.slid = self.batch.for_program(system.program), True
             return dataclasses.replace(self, steering=steering, system=system, batch=batch).run(
                 solver
             )
@@ -136,7 +137,12 @@ class Simulation:
             warn(f"{more['grouped']} {reason}, so their reactions were made a group", UserWarning)
         return self.result(observer, job, atol, more)
 
-    def result(self, observer: Observer, job: Job, atol: float, more: Attributes) -> xr.DataArray:
+    def attributes(self, atol: float) -> Attributes:
         steps = {"dt": self.dt} if self.dt else {"rtol": self.rtol, "atol": atol}
-        attrs: Attributes = {"method": self.method, **steps, **self.batch.attrs}
-        return result_of(observer, job, self.batch.grid, self.batch.start, attrs | more)
+        return {"method": self.method, **steps, **self.batch.attrs}
+
+    def result(self, observer: Observer, job: Job, atol: float, more: Attributes) -> xr.DataArray:
+        attrs = self.attributes(atol) | more
+        return result_of(
+            observer, job, self.batch.grid, observer.constants(self.batch.start), attrs
+        )

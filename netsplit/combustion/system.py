@@ -68,13 +68,16 @@ class GasSystem(System):
         if self.program.switched:
             pressures = {_HELD: np.reshape(conditions["pressure"], (-1, 1))}
             constants = self.program.values(self.program.definition.start(time, pressures))
-        return Batch(grid, start, amounts, 1.0, constants, True, {"hold": cells.hold})
+        return Batch(
+            grid, start, amounts, np.ones((1, 1, 1)), constants, True, {"hold": cells.hold}
+        )
 
     def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
         """Radicals matter from mole fractions of 1e-12 or so."""
         thresholds = abs(batch.constants[..., reading_of(self.program).thresholds])
         least = thresholds.min(axis=-1, initial=np.inf, where=thresholds > 0, keepdims=True)
-        return job.rtol * np.minimum(1e-9 * batch.amounts[:, :, [self.N]], 1e-3 * least)
+        scale = np.minimum(1e-9 * batch.amounts[:, :, [self.N]], 1e-3 * least)
+        return self.states(np.maximum(job.rtol * scale, 1e-140))
 
     def worth_following(self, traces: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """By structure, nearly every fragment that has burnt away. So only growth itself counts."""

@@ -53,7 +53,7 @@ class GraphSystem(System):
 
         The factor is the mean size in the connected component over the node's own.
         """
-        definition, sizes = self.definition, np.array(batch.sizes, ndmin=3)
+        definition, sizes = self.definition, batch.sizes
         moving = {
             s: v
             for s, v in definition.compartments.items()

@@ -23,6 +23,8 @@ _HARMONIC = tuple(sum(1 / j for j in range(1, order + 1)) + 0.0 for order in ran
 _KAPPA = (0.0, -0.185, -1 / 9, -0.0823, -0.0415, 0.0, 0.0)
 _ALPHA = tuple((1 - kappa) * total for kappa, total in zip(_KAPPA, _HARMONIC, strict=True))
 _ERROR = tuple(_KAPPA[order] * _HARMONIC[order] + 1 / (order + 1) for order in range(7))
+_INVERSE = tuple(1 / max(order, 1) for order in range(7))
+_BINOMIAL = tuple((-1.0) ** k * math.comb(n, k) for n in range(6) for k in range(6))
 
 
 class History(NamedTuple):
@@ -60,23 +62,21 @@ def _difference(w: History, order: int) -> Span:
 
 
 @inline
-def _newton_weight(order: int, s: float) -> float:
-    """The weight of a backward difference in the value s steps ahead."""
-    weight = 1.0
-    for j in range(order):
-        weight *= (s + j) / (j + 1)
-    return weight
+def _next_weight(weight: float, order: int, s: float) -> float:
+    """That of a backward difference in the value s steps ahead, from that of the order below."""
+    return weight * ((s + (order - 1)) * _INVERSE[order])
 
 
 @kernel
 def _rescale(team: Team, w: History, order: int, factor: float) -> None:
     """Rewrite the differences for a step `factor` times as long."""
-    for new in range(1, order + 1):
-        for old in range(new, order + 1):
-            entry = 0.0
-            for back in range(1, new + 1):
-                entry += _newton_weight(back, -float(new)) * _newton_weight(old, -back * factor)
-            w.formula[6 * new + old] = entry
+    fill(w.formula, 0.0)
+    for back in range(1, order + 1):
+        weight = 1.0
+        for old in range(1, order + 1):
+            weight = _next_weight(weight, old, -back * factor)
+            for new in range(back, old + 1):
+                w.formula[6 * new + old] += _BINOMIAL[6 * new + back] * weight
     table, stride = vectors(w.differences), len(vectors(w.y))
     low, high = part(team, stride)
     for i in range(low, high):
@@ -157,8 +157,9 @@ def _commit(team: Team, w: History, order: int) -> None:
 @kernel
 def _interpolate(team: Team, w: History, order: int, s: float) -> None:
     table, stride = vectors(w.differences), len(vectors(w.y))
-    for j in range(order + 1):
-        w.formula[j] = _newton_weight(j, s)
+    weight = w.formula[0] = 1.0
+    for j in range(1, order + 1):
+        weight = w.formula[j] = _next_weight(weight, j, s)
     low, high = part(team, stride)
     for i in range(low, high):
         value = spread(0.0)
@@ -188,8 +189,8 @@ def _best_order(team: Team, w: History, order: int, error: float, most: int) -> 
     for other in range(max(order - 1, 1), min(order + 1, most) + 1):
         if other != order:
             error = _ERROR[other] * norm(team, _difference(w, other + 1), w.weight)
-            if control.resize(2.0 * error, other + 1.0, 10.0) > factor:
-                best, factor = other, control.resize(2.0 * error, other + 1.0, 10.0)
+            own = control.resize(2.0 * error, other + 1.0, 10.0)
+            best, factor = (other, own) if own > factor else (best, factor)
     return best, factor
 
 

@@ -13,7 +13,7 @@ from ..rates.network import from_the_left
 from ..rates.problem import Problem, divide, precondition
 from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.lanes import add_lanes, fill, larger, largest_lane, magnitude, spread, vectors, where
-from ..runtime.team import Team, highest, part, share, slabs, total, wait
+from ..runtime.team import Team, highest, part, share, slab_start, slabs, total, wait
 
 DEPTH = 16
 TOLERANCE = 0.02
@@ -41,11 +41,10 @@ def state(stack: Span, index: int, size: int) -> Span:
 @kernel
 def _dot(team: Team, first: Span, second: Span, weight: Span) -> float:
     a, b, w = vectors(first), vectors(second), vectors(weight)
-    count = slabs(len(w))
-    low, high = share(team, 0, count)
+    low, high = share(team, 0, slabs(len(w)))
     for slab in range(low, high):
         subtotal = spread(0.0)
-        for i in range(len(w) * slab // count, len(w) * (slab + 1) // count):
+        for i in range(slab_start(len(w), slab), slab_start(len(w), slab + 1)):
             subtotal += where(w[i] > 0.0, (a[i] * w[i]) * (b[i] * w[i]), 0.0)
         team.partial[slab] = add_lanes(subtotal)
     return total(team, len(w)) / max(len(weight), 1)
@@ -55,11 +54,10 @@ def _dot(team: Team, first: Span, second: Span, weight: Span) -> float:
 def norm(team: Team, x: Span, weight: Span) -> float:
     """The root mean square in tolerances, but so that no entry can hide among many."""
     v, w, top = vectors(x), vectors(weight), spread(0.0)
-    count = slabs(len(w))
-    low, high = share(team, 0, count)
+    low, high = share(team, 0, slabs(len(w)))
     for slab in range(low, high):
         subtotal = spread(0.0)
-        for i in range(len(w) * slab // count, len(w) * (slab + 1) // count):
+        for i in range(slab_start(len(w), slab), slab_start(len(w), slab + 1)):
             scaled = where(w[i] > 0.0, magnitude(v[i] * w[i]), 0.0)  # lanes past the end may be NaN
             subtotal, top = subtotal + scaled * scaled, larger(top, scaled)
         team.partial[slab] = add_lanes(subtotal)

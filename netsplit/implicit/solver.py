@@ -86,24 +86,36 @@ class Implicit:
             shared = history if threads.together else None
         return workers
 
-    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
+    def tightened(self, job: Job) -> Job:
+        """With the tolerances of a step."""
         size = "small" if job.size <= SMALL else "large"
         size = "sliding" if self.system.definition.ramps else size
         margin = MARGINS["rosenbrock" if self.in_lanes else size]
-        atol = job.atol * (margin if self.given_atol else 1)
-        job = job._replace(rtol=max(margin * job.rtol, 1e-14), atol=atol, fine=atol)
+        atol = job.atol * margin if self.given_atol else job.atol
         # RODAS4 is far better than its estimate, so it can be trusted further down.
-        if self.in_lanes:
-            job = job._replace(trace_rtol=10 * job.trace_rtol)
+        trusted = job.trace_rtol * (10 if self.in_lanes else 1)
+        return job._replace(
+            rtol=max(margin * job.rtol, 1e-14), atol=atol, fine=atol, trace_rtol=trusted
+        )
 
-        def run(job: Job) -> Job:
-            shapes = job.members, job.constants.shape, job.mobility.shape
-            key = self.kind(), shapes, resources.threads
-            return driver.run_again(self, job, resources, _pools(self.system), key)
+    def shelf(self, job: Job, resources: Resources) -> driver.Shelf:
+        """Where the worker of a brief run waits for the next."""
+        shapes = job.members, job.constants.shape, job.mobility.shape
+        return _shelf(self.system, self.kind(), shapes, resources.threads)
 
-        job = follow_traces(self.system, grid, job, run)
-        name = "rosenbrock" if self.in_lanes else "bdf-lu" if self.exact() else "bdf-gmres"
-        return job, {"solver": name}
+    def run(self, job: Job, resources: Resources) -> Job:
+        return driver.run_again(self, job, resources, self.shelf(job, resources))
+
+    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
+        job = follow_traces(
+            self.system, grid, self.tightened(job), lambda j: self.run(j, resources)
+        )
+        return job, self.attributes()
+
+    def attributes(self) -> Attributes:
+        return {
+            "solver": "rosenbrock" if self.in_lanes else "bdf-lu" if self.exact() else "bdf-gmres"
+        }
 
 
 @cached
@@ -120,9 +132,9 @@ def varied_network(system: System, names: frozenset[str]) -> tuple[Subnetwork, M
     return whole, whole.tables.slope_terms(system.kinetics.orders, whole.sloped, whole.by)
 
 
-@cached
-def _pools(system: System) -> dict[Hashable, driver.Pool]:
-    return {}
+@cached_last
+def _shelf(system: System, *key: Hashable) -> driver.Shelf:
+    return driver.Shelf()
 
 
 def new_stages(size: int) -> Stages:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TypeAlias
@@ -9,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import gamma
 
-from .expressions import UNARY, Column, Expr, operation
+from .expressions import UNARY, Column, Expr, Operation, operation
 from .special import mratio
 
 Value: TypeAlias = float | np.ndarray
@@ -26,6 +27,12 @@ _FOLDED: dict[str, Callable[..., Value]] = {
     **{"==": np.equal, "!=": np.not_equal, "and": np.logical_and, "or": np.logical_or},
     **{"min": np.minimum, "max": np.maximum},
 }
+_PLAIN: dict[str, Callable[[float, float], float]] = {
+    "+": operator.add,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+"""A fit evaluates these at every call, and on numbers Python is several times quicker than numpy."""
 
 
 def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
@@ -33,23 +40,25 @@ def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
     if not isinstance(tree, tuple):
         return values[tree] if isinstance(tree, str) else tree
     sign, operands = tree[0], [evaluate(operand, values) for operand in tree[1:]]
+    if sign in _PLAIN and all(isinstance(x, float) and x != 0 for x in operands):
+        return np.float64(functools.reduce(_PLAIN[sign], map(float, operands)))
     with np.errstate(all="ignore"):
-        if sign == "piecewise":
-            result = operands.pop() if len(operands) % 2 else math.nan
-            for value, condition in zip(operands[-2::-2], operands[::-2], strict=True):
-                result = np.where(condition, value, result)
-        elif isinstance(column := tree[-1], Column):
-            at, numbers = np.asarray(operands[0]), column.numbers
-            result = (
-                numbers.searchsorted(at, "right") if sign == "piece" else numbers[at.astype(int)]
-            )
-        elif sign == "mratio":
-            result = np.vectorize(mratio, [float])(*operands)
-        elif sign in _UNARY:
-            result = _UNARY[sign](*operands)
-        else:
-            result = functools.reduce(_FOLDED[sign], operands)
-    return np.asarray(result, float)[()]
+        return np.asarray(_apply(tree, operands), float)[()]
+
+
+def _apply(tree: Operation, operands: list[Value]) -> Value:
+    sign = tree[0]
+    if sign == "piecewise":
+        result = operands.pop() if len(operands) % 2 else math.nan
+        for value, condition in zip(operands[-2::-2], operands[::-2], strict=True):
+            result = np.where(condition, value, result)
+        return result
+    if isinstance(column := tree[-1], Column):
+        at, numbers = np.asarray(operands[0]), column.numbers
+        return numbers.searchsorted(at, "right") if sign == "piece" else numbers[at.astype(int)]
+    if sign == "mratio":
+        return np.vectorize(mratio, [float])(*operands)
+    return _UNARY[sign](*operands) if sign in _UNARY else functools.reduce(_FOLDED[sign], operands)
 
 
 def combine(sign: str, operands: Iterable[Expr]) -> Expr:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import TypeAlias, cast
+from typing import TypeAlias, TypeGuard, cast
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,11 @@ from .labels import as_series
 
 Named: TypeAlias = Mapping[str, object] | ArrayLike
 """Values by name, as in a dict, a Series or one state of a result; or amounts in order."""
+
+
+def is_number(given: object) -> TypeGuard[float]:
+    """Whether it is surely one that `numbers` would pass. This is many times quicker."""
+    return isinstance(given, (float, int)) and -1e308 < given < 1e308
 
 
 def numbers(what: str, given: object) -> np.ndarray:
@@ -43,7 +48,9 @@ def by_name(what: str, given: Named | None, definition: Definition) -> dict[str,
     if given is None:
         return {}
     values: dict[str, object]
-    if isinstance(given, xr.DataArray) and "species" in given.indexes:
+    if isinstance(given, dict):
+        values = dict(given)
+    elif isinstance(given, xr.DataArray) and "species" in given.indexes:
         if "time" in given.dims:
             raise ModelError(f"{what} takes one state of a result, such as result.isel(time=-1)")
         rows = given.transpose("species", ...).drop_vars("species")
@@ -62,7 +69,7 @@ def by_name(what: str, given: Named | None, definition: Definition) -> dict[str,
     else:
         raise ModelError(f"{what} must map names to values, not be a {type(given).__name__}")
     is_species = what != "parameters"
-    known = definition.index if is_species else {*definition.parameters, *definition.variables}
+    known = definition.index if is_species else definition.settable
     for name in values:
         if name in definition.formulas:
             raise ModelError(f"{what} cannot set {name!r}, which follows a formula")

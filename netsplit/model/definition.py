@@ -12,6 +12,7 @@ from scipy import sparse
 from .algebra import Value, evaluate
 from .errors import ModelError
 from .expressions import TIME, Expr, symbols
+from .frozen import Frozen, cached_lately
 
 MAX_ORDER = 1000
 
@@ -122,6 +123,8 @@ class Definition:
         for array in arrays:
             array.flags.writeable = False
 
+    __getstate__ = Frozen.__getstate__
+
     @functools.cached_property
     def index(self) -> dict[str, int]:
         return {name: i for i, name in enumerate(self.species)}
@@ -129,6 +132,11 @@ class Definition:
     @functools.cached_property
     def parameters(self) -> list[str]:
         return [name for name in self.values if name not in self.index]
+
+    @functools.cached_property
+    def settable(self) -> frozenset[str]:
+        """The names that a call may have among its parameters."""
+        return frozenset([*self.parameters, *self.variables])
 
     @functools.cached_property
     def from_the_start(self) -> list[str]:
@@ -202,18 +210,40 @@ class Definition:
 
         Where a given array has NaN, the name keeps its own value.
         """
-        found, trees = Start(self), self.values | self.formulas
-        found.update({TIME: time, **(given or {})})
-        gaps = {n: np.isnan(v) for n, v in found.items() if isinstance(v, np.ndarray)}
-        gaps = {name: gap for name, gap in gaps.items() if gap.any() and name != TIME}
-        for name in gaps.keys() - trees.keys():
+        later = isinstance(time, np.ndarray) or time != 0
+        given = {TIME: time, **(given or {})} if later else given or {}
+        changed, followers = self.following(tuple(given))
+        found = Start(self, changed)
+        found.update(self._own_values)
+        found.update(given)
+        gaps = {n: np.isnan(v) for n, v in given.items() if isinstance(v, np.ndarray) and n != TIME}
+        gaps = {name: gap for name, gap in gaps.items() if gap.any()}
+        for name in gaps.keys() - followers.keys() if gaps else ():
             found[name] = np.where(gaps[name], self.initial[self.index[name]], found[name])
-        for name in self.starting_order:
-            if name not in found:
-                found[name] = evaluate(trees[name], found)
+        for name, tree in followers.items():
+            if name not in given:
+                found[name] = evaluate(tree, found)
             elif name in gaps:
-                found[name] = np.where(gaps[name], evaluate(trees[name], found), found[name])
+                found[name] = np.where(gaps[name], evaluate(tree, found), found[name])
         return found
+
+    @functools.cached_property
+    def _own_values(self) -> dict[str, Value]:
+        found, trees = Start(self, frozenset()), self.values | self.formulas
+        found[TIME] = 0.0
+        for name in self.starting_order:
+            found[name] = evaluate(trees[name], found)
+        return dict(found)
+
+    @cached_lately
+    def following(self, given: tuple[str, ...]) -> tuple[frozenset[str], dict[str, Expr]]:
+        """The names that change with these, and in order the trees of those that have one."""
+        changed, trees, followers = set(given), self.values | self.formulas, {}
+        for name in self.starting_order if given else ():
+            if name in changed or not changed.isdisjoint(symbols(trees[name])):
+                changed.add(name)
+                followers[name] = trees[name]
+        return frozenset(changed), followers
 
 
 def _in_order(trees: Mapping[str, Expr]) -> list[str]:
@@ -228,8 +258,9 @@ def _in_order(trees: Mapping[str, Expr]) -> list[str]:
 class Start(dict[str, Value]):
     """Values by name. A species with a plain initial value is looked up when asked for."""
 
-    def __init__(self, definition: Definition) -> None:
+    def __init__(self, definition: Definition, changed: frozenset[str]) -> None:
         self.definition = definition
+        self.changed = changed  # the names that may differ from the model's own at time 0
 
     def __missing__(self, name: str) -> Value:
         return self.definition.initial[self.definition.index[name]]

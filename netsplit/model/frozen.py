@@ -1,6 +1,7 @@
 """Objects that cannot be changed, so that what is worked out from them can be cached with them."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Concatenate, ParamSpec, TypeVar
 
@@ -21,17 +22,19 @@ class Frozen:
 
 
 def cached(
-    function: Callable[Concatenate[Owner, P], T], every: bool = True
+    function: Callable[Concatenate[Owner, P], T], most: float = math.inf
 ) -> Callable[Concatenate[Owner, P], T]:
     """Keep a function's results with its first argument. The others must be positional."""
 
     @functools.wraps(function)
     def lookup(owner: Owner, /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        cache = vars(owner).setdefault("_cache", {})
-        key = (lookup, *arguments) if every else lookup
-        given, result = cache.get(key, (None, None))
-        if given != arguments:
-            _, result = cache[key] = arguments, function(owner, *arguments, **keywords)
+        try:
+            return owner.__dict__["_cache"][lookup][arguments]
+        except KeyError:
+            results = vars(owner).setdefault("_cache", {}).setdefault(lookup, {})
+        if len(results) >= most:
+            results.clear()
+        result = results[arguments] = function(owner, *arguments, **keywords)
         return result
 
     return lookup
@@ -39,4 +42,11 @@ def cached(
 
 def cached_last(function: Callable[Concatenate[Owner, P], T]) -> Callable[Concatenate[Owner, P], T]:
     """`cached`, for arguments that may never repeat: only the last result is kept."""
-    return cached(function, every=False)
+    return cached(function, most=1)
+
+
+def cached_lately(
+    function: Callable[Concatenate[Owner, P], T],
+) -> Callable[Concatenate[Owner, P], T]:
+    """`cached_last`, for small results, which a fit of several experiments may want in turn."""
+    return cached(function, most=32)

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from .arrays import columns_of, from_columns
 from .expressions import COMPARISONS, Expr
-from .frozen import cached, cached_last
+from .frozen import cached
 from .kinetics import Kinetics
 
 _NEVER_NEGATIVE = ("exp", "sqrt", "abs", "and", "or", "not", *COMPARISONS)
@@ -118,12 +118,6 @@ def _within(matrix: sparse.csc_array, species: np.ndarray, reactions: np.ndarray
 
 def multiplying(kinetics: Kinetics, traces: np.ndarray) -> np.ndarray:
     """Which of the traces are on a cycle of traces with a reaction that adds to their number."""
-    return _multiplying(kinetics, traces.tobytes())
-
-
-@cached_last
-def _multiplying(kinetics: Kinetics, mask: bytes) -> np.ndarray:
-    traces = np.frombuffer(mask, bool)
     parents, change = (matrix[traces] for matrix in _births(kinetics))
     used = np.flatnonzero(np.diff(parents.indptr))
     parents, change, size = parents[:, used], change[:, used], traces.sum()

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..model.special import mratio
-from ..runtime.jit import Entry, Real, Span, inline, kernel
+from ..runtime.jit import Real, Span, inline, kernel
 from ..runtime.lanes import floats, floor, larger, smaller, sqrt, where, width
 from ..runtime.records import Struct, Table
 
@@ -219,10 +219,3 @@ def enclose(code: Table[Instruction], data: Span, low: Span, high: Span) -> None
             low[out], high[out] = (least, most) if least <= most else (-math.inf, math.inf)
         else:
             low[out], high[out] = _range_in(operation, low[a], high[a], data[int(low[b]) :])
-
-
-@Entry
-def enclose_rows(code: Table[Instruction], data: Span, size: int, lows: Span, highs: Span) -> None:
-    """`enclose` on many rows of `size` registers."""
-    for start in range(0, len(lows), size):
-        enclose(code, data, lows[start : start + size], highs[start : start + size])

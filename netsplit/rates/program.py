@@ -1,17 +1,19 @@
 """A model's laws and events as a program for the kernels."""
 
+import functools
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.algebra import evaluate
 from ..model.arrays import ints
-from ..model.definition import Definition, Start
+from ..model.definition import Definition, Event, Start
 from ..model.expressions import Expr, symbols
+from ..model.sheets import Sheet
 from . import laws as op
 from .compiler import LAWS, PLAIN, TRIGGERS, Compiler
 from .ramps import Ramps
+from .readouts import Readout, strided
 
 
 class Slopes(NamedTuple):
@@ -29,20 +31,23 @@ class Program:
     instruction. A constant is a whole subtree that does not change during a run; its value is
     supplied with each run, so one program serves any parameters. For `counting` there are no slopes,
     and the laws hold no switch. There are slopes by the constants that read any name that is `varied`.
+    A `bare` program is like one for counting, and leaves out the model's events too.
     """
 
     def __init__(
         self,
         definition: Definition,
         trees: list[Expr],
-        counting: bool,
+        counting: bool = False,
         varied: frozenset[str] = frozenset(),
+        bare: bool = False,
     ) -> None:
+        counting |= bare
         compiler = self.compiler = Compiler(definition, counting)
         self.definition, self.size, self.constants = definition, compiler.size, compiler.constants
         self.one, self.clock = compiler.one, compiler.clock
         outputs, self.ramps = compiler.registers(trees, PLAIN if counting else LAWS), None
-        if definition.ramps:
+        if definition.ramps and not bare:
             holds = list(compiler.holds.values())
             self.ramps = Ramps(compiler, [holds[number] for number in sorted(definition.ramps)])
             outputs = list(map(self.ramps.law, outputs))
@@ -56,7 +61,7 @@ class Program:
             for variable, register in compiler.gradient(top, self.varied).items()
         ]
         backward = len(compiler.steps)
-        self._compile_events()
+        self._compile_events(() if bare else definition.triggers())
         self.first_constant = self.size + op.CONSTANTS
         self.first_result = self.first_constant + len(self.constants)
         self.length = self.first_result + len(compiler.steps)
@@ -69,9 +74,9 @@ class Program:
         of, by, registers = ints(gradients).reshape(-1, 3).T
         self.slopes = Slopes(of, by, self.place(registers))
 
-    def _compile_events(self) -> None:
+    def _compile_events(self, events: tuple[Event, ...]) -> None:
         """The `triggers`, and the `actions`: of each event its delay, priority, values and their sizes."""
-        definition, events = self.definition, self.definition.triggers()
+        definition = self.definition
         conditions: list[Expr] = [("!=", event.condition, 0.0) for event in events]
         self.triggers = self.compiler.registers(conditions, TRIGGERS)
         if self.ramps:
@@ -87,13 +92,18 @@ class Program:
         """Whether a run must watch for anything but the stops."""
         return bool(self.law_holds or self.triggers)
 
+    @functools.cached_property
+    def sheet(self) -> Sheet:
+        return Sheet(self.definition, list(self.constants))
+
     def values(self, start: Start) -> np.ndarray:
         """The constants, as members x nodes x constants, with 1 for an axis along which all agree."""
-        values = [evaluate(tree, start) for tree in self.constants]
-        if any(isinstance(value, np.ndarray) and value.ndim for value in values):
-            table = np.stack(np.broadcast_arrays(*values), axis=-1)
-            return table.reshape((1,) * (3 - table.ndim) + table.shape)
-        return np.array(values, float, ndmin=3)
+        return self.sheet.values(start)
+
+    def readout(self, constants: np.ndarray, nodes: int) -> Readout:
+        """With room for one thread. `constants` are from `values`."""
+        room = np.zeros(self.length), strided(constants)
+        return Readout(self.size, self.code, self.data, self.outputs, *room, nodes)
 
     def place(self, registers: object) -> np.ndarray:
         """From the compiler's numbers of registers to the kernels'."""

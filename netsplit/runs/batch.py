@@ -1,15 +1,17 @@
-"""Where the members of a batch start, and the scale that this gives their tolerances."""
+"""Where the members of a batch start."""
 
 import dataclasses
 import functools
+import math
 
 import numpy as np
 
-from ..model.algebra import Value, evaluate
 from ..model.definition import Definition, Start
 from ..model.errors import ModelError
-from ..model.expressions import TIME, write
+from ..model.expressions import TIME, Expr, write
+from ..model.frozen import cached_last, cached_lately
 from ..model.kinetics import Kinetics
+from ..model.sheets import Sheet
 from ..model.writing import reaction
 from ..rates.program import Program
 from .inputs import Grid
@@ -23,7 +25,7 @@ class Batch:
     grid: Grid
     start: Start
     amounts: np.ndarray
-    sizes: Value  # of each species' compartment, or 1
+    sizes: np.ndarray  # of each species' compartment, or 1
     constants: np.ndarray
     positive: bool  # whether no amount and no constant coefficient is negative
     attrs: dict[str, str | float] = dataclasses.field(default_factory=dict)  # for the result
@@ -34,112 +36,97 @@ class Batch:
         return dataclasses.replace(self, constants=program.values(self.start))
 
 
+class _Initial(Sheet):
+    """Of the species, with 0 for one that follows a formula. A huge model is spared its names."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition, formulas = definition, definition.formulas
+        if definition.values or formulas:
+            super().__init__(definition, [0.0 if n in formulas else n for n in definition.species])
+        else:
+            super().__init__(definition, definition.species, definition.initial)
+
+    @cached_lately
+    def reading(self, names: frozenset[str]) -> list[tuple[int, Expr]]:
+        own = self.definition
+        return [(own.index[n], n) for n in names - {TIME} - own.formulas.keys() if n in own.index]
+
+
+class Starts:
+    """What all the starts of a system share."""
+
+    def __init__(self, kinetics: Kinetics, program: Program) -> None:
+        definition = self.definition = kinetics.definition
+        species, places = definition.species, definition.compartments
+        self.initial = _Initial(definition)
+        sizes = [places.get(name, 1.0) for name in species] if places else []
+        self.sizes = Sheet(definition, sizes, None if places else np.ones(len(species)))
+        columns = program.outputs[: len(kinetics.coefficients)] - program.first_constant
+        self.laws = np.flatnonzero((columns >= 0) & (columns < len(program.constants)))
+        self.kinetics, self.columns = kinetics, columns[self.laws]
+
+    def amounts(self, start: Start) -> tuple[np.ndarray, np.ndarray]:
+        """And the sizes, as in a `Batch`."""
+        sizes = self.sizes.values(start)
+        return self.initial.values(start) * sizes, sizes
+
+    @functools.cached_property
+    def unsigned(self) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each species and each of the `laws` must not be negative."""
+        kinetics, definition = self.kinetics, self.definition
+        mass_action = definition.mass_action()
+        laws = np.isin(self.laws, kinetics.law_of[: len(mass_action)][mass_action])
+        counted = (
+            np.arange(len(definition.species)) < definition.first_variable
+        ) & kinetics.counting
+        return definition.acting() | counted, laws | kinetics.counting
+
+    def check(self, amounts: np.ndarray, rates: np.ndarray) -> None:
+        """Raise for what is not finite, or negative where mass action forbids that."""
+        definition, (species, laws) = self.definition, self.unsigned
+        for i in np.flatnonzero(~_allowed(amounts, species))[:1].tolist():
+            name, worst = definition.species[i], amounts[..., i].min()
+            if not np.isfinite(amounts[..., i]).all():
+                raise ModelError(f"the initial amount of {name!r} is not finite")
+            raise ModelError(f"the initial amount of {name!r} is {worst}; it cannot be negative")
+        for i in np.flatnonzero(~_allowed(rates, laws))[:1]:
+            tree, value = self.kinetics.coefficients[self.laws[i]], rates[..., i].ravel()
+            users = np.flatnonzero(self.kinetics.law_of[: len(definition.factors)] == self.laws[i])
+            where = f" in {reaction(definition, users[0])!r}" if len(users) else ""
+            worst = value[~(np.isfinite(value) & (value >= 0))][0]
+            raise ModelError(
+                f"the rate constant {write(tree)}{where} is {worst}; it must be finite and not negative"
+            )
+
+
+@cached_last
+def starts_of(kinetics: Kinetics, program: Program) -> Starts:
+    return Starts(kinetics, program)
+
+
+def _allowed(values: np.ndarray, unsigned: np.ndarray) -> np.ndarray:
+    """For each column."""
+    return (np.isfinite(values) & ~((values < 0) & unsigned)).all(axis=(0, 1))
+
+
+def _is_plain(values: np.ndarray) -> bool:
+    return bool(0 <= values.min(initial=0) <= values.max(initial=0) < math.inf)
+
+
 def make_batch(
     kinetics: Kinetics, program: Program, grid: Grid, time: float, counted: bool
 ) -> Batch:
     """`counted` says that the grid has amounts, also for species in compartments."""
-    definition = kinetics.definition
+    definition, shared = kinetics.definition, starts_of(kinetics, program)
     start, places = definition.start(time, grid.values), definition.compartments
     if counted and (placed := places.keys() & grid.values.keys()):
         shares = {name: grid.values[name] / start[places[name]] for name in placed}
         start = definition.start(time, {**grid.values, **shares})
-    named = {name: start[name] for name in start if name != TIME and name in definition.index}
-    amounts = _by_species(definition, definition.initial, named)
-    sizes: Value = 1.0
-    if places:
-        named = {name: start[place] for name, place in places.items()}
-        sizes = _by_species(definition, np.ones(len(definition.species)), named)
-        amounts = amounts * sizes
-    constants = program.values(start)
-    columns = program.outputs[: len(kinetics.coefficients)] - program.first_constant
-    laws = np.flatnonzero((columns >= 0) & (columns < constants.shape[-1]))
-    rates = constants[..., columns[laws]]
-    counts = amounts[..., : definition.first_variable]
-    positive = all(0 <= a.min(initial=0) <= a.max(initial=0) < np.inf for a in (counts, rates))
+    (amounts, sizes), constants = shared.amounts(start), program.values(start)
+    rates = constants.take(shared.columns, axis=-1)
+    positive = _is_plain(amounts[..., : definition.first_variable]) and _is_plain(rates)
     if not positive or (definition.variables and not np.isfinite(amounts).all()):
-        _refuse(kinetics, start, amounts, laws[~_plain(rates).all(axis=(0, 1))])
+        shared.check(amounts, rates)
     coords, attrs = record(definition, grid, start)
     grid = dataclasses.replace(grid, coords=grid.coords | coords) if coords else grid
     return Batch(grid, start, amounts, sizes, constants, positive, attrs)
-
-
-def _by_species(
-    definition: Definition, default: np.ndarray, values: dict[str, Value]
-) -> np.ndarray:
-    if not values:
-        return default[None, None]
-    shape = np.broadcast_shapes((1, 1), *{np.shape(value) for value in values.values()})
-    table = np.tile(default, (*shape, 1))
-    for name, value in values.items():
-        table[..., definition.index[name]] = value
-    return table
-
-
-def _plain(values: np.ndarray) -> np.ndarray:
-    return np.isfinite(values) & (values >= 0)
-
-
-def _refuse(kinetics: Kinetics, start: Start, amounts: np.ndarray, laws: np.ndarray) -> None:
-    """Raise for what is not finite, or negative where mass action forbids that.
-
-    `laws` are those with such a constant. A species that follows a formula is given the amount 0.
-    """
-    definition = kinetics.definition
-    mass_action, acting = definition.mass_action(), definition.acting()
-    for i in np.flatnonzero(~_plain(amounts).all(axis=(0, 1))):
-        name, worst = definition.species[int(i)], amounts[..., i].min()
-        if name in definition.formulas:
-            amounts[..., i] = 0
-        elif not np.isfinite(amounts[..., i]).all():
-            raise ModelError(f"the initial amount of {name!r} is not finite")
-        elif (kinetics.counting and name not in definition.variables) or acting[i]:
-            raise ModelError(f"the initial amount of {name!r} is {worst}; it cannot be negative")
-    for law in laws:
-        tree = kinetics.coefficients[law]
-        value = np.ravel(evaluate(tree, start))
-        users = np.flatnonzero(kinetics.law_of[: len(mass_action)] == law)
-        if not np.isfinite(value).all() or kinetics.counting or mass_action[users].any():
-            where = f" in {reaction(definition, users[0])!r}" if len(users) else ""
-            raise ModelError(
-                f"the rate constant {write(tree)}{where} is {value[~_plain(value)][0]}; "
-                "it must be finite and not negative"
-            )
-
-
-def scale_of(
-    kinetics: Kinetics, batch: Batch, times: np.ndarray, stops: np.ndarray, thresholds: np.ndarray
-) -> np.ndarray:
-    """How far down rtol applies: to 1e-9 of a member's largest value, and well below its smallest.
-
-    The values are the initial ones, what each source would make in the run, what events would set at
-    the start, and the constants that are `thresholds` of amounts.
-    """
-    initial = abs(batch.amounts / np.where(batch.sizes, batch.sizes, 1))
-    definition, seeds = kinetics.definition, [initial, *_supplies(kinetics, batch, times, stops)]
-    assignments = {pair for event in definition.events for pair in event.assignments}
-    doses = (tree for name, tree in assignments if name not in definition.variables)
-    seeds += [abs(np.array(evaluate(tree, batch.start), ndmin=2)) for tree in doses]
-    seeds += [abs(batch.constants[..., thresholds])] if len(thresholds) else []
-    seeds = [seed.reshape(len(seed), -1) for seed in seeds]
-    most = initial[..., : definition.first_variable].max(axis=(1, 2), initial=0)
-    lows = (seed.min(axis=1, initial=np.inf, where=seed > 0) for seed in seeds)
-    least = functools.reduce(np.minimum, lows)
-    most = np.where(most > 0, most, np.where(least < np.inf, least, 1e-9))
-    return np.maximum(np.minimum(1e-9 * most, 1e-3 * least), 1e-100 * most)[:, None, None]
-
-
-def _supplies(
-    kinetics: Kinetics, batch: Batch, times: np.ndarray, stops: np.ndarray
-) -> list[np.ndarray]:
-    definition, supplies = kinetics.definition, []
-    for law, factor in kinetics.sources.items():
-        tree = kinetics.coefficients[law]
-        rate = abs(np.asarray(evaluate(tree, batch.start)))
-        if kinetics.live[law] and TIME in definition.needs([tree]):
-            values = definition.start(times[0], batch.start)
-            values[TIME] = np.append(times[:: len(times) // 20 + 1], stops[0, :200])[:, None, None]
-            definition.follow_formulas(values)
-            rate = np.nan_to_num(np.abs(evaluate(tree, values)), posinf=0).max(axis=0)
-        made = np.nan_to_num(rate, posinf=0) * factor * (times[-1] - times[0])
-        supplies.append(np.atleast_2d(made))
-    return supplies

@@ -7,7 +7,7 @@ a flag if the user interrupts.
 import functools
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import NamedTuple, Protocol
 
@@ -17,7 +17,7 @@ from ..model.errors import ModelError, whole
 from ..runtime import machine
 from ..runtime.jit import Entry
 from ..runtime.job import Job, Report
-from ..runtime.records import layout_of
+from ..runtime.records import Table, layout_of
 from ..runtime.team import BUDGET, SIGNALS, SLABS, STOP, Team
 from .progress import progress_bar
 
@@ -84,66 +84,73 @@ def run(solver: Solver, job: Job, resources: Resources) -> Job:
     return job
 
 
-def run_again(
-    solver: Solver, job: Job, resources: Resources, cache: dict[Hashable, "Pool"], key: Hashable
-) -> Job:
-    """`run`, for jobs that may come by the thousand. Those with one key can use the same worker.
+class Shelf(list["Pool"]):
+    """Workers for jobs of one shape, which may come by the thousand.
 
     On a small model, making a worker and a thread takes longer than the run. So a brief run leaves
-    its worker in the cache, and the next tries it in the caller's thread. Ctrl-C cannot reach it
-    there, so it gets a budget of steps, and starts again on a thread if that runs out.
+    its worker here, and the next tries it in the caller's thread. Ctrl-C cannot reach it there, so it
+    gets a budget of steps.
     """
+
+    def try_here(self, job: Job) -> bool:
+        """Returns whether there was a worker, and it finished within the budget."""
+        try:
+            pool = self.pop()
+        except IndexError:
+            return False
+        finished = pool.try_here(job)
+        if finished and not np.count_nonzero(job.reports["status"]):
+            self.append(pool)
+        return finished
+
+
+def run_again(solver: Solver, job: Job, resources: Resources, shelf: Shelf) -> Job:
+    """`run`, by way of the shelf."""
     if resources.executor is not None or resources.progress:
         return run(solver, job, resources)
-    pool = cache.pop(key, None)
-    if pool is not None and pool.try_here(tried := _with_reports(job)):
-        job = tried
-    else:
-        began, job = time.perf_counter(), _with_reports(job)
-        pool = Pool(solver, job, resources.threads)
-        pool.run(job, resources.progress)
-        if time.perf_counter() > began + BRIEF or pool.threads.number > 1:
-            return job
-    if not job.reports["status"].any():
-        cache.clear()
-        cache[key] = pool
+    if shelf and shelf.try_here(tried := _with_reports(job)):
+        return tried
+    job = _with_reports(job)
+    pool = Pool(solver, job, resources.threads)
+    began = time.perf_counter()
+    pool.run(job, resources.progress)
+    if time.perf_counter() < began + BRIEF and pool.threads.number == 1:
+        shelf[:] = [] if job.reports["status"].any() else [pool]
     return job
 
 
+def new_reports(job: Job) -> Table[Report]:
+    return Report.table(job.members, time=job.times[0], patience=job.patience)
+
+
 def _with_reports(job: Job) -> Job:
-    reports = Report.table(job.members, time=job.times[0], patience=job.patience)
-    return job._replace(reports=reports, marks=job.marks.copy())
+    return job._replace(reports=new_reports(job), marks=job.marks.copy())
 
 
 class Pool:
     """The workers of a job, which may serve another of the same shape."""
 
     def __init__(self, solver: Solver, job: Job, wanted: int | None) -> None:
-        self.threads = choose_threads(solver.workload(job), wanted)
-        self.workers, self.budget = solver.workers(job, self.threads), 0
-        self.layouts = [(layout_of(problem), layout_of(room)) for _, problem, room in self.workers]
-
-    def _calls(self, job: Job, signals: np.ndarray) -> list[Callable[[], None]]:
-        (size, together), calls = self.threads, list[Callable[[], None]]()
-        partial = np.zeros((size, 2 * SLABS))
-        for rank, (kernel, problem, room) in enumerate(self.workers):
+        size, together = self.threads = choose_threads(solver.workload(job), wanted)
+        self.signals, partial = np.zeros(SIGNALS, np.int64), np.zeros((size, 2 * SLABS))
+        self.calls, self.budget = list[tuple[Callable[..., None], object, object, Team]](), 0
+        for rank, (kernel, problem, room) in enumerate(solver.workers(job, self.threads)):
             place = (rank, size) if together else (0, 1)
-            team = Team(*place, signals, partial[0 if together else rank])
-            compiled = kernel.compiled(layout_of(job), *self.layouts[rank], layout_of(team))
-            calls.append(functools.partial(compiled, job, problem, room, team))
-        return calls
+            team = Team(*place, self.signals, partial[0 if together else rank])
+            compiled = kernel.compiled(*map(layout_of, (job, problem, room, team)))
+            self.calls.append((compiled, problem, room, team))
 
     def try_here(self, job: Job) -> bool:
         """Run in this thread, and return whether that finished within the budget."""
-        signals = np.zeros(SIGNALS, np.int64)
-        signals[BUDGET] = self.budget
-        (call,) = self._calls(job, signals)
-        call()
-        return not signals[STOP]
+        self.signals.fill(0)
+        self.signals[BUDGET] = self.budget
+        ((compiled, problem, room, team),) = self.calls
+        compiled(job, problem, room, team)
+        return not self.signals[STOP]
 
     def run(self, job: Job, progress: bool | None) -> None:
         """Run on new threads. A single one sets the budget, at many times what it has used."""
-        signals, errors = np.zeros(SIGNALS, np.int64), list[BaseException]()
+        signals, errors = self.signals, list[BaseException]()
         signals[BUDGET] = unlimited = 2**62 * (self.threads.number == 1)
 
         def work(call: Callable[[], None], done: threading.Event) -> None:
@@ -155,7 +162,7 @@ class Pool:
             finally:
                 done.set()
 
-        calls = {call: threading.Event() for call in self._calls(job, signals)}
+        calls = {functools.partial(c, job, *rest): threading.Event() for c, *rest in self.calls}
         try:
             for call, done in calls.items():
                 threading.Thread(target=work, args=(call, done), daemon=True).start()

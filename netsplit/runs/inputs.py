@@ -1,6 +1,7 @@
 """The arguments of a run, checked: times, values that may be scanned, and what to observe."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 
@@ -10,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..model.algebra import Value
-from ..model.arguments import numbers
+from ..model.arguments import is_number, numbers
 from ..model.definition import Definition
 from ..model.errors import ModelError, unknown, warn
 from ..model.expressions import TIME, Expr, read, symbols
@@ -18,12 +19,21 @@ from ..model.labels import in_order, labels_of
 from ..model.writing import some_of
 
 
+@functools.lru_cache(32)
+def _evenly_to(end: float) -> np.ndarray:
+    if end <= 0:
+        raise ModelError(f"the end time must be positive, not {end}")
+    return np.linspace(0, end, 101)
+
+
 def output_times(times: ArrayLike) -> np.ndarray:
+    if is_number(times):
+        return _evenly_to(float(times)).copy()
     array = numbers("times", times)
     if array.ndim == 0:
-        if array <= 0:
-            raise ModelError(f"the end time must be positive, not {array}")
-        return np.linspace(0, array, 101)
+        return output_times(float(array))
+    if array.ndim == 1 and len(array) > 1 and (array[1:] > array[:-1]).all():
+        return array
     if array.ndim > 1 or len(array) < 2:
         raise ModelError("times must be an end time, or a list of the start and the output times")
     if array[-1] == array[0] == array.max():
@@ -68,12 +78,12 @@ def make_grid(
     Of the result's other `axes`, "node" is set apart, and "run" comes last. Arrays become
     coordinates, but for the `unlabelled`.
     """
-    _warn_of_columns(given)
     values: dict[str, Value] = {}
     arrays: dict[str, xr.DataArray] = {}
     for name, value in given.items():
-        data = numbers(repr(name), value)
-        if data.ndim == 0:
+        if is_number(value):
+            values[name] = np.float64(value)
+        elif (data := numbers(repr(name), value)).ndim == 0:
             values[name] = data[()]
         elif data.size == 0:
             raise ModelError(f"{name!r} is an empty array")
@@ -85,6 +95,7 @@ def make_grid(
             raise ModelError(f"{name!r} has {data.ndim} dimensions; name them with a DataArray")
     if not arrays:
         return Grid({}, {}, values)
+    _warn_of_columns(given)
     try:
         aligned = xr.align(*_in_one_order(arrays), join="exact")
     except ValueError as error:

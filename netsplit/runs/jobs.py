@@ -6,6 +6,7 @@ from ..runtime.job import Job
 from ..switches.stops import switching_times
 from .batch import Batch
 from .results import Observer
+from .system import System
 
 
 def integration_job(
@@ -33,8 +34,7 @@ def integration_job(
         trace_rtol=rtol if atol is None else 0.0,
         watch=system.watch,
     )
-    each = np.maximum((atol or system.default_atol(batch, job)) * np.abs(batch.sizes), 1e-140)
-    rows = system.states(np.array(each, ndmin=3))
+    rows = given_atol(system, atol, batch.sizes) if atol else system.default_atol(batch, job)
     if ramps := system.program.ramps:  # their widths are some 70 times what a step may err by
         floors = rows.reshape(len(rows), system.nodes, -1)[..., list(ramps.floors)]
         constants = np.repeat(job.constants, max(len(rows) // len(job.constants), 1), axis=0)
@@ -43,3 +43,8 @@ def integration_job(
         constants[..., columns[1:]] = floors * (100 if atol is None else 0.04)
         job = job._replace(constants=constants)
     return job._replace(atol=rows, fine=rows)
+
+
+def given_atol(system: System, atol: float, sizes: np.ndarray) -> np.ndarray:
+    """That of a job is on amounts, and the user's on what a result shows."""
+    return system.states(np.maximum(atol * abs(sizes), 1e-140))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model.arrays import ints
 from ..model.errors import warn
+from ..model.frozen import cached_lately
 from ..model.lineage import feeding
 from ..model.writing import some_of
 from ..rates.traces import (
@@ -40,8 +41,25 @@ def follow_traces(system: System, grid: Grid, job: Job, run: Callable[[Job], Job
     if not job.trace_rtol:
         return run(job)
     job = run(job._replace(marks=np.zeros((job.members, job.size), np.int16)))
-    if not np.bitwise_or.reduce(job.marks, None) & (_SMALL | AMPLIFIED):
-        return job
+    return job if is_clear(system, job.marks) else follow_up(system, grid, job, run)
+
+
+def is_clear(system: System, marks: np.ndarray) -> bool:
+    """Whether a run with these marks surely needs no `follow_up`."""
+    if marks.size == system.width <= 1000:
+        return _is_clear(system, marks.tobytes())
+    return not np.bitwise_or.reduce(marks, None) & (_SMALL | AMPLIFIED)
+
+
+@cached_lately
+def _is_clear(system: System, marks: bytes) -> bool:
+    own = np.frombuffer(marks, np.int16)
+    orders = _orders(system, marks, bytes(len(own)))
+    return orders is None and not (own & GLARING).any()
+
+
+def follow_up(system: System, grid: Grid, job: Job, run: Callable[[Job], Job]) -> Job:
+    """The part of `follow_traces` after the first run."""
     marks = _by_species(system, job.marks)
     levels, stuck = np.zeros(marks.shape, np.int8), np.zeros(job.members, bool)
     members = np.arange(job.members)
@@ -103,20 +121,32 @@ def _deepen(
     alike: dict[bytes, list[int]] = {}
     for member in members[(marks[members] & (_SMALL | AMPLIFIED)).any(axis=1)].tolist():
         alike.setdefault(marks[member].tobytes() + levels[member].tobytes(), []).append(member)
-    changed, count = list[int](), len(system.definition.species)
+    changed = list[int]()
     for some in alike.values():
-        own, level = marks[some[0], :count], levels[some[0], :count]
-        small, unseen, amplified = own & _SMALL > 0, own & SEEN == 0, own & AMPLIFIED > 0
-        targets = system.worth_following(small, small & unseen) | amplified
-        if targets.any():
-            needed = feeding(system.kinetics, targets, small | (own & SUSPECT > 0))
-            follow = needed & (own & (FADED | FOLLOW) == FADED)
-            deeper = needed & ((own & _SMALL == TRACE) | amplified.any())
-            deeper &= (level < len(DEPTHS) - 1) & (own & (LOST | FOLLOW) != LOST | FOLLOW)
-            marks[some, :count] |= np.int16(FOLLOW) * follow
-            levels[some, :count] += deeper
-            changed += some * bool(follow.any() or deeper.any())
+        if orders := _orders(system, marks[some[0]].tobytes(), levels[some[0]].tobytes()):
+            count = len(orders[0])
+            marks[some, :count] |= orders[0]
+            levels[some, :count] += orders[1]
+            changed += some
     return np.sort(changed).astype(int)
+
+
+@cached_lately
+def _orders(system: System, marks: bytes, levels: bytes) -> tuple[np.ndarray, np.ndarray] | None:
+    """What to add to the marks and the levels of a member's species, if anything."""
+    count = len(system.definition.species)
+    own, level = np.frombuffer(marks, np.int16)[:count], np.frombuffer(levels, np.int8)[:count]
+    small, unseen, amplified = own & _SMALL > 0, own & SEEN == 0, own & AMPLIFIED > 0
+    if not small.any() and not amplified.any():
+        return None
+    targets = system.worth_following(small, small & unseen) | amplified
+    if not targets.any():
+        return None
+    needed = feeding(system.kinetics, targets, small | (own & SUSPECT > 0))
+    follow = needed & (own & (FADED | FOLLOW) == FADED)
+    deeper = needed & ((own & _SMALL == TRACE) | amplified.any())
+    deeper &= (level < len(DEPTHS) - 1) & (own & (LOST | FOLLOW) != LOST | FOLLOW)
+    return (np.int16(FOLLOW) * follow, deeper) if follow.any() or deeper.any() else None
 
 
 def _warn_of_doubt(

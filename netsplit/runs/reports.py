@@ -1,5 +1,7 @@
 """What the kernels report, in words: why a run failed, and what to doubt about its events."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -43,6 +45,12 @@ def _event(system: System, number: int) -> str:
 def note_events(system: System, job: Job, grid: Grid) -> dict[str, float]:
     """Warn of any whose time is in doubt, and return when some were waiting."""
     reports = job.reports
+    if (
+        job.members == 1
+        and math.isnan(reports["doubted"][0])
+        and math.isnan(reports["waiting_from"][0])
+    ):
+        return {}
     for member in np.flatnonzero(np.isfinite(reports["doubted"]) & (reports["status"] == 0))[:1]:
         warn(
             f"{grid.prefix(int(member))}the condition of {_event(system, reports['doubtful'][member])} "

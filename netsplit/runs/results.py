@@ -1,6 +1,6 @@
 """From a finished job to the labelled array that the user gets."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,10 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from ..model.algebra import Value, evaluate
+from ..model.definition import Start
 from ..model.errors import ModelError
 from ..model.expressions import TIME, Expr
-from ..model.frozen import cached_last
+from ..model.frozen import cached_lately
 from ..model.slopes import differentiate
+from ..rates.program import Program
+from ..rates.readouts import read_out, strided
 from ..runtime import machine
 from ..runtime.job import Job, Report
 from ..switches.curves import NEGLIGIBLE
@@ -41,6 +44,12 @@ class Observer:
             names = trees.values() if self.plain else sorted(self.needed & definition.index.keys())
             self.species = np.array([definition.index[str(name)] for name in names], np.int32)
         self.keep = system.entries(self.species)
+        self.program = None
+        if trees is not None and not self.plain:
+            self.program = Program(definition, list(trees.values()), bare=True)
+            for column, tree in enumerate(trees.values() if system.kinetics.counting else ()):
+                if tree in definition.index and tree not in derived:  # a count, in any compartment
+                    self.program.outputs[column] = definition.index[str(tree)]
 
     def blank(self, members: int, times: int) -> np.ndarray:
         """Room for the outputs, if there is any."""
@@ -60,24 +69,26 @@ class Observer:
                 "keep less with `observe`, or ask for fewer `times`"
             )
 
-    def values(self, amounts: np.ndarray, times: np.ndarray, known: dict[str, Value]) -> np.ndarray:
-        """The observables, from the amounts of `species` and the constants that are `known`.
+    def constants(self, start: Start) -> np.ndarray:
+        """Those that the observables read."""
+        return self.program.values(start) if self.program else np.zeros((1, 1, 0))
 
-        `times` has a column for each member, or one for all.
-        """
-        if self.plain or self.trees is None:
+    def values(self, amounts: np.ndarray, times: np.ndarray, constants: np.ndarray) -> np.ndarray:
+        """The observables, from the amounts of `species`. `times` has a column for each member, or one for all."""
+        if self.program is None:
             return amounts
-        definition, counting = self.system.definition, self.system.kinetics.counting
-        counts = self._by_name(amounts)
-        values = known | {name: np.asarray(count, float) for name, count in counts.items()}
-        values[TIME] = times[..., None]
-        for name, tree in self._derived():
-            values[name] = evaluate(tree, values)
-        out = np.empty((*amounts.shape[:-1], len(self.trees)))
-        for column, tree in enumerate(self.trees.values()):
-            counted = counting and tree in counts and tree not in definition.formulas
-            out[..., column] = counts[str(tree)] if counted else evaluate(tree, values)
-        return out
+        amounts = np.ascontiguousarray(amounts.swapaxes(0, 1), float)
+        out = np.empty((*amounts.shape[:-1], len(self.program.outputs)))
+        self.reader(amounts, times, constants, out)()
+        return out.swapaxes(0, 1)
+
+    def reader(
+        self, amounts: np.ndarray, times: np.ndarray, constants: np.ndarray, out: np.ndarray
+    ) -> Callable[[], None]:
+        """The call that fills `out` for `values`. Here the members come before the times."""
+        assert self.program is not None
+        readout, clocks = self.program.readout(constants, self.system.nodes), times.T[..., None]
+        return read_out.bound(readout, self.species, amounts, strided(clocks), len(times), out)
 
     def slopes(
         self,
@@ -120,29 +131,62 @@ class Observer:
         times: np.ndarray,
         sizes: dict[str, int],
         coords: dict[str, xr.Variable],
+        attrs: Attributes,
     ) -> xr.DataArray:
         """Name the axes of time x members x nodes x observables."""
-        system, names = self.system, None if self.trees is None else tuple(self.trees)
+        system = self.system
         extra = sizes | ({} if system.node_labels is None else {"node": system.nodes})
-        data = np.moveaxis(values.reshape(len(times), *extra.values(), values.shape[-1]), -1, 1)
-        if extra or coords or data.size > 100_000:
-            return _frame(system, data, times, names, extra, coords)
-        return _small_frame(system, names, times.tobytes(), data.shape).copy(deep=False, data=data)
+        shape = len(times), *extra.values(), values.shape[-1]
+        if extra or coords or values.size > 100_000:
+            data = np.moveaxis(values.reshape(shape), -1, 1)
+            result = _frame(system, data, times, self.trees, extra, coords)
+            result.attrs = attrs
+            return result
+        return self.labels(times).on(values.reshape(shape), attrs)
+
+    def labels(self, times: np.ndarray) -> "Labels":
+        """For a single run. On a small model, making them would take as long as the run."""
+        return self._labels(times.tobytes())
+
+    @cached_lately
+    def _labels(self, times: bytes) -> "Labels":
+        own = np.frombuffer(times).copy()
+        data = np.broadcast_to(0.0, (len(own), len(self.trees or self.species)))
+        frame = _frame(self.system, data, own, self.trees, (), {})
+        return Labels(frame.name, dict(frame.coords.variables), dict(frame.xindexes))
 
 
-@cached_last
-def _small_frame(
-    system: System, names: tuple[str, ...] | None, times: bytes, shape: tuple[int, ...]
-) -> xr.DataArray:
-    """On a small model, making the labels would take as long as the run."""
-    return _frame(system, np.broadcast_to(0.0, shape), np.frombuffer(times).copy(), names, (), {})
+def observer_of(system: System, observe: Iterable[str] | None) -> Observer:
+    """`observe` must not be an iterator."""
+    labels = tuple(observe) if isinstance(observe, list) else (observe,)
+    if observe is None or all(isinstance(label, str) for label in labels):
+        return _observer(system, system.program, None if observe is None else labels)
+    return Observer(system, observe)
+
+
+@cached_lately
+def _observer(system: System, _: Program, labels: tuple[str, ...] | None) -> Observer:
+    """The reactors of a mechanism share a cache, and may differ in their program."""
+    return Observer(system, labels)
+
+
+class Labels(NamedTuple):
+    name: Hashable
+    coords: dict[Hashable, xr.Variable]
+    indexes: dict[Hashable, xr.Index]
+
+    def on(self, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
+        """xarray's `fastpath` takes the parts as they are. No two results share attributes."""
+        coords = {name: own.copy(deep=False) for name, own in self.coords.items()}
+        variable = xr.Variable(("time", "species"), data, attrs, fastpath=True)
+        return xr.DataArray(variable, coords, name=self.name, indexes=self.indexes, fastpath=True)
 
 
 def _frame(
     system: System,
     data: np.ndarray,
     times: np.ndarray,
-    names: tuple[str, ...] | None,
+    names: Iterable[str] | None,
     extra: Iterable[str],
     coords: Mapping[str, xr.Variable],
 ) -> xr.DataArray:
@@ -172,12 +216,16 @@ def worst_race(job: Job) -> Race:
 
 
 def result_of(
-    observer: Observer, job: Job, grid: Grid, known: dict[str, Value], attrs: Attributes
+    observer: Observer, job: Job, grid: Grid, constants: np.ndarray, attrs: Attributes
 ) -> xr.DataArray:
-    """The result of a job. If any member failed, it is raised inside a SolverError."""
+    """The result of a job. If any member failed, it is raised inside a SolverError.
+
+    The constants are the observer's.
+    """
     system, out, times = observer.system, job.out.swapaxes(0, 1), job.times
-    failed, written = np.flatnonzero(job.reports["status"]), job.reports["written"]
+    failed = job.reports["status"].nonzero()[0]
     if len(failed):
+        written = job.reports["written"]
         times, out = times[: written.max()], out[: written.max()].astype(float)
         missing = np.arange(len(times))[:, None] >= written
         out[missing] = np.nan
@@ -193,11 +241,11 @@ def result_of(
         dims = ("time",) * (array.ndim - 1) + tuple(grid.sizes)
         array = array.reshape(array.shape[:-1] + tuple(grid.sizes.values()))
         coords[name] = xr.Variable(dims, array, {"units": units} if units else {})
-    values = observer.values(system.amounts(job, out), clocks, known)
+    values = observer.values(system.amounts(job, out), clocks, constants)
     if len(failed):
         values[missing] = np.nan
-    result = observer.label(values, times, grid.sizes, coords)
-    result.attrs = attrs | {"steps": storable(int(job.reports["steps"].sum()))}
+    attrs = attrs | {"steps": storable(sum(job.reports["steps"].tolist()))}
+    result = observer.label(values, times, grid.sizes, coords, attrs)
     if grid.sizes or system.node_labels is not None:
         widen_on_saving(result)
     if len(failed):

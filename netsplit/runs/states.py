@@ -53,7 +53,7 @@ def resized(initial: Named | None, size: float, definition: Definition) -> Named
 
 def as_state(initial: object) -> xr.DataArray | None:
     """`initial`, if it is from a result."""
-    if not isinstance(initial, xr.DataArray | xr.Dataset) or not _is_from_a_result(initial):
+    if not isinstance(initial, (xr.DataArray, xr.Dataset)) or not _is_from_a_result(initial):
         return None
     initial = initial.to_dataarray("species") if isinstance(initial, xr.Dataset) else initial
     if "species" not in initial.coords:
@@ -155,16 +155,21 @@ def record(
     given = (name for name in grid.values if name not in definition.index)
     coords, numbers = {}, {}
     for name in (*given, *definition.from_the_start):
-        value = np.asarray(start[name])
+        value = start[name]
         labelled = name in grid.coords or name in grid.sizes or name in _AXES
-        if value.ndim == 0 and not labelled:
+        if not labelled and (isinstance(value, float) or np.ndim(value) == 0):
             numbers[name] = float(value)
-        elif not _holds(grid, name, variable := _along(grid, value)):
+        elif not _holds(grid, name, variable := _along(grid, np.asarray(value))):
             coords[_used(name) if labelled or _UNSAFE.search(name) else name] = variable
-    for name in grid.coords.keys() & definition.values.keys() - grid.values.keys():
-        if name not in definition.index:  # a label that only shares a parameter's name
+    for name in grid.coords:  # a label may only share a parameter's name
+        if name in definition.values and name not in grid.values and name not in definition.index:
             coords[_used(name)] = _along(grid, np.asarray(start[name]))
-    return coords, {"parameters": json.dumps(numbers)} if numbers else {}
+    return coords, noted(numbers)
+
+
+def noted(numbers: Mapping[str, float]) -> dict[str, str | float]:
+    """The attribute of the parameters that are plain numbers."""
+    return {"parameters": json.dumps(numbers)} if numbers else {}
 
 
 def _along(grid: Grid, value: np.ndarray) -> xr.Variable:

@@ -10,14 +10,16 @@ from scipy import sparse
 from ..model import lineage
 from ..model.arguments import Named, by_name
 from ..model.errors import ModelError, warn
-from ..model.frozen import cached_last
+from ..model.frozen import cached, cached_last
 from ..model.model import Model
+from ..rates import readouts
 from ..rates.equations import equations_of
 from ..runtime.job import Job
 from ..switches import tables
 from ..switches.room import Switches
-from .batch import Batch, make_batch, scale_of
+from .batch import Batch, make_batch
 from .inputs import Grid, make_grid
+from .scales import Scale
 from .states import as_state, labelled_parameters, read_state
 
 
@@ -113,8 +115,16 @@ class System:
         return table.reshape(len(values), -1)
 
     def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
-        thresholds = tables.reading_of(self.program).thresholds
-        return job.rtol * scale_of(self.kinetics, batch, job.times, job.stops, thresholds)
+        """A row for each member, or one for all."""
+        tables = batch.amounts, batch.sizes, self.scale().program.values(batch.start)
+        atol = np.empty((max(map(len, tables)), self.size))
+        seeds = self.scale().seeds(*tables, self.nodes)
+        readouts.default_atol(seeds, job.times, job.rtol, atol, job.stops[:1])
+        return atol
+
+    @cached
+    def scale(self) -> Scale:
+        return Scale(self.kinetics, self.program)
 
     def constants(self, batch: Batch) -> np.ndarray:
         """Each node holds its own switches among them."""

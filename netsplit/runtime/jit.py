@@ -5,7 +5,7 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Generic, ParamSpec, Protocol, TypeAlias, TypeVar, cast
 
@@ -136,6 +136,11 @@ class Entry(Generic[P]):
 
     def __call__(self, *arguments: P.args, **_: P.kwargs) -> None:
         self.compiled(*map(layout_of, arguments))(*arguments, **_)
+
+    def bound(self, *arguments: object, later: Sequence[object] = ()) -> Callable[..., None]:
+        """For many calls with these arguments, and then any like those `later`."""
+        call: Callable[..., None] = self.compiled(*map(layout_of, (*arguments, *later)))
+        return functools.partial(call, *arguments)
 
     def _cache_in(self, folder: str) -> None:
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder

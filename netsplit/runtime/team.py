@@ -99,6 +99,8 @@ def next_task(team: Team, last: int) -> int:
 @inline
 def share(team: Team, start: int, stop: int) -> tuple[int, int]:
     """This member's part of range(start, stop)."""
+    if team.size == 1:  # on a small system, the divisions would take longer than the work
+        return start, stop
     size = stop - start
     return start + size * team.rank // team.size, start + size * (team.rank + 1) // team.size
 
@@ -109,13 +111,18 @@ def slabs(size: int) -> int:
 
 
 @inline
+def slab_start(size: int, slab: int) -> int:
+    return 0 if slab == 0 else size if slab == slabs(size) else size * slab // slabs(size)
+
+
+@inline
 def part(team: Team, size: int) -> tuple[int, int]:
     """This member's part of range(size), in whole slabs."""
     first, last = share(team, 0, slabs(size))
-    return size * first // slabs(size), size * last // slabs(size)
+    return slab_start(size, first), slab_start(size, last)
 
 
-@kernel
+@inline
 def total(team: Team, size: int) -> float:
     """The sum of what the members have put in `partial`, for the slabs of range(size)."""
     wait(team)
@@ -126,7 +133,7 @@ def total(team: Team, size: int) -> float:
     return result
 
 
-@kernel
+@inline
 def highest(team: Team, value: float) -> float:
     """The largest of the members' values."""
     if team.size > 1:

@@ -69,7 +69,7 @@ class Sampler:
         system, grid, races = self.system, batch.grid, []
         sizes = {dim: size for dim, size in grid.sizes.items() if dim != "run"}
         points, mobility = math.prod(sizes.values()), system.mobility(batch)
-        all_constants = system.constants(batch)
+        all_constants, observed = system.constants(batch), observer.constants(batch.start)
         coords = {"run": xr.Variable("run", np.arange(len(self.runs)))} | grid.coords
 
         def some_runs(runs: range, progress: bool | None) -> xr.DataArray:
@@ -89,9 +89,8 @@ class Sampler:
             job = driver.run(sampler, job, resources._replace(progress=progress))
             races.append(worst_race(job))
             labels = {k: c.isel(run=part) if "run" in c.dims else c for k, c in coords.items()}
-            known = {k: each(np.asarray(v)) if np.ndim(v) else v for k, v in batch.start.items()}
             own = Grid(sizes | {"run": len(runs)}, labels, {})
-            return result_of(observer, job, own, known, batch.attrs)
+            return result_of(observer, job, own, each(observed), batch.attrs)
 
         each_run = len(times) * len(observer.keep) + Report.dtype.itemsize // 8
         slab = max(SLAB // (points * each_run), 4)

@@ -1,0 +1,251 @@
+"""A call of `simulate` that differs from an earlier one only in its numbers, as in a fit.
+
+On a small model, checking the arguments and building the job take longer than the run. A repeat patches
+the earlier job instead. It gives the same result to the last digit, and leaves anything unusual, such as
+a failure or a change of sign, to the usual way.
+"""
+
+import functools
+import math
+import sys
+from collections.abc import Collection, Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..implicit.solver import SMALL
+from ..model.algebra import evaluate
+from ..model.arguments import is_number
+from ..model.expressions import Expr, symbols
+from ..model.frozen import cached
+from ..model.model import Model
+from ..model.sheets import Sheet
+from ..partitioning.mapping import model_of
+from ..rates.readouts import default_atol
+from ..runs import regrowth
+from ..runs.batch import starts_of
+from ..runs.driver import new_reports
+from ..runs.jobs import given_atol
+from ..runs.results import result_of
+from ..runs.states import noted
+from ..runs.storage import storable
+from ..switches.stops import switching_times
+from .simulation import Simulation
+
+LARGEST = sys.float_info.max
+KEPT = 32
+"""How many kinds of call a model remembers."""
+
+
+@cached
+def _known(model: Model) -> dict[Hashable, "Simulation | Repeat"]:
+    """A simulation is made a repeat when its kind comes again."""
+    return {}
+
+
+def taken_apart(
+    times: object, initial: object, parameters: object, observe: object, *options: object
+) -> tuple[Hashable, dict[str, float]] | None:
+    """The kind of a call and its numbers, if it is of the plain sort that can be repeated."""
+    given, names = dict[str, float](), list[Hashable]()
+    for values in parameters, initial:
+        if type(values) is dict:
+            for name, value in values.items():
+                if not is_number(value):
+                    return None
+                given[name] = float(value)
+        elif values is not None:
+            return None
+        names.append(values and tuple(values) or ())
+    if type(times) is np.ndarray:
+        times = times.tobytes(), times.dtype, times.shape
+    elif type(times) is list:
+        times = tuple(times)
+    if not (observe is None or type(observe) in (str, list, tuple)):
+        return None
+    kind = (
+        times,
+        *names,
+        tuple(observe) if type(observe) is list else observe,
+        options,
+        *map(type, options),
+    )
+    try:
+        hash(kind)
+    except TypeError:
+        return None
+    return kind, given
+
+
+def remember(kind: Hashable, simulation: Simulation) -> None:
+    """A simulation that has run."""
+    plain = (
+        simulation.method == "implicit" and not simulation.slid and not simulation.batch.grid.coords
+    )
+    if plain and 0 < simulation.system.size <= SMALL and len(simulation.times) <= 10_000:
+        known = _known(model_of(simulation.subject))
+        if len(known) >= KEPT:
+            known.clear()
+        known[kind] = simulation
+
+
+def repeat(model: Model, kind: Hashable, given: Mapping[str, float]) -> xr.DataArray | None:
+    """The result, or None if the call must go the usual way."""
+    known = _known(model)
+    if (earlier := known.pop(kind, None)) is None:  # no other thread can have it now
+        return None
+    earlier = Repeat(earlier) if isinstance(earlier, Simulation) else earlier
+    if (result := earlier.run(given)) is not None:
+        known[kind] = earlier
+    return result
+
+
+class Cell(NamedTuple):
+    """A number that follows those of the call. Outside its limits, the job would differ in more."""
+
+    row: np.ndarray
+    column: int
+    tree: Expr
+    low: float
+    high: float
+
+
+class Repeat:
+    """A job with tables of its own, in which each call replaces some cells."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        system, grid = simulation.system, simulation.batch.grid
+        self.simulation, self.system, self.implicit = simulation, system, simulation.implicit()
+        (self.observer, self.plain), definition = simulation.job(), system.definition
+        self.attrs = (
+            simulation.attributes(float(self.plain.atol.min())) | self.implicit.attributes()
+        )
+        self.start, self.cells = definition.start(self.plain.times[0], grid.values), list[Cell]()
+        self._copy_tables()
+        self.recorded = [
+            n for n in (*grid.values, *definition.from_the_start) if n not in definition.index
+        ]
+        needed = set(self.recorded).union(*(symbols(cell.tree) for cell in self.cells))
+        self.followers: dict[str, Expr] = {}
+        for name, tree in reversed(definition.following(tuple(grid.values))[1].items()):
+            if name in needed and name not in grid.values:
+                needed |= symbols(tree)
+                self.followers = {name: tree} | self.followers
+        self.shelf = self.implicit.shelf(self.job, simulation.resources)
+        self.labels, self.values, self.read_out = (
+            self.observer.labels(self.job.times),
+            self.job.out[0],
+            None,
+        )
+        if self.observer.program:
+            self.values = np.empty((len(self.job.times), len(self.observer.program.outputs)))
+            self.read_out = self.observer.reader(
+                self.job.out, self.job.times[:, None], self.observed, self.values
+            )
+
+    def _copy_tables(self) -> None:
+        system, every = self.system, range(self.system.size)
+        starts, scale = starts_of(system.kinetics, system.program), system.scale()
+        constants = self._follow(system.program.sheet, starts.columns.tolist())
+        self.stops, count = switching_times(system.program), len(self.cells)
+        self.moves_stops = any(cell.column in self.stops.constants for cell in self.cells)
+        self.initial, self.sizes = (
+            self._follow(starts.initial, every),
+            self._follow(starts.sizes, every),
+        )
+        self.amounts, self.moves_amounts = self.initial * self.sizes, len(self.cells) > count
+        self.rescale = None
+        job = self.implicit.tightened(self.plain)
+        if self.simulation.atol is None:
+            seeds = scale.seeds(self.amounts, self.sizes, self._follow(scale.program.sheet), 1)
+            if len(self.cells) > count or self.moves_stops:
+                self.rescale = default_atol.bound(
+                    seeds, job.times, self.plain.rtol, job.atol, later=[job.stops]
+                )
+        self.observed = (
+            self._follow(self.observer.program.sheet) if self.observer.program else constants
+        )
+        # A condition that is true at the start may need a warning.
+        conditions = [
+            ("+", ("!=", e.condition, 0.0), -0.5)
+            for e in system.definition.events
+            if e.at_start is None
+        ]
+        self.warns = (
+            self._follow(Sheet(system.definition, conditions), range(len(conditions))) > 0
+        ).any()
+        marks, reports = (
+            np.zeros((1, system.size * bool(job.trace_rtol)), np.int16),
+            new_reports(job),
+        )
+        self.job = job._replace(
+            states=self.amounts[0], constants=constants, marks=marks, reports=reports
+        )
+        self.report = np.asarray(reports).view(np.int8)  # as bytes, which are quicker to reset
+        self.blank = self.report.copy()
+
+    def _follow(self, sheet: Sheet, signed: Collection[int] = ()) -> np.ndarray:
+        """A copy of its values. Those of the `signed` columns must keep their signs."""
+        table = sheet.values(self.start).copy()
+        for column, tree in sheet.reading(self.start.changed):
+            negative = table[0, 0, column] < 0
+            limits = (-LARGEST, -5e-324) if negative else (0.0, LARGEST)
+            self.cells.append(
+                Cell(
+                    table[0, 0],
+                    column,
+                    tree,
+                    *(limits if column in signed else (-math.inf, math.inf)),
+                )
+            )
+        return table
+
+    def run(self, given: Mapping[str, float]) -> xr.DataArray | None:
+        system, grid = self.system, self.simulation.batch.grid
+        if self.warns or not self._patch(given) or not self.shelf.try_here(job := self.job):
+            return None
+        if job.trace_rtol and not regrowth.is_clear(system, job.marks):
+            run = functools.partial(self.implicit.run, resources=self.simulation.resources)
+            regrowth.follow_up(system, grid, job, run)
+        if job.reports["status"][0]:
+            return None
+        attrs = self.attrs | noted({name: float(self.start[name]) for name in self.recorded})
+        if system.program.switched:
+            return result_of(
+                self.observer, job._replace(out=job.out.copy()), grid, self.observed, attrs
+            )
+        if self.read_out:
+            self.read_out()
+        attrs["steps"] = storable(job.reports["steps"].item())
+        return self.labels.on(self.values.copy(), attrs)
+
+    def _patch(self, given: Mapping[str, float]) -> bool:
+        """Returns whether all cells are within their limits."""
+        start, job, atol = self.start, self.job, self.simulation.atol
+        start.update(given)
+        for name, tree in self.followers.items():
+            start[name] = evaluate(tree, start)
+        for row, column, tree, low, high in self.cells:
+            value = row[column] = evaluate(tree, start)
+            if not low <= value <= high:
+                return False
+        if self.moves_stops:
+            stops = self.stops.table(job.constants, job.times[0], job.times[-1])
+            job = self.job = job._replace(stops=stops, stop_count=stops.shape[1])
+        if self.moves_amounts:
+            np.multiply(self.initial, self.sizes, out=self.amounts)
+            if not np.isfinite(self.amounts).all():
+                return False
+        if self.rescale:
+            self.rescale(job.stops)
+            self.attrs["atol"] = min(job.atol[0].tolist())
+        elif atol and self.moves_amounts:
+            rows = given_atol(self.system, atol, self.sizes)
+            job.atol[:], self.attrs["atol"] = (
+                self.implicit.tightened(self.plain._replace(atol=rows)).atol,
+                float(rows.min()),
+            )
+        job.marks.fill(0)
+        self.report[:] = self.blank
+        return True
