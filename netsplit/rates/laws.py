@@ -54,11 +54,19 @@ def inputs_of(formulas: Formulas, number: int) -> Span:
 _mratio = kernel(mratio)
 
 
+@inline
+def _power(a: float, b: float) -> float:
+    """A Hill coefficient is a parameter, but as a rule a small whole number."""
+    if 1.0 <= b <= 4.0 and b == floor(b):
+        return where(b > 2.5, a * a, 1.0) * where(b == 2.0 or b == 4.0, a * a, a)
+    return a**b
+
+
 @kernel
 def _library(operation: int, a: float, b: float) -> float:
     # fmt: off
     return (
-        a**b if operation == POW
+        _power(a, b) if operation == POW
         else math.exp(a) if operation == EXP
         else math.log(a) if operation == LOG
         else math.log10(a) if operation == LOG10
@@ -118,9 +126,24 @@ def run(code: Table[Instruction], data: Span, registers: Span) -> None:
     flat, wide = floats(registers), width(registers)
     for p in range(len(code)):
         operation, out, a, b = code[p].operation, code[p].out, code[p].a, code[p].b
-        if operation < POW:
+        # A jump through a table is dear on many processors, so plain branches find the usual ones.
+        if operation < SCALE:
+            x, y = registers[a], registers[b]
+            if operation & 2:
+                registers[out] = x / y if operation & 1 else x * y
+            else:
+                registers[out] = x - y if operation & 1 else x + y
+        elif operation < SELECT:
+            registers[out] = _arithmetic(SCALE, registers[a], registers[b], registers[b])
+        elif operation < POW:
             third = registers[code[p].c]
             registers[out] = _arithmetic(operation, registers[a], registers[b], third)
+        elif operation < EXP:
+            for i in range(wide):
+                flat[out * wide + i] = _power(flat[a * wide + i], flat[b * wide + i])
+        elif operation < LOG:
+            for i in range(wide):
+                flat[out * wide + i] = math.exp(flat[a * wide + i])
         elif operation == MRATIO:
             c = code[p].c
             for i in range(wide):

@@ -48,46 +48,64 @@ def is_clear(system: System, marks: np.ndarray) -> bool:
     """Whether a run with these marks surely needs no `follow_up`."""
     if marks.size == system.width <= 1000:
         return _is_clear(system, marks.tobytes())
-    return not np.bitwise_or.reduce(marks, None) & (_SMALL | AMPLIFIED)
+    return not np.count_nonzero(marks & (_SMALL | AMPLIFIED))
 
 
 @cached_lately
 def _is_clear(system: System, marks: bytes) -> bool:
     own = np.frombuffer(marks, np.int16)
-    orders = _orders(system, marks, bytes(len(own)))
-    return orders is None and not (own & GLARING).any()
+    return _orders(system, marks, bytes(len(own))) is None and not (own & GLARING).any()
 
 
 def follow_up(system: System, grid: Grid, job: Job, run: Callable[[Job], Job]) -> Job:
-    """The part of `follow_traces` after the first run."""
+    """The part of `follow_traces` after the first run. It fills in the same job."""
     marks = _by_species(system, job.marks)
     levels, stuck = np.zeros(marks.shape, np.int8), np.zeros(job.members, bool)
-    members = np.arange(job.members)
-    while len(members := _deepen(system, marks, levels, members)):
-        usual = some_members(job, members)
-        orders = np.tile(marks[members] & FOLLOW, system.nodes)
-        fine = np.maximum(usual.atol * np.tile(DEPTHS[levels[members]], system.nodes), LEAST)
-        again = usual._replace(fine=fine, marks=orders)
-        if orders.any() or levels.max() > 1:  # the errors of hundreds of e-folds add up
-            again = again._replace(rtol=max(min(job.rtol, 0.01 * job.trace_rtol), 1e-14))
-        if system.nodes > 1 and levels.max() == 1:
+    members = list(range(job.members))
+    while members := _deepen(system, marks, levels, members):
+        some = slice(None) if len(members) == job.members else np.array(members)
+        usual = job if len(members) == job.members else some_members(job, some)
+        orders, depths = _on_nodes(system, marks[some] & FOLLOW), DEPTHS.take(levels[some])
+        fine, rtol = np.maximum(usual.atol * _on_nodes(system, depths), LEAST), job.rtol
+        deep = np.count_nonzero(levels > 1)
+        if deep or np.count_nonzero(orders):  # the errors of hundreds of e-folds add up
+            rtol = max(min(job.rtol, 0.01 * job.trace_rtol), 1e-14)
+        again = usual._replace(fine=fine, marks=orders, rtol=rtol, out=_room(usual, job.keep))
+        if system.nodes > 1 and not deep and levels.any():
             again = _excusing_fronts(system, usual, again, run)
         else:
-            again = run(_keeping(again, job.keep))
-        kept = again.reports["status"] != CRAWLING  # on a trace that is the rounding of large terms
-        stuck[members], members = ~kept, members[kept]
-        job.out[members], marks[members] = again.out[kept], _by_species(system, again.marks[kept])
-        np.asarray(job.reports)[members] = np.asarray(again.reports)[kept]
-    _warn_of_doubt(system, grid, marks, stuck, job.reports["status"] == 0)
+            again = run(again)
+        kept: slice | np.ndarray = slice(None)
+        crawling = (
+            again.reports["status"] == CRAWLING
+        )  # on a trace that is the rounding of large terms
+        if np.count_nonzero(crawling):
+            stuck[some], kept = crawling, ~crawling
+            some = np.array(members)[kept]
+            members = some.tolist()
+        job.out[some], marks[some] = again.out[kept], _by_species(system, again.marks[kept])
+        np.asarray(job.reports)[some] = np.asarray(again.reports)[kept]
+    if np.count_nonzero(marks & GLARING):
+        _warn_of_doubt(system, grid, marks, stuck, job.reports["status"] == 0)
     return job
 
 
+def _on_nodes(system: System, values: np.ndarray) -> np.ndarray:
+    return np.tile(values, system.nodes) if system.nodes > 1 else values
+
+
 def _by_species(system: System, marks: np.ndarray) -> np.ndarray:
+    if system.nodes == 1:
+        return marks.copy()
     return np.bitwise_or.reduce(marks.reshape(len(marks), system.nodes, system.width), 1)
 
 
+def _room(job: Job, keep: np.ndarray) -> np.ndarray:
+    return np.empty((job.members, len(job.times), len(keep)))
+
+
 def _keeping(job: Job, keep: np.ndarray) -> Job:
-    return job._replace(keep=keep, out=np.empty((job.members, len(job.times), len(keep))))
+    return job._replace(keep=keep, out=_room(job, keep))
 
 
 def _excusing_fronts(system: System, usual: Job, deeper: Job, run: Callable[[Job], Job]) -> Job:
@@ -114,21 +132,19 @@ def _excusing_fronts(system: System, usual: Job, deeper: Job, run: Callable[[Job
     return job._replace(out=job.out[..., :count])
 
 
-def _deepen(
-    system: System, marks: np.ndarray, levels: np.ndarray, members: np.ndarray
-) -> np.ndarray:
+def _deepen(system: System, marks: np.ndarray, levels: np.ndarray, members: list[int]) -> list[int]:
     """Order what has faded to be followed, or else raise its level. Returns the members changed."""
     alike: dict[bytes, list[int]] = {}
-    for member in members[(marks[members] & (_SMALL | AMPLIFIED)).any(axis=1)].tolist():
+    for member in members:
         alike.setdefault(marks[member].tobytes() + levels[member].tobytes(), []).append(member)
     changed = list[int]()
     for some in alike.values():
         if orders := _orders(system, marks[some[0]].tobytes(), levels[some[0]].tobytes()):
-            count = len(orders[0])
-            marks[some, :count] |= orders[0]
-            levels[some, :count] += orders[1]
+            place = some if len(some) > 1 else some[0], slice(len(orders[0]))
+            marks[place] |= orders[0]
+            levels[place] += orders[1]
             changed += some
-    return np.sort(changed).astype(int)
+    return sorted(changed)
 
 
 @cached_lately
