@@ -23,6 +23,28 @@ def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.repeat(offsets, sizes) + np.arange(sizes.sum(), dtype=np.int32)
 
 
+def entries_of(matrix: sparse.csc_array, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places of the entries of these columns, and for each the number of its column among them.
+
+    On a small model, most of the first call would go into making scipy's matrices.
+    """
+    sizes = matrix.indptr[columns + 1] - matrix.indptr[columns]
+    return ranges(matrix.indptr[columns], sizes), np.repeat(
+        np.arange(len(sizes), dtype=np.int32), sizes
+    )
+
+
+def row_starts(sorted_rows: np.ndarray, count: int) -> np.ndarray:
+    """The `indptr` of entries that are in these rows."""
+    return ints(np.searchsorted(sorted_rows, np.arange(count + 1)))
+
+
+def beside(left: sparse.csc_array, right: sparse.csc_array) -> sparse.csc_array:
+    data, rows = np.append(left.data, right.data), np.append(left.indices, right.indices)
+    starts = np.append(left.indptr, right.indptr[1:] + left.indptr[-1])
+    return sparse.csc_array((data, rows, starts), (left.shape[0], len(starts) - 1))
+
+
 def from_columns(
     index: Mapping[str, int], columns: Sequence[Mapping[str, float]]
 ) -> sparse.csc_array:

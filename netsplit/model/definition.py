@@ -247,9 +247,11 @@ class Definition:
 
 
 def _in_order(trees: Mapping[str, Expr]) -> list[str]:
-    needs = {name: sorted(symbols(tree) & trees.keys()) for name, tree in trees.items()}
+    others = {name for name, tree in trees.items() if not isinstance(tree, float)}
+    needs = {name: sorted(symbols(trees[name]) & others) for name in trees if name in others}
     try:
-        return list(graphlib.TopologicalSorter(needs).static_order())
+        numbers = (name for name in trees if name not in others)
+        return [*numbers, *graphlib.TopologicalSorter(needs).static_order()]
     except graphlib.CycleError as error:
         circle = " -> ".join(error.args[1][:20])
         raise ModelError(f"definitions go in a circle: {circle}") from None

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .algebra import combine, factorize, open_factors
-from .arrays import from_columns
+from .arrays import beside, columns_of, from_columns
 from .definition import Definition
 from .expressions import TIME, Expr
 from .frozen import cached
@@ -79,16 +79,18 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     states = definition.index.keys() - definition.formulas.keys()
     special = definition.compartments.keys() | (definition.index.keys() - states)
     plain = definition.mass_action()
-    plain &= abs(orders).T @ np.array([name in special for name in definition.species], float) == 0
+    odd = np.array([name in special for name in definition.species], bool)
+    plain[columns_of(orders)[odd[orders.indices]]] = False
     law_of, coefficients, powers = _lower(
         definition, plain, states - set(definition.variables), counting
     )
     if not plain.all() or definition.drifts:
-        drifts = from_columns(definition.index, [Counter([name]) for name in definition.drifts])
-        orders = sparse.hstack([orders.multiply(plain), drifts * 0], format="csc")
-        orders = sparse.csc_array(orders + from_columns(definition.index, powers)[:, law_of])
-        change = sparse.hstack([change, drifts], format="csc")
-        factors = np.append(factors, np.ones(drifts.shape[1]))
+        both = beside(orders, from_columns(definition.index, powers))
+        own = np.append(plain, np.zeros(len(definition.drifts), bool))
+        orders = both[:, np.where(own, np.arange(len(own)), len(plain) + law_of)]
+    if definition.drifts:
+        change = beside(change, from_columns(definition.index, [{n: 1} for n in definition.drifts]))
+        factors = np.append(factors, np.ones(len(definition.drifts)))
     for matrix in (orders, change):
         if matrix is not definition.reactants:
             matrix.sum_duplicates()

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from ..model.arrays import entries_of, row_starts
+
 MAX_FREE, MAX_ROUNDS, MAX_SPECIES = 64, 1000, 50_000
 
 
@@ -16,7 +18,8 @@ def invariants(change: sparse.csc_array) -> np.ndarray | None:
     size = change.shape[0]
     if size > MAX_SPECIES:
         return None
-    rows, pattern = sparse.csr_array(change.T), sparse.csr_array(change.T != 0, dtype=float)
+    rows = change.T
+    pattern = sparse.csr_array((np.ones(rows.nnz), rows.indices, rows.indptr), rows.shape)
     unknown, weights, free = np.bincount(change.indices, minlength=size) > 0, np.zeros((size, 0)), 0
     for _ in range(MAX_ROUNDS):
         if not unknown.any():
@@ -24,9 +27,13 @@ def invariants(change: sparse.csc_array) -> np.ndarray | None:
         ready = np.flatnonzero(pattern @ unknown == 1)
         if len(ready):
             species = (pattern @ (unknown * np.arange(size)))[ready]
-            found, first = np.unique(species, return_index=True)
-            found, chosen = found.astype(int), rows[ready[first]]
-            weights[found] = -(chosen @ weights) / (chosen @ unknown)[:, None]
+            found, first = np.unique(species.astype(int), return_index=True)
+            entries, which = entries_of(change, ready[first])
+            counts, species = change.data[entries], change.indices[entries]
+            sums = np.add.reduceat(
+                counts[:, None] * weights[species], row_starts(which, len(found))[:-1]
+            )
+            weights[found] = -sums / counts[unknown[species], None]
         elif free < MAX_FREE:
             found, free = np.flatnonzero(unknown)[:1], free + 1
             weights = np.c_[weights, np.arange(size) == found]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..model.arrays import columns_of, ints, ranges
+from ..model.arrays import columns_of, entries_of, ints, ranges, row_starts
 from ..runtime.lanes import zeros
 from . import conservation, network
 from .invariants import Invariants
@@ -20,7 +20,7 @@ MAX_EXACT = 2000
 
 
 def rows_of(matrix: sparse.sparray) -> Matrix:
-    matrix = sparse.csr_array(matrix)
+    matrix = matrix.tocsr()
     return Matrix(ints(matrix.indptr), ints(matrix.indices), np.array(matrix.data, float))
 
 
@@ -53,39 +53,72 @@ def monomials(
 
 def _opposites(change: sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of reactions that undo each other."""
-    prints = change.T @ np.random.default_rng(0).normal(size=change.shape[0])
+    marks, sizes = np.sin(np.arange(1, change.shape[0] + 1) ** 1.5), np.diff(change.indptr)
+    prints = np.bincount(columns_of(change), change.data * marks[change.indices], len(sizes))
     order = np.lexsort((prints < 0, abs(prints)))
-    found = np.flatnonzero((prints[order[:-1]] > 0) & (prints[order[:-1]] == -prints[order[1:]]))
-    forward, backward = order[found], order[found + 1]
-    sure = np.flatnonzero(abs(change[:, forward] + change[:, backward]).sum(axis=0) == 0)
+    forward, backward = order[:-1], order[1:]
+    found = (prints[forward] > 0) & (prints[forward] == -prints[backward])
+    found &= sizes[forward] == sizes[backward]
+    forward, backward = forward[found], backward[found]
+    (one, pairs), (other, _) = entries_of(change, forward), entries_of(change, backward)
+    differ = (change.indices[one] != change.indices[other]) | (
+        change.data[one] != -change.data[other]
+    )
+    sure = np.flatnonzero(np.bincount(pairs, differ, len(forward)) == 0)
     sure = sure[np.argsort(forward[sure])]
     return forward[sure], backward[sure]
 
 
-def _eliminate(
-    coupling: sparse.csr_array, budget: float
-) -> tuple[np.ndarray, sparse.csr_array | None]:
-    """An order of elimination, and the pattern of the exact factors if they are within budget."""
-    degree = np.diff(coupling.indptr) + np.bincount(coupling.indices, minlength=coupling.shape[0])
+def _distinct(keys: np.ndarray) -> np.ndarray:
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) > 0]
+
+
+def _eliminate(links: np.ndarray, size: int, budget: float) -> tuple[np.ndarray, np.ndarray | None]:
+    """An order of elimination, and the entries of the exact factors if they are within budget.
+
+    An entry is given as row * size + column. The `links` are in order, and include the diagonal.
+    """
+    rows, columns = map(ints, np.divmod(links, max(size, 1)))
+    counts = np.bincount(columns, minlength=size)
+    degree = np.bincount(rows, minlength=size) + counts
     if np.count_nonzero(degree > 2) <= MAX_EXACT:
         # No entry cancels in the factors of this matrix, and SuperLU has no cause to pivot.
-        dominant = sparse.diags_array(coupling.sum(axis=0) + 1e-3) - coupling
+        by_column = np.argsort(columns, kind="stable")
+        values = np.where(rows == columns, counts[columns] + 1e-3, 0) - 1
+        parts = values[by_column], rows[by_column], row_starts(columns[by_column], size)
         order = dict(permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
-        found = splu(sparse.csc_matrix(dominant), diag_pivot_thresh=0, **order)
-        lower, upper = sparse.csc_array(found.L != 0), sparse.csr_array(found.U != 0)
-        if np.diff(lower.indptr).astype(float) @ np.diff(upper.indptr) <= budget:
-            place = found.perm_c
-            return np.argsort(place), sparse.csr_array(lower + upper)[place][:, place]
+        found = splu(sparse.csc_array(parts, (size, size)), diag_pivot_thresh=0, **order)
+        lower, upper = (
+            np.stack([m.indices, columns_of(m)])[:, m.data != 0] for m in (found.L, found.U)
+        )
+        work = np.bincount(lower[1], minlength=size) @ np.bincount(upper[0], minlength=size)
+        if work <= budget:
+            species = np.argsort(found.perm_c)
+            rows, columns = species[np.append(lower, upper, axis=1)]
+            return species, _distinct(np.append(links, rows * size + columns))
     return np.argsort(np.frexp(np.maximum(degree, 16))[1], kind="stable"), None  # hubs go last
+
+
+def _packed(table: np.ndarray) -> Matrix:
+    rows, columns = table.nonzero()
+    return Matrix(row_starts(rows, len(table)), ints(columns), table[rows, columns])
 
 
 def invariants_of(weights: np.ndarray | None, size: int) -> Invariants:
     """With no room to work in yet."""
-    rows = sparse.csr_array((0, size) if weights is None else weights.T)
-    one, other = np.indices((rows.shape[0],) * 2).reshape(2, -1)
-    products = rows[one].multiply(rows[other]).multiply((one <= other)[:, None]).tocsr()
-    products.eliminate_zeros()
-    return Invariants(weights is not None, rows_of(rows), rows_of(products), rows_of(rows.T))
+    table = np.zeros((0, size)) if weights is None else weights.T
+    count, rows, columns, values = len(table), [ints([])], [ints([])], [np.zeros(0)]
+    for one, own in enumerate(table):
+        species = np.flatnonzero(own)
+        products = table[one:, species] * own[species]
+        others, places = products.nonzero()
+        rows.append(one * count + one + others)
+        columns.append(species[places])
+        values.append(products[others, places])
+    starts = row_starts(np.concatenate(rows), count * count)
+    pairs = Matrix(starts, ints(np.concatenate(columns)), np.concatenate(values))
+    return Invariants(weights is not None, _packed(table), pairs, _packed(table.T))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -141,19 +174,15 @@ class Tables:
         reactions = np.append(own, sloped)
         without = np.append(np.arange(len(own)) - starts[own], np.full(len(by), -1))
         slots = np.append(slot[own], count + np.arange(len(by)))
-        effects = change[:, reactions]
-        terms, rows = columns_of(effects), effects.indices
-        columns = np.append(species, by)[terms]
+        effects, terms = entries_of(change, reactions)
+        rows, columns = change.indices[effects], np.append(species, by)[terms]
 
-        timed = columns > size
-        extra = np.array([(i, j) for i in dense for j in range(size)], int).reshape(-1, 2).T
-        links = np.append(rows[~timed], extra[0]), np.append(columns[~timed], extra[1])
-        coupling = sparse.csr_array((np.ones(len(links[0])), links), (size, size))
-        coupling = sparse.csr_array(coupling + sparse.eye_array(size)).sign()
-        elimination, filled = _eliminate(coupling, effort * (len(rows) + size))
-        rank = np.argsort(elimination)
-        room = coupling if filled is None else sparse.csr_array(filled + coupling)
-        keys = np.sort(columns_of(room).astype(np.int64) * size + rank[room.indices])
+        timed, every = columns > size, np.arange(size)
+        links = [rows[~timed] * np.int64(size) + columns[~timed], every * (size + 1)]
+        coupling = _distinct(np.concatenate([*links, *(row * size + every for row in dense)]))
+        elimination, filled = _eliminate(coupling, size, effort * (len(rows) + size))
+        rank, keys = np.argsort(elimination), coupling if filled is None else filled
+        keys = np.sort(keys + (rank - every)[keys % size])
         diagonal = np.searchsorted(keys, np.arange(size) * size + rank)
         entries = len(keys) + rows
         wanted = rows[~timed] * np.int64(size) + rank[columns[~timed]]
@@ -165,10 +194,20 @@ class Tables:
             monomials(orders, order, -1, []),
             reverses,
             rows_of(channels),
-            rows_of(channels.T),
+            Matrix(ints(channels.indptr), ints(channels.indices), np.array(channels.data, float)),
             monomials(orders, reactions, without, slots),
-            rows_of(sparse.coo_array((effects.data, (entries, terms)), shape)),
-            Pattern(*map(ints, (elimination, room.indptr, diagonal, elimination[keys % size]))),
+            rows_of(sparse.coo_array((change.data[effects], (entries, terms)), shape)),
+            Pattern(
+                *map(
+                    ints,
+                    (
+                        elimination,
+                        row_starts(keys // size, size),
+                        diagonal,
+                        elimination[keys % size],
+                    ),
+                )
+            ),
             filled is not None,
             invariants_of(weights, size),
         )
@@ -179,8 +218,8 @@ class Tables:
         reactions = np.append(np.repeat(np.arange(orders.shape[1]), np.diff(starts)), sloped)
         rows = np.argsort(self.reactions)[reactions]
         terms = np.argsort(rows, kind="stable")
-        starts = np.searchsorted(rows[terms], np.arange(orders.shape[1] + 1))
-        return Matrix(ints(starts), ints(np.append(species, by)[terms]), ints(terms))
+        starts = row_starts(rows[terms], orders.shape[1])
+        return Matrix(starts, ints(np.append(species, by)[terms]), ints(terms))
 
     def network(
         self, coefficients: network.Coefficients, derivatives: network.Coefficients, sure: bool

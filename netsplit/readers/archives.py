@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from ..model.errors import ModelError, warn
 from ..model.writing import some_of
-from .decoding import check_size, check_xml, decode, unpack
+from .decoding import check_depth, check_size, check_xml, decode, unpack
 
 
 def _normal(name: str) -> str:
@@ -75,7 +75,9 @@ class Archive:
             return {}
         place = f"{self.source}/manifest.xml"
         try:
-            contents = ElementTree.fromstring(check_xml(text, place)).iterfind("{*}content")
+            contents = ElementTree.fromstring(check_depth(check_xml(text, place), place)).iterfind(
+                "{*}content"
+            )
         except ElementTree.ParseError as error:
             raise ModelError(f"{place}: this is not well-formed XML: {error}") from None
         found = {}

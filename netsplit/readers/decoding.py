@@ -105,37 +105,54 @@ def read_text(path: str | os.PathLike[str]) -> str:
     return decode(read_bytes(path), os.fspath(path))
 
 
-def split_lines(text: str) -> list[str]:
-    """Lines, whatever ends them, without the marks that editors leave and people cannot see."""
+def plain_lines(text: str) -> str:
+    """With one kind of line end, and without the marks that editors leave and people cannot see."""
     for mark in "\ufeff\u200b\u2060":
         text = text.replace(mark, "")
     for ending in "\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029":
-        text = text.replace(ending, "\n")
-    return text.removesuffix("\x1a").split("\n")
+        text = text.replace(ending, "\n") if ending[0] in text else text
+    return text.removesuffix("\x1a")
+
+
+def split_lines(text: str) -> list[str]:
+    return plain_lines(text).split("\n")
 
 
 def check_xml(text: str, source: str) -> str:
     """The text without its declaration, if it is well-formed XML with no entities of its own."""
-    parser, depth = expat.ParserCreate(), 0
+    parser = expat.ParserCreate()
 
     def refuse(*_: object) -> None:
         raise ModelError(
             f"{source}, line {parser.CurrentLineNumber}: XML entities are not expanded; remove the DOCTYPE"
         )
 
-    def nest(step: int) -> None:
-        nonlocal depth
-        depth += step
-        if depth > MAX_DEPTH:
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
+    text = re.sub(r"(?s)\A((?>\s+|<!--.*?-->)*+)<\?xml\s[^>]*\?>", r"\1", text)
+    _parse_xml(parser, text, source)
+    return text
+
+
+def check_depth(text: str, source: str) -> str:
+    """The same XML, if it is shallow enough for a reader that recurses."""
+    if text.count("</") < MAX_DEPTH:
+        return text
+    parser, opened = expat.ParserCreate(), list[str]()
+
+    def nest(name: str, _: object) -> None:
+        opened.append(name)
+        if len(opened) > MAX_DEPTH:
             raise ModelError(
                 f"{source}, line {parser.CurrentLineNumber}: elements are nested more than {MAX_DEPTH} deep"
             )
 
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
-    parser.StartElementHandler, parser.EndElementHandler = lambda *_: nest(1), lambda *_: nest(-1)
-    text = re.sub(r"(?s)\A((?>\s+|<!--.*?-->)*+)<\?xml\s[^>]*\?>", r"\1", text)
+    parser.StartElementHandler, parser.EndElementHandler = nest, lambda _: opened.pop()
+    _parse_xml(parser, text, source)
+    return text
+
+
+def _parse_xml(parser: expat.XMLParserType, text: str, source: str) -> None:
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         raise ModelError(f"{source}: this is not well-formed XML: {error}") from None
-    return text

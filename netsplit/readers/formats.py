@@ -8,7 +8,7 @@ from ..model.model import Model
 from .archives import Archive
 from .bionetgen import read_net
 from .chemkin import read_chemkin
-from .decoding import decode, read_bytes, split_lines
+from .decoding import decode, plain_lines, read_bytes
 from .mechanisms import bundled, read_yaml
 from .sbml import read_sbml
 from .text import read_model
@@ -56,7 +56,7 @@ def load(
         name = bundled(name) or name
     data = read_bytes(name)
     archive = Archive(data, name) if data.startswith((b"PK\3\4", b"PK\5\6")) else None
-    text = "" if archive else "\n".join(split_lines(decode(data, name)))
+    text = "" if archive else plain_lines(decode(data, name))
     del data
     form = "SBML" if archive else _format_of(text)
     for option, given, owner in ("thermo", thermo, "CHEMKIN"), ("phase", phase, "YAML"):

@@ -5,7 +5,7 @@ import re
 from typing import TYPE_CHECKING
 
 from ..model.errors import ModelError
-from .decoding import check_xml, decode, decode_as, read_bytes, split_lines
+from .decoding import check_depth, check_xml, decode, decode_as, read_bytes, split_lines
 from .edge_lists import read_edge_list
 from .matrix_market import read_matrix
 
@@ -63,7 +63,7 @@ def load_graph(
         return read_edge_list(lines, source, directed, header)
     try:
         if is_xml:
-            graph = networkx.parse_graphml(check_xml(text, source))
+            graph = networkx.parse_graphml(check_depth(check_xml(text, source), source))
             default = graph.graph.get("edge_default", {})
             for *_, data in graph.edges(data=True):
                 data.update(default | data)

@@ -1,5 +1,6 @@
 """From libSBML's trees of MathML to our own."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from types import ModuleType
@@ -70,36 +71,46 @@ for _name, _own in _RECIPROCAL.items():
     _BUILD["ARC" + _own.upper()] = lambda x, *, own=_own: ("a" + own, x)
 
 
+def _children(node: "ASTNode") -> list["ASTNode"]:
+    return list(map(node.getChild, range(node.getNumChildren())))
+
+
 class _Function(NamedTuple):
     arguments: list[str]
     body: Expr
+
+
+@functools.cache
+def _kinds(libsbml: ModuleType) -> dict[int, str]:
+    return {getattr(libsbml, name): name[4:] for name in dir(libsbml) if name.startswith("AST_")}
 
 
 class Converter:
     """Converts the maths of one model, with its function definitions written out."""
 
     def __init__(self, libsbml: ModuleType, model: "Model") -> None:
-        self.kinds = {getattr(libsbml, n): n[4:] for n in dir(libsbml) if n.startswith("AST_")}
+        self.kinds = _kinds(libsbml)
         self.functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self.bodies: dict[str, _Function | None] = {}
 
     def __call__(self, node: "ASTNode", names: Mapping[str, Expr] | None = None) -> Expr:
-        return substitute(shallow(self._convert(node, 0)), names or {})
+        tree = shallow(self._convert(node, 0))
+        return substitute(tree, names) if names else tree
 
     def _convert(self, node: "ASTNode", depth: int) -> Expr:
         if depth > 2 * expressions.MAX_NESTING:
             raise expressions.too_deep()
-        kind = self.kinds.get(node.getType(), "UNKNOWN")
-        if node.isNumber():
-            return float(node.getValue())
+        kind = self.kinds.get(code := node.getType(), "UNKNOWN")
         if kind in ("NAME", "NAME_TIME") or kind in _CONSTANTS:
             return node.getName() if kind == "NAME" else _CONSTANTS.get(kind, TIME)
-        children, chain = [], kind in ("PLUS", "TIMES")  # libSBML nests a long sum to the left
-        while chain and node.getNumChildren() == 2 and node.getChild(0).getType() == node.getType():
-            children.append(node.getChild(1))
-            node = node.getChild(0)
-        children = [node.getChild(i) for i in range(node.getNumChildren())] + children[::-1]
-        operands = [self._convert(child, depth + 1) for child in children]
+        if kind in ("INTEGER", "REAL", "REAL_E", "RATIONAL"):
+            return float(node.getValue())
+        children, later = _children(node), []
+        # libSBML nests a long sum to the left.
+        while kind in ("PLUS", "TIMES") and len(children) == 2 and children[0].getType() == code:
+            later.append(children[1])
+            children = _children(children[0])
+        operands = [self._convert(child, depth + 1) for child in children + later[::-1]]
         if kind == "FUNCTION":
             return self._call(node.getName(), operands, depth)
         family, _, name = kind.partition("_")

@@ -11,13 +11,25 @@ from urllib.parse import unquote
 from ..model.errors import ModelError
 from ..model.faults import Faults
 from .archives import Archive
-from .decoding import check_xml, read_text
+from .decoding import check_depth, check_xml, read_text
 from .sbml_faults import PACKAGE, Bare, Fault, faults_of
 
 if TYPE_CHECKING:
     from libsbml import SBMLDocument
 
 MAX_PARTS = 10_000
+_PROSE = re.compile(
+    r"(?s)<!--.*?-->|<!\[CDATA\[.*?]]>|<\?.*?\?>|<(notes|rdf:RDF)(?:\s[^<>]*)?(?<!/)>.*?</\1\s*>"
+)
+"""Notes and references, which take libSBML most of its time. A comment may hold such tags, and is passed."""
+
+
+def _blank(found: re.Match[str]) -> str:
+    """Its line breaks alone, if it surely ends where it seems to, and gives no function its meaning."""
+    text, tag = found[0], found[1]
+    if not tag or any(mark in text[1:] for mark in ("<!", "<?", f"<{tag}", "wiki/Derivative")):
+        return text
+    return "\n" * text.count("\n")
 
 
 def read_document(
@@ -42,7 +54,9 @@ def _parse(libsbml: ModuleType, text: str, source: str, faults: Faults) -> "SBML
         return [fault for fault in faults_of(document) if not fault.harmless]
 
     text = check_xml(text, source)
-    whole = document = read(text)
+    whole = document = read(check_depth(_PROSE.sub(_blank, text), source))
+    if faults_of(document):
+        whole = document = read(check_depth(text, source))
     _check_packages(document, text, source, faults)
     if harmful(document):
         document = read(Bare(text, units=True).text)

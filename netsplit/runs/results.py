@@ -1,11 +1,12 @@
 """From a finished job to the labelled array that the user gets."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from ..model.algebra import Value, evaluate
 from ..model.definition import Start
@@ -150,10 +151,11 @@ class Observer:
 
     @cached_lately
     def _labels(self, times: bytes) -> "Labels":
-        own = np.frombuffer(times).copy()
-        data = np.broadcast_to(0.0, (len(own), len(self.trees or self.species)))
-        frame = _frame(self.system, data, own, self.trees, (), {})
-        return Labels(frame.name, dict(frame.coords.variables), dict(frame.xindexes))
+        own = _indexes(self.system, np.frombuffer(times).copy(), self.trees)
+        indexes = {dim: PandasIndex(index, dim) for dim, index in own.items()}
+        return Labels(
+            {dim: index.create_variables()[dim] for dim, index in indexes.items()}, indexes
+        )
 
 
 def observer_of(system: System, observe: Iterable[str] | None) -> Observer:
@@ -171,34 +173,40 @@ def _observer(system: System, _: Program, labels: tuple[str, ...] | None) -> Obs
 
 
 class Labels(NamedTuple):
-    name: Hashable
     coords: dict[Hashable, xr.Variable]
-    indexes: dict[Hashable, xr.Index]
+    indexes: dict[Hashable, PandasIndex]
 
     def on(self, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
         """xarray's `fastpath` takes the parts as they are. No two results share attributes."""
         coords = {name: own.copy(deep=False) for name, own in self.coords.items()}
         variable = xr.Variable(("time", "species"), data, attrs, fastpath=True)
-        return xr.DataArray(variable, coords, name=self.name, indexes=self.indexes, fastpath=True)
+        return xr.DataArray(variable, coords, name="amount", indexes=self.indexes, fastpath=True)
+
+
+def _indexes(
+    system: System, times: np.ndarray, names: Collection[str] | None
+) -> dict[Hashable, pd.Index]:
+    names = names or system.definition.species
+    species = np.fromiter(names, object, len(names))
+    return {"time": pd.Index(times), "species": pd.Index(species, object, copy=False)}
 
 
 def _frame(
     system: System,
     data: np.ndarray,
     times: np.ndarray,
-    names: Iterable[str] | None,
+    names: Collection[str] | None,
     extra: Iterable[str],
     coords: Mapping[str, xr.Variable],
 ) -> xr.DataArray:
     if data.shape[1] > 200_000:  # their names can take more room than their amounts
         machine.release_memory()
-    species = np.fromiter(names or system.definition.species, object, data.shape[1])
-    indexes = {"time": pd.Index(times), "species": pd.Index(species, object, copy=False)}
+    indexes = _indexes(system, times, names)
     indexes |= {} if system.node_labels is None else {"node": system.node_labels}
     dims, name = ("time", "species", *extra), "amount"
     while name in dims or name in coords:
         name += "_"
-    return xr.DataArray(data, {**indexes, **coords}, dims, name)
+    return xr.DataArray(data, indexes | dict(coords.items()), dims, name)
 
 
 class Race(NamedTuple):

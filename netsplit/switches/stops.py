@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..model.arrays import ints
 from ..model.errors import ModelError
 from ..model.frozen import cached, cached_last
 from ..rates import laws
@@ -23,6 +24,9 @@ class SwitchingTimes:
     """The instructions of a program that depend on the time and on nothing else that changes."""
 
     def __init__(self, program: Program) -> None:
+        self.code, self.constants = program.code[:0], ints([])
+        if not any(program.clock in program.code[operand] for operand in "abc"):
+            return
         timed = {program.clock}
         for _, out, *operands in np.asarray(program.code).tolist():
             if all(r in timed or program.one <= r < program.first_result for r in operands):
