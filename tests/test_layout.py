@@ -9,8 +9,8 @@ from book import ROOT
 from netsplit.runtime.jit import kernel_sources
 
 PACKAGE = ROOT / "netsplit"
-FOLDERS = """textbook model runtime partitioning rates switches runs implicit splitting stochastic combustion
-    diffusion readers api""".split()
+FOLDERS = """textbook model runtime partitioning rates switches runs implicit explicit splitting stochastic
+    combustion diffusion readers api""".split()
 ORDER = [*FOLDERS, "examples", "plots", "widgets", "illustrations", "__init__"]
 FILES = {path: path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
 

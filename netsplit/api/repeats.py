@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..implicit.solver import SMALL
+from ..explicit.solver import LARGE
 from ..model.algebra import evaluate
 from ..model.arguments import is_number
 from ..model.expressions import Expr, symbols
@@ -81,9 +81,12 @@ def taken_apart(
 def remember(kind: Hashable, simulation: Simulation) -> None:
     """A simulation that has run."""
     plain = (
-        simulation.method == "implicit" and not simulation.slid and not simulation.batch.grid.coords
+        simulation.method == "implicit"
+        and not simulation.explicit
+        and not simulation.slid
+        and not simulation.batch.grid.coords
     )
-    if plain and 0 < simulation.system.size <= SMALL and len(simulation.times) <= 10_000:
+    if plain and 0 < simulation.system.size <= LARGE and len(simulation.times) <= 10_000:
         known = _known(model_of(simulation.subject))
         if len(known) >= KEPT:
             known.clear()

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ..explicit.solver import LARGE, Explicit, can_take
 from ..implicit.solver import Implicit
 from ..model.algebra import Value
 from ..model.arguments import Named
@@ -46,6 +47,7 @@ class Simulation:
     partition: Partition | None
     refine: tuple[int, int, float] | None
     resources: Resources
+    explicit: bool  # whether an implicit run begins explicitly
     slid: bool = False  # whether its run had to start again with ramps
 
     @classmethod
@@ -71,22 +73,31 @@ class Simulation:
         """From the arguments of `simulate`."""
         definition, times = definition_of(subject, counting=False), output_times(times)
         steering = steer(subject, times, until, inputs, held, initial, parameters)
-        one_of("method", method, ("auto", "implicit", "strang", "lie"))
+        one_of("method", method, ("auto", "explicit", "implicit", "strang", "lie"))
         rtol, atol = positive("rtol", rtol), None if atol is None else positive("atol", atol)
         if not 1e-14 <= rtol < 1:
             raise ModelError(f"rtol must be at least 1e-14 and below 1, not {rtol}")
         options = {"dt": dt, "partition": partition, "refine": refine}
         splits = [name for name, value in options.items() if value is not None]
-        if method == "implicit" and splits:
+        if method in ("explicit", "implicit") and splits:
             raise ModelError(
-                f"{splits[0]} is for 'lie' and 'strang', and has no meaning for 'implicit'"
+                f"{splits[0]} is for 'lie' and 'strang', and has no meaning for {method!r}"
             )
-        method = method if method != "auto" else "strang" if splits else "implicit"
+        method = "strang" if method == "auto" and splits else method
         dt = None if dt is None else positive("dt", dt)
         observe = observe if isinstance(observe, str) or not np.iterable(observe) else list(observe)
         system = describe(subject, False, steering)
         batch = start(system, times[0], resized(initial, 1, definition), parameters, steering)
-        how = method, dt, rtol, atol, partition, refine, resources
+        if method == "explicit" and not can_take(system, batch):
+            raise ModelError(
+                "method='explicit' takes only well-mixed mass action with constant rates and no event, "
+                "switch or negative amount; use method='auto'"
+            )
+        explicit = method == "explicit" or (
+            method == "auto" and system.size > LARGE and can_take(system, batch)
+        )
+        method = "implicit" if method in ("auto", "explicit") else method
+        how = method, dt, rtol, atol, partition, refine, resources, explicit
         return cls(subject, times, steering, system, batch, observe, *how)
 
     def starting_from(self, values: Mapping[str, Value]) -> Self:
@@ -110,7 +121,11 @@ class Simulation:
 
     def _solver(self, job: Job) -> Method:
         if self.method == "implicit":
-            return self.implicit()
+            return (
+                Explicit(self.implicit())
+                if self.explicit and self.batch.positive
+                else self.implicit()
+            )
         if not self.batch.positive and self.system.kinetics.elementary().any():
             raise ModelError(
                 "exact flows need amounts and rates that are not negative; use method='implicit'"

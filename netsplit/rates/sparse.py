@@ -30,7 +30,7 @@ class Pattern(NamedTuple):
 
 
 @inline
-def _dot(columns: Span, values: Span, p: int, stop: int, x: Span) -> Real:
+def dot(columns: Span, values: Span, p: int, stop: int, x: Span) -> Real:
     """Part of a row, times x. It takes four sums, so that none need wait for another."""
     a, b, c, d = like(x, 0.0), like(x, 0.0), like(x, 0.0), like(x, 0.0)
     while p + 3 < stop:
@@ -52,7 +52,7 @@ def _dot(columns: Span, values: Span, p: int, stop: int, x: Span) -> Real:
 def multiply(matrix: Matrix, x: Span, out: Span) -> None:
     starts, columns, values = matrix
     for i in range(len(starts) - 1):
-        out[i] = _dot(columns, values, starts[i], starts[i + 1], x)
+        out[i] = dot(columns, values, starts[i], starts[i + 1], x)
 
 
 @kernel
@@ -103,7 +103,7 @@ def substitute(pattern: Pattern, lu: Span, x: Span) -> None:
     order, starts, diagonal, columns = pattern
     for position in range(len(order)):
         i = order[position]
-        x[i] -= _dot(columns, lu, starts[i], diagonal[i], x)
+        x[i] -= dot(columns, lu, starts[i], diagonal[i], x)
     for position in range(len(order) - 1, -1, -1):
         i = order[position]
-        x[i] = (x[i] - _dot(columns, lu, diagonal[i] + 1, starts[i + 1], x)) * lu[diagonal[i]]
+        x[i] = (x[i] - dot(columns, lu, diagonal[i] + 1, starts[i + 1], x)) * lu[diagonal[i]]
