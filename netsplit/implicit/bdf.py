@@ -15,7 +15,7 @@ from ..runtime.job import Job, end_of, fetch, marks_of, write_state
 from ..runtime.lanes import fill, magnitude, smaller, spread, vectors, where
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from ..switches.room import Switches, is_watched
-from .krylov import Krylov, blend, norm, solve, state
+from .krylov import Krylov, blend, forget, norm, solve, state
 
 _AGE = 20
 """The most steps that share factors, or an audit of the traces."""
@@ -355,6 +355,7 @@ def integrate(job: Job, problem: Problem, w: History, team: Team) -> None:
             fetch(job, job.fine, member, w.traces.fine[: job.size])
             complete_start(problem, _difference(w, 0))
             fill(w.traces.errors, 0.0)
+        forget(w.krylov)
         _run(job, problem, w, team, member)
         wait(team)
         member = next_task(team, member)

@@ -18,6 +18,8 @@ from ..runtime.team import Team, highest, part, share, slab_start, slabs, total,
 DEPTH = 16
 TOLERANCE = 0.02
 """On the residual, in the step's own tolerances."""
+CLOSE = 0.02
+"""A preconditioner that last missed by less than this share is used alone, on a small enough residual."""
 
 
 class Krylov(NamedTuple):
@@ -29,6 +31,9 @@ class Krylov(NamedTuple):
     sines: Span
     solution: Span  # in terms of the basis,
     residual: Span  # as is this
+    memory: (
+        Span  # the gamma of the last iteration, and by what share the preconditioner alone missed
+    )
 
 
 @inline
@@ -83,6 +88,16 @@ def solve(
     return True
 
 
+@generic
+def forget(krylov: Krylov | None) -> None:
+    """So that no run depends on the one before it."""
+
+
+@forget.register(Krylov)
+def _forget(krylov: Krylov) -> None:
+    fill(krylov.memory, 0.0)
+
+
 @solve.register(Krylov)
 def _gmres(
     krylov: Krylov, problem: Problem, team: Team, gamma: float, b: Span, weight: Span
@@ -93,6 +108,9 @@ def _gmres(
     g[0] = math.sqrt(_dot(team, b, b, weight))
     if not 0.0 < g[0] < math.inf:
         return g[0] == 0.0
+    trusted = problem.network.invariants.known and not problem.network.careful
+    if trusted and krylov.memory[0] == gamma and krylov.memory[1] * max(g[0] / 5, 1.0) < CLOSE:
+        return True
     blend(team, 1.0 / g[0], b, 0.0, b, state(krylov.basis, 0, n))
     m = 0
     while m == 0 or (m < DEPTH and abs(g[m]) > TOLERANCE):
@@ -104,6 +122,8 @@ def _gmres(
             column[j] = _dot(team, new, state(krylov.basis, j, n), weight)
             blend(team, 1.0, new, -column[j], state(krylov.basis, j, n), new)
         length = math.sqrt(_dot(team, new, new, weight))
+        if m == 0:
+            krylov.memory[0], krylov.memory[1] = gamma, math.hypot(column[0] - 1.0, length)
         blend(team, 1.0 / length if length > 0.0 else 0.0, new, 0.0, new, new)
         for j in range(m):
             upper, lower = column[j], column[j + 1]

@@ -157,5 +157,5 @@ def _history(size: int, exact: bool, shared: bdf.History | None) -> bdf.History:
         return shared._replace(formula=zeros(36))
     basis = shared.krylov.basis if shared.krylov else zeros((depth + 1) * stride)
     directions = shared.krylov.directions if shared.krylov else zeros(depth * stride)
-    own = (zeros(n * (depth + 1)) for n in (depth, 1, 1, 1, 1))
+    own = (zeros(n * (depth + 1)) for n in (depth, 1, 1, 1, 1, 1))
     return shared._replace(formula=zeros(36), krylov=krylov.Krylov(basis, directions, *own))

@@ -71,8 +71,9 @@ def follow_up(system: System, grid: Grid, job: Job, run: Callable[[Job], Job]) -
         if deep or np.count_nonzero(orders):  # the errors of hundreds of e-folds add up
             rtol = max(min(job.rtol, 0.01 * job.trace_rtol), 1e-14)
         again = usual._replace(fine=fine, marks=orders, rtol=rtol, out=_room(usual, job.keep))
-        if system.nodes > 1 and not deep and levels.any():
-            again = _excusing_fronts(system, usual, again, run)
+        doubted = system.nodes > 1 or np.count_nonzero(marks[some] & AMPLIFIED)
+        if doubted and not deep and levels.any():
+            again = _excusing(system, usual, again, run)
         else:
             again = run(again)
         kept: slice | np.ndarray = slice(None)
@@ -108,11 +109,12 @@ def _keeping(job: Job, keep: np.ndarray) -> Job:
     return job._replace(keep=keep, out=_room(job, keep))
 
 
-def _excusing_fronts(system: System, usual: Job, deeper: Job, run: Callable[[Job], Job]) -> Job:
+def _excusing(system: System, usual: Job, deeper: Job, run: Callable[[Job], Job]) -> Job:
     """Run the deeper job, and clear the marks of what grew unseen, but was overtaken by what arrived.
 
-    That has spread from what was there at the start, has come into view everywhere, and is the same
-    in both jobs. They are compared on entries of their own, so that `observe` makes no difference.
+    That has come into view everywhere, and is the same in both jobs. On a graph it has spread from what
+    was there at the start; in a well-mixed network its errors were never glaring. The jobs are
+    compared on entries of their own, so that `observe` makes no difference.
     """
     count, shape = len(deeper.keep), (-1, system.nodes, system.width)
     nodes = np.arange(
@@ -121,6 +123,8 @@ def _excusing_fronts(system: System, usual: Job, deeper: Job, run: Callable[[Job
     probe = ints(nodes[:, None] * system.width + np.arange(system.width))
     job = run(_keeping(deeper, np.append(deeper.keep, probe)))
     present = (job.trace_rtol * abs(job.states) > job.atol).reshape(shape).any(axis=1)
+    if system.nodes == 1:
+        present = ~(job.marks & GLARING).any(axis=1, keepdims=True)
     fronts = (present & (_by_species(system, job.marks) & AMPLIFIED > 0)).any(axis=1)
     fronts &= ~((job.marks & LOST > 0) | (job.marks & (AMPLIFIED | SEEN) == AMPLIFIED)).any(axis=1)
     if fronts.any():

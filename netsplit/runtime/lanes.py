@@ -156,9 +156,9 @@ def bits(_: object, mask: Type) -> Lowering:
 
 
 @intrinsic
-def count(_: object, mask: Type) -> Lowering:
-    """How many lanes are true."""
-    return _primitive(types.int64(mask), lambda builder, x: builder.ctpop(_packed(builder, x)))
+def ones(_: object, number: Type) -> Lowering:
+    """How many of its bits are set."""
+    return _primitive(types.int64(types.int64), IRBuilder.ctpop)
 
 
 @intrinsic
@@ -244,6 +244,29 @@ def _shift_lanes(_: object, x: Type, places: Type, filler: Type) -> Lowering | N
 
 
 @intrinsic
+def _swap_lanes(_: object, x: Type, distance: Type) -> Lowering | None:
+    """Exchange neighbouring groups of a constant number of lanes."""
+    if not isinstance(distance, types.IntegerLiteral):
+        return None
+    order = ir.VectorType(_INDEX, WIDTH)([i ^ distance.literal_value for i in range(WIDTH)])
+    return _primitive(_LANES(_LANES, distance), lambda b, v, _: b.shuffle_vector(v, v, order))
+
+
+@intrinsic
+def four_at_most(_: object, a: Type, b: Type, first: Type) -> Lowering | None:
+    """The `bits` of a <= b in four lanes, from a constant one on. The others need not be worked out."""
+    if not isinstance(first, types.IntegerLiteral):
+        return None
+    four = ir.VectorType(_INDEX, 4)([first.literal_value + i for i in range(4)])
+
+    def emit(builder: IRBuilder, x: Value, y: Value, _: Value) -> Value:
+        x, y = (builder.shuffle_vector(v, v, four) for v in (x, y))
+        return _packed(builder, builder.fcmp_ordered("<=", x, y))
+
+    return _primitive(types.int64(_LANES, _LANES, first), emit)
+
+
+@intrinsic
 def prefetch(_: object, span: SpanType, index: Type) -> Lowering:
     """Start to bring `span[index]` into the cache. An index past the end does no harm."""
 
@@ -278,6 +301,12 @@ def exponent(_: object, x: Type) -> Lowering:
 def power_of_two(n: Real) -> Real:
     """2^n for whole n from -1022 to 1023; zero for -1023 and infinity for 1024."""
     return _to_exponent(n + (2.0**52 + 1023))
+
+
+@inline
+def count(mask: Mask) -> int:
+    """How many lanes are true."""
+    return ones(bits(mask))
 
 
 @inline
@@ -317,6 +346,26 @@ def running_sum(x: Real) -> Real:
     x += _shift_lanes(x, 1, 0.0)
     x += _shift_lanes(x, 2, 0.0)
     return x + _shift_lanes(x, 4, 0.0)
+
+
+@inline
+def _has_bit(bit: float) -> Mask:
+    """Whether each lane's number has it."""
+    number = floor((running_sum(spread(1.0)) - 1.0) / bit)
+    return number > 2.0 * floor(number / 2.0)
+
+
+@inline
+def sums_of(x: Real, half: bool) -> tuple[Real, Real]:
+    """`running_sum`, and the total in every lane; or the same for each `half` of the lanes."""
+    other = _swap_lanes(x, 1)
+    running, x = x + where(_has_bit(1.0), other, 0.0), x + other
+    other = _swap_lanes(x, 2)
+    running, x = running + where(_has_bit(2.0), other, 0.0), x + other
+    if half:
+        return running, x
+    other = _swap_lanes(x, 4)
+    return where(_has_bit(4.0), running + other, running), x + other
 
 
 @inline

@@ -17,7 +17,7 @@ from ..runs.system import System
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
 from ..runtime.records import Table
-from . import direct, events, leap, random, rejection
+from . import abreast, direct, events, leap, random, rejection, sprint
 from .windows import Exact
 
 
@@ -58,7 +58,9 @@ class Channels:
         ones = [system.program.one] * len(self.hops)
         self.sources = np.append(system.equations.sources[order], ones)
         self.count = len(self.factors)
-        self.tables = self._tables()
+        tables = self.tables = self._tables()
+        self.mixed = system.nodes == 1 and not len(self.hops) and 0 < self.count <= direct.MOST
+        self.direct = self.mixed and not (len(tables.extras) or tables.stateful.any())
 
     def _tables(self) -> events.Events:
         """What the threads share."""
@@ -147,8 +149,7 @@ class Channels:
 
     def exact(self) -> Exact:
         """The direct method if it suits the network, and otherwise rejection."""
-        plain = not (len(self.tables.extras) or self.tables.stateful.any() or len(self.hops))
-        if plain and self.system.nodes == 1 and 0 < self.count <= direct.MOST:
+        if self.direct:
             lists = (zeros(self.count + -self.count % WIDTH) for _ in range(5))
             return direct.Direct._make([self._shifts, *lists, _private(self.count + 1, np.int64)])
         entries, channels = self.system.nodes * (self.size + 1), self.system.nodes * self.count
@@ -164,6 +165,58 @@ class Channels:
             above=zeros(WIDTH + 1),
             extent=rejection.Extent.new(),
         )
+
+    def _is_simple(self, job: Job) -> bool:
+        """Whether nothing happens but reactions that the counts alone decide, with no extreme number."""
+        tables, program = self.tables, self.system.program
+        if not self.mixed or len(tables.timed) or len(tables.draws) or program.switched:
+            return False
+        fastest = self.factors.max() * np.fmax.reduce(job.constants, None, initial=1)
+        exact = (
+            abs(self.change.data).max(initial=0) <= 1000 and job.states.max(initial=0) < 1e14
+        )  # as floats
+        return bool(exact and (fastest < events.TOP_RATE or not self.direct))
+
+    def alone(self, job: Job) -> Exact:
+        """For a run of exact events only."""
+        exact = self.exact()
+        if isinstance(exact, direct.Direct) and self.count <= WIDTH and self._is_simple(job):
+            return sprint.Sprint(
+                exact, np.append(np.zeros(sprint.BATCH), np.inf), zeros(sprint.BATCH + 3)
+            )
+        return exact
+
+    def lanes_for(self, job: Job, threads: int) -> int:
+        """How many runs of exact events `abreast` should take at a time, or 0 if it is not the way.
+
+        Its events are those of `direct`, but not of `rejection`, so against that the model alone decides.
+        """
+        if not self._is_simple(job):
+            return 0
+        if self.direct:
+            return WIDTH * (job.members >= 4 * threads)
+        return 0 if self.count > abreast.MOST else WIDTH if job.members >= 2 * threads else 1
+
+    def side_by_side(self, runs: random.Runs, lanes: int) -> abreast.Abreast:
+        program, batch = self.system.program, abreast.BATCH
+        lengths = program.length, self.count, self.count, 2, batch, batch
+        own = abreast.Lane.table(lanes), _private(4 * lanes, np.uint64)
+        room = *own, *(zeros(length, lanes > 1) for length in lengths)
+        plain = self.direct and not len(program.code)
+        return abreast.Abreast._make([runs, program.code, plain, *self._terms, *room])
+
+    @functools.cached_property
+    def _terms(self) -> tuple[Table[abreast.Term], np.ndarray, Table[abreast.Shift]]:
+        order = np.argsort(np.arange(self.count) % WIDTH, kind="stable")
+        factors = {name: self.tables.rows[name][order] for name in ("first", "second", "taken")}
+        change = self.change[:, order].toarray().astype(float)
+        species, terms = np.diff(change).nonzero()
+        shifts = abreast.Shift.table(
+            species=np.append(species, -1),
+            term=np.append(terms, 0),
+            amount=np.append(np.diff(change)[species, terms], 0),
+        )
+        return abreast.Term.table(reaction=order, **factors), change[:, 0].copy(), shifts
 
     @functools.cached_property
     def _shifts(self) -> np.ndarray:

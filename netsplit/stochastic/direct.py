@@ -30,7 +30,7 @@ class Direct(NamedTuple):
 
 
 @kernel
-def _tally(e: Events, w: Direct, report: Report) -> None:
+def tally(e: Events, w: Direct, report: Report) -> None:
     """Bring the counts up to date."""
     for j in range(e.reactions):
         events.apply(e, j, e.x, w.fired[j])
@@ -39,7 +39,15 @@ def _tally(e: Events, w: Direct, report: Report) -> None:
 
 
 @kernel
-def _load(e: Events, w: Direct, t: float) -> None:
+def finish(e: Events, w: Direct, report: Report) -> None:
+    tally(e, w, report)
+    for species in range(e.width - 1):
+        if e.x[species] > events.LIMIT:
+            events.fail(report, OVERFLOW, species, e.clock.now, 0.0)
+
+
+@kernel
+def load(e: Events, w: Direct, t: float) -> None:
     for j in range(e.reactions):
         row = e.rows[j]
         if row.law >= 0:
@@ -52,7 +60,7 @@ def _load(e: Events, w: Direct, t: float) -> None:
 @windows.follow_window.register(Direct)
 @windows.follow_draws.register(Direct)
 def _follow(w: Direct, e: Events, t: float) -> None:
-    _load(e, w, t)
+    load(e, w, t)
 
 
 @inline
@@ -73,13 +81,13 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
     report, sums = job.reports[member], vectors(w.sums)
     t, j, none = e.clock.now, e.reactions, e.reactions
     pause, e.clock.evaluations = windows.next_pause(job, e, member, t), 0
-    _load(e, w, t)
+    load(e, w, t)
     for _ in range(candidates):
         own, running = _add_up(w, j)
         total, j = lane(running, WIDTH - 1), none
         t += (random.exponential(e.stream) + 1e-300) / total
         if t >= pause:
-            _tally(e, w, report)
+            tally(e, w, report)
             t, pause, stands = windows.catch_up(job, e, w, member, t)
             if events.is_over(job, report) or e.clock.paused:
                 break
@@ -102,17 +110,14 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
             j, loose = j if needed * w.k[j] < k else none, windows.too_loose(e)
         w.fired[j] += 1
         if is_watched(e.switches) and e.alerting[j]:
-            _tally(e, w, report)
+            tally(e, w, report)
             for p in events.changes_of(e, j):
                 events.notice(e.switches, e, 0, e.changes[p].species, t)
             if e.clock.paused:
                 break
         if loose:
-            _tally(e, w, report)
+            tally(e, w, report)
             windows.open_window(w, e, t, 0.25)
             j, pause = none, windows.next_pause(job, e, member, t)
-    _tally(e, w, report)
     e.clock.now = t
-    for species in range(e.width - 1):
-        if e.x[species] > events.LIMIT:
-            events.fail(report, OVERFLOW, species, t, 0.0)
+    finish(e, w, report)

@@ -2,23 +2,19 @@
 
 from typing import NamedTuple
 
-from ..runtime.jit import Entry, generic, inline
-from ..runtime.job import ENDLESS, Job, Report, end_of
+from ..runtime.jit import Entry, generic
+from ..runtime.job import Job, end_of
 from ..runtime.team import Team, next_task, stopped
 from ..switches.room import Switches
-from . import direct, events, leap, random, rejection, windows
+from . import direct, events, leap, random, rejection, sprint, windows
 from .events import Events
 from .windows import Exact
 
 
 class Ensemble(NamedTuple):
-    """Each point of a scan has `runs` members in a job, which are its runs from `first_run` on."""
-
     exact: Exact
     leaps: leap.Leaps | None
-    seed: int
-    runs: int
-    first_run: int
+    runs: random.Runs
 
 
 @generic
@@ -43,6 +39,13 @@ def _directly(
     if fresh:
         windows.open_window(exact, e, e.clock.now, 1.0)
     direct.run(job, e, exact, member, tries)
+
+
+@_events.register(sprint.Sprint)
+def _sprinting(
+    exact: sprint.Sprint, job: Job, e: Events, member: int, fresh: bool, tries: int
+) -> None:
+    sprint.run(job, e, exact, member, tries)
 
 
 @generic
@@ -77,22 +80,13 @@ def resume(s: Switches | None, job: Job, e: Events, member: int) -> bool:
     return False
 
 
-@inline
-def _give_up(e: Events, report: Report, t: float) -> None:
-    most = 0
-    for entry in range(len(e.x)):
-        if e.x[entry] > e.x[most] and entry % e.width < e.width - 1:
-            most = entry
-    events.fail(report, ENDLESS, most - most // e.width, t, e.x[most])
-
-
 @Entry
 def run(job: Job, e: Events, w: Ensemble, team: Team) -> None:
     start, end = job.times[0], end_of(job)
     member = next_task(team, -1)
     while member < job.members and not stopped(team):
-        report, number = job.reports[member], job.first + member
-        random.reseed(e.stream, w.seed, number // w.runs, w.first_run + number % w.runs)
+        report = job.reports[member]
+        random.begin(e.stream, w.runs, job.first + member)
         prepare(e.switches, job, e, member)
         events.begin(job, e, member)
         resume(e.switches, job, e, member)
@@ -103,8 +97,7 @@ def run(job: Job, e: Events, w: Ensemble, team: Team) -> None:
             rounds, t = rounds + 1, min(e.clock.now, end)
             if not report.status:
                 report.time = t
-            if rounds % 4096 == 0 and not events.is_over(job, report):
-                if t - mark <= min(0.2 * (t - start), 1e-6 * (end - t)):
-                    _give_up(e, report, t)
+            if rounds % (events.STRETCH // 4096) == 0 and not events.is_over(job, report):
+                events.check_progress(job, e, report, t, mark)
                 mark = t
         member = next_task(team, member)

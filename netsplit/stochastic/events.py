@@ -13,7 +13,7 @@ from ..partitioning.coloring import Lists
 from ..rates import laws
 from ..rates.sparse import Matrix
 from ..runtime.jit import Span, generic, inline, kernel
-from ..runtime.job import BAD_DRAW, BAD_RATE, Job, Report, row
+from ..runtime.job import BAD_DRAW, BAD_RATE, ENDLESS, Job, Report, end_of, row
 from ..runtime.lanes import copy, floor, magnitude
 from ..runtime.records import Struct, Table
 from ..switches.room import Switches
@@ -22,6 +22,7 @@ from . import random
 LIMIT = 2**62
 TOP_RATE = 2.0**78
 """The limits on a count, and on a rate."""
+STRETCH = 2**24
 HELD, IF_DUE, AT_ONCE = range(3)
 """A species that is drawn keeps its first count until a period ends; or it is drawn after the first
 output, if one ends just then, as in a run that goes on from another; or before that output."""
@@ -206,6 +207,17 @@ def is_over(job: Job, report: Report) -> bool:
 def fail(report: Report, status: int, entry: int, t: float, detail: float) -> None:
     report.status, report.culprit = status, entry
     report.time, report.detail = t, detail
+
+
+@kernel
+def check_progress(job: Job, e: Events, report: Report, t: float, mark: float) -> None:
+    """Fail a run that has come only from `mark` to t in a STRETCH of tries."""
+    if t - mark <= min(0.2 * (t - job.times[0]), 1e-6 * (end_of(job) - t)):
+        most = 0
+        for entry in range(len(e.x)):
+            if e.x[entry] > e.x[most] and entry % e.width < e.width - 1:
+                most = entry
+        fail(report, ENDLESS, most - most // e.width, t, e.x[most])
 
 
 @kernel

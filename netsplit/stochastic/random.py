@@ -1,7 +1,8 @@
 """Random numbers. Each run has a stream of its own, so threads and other runs cannot affect it."""
 
+import functools
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy import uint64
@@ -10,6 +11,7 @@ from ..runtime.elementary import exp, growth, log
 from ..runtime.jit import Span, inline, kernel
 from ..runtime.lanes import WIDTH, count, floor, lane, larger, running_product, running_sum, spread
 
+State: TypeAlias = tuple[uint64, uint64, uint64, uint64]
 _INVERTED = 50.0
 """Up to this mean, a count is drawn by inversion."""
 _TAIL, _AREA = 7.69711747013104972, 3.949659822581557e-3
@@ -17,14 +19,19 @@ _TAIL, _AREA = 7.69711747013104972, 3.949659822581557e-3
 
 class Stream(NamedTuple):
     state: Span  # of xoshiro256++ (Blackman and Vigna)
-    edges: Span  # of the layers of the ziggurat (Marsaglia and Tsang)
+    edges: Span  # of the layers of the ziggurat (Marsaglia and Tsang), and then their 257 heights
 
 
-def new_stream() -> Stream:
+@functools.cache
+def _ziggurat() -> np.ndarray:
     edges = [_AREA / math.exp(-_TAIL), _TAIL]
     while len(edges) < 256:
         edges.append(-math.log(math.exp(-edges[-1]) + _AREA / edges[-1]))
-    return Stream(np.zeros(32, uint64)[12:16], np.array([*edges, 0.0]))  # alone on its cache line
+    return np.array([*edges, 0.0, *(math.exp(-edge) for edge in edges), 1.0])
+
+
+def new_stream() -> Stream:
+    return Stream(np.zeros(32, uint64)[12:16], _ziggurat())  # alone on its cache line
 
 
 @inline
@@ -42,17 +49,45 @@ def reseed(stream: Stream, seed: int, point: int, run: int) -> None:
         stream.state[i] = _mix(key + golden * uint64(i + 1))
 
 
+class Runs(NamedTuple):
+    """Each point of a scan has so many members in a job, which are its runs from the `first` on."""
+
+    seed: int
+    each: int
+    first: int
+
+
+@inline
+def begin(stream: Stream, runs: Runs, member: int) -> None:
+    reseed(stream, runs.seed, member // runs.each, runs.first + member % runs.each)
+
+
 @inline
 def _rotate(x: uint64, by: int) -> uint64:
     return (x << uint64(by)) | (x >> uint64(64 - by))
 
 
 @inline
-def _bits(stream: Stream) -> uint64:
-    s = stream.state
+def _advance(s: State) -> tuple[State, uint64]:
+    """The next state, and its output."""
     a, b, c, d = s[0], s[1], s[2] ^ s[0], s[3] ^ s[1]
-    result = _rotate(a + s[3], 23) + a
-    s[0], s[1], s[2], s[3] = a ^ d, b ^ c, c ^ (b << uint64(17)), _rotate(d, 45)
+    return (a ^ d, b ^ c, c ^ (b << uint64(17)), _rotate(d, 45)), _rotate(a + s[3], 23) + a
+
+
+@inline
+def _state_of(stream: Stream) -> State:
+    return stream.state[0], stream.state[1], stream.state[2], stream.state[3]
+
+
+@inline
+def _keep(stream: Stream, s: State) -> None:
+    stream.state[0], stream.state[1], stream.state[2], stream.state[3] = s
+
+
+@inline
+def _bits(stream: Stream) -> uint64:
+    state, result = _advance(_state_of(stream))
+    _keep(stream, state)
     return result
 
 
@@ -70,18 +105,40 @@ def uniform(stream: Stream) -> float:
 @kernel
 def _exponential_edge(stream: Stream, layer: int, x: float) -> float:
     if layer > 0:
-        low, high = math.exp(-stream.edges[layer]), math.exp(-stream.edges[layer + 1])
+        low, high = stream.edges[257 + layer], stream.edges[258 + layer]
         if low + uniform(stream) * (high - low) < math.exp(-x):
             return x
     return (_TAIL if layer == 0 else 0.0) - math.log(1.0 - uniform(stream))
 
 
 @inline
-def exponential(stream: Stream) -> float:
-    bits = _bits(stream)
+def _in_layer(stream: Stream, bits: uint64) -> tuple[int, float, bool]:
+    """A layer of the ziggurat, a point in it, and whether that is surely under the curve."""
     layer = int(np.int64(bits & uint64(255)))
     x = _fraction(bits) * stream.edges[layer]
-    return x if x < stream.edges[layer + 1] else _exponential_edge(stream, layer, x)
+    return layer, x, x < stream.edges[layer + 1]
+
+
+@inline
+def exponential(stream: Stream) -> float:
+    layer, x, sure = _in_layer(stream, _bits(stream))
+    return x if sure else _exponential_edge(stream, layer, x)
+
+
+@kernel
+def pairs(stream: Stream, waits: Span, picks: Span, stride: int) -> None:
+    """An `exponential` and a `uniform` for each of the next events, with the state in registers."""
+    state, i = _state_of(stream), 0
+    while i < len(waits):
+        state, bits = _advance(state)
+        layer, x, sure = _in_layer(stream, bits)
+        if not sure:
+            _keep(stream, state)
+            x, state = _exponential_edge(stream, layer, x), _state_of(stream)
+        state, bits = _advance(state)
+        waits[i], picks[i] = x + 1e-300, _fraction(bits)
+        i += stride
+    _keep(stream, state)
 
 
 @inline

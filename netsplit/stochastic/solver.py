@@ -19,7 +19,7 @@ from ..runs.results import Observer, Race, result_of, worst_race
 from ..runs.storage import storable
 from ..runs.system import System
 from ..runtime.job import Job, Report
-from . import ensemble, switching  # noqa: F401 (it registers its kernels)
+from . import abreast, ensemble, random, switching  # noqa: F401 (it registers its kernels)
 from .channels import Channels
 
 SLAB = 1 << 23
@@ -49,12 +49,23 @@ class Sampler:
 
     def workers(self, job: Job, threads: Threads) -> list[Worker]:
         channels, workers = channels_of(self.system, self.partition), []
+        runs = random.Runs(self.seed, len(self.runs), self.runs.start)
+        lanes = channels.lanes_for(job, threads.number) if self.method == "ssa" else 0
         for _ in range(threads.number):
-            exact, symmetric = channels.exact(), self.method == "leap"
-            leaps = None if self.method == "ssa" else channels.leaps(self.tau or 0.0, symmetric)
-            room = ensemble.Ensemble(exact, leaps, self.seed, len(self.runs), self.runs.start)
             problem = channels.with_room(job, self.first_draws, self.rounded)
-            workers.append(Worker(ensemble.run, problem, room))
+            if lanes:
+                workers.append(Worker(abreast.run, problem, channels.side_by_side(runs, lanes)))
+            elif self.method == "ssa":
+                workers.append(
+                    Worker(
+                        ensemble.run, problem, ensemble.Ensemble(channels.alone(job), None, runs)
+                    )
+                )
+            else:
+                leaps = channels.leaps(self.tau or 0.0, symmetric=self.method == "leap")
+                workers.append(
+                    Worker(ensemble.run, problem, ensemble.Ensemble(channels.exact(), leaps, runs))
+                )
         return workers
 
     def solve(

@@ -15,8 +15,9 @@ from .events import Events
 if TYPE_CHECKING:
     from .direct import Direct
     from .rejection import Candidates
+    from .sprint import Sprint
 
-Exact: TypeAlias = "Direct | Candidates"
+Exact: TypeAlias = "Direct | Sprint | Candidates"
 """The tables of an exact method. Each registers how they follow the changes below."""
 
 
