@@ -13,17 +13,10 @@ from common import OUT
 
 import netsplit as ns
 
+PARTS = "splitting implicit fitting large events combustion stochastic graphs analysis"
 if not sys.argv[1:]:
     shutil.rmtree(OUT, ignore_errors=True)
-for name in sys.argv[1:] or [
-    "splitting",
-    "implicit",
-    "events",
-    "combustion",
-    "stochastic",
-    "graphs",
-    "analysis",
-]:
+for name in sys.argv[1:] or PARTS.split():
     alone = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True, env=alone)
 
@@ -44,3 +37,15 @@ for ax, path in zip(axes.flat, paths, strict=False):
     ax.set_ylim(low, high * (high / low) ** 0.4)  # room for the legend
     ax.legend(loc="upper right")
 figure.savefig(OUT / "work-precision.png")
+
+for path in OUT.glob("biomodels.ratios"):
+    ax = plt.figure(figsize=(7, 3.2)).gca()
+    for name, ratios in json.loads(path.read_text()).items():
+        ax.ecdf(ratios, label=name)
+    ax.axvline(1, color="0.6", lw=1)
+    ax.set(
+        xscale="log", xlabel="libRoadRunner's time over ours", ylabel="share of the models below"
+    )
+    ax.set_xticks([0.2, 0.5, 1, 2, 5], ["0.2", "0.5", "1", "2", "5"])
+    ax.legend(loc="upper left")
+    plt.savefig(OUT / "biomodels.png")

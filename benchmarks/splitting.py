@@ -76,4 +76,5 @@ def first_calls() -> None:
                 report(f"{what} process running p53 ({options or 'defaults'}), s", seconds, target)
 
 
-main(step, default_threads, setting_up, first_calls)
+if __name__ == "__main__":
+    main(step, default_threads, setting_up, first_calls)

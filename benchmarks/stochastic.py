@@ -20,6 +20,24 @@ from common import corpus, main, report, side_by_side, two_threads
 import netsplit as ns
 
 os.environ["PATH"] = str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"]  # for SCons
+SMALL = {  # each with the time in which it has about a million events
+    "birth and death": ("-> A @ 10 | A -> @ 1", 5e4),
+    "SIR": ("S + I -> 2 I @ 2e-7 | I -> R @ 0.01 | S = 450000 | I = 50000", 500),
+    "Lotka-Volterra": ("A -> 2 A @ 10 | A + B -> 2 B @ 1e-3 | B -> @ 10 | A = 1e4 | B = 1e4", 3),
+    "Schlogl": (
+        "2 X -> 3 X @ 0.015 | 3 X -> 2 X @ 1.667e-5 | -> X @ 200 | X -> @ 3.5 | X = 600",
+        100,
+    ),
+    "self-repression": ("-> M ; 20 / (1 + P / 50) | M -> M + P @ 5 | M -> @ 1 | P -> @ 0.5", 1e4),
+    "dimers": (
+        "G -> G + M @ 25 | M -> M + P @ 1000 | 2 P -> D @ 1e-3 | M -> @ 0.1 | P -> @ 1 | G = 1",
+        9,
+    ),
+    "telegraph gene": (
+        "G -> H @ 1 | H -> G @ 1 | H -> H + M @ 20 | M -> @ 1 | M -> M + P @ 5 | P -> @ 0.5 | G = 1",
+        1e4,
+    ),
+}
 
 
 def plain(model: ns.Model) -> ns.Model:
@@ -58,6 +76,37 @@ def rivals(model: ns.Model, end: float) -> dict[str, Callable[[int], object]]:
             (runner.reset(), runner.simulate(0, end, 101)) for _ in range(runs)
         ],
     }
+
+
+def small() -> None:
+    """As one long run, as 16 of them, and as 1,000 that are each a thousandth as long."""
+    for name, (text, end) in SMALL.items():
+        model, found = ns.parse(text.replace("|", "\n")), []
+        peer, start = rebop.Gillespie(), {key: int(n) for key, n in model.initial.items()}
+        for j, k in enumerate(model.rate_constants):
+            columns = (
+                side[:, [j]].toarray().ravel().astype(int)
+                for side in (model.reactants, model.products)
+            )
+            law = model.reactions[j].partition(";")[2].strip()
+            peer.add_reaction(law or k, *(np.repeat(model.species, n).tolist() for n in columns))
+
+        def theirs(
+            end: float, runs: int, sparse: bool, run: Callable = partial(peer.run, start)
+        ) -> None:
+            for _ in range(runs):
+                run(end, 100, sparse=sparse)
+
+        for length, runs in (end, 1), (end, 16), (end / 1000, 1000):
+            ours = partial(ns.sample, model, length, runs=runs, seed=0, threads=1)
+            events = ours().attrs["steps"]
+            mine, *others = side_by_side(
+                [ours, *(partial(theirs, length, runs, s) for s in (False, True))], 5
+            )
+            found.append((min(others) / mine, 1e9 * mine / events))
+        one, many, short = (f"{ratio:.2g} ({cost:.0f} ns an event)" for ratio, cost in found)
+        detail = f"one run {one}, 16 runs {many}, 1,000 short runs {short}"
+        report(f"SSA on {name}, 16 runs, times faster than rebop", found[1][0], ">= 3", detail)
 
 
 def exact() -> None:
@@ -122,4 +171,5 @@ def leaping_error() -> None:
     report("leap's worst relative error of sigma", max(abs(leap / exact - 1)[:, 1]), "< 0.1")
 
 
-main(exact, leaping, threads, leaping_error)
+if __name__ == "__main__":
+    main(small, exact, leaping, threads, leaping_error)

@@ -98,8 +98,8 @@ plt.show()
 #   you are welcome to copy.
 # - **The engine**, `ns`, which ran the two cells above. It is the fast and careful version, meant
 #   for your own models. We use it for large runs and for a second opinion. Unless it is given a
-#   step or a method, it does not split at all, but uses **the implicit default** that
-#   [chapter 11](11_stiffness.ipynb) explains. Each figure says which method made it.
+#   step or a method, it does not split at all. On all but large networks it uses **the implicit
+#   default** that [chapter 11](11_stiffness.ipynb) explains. Each figure says which method made it.
 #
 # A chapter opens with a question and ends with its answer. Before the answer comes something for
 # you to build, with a solution that JupyterLab keeps folded: click on it to read it. Numbers in

@@ -12,7 +12,7 @@
 # **What does a step cost as a network grows?** If $K$ stays small while the number of reactions
 # $N$ grows, each subset holds a great many independent reactions. That is ideal work for a
 # processor with several cores. We make our solver parallel by changing two words, see why the
-# coloring makes that safe, and time it.
+# coloring makes that safe, and time it. Then we ask how to get an accurate answer from few steps.
 
 # %% tags=["parameters"]
 sizes = [100, 1_000, 10_000, 100_000, 1_000_000]
@@ -260,11 +260,27 @@ draw.sliders(with_a_hub, hub_reactions=range(201))
 # $t = 10$.
 
 # %%
-truth = ns.simulate(model, [0, 10, 100], rtol=1e-9, progress=False).values
+truth = ns.simulate(model, [0, 10, 100], method="implicit", rtol=1e-9, progress=False).values
 print(f"largest amount at t = 10: {truth[1].max():.1e}, and at t = 100: {truth[2].max():.1e}")
 
-steps, orders = 2.0 ** -np.arange(4, 9), {}
-for method in lie, strang:
+# %% [markdown]
+# We can also do better than Strang at no further cost. Step doubling, in
+# [chapter 3](03_splitting.ipynb), takes each step once whole and once in halves, to estimate the
+# error. Strang's error goes as $\Delta t^2$, so if the halves are off by $e$, the whole is off by
+# about $4e$, and $e$ is a third of their difference. Having found the error, we can take it away.
+# This is **Richardson's rule**. Strang's step is symmetric in time, so its error has no term in
+# $\Delta t^3$, and what is left goes as $\Delta t^4$.
+
+
+# %%
+def richardson(x, dt, net, subsets):
+    whole = strang(x, dt, net, subsets)
+    halves = strang(strang(x, dt / 2, net, subsets), dt / 2, net, subsets)
+    return halves + (halves - whole) / 3
+
+
+steps, orders = 2.0 ** -np.arange(4, 8), {}
+for method in lie, strang, richardson:
     ends = [
         solve(partial(method, net=net, subsets=subsets), start, [0, 10], dt)[-1] for dt in steps
     ]
@@ -274,9 +290,56 @@ for method in lie, strang:
         steps, errors, "o-", label=f"our {method.__name__.title()}: slope {orders[method]:.2f}"
     )
 plt.gca().set(xlabel="step Δt", ylabel="mean error at t = 10")
-plt.title("10,000 reactions, against the implicit default")
+plt.xticks(steps, [f"1/{1 / dt:.0f}" for dt in steps])
+plt.gca().xaxis.minorticks_off()
+plt.title("10,000 reactions, against the engine's implicit solver")
 plt.legend()
 plt.show()
+
+# %% [markdown]
+# The weights, 4/3 and −1/3, add up to 1, so every conserved total is kept. But one is negative, so
+# an amount could be too. When the engine's Strang chooses its own steps, it uses this rule, and
+# takes a step again, shorter, if an amount would fall below zero.
+#
+# ## A rival that does not split
+#
+# No species in these networks is very short-lived, so we can also just follow the slope. Write each
+# amount over a step as a power series, $x(t + s\,\Delta t) = x_0 + x_1 s + x_2 s^2 + \dots$ A rate
+# $k\,a\,b$ is then a product of two series, whose term of degree $n$ is $k \sum_m a_m b_{n-m}$.
+# The rates change the amounts, so that term gives $x_{n+1}$: multiply by the stoichiometry and by
+# $\Delta t / (n + 1)$. Each term of this **Taylor series** costs about one evaluation of the rates.
+
+# %%
+change = model.stoichiometry.tocsr()
+a, b = np.full((2, len(net.k)), -1)  # each reaction's reactants; -1 picks a constant 1
+for j, (species, order) in enumerate(
+    zip(needs(net), np.split(net.order, net.first[1:-1]), strict=True)
+):
+    a[j], b[j] = [*np.repeat(species, order), -1][:2]
+
+
+def taylor(x, dt, degree=12):
+    terms = [np.append(x, 1)]
+    for n in range(degree):
+        rates = net.k * sum(terms[m][a] * terms[n - m][b] for m in range(n + 1))
+        terms.append(np.append(change @ rates, 0) * dt / (n + 1))
+    return sum(terms)[:-1]
+
+
+with np.errstate(all="ignore"):
+    series = {dt: solve(taylor, start, [0, 10], dt)[-1] for dt in (0.125, 0.25, 1)}
+for dt, end in series.items():
+    print(f"Δt = {dt:5}: mean error {np.abs(end - truth[1]).mean():.0e}")
+default = ns.simulate(model, [0, 10])
+print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} steps")
+
+# %% [markdown]
+# At a step of 1/4, twelve terms are more accurate than Richardson's rule at 1/64. But at a step of
+# 1 the series explodes, which splitting never does: it holds only for a few lifetimes of the
+# shortest-lived species. On a large mass-action network the engine's default starts with this
+# series. It chooses each step from the last terms, and shortens it if an amount would be negative.
+# [Chapter 11](11_stiffness.ipynb) times these methods, and shows what the default does when a
+# species becomes short-lived.
 
 # %% [markdown]
 # ## Your turn
@@ -306,10 +369,13 @@ safe  # two reactions that make one product commute, but still race to write it
 #
 # A step costs the same work for each reaction, whatever $N$, and $K$ stays below 20 up to a
 # million. The coloring lets threads share that work with no locks and no change in the result.
+# Richardson's rule makes the steps of fourth order. Where no species is short-lived, Taylor's series
+# takes longer steps still.
 # Next: [reactions spread over a graph](09_turing_patterns.ipynb).
 #
 # *Source: this chapter's kernel is in [textbook/parallel.py](../netsplit/textbook/parallel.py),
-# and the engine's sweep is in [flows.py](../netsplit/splitting/flows.py).*
+# the engine's sweep is in [flows.py](../netsplit/splitting/flows.py), and its series in
+# [taylor.py](../netsplit/explicit/taylor.py).*
 
 # %%
 assert np.array_equal(threaded, lie(start, 0.1, net, subsets))
@@ -317,4 +383,7 @@ assert np.allclose(threaded, ns.simulate(model, [0, 0.1], method="lie", dt=0.1)[
 assert memory.sum() > 1.5 and abs(alone - 1) < 1e-9 and safe == {"shared": True, "causal": False}
 assert work.max() < 1.05 * work.min() and table["K"].max() < 20
 assert abs(orders[lie] - 1) < 0.1 and abs(orders[strang] - 2) < 0.1
+assert abs(orders[richardson] - 4) < 0.2 and np.abs(series[0.25] - truth[1]).mean() < errors[2]
+assert not np.abs(series[1]).max() < 1e100
+assert default.attrs["solver"] == "taylor" and np.allclose(default[-1], truth[1], rtol=1e-5)
 assert truth[2].max() > 100 * truth[1].max()

@@ -205,11 +205,42 @@ for name, end in ends.items():
     print(f"{name:21} A, B, C =", *(f"{amount:9.3e}" for amount in end))
 
 # %% [markdown]
+# ## Paying only when it is needed
+#
+# An implicit step is dear on a large network, and wasted if nothing is stiff. So on more than 1,000
+# species under mass action, the default begins with the Taylor series of
+# [chapter 8](08_large_networks.ipynb), and watches for stiffness. The sign is in the last two terms.
+# For a decay with the life $\tau$, term $n$ is $\Delta t / (n \tau)$ times the one before, so their
+# ratio gives the shortest life. If that sets the step, and the run would take too many such steps,
+# the implicit solver goes on from there.
+#
+# Here a growing catalyst E makes A and B ever shorter-lived, beside 1,000 quiet species.
+
+# %%
+quiet = "\n".join(f"U{i} -> V{i} @ 0.1 \n U{i} = 1" for i in range(500))
+stiffening = ns.parse(f"""
+    E -> 2 E        @ 3
+    E + A -> E + B  @ 1
+    E + B -> E + A  @ 3
+    -> A            @ 1
+    E = 0.001
+    {quiet}
+""")
+runs = {end: ns.simulate(stiffening, end) for end in (2, 3, 10)}
+for end, run in runs.items():
+    life = 1 / (3 * run.sel(species="E")[-1].item())
+    print(
+        f"to t = {end:2}, where B lives for {life:7.1e}: {run.attrs['solver']}, {run.attrs['steps']} steps"
+    )
+
+# %% [markdown]
+# The series alone would have needed billions of steps to reach $t = 10$.
+#
 # ## Work against precision
 #
 # A fair comparison of solvers plots the time that each takes against the error that it achieves.
 # We give scipy a vectorised rate equation, with its stiff method LSODA or its explicit DOP853,
-# whichever suits the problem. Both of our entries are the engine's.
+# whichever suits the problem. All our entries are the engine's.
 
 
 # %%
@@ -249,11 +280,18 @@ def compare(ax, title, model, end, peer, steps):
 
     truth = scipy(1e-11)
     curves = {
-        "implicit default": curve(lambda rtol: ours(rtol=rtol), tolerances, truth),
+        "default": curve(lambda rtol: ours(rtol=rtol), tolerances, truth),
         "Strang": curve(lambda dt: ours(dt=dt), steps, truth),
         f"scipy {peer}": curve(scipy, tolerances, truth),
     }
-    for (label, points), marker in zip(curves.items(), "os^", strict=True):
+    if peer == "DOP853":
+        curves["implicit"] = curve(
+            lambda rtol: ours(method="implicit", rtol=rtol), tolerances, truth
+        )
+        curves["adaptive Strang"] = curve(
+            lambda rtol: ours(method="strang", rtol=rtol), 100 * tolerances[:4], truth
+        )
+    for (label, points), marker in zip(curves.items(), "os^Dv", strict=False):
         ax.loglog(*points, marker + "-", label=label)
     ax.set(title=title, xlabel="RMS relative error, all species")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
@@ -285,9 +323,10 @@ print(
 # Lower and further left is better. On p53, Strang's error is nearly all that of Mdm2_HDAC1. It
 # falls in proportion to the step, but from so high that it is still in the thousands at half a
 # second. On Robertson's problem Strang becomes accurate only as the step nears the life of B,
-# about 0.25 ms at the end. The implicit default beats it on both. The random network is not stiff:
-# there Strang gives a rough answer soonest, and for an accurate one scipy's explicit method is as
-# quick as our default, or quicker.
+# about 0.25 ms at the end. The default, which is implicit on both, beats it. The random network is
+# not stiff. There Strang with a long step gives a rough answer soonest, and the default's series an
+# accurate one. The implicit solver is the slowest way to that, and scipy's explicit method and
+# adaptive Strang lie between.
 #
 # ## The answer
 #
@@ -297,18 +336,19 @@ print(
 # | if you have | use |
 # |---|---|
 # | any model, and want the right answer | the default: `ns.simulate(model, t)` |
-# | a huge network or graph that is not stiff, and little memory | `method="strang"` with `dt` |
+# | a huge network or graph that is not stiff, and a rough answer will do | `method="strang"` with `dt` |
 # | a flow solver that sets the step | the default on a batch, from the last state |
 # | a few fast rivals in a slow network | `dt`, and `ns.partition(model, groups=...)` |
 # | few molecules | `ns.sample`, which is exact |
 # | few molecules of some species, and many of others | `ns.sample(..., method="leap")` |
 # | the paper's figures to reproduce | `method="lie"` or `"poisson"` |
 #
-# Last: [your own model](12_your_own_model.ipynb).
+# Next: [your own model](12_your_own_model.ipynb).
 #
 # *Source: the engine's implicit steps are in [bdf.py](../netsplit/implicit/bdf.py) and
-# [rosenbrock.py](../netsplit/implicit/rosenbrock.py), and its repair of negative amounts is in
-# [positive.py](../netsplit/rates/positive.py).*
+# [rosenbrock.py](../netsplit/implicit/rosenbrock.py), its repair of negative amounts is in
+# [positive.py](../netsplit/rates/positive.py), and its change of method is in
+# [explicit/solver.py](../netsplit/explicit/solver.py).*
 
 # %%
 assert abs(ratios[0] - 3) < 0.01
@@ -317,6 +357,8 @@ assert abs(ratio(split, 2.5e-7) / 3 - 1) < 0.1
 assert np.allclose([C / B, grouped[2] / grouped[1]], 3) and adaptive.attrs["grouped"] == "A"
 assert np.allclose(ends["backward Euler"], ends["the implicit default"], rtol=0.01, atol=0)
 assert not np.allclose(ends["Strang"], ends["the implicit default"], rtol=0.5, atol=0)
-assert all(found["implicit default"][3] < 1e-4 for found in errors)  # at rtol = 1e-6
+assert all(found["default"][3] < 1e-4 for found in errors)  # at rtol = 1e-6
 assert np.allclose(errors[0]["Strang"][:-1] / errors[0]["Strang"][1:], 4, rtol=0.1)
 assert errors[0]["Strang"][-1] > 1e3
+assert [run.attrs["method"] for run in runs.values()] == ["explicit", "explicit", "implicit"]
+assert np.allclose(runs[10].sel(species=["A", "B"])[-1], [7.5, 2.5], rtol=1e-5)

@@ -1,4 +1,4 @@
-"""`simulate`: the rate equations, by splitting or implicitly."""
+"""`simulate`: the rate equations, by any method."""
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
@@ -59,8 +59,9 @@ def simulate(
         Its points are joined by straight lines; a time given twice makes a jump.
     held : bool or list of str
         Whether all inputs, or which, keep each value until the next time instead.
-    method : {"auto", "implicit", "strang", "lie"}
-        "auto" is "strang" if `dt` or `partition` is given, and otherwise "implicit".
+    method : {"auto", "explicit", "implicit", "strang", "lie"}
+        "auto" is "strang" if `dt` or `partition` is given; "explicit" for mass action on more than
+        1,000 species; and otherwise "implicit". "explicit" changes to that when stiffness appears.
     dt : float, optional
         The step of Lie or Strang, shortened just enough to land on the output times. Without it
         they adapt to the tolerances.

@@ -35,9 +35,10 @@ def scheme_for(
     if dt is None and refine is not None:
         raise ModelError("refine divides a fixed step, so it needs dt")
     if dt is None:
-        # The errors of many short steps add up, so each is held to less than rtol.
-        tolerance = max(job.rtol * min(1, 100 * job.rtol) ** (0.5 if strang else 1), 1e-13)
-        return Scheme(strang, levels=2, tolerance=tolerance)
+        # The errors of many short steps add up, so each is held to less than rtol. Strang goes on from a
+        # result that is far better than its estimate.
+        tolerance = max(job.rtol * min(1, 100 * job.rtol) ** (0.2 if strang else 1), 1e-13)
+        return Scheme(strang, levels=2, tolerance=tolerance, extrapolates=strang)
     if np.ptp(job.times) / positive("dt", dt) > 1e15:
         raise ModelError(f"dt = {dt} is too short to add to times of {job.times[-1]}")
     if refine is None:

@@ -7,7 +7,7 @@ from ..rates.traces import Traces, mark_faded
 from ..runs import control
 from ..runtime.jit import Entry, Span, generic, inline, kernel
 from ..runtime.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, fetch, marks_of, write_state
-from ..runtime.lanes import larger, largest_lane, magnitude, some, spread, vectors
+from ..runtime.lanes import larger, largest_lane, magnitude, some, spread, vectors, where
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from ..switches.room import Switches, is_watched
 from .flows import Step
@@ -20,6 +20,14 @@ class Scheme(NamedTuple):
     substeps: int = 1  # the paper's n_s
     levels: int = 1  # its ℓ
     tolerance: float = 0.0  # on the disagreement of two levels
+    extrapolates: bool = False  # from the two, to fourth order
+
+
+class Look(NamedTuple):
+    """For the fastest loss. It costs about a step, and among many species it changes slowly."""
+
+    loss: float
+    age: int  # in steps
 
 
 class Stepping(NamedTuple):
@@ -94,6 +102,22 @@ def _disagreement(team: Team, w: Stepping, blur: float) -> float:
 
 
 @kernel
+def _extrapolate(team: Team, w: Stepping) -> bool:
+    """Richardson's rule takes the leading error out of `fine`, and keeps every linear total.
+
+    Returns False if it makes an amount negative. One that is lost in rounding just stays as it was.
+    """
+    coarse, fine, short = vectors(w.coarse), vectors(w.fine), spread(0.0)
+    low, high = part(team, len(fine))
+    for i in range(low, high):
+        better = fine[i] + (fine[i] - coarse[i]) * (1 / 3)
+        crossed = (better < 0.0) & (fine[i] >= 0.0)
+        short = where(crossed & (fine[i] - better > 1e-9 * vectors(w.traces.atol)[i]), 1.0, short)
+        fine[i] = where(crossed, fine[i], better)
+    return highest(team, 1.0 if some(short > 0.0) else 0.0) == 0.0
+
+
+@kernel
 def cross(problem: Splittable, team: Team, w: Stepping, step: Step, parts: int, x: Span) -> None:
     for done in range(parts):
         substep = Step(step.t + done * step.h / parts, step.h / parts, step.last)
@@ -116,6 +140,8 @@ def refine(job: Job, problem: Splittable, team: Team, w: Stepping, step: Step) -
         error = _disagreement(team, w, control.blur(step.t, step.h, end_of(job) - job.times[0]))
         if error <= 1.0:
             break
+    if w.scheme.extrapolates and error <= 1.0 and not _extrapolate(team, w):
+        error = 2.0
     return error, steps
 
 
@@ -169,26 +195,29 @@ def _fixed(
 
 @kernel
 def _adaptive(
-    job: Job, problem: Splittable, w: Stepping, team: Team, member: int, first: Step
-) -> tuple[float, float]:
+    job: Job, problem: Splittable, w: Stepping, team: Team, member: int, first: Step, look: Look
+) -> tuple[float, float, Look]:
     """The same by step doubling. It also returns the next step.
 
-    Doubling is blind to a species that does not outlive either step, so no step is that long.
+    Doubling is blind to a species that outlives neither a step nor its halves, so no half is that long.
     """
-    t, wanted, target = first
+    (t, wanted, target), (loss, age) = first, look
+    lasting = 4 if job.size > 1000 and not is_watched(w.switches) else 1
     report, start, end = job.reports[member], job.times[0], end_of(job)
     cut = math.inf
     while t < target and cut == math.inf:
-        loss = highest(team, fastest_loss(problem, team, t, 0.0, w.x, report))
-        wanted = min(wanted, 1.0 / loss)
+        if age % lasting == 0:
+            loss = highest(team, fastest_loss(problem, team, t, 0.0, w.x, report))
+        wanted = min(wanted, (2.0 if w.scheme.strang else 1.0) / loss)
         h = target - t if t + 1.01 * wanted >= target else wanted
         error, _ = refine(job, problem, team, w, Step(t, h, target))
+        age = age + 1 if error <= 1.0 else 0
         if error <= 1.0:
             if job.watch >= 0:
                 control.track_peak(report, t, h, w.fine[job.watch] - w.x[job.watch])
             cut = land(w.switches, job, problem, team, w, member, Step(t, h, target))
             if cut < math.inf and report.status:
-                return math.nan, 0.0
+                return math.nan, 0.0, look
             assign(team, w.fine, w.x)
             t = min(cut, target if h == target - t else t + h)
         grown = h * control.resize(error, 3.0 if w.scheme.strang else 2.0, 5.0)
@@ -210,15 +239,15 @@ def _adaptive(
             _fail(report, status, w.fine)
             if status == TOO_STIFF:
                 report.culprit, report.detail = report.fastest, loss
-            return math.nan, 0.0
-    return t, wanted
+            return math.nan, 0.0, look
+    return t, wanted, Look(loss, age)
 
 
 @Entry
 def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
     member = next_task(team, -1)
     while member < job.members and not stopped(team):
-        t, taken = job.times[0], 0
+        t, taken, look = job.times[0], 0, Look(0.0, 0)
         h = 1e-6 * (end_of(job) - t)
         enter(problem, job, member)
         if team.rank == 0:
@@ -232,7 +261,7 @@ def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
                 t, stop = control.next_stop(job, member, t)
                 target = max(t, min(stop, job.times[output], next_due(w.switches)))
                 if w.scheme.dt == 0.0:
-                    t, h = _adaptive(job, problem, w, team, member, Step(t, h, target))
+                    t, h, look = _adaptive(job, problem, w, team, member, Step(t, h, target), look)
                 elif target > t:
                     count = max(1, math.ceil((target - t) / w.scheme.dt * (1 - 1e-12) - 1e-9))
                     first = Step(t, (target - t) / count, target)

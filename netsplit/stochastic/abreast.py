@@ -19,7 +19,7 @@ from . import events, random
 from .events import Events
 
 BATCH = 64
-MOST = 24
+MOST = 16
 """With laws or higher orders, `rejection` is quicker on a single run of more reactions than this."""
 
 

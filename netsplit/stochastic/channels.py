@@ -59,8 +59,12 @@ class Channels:
         self.sources = np.append(system.equations.sources[order], ones)
         self.count = len(self.factors)
         tables = self.tables = self._tables()
-        self.mixed = system.nodes == 1 and not len(self.hops) and 0 < self.count <= direct.MOST
-        self.direct = self.mixed and not (len(tables.extras) or tables.stateful.any())
+        mixed = system.nodes == 1 and not len(self.hops) and 0 < self.count <= direct.MOST
+        self.varied = ints(np.flatnonzero(tables.stateful | (np.diff(tables.rows["extras"]) > 0)))
+        self.quiet = not (len(tables.timed) or len(tables.draws) or definition.events)
+        self.direct = mixed and (
+            not len(self.varied) or (self.quiet and self.count <= abreast.MOST)
+        )
 
     def _tables(self) -> events.Events:
         """What the threads share."""
@@ -151,7 +155,9 @@ class Channels:
         """The direct method if it suits the network, and otherwise rejection."""
         if self.direct:
             lists = (zeros(self.count + -self.count % WIDTH) for _ in range(5))
-            return direct.Direct._make([self._shifts, *lists, _private(self.count + 1, np.int64)])
+            return direct.Direct._make(
+                [self._shifts, self.varied, *lists, _private(self.count + 1, np.int64)]
+            )
         entries, channels = self.system.nodes * (self.size + 1), self.system.nodes * self.count
         return rejection.Candidates(
             effects=self._effects,
@@ -168,41 +174,42 @@ class Channels:
 
     def _is_simple(self, job: Job) -> bool:
         """Whether nothing happens but reactions that the counts alone decide, with no extreme number."""
-        tables, program = self.tables, self.system.program
-        if not self.mixed or len(tables.timed) or len(tables.draws) or program.switched:
+        if not (self.direct and self.quiet) or self.system.program.switched:
             return False
         fastest = self.factors.max() * np.fmax.reduce(job.constants, None, initial=1)
         exact = (
             abs(self.change.data).max(initial=0) <= 1000 and job.states.max(initial=0) < 1e14
         )  # as floats
-        return bool(exact and (fastest < events.TOP_RATE or not self.direct))
+        return bool(exact and fastest < events.TOP_RATE)
 
     def alone(self, job: Job) -> Exact:
         """For a run of exact events only."""
         exact = self.exact()
-        if isinstance(exact, direct.Direct) and self.count <= WIDTH and self._is_simple(job):
+        if (
+            isinstance(exact, direct.Direct)
+            and self.count <= WIDTH
+            and not len(self.varied)
+            and self._is_simple(job)
+        ):
             return sprint.Sprint(
                 exact, np.append(np.zeros(sprint.BATCH), np.inf), zeros(sprint.BATCH + 3)
             )
         return exact
 
     def lanes_for(self, job: Job, threads: int) -> int:
-        """How many runs of exact events `abreast` should take at a time, or 0 if it is not the way.
-
-        Its events are those of `direct`, but not of `rejection`, so against that the model alone decides.
-        """
+        """How many runs of exact events `abreast` should take at a time, or 0 if it is not the way."""
         if not self._is_simple(job):
             return 0
-        if self.direct:
-            return WIDTH * (job.members >= 4 * threads)
-        return 0 if self.count > abreast.MOST else WIDTH if job.members >= 2 * threads else 1
+        if len(self.varied):
+            return WIDTH if job.members >= 2 * threads else 1
+        return WIDTH if job.members >= 4 * threads else 0
 
     def side_by_side(self, runs: random.Runs, lanes: int) -> abreast.Abreast:
         program, batch = self.system.program, abreast.BATCH
         lengths = program.length, self.count, self.count, 2, batch, batch
         own = abreast.Lane.table(lanes), _private(4 * lanes, np.uint64)
         room = *own, *(zeros(length, lanes > 1) for length in lengths)
-        plain = self.direct and not len(program.code)
+        plain = not len(self.varied) and not len(program.code)
         return abreast.Abreast._make([runs, program.code, plain, *self._terms, *room])
 
     @functools.cached_property
@@ -224,6 +231,7 @@ class Channels:
         change, rows = self.change.tocsr(), self.tables.rows[:-1]
         change.resize(self.size + 1, self.count + 1)
         table = np.stack([change[rows[name]].toarray().T for name in ("first", "second")], axis=1)
+        table[..., self.varied] = 0
         table = np.pad(table, [(0, 0), (0, 0), (0, -self.count % WIDTH)])
         shifts = zeros(table.size)
         shifts[:] = table.ravel()

@@ -21,6 +21,7 @@ class Direct(NamedTuple):
     """Reaction j has the propensity k[j] first[j] second[j]. Each list fills whole vectors."""
 
     shifts: Span  # for each reaction, what it adds to `first` and then to `second`
+    varied: Span  # the reactions of any other form, whose k is worked out again after each event
     k: Span
     sure: Span  # the share of k that its law is sure to reach
     first: Span
@@ -47,6 +48,19 @@ def finish(e: Events, w: Direct, report: Report) -> None:
 
 
 @kernel
+def _vary(e: Events, w: Direct, t: float) -> None:
+    for i in range(len(w.varied)):
+        j = w.varied[i]
+        k = events.coefficient(e, 0, j, t)
+        w.first[j], w.second[j], w.k[j] = (
+            events.ways(e, j, e.x),
+            1.0,
+            min(magnitude(k), events.TOP_RATE),
+        )
+        w.sure[j] = 1.0 if 0.0 <= k < events.TOP_RATE else 0.0
+
+
+@kernel
 def load(e: Events, w: Direct, t: float) -> None:
     for j in range(e.reactions):
         row = e.rows[j]
@@ -55,6 +69,7 @@ def load(e: Events, w: Direct, t: float) -> None:
         w.first[j], w.second[j] = e.x[row.first], e.x[row.second] - row.taken
         w.k[j] = min(magnitude(e.k[j].high), events.TOP_RATE)
         w.sure[j] = e.k[j].low / w.k[j] if w.k[j] < events.TOP_RATE else 0.0
+    _vary(e, w, t)
 
 
 @windows.follow_window.register(Direct)
@@ -85,7 +100,8 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
     for _ in range(candidates):
         own, running = _add_up(w, j)
         total, j = lane(running, WIDTH - 1), none
-        t += (random.exponential(e.stream) + 1e-300) / total
+        wait, pick = random.pair(e.stream)
+        t += wait / total
         if t >= pause:
             tally(e, w, report)
             t, pause, stands = windows.catch_up(job, e, w, member, t)
@@ -94,7 +110,7 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
             if not stands:
                 continue
 
-        u = random.uniform(e.stream) * total
+        u = pick * total
         passed, rest = count(running <= u), u - (running - own)
         place = passed
         for v in range(len(sums) - 1):
@@ -109,6 +125,9 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
                 break
             j, loose = j if needed * w.k[j] < k else none, windows.too_loose(e)
         w.fired[j] += 1
+        if len(w.varied):
+            tally(e, w, report)
+            _vary(e, w, t)
         if is_watched(e.switches) and e.alerting[j]:
             tally(e, w, report)
             for p in events.changes_of(e, j):

@@ -112,30 +112,42 @@ def _exponential_edge(stream: Stream, layer: int, x: float) -> float:
 
 
 @inline
-def _in_layer(stream: Stream, bits: uint64) -> tuple[int, float, bool]:
+def _in_layer(stream: Stream, bits: uint64, digits: uint64) -> tuple[int, float, bool]:
     """A layer of the ziggurat, a point in it, and whether that is surely under the curve."""
     layer = int(np.int64(bits & uint64(255)))
-    x = _fraction(bits) * stream.edges[layer]
+    x = _fraction(digits) * stream.edges[layer]
     return layer, x, x < stream.edges[layer + 1]
 
 
 @inline
 def exponential(stream: Stream) -> float:
-    layer, x, sure = _in_layer(stream, _bits(stream))
+    bits = _bits(stream)
+    layer, x, sure = _in_layer(stream, bits, bits)
     return x if sure else _exponential_edge(stream, layer, x)
+
+
+@inline
+def pair(stream: Stream) -> tuple[float, float]:
+    """An exponential and a uniform number, for an event of the direct method, from one draw.
+
+    The uniform takes its first 32 bits from the upper half, and the exponential its layer and its first 24
+    from the lower. So they depend on each other only in digits beyond those.
+    """
+    bits = _bits(stream)
+    layer, x, sure = _in_layer(stream, bits, _rotate(bits, 32))
+    return (x if sure else _exponential_edge(stream, layer, x)) + 1e-300, _fraction(bits)
 
 
 @kernel
 def pairs(stream: Stream, waits: Span, picks: Span, stride: int) -> None:
-    """An `exponential` and a `uniform` for each of the next events, with the state in registers."""
+    """A `pair` for each of the next events, with the state in registers."""
     state, i = _state_of(stream), 0
     while i < len(waits):
         state, bits = _advance(state)
-        layer, x, sure = _in_layer(stream, bits)
+        layer, x, sure = _in_layer(stream, bits, _rotate(bits, 32))
         if not sure:
             _keep(stream, state)
             x, state = _exponential_edge(stream, layer, x), _state_of(stream)
-        state, bits = _advance(state)
         waits[i], picks[i] = x + 1e-300, _fraction(bits)
         i += stride
     _keep(stream, state)

@@ -1,0 +1,137 @@
+"""A call in a loop takes a short way. It must give just what a first call would."""
+
+import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from references import parse
+
+import netsplit as ns
+from netsplit.api import repeats
+
+MODELS = [
+    "A -> B @ k | -> A @ s * k | A = 2 * s",
+    "A -> B ; k * A^s / (1 + A^s) | total := A + B * s | A = 1",
+    "-> A ; k * exp(-((time - s) / 0.01)^2) | A -> B @ 1 | A = 1",
+    "-> A ; if(time < s, k, 0) | A -> B @ 1 | A = 1",
+    "A -> B @ k | at A < 0.3 * s: A = A + s | A = 1",
+    "A -> B @ k | at time > 1 after s: k = 2 * k | A = 1",
+    "A' = s - k * A | B := A^2 | A = -s",
+    "A -> 2 A @ 3 * k | A + B -> B @ 90 * s | B -> @ 1 | A = 1 | B = 1",
+    "A -> B @ c | c = k / A | A = s",
+    "species: A in V, B in V | V = s | A -> B @ k | A = 2",
+]
+
+
+@pytest.fixture(autouse=True)
+def every_run_is_brief(monkeypatch):
+    monkeypatch.setattr("netsplit.runs.driver.BRIEF", 100)
+
+
+@pytest.fixture
+def shortcuts(monkeypatch):
+    """Whether each call that tried the short way got through."""
+    tries, run = [], repeats.Repeat.run
+
+    def spy(self, given):
+        tries.append((result := run(self, given)) is not None)
+        return result
+
+    monkeypatch.setattr(repeats.Repeat, "run", spy)
+    return tries
+
+
+def outcome(model, *arguments, **options):
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always")
+        try:
+            result = ns.simulate(model, *arguments, **options)
+        except (ns.ModelError, ns.SolverError) as error:
+            return repr(error), None
+    return [str(doubt.message) for doubt in doubts], result
+
+
+def assert_as_fresh(model, *arguments, **options):
+    fresh = pickle.loads(pickle.dumps(model))
+    (said, found), (expected, result) = (outcome(m, *arguments, **options) for m in (model, fresh))
+    assert said == expected
+    assert result is None or (found.identical(result) and list(found.attrs) == list(result.attrs))
+
+
+numbers = st.one_of(
+    st.floats(0.1, 3), st.floats(0.1, 3), st.sampled_from([0, -1, 2, 1e-12, np.inf])
+)
+
+
+@pytest.mark.parametrize("text", MODELS)
+@settings(max_examples=8)
+@given(
+    st.sets(st.sampled_from("ksA")),
+    st.lists(st.tuples(numbers, numbers, numbers), min_size=3, max_size=5),
+    st.sampled_from([{}, {"atol": 1e-9}, {"observe": ["A * k", "time"]}, {"until": "B > s"}]),
+    st.sampled_from([4, [1, 2, 2, 5], np.array([-1.0, 3])]),
+)
+def test_a_repeat_is_the_same_as_a_first_call(text, names, rows, options, times):
+    model = parse(text + " | k = 1 | s = 1.5")
+    for row in [(1, 1.5, 1), *rows]:
+        values = {name: value for name, value in zip("ksA", row, strict=True) if name in names}
+        initial = {"A": values.pop("A")} if "A" in values else None
+        assert_as_fresh(model, times, initial=initial, parameters=values, rtol=1e-4, **options)
+
+
+def test_a_fit_takes_the_short_way_and_gets_the_closed_form(shortcuts):
+    model, results = parse("A -> B @ k / 2 | k = 1 | A = 3"), {}
+    for k in 1, 2, 0.5, 7:
+        for end in 1, 2:  # two experiments in turn
+            results[k, end] = ns.simulate(model, end, parameters={"k": k}, initial={"A": end})
+    assert shortcuts == [True] * 6
+    for (k, end), found in results.items():
+        np.testing.assert_allclose(found[:, 0], end * np.exp(-k / 2 * found.time), 1e-6)
+
+
+def test_results_share_nothing_that_can_be_changed(shortcuts):
+    model, times = parse("A -> B @ 1 | A = 1"), np.array([0.0, 1])
+    for _ in range(3):
+        found = ns.simulate(model, times)
+        assert not found.time.attrs and "note" not in found.attrs and found[0, 0] == 1
+        found[:], found.time.attrs["units"], found.attrs["note"] = 7, "s", "changed"
+    times[1] = 2
+    assert ns.simulate(model, times)[1, 0] == pytest.approx(np.exp(-2), 1e-5)
+    assert shortcuts == [True] * 2
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [{"threads": True}, {"threads": 1.0}, {"parameters": {"k": np.nan}}, {"parameters": {"k": "2"}},
+     {"parameters": {"k": -1}}, {"parameters": {"A": 1}}, {"rtol": [1e-6]}],
+)  # fmt: skip
+def test_bad_input_is_refused_after_good(bad):
+    model, good = parse("A -> B @ k | k = 1 | A = 1"), {"threads": 1, "parameters": {"k": 2}}
+    for _ in range(3):
+        ns.simulate(model, 1, **good)
+    with pytest.raises(ns.ModelError):
+        ns.simulate(model, 1, **good | bad)
+
+
+def test_threads_that_fit_one_model():
+    model, rates = parse("A -> B @ k | k = 1 | A = 1"), np.linspace(0.1, 3, 400)
+    with ThreadPoolExecutor(4) as pool:
+        ends = pool.map(lambda k: ns.simulate(model, 1, parameters={"k": k}).values[-1, 0], rates)
+    np.testing.assert_allclose(list(ends), np.exp(-rates), 1e-6)
+
+
+def test_the_curated_models(corpus):
+    """Each with a change in some parameters, wherever those may lead."""
+    for path in sorted(corpus.glob("biomodels*/*.xml"))[::4]:
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                model = ns.load(path)
+            except ns.ModelError:
+                continue
+        some = dict(list(model.parameters.items())[::3])
+        outcome(model, 1, parameters=some, rtol=1e-3)
+        assert_as_fresh(model, 1, parameters={k: 1.1 * v for k, v in some.items()}, rtol=1e-3)
