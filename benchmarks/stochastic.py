@@ -78,35 +78,41 @@ def rivals(model: ns.Model, end: float) -> dict[str, Callable[[int], object]]:
     }
 
 
+def against_rebop(model: ns.Model, end: float, runs: int) -> tuple[float, float]:
+    """Its time over ours, and our nanoseconds for an event."""
+    peer, start = rebop.Gillespie(), {name: int(count) for name, count in model.initial.items()}
+    for j, k in enumerate(model.rate_constants):
+        sides = (
+            side[:, [j]].toarray().ravel().astype(int) for side in (model.reactants, model.products)
+        )
+        law = model.reactions[j].partition(";")[2].strip()
+        peer.add_reaction(law or k, *(np.repeat(model.species, side).tolist() for side in sides))
+
+    def theirs(sparse: bool) -> None:
+        for _ in range(runs):
+            peer.run(start, end, 100, sparse=sparse)
+
+    ours = partial(ns.sample, model, end, runs=runs, seed=0, threads=1)
+    events = ours().attrs["steps"]
+    mine, *others = side_by_side([ours, partial(theirs, False), partial(theirs, True)], 5)
+    return min(others) / mine, 1e9 * mine / events
+
+
 def small() -> None:
-    """As one long run, as 16 of them, and as 1,000 that are each a thousandth as long."""
     for name, (text, end) in SMALL.items():
-        model, found = ns.parse(text.replace("|", "\n")), []
-        peer, start = rebop.Gillespie(), {key: int(n) for key, n in model.initial.items()}
-        for j, k in enumerate(model.rate_constants):
-            columns = (
-                side[:, [j]].toarray().ravel().astype(int)
-                for side in (model.reactants, model.products)
+        model = ns.parse(text.replace("|", "\n"))
+        for what, length, runs in (
+            ("one run", end, 1),
+            ("16 runs", end, 16),
+            ("1,000 short runs", end / 100, 1000),
+        ):
+            ratio, cost = against_rebop(model, length, runs)
+            report(
+                f"SSA on {name}, {what}, times faster than rebop",
+                ratio,
+                ">= 3",
+                f"{cost:.1f} ns an event",
             )
-            law = model.reactions[j].partition(";")[2].strip()
-            peer.add_reaction(law or k, *(np.repeat(model.species, n).tolist() for n in columns))
-
-        def theirs(
-            end: float, runs: int, sparse: bool, run: Callable = partial(peer.run, start)
-        ) -> None:
-            for _ in range(runs):
-                run(end, 100, sparse=sparse)
-
-        for length, runs in (end, 1), (end, 16), (end / 1000, 1000):
-            ours = partial(ns.sample, model, length, runs=runs, seed=0, threads=1)
-            events = ours().attrs["steps"]
-            mine, *others = side_by_side(
-                [ours, *(partial(theirs, length, runs, s) for s in (False, True))], 5
-            )
-            found.append((min(others) / mine, 1e9 * mine / events))
-        one, many, short = (f"{ratio:.2g} ({cost:.0f} ns an event)" for ratio, cost in found)
-        detail = f"one run {one}, 16 runs {many}, 1,000 short runs {short}"
-        report(f"SSA on {name}, 16 runs, times faster than rebop", found[1][0], ">= 3", detail)
 
 
 def exact() -> None:

@@ -144,6 +144,20 @@ def _last_terms(w: Series, rtol: float) -> tuple[float, float]:
 
 
 @kernel
+def _is_decay(w: Series, rtol: float) -> bool:
+    """Whether the derivatives of the amount that sets the step alternate by a constant factor.
+
+    Where it is the curve of the solution that sets it, the factor grows with the order.
+    """
+    last, worst, most = _term(w, w.order), 0, 0.0
+    for i in range(len(w.y)):
+        size = abs(last[i]) / (w.fine[i] + rtol * w.terms[i])
+        worst, most = (i, size) if size > most else (worst, most)
+    a, b, c = _term(w, w.order - 2)[worst], _term(w, w.order - 1)[worst], last[worst]
+    return c / b < 0.0 and abs(c / b * (a / b) - 1.0) < 0.4 / w.order
+
+
+@kernel
 def _sum(w: Series, s: float) -> bool:
     """Make y the state s units on. Returns whether no amount is below zero by more than rounding."""
     terms, stride = vectors(w.terms), len(w.terms) // (w.order + 1) // WIDTH
@@ -225,14 +239,13 @@ def _run(job: Job, p: Polynomials, w: Series, team: Team, member: int) -> None:
         if job.trace_rtol:
             _mark(w, job, w.weights[order], tightness)
         # The last two terms grow by the rate of the fastest mode, as in the power method.
-        stiff = stiff + 1 if taken < h or wanted * last > 0.7 * w.reach * before else 0
-        left = order * (end - t) / taken
-        hopeless = report.steps > 100 and left > 100 * w.patience
-        if (
-            control.count_step(report, t, taken, True, start, end)
-            or hopeless
-            or (stiff > 2 and left > w.patience)
-        ):
+        left = order * (end - t) / taken / w.patience
+        held_back = taken < h or wanted * last > 0.7 * w.reach * before
+        stiff = (
+            stiff + 1 if held_back and left > 1.0 and (left > 20.0 or _is_decay(w, job.rtol)) else 0
+        )
+        control.count_step(report, t, taken, True, start, end)
+        if report.status or stiff > 2 or (report.steps > 100 and left > 100.0):
             report.status = TOO_STIFF
             return
 

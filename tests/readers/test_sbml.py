@@ -54,6 +54,38 @@ def test_a_law_gives_amount_per_time_and_mass_action_is_exact(load, encoding):
     assert ns.sample(model, 1, initial={"S": 7}, size=1)[0, 0, 0] == 7
 
 
+XHTML = '<p xmlns="http://www.w3.org/1999/xhtml">{}</p>'
+RDF = '<annotation><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"{}</annotation>'
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("<!-- <notes> -->", "<!-- </notes> -->"),
+        ("<?tool <notes> ?>", f"<notes>{XHTML.format('text')}</notes>"),
+        (f"<notes>{XHTML.format('<![CDATA[</notes><notes>]]>')}</notes>", "<!-- </notes> -->"),
+        (f"<notes\n>{XHTML.format('<!-- </notes> -->')}</notes >", ""),
+        (RDF.format("/>"), RDF.format("></rdf:RDF>")),
+        (RDF.format(' a=">"/>'), RDF.format("></rdf:RDF>")),
+    ],
+)
+def test_prose_is_passed_over_and_nothing_else(load, first, second):
+    one, other = reaction("R1", "S", "P", "S"), reaction("R2", "S", "P", "3 * S")
+    one, other = (r.replace("<listOfR", f"{p}<listOfR") for r, p in ((one, first), (other, second)))
+    found = ns.simulate(load(document(one + other)), 1).sel(species="S")
+    np.testing.assert_allclose(found, 10 * np.exp(-2 * found.time), 1e-6)
+
+
+def test_a_line_keeps_its_number_after_prose(load):
+    notes = f"<notes>{XHTML.format(chr(10) * 40)}</notes><listOfR"
+    text = document(
+        reaction("R1", "S", "P", "S").replace("<listOfR", notes) + reaction("R2", "Q", "P", "S")
+    )
+    line = text[: text.index('id="R2"')].count("\n") + 1
+    with pytest.raises(ns.ModelError, match=f"line {line}, reaction R2"):
+        load(text)
+
+
 def test_local_parameters_shadow_global_ones(load):
     laws = (
         reaction("R1", "S", "P", "k * S", "1")

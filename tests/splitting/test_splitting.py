@@ -162,6 +162,22 @@ def test_a_race_is_cured_by_a_group_or_by_adapting():
     assert adapted[-1, 0] == pytest.approx(2.5e-7, rel=1e-4)
 
 
+@pytest.mark.parametrize("rtol", [1e-3, 1e-5, 1e-7])
+def test_adaptive_strang_meets_its_tolerance_in_few_steps(rtol):
+    """Without Richardson's rule, the error of each species would be far above that of a step."""
+    model, times = ns.examples.random_network(1200, seed=2), np.array([0, 3, 10])
+    found = ns.simulate(model, times, method="strang", rtol=rtol)
+    np.testing.assert_allclose(found, MassAction(model).solve(times, "DOP853"), 2 * rtol, 1e-12)
+    assert found.attrs["steps"] < 100 * rtol**-0.4
+
+
+@given(closed_networks(), st.sampled_from([0.5, 1e-2]), st.sampled_from([None, 0.1]))
+def test_richardsons_rule_leaves_nothing_negative(model, rtol, atol):
+    found = ns.simulate(model, [0, 0.3, 10], method="strang", rtol=rtol, atol=atol).values
+    assert found.min() >= 0
+    np.testing.assert_allclose(found @ MASSES, found[0] @ MASSES, 1e-10)
+
+
 def test_lands_on_the_output_times():
     times = np.array([2, 2.013, 2.5, 4.1])
     found = ns.simulate(ns.parse("A -> @ 1 \n A = 1"), times, method="strang", dt=0.3)
