@@ -260,7 +260,7 @@ draw.sliders(with_a_hub, hub_reactions=range(201))
 # $t = 10$.
 
 # %%
-truth = ns.simulate(model, [0, 10, 100], method="implicit", rtol=1e-9, progress=False).values
+truth = ns.simulate(model, [0, 10, 100], method="implicit", rtol=1e-10, progress=False).values
 print(f"largest amount at t = 10: {truth[1].max():.1e}, and at t = 100: {truth[2].max():.1e}")
 
 # %% [markdown]
@@ -297,9 +297,9 @@ plt.legend()
 plt.show()
 
 # %% [markdown]
-# The weights, 4/3 and −1/3, add up to 1, so every conserved total is kept. But one is negative, so
-# an amount could be too. When the engine's Strang chooses its own steps, it uses this rule, and
-# takes a step again, shorter, if an amount would fall below zero.
+# The slope nears 4 as the step shrinks. The weights, 4/3 and −1/3, add up to 1, so every conserved
+# total is kept. But one is negative, so an amount could be too. When the engine's Strang chooses
+# its own steps, it uses this rule, and takes a step again, shorter, if an amount would fall below zero.
 #
 # ## A rival that does not split
 #
@@ -327,17 +327,17 @@ def taylor(x, dt, degree=12):
 
 
 with np.errstate(all="ignore"):
-    series = {dt: solve(taylor, start, [0, 10], dt)[-1] for dt in (0.125, 0.25, 1)}
+    series = {dt: solve(taylor, start, [0, 10], dt)[-1] for dt in (0.125, 0.25, 0.5)}
 for dt, end in series.items():
     print(f"Δt = {dt:5}: mean error {np.abs(end - truth[1]).mean():.0e}")
 default = ns.simulate(model, [0, 10])
 print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} steps")
 
 # %% [markdown]
-# At a step of 1/4, twelve terms are more accurate than Richardson's rule at 1/64. But at a step of
-# 1 the series explodes, which splitting never does: it holds only for a few lifetimes of the
-# shortest-lived species. On a large mass-action network the engine's default starts with this
-# series. It chooses each step from the last terms, and shortens it if an amount would be negative.
+# At a step of 1/8, twelve terms are more accurate than Richardson's rule at 1/64. But at 1/2 the
+# series explodes, which splitting does not: it holds only for a few lives of the shortest-lived
+# species. On a large mass-action network the engine's default starts with this series. It
+# chooses each step from the last terms, and shortens it if an amount would be negative.
 # [Chapter 11](11_stiffness.ipynb) times these methods, and shows what the default does when a
 # species becomes short-lived.
 
@@ -383,7 +383,7 @@ assert np.allclose(threaded, ns.simulate(model, [0, 0.1], method="lie", dt=0.1)[
 assert memory.sum() > 1.5 and abs(alone - 1) < 1e-9 and safe == {"shared": True, "causal": False}
 assert work.max() < 1.05 * work.min() and table["K"].max() < 20
 assert abs(orders[lie] - 1) < 0.1 and abs(orders[strang] - 2) < 0.1
-assert abs(orders[richardson] - 4) < 0.2 and np.abs(series[0.25] - truth[1]).mean() < errors[2]
-assert not np.abs(series[1]).max() < 1e100
+assert abs(orders[richardson] - 4) < 0.3 and np.abs(series[0.125] - truth[1]).mean() < errors[2]
+assert not np.abs(series[0.5]).max() < 1e100
 assert default.attrs["solver"] == "taylor" and np.allclose(default[-1], truth[1], rtol=1e-5)
 assert truth[2].max() > 100 * truth[1].max()

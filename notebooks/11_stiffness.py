@@ -325,8 +325,8 @@ print(
 # second. On Robertson's problem Strang becomes accurate only as the step nears the life of B,
 # about 0.25 ms at the end. The default, which is implicit on both, beats it. The random network is
 # not stiff. There Strang with a long step gives a rough answer soonest, and the default's series an
-# accurate one. The implicit solver is the slowest way to that, and scipy's explicit method and
-# adaptive Strang lie between.
+# accurate one. The implicit solver and scipy's explicit method take several times as long. Adaptive
+# Strang beats those two at loose tolerances, and loses to them at tight ones.
 #
 # ## The answer
 #

@@ -122,7 +122,7 @@ class Simulation:
     def _solver(self, job: Job) -> Method:
         if self.method == "implicit":
             return (
-                Explicit(self.implicit())
+                Explicit(self.implicit(), self.rtol)
                 if self.explicit and self.batch.positive
                 else self.implicit()
             )

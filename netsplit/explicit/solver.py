@@ -23,8 +23,9 @@ from .polynomials import padded, polynomials_of
 
 LARGE = 1000
 """On up to so many species, the default is implicit from the start."""
-MARGIN = 0.1
-"""The share of the tolerances that the last term of a step may have."""
+MARGINS = {12: 0.1, 16: 0.05, 20: 0.02}
+"""By order, the share of the tolerances that the last term may have. It goes by the amounts at the start
+of a step, and in a longer one they can decay further."""
 
 
 def can_take(system: System, batch: Batch) -> bool:
@@ -68,25 +69,30 @@ def _decays(equations: Equations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 class Explicit:
-    def __init__(self, implicit: Implicit) -> None:
+    def __init__(self, implicit: Implicit, rtol: float) -> None:
         self.implicit, self.system = implicit, implicit.system
+        self.rtol, self.order, self.patience = (
+            rtol,
+            order_for(rtol),
+            patience_for(rtol, self.system),
+        )
         self.room: taylor.Series | None = None  # of the last worker in this process
 
-    def __reduce__(self) -> tuple[type, tuple[Implicit]]:
-        return Explicit, (self.implicit,)
+    def __reduce__(self) -> tuple[type, tuple[Implicit, float]]:
+        return Explicit, (self.implicit, self.rtol)
 
     def workload(self, job: Job) -> Workload:
         return Workload(job.members)
 
     def workers(self, job: Job, threads: Threads) -> list[Worker]:
-        workers, order, size = [], order_for(job.rtol / MARGIN), padded(job.size)
+        workers, order, size = [], self.order, padded(job.size)
         for _ in range(threads.number):
             problem = polynomials_of(self.system.equations)
             products = len(problem.left)
             self.room = taylor.Series(
                 order=order,
                 reach=reach_of(order),
-                patience=patience_for(job.rtol / MARGIN, self.system),
+                patience=self.patience,
                 terms=zeros((order + 1) * (size + WIDTH + products)),
                 factors=zeros(2 * order * products),
                 weights=zeros(order + 1),
@@ -100,21 +106,24 @@ class Explicit:
     def _is_stiff_throughout(self, job: Job) -> bool:
         """By its decays of first order, whose rates no state can change; and in every member."""
         species, sources, factors = _decays(self.system.equations)
-        program, order = self.system.program, order_for(job.rtol)
+        program, order = self.system.program, self.order
         registers = np.ones(program.first_result - program.one)
         registers[program.first_constant - program.one :] = job.constants.min(axis=(0, 1))
         fastest = np.bincount(species, factors * registers[sources - program.one]).max(initial=0)
-        return fastest * np.ptp(job.times) * order / reach_of(order) > patience_for(
-            job.rtol, self.system
-        )
+        return fastest * np.ptp(job.times) * order / reach_of(order) > self.patience
 
     def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
         if self._is_stiff_throughout(job):
             return self.implicit.solve(job, grid, resources)
         marks = np.zeros((job.members, job.size * bool(job.trace_rtol)), np.int16)
-        tight, atol = self.implicit.tightened(job._replace(marks=marks)), job.atol * MARGIN
+        tight, atol = (
+            self.implicit.tightened(job._replace(marks=marks)),
+            job.atol * MARGINS[self.order],
+        )
         done = driver.run(
-            self, tight._replace(rtol=max(MARGIN * job.rtol, 1e-15), atol=atol), resources
+            self,
+            tight._replace(rtol=max(MARGINS[self.order] * job.rtol, 1e-15), atol=atol),
+            resources,
         )
         done, changed = done._replace(rtol=tight.rtol, atol=tight.atol), False
 

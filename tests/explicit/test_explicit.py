@@ -38,7 +38,7 @@ def test_closed_forms(text, exact):
     for start in 0, -1e3:
         found = explicitly(text, start + TIMES)
         assert (found.attrs["method"], found.attrs["solver"]) == ("explicit", "taylor")
-        np.testing.assert_allclose(found.sel(species="A"), exact(TIMES), 3e-6)
+        np.testing.assert_allclose(found.sel(species="A"), exact(TIMES), 1e-6)
 
 
 def test_a_chain_that_is_longer_than_the_series():
@@ -65,7 +65,7 @@ def test_the_default_meets_its_tolerance_on_every_species_of_a_large_network(rto
     exact = MassAction(model).solve(TIMES, "DOP853", 1e-13, 1e-40)
     found = ns.simulate(model, TIMES, rtol=rtol)
     assert found.attrs["solver"] == "taylor"
-    np.testing.assert_allclose(found, exact, 5 * rtol, 1e-30)
+    np.testing.assert_allclose(found, exact, 3 * rtol, 1e-30)
     assert ns.simulate(model, [0, 0.1], method="implicit").attrs["solver"].startswith("bdf")
 
 
