@@ -23,7 +23,8 @@ def box(temperature: float | list[float]) -> object:
 
 def implicit() -> None:
     for system in DECAY, ns.examples.random_network(10_000), RING, box(1000), box([1000] * 4):
-        ns.simulate(system, [0, 1e-6])
+        ns.simulate(system, [0, 1e-6], method="implicit")
+    ns.simulate(DECAY, 1, method="explicit", observe=["A + B"])
     ns.simulate(DECAY, 1, parameters={"k": [1, 2, 3, 4]})
     ns.simulate(DECAY, 1, until="A < 1")
     for system in DECAY, box(1000):
@@ -39,6 +40,8 @@ def others() -> None:
     ns.sample(DECAY, 1, until="A < 1")
     for method in "ssa", "leap":
         ns.sample(DECAY, 1, method=method)
+    ns.sample(DECAY, 1, runs=4, threads=1)
+    ns.sample(ns.parse("A -> ; A / (1 + A)"), 1)
 
 
 def quietly(work: Callable[[], None]) -> None:

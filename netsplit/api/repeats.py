@@ -23,9 +23,8 @@ from ..model.model import Model
 from ..model.sheets import Sheet
 from ..partitioning.mapping import model_of
 from ..rates.readouts import default_atol
-from ..runs import regrowth
+from ..runs import driver, regrowth
 from ..runs.batch import starts_of
-from ..runs.driver import new_reports
 from ..runs.jobs import given_atol
 from ..runs.results import result_of
 from ..runs.states import noted
@@ -57,20 +56,13 @@ def taken_apart(
                 given[name] = float(value)
         elif values is not None:
             return None
-        names.append(values and tuple(values) or ())
-    if type(times) is np.ndarray:
+        names.append(tuple(values) if values else ())
+    if type(times) is np.ndarray and times.dtype.kind in "fiu":
         times = times.tobytes(), times.dtype, times.shape
-    elif type(times) is list:
-        times = tuple(times)
     if not (observe is None or type(observe) in (str, list, tuple)):
         return None
-    kind = (
-        times,
-        *names,
-        tuple(observe) if type(observe) is list else observe,
-        options,
-        *map(type, options),
-    )
+    times, observe = (tuple(one) if type(one) is list else one for one in (times, observe))
+    kind = times, *names, observe, options, *map(type, options)  # True is no number of threads
     try:
         hash(kind)
     except TypeError:
@@ -78,15 +70,11 @@ def taken_apart(
     return kind, given
 
 
-def remember(kind: Hashable, simulation: Simulation) -> None:
-    """A simulation that has run."""
-    plain = (
-        simulation.method == "implicit"
-        and not simulation.explicit
-        and not simulation.slid
-        and not simulation.batch.grid.coords
-    )
-    if plain and 0 < simulation.system.size <= LARGE and len(simulation.times) <= 10_000:
+def remember(kind: Hashable, simulation: Simulation, seconds: float) -> None:
+    """A simulation that has run. Only a brief one leaves a worker to be used again."""
+    plain = simulation.method == "implicit" and not (simulation.explicit or simulation.slid)
+    small = 0 < simulation.system.size <= LARGE and seconds < 2 * driver.BRIEF
+    if plain and small and not simulation.batch.grid.coords:
         known = _known(model_of(simulation.subject))
         if len(known) >= KEPT:
             known.clear()
@@ -118,90 +106,68 @@ class Repeat:
     """A job with tables of its own, in which each call replaces some cells."""
 
     def __init__(self, simulation: Simulation) -> None:
-        system, grid = simulation.system, simulation.batch.grid
-        self.simulation, self.system, self.implicit = simulation, system, simulation.implicit()
-        (self.observer, self.plain), definition = simulation.job(), system.definition
-        self.attrs = (
-            simulation.attributes(float(self.plain.atol.min())) | self.implicit.attributes()
-        )
-        self.start, self.cells = definition.start(self.plain.times[0], grid.values), list[Cell]()
-        self._copy_tables()
-        self.recorded = [
-            n for n in (*grid.values, *definition.from_the_start) if n not in definition.index
-        ]
+        self.simulation, self.system = simulation, simulation.system
+        self.implicit, definition = simulation.implicit(), simulation.system.definition
+        self.observer, self.plain = simulation.job()
+        self.attrs = simulation.attributes(float(self.plain.atol.min()))
+        self.attrs |= self.implicit.attributes()
+        given = simulation.batch.grid.values
+        self.start, self.cells = definition.start(self.plain.times[0], given), list[Cell]()
+        self._own_the_job()
+        self._own_the_readout()
+        # A condition that is true at the start may need a warning. These are positive if so.
+        events = (event for event in definition.events if event.at_start is None)
+        truths: list[Expr] = [("+", ("!=", event.condition, 0.0), -0.5) for event in events]
+        self.warns = (self._follow(Sheet(definition, truths), range(len(truths))) > 0).any()
+
+        names = *given, *definition.from_the_start
+        self.recorded = [name for name in names if name not in definition.index]
         needed = set(self.recorded).union(*(symbols(cell.tree) for cell in self.cells))
         self.followers: dict[str, Expr] = {}
-        for name, tree in reversed(definition.following(tuple(grid.values))[1].items()):
-            if name in needed and name not in grid.values:
+        for name, tree in reversed(definition.following(tuple(given))[1].items()):
+            if name in needed and name not in given:
                 needed |= symbols(tree)
                 self.followers = {name: tree} | self.followers
-        self.shelf = self.implicit.shelf(self.job, simulation.resources)
-        self.labels, self.values, self.read_out = (
-            self.observer.labels(self.job.times),
-            self.job.out[0],
-            None,
-        )
-        if self.observer.program:
-            self.values = np.empty((len(self.job.times), len(self.observer.program.outputs)))
-            self.read_out = self.observer.reader(
-                self.job.out, self.job.times[:, None], self.observed, self.values
-            )
 
-    def _copy_tables(self) -> None:
-        system, every = self.system, range(self.system.size)
+    def _own_the_job(self) -> None:
+        system, job = self.system, self.implicit.tightened(self.plain)
         starts, scale = starts_of(system.kinetics, system.program), system.scale()
         constants = self._follow(system.program.sheet, starts.columns.tolist())
         self.stops, count = switching_times(system.program), len(self.cells)
         self.moves_stops = any(cell.column in self.stops.constants for cell in self.cells)
-        self.initial, self.sizes = (
-            self._follow(starts.initial, every),
-            self._follow(starts.sizes, every),
-        )
+        self.initial = self._follow(starts.initial, range(system.size))
+        self.sizes = self._follow(starts.sizes, range(system.size))
         self.amounts, self.moves_amounts = self.initial * self.sizes, len(self.cells) > count
         self.rescale = None
-        job = self.implicit.tightened(self.plain)
         if self.simulation.atol is None:
             seeds = scale.seeds(self.amounts, self.sizes, self._follow(scale.program.sheet), 1)
             if len(self.cells) > count or self.moves_stops:
-                self.rescale = default_atol.bound(
-                    seeds, job.times, self.plain.rtol, job.atol, later=[job.stops]
-                )
-        self.observed = (
-            self._follow(self.observer.program.sheet) if self.observer.program else constants
-        )
-        # A condition that is true at the start may need a warning.
-        conditions = [
-            ("+", ("!=", e.condition, 0.0), -0.5)
-            for e in system.definition.events
-            if e.at_start is None
-        ]
-        self.warns = (
-            self._follow(Sheet(system.definition, conditions), range(len(conditions))) > 0
-        ).any()
-        marks, reports = (
-            np.zeros((1, system.size * bool(job.trace_rtol)), np.int16),
-            new_reports(job),
-        )
-        self.job = job._replace(
-            states=self.amounts[0], constants=constants, marks=marks, reports=reports
-        )
-        self.report = np.asarray(reports).view(np.int8)  # as bytes, which are quicker to reset
+                fixed = seeds, job.times, self.plain.rtol, job.atol
+                self.rescale = default_atol.bound(*fixed, later=[job.stops])
+        marks = np.zeros((1, system.size * bool(job.trace_rtol)), np.int16)
+        job = job._replace(states=self.amounts[0], constants=constants, marks=marks)
+        self.job = job._replace(reports=driver.new_reports(job))
+        self.report = np.asarray(self.job.reports).view(np.int8)  # bytes are quicker to reset
         self.blank = self.report.copy()
+        self.shelf = self.implicit.shelf(job, self.simulation.resources)
+
+    def _own_the_readout(self) -> None:
+        observer, times, out = self.observer, self.job.times, self.job.out
+        self.labels, self.observed = observer.labels(times), observer.constants(self.start)
+        self.values, self.read_out = out[0], None
+        if observer.program:
+            self.observed = self._follow(observer.program.sheet)
+            self.values = np.empty((len(times), len(observer.program.outputs)))
+            self.read_out = observer.reader(out, times[:, None], self.observed, self.values)
 
     def _follow(self, sheet: Sheet, signed: Collection[int] = ()) -> np.ndarray:
         """A copy of its values. Those of the `signed` columns must keep their signs."""
         table = sheet.values(self.start).copy()
         for column, tree in sheet.reading(self.start.changed):
-            negative = table[0, 0, column] < 0
-            limits = (-LARGEST, -5e-324) if negative else (0.0, LARGEST)
-            self.cells.append(
-                Cell(
-                    table[0, 0],
-                    column,
-                    tree,
-                    *(limits if column in signed else (-math.inf, math.inf)),
-                )
-            )
+            low, high = -math.inf, math.inf
+            if column in signed:
+                low, high = (-LARGEST, -5e-324) if table[0, 0, column] < 0 else (0.0, LARGEST)
+            self.cells.append(Cell(table[0, 0], column, tree, low, high))
         return table
 
     def run(self, given: Mapping[str, float]) -> xr.DataArray | None:
@@ -215,9 +181,8 @@ class Repeat:
             return None
         attrs = self.attrs | noted({name: float(self.start[name]) for name in self.recorded})
         if system.program.switched:
-            return result_of(
-                self.observer, job._replace(out=job.out.copy()), grid, self.observed, attrs
-            )
+            job = job._replace(out=job.out.copy())
+            return result_of(self.observer, job, grid, self.observed, attrs)
         if self.read_out:
             self.read_out()
         attrs["steps"] = storable(job.reports["steps"].item())
@@ -245,10 +210,8 @@ class Repeat:
             self.attrs["atol"] = min(job.atol[0].tolist())
         elif atol and self.moves_amounts:
             rows = given_atol(self.system, atol, self.sizes)
-            job.atol[:], self.attrs["atol"] = (
-                self.implicit.tightened(self.plain._replace(atol=rows)).atol,
-                float(rows.min()),
-            )
+            job.atol[:] = self.implicit.tightened(self.plain._replace(atol=rows)).atol
+            self.attrs["atol"] = float(rows.min())
         job.marks.fill(0)
         self.report[:] = self.blank
         return True

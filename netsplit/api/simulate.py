@@ -1,5 +1,6 @@
 """`simulate`: the rate equations, by any method."""
 
+import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
@@ -109,7 +110,7 @@ def simulate(
         system, times, initial, parameters, observe, resources, until=until, inputs=inputs, held=held,
         method=method, dt=dt, rtol=rtol, atol=atol, partition=partition, refine=refine,
     )  # fmt: skip
-    result = simulation.run()
+    began, result = time.perf_counter(), simulation.run()
     if call:
-        remember(call[0], simulation)
+        remember(call[0], simulation, time.perf_counter() - began)
     return result

@@ -31,8 +31,12 @@ def test_rate_equations():
                 at_the_end(ns.simulate(system, 1, **options)), EXPECTED, 1e-4
             )
     scan = ns.simulate(next(systems()), 1, initial={"A": [1000] * 4})
-    assert scan.attrs["solver"] == "rosenbrock"
-    np.testing.assert_allclose(at_the_end(scan), EXPECTED, 1e-4)
+    series = ns.simulate(next(systems()), 1, method="explicit", observe=["A", "B", "1000 - A - B"])
+    for result, solver in (scan, "rosenbrock"), (series, "taylor"):
+        assert result.attrs["solver"] == solver
+        np.testing.assert_allclose(at_the_end(result), EXPECTED, 1e-4)
+    pulse = ns.parse("-> A ; exp(-((time - 0.37) / 1e-4)^2)")
+    assert ns.simulate(pulse, 1)[-1, 0] == pytest.approx(1e-4 * np.sqrt(np.pi), rel=1e-4)
 
 
 def test_random_events():
@@ -40,6 +44,8 @@ def test_random_events():
         for method in "ssa", "leap":
             runs = ns.sample(system, [0, 1], runs=400, seed=0, method=method)
             np.testing.assert_allclose(at_the_end(runs), EXPECTED, atol=4)  # five standard errors
+    few, many = (ns.sample(next(systems()), 1, runs=runs, seed=0, threads=1) for runs in (2, 9))
+    assert few.equals(many.isel(run=[0, 1]))  # by two kernels
 
 
 def test_events():
