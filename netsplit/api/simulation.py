@@ -17,9 +17,10 @@ from ..partitioning.mapping import model_of
 from ..partitioning.subsets import Partition, partition_for
 from ..runs.batch import Batch, make_batch
 from ..runs.driver import Resources
+from ..runs.frames import Attributes
 from ..runs.inputs import Grid, output_times
 from ..runs.jobs import integration_job
-from ..runs.results import Attributes, Observer, observer_of, result_of
+from ..runs.results import Observer, observer_of, result_of
 from ..runs.states import resized
 from ..runs.system import System
 from ..runtime.job import SLIDING, Job

@@ -11,8 +11,8 @@ from ..combustion.system import GasSystem
 from ..model.arguments import Named
 from ..model.errors import ModelError, SolverError, positive
 from ..runs.driver import Resources, check_resources
+from ..runs.frames import Attributes
 from ..runs.inputs import Grid
-from ..runs.results import Attributes
 from ..runs.stability import stable_states
 from ..runs.states import as_state
 from ..runtime.job import Job, Report

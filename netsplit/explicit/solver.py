@@ -12,9 +12,9 @@ from ..rates.traces import FADED, SEEN, TRACE
 from ..runs import driver
 from ..runs.batch import Batch
 from ..runs.driver import Resources, Threads, Worker, Workload
+from ..runs.frames import Attributes
 from ..runs.inputs import Grid
 from ..runs.regrowth import follow_up, is_clear
-from ..runs.results import Attributes
 from ..runs.system import System
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
@@ -50,11 +50,8 @@ def patience_for(rtol: float, system: System) -> float:
     The figures are fitted to egfr_net and to random networks. With few reactions for each species, an
     implicit step costs many terms, since most of its work is on the states.
     """
-    return (
-        45
-        * rtol ** (-1 / 6)
-        * (1 + 50 * system.size / max(system.kinetics.change.nnz, system.size, 1))
-    )
+    sparsity = system.size / max(system.kinetics.change.nnz, system.size, 1)
+    return 45 * rtol ** (-1 / 6) * (1 + 50 * sparsity)
 
 
 @cached
@@ -71,11 +68,8 @@ def _decays(equations: Equations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 class Explicit:
     def __init__(self, implicit: Implicit, rtol: float) -> None:
         self.implicit, self.system = implicit, implicit.system
-        self.rtol, self.order, self.patience = (
-            rtol,
-            order_for(rtol),
-            patience_for(rtol, self.system),
-        )
+        self.rtol, self.order = rtol, order_for(rtol)
+        self.patience = patience_for(rtol, self.system)
         self.room: taylor.Series | None = None  # of the last worker in this process
 
     def __reduce__(self) -> tuple[type, tuple[Implicit, float]]:
@@ -116,14 +110,11 @@ class Explicit:
         if self._is_stiff_throughout(job):
             return self.implicit.solve(job, grid, resources)
         marks = np.zeros((job.members, job.size * bool(job.trace_rtol)), np.int16)
-        tight, atol = (
-            self.implicit.tightened(job._replace(marks=marks)),
-            job.atol * MARGINS[self.order],
-        )
+        tight, margin = self.implicit.tightened(job._replace(marks=marks)), MARGINS[self.order]
+        own = tight._replace(rtol=max(margin * job.rtol, 1e-15), atol=margin * job.atol)
+        # A single member runs in this process, so that its state is at hand if it gives up.
         done = driver.run(
-            self,
-            tight._replace(rtol=max(MARGINS[self.order] * job.rtol, 1e-15), atol=atol),
-            resources,
+            self, own, resources._replace(executor=None) if job.members == 1 else resources
         )
         done, changed = done._replace(rtol=tight.rtol, atol=tight.atol), False
 
@@ -150,14 +141,9 @@ class Explicit:
         times, state = np.append(time, job.times[max(written, 1) :]), room.state[None].copy()
         out = job.out[:, max(written, 1) - 1 :]  # its first row is borrowed for the start
         kept = out[0, 0].copy()
-        fine = (
-            np.where(job.marks & SEEN, job.tightest * job.atol, job.atol)
-            if job.trace_rtol
-            else job.atol
-        )
-        rest = run(
-            job._replace(times=times, states=state, out=out, fine=fine, marks=job.marks & SEEN)
-        )
+        seen, rest = job.marks & SEEN, job._replace(times=times, states=state, out=out)
+        fine = np.where(seen, job.tightest * job.atol, job.atol) if job.trace_rtol else job.atol
+        rest = run(rest._replace(fine=fine, marks=seen))
         out[0, 0] = kept if written else out[0, 0]
         job.marks[:] = rest.marks | (job.marks & (TRACE | FADED))
         np.asarray(job.reports)[:] = np.asarray(rest.reports)

@@ -7,8 +7,8 @@ import numpy as np
 from ..model.arrays import ints
 from ..rates.tables import invariants_of
 from ..runs.driver import Resources
+from ..runs.frames import Attributes
 from ..runs.inputs import Grid
-from ..runs.results import Attributes
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
 from .solver import Implicit

@@ -13,9 +13,9 @@ from ..rates.traces import Traces
 from ..runs import driver
 from ..runs.batch import Batch
 from ..runs.driver import Resources, Threads, Worker, Workload
+from ..runs.frames import Attributes
 from ..runs.inputs import Grid
 from ..runs.regrowth import follow_traces
-from ..runs.results import Attributes
 from ..runs.system import System
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros

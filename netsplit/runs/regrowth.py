@@ -71,15 +71,15 @@ def follow_up(system: System, grid: Grid, job: Job, run: Callable[[Job], Job]) -
         if deep or np.count_nonzero(orders):  # the errors of hundreds of e-folds add up
             rtol = max(min(job.rtol, 0.01 * job.trace_rtol), 1e-14)
         again = usual._replace(fine=fine, marks=orders, rtol=rtol, out=_room(usual, job.keep))
-        doubted = system.nodes > 1 or np.count_nonzero(marks[some] & AMPLIFIED)
+        small = again.members * len(job.times) * job.size < 10**7  # to be compared in full
+        doubted = system.nodes > 1 or (small and np.count_nonzero(marks[some] & AMPLIFIED))
         if doubted and not deep and levels.any():
             again = _excusing(system, usual, again, run)
         else:
             again = run(again)
         kept: slice | np.ndarray = slice(None)
-        crawling = (
-            again.reports["status"] == CRAWLING
-        )  # on a trace that is the rounding of large terms
+        # A run crawls on a trace that is the rounding of large terms.
+        crawling = again.reports["status"] == CRAWLING
         if np.count_nonzero(crawling):
             stuck[some], kept = crawling, ~crawling
             some = np.array(members)[kept]

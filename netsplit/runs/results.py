@@ -1,12 +1,10 @@
 """From a finished job to the labelled array that the user gets."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from xarray.indexes import PandasIndex
 
 from ..model.algebra import Value, evaluate
 from ..model.definition import Start
@@ -19,12 +17,11 @@ from ..rates.readouts import read_out, strided
 from ..runtime import machine
 from ..runtime.job import Job, Report
 from ..switches.curves import NEGLIGIBLE
+from .frames import Attributes, Labels, frame, labels_for
 from .inputs import Grid, observables
 from .reports import failure, note_events
 from .storage import storable, widen_on_saving
 from .system import System
-
-Attributes: TypeAlias = dict[str, str | float]
 
 
 class Observer:
@@ -140,22 +137,17 @@ class Observer:
         shape = len(times), *extra.values(), values.shape[-1]
         if extra or coords or values.size > 100_000:
             data = np.moveaxis(values.reshape(shape), -1, 1)
-            result = _frame(system, data, times, self.trees, extra, coords)
+            result = frame(system, data, times, self.trees, extra, coords)
             result.attrs = attrs
             return result
         return self.labels(times).on(values.reshape(shape), attrs)
 
-    def labels(self, times: np.ndarray) -> "Labels":
-        """For a single run. On a small model, making them would take as long as the run."""
+    def labels(self, times: np.ndarray) -> Labels:
         return self._labels(times.tobytes())
 
     @cached_lately
-    def _labels(self, times: bytes) -> "Labels":
-        own = _indexes(self.system, np.frombuffer(times).copy(), self.trees)
-        indexes = {dim: PandasIndex(index, dim) for dim, index in own.items()}
-        return Labels(
-            {dim: index.create_variables()[dim] for dim, index in indexes.items()}, indexes
-        )
+    def _labels(self, times: bytes) -> Labels:
+        return labels_for(self.system, np.frombuffer(times).copy(), self.trees)
 
 
 def observer_of(system: System, observe: Iterable[str] | None) -> Observer:
@@ -170,43 +162,6 @@ def observer_of(system: System, observe: Iterable[str] | None) -> Observer:
 def _observer(system: System, _: Program, labels: tuple[str, ...] | None) -> Observer:
     """The reactors of a mechanism share a cache, and may differ in their program."""
     return Observer(system, labels)
-
-
-class Labels(NamedTuple):
-    coords: dict[Hashable, xr.Variable]
-    indexes: dict[Hashable, PandasIndex]
-
-    def on(self, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
-        """xarray's `fastpath` takes the parts as they are. No two results share attributes."""
-        coords = {name: own.copy(deep=False) for name, own in self.coords.items()}
-        variable = xr.Variable(("time", "species"), data, attrs, fastpath=True)
-        return xr.DataArray(variable, coords, name="amount", indexes=self.indexes, fastpath=True)
-
-
-def _indexes(
-    system: System, times: np.ndarray, names: Collection[str] | None
-) -> dict[Hashable, pd.Index]:
-    names = names or system.definition.species
-    species = np.fromiter(names, object, len(names))
-    return {"time": pd.Index(times), "species": pd.Index(species, object, copy=False)}
-
-
-def _frame(
-    system: System,
-    data: np.ndarray,
-    times: np.ndarray,
-    names: Collection[str] | None,
-    extra: Iterable[str],
-    coords: Mapping[str, xr.Variable],
-) -> xr.DataArray:
-    if data.shape[1] > 200_000:  # their names can take more room than their amounts
-        machine.release_memory()
-    indexes = _indexes(system, times, names)
-    indexes |= {} if system.node_labels is None else {"node": system.node_labels}
-    dims, name = ("time", "species", *extra), "amount"
-    while name in dims or name in coords:
-        name += "_"
-    return xr.DataArray(data, indexes | dict(coords.items()), dims, name)
 
 
 class Race(NamedTuple):

@@ -15,9 +15,10 @@ from ..rates.equations import Subnetwork
 from ..rates.traces import Traces
 from ..runs import driver
 from ..runs.driver import Resources, Threads, Worker, Workload
+from ..runs.frames import Attributes
 from ..runs.inputs import Grid
 from ..runs.regrowth import follow_traces
-from ..runs.results import Attributes, worst_race
+from ..runs.results import worst_race
 from ..runs.system import System
 from ..runtime.job import TOO_STIFF, Job
 from ..runtime.lanes import zeros

@@ -20,7 +20,7 @@ from .events import Events
 
 BATCH = 64
 MOST = 16
-"""With laws or higher orders, `rejection` is quicker on a single run of more reactions than this."""
+"""With laws or higher orders, more reactions than this are left to `rejection`, which evaluates few."""
 
 
 class Term(Struct):
@@ -65,13 +65,15 @@ class Abreast(NamedTuple):
 
 
 @inline
+def _stream(e: Events, w: Abreast, place: int) -> random.Stream:
+    return random.Stream(w.states[4 * place :], e.stream.edges)
+
+
+@inline
 def _draw(e: Events, w: Abreast, place: int, step: int) -> None:
     """The random numbers of a lane, from this step of the batch on."""
-    first, stream = (
-        step * len(w.lanes) + place,
-        random.Stream(w.states[4 * place :], e.stream.edges),
-    )
-    random.pairs(stream, floats(w.waits)[first:], floats(w.picks)[first:], len(w.lanes))
+    at = step * len(w.lanes) + place
+    random.pairs(_stream(e, w, place), floats(w.waits)[at:], floats(w.picks)[at:], len(w.lanes))
 
 
 @kernel
@@ -89,12 +91,9 @@ def _take_next(job: Job, e: Events, w: Abreast, team: Team, place: int, rounds: 
             registers[(size + laws.CONSTANTS + i) * wide + place] = constants[i]
         for i in range(len(w.terms)):
             j = w.terms[i].reaction
-            floats(w.k)[i * wide + place] = (
-                e.factors[j] * registers[e.rows[j].source * wide + place]
-            )
-        random.begin(
-            random.Stream(w.states[4 * place :], e.stream.edges), w.runs, job.first + member
-        )
+            k = e.factors[j] * registers[e.rows[j].source * wide + place]
+            floats(w.k)[i * wide + place] = k
+        random.begin(_stream(e, w, place), w.runs, job.first + member)
         if rounds % BATCH:
             _draw(e, w, place, rounds % BATCH)
 

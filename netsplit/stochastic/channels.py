@@ -173,27 +173,19 @@ class Channels:
         )
 
     def _is_simple(self, job: Job) -> bool:
-        """Whether nothing happens but reactions that the counts alone decide, with no extreme number."""
+        """Whether nothing happens but reactions that the counts alone decide, and floats can hold those."""
         if not (self.direct and self.quiet) or self.system.program.switched:
             return False
         fastest = self.factors.max() * np.fmax.reduce(job.constants, None, initial=1)
-        exact = (
-            abs(self.change.data).max(initial=0) <= 1000 and job.states.max(initial=0) < 1e14
-        )  # as floats
-        return bool(exact and fastest < events.TOP_RATE)
+        largest = abs(self.change.data).max(initial=0), job.states.max(initial=0)
+        return bool(largest[0] <= 1000 and largest[1] < 1e14 and fastest < events.TOP_RATE)
 
     def alone(self, job: Job) -> Exact:
         """For a run of exact events only."""
-        exact = self.exact()
-        if (
-            isinstance(exact, direct.Direct)
-            and self.count <= WIDTH
-            and not len(self.varied)
-            and self._is_simple(job)
-        ):
-            return sprint.Sprint(
-                exact, np.append(np.zeros(sprint.BATCH), np.inf), zeros(sprint.BATCH + 3)
-            )
+        exact, tiny = self.exact(), self.count <= WIDTH and not len(self.varied)
+        if isinstance(exact, direct.Direct) and tiny and self._is_simple(job):
+            waits = np.append(np.zeros(sprint.BATCH), np.inf)
+            return sprint.Sprint(exact, waits, zeros(sprint.BATCH + 3))
         return exact
 
     def lanes_for(self, job: Job, threads: int) -> int:

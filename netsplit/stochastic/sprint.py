@@ -33,6 +33,11 @@ def _pick(running: Real, total: Real, u: float, half: bool) -> tuple[int, int]:
 
 
 @inline
+def _wait(w: Sprint, n: int, total: Real) -> float:
+    return w.waits[n] / abs(lane(total, 0))  # x (x - 1) is -0 at 0
+
+
+@inline
 def _batch(job: Job, e: Events, w: Sprint, member: int, half: bool) -> None:
     """If `half` of the lanes will do, most processors have half the work."""
     tables, report, picks = w.direct, job.reports[member], w.picks
@@ -41,22 +46,19 @@ def _batch(job: Job, e: Events, w: Sprint, member: int, half: bool) -> None:
     pause = events.record(job, e, member, t)
     while n < BATCH:
         running, total = sums_of(k * first * second, half)
-        if t + w.waits[n] / lane(total, 0) >= pause:
+        if t + _wait(w, n, total) >= pause:
             direct.tally(e, tables, report)
-            pause = events.record(job, e, member, t + w.waits[n] / lane(total, 0))
+            pause = events.record(job, e, member, t + _wait(w, n, total))
             if events.is_over(job, report):
                 break
-        j, guess = (
-            _pick(running, total, picks[n], half)[0],
-            _pick(running, total, picks[n + 1], half),
-        )
-        t += w.waits[n] / lane(total, 0)
+        t, j = t + _wait(w, n, total), _pick(running, total, picks[n], half)[0]
+        guess = _pick(running, total, picks[n + 1], half)
         later = _pick(running, total, picks[n + 2], half)
         while True:
             tables.fired[j] += 1
             first, second, n = first + shifts[2 * j], second + shifts[2 * j + 1], n + 1
             running, total = sums_of(k * first * second, half)
-            arrival = t + w.waits[n] / lane(total, 0)
+            arrival = t + _wait(w, n, total)
             if not arrival < pause or _pick(running, total, picks[n], half)[1] != guess[1]:
                 break
             t, j, guess, later = arrival, guess[0], later, _pick(running, total, picks[n + 2], half)

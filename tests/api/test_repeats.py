@@ -22,7 +22,7 @@ MODELS = [
     "A -> B @ k | at time > 1 after s: k = 2 * k | A = 1",
     "A' = s - k * A | B := A^2 | A = -s",
     "A -> 2 A @ 3 * k | A + B -> B @ 90 * s | B -> @ 1 | A = 1 | B = 1",
-    "A -> B @ c | c = k / A | A = s",
+    "A -> B @ c | c = k / A  # at the start | A = s",
     "species: A in V, B in V | V = s | A -> B @ k | A = 2",
 ]
 

@@ -105,6 +105,7 @@ def test_each_member_of_a_scan_changes_by_itself():
         np.testing.assert_allclose(found.sel(r=r, species="B"), balance(r, TIMES), 2e-5, 1e-12)
     with ProcessPoolExecutor(1) as pool:
         assert found.identical(ns.simulate(model, TIMES, executor=pool, **options))
+        assert ns.simulate(model, TIMES).identical(ns.simulate(model, TIMES, executor=pool))
     assert found.identical(ns.simulate(model, TIMES, threads=2, **options))
 
 

@@ -29,6 +29,7 @@ def test_on_random_networks(model):
     "text",
     [
         "-> A @ 10 * k",
+        "2 A -> @ k | 2 B -> @ 1 | 2 C -> @ 1 | 2 D -> @ 1 | A = 4",
         "-> A @ 300 | A -> @ k",
         "A + B -> 2 B @ 1e-3 * k | B -> C @ 0.1 | A = 3000 | B = 2",
         "G -> H @ k | H -> G @ 1 | H -> H + M @ 90 | M -> @ 1 | M -> M + P @ 5 | 2 P -> @ 0.1 | G = 1",
