@@ -54,7 +54,7 @@ def ratios(case: Case) -> list[float] | None:
     def theirs(rtol: float | None = None, atol: float | None = None) -> np.ndarray:
         if rtol:
             peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = rtol, atol
-        peer.reset()
+        peer.resetAll() if case.events else peer.reset()  # events may have set parameters
         for name, value in values().items():
             peer[name] = value
         return np.asarray(peer.simulate(0, 100, 101))
