@@ -18,8 +18,6 @@ from ..runtime.team import Team, highest, part, share, slab_start, slabs, total,
 DEPTH = 16
 TOLERANCE = 0.02
 """On the residual, in the step's own tolerances."""
-CLOSE = 0.02
-"""A preconditioner that last missed by less than this share is used alone, on a small enough residual."""
 
 
 class Krylov(NamedTuple):
@@ -32,7 +30,7 @@ class Krylov(NamedTuple):
     solution: Span  # in terms of the basis,
     residual: Span  # as is this
     memory: (
-        Span  # the gamma of the last iteration, and by what share the preconditioner alone missed
+        Span  # the last gamma, the share by which P alone missed then, and its worst in this run
     )
 
 
@@ -98,6 +96,17 @@ def _forget(krylov: Krylov) -> None:
     fill(krylov.memory, 0.0)
 
 
+@inline
+def _is_trusted(krylov: Krylov, problem: Problem, gamma: float, size: float) -> bool:
+    """Whether the preconditioner alone will do, as on a network that is only a little stiff.
+
+    On one that is very stiff it can be close in one direction and far off in the next.
+    """
+    last, miss, worst = krylov.memory[0], krylov.memory[1], krylov.memory[2]
+    from_left = problem.network.invariants.known and not problem.network.careful
+    return from_left and last == gamma and miss * max(size, 5.0) < 0.1 and worst < 0.1
+
+
 @solve.register(Krylov)
 def _gmres(
     krylov: Krylov, problem: Problem, team: Team, gamma: float, b: Span, weight: Span
@@ -108,8 +117,7 @@ def _gmres(
     g[0] = math.sqrt(_dot(team, b, b, weight))
     if not 0.0 < g[0] < math.inf:
         return g[0] == 0.0
-    trusted = problem.network.invariants.known and not problem.network.careful
-    if trusted and krylov.memory[0] == gamma and krylov.memory[1] * max(g[0] / 5, 1.0) < CLOSE:
+    if _is_trusted(krylov, problem, gamma, g[0]):
         return True
     blend(team, 1.0 / g[0], b, 0.0, b, state(krylov.basis, 0, n))
     m = 0
@@ -123,7 +131,9 @@ def _gmres(
             blend(team, 1.0, new, -column[j], state(krylov.basis, j, n), new)
         length = math.sqrt(_dot(team, new, new, weight))
         if m == 0:
-            krylov.memory[0], krylov.memory[1] = gamma, math.hypot(column[0] - 1.0, length)
+            miss = math.hypot(column[0] - 1.0, length)
+            krylov.memory[0], krylov.memory[1] = gamma, miss
+            krylov.memory[2] = max(krylov.memory[2], miss)
         blend(team, 1.0 / length if length > 0.0 else 0.0, new, 0.0, new, new)
         for j in range(m):
             upper, lower = column[j], column[j + 1]
