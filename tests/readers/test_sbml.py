@@ -289,11 +289,13 @@ def test_the_semantic_suite(corpus, tmp_path):
 
 
 def test_the_stochastic_suite(corpus):
-    """The suite's Z and Y statistics. It allows a few misses, as any correct simulator has some."""
+    """The suite's Z and Y statistics. Neighbouring times miss its bar of 3 on Z together, so a count of misses
+    fails a correct sampler too often. With four times its runs, a bar of 4.5 on each finds a smaller bias.
+    """
     passed = 0
     for row, model, settings, times, expected in cases(corpus / "sbml-stochastic"):
         names = re.findall(r"\w+", settings["variables"])
-        runs = 1000 if max(values.max() for values in expected.values()) > 2000 else 10_000
+        runs = 4000 if max(values.max() for values in expected.values()) > 2000 else 40_000
         found = ns.sample(model, times, runs=runs, seed=1, observe=names)
         for name in names:
             mean = expected[f"{name}-mean"]
@@ -310,7 +312,7 @@ def test_the_stochastic_suite(corpus):
                 * (squares.mean(axis=1) - 1)
                 / np.maximum(1, squares.std(axis=1) / 3)
             )
-            assert np.sum(abs(z) > 3) <= 2 and np.sum(abs(y) > 5) <= 2, row["case"]
+            assert np.all(abs(z) < 4.5) and np.sum(abs(y) > 5) <= 2, row["case"]
         passed += 1
     assert passed == 20
 

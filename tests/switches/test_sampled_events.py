@@ -32,10 +32,10 @@ def test_a_stop_leaves_the_path_before_it_alone(law):
 
 @pytest.mark.parametrize("options", [*METHODS, {"method": "poisson", "tau": 1}], ids=str)
 def test_a_leap_does_not_cross_a_threshold(options):
-    found = ns.sample(parse("-> A @ 1000"), [0, 9], runs=500, seed=3, until="A >= 5000", **options)
+    found = ns.sample(parse("-> A @ 1000"), [0, 9], runs=4000, seed=3, until="A >= 5000", **options)
     assert (found[-1] == 5000).all()
     assert stats.kstest(found.stopped_at, stats.gamma(5000, scale=1e-3).cdf).pvalue > 0.001
-    assert not options or found.attrs["steps"] < 500 * 1000
+    assert not options or found.attrs["steps"] < 4000 * 1000
 
 
 @pytest.mark.parametrize("options", METHODS, ids=str)
