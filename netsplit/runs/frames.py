@@ -1,4 +1,4 @@
-"""The labels of a result. `names` are those of its observables, or None for all species."""
+"""The labels of a result."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import NamedTuple, TypeAlias
@@ -22,35 +22,37 @@ class Labels(NamedTuple):
 
     def on(self, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
         """xarray's `fastpath` takes the parts as they are. No two results share attributes."""
+        times, species = (own.index for own in self.indexes.values())
+        if (times.name, species.name) != ("time", "species"):  # by way of an earlier result
+            return labels_for(times.to_numpy(), species.rename(None)).on(data, attrs)
         coords = {name: own.copy(deep=False) for name, own in self.coords.items()}
         variable = xr.Variable(("time", "species"), data, attrs, fastpath=True)
         return xr.DataArray(variable, coords, name="amount", indexes=self.indexes, fastpath=True)
 
 
-def labels_for(system: System, times: np.ndarray, names: Collection[str] | None) -> Labels:
-    indexes = {dim: PandasIndex(own, dim) for dim, own in _indexes(system, times, names).items()}
+def index_of(names: Collection[str]) -> pd.Index:
+    if len(names) > 200_000:  # they can take more room than their amounts
+        machine.release_memory()
+    return pd.Index(np.fromiter(names, object, len(names)), object, copy=False)
+
+
+def labels_for(times: np.ndarray, species: pd.Index) -> Labels:
+    indexes: dict[Hashable, PandasIndex] = {
+        "time": PandasIndex(pd.Index(times), "time"),
+        "species": PandasIndex(species, "species", np.dtype(object)),
+    }
     return Labels({dim: index.create_variables()[dim] for dim, index in indexes.items()}, indexes)
-
-
-def _indexes(
-    system: System, times: np.ndarray, names: Collection[str] | None
-) -> dict[Hashable, pd.Index]:
-    names = names or system.definition.species
-    species = np.fromiter(names, object, len(names))
-    return {"time": pd.Index(times), "species": pd.Index(species, object, copy=False)}
 
 
 def frame(
     system: System,
     data: np.ndarray,
     times: np.ndarray,
-    names: Collection[str] | None,
+    species: pd.Index,
     extra: Iterable[str],
     coords: Mapping[str, xr.Variable],
 ) -> xr.DataArray:
-    if data.shape[1] > 200_000:  # their names can take more room than their amounts
-        machine.release_memory()
-    indexes = _indexes(system, times, names)
+    indexes: dict[Hashable, pd.Index] = {"time": pd.Index(times), "species": species}
     indexes |= {} if system.node_labels is None else {"node": system.node_labels}
     dims, name = ("time", "species", *extra), "amount"
     while name in dims or name in coords:

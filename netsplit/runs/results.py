@@ -4,20 +4,21 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..model.algebra import Value, evaluate
 from ..model.definition import Start
 from ..model.errors import ModelError
 from ..model.expressions import TIME, Expr
-from ..model.frozen import cached_lately
+from ..model.frozen import cached, cached_lately
 from ..model.slopes import differentiate
 from ..rates.program import Program
 from ..rates.readouts import read_out, strided
 from ..runtime import machine
 from ..runtime.job import Job, Report
 from ..switches.curves import NEGLIGIBLE
-from .frames import Attributes, Labels, frame, labels_for
+from .frames import Attributes, Labels, frame, index_of, labels_for
 from .inputs import Grid, observables
 from .reports import failure, note_events
 from .storage import storable, widen_on_saving
@@ -135,9 +136,9 @@ class Observer:
         system = self.system
         extra = sizes | ({} if system.node_labels is None else {"node": system.nodes})
         shape = len(times), *extra.values(), values.shape[-1]
-        if extra or coords or values.size > 100_000:
+        if extra or coords or len(times) > 100_000:
             data = np.moveaxis(values.reshape(shape), -1, 1)
-            result = frame(system, data, times, self.trees, extra, coords)
+            result = frame(system, data, times, self._index(), extra, coords)
             result.attrs = attrs
             return result
         return self.labels(times).on(values.reshape(shape), attrs)
@@ -147,7 +148,12 @@ class Observer:
 
     @cached_lately
     def _labels(self, times: bytes) -> Labels:
-        return labels_for(self.system, np.frombuffer(times).copy(), self.trees)
+        return labels_for(np.frombuffer(times).copy(), self._index())
+
+    @cached
+    def _index(self) -> pd.Index:
+        """Results share it, since a million names take 70 MB."""
+        return index_of(self.trees or self.system.definition.species)
 
 
 def observer_of(system: System, observe: Iterable[str] | None) -> Observer:

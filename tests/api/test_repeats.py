@@ -104,6 +104,15 @@ def test_results_share_nothing_that_can_be_changed(shortcuts):
     assert shortcuts == [True] * 2
 
 
+@pytest.mark.parametrize("axis", ["index", "columns"])
+def test_renaming_the_axis_of_a_table_leaves_later_results_alone(axis):
+    model = parse("A -> B @ 1 | A = 1")
+    for _ in range(4):
+        table = ns.simulate(model, 1).to_pandas()
+        assert (table.index.name, table.columns.name) == ("time", "species")
+        getattr(table, axis).name = "other"
+
+
 @pytest.mark.parametrize(
     "bad",
     [{"threads": True}, {"threads": 1.0}, {"parameters": {"k": np.nan}}, {"parameters": {"k": "2"}},
