@@ -40,8 +40,9 @@ def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
     if not isinstance(tree, tuple):
         return values[tree] if isinstance(tree, str) else tree
     sign, operands = tree[0], [evaluate(operand, values) for operand in tree[1:]]
-    if sign in _PLAIN and all(isinstance(x, float) and x != 0 for x in operands):
-        return np.float64(functools.reduce(_PLAIN[sign], map(float, operands)))
+    if sign in _PLAIN and all([isinstance(x, float) for x in operands]):
+        if sign != "/" or all(operands[1:]):
+            return np.float64(functools.reduce(_PLAIN[sign], map(float, operands)))
     with np.errstate(all="ignore"):
         return np.asarray(_apply(tree, operands), float)[()]
 
@@ -75,22 +76,24 @@ def factorize(
 
     The powers are whole and small, unless `any_power` allows every positive number.
     """
-    if isinstance(tree, str) and tree in species:
-        return 1.0, Counter([tree])
-    if not isinstance(tree, tuple):
-        return tree, Counter()
-    sign, *operands = tree
-    if sign == "*":
-        parts = (factorize(operand, species, any_power) for operand in operands)
-        coefficients, powers = zip(*parts, strict=True)
-        return combine("*", coefficients), sum(powers, Counter())
-    power = operands[1] if sign == "^" and isinstance(operands[1], float) else 0
-    if sign in ("/", "neg") or power in (1, 2, 3, 4) or (any_power and power > 0):
-        coefficient, inner = factorize(operands[0], species, any_power)
-        times = power if power % 1 else int(power or 1)
-        raised = Counter({name: n * times for name, n in inner.items()})
-        return operation(sign, coefficient, *operands[1:]), raised
-    return tree, Counter()
+    powers: dict[str, float] = {}
+
+    def coefficient(tree: Expr, times: float) -> Expr:
+        if isinstance(tree, str) and tree in species:
+            powers[tree] = powers.get(tree, 0) + times
+            return 1.0
+        if not isinstance(tree, tuple):
+            return tree
+        sign, *operands = tree
+        if sign == "*":
+            return combine("*", [coefficient(operand, times) for operand in operands])
+        power = operands[1] if sign == "^" and isinstance(operands[1], float) else 0
+        if sign in ("/", "neg") or power in (1, 2, 3, 4) or (any_power and power > 0):
+            times *= power if power % 1 else int(power or 1)
+            return operation(sign, coefficient(operands[0], times), *operands[1:])
+        return tree
+
+    return coefficient(tree, 1), Counter(powers)
 
 
 def open_factors(tree: Expr, formulas: Mapping[str, Expr], depth: int = 3) -> Expr:

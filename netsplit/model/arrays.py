@@ -14,13 +14,14 @@ def ints(values: ArrayLike) -> np.ndarray:
 
 def columns_of(matrix: sparse.sparray) -> np.ndarray:
     """The column of each entry of a CSC matrix, or the row of each entry of a CSR one."""
-    return np.repeat(np.arange(len(matrix.indptr) - 1, dtype=np.int32), np.diff(matrix.indptr))
+    starts = matrix.indptr
+    return np.arange(len(starts) - 1, dtype=np.int32).repeat(starts[1:] - starts[:-1])
 
 
 def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """range(start, start + size) for each start and size, joined."""
-    offsets = (starts - np.cumsum(sizes) + sizes).astype(np.int32)
-    return np.repeat(offsets, sizes) + np.arange(sizes.sum(), dtype=np.int32)
+    offsets = (starts - sizes.cumsum() + sizes).astype(np.int32).repeat(sizes)
+    return offsets + np.arange(len(offsets), dtype=np.int32)
 
 
 def entries_of(matrix: sparse.csc_array, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -29,9 +30,8 @@ def entries_of(matrix: sparse.csc_array, columns: np.ndarray) -> tuple[np.ndarra
     On a small model, most of the first call would go into making scipy's matrices.
     """
     sizes = matrix.indptr[columns + 1] - matrix.indptr[columns]
-    return ranges(matrix.indptr[columns], sizes), np.repeat(
-        np.arange(len(sizes), dtype=np.int32), sizes
-    )
+    owners = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
+    return ranges(matrix.indptr[columns], sizes), owners
 
 
 def row_starts(sorted_rows: np.ndarray, count: int) -> np.ndarray:

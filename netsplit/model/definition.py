@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .algebra import Value, evaluate
 from .errors import ModelError
-from .expressions import TIME, Expr, symbols
+from .expressions import TIME, Expr, symbols, symbols_of
 from .frozen import Frozen, cached_lately
 
 MAX_ORDER = 1000
@@ -177,7 +177,7 @@ class Definition:
 
     def change(self) -> sparse.csc_array:
         """Products minus reactants, with nothing in the rows of fixed species."""
-        matrix = sparse.csc_array(self.products - self.reactants)
+        matrix = (self.products - self.reactants).tocsc()
         matrix.data[self.fixed[matrix.indices]] = 0
         matrix.eliminate_zeros()
         return matrix
@@ -193,11 +193,9 @@ class Definition:
     def needs(self, trees: Iterable[Expr]) -> set[str]:
         """The names that these trees read, directly or through formulas and compartments."""
         found: set[str] = set()
-        waiting = list(trees)
-        while waiting:
-            for name in symbols(waiting.pop()) - found:
-                found.add(name)
-                waiting.append(self.formulas.get(name, self.compartments.get(name, 0.0)))
+        while new := symbols_of(trees) - found:
+            found |= new
+            trees = [self.formulas.get(name, self.compartments.get(name, 0.0)) for name in new]
         return found
 
     def follow_formulas(self, values: dict[str, Value]) -> None:

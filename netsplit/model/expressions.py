@@ -7,7 +7,7 @@ interpreted: no model text reaches `eval`.
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -238,7 +238,11 @@ def write(tree: Expr, floor: int = 0) -> str:
 
 def symbols(tree: Expr) -> set[str]:
     """The names in a tree, which may include TIME."""
-    found, waiting = set(), [tree]
+    return symbols_of([tree])
+
+
+def symbols_of(trees: Iterable[Expr]) -> set[str]:
+    found, waiting = set(), list(trees)
     for node in waiting:
         if isinstance(node, str):
             found.add(node)

@@ -51,8 +51,11 @@ class Kinetics:
 
     def elementary(self) -> np.ndarray:
         """Whether each reaction has a constant coefficient, and slows as what it uses runs out."""
-        unchecked = (self.change < 0) > (self.orders > 0)
-        return ~self.live[self.law_of] & (np.diff(unchecked.indptr) == 0)
+        size, found = np.int64(self.change.shape[0]), ~self.live[self.law_of]
+        used = (columns_of(self.change) * size + self.change.indices)[self.change.data < 0]
+        read = (columns_of(self.orders) * size + self.orders.indices)[self.orders.data > 0]
+        found[used[np.append(read, -1)[np.searchsorted(read, used)] != used] // size] = False
+        return found
 
 
 def kinetics_of(model: Model, counting: bool = False) -> Kinetics:
@@ -98,7 +101,7 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
     moving = states - {s for s in np.array(definition.species, object)[definition.fixed]}
     live = np.array([TIME in names or not states.isdisjoint(names) for names in needs], bool)
     counted = states if counting else moving
-    inputs = from_columns(definition.index, [Counter(names & counted) for names in needs])
+    inputs = from_columns(definition.index, [dict.fromkeys(own & counted, 1) for own in needs])
     return Kinetics(
         definition, orders, change, factors, law_of, coefficients, inputs, live, counting
     )
@@ -114,10 +117,10 @@ def _lower(
     for number in used:
         found[definition.laws[number].tree, False, ()] = len(found)
     matrix = definition.reactants
-    for j in np.flatnonzero(~plain):
+    for j in np.flatnonzero(~plain).tolist():
         tree, full = definition.laws[definition.law_of[j]]
-        column = slice(matrix.indptr[j], matrix.indptr[j + 1] if not full else 0)
-        reactants = np.repeat(matrix.indices[column], matrix.data[column].astype(int))
+        own = slice(matrix.indptr[j], matrix.indptr[j + 1])
+        reactants = () if full else np.repeat(matrix.indices[own], matrix.data[own].astype(int))
         key = tree, full, tuple(definition.species[i] for i in reactants)
         law_of[j] = found.setdefault(key, len(found))
     for extra_column, tree in enumerate(definition.drifts.values(), len(plain)):
@@ -125,14 +128,16 @@ def _lower(
 
     coefficients, powers = [], []
     for tree, full, names in found:
-        coefficient, power = tree, Counter[str]()
         if full:
             coefficient, power = factorize(open_factors(tree, definition.formulas), states)
+        else:
+            coefficient, power = tree, Counter()
         if counting:
             extra = [name for name, n in power.items() for _ in range(n - 1)]
             coefficient, power = combine("*", [coefficient, *extra]), Counter(power.keys())
-        power.update(name for name in names if name in states)
-        coefficient = combine("*", [coefficient, *(name for name in names if name not in states)])
+        if names:
+            power.update(name for name in names if name in states)
+            coefficient = combine("*", [coefficient, *(n for n in names if n not in states)])
         sizes = [definition.compartments.get(name, 1.0) for name in power.elements()]
         size = combine("*", sizes)
         coefficients.append(coefficient if size == 1.0 else ("/", coefficient, size))

@@ -14,11 +14,13 @@ def may_be_negative(kinetics: Kinetics, names: list[str]) -> frozenset[str]:
     That is tried on a few states, in each of which one of them is zero.
     """
     definition, values = kinetics.definition, kinetics.definition.start()
-    idle = (definition.reactants + definition.products).sum(axis=1) == 0
+    taking_part = np.append(definition.reactants.indices, definition.products.indices)
+    idle = np.bincount(taking_part, minlength=len(definition.species)) == 0
     found = {
         n for n in names if idle[definition.index[n]] or n in definition.drifts or values[n] < 0
     }
-    names = [name for name in names if name not in found]
+    if not (names := [name for name in names if name not in found]):
+        return frozenset(found)
     rows = [definition.index[name] for name in names]
     change = kinetics.change.tocsr()[rows]
     change = sparse.coo_array(change - change.multiply(kinetics.orders.tocsr()[rows] > 0))

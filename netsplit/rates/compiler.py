@@ -47,7 +47,7 @@ class Compiler:
         self.steps: list[Step] = []
         self.holds: dict[int, Hold] = {}  # by `raw`, inner ones first
         self.data: list[float] = []
-        self._known: dict[Step, int] = {}
+        self._known: dict[tuple[int, tuple[int, ...]], int] = {}
         self._columns: dict[Column, int] = {}
         self._changes: dict[int, int] = {self.clock: TICKS}
         self._names: dict[str, int | Expr] = {}
@@ -93,14 +93,14 @@ class Compiler:
     def emit(self, operation: int, *operands: int) -> int:
         if operation in (op.MUL, op.SCALE) and self.one in operands[:2]:
             return operands[operands[0] == self.one]
-        step = Step(operation, (*operands, *[self.one] * (3 - len(operands))))
-        if step not in self._known:
-            result = self._known[step] = -1 - len(self.steps)
-            a, b, c = map(self.changes, step.operands)
+        operands = (*operands, self.one, self.one)[:3]
+        if (result := self._known.get((operation, operands))) is None:
+            result = self._known[operation, operands] = -1 - len(self.steps)
+            a, b, c = map(self.changes, operands)
             changes = (a & READS if operation == op.SELECT else a) | b | c
             self._changes[result] = changes & READS if operation in STEPWISE else changes
-            self.steps.append(step)
-        return self._known[step]
+            self.steps.append(Step(operation, operands))
+        return result
 
     def stored(self, found: int | Expr) -> int:
         if isinstance(found, int):
@@ -125,7 +125,7 @@ class Compiler:
     def mirror_of(self, hold: Hold) -> Hold | None:
         """That of b < a, if this is of a < b."""
         operation, (a, b, c) = self.steps[-1 - hold.raw]
-        mirror = self._known.get(Step(op.LESS, (b, a, c)), 0)
+        mirror = self._known.get((op.LESS, (b, a, c)), 0)
         return self.holds.get(mirror) if operation == op.LESS else None
 
     def _watched(self, *operands: int) -> bool:
@@ -262,10 +262,10 @@ class Compiler:
         while waiting:
             result = heapq.heappop(waiting)
             operation, operands = self.steps[-1 - result]
+            self._names |= {A: operands[0], B: operands[1], C: operands[2], OUT: result}
             for operand, rule in zip(operands, _SLOPES.get(operation, ()), strict=False):
                 if rule is None or not moves(operand):
                     continue
-                self._names |= {A: operands[0], B: operands[1], C: operands[2], OUT: result}
                 term = self.emit(op.SCALE, slopes[result], self._register(rule))
                 if operand < 0 and operand not in slopes:
                     heapq.heappush(waiting, operand)

@@ -6,6 +6,8 @@ from scipy import sparse
 from ..model.arrays import entries_of, row_starts
 
 MAX_FREE, MAX_ROUNDS, MAX_SPECIES = 64, 1000, 50_000
+DENSE = 10_000
+"""With fewer entries than this, scipy's matrices cost more to make than they save."""
 
 
 def invariants(change: sparse.csc_array) -> np.ndarray | None:
@@ -18,8 +20,8 @@ def invariants(change: sparse.csc_array) -> np.ndarray | None:
     size = change.shape[0]
     if size > MAX_SPECIES:
         return None
-    rows = change.T
-    pattern = sparse.csr_array((np.ones(rows.nnz), rows.indices, rows.indptr), rows.shape)
+    rows = (change.toarray() if size * change.shape[1] < DENSE else change).T
+    pattern = (rows != 0).astype(float)
     unknown, weights, free = np.bincount(change.indices, minlength=size) > 0, np.zeros((size, 0)), 0
     for _ in range(MAX_ROUNDS):
         if not unknown.any():

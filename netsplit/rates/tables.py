@@ -44,10 +44,11 @@ def monomials(
         skip = (0 <= left_out[terms]) & (left_out[terms] <= position)
         return ints(species[np.where(position < sizes[terms], first[terms] + position + skip, -1)])
 
-    extra = np.maximum(sizes - 2, 0)
-    longer, extra = np.repeat(np.flatnonzero(extra), extra[extra > 0]), extra[extra > 0]
-    places = ranges(np.full(len(extra), 2), extra)
-    further = network.Factor.table(term=longer, species=factor(longer, places))
+    further = network.Factor.table(0)
+    if len(longer := np.flatnonzero(sizes > 2)):
+        extra = sizes[longer] - 2
+        longer, places = np.repeat(longer, extra), ranges(np.full(len(extra), 2), extra)
+        further = network.Factor.table(term=longer, species=factor(longer, places))
     return network.Monomials(ints(slots), factor(..., 0), factor(..., 1), further)
 
 

@@ -92,6 +92,7 @@ class Converter:
         self.kinds = _kinds(libsbml)
         self.functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self.bodies: dict[str, _Function | None] = {}
+        self.has_rate_of = False  # in any tree so far
 
     def __call__(self, node: "ASTNode", names: Mapping[str, Expr] | None = None) -> Expr:
         tree = shallow(self._convert(node, 0))
@@ -101,8 +102,10 @@ class Converter:
         if depth > 2 * expressions.MAX_NESTING:
             raise expressions.too_deep()
         kind = self.kinds.get(code := node.getType(), "UNKNOWN")
-        if kind in ("NAME", "NAME_TIME") or kind in _CONSTANTS:
-            return node.getName() if kind == "NAME" else _CONSTANTS.get(kind, TIME)
+        if kind == "NAME":
+            return node.getName()
+        if kind == "NAME_TIME" or kind in _CONSTANTS:
+            return _CONSTANTS.get(kind, TIME)
         if kind in ("INTEGER", "REAL", "REAL_E", "RATIONAL"):
             return float(node.getValue())
         children, later = _children(node), []
@@ -118,6 +121,7 @@ class Converter:
         if name in _RELATIONS and len(operands) > 1:
             links = [(_RELATIONS[name], a, b) for a, b in zip(operands, operands[1:], strict=False)]
             return links[0] if len(links) == 1 else ("and", *links)
+        self.has_rate_of |= name == "RATE_OF"
         if name == "DELAY":
             raise ModelError("delays are not supported")
         if name not in _BUILD and name not in _RELATIONS:
@@ -132,7 +136,8 @@ class Converter:
         if function is None or function.getBody() is None:
             raise ModelError(f"the function {name!r} is not defined")
         if "wiki/Derivative" in function.getAnnotationString() and len(operands) == 1:
-            return (RATE_OF, operands[0])  # before Level 3, COPASI marked a dummy function so
+            self.has_rate_of = True  # before Level 3, COPASI marked a dummy function so
+            return (RATE_OF, operands[0])
         if name not in self.bodies:
             self.bodies[name] = None
             names = [function.getArgument(i).getName() for i in range(function.getNumArguments())]

@@ -9,7 +9,7 @@ from ..model.algebra import combine
 from ..model.builder import Builder
 from ..model.definition import Event, Unit
 from ..model.errors import ModelError, optional
-from ..model.expressions import TIME, Expr, negate, symbols, write
+from ..model.expressions import TIME, Expr, negate, symbols, symbols_of, write
 from ..model.faults import Faults
 from ..model.model import Model
 from .archives import Archive
@@ -42,6 +42,11 @@ class _Reaction(NamedTuple):
     reversible: bool
 
 
+def _items(elements: "sbml.ListOf") -> list["sbml.SBase"]:
+    """libSBML's own iterator takes three times as long."""
+    return list(map(elements.get, range(elements.size())))
+
+
 def read_sbml(content: str | Archive, source: str) -> Model:
     libsbml = optional("libsbml", "python-libsbml", "Reading SBML")
     builder, faults = Builder(), Faults()
@@ -67,7 +72,8 @@ class _Reader:
     ) -> None:
         self.builder, self.libsbml, self.model, self.source = builder, libsbml, model, source
         self.convert, self.notes, self.faults = Converter(libsbml, model), Notes(model), faults
-        self.species = {species.getId(): species for species in model.getListOfSpecies()}
+        self.species = {species.getId(): species for species in _items(model.getListOfSpecies())}
+        self.level = model.getLevel()
         self.initial: dict[str, _Math] = {}
         self.formulas: dict[str, _Math] = {}
         self.rates: dict[str, _Math] = {}
@@ -86,33 +92,33 @@ class _Reader:
         return self.builder.place
 
     def read(self) -> None:
-        self._refuse()
+        reactions = _items(self.model.getListOfReactions())
+        self._refuse(reactions)
         self._read_rules()
-        for element in self.model.getListOfEvents():
+        for element in _items(self.model.getListOfEvents()):
             place = self.at(element)
             if event := read_event(element, self.convert):
                 self.events.append((event, place))
                 self.targets.update(name for name, _ in event.assignments)
-        for element in self.model.getListOfParameters():
+        for element in _items(self.model.getListOfParameters()):
             self._value(element, element.getValue() if element.isSetValue() else None)
-        for element in self.model.getListOfCompartments():
+        for element in _items(self.model.getListOfCompartments()):
             self._value(element, element.getSize() if element.isSetSize() else None)
         for species in self.species.values():
             self._read_species(species)
-        for reaction in self.model.getListOfReactions():
+        for reaction in reactions:
             self._read_reaction(reaction)
         self._build()
 
-    def _refuse(self) -> None:
+    def _refuse(self, reactions: list["sbml.Reaction"]) -> None:
         model = self.model
-        for element in (rule for rule in model.getListOfRules() if rule.isAlgebraic()):
+        for element in (rule for rule in _items(model.getListOfRules()) if rule.isAlgebraic()):
             self.at(element)
             raise ModelError("algebraic rules are not supported")
-        for element in (r for r in model.getListOfReactions() if r.isSetFast() and r.getFast()):
+        for element in (r for r in reactions if r.isSetFast() and r.getFast()):
             self.at(element)
             raise ModelError("fast reactions are not supported")
-        reactions = model.getListOfReactions()
-        if len(reactions) and not any(reaction.isSetKineticLaw() for reaction in reactions):
+        if reactions and not any(reaction.isSetKineticLaw() for reaction in reactions):
             if (model.getLevel(), model.getVersion()) < (3, 2):
                 self.at(reactions[0])
                 raise ModelError("the reaction has no kinetic law, nor has any other")
@@ -126,9 +132,9 @@ class _Reader:
                     raise ModelError(f"{name!r} is set by more than one rule")
                 table[name] = _Math(self.convert(rule.getMath()), place)
 
-        for rule in self.model.getListOfRules():
+        for rule in _items(self.model.getListOfRules()):
             read(rule, rule.getVariable(), self.rates if rule.isRate() else self.formulas)
-        for rule in self.model.getListOfInitialAssignments():
+        for rule in _items(self.model.getListOfInitialAssignments()):
             read(rule, rule.getSymbol(), self.initial)
 
     def _value(self, element: "sbml.SBase", value: Expr | None) -> None:
@@ -143,7 +149,7 @@ class _Reader:
         if compartment is None:
             raise ModelError(f"there is no compartment {species.getCompartment()!r}")
         point = compartment.getSpatialDimensionsAsDouble() == 0
-        if point and self.model.getLevel() > 2:
+        if point and self.level > 2:
             point = self.values[compartment.getId()].tree is None
         return None if species.getHasOnlySubstanceUnits() or point else compartment.getId()
 
@@ -175,7 +181,7 @@ class _Reader:
 
     def _unit(self, species: "sbml.Species") -> Unit | None:
         """That of its amount, if it is of moles or of mass. Level 2 has moles unless it says otherwise."""
-        old = self.model.getLevel() == 2
+        old = self.level == 2
         name = species.getSubstanceUnits() or (
             "substance" if old else self.model.getSubstanceUnits()
         )
@@ -194,12 +200,12 @@ class _Reader:
     def _stoichiometry(self, reference: "sbml.SpeciesReference") -> Expr:
         if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
             return self.convert(reference.getStoichiometryMath().getMath())
-        known = reference.isSetStoichiometry() or self.model.getLevel() == 2
+        known = reference.isSetStoichiometry() or self.level == 2
         count, name = reference.getStoichiometry() if known else None, reference.getId()
-        ruled = any(
+        ruled = name and any(
             name in table for table in (self.initial, self.formulas, self.rates, self.targets)
         )
-        if name and (ruled or self.model.getLevel() > 2):
+        if name and (ruled or self.level > 2):
             self._value(reference, count)
             # As a formula, so that `parameters` cannot seem to change it.
             if not ruled and count is not None:
@@ -216,22 +222,23 @@ class _Reader:
         if law is None or not law.isSetMath():
             self.faults.add("a reaction that has no kinetic law does nothing", name)
         else:
-            local, old = {}, self.model.getLevel() == 2
-            for parameter in law.getListOfParameters() if old else law.getListOfLocalParameters():
-                local[parameter.getId()] = own = f"{name}.{parameter.getId()}"
+            local, old = {}, self.level == 2
+            for parameter in _items(
+                law.getListOfParameters() if old else law.getListOfLocalParameters()
+            ):
+                key = parameter.getId()
+                local[key] = own = f"{name}.{key}"
                 value = parameter.getValue() if parameter.isSetValue() else None
                 self.values[own] = _Value(value, place)
             rate = self.convert(law.getMath(), local)
         sides: tuple[dict[str, float], dict[str, float]] = ({}, {})
         lists = reaction.getListOfReactants(), reaction.getListOfProducts()
         for side, references in zip(sides, lists, strict=True):
-            for reference in references:
-                count = self._stoichiometry(reference)
-                species = self.species.get(reference.getSpecies())
+            for reference in _items(references):
+                count, key = self._stoichiometry(reference), reference.getSpecies()
                 self.builder.place = place
-                if species is None:
-                    raise ModelError(f"there is no species {reference.getSpecies()!r}")
-                key = species.getId()
+                if (species := self.species.get(key)) is None:
+                    raise ModelError(f"there is no species {key!r}")
                 ruled = key in self.rates or key in self.formulas
                 if ruled and not species.getBoundaryCondition():
                     raise ModelError(f"{key!r} is set both by a rule and by this reaction")
@@ -271,13 +278,12 @@ class _Reader:
         return self._without_rate_of(rate, (*within, name))
 
     def _build(self) -> None:
-        builder, used = self.builder, set(self.builder.compartments.values())
+        builder, trees = self.builder, list[Expr](self.builder.compartments.values())
 
         def final(tree: Expr, place: str) -> Expr:
             builder.place = place
-            tree = self._without_rate_of(tree)
-            used.update(symbols(tree))
-            return tree
+            trees.append(self._without_rate_of(tree) if self.convert.has_rate_of else tree)
+            return trees[-1]
 
         undefined = (self.formulas.keys() | self.rates.keys()) - self.values.keys()
         for name in [*self.initial, *undefined]:
@@ -287,7 +293,9 @@ class _Reader:
             builder.define(name, final(tree, place), formula=True)
         for name, (tree, place) in self.rates.items():
             if size := builder.compartments.get(name):
-                tree = ("+", ("*", size, tree), ("*", name, (RATE_OF, size)))
+                builder.place = place
+                dilution = "*", name, self._without_rate_of((RATE_OF, size))
+                tree = ("+", ("*", size, tree), dilution)
             builder.drift(name, final(tree, place))
         for event, place in self.events:
             event = event.changed(functools.partial(final, place=place))
@@ -306,6 +314,7 @@ class _Reader:
         for name, (value, place) in self.values.items():
             if value is not None and name not in self.formulas:
                 builder.define(name, final(value, place))
+        used = symbols_of(trees)
         for name, (value, builder.place) in self.values.items():
             needed = name in used or name in builder.species or name in self.targets
             if needed and value is None and name not in self.formulas:

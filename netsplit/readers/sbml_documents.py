@@ -19,15 +19,17 @@ if TYPE_CHECKING:
 
 MAX_PARTS = 10_000
 _PROSE = re.compile(
-    r"(?s)<!--.*?-->|<!\[CDATA\[.*?]]>|<\?.*?\?>|<(notes|rdf:RDF)(?:\s[^<>]*)?(?<!/)>.*?</\1\s*>"
+    r"(?s)<(?:!--.*?-->|!\[CDATA\[.*?]]>|\?.*?\?>|"
+    r"(notes|annotation)(?:\s[^<>]*)?(?<!/)>[^<]*+(?:<(?!/\1\s*>)[^<]*+)*+</\1\s*>)"
 )
-"""Notes and references, which take libSBML most of its time. A comment may hold such tags, and is passed."""
+"""Notes and annotations, which take libSBML most of its time. A comment may hold such tags, and is passed."""
 
 
 def _blank(found: re.Match[str]) -> str:
-    """Its line breaks alone, if it surely ends where it seems to, and gives no function its meaning."""
+    """Its line breaks alone, if it surely ends where it seems to, and holds nothing that we read."""
     text, tag = found[0], found[1]
-    if not tag or any(mark in text[1:] for mark in ("<!", "<?", f"<{tag}", "wiki/Derivative")):
+    marks = "<!", "<?", f"<{tag}", "wiki/Derivative", "netsplit"
+    if not tag or any(map(text[1:].__contains__, marks)):
         return text
     return "\n" * text.count("\n")
 

@@ -66,6 +66,8 @@ RDF = '<annotation><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-n
         (f"<notes>{XHTML.format('<![CDATA[</notes><notes>]]>')}</notes>", "<!-- </notes> -->"),
         (f"<notes\n>{XHTML.format('<!-- </notes> -->')}</notes >", ""),
         (RDF.format("/>"), RDF.format("></rdf:RDF>")),
+        ("<annotation><a xmlns='urn:a'><annotation/></a></annotation>", "<annotation/>"),
+        ("<annotation><annotation xmlns='urn:a'></annotation></annotation>", RDF.format("/>")),
         (RDF.format(' a=">"/>'), RDF.format("></rdf:RDF>")),
     ],
 )
