@@ -9,12 +9,9 @@ from ..rates.equations import Equations
 from ..rates.sparse import Matrix
 from ..rates.tables import factors_of
 from ..runtime.lanes import WIDTH
-from .taylor import AHEAD, Polynomials
+from .taylor import AHEAD, WINDOW, Polynomials
 
 CHUNK = 512
-WINDOW = 4096
-"""Among so many species, those with equally many reactions are put together, so that the processor
-can foresee the length of each row."""
 
 
 def padded(size: int) -> int:
@@ -53,7 +50,7 @@ def _shared(equations: Equations) -> Polynomials:
     diagonal = alone[reactions] == change.indices
     lengths = np.bincount(change.indices[~diagonal], minlength=size)
     lengths += np.bincount(change.indices[diagonal], minlength=size) > 0
-    places = np.empty_like(own)
+    places = np.empty_like(own)  # rows of one length go together, so the processor can foresee it
     places[np.lexsort((lengths, own // WINDOW))] = own
 
     entries, products = _products(equations.kinetics, places)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..implicit.solver import Implicit
-from ..model.arrays import columns_of
+from ..model.arrays import columns_of, ints
 from ..model.frozen import cached
 from ..rates.equations import Equations
 from ..rates.traces import FADED, SEEN, TRACE
@@ -92,6 +92,7 @@ class Explicit:
                 weights=zeros(order + 1),
                 **{name: zeros(size) for name in ("y", "atol", "fine")},
                 marks=np.zeros(job.size, np.int16),
+                columns=ints(np.argsort(job.keep, kind="stable")),
                 state=zeros(job.size),
             )
             workers.append(Worker(taylor.integrate, problem, self.room))

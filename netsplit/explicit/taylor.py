@@ -32,6 +32,8 @@ from ..runtime.team import Team, next_task, stopped
 
 AHEAD = 96
 """An amount is fetched so many entries of the matrix before its turn, and the columns end in as much padding."""
+WINDOW = 1024
+"""A species has its place among so many neighbours, whose terms fit the cache together."""
 
 
 class Polynomials(NamedTuple):
@@ -62,6 +64,7 @@ class Series(NamedTuple):
     atol: Span
     fine: Span  # less than atol once an amount has been seen above it
     marks: Span
+    columns: Span  # of the outputs, in the order of their species
     state: Span  # in the order of the species, where a run gave up
 
 
@@ -158,13 +161,13 @@ def _is_decay(w: Series, rtol: float) -> bool:
 
 
 @kernel
-def _sum(w: Series, s: float) -> bool:
-    """Make y the state s units on. Returns whether no amount is below zero by more than rounding."""
+def _sum(w: Series, s: float, first: int) -> bool:
+    """Make a window of y the state s units on. Returns whether no amount is below zero by more than rounding."""
     terms, stride = vectors(w.terms), len(w.terms) // (w.order + 1) // WIDTH
     w.weights[0], short = 1.0, spread(0.0)
     for n in range(1, w.order + 1):
         w.weights[n] = w.weights[n - 1] * s / n
-    for i in range(len(w.y) // WIDTH):
+    for i in range(first // WIDTH, min(first + WINDOW, len(w.y)) // WIDTH):
         value = spread(0.0)
         for n in range(w.order, -1, -1):
             value += w.weights[n] * terms[n * stride + i]
@@ -191,27 +194,42 @@ def _mark(w: Series, job: Job, last_weight: float, tightness: float) -> None:
 
 
 @kernel
+def _try(
+    job: Job, p: Polynomials, w: Series, member: int, t: float, h: float, unit: float
+) -> float:
+    """Write the outputs of a step, and leave its end in y. Returns how far on an amount is negative, or inf."""
+    times, keep, low = job.times, job.keep, 0
+    for first in range(0, len(w.y), WINDOW):
+        high, k = low, job.reports[member].written
+        while high < len(keep) and keep[w.columns[high]] < first + WINDOW:
+            high += 1
+        while k < len(times) and times[k] - t <= h:
+            if not _sum(w, (times[k] - t) / unit, first):
+                return times[k] - t
+            out = job.out[(member * len(times) + k) * len(keep) :]
+            for i in range(low, high):
+                out[w.columns[i]] = w.y[p.places[keep[w.columns[i]]]]
+            k += 1
+        if not _sum(w, h / unit, first):
+            return h
+        low = high
+    return math.inf
+
+
+@kernel
 def _advance(
     job: Job, p: Polynomials, w: Series, member: int, t: float, h: float, unit: float
 ) -> float:
-    """Write the outputs of a step, and leave its end in y. It is cut until nothing is negative.
-
-    Returns its length, or 0 if no cut helps.
-    """
+    """Take a step, cut until nothing is negative. Returns its length, or 0 if no cut helps."""
     report = job.reports[member]
     for _ in range(60):
-        while report.written < len(job.times) and job.times[report.written] - t <= h:
-            if not _sum(w, (job.times[report.written] - t) / unit):
-                h = 0.7 * (job.times[report.written] - t)
-                break
-            out = job.out[(member * len(job.times) + report.written) * len(job.keep) :]
-            for i in range(len(job.keep)):
-                out[i] = w.y[p.places[job.keep[i]]]
-            report.written += 1
-        h = (t + h) - t  # one that the time can take exactly
-        if _sum(w, h / unit):
-            return h
-        h *= 0.7
+        length = min((t + h) - t, end_of(job) - t)  # one that the time can take exactly
+        negative = _try(job, p, w, member, t, length, unit)
+        if negative > length:
+            while report.written < len(job.times) and job.times[report.written] - t <= length:
+                report.written += 1
+            return length
+        h = 0.7 * negative
     return 0.0
 
 
@@ -229,7 +247,7 @@ def _run(job: Job, p: Polynomials, w: Series, team: Team, member: int) -> None:
         wanted = min(
             (factorial / last) ** (1 / order), (3 * factorial / order / before) ** (1 / (order - 1))
         )
-        h = min(wanted * unit, end - t)
+        h = wanted * unit
         taken = _advance(job, p, w, member, t, h, unit) if h > 0.0 else 0.0
         if taken == 0.0:
             copy(w.terms[: len(w.y)], w.y)
@@ -240,7 +258,7 @@ def _run(job: Job, p: Polynomials, w: Series, team: Team, member: int) -> None:
             _mark(w, job, w.weights[order], tightness)
         # The last two terms grow by the rate of the fastest mode, as in the power method.
         left = order * (end - t) / taken / w.patience
-        held_back = taken < h or wanted * last > 0.7 * w.reach * before
+        held_back = taken < 0.9 * h or wanted * last > 0.7 * w.reach * before
         stiff = (
             stiff + 1 if held_back and left > 1.0 and (left > 20.0 or _is_decay(w, job.rtol)) else 0
         )

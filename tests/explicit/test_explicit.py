@@ -143,6 +143,17 @@ def test_what_is_observed_makes_no_difference():
     assert some.equals(ns.simulate(model, 5, rtol=0.1).sel(species=some.species))
 
 
+@pytest.mark.parametrize("rtol", [1e-2, 1e-8])
+def test_outputs_in_any_order_from_a_chain_that_straddles_two_windows(rtol):
+    chain = " | ".join(f"C{i} -> C{i + 1} @ 2" for i in range(80))
+    links = np.random.default_rng(0).permutation(80)
+    names = [*(f"C{i}" for i in links), "U0"]
+    found = ns.simulate(parse(f"{IDLE} | {chain} | C0 = 1"), TIMES, rtol=rtol, observe=names)
+    exact = np.c_[stats.poisson.pmf(links, 2 * TIMES[:, None]), np.exp(-0.1 * TIMES)]
+    assert found.attrs["solver"] == "taylor" and found.min() >= 0
+    np.testing.assert_allclose(found, exact, rtol, 1e-8 * rtol)
+
+
 def test_species_that_no_reaction_touches():
     nothing = sparse.csc_array((1200, 1))
     model = ns.Model.from_arrays(nothing, nothing, [1.0], np.arange(1200.0))
