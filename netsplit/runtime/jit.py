@@ -1,11 +1,13 @@
 """How kernels are compiled, cached and called. Kernels never allocate: Python gives them room."""
 
+import contextlib
 import functools
+import gc
 import hashlib
 import os
 import re
 import sys
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Generic, ParamSpec, Protocol, TypeAlias, TypeVar, cast
 
@@ -113,6 +115,18 @@ class _Announcer(event.Listener):
         pass
 
 
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    """Python's search for garbage would take a tenth of the time, so it is made less often."""
+    with global_compiler_lock, event.install_listener("numba:compile", _Announcer()):
+        young, middle, old = gc.get_threshold()
+        gc.set_threshold(young and max(young, 100_000), middle, old)
+        try:
+            yield
+        finally:
+            gc.set_threshold(young, middle, old)
+
+
 class Entry(Generic[P]):
     """A kernel that Python calls. It is cached on disk, and releases the GIL."""
 
@@ -128,7 +142,7 @@ class Entry(Generic[P]):
                     "netsplit's kernels cannot run uncompiled, so unset NUMBA_DISABLE_JIT. "
                     "To step through the method in Python, use netsplit.textbook"
                 )
-            with global_compiler_lock, event.install_listener("numba:compile", _Announcer()):
+            with _compiling():
                 if not self._compiled and (folder := _cache_folder()):
                     self._cache_in(folder)
                 self._compiled[layouts] = self._dispatcher.compile(tuple(map(numba_type, layouts)))
