@@ -10,7 +10,7 @@ lab: .venv/warm
 	"$(BIN)/jupyter" lab notebooks/00_start_here.ipynb --ServerApp.root_dir=. --allow-root $(LAB_OPTIONS)
 
 test: .venv/with-test
-	"$(BIN)/pytest" -n auto --maxprocesses 4
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
 
 # Every kernel, on the oldest numba that we support.
 test-oldest: .venv/oldest/ready
