@@ -17,7 +17,7 @@ import xarray as xr
 from ..explicit.solver import LARGE
 from ..model.algebra import evaluate
 from ..model.arguments import is_number
-from ..model.expressions import Expr, symbols
+from ..model.expressions import Expr, symbols, symbols_of
 from ..model.frozen import cached
 from ..model.model import Model
 from ..model.sheets import Sheet
@@ -122,7 +122,7 @@ class Repeat:
 
         names = *given, *definition.from_the_start
         self.recorded = [name for name in names if name not in definition.index]
-        needed = set(self.recorded).union(*(symbols(cell.tree) for cell in self.cells))
+        needed = symbols_of(cell.tree for cell in self.cells).union(self.recorded)
         self.followers: dict[str, Expr] = {}
         for name, tree in reversed(definition.following(tuple(given))[1].items()):
             if name in needed and name not in given:

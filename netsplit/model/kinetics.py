@@ -51,11 +51,8 @@ class Kinetics:
 
     def elementary(self) -> np.ndarray:
         """Whether each reaction has a constant coefficient, and slows as what it uses runs out."""
-        size, found = np.int64(self.change.shape[0]), ~self.live[self.law_of]
-        used = (columns_of(self.change) * size + self.change.indices)[self.change.data < 0]
-        read = (columns_of(self.orders) * size + self.orders.indices)[self.orders.data > 0]
-        found[used[np.append(read, -1)[np.searchsorted(read, used)] != used] // size] = False
-        return found
+        unchecked = (self.change < 0) > (self.orders > 0)
+        return ~self.live[self.law_of] & (np.diff(unchecked.indptr) == 0)
 
 
 def kinetics_of(model: Model, counting: bool = False) -> Kinetics:

@@ -13,7 +13,7 @@ from .arguments import numbers
 from .arrays import columns_of
 from .definition import Definition
 from .errors import ModelError, unknown
-from .expressions import TIME, symbols
+from .expressions import TIME, symbols_of
 from .labels import as_series
 from .writing import some_of
 
@@ -62,7 +62,7 @@ class Rates:
         needed &= definition.formulas.keys()
         self.formulas = [name for name in definition.running_order if name in needed]
         read = [*(trees[n] for n in self.live), *(definition.formulas[n] for n in self.formulas)]
-        self.named = {n for tree in read for n in symbols(tree) if n in definition.index}
+        self.named = {n for n in symbols_of(read) if n in definition.index}
 
     @functools.cached_property
     def required(self) -> list[str]:

@@ -92,7 +92,6 @@ class Converter:
         self.kinds = _kinds(libsbml)
         self.functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self.bodies: dict[str, _Function | None] = {}
-        self.has_rate_of = False  # in any tree so far
 
     def __call__(self, node: "ASTNode", names: Mapping[str, Expr] | None = None) -> Expr:
         tree = shallow(self._convert(node, 0))
@@ -121,7 +120,6 @@ class Converter:
         if name in _RELATIONS and len(operands) > 1:
             links = [(_RELATIONS[name], a, b) for a, b in zip(operands, operands[1:], strict=False)]
             return links[0] if len(links) == 1 else ("and", *links)
-        self.has_rate_of |= name == "RATE_OF"
         if name == "DELAY":
             raise ModelError("delays are not supported")
         if name not in _BUILD and name not in _RELATIONS:
@@ -136,8 +134,7 @@ class Converter:
         if function is None or function.getBody() is None:
             raise ModelError(f"the function {name!r} is not defined")
         if "wiki/Derivative" in function.getAnnotationString() and len(operands) == 1:
-            self.has_rate_of = True  # before Level 3, COPASI marked a dummy function so
-            return (RATE_OF, operands[0])
+            return (RATE_OF, operands[0])  # before Level 3, COPASI marked a dummy function so
         if name not in self.bodies:
             self.bodies[name] = None
             names = [function.getArgument(i).getName() for i in range(function.getNumArguments())]

@@ -43,7 +43,7 @@ class _Reaction(NamedTuple):
 
 
 def _items(elements: "sbml.ListOf") -> list["sbml.SBase"]:
-    """libSBML's own iterator takes three times as long."""
+    """libSBML's own iterator asks for the size again at each item."""
     return list(map(elements.get, range(elements.size())))
 
 
@@ -119,7 +119,7 @@ class _Reader:
             self.at(element)
             raise ModelError("fast reactions are not supported")
         if reactions and not any(reaction.isSetKineticLaw() for reaction in reactions):
-            if (model.getLevel(), model.getVersion()) < (3, 2):
+            if (self.level, model.getVersion()) < (3, 2):
                 self.at(reactions[0])
                 raise ModelError("the reaction has no kinetic law, nor has any other")
 
@@ -282,7 +282,7 @@ class _Reader:
 
         def final(tree: Expr, place: str) -> Expr:
             builder.place = place
-            trees.append(self._without_rate_of(tree) if self.convert.has_rate_of else tree)
+            trees.append(self._without_rate_of(tree))
             return trees[-1]
 
         undefined = (self.formulas.keys() | self.rates.keys()) - self.values.keys()
@@ -293,9 +293,7 @@ class _Reader:
             builder.define(name, final(tree, place), formula=True)
         for name, (tree, place) in self.rates.items():
             if size := builder.compartments.get(name):
-                builder.place = place
-                dilution = "*", name, self._without_rate_of((RATE_OF, size))
-                tree = ("+", ("*", size, tree), dilution)
+                tree = ("+", ("*", size, tree), ("*", name, (RATE_OF, size)))
             builder.drift(name, final(tree, place))
         for event, place in self.events:
             event = event.changed(functools.partial(final, place=place))
