@@ -4,13 +4,17 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
 .PRECIOUS: .venv/with-%
-.PHONY: lab test test-oldest test-newcomer lint notebooks paper bench
+.PHONY: lab test test-edits test-oldest test-newcomer lint notebooks paper bench
 
 lab: .venv/warm
 	"$(BIN)/jupyter" lab notebooks/00_start_here.ipynb --ServerApp.root_dir=. --allow-root $(LAB_OPTIONS)
 
 test: .venv/with-test
 	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
+
+# Every chapter with other settings and models, as a reader would edit it.
+test-edits: .venv/with-test
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal -m edits tests/test_edits.py
 
 # Every kernel, on the oldest numba that we support.
 test-oldest: .venv/oldest/ready

@@ -3,16 +3,18 @@
 import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+import networkx
 import numpy as np
 from IPython.display import Image
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
+from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image as Picture
 
 from .model.model import Model
-from .widgets import slider_panel
+from .sliders import Panel, Span
 
 Places = Mapping[str | int, tuple[float, float]]
 """Where to draw each species, by its name, and each reaction, by its number."""
@@ -52,7 +54,7 @@ BRUSSELATOR: Places = {
     0: (0, 2), "X1": (2, 2), 1: (0.6, 0.6), 2: (4, 3), 3: (4, 1.6), "X2": (6, 2.3),
     4: (1.8, 0), 5: (3.2, 0.4), "X3": (3, -1.2),
 }  # fmt: skip
-RACE: Places = {
+COMPETITION: Places = {
     0: (0, 1), "A": (1.5, 1), 1: (3, 1.6), 2: (3, 0.4), "B": (4.5, 1.6), "C": (4.5, 0.4),
 }  # fmt: skip
 REPRESSOR: Places = {
@@ -71,9 +73,28 @@ def tint(color: int) -> str:
     return "white" if color < 0 else SUBSET_COLORS[color % len(SUBSET_COLORS)]
 
 
-def sliders(draw: Callable[..., object], **ranges: Sequence[float]) -> object:
-    """Call `draw(figure, **values)` as sliders move. Each is a `range`, or (low, high, start)."""
-    return slider_panel(ranges, {}, dict, lambda figure, values: draw(figure, **values))
+def sliders(draw: Callable[..., object], **ranges: range | tuple[float | str, ...]) -> Panel:
+    """Call `draw(figure, **values)` as sliders move. Each is a `range`, or (low, high, start, unit)."""
+    spans = {
+        name: given if isinstance(given, range) else Span.of(given)
+        for name, given in ranges.items()
+    }
+    return Panel(spans, dict, lambda figure, values: draw(figure, **values))
+
+
+def layout(model: Model, stored: Places | None = None) -> Places:
+    """A place for every species and reaction: the stored ones if they fit the model, or new ones."""
+    links = networkx.Graph()
+    links.add_nodes_from([*model.species, *range(len(model.reactions))])
+    if stored is not None and set(stored) == set(links):
+        return stored
+    rows, columns = (model.reactants + model.products).nonzero()
+    links.add_edges_from((model.species[i], int(j)) for i, j in zip(rows, columns, strict=True))
+    # Pieces that are not joined are kept a few links apart.
+    lengths = {node: dict.fromkeys(links, 5) for node in links}
+    for node, within_piece in networkx.shortest_path_length(links):
+        lengths[node].update(within_piece)
+    return {node: (x, y) for node, (x, y) in networkx.kamada_kawai_layout(links, lengths).items()}
 
 
 def animation(
@@ -185,3 +206,26 @@ def rings(degree: np.ndarray) -> np.ndarray:
     rank = np.argsort(np.argsort(-degree, kind="stable"))
     angles = rank * np.pi * (3 - np.sqrt(5))
     return np.sqrt(rank + 0.5)[:, None] * np.c_[np.cos(angles), np.sin(angles)]
+
+
+def scatter(ax: Axes, points: np.ndarray, paints: Sequence[str]) -> None:
+    """Numbered points in a plane. The numbers are moved apart, and a line leads to each."""
+    apart = 0.075 * np.ptp(points, axis=0).max()
+    taken: list[np.ndarray] = []
+    for number, point in enumerate(points):
+        turns = np.arange(100)  # tries along a spiral
+        tries = point + apart * (1.5 + turns[:, None] / 8) * np.c_[np.cos(turns), np.sin(turns)]
+        room = np.linalg.norm(tries[:, None] - np.vstack([points, *taken]), axis=2).min(axis=1)
+        taken.append(tries[np.argmax(room > 1.3 * apart)])
+        ax.plot(*np.c_[point, taken[-1]], "-", color="0.5", lw=0.8)
+        ax.plot(*point, "o", color="0.2", ms=3)
+        _node(ax, taken[-1].tolist(), number, paints[number], 10)
+    ax.margins(0.1)
+
+
+def degrees(ax: Axes) -> None:
+    """A logarithmic x axis of degrees, with plain numbers."""
+    ax.set(xscale="log", xlabel="degree of the node")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_locator(NullLocator())

@@ -1,5 +1,7 @@
 """Pictures of results, partitions and graphs. Each draws on the axes given, or on new ones."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING
 
@@ -42,7 +44,7 @@ def use_style() -> None:
     matplotlib.rc("lines", markersize=4)
 
 
-def _axes(ax: "Axes | None") -> "Axes":
+def _axes(ax: Axes | None) -> Axes:
     import matplotlib.pyplot
 
     return ax or matplotlib.pyplot.subplots()[1]
@@ -53,7 +55,7 @@ def _text(name: object) -> str:
     return ("\u200b" if str(name).startswith("_") else "") + str(name).replace("$", r"\$")
 
 
-def history(result: xr.DataArray, *, ax: "Axes | None" = None, log: bool = False) -> "Axes":
+def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) -> Axes:
     """Each species against time: its mean and a band of ± σ, if there are runs or nodes.
 
     Of more than twelve species, those that rise highest are drawn.
@@ -84,7 +86,7 @@ def history(result: xr.DataArray, *, ax: "Axes | None" = None, log: bool = False
     return ax
 
 
-def ranked(values: xr.DataArray, *, top: int = 10, ax: "Axes | None" = None) -> "Axes":
+def ranked(values: xr.DataArray, *, top: int = 10, ax: Axes | None = None) -> Axes:
     """Bars for the `top` sensitivities that are largest in size, with the largest uppermost.
 
     `values` has the dimension wrt. One more, such as species or cell, gives a group of bars to each.
@@ -117,7 +119,7 @@ def ranked(values: xr.DataArray, *, top: int = 10, ax: "Axes | None" = None) -> 
     return ax
 
 
-def subsets(partition: Partition, *, ax: "Axes | None" = None, seed: int = 0) -> "Axes":
+def subsets(partition: Partition, *, ax: Axes | None = None, seed: int = 0) -> Axes:
     """The reaction graph, with a color and a shape for each subset. Small ones show their numbers.
 
     >>> import netsplit as ns
@@ -192,9 +194,9 @@ def graph(
     species: str,
     *,
     time: float | None = None,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     positions: Mapping[Hashable, ArrayLike] | None = None,
-) -> "Axes":
+) -> Axes:
     """The graph colored by a species, at the output nearest `time` (by default the last).
 
     The color scale covers the whole run. `positions` maps nodes to (x, y). Of many edges, an even
@@ -230,8 +232,8 @@ def by_degree(
     species: str,
     *,
     time: float | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """A species on each node against the rank of the node's degree, hubs first.
 
     >>> import networkx, netsplit as ns

@@ -1,11 +1,10 @@
 """Sliders with a live plot."""
 
-import base64
-import io
+from __future__ import annotations  # so that help shows the types by their short names
+
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
-from types import ModuleType
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,14 +17,15 @@ from .api.simulate import simulate
 from .api.systems import Subject
 from .combustion.reactors import Reactor, reactor
 from .model.algebra import Value
-from .model.errors import ModelError, SolverError, optional, unknown
+from .model.errors import ModelError, optional, unknown
 from .partitioning.mapping import model_of
 
 if TYPE_CHECKING:
-    from ipywidgets import ValueWidget, VBox
+    from ipywidgets import VBox
     from matplotlib.figure import Figure
 
 _OPTIONS = ("dt", "tau", "rtol", "atol", "seed", "runs")
+_REACTOR_UNITS = {"temperature": "K", "pressure": "Pa"}
 
 
 def explore(
@@ -34,10 +34,11 @@ def explore(
     *,
     plot: Callable[..., object] | None = None,
     **settings: Any,
-) -> "VBox":
+) -> VBox:
     """Sliders over a model, with a plot that follows them. It needs ipywidgets.
 
-    Where a notebook is read without being run, the plot shows as a still picture.
+    Where a notebook is read without being run, or is saved and opened again, the plot shows as a
+    still picture.
 
     Parameters
     ----------
@@ -48,9 +49,10 @@ def explore(
         The default is `plots.history`.
     **settings
         (low, high) or (low, high, start) makes a slider, logarithmic if it spans a factor of 100.
-        It may be for a parameter, an initial value, a reactor's temperature, pressure or species,
-        or an option such as `dt`. One for `time` goes to `plot`, and needs no new run. Anything
-        else is passed to `simulate`, or to `sample` if `method` is one of its.
+        A unit for its label may follow, as in (0.01, 10, "1/s"). A slider may be for a parameter,
+        an initial value, a reactor's temperature, pressure or species, or an option such as `dt`.
+        One for `time` goes to `plot`, and needs no new run. Anything else is passed to `simulate`,
+        or to `sample` if `method` is one of its.
 
     Examples
     --------
@@ -60,6 +62,9 @@ def explore(
     >>> panel.result.sel(species="A", time=5).round(2).item()
     5.46
     """
+    optional("ipywidgets", "ipywidgets", "explore")
+    from .sliders import Panel, Span
+
     ranges = {name: value for name, value in settings.items() if _is_range(name, value)}
     options = {name: value for name, value in settings.items() if name not in ranges}
     solve: Callable[..., xr.DataArray] = simulate
@@ -92,18 +97,29 @@ def explore(
             given[kind] = {**given.get(kind, {}), name: round(value) if counted else value}
         return solve(system, times, **given)
 
-    def draw(figure: "Figure", result: xr.DataArray, **moment: float) -> None:
+    def draw(figure: Figure, result: xr.DataArray, **moment: float) -> None:
         chosen: Callable[..., object] = plot or plots.history
         chosen(result, ax=figure.subplots(), **moment)
 
-    return slider_panel(ranges, known, run, draw)
+    spans = {}
+    for name, given in ranges.items():
+        span = Span.of(given)
+        current = span.high if name == "time" else known.get(name, math.nan)
+        if span.start is None and not np.ndim(current) and span.low <= current <= span.high:
+            span = span._replace(start=float(current))
+        if isinstance(system, Reactor) and not span.unit:
+            span = span._replace(unit=_REACTOR_UNITS.get(name, ""))
+        spans[name] = span
+    return Panel(spans, run, draw)
 
 
 def _is_range(name: str, value: object) -> bool:
     if name == "refine" or not isinstance(value, tuple | list):
         return False
-    numeric = all(isinstance(end, numbers.Real) for end in value)
-    if numeric and (len(value) not in (2, 3) or not -math.inf < value[0] < value[1] < math.inf):
+    has_unit = len(value) > 2 and isinstance(value[-1], str)
+    ends = value[:-1] if has_unit else value
+    numeric = all(isinstance(end, numbers.Real) for end in ends)
+    if numeric and (len(ends) not in (2, 3) or not -math.inf < ends[0] < ends[1] < math.inf):
         raise ModelError(
             f"the slider {name!r} needs (low, high) or (low, high, start), not {value!r}"
         )
@@ -115,66 +131,3 @@ def _settable(system: Subject) -> dict[str, Value]:
         return {**system._conditions, **dict.fromkeys(system.model.species, 0.0), **system._shares}
     model = model_of(system)
     return {**model.initial, **model.parameters}
-
-
-def _slider(
-    widgets: ModuleType, name: str, limits: Sequence[float], current: Value
-) -> "ValueWidget":
-    shared: dict[str, object] = {"description": name, "continuous_update": False}
-    shared["style"] = {"description_width": "7em"}
-    if isinstance(limits, range):
-        return widgets.IntSlider(limits[len(limits) // 2], limits[0], limits[-1], **shared)
-    low, high = limits[:2]
-    wide = 0 < 100 * low <= high
-    middle = high if name == "time" else math.sqrt(low * high) if wide else (low + high) / 2
-    inside = not np.ndim(current) and low <= current <= high
-    start = limits[2] if len(limits) > 2 else float(current) if inside else middle
-    shared |= {"value": start, "readout_format": ".4g"}
-    if wide:
-        shared |= {"min": math.log10(low), "max": math.log10(high), "step": 0.02}
-        return widgets.FloatLogSlider(**shared)
-    return widgets.FloatSlider(min=low, max=high, step=(high - low) / 100, **shared)
-
-
-def slider_panel(
-    ranges: Mapping[str, Sequence[float]],
-    known: Mapping[str, Value],
-    run: Callable[[dict[str, float]], object],
-    plot: Callable[..., object],
-) -> "VBox":
-    """`run` takes the sliders' values by name, and `plot` a new figure and what `run` returned."""
-    from matplotlib.figure import Figure
-
-    widgets = optional("ipywidgets", "ipywidgets", "explore")
-
-    class Panel(widgets.VBox):  # type: ignore[name-defined]
-        def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
-            still = {"image/png": base64.b64encode(picture.value).decode()}
-            return super()._repr_mimebundle_(**options) | still | {"text/plain": "<sliders>"}
-
-    sliders = {n: _slider(widgets, n, ends, known.get(n, math.nan)) for n, ends in ranges.items()}
-    picture = widgets.Image(format="png", layout={"align_self": "flex-start"})
-    message = widgets.Label()
-    panel = Panel([*sliders.values(), picture, message])
-    panel.sliders, panel.picture, panel.message = sliders, picture, message
-
-    def draw(rerun: bool) -> None:
-        values = {name: slider.value for name, slider in sliders.items()}
-        moment = {"time": values.pop("time")} if "time" in values else {}
-        if rerun:
-            panel.result = run(values)
-        figure, png = Figure(layout="constrained"), io.BytesIO()
-        plot(figure, panel.result, **moment)
-        figure.savefig(png, format="png")
-        picture.value, message.value = png.getvalue(), ""
-
-    def moved(change: Mapping[str, object]) -> None:
-        try:
-            draw(change["owner"] is not sliders.get("time"))
-        except (ModelError, SolverError) as error:
-            message.value = f"The plot is out of date: {error}"
-
-    draw(True)  # outside any callback, so that an error here is raised and not swallowed
-    for slider in sliders.values():
-        slider.observe(moved, "value")
-    return panel

@@ -15,6 +15,8 @@
 # differential equation, you will be able to write the method by the end of chapter 3. You need no
 # chemistry, and you need not have read the paper.
 #
+# **After this page** you can run a small model, move its sliders, and edit any chapter.
+#
 # | | chapter | question | you build |
 # |---|---|---|---|
 # | **The method** | [1. Reactions and their graph](01_graph_mapping.ipynb) | Which reactions can go at once? | the rate equation, the graph |
@@ -23,7 +25,7 @@
 # | | [4. Diffusion maps](04_diffusion_maps.ipynb) | Is one coloring better than another? | a random walk, k-means |
 # | **At work** | [5. p53](05_p53.ipynb) | Can we reproduce the paper's table? | a cell's feedback loop |
 # | | [6. Hydrogen](06_hydrogen_ignition.ipynb) | When does it ignite? | thermochemistry, a burning gas |
-# | | [7. LacZ and LacY](07_lac_stochastic.ipynb) | Can we skip random events? | Gillespie's method, leaps |
+# | | [7. LacZ and LacY](07_lac_stochastic.ipynb) | Can we skip random events? | Gillespie's method, tau-leaping |
 # | | [8. A million reactions](08_large_networks.ipynb) | What does a step cost? | a parallel numba kernel |
 # | | [9. Turing patterns](09_turing_patterns.ipynb) | Can diffusion make a pattern? | reaction-diffusion on a graph |
 # | | [10. Ten thousand cells](10_p53_on_a_network.ipynb) | Does it all work together? | a tissue |
@@ -52,14 +54,23 @@
 # compiling.
 
 # %% tags=["parameters"]
-end = 300  # seconds
+end = 300  # seconds, from 1 to 10,000
+runs = 200  # cells to simulate molecule by molecule, from 2 to 10,000
 
 # %%
 import matplotlib.pyplot as plt
+import numpy as np
 
 import netsplit as ns
+from netsplit.book import Chapter, Setting
 
 ns.plots.use_style()
+chapter = Chapter(
+    end=Setting(end, default=300, within=(1, 10_000)),
+    runs=Setting(runs, default=200, within=range(2, 10_001)),
+)
+
+# %%
 enzyme = ns.parse("""
     S + E <-> ES  @ kon, 0.1    # the enzyme binds its substrate, and may let go
     ES -> E + P   @ kcat        # or turns it into the product
@@ -72,19 +83,23 @@ enzyme = ns.parse("""
 
 def plot(result, ax):
     ns.plots.history(result, ax=ax)
-    ax.set(xlabel="time (s)", title="Strang splitting, with a step of 0.5 s")
+    ax.set(xlabel="time (s)", ylabel="molecules", title="Strang splitting, with a step of 0.5 s")
 
 
-ns.explore(enzyme, end, method="strang", dt=0.5, plot=plot, kcat=(0.01, 1), E=(1, 50))
+ns.explore(
+    enzyme, end, method="strang", dt=0.5, plot=plot, kcat=(0.01, 1, "1/s"), E=(0, 50, "molecules")
+)
 
 # %% [markdown]
 # The same model can be run molecule by molecule, as in chapter 7. Every cell then has a history of
 # its own.
 
 # %%
-cells = ns.sample(enzyme, end, runs=200, seed=0)
+cells = ns.sample(enzyme, end, runs=runs, seed=0)
 ax = ns.plots.history(cells)
-ax.set(xlabel="time (s)", ylabel="molecules", title="exact random events: mean ± σ of 200 cells")
+ax.set(
+    xlabel="time (s)", ylabel="molecules", title=f"exact random events: mean ± σ of {runs} cells"
+)
 plt.show()
 
 # %% [markdown]
@@ -99,26 +114,82 @@ plt.show()
 # - **The engine**, `ns`, which ran the two cells above. It is the fast and careful version, meant
 #   for your own models. We use it for large runs and for a second opinion. Unless it is given a
 #   step or a method, it does not split at all. On all but large networks it uses **the implicit
-#   default** that [chapter 11](11_stiffness.ipynb) explains. Each figure says which method made it.
+#   default**, a backward differentiation formula (BDF), which
+#   [chapter 11](11_stiffness.ipynb) explains.
 #
-# A chapter opens with a question and ends with its answer. Before the answer comes something for
-# you to build, with a solution that JupyterLab keeps folded: click on it to read it. Numbers in
-# the text are those of the stored run. Reactions are numbered from 0, where the paper starts at 1.
+# A chapter opens with a question and comes to its answer. Then there are exercises, from easy to
+# hard, with solutions that JupyterLab keeps folded: click on one to read it. Numbers in the text
+# are those of the stored run. We count reactions and subsets from 0, as Python does, so reaction
+# $j$ has the rate constant `k[j]`. The paper counts from 1.
 #
 # We worked from the paper's text and tables, **without its pictures**. So we compare our figures
 # with what its text says of its own. Where we find otherwise, we say so;
 # [one page](../docs/the-paper.md) lists it all.
+#
+# ## How to edit
+#
+# The first cell of code in a chapter holds its **settings**, each with its range. Change a setting,
+# a function or a model, and choose *Run → Run Selected Cell and All Below*.
+#
+# The last cell **checks** what the chapter has claimed. Some claims hold at any settings, so if one
+# of those fails, look at what you edited. Others are numbers of the stored run. They are skipped
+# once you change a setting or a model's text, which the cell recognises by a checksum.
 #
 # ## Running the book
 #
 # In a clone of the repository, `make lab` installs everything and opens this page. The
 # [README](../README.md#running-the-book) also has the routes through conda and through Binder,
 # which needs no installation. We could not try those two.
+
+# %% [markdown]
+# ## Exercises
 #
-# Every chapter ends by checking what it has claimed. Here: nothing went negative, and no enzyme
-# was lost.
+# **1. Half way.** When has half of the substrate become product? `ns.simulate` takes a condition
+# such as `until="P >= 50"`, and its result has the time as `stopped_at`. Does twice the enzyme take
+# half as long?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+plain_text = """
+    S + E <-> ES  @ 0.01, 0.1
+    ES -> E + P   @ 0.1
+    S = 100
+    E = 10
+"""
+half_way = ns.simulate(
+    ns.parse(plain_text), 1000, initial={"E": [10, 20]}, until="P >= 50"
+).stopped_at
+half_way.to_series().round(1)  # a little more than half: the enzyme must first find its substrate
+
+# %% [markdown]
+# **2. An inhibitor.** Add a species I that binds the free enzyme as S does, but is never turned
+# into anything. How much later is the half-way point with 100 molecules of it?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+inhibited = ns.parse(plain_text + "I + E <-> EI @ 0.01, 0.1 \n I = 100")
+later = ns.simulate(inhibited, 1000, until="P >= 50").stopped_at / half_way.sel(E=10)
+print(f"It takes {later.item():.1f} times as long.")
+
+# %% [markdown]
+# ## Checks
 
 # %%
-for run in ns.simulate(enzyme, end, method="strang", dt=0.5), cells:
-    assert run.min() >= 0
-    assert abs(run.sel(species=["E", "ES"]).sum("species") - 10).max() < 1e-9
+split = ns.simulate(enzyme, end, method="strang", dt=0.5)
+with chapter.checks(enzyme=(enzyme, "5b5dc4")) as check:
+    check("No amount is negative.", split >= 0, cells >= 0)
+    check.at_defaults(
+        "No enzyme and no substrate is gained or lost.",
+        lambda: tuple(
+            abs(run.sel(species=names).sum("species") - total) < 1e-9
+            for run in (split, cells)
+            for names, total in [(["E", "ES"], 10), (["S", "ES", "P"], 100)]
+        ),
+    )
+    check.at_defaults(
+        "Splitting stays within a molecule of the implicit default.",
+        lambda: np.allclose(split, ns.simulate(enzyme, end), rtol=0, atol=1),
+    )
+    check(
+        "Twice the enzyme takes a little over half as long.", 0.5 < half_way[1] / half_way[0] < 0.6
+    )

@@ -12,9 +12,12 @@
 # **Which reactions can be advanced at the same time?** Two cooks can work side by side as long as
 # they do not reach for the same jar. To say that of reactions, we first need to know what a
 # reaction is, and how a list of them becomes a differential equation.
+#
+# **After this chapter** you can turn a list of reactions into its rate equation, build the graph
+# of their conflicts, and say which reactions commute.
 
 # %% tags=["parameters"]
-end = 300  # seconds
+end = 300  # seconds for which the enzyme runs, from 1 to 10,000
 
 # %%
 from itertools import combinations
@@ -27,8 +30,10 @@ from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting
 
 ns.plots.use_style()
+chapter = Chapter(end=Setting(end, default=300, within=(1, 10_000)))
 
 # %% [markdown]
 # ## Species and reactions
@@ -48,7 +53,8 @@ enzyme = ns.parse("""
     S = 100
     E = 10
 """)
-draw.network(plt.figure(figsize=(4.5, 2.4)).gca(), enzyme, draw.ENZYME)
+chapter.require_mass_action(enzyme)
+draw.network(plt.figure(figsize=(4.5, 2.4)).gca(), enzyme, draw.layout(enzyme, draw.ENZYME))
 
 # %% [markdown]
 # ## Stoichiometry
@@ -69,6 +75,11 @@ products = np.array([[0, 1, 0],
                      [1, 0, 0],
                      [0, 0, 1]])
 # fmt: on
+chapter.require(
+    np.array_equal(reactants, enzyme.reactants.toarray())
+    and np.array_equal(products, enzyme.products.toarray()),
+    f"These matrices are not those of `enzyme`, whose rows are {enzyme.species}: edit both alike.",
+)
 
 pd.DataFrame(products - reactants, index=enzyme.species)
 
@@ -95,8 +106,8 @@ def rates(x: Array, k: Array, reactants: Array) -> Array:
     return k * np.prod(x[:, None] ** reactants, axis=0)
 
 
-k = np.array([0.01, 0.1, 0.1])
-rates(np.array([50, 2, 8, 42]), k, reactants)  # 0.01 × 50 × 2, then 0.1 × 8 twice
+k, start = enzyme.rate_constants, np.asarray(enzyme.initial)
+rates(start + 2, k, reactants)  # with 2 more of everything: 0.01 × 102 × 12, then 0.1 × 2 twice
 
 # %% [markdown]
 # ## The rate equation
@@ -116,8 +127,8 @@ def slope(x: Array, k: Array, reactants: Array, products: Array) -> Array:
     return (products - reactants) @ rates(x, k, reactants)
 
 
-times, start = np.linspace(0, end, 151), np.array([100.0, 10, 0, 0])
-tight = {"rtol": 1e-11, "atol": 1e-13}
+times = np.linspace(0, end, 151)
+tight = {"method": "LSODA", "rtol": 1e-11, "atol": 1e-13}
 solution = solve_ivp(
     lambda t, x: slope(x, k, reactants, products), (0, end), start, t_eval=times, **tight
 )
@@ -152,8 +163,10 @@ gene = ns.parse("""
     Gene = 1
 """)
 mu, nu, constants = gene.reactants.toarray(), gene.products.toarray(), gene.rate_constants
+chapter.require_mass_action(gene)
+chapter.require(min(mu.shape) >= 4, "The figures below need at least 4 species and 4 reactions.")
 
-draw.network(plt.figure(figsize=(6, 3)).gca(), gene, draw.GENE)
+draw.network(plt.figure(figsize=(6, 3)).gca(), gene, draw.layout(gene, draw.GENE))
 
 # %% [markdown]
 # Reactions 1, 3 and 5 have no product: their molecules decay. A dotted line marks a **catalyst**,
@@ -168,26 +181,27 @@ draw.network(plt.figure(figsize=(6, 3)).gca(), gene, draw.GENE)
 # %%
 def run(x, chosen, dt):
     """The amounts after a time dt in which only the chosen reactions act."""
-    on = constants * np.isin(range(8), chosen)
+    on = constants * np.isin(range(len(constants)), chosen)
     found = solve_ivp(lambda t, x: slope(x, on, mu, nu), (0, dt), x, **tight)
     return found.y[:, -1]
 
 
 # %%
 def both_orders(figure, dt):
-    x = np.ones(5)
+    x = np.ones(len(gene.species))
     for ax, pair in zip(figure.subplots(1, 2), [(1, 3), (0, 2)], strict=True):
         for (i, j), style in (pair, "o-"), (pair[::-1], "s--"):
             path = np.array([x, run(x, i, dt), run(run(x, i, dt), j, dt)])
             ax.plot(path[:, 1], path[:, 2], style, label=f"{i}, then {j}")
         ax.plot(*run(x, pair, dt)[1:3], "k*", ms=11, label="both at once")
         ax.annotate("start", (1, 1), (5, 5), textcoords="offset points")
-        ax.set(xlabel="RNA", ylabel="Protein", title=f"reactions {pair[0]} and {pair[1]}, by scipy")
+        ax.set(xlabel=gene.species[1], ylabel=gene.species[2])
+        ax.set_title(f"reactions {pair[0]} and {pair[1]}, by scipy")
         ax.margins(0.2)
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 
 
-draw.sliders(both_orders, dt=(0.05, 2, 1))
+draw.sliders(both_orders, dt=(0.1, 2, 1, "s"))
 
 # %% [markdown]
 # On the left, RNA decays and the protein decays. Neither notices the other, so both orders end at
@@ -200,9 +214,13 @@ draw.sliders(both_orders, dt=(0.05, 2, 1))
 # ## The reaction graph
 #
 # We record such conflicts in a graph. A **node** is a reaction, and an **edge** joins two
-# reactions that have a species in common. We call this the *shared* graph; the paper calls the
-# mapping that makes it $f$. A product of Boolean matrices finds all the edges at once: entry
-# $(i, j)$ is true if *some* species is involved in both $i$ *and* $j$.
+# reactions that have a species in common. The paper calls this mapping from a network to a graph
+# $f$; we call its result the *shared* graph. With $s$ for a species,
+#
+# $$f: \quad i \text{ and } j \text{ are joined if } (\mu + \nu)_{si} > 0 \text{ and } (\mu + \nu)_{sj} > 0 \text{ for some } s.$$
+#
+# The **adjacency matrix** is true at $(i, j)$ where there is an edge. A product of Boolean matrices
+# finds all the edges at once, since it asks whether *some* species is in both $i$ *and* $j$.
 
 
 # %%
@@ -218,10 +236,18 @@ shared = reaction_graph(mu, nu)
 shared.astype(int)
 
 # %% [markdown]
-# This rule is safe, but it is stricter than it need be. Two reactions that only *make* the same
-# species commute, since sums can be taken in any order. So do two that only *read* it. A real
+# This rule is safe, but it is stricter than it need be. Take $A \to C$ and $B \to C$. They share
+# only a product, which neither rate reads. Each runs as if it were alone, and C gets the sum. So the
+# paper has a second mapping, $f^*$, which lets such reactions be one node. It says so in words. As
+# a rule for edges, that keeps only those whose species is a *reactant* of at least one of the two:
+#
+# $$f^*: \quad i \text{ and } j \text{ are joined if } \mu_{si} > 0 \text{ and } (\mu + \nu)_{sj} > 0 \text{ for some } s, \text{ or the other way round.}$$
+#
+# We can go one step further. Two reactions that only *read* a catalyst commute as well. A real
 # conflict needs one reaction to **change a species that the other's rate reads**. We call that
-# graph *causal*; it is our reading of the paper's second mapping, $f^*$.
+# graph *causal*:
+#
+# $$\text{causal}: \quad i \text{ and } j \text{ are joined if } \mu_{si} > 0 \text{ and } (\nu - \mu)_{sj} \ne 0 \text{ for some } s, \text{ or the other way round.}$$
 
 
 # %%
@@ -237,12 +263,13 @@ def causal_graph(reactants: Array, products: Array) -> Array:
 causal = causal_graph(mu, nu)
 
 ax = plt.figure(figsize=(6, 3)).gca()
-draw.graph(ax, shared, draw.GENE_GRAPH, dashed=shared & ~causal)
-ax.set_title("the reaction graph; the dashed edge is not in the causal graph")
+draw.graph(ax, shared, draw.layout(gene, draw.GENE_GRAPH), dashed=shared & ~causal)
+ax.set_title("the reaction graph; a dashed edge is not in the causal graph")
 plt.show()
 
 # %% [markdown]
-# Reactions 4 and 7 both make Dimer, and neither reads it, so the causal graph spares that edge.
+# Reactions 4 and 7 both make Dimer, and neither reads it, so $f^*$ and the causal graph both
+# spare that edge.
 #
 # The whole purpose of the graph is that **no edge means that order does not matter**. With 28
 # pairs, we can simply try them all.
@@ -253,19 +280,50 @@ def order_matters(i, j, x):
     return not np.allclose(run(run(x, i, 1), j, 1), run(run(x, j, 1), i, 1), rtol=1e-8, atol=0)
 
 
-x = np.array([0.7, 2, 9, 3, 0.3])
-sensitive = [pair for pair in combinations(range(8), 2) if order_matters(*pair, x)]
-print(f"Order matters for {len(sensitive)} of the 28 pairs.")
+some_of_each = np.linspace(0.5, 3, len(gene.species))
+pairs = list(combinations(range(len(constants)), 2))
+sensitive = [pair for pair in pairs if order_matters(*pair, some_of_each)]
+print(f"Order matters for {len(sensitive)} of the {len(pairs)} pairs.")
 print(f"The causal graph has {causal.sum() // 2} edges, and the shared one {shared.sum() // 2}.")
 print("Sensitive pairs with no edge:", [pair for pair in sensitive if not causal[pair]])
 
 # %% [markdown]
-# ## Your turn
+# ## The answer
 #
-# Some totals never change. The enzyme is either free or bound, so $x_E + x_{ES}$ stays 10. In
-# general, the weighted total $c \cdot x$ is **conserved** if $c\,(\nu - \mu) = 0$, since then no
-# reaction changes it. Write `conserved(reactants, products)`, which returns such weights as rows,
-# and find what the gene network conserves. (`scipy.linalg.null_space` does the algebra.)
+# Reactions with no edge between them can be advanced at the same time, or in any order. Next we
+# look for [large sets of them](02_coloring.ipynb).
+#
+# *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
+# and the engine's graph is in [mapping.py](../netsplit/partitioning/mapping.py).*
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. The paper's second graph.** Write `star_graph(reactants, products)` for $f^*$, by changing one
+# line of `causal_graph`. Try both on two reactions that share a catalyst.
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+def star_graph(reactants, products):
+    joined = (reactants + products > 0).T @ (reactants > 0)
+    adjacent = joined | joined.T
+    np.fill_diagonal(adjacent, False)
+    return adjacent
+
+
+catalysed = ns.parse("E + A -> E + B @ 1 \n E + C -> E + D @ 1")
+sides = catalysed.reactants.toarray(), catalysed.products.toarray()
+print(
+    "joined by f*:", star_graph(*sides)[0, 1], "| in the causal graph:", causal_graph(*sides)[0, 1]
+)
+
+# %% [markdown]
+# **2. Conservation laws.** Some totals never change. The enzyme is either free or bound, so
+# $x_E + x_{ES}$ stays 10. In general, the weighted total $c \cdot x$ is **conserved** if
+# $c\,(\nu - \mu) = 0$, since then no reaction changes it. Write `conserved(reactants, products)`,
+# which returns such weights as rows, and find what the gene network conserves.
+# (`scipy.linalg.null_space` does the algebra.)
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -281,17 +339,54 @@ weights = conserved(mu, nu)
 pd.DataFrame(weights.round(12) + 0, columns=gene.species)  # the gene is either on or off
 
 # %% [markdown]
-# ## The answer
-#
-# Reactions with no edge between them can be advanced at the same time, or in any order. Next we
-# look for [large sets of them](02_coloring.ipynb).
-#
-# *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
-# and the engine's graph is in [mapping.py](../netsplit/partitioning/mapping.py).*
+# **3. An edge is not a proof.** No edge means that two reactions commute. Show that the converse is
+# false: find two that are joined in the causal graph, and commute all the same. Why does your
+# example stop working if each is given a product of its own?
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+def gap_between_orders(text):
+    """Of two reactions, each alone for 1 s."""
+    model = ns.parse(text + "\n a = 0 \n b = 0 \n A = 1")
+    ends = []
+    for turns in [{"a": 1}, {"b": 2}], [{"b": 2}, {"a": 1}]:
+        x = None
+        for on in turns:
+            x = ns.simulate(model, 1, initial=x, parameters=on, rtol=1e-10)[-1].to_series()
+        ends.append(x)
+    return abs(ends[0] - ends[1]).max()
+
+
+# Each decay multiplies A by a factor, and factors commute. But whichever goes first takes more.
+decays = gap_between_orders("A -> @ a \n A -> @ b")
+conversions = gap_between_orders("A -> B @ a \n A -> C @ b")
+print(f"two decays: {decays:.6f}; with products: {conversions:.6f}")
+
+# %% [markdown]
+# ## Checks
 
 # %%
-assert np.allclose(solution.y.T, by_engine, rtol=1e-4, atol=1e-6)
-assert np.array_equal(reactants, enzyme.reactants.toarray())
-assert np.argwhere(np.triu(shared & ~causal)).tolist() == [[4, 7]]
-assert sensitive and all(causal[pair] for pair in sensitive)
-assert np.allclose(weights, [[1, 0, 0, 0, 1]])
+with chapter.checks(gene=(gene, "35431c")) as check:
+    check(
+        "Our rate equation agrees with the engine's.",
+        np.allclose(solution.y.T, by_engine, rtol=1e-4, atol=1e-6),
+    )
+    check("Order matters only across an edge.", all(causal[pair] for pair in sensitive))
+    check("The causal graph is part of that of f*.", causal <= star_graph(mu, nu))
+    check("That of f* is part of the shared graph.", star_graph(mu, nu) <= shared)
+    check("Two decays commute, and two conversions do not.", decays < 1e-8 < conversions)
+    check.at_defaults(
+        "Reactions 1 and 3 commute, and 0 and 2 do not.",
+        lambda: (1, 3) not in sensitive and (0, 2) in sensitive,
+    )
+    check.at_defaults(
+        "The only edge that is spared joins 4 and 7.",
+        lambda: tuple(
+            np.argwhere(np.triu(shared & ~fewer)).tolist() == [[4, 7]]
+            for fewer in (causal, star_graph(mu, nu))
+        ),
+    )
+    check.at_defaults(
+        "Only Gene + Off is conserved.", lambda: np.allclose(weights, [[1, 0, 0, 0, 1]])
+    )

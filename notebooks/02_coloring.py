@@ -13,14 +13,18 @@
 # can share a turn. Give each turn a color, and the question becomes a classic: color a graph so
 # that no neighbours match. The reactions of one color are a **subset** $S_k$, and the $K$ subsets
 # together are a **partition**.
+#
+# **After this chapter** you can color a reaction graph, bound the number of colors from below, and
+# solve a network by letting its colors take turns.
 
 # %% tags=["parameters"]
-hub_sizes = [10, 100, 1_000]
+dt = 0.25  # the step of our first solver in seconds, from 0.05 to 3
+hub_sizes = [10, 100, 1_000]  # reactions that share one species, each from 1 to 5,000
 
 # %%
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import count, permutations
+from itertools import count, islice, permutations
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -30,9 +34,16 @@ from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting
 from netsplit.textbook.network import causal_graph, reaction_graph, slope
 
 ns.plots.use_style()
+chapter = Chapter(
+    dt=Setting(dt, default=0.25, within=(0.05, 3)),
+    hub_sizes=Setting(hub_sizes, default=[10, 100, 1_000], within=range(1, 5_001)),
+)
+
+# %%
 gene = ns.parse("""
     Gene -> Gene + RNA     @ 2
     RNA ->                 @ 0.5
@@ -44,6 +55,7 @@ gene = ns.parse("""
     Off -> Gene + Dimer    @ 0.1
     Gene = 1
 """)
+chapter.require_mass_action(gene)
 reactants, products, k = gene.reactants.toarray(), gene.products.toarray(), gene.rate_constants
 adjacent = reaction_graph(reactants, products)
 
@@ -79,7 +91,7 @@ def so_far(figure, node):
     draw.graph(
         ax,
         adjacent,
-        draw.GENE_GRAPH,
+        draw.layout(gene, draw.GENE_GRAPH),
         [draw.tint(c if j <= node else -1) for j, c in enumerate(colors)],
     )
     taken = sorted(set(colors[:node][adjacent[node, :node]].tolist()))
@@ -88,7 +100,7 @@ def so_far(figure, node):
     )
 
 
-draw.sliders(so_far, node=range(8))
+draw.sliders(so_far, node=range(len(k)))
 
 
 # %%
@@ -119,7 +131,7 @@ def run(x, chosen, dt):
     """The amounts after a time dt in which only the chosen reactions act."""
     on = k * np.isin(range(len(k)), chosen)
     found = solve_ivp(
-        lambda t, x: slope(x, on, reactants, products), (0, dt), x, rtol=1e-10, atol=1e-12
+        lambda t, x: slope(x, on, reactants, products), (0, dt), x, "LSODA", rtol=1e-10, atol=1e-12
     )
     return found.y[:, -1]
 
@@ -130,9 +142,10 @@ def one_by_one(x, order, dt):
     return x
 
 
-x = np.array([0.7, 2, 9, 3, 0.3])
-orders = {str(order): one_by_one(x, order, 5) for order in permutations(subsets[0].tolist())}
-ends = pd.DataFrame({"together": run(x, subsets[0], 5)} | orders, index=gene.species).T
+some_of_each = np.linspace(0.5, 3, len(gene.species))
+ends = pd.DataFrame([run(some_of_each, subsets[0], 5)], ["together"], gene.species)
+for order in islice(permutations(subsets[0].tolist()), 24):
+    ends.loc[str(order)] = one_by_one(some_of_each, order, 5)
 ends.round(6)
 
 # %% [markdown]
@@ -150,18 +163,19 @@ def sweep(x, dt):
     return x
 
 
-dt, path = 0.25, [np.asarray(gene.initial)]
-for _ in range(120):
-    path.append(sweep(path[-1], dt))
-path, times = np.array(path), dt * np.arange(121)
+times = dt * np.arange(round(30 / dt) + 1)
+path = np.tile(np.asarray(gene.initial), (len(times), 1))
+for n in range(1, len(times)):
+    path[n] = sweep(path[n - 1], dt)
 truth = ns.simulate(gene, times, rtol=1e-10)
 
-plt.plot(times, truth[:, 1:4], label=gene.species[1:4])
+smooth, every = ns.simulate(gene, np.linspace(0, 30, 301)), max(round(1 / dt), 1)
+plt.plot(smooth.time, smooth, label=gene.species)
 plt.gca().set_prop_cycle(None)
-plt.plot(times[::4], path[::4, 1:4], "o")
-plt.gca().set(xlabel="time", ylabel="amount")
-plt.title(f"dots: our sweeps, with Δt = {dt}; lines: the implicit default")
-plt.legend()
+plt.plot(times[::every], path[::every], "o")
+plt.gca().set(xlabel="time (s)", ylabel="amount")
+plt.title(f"dots: our sweeps, with Δt = {dt} s; lines: the implicit default")
+plt.legend(loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()
 
 # %% [markdown]
@@ -188,10 +202,11 @@ ax.set_title(f"first-fit on the shared graph: K = {len(partition)}")
 plt.show()
 
 # %% [markdown]
-# These 11 subsets are the paper's $S^{(0)}$. The top row shows why no coloring can have fewer: p53
-# has a mark in every band. Nodes that are all joined to each other form a **clique**, and each
-# needs a color of its own. The reactions of one species are a clique, so the busiest species sets
-# a lower bound on $K$.
+# These 11 subsets are the paper's $S^{(0)}$, as we check below. The top row shows why no coloring
+# can have fewer: p53 has a mark in every band.
+#
+# Nodes that are all joined to each other form a **clique**, and each needs a color of its own. The
+# reactions of one species are a clique, so the busiest species sets a lower bound on $K$.
 #
 # To get below 11 we need a graph with fewer edges. In the causal graph, reactions that only make
 # p53 may share a turn.
@@ -206,9 +221,17 @@ plt.show()
 
 # %% [markdown]
 # The reactions of these subsets still commute. But two of them may now add to the same amount, so
-# they can no longer be handed to different threads without care. We return to that in
+# on different threads they would have a data race. We return to that in
 # [chapter 8](08_large_networks.ipynb).
 #
+# First-fit is at the mercy of the order of the nodes. The engine also has **DSATUR**, a greedy rule
+# that chooses its own order, and which you can write in exercise 2.
+
+# %%
+fewest = ns.partition(p53, strategy="dsatur", mapping="causal")
+print(f"DSATUR finds K = {len(fewest)}, and there is a clique of {fewest.lower_bound}.")
+
+# %% [markdown]
 # ## Hubs
 #
 # In a cell, a few species such as ATP take part in a great many reactions. Such a **hub** with $d$
@@ -246,44 +269,34 @@ hubs
 # We are spared the edges, but nothing can help $K$: the reactions of a hub must take turns. The
 # way out is in the model. If ATP is so plentiful that it never changes, it causes no conflict. The
 # engine lets you say so by writing `$ATP`.
-#
-# ## Your turn
-#
-# First-fit is at the mercy of the order of the nodes. **DSATUR** chooses its own order: it always
-# colors next the node whose neighbours already show the most different colors, since that node has
-# the fewest choices left. A tie goes to the node with the most neighbours. Write
-# `dsatur(adjacent)`, and try it on the causal graph of p53.
-
-
-# %% jupyter={"source_hidden": true}
-# Solution
-def dsatur(adjacent):
-    colors = np.full(len(adjacent), -1)
-
-    def taken(node):
-        return set(colors[adjacent[node]]) - {-1}
-
-    while len(waiting := np.flatnonzero(colors < 0)):
-        node = max(waiting, key=lambda node: (len(taken(node)), adjacent[node].sum()))
-        colors[node] = next(color for color in count() if color not in taken(node))
-    return colors
-
-
-best = ns.Partition(p53, subsets_of(dsatur(causal_graph(mu, nu))), mapping="causal")  # checks it
-print(f"K = {len(best)}, and the largest clique has {best.lower_bound} nodes.")
 
 # %% [markdown]
 # ## The paper's table
 #
-# The paper's $S^{(0)}$ leaves out one reaction, our 24, which first-fit puts in the third subset.
-# For its own relaxed mapping it gives a partition $S^*$ with $K = 9$. That one is not valid by our
-# causal rule, as the engine's check points out:
+# Here are two partitions as the paper prints them, with its numbers lowered by one to match ours.
+# First, how does our first-fit differ from its $S^{(0)}$?
 
 # %%
-printed = [[1, 2, 10, 14, 16, 22, 26, 28], [3, 5, 11, 15, 24, 27], [4, 6, 7, 23, 25], [8, 31, 35]]
-printed += [[9, 17, 21, 34], [12, 18, 19], [13, 20, 30], [29, 32], [33]]
+printed = [[1, 2, 10, 14, 16, 22, 26, 28], [3, 5, 11, 15, 24, 27], [4, 6, 7, 23], [8, 31, 35], [9]]
+printed += [[12, 18, 19], [13, 20, 30], [17, 21], [29, 32], [33], [34]]
+star = [[1, 2, 10, 14, 16, 22, 26, 28], [3, 5, 11, 15, 24, 27], [4, 6, 7, 23, 25], [8, 31, 35]]
+star += [[9, 17, 21, 34], [12, 18, 19], [13, 20, 30], [29, 32], [33]]
+printed, star = ([[j - 1 for j in subset] for subset in table] for table in (printed, star))
+
+ours = {(j, color) for color, subset in enumerate(partition) for j in subset.tolist()}
+theirs = {(j, color) for color, subset in enumerate(printed) for j in subset}
+print("(reaction, subset) in ours alone:", sorted(ours - theirs))
+print("in the paper's alone:", sorted(theirs - ours))
+
+# %% [markdown]
+# The paper has left out reaction 24, and otherwise the two are the same. For its mapping $f^*$ it
+# gives a partition $S^*$ with $K = 9$. That one is not valid, as the engine's check points out. One
+# of these two reactions makes what the other consumes, so they conflict by $f^*$ too.
+
+# %%
 try:
-    ns.Partition(p53, [[j - 1 for j in subset] for subset in printed], mapping="causal")
+    ns.Partition(p53, star, mapping="causal")
+    complaint = "It is valid."
 except ns.ModelError as error:
     complaint = str(error)
 print(complaint)
@@ -298,10 +311,88 @@ print(complaint)
 # *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
 # and the engine's are in [conflicts.py](../netsplit/partitioning/conflicts.py).*
 
+# %% [markdown]
+# ## Exercises
+#
+# **1. Another order.** First-fit gave the causal graph of p53 more colors than it needs. Shuffle
+# the nodes 200 times, and count how often it finds each $K$. (`graph[np.ix_(order, order)]`
+# renumbers a graph.)
+
+# %% jupyter={"source_hidden": true}
+# Solution
+causal = causal_graph(mu, nu)
+shuffles = np.random.default_rng(0).permuted(np.tile(range(len(causal)), (200, 1)), axis=1)
+found = pd.Series(
+    [first_fit(causal[np.ix_(order, order)]).max() + 1 for order in shuffles], name="K"
+)
+found.value_counts().sort_index().to_frame().T
+
+# %% [markdown]
+# **2. DSATUR.** It always colors next the node whose neighbours already show the most different
+# colors, since that node has the fewest choices left. A tie goes to the node with the most
+# neighbours. Write `dsatur(adjacent)`, and try it on the causal graph of p53.
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+def dsatur(adjacent):
+    colors = np.full(len(adjacent), -1)
+
+    def taken(node):
+        return set(colors[adjacent[node]]) - {-1}
+
+    for _ in range(len(adjacent)):
+        waiting = np.flatnonzero(colors < 0)
+        node = max(waiting, key=lambda node: (len(taken(node)), adjacent[node].sum()))
+        colors[node] = next(color for color in count() if color not in taken(node))
+    return colors
+
+
+best = ns.Partition(p53, subsets_of(dsatur(causal_graph(mu, nu))), mapping="causal")  # checks it
+print(f"K = {len(best)}")
+
+# %% [markdown]
+# **3. First-fit at its worst.** Build a graph of $2n$ nodes for which two colors are enough, but
+# first-fit takes $n$. (Let the nodes come in pairs, and make each pair need a new color.) Is DSATUR
+# fooled too?
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+def crown(n):
+    """Each even node is joined to every odd one, except its own partner."""
+    pair, side = np.divmod(np.arange(2 * n), 2)
+    return (side[:, None] != side) & (pair[:, None] != pair)
+
+
+on_crown = {rule.__name__: int(rule(crown(10)).max()) + 1 for rule in (first_fit, dsatur)}
+on_crown
+
+# %% [markdown]
+# ## Checks
+
 # %%
-assert np.allclose(ends, ends.iloc[0], rtol=1e-7)
-assert np.all(abs(path - truth.values).max(axis=0) < 0.15 * truth.values.max(axis=0))
-assert [subset.tolist() for subset in partition] == ns.partition(p53).subsets
-assert len(partition) == np.count_nonzero(mu[0] + nu[0]) == 11 and 24 in partition[2]
-assert len(best) == best.lower_bound == 7 < len(relaxed) and "conflict" in complaint
-assert list(hubs["K"]) == list(hub_sizes)
+with chapter.checks(gene=(gene, "35431c")) as check:
+    check("No two neighbours have the same color.", ~(adjacent & (colors[:, None] == colors)))
+    check(
+        "Every order of a subset ends alike.", np.allclose(ends, ends.iloc[0], rtol=1e-6, atol=1e-9)
+    )
+    check(
+        "First-fit gives the paper's S(0), with reaction 24 added to subset 2.",
+        ours - theirs == {(24, 2)} and theirs <= ours,
+    )
+    check(
+        "It has a subset for each of p53's 11 reactions.",
+        len(partition) == sum(mu[0] + nu[0] > 0) == 11,
+    )
+    check(
+        "The causal graph needs 7 colors, and first-fit takes more.",
+        len(best) == len(fewest) == fewest.lower_bound == 7 < len(relaxed),
+    )
+    check("The paper's S* has a conflict.", "conflict" in complaint, 20 in star[4], 33 in star[4])
+    check("A hub needs a color for each of its reactions.", hubs["K"] == hubs.index)
+    check("The crown fools first-fit alone.", on_crown == {"first_fit": 10, "dsatur": 2})
+    check.at_defaults(
+        "Our sweeps are within 15 % of each species' peak.",
+        lambda: abs(path - truth.values).max(axis=0) < 0.15 * truth.values.max(axis=0),
+    )

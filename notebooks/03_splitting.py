@@ -13,9 +13,12 @@
 # with one formula for all the common kinds. Then we put that formula into the sweep of
 # [chapter 2](02_coloring.ipynb), which completes the method. Then we find out where its error
 # comes from, and how to shrink it.
+#
+# **After this chapter** you can write the whole method: exact flows, Lie and Strang splitting, and
+# step doubling. You can also predict its error, and measure its order.
 
 # %% tags=["parameters"]
-end = 30.0
+end = 30  # seconds for which the gene network runs, from 1 to 200
 
 # %%
 import math
@@ -28,16 +31,18 @@ from typing import NamedTuple
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from numba import njit
 from numba.extending import register_jitable
 from numpy import ndarray as Array
 from scipy.integrate import solve_ivp
+from scipy.linalg import null_space
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting, njit
 from netsplit.textbook.network import first_fit, reaction_graph, slope, subsets_of
 
 ns.plots.use_style()
+chapter = Chapter(end=Setting(end, default=30, within=(1, 200)))
 
 # %% [markdown]
 # ## One reaction has one unknown
@@ -54,10 +59,16 @@ ns.plots.use_style()
 #
 # $$\frac{d\xi}{dt} = C - B\,\xi + A\,\xi^2.$$
 #
-# This is a **Riccati equation**, and it has a closed solution. The extent heads for the root at
-# which the rate vanishes. Its distance $u$ from that root obeys $u' = -D u - A u^2$, where
-# $D = \sqrt{B^2 - 4AC}$. So $1/u$ obeys the *linear* equation $(1/u)' = D\,(1/u) + A$. Solve that,
-# change back, and you find
+# An equation with a quadratic on its right is a **Riccati equation**. There is a standard way to
+# solve it: measure from one known solution, and take the reciprocal.
+#
+# 1. The known solution is the extent at which the rate vanishes and the reaction stops. That is
+#    the root $r = 2C / (B + D)$ of the quadratic, where $D = \sqrt{B^2 - 4AC}$.
+# 2. Let $u = r - \xi$ be the distance still to go. The constant term drops out:
+#    $du/dt = -D u - A u^2$.
+# 3. Let $v = 1/u$. Dividing by $-u^2$ leaves a *linear* equation, $dv/dt = D v + A$. From
+#    $v = 1/r$ at the start, it gives $v = e^{D t}/r + A\,(e^{D t} - 1)/D$.
+# 4. Change back by $\xi = r - 1/v$, and tidy up:
 #
 # $$\xi(\Delta t) = \frac{2\,C\,g}{2\,e^{-D \Delta t} + (B + D)\,g}, \qquad g = \frac{1 - e^{-D \Delta t}}{D}.$$
 #
@@ -85,10 +96,10 @@ def extent(C: float, B: float, A: float, dt: float) -> float:
 
 
 # %%
-x, y, steps = 1, 1.5, np.linspace(0, 3, 61)  # and k = 1, so the rate is xy - (x + y) ξ + ξ²
+x, y, lengths = 1, 1.5, np.linspace(0, 3, 61)  # and k = 1, so the rate is xy - (x + y) ξ + ξ²
 
-plt.plot(steps, [x - extent(x * y, x + y, 1, dt) for dt in steps], label="the exact extent")
-plt.plot(steps, x - x * y * steps, "--", label="Euler's method: the first rate, times Δt")
+plt.plot(lengths, [x - extent(x * y, x + y, 1, dt) for dt in lengths], label="the exact extent")
+plt.plot(lengths, x - x * y * lengths, "--", label="Euler's method: the first rate, times Δt")
 plt.axhline(0, color="0.6", lw=0.8)
 plt.gca().set(xlabel="step Δt", ylabel="X after one step", ylim=(-0.5, 1.05))
 plt.legend()
@@ -137,11 +148,14 @@ gene = ns.parse("""
     Off -> Gene + Dimer    @ 0.1
     Gene = 1
 """)
+chapter.require_mass_action(gene)
 reactants, products, k = gene.reactants.toarray(), gene.products.toarray(), gene.rate_constants
+start = np.asarray(gene.initial)
 net = tabulate(reactants, products, k)
 
-print(gene.reactions[4])
-for row in range(net.first[4], net.first[5]):
+j = reactants.sum(axis=0).argmax()  # a reaction of the highest order
+print(gene.reactions[j])
+for row in range(net.first[j], net.first[j + 1]):
     name = gene.species[net.species[row]]
     print(f"row {row}: {name:8} order {net.order[row]}, change {net.change[row]:+}")
 
@@ -165,7 +179,9 @@ def quadratic(x: Array, net: Network, j: int) -> tuple[float, float, float]:
 # %% [markdown]
 # A reaction of order three would bring a term in $\xi^3$, which this loop drops. Its flow is then
 # a close approximation for a short step, and over a long one it might overdraw. So we cap the
-# extent at what the reactants allow. Up to order two, the cap changes nothing but rounding.
+# extent at what the reactants allow. Up to order two, the cap changes nothing but rounding. Nor
+# does the clamp at zero in `fire`. Either could hide a wrong formula, so the chapter's checks
+# measure how much they remove.
 
 
 # %%
@@ -223,9 +239,13 @@ misses.map("{:.0e}".format).to_frame("error")
 # loop is where the time goes, so we have numba compile it: that is what `@njit` means. **Lie
 # splitting** then gives each subset its turn:
 #
-# $$x^{n+1} = E_K(\Delta t) \circ \dots \circ E_2(\Delta t) \circ E_1(\Delta t)\; x^n.$$
+# $$x^{n+1} = E_{K-1}(\Delta t) \circ \dots \circ E_1(\Delta t) \circ E_0(\Delta t)\; x^n.$$
 #
 # Later chapters will put other flows in the place of `advance`.
+#
+# Numba's own `njit` keeps the version of `react` and `extent` that it first compiled, whatever you
+# edit afterwards. The book's `njit` is a [thin wrapper](../netsplit/book/compiling.py) that compiles
+# again when one of them has changed. In a script, take `njit` from numba.
 
 
 # %%
@@ -237,9 +257,10 @@ def advance(x: Array, dt: float, net: Network, subset: Array) -> None:
 
 
 def lie(
-    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable = advance
+    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable | None = None
 ) -> Array:
     """The amounts after a step in which each subset has one turn."""
+    flow = flow or advance
     x = x.astype(float)  # a copy
     for subset in subsets:
         flow(x, dt, net, subset)
@@ -269,28 +290,32 @@ def solve(step: Callable, x: Array, times: Array, dt: float) -> Array:
 
 
 # %% [markdown]
-# Here is the network partition method from start to finish: map, color, tabulate, sweep.
+# Here is the network partition method from start to finish. We have the table `net`, so it remains
+# to map, color and sweep.
 
 # %%
 subsets = subsets_of(first_fit(reaction_graph(reactants, products)))
-net = tabulate(reactants, products, k)
-step = partial(lie, net=net, subsets=subsets)
-start, times = np.asarray(gene.initial), np.linspace(0, end, 31)
 
-for attempt in "first run, with compiling", "second run":
+
+def lie_step(x, dt):
+    return lie(x, dt, net, subsets)
+
+
+times = np.linspace(0, end, 31)
+for attempt in "first run, with any compiling", "second run":
     began = time.perf_counter()
-    path = solve(step, start, times, dt=0.01)
+    path = solve(lie_step, start, times, dt=0.01)
     print(f"{attempt}: {time.perf_counter() - began:.2f} s")
 
-gap = abs(path - ns.simulate(gene, times, method="lie", dt=0.01).values).max()
-print(f"The engine's Lie splitting agrees to {gap:.0e}.")
+by_engine = ns.simulate(gene, times, method="lie", dt=0.01, partition=ns.Partition(gene, subsets))
+print(f"The engine's Lie splitting differs by at most {abs(path - by_engine.values).max():.0e}.")
 
 # %% [markdown]
 # Watch it work, at a step long enough to see. In each frame one color is on. Its reactions move
 # their own amounts, and every other amount waits.
 
 # %%
-turns, x = [], solve(step, start, [0, 2], 0.01)[-1]
+turns, x = [], solve(lie_step, start, [0, 2], 0.01)[-1]
 for number in range(3):
     for color, subset in enumerate(subsets):
         before = x.copy()
@@ -299,14 +324,20 @@ for number in range(3):
 
 
 # %%
+largest = 2 * max(after.max() for *_, after in turns) or 1
+
+
 def frame(figure, turn):
     number, color, before, after = turn
     left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-    draw.network(left, gene, draw.GENE, [color if j in subsets[color] else -1 for j in range(8)])
+    paints = [color if j in subsets[color] else -1 for j in range(len(k))]
+    draw.network(left, gene, draw.layout(gene, draw.GENE), paints)
     left.set_title(f"Lie step {number}, color {color}")
     right.barh(gene.species, after, color=np.where(after != before, draw.tint(color), "#DDDDDD"))
-    right.plot(before, range(5), "k|", ms=16, label="before this turn")
-    right.set(xscale="log", xlim=(0.02, 50), ylim=(5.4, -0.6), xlabel="amount")
+    right.plot(before, range(len(before)), "k|", ms=16, label="before this turn")
+    right.set(
+        xscale="log", xlim=(largest / 2000, largest), ylim=(len(after) + 0.4, -0.6), xlabel="amount"
+    )
     right.legend(loc="lower right")
 
 
@@ -323,16 +354,16 @@ truth = ns.simulate(gene, np.linspace(0, end, 301), rtol=1e-12)
 
 
 def against_truth(figure, dt):
-    ax, moments = figure.subplots(), np.arange(0, end, max(dt, 0.5))
-    ax.plot(truth.time, truth[:, 1:4], label=gene.species[1:4])
+    ax, moments = figure.subplots(), np.arange(0, end, dt * math.ceil(end / 60 / dt))
+    ax.plot(truth.time, truth, label=gene.species)
     ax.set_prop_cycle(None)
-    ax.plot(moments, solve(step, start, moments, dt)[:, 1:4], "o")
-    ax.set(xlabel="time", ylabel="amount")
-    ax.set_title(f"dots: Lie, with Δt = {dt:.2g}; lines: the implicit default")
-    ax.legend()
+    ax.plot(moments, solve(lie_step, start, moments, dt), "o")
+    ax.set(xlabel="time (s)", ylabel="amount")
+    ax.set_title(f"dots: Lie, with Δt = {dt:g} s; lines: the implicit default")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-draw.sliders(against_truth, dt=(0.02, 5, 1))
+draw.sliders(against_truth, dt=(0.02, 5, 1, "s"))
 
 # %% [markdown]
 # ## Where the error comes from
@@ -366,7 +397,7 @@ def effect(i, j, x, nudge=1e-4):
     return (f(j, x + nudge * f(i, x)) - f(j, x - nudge * f(i, x))) / (2 * nudge)
 
 
-x, dt = np.array([0.7, 2, 9, 3, 0.3]), 0.001
+x, dt = np.linspace(0.5, 3, len(start)), 0.001
 commutators = sum(
     effect(i, j, x) - effect(j, i, x) for i, j in combinations(np.concatenate(subsets), 2)
 )
@@ -374,7 +405,7 @@ together = solve_ivp(
     lambda t, x: slope(x, k, reactants, products), (0, dt), x, rtol=1e-13, atol=1e-15
 ).y[:, -1]
 local = pd.DataFrame(
-    {"measured": step(x, dt) - together, "predicted": dt**2 / 2 * commutators}, gene.species
+    {"measured": lie_step(x, dt) - together, "predicted": dt**2 / 2 * commutators}, gene.species
 )
 local.T.map("{:.3e}".format)
 
@@ -391,27 +422,37 @@ local.T.map("{:.3e}".format)
 
 # %%
 def strang(
-    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable = advance
+    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable | None = None
 ) -> Array:
     """The amounts after half a step through the subsets, and half a step back through them."""
     halfway = lie(x, dt / 2, net, subsets, flow)
     return lie(halfway, dt / 2, net, subsets[::-1], flow)
 
 
+def strang_step(x, dt):
+    return strang(x, dt, net, subsets)
+
+
 # %%
 def error(x):
-    return abs(x / truth.values[-1] - 1).max()
+    """The largest relative error at the end, over the species that have not died out."""
+    exact = truth.values[-1]
+    present = exact > 1e-9 * exact.max()
+    return abs(x[present] / exact[present] - 1).max()
 
 
-steps, orders = 2.0 ** -np.arange(1, 8), {}
-for method in lie, strang:
-    scheme = partial(method, net=net, subsets=subsets)
-    errors = [error(solve(scheme, start, [0, end], dt)[-1]) for dt in steps]
-    orders[method] = np.polyfit(np.log(steps), np.log(errors), 1)[0]
-    plt.loglog(steps, errors, "o-", label=f"{method.__name__.title()}: slope {orders[method]:.2f}")
-plt.gca().set(xlabel="step Δt", ylabel=f"largest relative error at t = {end:g}")
-plt.legend()
-plt.show()
+def convergence(step, label):
+    """Draw the error against the step, and return the slope."""
+    steps = 2.0 ** -np.arange(1, 8)
+    errors = [error(solve(step, start, [0, end], dt)[-1]) for dt in steps]
+    order = np.polyfit(np.log(steps), np.log(errors), 1)[0]
+    plt.loglog(steps, errors, "o-", label=f"{label}: slope {order:.2f}")
+    plt.gca().set(xlabel="step Δt (s)", ylabel=f"largest relative error at {end:g} s")
+    plt.legend()
+    return order
+
+
+orders = [convergence(lie_step, "Lie"), convergence(strang_step, "Strang")]
 
 # %% [markdown]
 # ## Choosing the step
@@ -441,44 +482,9 @@ def refine(
 
 refined = {}
 for tolerance in 1e-2, 1e-3, 1e-4:
-    scheme = partial(refine, step=step, substeps=2, levels=12, tolerance=tolerance)
+    scheme = partial(refine, step=lie_step, substeps=2, levels=12, tolerance=tolerance)
     refined[tolerance] = error(solve(scheme, start, [0, end], dt=1)[-1])
     print(f"tolerance {tolerance:.0e}: error {refined[tolerance]:.1e}")
-
-# %% [markdown]
-# The error follows the tolerance down, but stays well above it: the errors of the steps add up,
-# and a small amount is measured against the largest.
-#
-# ## Your turn
-#
-# The paper's scheme never takes a step longer than $\Delta t$, however calm things are. Write
-# `adapt(x, end, tolerance)`, which chooses every step. Take a Strang step once whole and once in
-# two halves, and accept the halves if the two agree. The gap grows as $\Delta t^3$, so multiplying
-# the step by $0.9\,(\text{tolerance}/\text{gap})^{1/3}$ aims the next one just inside the
-# tolerance. Where are the steps short?
-
-
-# %% jupyter={"source_hidden": true}
-# Solution
-def adapt(x, end, tolerance):
-    scheme, moments, dt = partial(strang, net=net, subsets=subsets), [0.0], 0.01
-    while moments[-1] < end:
-        dt = min(dt, end - moments[-1])
-        whole, halves = scheme(x, dt), repeat(scheme, x, dt, 2)
-        gap = abs(whole - halves).max() / halves.max()
-        if gap <= tolerance:
-            x = halves
-            moments.append(moments[-1] + dt)
-        dt *= min(0.9 * (tolerance / (gap + 1e-300)) ** (1 / 3), 3)
-    return x, np.array(moments)
-
-
-last, moments = adapt(start, end, 1e-5)
-plt.figure(figsize=(7, 2.4))
-plt.plot(moments[:-2], np.diff(moments)[:-1], ".")  # the last step is cut short
-plt.gca().set(xlabel="time", ylabel="step Δt")
-plt.title(f"adaptive Strang: {len(moments) - 1} steps, error {error(last):.0e}")
-plt.show()
 
 # %% [markdown]
 # ## The answer
@@ -491,10 +497,121 @@ plt.show()
 # [textbook/splitting.py](../netsplit/textbook/splitting.py), and the engine's flows are in
 # [exact.py](../netsplit/splitting/exact.py).*
 
+# %% [markdown]
+# ## Exercises
+#
+# **1. The other way round.** The commutators predict that Lie's error changes its sign if the subsets
+# go in reverse. Test that over a whole run, with a step of 0.01 s. What is the error of the mean of
+# the two results?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+forward = solve(lie_step, start, [0, end], 0.01)[-1]
+backward = solve(lambda x, dt: lie(x, dt, net, subsets[::-1]), start, [0, end], 0.01)[-1]
+both_ways = {"forward": forward, "backward": backward, "their mean": (forward + backward) / 2}
+pd.DataFrame({name: x - truth.values[-1] for name, x in both_ways.items()}, gene.species).T.map(
+    "{:.1e}".format
+)  # the mean is of second order, like Strang
+
+# %% [markdown]
+# **2. Do the flows have to be exact?** Write a flow `advance_by_euler`, in which each reaction keeps
+# its first rate for the whole turn, up to its `capacity`. Give it to `strang`, and measure the order.
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+@njit
+def advance_by_euler(x, dt, net, subset):
+    for j in subset:
+        rate, _, _ = quadratic(x, net, j)
+        fire(x, net, j, min(rate * dt, capacity(x, net, j)))
+
+
+# Going there and back cancels the commutators, but not the errors of the flows themselves.
+convergence(strang_step, "Strang, exact flows")
+euler_order = convergence(
+    lambda x, dt: strang(x, dt, net, subsets, advance_by_euler), "Strang, Euler's flows"
+)
+
+# %% [markdown]
+# **3. Adaptive steps.** The paper's scheme never takes a step longer than $\Delta t$, however calm
+# things are. Write `adapt(x, end, tolerance)`, which chooses every step. Take a Strang step once
+# whole and once in two halves, and accept the halves if the two agree. The gap grows as
+# $\Delta t^3$, so multiplying the step by $0.9\,(\text{tolerance}/\text{gap})^{1/3}$ aims the next
+# one just inside the tolerance. Where are the steps short?
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+def adapt(x, end, tolerance):
+    moments, dt = [0.0], 0.01
+    for _ in range(20_000):
+        dt = min(dt, end - moments[-1])
+        whole, halves = strang_step(x, dt), repeat(strang_step, x, dt, 2)
+        gap = abs(whole - halves).max() / halves.max()
+        if gap <= tolerance:
+            x = halves
+            moments.append(moments[-1] + dt)
+        if math.isclose(moments[-1], end):
+            break
+        dt *= min(0.9 * (tolerance / (gap + 1e-300)) ** (1 / 3), 3)
+    return x, np.array(moments)
+
+
+last, accepted = adapt(start, end, 1e-5)
+chapter.require(math.isclose(accepted[-1], end), "20,000 tries of a step did not reach the end.")
+plt.figure(figsize=(7, 2.4))
+plt.plot(accepted[:-2], np.diff(accepted)[:-1], ".")  # the last step is cut short
+plt.gca().set(xlabel="time (s)", ylabel="step Δt (s)")
+plt.title(f"adaptive Strang: {len(accepted) - 1} steps, error {error(last):.0e}")
+plt.show()
+
+# %% [markdown]
+# ## Checks
+#
+# No amount can be negative after the clamp in `fire`, so it would prove nothing to look. We ask
+# instead how far below zero a flow *would* go, with neither the cap nor the clamp.
+
+
 # %%
-assert misses.iloc[:-1].max() < 1e-10 < misses.iloc[-1] and gap < 1e-11
-long_steps = solve(step, start, np.arange(0, 100, 5), 5)
-assert long_steps.min() >= 0 and np.allclose(long_steps[:, 0] + long_steps[:, 4], 1)
-assert np.allclose(local["measured"], local["predicted"], rtol=0.02, atol=0)
-assert abs(orders[lie] - 1) < 0.1 and abs(orders[strang] - 2) < 0.1
-assert refined[1e-4] < refined[1e-3] < refined[1e-2] and error(last) < 1e-3
+def overdraft(dt, steps=20):
+    """The most that a reaction of order 2 or less would overdraw, as a share of what was there."""
+    x, worst = start.copy(), 0.0
+    for j in np.tile(np.concatenate(subsets), steps):
+        taken = (reactants - products)[:, j] > 0
+        if taken.any() and reactants[:, j].sum() <= 2:
+            unclamped = x + (products - reactants)[:, j] * extent(*quadratic(x, net, j), dt)
+            worst = max(worst, (-unclamped[taken] / np.maximum(x[taken], 1e-300)).max())
+        react(x, dt, net, j)
+    return worst
+
+
+totals = solve(lie_step, start, np.arange(0, 25, 5), 5) @ null_space((products - reactants).T)
+with chapter.checks(gene=(gene, "35431c")) as check:
+    check(
+        "Flows are exact up to order two, and not at three.",
+        misses.iloc[:-1].max() < 1e-10 < misses.iloc[-1],
+    )
+    check(
+        "The cap and the clamp remove only rounding.", [overdraft(dt) < 1e-12 for dt in (0.1, 1, 5)]
+    )
+    check("Long steps keep every conserved total.", np.allclose(totals, totals[0]))
+    if reactants.sum(axis=0).max() <= 2:
+        check("Our Lie splitting is the engine's.", np.allclose(path, by_engine, 1e-9, 1e-11))
+    check.at_defaults(
+        "The commutators predict the error of a step to 2 %.",
+        lambda: np.allclose(local["measured"], local["predicted"], rtol=0.02, atol=0),
+    )
+    check.at_defaults(
+        "Lie is of order 1 and Strang of order 2, or 1 with Euler's flows.",
+        lambda: np.allclose([*orders, euler_order], [1, 2, 1], rtol=0, atol=0.1),
+    )
+    check.at_defaults(
+        "The error follows the tolerance down, but stays above it.",
+        lambda: (np.diff(list(refined.values())) < 0, [refined[t] > t for t in refined]),
+    )
+    check.at_defaults(
+        "Lie's errors in the two orders nearly cancel.",
+        lambda: error(both_ways["their mean"]) < 0.05 * error(forward),
+    )
+    check.at_defaults("Adaptive Strang is right to 0.1 %.", lambda: error(last) < 1e-3)

@@ -13,9 +13,14 @@
 # rates. The paper suggests putting closely *related* reactions in the same subset, and measures
 # how related they are by a random walk. We build that partition, $S^{(p)}$, on a graph small
 # enough to see. Then we test it on p53. No later chapter depends on these functions.
+#
+# **After this chapter** you can build a diffusion map, cluster in it under a constraint, and test
+# a claim about a partition against what chance would give.
 
 # %% tags=["parameters"]
-shuffles = 40  # random orders of the subsets to compare with
+q = 10  # diffusion coordinates that the map of p53 keeps, from 1 to 34
+t = 2  # steps of its random walk, from 1 to 20
+shuffles = 40  # random orders of the subsets to compare with, from 1 to 500
 
 # %%
 import warnings
@@ -27,14 +32,21 @@ import pandas as pd
 from matplotlib.colors import LogNorm, to_hex
 from numpy import ndarray as Array
 from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import pdist, squareform
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting
 from netsplit.textbook.network import first_fit, reaction_graph, subsets_of
 from netsplit.textbook.splitting import lie, solve, tabulate
 
 ns.plots.use_style()
+chapter = Chapter(
+    q=Setting(q, default=10, within=range(1, 35)),
+    t=Setting(t, default=2, within=range(1, 21)),
+    shuffles=Setting(shuffles, default=40, within=range(1, 501)),
+)
 
 # %% [markdown]
 # ## A walk on the reactions
@@ -54,6 +66,11 @@ chain = ns.parse("""
 """)
 reactants, products, k = chain.reactants.toarray(), chain.products.toarray(), chain.rate_constants
 adjacent = reaction_graph(reactants, products)
+chapter.require_mass_action(chain)
+chapter.require(
+    len(k) > 2 and k.min() > 0 and connected_components(adjacent)[0] == 1,
+    "Our walk needs three or more reactions, with positive constants and a graph in one piece.",
+)
 
 # %% [markdown]
 # Each edge of its graph gets a **weight**. Say that reaction $x$ *pulls* on species $z$ with the
@@ -92,25 +109,27 @@ p, share = walk(w)
 # Try different starts.
 
 # %%
-layout = {j: (j, 0) for j in range(6)} | {6: (6, 0.5), 7: (6, -0.5)}
 
 
-def spread(figure, start, t):
+def spread(figure, start, steps):
     top, bottom = figure.subplots(2, 1, sharex=True)
-    chance = np.linalg.matrix_power(p, t)[start]
-    draw.graph(top, w, layout, [to_hex(plt.cm.Oranges(c)) for c in chance])
-    top.set_title(f"the weighted graph, and a walker {t} steps after starting at {start}")
-    bottom.bar(range(8), chance, color="C1")
+    chance = np.linalg.matrix_power(p, steps)[start]
+    draw.graph(
+        top, w, {j: (j, j % 2) for j in range(len(k))}, [to_hex(plt.cm.Oranges(c)) for c in chance]
+    )
+    top.set_title(f"the weighted graph, and a walker {steps} steps after starting at {start}")
+    bottom.bar(range(len(k)), chance, color="C1")
     bottom.set(xlabel="reaction", ylabel="chance", ylim=(0, 1))
 
 
-draw.sliders(spread, start=range(8), t=range(13))
+draw.sliders(spread, start=range(len(k)), steps=range(13))
 
 # %% [markdown]
 # A walker soon spreads over its own end of the chain, but it seldom crosses the thin edge between
 # 3 and 4. So walkers from 5 and from 7 become hard to tell apart, while one from 1 stays
-# different. That is the idea of the **diffusion distance**: two nodes are close if their walkers
-# are soon in the same places.
+# different. On the left there is a second thing that a walker remembers. It must move at every
+# step, so it alternates between the even nodes and the odd ones. That is the idea of the
+# **diffusion distance**: two nodes are close if their walkers are soon in the same places.
 #
 # $$D_t(x, y)^2 = \sum_z \frac{\big(p^t(x, z) - p^t(y, z)\big)^2}{\phi_0(z)}$$
 #
@@ -122,8 +141,9 @@ draw.sliders(spread, start=range(8), t=range(13))
 #
 # $$\Psi_t(x) = \big(\lambda_1^t\, \psi_1(x),\ \lambda_2^t\, \psi_2(x),\ \dots\big).$$
 #
-# $\Psi_t$ is the **diffusion map**. The eigenvalues nearest 1 belong to the slowest crossings, so
-# we keep only the first $q$ coordinates. With all of them, the two distances should be equal.
+# $\Psi_t$ is the **diffusion map**. A coordinate fades as $|\lambda|^t$, so we keep the $q$ whose
+# eigenvalues are largest **in absolute value**. One near 1 belongs to a slow crossing, and one near
+# −1 to an alternation that lasts. With all the coordinates, the two distances should be equal.
 
 
 # %%
@@ -132,15 +152,25 @@ def coordinates(w: Array, q: int, t: int) -> Array:
     p, share = walk(w)
     root = np.sqrt(share)[:, None]
     values, vectors = np.linalg.eigh(root * p / root.T)  # symmetric, with the eigenvalues of p
-    slow = np.argsort(-values)[1 : q + 1]  # the very slowest is the same at every node
+    slow = np.argsort(-abs(values[:-1]))[:q]  # the last is 1, with the same ψ at every node
     return values[slow] ** t * vectors[:, slow] / root
 
 
 by_walking = pdist(np.linalg.matrix_power(p, 2) / np.sqrt(share))
-by_map = pdist(coordinates(w, q=7, t=2))
+by_map = pdist(coordinates(w, q=len(k) - 1, t=2))
+eigenvalues = np.sort(np.linalg.eigvals(p).real)
+print("The eigenvalues are", eigenvalues.round(3))
 print(f"The two distances agree to {abs(by_walking - by_map).max():.0e}.")
 
+places = coordinates(w, q=2, t=2)
+print(f"Reactions 0 and 1 are {by_walking[0]:.2f} apart. By each of the first two coordinates:")
+print(abs(places[0] - places[1]).round(2))
+
 # %% [markdown]
+# Two eigenvalues stand out, −0.987 and 0.976, and we keep their two coordinates. The negative one
+# matters. Without it, reactions 0 and 1 would seem to be 0.03 apart, where their true distance is
+# 3.18.
+#
 # ## k-means, with a constraint
 #
 # Now that each reaction is a point, we can ask for subsets that are tight clusters. The
@@ -174,7 +204,7 @@ def distortion(places: Array, share: Array, colors: Array) -> float:
 def constrained_kmeans(places: Array, share: Array, colors: Array, adjacent: Array) -> list[Array]:
     """The colors of S(0), S(1), ... until no node can move to a nearer centroid."""
     history = [colors]
-    while True:
+    for _ in range(1000):  # a few rounds are usual
         colors = colors.copy()
         for node, distance in enumerate(distances(places, share, colors)):
             distance[colors[adjacent[node]]] = np.inf  # a neighbour is already there
@@ -183,28 +213,28 @@ def constrained_kmeans(places: Array, share: Array, colors: Array, adjacent: Arr
         if np.array_equal(colors, history[-1]):
             return history
         history.append(colors)
+    raise ArithmeticError("k-means has not settled in 1,000 rounds")
 
 
-places = coordinates(w, q=1, t=2)  # one coordinate is enough for a chain
 history = constrained_kmeans(places, share, first_fit(adjacent), adjacent)
 
 # %%
-_, axes = plt.subplots(2, 1, figsize=(8.5, 4.2), sharex=True)
+_, axes = plt.subplots(1, 2, figsize=(10, 3.8), sharey=True)
 for ax, colors, name in zip(axes, [history[0], history[-1]], ["S(0)", "S(p)"], strict=True):
-    draw.graph(ax, adjacent, dict(enumerate(np.c_[places, colors])), [draw.tint(c) for c in colors])
-    for color, subset in enumerate(subsets_of(colors)):
-        centroid = np.average(places[subset, 0], weights=share[subset])
-        ax.plot(centroid, color + 0.45, "v", color=draw.tint(color), mec="k", ms=9)
-    ax.set_axis_on()
-    ax.set(ylabel="subset", yticks=range(3), ylim=(-0.4, 2.7))
+    draw.scatter(ax, places, [draw.tint(c) for c in colors])
+    for color in np.unique(colors):
+        centroid = np.average(places[colors == color], axis=0, weights=share[colors == color])
+        ax.plot(*centroid, "*", color=draw.tint(color), mec="k", ms=15, zorder=0)
+    ax.set_xlabel("first diffusion coordinate")
     ax.set_title(f"{name}: distortion {distortion(places, share, colors):.2f}")
-axes[1].set_xlabel("diffusion coordinate")
+axes[0].set_ylabel("second diffusion coordinate")
 plt.show()
 
 # %% [markdown]
-# The coordinate has found the two ends of the chain. The triangles mark the centroids. Reaction 4
-# is nearest to that of subset 2, and has no neighbour there, so it moves. Reactions 5 and 6 are
-# nearer still, but they touch 7 and must stay out.
+# The second coordinate has found the two ends of the chain, and the first parts the even nodes of
+# one end from the odd. The stars mark the centroids. Reaction 4 is nearest to the green one, and
+# has no neighbour in that subset, so it moves. Reactions 5 and 6 are nearer still, but they touch
+# 7 and must stay out.
 #
 # That shows a tension in the idea. The most closely related reactions tend to be neighbours, and
 # neighbours are just the ones that may not share a subset.
@@ -218,12 +248,12 @@ plt.show()
 p53 = ns.examples.p53()
 mu, nu = p53.reactants.toarray(), p53.products.toarray()
 graph, w53 = reaction_graph(mu, nu), weights(p53.rate_constants, mu, nu)
-points, time_spent = coordinates(w53, q=10, t=2), walk(w53)[1]
+points, time_spent = coordinates(w53, q, t), walk(w53)[1]
 
 order = leaves_list(linkage(np.log1p(pdist(points)), "average", optimal_ordering=True))
 ax = plt.figure(figsize=(9, 5.6)).gca()
-image = ax.imshow(squareform(pdist(points[order])).clip(0.1), norm=LogNorm())
-ax.set_yticks(range(35), [f"{p53.reactions[j]}  ({j})" for j in order], size=8)
+image = ax.imshow(squareform(pdist(points[order])).clip(0.1), norm=LogNorm(0.1))
+ax.set_yticks(range(35), [f"{p53.reactions[j].partition(' @')[0]}  ({j})" for j in order], size=8)
 ax.set_xticks([])
 ax.set_xlabel("the same reactions, in the same order")
 plt.colorbar(image, label="diffusion distance", shrink=0.7)
@@ -248,6 +278,7 @@ print("reactions that moved:", np.flatnonzero(rounds[0] != rounds[-1]))
 # The reactions of a subset commute, so for accuracy a partition is nothing more than an *order* in
 # which to take the reactions. We measure the error of an order by running Lie splitting for 100
 # hours with a step of 8 s. The error is relative, and averaged over the species above 0.001.
+# That cut hides some very large errors, to which we come back.
 #
 # We try first-fit, our $S^{(p)}$, and the $S^{(p)}$ that the paper prints, which is not the same
 # as ours. We add its $S^*$ from [chapter 2](02_coloring.ipynb), and **plain Lie**, which uses no
@@ -256,18 +287,23 @@ print("reactions that moved:", np.flatnonzero(rounds[0] != rounds[-1]))
 # our own solver checks one of them.
 
 # %%
-warnings.filterwarnings("ignore", category=ns.AccuracyWarning)  # the step is long on purpose
 times = [0, 360_000]
 truth = ns.simulate(p53, times, rtol=1e-10).values[-1]
+counted = truth > 1e-3
+
+
+def final(subsets, method="lie", dt=8):
+    in_order = ns.Partition(p53, [[j] for subset in subsets for j in subset])
+    with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):  # a long step
+        return ns.simulate(p53, times, method=method, dt=dt, partition=in_order).values[-1]
 
 
 def percent(x):
-    return 100 * np.mean(abs(x[truth > 1e-3] / truth[truth > 1e-3] - 1))
+    return 100 * np.mean(abs(x[counted] / truth[counted] - 1))
 
 
-def error(subsets, method="lie", dt=8):
-    in_order = ns.Partition(p53, [[j] for subset in subsets for j in subset])
-    return percent(ns.simulate(p53, times, method=method, dt=dt, partition=in_order).values[-1])
+def error(subsets, **options):
+    return percent(final(subsets, **options))
 
 
 step = partial(lie, net=tabulate(mu, nu, p53.rate_constants), subsets=refined)
@@ -289,8 +325,10 @@ candidates = {
 }
 errors = pd.Series({name: error(subsets) for name, subsets in candidates.items()})
 random = np.random.default_rng(0)
-shuffled = np.array([error([first[c] for c in random.permutation(11)]) for _ in range(shuffles)])
-by_strang = error(first, "strang", dt=16)  # as many sweeps as Lie at 8 s
+shuffled = np.array(
+    [error([first[c] for c in random.permutation(len(first))]) for _ in range(shuffles)]
+)
+by_strang = error(first, method="strang", dt=16)  # as many sweeps as Lie at 8 s
 
 ax = plt.figure(figsize=(7, 2.8)).gca()
 ax.bar_label(ax.barh(errors.index, errors), fmt="%.1f", padding=3)
@@ -303,10 +341,62 @@ print(f"The shuffles range from {shuffled.min():.1f} to {shuffled.max():.1f} %."
 print(f"{np.sum(shuffled < errors['S(p), ours'])} of the {shuffles} beat our S(p).")
 
 # %% [markdown]
-# ## Your turn
+# Those averages are over the larger amounts. Here are the species that they leave out, as multiples
+# of their true amounts. (Two more, the forms of ATM, are exactly zero in every run.)
+
+# %%
+small = ~counted & (truth > 0)
+ends = {name: final(subsets) for name, subsets in candidates.items()}
+ends["S(0), by Strang at 16 s"] = final(first, method="strang", dt=16)
+left_out = pd.DataFrame(
+    {name: x[small] / truth[small] for name, x in ends.items()}, np.array(p53.species)[small]
+).T
+left_out.map(lambda ratio: f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.2f}")
+
+# %% [markdown]
+# All three live for less than a step, and all three are wrong. Mdm2_HDAC1 lives for ten
+# microseconds. In every Lie order here, the reaction that consumes it has the later turn and leaves
+# none. Strang's way back reverses that, and leaves half a step's worth, which is **700,000 times
+# too much**. So Strang's 0.6 % is true of the larger amounts only.
+# [Chapter 10](10_p53_on_a_network.ipynb) returns to this species.
+
+# %% [markdown]
+# ## The answer
 #
-# Was our choice of $q$ and $t$ a lucky one? Write `refined_error(q, t)`, which builds $S^{(p)}$
-# for those settings and returns its error, and fill in a small table.
+# Some partitions are more accurate than others, but the diffusion map is no sure way to find them.
+# Our $S^{(p)}$ does improve on $S^{(0)}$, as the paper says: the error falls from 7.7 % to 5.8 %.
+# But the paper's own $S^{(p)}$ is worse, at 8.7 %. Plain Lie has 5.3 % and $S^*$ has 4.2 %, and
+# 16 of the 40 random orders beat our $S^{(p)}$. Strang, for the same work, has 0.6 %. All of
+# these leave out the three shortest-lived species, which none gets right. Next:
+# [what this network does](05_p53.ipynb).
+#
+# *Source: this chapter's functions are in
+# [textbook/diffusion_maps.py](../netsplit/textbook/diffusion_maps.py). The engine's
+# [diffusion_maps.py](../netsplit/partitioning/diffusion_maps.py) uses sparse matrices, and copes with
+# graphs that fall into pieces.*
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. How many coordinates?** For p53, draw the largest error of the distances against the number
+# of coordinates that are kept. How many bring it below 1 % of the largest distance?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+in_full = pdist(coordinates(w53, 34, 2))
+lost = [
+    abs(pdist(coordinates(w53, kept, 2)) - in_full).max() / in_full.max() for kept in range(1, 21)
+]
+enough = 1 + np.argmax(np.array(lost) < 0.01)
+plt.figure(figsize=(7, 2.4))
+plt.semilogy(range(1, 21), lost, "o-")
+plt.gca().set(xlabel="coordinates q", ylabel="error / largest distance", xticks=range(0, 21, 5))
+plt.title(f"with t = 2, it takes {enough}")
+plt.show()
+
+# %% [markdown]
+# **2. A lucky choice?** Write `refined_error(q, t)`, which builds $S^{(p)}$ for those settings and
+# returns its error, and fill in a small table.
 
 
 # %% jupyter={"source_hidden": true}
@@ -316,29 +406,77 @@ def refined_error(q, t):
     return error(subsets_of(colors))
 
 
-settings = pd.DataFrame(
+table = pd.DataFrame(
     {f"q = {q}": {f"t = {t}": refined_error(q, t) for t in (1, 2, 8)} for q in (2, 5, 10, 20)}
 )
-settings.round(1)
+table.round(1)  # all but two improve on the 7.7 % of S(0), and none beats plain Lie
 
 # %% [markdown]
-# ## The answer
-#
-# Some partitions are more accurate than others, but the diffusion map is no sure way to find them.
-# Our $S^{(p)}$ does improve on $S^{(0)}$, as the paper says: the error falls from 7.7 % to 6.3 %,
-# and it falls for every setting in the table. But the paper's own $S^{(p)}$ is worse, at 8.7 %.
-# Plain Lie has 5.3 % and $S^*$ has 4.2 %, and half of the random orders beat our $S^{(p)}$.
-# Strang, for the same work, has 0.6 %. Next: [what this network does](05_p53.ipynb).
-#
-# *Source: this chapter's functions are in
-# [textbook/diffusion_maps.py](../netsplit/textbook/diffusion_maps.py). The engine's
-# [diffusion_maps.py](../netsplit/partitioning/diffusion_maps.py) uses sparse matrices, and copes with graphs
-# that fall into pieces.*
+# **3. Does the distortion predict the error?** The method rests on the hope that tighter clusters
+# are more accurate. Make 40 partitions by first-fit on shuffled nodes, and plot one measure against
+# the other. Before you run it: why can the distortion not tell the whole story?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+# The distortion is the same for every order of the subsets, and the error is not.
+measures = []
+for seed in range(40):
+    nodes = np.random.default_rng(seed).permutation(35)
+    colors = first_fit(graph[np.ix_(nodes, nodes)])[np.argsort(nodes)]
+    measures.append((distortion(points, time_spent, colors), error(subsets_of(colors))))
+correlation = np.corrcoef(np.transpose(measures))[0, 1]
+plt.figure(figsize=(7, 2.6))
+plt.plot(*np.transpose(measures), "o")
+plt.gca().set(xlabel="distortion", ylabel="error (%)", title=f"correlation {correlation:.2f}")
+plt.show()
+
+# %% [markdown]
+# ## Checks
 
 # %%
-assert np.allclose(by_walking, by_map) and np.flatnonzero(history[0] != history[-1]).tolist() == [4]
-assert [s.tolist() for s in refined] == ns.partition(p53, strategy="diffusion-map").subsets
-assert np.all(np.diff(distortions) < 0) and np.isclose(by_hand, errors["S(p), ours"])
-assert np.allclose([*errors, by_strang], [7.7, 6.3, 8.7, 4.2, 5.3, 0.6], atol=0.051)
-assert 0.3 < np.mean(shuffled < errors["S(p), ours"]) < 0.7
-assert settings.max(axis=None) < errors["S(0), first-fit"]
+with chapter.checks(chain=(chain, "ee2f94")) as check:
+    check(
+        "With all its coordinates, the map has the walk's distances.",
+        np.allclose(by_walking, by_map),
+    )
+    check("The distortion never rises.", np.diff(distortions, prepend=np.inf) < 0)
+    check("Our solver finds the engine's error.", np.isclose(by_hand, errors["S(p), ours"]))
+    check(
+        "Lie leaves no Mdm2_HDAC1 on S(0), and Strang 700,000 times too much.",
+        left_out["Mdm2_HDAC1"].iloc[0] < 1e-3,
+        6.5e5 < left_out["Mdm2_HDAC1"].iloc[-1] < 7.5e5,
+    )
+    check.at_defaults(
+        "Reactions 0 and 1 are 3.18 apart, but only 0.03 by the positive eigenvalue's coordinate.",
+        lambda: np.allclose(
+            [eigenvalues[0], by_walking[0], abs(places[0, 1] - places[1, 1])],
+            [-0.987, 3.18, 0.03],
+            rtol=0,
+            atol=0.005,
+        ),
+    )
+    check.at_defaults(
+        "In the chain, only reaction 4 moves.",
+        lambda: np.flatnonzero(history[0] != history[-1]).tolist() == [4],
+    )
+    check.at_defaults(
+        "Our S(p) is the engine's.",
+        lambda: (
+            [s.tolist() for s in refined] == ns.partition(p53, strategy="diffusion-map").subsets
+        ),
+    )
+    check.at_defaults(
+        "The errors are those that the answer quotes.",
+        lambda: np.allclose([*errors, by_strang], [7.7, 5.8, 8.7, 4.2, 5.3, 0.6], atol=0.051),
+    )
+    check.at_defaults(
+        "16 of the shuffles beat our S(p).", lambda: np.sum(shuffled < errors["S(p), ours"]) == 16
+    )
+    check(
+        "Ten of the twelve settings of exercise 2 improve on S(0), and none on plain Lie.",
+        np.sum(table.values < errors.iloc[0]) == 10,
+        table > errors["plain Lie"],
+    )
+    check.at_defaults(
+        "The distortion says next to nothing of the error.", lambda: abs(correlation) < 0.2
+    )

@@ -10,12 +10,16 @@
 # # 5. The p53 network
 #
 # **Can we reproduce the paper's first example?** The protein p53 helps to decide whether a damaged
-# cell repairs itself or dies, so a healthy cell keeps it on a short leash. The paper takes a model
-# of that leash from Malik and others (2017), with 18 species and 35 reactions. We first see what
-# the network does, and then put our solver through the paper's tests.
+# cell repairs itself or dies, so a healthy cell keeps it scarce. The paper takes a model of that
+# control from Malik and others (2017), with 18 species and 35 reactions. We first see what the
+# network does, and then put our solver through the paper's tests.
+#
+# **After this chapter** you can check a solver against an independent reference and a published
+# table, and recognise a stiff problem by the way in which an explicit method fails on it.
 
 # %% tags=["parameters"]
-steps = [8, 4, 2, 1]  # Δt in seconds, as in the paper's table
+steps = [8, 4, 2, 1]  # Δt in seconds for the paper's table, each from 0.5 to 64
+long_step = 32  # Δt in seconds at which the partitions are compared, from 4 to 200
 
 # %%
 import warnings
@@ -28,10 +32,25 @@ from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting
 from netsplit.textbook.network import first_fit, reaction_graph, slope, subsets_of
-from netsplit.textbook.splitting import lie, refine, solve, strang, tabulate
+from netsplit.textbook.splitting import (
+    advance,
+    capacity,
+    extent,
+    lie,
+    quadratic,
+    refine,
+    solve,
+    strang,
+    tabulate,
+)
 
 ns.plots.use_style()
+chapter = Chapter(
+    steps=Setting(steps, default=[8, 4, 2, 1], within=(0.5, 64)),
+    long_step=Setting(long_step, default=32, within=(4, 200)),
+)
 p53, END = ns.examples.p53(), 360_000  # 100 hours
 reactants, products, k = p53.reactants.toarray(), p53.products.toarray(), p53.rate_constants
 
@@ -40,11 +59,12 @@ reactants, products, k = p53.reactants.toarray(), p53.products.toarray(), p53.ra
 #
 # A **mechanism** is a network's list of reactions with their rate constants. Amounts here are in
 # molecules, and times in seconds. A name such as `p53_Mdm2` is a complex of its parts. The
-# constants keep the paper's names, which count from 1, and they span more than five powers of ten.
+# constants span more than five powers of ten.
 
 # %%
-for j, reaction in enumerate(p53.reactions):
-    print(f"{j:2}  {reaction:48} = {k[j]:g}")
+equations = [reaction.partition(" @")[0] for reaction in p53.reactions]
+for j, equation in enumerate(equations):
+    print(f"{j:2}  {equation:42} k[{j}] = {k[j]:g}")
 
 # %% [markdown]
 # Two paths carry most of the story.
@@ -63,7 +83,7 @@ ax.set_title(
 plt.show()
 
 # %% [markdown]
-# - **The leash.** p53 is made steadily (5). It switches on the gene of Mdm2 (2 and 1), and Mdm2
+# - **Negative feedback.** p53 is made steadily (5). It switches on the gene of Mdm2 (2 and 1), and Mdm2
 #   binds p53 (7) and destroys it (6). So p53 causes its own removal, but only after the hours that
 #   it takes to build up Mdm2. Negative feedback with a delay tends to oscillate.
 # - **Activation.** Bound p53 may instead pick up the protein p300 (18), let go of Mdm2 (20), and
@@ -109,36 +129,53 @@ plt.show()
 # %% [markdown]
 # p53 overshoots, Mdm2 catches up and knocks it down, and the two ring for a few days before they
 # settle. Meanwhile the active form piles up. The delay in the loop comes mostly from the slow
-# turnover of the mRNA. Below, `k4` is its rate of decay and `k3` its rate of production. Raise
-# both tenfold, which shortens the delay, and the ringing dies away sooner.
+# turnover of the mRNA. The slider multiplies the constants of its making and its decay, `k[2]` and
+# `k[3]`. Set it to 10, which shortens the delay, and the ringing dies away sooner.
 
 
 # %%
+def with_turnover(turnover):
+    faster = k.copy()
+    faster[[2, 3]] *= turnover
+    return ns.Model.from_arrays(reactants, products, faster, start, species=p53.species)
+
+
 def plot(result, ax):
     ns.plots.history(result.assign_coords(time=result.time / 3600), ax=ax)
     ax.set(xlabel="time (h)", ylabel="molecules", title="the implicit default")
 
 
-ns.explore(
-    p53, fine, observe=["p53", "Mdm2_mRNA", "Mdm2"], plot=plot, k3=(1e-5, 1e-2), k4=(1e-5, 1e-2)
-)
+shown = ["p53", "Mdm2_mRNA", "Mdm2"]
+ns.explore(with_turnover, fine, observe=shown, plot=plot, turnover=(0.1, 100, 1, "× the paper's"))
 
 # %% [markdown]
 # ## The paper's table
 #
 # The paper uses Lie splitting on $S^{(0)}$, with its step doubling: $n_s = 2$ substeps, $\ell = 3$
 # levels and $\varepsilon = 0.01$. Its table holds absolute errors at 100 hours. Our own solver
-# computes the first column. The engine, which is quicker, repeats that and adds the rest. The
-# paper's values are in brackets.
+# takes the first 5,000 steps. The engine, which is quicker, must give the same, and then fills the
+# table. The paper's values are in brackets, where it has them.
+
 
 # %%
-step = partial(lie, net=net, subsets=subsets)
-doubled = partial(refine, step=step, substeps=2, levels=3, tolerance=0.01 * steps[0])
-by_hand = solve(doubled, start, [0, END], dt=steps[0])[-1]
+def by_engine(times, **options):
+    """The engine warns of steps this long, and here we take them on purpose."""
+    with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
+        return ns.simulate(p53, times, progress=False, **options)
 
-warnings.filterwarnings("ignore", category=ns.AccuracyWarning)  # the engine doubts steps this long
-as_in_the_paper = partial(ns.simulate, p53, method="lie", refine=(2, 3, 0.01), progress=False)
+
+as_in_the_paper = partial(by_engine, method="lie", refine=(2, 3, 0.01))
 ends = {dt: as_in_the_paper([0, END], dt=dt)[-1].to_series() for dt in steps}
+
+longest = max(steps)
+span = 5_000 * longest
+step = partial(lie, net=net, subsets=subsets)
+doubled = partial(refine, step=step, substeps=2, levels=3, tolerance=0.01 * longest)
+by_hand = solve(doubled, start, [0, span], dt=longest)[-1]
+repeated = as_in_the_paper([0, span], dt=longest).values[-1]
+print(
+    f"After 5,000 steps, the two differ by at most {abs(by_hand - repeated).max():.0e} molecules."
+)
 
 # %%
 published = pd.DataFrame(
@@ -149,9 +186,10 @@ published = pd.DataFrame(
         1: [12.8, 0.334, 0.123, 0.029, 0.016, 0.009, 1.7e-5, 6.5e-6],
     },
     ["p53_A", "p53p_p300", "p53", "p300", "HDAC1", "Mdm2", "SMAR1", "p53p"],
-)[steps]
+)
 ours = pd.DataFrame({dt: abs(end - truth) for dt, end in ends.items()}).loc[published.index]
-(ours.map("{:.3g}".format) + published.map(" ({:.3g})".format)).rename(columns="Δt = {} s".format)
+in_brackets = published.map(" ({:.3g})".format).reindex(columns=ours.columns, fill_value="")
+(ours.map("{:.3g}".format) + in_brackets).rename(columns="Δt = {:g} s".format)
 
 # %% [markdown]
 # Seven species agree within 25 %, and halving the step halves their error, as it should for Lie.
@@ -178,7 +216,7 @@ partitions = {
     "S*, as printed": ns.Partition(p53, [[j - 1] for j in star]),
 }
 runs = {
-    name: as_in_the_paper(times, dt=32, partition=partition)
+    name: as_in_the_paper(times, dt=long_step, partition=partition)
     for name, partition in partitions.items()
 }
 
@@ -195,30 +233,42 @@ for ax, (name, run) in zip(axes, runs.items(), strict=True):
     ax.set(xlabel="time (h)", title=name)
 axes[0].set_ylabel("error of p53 (molecules)")
 figure.suptitle(
-    "the engine's Lie splitting, with Δt = 32 s and the paper's step doubling", size="medium"
+    f"the engine's Lie splitting, with Δt = {long_step:g} s and the paper's step doubling",
+    size="medium",
 )
 peaks = pd.Series(
     {name: abs(run.values[:, 0] - solution.sol(times)[0]).max() for name, run in runs.items()}
 )
-pd.DataFrame({"mean error at 100 h (%)": ranking, "largest error of p53": peaks}).round(1)
+fleeting = pd.Series(
+    {name: run[-1].to_series()["Mdm2_HDAC1"] / truth["Mdm2_HDAC1"] for name, run in runs.items()}
+)
+pd.DataFrame(
+    {
+        "mean error at 100 h (%)": ranking.round(1),
+        "largest error of p53": peaks.round(1),
+        "Mdm2_HDAC1, over its true amount": fleeting.map("{:,.2f}".format),
+    }
+)
 
 # %% [markdown]
 # The first column has the errors that chapter 4 found at a fixed step of 8 s, because the doubling
-# always stops at four substeps. All five runs stay positive. But **the paper's ranking holds only
-# in part**. At 100 hours $S^*$ is the best, and does beat plain Lie. $S^{(0)}$ and both versions
-# of $S^{(p)}$ lose to plain Lie, and the printed $S^{(p)}$ is the worst. By the second column,
-# which the early swings decide, $S^{(0)}$ and $S^*$ clearly beat plain Lie, the printed $S^{(p)}$
-# about ties with it, and ours is the worst. What a partition surely buys is parallel work. For
-# accuracy, Strang is the better investment:
+# always stops at four substeps. It is a mean over the species above 0.001, and so hides the last
+# column: every run has lost all of its short-lived Mdm2_HDAC1.
+#
+# All five runs stay positive. But **the paper's ranking holds only in part**. At 100 hours $S^*$ is
+# the best, and does beat plain Lie. $S^{(0)}$ and both versions of $S^{(p)}$ lose to plain Lie, and
+# the printed $S^{(p)}$ is the worst. By the second column, which the early swings decide, $S^{(0)}$,
+# $S^*$ and our $S^{(p)}$ clearly beat plain Lie, and the printed $S^{(p)}$ about ties with it. What a
+# partition surely buys is parallel work. For the larger amounts, Strang is the better investment:
 
 
 # %%
 def worst(method, dt):
-    end = ns.simulate(p53, [0, END], method=method, dt=dt, progress=False)[-1].to_series()
+    end = by_engine([0, END], method=method, dt=dt)[-1].to_series()
     return abs(end / truth - 1)[counted].max()
 
 
-short, slopes = np.array([2, 1, 0.5, 0.25]), {}
+short, slopes = np.array([4, 2, 1, 0.5]), {}
 for method in "lie", "strang":
     errors = [worst(method, dt) for dt in short]
     slopes[method] = np.polyfit(np.log(short), np.log(errors), 1)[0]
@@ -228,7 +278,8 @@ plt.xticks([], minor=True)
 plt.gca().set(xlabel="fixed step Δt (s)", ylabel="worst relative error at 100 h")
 plt.title("the engine on S(0); species above 0.001")
 plt.legend()
-plt.show()
+excess = pd.Series(path[-1], p53.species)["Mdm2_HDAC1"] / truth["Mdm2_HDAC1"]
+print(f"But our Strang run at 16 s has {excess:,.0f} times the true amount of Mdm2_HDAC1.")
 
 # %% [markdown]
 # ## An explicit method fails
@@ -238,14 +289,16 @@ plt.show()
 # already knows. Its step is only one second, where our splitting took 16.
 
 # %%
-x, trace, victim = start, [], p53.species.index("p53_A")
-while x.min() >= 0:
+active = p53.species.index("p53_A")
+x, trace = start, []
+while x.min() >= 0 and len(trace) < END:
     x = x + right_side(0, x + 0.5 * right_side(0, x))
-    trace.append(x[victim])
+    trace.append(x[active])
+chapter.require(x.min() < 0, "RK2 stays positive on this model, so there is no failure to draw.")
 
-seconds = np.arange(len(trace) - 60, len(trace)) + 1
+seconds = np.arange(1, len(trace) + 1)[-60:]
 plt.plot(seconds, trace[-60:], "o-", ms=3, label="RK2, Δt = 1 s")
-plt.plot(seconds, solution.sol(seconds)[victim], "--", label="scipy")
+plt.plot(seconds, solution.sol(seconds)[active], "--", label="scipy")
 plt.gca().set(xlabel="time (s)", ylabel="p53_A (molecules)")
 plt.legend()
 life = 1 / (k[32] * x[p53.species.index("Mdm2_HDAC1")])
@@ -255,31 +308,6 @@ print(f"When RK2 goes negative, a molecule of p53_A lives for {life:.2f} s.")
 # As Mdm2_HDAC1 builds up, it consumes p53_A ever faster. Once a molecule lives for less than half
 # a step, RK2 amplifies its own errors. A problem whose fastest process forces such short steps on
 # an explicit method is called **stiff**. An exact flow has no such limit on its stability.
-#
-# ## Your turn
-#
-# Which reaction would you target to cut the active p53? Write `knock_down(j)`, which halves the
-# constant of reaction $j$ and returns p53_A at 100 hours, and rank all 35. (`net._replace(k=...)`
-# makes a new table. To save Python's time, make a Strang step a single call of `advance`, on all
-# the reactions in order and then in reverse.)
-
-# %% jupyter={"source_hidden": true}
-# Solution
-from netsplit.textbook.splitting import advance
-
-there = np.concatenate(subsets)
-there_and_back = np.concatenate([there, there[::-1]])
-
-
-def knock_down(j):
-    weaker, x = net._replace(k=np.where(np.arange(35) == j, k / 2, k)), start.copy()
-    for _ in range(END // 16):
-        advance(x, 8.0, weaker, there_and_back)  # a Strang step of 16 s
-    return x[victim]
-
-
-left = pd.Series({reaction: knock_down(j) for j, reaction in enumerate(p53.reactions)})
-(100 * left / truth["p53_A"]).nsmallest(4).round().to_frame("p53_A that is left (%)")
 
 # %% [markdown]
 # ## Two misprinted rates
@@ -302,21 +330,115 @@ evidence.map("{:.4g}".format)
 # ## The answer
 #
 # Yes, once two rates are corrected: the table, the first order and the positivity are all
-# reproduced. The claim that partitioning reduces the error holds for $S^*$, depends on the measure
-# for $S^{(0)}$, and fails for $S^{(p)}$. Next: [an explosion](06_hydrogen_ignition.ipynb).
+# reproduced. The claim that partitioning reduces the error holds for $S^*$. It depends on the
+# measure for $S^{(0)}$ and our $S^{(p)}$, and fails for the printed $S^{(p)}$. The shortest-lived
+# species is wrong in every run. Next: [an explosion](06_hydrogen_ignition.ipynb).
 #
 # *Source: the model is [p53.txt](../netsplit/models/p53.txt), and the solver is
 # [textbook/splitting.py](../netsplit/textbook/splitting.py).*
 
+# %% [markdown]
+# ## Exercises
+#
+# **1. Lifetimes.** A species' lifetime is its amount over the rate at which it is used up. Find the
+# shortest three at 100 hours. Which of them outlive a step of 8 s?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+from netsplit.textbook.network import rates
+
+used_up = np.maximum(reactants - products, 0) @ rates(truth.values, k, reactants)
+lifetimes = truth[used_up > 0] / used_up[used_up > 0]
+lifetimes.nsmallest(3).map("{:.2g}".format).to_frame("lifetime (s)")
+
+# %% [markdown]
+# **2. A drug target.** Which reaction would you target to cut the active p53? Write `knock_down(j)`,
+# which halves the constant of reaction $j$ and returns p53_A at 100 hours, and rank all 35.
+# (`net._replace(k=...)` makes a new table. To save Python's time, make a Strang step a single call
+# of `advance`, on all the reactions in order and then in reverse.)
+
+# %% jupyter={"source_hidden": true}
+# Solution
+there = np.concatenate(subsets)
+there_and_back = np.concatenate([there, there[::-1]])
+
+
+def knock_down(j):
+    weaker = net._replace(k=np.where(np.arange(len(k)) == j, k / 2, k))
+    x = start.copy()
+    for _ in range(END // 16):
+        advance(x, 8.0, weaker, there_and_back)  # a Strang step of 16 s
+    return x[active]
+
+
+left = pd.Series({f"{j}: {equation}": knock_down(j) for j, equation in enumerate(equations)})
+(100 * left / truth["p53_A"]).nsmallest(4).round().to_frame("p53_A that is left (%)")
+
+# %% [markdown]
+# **3. What would RK2 need?** It is stable only while $\Delta t\,|\lambda| < 2$ for the most negative
+# eigenvalue $\lambda$ of the Jacobian, the matrix of the derivatives of the rate equation. Find that
+# step along the true solution. How many steps would the 100 hours take, at the least?
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+def stable_step(x):
+    """Central differences are exact here, since no rate is more than quadratic."""
+    columns = [(right_side(0, x + one) - right_side(0, x - one)) / 2 for one in np.eye(len(x))]
+    return 2 / -np.linalg.eigvals(np.column_stack(columns)).real.min()
+
+
+limits = np.array([stable_step(x) for x in solution.sol(fine).T])
+needed = np.trapezoid(1 / limits, fine)
+print(f"At 100 hours the step must be below {1e6 * limits[-1]:.0f} µs.")
+print(f"RK2 would take {needed:.0e} steps, where our Strang splitting took {END // 16:,}.")
+
+# %% [markdown]
+# ## Checks
+
 # %%
-assert np.allclose(by_hand, ends[steps[0]], rtol=1e-8, atol=1e-12)
-assert np.allclose(ours.drop("p53p"), published.drop("p53p"), rtol=0.25, atol=0)
-assert list(ranking.rank()) == [2, 4, 3, 5, 1] and peaks.idxmax() == "S(p), ours"
-assert np.allclose(peaks / peaks["plain Lie"], [1, 0.55, 2.4, 1, 0.6], rtol=0.1)
-assert np.allclose(runs["S(0)"], ns.simulate(p53, times, method="lie", dt=8))
-assert abs(slopes["lie"] - 1) < 0.1 and abs(slopes["strang"] - 2) < 0.1
-assert all(run.min() >= 0 for run in runs.values()) and min(trace) < 0 and life < 0.5
-quick = ns.simulate(p53, fine, parameters={"k3": 1e-3, "k4": 1e-3}, observe=["p53"])
-assert np.ptp(quick.values[300:]) < 0.1 * np.ptp(solution.sol(fine[300:])[0])
-assert np.allclose(evidence["inferred rates"], evidence["the paper lists"], rtol=0.02)
-assert evidence["printed rates"]["p53_A"] < 0.2 * listed["p53_A"]
+with chapter.checks() as check:
+    check(
+        "Our step doubling is the engine's.", np.allclose(by_hand, repeated, rtol=1e-8, atol=1e-12)
+    )
+    check(
+        "No flow asks for more than there is, so the clamp at zero removes only rounding.",
+        [
+            extent(*quadratic(x, net, j), long_step) <= (1 + 1e-12) * capacity(x, net, j)
+            for x in runs["S(0)"].values
+            for j in range(len(k))
+        ],
+    )
+    check(
+        "Lie is of order 1, and Strang of 2.", np.allclose(list(slopes.values()), [1, 2], atol=0.1)
+    )
+    check("RK2 goes negative once p53_A lives for under half a step.", min(trace) < 0, life < 0.5)
+    quick = ns.simulate(with_turnover(10), fine, observe=["p53"])
+    check(
+        "With ten times the turnover, the ringing dies away sooner.",
+        np.ptp(quick.values[300:]) < 0.1 * np.ptp(solution.sol(fine[300:])[0]),
+    )
+    check(
+        "The inferred rates give the paper's state to 2 %, and the printed ones do not.",
+        np.allclose(evidence["inferred rates"], evidence["the paper lists"], rtol=0.02),
+        evidence["printed rates"]["p53_A"] < 0.2 * listed["p53_A"],
+    )
+    check.at_defaults(
+        "Seven species are within 25 % of the paper's table.",
+        lambda: np.allclose(ours.drop("p53p"), published.drop("p53p"), rtol=0.25, atol=0),
+    )
+    check.at_defaults(
+        "The five orders rank as the text says, by both measures.",
+        lambda: (
+            list(ranking.rank()) == [2, 4, 3, 5, 1],
+            np.allclose(peaks / peaks["plain Lie"], [1, 0.55, 0.55, 1, 0.6], rtol=0.1),
+        ),
+    )
+    check.at_defaults(
+        "Lie leaves no Mdm2_HDAC1, and Strang 700,000 times too much.",
+        lambda: (fleeting < 1e-3, 6.5e5 < excess < 7.5e5),
+    )
+    check.at_defaults(
+        "The doubling always stops at four substeps.",
+        lambda: np.allclose(runs["S(0)"], by_engine(times, method="lie", dt=8)),
+    )

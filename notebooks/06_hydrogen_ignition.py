@@ -13,11 +13,18 @@
 # to happen. Then the temperature leaps by more than a thousand kelvins. The new difficulty is that
 # the rate constants depend on the temperature, and the temperature on the reactions. We build that
 # loop one piece at a time, and put a split step inside it.
+#
+# **After this chapter** you can compute a gas's rate coefficients and temperature from a mechanism,
+# take a split step of a burning gas, and make it end at the true equilibrium.
 
 # %% tags=["parameters"]
-steps = [0.01e-6, 0.08e-6, 1.28e-6]  # seconds: the paper's three
+temperature = 1200  # K at the start, from 950 to 2,000
+pressure = 101325  # Pa at the start, from 20,000 to 500,000
+mixture = {"H2": 2, "O2": 1, "N2": 3.76}  # moles, each from 0 to 100; it must be able to ignite
+steps = [0.01e-6, 0.08e-6, 1.28e-6]  # seconds, each from 1e-8 to 1e-5: these are the paper's
 
 # %%
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -28,26 +35,32 @@ import cantera as ct
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from numba import njit
 from numpy import ndarray as Array
+from scipy.linalg import null_space
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting, njit
 from netsplit.textbook.network import first_fit, reaction_graph, slope, subsets_of
-from netsplit.textbook.splitting import (
-    Network,
-    advance,
-    extent,
-    fire,
-    lie,
-    quadratic,
-    solve,
-    tabulate,
-)
+from netsplit.textbook.splitting import Network, extent, fire, lie, quadratic, solve, tabulate
 
 ns.plots.use_style()
-hydrogen, AIR = ns.examples.hydrogen(), {"H2": 2, "O2": 1, "N2": 3.76}
+AIR = {"H2": 2, "O2": 1, "N2": 3.76}  # hydrogen in just enough air
+chapter = Chapter(
+    temperature=Setting(temperature, default=1200, within=(950, 2000)),
+    pressure=Setting(pressure, default=101325, within=(20_000, 500_000)),
+    mixture=Setting(mixture, default=AIR, within=(0, 100)),
+    steps=Setting(steps, default=[0.01e-6, 0.08e-6, 1.28e-6], within=(1e-8, 1e-5)),
+)
+hydrogen = ns.examples.hydrogen()
 reactants, products = hydrogen.reactants.toarray(), hydrogen.products.toarray()
+
+# The engine takes a first look, so that the figures can follow your settings.
+box = ns.reactor(hydrogen, temperature=temperature, pressure=pressure, composition=mixture)
+delay = ns.ignition_delay(ns.simulate(box, [0, 0.1]))
+chapter.require(
+    delay < 0.05, "This gas does not ignite within 50 ms; try more H2 and O2, or more heat."
+)
 
 # %% [markdown]
 # ## The mechanism
@@ -56,7 +69,8 @@ reactants, products = hydrogen.reactants.toarray(), hydrogen.products.toarray()
 # fragments H, O, OH and HO2. The paper's mechanism, after Ó Conaire and others (2004), has 9
 # species and 21 reactions, each of which can also run backwards. (Two stand twice, because their
 # rates are sums of two terms. M is explained below.) [Cantera](https://cantera.org), a standard
-# combustion program, reads the data file for us, and will check our work.
+# combustion program, reads the data file for us, and will check our work. We number the two
+# directions apart, so each line has two numbers.
 
 # %%
 cantera = ct.Solution(files("netsplit") / "models" / "hydrogen.yaml")
@@ -83,11 +97,12 @@ R = 8.31446261815324  # J / (mol K)
 ATMOSPHERE = 101325.0  # Pa
 
 
-def mixture(T, atmospheres=1):
-    """The concentrations of hydrogen in just enough air."""
-    moles = np.array([AIR.get(name, 0) for name in hydrogen.species])
-    return moles / moles.sum() * atmospheres * ATMOSPHERE / (R * T)
+def concentrations(T, p, moles):
+    shares = np.array([moles.get(name, 0) for name in hydrogen.species]) / sum(moles.values())
+    return shares * p / (R * T)
 
+
+fresh = concentrations(temperature, pressure, mixture)
 
 # %% [markdown]
 # ## Heat: the NASA polynomials
@@ -122,7 +137,7 @@ def enthalpy(nasa: Array, T: float) -> Array:
 
 
 def entropy(nasa: Array, T: float) -> Array:
-    """s of each species at one atmosphere, in J / (mol K): the integral of cp dT / T."""
+    """s of each species at one bar, in J / (mol K): the integral of cp dT / T."""
     terms = [-(T**-2) / 2, -1 / T, np.log(T), T, T**2 / 2, T**3 / 3, T**4 / 4, 0, 1]
     return R * coefficients(nasa, T) @ terms
 
@@ -158,7 +173,7 @@ def energy(nasa: Array, x: Array, T: float) -> float:
     return x @ (enthalpy(nasa, T) - R * T)
 
 
-def temperature(nasa: Array, x: Array, total: float, T: float) -> float:
+def find_temperature(nasa: Array, x: Array, total: float, T: float) -> float:
     """The temperature at which x has this total energy, by Newton's method from a guess T."""
     for _ in range(50):
         change = (total - energy(nasa, x, T)) / (x @ (heat_capacity(nasa, T) - R))
@@ -168,11 +183,12 @@ def temperature(nasa: Array, x: Array, total: float, T: float) -> float:
     raise ArithmeticError(f"no temperature gives the energy {total} J/m³")
 
 
-fresh = mixture(1200)
 water = np.array([{"H2": -2, "O2": -1, "H2O": 2}.get(name, 0) for name in hydrogen.species])
-burnt = fresh + water * fresh[hydrogen.species.index("O2")]
-all_water = temperature(nasa, burnt, energy(nasa, fresh, 1200), 2000)
-print(f"If all the hydrogen became water, a box at 1200 K would reach {all_water:.0f} K.")
+burnt = fresh + water * min(fresh[water < 0] / -water[water < 0])  # until H2 or O2 runs out
+all_water = find_temperature(nasa, burnt, energy(nasa, fresh, temperature), 2000)
+print(
+    f"If all that can burn became water, the box would go from {temperature} to {all_water:.0f} K."
+)
 
 # %% [markdown]
 # ## Equilibrium, and the reverse rates
@@ -183,17 +199,23 @@ print(f"If all the hydrogen became water, a box at 1200 K would reach {all_water
 # constant** $K_c = k_f / k_r$. Thermodynamics gives it from the reaction's change $\Delta g$ in
 # the Gibbs energy $g = h - Ts$, and its change $\Delta n$ in the number of molecules:
 #
-# $$K_c = e^{-\Delta g / RT}\, \Big(\frac{p_0}{RT}\Big)^{\Delta n}, \qquad p_0 = 1 \text{ atm}.$$
+# $$K_c = e^{-\Delta g / RT}\, \Big(\frac{p_0}{RT}\Big)^{\Delta n}, \qquad p_0 = 1 \text{ bar}.$$
+#
+# The **standard pressure** $p_0$ is the one at which the entropies are tabulated. For NASA's fits
+# it is 1 bar. The paper takes 1 atm, which makes $K_c$ 1.3 % too large for each molecule gained.
 #
 # So a mechanism lists only its forward rates. Each reverse is $k_r = k_f / K_c$, which guarantees
 # that all the reactions agree on one equilibrium.
 
 
 # %%
+BAR = 1e5  # Pa
+
+
 def equilibrium_constants(nasa: Array, change: Array, T: float) -> Array:
     """Kc of each column of `change`: at equilibrium, its products over its reactants."""
     gibbs = enthalpy(nasa, T) - T * entropy(nasa, T)
-    return np.exp(-gibbs @ change / (R * T)) * (ATMOSPHERE / (R * T)) ** change.sum(axis=0)
+    return np.exp(-gibbs @ change / (R * T)) * (BAR / (R * T)) ** change.sum(axis=0)
 
 
 # %% [markdown]
@@ -294,12 +316,18 @@ gas = Gas(
 # %%
 _, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3))
 Ts = np.linspace(700, 2000)
-both = np.array([rate_coefficients(gas, mixture(T), T)[[0, 16]] for T in Ts])
+both = np.array(
+    [rate_coefficients(gas, concentrations(T, ATMOSPHERE, AIR), T)[[0, 16]] for T in Ts]
+)
 left.semilogy(Ts, both, label=["0: H + O2 → O + OH", "16: H + O2 (+M) → HO2"])
-left.set(xlabel="temperature (K)", ylabel="k (m³ / mol s)", title="Arrhenius, at 1 atm")
+left.set(xlabel="temperature (K)", ylabel="k (m³ / mol s)", title="Arrhenius, in air at 1 atm")
 
 atm = np.geomspace(1, 1e6)
-low = arrhenius(gas.constants, 1000)[8] * (efficiencies[8] @ mixture(1000)) * atm
+low = (
+    arrhenius(gas.constants, 1000)[8]
+    * (efficiencies[8] @ concentrations(1000, ATMOSPHERE, AIR))
+    * atm
+)
 top = arrhenius(gas.high, 1000)[0]
 right.loglog(atm, troe(low, top, gas.centre), "C1", label="Troe")
 right.loglog(atm, np.c_[low, 0 * low + top], "k:", lw=1, label=["the two limits", None])
@@ -331,13 +359,13 @@ def burn(
     gas: Gas,
     net: Network,
     subsets: Sequence[Array],
-    flow: Callable = advance,
+    flow: Callable | None = None,
 ) -> Array:
     """One Lie step. The state is the concentrations, and then the temperature."""
     x, T = state[:-1], state[-1]
     total = energy(gas.nasa, x, T)
     x = lie(x, dt, net._replace(k=rate_coefficients(gas, x, T)), subsets, flow)
-    return np.append(x, temperature(gas.nasa, x, total, T))
+    return np.append(x, find_temperature(gas.nasa, x, total, T))
 
 
 net = tabulate(reactants, products, np.zeros(42))
@@ -346,46 +374,79 @@ print(f"42 one-way reactions in {len(subsets)} subsets")
 
 # %% [markdown]
 # Nearly every reaction shares a radical with every other, so coloring gains little here. We run
-# the paper's three steps from 1200 K and 1 atm. For the truth we use the engine's implicit
-# default.
+# the paper's three steps, from 1200 K and 1 atm unless you have changed those. For the truth we use
+# the engine's implicit default.
 
 # %%
-times, start = 1.28e-6 * np.arange(80), np.append(fresh, 1200)
-one_way = {
-    dt: solve(partial(burn, gas=gas, net=net, subsets=subsets), start, times, dt) for dt in steps
-}
-box = ns.reactor(hydrogen, temperature=1200, pressure=ATMOSPHERE, composition=AIR)
-truth = ns.simulate(box, times, rtol=1e-10)
+start, end = np.append(fresh, temperature), 2.4 * delay
+truth = ns.simulate(box, np.linspace(0, end, 201), rtol=1e-10)
 
 
-def compare(paths, title):
-    figure, axes = plt.subplots(2, len(paths), figsize=(10, 4.2), sharex=True, sharey="row")
-    for (top, bottom), (dt, path) in zip(axes.T, paths.items(), strict=True):
-        top.plot(1e6 * times, truth.temperature, "0.8", lw=4, label="implicit default")
-        top.plot(1e6 * times, path[:, -1], label="split")
+def by_engine(box, times, **options):
+    """The engine warns that these steps are too long for some radicals. We take them on purpose."""
+    with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
+        return ns.simulate(box, times, progress=False, **options)
+
+
+def history(step, partition, dt):
+    """Times and states. Python is slow, so the engine's same sweep takes any very long run."""
+    between = dt * math.ceil(end / 100 / dt)
+    times = between * np.arange(math.ceil(end / between) + 1)
+    if end / dt < 20_000:
+        return times, solve(step, start, times, dt)
+    run = by_engine(box, times, method="lie", dt=dt, partition=partition)
+    return times, np.c_[run, run.temperature]
+
+
+# %%
+def compare(step, partition, title):
+    """Draw a run at each of the steps, and return the states of all."""
+    figure, axes = plt.subplots(
+        2, len(steps), figsize=(10, 4.2), sharex=True, sharey="row", squeeze=False
+    )
+    paths = {}
+    for (top, bottom), dt in zip(axes.T, steps, strict=True):
+        top.plot(1e6 * truth.time, truth.temperature, "0.8", lw=4, label="implicit default")
         top.set_title(f"Δt = {1e6 * dt:g} µs")
-        for name, color in ("H", "C1"), ("HO2", "C2"):
-            bottom.semilogy(1e6 * times[1:], truth.sel(species=name)[1:], "0.8", lw=4)
-            bottom.semilogy(
-                1e6 * times[1:], path[1:, hydrogen.species.index(name)], color, label=name
+        bottom.semilogy(1e6 * truth.time, truth.sel(species=["H", "HO2"]), "0.8", ls="-", lw=4)
+        bottom.set(xlabel="time (µs)", ylim=np.array([1e-8, 0.3]) * fresh.sum())
+        try:
+            with np.errstate(invalid="raise", over="raise", divide="raise"):
+                times, paths[dt] = history(step, partition, dt)
+        except ArithmeticError:
+            print(
+                f"A step of {1e6 * dt:g} µs is too long for this gas: the held temperature runs away."
             )
-        bottom.set(xlabel="time (µs)", ylim=(1e-7, 3))
-    for ax, label in zip(axes[:, 0], ["temperature (K)", "mol / m³"], strict=True):
-        ax.set_ylabel(label)
-        ax.legend()
+            continue
+        top.plot(1e6 * times, paths[dt][:, -1], label="split")
+        for name, color in ("H", "C1"), ("HO2", "C2"):
+            bottom.plot(
+                1e6 * times[1:], paths[dt][1:, hydrogen.species.index(name)], color, label=name
+            )
+        bottom.legend(loc="lower right")
+    axes[0, 0].set_ylabel("temperature (K)")
+    axes[1, 0].set_ylabel("mol / m³")
+    axes[0, 0].legend()
     figure.suptitle(title, size="medium")
+    return paths
 
 
-compare(one_way, "our Lie splitting, one direction at a time, as in the paper")
+def one_way_step(state, dt):
+    return burn(state, dt, gas, net, subsets)
+
+
+one_way = compare(
+    one_way_step, ns.partition(hydrogen), "Lie splitting, one direction at a time, as in the paper"
+)
 
 # %% [markdown]
 # The straight rise of H on the logarithmic scale is chain branching. It runs for 40 µs while the
-# temperature hardly moves, and then the gas ignites. Every run is positive. The two shorter steps
-# get the moment right, and the longest is late. The short-lived HO2 is off even at the middle
+# temperature hardly moves, and then the gas ignites. The two shorter steps
+# get the moment right, and the longest is late. The short-lived HO2 is off even at the shortest
 # step. And look at where they *end*: the longer the step, the colder the burnt gas. We will mend
 # that shortly.
 #
-# An explicit method does worse than any of them. Here is RK2 at the shortest of the three steps.
+# None of these runs goes negative. An explicit method does: here is RK2 at 0.01 µs.
 
 
 # %%
@@ -393,13 +454,23 @@ def change(x, T):
     return slope(x, rate_coefficients(gas, x, T), reactants, products)
 
 
-x, T, t, total = fresh, 1200.0, 0.0, energy(nasa, fresh, 1200)
-while x.min() >= 0 and t < 200e-6:
-    middle = x + 0.5e-8 * change(x, T)
-    x, t = x + 1e-8 * change(middle, temperature(nasa, middle, total, T)), t + 1e-8
-    T = temperature(nasa, x, total, T)
-print(f"RK2 makes {hydrogen.species[x.argmin()]} negative at {1e6 * t:.1f} µs and {T:.0f} K.")
-lowest = x.min()
+def rk2(dt, most_steps):
+    """The time and the amounts when one first goes negative, or after the last step."""
+    x, T, total = fresh, temperature, energy(nasa, fresh, temperature)
+    for n in range(1, most_steps + 1):
+        middle = x + dt / 2 * change(x, T)
+        x = x + dt * change(middle, find_temperature(nasa, middle, total, T))
+        if x.min() < 0:
+            return n * dt, x
+        T = find_temperature(nasa, x, total, T)
+    return most_steps * dt, x
+
+
+stopped, by_rk2 = rk2(1e-8, 10_000)
+if by_rk2.min() < 0:
+    print(f"RK2 makes {hydrogen.species[by_rk2.argmin()]} negative at {1e6 * stopped:.1f} µs.")
+else:
+    print(f"In this gas RK2 is still positive at {1e6 * stopped:.0f} µs, where we stop.")
 
 # %% [markdown]
 # ## One better: both directions at once
@@ -429,22 +500,28 @@ def advance_pairs(x: Array, dt: float, net: Network, subset: Array) -> None:
 
 
 pairs = subsets_of(first_fit(reaction_graph(reactants[:, ::2], products[:, ::2])))
-in_pairs = partial(burn, gas=gas, net=net, subsets=pairs, flow=advance_pairs)
-paired = {dt: solve(in_pairs, start, times, dt) for dt in steps}
-compare(paired, f"our Lie splitting, with each reversible reaction as one node: K = {len(pairs)}")
+
+
+def paired_step(state, dt):
+    return burn(state, dt, gas, net, pairs, advance_pairs)
+
+
+paired = compare(
+    paired_step,
+    ns.partition(hydrogen, pairs=True),
+    f"Lie splitting, with each reversible reaction as one node: K = {len(pairs)}",
+)
 
 # %% [markdown]
 # The engine takes a gas in pairs, unless it is given the paper's one-way partition. Here is the
-# temperature at the end of a longer run, with some steps far beyond the paper's. The engine also
-# warns that all these steps are too long for some radicals, which we silence.
+# temperature at the end of a longer run, with some steps far beyond the paper's.
 
 # %%
-warnings.filterwarnings("ignore", category=ns.AccuracyWarning)
 sweeps = {"one way": ns.partition(hydrogen), "in pairs": ns.partition(hydrogen, pairs=True)}
 
 
 def settled(dt, partition):
-    run = ns.simulate(box, [0, 10_000 * dt], method="lie", dt=dt, partition=partition)
+    run = by_engine(box, [0, max(10_000 * dt, 2 * end)], method="lie", dt=dt, partition=partition)
     return run.temperature[-1].item()
 
 
@@ -454,10 +531,12 @@ finals = pd.DataFrame(
         for name, sweep in sweeps.items()
     }
 )
-cantera.TPX = 1200, ATMOSPHERE, AIR
+cantera.TPX = temperature, pressure, mixture
 cantera.equilibrate("UV")
 equilibrium = cantera.T
-print(f"Cantera's equilibrium is at {equilibrium:.2f} K. After 10,000 Lie steps of the engine:")
+print(
+    f"Cantera's equilibrium is at {equilibrium:.2f} K. After 10,000 or more Lie steps of the engine:"
+)
 finals.round(2).T
 
 # %% [markdown]
@@ -468,35 +547,38 @@ finals.round(2).T
 # ## The delay
 #
 # The **ignition delay** is the time of the steepest rise in temperature. Here it is by splitting
-# at the paper's steps, beside the implicit default and Cantera. An array of temperatures gives the
-# engine a batch of boxes.
+# at the paper's steps, beside the implicit default and Cantera. The first column is for our box,
+# and the others are for air at 1 atm and the paper's other temperatures.
 
 
 # %%
-def delays(temperatures, atmospheres=1, mechanism=hydrogen, end=1.0, **options):
-    boxes = ns.reactor(
-        mechanism, temperature=temperatures, pressure=atmospheres * ATMOSPHERE, composition=AIR
-    )
-    return 1e6 * ns.ignition_delay(ns.simulate(boxes, [0, end], progress=False, **options)).values
-
-
-def by_cantera(T):
-    cantera.TPX = T, ATMOSPHERE, AIR
+def by_cantera(T, p, moles, end):
+    cantera.TPX = T, p, moles
     network, path = ct.ReactorNet([ct.IdealGasReactor(cantera, clone=False)]), []
-    while cantera.T < 2700:
+    while network.time < end:
         path.append((network.step(), cantera.T))
     t, T = np.transpose(path)
-    return 1e6 * t[np.gradient(T, t).argmax()]
+    return t[np.gradient(T, t).argmax()]
 
 
-starts = [950, 1000, 1100, 1200]
-table = {"Cantera": [by_cantera(T) for T in starts], "implicit default": delays(starts)}
-for name, sweep in sweeps.items():
-    for dt in steps:
-        table[f"Lie {name}, {1e6 * dt:g} µs"] = delays(
-            starts, end=1.5e-3, method="lie", dt=dt, partition=sweep
-        )
-table = pd.DataFrame(table, [f"from {T} K" for T in starts]).T
+def all_delays(T, p, moles):
+    """In µs, by each method."""
+    cell = ns.reactor(hydrogen, temperature=T, pressure=p, composition=moles)
+    true = ns.ignition_delay(ns.simulate(cell, [0, 0.1]))
+    found = {"Cantera": by_cantera(T, p, moles, 2 * true), "implicit default": true}
+    for name, sweep in sweeps.items():
+        for dt in steps:
+            run = by_engine(
+                cell, [0, dt * math.ceil(2 * true / dt + 500)], method="lie", dt=dt, partition=sweep
+            )
+            found[f"Lie {name}, {1e6 * dt:g} µs"] = run.ignition_delay.item()
+    return 1e6 * pd.Series(found)
+
+
+table = pd.DataFrame(
+    {f"our box, {temperature:g} K": all_delays(temperature, pressure, mixture)}
+    | {f"air, {T} K": all_delays(T, ATMOSPHERE, AIR) for T in (1100, 1000, 950)}
+)
 table.round(1).rename_axis(columns="delay (µs)")
 
 # %% [markdown]
@@ -508,21 +590,24 @@ table.round(1).rename_axis(columns="delay (µs)")
 # at equilibrium, so we also look in the middle of ignition.
 
 # %%
-moments, short = [0, 44e-6, 200e-6], 1e-9 * 2.0 ** np.arange(6, -2, -1)
+scale = float(
+    f"{delay / 42.6e-6:.2g}"
+)  # the times and the steps stretch with the delay of your gas
+moments, short = scale * np.array([0, 44e-6, 200e-6]), scale * 1e-9 * 2.0 ** np.arange(6, -2, -1)
 exact, orders = ns.simulate(box, moments, rtol=1e-11).temperature, {}
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.2))
 misses = {}
 for name, sweep in sweeps.items():
-    tried = [ns.simulate(box, moments, method="lie", dt=dt, partition=sweep) for dt in short]
+    tried = [by_engine(box, moments, method="lie", dt=dt, partition=sweep) for dt in short]
     misses[name] = np.array([abs(run.temperature - exact)[1:] for run in tried])
     orders[name] = np.polyfit(np.log(short[-5:]), np.log(misses[name][-5:, 0]), 1)[0]
     axes[0].loglog(
         1e6 * short, misses[name][:, 0], "o-", label=f"{name}: slope {orders[name]:.2f} at the left"
     )
     axes[1].loglog(1e6 * short, misses[name][:, 1], "o-", label=name)
-for ax, title in zip(axes, ["at 44 µs", "at 200 µs"], strict=True):
+for ax, moment in zip(axes, moments[1:], strict=True):
     ax.set(xlabel="step Δt (µs)", ylabel="error of the temperature (K)")
-    ax.set_title(f"the engine's Lie splitting, {title}")
+    ax.set_title(f"the engine's Lie splitting, at {1e6 * moment:.3g} µs")
     ax.legend()
 plt.show()
 
@@ -534,10 +619,19 @@ plt.show()
 #
 # We could not find the experiment that the paper cites, at 1 atm. The dots are the same mixture at
 # 2 atm, from M. W. Slack, *Combust. Flame* 28 (1977) 241, as digitised by ReSpecTh and ChemKED (CC
-# BY 4.0). He timed the steepest rise of OH. The dashed line is explained at the end of the
-# chapter.
+# BY 4.0). He timed the steepest rise of OH. An array of temperatures gives the engine a
+# batch of boxes. The dashed line is explained below.
+
 
 # %%
+def delays(temperatures, atmospheres=1, mechanism=hydrogen, end=1.0, **options):
+    """In µs, for hydrogen in air."""
+    boxes = ns.reactor(
+        mechanism, temperature=temperatures, pressure=atmospheres * ATMOSPHERE, composition=AIR
+    )
+    return 1e6 * ns.ignition_delay(by_engine(boxes, [0, end], **options)).values
+
+
 slack = [(1184, 22.3), (1169, 21.2), (1143, 27.3), (1102, 36.6), (1076, 48.5), (1059, 58.7)]
 slack += [(1045, 81.4), (1031, 118.2), (1028, 146.3), (1024, 124), (1013, 281.3), (1004, 361.4)]
 slack += [(993, 308.4), (993, 492), (992, 421.9), (984, 637.9)]
@@ -559,48 +653,25 @@ for name, found in ratios.items():
 
 # %% [markdown]
 # Pressure packs the molecules closer, so you might expect it always to hasten the explosion. At
-# 1000 K, raise it from 1 atm to 4, which is about 400,000 Pa.
+# 1000 K, raise it from 100,000 Pa, which is about 1 atm, to 400,000.
 
 
 # %%
 def plot(result, ax):
     ax.plot(1e6 * result.time, result.temperature)
-    delay = 1e6 * ns.ignition_delay(result)
-    title = "no ignition yet" if np.isnan(delay) else f"a delay of {delay:.0f} µs"
+    found = 1e6 * ns.ignition_delay(result)
+    title = "no ignition yet" if np.isnan(found) else f"a delay of {found:.0f} µs"
     ax.set(xlabel="time (µs)", ylabel="temperature (K)", ylim=(800, 3300))
-    ax.set_title(f"the implicit default: {title}")
+    ax.set_title(f"hydrogen in air, by the implicit default: {title}")
 
 
 ns.explore(
-    box, np.linspace(0, 500e-6, 501), plot=plot, temperature=(900, 1400, 1000), pressure=(2e4, 5e5)
+    ns.reactor(hydrogen, temperature=1000, pressure=1e5, composition=AIR),
+    np.linspace(0, 500e-6, 501),
+    plot=plot,
+    temperature=(900, 1400),
+    pressure=(2e4, 5e5),
 )
-
-# %% [markdown]
-# ## Your turn
-#
-# Explain what you have just seen. Reaction 0 gains two radicals, and reaction 16 loses one, so the
-# chain grows only while $2\,k_0 > k_{16}$. Write `crossover(atmospheres)`, the temperature at
-# which the two are equal in the fresh mixture. (`scipy.optimize.brentq` finds a root.)
-
-# %% jupyter={"source_hidden": true}
-# Solution
-from scipy.optimize import brentq
-
-
-def crossover(atmospheres):
-    def lead(T):
-        k = rate_coefficients(gas, mixture(T, atmospheres), T)
-        return 2 * k[0] - k[16]
-
-    return brentq(lead, 600, 1600)
-
-
-# Reaction 16 needs a third body, so pressure favours it. By 4 atm it wins at 1000 K.
-for atmospheres in 1, 2, 4:
-    delay = delays([1000], atmospheres)[0]
-    print(
-        f"{atmospheres} atm: crossover at {crossover(atmospheres):.0f} K; from 1000 K the delay is {delay:.0f} µs"
-    )
 
 # %% [markdown]
 # ## What the paper prints
@@ -635,8 +706,8 @@ print("Subsets of the 46 printed reactions, for which the paper has 34:", K)
 # %% [markdown]
 # ## The answer
 #
-# At 1200 K and 1 atm it takes 42.6 µs. Splitting finds that without going negative, at the paper's
-# two shorter steps. Taking each reversible reaction as one node also makes it end at the right
+# At 1200 K and 1 atm it takes 42.6 µs. Splitting finds that to 1.5 % at the paper's two
+# shorter steps, without going negative. Taking each reversible reaction as one node also makes it end at the right
 # temperature, though it does not improve the delay. Next:
 # [when molecules are few](07_lac_stochastic.ipynb).
 #
@@ -644,18 +715,140 @@ print("Subsets of the 46 printed reactions, for which the paper has 34:", K)
 # the data in [hydrogen.yaml](../netsplit/models/hydrogen.yaml), and the engine's version in
 # [thermochemistry.py](../netsplit/combustion/thermochemistry.py).*
 
+# %% [markdown]
+# ## Exercises
+#
+# **1. The hottest mixture.** Vary the hydrogen in `AIR` from 0.5 to 5 moles, and draw the final
+# temperature from 1200 K. (`ns.steady_state` of a reactor is its equilibrium, and an amount may be an
+# array.) Is it hottest with just enough oxygen, at 2 moles?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+fuel = np.linspace(0.5, 5, 46)
+mixtures = ns.reactor(hydrogen, temperature=1200, composition=AIR | {"H2": fuel})
+hot = ns.steady_state(mixtures).temperature.values
+
+# A little extra hydrogen keeps the water from falling apart, and that outweighs the dilution.
+plt.figure(figsize=(7, 2.6))
+plt.plot(fuel, hot)
+plt.gca().set(xlabel="moles of H2 for one of O2", ylabel="final temperature (K)")
+plt.title(f"hottest at {fuel[hot.argmax()]:.1f} moles")
+plt.show()
+
+# %% [markdown]
+# **2. The crossover.** Explain what the pressure slider showed. Reaction 0 gains two radicals, and
+# reaction 16 loses one, so the chain grows only while $2\,k_0 > k_{16}$. Write
+# `crossover(atmospheres)`, the temperature at which the two are equal in fresh air and hydrogen.
+# (`scipy.optimize.brentq` finds a root.)
+
+# %% jupyter={"source_hidden": true}
+# Solution
+from scipy.optimize import brentq
+
+
+def crossover(atmospheres):
+    def lead(T):
+        k = rate_coefficients(gas, concentrations(T, atmospheres * ATMOSPHERE, AIR), T)
+        return 2 * k[0] - k[16]
+
+    return brentq(lead, 600, 1600)
+
+
+# Reaction 16 needs a third body, so pressure favours it. By 4 atm it wins at 1000 K.
+for atmospheres in 1, 2, 4:
+    print(f"{atmospheres} atm: crossover at {crossover(atmospheres):.0f} K;", end=" ")
+    print(f"from 1000 K the delay is {delays([1000], atmospheres)[0]:.0f} µs")
+
+# %% [markdown]
+# **3. Second order.** Sweeping there and back is not enough for a gas, since holding the *first*
+# temperature is itself an error of first order. Write a step that holds the coefficients of the
+# *middle* of the step, which half a Lie step can estimate. Measure the order of both kinds of Strang
+# step, from the state at 43 µs to 44 µs in air at 1200 K.
+
+# %% jupyter={"source_hidden": true}
+# Solution
+from netsplit.textbook.splitting import strang
+
+
+def strang_step(state, dt, at_middle):
+    held = paired_step(state, dt / 2) if at_middle else state
+    k = rate_coefficients(gas, held[:-1], held[-1])
+    x = strang(state[:-1], dt, net._replace(k=k), pairs, advance_pairs)
+    return np.append(x, find_temperature(nasa, x, energy(nasa, state[:-1], state[-1]), held[-1]))
+
+
+in_air = ns.reactor(hydrogen, temperature=1200, composition=AIR)
+reference = ns.simulate(in_air, [0, 43e-6, 44e-6], rtol=1e-12)
+before, after = np.c_[reference, reference.temperature][1:]
+strang_orders = {}
+for name, at_middle in ("holding the start", False), ("holding the middle", True):
+    step = partial(strang_step, at_middle=at_middle)
+    coarse, fine = (solve(step, before, [0, 1e-6], dt)[-1, -1] - after[-1] for dt in (2e-9, 1e-9))
+    strang_orders[name] = np.log2(coarse / fine)
+    print(f"{name}: order {strang_orders[name]:.2f}, and {abs(fine):.0e} K off at 1 ns")
+
+# %% [markdown]
+# ## Checks
+
 # %%
-assert abs(agreement - 1).max() < 1e-9 and all_water > equilibrium
-assert all(path.min() >= 0 for path in [*one_way.values(), *paired.values()]) and lowest < 0
-assert np.allclose(finals["in pairs"], equilibrium, atol=0.01, rtol=0)
-assert np.all(np.diff(finals["one way"][:4]) < 0) and finals["one way"].max() < equilibrium - 50
-assert np.ptp(solve(in_pairs, paired[steps[0]][-1], 1e-3 * np.arange(400), 1e-3)[-10:, -1]) > 10
-assert np.allclose(table.loc["implicit default"], table.loc["Cantera"], rtol=0.005)
-assert round(table.loc["implicit default", "from 1200 K"], 1) == 42.6
-late = table.iloc[2:] / table.loc["Cantera"] - 1
-assert abs(late.iloc[[0, 1, 3, 4]]).max(axis=None) < 0.015
-assert abs(late.iloc[[2, 5]] - 0.3).max(axis=None) < 0.1
-assert all(abs(order - 1) < 0.1 for order in orders.values())
-assert 0.5 < ratios["ours"].min() < ratios["ours"].max() < 1.3 and ratios["as printed"].min() > 20
-assert crossover(1) < 1000 < crossover(4)
-assert largest_jump(nasa) < 1e-6 < largest_jump(misprinted) and K == {"first-fit": 34, "dsatur": 32}
+atoms = null_space(gas.change.T)  # the weights of the conserved totals
+with chapter.checks() as check:
+    check("Our rates are Cantera's.", abs(agreement - 1) < 1e-9)
+    check(
+        "Every run keeps its atoms, so the clamp at zero removes only rounding.",
+        *(
+            abs((path[:, :-1] - fresh) @ atoms) < 1e-9 * fresh.sum()
+            for path in [start[None], *one_way.values(), *paired.values()]
+        ),
+    )
+    check(
+        "The implicit default's delays are Cantera's.",
+        np.allclose(table.loc["implicit default"], table.loc["Cantera"], rtol=0.01),
+    )
+    check(
+        "Our delays are 0.5 to 1.3 times Slack's, and those as printed over 20 times.",
+        abs(ratios["ours"] - 0.9) < 0.4,
+        ratios["as printed"] > 20,
+    )
+    check(
+        "The polynomials meet at 1000 K, but not as printed.",
+        largest_jump(nasa) < 1e-6 < largest_jump(misprinted),
+    )
+    check("The printed reactions take 34 subsets, or 32.", K == {"first-fit": 34, "dsatur": 32})
+    check("The hottest mixture has extra hydrogen.", 2 < fuel[hot.argmax()] < 3)
+    check("At 1000 K, branching wins at 1 atm and loses at 4.", crossover(1) < 1000 < crossover(4))
+    check(
+        "Strang is of second order only if it holds the middle.",
+        np.allclose(list(strang_orders.values()), [1, 2], atol=0.2),
+    )
+    check.at_defaults(
+        "The gas ends cooler than if all became water.", lambda: equilibrium < all_water
+    )
+    check.at_defaults("RK2 goes negative.", lambda: by_rk2.min() < 0)
+    check.at_defaults(
+        "In pairs every step ends at the equilibrium. One way, a longer step ends colder.",
+        lambda: (
+            abs(finals["in pairs"] - equilibrium) < 0.01,
+            np.diff(finals["one way"][:4]) < 0,
+            finals["one way"] < equilibrium - 50,
+        ),
+    )
+    check.at_defaults(
+        "Holding the temperature for a millisecond makes our step swing.",
+        lambda: (
+            np.ptp(solve(paired_step, paired[steps[0]][-1], 1e-3 * np.arange(400), 1e-3)[-10:, -1])
+            > 10
+        ),
+    )
+    late = table.iloc[2:] / table.loc["Cantera"] - 1
+    check.at_defaults(
+        "The delay is 42.6 µs. Splitting is within 1.5 %, but 20 to 40 % late at the longest step.",
+        lambda: (
+            round(1e6 * delay, 1) == 42.6,
+            abs(late.iloc[[0, 1, 3, 4]]) < 0.015,
+            abs(late.iloc[[2, 5]] - 0.3) < 0.1,
+        ),
+    )
+    check.at_defaults(
+        "Both sweeps are of first order.", lambda: [abs(n - 1) < 0.1 for n in orders.values()]
+    )

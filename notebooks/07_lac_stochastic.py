@@ -13,9 +13,14 @@
 # then separate, random events, and the rate equation's smooth amounts describe no actual cell. We
 # first simulate those events exactly. Then we try to take many at once, which is where the
 # partition comes in.
+#
+# **After this chapter** you can write Gillespie's method and a tau-leaping method that never goes
+# negative, and tell from an ensemble which species a leap gets wrong.
 
 # %% tags=["parameters"]
-paper = False  # True for the paper's 10,000 runs
+runs = 200  # cells in each ensemble, from 20 to 1,000
+tau = 0.00625  # the leap in seconds, from 0.001 to 0.025: this is the paper's
+paper = False  # True for the paper's 10,000 runs, which take half an hour or so
 
 # %%
 import math
@@ -26,18 +31,24 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from numba import njit
 from numpy import ndarray as Array
 from numpy.random import Generator
 from scipy import stats
+from scipy.linalg import expm, null_space
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting, njit
 from netsplit.textbook.network import first_fit, reaction_graph, subsets_of
 from netsplit.textbook.splitting import Network, capacity, compilable, fire, solve, tabulate
 
 ns.plots.use_style()
-runs, random = 10_000 if paper else 200, np.random.default_rng(0)
+chapter = Chapter(
+    runs=Setting(runs, default=200, within=range(20, 1_001)),
+    tau=Setting(tau, default=0.00625, within=(0.001, 0.025)),
+    paper=Setting(paper, default=False, within={False, True}),
+)
+cells = 10_000 if paper else runs
 
 # %% [markdown]
 # ## Propensities
@@ -60,17 +71,27 @@ def propensity(x: Array, net: Network, j: int) -> float:
 
 
 # %% [markdown]
+# The state is now random, so what we can ask for is its probability $P(x, t)$. A state gains
+# probability from each state that is one event short of it, and loses probability by its own
+# events. With $v_j$ for the change that reaction $j$ makes, that is the **chemical master
+# equation**:
+#
+# $$\frac{dP(x)}{dt} = \sum_j \Big( a_j(x - v_j)\, P(x - v_j) - a_j(x)\, P(x) \Big).$$
+#
+# It has an unknown for every state, and for more than a few species there are far too many. So we
+# draw sample paths that obey it.
+#
 # ## Gillespie's method
 #
 # Between events nothing changes, so the propensities stay as they are. We need to answer only two
 # questions.
 #
-# **When is the next event?** With the total $a_0 = \sum_j a_j$, each instant passes quietly with
-# the chance $1 - a_0\,dt$. Multiply those up, and the chance of a quiet stretch of length $t$ is
-# $e^{-a_0 t}$. Such a wait is called **exponential**, and its mean is $1/a_0$. To draw one, set
-# that chance equal to a uniform random number $u$, which gives $t = -\ln(u) / a_0$.
+# **When is the next event?** With the total $a = \sum_j a_j$, each instant passes quietly with
+# the chance $1 - a\,dt$. Multiply those up, and the chance of a quiet stretch of length $t$ is
+# $e^{-a t}$. Such a wait is called **exponential**, and its mean is $1/a$. To draw one, set
+# that chance equal to a uniform random number $u$, which gives $t = -\ln(u) / a$.
 #
-# **Which is it?** Reaction $j$, with the chance $a_j / a_0$.
+# **Which is it?** Reaction $j$, with the chance $a_j / a$.
 
 
 # %%
@@ -129,27 +150,27 @@ def staircases(figure, source):
     for _ in range(2):
         ax.step(times, solve(exact, np.zeros(1), times, dt=1), where="post", lw=1)
     ax.plot(times, -source * np.expm1(-times), "k--", label="the rate equation")
-    ax.set(xlabel="time", ylabel="molecules", title="two runs of our Gillespie's method")
+    ax.set(xlabel="time (s)", ylabel="molecules", title="two runs of our Gillespie's method")
     ax.legend(loc="lower right")
 
 
-draw.sliders(staircases, source=(2, 2000, 10))
+draw.sliders(staircases, source=(2, 2000, 10, "molecules/s"))
 
 # %% [markdown]
-# For this model theory has the answers. From 10 molecules, the total propensity is 20, and the
+# For this model the master equation can be solved. From 10 molecules, the total propensity is 20, and the
 # waits should be exponential with that rate. In the long run the count should follow **Poisson's
 # law** with the mean 10, the law of the number of independent rare things.
 
 # %%
-net = birth_and_death(10, 1)
-waits = [next_event(np.array([10.0]), net, random)[0] for _ in range(5000)]
-counts = np.array([gillespie(np.zeros(1), 20.0, net, random)[0] for _ in range(5000)])
+simple, random = birth_and_death(10, 1), np.random.default_rng(0)
+waits = [next_event(np.array([10.0]), simple, random)[0] for _ in range(5000)]
+counts = np.array([gillespie(np.zeros(1), 20.0, simple, random)[0] for _ in range(5000)])
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 2.8))
 t, n = np.linspace(0, 0.3), np.arange(25)
 left.hist(waits, np.linspace(0, 0.4, 41), density=True, color="0.75", label="our draws")
 left.plot(t, 20 * np.exp(-20 * t), label="exponential")
-left.set(xlabel="wait for the next event", ylabel="density")
+left.set(xlabel="wait for the next event (s)", ylabel="density")
 right.hist(counts, np.arange(26) - 0.5, density=True, color="0.75", label="our Gillespie's method")
 right.plot(n, stats.poisson.pmf(n, 10), "o", label="Poisson")
 right.set(xlabel="molecules at t = 20", ylabel="chance")
@@ -194,9 +215,8 @@ steady[pools], start[pools] = reactants[pools], [40, 402]  # each pool becomes a
 net = tabulate(reactants, steady, k)
 
 times = np.linspace(0, 30, 601)
-cell = pd.DataFrame(
-    solve(partial(gillespie, net=net, random=random), start, times, dt=1), 300 + times, lac.species
-)
+every_event = partial(gillespie, net=net, random=np.random.default_rng(0))
+cell = pd.DataFrame(solve(every_event, start, times, dt=1), 300 + times, lac.species)
 
 _, axes = plt.subplots(1, 3, figsize=(10, 2.6))
 for ax, name in zip(axes, ["RbsLacY", "LacZlactose", "LacZ"], strict=True):
@@ -211,24 +231,24 @@ print(f"{a.sum():,.0f} events a second, {a[19:].sum() / a.sum():.1%} of them in 
 # goes on lactose, of which there is plenty. And one cell tells us little: for means and spreads we
 # need an **ensemble** of many runs.
 #
-# ## Leaping
+# ## Tau-leaping
 #
 # If a propensity $a$ hardly changes during a time $\tau$, the number of its events in that time
 # follows Poisson's law with the mean $a\,\tau$. So draw that number for every reaction, and
-# **leap** ahead by $\tau$. We try it with the paper's $\tau$.
+# **leap** ahead by $\tau$. This is Gillespie's **tau-leaping** (2001). We try it with the paper's
+# $\tau$.
 
 # %%
-TAU = 0.00625
-x, rare = start, []
+x, rare, random = start, [], np.random.default_rng(0)
 for _ in range(300):
-    events = random.poisson([TAU * propensity(x, net, j) for j in range(22)])
+    events = random.poisson([tau * propensity(x, net, j) for j in range(22)])
     x = x + (steady - reactants) @ events
     rare.append(x[lac.species.index("RbsLacY")])
 
 plt.figure(figsize=(7, 2.4))
-plt.step(300 + TAU * np.arange(300), rare)
-plt.axhspan(min(rare) - 0.3, -0.5, color="C1", alpha=0.15)
-plt.gca().set(xlabel="time (s)", ylabel="RbsLacY (molecules)", title="leaping with no bound")
+plt.step(300 + tau * np.arange(300), rare)
+plt.axhspan(min(*rare, -1) - 0.3, -0.5, color="C1", alpha=0.15)
+plt.gca().set(xlabel="time (s)", ylabel="RbsLacY (molecules)", title="tau-leaping with no bound")
 plt.show()
 
 # %% [markdown]
@@ -262,139 +282,158 @@ for color, subset in enumerate(subsets):
 
 # %% [markdown]
 # We run the paper's experiment, 30 seconds of many cells, and compare with the engine's exact SSA.
-# We also run the subsets in reverse, which should be just as good a partition.
+# We also run the subsets in reverse, which should be just as good a partition. The engine repeats
+# both on the full model, and adds plain Lie, which takes the reactions as they are listed.
 
 
 # %%
-def leap_ensemble(subsets):
-    ends = [leap(start, 30.0, TAU, net, subsets, random) for _ in range(runs)]
-    return pd.DataFrame(ends, columns=lac.species)
+seconds = np.arange(300, 331, 2)
 
 
-def ensemble(runs=runs, **options):
-    """By the engine: the mean and σ of each species at 330 s, and the cost of a run."""
+def our_ensemble(subsets, seed):
+    """The counts, by run, time and species."""
+    step = partial(leap, tau=tau, net=net, subsets=subsets, random=np.random.default_rng(seed))
+    return np.array([solve(step, start, seconds, dt=2) for _ in range(cells)])
+
+
+def ensemble(runs=cells, seed=0, **options):
+    """By the engine: the counts likewise, and the cost of a run in ms."""
     began = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
-        found = ns.sample(
-            lac, [300, 330], runs=runs, seed=0, summary=True, progress=False, **options
-        )
-    return found[-1].to_pandas(), 1e3 * (time.perf_counter() - began) / runs
+        found = ns.sample(lac, seconds, runs=runs, seed=seed, progress=False, **options)
+    return found.transpose("run", ...).values, 1e3 * (time.perf_counter() - began) / runs
 
 
 for method in "ssa", "leap":  # so that no timing includes compiling
-    ns.sample(lac, [300, 301], method=method)
+    ns.sample(lac, [300, 301], runs=8, method=method)
 exact, exact_cost = ensemble()
-ours = {"our leap": leap_ensemble(subsets), "our leap, reversed": leap_ensemble(subsets[::-1])}
-results = {"SSA": exact} | {name: ends.agg(["mean", "std"]).T for name, ends in ours.items()}
-
-# %%
+leaps = {"our leap": our_ensemble(subsets, 1), "our leap, reversed": our_ensemble(subsets[::-1], 2)}
 for name, partition in [
     ("the engine's", ns.Partition(lac, subsets)),
     ("the engine's, reversed", ns.Partition(lac, subsets[::-1])),
     ("the engine's, plain Lie", ns.partition(lac, strategy="single")),
 ]:
-    results[name] = ensemble(method="poisson", tau=TAU, partition=partition)[0]
+    leaps[name] = ensemble(seed=len(leaps), method="poisson", tau=tau, partition=partition)[0]
 
-figure, axes = plt.subplots(1, 4, figsize=(10.5, 2.8), sharey=True)
-for ax, name in zip(axes, ["TrRbsLacZ", "LacY", "LacZ", "LacZlactose"], strict=True):
-    mean, sigma = np.transpose([result.loc[name] for result in results.values()])
-    ax.axvspan(mean[0] - sigma[0], mean[0] + sigma[0], color="0.9")
-    ax.errorbar(mean, list(results), xerr=sigma, fmt="o")
-    ax.set_xlabel(f"{name} (molecules)")
-axes[0].invert_yaxis()
-figure.suptitle(
-    f"mean ± σ of {runs:,} cells at 330 s: exact SSA, and bounded leaps of {1e3 * TAU} ms",
-    size="medium",
-)
-bound = pd.Series({name: result.loc["LacZlactose", "mean"] for name, result in results.items()})
-bound.round(1).to_frame("LacZlactose").T
+# %% [markdown]
+# Like the paper, we first look at the two proteins over time.
+
+# %%
+figure, axes = plt.subplots(1, 3, figsize=(10.5, 3.1))
+shown = {"SSA": exact} | {name: leaps[name] for name in ("our leap", "our leap, reversed")}
+for ax, name in zip(axes, ["LacY", "LacZ", "LacZlactose"], strict=True):
+    for (label, ensemble_counts), color in zip(shown.items(), ["k", "C0", "C1"], strict=True):
+        amounts = ensemble_counts[:, :, lac.species.index(name)]
+        mean, sigma = amounts.mean(axis=0), amounts.std(axis=0)
+        ax.plot(seconds, mean, color, label=label)
+        ax.fill_between(seconds, mean - sigma, mean + sigma, color=color, alpha=0.2, lw=0)
+    ax.set(xlabel="time (s)", ylabel=f"{name} (molecules)")
+axes[0].legend()
+figure.suptitle(f"mean ± σ of {cells:,} cells, with leaps of {1e3 * tau:g} ms", size="medium")
+plt.show()
+
+# %% [markdown]
+# LacY agrees, in its mean and in its spread. LacZ does not, and the third panel shows where its
+# molecules have gone. So we had better look at every species. Here is the gap between each mean at
+# 330 s and that of SSA, in units of SSA's standard deviation σ. We leave out the two pools, which
+# no leap decides. With a finite ensemble, a gap inside the grey band may be noise.
+
+# %%
+spread = pd.Series(exact[:, -1].std(axis=0), lac.species).drop(["RNAP", "Ribosome"])
+spread = spread[spread > 0]
+
+
+def gaps(counts):
+    gap = pd.Series(counts[:, -1].mean(axis=0) - exact[:, -1].mean(axis=0), lac.species)
+    return gap[spread.index] / spread
+
+
+off = pd.DataFrame({name: gaps(found) for name, found in leaps.items()})
+noise = 3.5 * math.sqrt(2 / cells)  # 3.5 standard errors, since there are about 100 gaps
+
+ax = plt.figure(figsize=(8.5, 4.8)).gca()
+ax.axvspan(-noise, noise, color="0.9")
+for name, marker in zip(off, "o^x+|", strict=True):
+    ax.plot(off[name], off.index, marker, ms=7, mfc="none", label=name)
+ticks = [-10, -3, -1, 0, 1, 3, 10]
+ax.set_xscale("symlog", linthresh=1)
+ax.set_xticks(ticks, ticks)
+ax.set(xlabel="mean less that of SSA, in σ", ylim=(len(off) - 0.5, -0.5))
+ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+off[abs(off).max(axis=1) > 1].round(1)
 
 # %% [markdown]
 # ## A species that lives for less than a leap
 #
-# Nothing is negative, and the slow species in the first two panels agree with SSA, as the paper
-# reports. The last panel does not. LacZlactose should be near 65. It is **0 in one order of the
+# Four species are off by more than σ. LacZlactose should be near 65. It is **0 in one order of the
 # subsets, and about 175 in the reverse**, and free LacZ is wrong by the same amount the other way.
 #
 # The complex breaks up at $k = 431$ per second, so it lives for 2.3 ms, and a leap lasts 6.25 ms.
 # Reaction 19 makes a whole leap's worth at once, which is $65\,k\,\tau = 175$. Reaction 20 then
 # wants $k\,\tau = 2.7$ events for each molecule, and takes all that there are. What we see at the
-# end of a leap depends only on which of the two came last. The product still flows at nearly the
-# right rate, which is why the slow species do not notice. The engine warns of this, if we let it:
+# end of a leap depends only on which of the two came last.
+#
+# **The slow species notice too.** In either order, reaction 19 finds the complex empty and all of the
+# enzyme free, which is 3 % more than it should find. So lactose is about 3 % low, or 3 σ, and what
+# it lacks has become product. The rest are within 1 σ, though a few lie outside the band. The engine
+# warns of such a leap, if we let it:
 
 # %%
 with warnings.catch_warnings(record=True) as doubts:
     warnings.simplefilter("always")
-    ns.sample(lac, [300, 301], method="poisson", tau=TAU, seed=0)
-print(doubts[0].message)
+    ns.sample(lac, [300, 301], method="poisson", tau=tau, seed=0)
+print(doubts[0].message if doubts else "It has no warning for this leap.")
 
 # %% [markdown]
 # Shorten the leap, and watch the two orders close in on the truth.
 
 
 # %%
-def both_orders(figure, tau_in_ms):
-    ax, tau, i = figure.subplots(), tau_in_ms / 1e3, lac.species.index("LacZlactose")
-    moments = tau * math.ceil(0.05 / tau) * np.arange(60)
+def both_orders(figure, tau):
+    ax, leap_time, i = figure.subplots(), tau / 1e3, lac.species.index("LacZlactose")
+    moments = leap_time * math.ceil(0.05 / leap_time) * np.arange(60)
     for label, order in ("first-fit's order", subsets), ("reversed", subsets[::-1]):
-        step = partial(leap, tau=tau, net=net, subsets=order, random=np.random.default_rng(0))
+        step = partial(leap, tau=leap_time, net=net, subsets=order, random=np.random.default_rng(0))
         ax.plot(300 + moments, solve(step, start, moments, dt=1)[:, i], label=label)
     ax.plot(cell.index[:61], cell["LacZlactose"].iloc[:61], "k", lw=1, label="Gillespie's method")
-    ax.set(xlabel="time (s)", ylabel="LacZlactose (molecules)", ylim=(-5, 220))
-    ax.set_title("one cell, by our bounded leap")
+    ax.set(xlabel="time (s)", ylabel="LacZlactose (molecules)", ylim=(-5, 240))
+    ax.set_title(f"one cell, by our bounded leap of {tau:g} ms")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-draw.sliders(both_orders, tau_in_ms=(0.05, 8, 6.25))
-
-# %% [markdown]
-# ## Your turn
-#
-# The Poisson draw is the analogue of Euler's method: it holds the first propensity for the whole
-# leap. A decay has an exact random flow. Each molecule survives a time $\tau$ with the chance
-# $e^{-k\tau}$, so the number of survivors is **binomial**, and needs no bound. Write a Strang leap
-# for the complex alone, with a steady source of $65\,k$: half a leap of decay, a leap of the
-# source, and half a leap of decay. How does its mean depend on $\tau$?
-
-
-# %% jupyter={"source_hidden": true}
-# Solution
-def strang_leap(x, tau, k=431):
-    x = random.binomial(x, np.exp(-k * tau / 2))
-    x = x + random.poisson(65 * k * tau, len(x))
-    return random.binomial(x, np.exp(-k * tau / 2))
-
-
-means = {}
-for tau in TAU / np.array([1, 2, 4, 8]):
-    means[tau] = solve(strang_leap, np.zeros(20_000, int), [0, 0.05], tau)[-1].mean()
-    print(f"τ = {1e3 * tau:.2f} ms: mean {means[tau]:.1f}")  # the gap from 65 falls as τ²
+draw.sliders(both_orders, tau=(0.05, 8, 6.25, "ms"))
 
 # %% [markdown]
 # ## Error against cost
 #
-# The engine's `"leap"` is built that way, and it can choose its own $\tau$. Its `"poisson"` is the
-# paper's method. We measure the error as the largest gap between a species' mean and SSA's, in
-# units of SSA's σ. With a finite ensemble, gaps below the grey line may be noise.
-
+# The Poisson draw is the analogue of Euler's method: it holds the first propensity for the whole
+# leap. A decay has an exact random flow. Each molecule survives a time $\tau$ with the chance
+# $e^{-k\tau}$, so the number of survivors is **binomial**, and needs no bound.
+#
+# The engine's `"leap"` uses such flows in Strang's order, and it can choose its own $\tau$. Its
+# `"poisson"` is the paper's method. We measure the error as the largest of the gaps above, so one
+# below the grey line may be noise.
 
 # %%
-def error(result):
-    return (abs(result["mean"] - exact["mean"]) / exact["std"])[exact["std"] > 0].max()
+some, taus = min(cells // 2, 1000), 0.00625 * 4.0 ** np.arange(0.5, -2, -1)
 
 
-some, taus = min(runs, 1000), TAU * 2.0 ** np.arange(1, -5, -1)
-noise = 3.5 * (1 / runs + 1 / some) ** 0.5
+def cost_and_error(**options):
+    found, cost = ensemble(some, seed=1, **options)
+    return cost, abs(gaps(found)).max()
+
+
 for method in "poisson", "leap":
-    found, costs = zip(*(ensemble(some, method=method, tau=tau) for tau in taus), strict=True)
-    plt.loglog(costs, list(map(error, found)), "o-", label=f'"{method}", τ from 12.5 to 0.4 ms')
-own, own_cost = ensemble(method="leap")
-plt.loglog(own_cost, error(own), "*", ms=13, label='"leap", its own τ')
+    points = [cost_and_error(method=method, tau=length) for length in taus]
+    plt.loglog(*np.transpose(points), "o-", label=f'"{method}", τ = 12.5, 3.1, 0.8 ms')
+own_cost, own_error = cost_and_error(method="leap")
+floor = 3.5 * math.sqrt(1 / cells + 1 / some)
+plt.loglog(own_cost, own_error, "*", ms=13, label='"leap", its own τ')
 plt.axvline(exact_cost, color="k", ls="--", label="cost of SSA")
-plt.axhline(noise, color="0.7")
+plt.axhline(floor, color="0.7")
 plt.gca().set(xlabel="cost of a run (ms)", ylabel="error (σ)", title="the engine's two leaps")
 plt.legend(loc="upper left", bbox_to_anchor=(1, 1))
-plt.show()
+print(f"In this run, SSA cost {exact_cost / own_cost:.1f} times as much as the engine's own leap.")
 
 # %% [markdown]
 # ## What the paper prints
@@ -404,9 +443,10 @@ plt.show()
 #
 # ## The answer
 #
-# No: leaping by subsets is never negative, and cheaper than taking every event: the engine's own
-# choice of leap is several times cheaper here, at an error that we cannot tell from noise. But it
-# is right only for the species that outlive a leap. Next:
+# No: tau-leaping by subsets is never negative, and cheaper than taking every event. The engine's own
+# choice of leap has an error here that we cannot tell from noise. But the paper's leap is longer
+# than the lifetime of one species. That one is quite wrong, and three that depend on it are off by
+# more than their own spread. Next:
 # [a million reactions](08_large_networks.ipynb).
 #
 # *Source: this chapter's functions are in
@@ -414,15 +454,109 @@ plt.show()
 # [lac.txt](../netsplit/models/lac.txt), and the engine's leap in
 # [leap.py](../netsplit/stochastic/leap.py).*
 
+# %% [markdown]
+# ## Exercises
+#
+# **1. Noise and number.** For the molecule that is made at the rate $s$ and decays at the rate 1,
+# measure σ over the mean at $t = 10$, for $s$ = 4, 40 and 400. What law do you find?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+relative = {}
+for source in 4, 40, 400:
+    made, random = birth_and_death(source, 1), np.random.default_rng(source)
+    ends = [gillespie(np.zeros(1), 10.0, made, random)[0] for _ in range(500)]
+    relative[source] = np.std(ends) / np.mean(ends)
+    print(f"s = {source:3}: {relative[source]:.3f}, and 1 / √s is {source**-0.5:.3f}")
+
+# %% [markdown]
+# **2. A Strang leap.** Write one for the complex alone, with a steady source of $65\,k$: half a leap
+# of binomial decay, a leap of the source, and half a leap of decay. How does its mean depend on
+# $\tau$?
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+def strang_leap(x, tau, random, k=431):
+    x = random.binomial(x, np.exp(-k * tau / 2))
+    x = x + random.poisson(65 * k * tau, len(x))
+    return random.binomial(x, np.exp(-k * tau / 2))
+
+
+means, step = {}, partial(strang_leap, random=np.random.default_rng(0))
+for length in 0.00625 / np.array([1, 2, 4, 8]):
+    means[length] = solve(step, np.zeros(20_000, int), [0, 0.05], length)[-1].mean()
+    print(f"τ = {1e3 * length:.2f} ms: mean {means[length]:.1f}")  # the gap from 65 falls as τ²
+
+# %% [markdown]
+# **3. The master equation itself.** For $2A \to$ nothing, with $k = 0.1$ and 10 molecules, there
+# are only a few states. Write the master equation as $dP/dt = Q P$, solve it with
+# `scipy.linalg.expm` to $t = 1$, and compare with `gillespie`. Does the rate equation give the mean?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+states = np.arange(11)
+leaving = 0.1 * states * (states - 1)
+Q = np.diag(leaving[2:], 2) - np.diag(leaving)  # an event leads from n to n - 2
+chances = expm(Q)[:, 10]
+
+pairing = tabulate(np.array([[2.0]]), np.array([[0.0]]), np.array([0.1]))
+random = np.random.default_rng(0)
+left_over = [gillespie(np.array([10]), 1.0, pairing, random)[0] for _ in range(5000)]
+shares = np.bincount(np.array(left_over, int), minlength=11) / 5000
+print(
+    f"The mean is {states @ chances:.2f}, and the rate equation gives {10 / (1 + 2 * 0.1 * 10):.2f}."
+)
+pd.DataFrame({"master equation": chances, "Gillespie's method": shares})[::2].T.round(3)
+
+# %% [markdown]
+# ## Checks
+
 # %%
-assert stats.kstest(waits, "expon", (0, 1 / 20)).pvalue > 1e-3
-assert abs(counts.mean() - 10) < 0.2 and abs(counts.var() - 10) < 1
-assert min(rare) < 0 and all(ends.min(axis=None) >= 0 for ends in ours.values())
-assert np.allclose(bound, [65, 0, 175, 0, 175, 0], atol=4)
-for result in results.values():
-    slow = ["TrRbsLacZ", "LacY"]
-    assert np.all(abs(result["mean"] - exact["mean"])[slow] < 0.5 * exact["std"][slow])
-assert all(abs(mean - 65 * (z := 431 * tau / 2) / np.sinh(z)) < 0.3 for tau, mean in means.items())
-assert error(own) < max(0.2, noise)
 papers = [[1, 5, 8, 13, 14, 17], [2, 6, 10, 15, 16], [3, 7, 9, 12, 20], [4, 11, 21, 22], [18, 19]]
-assert len(ns.Partition(lac, [[j - 1 for j in subset] for subset in papers])) == len(subsets) == 5
+conserved = null_space((steady - reactants).T)
+with chapter.checks() as check:
+    check("The waits are exponential.", stats.kstest(waits, "expon", (0, 1 / 20)).pvalue > 1e-3)
+    check(
+        "The counts follow Poisson's law.",
+        abs(counts.mean() - 10) < 0.2,
+        abs(counts.var() - 10) < 1,
+    )
+    check(
+        "Our leaps keep every conserved total, so the clamp at zero never made up a molecule.",
+        *(abs((leaps[name] - start) @ conserved) < 1e-6 for name in list(leaps)[:2]),
+    )
+    check(
+        "The paper's partition is valid, and has five subsets like ours.",
+        len(ns.Partition(lac, [[j - 1 for j in subset] for subset in papers])) == len(subsets) == 5,
+    )
+    check(
+        "Relative noise falls as 1 / √s.", [abs(r * s**0.5 - 1) < 0.12 for s, r in relative.items()]
+    )
+    check(
+        "The mean of the Strang leap is 65 z / sinh z, with z = k τ / 2.",
+        [abs(mean - 65 * (z := 431 * t / 2) / np.sinh(z)) < 0.3 for t, mean in means.items()],
+    )
+    check("Gillespie's method obeys the master equation.", abs(shares - chances) < 0.025)
+    check.at_defaults("With no bound, a leap goes negative.", lambda: min(rare) < 0)
+    check.at_defaults(
+        "LacZlactose is 0 in one order and 175 in the reverse, against 65.",
+        lambda: np.allclose(
+            [
+                found[:, -1, lac.species.index("LacZlactose")].mean()
+                for found in (exact, *leaps.values())
+            ],
+            [65, 0, 175, 0, 175, 0],
+            atol=4,
+        ),
+    )
+    check.at_defaults(
+        "Four species are off by more than σ, and lactose is 3 σ low in every order.",
+        lambda: (
+            list(off.index[abs(off).max(axis=1) > 1])
+            == ["LacZ", "lactose", "LacZlactose", "product"],
+            abs(off.loc["lactose"] + 3) < 0.5,
+            abs(off.loc["LacY"]) < noise,
+        ),
+    )
+    check.at_defaults("The error of the engine's own leap may be noise.", lambda: own_error < floor)

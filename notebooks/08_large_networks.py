@@ -13,29 +13,53 @@
 # $N$ grows, each subset holds a great many independent reactions. That is ideal work for a
 # processor with several cores. We make our solver parallel by changing two words, see why the
 # coloring makes that safe, and time it. Then we ask how to get an accurate answer from few steps.
+#
+# **After this chapter** you can run a subset on many threads without a data race, measure what the
+# threads gain, and compare methods of different orders at equal work.
 
 # %% tags=["parameters"]
-sizes = [100, 1_000, 10_000, 100_000, 1_000_000]
+sizes = [100, 1_000, 10_000, 100_000, 1_000_000]  # reactions to time, each from 10 to 1,000,000
+threads = 8  # the most to try, from 1 to 256; never more than there are cores
 
 # %%
 import sys
 import time
 from functools import partial
+from itertools import pairwise
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from dask.system import CPU_COUNT
-from numba import get_num_threads, njit, prange, set_num_threads
+from numba import config, prange, set_num_threads
 from numpy import ndarray as Array
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting, njit
 from netsplit.textbook.network import first_fit_by_needs, subsets_of
-from netsplit.textbook.splitting import Network, advance, lie, react, solve, strang, tabulate
+from netsplit.textbook.splitting import (
+    Network,
+    advance,
+    lie,
+    react,
+    repeat,
+    solve,
+    strang,
+    tabulate,
+)
 
 ns.plots.use_style()
-set_num_threads(min(get_num_threads(), CPU_COUNT))  # a container may allow fewer than it shows
+chapter = Chapter(
+    sizes=Setting(
+        sizes, default=[100, 1_000, 10_000, 100_000, 1_000_000], within=range(10, 1_000_001)
+    ),
+    threads=Setting(threads, default=8, within=range(1, 257)),
+)
+cores = min(
+    threads, config.NUMBA_NUM_THREADS, CPU_COUNT
+)  # a container may allow fewer than it shows
+set_num_threads(cores)
 
 # %% [markdown]
 # ## Random networks
@@ -43,15 +67,16 @@ set_num_threads(min(get_num_threads(), CPU_COUNT))  # a container may allow fewe
 # As in the paper, there are $N$ reactions among $N$ species. Each has the shape of a random
 # reaction of [chapter 7](07_lac_stochastic.ipynb), and a rate constant between 0.001 and 1. The
 # paper starts from zero, but none of those shapes is a source, so nothing would ever happen. We
-# start from random amounts between 0 and 1. Here is a tiny one.
+# start from random amounts between 0 and 1. Here is a tiny one, with its reactions colored by
+# first-fit. No two of one color meet at a species.
 
 # %%
-tiny = ns.examples.random_network(30)
-print(*tiny.reactions[:4], "...", sep="\n")
+tiny = ns.examples.random_network(24, seed=1)
+colors = first_fit_by_needs(map(np.flatnonzero, (tiny.reactants + tiny.products).toarray().T))
 
-ax = plt.figure(figsize=(8, 4.2)).gca()
-draw.timetable(ax, tiny, ns.partition(tiny).subsets)
-ax.set_title(f"30 random reactions, in {len(ns.partition(tiny))} subsets")
+ax = plt.figure(figsize=(9, 5.5)).gca()
+draw.network(ax, tiny, draw.layout(tiny), colors, size=9)
+ax.set_title(f"24 random reactions among 24 species, in {colors.max() + 1} subsets")
 plt.show()
 
 # %% [markdown]
@@ -62,16 +87,12 @@ plt.show()
 
 # %%
 def needs(net):
-    return np.split(net.species, net.first[1:-1])
+    return (net.species[first:last].tolist() for first, last in pairwise(net.first))
 
 
-def prepare(n):
-    model = ns.examples.random_network(n)
-    net = tabulate(model.reactants, model.products, model.rate_constants)
-    return model, net, subsets_of(first_fit_by_needs(needs(net)))
-
-
-model, net, subsets = prepare(10_000)
+model = ns.examples.random_network(10_000)
+net = tabulate(model.reactants, model.products, model.rate_constants)
+subsets = subsets_of(first_fit_by_needs(needs(net)))
 start = np.asarray(model.initial)
 print("reactions in each subset:", [len(subset) for subset in subsets])
 
@@ -95,7 +116,7 @@ began = time.perf_counter()
 threaded = lie(start, 0.1, net, subsets, flow=advance_in_parallel)
 print(f"The first call took {time.perf_counter() - began:.1f} s, nearly all of it compiling.")
 print(
-    f"On {get_num_threads()} thread(s), is it the same to the last bit?",
+    f"On {cores} thread(s), is it the same to the last bit?",
     np.array_equal(threaded, lie(start, 0.1, net, subsets)),
 )
 
@@ -104,7 +125,7 @@ print(
 #
 # Numba does not check that the pieces are independent. A reaction *reads* its amounts, computes,
 # and *writes* them back. If two threads do that to one species at once, both read the old amount,
-# and the second write wipes out the first. This is a **race**. We can stage one by hand, with two
+# and the second write wipes out the first. This is a **data race**. We can stage one by hand, with two
 # reactions that both consume A.
 
 # %%
@@ -115,8 +136,8 @@ memory = np.asarray(rivals.initial)
 views = [memory.copy(), memory.copy()]  # both threads read
 for j, view in enumerate(views):
     react(view, 1.0, pair, j)  # both compute
-for j, view in enumerate(views):
-    memory[needs(pair)[j]] = view[needs(pair)[j]]  # both write
+for touched, view in zip(needs(pair), views, strict=True):
+    memory[touched] = view[touched]  # both write
 print(f"A, B, C = {memory.round(3)}, and their total is {memory.sum():.3f}")
 
 # %% [markdown]
@@ -136,25 +157,26 @@ def total_after(flow):
 
 alone, racing = total_after(advance), [total_after(advance_in_parallel) for _ in range(3)]
 print(f"one thread: {alone:.6f}")
-print(f"{get_num_threads()} thread(s), with no coloring:", *(f"{total:.6f}" for total in racing))
+print(f"{cores} thread(s), with no coloring:", *(f"{total:.6f}" for total in racing))
 
 # %% [markdown]
-# With two or more cores at work, the total is wrong, and wrong by a different amount each time. No
-# error is raised. (On a single core there is one thread, and no race.)
+# When two threads really run at once, the total is wrong, and wrong by a different amount each
+# time. No error is raised. (With one thread there is no data race.)
 #
 # In a true subset, each species belongs to at most one reaction, and so to one thread. No thread
-# reads what another writes, so there is nothing to race for and no need for locks. The wait at the
+# reads what another writes, so there is no data race and no need for locks. The wait at the
 # end of each subset then makes its results safe for the next. **The coloring is the proof that the
 # loop is parallel.**
 #
 # ## Timing
 #
-# We time one Lie step in five ways. `advance.py_func` is the function as we wrote it, before
-# numba, and it runs as plain Python. Each time is the best of several, after any compiling.
+# We time one Lie step by our kernel and by the engine, with more and more threads. `advance.py_func`
+# is the function as we wrote it, before numba, and it runs as plain Python. Each time is the best of
+# several, after any compiling.
 
 
 # %%
-def best(work, repeats=5):
+def best(work, repeats):
     work()
     seconds = []
     for _ in range(repeats):
@@ -164,49 +186,73 @@ def best(work, repeats=5):
     return min(seconds)
 
 
+teams = sorted({1, cores} | {2**i for i in range(9) if 2**i < cores})
+
+
+def prepare(n):
+    """The engine's partition is the same first-fit, and is quicker to make."""
+    model = ns.examples.random_network(n)
+    net = tabulate(model.reactants, model.products, model.rate_constants)
+    return model, net, [np.array(subset) for subset in ns.partition(model)]
+
+
 def measure(n):
-    """K, and the seconds of one step."""
+    """K, and the seconds of one step, by the code and the number of threads."""
     model, net, subsets = prepare(n)
     step = partial(lie, np.asarray(model.initial), 0.01, net, subsets)
-    count = max(50, 2_000_000 // n)
+    count = max(20, 2_000_000 // n)
     # A call of the engine also builds a labelled result, so we spread that over many steps.
     engine = partial(
         ns.simulate, model, [0, 1], method="lie", dt=1 / count, observe=["X0"], progress=False
     )
-    return {
-        "K": len(subsets),
-        "Python": best(lambda: step(advance.py_func), 2) if n <= 100_000 else np.nan,
-        "numba": best(lambda: step(advance)),
-        "numba, threads": best(lambda: step(advance_in_parallel)),
-        "engine": best(lambda: engine(threads=1), 2) / count,
-        "engine, threads": best(lambda: engine(threads=get_num_threads()), 2) / count,
-    }
+    found = {("K", 1): len(subsets)}
+    found["Python", 1] = best(partial(step, advance.py_func), 2) if n <= 10_000 else np.nan
+    for team in teams:
+        set_num_threads(team)
+        found["numba", team] = best(partial(step, advance_in_parallel if team > 1 else advance), 5)
+        found["engine", team] = best(partial(engine, threads=team), 3) / count
+    return found
 
 
-table = pd.DataFrame([measure(n) for n in sizes], pd.Index(sizes, name="N"))
-seconds = table.drop(columns="K")
-
-# %%
-ax = (1e3 * seconds).plot(
-    loglog=True, style=["o-", "s-", "s--", "^-", "^--"], color=["C1", "C0", "C0", "C2", "C2"]
-)
-ax.set(xlabel="reactions N", ylabel="one Lie step (ms)")
-ax.set_title(f"dashed: {get_num_threads()} thread(s)")
-table[["K"]].join((1e9 * seconds.div(sizes, axis=0)).round()).rename_axis(columns="ns a reaction")
+table = pd.DataFrame({n: measure(n) for n in sorted(set(sizes))}).T
+K, seconds = table["K", 1].astype(int), table.drop(columns="K", level=0)
+per_reaction = 1e9 * seconds.xs(1, axis=1, level=1).div(table.index, axis=0)
+per_reaction.round().assign(K=K).rename_axis(index="N", columns="ns a reaction, on one thread")
 
 # %% [markdown]
-# The timings are those of whichever machine last ran this notebook. Compiling is the great gain:
-# it makes the same lines more than fifty times faster on the middle sizes. The engine gains
-# several times more. It sorts each subset by shape, so that it can compute eight flows at a time.
+# The timings are those of whichever machine last ran this notebook. Compiling is the great gain: it
+# makes the same lines some fifty times faster or more. The engine gains several times more on the
+# larger networks. It sorts each subset by shape, so that it can compute eight flows at a time.
 #
+# The **speed-up** of a parallel program is the time on one thread over the time on several.
+
+# %%
+speed_up = {code: (1 / seconds[code]).mul(seconds[code, 1], axis=0) for code in ("numba", "engine")}
+
+_, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.2), sharey=True)
+right.plot(teams, teams, "k:", label="ideal")
+for code, gain in speed_up.items():
+    left.semilogx(gain[cores], "o-", label=code)
+    right.plot(gain.iloc[-1], "o-", label=code)
+    print(
+        f"{code}: a speed-up of {gain[cores].iloc[-1]:.2f} on {cores} thread(s), at N = {max(sizes):,}"
+    )
+left.axhline(1, color="0.7", lw=0.8)
+left.axhline(cores, color="k", ls=":")
+left.set(xlabel="reactions N", ylabel="speed-up", ylim=(0, None), title=f"on {cores} thread(s)")
+right.set(xlabel="threads", xticks=teams, title=f"N = {max(sizes):,}")
+right.legend(loc="lower right")
+if cores == 1:
+    print("There is only one thread here, so there is no speed-up to measure.")
+
+# %% [markdown]
 # Threads must wait for each other after every subset, and pass amounts between their caches. On a
 # small network that costs more than it saves. On a large one they can gain up to the number of
-# cores, if the machine is not busy with other work. The paper describes the same trend on 12
-# cores.
+# cores, if the machine is not busy with other work. The paper describes the same trend on 12 cores.
 #
-# The lines rise about as $N$, but timings are noisy, and the largest networks outgrow the
-# processor's cache. For a steadier test we can count: here are the lines of Python that one step
-# executes.
+# The time for each reaction is not quite constant: timings are noisy, a small network pays for its
+# calls, and a large one outgrows the processor's cache. For a steadier test we can count. Here are
+# the lines of Python that one step executes.
 
 
 # %%
@@ -236,22 +282,25 @@ work.round(1).to_frame("lines for each reaction").T
 
 
 # %%
-def with_a_hub(figure, hub_reactions):
+def subset_sizes(hub_reactions):
     lists = [
         [*species, -1] if j < hub_reactions else species for j, species in enumerate(needs(net))
     ]
-    counts = np.bincount(first_fit_by_needs(lists))
-    ax = figure.subplots()
+    return np.bincount(first_fit_by_needs(lists))
+
+
+def with_a_hub(figure, hub_reactions):
+    ax, counts = figure.subplots(), subset_sizes(hub_reactions)
     ax.stairs(counts, fill=True, baseline=0.5)
     ax.set(xlabel="subset", ylabel="reactions in it", yscale="log", ylim=(0.5, 1e4))
     ax.set_title(f"K = {len(counts)}, and {np.sum(counts == 1)} subsets hold a single reaction")
 
 
-draw.sliders(with_a_hub, hub_reactions=range(201))
+draw.sliders(with_a_hub, hub_reactions=range(0, 201, 5))
 
 # %% [markdown]
-# Every reaction of the hub needs a subset of its own. The work is the same, but most subsets now
-# have nothing to share out, and threads would do little but wait.
+# Every reaction of the hub needs a subset of its own. The work is the same, but once the hub
+# is large, most subsets have nothing to share out, and threads would do little but wait.
 #
 # ## Is it still accurate?
 #
@@ -260,16 +309,19 @@ draw.sliders(with_a_hub, hub_reactions=range(201))
 # $t = 10$.
 
 # %%
-truth = ns.simulate(model, [0, 10, 100], method="implicit", rtol=1e-10, progress=False).values
-print(f"largest amount at t = 10: {truth[1].max():.1e}, and at t = 100: {truth[2].max():.1e}")
+truth = ns.simulate(model, [0, 10], method="implicit", rtol=1e-10, progress=False).values[-1]
+late = ns.simulate(model, [0, 100], rtol=1e-3, progress=False).values[-1]
+print(f"largest amount at t = 10: {truth.max():.1e}, and at t = 100: {late.max():.1e}")
 
 # %% [markdown]
-# We can also do better than Strang at no further cost. Step doubling, in
-# [chapter 3](03_splitting.ipynb), takes each step once whole and once in halves, to estimate the
-# error. Strang's error goes as $\Delta t^2$, so if the halves are off by $e$, the whole is off by
-# about $4e$, and $e$ is a third of their difference. Having found the error, we can take it away.
-# This is **Richardson's rule**. Strang's step is symmetric in time, so its error has no term in
-# $\Delta t^3$, and what is left goes as $\Delta t^4$.
+# Step doubling, in [chapter 3](03_splitting.ipynb), takes each step once whole and once in halves,
+# to estimate the error. Strang's error goes as $\Delta t^2$, so if the halves are off by $e$, the
+# whole is off by about $4e$, and $e$ is a third of their difference. Having found the error, we can
+# take it away. This is **Richardson extrapolation**. Strang's step is symmetric in time, so its error
+# has no term in $\Delta t^3$, and what is left goes as $\Delta t^4$.
+#
+# It is not free: one of its steps is three of Strang's, and each of those is two sweeps. So we plot
+# the error against the **work**, which is the number of sweeps.
 
 
 # %%
@@ -279,27 +331,35 @@ def richardson(x, dt, net, subsets):
     return halves + (halves - whole) / 3
 
 
-steps, orders = 2.0 ** -np.arange(4, 8), {}
-for method in lie, strang, richardson:
-    ends = [
-        solve(partial(method, net=net, subsets=subsets), start, [0, 10], dt)[-1] for dt in steps
-    ]
-    errors = [np.abs(end - truth[1]).mean() for end in ends]
-    orders[method] = np.polyfit(np.log(steps), np.log(errors), 1)[0]
-    plt.loglog(
-        steps, errors, "o-", label=f"our {method.__name__.title()}: slope {orders[method]:.2f}"
-    )
-plt.gca().set(xlabel="step Δt", ylabel="mean error at t = 10")
-plt.xticks(steps, [f"1/{1 / dt:.0f}" for dt in steps])
-plt.gca().xaxis.minorticks_off()
+def mean_error(x):
+    return np.abs(x - truth).mean()
+
+
+sweeps, errors = 12 * 2 ** np.arange(8), {}
+for method, sweeps_a_step in (lie, 1), (strang, 2), (richardson, 6):
+    name, step = method.__name__.title(), partial(method, net=net, subsets=subsets)
+    errors[name] = [mean_error(repeat(step, start, 10, n // sweeps_a_step)) for n in sweeps]
+errors = pd.DataFrame(errors, sweeps)
+orders = np.log2(errors.iloc[-2] / errors.iloc[-1])
+
+plt.loglog(
+    errors, "o-", label=[f"our {name}: order {orders[name]:.1f} at the right" for name in errors]
+)
+plt.xticks(sweeps, sweeps)
+plt.gca().set(xlabel="work (sweeps)", ylabel="mean error at t = 10")
 plt.title("10,000 reactions, against the engine's implicit solver")
 plt.legend()
-plt.show()
+lowest = richardson(start, 5.0, net, subsets).min()
+print(f"After one Richardson step of 5, the lowest amount is {lowest:.2g}.")
 
 # %% [markdown]
-# The slope nears 4 as the step shrinks. The weights, 4/3 and −1/3, add up to 1, so every conserved
-# total is kept. But one is negative, so an amount could be too. When the engine's Strang chooses
-# its own steps, it uses this rule, and takes a step again, shorter, if an amount would fall below zero.
+# At equal work, Richardson loses to Strang when the steps are very long. It wins from a mean error of
+# about 0.01 on, and its order climbs towards 4.
+#
+# Its weights, 4/3 and
+# −1/3, add up to 1, so every conserved total is kept. But one is negative, so **it gives up
+# positivity**, as the long step shows. When the engine's Strang chooses its own steps, it
+# extrapolates, and takes a step again, shorter, if an amount would fall below zero.
 #
 # ## A rival that does not split
 #
@@ -312,10 +372,8 @@ plt.show()
 # %%
 change = model.stoichiometry.tocsr()
 a, b = np.full((2, len(net.k)), -1)  # each reaction's reactants; -1 picks a constant 1
-for j, (species, order) in enumerate(
-    zip(needs(net), np.split(net.order, net.first[1:-1]), strict=True)
-):
-    a[j], b[j] = [*np.repeat(species, order), -1][:2]
+for j, (first, last) in enumerate(pairwise(net.first)):
+    a[j], b[j] = [*np.repeat(net.species[first:last], net.order[first:last]), -1][:2]
 
 
 def taylor(x, dt, degree=12):
@@ -329,25 +387,62 @@ def taylor(x, dt, degree=12):
 with np.errstate(all="ignore"):
     series = {dt: solve(taylor, start, [0, 10], dt)[-1] for dt in (0.125, 0.25, 0.5)}
 for dt, end in series.items():
-    print(f"Δt = {dt:5}: mean error {np.abs(end - truth[1]).mean():.0e}")
+    print(f"Δt = {dt:5}: mean error {mean_error(end):.0e}")
 default = ns.simulate(model, [0, 10])
 print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} steps")
 
 # %% [markdown]
-# At a step of 1/8, twelve terms are more accurate than Richardson's rule at 1/64. But at 1/2 the
-# series explodes, which splitting does not: it holds only for a few lives of the shortest-lived
-# species. On a large mass-action network the engine's default starts with this series. It
+# At a step of 1/8, twelve terms make 960 evaluations, and are more accurate than any splitting
+# above. But at 1/2 the series explodes, which Strang does not: it holds only for a few lifetimes of
+# the shortest-lived species.
+#
+# On a large mass-action network the engine's default starts with this series. It
 # chooses each step from the last terms, and shortens it if an amount would be negative.
 # [Chapter 11](11_stiffness.ipynb) times these methods, and shows what the default does when a
 # species becomes short-lived.
 
 # %% [markdown]
-# ## Your turn
+# ## The answer
 #
-# A race leaves no trace, so it is worth checking a partition before trusting it to threads. Write
-# `is_safe(net, subset)`, which is true if no two reactions of the subset touch one species. Try it
-# on our subsets, and on those of the causal graph, `ns.partition(model, mapping="causal")`, which
-# also commute.
+# A step costs the same work for each reaction, whatever $N$, and $K$ stays below 20 up to a million.
+# The coloring lets threads share that work with no locks and no change in the result, which pays on
+# large networks only. Richardson extrapolation gives fourth order, for three times the work and the
+# loss of positivity. Where no species is short-lived, Taylor's series does better still. Next:
+# [reactions spread over a graph](09_turing_patterns.ipynb).
+#
+# *Source: this chapter's kernel is in [textbook/parallel.py](../netsplit/textbook/parallel.py),
+# the engine's sweep is in [flows.py](../netsplit/splitting/flows.py), and its series in
+# [taylor.py](../netsplit/explicit/taylor.py).*
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. The best case.** Suppose that waiting is free, and that a subset of $n$ reactions takes
+# $\lceil n / p \rceil$ units of time on $p$ threads. What is the speed-up of our 10,000 reactions on
+# 12 threads, and on 1,000? And with a hub of 200 reactions?
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+def ideal_speed_up(counts, p):
+    return counts.sum() / np.ceil(counts / p).sum()
+
+
+ideal = pd.DataFrame(
+    {
+        f"{p:,} threads": {
+            f"a hub of {hub}": ideal_speed_up(subset_sizes(hub), p) for hub in (0, 200)
+        }
+        for p in (12, 1000)
+    }
+)
+ideal.round(1)  # however many threads there are, the speed-up cannot pass N / K
+
+# %% [markdown]
+# **2. Is it safe?** A data race leaves no trace, so it is worth checking a partition before trusting
+# it to threads. Write `is_safe(net, subset)`, which is true if no two reactions of the subset touch
+# one species. Try it on our subsets, and on those of the causal graph,
+# `ns.partition(model, mapping="causal")`, which also commute.
 
 
 # %% jupyter={"source_hidden": true}
@@ -362,28 +457,71 @@ safe = {
     name: all(is_safe(net, s) for s in some)
     for name, some in [("shared", subsets), ("causal", causal)]
 }
-safe  # two reactions that make one product commute, but still race to write it
+safe  # two reactions that make one product commute, but both must write to it
 
 # %% [markdown]
-# ## The answer
-#
-# A step costs the same work for each reaction, whatever $N$, and $K$ stays below 20 up to a
-# million. The coloring lets threads share that work with no locks and no change in the result.
-# Richardson's rule makes the steps of fourth order. Where no species is short-lived, Taylor's series
-# takes longer steps still.
-# Next: [reactions spread over a graph](09_turing_patterns.ipynb).
-#
-# *Source: this chapter's kernel is in [textbook/parallel.py](../netsplit/textbook/parallel.py),
-# the engine's sweep is in [flows.py](../netsplit/splitting/flows.py), and its series in
-# [taylor.py](../netsplit/explicit/taylor.py).*
+# **3. Make it safe.** Write a parallel flow that is right on the causal subsets too. (Which half of
+# `react` only reads?)
+
+# %% jupyter={"source_hidden": true}
+# Solution
+from netsplit.textbook.splitting import capacity, extent, fire, quadratic
+
+
+@njit(parallel=True)
+def advance_in_two_passes(x, dt, net, subset):
+    extents = np.empty(len(subset))
+    for n in prange(len(subset)):  # the exponentials, which only read x
+        C, B, A = quadratic(x, net, subset[n])
+        extents[n] = min(extent(C, B, A, dt), capacity(x, net, subset[n]))
+    for n in range(len(subset)):  # the sums, on one thread
+        fire(x, net, subset[n], extents[n])
+
+
+fewer = [np.array(subset) for subset in causal]
+in_two_passes = lie(start, 0.1, net, fewer, advance_in_two_passes)
+print(f"{len(fewer)} subsets in place of {len(subsets)}. The same to the last bit?", end=" ")
+print(np.array_equal(in_two_passes, lie(start, 0.1, net, fewer)))
+
+# %% [markdown]
+# ## Checks
 
 # %%
-assert np.array_equal(threaded, lie(start, 0.1, net, subsets))
-assert np.allclose(threaded, ns.simulate(model, [0, 0.1], method="lie", dt=0.1)[-1], rtol=1e-10)
-assert memory.sum() > 1.5 and abs(alone - 1) < 1e-9 and safe == {"shared": True, "causal": False}
-assert work.max() < 1.05 * work.min() and table["K"].max() < 20
-assert abs(orders[lie] - 1) < 0.1 and abs(orders[strang] - 2) < 0.1
-assert abs(orders[richardson] - 4) < 0.3 and np.abs(series[0.125] - truth[1]).mean() < errors[2]
-assert not np.abs(series[0.5]).max() < 1e100
-assert default.attrs["solver"] == "taylor" and np.allclose(default[-1], truth[1], rtol=1e-5)
-assert truth[2].max() > 100 * truth[1].max()
+with chapter.checks() as check:
+    check(
+        "Threads do not change the result.",
+        threaded == lie(start, 0.1, net, subsets),
+        in_two_passes == lie(start, 0.1, net, fewer),
+    )
+    check(
+        "Our step is the engine's.",
+        np.allclose(threaded, ns.simulate(model, [0, 0.1], method="lie", dt=0.1)[-1], rtol=1e-10),
+    )
+    check(
+        "The staged data race makes mass, and one thread does not.",
+        memory.sum() > 1.5,
+        abs(alone - 1) < 1e-9,
+    )
+    check("Only the shared graph's subsets are safe.", safe == {"shared": True, "causal": False})
+    check(
+        "The work for each reaction is constant, and K is below 20.",
+        work.max() < 1.05 * work.min(),
+        K < 20,
+    )
+    check("The orders are 1, 2 and over 3.5.", abs(orders - [1, 2, 4]) < [0.1, 0.1, 0.5])
+    check(
+        "At equal work, Richardson loses to Strang at long steps and wins at short ones.",
+        list(errors["Richardson"] < errors["Strang"])[:: len(sweeps) - 1] == [False, True],
+    )
+    check("Richardson can go negative.", lowest < -1e-6)
+    check(
+        "The series is the most accurate at 1/8, and explodes at 1/2.",
+        mean_error(series[0.125]) < errors.min(axis=None),
+        not np.abs(series[0.5]).max() < 1e100,
+    )
+    check(
+        "The default is the series.",
+        default.attrs["solver"] == "taylor",
+        np.allclose(default[-1], truth, rtol=1e-5),
+    )
+    check("A few amounts dwarf the rest by t = 100.", late.max() > 100 * truth.max())

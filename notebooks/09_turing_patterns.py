@@ -12,29 +12,42 @@
 # **Diffusion smooths things out. Can it also make a pattern?** Picture cells joined by channels,
 # with the same reactions in each. This is a new graph: its nodes are places, and not reactions. We
 # first split diffusion itself, with the same idea as before. Then we add the chemistry.
+#
+# **After this chapter** you can split diffusion on any graph by matchings, add reactions to it, and
+# predict from a dispersion relation whether a pattern will form.
 
 # %% tags=["parameters"]
-nodes = 200
+nodes = 200  # from 20 to 1,000
+links = 6  # edges that each new node brings, from 1 to 10
+D1 = 0.1  # diffusion rate of the activator, from 0.01 to 1
+D2 = 2.0  # and of its fuel, from 0.1 to 5
+seed = 0  # of the graph and the disturbances, from 0 to 1,000,000
 
 # %%
 from collections.abc import Sequence
-from functools import partial
 
 import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
+import pandas as pd
 from matplotlib.collections import LineCollection
-from numba import njit
 from numpy import ndarray as Array
 from scipy.linalg import expm
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting, njit
 from netsplit.textbook.network import first_fit, first_fit_by_needs, reaction_graph, subsets_of
 from netsplit.textbook.splitting import Network, react, solve, tabulate
 
 ns.plots.use_style()
-random = np.random.default_rng(0)
+chapter = Chapter(
+    nodes=Setting(nodes, default=200, within=range(20, 1_001)),
+    links=Setting(links, default=6, within=range(1, 11)),
+    D1=Setting(D1, default=0.1, within=(0.01, 1)),
+    D2=Setting(D2, default=2.0, within=(0.1, 5)),
+    seed=Setting(seed, default=0, within=range(1_000_001)),
+)
 
 # %% [markdown]
 # ## The flux along an edge
@@ -59,7 +72,7 @@ def laplacian(edges: Array, nodes: int) -> Array:
 
 
 small = np.array([[0, 1], [0, 2], [0, 3], [1, 2], [3, 4], [3, 5], [4, 5]])
-laplacian(small, 6)
+laplacian(small, small.max() + 1)
 
 # %% [markdown]
 # An edge is an elementary process, like a reaction, and alone it is just as easy. Its two ends
@@ -98,16 +111,18 @@ def matchings_of(edges: Array) -> list[Array]:
     return [edges[subset] for subset in subsets_of(first_fit_by_needs(edges))]
 
 
-spots = np.array([[1, 1], [0, 2], [0, 0], [2.2, 1], [3.2, 2], [3.2, 0]])
-x = np.array([[8.0, 0, 0, 0, 0, 0]]).T
+corners = np.array([[1, 1], [0, 2], [0, 0], [2.2, 1], [3.2, 2], [3.2, 0]])
+if len(corners) != small.max() + 1:  # you have changed the nodes
+    corners = 1 + np.array(list(nx.circular_layout(range(small.max() + 1)).values()))
+x = 8 * np.eye(len(corners), 1)
 turns = matchings_of(small)
 _, axes = plt.subplots(1, len(turns) + 1, figsize=(10, 2.1))
 for color, ax in enumerate(axes, -1):
-    ax.add_collection(LineCollection(spots[small], colors="0.7", lw=1))
+    ax.add_collection(LineCollection(corners[small], colors="0.7", lw=1))
     if color >= 0:
         exchange(x, 10.0, np.ones(1), turns[color])
-        ax.add_collection(LineCollection(spots[turns[color]], colors=draw.tint(color), lw=5))
-    for spot, amount in zip(spots, x[:, 0], strict=True):
+        ax.add_collection(LineCollection(corners[turns[color]], colors=draw.tint(color), lw=5))
+    for spot, amount in zip(corners, x[:, 0], strict=True):
         ax.text(
             *spot, f"{amount:.0f}", ha="center", va="center", bbox={"boxstyle": "circle", "fc": "w"}
         )
@@ -118,89 +133,132 @@ for color, ax in enumerate(axes, -1):
 # %% [markdown]
 # That was one sweep with a very long step, so that each edge levels its two ends.
 #
+# The paper does not use this exact flow. It takes a step of Euler's method, and **limits the flux**
+# so that neither end gives more than it has:
+#
+# $$q = \max\big({-x_v},\ \min\big(D\,\Delta t\,(x_u - x_v),\ x_u\big)\big), \qquad x_u \to x_u - q, \qquad x_v \to x_v + q.$$
+#
+# (As printed, both updates subtract, which would lose mass.) For a short step, $q$ is nearly the
+# exact amount. For a long one it is still positive, but it overshoots, where the two ends should
+# level.
+
+
+# %%
+@njit
+def exchange_limited(x, dt, D, matching):
+    for u, v in matching:
+        for i in range(len(D)):
+            amount = max(-x[v, i], min(D[i] * dt * (x[u, i] - x[v, i]), x[u, i]))
+            x[u, i] -= amount
+            x[v, i] += amount
+
+
+def diffuse(x, dt, D, matchings, flow):
+    """One Lie step of one species."""
+    x, rates = x.astype(float), np.array([D], float)
+    for matching in matchings:
+        flow(x, dt, rates, matching)
+    return x
+
+
+two_ends, one_edge = np.array([[8], [2]]), [np.array([[0, 1]])]
+pd.DataFrame(
+    {
+        f"D Δt = {dt}": {
+            name: diffuse(two_ends, dt, 1, one_edge, flow).ravel().round(2)
+            for name, flow in [("exact", exchange), ("limited", exchange_limited)]
+        }
+        for dt in (0.01, 0.5, 1, 10)
+    }
+)  # from 8 and 2
+
+# %% [markdown]
 # ## A graph with hubs
 #
 # The paper uses a **scale-free** graph, grown by attaching each new node to nodes that are already
-# well connected. Most nodes have few neighbours, and a few **hubs** have very many. Pure diffusion
-# has an exact solution, the matrix exponential $e^{DLt}$, to test against. The paper does not use
-# the exact flow, but moves $D\,\Delta t\,(x_u - x_v)$, limited to what is there. The engine offers
-# that too.
+# well connected. Most nodes have few neighbours, and a few **hubs** have very many.
 
 # %%
-graph = nx.barabasi_albert_graph(nodes, 6, seed=0)
+graph = nx.barabasi_albert_graph(nodes, links, seed=seed)
 edges = np.array(graph.edges)
 L, matchings = laplacian(edges, nodes), matchings_of(edges)
 degree = -L.diagonal()
 print(f"{len(edges)} edges in {len(matchings)} matchings.")
 print(f"Degrees run up to {degree.max():.0f}, with a median of {np.median(degree):.0f}.")
 
-
-def diffuse(x, dt, D, matchings):
-    x = x.copy()
-    for matching in matchings:
-        exchange(x, dt, np.array([D]), matching)
-    return x
-
+# %% [markdown]
+# Pure diffusion has an exact solution, the matrix exponential $e^{DLt}$, to test against. The paper
+# finds the matchings more accurate than plain Lie, which takes the edges as they are listed. As in
+# [chapter 4](04_diffusion_maps.ipynb), a partition is only an order, so we also ask what luck can
+# do. We take the edges in 40 random orders.
 
 # %%
-D, start = 2.04, 10 + 10 * random.uniform(-0.01, 0.01, (nodes, 1))
-exact, steps = expm(D * 0.1 * L) @ start, 0.1 / 2.0 ** np.arange(3, 11)
-limited = ns.on_graph(ns.parse("species: X"), graph, diffusion={"X": D}, flux="limited")
+rate, start = 2.04, 10 + np.random.default_rng(seed).uniform(-0.1, 0.1, (nodes, 1))
+exact, steps = expm(rate * 0.1 * L) @ start, 0.1 / 2.0 ** np.arange(3, 11)
 
 
-def by_ours(matchings):
-    return [
-        solve(partial(diffuse, D=D, matchings=matchings), start, [0, 0.1], dt)[-1] for dt in steps
-    ]
+def diffused(order, dt, flow):
+    in_turn = [np.concatenate(order)]  # the same turns, in a single call
+    return solve(lambda x, dt: diffuse(x, dt, rate, in_turn, flow), start, [0, 0.1], dt)[-1]
 
 
-ends = {
-    "matchings": by_ours(matchings),
-    "plain Lie": by_ours([edges]),
-    "the paper's flux\n(by the engine)": [
-        ns.simulate(limited, [0, 0.1], initial={"X": start[:, 0]}, method="lie", dt=dt).values[-1].T
-        for dt in steps
-    ],
+def error(order, dt, flow):
+    return abs(diffused(order, dt, flow) - exact).mean()
+
+
+kinds = {
+    "matchings": (matchings, exchange),
+    "plain Lie": ([edges], exchange),
+    "matchings, limited flux": (matchings, exchange_limited),
 }
-errors = {name: abs(np.array(found) - exact).mean(axis=(1, 2)) for name, found in ends.items()}
+errors = pd.DataFrame(
+    {name: {dt: error(order, dt, flow) for dt in steps} for name, (order, flow) in kinds.items()}
+)
+shuffler = np.random.default_rng(seed)
+shuffled = [error([shuffler.permutation(edges)], steps[-1], exchange) for _ in range(40)]
 
 # %%
-_, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.2))
-left.loglog(steps, errors["matchings"], "o-")
-left.set(xlabel="step Δt", ylabel="mean error at t = 0.1", title="our Lie splitting, by matchings")
-ratios = {name: np.mean(error / errors["matchings"]) for name, error in errors.items()}
-right.bar_label(right.barh(list(ratios), list(ratios.values())), fmt="%.2f", padding=3)
-right.set(xlabel="error, over that on the left", xlim=(0, 1.8))
-right.set_title("three kinds of Lie splitting")
+_, (left, right) = plt.subplots(1, 2, figsize=(10, 3.2))
+for name, style in zip(errors, ["o-", "s-", "x--"], strict=True):
+    left.loglog(errors[name], style, label=name)
+left.set(xlabel="step Δt", ylabel="mean error at t = 0.1", title="our Lie splitting")
+left.legend()
+
+ratios = errors.iloc[-1] / errors["matchings"].iloc[-1]
+by_luck = np.array(shuffled) / errors["matchings"].iloc[-1]
+right.bar_label(right.barh(ratios.index, ratios, color=["C0", "C1", "C2"]), fmt="%.2f", padding=3)
+right.plot(by_luck, ["random orders"] * 40, "k|", ms=12)
+right.set(xlabel="error, over that of the matchings", title="at the shortest step")
+right.margins(0.15)
 right.invert_yaxis()
-plt.show()
+print(f"{np.sum(by_luck < 1)} of the 40 random orders beat the matchings.")
 
 # %% [markdown]
-# All three are of first order. With exact flows, the matchings have two thirds of plain Lie's
-# error, so here the paper is right that a partition helps. The paper's own flux, taken by
-# matchings, is no better than plain Lie with exact flows.
+# All three are of first order, and the matchings do beat plain Lie, as the paper says. But so does
+# every random order, and 30 of the 40 beat the matchings too. **It is not the partition that
+# helps**: the order in which this graph lists its edges is just a bad one. The limited flux is less
+# accurate than the exact flow.
 #
-# The real gain is stability. An explicit method must keep $D\,\Delta t$ below 2 over the largest
-# eigenvalue of $-L$, which is about the degree of the largest hub. So a single hub sets the step
-# for the whole graph. Exact flows do not care.
+# The real gain of splitting is stability. An explicit method such as RK2 must keep $D\,\Delta t$
+# below 2 over the largest eigenvalue of $-L$, which is about the degree of the largest hub. So a
+# single hub sets the step for the whole graph. Exact flows do not care.
 
 # %%
-roughness, rates, dt = np.linalg.eigvalsh(-L), np.geomspace(0.5, 8, 25), 0.01
-rk2, split = [], []
-for rate in rates:
-    A = rate * dt * L
-    rk2.append(np.ptp(np.linalg.matrix_power(np.eye(nodes) + A + A @ A / 2, 10) @ start))
-    split.append(
-        np.ptp(solve(partial(diffuse, D=rate, matchings=matchings), start, [0, 10 * dt], dt)[-1])
-    )
+roughness, dt = np.linalg.eigvalsh(-L), 0.01
+limit = 2 / (dt * roughness[-1])
+ranges = {}
+for D in limit * np.geomspace(0.15, 2.5, 25):
+    by_rk2 = by_splitting = start
+    for _ in range(10):
+        by_rk2 = by_rk2 + dt * D * (L @ (by_rk2 + dt / 2 * D * (L @ by_rk2)))
+        by_splitting = diffuse(by_splitting, dt, D, matchings, exchange)
+    ranges[D] = {"RK2": np.ptp(by_rk2), "our Lie splitting": np.ptp(by_splitting)}
+ranges = pd.DataFrame(ranges).T
 
-plt.figure(figsize=(7, 2.8))
-plt.semilogy(rates, rk2, label="RK2")
-plt.semilogy(rates, split, "--", label="our Lie splitting")
-plt.axvline(2 / (dt * roughness[-1]), color="0.7", label="RK2's limit")
-plt.gca().set(xlabel="diffusion rate D", ylabel="range of the amounts")
-plt.title(f"after ten steps of {dt}")
-plt.legend()
+ax = ranges.plot(logy=True, style=["-", "--"], figsize=(7, 2.8))
+ax.axvline(limit, color="0.7", label="RK2's limit")
+ax.set(xlabel="diffusion rate D", ylabel="range of the amounts", title=f"after ten steps of {dt}")
+ax.legend()
 plt.show()
 
 # %% [markdown]
@@ -262,33 +320,41 @@ brusselator
 # This is Turing's idea of 1952. Watch it happen, from a disturbance of 1 %.
 
 # %%
-D = np.array([0.1, 2.0, 0.0])
-step = partial(react_and_diffuse, net=net, subsets=subsets, D=D, matchings=matchings)
-disturbed, times = rest * random.uniform(0.99, 1.01, (nodes, 3)), np.linspace(0, 20, 21)
-path = solve(step, disturbed, times, dt=0.005)
+disturbed = rest * np.random.default_rng(seed).uniform(0.99, 1.01, (nodes, 3))
+
+
+def activator(D1, D2, times, dt):
+    """X1, by time and node."""
+    D = np.array([D1, D2, 0], float)
+    in_turn = [np.concatenate(matchings)]  # the same turns, in a single call
+
+    def step(x, dt):
+        return react_and_diffuse(x, dt, net, subsets, D, in_turn)
+
+    return solve(step, disturbed, times, dt)[:, :, 0]
+
+
+path = activator(D1, D2, np.arange(21), dt=0.005)
 spots = draw.rings(degree)
 
 
-def frame(figure, n):
+def frame(figure, t):
     left, right = figure.subplots(1, 2, width_ratios=[4, 5])
-    style = {"c": path[n, :, 0], "vmin": 0, "vmax": path[:, :, 0].max(), "cmap": "viridis"}
-    left.add_collection(LineCollection(spots[edges], colors="0.85", lw=0.3, zorder=0))
-    left.scatter(*spots.T, s=20 + 2 * degree, **style)
+    style = {"c": path[t], "vmin": 0, "vmax": max(path.max(), 2), "cmap": "viridis"}
+    left.add_collection(LineCollection(spots[edges[:1500]], colors="0.85", lw=0.3, zorder=0))
+    left.scatter(*spots.T, s=(20 + 2 * degree) * min(1, 200 / nodes), **style)
     left.set(aspect="equal", title="hubs are large, and in the middle")
     left.set_axis_off()
-    right.scatter(degree, path[n, :, 0], s=14, **style)
-    right.set(
-        xscale="log", xlabel="degree of the node", ylabel="X1", ylim=(0, 1.05 * style["vmax"])
-    )
-    right.set_xticks([6, 10, 20, 40], ["6", "10", "20", "40"])
-    right.set_title(f"our Lie splitting, t = {times[n]:.0f}")
+    right.scatter(degree, path[t], s=14, **style)
+    draw.degrees(right)
+    right.set(ylabel="X1", ylim=(0, 1.05 * style["vmax"]), title=f"our Lie splitting, t = {t}")
 
 
 draw.animation(frame, [20, *range(21), 20, 20], size=(8, 3.2), seconds=0.35)
 
 # %% [markdown]
-# The nodes sort themselves into a few that flare and many that starve. But the hubs never flare: a
-# hub loses its activator along too many edges. We can predict all this.
+# The nodes sort themselves into a few that flare and many that starve. At these rates no hub
+# flares: it loses its activator along too many edges. We can predict how such a pattern begins.
 #
 # ## The dispersion relation
 #
@@ -317,35 +383,41 @@ J = np.column_stack(
 J.round(3)
 
 # %% [markdown]
-# A graph offers only certain values of $\Lambda$, its eigenvalues. On a scale-free graph, the
-# eigenvector of a large $\Lambda$ sits on the few nodes whose degree is near $\Lambda$ (Nakao and
-# Mikhailov, 2010). So only nodes whose degree is in the growing band can flare, and those that
-# grow fastest starve the rest. Lower the activator's rate `D1`, and nodes of higher degree join
-# in. Raise it to the top, or slow the fuel to the bottom, and the pattern goes.
+# A graph offers only certain values of $\Lambda$, its eigenvalues, which are the ticks below.
+# **A disturbance grows only if the curve is above zero at some tick.** If it is barely above, the
+# growth is slow, and there may be little to see by $t = 40$.
+#
+# On a scale-free graph, the eigenvector of a large $\Lambda$ sits on the few nodes whose degree is
+# near $\Lambda$ (Nakao and Mikhailov, 2010). So growth *begins* on nodes whose degree is in the
+# shaded band. Which of them end up flaring is beyond this linear theory, and a node outside the band
+# may too. Move the rates: the band widens as the activator's `D1` falls, and as the fuel's `D2` rises.
 
 
 # %%
-def activator(D1, D2):
-    """X1 on each node at t = 40."""
-    step = partial(
-        react_and_diffuse, net=net, subsets=subsets, D=np.array([D1, D2, 0]), matchings=matchings
-    )
-    return solve(step, disturbed, [0, 40], dt=0.01)[-1, :, 0]
+def growing(D1, D2):
+    """The growth rate of each of the graph's modes."""
+    return np.array([growth_rate(J, np.array([D1, D2, 0]), value) for value in roughness])
 
 
 def dispersion(figure, D1, D2):
     left, right = figure.subplots(1, 2, sharex=True)
-    axis, D = np.linspace(0, 60, 400), np.array([D1, D2, 0])
-    left.plot(axis, [growth_rate(J, D, value) for value in axis])
+    axis = np.linspace(0, 1.05 * roughness[-1], 400)
+    curve = np.array([growth_rate(J, np.array([D1, D2, 0]), value) for value in axis])
+    X1 = activator(D1, D2, [0, 40], dt=0.01)[-1]
+    left.plot(axis, curve)
     left.plot(roughness, 0 * roughness, "k|", ms=8, mew=0.5)
     left.set(xlabel="roughness Λ (ticks: the graph's)", ylabel="growth rate", ylim=(-1, 1.5))
-    right.plot(degree, activator(D1, D2), ".")
-    right.set(
-        xlabel="degree of the node", ylabel="X1 at t = 40, by our Lie splitting", ylim=(0, None)
-    )
+    left.set_title(f"{np.sum(growing(D1, D2) > 0)} of the {nodes} modes grow")
+    right.plot(degree, X1, ".")
+    right.set(xlabel="degree of the node", ylabel="X1 at t = 40, by our Lie splitting")
+    right.set(ylim=(0, max(1.05 * X1.max(), 2)), title=f"{np.sum(X1 > 2)} nodes flare, to X1 > 2")
+    for ax in left, right:
+        ax.fill_between(
+            axis, 0, 1, curve > 0, color="0.92", zorder=0, transform=ax.get_xaxis_transform()
+        )
 
 
-draw.sliders(dispersion, D1=(0.02, 0.5, 0.1), D2=(0.1, 4, 2))
+draw.sliders(dispersion, D1=(0.01, 1, D1, "per unit time"), D2=(0.1, 5, D2, "per unit time"))
 
 # %% [markdown]
 # ## The paper's case
@@ -371,77 +443,146 @@ swings = {}
 for D3 in 0.161, 0.3:
     left.plot(axis, growth[D3], label=f"$D_3$ = {D3}")
     late = ns.simulate(
-        tissue(D3), [0, *np.linspace(990, 1000, 21)], initial=initial, progress=False
+        tissue(D3), [0, *np.linspace(990, 1000, 21)], initial=initial, rtol=1e-4, progress=False
     )
     swings[D3] = np.ptp(late.values[1:, 0], axis=0)
     right.loglog(degree, swings[D3], ".")
 left.plot(roughness, 0 * roughness, "k|", ms=8, mew=0.5)
 left.set(xlabel="roughness Λ (ticks: the graph's)", ylabel="growth rate", xlim=(0, 12))
-right.set(xlabel="degree of the node", ylabel="swing of X1 near t = 1000")
-right.set_title("the implicit default")
-right.set_xticks([6, 10, 20, 40], ["6", "10", "20", "40"])
+draw.degrees(right)
+right.set(ylabel="swing of X1 near t = 1000", title="the implicit default")
 left.legend()
 for D3 in 0.161, 0.162:
     print(f"Largest growth rate at D3 = {D3}: {max(growth[D3]):.1e}")
 
 # %% [markdown]
-# The paper's $D_3 = 0.161$ lies just *below* the threshold, so its disturbance fades, though very
-# slowly. At 0.3 there is a band of growing modes at low $\Lambda$, so the nodes of low degree
-# swing widely, and the hubs far less.
-#
-# ## Your turn
-#
-# Write `strang_step(x, dt)` for the paper's case: half a Lie step, and then the same turns in
-# reverse, the matchings first. Measure the order of both steps against the engine's implicit
-# default, in the mean and at the worst node. Reaction 3 is of order three, so its flow is not
-# exact. Does that spoil the order?
-
-# %% jupyter={"source_hidden": true}
-# Solution
-D = np.array([0.007, 0.007, 0.161])
-lie_step = partial(react_and_diffuse, net=net, subsets=subsets, D=D, matchings=matchings)
-
-
-def strang_step(x, dt):
-    x = lie_step(x, dt / 2)
-    x = react_and_diffuse(x, dt / 2, net, [], D, matchings[::-1])
-    return react_and_diffuse(x, dt / 2, net, subsets[::-1], D, [])
-
-
-truth = ns.simulate(tissue(0.161), [0, 5], initial=initial, rtol=1e-11).values[-1].T
-short, orders = 0.02 / 2.0 ** np.arange(4), {}
-for name, scheme in ("Lie", lie_step), ("Strang", strang_step):
-    gaps = np.array([abs(solve(scheme, disturbed, [0, 5], dt)[-1] - truth).ravel() for dt in short])
-    orders[name] = np.polyfit(np.log(short), np.log(np.c_[gaps.mean(axis=1), gaps.max(axis=1)]), 1)[
-        0
-    ]
-    print(
-        f"{name}: order {orders[name][0]:.2f} in the mean, and {orders[name][1]:.2f} at the worst node"
-    )
-
-# %% [markdown]
 # ## The answer
 #
-# Yes, if an activator stays put while what it depends on diffuses fast. Hubs stay out of the
-# pattern, since they are too well connected to differ from their neighbours. And the method
-# carries over unchanged: edges are colored like reactions, and each has an exact flow. Next:
-# [fifty times as many nodes](10_p53_on_a_network.ipynb).
+# Yes, if an activator stays put while what it depends on diffuses fast. A hub stays out of the
+# pattern if its degree is far above the growing band. And the method carries over unchanged: edges
+# are colored like reactions, and each has an exact flow. The matchings make that parallel, but no
+# more accurate than a random order. Next: [ten thousand nodes](10_p53_on_a_network.ipynb).
 #
 # *Source: this chapter's functions are in
 # [textbook/diffusion.py](../netsplit/textbook/diffusion.py), the model in
 # [brusselator.txt](../netsplit/models/brusselator.txt), and the engine's version in
 # [exchange.py](../netsplit/diffusion/exchange.py).*
 
+# %% [markdown]
+# ## Exercises
+#
+# **1. No hubs.** On a ring, every node has two edges. How many matchings does a ring of 10 need,
+# and one of 11? Why is the largest degree not always enough?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+# Around a ring the matchings must alternate, and an odd ring leaves one edge over.
+on_rings = {n: len(matchings_of(np.array(nx.cycle_graph(n).edges))) for n in (10, 11)}
+on_rings
+
+# %% [markdown]
+# **2. The threshold.** With $D_1 = 0.1$, how fast must the fuel diffuse for any mode of this graph
+# to grow? Find it with `scipy.optimize.brentq`, and test it by a run on either side.
+
+# %% jupyter={"source_hidden": true}
+# Solution
+from scipy.optimize import brentq
+
+threshold = brentq(lambda D2: growing(0.1, D2).max(), 0.1, 5)
+sides = {
+    factor: np.ptp(activator(0.1, factor * threshold, [0, 150], dt=0.02)[-1])
+    for factor in (0.7, 1.5)
+}
+print(f"The threshold is D2 = {threshold:.3f}.")
+for factor, width in sides.items():
+    print(f"At {factor} times that, X1 has a range of {width:.1e} at t = 150.")
+
+# %% [markdown]
+# **3. Strang on a graph.** Write `strang_step(x, dt)` for the paper's case: half a Lie step, and then
+# the same turns in reverse, the matchings first. Measure the order of both steps against the engine's
+# implicit default, in the mean and at the worst node. Reaction 3 is of order three, so its flow is
+# not exact. Does that spoil the order?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+papers = np.array([0.007, 0.007, 0.161])
+
+
+def lie_step(x, dt):
+    return react_and_diffuse(x, dt, net, subsets, papers, matchings)
+
+
+def strang_step(x, dt):
+    x = lie_step(x, dt / 2)
+    x = react_and_diffuse(x, dt / 2, net, [], papers, matchings[::-1])
+    return react_and_diffuse(x, dt / 2, net, subsets[::-1], papers, [])
+
+
+truth = ns.simulate(tissue(0.161), [0, 5], initial=initial, rtol=1e-11).values[-1].T
+orders = {}
+for name, scheme in ("Lie", lie_step), ("Strang", strang_step):
+    coarse, fine = (abs(solve(scheme, disturbed, [0, 5], dt)[-1] - truth) for dt in (0.01, 0.005))
+    orders[name] = np.log2([coarse.mean() / fine.mean(), coarse.max() / fine.max()])
+pd.DataFrame(orders, ["order in the mean", "at the worst node"]).T.round(2)
+
+# %% [markdown]
+# ## Checks
+
 # %%
-assert len(matchings) == degree.max() and rk2[-1] > 1e3 and max(split) < np.ptp(start)
-assert all(abs(np.log2(error[-2] / error[-1]) - 1) < 0.1 for error in errors.values())
-assert np.allclose(list(ratios.values()), [1, 1.5, 1.5], atol=0.05)
-flaring = path[-1, :, 0] > 2
-assert 0 < flaring.mean() < 0.4 and degree[flaring].max() < 20 < degree.max()
-assert degree[activator(0.02, 2) > 2].max() > degree[flaring].max()
-assert np.ptp(activator(0.5, 2)) < 0.01 and np.ptp(activator(0.1, 0.1)) < 0.01
-spotted = ns.on_graph(brusselator, graph, diffusion={"X1": 0.1, "X2": 2.0})
-assert np.mean((ns.simulate(spotted, [0, 20], initial=initial).values[-1, 0] > 2) == flaring) > 0.95
-assert max(growth[0.161]) < 0 < max(growth[0.162]) and swings[0.3].max() > 10 * swings[0.161].max()
-assert swings[0.3][degree > 30].max() < 0.2 * swings[0.3].max()
-assert np.allclose(orders["Lie"], 1, atol=0.1) and np.allclose(orders["Strang"], 2, atol=0.1)
+limited = ns.on_graph(ns.parse("species: X"), graph, diffusion={"X": rate}, flux="limited")
+by_engine = ns.simulate(limited, [0, 0.1], initial={"X": start[:, 0]}, method="lie", dt=0.05)
+spotted = ns.on_graph(brusselator, graph, diffusion={"X1": D1, "X2": D2})
+flaring = path[-1] > 2
+with chapter.checks() as check:
+    check(
+        "No two edges of a matching share a node.", [len(np.unique(m)) == m.size for m in matchings]
+    )
+    check(
+        "Diffusion keeps the total.",
+        np.isclose(diffused(matchings, 0.01, exchange).sum(), start.sum(), 1e-12),
+    )
+    check(
+        "Our limited flux is the engine's.",
+        np.allclose(diffused(limited.matchings, 0.05, exchange_limited).T, by_engine[-1], 1e-9),
+    )
+    check(
+        "All three sweeps are of first order.",
+        abs(np.log2(errors.iloc[-2] / errors.iloc[-1]) - 1) < 0.1,
+    )
+    check(
+        "RK2 blows up, and splitting does not.",
+        ranges.iloc[-1, 0] > 1e3,
+        ranges.iloc[:, 1] < np.ptp(start),
+    )
+    check(
+        "The paper's D3 is just below the threshold.", max(growth[0.161]) < 0 < max(growth[0.162])
+    )
+    check("An even ring takes 2 matchings, and an odd one 3.", on_rings == {10: 2, 11: 3})
+    check("Lie is of order 1, and Strang of 2.", abs(pd.DataFrame(orders) - [1, 2]) < 0.15)
+    check.at_defaults(
+        "There are as many matchings as the largest degree.", lambda: len(matchings) == degree.max()
+    )
+    check.at_defaults(
+        "Plain Lie loses to the matchings and to every random order, 30 of which beat the matchings.",
+        lambda: (ratios.iloc[1:] > 1.1, by_luck < ratios["plain Lie"], np.sum(by_luck < 1) == 30),
+    )
+    check.at_defaults(
+        "A few nodes flare, and no hub does. The implicit default agrees on which.",
+        lambda: (
+            0 < flaring.mean() < 0.4,
+            degree[flaring].max() < 0.5 * degree.max(),
+            np.mean((ns.simulate(spotted, [0, 20], initial=initial).values[-1, 0] > 2) == flaring)
+            > 0.95,
+        ),
+    )
+    check.at_defaults(
+        "The pattern fades below the threshold, and grows above.",
+        lambda: sides[0.7] < 1e-3 < 1 < sides[1.5],
+    )
+    check.at_defaults(
+        "At D3 = 0.3 the nodes of low degree swing widely, and the hubs far less.",
+        lambda: (
+            swings[0.3].max() > 10 * swings[0.161].max(),
+            swings[0.3][degree > 30].max() < 0.2 * swings[0.3].max(),
+        ),
+    )

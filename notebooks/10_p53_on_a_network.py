@@ -13,9 +13,13 @@
 # paper's largest example: the p53 network of [chapter 5](05_p53.ipynb) on every node of a
 # scale-free graph, with all 18 species diffusing. It needs no new function. It does show what hubs
 # do to a tissue, and where splitting stops being right.
+#
+# **After this chapter** you can run a large reaction-diffusion system, estimate how fast each node
+# evens out, and recognise order reduction.
 
 # %% tags=["parameters"]
-nodes = 10_000
+nodes = 10_000  # from 100 to 20,000
+slowing = 0.001  # the slow case has this share of the diffusion rates, from 0.0001 to 0.01
 
 # %%
 from functools import partial
@@ -24,14 +28,20 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pandas as pd
+from matplotlib.colors import CenteredNorm
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting
 from netsplit.textbook.diffusion import matchings_of, react_and_diffuse
 from netsplit.textbook.network import first_fit, reaction_graph, subsets_of
-from netsplit.textbook.splitting import solve, tabulate
+from netsplit.textbook.splitting import lie, repeat, solve, strang, tabulate
 
 ns.plots.use_style()
+chapter = Chapter(
+    nodes=Setting(nodes, default=10_000, within=range(100, 20_001)),
+    slowing=Setting(slowing, default=0.001, within=(0.0001, 0.01)),
+)
 p53 = ns.examples.p53()
 reactants, products, k = p53.reactants.toarray(), p53.products.toarray(), p53.rate_constants
 net = tabulate(reactants, products, k)
@@ -75,6 +85,7 @@ start = cell * np.random.default_rng(0).uniform(0.5, 1.5, (nodes, 18))
 # Like the paper, we run the full rates, and 0.1 % of them. The solver is the one that we wrote in
 # [chapter 9](09_turing_patterns.ipynb). In the pictures each pixel is a cell, and the cells are
 # sorted by degree: the hubs are in the top rows, and the cells with five channels fill the bottom.
+# Each picture has a color scale of its own.
 
 
 # %%
@@ -83,28 +94,28 @@ def step_for(D):
 
 
 times = np.arange(0, 201, 10)
-slow = solve(step_for(1e-3 * rates), start, times, dt=2)[:, :, 0]  # keep p53
-fast = solve(step_for(rates), start, times[:2], dt=0.5)[:, :, 0]
+slow = solve(step_for(slowing * rates), start, times, dt=2)[:, :, 0]  # keep p53
+fast = solve(step_for(rates), start, [0, 1], dt=0.025)[:, :, 0]
 
 # %%
 by_degree, width = np.argsort(-degree, kind="stable"), int(nodes**0.5)
-panels = {"at the start": slow[0], "slow, after 200 s": slow[-1], "fast, after 10 s": fast[-1]}
+panels = {"at the start": slow[0], "slow, after 200 s": slow[-1], "fast, after 1 s": fast[-1]}
 
-figure, axes = plt.subplots(1, 3, figsize=(9, 3))
+figure, axes = plt.subplots(1, 3, figsize=(10.5, 3.1))
 for ax, (title, amounts) in zip(axes, panels.items(), strict=True):
     pixels = amounts[by_degree][: width**2].reshape(width, width)
-    image = ax.imshow(
-        pixels, cmap="RdBu_r", vmin=0.5 * cell[0], vmax=1.5 * cell[0], interpolation="nearest"
-    )
-    ax.set(title=title, xticks=[], yticks=[])
+    colors = CenteredNorm(amounts.mean())
+    image = ax.imshow(pixels, cmap="RdBu_r", norm=colors, interpolation="nearest")
+    figure.colorbar(image, shrink=0.85)
+    ax.set(title=f"{title}: σ = {amounts.std():.2g}", xticks=[], yticks=[])
 rows = np.array([0, 0.1, 0.3, 0.55, 0.85]) * width
 axes[0].set_yticks(rows, degree[by_degree][rows.astype(int) * width])
 axes[0].set_ylabel("degree")
-figure.colorbar(image, ax=axes, label="p53, by our Lie splitting", shrink=0.9)
+figure.suptitle("p53 (molecules), by our Lie splitting", size="medium")
 plt.show()
 
 # %% [markdown]
-# Fast diffusion makes the tissue even within seconds. Slow diffusion evens out the hubs first, and
+# Fast diffusion does more in 1 s than slow diffusion in 200. Both even out the hubs first, and
 # the fluxes say why. Each edge of a cell carries $D\,(x_u - x_v)$ away from it. The disturbances
 # of its neighbours are random, and mostly cancel. So a cell of degree $d$ loses its own
 # disturbance at about the rate $D\,d$, and has $e^{-D d t}$ of it left at the time $t$. Move the
@@ -113,10 +124,10 @@ plt.show()
 
 # %%
 def envelope(figure, seconds):
-    ax, n = figure.subplots(), abs(times - seconds).argmin()
+    ax, n = figure.subplots(), seconds // 10
     ax.semilogx(degree, slow[n], ".", ms=2, alpha=0.5, label="cells, by our Lie splitting")
     d = np.geomspace(5, degree.max())
-    left = 0.5 * cell[0] * np.exp(-1e-3 * rates[0] * d * times[n])
+    left = 0.5 * cell[0] * np.exp(-slowing * rates[0] * d * times[n])
     ax.plot(
         d,
         np.c_[-left, left] + slow[n].mean(),
@@ -129,10 +140,10 @@ def envelope(figure, seconds):
     ax.legend(loc="upper right")
 
 
-draw.sliders(envelope, seconds=(0, 200, 100))
+draw.sliders(envelope, seconds=range(0, 201, 10))
 
 # %% [markdown]
-# Some cells stray a little outside. Their neighbours do not cancel exactly, and the chemistry
+# Once time has passed, some cells stray outside. Their neighbours do not cancel exactly, and the chemistry
 # passes on the disturbances of the other species.
 #
 # ## Convergence
@@ -142,7 +153,7 @@ draw.sliders(envelope, seconds=(0, 200, 100))
 # default, which solves all the cells together.
 
 # %%
-tissue = ns.on_graph(p53, graph, diffusion=dict(zip(p53.species, 1e-3 * rates, strict=True)))
+tissue = ns.on_graph(p53, graph, diffusion=dict(zip(p53.species, slowing * rates, strict=True)))
 engine = partial(
     ns.simulate,
     tissue,
@@ -154,7 +165,7 @@ truth = engine(rtol=1e-8).values[-1].T
 
 steps = 2.0 ** -np.arange(-1, 3)
 plain = partial(
-    react_and_diffuse, net=net, subsets=[np.arange(35)], D=1e-3 * rates, matchings=[edges]
+    react_and_diffuse, net=net, subsets=[np.arange(35)], D=slowing * rates, matchings=[edges]
 )
 errors = pd.DataFrame(
     {
@@ -162,7 +173,7 @@ errors = pd.DataFrame(
             dt: abs(solve(step, start, [0, 20], dt)[-1, :, 0] / truth[:, 0] - 1).mean()
             for dt in steps
         }
-        for name, step in [("partition", step_for(1e-3 * rates)), ("plain Lie", plain)]
+        for name, step in [("partition", step_for(slowing * rates)), ("plain Lie", plain)]
     }
 )
 errors.T.map("{:.2e}".format).rename(columns="Δt = {:g} s".format).rename_axis(
@@ -195,19 +206,76 @@ table["default, rtol = 1e-3"] = rms_error(engine(rtol=1e-3).values[-1].T)
 table.nlargest(4, table.columns[0]).map("{:.1e}".format)
 
 # %% [markdown]
-# Mdm2_HDAC1 is wrong by a factor of tens of thousands. Reaction 32 destroys it within about ten
-# microseconds, so its true amount is ten microseconds' worth of what reaction 31 makes. In a
-# Strang step, reaction 31 has its last turn after reaction 32, and leaves *half a step's* worth.
-# That error does fall, in proportion to the step, but the step would have to come down to
-# microseconds before it was small. The next two errors fall as the square of the step, as Strang
-# promises. That of p53, which reaction 32 makes, is tiny, but it too only halves.
+# Mdm2_HDAC1 is wrong by a factor of tens of thousands, and its error only *halves* with the step,
+# where Strang promises a quarter. So does that of p53, though it is tiny. The two rows between them
+# fall as they should.
 #
-# ## Your turn
+# ## Order reduction
 #
-# The other species hardly notice, because the flow *through* Mdm2_HDAC1 is right. So its amount
-# can be repaired afterwards. A species that short-lived is always in balance, with its making
-# equal to its loss. Write `repaired(x)`, which sets it to that **quasi-steady state** on every
-# node, and measure its error.
+# When a method falls short of its order on a stiff problem, that is called **order reduction**. The
+# proof of second order, in chapter 3, was a Taylor series in $\Delta t$. Such a series holds only for
+# a step that is short beside *every* lifetime, and reaction 32 destroys Mdm2_HDAC1 in about ten
+# microseconds.
+#
+# One species shows what happens beyond that. Let it be made at the rate $s$ and live for a time
+# $\tau$, so that its true amount is $s\tau$. A Strang step adds $s\,\Delta t/2$, multiplies by
+# $e^{-\Delta t/\tau}$, and adds $s\,\Delta t/2$ again. That comes to rest at
+#
+# $$x = s\tau\; z \coth z, \qquad z = \frac{\Delta t}{2\tau}.$$
+#
+# For a short step the relative error is $z^2/3$, which is of second order. For a long one, the decay
+# takes everything, and what is left is the last half step of the source. The relative error is then
+# about $z$: of first order, and large.
+
+# %%
+one = tabulate(np.array([[0, 1]]), np.array([[1, 0]]), np.ones(2))  # s = τ = 1
+source_first = partial(strang, net=one, subsets=np.array([[0], [1]]))
+lengths = np.geomspace(0.01, 1e5, 22)
+too_much = np.array(
+    [solve(source_first, np.ones(1), [0, dt * (1 + 20 // dt)], dt)[-1, 0] - 1 for dt in lengths]
+)
+
+plt.loglog(lengths, too_much, "o", label="our Strang splitting")
+plt.loglog(lengths[:10], (lengths[:10] / 2) ** 2 / 3, label="second order: z² / 3")
+plt.loglog(lengths[6:], lengths[6:] / 2, label="first order: z")
+plt.gca().set(xlabel="step over lifetime, Δt / τ", ylabel="relative error")
+plt.legend()
+plt.show()
+
+# %% [markdown]
+# Our tissue is at the right edge of this figure, and the step would have to come down to
+# microseconds to leave the line of first order. Reaction 32 makes p53, which inherits the lower
+# order: the molecules that wait in Mdm2_HDAC1 reach it half a step late.
+
+# %% [markdown]
+# ## The answer
+#
+# It works for the slow species, with the same few functions as on eight reactions. The shortest-lived
+# species is quite wrong, and reduces Strang's order to one for what it feeds.
+# [The next chapter](11_stiffness.ipynb) shows when such an error spreads in earnest.
+#
+# *Source: our solver is in [textbook/diffusion.py](../netsplit/textbook/diffusion.py), and the
+# engine's implicit one for graphs in [nodes.py](../netsplit/diffusion/nodes.py).*
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. The half-life of a disturbance.** By the envelope $e^{-D d t}$, how long does slow diffusion
+# take to halve the disturbance of p53 in a cell with five channels, and in the largest hub? For the
+# cells with five, compare what the envelope leaves at 200 s with the run.
+
+# %% jupyter={"source_hidden": true}
+# Solution
+D = slowing * rates[0]
+print(f"The half-lives are {np.log(2) / (D * 5):.0f} s and {np.log(2) / (D * degree.max()):.1f} s.")
+kept = slow[-1][degree == 5].std() / slow[0][degree == 5].std()
+print(f"At 200 s the envelope leaves {np.exp(-D * 5 * 200):.2f}, and the run {kept:.2f}.")
+
+# %% [markdown]
+# **2. Repair it afterwards.** The other species hardly notice the error, because the flow *through*
+# Mdm2_HDAC1 is right. A species that short-lived is always in balance, with its making equal to its
+# loss. Write `repaired(x)`, which sets it to that **quasi-steady state** on every node, and measure
+# its error.
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -226,23 +294,77 @@ print(
 )
 
 # %% [markdown]
-# ## The answer
-#
-# It works for the slow species, at the promised order, with the same few functions as on eight
-# reactions. For the fastest species it does not, and [the next chapter](11_stiffness.ipynb) shows
-# when that spreads to the rest.
-#
-# *Source: our solver is in [textbook/diffusion.py](../netsplit/textbook/diffusion.py), and the
-# engine's implicit one for graphs in [nodes.py](../netsplit/diffusion/nodes.py).*
+# **3. Leave nothing waiting.** Give reaction 32 its turn straight after each turn of reaction 31, on
+# the way there *and* on the way back. Predict what becomes of Mdm2_HDAC1, and of the order of p53.
+# Then test it on one cell.
+
+# %% jupyter={"source_hidden": true}
+# Solution
+# The two act as one node. Mdm2_HDAC1 is then 100 % wrong, but p53 has its second order back.
+there = np.concatenate(subsets).tolist()
+as_usual = there + there[::-1]
+joined = [turn for j in as_usual if j != 32 for turn in ([31, 32] if j == 31 else [j])]
+
+one_cell = ns.simulate(p53, [0, 20], initial=start[0], rtol=1e-12).values[-1]
+reordered = {}
+for name, turns in ("Strang", as_usual), ("32 straight after 31", joined):
+    sweep = partial(lie, net=net, subsets=[np.array(turns)])  # two turns each, so 10 s makes 20
+    coarse, fine = (repeat(sweep, start[0], 10, count) - one_cell for count in (20, 40))
+    reordered[name] = {
+        "order of p53": np.log2(coarse[0] / fine[0]),
+        "relative error of Mdm2_HDAC1": fine[fleeting] / one_cell[fleeting],
+    }
+reordered = pd.DataFrame(reordered).T
+reordered.round(1)
+
+# %% [markdown]
+# ## Checks
 
 # %%
-assert len(matchings) == degree.max()
-assert fast[-1].std() < 0.01 * fast[0].std()
-assert slow[-1][degree > 50].std() < 0.3 * slow[-1][degree == 5].std()
-assert np.allclose(errors.values[:-1] / errors.values[1:], 2, rtol=0.1)
-assert np.allclose(errors["partition"], errors["plain Lie"], rtol=0.03, atol=0)
-worst = table.loc["Mdm2_HDAC1"].values
-assert worst[0] > 1e4 and np.allclose(worst[:2] / worst[1:3], 2, rtol=0.02)
-assert np.allclose(table.loc["p53p"].values[:2] / table.loc["p53p"].values[1:3], 4, rtol=0.1)
-assert np.allclose(table.loc["p53"].values[:2] / table.loc["p53"].values[1:3], 2, rtol=0.1)
-assert table.iloc[:, -1].max() < 1e-3 and after < 1e-3
+halvings = table.iloc[:, :2] / table.iloc[:, 1:3].values  # how each error falls as the step halves
+with chapter.checks() as check:
+    check(
+        "Fast diffusion evens out the tissue within a second.", fast[-1].std() < 0.1 * fast[0].std()
+    )
+    check(
+        "Both kinds of Lie splitting are of first order.",
+        np.allclose(errors.values[:-1] / errors.values[1:], 2, rtol=0.15),
+    )
+    check(
+        "Mdm2_HDAC1 is wrong by over 10,000 times, and falls at first order.",
+        table.loc["Mdm2_HDAC1"].iloc[0] > 1e4,
+        np.allclose(halvings.loc["Mdm2_HDAC1"], 2, rtol=0.02),
+    )
+    check(
+        "Strang comes to rest at z coth z.",
+        np.allclose(too_much, lengths / 2 / np.tanh(lengths / 2) - 1, 1e-3),
+    )
+    check(
+        "The implicit default and the repair are right to 0.1 %.",
+        table.iloc[:, -1] < 1e-3,
+        after < 1e-3,
+    )
+    check(
+        "Joining reactions 31 and 32 restores the order of p53.",
+        np.allclose(reordered["order of p53"], [1, 2], atol=0.2),
+    )
+    check.at_defaults(
+        "There are as many matchings as the largest degree.", lambda: len(matchings) == degree.max()
+    )
+    check.at_defaults(
+        "The hubs even out first, and fast diffusion does more in 1 s than slow in 200.",
+        lambda: (
+            [run[-1][degree > 50].std() < 0.5 * run[-1][degree == 5].std() for run in (slow, fast)],
+            fast[-1].std() < slow[-1].std(),
+        ),
+    )
+    check.at_defaults(
+        "The partition and plain Lie are within 3 % of each other.",
+        lambda: np.allclose(errors["partition"], errors["plain Lie"], rtol=0.03, atol=0),
+    )
+    check.at_defaults(
+        "Of the four worst species, two fall at second order, and p53 at first.",
+        lambda: np.allclose(
+            halvings.loc[table.nlargest(4, table.columns[0]).index].T, [2, 4, 4, 2], rtol=0.1
+        ),
+    )

@@ -11,12 +11,17 @@
 #
 # **Splitting is positive and stable at any step. When is it also wrong?** We have met the culprit
 # three times: HO2 in chapter 6, LacZlactose in chapter 7 and Mdm2_HDAC1 in chapter 10. A species'
-# **life** is its amount over the rate at which it is used up, and a network is **stiff** if some
+# **lifetime** is its amount over the rate at which it is used up, and a network is **stiff** if some
 # species live for much less time than we want a step to last. Three reactions are enough to show
 # the worst that can happen, and the cure.
+#
+# **After this chapter** you can spot competing reactions that splitting gets wrong, write an
+# implicit step, and choose a method by its work and its precision.
 
 # %% tags=["parameters"]
-size = 20_000  # of the random network
+lifetime = 2.5e-7  # of the species that two reactions compete for, in seconds, from 1e-9 to 1e-4
+odds = 3  # how many times as fast the second of them is, from 0.1 to 10
+size = 20_000  # reactions in the random network, from 100 to 50,000
 
 # %%
 import time
@@ -25,37 +30,58 @@ from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting
 from netsplit.textbook.network import slope
 from netsplit.textbook.splitting import solve, strang, tabulate
 
 ns.plots.use_style()
+chapter = Chapter(
+    lifetime=Setting(lifetime, default=2.5e-7, within=(1e-9, 1e-4)),
+    odds=Setting(odds, default=3, within=(0.1, 10)),
+    size=Setting(size, default=20_000, within=range(100, 50_001)),
+)
 
 # %% [markdown]
-# ## A race
+# ## Competing reactions
 #
 # A is supplied steadily, and two fast reactions compete for it. A molecule of A lives for a
 # quarter of a microsecond. It is three times as likely to become C as B, so C/B must be 3.
 
+
 # %%
-race = ns.parse("""
-    -> A    @ 1
-    A -> B  @ 1e6
-    A -> C  @ 3e6
-""")
-reactants, products, k = race.reactants.toarray(), race.products.toarray(), race.rate_constants
-draw.network(plt.figure(figsize=(4, 1.3)).gca(), race, draw.RACE)
+def competition(lifetime):
+    return ns.parse(f"""
+        -> A    @ 1
+        A -> B  @ {1 / (1 + odds) / lifetime}
+        A -> C  @ {odds / (1 + odds) / lifetime}
+    """)
+
+
+competing = competition(lifetime)
+chapter.require_mass_action(competing)
+chapter.require(
+    competing.species == ("A", "B", "C"), "The cells below need the species A, B and C."
+)
+draw.network(
+    plt.figure(figsize=(4, 1.3)).gca(), competing, draw.layout(competing, draw.COMPETITION)
+)
 
 # %% [markdown]
 # All three reactions involve A, so each is a subset of its own. Here is what our Strang splitting
 # finds as the step changes.
 
+
 # %%
-split = partial(strang, net=tabulate(reactants, products, k), subsets=np.arange(3).reshape(3, 1))
+def strang_for(model, order=None):
+    """A Strang step in which each reaction has a turn of its own."""
+    net = tabulate(model.reactants, model.products, model.rate_constants)
+    return partial(strang, net=net, subsets=np.reshape(order or range(len(net.k)), (-1, 1)))
 
 
 def ratio(step, dt):
@@ -63,17 +89,17 @@ def ratio(step, dt):
     return C / B
 
 
-steps = np.geomspace(1e-8, 1e-3, 21)
-ratios = [ratio(split, dt) for dt in steps]
+steps = lifetime * np.geomspace(0.04, 4000, 21)
+ratios = [ratio(strang_for(competing), dt) for dt in steps]
 plt.semilogx(steps, ratios, "o-", label="our Strang splitting")
-plt.axhline(3, color="0.6", ls="--", label="true")
-plt.axvline(2.5e-7, color="C1", lw=1, label="the life of A")
+plt.axhline(odds, color="0.6", ls="--", label="true")
+plt.axvline(lifetime, color="C1", lw=1, label="the lifetime of A")
 plt.gca().set(xlabel="step Δt (s)", ylabel="C / B")
 plt.legend()
 plt.show()
 
 # %% [markdown]
-# When the step is much longer than the life of A, whichever reaction goes first takes all of it,
+# When the step is much longer than the lifetime of A, whichever reaction goes first takes all of it,
 # and leaves none for its rival. The answer is positive, smooth, conserves mass, and is wrong. And
 # this time the error is not confined to the fleeting species: B and C live for ever, and they are
 # wrong too.
@@ -84,43 +110,41 @@ plt.show()
 # %%
 with warnings.catch_warnings(record=True) as doubts:
     warnings.simplefilter("always")
-    ns.simulate(race, 1, method="strang", dt=1e-3)
-print(doubts[0].message)
+    ns.simulate(competing, 1, method="strang", dt=1e-3)
+print(doubts[0].message if doubts else "It has no warning for this model.")
 
 # %% [markdown]
-# Slow the race down, with the step held at 0.01 s. C/B comes within 10 % of 3 once the life of A
-# is as long as the step.
+# Slow the two reactions down, with the step held at 0.01 s. C/B comes within 10 % of the truth
+# once the lifetime of A is as long as the step.
 
 
 # %%
-def slower(figure, life):
-    step = partial(
-        split, net=tabulate(reactants, products, np.array([1, 0.25 / life, 0.75 / life]))
-    )
+def slower(figure, lifetime):
     ax, times = figure.subplots(), np.linspace(0, 1, 51)
-    path = solve(step, np.zeros(3), times, dt=0.01)
-    ax.plot(times, path, label=race.species)
+    path = solve(strang_for(competition(lifetime)), np.zeros(3), times, dt=0.01)
+    ax.plot(times, path, label=competing.species)
     ax.set(xlabel="time (s)", ylabel="amount", ylim=(0, 1))
     ax.set_title(f"our Strang splitting, with Δt = 0.01 s: C / B = {path[-1, 2] / path[-1, 1]:.2f}")
     ax.legend()
 
 
-draw.sliders(slower, life=(1e-4, 0.1, 1e-3))
+draw.sliders(slower, lifetime=(1e-4, 0.1, 1e-3, "s"))
 
 # %% [markdown]
 # ## The cure: an implicit step
 #
 # The rivals must act at the same time. An explicit method lets them, but needs a step shorter than
-# the life of A. An **implicit** method follows the slope at the *end* of the step, which it does
+# the lifetime of A. An **implicit** method follows the slope at the *end* of the step, which it does
 # not know yet. The simplest is **backward Euler**:
 #
 # $$x_{\text{new}} = x + \Delta t\, f(x_{\text{new}}).$$
 #
-# That is an equation to solve for $x_{\text{new}}$. Our race is linear, with $f(x) = s + Jx$, so
+# That is an equation to solve for $x_{\text{new}}$. Our network is linear, with $f(x) = s + Jx$, so
 # it takes one line.
 
 # %%
-J, source = np.array([[-4e6, 0, 0], [1e6, 0, 0], [3e6, 0, 0]]), np.array([1, 0, 0])
+source = competing.stoichiometry @ competing.rates(np.zeros(3))
+J = np.column_stack([competing.stoichiometry @ competing.rates(one) - source for one in np.eye(3)])
 
 
 def backward_euler(x, dt):
@@ -131,7 +155,7 @@ A, B, C = backward_euler(np.zeros(3), 1.0)
 print(f"After a single step of 1 s: A = {A:.2e}, and C / B = {C / B:.6f}")
 
 # %% [markdown]
-# One step, four million lives long, puts A at its balance and shares it out rightly. The price is
+# One step, four million lifetimes long, puts A at its balance and shares it out rightly. The price is
 # a linear system that couples all the species.
 #
 # The paper has a way to pay that price only where it is needed: make the rivals **one node** of
@@ -139,70 +163,22 @@ print(f"After a single step of 1 s: A = {A:.2e}, and C / B = {C / B:.6f}")
 # splitting chooses its own steps, it makes groups by itself.
 
 # %%
-grouped = ns.simulate(race, 1, dt=1e-3, partition=ns.partition(race, groups=[[1, 2]])).values[-1]
-adaptive = ns.simulate(race, 10, method="strang")
+grouped = ns.simulate(
+    competing, 1, dt=1e-3, partition=ns.partition(competing, groups=[[1, 2]])
+).values[-1]
+adaptive = ns.simulate(competing, 10, method="strang")
 print(f"C / B with a group: {grouped[2] / grouped[1]:.6f}")
-print(f"Adaptive Strang grouped the reactions of: {adaptive.attrs['grouped']}")
+print(f"Adaptive Strang grouped the reactions of: {adaptive.attrs.get('grouped') or 'no species'}")
 
 # %% [markdown]
 # In a real network the fast species overlap, and the groups merge. The limit is the whole network
 # as a single implicit node. That is **the implicit default** that we have used as the truth all
-# along. It takes formulas of up to fifth order in place of backward Euler, and chooses its steps
-# to meet a tolerance. Such formulas can end a hair below zero, so it then moves a hair's worth of
-# some reaction to repair that. Amounts stay positive and mass is kept, as with splitting.
-#
-# ## Your turn
-#
-# For a nonlinear network, backward Euler needs Newton's method: from a guess $y$, solve
-# $(I - \Delta t\, J)\,\delta = x + \Delta t\, f(y) - y$ and add $\delta$ to $y$, until $\delta$ is
-# tiny. Under mass action the Jacobian $J$ is easy, since the derivative of $x^\mu$ is
-# $\mu\,x^{\mu - 1}$. Write `implicit_step(x, dt)` for Robertson's classic stiff network below, and
-# compare it with Strang at a step of 0.1.
-
-# %%
-robertson = ns.parse("""
-    A -> B          @ 0.04
-    2 B -> B + C    @ 3e7
-    B + C -> A + C  @ 1e4
-    A = 1
-""")
-mu = robertson.reactants.toarray()
-nu = robertson.products.toarray()
-constants = robertson.rate_constants
-
-
-# %% jupyter={"source_hidden": true}
-# Solution
-def jacobian(x):
-    columns = []
-    for i, one in enumerate(np.eye(3)):
-        lowered = np.maximum(mu - one[:, None], 0)  # with one factor of species i taken out
-        columns.append((nu - mu) @ (constants * mu[i] * np.prod(x[:, None] ** lowered, axis=0)))
-    return np.column_stack(columns)
-
-
-def implicit_step(x, dt):
-    y = x
-    for _ in range(50):
-        change = np.linalg.solve(
-            np.eye(3) - dt * jacobian(y), x + dt * slope(y, constants, mu, nu) - y
-        )
-        y = y + change
-        if np.all(abs(change) <= 1e-10 * abs(y)):
-            return y
-    raise ArithmeticError("Newton's method did not converge")
-
-
-schemes = {
-    "backward Euler": implicit_step,
-    "Strang": partial(split, net=tabulate(mu, nu, constants)),
-}
-ends = {
-    name: solve(step, np.array([1.0, 0, 0]), [0, 100], 0.1)[-1] for name, step in schemes.items()
-}
-ends["the implicit default"] = ns.simulate(robertson, 100).values[-1]
-for name, end in ends.items():
-    print(f"{name:21} A, B, C =", *(f"{amount:9.3e}" for amount in end))
+# along. Backward Euler is the first of the **backward differentiation formulas**, or **BDF**, which
+# reach higher orders by passing a polynomial through several earlier states. The engine uses orders
+# up to five, and chooses its steps to meet a tolerance. For a batch of small systems it has a
+# **Rosenbrock method**, which needs only linear solves. Either can end a hair below zero, so the
+# engine then moves a hair's worth of some reaction to repair that. Amounts stay positive and mass is
+# kept, as with splitting.
 
 # %% [markdown]
 # ## Paying only when it is needed
@@ -210,8 +186,8 @@ for name, end in ends.items():
 # An implicit step is dear on a large network, and wasted if nothing is stiff. So on more than 1,000
 # species under mass action, the default begins with the Taylor series of
 # [chapter 8](08_large_networks.ipynb), and watches for stiffness. The sign is in the last two terms.
-# For a decay with the life $\tau$, term $n$ is $\Delta t / (n \tau)$ times the one before, so their
-# ratio gives the shortest life. If that sets the step, and the run would take too many such steps,
+# For a decay with the lifetime $\tau$, term $n$ is $\Delta t / (n \tau)$ times the one before, so their
+# ratio gives the shortest lifetime. If that sets the step, and the run would take too many such steps,
 # the implicit solver goes on from there.
 #
 # Here a growing catalyst E makes A and B ever shorter-lived, beside 1,000 quiet species.
@@ -238,12 +214,23 @@ for end, run in runs.items():
 #
 # ## Work against precision
 #
-# A fair comparison of solvers plots the time that each takes against the error that it achieves.
+# A fair comparison of solvers plots the time that each takes against the error that it achieves,
+# in a **work-precision diagram**. We take p53, Robertson's classic stiff network, and a random one.
 # We give scipy a vectorised rate equation, with its stiff method LSODA or its explicit DOP853,
 # whichever suits the problem. All our entries are the engine's.
 
 
 # %%
+robertson = ns.parse("""
+    A -> B          @ 0.04
+    2 B -> B + C    @ 3e7
+    B + C -> A + C  @ 1e4
+    A = 1
+""")
+chapter.require_mass_action(robertson)
+chapter.require(robertson.reactants.sum(axis=0).max() <= 2, "`equations` takes orders up to two.")
+
+
 def equations(model):
     """A quick rate equation for a model of order two or less."""
     net = tabulate(model.reactants, model.products, model.rate_constants)
@@ -322,7 +309,7 @@ print(
 # %% [markdown]
 # Lower and further left is better. On p53, Strang's error is nearly all that of Mdm2_HDAC1. It
 # falls in proportion to the step, but from so high that it is still in the thousands at half a
-# second. On Robertson's problem Strang becomes accurate only as the step nears the life of B,
+# second. On Robertson's problem Strang becomes accurate only as the step nears the lifetime of B,
 # about 0.25 ms at the end. The default, which is implicit on both, beats it. The random network is
 # not stiff. There Strang with a long step gives a rough answer soonest, and the default's series an
 # accurate one. The implicit solver and scipy's explicit method take several times as long. Adaptive
@@ -338,9 +325,9 @@ print(
 # | any model, and want the right answer | the default: `ns.simulate(model, t)` |
 # | a huge network or graph that is not stiff, and a rough answer will do | `method="strang"` with `dt` |
 # | a flow solver that sets the step | the default on a batch, from the last state |
-# | a few fast rivals in a slow network | `dt`, and `ns.partition(model, groups=...)` |
+# | a few fast competing reactions in a slow network | `dt`, and `ns.partition(model, groups=...)` |
 # | few molecules | `ns.sample`, which is exact |
-# | few molecules of some species, and many of others | `ns.sample(..., method="leap")` |
+# | few molecules of some species, and many of others | tau-leaping: `ns.sample(..., method="leap")` |
 # | the paper's figures to reproduce | `method="lie"` or `"poisson"` |
 #
 # Next: [your own model](12_your_own_model.ipynb).
@@ -350,15 +337,128 @@ print(
 # [positive.py](../netsplit/rates/positive.py), and its change of method is in
 # [explicit/solver.py](../netsplit/explicit/solver.py).*
 
+# %% [markdown]
+# ## Exercises
+#
+# **1. Who goes first?** Predict C/B at a step of 1 ms if `A -> C` has its turn before `A -> B`. What
+# if the source has the middle turn, between the two?
+
+# %% jupyter={"source_hidden": true}
+# Solution
+# Whichever consumer follows the source takes all. With the source between them, each follows it
+# once in a step, and they share equally, whatever their rates.
+by_order = {}
+for order in [0, 1, 2], [0, 2, 1], [1, 0, 2]:
+    _, made_B, made_C = solve(strang_for(competing, order), np.zeros(3), [0, 1], 1e-3)[-1]
+    by_order[str(order)] = made_C / (made_B + made_C)
+    print(f"in the order {order}: B = {made_B:.3f} and C = {made_C:.3f}")
+
+# %% [markdown]
+# **2. Newton's method.** For a nonlinear network, backward Euler needs it: from a guess $y$, solve
+# $(I - \Delta t\, J)\,\delta = x + \Delta t\, f(y) - y$ and add $\delta$ to $y$, until $\delta$ is
+# tiny. Under mass action the Jacobian $J$ is easy, since the derivative of $x^\mu$ is
+# $\mu\,x^{\mu - 1}$. Write `implicit_step(x, dt)` for Robertson's network, and compare it with Strang
+# at a step of 0.1.
+
+# %% jupyter={"source_hidden": true}
+# Solution
+mu, nu = robertson.reactants.toarray(), robertson.products.toarray()
+constants, first = robertson.rate_constants, np.asarray(robertson.initial)
+
+
+def jacobian(x):
+    columns = []
+    for i, one in enumerate(np.eye(len(x))):
+        lowered = np.maximum(mu - one[:, None], 0)  # with one factor of species i taken out
+        columns.append((nu - mu) @ (constants * mu[i] * np.prod(x[:, None] ** lowered, axis=0)))
+    return np.column_stack(columns)
+
+
+def implicit_step(x, dt):
+    y = x
+    for _ in range(50):
+        change = np.linalg.solve(
+            np.eye(len(x)) - dt * jacobian(y), x + dt * slope(y, constants, mu, nu) - y
+        )
+        y = y + change
+        if np.all(abs(change) <= 1e-10 * abs(y)):
+            return y
+    raise ArithmeticError("Newton's method did not converge")
+
+
+schemes = {"backward Euler": implicit_step, "Strang": strang_for(robertson)}
+ends = {name: solve(step, first, [0, 100], 0.1)[-1] for name, step in schemes.items()}
+ends["the implicit default"] = ns.simulate(robertson, 100).values[-1]
+pd.DataFrame(ends, robertson.species).T.map("{:.3e}".format)
+
+# %% [markdown]
+# **3. BDF2.** The formula of second order is
+# $x_{n+1} = \tfrac43 x_n - \tfrac13 x_{n-1} + \tfrac23 \Delta t\, f(x_{n+1})$. Write it with
+# `implicit_step` and no new Newton's method. Measure its order on Robertson's network, from
+# $t = 10$ to 100.
+
+
+# %% jupyter={"source_hidden": true}
+# Solution
+def bdf2(x, span, steps):
+    """It is backward Euler, from another point and with two thirds of the step."""
+    dt = span / steps
+    before, x = x, implicit_step(x, dt)
+    for _ in range(steps - 1):
+        before, x = x, implicit_step((4 * x - before) / 3, 2 * dt / 3)
+    return x
+
+
+_, at_10, at_100 = ns.simulate(robertson, [0, 10, 100], rtol=1e-11).values
+coarse, fine = (abs(bdf2(at_10, 90, steps) - at_100).max() for steps in (200, 400))
+print(f"order {np.log2(coarse / fine):.2f}")
+
+# %% [markdown]
+# ## Checks
+
 # %%
-assert abs(ratios[0] - 3) < 0.01
-assert max(ratios[-3:]) < 1e-6
-assert abs(ratio(split, 2.5e-7) / 3 - 1) < 0.1
-assert np.allclose([C / B, grouped[2] / grouped[1]], 3) and adaptive.attrs["grouped"] == "A"
-assert np.allclose(ends["backward Euler"], ends["the implicit default"], rtol=0.01, atol=0)
-assert not np.allclose(ends["Strang"], ends["the implicit default"], rtol=0.5, atol=0)
-assert all(found["default"][3] < 1e-4 for found in errors)  # at rtol = 1e-6
-assert np.allclose(errors[0]["Strang"][:-1] / errors[0]["Strang"][1:], 4, rtol=0.1)
-assert errors[0]["Strang"][-1] > 1e3
-assert [run.attrs["method"] for run in runs.values()] == ["explicit", "explicit", "implicit"]
-assert np.allclose(runs[10].sel(species=["A", "B"])[-1], [7.5, 2.5], rtol=1e-5)
+with chapter.checks(robertson=(robertson, "8fa468")) as check:
+    check(
+        "Short steps give the true C / B, and long ones give no C.",
+        abs(ratios[0] / odds - 1) < 0.01,
+        max(ratios[-3:]) < 1e-6,
+    )
+    check(
+        "A step of one lifetime is within 10 %.",
+        abs(ratio(strang_for(competing), lifetime) / odds - 1) < 0.1,
+    )
+    check(
+        "Backward Euler and a group give the true C / B.",
+        np.allclose([C / B, grouped[2] / grouped[1]], odds),
+    )
+    check(
+        "At rtol = 1e-6, the default is right to 1e-4 on all three.",
+        [found["default"][3] < 1e-4 for found in errors],
+    )
+    check(
+        "On p53, Strang's error falls as the step, and is still in the thousands.",
+        np.allclose(errors[0]["Strang"][:-1] / errors[0]["Strang"][1:], 4, rtol=0.1),
+        errors[0]["Strang"][-1] > 1e3,
+    )
+    check.at_defaults(
+        "Adaptive Strang groups the reactions of A.", lambda: adaptive.attrs["grouped"] == "A"
+    )
+    check.at_defaults(
+        "The default changes to implicit when stiffness appears, and is right.",
+        lambda: (
+            [run.attrs["method"] for run in runs.values()] == ["explicit", "explicit", "implicit"],
+            np.allclose(runs[10].sel(species=["A", "B"])[-1], [7.5, 2.5], rtol=1e-5),
+        ),
+    )
+    check.at_defaults(
+        "The order alone decides the shares.",
+        lambda: np.allclose(list(by_order.values()), [0, 1, 0.5], atol=1e-3),
+    )
+    check.at_defaults(
+        "On Robertson's network backward Euler is right to 1 %, and Strang is far off.",
+        lambda: (
+            np.allclose(ends["backward Euler"], ends["the implicit default"], rtol=0.01, atol=0),
+            not np.allclose(ends["Strang"], ends["the implicit default"], rtol=0.5, atol=0),
+        ),
+    )
+    check.at_defaults("BDF2 is of second order.", lambda: abs(np.log2(coarse / fine) - 2) < 0.1)

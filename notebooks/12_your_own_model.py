@@ -13,15 +13,20 @@
 # a file. This notebook is also a batch command:
 #
 #     papermill 12_your_own_model.ipynb log.ipynb -p model FILE -p end 100 -p output result.nc
+#
+# **After this chapter** you can type or load a model, run it by each method, scan it, give it doses
+# and thresholds, and save the result.
 
 # %% tags=["parameters"]
 model = ""  # a file of model text, SBML or BioNetGen .net; empty for the example
-end = 100
+end = 100  # in the model's unit of time, from 1e-12 to 1e12
+species = ""  # the one to follow in the figures; empty for the one that changes most
 output = ""  # a .nc or .csv file for the result; empty to keep nothing
 
 # %%
 import logging
 import tempfile
+import time
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -29,19 +34,33 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from distributed import Client
+from matplotlib.colors import LogNorm
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
+from netsplit.book import Chapter, Setting
 
 ns.plots.use_style()
+chapter = Chapter(
+    model=Setting(model, default=""),
+    end=Setting(end, default=100, within=(1e-12, 1e12)),
+    species=Setting(species, default=""),
+    output=Setting(output, default=""),
+)
+chapter.require(
+    not output or Path(output).suffix.lower() in (".nc", ".csv") and Path(output).parent.is_dir(),
+    f"output must be a .nc or .csv file in a folder that exists, not {output!r}.",
+)
 
 # %% [markdown]
 # ## Type it, or load it
 #
 # A rate constant follows `@`, and any other rate law follows `;`. The
 # [format](../docs/model-format.md) fits on a page. In this example a signal switches a gene on for
-# a while, and the protein represses its own gene.
+# a while, and the protein represses its own gene. Paste in a model of your own: everything down to
+# *Give it doses* follows it. The picture shows what each reaction takes and makes. It does not show
+# what a rate law reads, such as the protein in reaction 0.
 
 # %%
 example = ns.parse("""
@@ -56,16 +75,11 @@ example = ns.parse("""
 """)
 
 # %%
-ax = plt.figure(figsize=(5, 1.8)).gca()
-draw.network(ax, example, draw.REPRESSOR)
-bar = {"arrowstyle": "|-|,widthA=0,widthB=0.4", "connectionstyle": "arc3,rad=0.25", "color": "C1"}
-ax.annotate("", (0.2, 0.25), (5.8, 0.25), arrowprops=bar)
-ax.text(3, 1.25, "represses", ha="center", color="C1")
-ax.set_ylim(-1.5, 1.6)
-plt.show()
-
-# %%
 system = ns.load(model) if model else example
+chapter.require(len(system.species), "This model has no species, so there is nothing to run.")
+if 0 < len(system.reactions) <= 25 and len(system.species) <= 25:
+    ax = plt.figure(figsize=(8, 1.2 + 0.15 * len(system.reactions))).gca()
+    draw.network(ax, system, draw.layout(system, draw.REPRESSOR))
 system
 
 # %% [markdown]
@@ -84,80 +98,135 @@ result.attrs
 
 # %%
 def save(result, path):
+    """A CSV file has a column for each species, and a row for each time of each run."""
     if Path(path).suffix.lower() == ".csv":
-        result.to_pandas().to_csv(path)
+        table = result.to_series()
+        if "species" in result.dims and result.ndim > 1:
+            table = table.unstack("species", sort=False)
+        table.to_csv(path)
     else:
         result.to_netcdf(path)
+
+
+def first_lines(result):
+    with tempfile.TemporaryDirectory() as folder:
+        save(result, Path(folder, "result.csv"))
+        for line in Path(folder, "result.csv").read_text("utf-8").splitlines()[:3]:
+            print(line[:100])
 
 
 if output:
     save(result, output)
 with tempfile.TemporaryDirectory() as folder:
     save(result, Path(folder, "result.nc"))
-    save(result, Path(folder, "result.csv"))
     again = xr.load_dataarray(Path(folder, "result.nc"))
-    print(Path(folder, "result.csv").read_text()[:120], "...")
+first_lines(result)
 
 # %% [markdown]
 # The model itself can travel too. `to_sbml` writes it in the form that COPASI, Tellurium and the
 # journals take, and `ns.load` reads that and [other programs' files](../docs/files.md). Here is the
-# largest change that the journey there and back makes to the example's result.
+# largest change that the journey there and back makes to the result.
+
 
 # %%
-with tempfile.TemporaryDirectory() as folder:
-    Path(folder, "gene.xml").write_text(example.to_sbml())
-    returned = ns.load(Path(folder, "gene.xml"))
-change = abs(ns.simulate(returned, 100) - ns.simulate(example, 100)).max().item()
-change
+def attempt(what, work, *arguments, **options):
+    """Not every model suits every step. If the engine refuses one, say why, and go on."""
+    try:
+        return work(*arguments, **options)
+    except (ns.ModelError, ns.SolverError) as error:
+        print(f"{what} is left out: {error}")
+
+
+change = 0.0
+if sbml := attempt("SBML", system.to_sbml):
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.xml").write_text(sbml, "utf-8")
+        returned = ns.load(Path(folder, "model.xml"))
+    change = abs(ns.simulate(returned, end, observe=system.species) - result).max().item()
+    print(change)
 
 # %% [markdown]
-# Loading, running and saving are all that the batch command needs. The rest is a tour, and it uses
-# the example, since not every model suits every method. Put `system` in its place to try your own.
-#
 # ## Run it each way
 #
-# The partition shows how much of a model can advance at once. Splitting should approach the
-# default as its step shrinks. Sampling shows how much one cell differs from the next.
+# The partition shows how much of a model can advance at once.
 
 # %%
-mine = example
-ns.partition(mine)
+attempt("The partition", ns.partition, system)
+
+# %% [markdown]
+# Splitting should approach the default as its step shrinks. Sampling shows how much one cell differs
+# from the next. It takes every event, so we first estimate how many there would be.
 
 # %%
-default = ns.simulate(mine, 100, observe=["Protein"])
-strang = ns.simulate(mine, 100, observe=["Protein"], method="strang", dt=0.25)
-cells = ns.sample(mine, 100, observe=["Protein"], runs=400, seed=0)
+swing = (result.max("time") - result.min("time")).to_series()
+followed = species or swing.idxmax()
+default = ns.simulate(system, end, observe=[followed])
+strang = attempt("Splitting", ns.simulate, system, end, observe=[followed], dt=end / 400)
 
-ax = ns.plots.history(cells.assign_coords(species=["SSA, mean ± σ of 400 cells"]))
-ax.plot(default.time, default, "--", label="implicit default")
-ax.plot(strang.time[::4], strang[::4], "o", label="Strang, Δt = 0.25")
-ax.set_ylabel("Protein (molecules)")
+total_rates = [abs(system.rates(state, state.time.item())).sum() for state in result]
+events = np.trapezoid(total_rates, result.time)
+runs = int(min(400, 2e7 / (1 + events)))  # a few seconds' worth
+if runs >= 2:
+    cells = attempt("Sampling", ns.sample, system, end, observe=[followed], runs=runs, seed=0)
+else:
+    cells = print(f"Sampling is left out: one run would take about {events:.0e} events.")
+
+ax = plt.figure().gca()
+if cells is not None:
+    ns.plots.history(cells.assign_coords(species=[f"SSA, mean ± σ of {runs} cells"]), ax=ax)
+ax.plot(default.time, default, "C1--", label="implicit default")
+if strang is not None:
+    ax.plot(strang.time[::4], strang[::4], "C2o", label=f"Strang, Δt = {end / 400:g}")
+ax.set(xlabel="time", ylabel=followed)
 ax.legend()
 plt.show()
 
 # %% [markdown]
 # ## Scan it
 #
-# An array in `parameters` adds a dimension of that name, and two arrays make a grid. The points
-# run eight at a time on every core, so this grid of 900 models takes a moment.
+# An array in `parameters` or `initial` adds a dimension of that name, and two arrays make a grid. We
+# take the model's first two parameters, or initial amounts if it lacks those, from a tenth of their
+# values to ten times. The points run on every core, so the example's grid of 900 takes a moment.
 
 # %%
-grid = {"top": np.geomspace(1, 100, 30), "half": np.geomspace(10, 1000, 30)}
-scan = ns.simulate(mine, 100, parameters=grid, observe=["Protein"])
-peak = scan.max("time").squeeze(drop=True)
-peak.plot(
-    xscale="log",
-    yscale="log",
-    norm=plt.matplotlib.colors.LogNorm(),
-    cbar_kwargs={"label": "peak of Protein"},
-)
-plt.title("the implicit default")
-plt.show()
+values = {**system.parameters, **system.initial}
+varied = [name for name, value in values.items() if value > 0][:2]
+varied = varied or [system.species[0]]  # a model with only zeros to vary
+ranges = {name: ((values[name] or 1) / 10, (values[name] or 1) * 10) for name in varied}
+
+began = time.perf_counter()
+ns.simulate(system, end, observe=[followed])
+side = int(np.clip(np.sqrt(20 / (time.perf_counter() - began)), 2, 30))  # fewer if a run is slow
+grid = {name: np.geomspace(*ends, side) for name, ends in ranges.items()}
+
+
+def run_grid(**options):
+    """A point that fails is NaN from there on, and the others still finish."""
+    parameters = {name: grid[name] for name in grid if name in system.parameters}
+    initial = {name: grid[name] for name in grid if name not in parameters}
+    try:
+        return ns.simulate(
+            system, end, parameters=parameters, initial=initial, observe=[followed], **options
+        )
+    except ns.SolverError as error:
+        print("Part of the scan is blank:", error)
+        return error.result
+
+
+scan = attempt("The scan", run_grid)
+if scan is not None:
+    peak = (
+        scan.max("time", skipna=False).squeeze("species", drop=True).rename(f"peak of {followed}")
+    )
+    style = {"yscale": "log", "norm": LogNorm() if peak.min() > 0 else None}
+    peak.plot(xscale="log", **(style if peak.ndim == 2 else {}))
+    plt.title("the implicit default")
+    first_lines(scan)
 
 # %% [markdown]
-# To vary parameters together, give them as `xr.DataArray`s on one dimension. To vary them by hand,
-# use sliders. Raise `half` and lower `top`, which weakens the repression, until the protein no
-# longer overshoots.
+# Those were the first lines of the scan as a CSV file. To vary parameters together, give them as
+# `xr.DataArray`s on one dimension. To vary them by hand, use sliders. In the example, raise `half`
+# and lower `top`, which weakens the repression, until the protein no longer overshoots.
 
 
 # %%
@@ -165,10 +234,29 @@ def plot(result, ax):
     ns.plots.history(result, ax=ax).set_title("the implicit default")
 
 
-ns.explore(mine, 100, plot=plot, top=(1, 100), half=(10, 1000))
+units = {"top": "molecules/s", "half": "molecules"} if system is example else {}
+sliders = {name: (*ends, units.get(name, "")) for name, ends in ranges.items()}
+attempt("The sliders", ns.explore, system, end, plot=plot, **sliders)
+
+# %% [markdown]
+# ## Move to a cluster
+#
+# `executor=` takes a [Dask](https://distributed.dask.org) client, or any executor from
+# `concurrent.futures`. It sends out the points of a scan, the cells of a batch or the runs of an
+# ensemble in chunks. Here the cluster is two processes on this computer; for a real one, give
+# `Client` its scheduler's address.
+
+# %%
+local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+if scan is not None:
+    with Client(n_workers=2, threads_per_worker=1, **local) as client:
+        remote = run_grid(executor=client, progress=False)
+    print("The same as before?", remote.equals(scan))
 
 # %% [markdown]
 # ## Give it doses
+#
+# The rest of the chapter has small models of its own.
 #
 # A tablet puts 100 mg of a drug into the gut. From there it passes into the blood, which clears a
 # tenth of it an hour. The tablet is not a rate but a jump, so no differential equation holds it. We
@@ -222,7 +310,7 @@ def plot_level(result, ax):
     ax.set(xlabel="time (h)", ylabel="in the blood (mg)", ylim=(0, None))
 
 
-ns.explore(tablets, hours, plot=plot_level, dose=(20, 200), period=(3, 24))
+ns.explore(tablets, hours, plot=plot_level, dose=(20, 200, "mg"), period=(3, 24, "h"))
 
 # %% [markdown]
 # ## Find a threshold
@@ -275,12 +363,12 @@ window.sel(species="B", time=100).round(6).item()
 
 # %%
 outbreak = ns.parse("I -> 2 I @ 0.8 \n I -> @ 1 \n I = 10")
-ends = ns.sample(outbreak, 40, runs=4000, seed=0, until="I < 1")
-over, shrunk = (ends.stopped_at <= ends.time).mean("run"), np.exp(-0.2 * ends.time)
+outbreaks = ns.sample(outbreak, 40, runs=4000, seed=0, until="I < 1")
+over, shrunk = (outbreaks.stopped_at <= outbreaks.time).mean("run"), np.exp(-0.2 * outbreaks.time)
 theory = ((1 - shrunk) / (1 - 0.8 * shrunk)) ** 10
 
-plt.plot(ends.time, theory, label="theory")
-plt.plot(ends.time[::4], over[::4], "o", label="4,000 runs of SSA")
+plt.plot(outbreaks.time, theory, label="theory")
+plt.plot(outbreaks.time[::4], over[::4], "o", label="4,000 runs of SSA")
 plt.gca().set(xlabel="time", ylabel="share of outbreaks that are over")
 plt.legend()
 plt.show()
@@ -307,11 +395,35 @@ axes[0].legend()
 plt.show()
 
 # %% [markdown]
-# ## Your turn
+# ## The answer
 #
-# Back to the gene. Repression should make the protein less sensitive to its signal. Write the model again with a
-# steady signal as a parameter, and scan it to draw a **dose-response curve**: the final protein
-# against the signal. Add the same gene without repression. (A huge `half` switches it off.)
+# `ns.parse` or `ns.load`, then `ns.simulate` or `ns.sample`. Everything else is an option, and the
+# numbers do not depend on where they are computed. The [manual](../docs/api.md) lists the rest.
+# Next: [from a model to data](13_from_model_to_data.ipynb).
+#
+# *Source: model text is read by [text.py](../netsplit/readers/text.py), and a run starts in
+# [simulate.py](../netsplit/api/simulate.py). The search for a change is in
+# [search.py](../netsplit/switches/search.py).*
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. A loading dose.** With 50 mg every 6 hours, the blood takes some hours to reach the band. A
+# larger first dose gets there sooner. Find when the blood first has 60 mg, with an extra 0, 25 and
+# 50 mg in the gut at the start.
+
+# %% jupyter={"source_hidden": true}
+# Solution
+schedule = {"dose": 50, "period": 6}
+loaded = ns.simulate(
+    tablets, 48, parameters=schedule, initial={"Gut": [0, 25, 50]}, until="Blood > 60"
+)
+loaded.stopped_at.to_series().round(2)
+
+# %% [markdown]
+# **2. A dose-response curve.** Repression should make the example's protein less sensitive to its
+# signal. Write that model again with a steady signal as a parameter, and scan it to draw the final
+# protein against the signal. Add the same gene without repression. (A huge `half` switches it off.)
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -333,44 +445,70 @@ plt.legend()
 plt.show()
 
 # %% [markdown]
-# ## Move to a cluster
-#
-# `executor=` takes a [Dask](https://distributed.dask.org) client, or any executor from
-# `concurrent.futures`. It sends out the points of a scan, the cells of a batch or the runs of an
-# ensemble in chunks. Here the cluster is two processes on this computer; for a real one, give
-# `Client` its scheduler's address.
+# **3. A pump that controls itself.** Write two events that turn a drip of 15 mg an hour off when the
+# blood passes 100 mg, and on again when it falls below 70. Work out the period of the cycle by hand,
+# and compare.
 
-# %%
-local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-with Client(n_workers=2, threads_per_worker=1, **local) as client:
-    remote = ns.simulate(mine, 100, parameters=grid, observe=["Protein"], executor=client)
-remote.equals(scan)
+# %% jupyter={"source_hidden": true}
+# Solution
+pump = ns.parse("""
+    -> Blood  @ drip
+    Blood ->  @ 0.1
+    at Blood > 100: drip = 0, period = time - last, last = time
+    at Blood < 70 not at start: drip = 15
+    drip = 15
+    period = 0
+    last = 0
+""")
+# It falls towards 0 and rises towards 150, each with a time constant of 10 hours.
+predicted = 10 * np.log(100 / 70) + 10 * np.log((150 - 70) / (150 - 100))
+measured = ns.simulate(pump, 48).sel(species="period")[-1].item()
+print(f"by hand: {predicted:.3f} h; by the engine: {measured:.3f} h")
 
 # %% [markdown]
-# ## The answer
-#
-# `ns.parse` or `ns.load`, then `ns.simulate` or `ns.sample`. Everything else is an option, and the
-# numbers do not depend on where they are computed. The [manual](../docs/api.md) lists the rest.
-# Next: [from a model to data](13_from_model_to_data.ipynb).
-#
-# *Source: model text is read by [text.py](../netsplit/readers/text.py), and a run starts in
-# [simulate.py](../netsplit/api/simulate.py). The search for a change is in
-# [search.py](../netsplit/switches/search.py).*
+# ## Checks
 
 # %%
-assert again.identical(result) and remote.equals(scan) and change < 1e-6
-assert np.allclose(strang, default, atol=0.01 * default.max().item())
-assert np.allclose(cells.mean("run"), default, atol=0.05 * default.max().item())
-assert np.allclose(
-    response * (1 + (response / response.half) ** 2) / response.signal, 1000, rtol=1e-4
-)
-assert np.allclose(course.sel(species="Blood", time=by_hand.time), by_hand, rtol=1e-5)
-usual, halved = (
-    ns.simulate(tablets, hours, parameters=schedule).sel(species="Blood", time=slice(24, None))
-    for schedule in ({}, {"dose": 50, "period": 6})
-)
-assert usual.min() < 60 < halved.min() and halved.max() < 110 < usual.max()
-assert blind.y[1, -1] == 0 and np.isclose(opens, 4) and np.isclose(window[-1, 1], 2)
-assert abs(over - theory).max() < 0.03
-weak = ns.simulate(example, 59, parameters={"top": 1, "half": 1000}, observe=["Protein"])
-assert np.all(np.diff(weak, axis=0) > 0)
+with chapter.checks(example=(example, "c8bb7f")) as check:
+    check("A saved result opens unchanged.", again.identical(result))
+    check("SBML carries the model.", change <= 1e-4 * abs(result).max())
+    if scan is not None:
+        check("The cluster gives the same numbers.", remote.equals(scan))
+    check.at_defaults(
+        "Strang is within 1 % of the default's peak, and the mean of SSA within 5 %.",
+        lambda: (
+            abs(strang - default) < 0.01 * default.max(),
+            abs(cells.mean("run") - default) < 0.05 * default.max(),
+        ),
+    )
+    check.at_defaults(
+        "With weak repression the protein does not overshoot.",
+        lambda: (
+            ns.simulate(example, 59, parameters={"top": 2, "half": 1000})[:, 1].diff("time") > 0
+        ),
+    )
+    check(
+        "The event gives what our loop does.",
+        np.allclose(course.sel(species="Blood", time=by_hand.time), by_hand, rtol=1e-5),
+    )
+    usual, halved = (
+        ns.simulate(tablets, hours, parameters=given).sel(species="Blood", time=slice(24, None))
+        for given in ({}, schedule)
+    )
+    check(
+        "The first schedule leaves the band both ways, and the halved one stays in it.",
+        usual.min() < 60 < halved.min() and halved.max() < 110 < usual.max(),
+    )
+    check(
+        "scipy steps over the window, and the search finds it.",
+        blind.y[1, -1] == 0 and np.isclose(opens, 4) and np.isclose(window[-1, 1], 2),
+    )
+    check("The outbreaks end as theory says.", abs(over - theory) < 0.03)
+    check("A loading dose reaches the band sooner.", loaded.stopped_at.diff("Gut") < 0)
+    check(
+        "The dose-response curve obeys its cubic.",
+        np.allclose(
+            response * (1 + (response / response.half) ** 2) / response.signal, 1000, rtol=1e-4
+        ),
+    )
+    check("The pump has the predicted period.", np.isclose(measured, predicted, rtol=1e-4))

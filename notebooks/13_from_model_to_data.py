@@ -12,9 +12,14 @@
 # **Where does my model settle, which rate matters, and what value fits my data?** Each answer builds
 # on a plain run. We find the first two by hand for a model of one species, and then take them to
 # the hydrogen of chapter 6 and to sixteen real measurements.
+#
+# **After this chapter** you can find a steady state, rank parameters by their sensitivities, fit a
+# rate to data, and say how far the error bar of that fit can be trusted.
 
 # %% tags=["parameters"]
-doses = 200  # points on the dose-response curve
+reaction = "H + O2 <=> O + OH"  # whose rate to fit: any of the mechanism's, as in the bars below
+points = 16  # how many of the measurements to use, evenly spread, from 2 to 16
+doses = 200  # points on the dose-response curve, from 2 to 2,000
 
 # %%
 import matplotlib.pyplot as plt
@@ -24,8 +29,15 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares, newton
 
 import netsplit as ns
+from netsplit.book import Chapter, Setting
 
 ns.plots.use_style()
+BRANCHING, ENDING = "H + O2 <=> O + OH", "H + O2 (+M) <=> HO2 (+M)"
+chapter = Chapter(
+    reaction=Setting(reaction, default=BRANCHING),
+    points=Setting(points, default=16, within=range(2, 17)),
+    doses=Setting(doses, default=200, within=range(2, 2_001)),
+)
 
 # %% [markdown]
 # ## Where does it settle?
@@ -62,17 +74,18 @@ plt.show()
 # There are three roots, and Newton's method has found the one at which no cell will ever be seen:
 # the arrows lead away from it. Even among the stable roots, only the start can say which is meant.
 # So the safe way is to let the run decide. We only need to know when to stop. A first try is to run
-# for 1, 10, 100 and so on, until a leg changes nothing.
+# for 1, 10, 100 and so on, until a run changes nothing.
 
 
 # %%
 def settle(model, decades=20):
     state = None
     for span in 10.0 ** np.arange(decades):
-        leg = ns.simulate(model, [0, span], initial=state)
-        state = leg.isel(time=-1).to_series()
-        if np.allclose(leg[0], leg[-1], rtol=1e-6, atol=1e-9):
+        run = ns.simulate(model, [0, span], initial=state)
+        state = run.isel(time=-1).to_series()
+        if np.allclose(run[0], run[-1], rtol=1e-6, atol=1e-9):
             return state
+    raise ArithmeticError(f"the model has not settled in {decades} decades")
 
 
 gene = ns.parse("""
@@ -82,6 +95,11 @@ gene = ns.parse("""
     b = 1.9
     X = 0.45
 """)
+chapter.require(
+    gene.species == ("X",)
+    and np.allclose([(gene.stoichiometry @ gene.rates([x]))[0] for x in X], f(X)),
+    "`gene` and `f` are no longer the same equation: edit both alike.",
+)
 settle(gene).round(3).to_dict()
 
 # %% [markdown]
@@ -99,10 +117,12 @@ pd.DataFrame(ends).T.round(6)
 # goes on for sixty decades. And if the run never comes to rest, it says why.
 
 # %%
+predators = ns.parse("X -> 2 X @ 1 \n X + Y -> 2 Y @ 1 \n Y -> @ 1 \n X = 2 \n Y = 1")
 try:
-    ns.steady_state(ns.parse("X -> 2 X @ 1 \n X + Y -> 2 Y @ 1 \n Y -> @ 1 \n X = 2 \n Y = 1"))
+    verdict = f"It settles at {ns.steady_state(predators).values}."
 except ns.SolverError as error:
-    print(verdict := error)
+    verdict = str(error)
+print(verdict)
 
 # %% [markdown]
 # A scan of steady states is a **dose-response curve**. We draw two, for cells that start off and for
@@ -132,7 +152,7 @@ def plot(result, ax):
     ax.set(xlabel="time", ylabel="X", ylim=(0, 2))
 
 
-ns.explore(gene, 60, plot=plot, X=(0, 2), signal=(0, 0.2))
+ns.explore(gene, 60, plot=plot, X=(0, 2, "at the start"), signal=(0, 0.2, "X per unit time"))
 
 # %% [markdown]
 # ## Which rate matters?
@@ -189,8 +209,13 @@ plt.show()
 
 # %% [markdown]
 # The value of $b$ matters most while the protein is falling, and little once it has settled.
-# A difference of two runs is spoilt by curvature if the change is large, and by the solver's own
-# errors if it is small. The equation needs no such choice.
+#
+# A difference of two runs is spoilt by curvature if the change is large. For a smaller change the
+# error is flat over some six decades. The solver's own errors do not take over there, although they
+# are far larger than the difference: the two runs take nearly the same steps, make nearly the same
+# errors, and those cancel. Only when the change nears the **rounding** of the arithmetic, about
+# $10^{-16}$, does the error rise again. The equation needs no such choice, and is more accurate than
+# any of them.
 #
 # With many species, $\partial f / \partial X$ is the Jacobian, which an implicit solver has factored
 # already. So the engine uses one set of factors for the run and for all its sensitivities.
@@ -236,61 +261,77 @@ plt.show()
 # digitised by ReSpecTh and ChemKED, CC BY 4.0). He timed the steepest rise of OH, and we that of the
 # temperature; in the model the two are within 1 %.
 #
-# What factor on the leading rate fits them best? The delays span a factor of 30, so we compare
+# What factor on a rate fits them best? We take the leading rate, unless you have chosen another.
+# The delays span a factor of 30, so we compare
 # their logarithms. We fit the logarithm of the factor too, which keeps the rate positive. Then the
-# Jacobian that scipy wants is just our `influence`.
+# Jacobian that scipy wants is just our `influence`. We allow factors from 1/100 to 100.
 
 # %%
 slack = [(1184, 22.3), (1169, 21.2), (1143, 27.3), (1102, 36.6), (1076, 48.5), (1059, 58.7)]
 slack += [(1045, 81.4), (1031, 118.2), (1028, 146.3), (1024, 124), (1013, 281.3), (1004, 361.4)]
 slack += [(993, 308.4), (993, 492), (992, 421.9), (984, 637.9)]
-slack = np.array(slack) * [1, 1e-6]  # in K and s
-BRANCHING, ENDING = "H + O2 <=> O + OH", "H + O2 (+M) <=> HO2 (+M)"
+chosen = np.unique(np.linspace(0, len(slack) - 1, points).round().astype(int))
+slack = np.array(slack)[chosen] * [1, 1e-6]  # in K and s
+chapter.require(len(slack) >= 2, "A factor and its error need at least two measurements.")
+chapter.require(
+    reaction in bars[1200].wrt,
+    f"reaction must be one of these, not {reaction!r}: " + "; ".join(bars[1200].wrt.values),
+)
+
+
+def with_factors(T, names, logs):
+    return cells(T, dict(zip(names, np.exp(logs), strict=True)))
 
 
 def fit(names, data):
     T, measured = data.T
-
-    def changed(logs):
-        return cells(T, dict(zip(names, np.exp(logs), strict=True)))
-
     return least_squares(
-        lambda logs: np.log(delays(changed(logs)).values / measured),
+        lambda logs: np.log(delays(with_factors(T, names, logs)).values / measured),
         np.zeros(len(names)),
-        jac=lambda logs: influence(changed(logs), names).values,
+        jac=lambda logs: influence(with_factors(T, names, logs), names).values,
+        bounds=np.log([0.01, 100]),
+        method="dogbox",
+        ftol=1e-5,
     )
 
 
 # %% [markdown]
 # The same Jacobian $J$ gives the uncertainty. If the residuals are independent noise with the variance
 # $\sigma^2$, the fitted values have the covariance $\sigma^2 (J^T J)^{-1}$. We estimate $\sigma^2$ from
-# the residuals themselves.
+# the residuals themselves, and quote one standard error.
 
 
 # %%
 def covariance(found):
-    points, unknowns = found.jac.shape
-    return found.fun @ found.fun / (points - unknowns) * np.linalg.inv(found.jac.T @ found.jac)
+    residuals, unknowns = found.jac.shape
+    return found.fun @ found.fun / (residuals - unknowns) * np.linalg.inv(found.jac.T @ found.jac)
 
 
 def summary(found):
-    factors, errors = np.exp(found.x), np.sqrt(covariance(found).diagonal())
-    return ", ".join(f"{k:.2f} ± {k * error:.2f}" for k, error in zip(factors, errors, strict=True))
+    """Each factor with its standard error, if the data fix it to better than its own size."""
+    factors, errors = np.exp(found.x), np.sqrt(abs(covariance(found).diagonal()))
+    return ", ".join(
+        "not fixed by the data" if at_limit or error > 1 else f"{k:.2f} ± {k * error:.2f}"
+        for k, error, at_limit in zip(factors, errors, found.active_mask, strict=True)
+    )
 
 
-best = fit([BRANCHING], slack)
+def rms(residuals):
+    return np.sqrt(np.mean(residuals**2))
+
+
+best = fit([reaction], slack)
 before = np.log(delays(cells(slack[:, 0])).values / slack[:, 1])
-print("The factor is", summary(best), "(one standard error).")
-print(
-    f"Root mean square residual: {np.sqrt(np.mean(before**2)):.3f} before, {np.sqrt(np.mean(best.fun**2)):.3f} after."
-)
+print(f"The factor on {reaction} is {summary(best)}.")
+print(f"Root mean square residual: {rms(before):.3f} before, {rms(best.fun):.3f} after.")
 
-Ts = np.linspace(980, 1200, 23)
+Ts = np.union1d(np.linspace(980, 1200, 23), slack[:, 0])
+fitted = delays(with_factors(Ts, [reaction], best.x)).values
 _, (left, right) = plt.subplots(1, 2)
 left.semilogy(Ts, 1e6 * delays(cells(Ts)), label="as published")
-left.semilogy(Ts, 1e6 * delays(cells(Ts, {BRANCHING: np.exp(best.x[0])})), "--", label="fitted")
+left.semilogy(Ts, 1e6 * fitted, "--", label=f"fitted: rate × {np.exp(best.x[0]):.3g}")
 left.semilogy(slack[:, 0], 1e6 * slack[:, 1], "ko", label="Slack (1977)")
-left.set(xlabel="initial temperature (K)", ylabel="delay (µs)")
+left.set(xlabel="initial temperature (K)", ylabel="delay (µs)", title=reaction)
 left.legend()
 right.axhline(0, color="0.7")
 right.plot(slack[:, 0], best.fun, "ko")
@@ -307,53 +348,27 @@ plt.show()
 # suppose that all of them are out by 10 K.
 
 # %%
-fits = {
-    "all 16 points": best,
-    "the 6 above 1050 K": fit([BRANCHING], slack[:6]),
-    "the 10 below": fit([BRANCHING], slack[6:]),
-    "with the rival free": fit([BRANCHING, ENDING], slack),
-    "all 10 K hotter": fit([BRANCHING], slack + [10, 0]),
-    "all 10 K colder": fit([BRANCHING], slack - [10, 0]),
+hot, rival = slack[:, 0] > 1050, BRANCHING if reaction == ENDING else ENDING
+questions = {
+    f"all {len(slack)} points": ([reaction], slack),
+    f"the {hot.sum()} above 1050 K": ([reaction], slack[hot]),
+    f"the {(~hot).sum()} below": ([reaction], slack[~hot]),
+    "with the rival free": ([reaction, rival], slack),
+    "all 10 K hotter": ([reaction], slack + [10, 0]),
+    "all 10 K colder": ([reaction], slack - [10, 0]),
 }
-both = covariance(fits["with the rival free"])
-correlation = both[0, 1] / np.sqrt(both[0, 0] * both[1, 1])
-print(f"The correlation of the two factors is {correlation:.2f}.")
-pd.DataFrame(
-    {
-        name: (summary(found), round(np.sqrt(np.mean(found.fun**2)), 2))
-        for name, found in fits.items()
-    },
-    ["factors", "rms residual"],
-).T
-
-# %% [markdown]
-# - The hot points want a rate 19 % higher, and the cold ones 2 % lower. That is about seven standard
-#   errors apart, so no one factor describes both. The cold points win the joint fit because their bars are longer.
-# - With the rival free, the error grows from 2 % to 12 %, and the two factors move as one. The data
-#   fix the *ratio* of branching to ending far better than either rate.
-# - An error of 10 K, which is 1 %, moves the factor by a tenth, and the residuals give no hint of it.
-#
-# The ± of a fit measures scatter, on the assumption that everything else in the model and the
-# experiment is right. Here that assumption is the larger uncertainty.
-#
-# ## Your turn
-#
-# You can make one more measurement, at 2 atm, and you want the branching rate by itself. At which
-# temperature from 950 to 1500 K should it be? Draw the influence of both reactions against the
-# temperature, and look for where the rival's is least beside the leader's.
-
-# %% jupyter={"source_hidden": true}
-# Solution
-span = np.linspace(950, 1500, 23)
-leader, rival = influence(cells(span), [BRANCHING, ENDING]).T
-
-# The cold runs feel the leader most, but the rival just as much. Near 1400 K the rival has no say.
-plt.axhline(0, color="0.7")
-plt.plot(span, leader, label=BRANCHING)
-plt.plot(span, rival, label=ENDING)
-plt.gca().set(xlabel="initial temperature (K)", ylabel="d ln(delay) / d ln(k)")
-plt.legend()
-plt.show()
+fits, rows = {}, {}
+for question, (names, data) in questions.items():
+    if len(data) > len(names):
+        fits[question] = fit(names, data)
+        rows[question] = summary(fits[question]), round(rms(fits[question].fun), 2)
+    else:
+        rows[question] = "too few points for an error", ""
+if "with the rival free" in fits:
+    both = covariance(fits["with the rival free"])
+    correlation = both[0, 1] / np.sqrt(both[0, 0] * both[1, 1])
+    print(f"The rival is {rival}, and the correlation of the two factors is {correlation:.2f}.")
+pd.DataFrame(rows, ["factors", "rms residual"]).T
 
 # %% [markdown]
 # ## The answer
@@ -361,24 +376,141 @@ plt.show()
 # A model settles where its run ends, which need not be the nearest root. Sensitivities obey linear
 # equations that ride along with the run, and they are the Jacobian of a fit. Hydrogen's delay hangs on
 # H + O2 → O + OH. Slack's delays put a factor of 0.99 ± 0.02 on its rate, but other fair readings of the
-# same data give 0.89 to 1.19. [The manual](../docs/analysis.md) has the options and limits of both verbs.
+# same data give 0.89 to 1.19. [The manual](../docs/analysis.md) has the options and limits of both functions.
 #
-# *Source: the legs of a steady state are in [settling.py](../netsplit/runs/settling.py), the
+# *Source: the search for a steady state is in [settling.py](../netsplit/runs/settling.py), the
 # sensitivity equations in [tangents.py](../netsplit/implicit/tangents.py), and the derivative of a
 # delay in [ignition.py](../netsplit/api/ignition.py).*
 
+# %% [markdown]
+# ## Exercises
+#
+# **1. The sensitivity of a steady state.** At rest $ds/dt = 0$, so
+# $s = -(\partial f/\partial b) / (\partial f/\partial X)$. Work that out for the gene's low state, and
+# compare with the end of the run above.
+
+# %% jupyter={"source_hidden": true}
+# Solution
+by_X, by_b = (
+    2 * 1.9 * end_of_run / (1 + end_of_run**2) ** 2 - 1,
+    end_of_run**2 / (1 + end_of_run**2),
+)
+at_rest = -by_b / by_X
+print(f"by the formula: {at_rest:.4f}; at t = 30: {by_hand[-1]:.4f}")
+
+# %% [markdown]
+# **2. The next experiment.** You can make one more measurement, at 2 atm, and you want the branching
+# rate by itself. At which temperature from 950 to 1500 K should it be? Draw the influence of both
+# reactions against the temperature, and look for where the rival's is least beside the leader's.
+
+# %% jupyter={"source_hidden": true}
+# Solution
+span = np.linspace(950, 1500, 23)
+of_branching, of_ending = influence(cells(span), [BRANCHING, ENDING]).T
+
+# The cold runs feel the leader most, but the rival just as much. Near 1400 K the rival has no say.
+plt.axhline(0, color="0.7")
+plt.plot(span, of_branching, label=BRANCHING)
+plt.plot(span, of_ending, label=ENDING)
+plt.gca().set(xlabel="initial temperature (K)", ylabel="d ln(delay) / d ln(k)")
+plt.legend()
+plt.show()
+
+# %% [markdown]
+# **3. An error bar without the formula.** The **bootstrap** draws as many points as there are, with
+# replacement, and fits them again. Do that 2,000 times, and compare the spread with our ±. (Near the
+# best fit the residuals are linear in the logarithm of the factor, so no new run is needed.)
+
+# %% jupyter={"source_hidden": true}
+# Solution
+draws = np.random.default_rng(0).integers(len(slack), size=(2000, len(slack)))
+slopes, residuals = best.jac[draws, 0], best.fun[draws]
+shifts = -(slopes * residuals).sum(axis=1) / (slopes**2).sum(axis=1)
+
+# Both measure scatter alone, so neither sees what the table above found.
+by_formula = np.sqrt(covariance(best)[0, 0])
+print(
+    f"The error of ln(factor) is {shifts.std():.3f} by the bootstrap, and {by_formula:.3f} by the formula."
+)
+
+# %% [markdown]
+# ## Checks
+
+
 # %%
-assert f(root - 0.01) < 0 < f(root + 0.01) and np.isclose(settle(gene)["X"], end_of_run)
-assert ends["our settle"]["C"] < 1e-6 and np.isclose(ends["ns.steady_state"]["C"], 1)
-assert "oscillates" in str(verdict) and abs(f(response, response.signal)).max() < 1e-6
-assert np.allclose(signals[on - off > 0.1][[0, -1]], [0.05, 0.14], atol=0.01)
-assert miss(by_engine) < 1e-6 and min(misses[0], misses[-1]) > 100 * min(misses)
-assert all(abs(own).idxmax().item() == BRANCHING for own in bars.values())
-for T in slack[[0, -1], 0]:
+def apart(one, other):
+    return abs(one.x - other.x)[0] / np.sqrt(covariance(one) + covariance(other))[0, 0]
+
+
+def OH_over_T(T):
+    """The time of the steepest rise of OH, over that of the temperature."""
     delay = delays(cells(T))
     OH = ns.simulate(cells(T), np.linspace(0, 2 * delay, 2001)).sel(species="OH")
-    assert abs(OH.diff("time").idxmax() / delay - 1) < 0.01
-factors = [np.exp(found.x[0]) for found in fits.values()]
-assert np.allclose(factors, [0.99, 1.19, 0.98, 1.0, 0.89, 1.1], atol=0.01)
-assert np.all(best.fun[:6] > 0) and correlation > 0.98
-assert span[abs(rival / leader).values.argmin()] == 1400
+    return OH.diff("time").idxmax().item() / delay
+
+
+with chapter.checks(
+    gene=(gene, "54bf2c"), leaky=(leaky, "c64481"), predators=(predators, "7662bf")
+) as check:
+    check("Each steady state is a root of f.", abs(f(response, response.signal)) < 1e-6)
+    check(
+        "The chain's branching has the most influence.",
+        [abs(own).idxmax() == BRANCHING for own in bars.values()],
+    )
+    check(
+        "OH and the temperature give the same delay to 1 %.",
+        [abs(OH_over_T(T) - 1) < 0.01 for T in (984, 1184)],
+    )
+    check(
+        "The fitted curve is that of the fit, which is no worse than the published rate.",
+        np.allclose(np.log(np.interp(slack[:, 0], Ts, fitted) / slack[:, 1]), best.fun, atol=1e-3),
+        rms(best.fun) <= rms(before) + 1e-9,
+    )
+    check(
+        "The rival has the least say at 1400 K.",
+        span[abs(of_ending / of_branching).values.argmin()] == 1400,
+    )
+    check.at_defaults(
+        "Newton's root is unstable, and `settle` ends where the run does.",
+        lambda: f(root - 0.01) < 0 < f(root + 0.01) and np.isclose(settle(gene)["X"], end_of_run),
+    )
+    check.at_defaults(
+        "The engine sees the leak that `settle` misses, and names an oscillation.",
+        lambda: (
+            ends["our settle"]["C"] < 1e-6,
+            np.isclose(ends["ns.steady_state"]["C"], 1),
+            "oscillates" in verdict,
+        ),
+    )
+    check.at_defaults(
+        "The gene has a memory for signals from 0.05 to 0.14.",
+        lambda: np.allclose(signals[on - off > 0.1][[0, -1]], [0.05, 0.14], atol=0.01),
+    )
+    check.at_defaults(
+        "The error of a difference is flat over six decades and rises at both ends. The engine's is lower.",
+        lambda: (
+            np.sum(np.array(misses) < 10 * min(misses)) >= 12,
+            min(misses[0], misses[-1]) > 100 * min(misses),
+            miss(by_engine) < min(misses),
+        ),
+    )
+    check.at_defaults(
+        "The sensitivity settles as the formula says.",
+        lambda: np.isclose(at_rest, by_hand[-1], rtol=1e-3),
+    )
+    check.at_defaults(
+        "The factors are those that the text quotes.",
+        lambda: np.allclose(
+            [np.exp(found.x[0]) for found in fits.values()],
+            [0.99, 1.19, 0.98, 1.0, 0.89, 1.1],
+            atol=0.01,
+        ),
+    )
+    check.at_defaults(
+        "The hot and the cold fits are about seven standard errors apart.",
+        lambda: 6 < apart(fits["the 6 above 1050 K"], fits["the 10 below"]) < 8,
+    )
+    check.at_defaults(
+        "The hot residuals have one sign, and the two factors move as one.",
+        lambda: (best.fun[hot] > 0, correlation > 0.98),
+    )

@@ -19,10 +19,19 @@ COMPILING = "netsplit is compiling its kernels, which takes a moment. Later runs
 
 def execute(source, **parameters):
     """The notebook, run from its .py, without what would only make sense on this machine."""
+    return run(jupytext.read(source), **parameters)
+
+
+def printed(notebook):
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+    return "".join(output.get("text", "") for output in outputs)
+
+
+def run(notebook, **parameters):
     os.environ["PATH"] = str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "notebook.ipynb")
-        nbformat.write(jupytext.read(source), path)
+        nbformat.write(notebook, path)
         notebook = papermill.execute_notebook(
             path, None, parameters, progress_bar=False, cwd=folder
         )
@@ -38,12 +47,14 @@ def execute(source, **parameters):
 
 
 def _tidy(output):
-    """Whether an output is worth keeping, once it has lost its live widget and notice of compiling."""
+    """Whether an output is worth keeping. Live widgets and the notice of compiling are not."""
     if output.output_type == "stream":
         output.text = output.text.replace(COMPILING, "")
         return bool(output.text)
-    is_widget = output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
-    return not is_widget or "image/png" in output.data
+    data = output.get("data", {})
+    if "netsplit-still" in data.get("text/html", ""):
+        del data["text/html"]  # it holds the picture a second time
+    return "application/vnd.jupyter.widget-view+json" not in data
 
 
 if __name__ == "__main__":

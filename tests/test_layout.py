@@ -11,7 +11,7 @@ from netsplit.runtime.jit import kernel_sources
 PACKAGE = ROOT / "netsplit"
 FOLDERS = """textbook model runtime partitioning rates switches runs implicit explicit splitting stochastic
     combustion diffusion readers api""".split()
-ORDER = [*FOLDERS, "examples", "plots", "widgets", "illustrations", "__init__"]
+ORDER = [*FOLDERS, "examples", "plots", "sliders", "widgets", "illustrations", "book", "__init__"]
 FILES = {path: path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
 
 
@@ -34,10 +34,15 @@ def test_a_folder_imports_only_from_those_above_it():
 
 
 def test_only_the_runtime_touches_the_internals_of_numba():
-    public = [["numba", "njit"], ["numba", "prange"], ["numba", "extending", "register_jitable"]]
+    public = [
+        ["numba"],
+        ["numba", "njit"],
+        ["numba", "prange"],
+        ["numba", "extending", "register_jitable"],
+    ]
     for path, (folder, *_) in FILES.items():
         used = [name for name in imports_of(path) if name[0] in ("numba", "llvmlite")]
-        allowed = used if folder == "runtime" else public if folder == "textbook" else []
+        allowed = used if folder == "runtime" else public if folder in ("textbook", "book") else []
         assert all(name in allowed for name in used), path
 
 

@@ -1,5 +1,6 @@
 import functools
 import io
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -67,3 +68,28 @@ def test_a_steady_state_on_a_graph(plot):
     assert plot(ring, state, "A", ax=Figure().subplots()).get_title() == "steady state"
     with pytest.raises(ns.ModelError, match="one state"):
         plot(ring, state, "A", time=1, ax=Figure().subplots())
+
+
+def test_sliders_have_units_and_round_steps():
+    model = ns.parse("A -> @ k \n k = 0.35 \n A = 1")
+    panel = ns.explore(model, 1, k=(0.01, 10, "1/s"), A=(0, 7, 2, "mM"))
+    k, A = panel.sliders.values()
+    assert (k.description, k.value, A.description, A.value) == ("k (1/s)", 0.35, "A (mM)", 2)
+    assert A.step == 0.1
+    k.set_state({"value": 10**0.3})  # as the browser reports a handle that was dragged
+    assert panel.result[-1].item() == pytest.approx(2 * np.exp(-2), rel=1e-5)
+    k.set_state({"value": 1.234})  # and a number that was typed
+    assert k.value == 1.234
+
+
+def test_a_slider_never_leaves_a_stale_plot_or_a_doubt_unsaid():
+    def plot(result, ax):
+        ax.set_title(1 / int(result.attrs["dt"] < 5))
+
+    model = ns.parse("-> A @ 1 \n A -> B @ 10 \n A -> C @ 30")
+    panel = ns.explore(model, [0, 20], plot=plot, dt=(0.001, 10, 0.001))
+    with warnings.catch_warnings(action="always"):
+        panel.sliders["dt"].value = 1
+        assert "compete" in panel.message.value
+        panel.sliders["dt"].value = 10
+        assert "out of date: division by zero" in panel.message.value

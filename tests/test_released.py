@@ -92,6 +92,7 @@ TEXTBOOK = {
     "thermo.entropy": "nasa T",
     "thermo.energy": "nasa x T",
     "thermo.temperature": "nasa x total T",
+    "thermo.find_temperature": "nasa x total T",
     "thermo.equilibrium_constants": "nasa change T",
     "thermo.arrhenius": "constants T",
     "thermo.troe": "low high centre",

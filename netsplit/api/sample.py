@@ -1,5 +1,7 @@
 """`sample`: reactions as random events, exactly or in leaps."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 import secrets
 from collections.abc import Iterable
 from concurrent.futures import Executor

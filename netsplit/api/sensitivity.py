@@ -1,5 +1,7 @@
 """`sensitivity`: how a result changes with the values that it was run with."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import Executor

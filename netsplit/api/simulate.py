@@ -1,5 +1,7 @@
 """`simulate`: the rate equations, by any method."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 import time
 from collections.abc import Iterable
 from concurrent.futures import Executor

@@ -1,5 +1,7 @@
 """`steady_state`: where a run settles."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 from collections.abc import Iterable
 from concurrent.futures import Executor
 

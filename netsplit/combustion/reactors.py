@@ -1,5 +1,7 @@
 """Adiabatic reactors, and their ignition."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 import re
 from collections.abc import Mapping
 

@@ -1,5 +1,7 @@
 """A model on every node of a graph, with its species diffusing along the edges."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -70,7 +72,7 @@ class OnGraph(Frozen):
 
 def on_graph(
     model: Model,
-    graph: "networkx.Graph | sparse.sparray | np.ndarray",
+    graph: networkx.Graph | sparse.sparray | np.ndarray,
     *,
     diffusion: Named,
     weight: str | None = "weight",
@@ -140,7 +142,7 @@ class _Edges(NamedTuple):
     weights: np.ndarray
 
 
-def _edges(graph: "networkx.Graph | sparse.sparray | np.ndarray", weight: str | None) -> _Edges:
+def _edges(graph: networkx.Graph | sparse.sparray | np.ndarray, weight: str | None) -> _Edges:
     if sparse.issparse(graph) or isinstance(graph, np.ndarray):
         if graph.ndim != 2 or graph.shape[0] != graph.shape[1] or graph.dtype.kind not in "biuf":
             raise ModelError(

@@ -3,8 +3,10 @@
 import difflib
 import importlib
 import itertools
+import linecache
 import math
 import sys
+import traceback
 import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
@@ -13,11 +15,24 @@ from types import ModuleType
 import xarray as xr
 
 
-class ModelError(ValueError):
+class _ShownBriefly(Exception):
+    """An error whose cause is in its message, and not in netsplit's own lines."""
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows these lines in place of a traceback: the user's own, and the message."""
+        lines = []
+        for frame, number in traceback.walk_tb(self.__traceback__):
+            if frame.f_globals.get("__name__") == "__main__":
+                source = linecache.getline(frame.f_code.co_filename, number).strip()
+                lines.append(f"line {number}: {source}")
+        return [*lines, f"{type(self).__name__}: {self}"]
+
+
+class ModelError(_ShownBriefly, ValueError):
     """A model, a file or an argument cannot be used as given."""
 
 
-class SolverError(RuntimeError):
+class SolverError(_ShownBriefly, RuntimeError):
     """A run could not go on.
 
     Attributes

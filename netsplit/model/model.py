@@ -1,5 +1,7 @@
 """A reaction network, as the user sees it."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 import types
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -85,7 +87,7 @@ class Model(Frozen):
         initial: ArrayLike,
         *,
         species: Iterable[str] | None = None,
-    ) -> "Model":
+    ) -> Model:
         """A mass-action model from its matrices.
 
         Parameters
@@ -238,6 +240,9 @@ class Model(Frozen):
             html += writing.table(
                 "", ["", "event"], enumerate(map(writing.event, events)), len(events)
             )
+        if self.parameters:
+            values = ((name, f"{value:.12g}") for name, value in self.parameters.items())
+            html += writing.table("", ["parameter", "value"], values, len(self.parameters))
         return html
 
 

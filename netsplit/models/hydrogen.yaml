@@ -1,7 +1,8 @@
 description: |-
   Hydrogen in air, from the tables of Pan, Wang, Hu and Adams, arXiv:1801.06207. The mechanism is
   that of O Conaire et al., Int. J. Chem. Kinet. 36 (2004) 603, and the thermodynamic data are
-  those of McBride, Zehe and Gordon, NASA/TP-2002-211556.
+  those of McBride, Zehe and Gordon, NASA/TP-2002-211556. Their standard pressure is 1 bar, where
+  the paper takes 1 atm.
 
   The paper prints the low- and high-pressure limits of two falloff reactions as four reactions.
   The first phase joins them, with Troe's centre at 0.5; the phase "printed" leaves them apart.
@@ -24,6 +25,7 @@ species:
   composition: {H: 1}
   thermo:
     model: NASA9
+    reference-pressure: 1 bar
     temperature-ranges: [200, 1000, 6000]
     data:
     - [0.0, 0.0, 2.5, 0.0, 0.0,
@@ -34,6 +36,7 @@ species:
   composition: {O: 1}
   thermo:
     model: NASA9
+    reference-pressure: 1 bar
     temperature-ranges: [200, 1000, 6000]
     data:
     - [-7953.6113, 160.7177787, 1.966226438, 0.00101367031, -1.110415423e-06,
@@ -44,6 +47,7 @@ species:
   composition: {H: 2, O: 1}
   thermo:
     model: NASA9
+    reference-pressure: 1 bar
     temperature-ranges: [200, 1000, 6000]
     data:
     - [-39479.6083, 575.573102, 0.931782653, 0.00722271286, -7.34255737e-06,
@@ -54,6 +58,7 @@ species:
   composition: {O: 1, H: 1}
   thermo:
     model: NASA9
+    reference-pressure: 1 bar
     temperature-ranges: [200, 1000, 6000]
     data:
     - [-1998.85899, 93.0013616, 3.050854229, 0.001529529288, -3.157890998e-06,
@@ -64,6 +69,7 @@ species:
   composition: {O: 2}
   thermo:
     model: NASA9
+    reference-pressure: 1 bar
     temperature-ranges: [200, 1000, 6000]
     data:
     - [-34255.6342, 484.700097, 1.119010961, 0.00429388924, -6.83630052e-07,
@@ -74,6 +80,7 @@ species:
   composition: {H: 2}
   thermo:
     model: NASA9
+    reference-pressure: 1 bar
     temperature-ranges: [200, 1000, 6000]
     data:
     - [40783.2321, -800.918604, 8.21470201, -0.01269714457, 1.753605076e-05,
@@ -84,6 +91,7 @@ species:
   composition: {H: 2, O: 2}
   thermo:
     model: NASA9
+    reference-pressure: 1 bar
     temperature-ranges: [200, 1000, 6000]
     data:
     - [-92795.3358, 1564.748385, -5.97646014, 0.0327074452, -3.93219326e-05,
@@ -94,6 +102,7 @@ species:
   composition: {H: 1, O: 2}
   thermo:
     model: NASA9
+    reference-pressure: 1 bar
     temperature-ranges: [200, 1000, 6000]
     data:
     - [-75988.8254, 1329.383918, -4.67738824, 0.02508308202, -3.006551588e-05,
@@ -104,6 +113,7 @@ species:
   composition: {N: 2}
   thermo:
     model: NASA9
+    reference-pressure: 1 bar
     temperature-ranges: [200, 1000, 6000]
     data:
     - [22103.71497, -381.846182, 6.08273836, -0.00853091441, 1.384646189e-05,

@@ -57,6 +57,7 @@ def weights(model: Model) -> sparse.csr_array:
 def embed(weight: sparse.csr_array) -> DiffusionMap:
     """Diffusion coordinates from the leading eigenvectors of the walk p(x, y) = w(x, y) / d(x).
 
+    They lead by the absolute value of their eigenvalues: one near -1 fades as slowly as one near 1.
     Each piece of a broken graph has the eigenvalue 1, which says nothing about its inside and
     would crowd out the rest. Those are left out; a node with no neighbour sits at the origin.
     """
@@ -75,13 +76,13 @@ def embed(weight: sparse.csr_array) -> DiffusionMap:
 
     if size <= 500:
         values, vectors = np.linalg.eigh(deflated(np.eye(size)))
-        values, vectors = values[-DIMENSIONS:], vectors[:, -DIMENSIONS:]
     else:
         walk = LinearOperator((size, size), deflated, dtype=float)
         guess = np.random.default_rng(0).normal(size=size)
-        values, vectors = eigsh(walk, DIMENSIONS, which="LA", v0=guess, ncv=80, tol=1e-4)
-    coordinates = vectors * (scale * np.sqrt(degree.sum()))[:, None] * values**STEPS
-    return DiffusionMap(coordinates[:, ::-1], stationary)
+        values, vectors = eigsh(walk, DIMENSIONS, which="LM", v0=guess, ncv=80, tol=1e-4)
+    slow = np.argsort(-abs(values), kind="stable")[:DIMENSIONS]
+    right_vectors = vectors[:, slow] * (scale * np.sqrt(degree.sum()))[:, None]
+    return DiffusionMap(right_vectors * values[slow] ** STEPS, stationary)
 
 
 def cluster(

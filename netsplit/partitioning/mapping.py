@@ -1,5 +1,7 @@
 """The paper's mapping: a model's reactions as the nodes of a graph of conflicts."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -103,7 +105,7 @@ def adjacency(conflicts: Conflicts, purpose: str) -> sparse.csr_array:
 
 def reaction_graph(
     model: Model, *, mapping: str = "shared", pairs: bool | None = None
-) -> "networkx.Graph":
+) -> networkx.Graph:
     """The graph of conflicts, as a networkx graph to look at.
 
     A node is a reaction's number, with its text as the attribute "reaction". A reversible pair that
@@ -119,7 +121,7 @@ def reaction_graph(
     return as_networkx(model, mapping, joined(model, pairs))
 
 
-def as_networkx(model: Model, mapping: str, pairs: np.ndarray) -> "networkx.Graph":
+def as_networkx(model: Model, mapping: str, pairs: np.ndarray) -> networkx.Graph:
     import networkx
 
     nodes = nodes_of(model, None, pairs)

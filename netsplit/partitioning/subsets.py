@@ -1,5 +1,7 @@
 """Subsets of a model's reactions that can advance at once."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 from collections.abc import Iterator
 
 import numpy as np

@@ -29,7 +29,7 @@ def coordinates(w: Array, q: int, t: int) -> Array:
     p, share = walk(w)
     root = np.sqrt(share)[:, None]
     values, vectors = np.linalg.eigh(root * p / root.T)  # symmetric, with the eigenvalues of p
-    slow = np.argsort(-values)[1 : q + 1]  # the very slowest is the same at every node
+    slow = np.argsort(-abs(values[:-1]))[:q]  # the last is 1, with the same ψ at every node
     return values[slow] ** t * vectors[:, slow] / root
 
 
@@ -50,7 +50,7 @@ def distortion(places: Array, share: Array, colors: Array) -> float:
 def constrained_kmeans(places: Array, share: Array, colors: Array, adjacent: Array) -> list[Array]:
     """The colors of S(0), S(1), ... until no node can move to a nearer centroid."""
     history = [colors]
-    while True:
+    for _ in range(1000):  # a few rounds are usual
         colors = colors.copy()
         for node, distance in enumerate(distances(places, share, colors)):
             distance[colors[adjacent[node]]] = np.inf  # a neighbour is already there
@@ -59,3 +59,4 @@ def constrained_kmeans(places: Array, share: Array, colors: Array, adjacent: Arr
         if np.array_equal(colors, history[-1]):
             return history
         history.append(colors)
+    raise ArithmeticError("k-means has not settled in 1,000 rounds")

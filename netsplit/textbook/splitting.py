@@ -87,9 +87,10 @@ def advance(x: Array, dt: float, net: Network, subset: Array) -> None:
 
 
 def lie(
-    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable = advance
+    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable | None = None
 ) -> Array:
     """The amounts after a step in which each subset has one turn."""
+    flow = flow or advance
     x = x.astype(float)  # a copy
     for subset in subsets:
         flow(x, dt, net, subset)
@@ -97,7 +98,7 @@ def lie(
 
 
 def strang(
-    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable = advance
+    x: Array, dt: float, net: Network, subsets: Sequence[Array], flow: Callable | None = None
 ) -> Array:
     """The amounts after half a step through the subsets, and half a step back through them."""
     halfway = lie(x, dt / 2, net, subsets, flow)

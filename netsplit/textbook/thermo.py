@@ -12,10 +12,11 @@ import numpy as np
 from numba import njit
 from numpy import ndarray as Array
 
-from .splitting import Network, advance, extent, fire, lie, quadratic
+from .splitting import Network, extent, fire, lie, quadratic
 
 R = 8.31446261815324  # J / (mol K)
 ATMOSPHERE = 101325.0  # Pa
+BAR = 1e5  # Pa: the standard pressure of NASA's polynomials
 
 
 def coefficients(nasa: Array, T: float) -> Array:
@@ -35,7 +36,7 @@ def enthalpy(nasa: Array, T: float) -> Array:
 
 
 def entropy(nasa: Array, T: float) -> Array:
-    """s of each species at one atmosphere, in J / (mol K): the integral of cp dT / T."""
+    """s of each species at one bar, in J / (mol K): the integral of cp dT / T."""
     terms = [-(T**-2) / 2, -1 / T, np.log(T), T, T**2 / 2, T**3 / 3, T**4 / 4, 0, 1]
     return R * coefficients(nasa, T) @ terms
 
@@ -45,7 +46,7 @@ def energy(nasa: Array, x: Array, T: float) -> float:
     return x @ (enthalpy(nasa, T) - R * T)
 
 
-def temperature(nasa: Array, x: Array, total: float, T: float) -> float:
+def find_temperature(nasa: Array, x: Array, total: float, T: float) -> float:
     """The temperature at which x has this total energy, by Newton's method from a guess T."""
     for _ in range(50):
         change = (total - energy(nasa, x, T)) / (x @ (heat_capacity(nasa, T) - R))
@@ -55,10 +56,13 @@ def temperature(nasa: Array, x: Array, total: float, T: float) -> float:
     raise ArithmeticError(f"no temperature gives the energy {total} J/m³")
 
 
+temperature = find_temperature  # the same function; in chapter 6 this name is a setting
+
+
 def equilibrium_constants(nasa: Array, change: Array, T: float) -> Array:
     """Kc of each column of `change`: at equilibrium, its products over its reactants."""
     gibbs = enthalpy(nasa, T) - T * entropy(nasa, T)
-    return np.exp(-gibbs @ change / (R * T)) * (ATMOSPHERE / (R * T)) ** change.sum(axis=0)
+    return np.exp(-gibbs @ change / (R * T)) * (BAR / (R * T)) ** change.sum(axis=0)
 
 
 def arrhenius(constants: Array, T: float) -> Array:
@@ -102,13 +106,13 @@ def burn(
     gas: Gas,
     net: Network,
     subsets: Sequence[Array],
-    flow: Callable = advance,
+    flow: Callable | None = None,
 ) -> Array:
     """One Lie step. The state is the concentrations, and then the temperature."""
     x, T = state[:-1], state[-1]
     total = energy(gas.nasa, x, T)
     x = lie(x, dt, net._replace(k=rate_coefficients(gas, x, T)), subsets, flow)
-    return np.append(x, temperature(gas.nasa, x, total, T))
+    return np.append(x, find_temperature(gas.nasa, x, total, T))
 
 
 @njit

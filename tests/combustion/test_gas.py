@@ -230,7 +230,7 @@ def test_a_failing_cell_is_named_and_the_others_are_kept():
     with pytest.raises(ns.SolverError, match="for cell = 2") as caught:
         ns.simulate(cells, 2e-4)
     np.testing.assert_allclose(
-        caught.value.result.temperature[-1], [2943.88, 2943.88, np.nan, 2943.88], atol=0.02
+        caught.value.result.temperature[-1], [2945.19, 2945.19, np.nan, 2945.19], atol=0.02
     )
 
 

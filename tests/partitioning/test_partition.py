@@ -115,7 +115,7 @@ def test_the_distortion_never_rises(model):
     space = diffusion_maps.embed(weights)
     walked = weights @ space.coordinates[:, 0]
     scaled = weights.sum(axis=1) * space.coordinates[:, 0]
-    assert np.corrcoef(walked, scaled)[0, 1] > 0.9999  # an eigenvector of the walk
+    assert abs(np.corrcoef(walked, scaled)[0, 1]) > 0.9999  # an eigenvector of the walk
     adjacency = nx.to_scipy_sparse_array(ns.reaction_graph(model))
     history = diffusion_maps.cluster(space, ns.partition(model)._colors, adjacency)
     distortions = [space.distortion(colors) for colors in history]

@@ -57,13 +57,13 @@ def test_events():
 
 
 def test_a_gas():
-    """Cantera's equilibrium for this mixture is at 2943.88 K."""
+    """Cantera's equilibrium for this mixture is at 2945.19 K."""
     air = {"H2": 2, "O2": 1, "N2": 3.76}
     cell = ns.reactor(ns.examples.hydrogen(), temperature=1200, composition=air)
     with pytest.warns(ns.AccuracyWarning, match="compete"):  # the step is long for the radicals
         split = ns.simulate(cell, 1e-3, dt=1e-6)
     for result in ns.simulate(cell, 1e-3), split:
-        assert result.temperature[-1] == pytest.approx(2943.88, abs=0.05)
+        assert result.temperature[-1] == pytest.approx(2945.19, abs=0.05)
 
 
 def test_colorings():

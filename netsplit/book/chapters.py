@@ -1,0 +1,159 @@
+"""A chapter's settings, with their ranges, and the checks that close it."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.expressions import TIME, symbols
+from ..model.model import Model
+
+
+class ChapterError(Exception):
+    """Why a chapter cannot go on, or which of its claims failed."""
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows these lines in place of a traceback."""
+        return [str(self)]
+
+
+class Setting(NamedTuple):
+    """A value from a chapter's `parameters` cell.
+
+    `within` is (low, high) for any number, a `range` for a whole number, or a set of choices. If the
+    default is a list or a dict, it applies to each entry.
+    """
+
+    value: object
+    default: object
+    within: tuple[float, float] | range | set[object] | None = None
+
+
+def _allows(setting: Setting, entry: object) -> bool:
+    within = setting.within
+    if within is None:
+        return isinstance(entry, type(setting.default))
+    if isinstance(within, set):
+        return any(entry == choice for choice in within)
+    if isinstance(entry, bool):
+        return False
+    if isinstance(within, range):
+        return isinstance(entry, Integral) and int(entry) in within
+    return isinstance(entry, Real) and within[0] <= float(entry) <= within[1]
+
+
+def _wanted(setting: Setting) -> str:
+    within = setting.within
+    if within is None:
+        return f"a {type(setting.default).__name__}"
+    if isinstance(within, set):
+        return "one of " + ", ".join(sorted(map(repr, within)))
+    if isinstance(within, range):
+        return f"a whole number from {within[0]:,} to {within[-1]:,}"
+    return f"a number from {within[0]:g} to {within[1]:g}"
+
+
+def _checked(name: str, setting: Setting) -> object:
+    """The value, with any sequence as a list."""
+    value, default = setting.value, setting.default
+    if isinstance(value, tuple | range | np.ndarray) and np.ndim(value):
+        value = list(value)
+    entries, subject = [value], name
+    if isinstance(default, list | dict):
+        kind = type(default)
+        if not isinstance(value, kind) or not value:
+            raise ChapterError(
+                f"{name} must be a {kind.__name__} such as {default}, not {value!r}."
+            )
+        entries = list(value.values() if isinstance(value, Mapping) else value)
+        subject = f"each entry of {name}"
+    for entry in entries:
+        if not _allows(setting, entry):
+            raise ChapterError(
+                f"In this chapter {subject} must be {_wanted(setting)}, not {entry!r}."
+            )
+    return value
+
+
+def checksum(model: Model) -> str:
+    """A short code that changes with a model's text."""
+    return hashlib.sha256(model.to_text().encode()).hexdigest()[:6]
+
+
+class Checks:
+    """Tests claims, and prints a line for each."""
+
+    def __init__(self, changed: list[str]) -> None:
+        self.changed = changed
+        self.failed: list[str] = []
+
+    def __call__(self, claim: str, *conditions: object) -> None:
+        """A claim that holds at any settings. Every entry of every condition must be true."""
+        sized = all(np.size(np.asarray(condition)) for condition in conditions)
+        holds = conditions and sized and all(np.asarray(c).all() for c in conditions)
+        print("passed: " if holds else "FAILED: ", claim)
+        if not holds:
+            self.failed.append(claim)
+
+    def at_defaults(self, claim: str, test: Callable[[], object]) -> None:
+        """A claim about the stored run. `test` gives a condition, or a tuple of them."""
+        if self.changed:
+            print("skipped:", claim)
+            return
+        found = test()
+        self(claim, *(found if isinstance(found, tuple) else [found]))
+
+
+class Chapter:
+    """Refuses a setting that is out of its range, and remembers which differ from their defaults."""
+
+    def __init__(self, **settings: Setting) -> None:
+        self.changed = [
+            name for name, given in settings.items() if _checked(name, given) != given.default
+        ]
+        if self.changed:
+            print(
+                f"You changed {', '.join(self.changed)}. The text quotes the run at the defaults."
+            )
+
+    def require(self, condition: object, why_not: str) -> None:
+        """Stop with this sentence, unless the condition holds."""
+        if not condition:
+            raise ChapterError(why_not)
+
+    def require_mass_action(self, model: Model) -> None:
+        """Stop unless the matrices and the rate constants are the whole of the model."""
+        definition = model._definition
+        extras = (definition.events, definition.drifts, definition.draws, definition.compartments)
+        trees = [*(law.tree for law in definition.laws), *definition.formulas.values()]
+        timed = any(TIME in symbols(tree) for tree in trees)
+        constant = len(model.reactions) and np.isfinite(model.rate_constants).all() and not timed
+        self.require(
+            constant and not any(extras) and not definition.fixed.any(),
+            "This chapter takes only reactions with a constant after @, and initial amounts; "
+            "chapter 12 runs any model.",
+        )
+
+    @contextlib.contextmanager
+    def checks(self, **models: tuple[Model, str]) -> Iterator[Checks]:
+        """Make every check in the block, and then raise an error if any has failed.
+
+        `models` has each model whose text is in the chapter, with the `checksum` of the stored one.
+        A model that was edited counts as a changed setting.
+        """
+        edited = [
+            f"{name} (its checksum is now {checksum(model)})"
+            for name, (model, stored) in models.items()
+            if checksum(model) != stored
+        ]
+        checks = Checks(self.changed + edited)
+        if checks.changed:
+            print(
+                f"You changed {', '.join(checks.changed)}, so checks of the stored run are skipped."
+            )
+        yield checks
+        if checks.failed:
+            raise ChapterError("This run does not bear out the text: " + " ".join(checks.failed))

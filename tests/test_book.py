@@ -1,0 +1,133 @@
+"""The chapters, as they are stored and at their default settings."""
+
+import ast
+import itertools
+import os
+import re
+import shutil
+import symtable
+from collections import Counter
+
+import jupytext
+import nbformat
+import pytest
+from book import COMPILING, ROOT, SOURCES, execute, printed
+from nbclient import NotebookClient
+
+from netsplit.book import Setting
+
+each_notebook = pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+
+
+def assert_quiet(notebook):
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            assert output.get("name") != "stderr", output.text
+            text = output.get("text", "") + output.get("data", {}).get("text/plain", "")
+            assert not re.search(r"/tmp/|/home/|site-packages|0x[0-9a-f]{6}", text), text
+
+
+@each_notebook
+def test_the_notebook_runs_and_its_claims_hold(source):
+    text = printed(execute(source))
+    assert "passed: " in text
+    assert not re.findall(r".*(?:Warning: |skipped:|You changed).*", text)
+
+
+@each_notebook
+def test_the_pair_agrees(source):
+    path = source.with_suffix(".ipynb")
+    script, stored = jupytext.read(source), nbformat.read(path, 4)
+    cells = [
+        [(c.cell_type, c.source, c.metadata.get("tags")) for c in nb.cells]
+        for nb in (script, stored)
+    ]
+    assert cells[0] == cells[1], "run `make notebooks`"
+    assert [tags for *_, tags in cells[0] if tags] == [["parameters"]]
+    assert "passed: " in printed(stored) and "skipped:" not in printed(stored)
+    assert all(cell.execution_count for cell in stored.cells if cell.cell_type == "code")
+    assert "image/png" in path.read_text("utf-8") and path.stat().st_size < 520_000
+    assert "widgets" not in stored.metadata
+    assert_quiet(stored)
+
+
+@each_notebook
+def test_it_opens_after_a_pull_that_changed_only_its_outputs(source, tmp_path):
+    stored = source.with_suffix(".ipynb")
+    for path in source, stored, source.with_name("jupytext.toml"):
+        shutil.copy(path, tmp_path)
+    os.utime(tmp_path / source.name, (0, 1e9))
+    manager = jupytext.TextFileContentsManager(root_dir=str(tmp_path))
+    assert len(manager.get(stored.name)["content"].cells) == len(jupytext.read(source).cells)
+
+
+@each_notebook
+def test_the_chapter_has_its_parts(source):
+    cells, text = jupytext.read(source).cells, source.read_text("utf-8")
+    assert "draw.sliders(" in text or "ns.explore(" in text
+    assert re.search(r"\]\(\.\./netsplit/[\w/]+\.py\)", text), "it must link to its source"
+    assert f"({source.stem}.ipynb)" in SOURCES[0].read_text("utf-8") or source == SOURCES[0]
+    assert f"(notebooks/{source.stem}.ipynb)" in (ROOT / "README.md").read_text("utf-8")
+    solutions = [cell for cell in cells if cell.metadata.get("jupyter") == {"source_hidden": True}]
+    exercises = re.findall(r"^# \*\*\d\. ", text.partition("# ## Exercises")[2], re.M)
+    assert len(solutions) == len(exercises) in (2, 3)
+    assert "**After this " in cells[0].source
+    assert cells[-2].source.startswith("## Checks") and "chapter.checks(" in cells[-1].source
+    assert not re.search(r"^\s*assert ", text, re.M), "a check needs its sentence"
+    assert not re.search(r"from numba import .*njit", text), "it would keep code that was edited"
+
+
+@each_notebook
+def test_each_setting_states_its_default_and_range(source):
+    cells = jupytext.read(source).cells
+    (first,) = [cell.source for cell in cells if cell.metadata.get("tags")]
+    values, settings = {}, {}
+    exec(first, {}, values)
+    declared = ast.parse(cells[2].source)
+    for statement in declared.body:
+        if isinstance(statement, ast.Assign) and "ns." not in ast.unparse(statement):
+            exec(ast.unparse(statement), {"Chapter": dict, "Setting": Setting} | values, settings)
+        if "chapter" in settings:
+            break
+    assert list(settings["chapter"]) == list(values)
+    for line, setting in zip(first.splitlines(), settings["chapter"].values(), strict=True):
+        assert setting.value == setting.default
+        if isinstance(setting.within, tuple | range):
+            ends = re.search(r"from ([\d.,e-]+) to ([\d.,e-]*\d)", line).groups()
+            stated = [float(end.replace(",", "")) for end in ends]
+            assert stated == [setting.within[0], setting.within[-1]]
+
+
+def globals_of(table):
+    """The global names that a scope and those within it read."""
+    names = {symbol.get_name() for symbol in table.get_symbols() if symbol.is_global()}
+    return names.union(*map(globals_of, table.get_children()))
+
+
+@each_notebook
+def test_a_cell_means_the_same_when_it_is_run_again(source):
+    """So no cell, and no function, may read a name that two cells give values to."""
+    code = [cell.source for cell in jupytext.read(source).cells if cell.cell_type == "code"]
+    tables = [symtable.symtable(text, "cell", "exec") for text in code]
+    own = [
+        {s.get_name() for s in t.get_symbols() if s.is_assigned() or s.is_imported()}
+        for t in tables
+    ]
+    reused = {name for name, count in Counter(itertools.chain(*own)).items() if count > 1}
+    unsafe = set()
+    for table, names in zip(tables, own, strict=True):
+        functions = [child for child in table.get_children() if child.get_name() in names]
+        unsafe |= reused & (globals_of(table) - names).union(*map(globals_of, functions))
+    assert not unsafe
+
+
+def test_the_book_has_its_animations():
+    stored = [source.with_suffix(".ipynb").read_text("utf-8") for source in SOURCES]
+    assert sum('"image/gif"' in text for text in stored) >= 2
+
+
+def test_the_notice_of_compiling_is_not_an_error(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    cell = nbformat.v4.new_code_cell("import netsplit as ns; _ = ns.partition(ns.examples.p53())")
+    (output,) = NotebookClient(nbformat.v4.new_notebook(cells=[cell])).execute().cells[0].outputs
+    assert (output.name, output.text) == ("stdout", COMPILING)

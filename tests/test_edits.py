@@ -1,0 +1,166 @@
+"""A reader changes a setting, a function or a model, and runs a chapter again."""
+
+import copy
+import re
+
+import jupytext
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from book import SOURCES, printed, run
+from papermill import PapermillExecutionError
+
+import netsplit as ns
+
+
+def chapter(number, *edits):
+    """Each edit is (old, new), for the first cell of code that has the old text."""
+    notebook = jupytext.read(SOURCES[number])
+    for old, new in edits:
+        cell = cell_with(notebook, old)
+        cell.source = cell.source.replace(old, new)
+    return notebook
+
+
+def cell_with(notebook, text):
+    return next(cell for cell in notebook.cells if cell.cell_type == "code" and text in cell.source)
+
+
+def add(notebook, *sources):
+    notebook.cells += map(nbformat.v4.new_code_cell, sources)
+
+
+def add_run_all(notebook):
+    """With the default settings, since papermill puts its own after the first `parameters` cell."""
+    add(notebook, *[cell.source for cell in notebook.cells if cell.cell_type == "code"])
+
+
+def with_model(notebook, name, text):
+    cell = cell_with(notebook, f'{name} = ns.parse("""')
+    cell.source = re.sub(r'""".*?"""', lambda _: f'"""{text}"""', cell.source, count=1, flags=re.S)
+    return notebook
+
+
+def test_chapter_3_twice_and_then_with_an_edited_function():
+    notebook = chapter(3)
+    extent, advance = (cell_with(notebook, f"def {name}(").source for name in ("extent", "advance"))
+    add_run_all(notebook)
+    add(
+        notebook,
+        # Numba goes through Python at each call that its quick lookup misses.
+        """
+import cProfile, pstats
+with cProfile.Profile() as profile:
+    strang_step(start, 0.1)
+assert not [place for place in pstats.Stats(profile).stats if "numba" in place[0]]
+before = strang_step(start + 1, 0.5)""",
+        extent.replace("    if C == 0:", "    dt = 2 * dt\n    if C == 0:"),
+        "assert np.array_equal(strang_step(start + 1, 0.25), before)",
+        advance.replace("react(x, dt, net, j)", "react(x, 4 * dt, net, j)"),
+        "assert np.array_equal(strang_step(start + 1, 0.0625), before)",
+    )
+    assert "skipped:" not in printed(run(notebook))
+
+
+def test_the_batch_command_with_a_model_of_one_species(tmp_path):
+    (tmp_path / "decay.txt").write_text("A -> @ 0.01 \n A = 5")
+    run(chapter(12), model=str(tmp_path / "decay.txt"), end=100, output=str(tmp_path / "out.nc"))
+    assert xr.load_dataarray(tmp_path / "out.nc")[-1, 0] == pytest.approx(5 / np.e)
+
+
+def test_chapter_12_with_a_pasted_model_and_its_scan_as_csv(tmp_path):
+    text = "U -> V @ a \n V -> W @ b \n a = 0.02 \n b = 0.005 \n U = 2.5"
+    notebook = with_model(chapter(12), "example", text)
+    add(notebook, f"save(scan, {str(tmp_path / 'scan.csv')!r})")
+    output = printed(run(notebook))
+    assert "Sampling is left out: " in output and "You changed example" in output
+    table = pd.read_csv(tmp_path / "scan.csv")
+    assert list(table) == ["time", "a", "b", "U"] and not table.duplicated(["time", "a", "b"]).any()
+    np.testing.assert_allclose(table.U, 2.5 * np.exp(-table.a * table.time), 1e-4, 1e-9)
+
+
+SETTINGS = {
+    0: {"end": 1, "runs": 2},
+    1: {"end": 10_000},
+    2: {"dt": 3, "hub_sizes": [1]},
+    3: {"end": 1},
+    4: {"q": 34, "t": 1, "shuffles": 1},
+    5: {"steps": [64, 12.5], "long_step": 200},
+    6: {"temperature": 1500, "pressure": 3e5, "mixture": {"H2": 1, "O2": 1}, "steps": [1e-7]},
+    7: {"runs": 20, "tau": 0.025},
+    8: {"sizes": [10], "threads": 1},
+    9: {"nodes": 50, "links": 2, "D1": 0.5, "seed": 3},
+    10: {"nodes": 100, "slowing": 0.01},
+    11: {"lifetime": 1e-4, "odds": 0.1, "size": 100},
+    12: {"end": 1, "species": "RNA"},
+    13: {"reaction": "H2 + O <=> H + OH", "points": 3, "doses": 2},
+}
+
+
+@pytest.mark.edits
+@pytest.mark.parametrize("number", range(len(SOURCES)))
+def test_other_settings(number):
+    output = printed(run(chapter(number), **SETTINGS[number]))
+    assert f"You changed {', '.join(SETTINGS[number])}." in output
+    assert "passed: " in output and "Warning: " not in output
+
+
+@pytest.mark.edits
+def test_a_parallel_kernel_follows_an_edit():
+    notebook = chapter(8)
+    notebook.cells = notebook.cells[: notebook.cells.index(cell_with(notebook, "prange(len")) + 1]
+    add(
+        notebook,
+        "from netsplit.textbook import splitting\n"
+        "def react(x, dt, net, j):\n    splitting.react(x, 2 * dt, net, j)",
+        "assert np.array_equal(lie(start, 0.05, net, subsets, advance_in_parallel), threaded)",
+    )
+    assert "same to the last bit? True" in printed(run(notebook))
+
+
+PREDATORS = """
+    -> Grass @ 1
+    Grass + Hare -> 2 Hare @ 0.5
+    Hare + Fox -> 2 Fox @ 0.3
+    Fox -> @ 0.2
+    Hare <-> Hidden @ 0.4, 0.6
+    Hare = 1
+    Fox = 1
+"""
+
+
+@pytest.mark.edits
+@pytest.mark.parametrize("number, name", [(1, "gene"), (2, "gene"), (3, "gene"), (4, "chain")])
+def test_another_model(number, name):
+    output = printed(run(with_model(chapter(number), name, PREDATORS)))
+    assert f"You changed {name}" in output and "skipped:" in output
+
+
+@pytest.mark.edits
+def test_chapter_12_with_sbml(tmp_path):
+    (tmp_path / "p53.xml").write_text(ns.examples.p53().to_sbml())
+    assert "passed:  SBML" in printed(run(chapter(12), model=str(tmp_path / "p53.xml"), end=1e4))
+
+
+@pytest.mark.edits
+@pytest.mark.parametrize(
+    "notebook, settings, sentence",
+    [
+        (chapter(9), {"nodes": 5}, "nodes must be a whole number from 20 to 1,000, not 5"),
+        (chapter(6), {"mixture": {"N2": 1}}, "This gas does not ignite"),
+        (chapter(1, ("RNA ->                 @ 0.5", "RNA -> ; RNA / (1 + RNA)")), {}, "after @"),
+        (
+            chapter(3, ("g = -math.expm1(-D * dt) / D if D > 0 else dt", "g = dt")),
+            {},
+            "does not bear out the text: Flows are exact",
+        ),
+    ],
+    ids=["setting", "mixture", "model", "function"],
+)
+def test_a_sentence_says_why_not(notebook, settings, sentence):
+    with pytest.raises(PapermillExecutionError) as caught:
+        run(copy.deepcopy(notebook), **settings)
+    (shown,) = caught.value.traceback
+    assert sentence in shown
