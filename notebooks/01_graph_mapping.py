@@ -13,8 +13,8 @@
 # they do not reach for the same jar. To say that of reactions, we first need to know what a
 # reaction is, and how a list of them becomes a differential equation.
 #
-# **After this chapter** you can turn a list of reactions into its rate equation, build the graph
-# of their conflicts, and say which reactions commute.
+# **After this chapter** you can turn a list of reactions into its rate equation, build the graph of
+# their conflicts, and say which reactions commute.
 
 # %% tags=["parameters"]
 end = 300  # seconds for which the enzyme runs, from 1 to 10,000
@@ -213,9 +213,9 @@ draw.sliders(both_orders, dt=(0.1, 2, 1, "s"))
 #
 # ## The reaction graph
 #
-# We record such conflicts in a graph. A **node** is a reaction, and an **edge** joins two
-# reactions that have a species in common. The paper calls this mapping from a network to a graph
-# $f$; we call its result the *shared* graph. With $s$ for a species,
+# We record such conflicts in a graph. A **node** is a reaction, and an **edge** joins two reactions
+# that have a species in common. The paper calls this mapping from a network to a graph $f$; we call
+# its result the *shared* graph. With $s$ for a species,
 #
 # $$f: \quad i \text{ and } j \text{ are joined if } (\mu + \nu)_{si} > 0 \text{ and } (\mu + \nu)_{sj} > 0 \text{ for some } s.$$
 #
@@ -237,9 +237,10 @@ shared.astype(int)
 
 # %% [markdown]
 # This rule is safe, but it is stricter than it need be. Take $A \to C$ and $B \to C$. They share
-# only a product, which neither rate reads. Each runs as if it were alone, and C gets the sum. So the
-# paper has a second mapping, $f^*$, which lets such reactions be one node. It says so in words. As
-# a rule for edges, that keeps only those whose species is a *reactant* of at least one of the two:
+# only a product, which neither rate reads. Each runs as if it were alone, and C gets the sum. So
+# the paper has a second mapping, $f^*$, which lets such reactions be one node. It says so in words.
+# As a rule for edges, that keeps only those whose species is a *reactant* of at least one of the
+# two:
 #
 # $$f^*: \quad i \text{ and } j \text{ are joined if } \mu_{si} > 0 \text{ and } (\mu + \nu)_{sj} > 0 \text{ for some } s, \text{ or the other way round.}$$
 #
@@ -268,8 +269,8 @@ ax.set_title("the reaction graph; a dashed edge is not in the causal graph")
 plt.show()
 
 # %% [markdown]
-# Reactions 4 and 7 both make Dimer, and neither reads it, so $f^*$ and the causal graph both
-# spare that edge.
+# Reactions 4 and 7 both make Dimer, and neither reads it, so $f^*$ and the causal graph both spare
+# that edge.
 #
 # The whole purpose of the graph is that **no edge means that order does not matter**. With 28
 # pairs, we can simply try them all.
@@ -299,8 +300,8 @@ print("Sensitive pairs with no edge:", [pair for pair in sensitive if not causal
 # %% [markdown]
 # ## Exercises
 #
-# **1. The paper's second graph.** Write `star_graph(reactants, products)` for $f^*$, by changing one
-# line of `causal_graph`. Try both on two reactions that share a catalyst.
+# **1. The paper's second graph.** Write `star_graph(reactants, products)` for $f^*$, by changing
+# one line of `causal_graph`. Try both on two reactions that share a catalyst.
 
 
 # %% jupyter={"source_hidden": true}

@@ -177,11 +177,11 @@ def quadratic(x: Array, net: Network, j: int) -> tuple[float, float, float]:
 
 
 # %% [markdown]
-# A reaction of order three would bring a term in $\xi^3$, which this loop drops. Its flow is then
-# a close approximation for a short step, and over a long one it might overdraw. So we cap the
-# extent at what the reactants allow. Up to order two, the cap changes nothing but rounding. Nor
-# does the clamp at zero in `fire`. Either could hide a wrong formula, so the chapter's checks
-# measure how much they remove.
+# A reaction of order three would bring a term in $\xi^3$, which this loop drops. Its flow is then a
+# close approximation for a short step, and over a long one it might overdraw. So we cap the extent
+# at what the reactants allow. Up to order two, the cap changes nothing but rounding. Nor does the
+# clamp at zero in `fire`. Either could hide a wrong formula, so the chapter's checks measure how
+# much they remove.
 
 
 # %%
@@ -244,8 +244,8 @@ misses.map("{:.0e}".format).to_frame("error")
 # Later chapters will put other flows in the place of `advance`.
 #
 # Numba's own `njit` keeps the version of `react` and `extent` that it first compiled, whatever you
-# edit afterwards. The book's `njit` is a [thin wrapper](../netsplit/book/compiling.py) that compiles
-# again when one of them has changed. In a script, take `njit` from numba.
+# edit afterwards. The book's `njit` is a [thin wrapper](../netsplit/book/compiling.py) that
+# compiles again when one of them has changed. In a script, take `njit` from numba.
 
 
 # %%
@@ -500,9 +500,9 @@ for tolerance in 1e-2, 1e-3, 1e-4:
 # %% [markdown]
 # ## Exercises
 #
-# **1. The other way round.** The commutators predict that Lie's error changes its sign if the subsets
-# go in reverse. Test that over a whole run, with a step of 0.01 s. What is the error of the mean of
-# the two results?
+# **1. The other way round.** The commutators predict that Lie's error changes its sign if the
+# subsets go in reverse. Test that over a whole run, with a step of 0.01 s. What is the error of the
+# mean of the two results?
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -514,8 +514,9 @@ pd.DataFrame({name: x - truth.values[-1] for name, x in both_ways.items()}, gene
 )  # the mean is of second order, like Strang
 
 # %% [markdown]
-# **2. Do the flows have to be exact?** Write a flow `advance_by_euler`, in which each reaction keeps
-# its first rate for the whole turn, up to its `capacity`. Give it to `strang`, and measure the order.
+# **2. Do the flows have to be exact?** Write a flow `advance_by_euler`, in which each reaction
+# keeps its first rate for the whole turn, up to its `capacity`. Give it to `strang`, and measure
+# the order.
 
 
 # %% jupyter={"source_hidden": true}

@@ -14,8 +14,8 @@
 # how related they are by a random walk. We build that partition, $S^{(p)}$, on a graph small
 # enough to see. Then we test it on p53. No later chapter depends on these functions.
 #
-# **After this chapter** you can build a diffusion map, cluster in it under a constraint, and test
-# a claim about a partition against what chance would give.
+# **After this chapter** you can build a diffusion map, cluster in it under a constraint, and test a
+# claim about a partition against what chance would give.
 
 # %% tags=["parameters"]
 q = 10  # diffusion coordinates that the map of p53 keeps, from 1 to 34
@@ -125,11 +125,11 @@ def spread(figure, start, steps):
 draw.sliders(spread, start=range(len(k)), steps=range(13))
 
 # %% [markdown]
-# A walker soon spreads over its own end of the chain, but it seldom crosses the thin edge between
-# 3 and 4. So walkers from 5 and from 7 become hard to tell apart, while one from 1 stays
-# different. On the left there is a second thing that a walker remembers. It must move at every
-# step, so it alternates between the even nodes and the odd ones. That is the idea of the
-# **diffusion distance**: two nodes are close if their walkers are soon in the same places.
+# A walker soon spreads over its own end of the chain, but it seldom crosses the thin edge between 3
+# and 4. So walkers from 5 and from 7 become hard to tell apart, while one from 1 stays different.
+# On the left there is a second thing that a walker remembers. It must move at every step, so it
+# alternates between the even nodes and the odd ones. That is the idea of the **diffusion
+# distance**: two nodes are close if their walkers are soon in the same places.
 #
 # $$D_t(x, y)^2 = \sum_z \frac{\big(p^t(x, z) - p^t(y, z)\big)^2}{\phi_0(z)}$$
 #
@@ -233,8 +233,8 @@ plt.show()
 # %% [markdown]
 # The second coordinate has found the two ends of the chain, and the first parts the even nodes of
 # one end from the odd. The stars mark the centroids. Reaction 4 is nearest to the green one, and
-# has no neighbour in that subset, so it moves. Reactions 5 and 6 are nearer still, but they touch
-# 7 and must stay out.
+# has no neighbour in that subset, so it moves. Reactions 5 and 6 are nearer still, but they touch 7
+# and must stay out.
 #
 # That shows a tension in the idea. The most closely related reactions tend to be neighbours, and
 # neighbours are just the ones that may not share a subset.
@@ -277,8 +277,8 @@ print("reactions that moved:", np.flatnonzero(rounds[0] != rounds[-1]))
 #
 # The reactions of a subset commute, so for accuracy a partition is nothing more than an *order* in
 # which to take the reactions. We measure the error of an order by running Lie splitting for 100
-# hours with a step of 8 s. The error is relative, and averaged over the species above 0.001.
-# That cut hides some very large errors, to which we come back.
+# hours with a step of 8 s. The error is relative, and averaged over the species above 0.001. That
+# cut hides some very large errors, to which we come back.
 #
 # We try first-fit, our $S^{(p)}$, and the $S^{(p)}$ that the paper prints, which is not the same
 # as ours. We add its $S^*$ from [chapter 2](02_coloring.ipynb), and **plain Lie**, which uses no
@@ -365,15 +365,15 @@ left_out.map(lambda ratio: f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.2f}")
 #
 # Some partitions are more accurate than others, but the diffusion map is no sure way to find them.
 # Our $S^{(p)}$ does improve on $S^{(0)}$, as the paper says: the error falls from 7.7 % to 5.8 %.
-# But the paper's own $S^{(p)}$ is worse, at 8.7 %. Plain Lie has 5.3 % and $S^*$ has 4.2 %, and
-# 16 of the 40 random orders beat our $S^{(p)}$. Strang, for the same work, has 0.6 %. All of
-# these leave out the three shortest-lived species, which none gets right. Next:
+# But the paper's own $S^{(p)}$ is worse, at 8.7 %. Plain Lie has 5.3 % and $S^*$ has 4.2 %, and 16
+# of the 40 random orders beat our $S^{(p)}$. Strang, for the same work, has 0.6 %. All of these
+# leave out the three shortest-lived species, which none gets right. Next:
 # [what this network does](05_p53.ipynb).
 #
 # *Source: this chapter's functions are in
 # [textbook/diffusion_maps.py](../netsplit/textbook/diffusion_maps.py). The engine's
-# [diffusion_maps.py](../netsplit/partitioning/diffusion_maps.py) uses sparse matrices, and copes with
-# graphs that fall into pieces.*
+# [diffusion_maps.py](../netsplit/partitioning/diffusion_maps.py) uses sparse matrices, and copes
+# with graphs that fall into pieces.*
 
 # %% [markdown]
 # ## Exercises

@@ -257,9 +257,10 @@ pd.DataFrame(
 #
 # All five runs stay positive. But **the paper's ranking holds only in part**. At 100 hours $S^*$ is
 # the best, and does beat plain Lie. $S^{(0)}$ and both versions of $S^{(p)}$ lose to plain Lie, and
-# the printed $S^{(p)}$ is the worst. By the second column, which the early swings decide, $S^{(0)}$,
-# $S^*$ and our $S^{(p)}$ clearly beat plain Lie, and the printed $S^{(p)}$ about ties with it. What a
-# partition surely buys is parallel work. For the larger amounts, Strang is the better investment:
+# the printed $S^{(p)}$ is the worst. By the second column, which the early swings decide,
+# $S^{(0)}$, $S^*$ and our $S^{(p)}$ clearly beat plain Lie, and the printed $S^{(p)}$ about ties
+# with it. What a partition surely buys is parallel work. For the larger amounts, Strang is the
+# better investment:
 
 
 # %%
@@ -352,10 +353,10 @@ lifetimes = truth[used_up > 0] / used_up[used_up > 0]
 lifetimes.nsmallest(3).map("{:.2g}".format).to_frame("lifetime (s)")
 
 # %% [markdown]
-# **2. A drug target.** Which reaction would you target to cut the active p53? Write `knock_down(j)`,
-# which halves the constant of reaction $j$ and returns p53_A at 100 hours, and rank all 35.
-# (`net._replace(k=...)` makes a new table. To save Python's time, make a Strang step a single call
-# of `advance`, on all the reactions in order and then in reverse.)
+# **2. A drug target.** Which reaction would you target to cut the active p53? Write
+# `knock_down(j)`, which halves the constant of reaction $j$ and returns p53_A at 100 hours, and
+# rank all 35. (`net._replace(k=...)` makes a new table. To save Python's time, make a Strang step a
+# single call of `advance`, on all the reactions in order and then in reverse.)
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -375,9 +376,9 @@ left = pd.Series({f"{j}: {equation}": knock_down(j) for j, equation in enumerate
 (100 * left / truth["p53_A"]).nsmallest(4).round().to_frame("p53_A that is left (%)")
 
 # %% [markdown]
-# **3. What would RK2 need?** It is stable only while $\Delta t\,|\lambda| < 2$ for the most negative
-# eigenvalue $\lambda$ of the Jacobian, the matrix of the derivatives of the rate equation. Find that
-# step along the true solution. How many steps would the 100 hours take, at the least?
+# **3. What would RK2 need?** It is stable only while $\Delta t\,|\lambda| < 2$ for the most
+# negative eigenvalue $\lambda$ of the Jacobian, the matrix of the derivatives of the rate equation.
+# Find that step along the true solution. How many steps would the 100 hours take, at the least?
 
 
 # %% jupyter={"source_hidden": true}

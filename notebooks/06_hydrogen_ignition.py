@@ -21,7 +21,7 @@
 temperature = 1200  # K at the start, from 950 to 2,000
 pressure = 101325  # Pa at the start, from 20,000 to 500,000
 mixture = {"H2": 2, "O2": 1, "N2": 3.76}  # moles, each from 0 to 100; it must be able to ignite
-steps = [0.01e-6, 0.08e-6, 1.28e-6]  # seconds, each from 1e-8 to 1e-5: these are the paper's
+steps = [0.01e-6, 0.08e-6, 1.28e-6]  # seconds, each from 1e-8 to 1e-5; these are the paper's
 
 # %%
 import math
@@ -57,10 +57,16 @@ reactants, products = hydrogen.reactants.toarray(), hydrogen.products.toarray()
 
 # The engine takes a first look, so that the figures can follow your settings.
 box = ns.reactor(hydrogen, temperature=temperature, pressure=pressure, composition=mixture)
-delay = ns.ignition_delay(ns.simulate(box, [0, 0.1]))
+delay = ns.ignition_delay(ns.simulate(box, [0, 100]))
 chapter.require(
     delay < 0.05, "This gas does not ignite within 50 ms; try more H2 and O2, or more heat."
 )
+shortest = float(f"{delay / 200_000:.1g}")  # a shorter step would keep you waiting for minutes
+if min(steps) < shortest:
+    print(
+        f"This gas takes {1e3 * delay:.2g} ms to ignite, so we take no step below {shortest:g} s."
+    )
+lengths = sorted({max(dt, shortest) for dt in steps})
 
 # %% [markdown]
 # ## The mechanism
@@ -373,9 +379,9 @@ subsets = subsets_of(first_fit(reaction_graph(reactants, products)))
 print(f"42 one-way reactions in {len(subsets)} subsets")
 
 # %% [markdown]
-# Nearly every reaction shares a radical with every other, so coloring gains little here. We run
-# the paper's three steps, from 1200 K and 1 atm unless you have changed those. For the truth we use
-# the engine's implicit default.
+# Nearly every reaction shares a radical with every other, so coloring gains little here. We run the
+# paper's three steps, from 1200 K and 1 atm unless you have changed those. For the truth we use the
+# engine's implicit default.
 
 # %%
 start, end = np.append(fresh, temperature), 2.4 * delay
@@ -388,11 +394,16 @@ def by_engine(box, times, **options):
         return ns.simulate(box, times, progress=False, **options)
 
 
+def is_long(dt):
+    """Python is slow, so the engine's same sweep takes a run of so many steps."""
+    return end / dt > 12_000
+
+
 def history(step, partition, dt):
-    """Times and states. Python is slow, so the engine's same sweep takes any very long run."""
+    """Times and states."""
     between = dt * math.ceil(end / 100 / dt)
     times = between * np.arange(math.ceil(end / between) + 1)
-    if end / dt < 20_000:
+    if not is_long(dt):
         return times, solve(step, start, times, dt)
     run = by_engine(box, times, method="lie", dt=dt, partition=partition)
     return times, np.c_[run, run.temperature]
@@ -402,18 +413,18 @@ def history(step, partition, dt):
 def compare(step, partition, title):
     """Draw a run at each of the steps, and return the states of all."""
     figure, axes = plt.subplots(
-        2, len(steps), figsize=(10, 4.2), sharex=True, sharey="row", squeeze=False
+        2, len(lengths), figsize=(10, 4.2), sharex=True, sharey="row", squeeze=False
     )
     paths = {}
-    for (top, bottom), dt in zip(axes.T, steps, strict=True):
+    for (top, bottom), dt in zip(axes.T, lengths, strict=True):
         top.plot(1e6 * truth.time, truth.temperature, "0.8", lw=4, label="implicit default")
-        top.set_title(f"Δt = {1e6 * dt:g} µs")
+        top.set_title(f"Δt = {1e6 * dt:g} µs, by {'the engine' if is_long(dt) else 'our step'}")
         bottom.semilogy(1e6 * truth.time, truth.sel(species=["H", "HO2"]), "0.8", ls="-", lw=4)
         bottom.set(xlabel="time (µs)", ylim=np.array([1e-8, 0.3]) * fresh.sum())
         try:
             with np.errstate(invalid="raise", over="raise", divide="raise"):
                 times, paths[dt] = history(step, partition, dt)
-        except ArithmeticError:
+        except (ArithmeticError, ns.SolverError):
             print(
                 f"A step of {1e6 * dt:g} µs is too long for this gas: the held temperature runs away."
             )
@@ -441,10 +452,9 @@ one_way = compare(
 
 # %% [markdown]
 # The straight rise of H on the logarithmic scale is chain branching. It runs for 40 µs while the
-# temperature hardly moves, and then the gas ignites. The two shorter steps
-# get the moment right, and the longest is late. The short-lived HO2 is off even at the shortest
-# step. And look at where they *end*: the longer the step, the colder the burnt gas. We will mend
-# that shortly.
+# temperature hardly moves, and then the gas ignites. The two shorter steps get the moment right,
+# and the longest is late. The short-lived HO2 is off even at the shortest step. And look at where
+# they *end*: the longer the step, the colder the burnt gas. We will mend that shortly.
 #
 # None of these runs goes negative. An explicit method does: here is RK2 at 0.01 µs.
 
@@ -520,14 +530,28 @@ paired = compare(
 sweeps = {"one way": ns.partition(hydrogen), "in pairs": ns.partition(hydrogen, pairs=True)}
 
 
+def by_lie(box, span, dt, partition):
+    """The final temperature and the delay, which are NaN if the step is too long to get there."""
+    try:
+        run = by_engine(
+            box, [0, dt * math.ceil(span / dt)], method="lie", dt=dt, partition=partition
+        )
+    except ns.SolverError:
+        print(
+            f"A step of {1e6 * dt:g} µs is too long for this gas: the held temperature runs away."
+        )
+        return np.nan, np.nan
+    return run.temperature[-1].item(), run.ignition_delay.item()
+
+
 def settled(dt, partition):
-    run = by_engine(box, [0, max(10_000 * dt, 2 * end)], method="lie", dt=dt, partition=partition)
-    return run.temperature[-1].item()
+    return by_lie(box, max(10_000 * dt, 2 * end), dt, partition)[0]
 
 
+longer = [dt for dt in (8e-8, 3.2e-7, 1.28e-6, 1e-5, 1e-3) if dt >= shortest]
 finals = pd.DataFrame(
     {
-        name: {f"{1e6 * dt:g} µs": settled(dt, sweep) for dt in (8e-8, 3.2e-7, 1.28e-6, 1e-5, 1e-3)}
+        name: {f"{1e6 * dt:g} µs": settled(dt, sweep) for dt in longer}
         for name, sweep in sweeps.items()
     }
 )
@@ -546,9 +570,9 @@ finals.round(2).T
 #
 # ## The delay
 #
-# The **ignition delay** is the time of the steepest rise in temperature. Here it is by splitting
-# at the paper's steps, beside the implicit default and Cantera. The first column is for our box,
-# and the others are for air at 1 atm and the paper's other temperatures.
+# The **ignition delay** is the time of the steepest rise in temperature. Here it is by splitting at
+# the paper's steps, beside the implicit default and Cantera. The first column is for our box, and
+# the others are for air at 1 atm, down to the paper's 950 K.
 
 
 # %%
@@ -564,14 +588,11 @@ def by_cantera(T, p, moles, end):
 def all_delays(T, p, moles):
     """In µs, by each method."""
     cell = ns.reactor(hydrogen, temperature=T, pressure=p, composition=moles)
-    true = ns.ignition_delay(ns.simulate(cell, [0, 0.1]))
+    true = ns.ignition_delay(ns.simulate(cell, [0, 100]))
     found = {"Cantera": by_cantera(T, p, moles, 2 * true), "implicit default": true}
     for name, sweep in sweeps.items():
-        for dt in steps:
-            run = by_engine(
-                cell, [0, dt * math.ceil(2 * true / dt + 500)], method="lie", dt=dt, partition=sweep
-            )
-            found[f"Lie {name}, {1e6 * dt:g} µs"] = run.ignition_delay.item()
+        for dt in lengths:
+            found[f"Lie {name}, {1e6 * dt:g} µs"] = by_lie(cell, 2 * true + 500 * dt, dt, sweep)[1]
     return 1e6 * pd.Series(found)
 
 
@@ -590,17 +611,16 @@ table.round(1).rename_axis(columns="delay (µs)")
 # at equilibrium, so we also look in the middle of ignition.
 
 # %%
-scale = float(
-    f"{delay / 42.6e-6:.2g}"
-)  # the times and the steps stretch with the delay of your gas
-moments, short = scale * np.array([0, 44e-6, 200e-6]), scale * 1e-9 * 2.0 ** np.arange(6, -2, -1)
+# The times and the steps stretch with the delay of your gas.
+scale = float(f"{delay / 42.6e-6:.2g}")
+moments, short = scale * np.array([0, 44e-6, 200e-6]), scale * 1e-9 * 2.0 ** np.arange(6, -1, -1)
 exact, orders = ns.simulate(box, moments, rtol=1e-11).temperature, {}
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.2))
 misses = {}
 for name, sweep in sweeps.items():
     tried = [by_engine(box, moments, method="lie", dt=dt, partition=sweep) for dt in short]
     misses[name] = np.array([abs(run.temperature - exact)[1:] for run in tried])
-    orders[name] = np.polyfit(np.log(short[-5:]), np.log(misses[name][-5:, 0]), 1)[0]
+    orders[name] = np.polyfit(np.log(short[-4:]), np.log(misses[name][-4:, 0]), 1)[0]
     axes[0].loglog(
         1e6 * short, misses[name][:, 0], "o-", label=f"{name}: slope {orders[name]:.2f} at the left"
     )
@@ -619,8 +639,8 @@ plt.show()
 #
 # We could not find the experiment that the paper cites, at 1 atm. The dots are the same mixture at
 # 2 atm, from M. W. Slack, *Combust. Flame* 28 (1977) 241, as digitised by ReSpecTh and ChemKED (CC
-# BY 4.0). He timed the steepest rise of OH. An array of temperatures gives the engine a
-# batch of boxes. The dashed line is explained below.
+# BY 4.0). He timed the steepest rise of OH. An array of temperatures gives the engine a batch of
+# boxes. The dashed line is explained below.
 
 
 # %%
@@ -706,9 +726,9 @@ print("Subsets of the 46 printed reactions, for which the paper has 34:", K)
 # %% [markdown]
 # ## The answer
 #
-# At 1200 K and 1 atm it takes 42.6 µs. Splitting finds that to 1.5 % at the paper's two
-# shorter steps, without going negative. Taking each reversible reaction as one node also makes it end at the right
-# temperature, though it does not improve the delay. Next:
+# At 1200 K and 1 atm it takes 42.6 µs. Splitting finds that to 1.5 % at the paper's two shorter
+# steps, without going negative. Taking each reversible reaction as one node also makes it end at
+# the right temperature, though it does not improve the delay. Next:
 # [when molecules are few](07_lac_stochastic.ipynb).
 #
 # *Source: this chapter's functions are in [textbook/thermo.py](../netsplit/textbook/thermo.py),
@@ -719,8 +739,8 @@ print("Subsets of the 46 printed reactions, for which the paper has 34:", K)
 # ## Exercises
 #
 # **1. The hottest mixture.** Vary the hydrogen in `AIR` from 0.5 to 5 moles, and draw the final
-# temperature from 1200 K. (`ns.steady_state` of a reactor is its equilibrium, and an amount may be an
-# array.) Is it hottest with just enough oxygen, at 2 moles?
+# temperature from 1200 K. (`ns.steady_state` of a reactor is its equilibrium, and an amount may be
+# an array.) Is it hottest with just enough oxygen, at 2 moles?
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -762,8 +782,8 @@ for atmospheres in 1, 2, 4:
 # %% [markdown]
 # **3. Second order.** Sweeping there and back is not enough for a gas, since holding the *first*
 # temperature is itself an error of first order. Write a step that holds the coefficients of the
-# *middle* of the step, which half a Lie step can estimate. Measure the order of both kinds of Strang
-# step, from the state at 43 µs to 44 µs in air at 1200 K.
+# *middle* of the step, which half a Lie step can estimate. Measure the order of both kinds of
+# Strang step, from the state at 43 µs to 44 µs in air at 1200 K.
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -836,7 +856,9 @@ with chapter.checks() as check:
     check.at_defaults(
         "Holding the temperature for a millisecond makes our step swing.",
         lambda: (
-            np.ptp(solve(paired_step, paired[steps[0]][-1], 1e-3 * np.arange(400), 1e-3)[-10:, -1])
+            np.ptp(
+                solve(paired_step, paired[lengths[0]][-1], 1e-3 * np.arange(400), 1e-3)[-10:, -1]
+            )
             > 10
         ),
     )

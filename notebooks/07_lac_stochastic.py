@@ -18,9 +18,9 @@
 # negative, and tell from an ensemble which species a leap gets wrong.
 
 # %% tags=["parameters"]
-runs = 200  # cells in each ensemble, from 20 to 1,000
+runs = 200  # cells in each ensemble, from 20 to 1,000, which takes several minutes
 tau = 0.00625  # the leap in seconds, from 0.001 to 0.025: this is the paper's
-paper = False  # True for the paper's 10,000 runs, which take half an hour or so
+paper = False  # True for the paper's 10,000 runs; allow fifty times as long
 
 # %%
 import math
@@ -86,10 +86,10 @@ def propensity(x: Array, net: Network, j: int) -> float:
 # Between events nothing changes, so the propensities stay as they are. We need to answer only two
 # questions.
 #
-# **When is the next event?** With the total $a = \sum_j a_j$, each instant passes quietly with
-# the chance $1 - a\,dt$. Multiply those up, and the chance of a quiet stretch of length $t$ is
-# $e^{-a t}$. Such a wait is called **exponential**, and its mean is $1/a$. To draw one, set
-# that chance equal to a uniform random number $u$, which gives $t = -\ln(u) / a$.
+# **When is the next event?** With the total $a = \sum_j a_j$, each instant passes quietly with the
+# chance $1 - a\,dt$. Multiply those up, and the chance of a quiet stretch of length $t$ is
+# $e^{-a t}$. Such a wait is called **exponential**, and its mean is $1/a$. To draw one, set that
+# chance equal to a uniform random number $u$, which gives $t = -\ln(u) / a$.
 #
 # **Which is it?** Reaction $j$, with the chance $a_j / a$.
 
@@ -157,9 +157,9 @@ def staircases(figure, source):
 draw.sliders(staircases, source=(2, 2000, 10, "molecules/s"))
 
 # %% [markdown]
-# For this model the master equation can be solved. From 10 molecules, the total propensity is 20, and the
-# waits should be exponential with that rate. In the long run the count should follow **Poisson's
-# law** with the mean 10, the law of the number of independent rare things.
+# For this model the master equation can be solved. From 10 molecules, the total propensity is 20,
+# and the waits should be exponential with that rate. In the long run the count should follow
+# **Poisson's law** with the mean 10, the law of the number of independent rare things.
 
 # %%
 simple, random = birth_and_death(10, 1), np.random.default_rng(0)
@@ -373,10 +373,10 @@ off[abs(off).max(axis=1) > 1].round(1)
 # wants $k\,\tau = 2.7$ events for each molecule, and takes all that there are. What we see at the
 # end of a leap depends only on which of the two came last.
 #
-# **The slow species notice too.** In either order, reaction 19 finds the complex empty and all of the
-# enzyme free, which is 3 % more than it should find. So lactose is about 3 % low, or 3 σ, and what
-# it lacks has become product. The rest are within 1 σ, though a few lie outside the band. The engine
-# warns of such a leap, if we let it:
+# **The slow species notice too.** In either order, reaction 19 finds the complex empty and all of
+# the enzyme free, which is 3 % more than it should find. So lactose is about 3 % low, or 3 σ, and
+# what it lacks has become product. The rest are within 1 σ, though a few lie outside the band. The
+# engine warns of such a leap, if we let it:
 
 # %%
 with warnings.catch_warnings(record=True) as doubts:
@@ -443,11 +443,10 @@ print(f"In this run, SSA cost {exact_cost / own_cost:.1f} times as much as the e
 #
 # ## The answer
 #
-# No: tau-leaping by subsets is never negative, and cheaper than taking every event. The engine's own
-# choice of leap has an error here that we cannot tell from noise. But the paper's leap is longer
-# than the lifetime of one species. That one is quite wrong, and three that depend on it are off by
-# more than their own spread. Next:
-# [a million reactions](08_large_networks.ipynb).
+# No: tau-leaping by subsets is never negative, and cheaper than taking every event. The engine's
+# own choice of leap has an error here that we cannot tell from noise. But the paper's leap is
+# longer than the lifetime of one species. That one is quite wrong, and three that depend on it are
+# off by more than their own spread. Next: [a million reactions](08_large_networks.ipynb).
 #
 # *Source: this chapter's functions are in
 # [textbook/stochastic.py](../netsplit/textbook/stochastic.py), the model in
@@ -470,9 +469,9 @@ for source in 4, 40, 400:
     print(f"s = {source:3}: {relative[source]:.3f}, and 1 / √s is {source**-0.5:.3f}")
 
 # %% [markdown]
-# **2. A Strang leap.** Write one for the complex alone, with a steady source of $65\,k$: half a leap
-# of binomial decay, a leap of the source, and half a leap of decay. How does its mean depend on
-# $\tau$?
+# **2. A Strang leap.** Write one for the complex alone, with a steady source of $65\,k$: half a
+# leap of binomial decay, a leap of the source, and half a leap of decay. How does its mean depend
+# on $\tau$?
 
 
 # %% jupyter={"source_hidden": true}
@@ -491,7 +490,8 @@ for length in 0.00625 / np.array([1, 2, 4, 8]):
 # %% [markdown]
 # **3. The master equation itself.** For $2A \to$ nothing, with $k = 0.1$ and 10 molecules, there
 # are only a few states. Write the master equation as $dP/dt = Q P$, solve it with
-# `scipy.linalg.expm` to $t = 1$, and compare with `gillespie`. Does the rate equation give the mean?
+# `scipy.linalg.expm` to $t = 1$, and compare with `gillespie`. Does the rate equation give the
+# mean?
 
 # %% jupyter={"source_hidden": true}
 # Solution

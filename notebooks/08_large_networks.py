@@ -125,8 +125,8 @@ print(
 #
 # Numba does not check that the pieces are independent. A reaction *reads* its amounts, computes,
 # and *writes* them back. If two threads do that to one species at once, both read the old amount,
-# and the second write wipes out the first. This is a **data race**. We can stage one by hand, with two
-# reactions that both consume A.
+# and the second write wipes out the first. This is a **data race**. We can stage one by hand, with
+# two reactions that both consume A.
 
 # %%
 rivals = ns.parse("A -> B @ 1 \n A -> C @ 1 \n A = 1")
@@ -164,15 +164,15 @@ print(f"{cores} thread(s), with no coloring:", *(f"{total:.6f}" for total in rac
 # time. No error is raised. (With one thread there is no data race.)
 #
 # In a true subset, each species belongs to at most one reaction, and so to one thread. No thread
-# reads what another writes, so there is no data race and no need for locks. The wait at the
-# end of each subset then makes its results safe for the next. **The coloring is the proof that the
-# loop is parallel.**
+# reads what another writes, so there is no data race and no need for locks. The wait at the end of
+# each subset then makes its results safe for the next. **The coloring is the proof that the loop is
+# parallel.**
 #
 # ## Timing
 #
-# We time one Lie step by our kernel and by the engine, with more and more threads. `advance.py_func`
-# is the function as we wrote it, before numba, and it runs as plain Python. Each time is the best of
-# several, after any compiling.
+# We time one Lie step by our kernel and by the engine, with more and more threads.
+# `advance.py_func` is the function as we wrote it, before numba, and it runs as plain Python. Each
+# time is the best of several, after any compiling.
 
 
 # %%
@@ -299,8 +299,8 @@ def with_a_hub(figure, hub_reactions):
 draw.sliders(with_a_hub, hub_reactions=range(0, 201, 5))
 
 # %% [markdown]
-# Every reaction of the hub needs a subset of its own. The work is the same, but once the hub
-# is large, most subsets have nothing to share out, and threads would do little but wait.
+# Every reaction of the hub needs a subset of its own. The work is the same, but once the hub is
+# large, most subsets have nothing to share out, and threads would do little but wait.
 #
 # ## Is it still accurate?
 #
@@ -317,8 +317,8 @@ print(f"largest amount at t = 10: {truth.max():.1e}, and at t = 100: {late.max()
 # Step doubling, in [chapter 3](03_splitting.ipynb), takes each step once whole and once in halves,
 # to estimate the error. Strang's error goes as $\Delta t^2$, so if the halves are off by $e$, the
 # whole is off by about $4e$, and $e$ is a third of their difference. Having found the error, we can
-# take it away. This is **Richardson extrapolation**. Strang's step is symmetric in time, so its error
-# has no term in $\Delta t^3$, and what is left goes as $\Delta t^4$.
+# take it away. This is **Richardson extrapolation**. Strang's step is symmetric in time, so its
+# error has no term in $\Delta t^3$, and what is left goes as $\Delta t^4$.
 #
 # It is not free: one of its steps is three of Strang's, and each of those is two sweeps. So we plot
 # the error against the **work**, which is the number of sweeps.
@@ -353,13 +353,12 @@ lowest = richardson(start, 5.0, net, subsets).min()
 print(f"After one Richardson step of 5, the lowest amount is {lowest:.2g}.")
 
 # %% [markdown]
-# At equal work, Richardson loses to Strang when the steps are very long. It wins from a mean error of
-# about 0.01 on, and its order climbs towards 4.
+# At equal work, Richardson loses to Strang when the steps are very long. It wins from a mean error
+# of about 0.01 on, and its order climbs towards 4.
 #
-# Its weights, 4/3 and
-# −1/3, add up to 1, so every conserved total is kept. But one is negative, so **it gives up
-# positivity**, as the long step shows. When the engine's Strang chooses its own steps, it
-# extrapolates, and takes a step again, shorter, if an amount would fall below zero.
+# Its weights, 4/3 and −1/3, add up to 1, so every conserved total is kept. But one is negative, so
+# **it gives up positivity**, as the long step shows. When the engine's Strang chooses its own
+# steps, it extrapolates, and takes a step again, shorter, if an amount would fall below zero.
 #
 # ## A rival that does not split
 #
@@ -396,19 +395,19 @@ print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} step
 # above. But at 1/2 the series explodes, which Strang does not: it holds only for a few lifetimes of
 # the shortest-lived species.
 #
-# On a large mass-action network the engine's default starts with this series. It
-# chooses each step from the last terms, and shortens it if an amount would be negative.
+# On a large mass-action network the engine's default starts with this series. It chooses each step
+# from the last terms, and shortens it if an amount would be negative.
 # [Chapter 11](11_stiffness.ipynb) times these methods, and shows what the default does when a
 # species becomes short-lived.
 
 # %% [markdown]
 # ## The answer
 #
-# A step costs the same work for each reaction, whatever $N$, and $K$ stays below 20 up to a million.
-# The coloring lets threads share that work with no locks and no change in the result, which pays on
-# large networks only. Richardson extrapolation gives fourth order, for three times the work and the
-# loss of positivity. Where no species is short-lived, Taylor's series does better still. Next:
-# [reactions spread over a graph](09_turing_patterns.ipynb).
+# A step costs the same work for each reaction, whatever $N$, and $K$ stays below 20 up to a
+# million. The coloring lets threads share that work with no locks and no change in the result,
+# which pays on large networks only. Richardson extrapolation gives fourth order, for three times
+# the work and the loss of positivity. Where no species is short-lived, Taylor's series does better
+# still. Next: [reactions spread over a graph](09_turing_patterns.ipynb).
 #
 # *Source: this chapter's kernel is in [textbook/parallel.py](../netsplit/textbook/parallel.py),
 # the engine's sweep is in [flows.py](../netsplit/splitting/flows.py), and its series in
@@ -418,8 +417,8 @@ print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} step
 # ## Exercises
 #
 # **1. The best case.** Suppose that waiting is free, and that a subset of $n$ reactions takes
-# $\lceil n / p \rceil$ units of time on $p$ threads. What is the speed-up of our 10,000 reactions on
-# 12 threads, and on 1,000? And with a hub of 200 reactions?
+# $\lceil n / p \rceil$ units of time on $p$ threads. What is the speed-up of our 10,000 reactions
+# on 12 threads, and on 1,000? And with a hub of 200 reactions?
 
 
 # %% jupyter={"source_hidden": true}
@@ -439,9 +438,9 @@ ideal = pd.DataFrame(
 ideal.round(1)  # however many threads there are, the speed-up cannot pass N / K
 
 # %% [markdown]
-# **2. Is it safe?** A data race leaves no trace, so it is worth checking a partition before trusting
-# it to threads. Write `is_safe(net, subset)`, which is true if no two reactions of the subset touch
-# one species. Try it on our subsets, and on those of the causal graph,
+# **2. Is it safe?** A data race leaves no trace, so it is worth checking a partition before
+# trusting it to threads. Write `is_safe(net, subset)`, which is true if no two reactions of the
+# subset touch one species. Try it on our subsets, and on those of the causal graph,
 # `ns.partition(model, mapping="causal")`, which also commute.
 
 

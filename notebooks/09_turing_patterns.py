@@ -383,14 +383,15 @@ J = np.column_stack(
 J.round(3)
 
 # %% [markdown]
-# A graph offers only certain values of $\Lambda$, its eigenvalues, which are the ticks below.
-# **A disturbance grows only if the curve is above zero at some tick.** If it is barely above, the
+# A graph offers only certain values of $\Lambda$, its eigenvalues, which are the ticks below. **A
+# disturbance grows only if the curve is above zero at some tick.** If it is barely above, the
 # growth is slow, and there may be little to see by $t = 40$.
 #
 # On a scale-free graph, the eigenvector of a large $\Lambda$ sits on the few nodes whose degree is
 # near $\Lambda$ (Nakao and Mikhailov, 2010). So growth *begins* on nodes whose degree is in the
-# shaded band. Which of them end up flaring is beyond this linear theory, and a node outside the band
-# may too. Move the rates: the band widens as the activator's `D1` falls, and as the fuel's `D2` rises.
+# shaded band. Which of them end up flaring is beyond this linear theory, and a node outside the
+# band may too. Move the rates: the band widens as the activator's `D1` falls, and as the fuel's
+# `D2` rises.
 
 
 # %%
@@ -498,10 +499,10 @@ for factor, width in sides.items():
     print(f"At {factor} times that, X1 has a range of {width:.1e} at t = 150.")
 
 # %% [markdown]
-# **3. Strang on a graph.** Write `strang_step(x, dt)` for the paper's case: half a Lie step, and then
-# the same turns in reverse, the matchings first. Measure the order of both steps against the engine's
-# implicit default, in the mean and at the worst node. Reaction 3 is of order three, so its flow is
-# not exact. Does that spoil the order?
+# **3. Strang on a graph.** Write `strang_step(x, dt)` for the paper's case: half a Lie step, and
+# then the same turns in reverse, the matchings first. Measure the order of both steps against the
+# engine's implicit default, in the mean and at the worst node. Reaction 3 is of order three, so its
+# flow is not exact. Does that spoil the order?
 
 # %% jupyter={"source_hidden": true}
 # Solution

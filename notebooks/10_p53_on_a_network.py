@@ -115,11 +115,11 @@ figure.suptitle("p53 (molecules), by our Lie splitting", size="medium")
 plt.show()
 
 # %% [markdown]
-# Fast diffusion does more in 1 s than slow diffusion in 200. Both even out the hubs first, and
-# the fluxes say why. Each edge of a cell carries $D\,(x_u - x_v)$ away from it. The disturbances
-# of its neighbours are random, and mostly cancel. So a cell of degree $d$ loses its own
-# disturbance at about the rate $D\,d$, and has $e^{-D d t}$ of it left at the time $t$. Move the
-# time, and watch that envelope close in from the right.
+# Fast diffusion does more in 1 s than slow diffusion in 200. Both even out the hubs first, and the
+# fluxes say why. Each edge of a cell carries $D\,(x_u - x_v)$ away from it. The disturbances of its
+# neighbours are random, and mostly cancel. So a cell of degree $d$ loses its own disturbance at
+# about the rate $D\,d$, and has $e^{-D d t}$ of it left at the time $t$. Move the time, and watch
+# that envelope close in from the right.
 
 
 # %%
@@ -143,8 +143,8 @@ def envelope(figure, seconds):
 draw.sliders(envelope, seconds=range(0, 201, 10))
 
 # %% [markdown]
-# Once time has passed, some cells stray outside. Their neighbours do not cancel exactly, and the chemistry
-# passes on the disturbances of the other species.
+# Once time has passed, some cells stray outside. Their neighbours do not cancel exactly, and the
+# chemistry passes on the disturbances of the other species.
 #
 # ## Convergence
 #
@@ -213,8 +213,8 @@ table.nlargest(4, table.columns[0]).map("{:.1e}".format)
 # ## Order reduction
 #
 # When a method falls short of its order on a stiff problem, that is called **order reduction**. The
-# proof of second order, in chapter 3, was a Taylor series in $\Delta t$. Such a series holds only for
-# a step that is short beside *every* lifetime, and reaction 32 destroys Mdm2_HDAC1 in about ten
+# proof of second order, in chapter 3, was a Taylor series in $\Delta t$. Such a series holds only
+# for a step that is short beside *every* lifetime, and reaction 32 destroys Mdm2_HDAC1 in about ten
 # microseconds.
 #
 # One species shows what happens beyond that. Let it be made at the rate $s$ and live for a time
@@ -223,9 +223,9 @@ table.nlargest(4, table.columns[0]).map("{:.1e}".format)
 #
 # $$x = s\tau\; z \coth z, \qquad z = \frac{\Delta t}{2\tau}.$$
 #
-# For a short step the relative error is $z^2/3$, which is of second order. For a long one, the decay
-# takes everything, and what is left is the last half step of the source. The relative error is then
-# about $z$: of first order, and large.
+# For a short step the relative error is $z^2/3$, which is of second order. For a long one, the
+# decay takes everything, and what is left is the last half step of the source. The relative error
+# is then about $z$: of first order, and large.
 
 # %%
 one = tabulate(np.array([[0, 1]]), np.array([[1, 0]]), np.ones(2))  # s = τ = 1
@@ -250,8 +250,8 @@ plt.show()
 # %% [markdown]
 # ## The answer
 #
-# It works for the slow species, with the same few functions as on eight reactions. The shortest-lived
-# species is quite wrong, and reduces Strang's order to one for what it feeds.
+# It works for the slow species, with the same few functions as on eight reactions. The
+# shortest-lived species is quite wrong, and reduces Strang's order to one for what it feeds.
 # [The next chapter](11_stiffness.ipynb) shows when such an error spreads in earnest.
 #
 # *Source: our solver is in [textbook/diffusion.py](../netsplit/textbook/diffusion.py), and the
@@ -294,9 +294,9 @@ print(
 )
 
 # %% [markdown]
-# **3. Leave nothing waiting.** Give reaction 32 its turn straight after each turn of reaction 31, on
-# the way there *and* on the way back. Predict what becomes of Mdm2_HDAC1, and of the order of p53.
-# Then test it on one cell.
+# **3. Leave nothing waiting.** Give reaction 32 its turn straight after each turn of reaction 31,
+# on the way there *and* on the way back. Predict what becomes of Mdm2_HDAC1, and of the order of
+# p53. Then test it on one cell.
 
 # %% jupyter={"source_hidden": true}
 # Solution

@@ -11,9 +11,9 @@
 #
 # **Splitting is positive and stable at any step. When is it also wrong?** We have met the culprit
 # three times: HO2 in chapter 6, LacZlactose in chapter 7 and Mdm2_HDAC1 in chapter 10. A species'
-# **lifetime** is its amount over the rate at which it is used up, and a network is **stiff** if some
-# species live for much less time than we want a step to last. Three reactions are enough to show
-# the worst that can happen, and the cure.
+# **lifetime** is its amount over the rate at which it is used up, and a network is **stiff** if
+# some species live for much less time than we want a step to last. Three reactions are enough to
+# show the worst that can happen, and the cure.
 #
 # **After this chapter** you can spot competing reactions that splitting gets wrong, write an
 # implicit step, and choose a method by its work and its precision.
@@ -99,10 +99,10 @@ plt.legend()
 plt.show()
 
 # %% [markdown]
-# When the step is much longer than the lifetime of A, whichever reaction goes first takes all of it,
-# and leaves none for its rival. The answer is positive, smooth, conserves mass, and is wrong. And
-# this time the error is not confined to the fleeting species: B and C live for ever, and they are
-# wrong too.
+# When the step is much longer than the lifetime of A, whichever reaction goes first takes all of
+# it, and leaves none for its rival. The answer is positive, smooth, conserves mass, and is wrong.
+# And this time the error is not confined to the fleeting species: B and C live for ever, and they
+# are wrong too.
 #
 # Worse, it is *equally* wrong at $\Delta t$ and at $\Delta t / 2$, since the curve is flat on the
 # right. Step doubling sees nothing amiss. So the engine also watches how long each species lives.
@@ -114,8 +114,8 @@ with warnings.catch_warnings(record=True) as doubts:
 print(doubts[0].message if doubts else "It has no warning for this model.")
 
 # %% [markdown]
-# Slow the two reactions down, with the step held at 0.01 s. C/B comes within 10 % of the truth
-# once the lifetime of A is as long as the step.
+# Slow the two reactions down, with the step held at 0.01 s. C/B comes within 10 % of the truth once
+# the lifetime of A is as long as the step.
 
 
 # %%
@@ -134,8 +134,8 @@ draw.sliders(slower, lifetime=(1e-4, 0.1, 1e-3, "s"))
 # ## The cure: an implicit step
 #
 # The rivals must act at the same time. An explicit method lets them, but needs a step shorter than
-# the lifetime of A. An **implicit** method follows the slope at the *end* of the step, which it does
-# not know yet. The simplest is **backward Euler**:
+# the lifetime of A. An **implicit** method follows the slope at the *end* of the step, which it
+# does not know yet. The simplest is **backward Euler**:
 #
 # $$x_{\text{new}} = x + \Delta t\, f(x_{\text{new}}).$$
 #
@@ -155,8 +155,8 @@ A, B, C = backward_euler(np.zeros(3), 1.0)
 print(f"After a single step of 1 s: A = {A:.2e}, and C / B = {C / B:.6f}")
 
 # %% [markdown]
-# One step, four million lifetimes long, puts A at its balance and shares it out rightly. The price is
-# a linear system that couples all the species.
+# One step, four million lifetimes long, puts A at its balance and shares it out rightly. The price
+# is a linear system that couples all the species.
 #
 # The paper has a way to pay that price only where it is needed: make the rivals **one node** of
 # the graph, and solve that node implicitly. The engine calls such a node a *group*. When its
@@ -177,18 +177,18 @@ print(f"Adaptive Strang grouped the reactions of: {adaptive.attrs.get('grouped')
 # reach higher orders by passing a polynomial through several earlier states. The engine uses orders
 # up to five, and chooses its steps to meet a tolerance. For a batch of small systems it has a
 # **Rosenbrock method**, which needs only linear solves. Either can end a hair below zero, so the
-# engine then moves a hair's worth of some reaction to repair that. Amounts stay positive and mass is
-# kept, as with splitting.
+# engine then moves a hair's worth of some reaction to repair that. Amounts stay positive and mass
+# is kept, as with splitting.
 
 # %% [markdown]
 # ## Paying only when it is needed
 #
 # An implicit step is dear on a large network, and wasted if nothing is stiff. So on more than 1,000
 # species under mass action, the default begins with the Taylor series of
-# [chapter 8](08_large_networks.ipynb), and watches for stiffness. The sign is in the last two terms.
-# For a decay with the lifetime $\tau$, term $n$ is $\Delta t / (n \tau)$ times the one before, so their
-# ratio gives the shortest lifetime. If that sets the step, and the run would take too many such steps,
-# the implicit solver goes on from there.
+# [chapter 8](08_large_networks.ipynb), and watches for stiffness. The sign is in the last two
+# terms. For a decay with the lifetime $\tau$, term $n$ is $\Delta t / (n \tau)$ times the one
+# before, so their ratio gives the shortest lifetime. If that sets the step, and the run would take
+# too many such steps, the implicit solver goes on from there.
 #
 # Here a growing catalyst E makes A and B ever shorter-lived, beside 1,000 quiet species.
 
@@ -214,9 +214,9 @@ for end, run in runs.items():
 #
 # ## Work against precision
 #
-# A fair comparison of solvers plots the time that each takes against the error that it achieves,
-# in a **work-precision diagram**. We take p53, Robertson's classic stiff network, and a random one.
-# We give scipy a vectorised rate equation, with its stiff method LSODA or its explicit DOP853,
+# A fair comparison of solvers plots the time that each takes against the error that it achieves, in
+# a **work-precision diagram**. We take p53, Robertson's classic stiff network, and a random one. We
+# give scipy a vectorised rate equation, with its stiff method LSODA or its explicit DOP853,
 # whichever suits the problem. All our entries are the engine's.
 
 
@@ -340,8 +340,8 @@ print(
 # %% [markdown]
 # ## Exercises
 #
-# **1. Who goes first?** Predict C/B at a step of 1 ms if `A -> C` has its turn before `A -> B`. What
-# if the source has the middle turn, between the two?
+# **1. Who goes first?** Predict C/B at a step of 1 ms if `A -> C` has its turn before `A -> B`.
+# What if the source has the middle turn, between the two?
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -357,8 +357,8 @@ for order in [0, 1, 2], [0, 2, 1], [1, 0, 2]:
 # **2. Newton's method.** For a nonlinear network, backward Euler needs it: from a guess $y$, solve
 # $(I - \Delta t\, J)\,\delta = x + \Delta t\, f(y) - y$ and add $\delta$ to $y$, until $\delta$ is
 # tiny. Under mass action the Jacobian $J$ is easy, since the derivative of $x^\mu$ is
-# $\mu\,x^{\mu - 1}$. Write `implicit_step(x, dt)` for Robertson's network, and compare it with Strang
-# at a step of 0.1.
+# $\mu\,x^{\mu - 1}$. Write `implicit_step(x, dt)` for Robertson's network, and compare it with
+# Strang at a step of 0.1.
 
 # %% jupyter={"source_hidden": true}
 # Solution

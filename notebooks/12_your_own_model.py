@@ -26,7 +26,6 @@ output = ""  # a .nc or .csv file for the result; empty to keep nothing
 # %%
 import logging
 import tempfile
-import time
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -129,15 +128,21 @@ first_lines(result)
 
 
 # %%
+# About so many runs of this model take ten seconds.
+affordable = 3e7 / (1 + result.attrs["steps"] * (len(system.species) + len(system.reactions)))
+
+
 def attempt(what, work, *arguments, **options):
-    """Not every model suits every step. If the engine refuses one, say why, and go on."""
+    """Not every model suits all that follows. Where it does not, say why, and go on."""
+    if affordable < 4:
+        print(f"{what} is left out, since a run of this model is slow: try a shorter `end`.")
+        return None
     try:
         return work(*arguments, **options)
     except (ns.ModelError, ns.SolverError) as error:
         print(f"{what} is left out: {error}")
 
 
-change = 0.0
 if sbml := attempt("SBML", system.to_sbml):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.xml").write_text(sbml, "utf-8")
@@ -151,17 +156,20 @@ if sbml := attempt("SBML", system.to_sbml):
 # The partition shows how much of a model can advance at once.
 
 # %%
-attempt("The partition", ns.partition, system)
+ns.partition(system)
 
 # %% [markdown]
-# Splitting should approach the default as its step shrinks. Sampling shows how much one cell differs
-# from the next. It takes every event, so we first estimate how many there would be.
+# Splitting should approach the default as its step shrinks. Sampling shows how much one cell
+# differs from the next. It takes every event, so we first estimate how many there would be.
 
 # %%
 swing = (result.max("time") - result.min("time")).to_series()
 followed = species or swing.idxmax()
-default = ns.simulate(system, end, observe=[followed])
-strang = attempt("Splitting", ns.simulate, system, end, observe=[followed], dt=end / 400)
+chapter.require(followed in system.species, f"species must be one of {system.species[:20]}.")
+default = result.sel(species=[followed])
+# A rate law with no exact flow is solved within its turn. For a picture, loosely will do.
+loosely = {"rtol": 1e-3, "atol": 1e-8 * (abs(result).max().item() or 1)}
+strang = attempt("Splitting", ns.simulate, system, end, observe=[followed], dt=end / 400, **loosely)
 
 total_rates = [abs(system.rates(state, state.time.item())).sum() for state in result]
 events = np.trapezoid(total_rates, result.time)
@@ -169,7 +177,8 @@ runs = int(min(400, 2e7 / (1 + events)))  # a few seconds' worth
 if runs >= 2:
     cells = attempt("Sampling", ns.sample, system, end, observe=[followed], runs=runs, seed=0)
 else:
-    cells = print(f"Sampling is left out: one run would take about {events:.0e} events.")
+    cells = None
+    print(f"Sampling is left out: one run would take about {events:.0e} events.")
 
 ax = plt.figure().gca()
 if cells is not None:
@@ -184,9 +193,10 @@ plt.show()
 # %% [markdown]
 # ## Scan it
 #
-# An array in `parameters` or `initial` adds a dimension of that name, and two arrays make a grid. We
-# take the model's first two parameters, or initial amounts if it lacks those, from a tenth of their
-# values to ten times. The points run on every core, so the example's grid of 900 takes a moment.
+# An array in `parameters` or `initial` adds a dimension of that name, and two arrays make a grid.
+# We take the model's first two parameters, or initial amounts if it lacks those, from a tenth of
+# their values to ten times. The points run on every core, so the example's grid of 900 takes a
+# moment.
 
 # %%
 values = {**system.parameters, **system.initial}
@@ -194,9 +204,7 @@ varied = [name for name, value in values.items() if value > 0][:2]
 varied = varied or [system.species[0]]  # a model with only zeros to vary
 ranges = {name: ((values[name] or 1) / 10, (values[name] or 1) * 10) for name in varied}
 
-began = time.perf_counter()
-ns.simulate(system, end, observe=[followed])
-side = int(np.clip(np.sqrt(20 / (time.perf_counter() - began)), 2, 30))  # fewer if a run is slow
+side = int(np.clip(np.sqrt(affordable), 2, 30))
 grid = {name: np.geomspace(*ends, side) for name, ends in ranges.items()}
 
 
@@ -236,7 +244,7 @@ def plot(result, ax):
 
 units = {"top": "molecules/s", "half": "molecules"} if system is example else {}
 sliders = {name: (*ends, units.get(name, "")) for name, ends in ranges.items()}
-attempt("The sliders", ns.explore, system, end, plot=plot, **sliders)
+attempt("The panel of sliders", ns.explore, system, end, plot=plot, **sliders)
 
 # %% [markdown]
 # ## Move to a cluster
@@ -247,7 +255,7 @@ attempt("The sliders", ns.explore, system, end, plot=plot, **sliders)
 # `Client` its scheduler's address.
 
 # %%
-local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
 if scan is not None:
     with Client(n_workers=2, threads_per_worker=1, **local) as client:
         remote = run_grid(executor=client, progress=False)
@@ -445,9 +453,9 @@ plt.legend()
 plt.show()
 
 # %% [markdown]
-# **3. A pump that controls itself.** Write two events that turn a drip of 15 mg an hour off when the
-# blood passes 100 mg, and on again when it falls below 70. Work out the period of the cycle by hand,
-# and compare.
+# **3. A pump that controls itself.** Write two events that turn a drip of 15 mg an hour off when
+# the blood passes 100 mg, and on again when it falls below 70. Work out the period of the cycle by
+# hand, and compare.
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -471,7 +479,8 @@ print(f"by hand: {predicted:.3f} h; by the engine: {measured:.3f} h")
 # %%
 with chapter.checks(example=(example, "c8bb7f")) as check:
     check("A saved result opens unchanged.", again.identical(result))
-    check("SBML carries the model.", change <= 1e-4 * abs(result).max())
+    if sbml:
+        check("SBML carries the model.", change <= 1e-4 * abs(result).max())
     if scan is not None:
         check("The cluster gives the same numbers.", remote.equals(scan))
     check.at_defaults(

@@ -211,11 +211,10 @@ plt.show()
 # The value of $b$ matters most while the protein is falling, and little once it has settled.
 #
 # A difference of two runs is spoilt by curvature if the change is large. For a smaller change the
-# error is flat over some six decades. The solver's own errors do not take over there, although they
-# are far larger than the difference: the two runs take nearly the same steps, make nearly the same
-# errors, and those cancel. Only when the change nears the **rounding** of the arithmetic, about
-# $10^{-16}$, does the error rise again. The equation needs no such choice, and is more accurate than
-# any of them.
+# error is flat over some six decades, even where the solver's own errors are far larger than the
+# difference. The two runs take nearly the same steps, so those errors nearly cancel. What makes the
+# curve rise on the left is **rounding**: each run is off by some multiple of $10^{-16}$, and we
+# divide that by the change. The equation needs no such choice, and here it beats every difference.
 #
 # With many species, $\partial f / \partial X$ is the Jacobian, which an implicit solver has factored
 # already. So the engine uses one set of factors for the run and for all its sensitivities.
@@ -262,9 +261,9 @@ plt.show()
 # temperature; in the model the two are within 1 %.
 #
 # What factor on a rate fits them best? We take the leading rate, unless you have chosen another.
-# The delays span a factor of 30, so we compare
-# their logarithms. We fit the logarithm of the factor too, which keeps the rate positive. Then the
-# Jacobian that scipy wants is just our `influence`. We allow factors from 1/100 to 100.
+# The delays span a factor of 30, so we compare their logarithms. We fit the logarithm of the factor
+# too, which keeps the rate positive. Then the Jacobian that scipy wants is just our `influence`. We
+# allow factors from 1/100 to 100.
 
 # %%
 slack = [(1184, 22.3), (1169, 21.2), (1143, 27.3), (1102, 36.6), (1076, 48.5), (1059, 58.7)]
@@ -296,9 +295,9 @@ def fit(names, data):
 
 
 # %% [markdown]
-# The same Jacobian $J$ gives the uncertainty. If the residuals are independent noise with the variance
-# $\sigma^2$, the fitted values have the covariance $\sigma^2 (J^T J)^{-1}$. We estimate $\sigma^2$ from
-# the residuals themselves, and quote one standard error.
+# The same Jacobian $J$ gives the uncertainty. If the residuals are independent noise with the
+# variance $\sigma^2$, the fitted values have the covariance $\sigma^2 (J^T J)^{-1}$. We estimate
+# $\sigma^2$ from the residuals themselves, and quote one standard error.
 
 
 # %%
@@ -374,9 +373,10 @@ pd.DataFrame(rows, ["factors", "rms residual"]).T
 # ## The answer
 #
 # A model settles where its run ends, which need not be the nearest root. Sensitivities obey linear
-# equations that ride along with the run, and they are the Jacobian of a fit. Hydrogen's delay hangs on
-# H + O2 → O + OH. Slack's delays put a factor of 0.99 ± 0.02 on its rate, but other fair readings of the
-# same data give 0.89 to 1.19. [The manual](../docs/analysis.md) has the options and limits of both functions.
+# equations that ride along with the run, and they are the Jacobian of a fit. Hydrogen's delay hangs
+# on H + O2 → O + OH. Slack's delays put a factor of 0.99 ± 0.02 on its rate, but other fair
+# readings of the same data give 0.89 to 1.19. [The manual](../docs/analysis.md) has the options and
+# limits of both functions.
 #
 # *Source: the search for a steady state is in [settling.py](../netsplit/runs/settling.py), the
 # sensitivity equations in [tangents.py](../netsplit/implicit/tangents.py), and the derivative of a
@@ -386,8 +386,8 @@ pd.DataFrame(rows, ["factors", "rms residual"]).T
 # ## Exercises
 #
 # **1. The sensitivity of a steady state.** At rest $ds/dt = 0$, so
-# $s = -(\partial f/\partial b) / (\partial f/\partial X)$. Work that out for the gene's low state, and
-# compare with the end of the run above.
+# $s = -(\partial f/\partial b) / (\partial f/\partial X)$. Work that out for the gene's low state,
+# and compare with the end of the run above.
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -399,9 +399,10 @@ at_rest = -by_b / by_X
 print(f"by the formula: {at_rest:.4f}; at t = 30: {by_hand[-1]:.4f}")
 
 # %% [markdown]
-# **2. The next experiment.** You can make one more measurement, at 2 atm, and you want the branching
-# rate by itself. At which temperature from 950 to 1500 K should it be? Draw the influence of both
-# reactions against the temperature, and look for where the rival's is least beside the leader's.
+# **2. The next experiment.** You can make one more measurement, at 2 atm, and you want the
+# branching rate by itself. At which temperature from 950 to 1500 K should it be? Draw the influence
+# of both reactions against the temperature, and look for where the rival's is least beside the
+# leader's.
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -418,8 +419,8 @@ plt.show()
 
 # %% [markdown]
 # **3. An error bar without the formula.** The **bootstrap** draws as many points as there are, with
-# replacement, and fits them again. Do that 2,000 times, and compare the spread with our ±. (Near the
-# best fit the residuals are linear in the logarithm of the factor, so no new run is needed.)
+# replacement, and fits them again. Do that 2,000 times, and compare the spread with our ±. (Near
+# the best fit the residuals are linear in the logarithm of the factor, so no new run is needed.)
 
 # %% jupyter={"source_hidden": true}
 # Solution

@@ -99,8 +99,13 @@ SETTINGS = {
 }
 
 
-@pytest.mark.edits
-@pytest.mark.parametrize("number", range(len(SOURCES)))
+QUICK = 2, 10  # `make test` has time for these
+
+
+@pytest.mark.parametrize(
+    "number",
+    [n if n in QUICK else pytest.param(n, marks=pytest.mark.edits) for n in range(len(SOURCES))],
+)
 def test_other_settings(number):
     output = printed(run(chapter(number), **SETTINGS[number]))
     assert f"You changed {', '.join(SETTINGS[number])}." in output

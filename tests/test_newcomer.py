@@ -149,14 +149,25 @@ def test_jupyterlab_in_a_browser(lab, clone):
         assert page.locator("[data-mime-type='application/vnd.jupyter.error']").count() == 0
         assert page.locator(".jp-OutputArea-output", has_text="compiling").count() == 0
 
+        still = page.get_by_text("A still picture.")
+        assert still.count() == 1 and not still.is_visible()
+
         page.locator(".jp-CodeCell .cm-content").first.click()
         page.keyboard.press("Control+End")
         page.keyboard.type(", edited")
         page.keyboard.press("Control+s")
         wait_for(
-            lambda: (
-                "# seconds, edited" in (clone / "notebooks/00_start_here.py").read_text("utf-8")
-            ),
+            lambda: "10,000, edited" in (clone / "notebooks/00_start_here.py").read_text("utf-8"),
             60,
         )
+
+        # The saved notebook has no state of its widgets, and a new kernel has none either.
+        page.get_by_role("menuitem", name="Kernel", exact=True).click()
+        page.locator(".lm-Menu-item[data-command='kernelmenu:restart']").click()
+        page.get_by_role("button", name="Restart").last.click()
+        page.get_by_text("| Idle").wait_for()
+        page.reload()
+        dead = page.get_by_text("model not found")
+        dead.wait_for(state="attached")
+        assert still.is_visible() and not dead.is_visible()
         browser.close()

@@ -19,13 +19,13 @@ class _ShownBriefly(Exception):
     """An error whose cause is in its message, and not in netsplit's own lines."""
 
     def _render_traceback_(self) -> list[str]:
-        """IPython shows these lines in place of a traceback: the user's own, and the message."""
+        """IPython shows these lines in place of a traceback: the user's last, and the message."""
         lines = []
         for frame, number in traceback.walk_tb(self.__traceback__):
             if frame.f_globals.get("__name__") == "__main__":
                 source = linecache.getline(frame.f_code.co_filename, number).strip()
                 lines.append(f"line {number}: {source}")
-        return [*lines, f"{type(self).__name__}: {self}"]
+        return [*lines[-1:], f"{type(self).__name__}: {self}"]
 
 
 class ModelError(_ShownBriefly, ValueError):
