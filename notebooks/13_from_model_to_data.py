@@ -451,7 +451,10 @@ def OH_over_T(T):
 
 
 with chapter.checks(
-    gene=(gene, "54bf2c"), leaky=(leaky, "c64481"), predators=(predators, "7662bf")
+    gene=(gene, "54bf2c"),
+    leaky=(leaky, "c64481"),
+    predators=(predators, "7662bf"),
+    slack=(slack, "ad8e1f"),
 ) as check:
     check("Each steady state is a root of f.", abs(f(response, response.signal)) < 1e-6)
     check(

@@ -39,13 +39,19 @@ def test_any_sequence_in_the_range_is_taken(values, kind):
 
 
 def test_all_checks_are_made_before_one_fails(capsys):
-    with pytest.raises(ChapterError, match="text: One entry. Nothing. Stored.$"):
+    with pytest.raises(ChapterError, match='false: "One entry.", "Nothing.", "Stored."$'):
         with Chapter(x=Setting(1, 1, (0, 2))).checks() as check:
             check("One entry.", True, np.array([True, False]))
             check("Fine.", [True], 2 > 1)
             check("Nothing.", [])
             check.at_defaults("Stored.", lambda: (True, False))
     assert "passed:  Fine." in capsys.readouterr().out
+
+
+def test_a_check_that_cannot_be_made_is_a_sentence_too():
+    with pytest.raises(ChapterError, match="does not fit this run: KeyError"):
+        with Chapter().checks() as check:
+            check("Gone.", {}["A"])
 
 
 @pytest.mark.parametrize("x, rate", [(2, 1), (1, 2)])

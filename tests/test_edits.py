@@ -144,6 +144,12 @@ def test_another_model(number, name):
 
 
 @pytest.mark.edits
+def test_chapter_13_with_most_of_its_data_deleted():
+    output = printed(run(chapter(13, ("chosen = ", "slack = slack[:4]\nchosen = "))))
+    assert "You changed slack" in output and "passed:  The fitted curve" in output
+
+
+@pytest.mark.edits
 def test_chapter_12_with_sbml(tmp_path):
     (tmp_path / "p53.xml").write_text(ns.examples.p53().to_sbml())
     assert "passed:  SBML" in printed(run(chapter(12), model=str(tmp_path / "p53.xml"), end=1e4))
@@ -159,7 +165,7 @@ def test_chapter_12_with_sbml(tmp_path):
         (
             chapter(3, ("g = -math.expm1(-D * dt) / D if D > 0 else dt", "g = dt")),
             {},
-            "does not bear out the text: Flows are exact",
+            'these claims are false: "Flows are exact',
         ),
     ],
     ids=["setting", "mixture", "model", "function"],

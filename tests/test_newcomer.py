@@ -149,7 +149,7 @@ def test_jupyterlab_in_a_browser(lab, clone):
         assert page.locator("[data-mime-type='application/vnd.jupyter.error']").count() == 0
         assert page.locator(".jp-OutputArea-output", has_text="compiling").count() == 0
 
-        still = page.get_by_text("A still picture.")
+        still = page.get_by_text("Run this cell for its sliders")
         assert still.count() == 1 and not still.is_visible()
 
         page.locator(".jp-CodeCell .cm-content").first.click()

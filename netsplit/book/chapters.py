@@ -78,9 +78,10 @@ def _checked(name: str, setting: Setting) -> object:
     return value
 
 
-def checksum(model: Model) -> str:
-    """A short code that changes with a model's text."""
-    return hashlib.sha256(model.to_text().encode()).hexdigest()[:6]
+def checksum(typed: Model | np.ndarray) -> str:
+    """A short code that changes with a model's text, or with the numbers of a table."""
+    text = typed.to_text() if isinstance(typed, Model) else str(typed.tolist())
+    return hashlib.sha256(text.encode()).hexdigest()[:6]
 
 
 class Checks:
@@ -138,11 +139,11 @@ class Chapter:
         )
 
     @contextlib.contextmanager
-    def checks(self, **models: tuple[Model, str]) -> Iterator[Checks]:
+    def checks(self, **models: tuple[Model | np.ndarray, str]) -> Iterator[Checks]:
         """Make every check in the block, and then raise an error if any has failed.
 
-        `models` has each model whose text is in the chapter, with the `checksum` of the stored one.
-        A model that was edited counts as a changed setting.
+        `models` has each model or table that is typed in the chapter, with the `checksum` of the
+        stored one. One that was edited counts as a changed setting.
         """
         edited = [
             f"{name} (its checksum is now {checksum(model)})"
@@ -154,6 +155,10 @@ class Chapter:
             print(
                 f"You changed {', '.join(checks.changed)}, so checks of the stored run are skipped."
             )
-        yield checks
+        try:
+            yield checks
+        except Exception as error:
+            raise ChapterError(f"The next check does not fit this run: {error!r}") from error
         if checks.failed:
-            raise ChapterError("This run does not bear out the text: " + " ".join(checks.failed))
+            claims = ", ".join(f'"{claim}"' for claim in checks.failed)
+            raise ChapterError(f"In this run, these claims are false: {claims}")

@@ -8,7 +8,7 @@ network         mass action, the reaction graph and its coloring     chapters 1 
 splitting       exact flows, Lie and Strang, step doubling           chapter 3
 diffusion_maps  a partition refined by a random walk                 chapter 4
 thermo          a burning gas                                        chapter 6
-stochastic      Gillespie's method, and the bounded leap             chapter 7
+stochastic      Gillespie's method, and bounded tau-leaping          chapter 7
 parallel        a subset on many threads                             chapter 8
 diffusion       reaction-diffusion on a graph                        chapter 9
 

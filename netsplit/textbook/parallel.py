@@ -2,7 +2,7 @@
 
 Give it to `lie` or `strang` as their `flow`. The subsets must come from `reaction_graph`, in which
 no two reactions of a color touch the same species. Those of `causal_graph` may share a product,
-and two threads would then write to it at once.
+and two threads would then write to it at once, which is a data race.
 """
 
 from numba import njit, prange
