@@ -248,7 +248,8 @@ if cores == 1:
 # %% [markdown]
 # Threads must wait for each other after every subset, and pass amounts between their caches. On a
 # small network that costs more than it saves. On a large one they can gain up to the number of
-# cores, if the machine is not busy with other work. The paper describes the same trend on 12 cores.
+# cores, if the machine is not busy with other work. (A point above that limit is noise in the
+# timings, or the gift of another core's cache.) The paper describes the same trend on 12 cores.
 #
 # The time for each reaction is not quite constant: timings are noisy, a small network pays for its
 # calls, and a large one outgrows the processor's cache. For a steadier test we can count. Here are
