@@ -76,7 +76,8 @@ def test_it_keeps_the_mass_and_is_where_scipy_ends(model):
     found = ns.steady_state(model).values
     assert found.min() >= 0
     assert MASSES @ found == pytest.approx(MASSES @ model.initial, rel=1e-9)
-    _, before, late = MassAction(model).solve([0, 1e4, 1e6])
+    # LSODA can miss the stiffness of a state at rest, and then takes hours over such a span.
+    _, before, late = MassAction(model).solve([0, 1e4, 1e6], "BDF", rtol=1e-8, atol=1e-13)
     assert_allclose(found, late, rtol=1e-5, atol=1e-9 + 100 * abs(late - before).max())
 
 
