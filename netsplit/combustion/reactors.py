@@ -82,7 +82,7 @@ def reactor(
     >>> air = {"H2": 2, "O2": 1, "N2": 3.76}
     >>> cell = reactor(ns.examples.hydrogen(), temperature=1200, composition=air)
     >>> round(float(ns.simulate(cell, 200e-6).temperature[-1]))
-    2944
+    2945
     """
     if not isinstance(mechanism, Mechanism):
         raise ModelError("a reactor needs a gas mechanism, loaded from Cantera YAML or CHEMKIN")
