@@ -163,9 +163,8 @@ def test_jupyterlab_in_a_browser(lab, clone):
 
         # The saved notebook has no state of its widgets, and a new kernel has none either.
         page.get_by_role("menuitem", name="Kernel", exact=True).click()
-        page.locator(".lm-Menu-item[data-command='kernelmenu:restart']").click()
-        page.get_by_role("button", name="Restart").last.click()
-        page.get_by_text("| Idle").wait_for()
+        page.locator(".lm-Menu-item[data-command='kernelmenu:shutdown']").click()
+        page.get_by_text("No Kernel").first.wait_for()
         page.reload()
         dead = page.get_by_text("model not found")
         dead.wait_for(state="attached")
