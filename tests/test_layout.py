@@ -34,12 +34,7 @@ def test_a_folder_imports_only_from_those_above_it():
 
 
 def test_only_the_runtime_touches_the_internals_of_numba():
-    public = [
-        ["numba"],
-        ["numba", "njit"],
-        ["numba", "prange"],
-        ["numba", "extending", "register_jitable"],
-    ]
+    public = [["numba", "njit"], ["numba", "prange"], ["numba", "extending", "register_jitable"]]
     for path, (folder, *_) in FILES.items():
         used = [name for name in imports_of(path) if name[0] in ("numba", "llvmlite")]
         allowed = used if folder == "runtime" else public if folder in ("textbook", "book") else []

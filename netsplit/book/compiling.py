@@ -11,7 +11,7 @@ from collections import namedtuple
 from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType
 
-import numba
+from numba import njit as numba_njit
 from numba.extending import register_jitable
 
 _UNDEFINED = object()
@@ -50,7 +50,7 @@ class Compiled:
         return False
 
     def _compile(self, copies: dict[str, object], used: dict[str, object]) -> Callable[..., object]:
-        return numba.njit(**self._options)(_copy(self.py_func, copies, used))
+        return numba_njit(**self._options)(_copy(self.py_func, copies, used))
 
 
 def _copy(
