@@ -4,7 +4,8 @@ from typing import TypeAlias
 
 from ..combustion.mechanism import Mechanism
 from ..combustion.reactors import Reactor
-from ..combustion.solvers import GasImplicit, GasSplitting
+from ..combustion.solvers import GasImplicit
+from ..combustion.splitting import GasSplitting
 from ..combustion.system import GasSystem
 from ..diffusion.graphs import OnGraph
 from ..diffusion.solvers import GraphImplicit, GraphSplitting

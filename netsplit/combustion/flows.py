@@ -1,85 +1,148 @@
-"""A gas for Lie and Strang, which hold its rate coefficients for a step."""
+"""A gas for Lie and Strang, which hold its rate coefficients for a sweep through the nodes.
 
+Lie takes those of the start. Strang sweeps forwards for half a step with those of the start, and
+backwards with those of the end, which it extrapolates from the middle. The temperature follows from
+the energy.
+"""
+
+import math
 from typing import NamedTuple
 
 from ..rates import network
-from ..rates.sparse import Matrix, multiply
-from ..runtime.jit import Span, kernel
-from ..runtime.job import Job, Report, fetch
-from ..runtime.lanes import copy
+from ..rates.network import Coefficients
+from ..runtime.jit import Real, Span, inline, kernel
+from ..runtime.job import Job, Report
+from ..runtime.lanes import Mask, copy, larger, smaller, some, where
+from ..runtime.records import Struct, Table
 from ..runtime.team import Team
-from ..splitting.flows import BOTH, FORWARD, Flows, Step, advance, find_races
-from ..splitting.problem import enter, fastest_loss, sweep
-from .thermochemistry import TEMPERATURE, Mixture, find_temperature, hold, rate_coefficients
+from ..splitting.flows import Losses, Step, find_races
+from ..splitting.problem import begin, enter, fastest_loss, sweep
+from .nodes import Nodes, advance
+from .thermochemistry import (
+    TEMPERATURE,
+    TOTAL,
+    Mixture,
+    hold,
+    rate_coefficients,
+    refine_temperature,
+    thermo,
+    warming,
+)
+
+FEEDBACK = 0.25
+"""Over a long step, pairs settle at the temperature held, and their heat can throw the gas past its
+own equilibrium and back for ever. If a sweep held 1 K warmer ends g K cooler, a step multiplies the
+distance from equilibrium by g under Lie and by g (2 g + 1) under Strang. Up to this g both damp it."""
+STILL = 1e-7
+"""A smaller change of the temperature, as a share of it, is taken as none."""
+FURTHEST = 0.1
+"""The temperature is extrapolated by at most this share, which only a step that is too long needs."""
+COLDEST = 0.2
+"""A linear estimate of the temperature can pass 0 K, so it is kept above this share of the start."""
+BISECTIONS = 12
+"""They find the temperature to hold to 1 / 4096 of its change in the step."""
+
+
+class Duplicate(Struct):
+    """Declared duplicates are summed onto the first of them, since one may be negative."""
+
+    reaction: int
+    onto: int
 
 
 class GasFlows(NamedTuple):
     mixture: Mixture
-    flows: Flows
-    merge: Matrix  # from k to the slots of the flows, with duplicates summed
+    nodes: Nodes
+    duplicates: Table[Duplicate]
     paired: bool  # whether some reactions are one node with their reverse
-    k: Span
-    ahead: Span  # a state,
-    before: Span  # and another
+    losses: Losses
+    coefficients: Coefficients  # k of each one-way reaction, and then 0
+    y: Span  # a state and then 1,
+    trial: Span  # and another
 
 
 @kernel
-def _freeze(gas: GasFlows, y: Span, T: float) -> None:
-    rate_coefficients(gas.mixture, y, T, T, gas.k)
-    multiply(gas.merge, gas.k, gas.flows.coefficients.k)
+def _freeze(gas: GasFlows, y: Span, T: Real) -> None:
+    k = gas.coefficients.k
+    rate_coefficients(gas.mixture, y, T, T, k)
+    for p in range(len(gas.duplicates)):
+        k[gas.duplicates[p].onto] += k[gas.duplicates[p].reaction]
+        k[gas.duplicates[p].reaction] = 0.0
 
 
 @enter.register(GasFlows)
 def _enter(gas: GasFlows, job: Job, member: int) -> None:
-    network.enter_constants(gas.flows.coefficients, job, member)
-    fetch(job, job.states, member, gas.ahead)
-    hold(gas.mixture, gas.ahead)
+    network.enter_constants(gas.coefficients, job, member)
+    gas.y[len(gas.y) - 1] = gas.trial[len(gas.trial) - 1] = 1.0
+
+
+@begin.register(GasFlows)
+def _begin(gas: GasFlows, x: Span) -> None:
+    hold(gas.mixture, x)
 
 
 @kernel
-def _advance(gas: GasFlows, team: Team, h: float, way: int, y: Span) -> float:
-    """Sweep from the state `before` into y, with k as it is. Returns the new temperature."""
-    copy(gas.before, y)
-    advance(gas.flows, team, Step(0.0, h, h), y, way)
-    find_temperature(gas.mixture, y)
-    return y[gas.mixture.size + TEMPERATURE]
+def _held_at(gas: GasFlows, x: Span, T: Real, h: float, strang: bool, y: Span) -> Real:
+    """A whole step from x into y, at one temperature. Returns about how much warmer it ends."""
+    _freeze(gas, x, T)
+    copy(x, y)
+    y[gas.mixture.size + TEMPERATURE] = T
+    advance(gas.nodes, gas.coefficients.k, h / 2 if strang else h, y, False)
+    if strang:
+        advance(gas.nodes, gas.coefficients.k, h / 2, y, True)
+    return warming(gas.mixture, y)
 
 
 @kernel
-def _hold_the_end(
-    gas: GasFlows, team: Team, h: float, way: int, near: float, far: float, x: Span
-) -> None:
-    """Sweep at the temperature that the sweep itself ends at, which lies between these two."""
-    for _ in range(12):
+def _stop_swings(gas: GasFlows, x: Span, h: float, strang: bool, suspect: Mask) -> None:
+    """In cells that would swing, y becomes a step that is held at the temperature it ends at."""
+    mixture, y, near = gas.mixture, gas.y, x[gas.mixture.size + TEMPERATURE]
+    rise = _held_at(gas, x, near, h, True, gas.trial) if strang else warming(mixture, y)
+    far = larger(near + rise, COLDEST * near)
+    swings = suspect & (_held_at(gas, x, far, h, strang, gas.trial) / (far - near) < -FEEDBACK)
+    for _ in range(BISECTIONS if some(swings) else 0):
         T = 0.5 * (near + far)
-        _freeze(gas, gas.before, T)
-        if (_advance(gas, team, h, way, x) - T) * (far - near) > 0.0:
-            near = T
-        else:
-            far = T
+        short = _held_at(gas, x, T, h, strang, gas.trial) * rise > 0.0
+        near, far = where(short, T, near), where(short, far, T)
+    for i in range(len(x)):
+        y[i] = where(swings, gas.trial[i], y[i])
+    thermo(mixture, y[mixture.size + TEMPERATURE], y[mixture.size + TEMPERATURE])
+
+
+@inline
+def _strang(gas: GasFlows, x: Span, h: float) -> Mask:
+    """From x into y. Returns whether the second half took back much of the first one's heat."""
+    mixture, y, end, n = gas.mixture, gas.y, gas.trial, gas.mixture.size
+    start = x[n + TEMPERATURE]
+    first = _held_at(gas, x, start, h / 2, False, y)
+    middle = larger(start + first, COLDEST * start)
+    T = middle + smaller(larger(first, -FURTHEST * middle), FURTHEST * middle)
+    end[n + TOTAL] = 0.0
+    for i in range(n):
+        end[i] = larger(2.0 * y[i] - x[i], 0.5 * y[i])
+        end[n + TOTAL] += end[i]
+    _freeze(gas, end, T)
+    advance(gas.nodes, gas.coefficients.k, h / 2, y, True)
+    y[n + TEMPERATURE] = T
+    second = T + warming(mixture, y) - middle
+    return (abs(first) > STILL * start) & (second / first < -2.0 * FEEDBACK)
 
 
 @sweep.register(GasFlows)
 def _sweep(gas: GasFlows, team: Team, step: Step, x: Span, strang: bool) -> None:
-    h, start, way = step.h, x[gas.mixture.size + TEMPERATURE], BOTH if strang else FORWARD
-    copy(x, gas.before)
-    _freeze(gas, x, start)
-    if strang:  # second order needs the coefficients of the middle of the step
-        first = _advance(gas, team, h / 2, way, gas.ahead)
-        _freeze(gas, gas.ahead, first)
-        second = _advance(gas, team, h, way, x)
+    T = gas.mixture.size + TEMPERATURE
+    if strang:
+        suspect = _strang(gas, x, step.h)
     else:
-        first = second = _advance(gas, team, h, way, x)
-        if gas.paired and abs(first - start) > 1e-7 * start:
-            _freeze(gas, gas.before, first)
-            second = _advance(gas, team, h, way, gas.ahead)
-    # Over a long step, pairs settle at the temperature held, and their heat can throw the gas past
-    # its own equilibrium and back for ever. The sign is that a warmer sweep ends much cooler.
-    if gas.paired and (second - first) * (first - start) < -0.5 * (first - start) ** 2:
-        _hold_the_end(gas, team, h, way, start, first, x)
+        suspect = abs(_held_at(gas, x, x[T], step.h, False, gas.y)) > STILL * x[T]
+    if gas.paired and some(suspect):
+        _stop_swings(gas, x, step.h, strang, suspect)
+    found = refine_temperature(gas.mixture, gas.y) & (x[T] > 0.0)
+    copy(gas.y[:T], x)
+    x[T] = where(found, gas.y[T], math.nan)
 
 
 @fastest_loss.register(GasFlows)
 def _fastest_loss(gas: GasFlows, team: Team, t: float, h: float, x: Span, report: Report) -> float:
     _freeze(gas, x, x[gas.mixture.size + TEMPERATURE])
-    return find_races(gas.flows, t, h, x, report)
+    return find_races(gas.losses, gas.coefficients, t, h, x, report)

@@ -1,5 +1,7 @@
 """A mechanism: a model whose rate coefficients depend on the state of an ideal gas."""
 
+from __future__ import annotations  # so that help shows the types by their short names
+
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -7,15 +9,20 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..model import writing
+from ..model import cells, writing
 from ..model.algebra import combine
+from ..model.arrays import ints
 from ..model.builder import Builder, Side
 from ..model.definition import Definition, Law
 from ..model.errors import ModelError
+from ..model.frozen import cached
 from ..model.model import Model, Reactions
 from ..model.rates import State
-from .thermochemistry import GAS_CONSTANT, PLOG, SRI, TROE
+from ..runtime.lanes import with_room, zeros
+from .energies import find_energies, find_temperatures
+from .thermochemistry import GAS_CONSTANT, PLOG, SRI, TEMPERATURE, TROE, Mixture, Polynomial
 
 ATMOSPHERE = 101325.0
 
@@ -55,7 +62,7 @@ class Reaction(NamedTuple):
     def order(self, backward: bool = False) -> dict[str, float]:
         return {**(self.products if backward else self.reactants), **self.orders[backward]}
 
-    def times(self, factor: float) -> "Reaction":
+    def times(self, factor: float) -> Reaction:
         """So many times as fast, in both directions and at any pressure."""
         count = len(self.terms) if self.kind == PLOG else 1
         rate, *terms = (
@@ -112,6 +119,7 @@ class Species(NamedTuple):
     bounds: Sequence[float]
     polynomials: Sequence[Sequence[float]]
     pressure: float = ATMOSPHERE  # of the standard state
+    molar_mass: float = math.nan  # in kg/mol
 
     def rows(self) -> np.ndarray:
         """Of `Polynomial`s, with p0 / R folded into the entropy's coefficient."""
@@ -163,6 +171,80 @@ class Mechanism(Model):
         """NaN throughout: the coefficients of a gas follow its temperature and its third bodies."""
         return np.full(len(self.reactions), np.nan)
 
+    @property
+    def molar_masses(self) -> np.ndarray:
+        """Of each species, in kg/mol."""
+        masses = np.array([one.molar_mass for one in self._thermo.values()])
+        if np.isnan(masses).any():
+            raise ModelError(
+                f"the species {self.species[np.isnan(masses).argmax()]!r} has an element of unknown "
+                "weight; give that in g/mol in the ELEMENTS section, as in D /2.014/"
+            )
+        return masses
+
+    def energy(self, x: ArrayLike) -> np.ndarray:
+        """The internal energy in J/m³, which includes the energies of formation.
+
+        Parameters
+        ----------
+        x : array
+            Along its last axis, the species in mol/m³ and then the temperature in K, as for
+            `stepper`. Any other axes count cells.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> gas = ns.examples.hydrogen()
+        >>> nitrogen = [40.0 * (name == "N2") for name in gas.species]
+        >>> round(gas.energy([*nitrogen, 298.15]) / 1e3)  # -RT for each mole
+        -99
+        """
+        x = checked_states(self, cells.as_cells("x", x, state_names(self)))
+        size, out = len(self.species), np.empty(x.shape[:-1])
+        entries = ints([*range(size), size + TEMPERATURE])
+        find_energies(unreacting(self, True), zeros(size + 2, True), entries, x, out.reshape(-1))
+        return out[()]
+
+    def temperature(self, concentrations: ArrayLike, energy: ArrayLike) -> np.ndarray:
+        """The temperature in K at which each cell has its `energy`.
+
+        Parameters
+        ----------
+        concentrations : array
+            The species in mol/m³, along its last axis. Any other axes count cells.
+        energy : float or array
+            The internal energy of each cell, in J/m³.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> gas = ns.examples.hydrogen()
+        >>> nitrogen = [40.0 * (name == "N2") for name in gas.species]
+        >>> round(gas.temperature(nitrogen, gas.energy([*nitrogen, 900])))
+        900
+        """
+        size, x = len(self.species), cells.as_cells("concentrations", concentrations, self.species)
+        x, energy = (
+            cells.clipped(x, self.species, np.ones(size, bool)),
+            cells.real_array("energy", energy),
+        )
+        try:
+            shape = np.broadcast_shapes(x.shape[:-1], energy.shape)
+        except ValueError:
+            raise ModelError(
+                f"energy has the shape {energy.shape}, but the cells of concentrations {x.shape[:-1]}"
+            ) from None
+        x, energy = np.broadcast_to(x, (*shape, size)), np.broadcast_to(energy, shape)
+        out, workspace = np.empty(shape), (unreacting(self, True), zeros(size + 2, True))
+        find_temperatures(*workspace, ints(range(size)), x.ravel(), energy.ravel(), out.reshape(-1))
+        if np.isnan(out).any():
+            cell = cells.first_of(np.isnan(out))
+            raise ModelError(
+                f"no temperature gives the {x[cell].sum():g} mol/m³ of gas{cells.in_cell(cell)} an "
+                f"energy of {energy[cell]:g} J/m³"
+            )
+        return out[()]
+
     def rates(self, x: State, time: float = 0) -> np.ndarray:
         raise ModelError("the rates of a gas mechanism need a temperature, so simulate a reactor")
 
@@ -171,3 +253,30 @@ class Mechanism(Model):
 
     def to_sbml(self) -> str:
         raise ModelError("a gas mechanism has no SBML form; keep its YAML or CHEMKIN file")
+
+
+@cached
+def _polynomials(mechanism: Mechanism) -> Mixture:
+    rows = [one.rows() for one in mechanism._thermo.values()]
+    starts = ints(np.cumsum([0, *map(len, rows)]))
+    return Mixture(len(rows), False, starts, Polynomial.view(np.concatenate(rows)))
+
+
+def unreacting(mechanism: Mechanism, wide: bool) -> Mixture:
+    """Its thermodynamics alone, at constant volume, for one thread."""
+    sizes = dict.fromkeys(("heat", "energy", "potential"), len(mechanism.species))
+    return with_room(_polynomials(mechanism), wide, start_NT=1, start_energy=1, **sizes)
+
+
+def state_names(mechanism: Mechanism) -> tuple[str, ...]:
+    """The entries of a plain array of its states."""
+    return *mechanism.species, "temperature"
+
+
+def checked_states(mechanism: Mechanism, x: np.ndarray) -> np.ndarray:
+    """With 0 for amounts that are just below it."""
+    names = state_names(mechanism)
+    amounts = np.arange(len(names)) < len(mechanism.species)
+    x = cells.clipped(x, names, amounts)
+    cells.refuse(x[..., -1:] <= 0, x[..., -1:], names[-1:], "it must be positive")
+    return x

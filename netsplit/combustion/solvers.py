@@ -1,29 +1,25 @@
-"""The tables that a gas gives the implicit solvers and the splitting."""
+"""The tables that a gas gives the implicit solvers."""
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..implicit.solver import Implicit
 from ..model.arrays import columns_of, from_columns, ints, ranges
-from ..model.errors import ModelError
 from ..model.frozen import cached
 from ..rates.laws import CONSTANTS, Instruction
 from ..rates.network import Coefficients
 from ..rates.sparse import Matrix
 from ..rates.tables import Tables, rows_of
-from ..runs.driver import Threads, Workload
 from ..runtime.job import Job
 from ..runtime.lanes import with_room, zeros
 from ..runtime.records import Table
-from ..splitting.solver import Splitting
-from .flows import GasFlows
 from .gas import BodySlope, Gas
-from .mechanism import Mechanism, Term
+from .mechanism import Term, unreacting
 from .system import GasSystem
-from .thermochemistry import CHEBYSHEV, PLOG, THREE_BODY, Dependent, Mixture, Polynomial, Power
+from .thermochemistry import CHEBYSHEV, PLOG, THREE_BODY, Dependent, Mixture, Power
 
 
 def _dependent(system: GasSystem) -> tuple[Table[Dependent], sparse.csr_array]:
@@ -51,10 +47,7 @@ class _Chemistry:
     """A mechanism as arrays, for any order of its one-way reactions."""
 
     def __init__(self, system: GasSystem) -> None:
-        reactions, thermo = (
-            system.model._reactions,
-            [s.rows() for s in system.model._thermo.values()],
-        )
+        reactions = system.model._reactions
         self.source = np.repeat(np.arange(len(reactions)), [1 + r.reversible for r in reactions])
         backward, index = np.diff(self.source, prepend=-1) == 0, system.definition.index
         self.dependent, self.bodies = _dependent(system)
@@ -86,11 +79,8 @@ class _Chemistry:
         changes = sparse.csc_array(-system.kinetics.change.multiply(backward))[:, own].T
         changes.eliminate_zeros()
         A, b, E, c = np.array(terms, float).reshape(-1, len(Term._fields)).T.copy()
-        self._mixture = Mixture(
-            size=system.species,
+        self._mixture = unreacting(system.model, False)._replace(
             isobaric=system.isobaric,
-            region_starts=ints(np.cumsum([0, *map(len, thermo)])),
-            regions=Polynomial.view(np.concatenate(thermo)),
             A=A,
             b=b,
             E=E,
@@ -127,12 +117,12 @@ def _chemistry(system: GasSystem) -> _Chemistry:
     return _Chemistry(system)
 
 
-def mixture_of(system: GasSystem) -> Mixture:
-    """For one thread and one cell, with the reactions in their own order."""
-    return _chemistry(system).mixture(np.arange(len(system.kinetics.factors)), False)
+def mixture_of(system: GasSystem, wide: bool = False) -> Mixture:
+    """For one thread, with the reactions in their own order."""
+    return _chemistry(system).mixture(np.arange(len(system.kinetics.factors)), wide)
 
 
-def _held(size: int, slots: int, wide: bool) -> Coefficients:
+def held_coefficients(size: int, slots: int, wide: bool) -> Coefficients:
     """Coefficients that the gas fills in itself."""
     none, registers, k = ints([]), zeros(size + CONSTANTS, wide), zeros(slots, wide)
     return Coefficients(
@@ -193,44 +183,6 @@ class GasImplicit(Implicit):
     def _gas(self, varied: bool) -> Gas:
         tables, slots, by_body, by_power, further, _ = _jacobian(self.system, varied)
         mixture = _chemistry(self.system).mixture(tables.reactions, self.in_lanes)
-        k = _held(self.system.size, slots, self.in_lanes)
+        k = held_coefficients(self.system.size, slots, self.in_lanes)
         heating = zeros(self.system.size, self.in_lanes)
         return Gas(mixture, tables.network(k, k, True), by_body, by_power, further, heating)
-
-
-@cached
-def _merge(mechanism: Mechanism) -> sparse.csr_array:
-    """Declared duplicates are summed onto the first of them, since one may be negative."""
-    texts = list(zip(mechanism.reactions, mechanism._definition.law_of, strict=True))
-    first = dict[tuple[str, int], int]()
-    flags = [r.duplicate for r in mechanism._reactions for _ in range(1 + r.reversible)]
-    onto = [first.setdefault(texts[j], j) if flag else j for j, flag in enumerate(flags)]
-    return sparse.csr_array((np.ones(len(onto)), (onto, range(len(onto)))), (len(onto), len(onto)))
-
-
-class GasSplitting(Splitting):
-    system: GasSystem
-    can_group: ClassVar[bool] = False
-
-    def workload(self, job: Job) -> Workload:
-        return Workload(job.members)
-
-    def problems(self, job: Job, threads: Threads) -> Sequence[GasFlows]:
-        blocks, count = self.blocks(), len(self.system.kinetics.factors)
-        if len(blocks.implicit):
-            raise ModelError(
-                "the groups of a gas can only be a reaction and its reverse; use method='implicit'"
-            )
-        merge = rows_of(_merge(self.system.model)[blocks.slots])
-        return [
-            GasFlows(
-                mixture=mixture_of(self.system),
-                flows=blocks.with_room(_held(self.system.species, len(blocks.slots), False)),
-                merge=merge,
-                paired=len(blocks.slots) > blocks.exact,
-                k=zeros(count),
-                ahead=zeros(job.size),
-                before=zeros(job.size),
-            )
-            for _ in range(threads.number)
-        ]

@@ -100,12 +100,7 @@ class GasSystem(System):
         pressure = GAS_CONSTANT * total * temperature
         ignited = np.fmax.reduce(temperature) > temperature[0] + WARMING
         ignited &= job.reports["last_slope"] < 0.9 * job.reports["peak"]
-        low, high = _range_of_data(self.model)
-        for value in temperature[(temperature < 0.7 * low) | (temperature > 1.25 * high)][:1]:
-            warn(
-                f"a temperature of {value:.0f} K is far outside {low:.0f} to {high:.0f} K, the range "
-                "of the thermodynamic data"
-            )
+        doubt_temperatures(self.model, temperature)
         delay = np.where(ignited, job.reports["peak_time"] - job.times[0], np.nan)
         # How much more it would warm in as long again, over how much it has.
         slope, older = job.reports["last_slope"], job.reports["older_slope"]
@@ -149,3 +144,15 @@ def _range_of_data(mechanism: Mechanism) -> np.ndarray:
     """Large mechanisms fit a few heavy species to 2000 K only, and those are gone by then."""
     limits = [(one.bounds[0], one.bounds[-1]) for one in mechanism._thermo.values()]
     return np.percentile(limits, [90, 10], axis=0).diagonal()
+
+
+def doubt_temperatures(mechanism: Mechanism, temperature: np.ndarray) -> bool:
+    """Warn if any is far outside the range of the data, and return whether it is."""
+    low, high = _range_of_data(mechanism)
+    outside = temperature[(temperature < 0.7 * low) | (temperature > 1.25 * high)]
+    if len(outside):
+        warn(
+            f"a temperature of {outside[0]:.0f} K is far outside {low:.0f} to {high:.0f} K, the range "
+            "of the thermodynamic data"
+        )
+    return len(outside) > 0

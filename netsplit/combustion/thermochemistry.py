@@ -14,14 +14,18 @@ import numpy as np
 from ..rates.sparse import Matrix, multiply
 from ..runtime.elementary import exp, log
 from ..runtime.jit import Entry, Real, Span, inline, kernel
-from ..runtime.lanes import larger, like, smaller, some, spread, vectors, where
+from ..runtime.lanes import Mask, larger, like, smaller, some, spread, vectors, where
 from ..runtime.records import Struct, Table
 
 GAS_CONSTANT = 8.31446261815324
 THREE_BODY, LINDEMANN, TROE, SRI, PLOG, CHEBYSHEV = range(6)
 SCARCE = 1e-12
 """Below this many mol/m³, an order that is not whole becomes whole, so its slope stays finite."""
+GAP = 0.01
+"""Where two polynomials do not quite meet, Newton's method may jump to and fro by this share of T."""
 _LOG10 = math.log(10)
+_NONE = np.zeros(0)
+_NO_ROWS = Matrix(_NONE, _NONE, _NONE)
 
 
 TOTAL, TEMPERATURE = range(2)
@@ -66,32 +70,32 @@ class Mixture(NamedTuple):
     isobaric: bool
     region_starts: Span  # of each species
     regions: Table[Polynomial]
-    # Each term is A exp(b ln T - E / T - c T). The first ones belong to the reactions in order.
-    A: Span
-    b: Span
-    E: Span
-    c: Span
-    dependent: Table[Dependent]
-    bodies: Matrix  # for each of these, the weights of the state in its third body M
-    level_starts: Span  # of the terms of each PLOG level
-    level_pressures: Span  # logarithms
-    series: Span  # Chebyshev's
-    equilibria: Matrix  # an empty row, and one for each reverse or reaction with `fractions`
-    fractions: Table[Power]
-    source: Span  # for each one-way reaction: the reaction that it is a direction of,
-    equilibrium: Span  # its row of `equilibria`,
-    order: Span  # and its number of reactants
+    # The reactions, if any. Each term is A exp(b ln T - E / T - c T), and the first are theirs in order.
+    A: Span = _NONE
+    b: Span = _NONE
+    E: Span = _NONE
+    c: Span = _NONE
+    dependent: Table[Dependent] = Dependent.table(0)
+    bodies: Matrix = _NO_ROWS  # for each of these, the weights of the state in its third body M
+    level_starts: Span = _NONE  # of the terms of each PLOG level
+    level_pressures: Span = _NONE  # logarithms
+    series: Span = _NONE  # Chebyshev's
+    equilibria: Matrix = _NO_ROWS  # an empty row, and one for each reverse or `fractions`' reaction
+    fractions: Table[Power] = Power.table(0)
+    source: Span = _NONE  # for each one-way reaction: the reaction that it is a direction of,
+    equilibrium: Span = _NONE  # its row of `equilibria`,
+    order: Span = _NONE  # and its number of reactants
     # The rest is one thread's own.
-    start_NT: Span = np.zeros(0)  # one element,
-    start_energy: Span = np.zeros(0)  # as has this
-    heat: Span = np.zeros(0)  # of each species: cp, or cv at constant volume
-    energy: Span = np.zeros(0)  # likewise h or e
-    potential: Span = np.zeros(0)  # g / R T - ln(p0 / R T)
-    terms: Span = np.zeros(0)
-    M: Span = np.zeros(0)
-    slopes: Span = np.zeros(0)  # dk / dM of each of `dependent`
-    ratios: Span = np.zeros(0)  # of a one-way coefficient to that of its reaction
-    powers: Span = np.zeros(0)  # volume ** (1 - order)
+    start_NT: Span = _NONE  # one element,
+    start_energy: Span = _NONE  # as has this
+    heat: Span = _NONE  # of each species: cp, or cv at constant volume
+    energy: Span = _NONE  # likewise h or e
+    potential: Span = _NONE  # g / R T - ln(p0 / R T)
+    terms: Span = _NONE
+    M: Span = _NONE
+    slopes: Span = _NONE  # dk / dM of each of `dependent`
+    ratios: Span = _NONE  # of a one-way coefficient to that of its reaction
+    powers: Span = _NONE  # volume ** (1 - order)
 
 
 @inline
@@ -135,27 +139,52 @@ def weighted(values: Span, y: Span) -> Real:
 
 
 @inline
+def _set_total(gas: Mixture, y: Span) -> None:
+    total = like(y, 0.0)
+    for i in range(gas.size):
+        total += y[i]
+    y[gas.size + TOTAL] = total
+
+
+@inline
 def hold(gas: Mixture, y: Span) -> None:
-    """Take y as the start, whose energy and whose pressure or volume are to stay."""
+    """Take y as the start, whose energy and whose pressure or volume are to stay. This sets its N."""
     T = y[gas.size + TEMPERATURE]
     thermo(gas, T, T)
+    _set_total(gas, y)
     gas.start_NT[0], gas.start_energy[0] = y[gas.size + TOTAL] * T, weighted(gas.energy, y)
 
 
+@inline
+def warming(gas: Mixture, y: Span) -> Real:
+    """Newton's step towards the temperature that has the energy held, from that of the last `thermo`."""
+    return (gas.start_energy[0] - weighted(gas.energy, y)) / weighted(gas.heat, y)
+
+
 @kernel
-def find_temperature(gas: Mixture, y: Span) -> None:
-    """Set N from the amounts, and T from the energy, starting Newton's method at the T in y."""
-    total, T, going = like(y, 0.0), y[gas.size + TEMPERATURE], like(y, 0.0) == 0.0
-    for i in range(gas.size):
-        total += y[i]
+def refine_temperature(gas: Mixture, y: Span) -> Mask:
+    """`find_temperature`, if `thermo` is at the T in y already."""
+    T, going = y[gas.size + TEMPERATURE], like(y, 0.0) == 0.0
     for _ in range(20):
-        thermo(gas, T, T)
-        change = (gas.start_energy[0] - weighted(gas.energy, y)) / weighted(gas.heat, y)
-        T = where(going, larger(T + change, 0.5 * T), T)
-        going &= abs(change) > 1e-6 * T
+        change = where(going, warming(gas, y), 0.0)
+        T = larger(T + change, 0.5 * T)
+        going = abs(change) > 1e-6 * T
         if not some(going):
             break
-    y[gas.size + TOTAL], y[gas.size + TEMPERATURE] = total, T
+        thermo(gas, T, T)
+    _set_total(gas, y)
+    y[gas.size + TEMPERATURE] = T
+    return (abs(change) < GAP * T) & (weighted(gas.heat, y) > 0.0)
+
+
+@inline
+def find_temperature(gas: Mixture, y: Span) -> Mask:
+    """Set N from the amounts, and T from the energy, starting Newton's method at the T in y.
+
+    Returns whether there is such a temperature.
+    """
+    thermo(gas, y[gas.size + TEMPERATURE], y[gas.size + TEMPERATURE])
+    return refine_temperature(gas, y)
 
 
 @inline

@@ -174,5 +174,6 @@ def _fastest_loss(
     for first in range(0, nodes.total if team.rank == 0 else 0, WIDTH):
         visit(nodes, graph.flows.coefficients, first)
         gather(x, first, nodes.total, block)
-        fastest = max(fastest, find_races(graph.flows, t, h, block, report))
+        loss = find_races(graph.flows.losses, graph.flows.coefficients, t, h, block, report)
+        fastest = max(fastest, loss)
     return fastest + graph.fastest

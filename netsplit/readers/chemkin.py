@@ -4,6 +4,7 @@ Cantera's converter is not used, since it drops data without a word: it reads on
 a line such as `LOW /.../ TROE /.../`, and takes REV under a falloff reaction as free of pressure.
 """
 
+import math
 import os
 import re
 from collections.abc import Hashable, Iterator
@@ -14,9 +15,10 @@ from ..model.faults import Faults
 from ..model.writing import some_of
 from .chemkin_equations import Names
 from .chemkin_reactions import Units, read_reaction
-from .chemkin_text import Line, Section, sections, skip
+from .chemkin_text import Line, Section, is_number, number, sections, skip
 from .chemkin_thermo import Atoms, Entry, entries, jump
 from .decoding import read_text
+from .elements import STANDARD, declared_weights, molar_mass
 
 
 def read_chemkin(text: str, source: str, thermo: str | os.PathLike[str] | None) -> Mechanism:
@@ -71,12 +73,15 @@ def _species(
     if missing := [name for name in declared if name.upper() not in known]:
         hint = "; if it is in another file, give that as thermo=" * (len(files) == 1)
         raise ModelError(f"{source}: there is no thermodynamic data for {some_of(missing)}{hint}")
+    given = declared_weights(" ".join(line.text for line in _lines(files[0], "ELEM")))
+    weights = STANDARD | {e: number(w) if is_number(w) else math.nan for e, w in given.items()}
     species, atoms = {}, {}
     for name in declared:
         others = set(spellings[name.upper()]) - {name}
         offers = [pair for pair in known[name.upper()] if pair[1].name not in others]
         _, best = min(offers, key=lambda pair: (pair[0], pair[1].name != name, not pair[1].marked))
-        species[name], atoms[name] = best.read()
+        found, atoms[name] = best.read()
+        species[name] = found._replace(molar_mass=molar_mass(atoms[name], weights))
         if len(offers) > 1:
             faults.add("of repeated thermo entries, the first is used", name)
         if jump(species[name]) > 1:

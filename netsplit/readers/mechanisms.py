@@ -91,7 +91,8 @@ def _species(species: "ct.Species", source: str) -> Species:
         raise ModelError(
             f"{source}: the species {species.name!r} has {data['model']} thermo, not NASA7 or NASA9"
         )
-    return Species(data["temperature-ranges"], data["data"], species.thermo.reference_pressure)
+    pressure, mass = species.thermo.reference_pressure, 1e-3 * species.molecular_weight
+    return Species(data["temperature-ranges"], data["data"], pressure, mass)
 
 
 def _scale(order: float) -> float:

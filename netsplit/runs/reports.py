@@ -35,6 +35,7 @@ _REASONS = {
 _NEGATIVE = (
     "a law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
 )
+_NO_TEMPERATURE = "no temperature has the energy of the gas after this step; use a shorter one, or method='implicit'"
 
 
 def _event(system: System, number: int) -> str:
@@ -68,6 +69,8 @@ def failure(
     report = job.reports[failed[:1]]
     status, detail, time = (report[name].item() for name in ("status", "detail", "time"))
     reason = _NEGATIVE if (status, detail) == (jobs.UNBOUNDED, -np.inf) else _REASONS[status]
+    if status == jobs.UNBOUNDED and report["culprit"].item() == system.watch:
+        reason = _NO_TEMPERATURE
     place, life = system.place(report["culprit"].item()), 1 / (detail or 1)
     if status in (jobs.CRAWLING, jobs.ENDLESS) and report["fired"].item() > 1000:
         reason = _REASONS[jobs.PILING]

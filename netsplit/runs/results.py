@@ -17,6 +17,7 @@ from ..rates.program import Program
 from ..rates.readouts import read_out, strided
 from ..runtime import machine
 from ..runtime.job import Job, Report
+from ..runtime.records import Table
 from ..switches.curves import NEGLIGIBLE
 from .frames import Attributes, Labels, frame, index_of, labels_for
 from .inputs import Grid, observables
@@ -179,9 +180,9 @@ class Race(NamedTuple):
     second: int
 
 
-def worst_race(job: Job) -> Race:
-    worst = job.reports["race_rate"].argmax()
-    return Race._make(job.reports[f"race_{name}"][worst].item() for name in Race._fields)
+def worst_race(reports: Table[Report]) -> Race:
+    worst = reports["race_rate"].argmax()
+    return Race._make(reports[f"race_{name}"][worst].item() for name in Race._fields)
 
 
 def result_of(

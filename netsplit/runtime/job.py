@@ -105,6 +105,26 @@ def fetch(job: Job, table: Span, member: int, target: Span) -> None:
 
 
 @kernel
+def load_rows(table: Span, first: int, entries: Span, target: Span) -> None:
+    """Copy a row to these `entries` of `target`. Further lanes get the rows after it, or the last."""
+    flat, wide, size = floats(target), width(target), len(entries)
+    for lane in range(wide):
+        source = table[min((first + lane) * size, len(table) - size) :]
+        for i in range(size):
+            flat[entries[i] * wide + lane] = source[i]
+
+
+@kernel
+def store_rows(source: Span, entries: Span, table: Span, first: int) -> None:
+    """The reverse of `load_rows`, for the lanes that have a row."""
+    flat, wide, size = floats(source), width(source), len(entries)
+    for lane in range(min(wide, len(table) // size - first)):
+        target = table[(first + lane) * size :]
+        for i in range(size):
+            target[i] = flat[entries[i] * wide + lane]
+
+
+@kernel
 def write(job: Job, member: int, state: Span, lane: int, first: int, last: int) -> None:
     """Store keep[first:last] of one lane as the member's next output."""
     flat, wide = floats(state), width(state)

@@ -39,17 +39,16 @@ class _Chunk(NamedTuple):
     subset: np.ndarray  # of each block
 
 
-def _sort_nodes(
-    kinetics: Kinetics, nodes: np.ndarray, any_order: bool
+def sort_nodes(
+    nodes: np.ndarray, kinetics: Kinetics, pairable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The first reaction of each node that has a flow of its own, and its reverse or -1.
 
-    A pair of order three or more is left to the implicit solver, unless `any_order` is set.
+    Two reactions that undo each other have one if both are `pairable`.
     """
     sizes, elementary = np.bincount(nodes)[nodes], kinetics.elementary()
     reverse = np.full(len(nodes), -1, np.int32)
-    solvable = elementary & ((kinetics.orders.sum(axis=0) <= 2) | any_order)
-    twos = np.flatnonzero((sizes == 2) & solvable)
+    twos = np.flatnonzero((sizes == 2) & elementary & pairable)
     twos = twos[np.argsort(nodes[twos], kind="stable")]
     found = np.flatnonzero(nodes[twos[:-1]] == nodes[twos[1:]])
     one, other = twos[found], twos[found + 1]
@@ -90,7 +89,7 @@ def _contested(kinetics: Kinetics, nodes: np.ndarray) -> np.ndarray:
     return contested
 
 
-def _losses(kinetics: Kinetics, nodes: np.ndarray, slots: np.ndarray) -> flows.Losses:
+def losses_of(kinetics: Kinetics, nodes: np.ndarray, slots: np.ndarray) -> flows.Losses:
     contested = _contested(kinetics, nodes)
     species, starts = factors_of(kinetics.orders)
     reactions = np.repeat(np.arange(len(nodes), dtype=np.int32), np.diff(starts))
@@ -145,6 +144,13 @@ class Blocks:
         return tiles, copies
 
 
+def only(whole: flows.Flows, subset: int) -> flows.Flows:
+    """With one subset, which becomes the first."""
+    if groups := whole.groups:
+        groups = groups._replace(subset=groups.subset - subset, present=groups.present[subset:])
+    return whole._replace(subsets=whole.subsets[subset : subset + 2], groups=groups)
+
+
 def _chunk(
     kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray, colors: np.ndarray
 ) -> _Chunk:
@@ -169,10 +175,10 @@ def _chunk(
 
 
 @cached
-def blocks_of(partition: Partition, any_order: bool) -> Blocks:
-    """`any_order` is for networks whose orders are their coefficients, as `long_pair` needs."""
+def blocks_of(partition: Partition) -> Blocks:
+    """A pair of order three or more has no closed form, and is left to the implicit solver."""
     kinetics, colors = kinetics_of(partition.model), partition._colors
-    first, reverse = _sort_nodes(kinetics, partition._nodes, any_order)
+    first, reverse = sort_nodes(partition._nodes, kinetics, kinetics.orders.sum(axis=0) <= 2)
     leading = np.append(kinetics.orders.indices, np.int32(0))[kinetics.orders.indptr[first]]
     order = np.argsort(colors[first] * np.int64(kinetics.orders.shape[0]) + leading)
     parts = (order[start : start + CHUNK] for start in range(0, max(len(order), 1), CHUNK))
@@ -198,6 +204,6 @@ def blocks_of(partition: Partition, any_order: bool) -> Blocks:
         table=flows.Block.view(table),
         species=np.pad(species, (0, flows.AHEAD)),
         nu=nu,
-        losses=_losses(kinetics, partition._nodes, slot_of),
+        losses=losses_of(kinetics, partition._nodes, slot_of),
         linear=bool(np.all(table["kind"] <= flows.FIRST)),
     )

@@ -45,13 +45,13 @@ def second_order(k: Real, a: Real, b: Real, nu_a: float, nu_b: float) -> tuple[R
 
 
 @inline
-def _polynomial(k: Real, a: Real, b: Real, nu_a: float, nu_b: float) -> tuple[Real, ...]:
+def _polynomial(k: Real, a: Real, b: Real, nu_a: Real, nu_b: Real) -> tuple[Real, ...]:
     """A rate as a quadratic in the extent, and the root of its discriminant."""
     return k * a * b, k * (nu_a * b + nu_b * a), k * nu_a * nu_b, k * (nu_a * b - nu_b * a)
 
 
 @inline
-def reversible(forward: Real, backward: Real, x: tuple[Real, ...], nu: tuple[float, ...]) -> Real:
+def reversible(forward: Real, backward: Real, x: tuple[Real, ...], nu: tuple[Real, ...]) -> Real:
     """The extent for a net rate of forward x0 x1 - backward x2 x3: a Riccati equation."""
     f0, f1, f2, f = _polynomial(forward, x[0], x[1], nu[0], nu[1])
     r0, r1, r2, r = _polynomial(backward, x[2], x[3], nu[2], nu[3])
@@ -63,7 +63,7 @@ def reversible(forward: Real, backward: Real, x: tuple[Real, ...], nu: tuple[flo
 
 
 @inline
-def _rate_at(k: Real, x: Span, stride: int, nu: Span, extent: Real) -> tuple[Real, Real]:
+def rate_at(k: Real, x: Span, stride: int, nu: Span, extent: Real) -> tuple[Real, Real]:
     """The rate, and a bound on its relative change per unit of extent."""
     steepness = like(k, 0.0)
     for c in range(len(nu)):
@@ -86,51 +86,17 @@ def higher_order(k: Real, x: Span, stride: int, nu: Span) -> Real:
     extent, remaining = like(k, 0.0), like(k, 1.0)
     for _ in range(20_000):
         left = most - extent
-        rate, steepness = _rate_at(k, x, stride, nu, extent)
+        rate, steepness = rate_at(k, x, stride, nu, extent)
         going = (rate > 0.0) & (remaining > 0.0) & (left > 1e-15 * most)
         if not some(going):
             return extent
         reach = 0.05 / larger(steepness - 1.0 / left, 0.0)
         h = where(reach < left, smaller(remaining, reach / rate), remaining)
         e, g = growth(-0.5 * h * rate / left)
-        middle = _rate_at(k, x, stride, nu, extent + 0.5 * h * rate * g)[0]
+        middle = rate_at(k, x, stride, nu, extent + 0.5 * h * rate * g)[0]
         middle = where(e > 1e-6, middle / e, rate)  # q at the midpoint, times what is left now
         gain = h * middle * growth(-h * middle / left)[1]
         extent = where(going, smaller(extent + gain, most), extent)
         extent = where(going & (rate == math.inf), math.inf, extent)
         remaining = where(going & (rate < math.inf), remaining - h, 0.0)
     return where(remaining > 0.0, math.inf, extent)
-
-
-@kernel
-def _net_rate(
-    k: tuple[Real, Real], x: Span, stride: int, nu: Span, left: int, extent: Real
-) -> Real:
-    forward = _rate_at(k[0], x, stride, nu[:left], extent)[0]
-    return forward - _rate_at(k[1], x[left * stride :], stride, nu[left:], extent)[0]
-
-
-@kernel
-def long_pair(k: tuple[Real, Real], x: Span, stride: int, nu: Span, left: int) -> Real:
-    """The extent of a reversible reaction of any order, whose first `left` factors are reactants.
-
-    Under mass action the net rate changes its sign once, at equilibrium, which bisection finds.
-    The distance from there decays at the rate q = net rate / distance, and an exponential midpoint
-    rule follows that. So the flow is of second order, and nears equilibrium without passing it.
-    """
-    rate = _net_rate(k, x, stride, nu, left, like(k[0], 0.0))
-    sign, high = where(rate < 0.0, -1.0, 1.0), like(rate, 1e150)
-    for c in range(len(nu)):
-        high = where(sign * nu[c] < 0.0, smaller(high, x[c * stride] / abs(nu[c])), high)
-    low = smaller(high, 1e-300)
-    for _ in range(56):  # in the logarithm, so that a trace keeps its digits
-        middle = sqrt(low) * sqrt(high)
-        short = sign * _net_rate(k, x, stride, nu, left, sign * middle) > 0.0
-        low, high = where(short, middle, low), where(short, high, middle)
-    q = abs(rate) / low
-    e, g = growth(-0.5 * q)
-    halfway = sign * _net_rate(k, x, stride, nu, left, 0.5 * rate * g) / (low * e)
-    q = where((e > 1e-6) & (halfway > 0.0), halfway, q)
-    return where(
-        (rate == 0.0) | (low == 0.0), 0.0, sign * low * where(q < 40.0, q * growth(-q)[1], 1.0)
-    )

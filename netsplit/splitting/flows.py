@@ -151,10 +151,6 @@ def _factor(room: Span, stride: int, nu: Span, column: int, stop: int) -> tuple[
 def _pairs(room: Span, stride: int, count: int, nu: Span, forward: int, factors: int) -> None:
     for i in range(count):
         backward = room[(factors + 1) * stride + i]
-        if forward > 2 or factors - forward > 2:
-            x, k = room[stride + i :], (room[i], backward)
-            room[i] = exact.long_pair(k, x, stride, nu[:factors], forward)
-            continue
         a, nu_a = _factor(room[i:], stride, nu, 0, forward)
         b, nu_b = _factor(room[i:], stride, nu, 1, forward)
         c, nu_c = _factor(room[i:], stride, nu, forward, factors)
@@ -221,13 +217,15 @@ def advance(flows: Flows, team: Team, step: Step, x: Span, way: int) -> None:
 
 
 @kernel
-def find_races(flows: Flows, t: float, h: float, x: Span, report: Report) -> float:
+def find_races(
+    losses: Losses, c: Coefficients, t: float, h: float, x: Span, report: Report
+) -> float:
     """`problem.fastest_loss`, on one thread.
 
     Two nodes race for a species if it would not outlive a step, and the slower of them has a share
     of it, or would take a good part of it in a step.
     """
-    losses, c, fastest = flows.losses, flows.coefficients, 0.0
+    fastest = 0.0
     network.set_state(c, like(x, t), x)
     network.evaluate(losses.terms, c.k, c.registers, losses.values)
     values, wide = floats(losses.values), width(x)

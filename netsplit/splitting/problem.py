@@ -29,6 +29,11 @@ def enter(problem: Splittable, job: Job, member: int) -> None:
 
 
 @generic
+def begin(problem: Splittable, x: Span) -> None:
+    """Take x as the start of a run."""
+
+
+@generic
 def sweep(problem: Splittable, team: Team, step: Step, x: Span, strang: bool) -> None:
     """One step of Lie or of Strang."""
     advance(problem.flows, team, step, x, BOTH if strang else FORWARD)
@@ -42,4 +47,5 @@ def fastest_loss(
 
     Reactions that race for one within a step of h are noted in the report.
     """
-    return find_races(problem.flows, t, h, x, report) if team.rank == 0 else 0.0
+    flows = problem.flows
+    return find_races(flows.losses, flows.coefficients, t, h, x, report) if team.rank == 0 else 0.0

@@ -18,12 +18,12 @@ from ..runs.driver import Resources, Threads, Worker, Workload
 from ..runs.frames import Attributes
 from ..runs.inputs import Grid
 from ..runs.regrowth import follow_traces
-from ..runs.results import worst_race
+from ..runs.results import Race, worst_race
 from ..runs.system import System
 from ..runtime.job import TOO_STIFF, Job
 from ..runtime.lanes import zeros
 from . import switching  # noqa: F401 (it registers its kernels)
-from .blocks import Blocks, blocks_of
+from .blocks import Blocks, blocks_of, only
 from .flows import Groups
 from .problem import Splittable, WellMixedFlows
 from .stepping import Scheme, Stepping, integrate
@@ -61,10 +61,15 @@ class Splitting:
     system: System
     partition: Partition
     scheme: Scheme
+    subset: int | None = None  # the only one to advance, if not all
     can_group: ClassVar[bool] = True  # whether the implicit solver can take some of the nodes
 
     def blocks(self) -> Blocks:
-        return blocks_of(self.partition, not self.can_group)
+        return blocks_of(self.partition)
+
+    def takes_negatives(self) -> bool:
+        """Whether the exact flows hold for negative amounts too."""
+        return self.blocks().linear
 
     def groups(self, job: Job) -> Groups | None:
         """The nodes with no exact flow, for one thread."""
@@ -90,14 +95,24 @@ class Splitting:
             signed=self.blocks().linear or bool(self.system.program.law_holds),
         )
 
+    def problem(self, job: Job, wide: bool) -> Splittable:
+        """For one thread. It can be `wide`, for eight members at once, if there are no groups."""
+        blocks = self.blocks()
+        coefficients = self.system.equations.coefficients(blocks.slots, wide)
+        flows = blocks.with_room(coefficients, self.groups(job))
+        return WellMixedFlows(flows if self.subset is None else only(flows, self.subset))
+
     def problems(self, job: Job, threads: Threads) -> Sequence[Splittable]:
-        blocks, equations = self.blocks(), self.system.equations
-        own = [equations.coefficients(blocks.slots, False)]
+        if not threads.together:
+            return [self.problem(job, False) for _ in range(threads.number)]
         # Threads on one member share its rate constants, and only the first fills them in.
-        idle = own[0]._replace(factors=own[0].factors[:0], sources=own[0].sources[:0])
-        for _ in range(1, threads.number):
-            own.append(idle if threads.together else equations.coefficients(blocks.slots, False))
-        return [WellMixedFlows(blocks.with_room(k, self.groups(job))) for k in own]
+        first = self.problem(job, False)
+        flows, own = first.flows, first.flows.coefficients
+        idle = flows._replace(
+            coefficients=own._replace(factors=own.factors[:0], sources=own.sources[:0])
+        )
+        others = (idle._replace(room=zeros(len(flows.room))) for _ in range(1, threads.number))
+        return [first, *map(WellMixedFlows, others)]
 
     def constants(self, problem: Splittable) -> np.ndarray:
         """Where its laws read them."""
@@ -120,7 +135,7 @@ class Splitting:
                 x, coarse, fine, atol, finest = (zeros(job.size) for _ in range(5))
                 traces, most = Traces(atol, finest, zeros(0)), 1e6 if self.can_group else 1e9
                 switches = self.system.switches(self.constants(problem))
-                signed = self.blocks().linear
+                signed = self.takes_negatives()
                 room = Stepping(self.scheme, most, x, coarse, fine, traces, switches, signed)
             workers.append(Worker(integrate, problem, room))
         return workers
@@ -152,21 +167,26 @@ class Splitting:
                 solver = dataclasses.replace(self, partition=regrouped)
 
         job = run(job) if self.scheme.dt else follow_traces(system, grid, job, run)
-        if (race := worst_race(job)).rate:
-            texts = system.model.reactions
-            first, second = (f"{j} ({texts[j]})" for j in (race.first, race.second))
-            warn(
-                f"reactions {first} and {second} compete for {system.definition.species[race.species]!r} "
-                f"faster than dt = {self.scheme.dt:g} can follow, so the first in order takes too much. Use "
-                f"dt < {0.1 / race.rate:.1e}, put them in one of the partition's groups, or leave out dt"
-            )
+        if (race := worst_race(job.reports)).rate:
+            warn_of_competition(system, race, self.scheme.dt)
         attrs: Attributes = {"subsets": len(solver.partition)}
         return job, attrs | ({"grouped": ", ".join(grouped)} if grouped else {})
 
 
+def warn_of_competition(system: System, race: Race, dt: float) -> None:
+    texts = system.model.reactions
+    first, second = (f"{j} ({texts[j]})" for j in (race.first, race.second))
+    warn(
+        f"reactions {first} and {second} compete for {system.definition.species[race.species]!r} "
+        f"faster than dt = {dt:g} can follow, so the first in order takes too much. Use "
+        f"dt < {0.1 / race.rate:.1e}, put them in one of the partition's groups, or use "
+        "method='implicit'"
+    )
+
+
 @cached_last
 def _grouped(system: System, found: Partition) -> Subnetwork:
-    return Subnetwork(system.equations, blocks_of(found, False).implicit, np.inf, closed=False)
+    return Subnetwork(system.equations, blocks_of(found).implicit, np.inf, closed=False)
 
 
 def _with_groups(system: System, old: Partition, names: list[str]) -> Partition:

@@ -11,7 +11,7 @@ from ..runtime.lanes import larger, largest_lane, magnitude, some, spread, vecto
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from ..switches.room import Switches, is_watched
 from .flows import Step
-from .problem import Splittable, enter, fastest_loss, sweep
+from .problem import Splittable, begin, enter, fastest_loss, sweep
 
 
 class Scheme(NamedTuple):
@@ -252,6 +252,7 @@ def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
         enter(problem, job, member)
         if team.rank == 0:
             fetch(job, job.states, member, w.x)
+            begin(problem, w.x)
             fetch(job, job.atol, member, w.traces.atol[: 0 if w.scheme.dt else job.size])
             fetch(job, job.fine, member, w.traces.fine[: 0 if w.scheme.dt else job.size])
             mark_faded(job.trace_rtol, w.x, w.traces, marks_of(job, member, 1), False)

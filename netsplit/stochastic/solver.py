@@ -98,7 +98,7 @@ class Sampler:
             job = Job(len(out), system.size, times, states, constants, observer.keep, out)
             job = job._replace(mobility=each(mobility), continued=batch.continued)
             job = driver.run(sampler, job, resources._replace(progress=progress))
-            races.append(worst_race(job))
+            races.append(worst_race(job.reports))
             labels = {k: c.isel(run=part) if "run" in c.dims else c for k, c in coords.items()}
             own = Grid(sizes | {"run": len(runs)}, labels, {})
             return result_of(observer, job, own, each(observed), batch.attrs)

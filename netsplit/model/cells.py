@@ -1,0 +1,79 @@
+"""Plain arrays of states, checked. The last axis is the state, and any others count cells."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import ModelError
+from .labels import labels_of
+from .writing import some_of
+
+UNDERSHOOT = 1e-8
+"""A negative amount counts as zero if it is within this share of the largest amount. That is far
+above the rounding errors that transport leaves, and far below what an unstable scheme does."""
+
+
+def real_array(what: str, given: ArrayLike) -> np.ndarray:
+    """As contiguous floats, which are a copy only if they must be."""
+    if type(given) is np.ndarray and given.dtype == float and given.flags.c_contiguous:
+        return given
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "iuf" or np.ma.is_masked(given):
+        raise ModelError(f"{what} must be an array of real numbers, not {repr(given)[:80]}")
+    return np.asarray(array, float, order="C")
+
+
+def as_cells(what: str, given: ArrayLike, names: Sequence[str]) -> np.ndarray:
+    """With an entry for each name along its last axis."""
+    array = real_array(what, given)
+    if array.shape[-1:] != (len(names),):
+        turned = array.shape[:1] == (len(names),)
+        raise ModelError(
+            f"{what} has the shape {array.shape}, but its last axis must have the {len(names):,} "
+            f"entries {some_of(names)}{'; it may need to be transposed' * turned}"
+        )
+    if array is not given and (labels := labels_of(given, array.ndim - 1)) is not None:
+        if labels.isin(names).any() and list(labels) != list(names):
+            raise ModelError(
+                f"{what} is labelled {some_of(list(labels))}, but must be in the order {some_of(names)}"
+            )
+    return array
+
+
+def in_cell(index: Sequence[int]) -> str:
+    """Words to follow an entry's name. A single state needs none."""
+    numbers = tuple(map(int, index))
+    return f" in cell {numbers[0] if len(numbers) == 1 else numbers}" if numbers else ""
+
+
+def first_of(bad: np.ndarray) -> tuple[int, ...]:
+    """The index of the first that is true."""
+    return tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+
+
+def refuse(bad: np.ndarray, x: np.ndarray, names: Sequence[str], rule: str) -> None:
+    """Raise for the first entry of x that is bad, if there is one."""
+    if bad.any():
+        *cell, entry = index = first_of(bad)
+        raise ModelError(f"{names[entry]!r} is {x[index]:g}{in_cell(cell)}; {rule}")
+
+
+def clipped(
+    x: np.ndarray, names: Sequence[str], amounts: np.ndarray, scale: float = 1.0
+) -> np.ndarray:
+    """With 0 for the `amounts` (a mask of the entries) that are just below it. It may be x itself.
+
+    Where no amount is positive, the `scale` stands for the largest.
+    """
+    if x.min(initial=0) >= 0 and x.max(initial=0) < math.inf:
+        return x
+    refuse(~np.isfinite(x), x, names, "it must be finite")
+    least = -UNDERSHOOT * (x.max(initial=0, where=amounts) or scale)
+    rule = f"an amount cannot be negative, and only one above {least:.1e} counts as zero"
+    refuse((x < least) & amounts, x, names, rule)
+    return np.where((x < 0) & amounts, 0.0, x)
