@@ -18,6 +18,8 @@ from .readers.formats import load
 from .readers.graphs import load_graph
 from .readers.text import parse
 from .runs.storage import allow_any_name as _allow_any_name
+from .steppers.processes import Process
+from .steppers.stepper import stepper
 from .widgets import explore
 
 _allow_any_name()
@@ -27,6 +29,7 @@ __all__ = [
     "Model",
     "ModelError",
     "Partition",
+    "Process",
     "SolverError",
     "examples",
     "explore",
@@ -43,4 +46,5 @@ __all__ = [
     "sensitivity",
     "simulate",
     "steady_state",
+    "stepper",
 ]

@@ -10,7 +10,7 @@ from netsplit.runtime.jit import kernel_sources
 
 PACKAGE = ROOT / "netsplit"
 FOLDERS = """textbook model runtime partitioning rates switches runs implicit explicit splitting stochastic
-    combustion diffusion readers api""".split()
+    combustion diffusion readers api steppers""".split()
 ORDER = [*FOLDERS, "examples", "plots", "sliders", "widgets", "illustrations", "book", "__init__"]
 FILES = {path: path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
 

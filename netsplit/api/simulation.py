@@ -136,6 +136,13 @@ class Simulation:
         return SPLITTING[type(self.system)](self.system, subsets, scheme)
 
     def run(self, solver: Callable[[Self, Job], Method] = _solver) -> xr.DataArray:
+        last, observer, job, atol, more = self.solved(solver)
+        return last.result(observer, job, atol, more)
+
+    def solved(
+        self, solver: Callable[[Self, Job], Method]
+    ) -> tuple[Self, Observer, Job, float, Attributes]:
+        """The simulation as it was run in the end, and the arguments of its `result`."""
         observer, job = self.job()
         atol = float(job.atol.min(initial=np.inf))
         job, more = solver(self, job).solve(job, self.batch.grid, self.resources)
@@ -145,13 +152,12 @@ class Simulation:
             steering = self.steering._replace(ramps=self.steering.ramps.union(sliding))
             system = describe(self.subject, False, steering)
             batch, self.slid = self.batch.for_program(system.program), True
-            return dataclasses.replace(self, steering=steering, system=system, batch=batch).run(
-                solver
-            )
+            ramped = dataclasses.replace(self, steering=steering, system=system, batch=batch)
+            return ramped.solved(solver)
         if "grouped" in more and self.partition is not None:
             reason = "slide or are too short-lived for this partition"
             warn(f"{more['grouped']} {reason}, so their reactions were made a group", UserWarning)
-        return self.result(observer, job, atol, more)
+        return self, observer, job, atol, more
 
     def attributes(self, atol: float) -> Attributes:
         steps = {"dt": self.dt} if self.dt else {"rtol": self.rtol, "atol": atol}

@@ -35,12 +35,16 @@ class Compiled:
         self._dispatcher: Callable[..., object] | None = None
 
     def __call__(self, *arguments: object, **keywords: object) -> object:
+        if keywords:
+            keywords = {name: _with_lasting_class(value) for name, value in keywords.items()}
+        return self.compiled()(*map(_with_lasting_class, arguments), **keywords)
+
+    def compiled(self) -> Callable[..., object]:
+        """Numba's function for the present version."""
         if self._dispatcher is None or self._is_stale():
             self._used = {}
             self._dispatcher = self._compile(self.py_func.__globals__.copy(), self._used)
-        if keywords:
-            keywords = {name: _with_lasting_class(value) for name, value in keywords.items()}
-        return self._dispatcher(*map(_with_lasting_class, arguments), **keywords)
+        return self._dispatcher
 
     def _is_stale(self) -> bool:
         notebook = self.py_func.__globals__

@@ -1,5 +1,6 @@
 """Conflicts between nodes, held as lists of resources, and their colorings."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -91,3 +92,17 @@ class Conflicts(NamedTuple):
         both = avoid.multiply(claim).sum(axis=1)
         cliques = both + (avoid.sum(axis=1) > both) + (claim.sum(axis=1) > both)
         return int(cliques.max(initial=min(size, 1)))
+
+
+def color_rows(touches: np.ndarray) -> np.ndarray:
+    """A color for each row of indices, such that no two rows of one color share an index.
+
+    With the edges of hubs first, a scale-free graph needs no more colors than its top degree.
+    """
+    (count, width), degree = touches.shape, np.bincount(touches.ravel(), minlength=1)
+    rank = ints(np.argsort(np.argsort(-degree, kind="stable")))
+    order = np.argsort(functools.reduce(np.minimum, (rank[c] for c in touches.T)), kind="stable")
+    arrays = np.ones(touches.size, bool), touches[order].ravel(), ints(width * np.arange(count + 1))
+    matrix, colors = sparse.csc_array(arrays, (len(degree), count)), np.empty(count, np.int32)
+    colors[order] = Conflicts(matrix, matrix).first_fit()
+    return colors

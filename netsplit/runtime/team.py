@@ -17,11 +17,13 @@ from numba.extending import intrinsic
 from .jit import Span, inline, kernel
 from .spans import Lowering, SpanType, Values, address, external
 
-STOP, BUDGET = 0, 1
-_ARRIVED, _ROUND, _NEXT, SIGNALS = 16, 32, 48, 64
+STOP, BUDGET, NOTICE = 0, 1, 2
+_ARRIVED, _ROUND, _NEXT, _FINISHED, SIGNALS = 16, 32, 48, 64, 80
 """The places of the signals. Those that threads write atomically have a cache line each."""
 SLABS = 48
 """Sums are taken over this many fixed slabs, so that they round alike on any number of threads."""
+_SPINS = 2000
+"""After so many looks at a signal, a thread gives way: the others may be waiting for its core."""
 
 
 class Team(NamedTuple):
@@ -70,17 +72,22 @@ def stopped(team: Team) -> bool:
     return _peek(team.signals, STOP) != 0
 
 
+@inline
+def _wait_until(signals: Span, place: int, least: int) -> None:
+    spins = 0
+    while _peek(signals, place) < least and _peek(signals, STOP) == 0:
+        spins += 1
+        if spins > _SPINS:
+            _give_way()
+
+
 @kernel
 def _meet(signals: Span, size: int) -> None:
     this_round = _peek(signals, _ROUND)
     if _add(signals, _ARRIVED, 1) == size - 1:
         _add(signals, _ARRIVED, -size)
         _add(signals, _ROUND, 1)
-    spins = 0
-    while _peek(signals, _ROUND) == this_round and _peek(signals, STOP) == 0:
-        spins += 1
-        if spins > 2000:  # the others may be waiting for this core
-            _give_way()
+    _wait_until(signals, _ROUND, this_round + 1)
 
 
 @inline
@@ -94,6 +101,19 @@ def wait(team: Team) -> None:
 def next_task(team: Team, last: int) -> int:
     """A task that no other thread has taken; or for a team, the one after the `last`, from -1."""
     return last + 1 if team.size > 1 else _add(team.signals, _NEXT, 1)
+
+
+@inline
+def finish_task(team: Team) -> None:
+    wait(team)
+    if team.rank == 0:
+        _add(team.signals, _FINISHED, 1)
+
+
+@inline
+def wait_for_tasks(team: Team, count: int) -> None:
+    """Return when so many have been finished, by whichever threads."""
+    _wait_until(team.signals, _FINISHED, count)
 
 
 @inline

@@ -1,0 +1,84 @@
+"""One step of Lie or Strang for each row of an array, by the sweep that `simulate` uses."""
+
+import math
+from typing import NamedTuple
+
+from ..runtime.jit import Entry, Span, inline, kernel
+from ..runtime.job import Job, Report, load_rows, store_rows
+from ..runtime.lanes import larger, like, some, width
+from ..runtime.records import Table
+from ..runtime.team import NOTICE, Team, finish_task, next_task, wait, wait_for_tasks
+from ..splitting.flows import Step
+from ..splitting.problem import Splittable, begin, enter, fastest_loss, sweep
+
+
+class Cells(NamedTuple):
+    """How to step them, and one thread's workspace."""
+
+    strang: bool
+    weights: Span  # the share of dt of each sweep
+    entries: Span  # of the state, for each column of a row
+    least: Span  # for each column: 0 for an amount, and otherwise -inf
+    per_task: int  # cells
+    state: Span
+    report: Table[Report]  # one, for the reactions that compete
+
+
+@kernel
+def _clip(w: Cells) -> bool:
+    """Raise each entry to its least. Returns whether that changed any, or any is not finite."""
+    change = like(w.state, 0.0)
+    for column in range(len(w.entries)):
+        given = w.state[w.entries[column]]
+        w.state[w.entries[column]] = larger(given, w.least[column])
+        change += w.state[w.entries[column]] - given
+    return some(change != 0.0)
+
+
+@inline
+def _advance(problem: Splittable, w: Cells, team: Team, t: float, dt: float, look: bool) -> None:
+    longest, end = 0.0, t + dt
+    for i in range(len(w.weights)):
+        longest = max(longest, w.weights[i] * dt)
+    if look:
+        fastest_loss(problem, team, t, longest, w.state, w.report[0])
+    wait(team)
+    for i in range(len(w.weights)):
+        sweep(problem, team, Step(t, w.weights[i] * dt, end), w.state, w.strang)
+        t += w.weights[i] * dt
+    if look:  # again, for what the step has made
+        fastest_loss(problem, team, end, longest, w.state, w.report[0])
+
+
+@Entry
+def step_cells(
+    job: Job,
+    problem: Splittable,
+    w: Cells,
+    x: Span,
+    out: Span,
+    t: float,
+    dt: float,
+    look: bool,
+    team: Team,
+) -> None:
+    """From x into out. It gives NOTICE if an amount was negative, or a number is not finite."""
+    task, tasks = next_task(team, -1), math.ceil(job.members / w.per_task)
+    while task < tasks:
+        stop = min((task + 1) * w.per_task, job.members)
+        for first in range(task * w.per_task, stop, width(w.state)):
+            enter(problem, job, first)
+            doubtful = False
+            if team.rank == 0:
+                load_rows(x, first, w.entries, w.state)
+                doubtful = _clip(w)
+                begin(problem, w.state)
+            _advance(problem, w, team, t, dt, look)
+            if team.rank == 0:
+                store_rows(w.state, w.entries, out, first)
+                doubtful |= _clip(w)
+            if doubtful:
+                team.signals[NOTICE] = 1
+        finish_task(team)
+        task = next_task(team, task)
+    wait_for_tasks(team, tasks)

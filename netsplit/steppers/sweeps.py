@@ -1,0 +1,193 @@
+"""A step of Lie or Strang with all that can be prepared for it made once."""
+
+import dataclasses
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..api.systems import SPLITTING
+from ..model.arguments import is_number
+from ..model.expressions import TIME
+from ..model.frozen import cached_lately
+from ..partitioning.subsets import Partition
+from ..rates.readouts import Seeds, default_atol, strided
+from ..runs.driver import Threads
+from ..runs.results import worst_race
+from ..runs.system import System
+from ..runtime.job import Job, Report
+from ..runtime.lanes import WIDTH, zeros
+from ..runtime.records import layout_of
+from ..runtime.team import NOTICE
+from ..splitting.problem import Splittable
+from ..splitting.solver import warn_of_competition
+from ..splitting.stepping import Scheme
+from ..switches.stops import switching_times
+from . import threads
+from .cells import Cells, step_cells
+from .solving import RTOL, Solving
+from .states import Parameters
+
+WIDE = 250
+"""Cells go eight at a time if there is one for every so many species. Empty lanes then cost little."""
+PER_THREAD = 10_000
+"""Reactions times cells. They take some 80 µs, which is about as long as a thread takes to wake."""
+PER_TASK = 500
+"""Likewise: these take far longer than to claim a task."""
+LOOK_EVERY = 64
+"""A look for competing reactions costs about as much as a step, so it is made in one call of so many,"""
+LONGER = 1.25
+"""and in any whose dt is this much longer than all that have had a look."""
+_NONE = np.zeros(0)
+
+
+def can_prepare(system: System) -> bool:
+    """Whether no switch or pulse can divide a step, and a state differs from its amounts by constants."""
+    definition = system.definition
+    sizes = definition.needs(definition.compartments.values())
+    moving = any(name == TIME or name in definition.index for name in sizes)
+    derived = any(name in definition.index for name in definition.formulas)
+    timed = len(switching_times(system.program).code) > 0
+    return not (moving or derived or timed or system.program.switched)
+
+
+class _Plan(NamedTuple):
+    """For one shape of x, and one set of parameters."""
+
+    job: Job
+    sizes: np.ndarray | None  # of the compartments
+    seeds: Seeds | None  # for the tolerance of any nodes without an exact flow
+    threads: Threads
+    wide: bool
+
+
+class _Worker(NamedTuple):
+    kernel: Callable[..., None]
+    problem: Splittable
+    cells: Cells
+
+
+@dataclasses.dataclass
+class _Looks:
+    """When to look for what costs time to find. Each kind of warning is given once."""
+
+    calls: int = 0
+    longest: float = 0.0
+    competing: bool = False
+    doubtful: bool = False
+
+    def due(self, dt: float) -> bool:
+        call, self.calls = self.calls, self.calls + 1
+        early = call < LOOK_EVERY and call.bit_count() == 1
+        if call % LOOK_EVERY and not early and dt <= LONGER * self.longest:
+            return False
+        self.longest = max(self.longest, dt)
+        return True
+
+
+class Sweeps:
+    """It gives the results of `solving`, which it calls to say why a step has failed."""
+
+    def __init__(self, solving: Solving, partition: Partition) -> None:
+        self.solving, self.states, system = solving, solving.states, solving.states.system
+        scheme = Scheme(solving.strang)
+        self.solver = SPLITTING[type(system)](system, partition, scheme, solving.subset)
+        self.reactions, self.looks = max(len(system.kinetics.factors), 1), _Looks()
+        # Callers on several threads each take their own workers from here.
+        self.idle: defaultdict[tuple[Threads, bool], list[list[_Worker]]] = defaultdict(list)
+
+    def __call__(self, x: np.ndarray, dt: float, time: float, parameters: Parameters) -> np.ndarray:
+        if parameters is None:
+            plan = self._kept_plan(x.shape[:-1], ())
+        elif type(parameters) is dict and all(map(is_number, parameters.values())):
+            plan = self._kept_plan(x.shape[:-1], tuple(parameters.items()))
+        else:
+            plan = self._plan(x.shape[:-1], parameters)
+        amounts, new = x if plan.sizes is None else x * plan.sizes, np.empty(x.shape)
+        job = plan.job if plan.seeds is None else _with_atol(plan.job, plan.seeds, amounts, dt)
+        idle, look = self.idle[plan.threads, plan.wide], self.looks.due(dt)
+        try:
+            workers = idle.pop()
+        except IndexError:
+            workers = self._workers(plan)
+        step = amounts, new, time, dt, look and not self.looks.competing
+        calls = [functools.partial(kernel, job, *own, *step) for kernel, *own in workers]
+        if threads.run(calls, plan.threads.together)[NOTICE]:
+            self.states.checked(x)
+            if not np.isfinite(new).all():
+                return self.solving(x, dt, time, parameters)
+        if look:
+            self._warn(workers, new, dt)
+        idle.append(workers)
+        return new if plan.sizes is None else np.divide(new, plan.sizes, out=new)
+
+    def _warn(self, workers: list[_Worker], new: np.ndarray, dt: float) -> None:
+        race = max(worst_race(worker.cells.report) for worker in workers)
+        if race.rate and not self.looks.competing:
+            warn_of_competition(self.states.system, race, dt)
+            self.looks.competing = True
+        self.looks.doubtful = self.looks.doubtful or self.states.doubt(new)
+
+    @cached_lately
+    def _kept_plan(self, shape: tuple[int, ...], numbers: tuple[tuple[str, object], ...]) -> _Plan:
+        return self._plan(shape, dict(numbers))
+
+    def _plan(self, shape: tuple[int, ...], parameters: Parameters) -> _Plan:
+        system, count, batch = (
+            self.states.system,
+            math.prod(shape),
+            self.states.start(shape, parameters),
+        )
+        self.states.refuse_negative_rates(batch)
+        job = Job(count, system.size, _NONE, _NONE, batch.constants, _NONE, _NONE, rtol=RTOL)
+        sizes = seeds = None
+        if system.definition.compartments:
+            sizes = batch.sizes.reshape((*shape, -1) if len(batch.sizes) > 1 else -1)
+        if self.solver.can_group and len(self.solver.blocks().implicit):
+            scale = system.scale()
+            seeds = scale.seeds(batch.amounts, batch.sizes, scale.program.values(batch.start), 1)
+        wide = seeds is None and system.size <= WIDE * min(count, WIDTH)
+        tasks, busy = math.ceil(count / self._per_task(wide)), count * self.reactions / PER_THREAD
+        shared = self.solver.workload(job).shared if count == 1 and not wide else 0
+        team = threads.threads_for(tasks, math.inf if seeds else busy, shared, self.solving.threads)
+        return _Plan(job, sizes, seeds, team, wide)
+
+    def _per_task(self, wide: bool) -> int:
+        lanes = WIDTH if wide else 1
+        return lanes * math.ceil(PER_TASK / (lanes * self.reactions))
+
+    def _workers(self, plan: _Plan) -> list[_Worker]:
+        (number, together), job, states = plan.threads, plan.job, self.states
+        if together:
+            problems = self.solver.problems(job, plan.threads)
+        else:
+            problems = [self.solver.problem(job, plan.wide) for _ in range(number)]
+        least, workers = np.where(states.amounts, 0.0, -np.inf), list[_Worker]()
+        how = (
+            self.solving.strang,
+            self.solving.weights,
+            states.entries,
+            least,
+            self._per_task(plan.wide),
+        )
+        for problem in problems:
+            state = workers[0].cells.state if together and workers else zeros(job.size, plan.wide)
+            cells = Cells(*how, state, Report.table(1))
+            examples = job, problem, cells, _NONE, _NONE, 0.0, 0.0, False, threads.ALONE
+            workers.append(_Worker(step_cells.compiled(*map(layout_of, examples)), problem, cells))
+        return workers
+
+
+def _with_atol(job: Job, seeds: Seeds, amounts: np.ndarray, dt: float) -> Job:
+    """The default of `simulate`, which follows the scale of each cell."""
+    atol, readout = np.empty(amounts.size), seeds.readout
+    seeds = seeds._replace(
+        readout=readout._replace(registers=readout.registers.copy()),
+        amounts=strided(amounts.reshape(-1, 1, job.size)),
+        peaks=seeds.peaks.copy(),
+    )
+    default_atol(seeds, np.array([0, dt]), RTOL, atol, _NONE)
+    return job._replace(atol=atol, fine=atol)
