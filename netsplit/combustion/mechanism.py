@@ -25,6 +25,8 @@ from .energies import find_energies, find_temperatures
 from .thermochemistry import GAS_CONSTANT, PLOG, SRI, TEMPERATURE, TROE, Mixture, Polynomial
 
 ATMOSPHERE = 101325.0
+SPURIOUS = 0.2
+"""Below this share of their lowest temperature, NASA's polynomials take on any energy at all."""
 
 
 class Term(NamedTuple):
@@ -237,8 +239,8 @@ class Mechanism(Model):
         x, energy = np.broadcast_to(x, (*shape, size)), np.broadcast_to(energy, shape)
         out, workspace = np.empty(shape), (unreacting(self, True), zeros(size + 2, True))
         find_temperatures(*workspace, ints(range(size)), x.ravel(), energy.ravel(), out.reshape(-1))
-        if np.isnan(out).any():
-            cell = cells.first_of(np.isnan(out))
+        if (bad := ~(out > SPURIOUS * range_of_data(self)[0])).any():
+            cell = cells.first_of(bad)
             raise ModelError(
                 f"no temperature gives the {x[cell].sum():g} mol/m³ of gas{cells.in_cell(cell)} an "
                 f"energy of {energy[cell]:g} J/m³"
@@ -260,6 +262,13 @@ def _polynomials(mechanism: Mechanism) -> Mixture:
     rows = [one.rows() for one in mechanism._thermo.values()]
     starts = ints(np.cumsum([0, *map(len, rows)]))
     return Mixture(len(rows), False, starts, Polynomial.view(np.concatenate(rows)))
+
+
+@cached
+def range_of_data(mechanism: Mechanism) -> np.ndarray:
+    """In K. Large mechanisms fit a few heavy species to 2000 K only, and those are gone by then."""
+    limits = [(one.bounds[0], one.bounds[-1]) for one in mechanism._thermo.values()]
+    return np.percentile(limits, [90, 10], axis=0).diagonal()
 
 
 def unreacting(mechanism: Mechanism, wide: bool) -> Mixture:

@@ -18,7 +18,7 @@ from ..runs.states import as_state
 from ..runs.system import Place, Quantity, System
 from ..runtime.job import Job
 from ..switches.tables import reading_of
-from .mechanism import Mechanism
+from .mechanism import Mechanism, range_of_data
 from .reactors import Reactor, reactor
 from .thermochemistry import GAS_CONSTANT, TEMPERATURE, TOTAL
 
@@ -139,16 +139,9 @@ def _shared_cache(mechanism: Mechanism, hold: str) -> dict[object, object]:
     return {}
 
 
-@cached
-def _range_of_data(mechanism: Mechanism) -> np.ndarray:
-    """Large mechanisms fit a few heavy species to 2000 K only, and those are gone by then."""
-    limits = [(one.bounds[0], one.bounds[-1]) for one in mechanism._thermo.values()]
-    return np.percentile(limits, [90, 10], axis=0).diagonal()
-
-
 def doubt_temperatures(mechanism: Mechanism, temperature: np.ndarray) -> bool:
     """Warn if any is far outside the range of the data, and return whether it is."""
-    low, high = _range_of_data(mechanism)
+    low, high = range_of_data(mechanism)
     outside = temperature[(temperature < 0.7 * low) | (temperature > 1.25 * high)]
     if len(outside):
         warn(

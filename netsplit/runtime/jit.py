@@ -33,9 +33,9 @@ P = ParamSpec("P")
 R = TypeVar("R", covariant=True)
 F = TypeVar("F", bound=Callable[..., object])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_OPTIONS |= {"no_cfunc_wrapper": True}
-_PART = _OPTIONS | ({"pipeline_class": shortcuts.PartCompiler} if shortcuts else {})
+OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS |= {"no_cfunc_wrapper": True}
+_PART = OPTIONS | ({"pipeline_class": shortcuts.PartCompiler} if shortcuts else {})
 
 
 def kernel(function: F, inlined: bool = False) -> F:
@@ -131,7 +131,7 @@ class Entry(Generic[P]):
     """A kernel that Python calls. It is cached on disk, and releases the GIL."""
 
     def __init__(self, function: Callable[P, None]) -> None:
-        self._dispatcher = numba.njit(**_OPTIONS, nogil=True)(function)
+        self._dispatcher = numba.njit(**OPTIONS, nogil=True)(function)
         self._compiled: dict[Hashable, Callable[P, None]] = {}
 
     def compiled(self, *layouts: Layout) -> Callable[P, None]:

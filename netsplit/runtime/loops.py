@@ -10,7 +10,7 @@ from numba.core.errors import NumbaError
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import is_jitted
 
-from .jit import Span
+from .jit import OPTIONS, Span, kernel
 from .records import Struct, Table, layout_of, numba_type
 from .team import Team, finish_task, next_task, share, stopped, wait, wait_for_tasks
 
@@ -52,9 +52,10 @@ def loop_around(
     """
     places, values = np.array(varying, int), numba.types.UniTuple(numba.float64, touched)
     signature = values(numba.types.UniTuple(numba.float64, count))
-    call = numba.njit(signature, forceinline=True)(lambda arguments: flow(*arguments))
+    # Unlike our kernels, the flow may allocate arrays, and so needs numba's runtime.
+    call = numba.njit(signature, forceinline=True, _nrt=True)(lambda arguments: flow(*arguments))
 
-    @numba.njit
+    @kernel
     def advance(family: Family, x: Span, h: float, first: int, stop: int) -> None:
         arguments = tuple_setitem(family.arguments, touched, h)
         for process in range(first, stop):
@@ -89,4 +90,6 @@ def loop_around(
     floats = np.zeros(0)
     family = Family(np.zeros(0, np.int32), floats, (0.0,) * count, Turn.table(0))
     examples = family, floats, 0, 0.0, Team(0, 1, np.zeros(0, np.int64), floats)
-    return numba.njit(nogil=True)(loop).compile(tuple(numba_type(layout_of(e)) for e in examples))
+    return numba.njit(**OPTIONS, nogil=True)(loop).compile(
+        tuple(numba_type(layout_of(e)) for e in examples)
+    )

@@ -194,6 +194,6 @@ def numba_type(layout: Layout) -> Type:
     fields = tuple(map(numba_type, parts))
     if kind is Struct:
         return fields[0].element
-    if len(fields) > 4:
+    if len(fields) > 4 and kind is not tuple:
         return RecordType(kind, dict(zip(kind._fields, fields, strict=True)))
     return types.BaseTuple.from_types(fields, kind)

@@ -39,7 +39,7 @@ class Process(Frozen):
     ...     return a - moved, b + moved
     >>> step = ns.stepper([Process(mix, [[0, 1], [1, 2]], constants=[0.5])])
     >>> step([3, 0, 0], 0.1).round(3)
-    array([2.857, 0.139, 0.004])
+    array([2.857, 0.139, 0.003])
     """
 
     flow: Flow

@@ -55,6 +55,7 @@ class Solving:
         )  # fmt: skip
         last, observer, job, atol, more = simulation.solved(self._solver)
         if job.reports["status"].any():
+            states.doubt(x)
             last.result(observer, job, atol, more)  # raises the SolverError
         new = np.array(states.end(observer, job, last.batch), order="C").reshape(x.shape)
         states.doubt(new)
