@@ -51,7 +51,7 @@ def _slope(k, first, second, starts, columns, values, x, rates, out):  # noqa: A
 
 
 @numba.njit(fastmath=True)
-def _gauss_seidel(starts, diagonal, columns, jacobian, gamma, r, z):  # noqa: ANN001, ANN202
+def gauss_seidel(starts, diagonal, columns, jacobian, gamma, r, z):  # noqa: ANN001, ANN201
     for i in range(len(r)):
         total = 0.0
         for p in range(starts[i], diagonal[i]):
@@ -72,7 +72,8 @@ def unsigned(*indices: np.ndarray) -> list[np.ndarray]:
 def cvode(
     slope: Callable[..., None], y0: np.ndarray, times: np.ndarray, **options: Any
 ) -> np.ndarray:
-    """The last state by CVODE's BDF with GMRES. It gives up after `patience` seconds."""
+    """The last state, or those `rows`, by CVODE's BDF with GMRES. It gives up after `patience` seconds."""
+    rows = options.pop("rows", -1)
     deadline = time.monotonic() + options.pop("patience", np.inf)
 
     def hurried(t: float, y: np.ndarray, out: np.ndarray) -> None:
@@ -86,7 +87,7 @@ def cvode(
         solution = solver.solve(times, y0)
     if not solution.success:
         raise RuntimeError(solution.message)
-    return solution.y[-1]
+    return solution.y[rows]
 
 
 class Network:
@@ -137,7 +138,7 @@ class Network:
     def _solve(
         self, _: float, y: Any, f: Any, r: Any, z: Any, gamma: float, delta: float, side: int
     ) -> None:
-        _gauss_seidel(*self.pattern, self.values, gamma, r, z)
+        gauss_seidel(*self.pattern, self.values, gamma, r, z)
 
     def run(self, times: np.ndarray, rtol: float, atol: float, depth: int = 5) -> np.ndarray:
         precondition = CVODEPrecond(self._set_up, self._solve, "left")

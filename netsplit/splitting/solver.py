@@ -167,7 +167,7 @@ class Splitting:
                 solver = dataclasses.replace(self, partition=regrouped)
 
         job = run(job) if self.scheme.dt else follow_traces(system, grid, job, run)
-        if (race := worst_race(job.reports)).rate:
+        if self.subset is None and (race := worst_race(job.reports)).rate:
             warn_of_competition(system, race, self.scheme.dt)
         attrs: Attributes = {"subsets": len(solver.partition)}
         return job, attrs | ({"grouped": ", ".join(grouped)} if grouped else {})

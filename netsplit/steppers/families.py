@@ -21,7 +21,8 @@ from .processes import Process, name_of
 from .states import Advance, Parameters
 
 PER_THREAD = 5000
-"""Processes times cells. Those of a cheap flow take about as long as a thread takes to wake."""
+"""Processes times cells. Those of a cheap flow take about as long as a thread takes to wake.
+Threads that share one cell pass it between their caches, so by default each subset needs as many."""
 
 
 class Family:
@@ -64,7 +65,8 @@ class Family:
             ) from None
         self.tried, count = compiled, math.prod(x.shape[:-1])
         busy = count * int(turns["stop"].max() - turns["first"].min()) / PER_THREAD
-        number, together = threads.threads_for(count, busy, busy, self.limit)
+        shared = busy if self.limit else len(self.order) / len(self.starts) / PER_THREAD
+        number, together = threads.threads_for(count, busy, shared, self.limit)
         family = loops.Family(self.touches, self.table, self.arguments, turns)
         threads.run([functools.partial(loop, family, x, x.shape[-1], dt)] * number, together)
 

@@ -95,7 +95,8 @@ class Sweeps:
         self.solving, self.states, system = solving, solving.states, solving.states.system
         scheme = Scheme(solving.strang)
         self.solver = SPLITTING[type(system)](system, partition, scheme, solving.subset)
-        self.reactions, self.looks = max(len(system.kinetics.factors), 1), _Looks()
+        self.reactions = max(len(system.kinetics.factors), 1)
+        self.looks = _Looks(competing=solving.subset is not None)  # a subset has no competitors
         # Callers on several threads each take their own workers from here.
         self.idle: defaultdict[tuple[Threads, bool], list[list[_Worker]]] = defaultdict(list)
 

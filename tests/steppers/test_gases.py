@@ -153,11 +153,11 @@ def test_long_steps_end_at_equilibrium(method, dt):
 
 
 def test_the_flow_of_a_subset_moves_only_its_own_species():
-    x, step = ignition(), STEPS["strang"]
+    x, step = random_cells(GAS, 9), STEPS["strang"]
     for subset in step.subsets:
         found = step.flow(x, 1e-7, subset)
         moved = abs(MECHANISM.stoichiometry[:, subset]).sum(axis=1) > 0
-        assert (found != x)[:, :-1][:, moved].any() and (found == x)[:, :-1][:, ~moved].all()
+        np.testing.assert_array_equal((found != x)[:, :-1].any(axis=0), moved)
         np.testing.assert_allclose(MECHANISM.energy(found), MECHANISM.energy(x), 1e-9)
 
 

@@ -198,7 +198,9 @@ def test_a_flow_that_gives_nan_is_found(form):
 
 @pytest.mark.parametrize("shape", [(), (4,)])
 def test_an_exception_on_any_thread_reaches_the_caller(shape):
-    step = ns.stepper([ns.Process(numba.njit(lambda a, dt: (1 / a,)), np.arange(40_000)[:, None])])
+    step = ns.stepper(
+        [ns.Process(numba.njit(lambda a, dt: (1 / a,)), np.arange(40_000)[:, None])], threads=2
+    )
     x = np.ones((*shape, 40_000))
     x.flat[-1] = 0
     with pytest.raises(ZeroDivisionError):
