@@ -20,7 +20,7 @@ import netsplit as ns
 warnings.simplefilter("ignore", ns.AccuracyWarning)  # the errors are measured
 CELLS, DT, RISE, WANTED = 1024, 1e-8, 400, 1e-3
 METHODS = "strang", "implicit"
-STARTS = {"hydrogen": 1200, "methane": 1800, "hexane": 1500}
+STARTS = {"hydrogen": 1200, "methane": 1800, "hexane": 1200}
 Step = Callable[[np.ndarray, float], np.ndarray]
 
 
@@ -135,11 +135,11 @@ def break_even() -> None:
         own = case(name)
         strang, implicit = (ns.stepper(own.mechanism, method=m, threads=1) for m in METHODS)
         longest, listed = np.nan, []
-        for dt in 1e-10 * 10 ** np.arange(0 if name == "hexane" else 1, 4.1, 0.25):
+        for dt in 10 ** np.arange(-9, -5.9, 0.5 if name == "hexane" else 0.25):
             error = delay_error(strang, own, dt)
             listed.append((dt, error))
             longest = dt if all(abs(e) <= WANTED for _, e in listed) else longest
-        errors = ", ".join(f"{dt * 1e9:.3g} ns {error:+.1e}" for dt, error in listed[::4])
+        errors = ", ".join(f"{dt * 1e9:.3g} ns {error:+.1e}" for dt, error in listed)
         report(f"{name}, the longest step within 1e-3, ns", longest * 1e9, "none", errors)
 
         cells = own.cells[: 8 if name == "hexane" else 128]

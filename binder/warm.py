@@ -36,6 +36,9 @@ def others() -> None:
     ns.partition(DECAY, strategy="dsatur")
     for system in DECAY, SWITCHED, RING, box(1000):
         ns.simulate(system, [0, 1e-6], dt=1e-6)
+    hydrogen = ns.examples.hydrogen()
+    cell = [float(name == "N2") for name in hydrogen.species]
+    ns.stepper(hydrogen)([*cell, hydrogen.temperature(cell, hydrogen.energy([*cell, 1000]))], 1e-9)
     ns.sample(SWITCHED, 1)
     ns.sample(DECAY, 1, until="A < 1")
     for method in "ssa", "leap":

@@ -84,6 +84,17 @@ chapter.require(
 pd.DataFrame(products - reactants, index=enzyme.species)
 
 # %% [markdown]
+# A model has these matrices too, as `enzyme.reactants` and `enzyme.products`. They are *sparse*:
+# only the entries that are not zero are stored. Our functions will take either kind.
+
+
+# %%
+def dense(matrix: Array) -> Array:
+    """A sparse matrix, such as a model's, as a plain array. Any other stays as it is."""
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
+
+
+# %% [markdown]
 # ## Mass action
 #
 # How often does a reaction happen? S and E must meet before they can bind. Twice as much of either
@@ -103,7 +114,7 @@ pd.DataFrame(products - reactants, index=enzyme.species)
 # %%
 def rates(x: Array, k: Array, reactants: Array) -> Array:
     """The rate of each reaction at the amounts x, by the law of mass action."""
-    return k * np.prod(x[:, None] ** reactants, axis=0)
+    return k * np.prod(x[:, None] ** dense(reactants), axis=0)
 
 
 k, start = enzyme.rate_constants, np.asarray(enzyme.initial)
@@ -226,7 +237,7 @@ draw.sliders(both_orders, dt=(0.1, 2, 1, "s"))
 # %%
 def reaction_graph(reactants: Array, products: Array) -> Array:
     """The adjacency matrix: true at [i, j] if reactions i and j have a species in common."""
-    involved = (reactants > 0) | (products > 0)
+    involved = dense(reactants + products) > 0
     adjacent = involved.T @ involved
     np.fill_diagonal(adjacent, False)
     return adjacent
@@ -254,7 +265,7 @@ shared.astype(int)
 # %%
 def causal_graph(reactants: Array, products: Array) -> Array:
     """True at [i, j] if one of the two reactions changes a species that the other's rate reads."""
-    changes, reads = products != reactants, reactants > 0
+    changes, reads = dense(products - reactants) != 0, dense(reactants) > 0
     disturbs = changes.T @ reads
     adjacent = disturbs | disturbs.T
     np.fill_diagonal(adjacent, False)

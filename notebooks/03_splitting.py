@@ -181,7 +181,7 @@ def quadratic(x: Array, net: Network, j: int) -> tuple[float, float, float]:
 # close approximation for a short step, and over a long one it might overdraw. So we cap the extent
 # at what the reactants allow. Up to order two, the cap changes nothing but rounding. Nor does the
 # clamp at zero in `fire`. Either could hide a wrong formula, so the chapter's checks measure how
-# much they remove.
+# much they remove. With a negative step the clamp would make matter out of nothing, so we refuse one.
 
 
 # %%
@@ -204,8 +204,16 @@ def fire(x: Array, net: Network, j: int, times: float) -> None:
 
 
 @compilable
+def require_forwards(dt: float) -> None:
+    """Run backwards, a reaction would take products that are not there."""
+    if not dt >= 0:
+        raise ValueError("reactions cannot go back in time, so dt must be 0 or more")
+
+
+@compilable
 def react(x: Array, dt: float, net: Network, j: int) -> None:
     """The flow of reaction j: change x as that reaction alone would in a time dt."""
+    require_forwards(dt)
     C, B, A = quadratic(x, net, j)
     fire(x, net, j, min(extent(C, B, A, dt), capacity(x, net, j)))
 
@@ -282,6 +290,7 @@ def repeat(step: Callable, x: Array, span: float, steps: int) -> Array:
 
 def solve(step: Callable, x: Array, times: Array, dt: float) -> Array:
     """The state at each of the times, from x at the first, in steps of dt or just under."""
+    require_forwards(dt)
     path = [x]
     for start, stop in pairwise(times):
         steps = max(math.ceil((stop - start) / dt - 1e-9), 1)

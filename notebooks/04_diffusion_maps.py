@@ -38,7 +38,7 @@ from scipy.spatial.distance import pdist, squareform
 import netsplit as ns
 from netsplit import illustrations as draw
 from netsplit.book import Chapter, Setting
-from netsplit.textbook.network import first_fit, reaction_graph, subsets_of
+from netsplit.textbook.network import dense, first_fit, reaction_graph, subsets_of
 from netsplit.textbook.splitting import lie, solve, tabulate
 
 ns.plots.use_style()
@@ -88,7 +88,7 @@ chapter.require(
 def weights(k: Array, reactants: Array, products: Array) -> Array:
     """w[x, y]: over the species that x and y share, the sum of the larger of their pulls."""
     w = np.zeros((len(k), len(k)))
-    for involved in reactants + products:  # one species at a time
+    for involved in dense(reactants + products):  # one species at a time
         pull = k * involved
         w += np.maximum.outer(pull, pull) * np.outer(involved > 0, involved > 0)
     np.fill_diagonal(w, 0)

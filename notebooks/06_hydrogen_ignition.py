@@ -42,7 +42,16 @@ import netsplit as ns
 from netsplit import illustrations as draw
 from netsplit.book import Chapter, Setting, njit
 from netsplit.textbook.network import first_fit, reaction_graph, slope, subsets_of
-from netsplit.textbook.splitting import Network, extent, fire, lie, quadratic, solve, tabulate
+from netsplit.textbook.splitting import (
+    Network,
+    extent,
+    fire,
+    lie,
+    quadratic,
+    require_forwards,
+    solve,
+    tabulate,
+)
 
 ns.plots.use_style()
 AIR = {"H2": 2, "O2": 1, "N2": 3.76}  # hydrogen in just enough air
@@ -503,6 +512,7 @@ else:
 @njit
 def advance_pairs(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset of reversible reactions, each in both its directions at once."""
+    require_forwards(dt)
     for i in subset:
         C, B, A = quadratic(x, net, 2 * i)
         C_back, B_back, A_back = quadratic(x, net, 2 * i + 1)

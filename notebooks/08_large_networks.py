@@ -44,6 +44,7 @@ from netsplit.textbook.splitting import (
     lie,
     react,
     repeat,
+    require_forwards,
     solve,
     strang,
     tabulate,
@@ -108,6 +109,7 @@ print("reactions in each subset:", [len(subset) for subset in subsets])
 @njit(parallel=True)
 def advance_in_parallel(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset, with its reactions shared out among threads."""
+    require_forwards(dt)  # here, since an error inside a parallel loop can be lost
     for n in prange(len(subset)):
         react(x, dt, net, subset[n])
 

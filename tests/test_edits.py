@@ -96,6 +96,9 @@ SETTINGS = {
     11: {"lifetime": 1e-4, "odds": 0.1, "size": 100},
     12: {"end": 1, "species": "RNA"},
     13: {"reaction": "H2 + O <=> H + OH", "points": 3, "doses": 2},
+    14: {"dt": 200, "odds": 0.1, "shuffles": 1},
+    15: {"pressure": 20_000, "nitrogen": 0, "cells": 800},
+    16: {"nodes": 100, "coupling": 2, "seed": 3},
 }
 
 

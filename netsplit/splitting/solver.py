@@ -168,20 +168,19 @@ class Splitting:
 
         job = run(job) if self.scheme.dt else follow_traces(system, grid, job, run)
         if self.subset is None and (race := worst_race(job.reports)).rate:
-            warn_of_competition(system, race, self.scheme.dt)
+            self.warn_of_competition(race, self.scheme.dt)
         attrs: Attributes = {"subsets": len(solver.partition)}
         return job, attrs | ({"grouped": ", ".join(grouped)} if grouped else {})
 
-
-def warn_of_competition(system: System, race: Race, dt: float) -> None:
-    texts = system.model.reactions
-    first, second = (f"{j} ({texts[j]})" for j in (race.first, race.second))
-    warn(
-        f"reactions {first} and {second} compete for {system.definition.species[race.species]!r} "
-        f"faster than dt = {dt:g} can follow, so the first in order takes too much. Use "
-        f"dt < {0.1 / race.rate:.1e}, put them in one of the partition's groups, or use "
-        "method='implicit'"
-    )
+    def warn_of_competition(self, race: Race, dt: float) -> None:
+        texts, name = self.system.model.reactions, self.system.definition.species[race.species]
+        first, second = (f"{j} ({texts[j]})" for j in (race.first, race.second))
+        grouping = " put them in one of the partition's groups," * self.can_group
+        warn(
+            f"reactions {first} and {second} compete for {name!r} faster than dt = {dt:g} can follow, "
+            f"so the first in order takes too much. Use dt < {0.1 / race.rate:.1e},{grouping} or use "
+            "method='implicit'"
+        )
 
 
 @cached_last

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..runtime.jit import Entry, Span, inline, kernel
 from ..runtime.job import Job, Report, load_rows, store_rows
-from ..runtime.lanes import larger, like, some, width
+from ..runtime.lanes import larger, some, spread, vectors, width
 from ..runtime.records import Table
 from ..runtime.team import NOTICE, Team, finish_task, next_task, wait, wait_for_tasks
 from ..splitting.flows import Step
@@ -18,7 +18,7 @@ class Cells(NamedTuple):
     strang: bool
     weights: Span  # the share of dt of each sweep
     entries: Span  # of the state, for each column of a row
-    least: Span  # for each column: 0 for an amount, and otherwise -inf
+    least: Span  # like the state: 0 for an amount, and otherwise -inf
     per_task: int  # cells
     state: Span
     report: Table[Report]  # one, for the reactions that compete
@@ -27,11 +27,11 @@ class Cells(NamedTuple):
 @kernel
 def _clip(w: Cells) -> bool:
     """Raise each entry to its least. Returns whether that changed any, or any is not finite."""
-    change = like(w.state, 0.0)
-    for column in range(len(w.entries)):
-        given = w.state[w.entries[column]]
-        w.state[w.entries[column]] = larger(given, w.least[column])
-        change += w.state[w.entries[column]] - given
+    state, least, change = vectors(w.state), vectors(w.least), spread(0.0)
+    for i in range(len(state)):
+        raised = larger(state[i], least[i])
+        change += raised - state[i]
+        state[i] = raised
     return some(change != 0.0)
 
 

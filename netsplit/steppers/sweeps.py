@@ -23,7 +23,6 @@ from ..runtime.lanes import WIDTH, zeros
 from ..runtime.records import layout_of
 from ..runtime.team import NOTICE
 from ..splitting.problem import Splittable
-from ..splitting.solver import warn_of_competition
 from ..splitting.stepping import Scheme
 from ..switches.stops import switching_times
 from . import threads
@@ -128,7 +127,7 @@ class Sweeps:
     def _warn(self, workers: list[_Worker], new: np.ndarray, dt: float) -> None:
         race = max(worst_race(worker.cells.report) for worker in workers)
         if race.rate and not self.looks.competing:
-            warn_of_competition(self.states.system, race, dt)
+            self.solver.warn_of_competition(race, dt)
             self.looks.competing = True
         self.looks.doubtful = self.looks.doubtful or self.states.doubt(new)
 
@@ -166,14 +165,11 @@ class Sweeps:
             problems = self.solver.problems(job, plan.threads)
         else:
             problems = [self.solver.problem(job, plan.wide) for _ in range(number)]
-        least, workers = np.where(states.amounts, 0.0, -np.inf), list[_Worker]()
-        how = (
-            self.solving.strang,
-            self.solving.weights,
-            states.entries,
-            least,
-            self._per_task(plan.wide),
-        )
+        least, workers = zeros(job.size, plan.wide), list[_Worker]()
+        signed = np.setdiff1d(range(job.size), states.entries[states.amounts])
+        least.view(float).reshape(job.size, -1)[signed] = -np.inf
+        per_task = self._per_task(plan.wide)
+        how = self.solving.strang, self.solving.weights, states.entries, least, per_task
         for problem in problems:
             state = workers[0].cells.state if together and workers else zeros(job.size, plan.wide)
             cells = Cells(*how, state, Report.table(1))

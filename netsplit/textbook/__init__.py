@@ -1,7 +1,7 @@
 """The network partition method in plain numpy and numba, as the book builds it.
 
 It takes and returns arrays, and uses nothing else of netsplit, so this folder can be copied into
-another project. It is written to be read: it checks no input and estimates no error. Read the
+another project. It is written to be read: it checks little input and estimates no error. Read the
 files in this order.
 
 network         mass action, the reaction graph and its coloring     chapters 1 and 2
@@ -11,6 +11,7 @@ thermo          a burning gas                                        chapter 6
 stochastic      Gillespie's method, and bounded tau-leaping          chapter 7
 parallel        a subset on many threads                             chapter 8
 diffusion       reaction-diffusion on a graph                        chapter 9
+species         sweeps by species, for stiff networks                chapter 14
 
 The whole method, on A + B -> C and C -> A:
 
@@ -26,13 +27,14 @@ The whole method, on A + B -> C and C -> A:
 array([1., 0., 0.])
 """
 
-from . import diffusion, diffusion_maps, network, parallel, splitting, stochastic, thermo
+from . import diffusion, diffusion_maps, network, parallel, species, splitting, stochastic, thermo
 
 __all__ = [
     "diffusion",
     "diffusion_maps",
     "network",
     "parallel",
+    "species",
     "splitting",
     "stochastic",
     "thermo",

@@ -7,11 +7,13 @@ must be in one piece, and every rate constant positive.
 import numpy as np
 from numpy import ndarray as Array
 
+from .network import dense
+
 
 def weights(k: Array, reactants: Array, products: Array) -> Array:
     """w[x, y]: over the species that x and y share, the sum of the larger of their pulls."""
     w = np.zeros((len(k), len(k)))
-    for involved in reactants + products:  # one species at a time
+    for involved in dense(reactants + products):  # one species at a time
         pull = k * involved
         w += np.maximum.outer(pull, pull) * np.outer(involved > 0, involved > 0)
     np.fill_diagonal(w, 0)

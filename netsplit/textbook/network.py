@@ -12,9 +12,14 @@ import numpy as np
 from numpy import ndarray as Array
 
 
+def dense(matrix: Array) -> Array:
+    """A sparse matrix, such as a model's, as a plain array. Any other stays as it is."""
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
+
+
 def rates(x: Array, k: Array, reactants: Array) -> Array:
     """The rate of each reaction at the amounts x, by the law of mass action."""
-    return k * np.prod(x[:, None] ** reactants, axis=0)
+    return k * np.prod(x[:, None] ** dense(reactants), axis=0)
 
 
 def slope(x: Array, k: Array, reactants: Array, products: Array) -> Array:
@@ -24,7 +29,7 @@ def slope(x: Array, k: Array, reactants: Array, products: Array) -> Array:
 
 def reaction_graph(reactants: Array, products: Array) -> Array:
     """The adjacency matrix: true at [i, j] if reactions i and j have a species in common."""
-    involved = (reactants > 0) | (products > 0)
+    involved = dense(reactants + products) > 0
     adjacent = involved.T @ involved
     np.fill_diagonal(adjacent, False)
     return adjacent
@@ -32,7 +37,7 @@ def reaction_graph(reactants: Array, products: Array) -> Array:
 
 def causal_graph(reactants: Array, products: Array) -> Array:
     """True at [i, j] if one of the two reactions changes a species that the other's rate reads."""
-    changes, reads = products != reactants, reactants > 0
+    changes, reads = dense(products - reactants) != 0, dense(reactants) > 0
     disturbs = changes.T @ reads
     adjacent = disturbs | disturbs.T
     np.fill_diagonal(adjacent, False)

@@ -8,11 +8,12 @@ and two threads would then write to it at once, which is a data race.
 from numba import njit, prange
 from numpy import ndarray as Array
 
-from .splitting import Network, react
+from .splitting import Network, react, require_forwards
 
 
 @njit(parallel=True)
 def advance_in_parallel(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset, with its reactions shared out among threads."""
+    require_forwards(dt)  # here, since an error inside a parallel loop can be lost
     for n in prange(len(subset)):
         react(x, dt, net, subset[n])

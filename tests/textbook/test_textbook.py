@@ -20,7 +20,16 @@ from scipy.linalg import expm
 
 import netsplit as ns
 from netsplit.partitioning import diffusion_maps as engine_maps
-from netsplit.textbook import diffusion, diffusion_maps, network, splitting, stochastic, thermo
+from netsplit.textbook import (
+    diffusion,
+    diffusion_maps,
+    network,
+    parallel,
+    species,
+    splitting,
+    stochastic,
+    thermo,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
 FOLDER = ROOT / "netsplit/textbook"
@@ -32,6 +41,7 @@ CHAPTERS = {
     "stochastic": ("07",),
     "parallel": ("08",),
     "diffusion": ("09",),
+    "species": ("14",),
 }
 
 
@@ -298,3 +308,53 @@ def test_matchings_hold_every_edge_once_and_diffuse(nodes, seed):
         assert len(np.unique(matching)) == matching.size
     diffusion.exchange(x, 0.7, np.ones(nodes), matchings[0])
     np.testing.assert_allclose(x, expm(0.7 * diffusion.laplacian(matchings[0], nodes)), atol=1e-14)
+
+
+def test_sparse_matrices_serve_as_well_as_dense_ones():
+    model = ns.examples.p53()
+    k, x, given_ = model.rate_constants, np.arange(18.0), (model.reactants, model.products)
+    for function in (
+        network.reaction_graph,
+        network.causal_graph,
+        partial(network.slope, x, k),
+        partial(diffusion_maps.weights, k),
+    ):
+        for kind in sparse.csc_array, sparse.csr_matrix:
+            found = function(*map(kind, given_))
+            assert type(found) is np.ndarray
+            np.testing.assert_allclose(found, function(*matrices(model)), 1e-13)
+
+
+@pytest.mark.parametrize("dt", [-0.5, np.nan])
+def test_no_reaction_goes_back_in_time(dt):
+    net, subsets = prepared(ns.parse("A -> B @ 1 \n B -> A @ 1"))
+    x, edges = np.array([1.0, 0]), [np.array([[0, 1]])]
+    for call in (
+        partial(splitting.strang, x, dt, net, subsets),
+        partial(splitting.lie, x, dt, net, subsets, parallel.advance_in_parallel),
+        partial(splitting.lie, x, dt, net, subsets[:1], thermo.advance_pairs),
+        partial(splitting.solve, partial(splitting.lie, net=net, subsets=subsets), x, [0, 1], dt),
+        partial(diffusion.react_and_diffuse, np.array([x, x]), dt, net, subsets, x, edges),
+        partial(species.sweep_species, x, dt, net, species.roles_of(net, 2), 1e-6, 10),
+    ):
+        with pytest.raises(ValueError, match="back in time"):
+            call()
+
+
+def by_species(model, tolerance):
+    net = prepared(model)[0]
+    roles = species.roles_of(net, len(model.species))
+    return lambda x, dt: species.sweep_species(x, float(dt), net, roles, tolerance, 100_000)[0]
+
+
+def test_sweeps_by_species_get_robertsons_short_lived_species_right():
+    model = ns.parse("A -> B @ 0.04 \n 2 B -> B + C @ 3e7 \n B + C -> A + C @ 1e4 \n A = 1")
+    found = splitting.solve(by_species(model, 1e-6), np.asarray(model.initial), [0, 100], 0.1)
+    np.testing.assert_allclose(found[-1], MassAction(model).solve([0, 100])[-1], 3e-4)
+
+
+@given(closed_networks(), st.sampled_from([1e-3, 0.01]))
+def test_settled_sweeps_by_species_are_positive_and_conservative(model, dt):
+    start = np.asarray(model.initial)
+    found = by_species(model, 1e-13)(start, dt)
+    assert found.min() >= 0 and found @ MASSES == pytest.approx(start @ MASSES, rel=1e-10)
