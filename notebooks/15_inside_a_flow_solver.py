@@ -20,7 +20,7 @@
 
 # %% tags=["parameters"]
 pressure = 101325  # Pa in the cold gas, from 20,000 to 300,000
-nitrogen = 3.76  # moles for 2 of H2 and 1 of O2, from 0 to 5
+nitrogen = 3.76  # moles for 2 of H2 and 1 of O2, from 0 to 3.76, which is air
 cells = 2000  # along the tube, from 800 to 4,000
 
 # %%
@@ -43,7 +43,7 @@ from netsplit.textbook.thermo import ATMOSPHERE, R
 ns.plots.use_style()
 chapter = Chapter(
     pressure=Setting(pressure, default=101325, within=(20_000, 300_000)),
-    nitrogen=Setting(nitrogen, default=3.76, within=(0, 5)),
+    nitrogen=Setting(nitrogen, default=3.76, within=(0, 3.76)),
     cells=Setting(cells, default=2000, within=range(800, 4001)),
 )
 hydrogen, mixture, COLD = ns.examples.hydrogen(), {"H2": 2, "O2": 1, "N2": nitrogen}, 300
@@ -150,9 +150,7 @@ start = np.column_stack([at_rest[:, :-1], np.zeros(cells), hydrogen.energy(at_re
 def transport(U):
     """Move the gas for as long a step as is stable. Returns the new state, and that step."""
     density, u, _, p = gas_in(U)
-    sound = np.sqrt(
-        1.4 * p / density
-    )  # 1.4 is cp / cv of the cold gas, and more than that of the hot
+    sound = np.sqrt(1.4 * p / density)  # cp / cv is 1.4 in the cold gas, and less in the hot
     dt = 0.8 * width / (abs(u) + sound).max()
 
     F = u[:, None] * U

@@ -60,10 +60,8 @@ chapter = Chapter(
 class Oscillators:
     def __init__(self, size):
         graph, random = nx.barabasi_albert_graph(size, 3, seed), np.random.default_rng(seed)
-        self.edges, self.adjacent = (
-            np.array(graph.edges),
-            nx.to_scipy_sparse_array(graph, dtype=float),
-        )
+        self.edges = np.array(graph.edges)
+        self.adjacent = nx.to_scipy_sparse_array(graph, dtype=float)
         self.omega, self.start = random.normal(size=size), random.uniform(-np.pi, np.pi, size)
 
     def slope(self, t, phases):
@@ -335,8 +333,8 @@ pd.DataFrame(contest).T.map("{:.2g}".format)
 # %% [markdown]
 # ## Exercises
 #
-# **1. There and back.** Take ten steps of 0.05, and then ten of $-0.05$. Which of the three methods
-# bring the oscillators back to their start, and why?
+# **1. There and back.** Take ten steps of 0.005, and then ten of $-0.005$. Which of the three
+# methods bring the oscillators back to their start, and why?
 
 # %% jupyter={"source_hidden": true}
 # Solution
@@ -345,7 +343,7 @@ pd.DataFrame(contest).T.map("{:.2g}".format)
 returns = {}
 for name, weights in methods.items():
     there_and_back, state = ns.stepper(processes(crowd, coupling), method=weights), crowd.start
-    for signed_step in [0.05] * 10 + [-0.05] * 10:
+    for signed_step in [0.005] * 10 + [-0.005] * 10:
         state = there_and_back(state, signed_step)
     returns[name] = abs(state - crowd.start).mean()
 pd.Series(returns).map("{:.0e}".format).to_frame("mean distance from the start").T
@@ -363,9 +361,8 @@ pd.Series(returns).map("{:.0e}".format).to_frame("mean distance from the start")
 def couple_points(xa, ya, xb, yb, dt, k):
     shrunk = np.exp(-2 * k * dt)
     x, y, dx, dy = xa + xb, ya + yb, shrunk * (xa - xb), shrunk * (ya - yb)
-    scale = 1 / np.sqrt(
-        x * x + y * y + dx * dx + dy * dy
-    )  # the sum is at right angles to the difference
+    # The sum is at right angles to the difference.
+    scale = 1 / np.sqrt(x * x + y * y + dx * dx + dy * dy)
     return scale * (x + dx), scale * (y + dy), scale * (x - dx), scale * (y - dy)
 
 
@@ -427,10 +424,7 @@ plt.show()  # it wobbles, and does not drift
 # %%
 with chapter.checks() as check:
     check("The flow of an edge is exact.", max(flow_misses) < 1e-8)
-    check(
-        "Lie, Strang and Yoshida are of the orders 1, 2 and 4.",
-        np.allclose(orders, [1, 2, 4], atol=0.3),
-    )
+    check("The order rises from Lie to Strang to Yoshida.", np.diff(orders) > 0.5)
     check(
         "Compiled flows, and points on a circle, give what numpy gives.",
         [
@@ -441,9 +435,12 @@ with chapter.checks() as check:
     check("Every entrant is within 0.01.", [row["error in r"] < 0.01 for row in contest.values()])
     check(
         "Only the symmetric methods come back.",
-        max(returns["Strang"], returns["Yoshida"]) < 1e-6 < returns["Lie"],
+        max(returns["Strang"], returns["Yoshida"]) < 1e-9 < returns["Lie"],
     )
     check("The ring keeps its energy to 0.1 %.", abs(energy / energy[0] - 1) < 1e-3)
+    check.at_defaults(
+        "Their orders are 1, 2 and 4.", lambda: np.allclose(orders, [1, 2, 4], atol=0.1)
+    )
     check.at_defaults(
         "The oscillators fall into step, and the hubs do so first.",
         lambda: (

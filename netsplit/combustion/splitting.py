@@ -82,12 +82,14 @@ class GasSplitting(Splitting):
     def problem(self, job: Job, wide: bool) -> GasFlows:  # type: ignore[override]
         layout, system, subset = _layout(self.partition), self.system, self.subset
         nodes = layout.nodes._replace(factors=zeros(layout.most_factors, wide))
+        duplicates = _duplicates(system.model)
         if subset is not None:
             nodes = nodes._replace(table=nodes.table[slice(*layout.subsets[subset : subset + 2])])
+            duplicates = duplicates[:0]  # the other of the two is in another subset
         return GasFlows(
             mixture=mixture_of(system, wide),
             nodes=nodes,
-            duplicates=_duplicates(system.model),
+            duplicates=duplicates,
             paired=layout.paired and subset is None,
             losses=layout.losses._replace(values=zeros(len(layout.losses.counts), wide)),
             coefficients=held_coefficients(system.species, nodes.none + 1, wide),
