@@ -159,6 +159,7 @@ def break_even() -> None:
             short, *whole = side_by_side([partial(strang, cells, DT), *calls], 3) / len(cells) * 1e6
             ratios = np.maximum(steps / longest, 1) * short / whole
             wins = next((dt for i, dt in enumerate(steps) if (ratios[i:] > 1).all()), np.inf)
+            wins = np.nan if np.isnan(longest) else wins  # no step that was tried keeps the error
             detail = (
                 f"at 10 ns, µs for a cell: Strang {short:.3g}, it {whole[2]:.3g}; {ratios.round(2)}"
             )

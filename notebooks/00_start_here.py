@@ -32,6 +32,9 @@
 # | **Your work** | [11. Stiffness](11_stiffness.ipynb) | When is splitting wrong? | an implicit step |
 # | | [12. Your own model](12_your_own_model.ipynb) | How do I run my own? | scans, doses, thresholds |
 # | | [13. From model to data](13_from_model_to_data.ipynb) | Which rate matters, and what value fits? | a dose-response curve, a fit |
+# | **Beyond the paper** | [14. Mending splitting](14_mending_splitting.ipynb) | Can its failures be mended? | better orders, sweeps by species |
+# | | [15. Inside a flow solver](15_inside_a_flow_solver.ipynb) | When is splitting the best choice? | a detonation |
+# | | [16. Your own process](16_your_own_process.ipynb) | Must it be chemistry? | coupled oscillators, fourth order |
 #
 # ## The idea
 #
@@ -45,6 +48,19 @@
 # An exact reaction cannot take more than there is, so nothing goes negative however long the step.
 # The price is an error from taking turns. Much of this book is about when that price is low, and
 # what to do when it is not.
+#
+# ## When to use it
+#
+# Taking turns in this way is called **splitting**. Here is what we will find. The
+# [manual](../docs/performance.md) says how each speed was measured.
+#
+# | your job | splitting | what we measured |
+# |---|---|---|
+# | the chemistry of many cells, at the nanosecond steps of a flow solver (chapter 15) | **wins** | 15 to 23 times as fast as our implicit step, and 130 times as fast as Cantera |
+# | processes on a graph with hubs, to two digits (16) | **wins** | 24 to 34 times as fast as scipy's explicit methods; to three digits, CVODE can win |
+# | a huge network that is not stiff (8) | second best | 1.4 to 2.3 times as fast as scipy, but our default is twice as fast again |
+# | a gas at steps of many microseconds (6), or a large mechanism | loses | an implicit step is quicker, or is the only one that is right |
+# | a stiff network, with species that live for less than a step (11, 14) | loses | those species come out wrong; the default gets them right |
 #
 # ## Try it
 #
@@ -109,7 +125,7 @@ plt.show()
 #
 # - **Ours**, the one that we write together. Each function appears in the cell that explains it,
 #   where you can change it and run it again. Later chapters import the same functions from
-#   [netsplit.textbook](../netsplit/textbook/__init__.py), about 600 lines of numpy and numba that
+#   [netsplit.textbook](../netsplit/textbook/__init__.py), about 700 lines of numpy and numba that
 #   you are welcome to copy.
 # - **The engine**, `ns`, which ran the two cells above. It is the fast and careful version, meant
 #   for your own models. We use it for large runs and for a second opinion. Unless it is given a

@@ -324,13 +324,14 @@ print(
 # |---|---|
 # | any model, and want the right answer | the default: `ns.simulate(model, t)` |
 # | a huge network or graph that is not stiff, and a rough answer will do | `method="strang"` with `dt` |
-# | a flow solver that sets the step | the default on a batch, from the last state |
+# | a flow solver that sets the step | `ns.stepper`, as in [chapter 15](15_inside_a_flow_solver.ipynb) |
 # | a few fast competing reactions in a slow network | `dt`, and `ns.partition(model, groups=...)` |
 # | few molecules | `ns.sample`, which is exact |
 # | few molecules of some species, and many of others | tau-leaping: `ns.sample(..., method="leap")` |
 # | the paper's figures to reproduce | `method="lie"` or `"poisson"` |
 #
-# Next: [your own model](12_your_own_model.ipynb).
+# [Chapter 14](14_mending_splitting.ipynb) tries to mend splitting itself. Next:
+# [your own model](12_your_own_model.ipynb).
 #
 # *Source: the engine's implicit steps are in [bdf.py](../netsplit/implicit/bdf.py) and
 # [rosenbrock.py](../netsplit/implicit/rosenbrock.py), its repair of negative amounts is in

@@ -376,7 +376,7 @@ pd.DataFrame(rows, ["factors", "rms residual"]).T
 # equations that ride along with the run, and they are the Jacobian of a fit. Hydrogen's delay hangs
 # on H + O2 → O + OH. Slack's delays put a factor of 0.99 ± 0.02 on its rate, but other fair
 # readings of the same data give 0.89 to 1.19. [The manual](../docs/analysis.md) has the options and
-# limits of both functions.
+# limits of both functions. Next: [mending splitting](14_mending_splitting.ipynb).
 #
 # *Source: the search for a steady state is in [settling.py](../netsplit/runs/settling.py), the
 # sensitivity equations in [tangents.py](../netsplit/implicit/tangents.py), and the derivative of a
