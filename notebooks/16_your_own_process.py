@@ -313,9 +313,9 @@ contest = {
 pd.DataFrame(contest).T.map("{:.2g}".format)
 
 # %% [markdown]
-# With flows in numpy, scipy wins. Compiled, splitting is several times as fast as scipy, and exercise 2
-# gains as much again. The [manual](../docs/performance.md#the-stepper) has a more careful comparison, with
-# larger hubs, tighter errors and an implicit solver too.
+# With flows in numpy, splitting is no quicker than scipy. Compiled, it is several times as fast, and
+# exercise 2 gains more. The [manual](../docs/performance.md#the-stepper) has a more careful comparison,
+# with larger hubs, tighter errors and an implicit solver too.
 #
 # ## The answer
 #
