@@ -179,8 +179,8 @@ class Mechanism(Model):
         masses = np.array([one.molar_mass for one in self._thermo.values()])
         if np.isnan(masses).any():
             raise ModelError(
-                f"the species {self.species[np.isnan(masses).argmax()]!r} has an element of unknown "
-                "weight; give that in g/mol in the ELEMENTS section, as in D /2.014/"
+                f"the species {self.species[np.isnan(masses).argmax()]!r} has an element with no "
+                "positive weight; give that in g/mol in the ELEMENTS section, as in D /2.014/"
             )
         return masses
 

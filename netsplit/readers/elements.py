@@ -20,10 +20,12 @@ STANDARD = dict(zip(_TABLE[::2], map(float, _TABLE[1::2]), strict=True))
 
 
 def declared_weights(text: str) -> dict[str, str]:
-    """What stands between the slashes of each `D /2.014/` in a list of elements."""
-    return {name.capitalize(): w for name, w in re.findall(r"([^\s/]+)\s*/([^/]*)/", text)}
+    """What follows the first slash of each `D /2.014/` in a list of elements, up to any second."""
+    return {name.capitalize(): w for name, w in re.findall(r"([^\s/]+)\s*/([^/]*)/?", text)}
 
 
 def molar_mass(atoms: Mapping[str, float], weights: Mapping[str, float]) -> float:
-    """In kg/mol, or NaN if the weight of an element is not known."""
-    return 1e-3 * sum(count * weights.get(name, math.nan) for name, count in atoms.items())
+    """In kg/mol, or NaN if an element has no positive weight."""
+    if not all(weights.get(name, 0) > 0 for name in atoms):
+        return math.nan
+    return 1e-3 * sum(count * weights[name] for name, count in atoms.items())

@@ -80,6 +80,10 @@ def test_masses_from_chemkin(corpus, tmp_path):
     )
     (tmp_path / "gri.inp").write_text(text.replace("O  H  C", "O  H /2.014/ C", 1))
     assert ns.load(tmp_path / "gri.inp", thermo=thermo).molar_masses[0] == pytest.approx(4.028e-3)
+    for bad in "/-2/", "/0/", "/2,014/", "/2.014":
+        (tmp_path / "gri.inp").write_text(text.replace("O  H  C", f"O  H {bad} C", 1))
+        with pytest.raises(ns.ModelError, match="'H2' has an element with no positive weight"):
+            ns.load(tmp_path / "gri.inp", thermo=thermo).molar_masses  # noqa: B018
 
 
 def test_an_energy_that_no_temperature_has():
