@@ -63,17 +63,15 @@ def refuse(bad: np.ndarray, x: np.ndarray, names: Sequence[str], rule: str) -> N
         raise ModelError(f"{names[entry]!r} is {x[index]:g}{in_cell(cell)}; {rule}")
 
 
-def clipped(
-    x: np.ndarray, names: Sequence[str], amounts: np.ndarray, scale: float = 1.0
-) -> np.ndarray:
+def clipped(x: np.ndarray, names: Sequence[str], amounts: np.ndarray) -> np.ndarray:
     """With 0 for the `amounts` (a mask of the entries) that are just below it. It may be x itself.
 
-    Where no amount is positive, the `scale` stands for the largest.
+    Where no amount is positive, 1 stands for the largest.
     """
     if x.min(initial=0) >= 0 and x.max(initial=0) < math.inf:
         return x
     refuse(~np.isfinite(x), x, names, "it must be finite")
-    least = -UNDERSHOOT * (x.max(initial=0, where=amounts) or scale)
+    least = -UNDERSHOOT * (x.max(initial=0, where=amounts) or 1.0)
     rule = f"an amount cannot be negative, and only one above {least:.1e} counts as zero"
     refuse((x < least) & amounts, x, names, rule)
     return np.where((x < 0) & amounts, 0.0, x)

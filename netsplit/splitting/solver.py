@@ -92,7 +92,7 @@ class Splitting:
             present=np.bincount(colors, minlength=len(self.partition)) > 0,
             rtol=rtol,
             abrupt=sliding & ~self.system.conditions_read(),
-            signed=self.blocks().linear or bool(self.system.program.law_holds),
+            signed=self.takes_negatives() or bool(self.system.program.law_holds),
         )
 
     def problem(self, job: Job, wide: bool) -> Splittable:

@@ -141,6 +141,7 @@ def test_pairs_end_at_equilibrium_at_any_step(dt, method, hold):
     "equation", ["H2O2 + O <=> H + O2 + OH", "2 H2 + O2 <=> 2 H2O", "2 H2O2 <=> 2 H + 2 OH + O2"]
 )
 def test_a_pair_of_high_order(tmp_path, equation):
+    # With a coefficient that ignores T, the error can be all rounding, which has no order.
     text = f"{PHASE}- {{equation: {equation}, rate-constant: [1e6, 2, 0]}}"
     (tmp_path / "one").write_text(text)
     mixture = {"H2O2": 2, "O": 1, "H2": 1, "O2": 0.2, "AR": 300}
