@@ -168,18 +168,18 @@ class Splitting:
 
         job = run(job) if self.scheme.dt else follow_traces(system, grid, job, run)
         if self.subset is None and (race := worst_race(job.reports)).rate:
-            self.warn_of_competition(race, self.scheme.dt)
+            self.warn_of_competition(race, self.scheme.dt, "leave out dt")
         attrs: Attributes = {"subsets": len(solver.partition)}
         return job, attrs | ({"grouped": ", ".join(grouped)} if grouped else {})
 
-    def warn_of_competition(self, race: Race, dt: float) -> None:
+    def warn_of_competition(self, race: Race, dt: float, unsplit: str) -> None:
+        """`unsplit` says how the caller's user can do without splitting."""
         texts, name = self.system.model.reactions, self.system.definition.species[race.species]
         first, second = (f"{j} ({texts[j]})" for j in (race.first, race.second))
         grouping = " put them in one of the partition's groups," * self.can_group
         warn(
             f"reactions {first} and {second} compete for {name!r} faster than dt = {dt:g} can follow, "
-            f"so the first in order takes too much. Use dt < {0.1 / race.rate:.1e},{grouping} or use "
-            "method='implicit'"
+            f"so the first in order takes too much. Use dt < {0.1 / race.rate:.1e},{grouping} or {unsplit}"
         )
 
 

@@ -127,7 +127,7 @@ class Sweeps:
     def _warn(self, workers: list[_Worker], new: np.ndarray, dt: float) -> None:
         race = max(worst_race(worker.cells.report) for worker in workers)
         if race.rate and not self.looks.competing:
-            self.solver.warn_of_competition(race, dt)
+            self.solver.warn_of_competition(race, dt, "use method='implicit'")
             self.looks.competing = True
         self.looks.doubtful = self.looks.doubtful or self.states.doubt(new)
 

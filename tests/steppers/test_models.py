@@ -297,3 +297,11 @@ def test_threads_work_after_a_fork():
     process.start()
     process.join(60)
     assert process.exitcode == 0
+
+
+def test_the_warning_of_competition_gives_advice_that_its_caller_accepts():
+    model = ns.parse("-> A @ 1 \n A -> B @ 1e6 \n A -> C @ 3e6")
+    with pytest.warns(ns.AccuracyWarning, match="or leave out dt$"):
+        ns.simulate(model, 1, dt=0.01)
+    with pytest.warns(ns.AccuracyWarning, match="or use method='implicit'$"):
+        ns.stepper(model)([1, 0, 0], 0.01)
