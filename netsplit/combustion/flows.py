@@ -37,10 +37,13 @@ STILL = 1e-7
 """A smaller change of the temperature, as a share of it, is taken as none."""
 FURTHEST = 0.1
 """The temperature is extrapolated by at most this share, which only a step that is too long needs."""
+LEAP = 0.25
+"""A step that moves the temperature by more than this share can land where the gas is frozen, or
+where the thermodynamic data mean nothing. No swing would show there, so it counts as one."""
 COLDEST = 0.2
 """A linear estimate of the temperature can pass 0 K, so it is kept above this share of the start."""
 BISECTIONS = 12
-"""They find the temperature to hold to 1 / 4096 of its change in the step."""
+"""They find the temperature to hold to about 1 / 4096 of its change in the step."""
 
 
 class Duplicate(Struct):
@@ -94,14 +97,20 @@ def _held_at(gas: GasFlows, x: Span, T: Real, h: float, strang: bool, y: Span) -
 
 
 @kernel
-def _stop_swings(gas: GasFlows, x: Span, h: float, strang: bool, suspect: Mask) -> None:
-    """In cells that would swing, y becomes a step that is held at the temperature it ends at."""
+def _stop_swings(
+    gas: GasFlows, x: Span, h: float, strang: bool, suspect: Mask, leapt: Mask
+) -> None:
+    """In cells that would swing, y becomes a step that is held at the temperature it ends at.
+
+    The search for that moves out from the start by at most a LEAP, and so finds the nearest.
+    """
     mixture, y, near = gas.mixture, gas.y, x[gas.mixture.size + TEMPERATURE]
     rise = _held_at(gas, x, near, h, True, gas.trial) if strang else warming(mixture, y)
     far = larger(near + rise, COLDEST * near)
-    swings = suspect & (_held_at(gas, x, far, h, strang, gas.trial) / (far - near) < -FEEDBACK)
+    feedback = _held_at(gas, x, far, h, strang, gas.trial) / (near - far)
+    swings = leapt | (suspect & (feedback > FEEDBACK))
     for _ in range(BISECTIONS if some(swings) else 0):
-        T = 0.5 * (near + far)
+        T = smaller(0.5 * (near + far), (1.0 + LEAP) * near)
         short = _held_at(gas, x, T, h, strang, gas.trial) * rise > 0.0
         near, far = where(short, T, near), where(short, far, T)
     for i in range(len(x)):
@@ -110,8 +119,8 @@ def _stop_swings(gas: GasFlows, x: Span, h: float, strang: bool, suspect: Mask) 
 
 
 @inline
-def _strang(gas: GasFlows, x: Span, h: float) -> Mask:
-    """From x into y. Returns whether the second half took back much of the first one's heat."""
+def _strang(gas: GasFlows, x: Span, h: float) -> tuple[Real, Real]:
+    """From x into y. Returns about how much each half has warmed the gas."""
     mixture, y, end, n = gas.mixture, gas.y, gas.trial, gas.mixture.size
     start = x[n + TEMPERATURE]
     first = _held_at(gas, x, start, h / 2, False, y)
@@ -124,19 +133,22 @@ def _strang(gas: GasFlows, x: Span, h: float) -> Mask:
     _freeze(gas, end, T)
     advance(gas.nodes, gas.coefficients.k, h / 2, y, True)
     y[n + TEMPERATURE] = T
-    second = T + warming(mixture, y) - middle
-    return (abs(first) > STILL * start) & (second / first < -2.0 * FEEDBACK)
+    return first, T + warming(mixture, y) - middle
 
 
 @sweep.register(GasFlows)
 def _sweep(gas: GasFlows, team: Team, step: Step, x: Span, strang: bool) -> None:
     T = gas.mixture.size + TEMPERATURE
     if strang:
-        suspect = _strang(gas, x, step.h)
+        first, second = _strang(gas, x, step.h)
+        moved = abs(first) + abs(second)
+        suspect = (abs(first) > STILL * x[T]) & (second / first < -2.0 * FEEDBACK)
     else:
-        suspect = abs(_held_at(gas, x, x[T], step.h, False, gas.y)) > STILL * x[T]
-    if gas.paired and some(suspect):
-        _stop_swings(gas, x, step.h, strang, suspect)
+        moved = abs(_held_at(gas, x, x[T], step.h, False, gas.y))
+        suspect = moved > STILL * x[T]
+    leapt = moved > LEAP * x[T]
+    if gas.paired and some(suspect | leapt):
+        _stop_swings(gas, x, step.h, strang, suspect, leapt)
     found = refine_temperature(gas.mixture, gas.y) & (x[T] > 0.0)
     copy(gas.y[:T], x)
     x[T] = where(found, gas.y[T], math.nan)

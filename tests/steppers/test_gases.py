@@ -156,6 +156,29 @@ def test_long_steps_end_at_equilibrium(method, dt):
     np.testing.assert_allclose(x[:, -1], GAS.T, atol=0.01)
 
 
+@pytest.mark.parametrize("method", ["lie", "strang"])
+@pytest.mark.parametrize(
+    ("name", "composition", "temperature", "pressure", "dt"),
+    [
+        (HYDROGEN, "H2O:1", 3500, 1e3, 1),  # a sweep would dissociate more than there is heat for
+        (HYDROGEN, "O2:1", 3500, 1e3, 1e3),
+        ("gri30.yaml", "CO2:1", 2500, 1e3, 1e3),  # it would leave the gas too cold to recombine
+        (HYDROGEN, "H2O2:1", 1500, 1e7, 1e-6),  # the two halves would undo each other
+        (HYDROGEN, "O:1", 2750, 1e5, 10),  # it would go far above the range of the data
+    ],
+)
+def test_steps_that_leap_in_temperature_end_at_equilibrium(
+    method, name, composition, temperature, pressure, dt
+):
+    gas, step = ct.Solution(name), ns.stepper(ns.load(name), method=method)
+    gas.TPX = temperature, pressure, composition
+    x = state_of(gas)
+    gas.equilibrate("UV")
+    for _ in range(300):
+        x = step(x, dt)
+    assert x[-1] == pytest.approx(gas.T, abs=0.5)
+
+
 def test_the_flow_of_a_subset_moves_only_its_own_species():
     x, step = random_cells(GAS, 9), STEPS["strang"]
     for subset in step.subsets:
