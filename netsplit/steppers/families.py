@@ -176,7 +176,11 @@ class Composition:
         cells.refuse(~np.isfinite(x), x, names_of(x.shape[-1]), "it must be finite")
         new = x.copy()
         for family, turns in self.passes:
-            family.advance(new, turns, dt)
+            try:
+                family.advance(new, turns, dt)
+            except Exception as error:  # a compiled flow leaves no line in the traceback
+                error.add_note(f"It was raised while the flow {family.name} had its turn.")
+                raise
         if not np.isfinite(new).all():
             raise self._failure(x.copy(), dt, time)
         return new

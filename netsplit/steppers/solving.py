@@ -40,11 +40,13 @@ class Solving:
 
     def __call__(self, x: np.ndarray, dt: float, time: float, parameters: Parameters) -> np.ndarray:
         states, start = self.states, time if self.timed else 0.0  # adding a time would round dt
+        x = states.checked(x)
+        batch = states.batch(x, start, parameters)
         if dt == 0:
-            return states.checked(x).copy()
+            return x.copy()
         if start + dt == start:
             raise ModelError(f"dt = {dt:g} is too short to add to a time of {time:g}")
-        times, batch = start + dt * self.ends, states.batch(states.checked(x), start, parameters)
+        times = start + dt * self.ends
         if self.partition is not None:
             states.refuse_negative_rates(batch)
         simulation = Simulation(

@@ -187,6 +187,8 @@ def test_a_bad_entry_is_named_and_nothing_is_lost(method, value):
         (dict(out=np.ones((2, 3), int)), "float64"),
         (dict(out=np.broadcast_to(1.0, (2, 3))), "read-only"),
         (dict(parameters={"K": 1}), "unknown name in parameters: 'K'"),
+        (dict(dt=0, parameters={"K": 1}), "unknown name in parameters: 'K'"),
+        (dict(parameters={"A": 1}), "'A', which is a species; a step takes it from x"),
         (dict(parameters={"k": -1}), "rate constant k .* is -1"),
         (dict(parameters={"k": [1, np.nan]}), "'k' must be finite"),
         (dict(parameters={"k": [1, 2, 3]}), r"'k' has the shape \(3,\).*\(2,\)"),

@@ -203,8 +203,9 @@ def test_an_exception_on_any_thread_reaches_the_caller(shape):
     )
     x = np.ones((*shape, 40_000))
     x.flat[-1] = 0
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(ZeroDivisionError) as caught:
         step(x, 1)
+    assert "the flow '<lambda>'" in caught.value.__notes__[0]
     assert (step(x + 1, 1) == 1 / (x + 1)).all()
 
 
