@@ -122,7 +122,8 @@ def repeat(step: Callable, x: Array, span: float, steps: int) -> Array:
 
 def solve(step: Callable, x: Array, times: Array, dt: float) -> Array:
     """The state at each of the times, from x at the first, in steps of dt or just under."""
-    require_forwards(dt)
+    if not dt * (times[-1] - times[0]) >= 0:
+        raise ValueError("dt must lead from the first time towards the last")
     path = [x]
     for start, stop in pairwise(times):
         steps = max(math.ceil((stop - start) / dt - 1e-9), 1)

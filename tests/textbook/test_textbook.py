@@ -333,12 +333,19 @@ def test_no_reaction_goes_back_in_time(dt):
         partial(splitting.strang, x, dt, net, subsets),
         partial(splitting.lie, x, dt, net, subsets, parallel.advance_in_parallel),
         partial(splitting.lie, x, dt, net, subsets[:1], thermo.advance_pairs),
-        partial(splitting.solve, partial(splitting.lie, net=net, subsets=subsets), x, [0, 1], dt),
         partial(diffusion.react_and_diffuse, np.array([x, x]), dt, net, subsets, x, edges),
         partial(species.sweep_species, x, dt, net, species.roles_of(net, 2), 1e-6, 10),
     ):
         with pytest.raises(ValueError, match="back in time"):
             call()
+
+
+def test_solve_goes_the_way_of_its_step():
+    path = splitting.solve(lambda x, dt: x * (1 + dt), 1.0, [0, -1], -0.25)
+    assert path[-1] == 0.75**4
+    for times, dt in ([0, 1], -0.5), ([1, 0], 0.5), ([0, 1], np.nan):
+        with pytest.raises(ValueError, match="dt must lead"):
+            splitting.solve(lambda x, dt: x, 1.0, times, dt)
 
 
 def by_species(model, tolerance):
