@@ -22,6 +22,7 @@ from sksundae.cvode import CVODEPrecond
 import netsplit as ns
 
 NODES, TIMES, ERRORS = 30_000, np.arange(21.0), (1e-2, 1e-3)
+COUNTS = 2, 3, 4, 8, 16, 32, 64, 128
 Run = Callable[..., np.ndarray]
 
 
@@ -117,22 +118,23 @@ class Oscillators:
         )
 
     def stepper(self, on_circle: bool, threads: int | None = 1) -> Run:
-        """The run, given the number of steps from one time to the next."""
+        """The run, given the number of steps from one time to the next.
+
+        Those steps are equal weights in one call, so the two turns between them become one.
+        """
         entries = np.arange(NODES * (1 + on_circle)).reshape(NODES, -1)
         pairs = entries[self.edges].reshape(len(self.edges), -1)
         own, shared = (turn, couple) if on_circle else (turn_phase, couple_phases)
         processes = [ns.Process(own, entries, [self.omega]), ns.Process(shared, pairs, [self.k])]
-        step = ns.stepper(processes, threads=threads)
+        steps = {n: ns.stepper(processes, method=[1 / n] * n, threads=threads) for n in COUNTS}
 
         def run(count: int) -> np.ndarray:
             path = [np.exp(1j * self.start).view(float) if on_circle else self.start]
             for span in np.diff(TIMES):
-                path.append(path[-1].copy())
-                for _ in range(count):
-                    step(path[-1], span / count, out=path[-1])
+                path.append(steps[count](path[-1], span))
             return np.angle(np.array(path[1:]).view(complex)) if on_circle else np.array(path[1:])
 
-        run(1)
+        run(COUNTS[0])
         return run
 
 
@@ -157,7 +159,7 @@ def curves(
 
 def kuramoto() -> None:
     for k in 0.3, 1:
-        own, counts = Oscillators(k), [(n,) for n in (2, 3, 4, 8, 16, 32, 64, 128)]
+        own, counts = Oscillators(k), list(zip(COUNTS))
         true = own.by_scipy(own.compiled_slope, "RK45", 1e-8)
         tolerances = 1e-2, 3e-3, 1e-3, 1e-4
         runs = {
@@ -188,7 +190,7 @@ def threads() -> None:
     for on_circle in True, False:
         runs = {count: own.stepper(on_circle, count) for count in (1, 2)}
         name = f"Kuramoto {'on the circle' if on_circle else 'in phases'}"
-        two_threads(name, lambda threads, runs=runs: runs[threads](1), "none", 10)
+        two_threads(name, lambda threads, runs=runs: runs[threads](2), "none", 10)
 
 
 if __name__ == "__main__":
