@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from .model.errors import ModelError, whole
+from .model.errors import ModelError, flag, whole
 from .model.model import Model
 from .readers.formats import load
 from .readers.mechanisms import read_yaml
@@ -31,7 +31,9 @@ def p53(*, printed: bool = False) -> Model:
     >>> p53()
     <Model of 18 species and 35 reactions>
     """
-    return _with_values(load(_FOLDER / "p53.txt"), {"k24": 2e-4, "k26": 0.08} if printed else {})
+    return _with_values(
+        load(_FOLDER / "p53.txt"), {"k24": 2e-4, "k26": 0.08} if flag("printed", printed) else {}
+    )
 
 
 def lac(*, start: float = 0) -> Model:
@@ -60,7 +62,7 @@ def hydrogen(*, printed: bool = False) -> Model:
     (42, 46)
     """
     text = (_FOLDER / "hydrogen.yaml").read_text("utf-8")
-    return read_yaml(text, "hydrogen.yaml", "printed" if printed else None)
+    return read_yaml(text, "hydrogen.yaml", "printed" if flag("printed", printed) else None)
 
 
 def brusselator() -> Model:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .diffusion.graphs import OnGraph
-from .model.errors import ModelError, unknown, whole
+from .model.errors import ModelError, flag, unknown, whole
 from .model.frozen import cached
 from .model.labels import in_order
 from .partitioning.mapping import alike, as_networkx
@@ -80,7 +80,7 @@ def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) 
         if others:
             band = middle - sigma, middle + sigma
             ax.fill_between(result.time, *band, color=line.get_color(), alpha=0.2, lw=0)
-    ax.set(xlabel="time", ylabel="amount", yscale="log" if log else "linear")
+    ax.set(xlabel="time", ylabel="amount", yscale="log" if flag("log", log) else "linear")
     title = f"{_MOST_LINES} of {count:,}" if count > _MOST_LINES else None
     ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

@@ -17,6 +17,7 @@ from .api.simulate import simulate
 from .api.systems import Subject
 from .combustion.reactors import Reactor, reactor
 from .model.algebra import Value
+from .model.arguments import by_name
 from .model.errors import ModelError, optional, unknown
 from .partitioning.mapping import model_of
 
@@ -74,6 +75,12 @@ def explore(
     for name in () if callable(system) else ranges.keys() - known.keys() - {"time", *_OPTIONS}:
         raise unknown("name for a slider:", name, known)
 
+    if "time" in ranges and plot is None:
+        raise ModelError("a slider for time needs a plot that takes it, such as plots.graph")
+    for kind in "parameters", "initial":
+        if isinstance(fixed := options.get(kind), dict) and (twice := fixed.keys() & ranges.keys()):
+            raise ModelError(f"{min(twice)!r} is given both in {kind} and as a slider")
+
     def run(values: dict[str, float]) -> xr.DataArray:
         chosen = [name for name in _OPTIONS if name in values and name not in known]
         given: dict[str, Any] = options | {name: values.pop(name) for name in chosen}
@@ -94,7 +101,8 @@ def explore(
                 "initial",
                 sample,
             ) and name not in model._definition.variables
-            given[kind] = {**given.get(kind, {}), name: round(value) if counted else value}
+            others = by_name(kind, given.get(kind), model._definition)
+            given[kind] = {**others, name: round(value) if counted else value}
         return solve(system, times, **given)
 
     def draw(figure: Figure, result: xr.DataArray, **moment: float) -> None:
@@ -123,6 +131,8 @@ def _is_range(name: str, value: object) -> bool:
         raise ModelError(
             f"the slider {name!r} needs (low, high) or (low, high, start), not {value!r}"
         )
+    if numeric and len(ends) == 3 and not ends[0] <= ends[2] <= ends[1]:
+        raise ModelError(f"the slider {name!r} starts at {ends[2]}, outside {ends[0]} to {ends[1]}")
     return numeric
 
 

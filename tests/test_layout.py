@@ -6,7 +6,7 @@ import importlib.util
 import pytest
 from book import ROOT
 
-from netsplit.runtime.jit import kernel_sources
+from netsplit.runtime.caching import kernel_sources
 
 PACKAGE = ROOT / "netsplit"
 FOLDERS = """textbook model runtime partitioning rates switches runs implicit explicit splitting stochastic

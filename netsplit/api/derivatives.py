@@ -11,12 +11,14 @@ from ..implicit.solver import varied_network
 from ..model.algebra import Value
 from ..model.errors import ModelError, SolverError, warn
 from ..model.expressions import symbols
+from ..model.influence import Influence
 from ..model.slopes import differentiate
 from ..rates import laws
 from ..rates.compiler import STEPWISE
 from ..rates.program import Program
 from ..runs.batch import Batch
-from ..runs.differences import STEP, differentiate_runs
+from ..runs.differences import STEP, Differences
+from ..runs.inputs import observables
 from ..runtime.job import Job
 from .simulation import Simulation
 
@@ -33,11 +35,12 @@ class Derivatives(NamedTuple):
     coords: dict[str, np.ndarray]
 
 
-def derivatives_of(simulation: Simulation, names: list[str]) -> Derivatives:
-    """By parameters, and by the initial values of species."""
+def derivatives_of(simulation: Simulation, names: list[str], by_runs: bool) -> Derivatives:
+    """By parameters, and by the initial values of species. `by_runs` rules out the sensitivity equations."""
     system, slopes, left = simulation.system, None, np.ones(len(names), bool)
     if (
-        simulation.method == "implicit"
+        not by_runs
+        and simulation.method == "implicit"
         and system.node_labels is None
         and not system.program.switched
     ):
@@ -50,8 +53,11 @@ def derivatives_of(simulation: Simulation, names: list[str]) -> Derivatives:
     tight.job()[0].check_room(simulation.batch.grid.members * (len(names) + 9), len(tight.times))
     slopes = np.empty((*result.shape, len(names))) if slopes is None else slopes
     stops = np.empty((*simulation.batch.grid.sizes.values(), len(names)))
+    influence = Influence(system.definition)
     for i in np.flatnonzero(left).tolist():
-        slopes[..., i], stops[..., i] = _differenced(tight, result, names[i], simulation.rtol)
+        affected = _affected(tight, influence.downstream([names[i]]))
+        found = _differenced(tight, result, names[i], affected, simulation.rtol)
+        slopes[..., i], stops[..., i] = found
     return Derivatives(
         result, slopes, {"stopped_at": stops} if "stopped_at" in result.coords else {}
     )
@@ -146,8 +152,19 @@ def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.n
     return result, np.moveaxis(slopes, -1, 1).reshape(*result.shape, len(names))
 
 
+def _affected(simulation: Simulation, changed: set[str]) -> np.ndarray:
+    """Whether these names can change each observable, and then the time at which a run stops."""
+    definition = simulation.system.definition
+    trees = observables(simulation.observe, definition)
+    read = map(
+        symbols, [*(trees.values() if trees else definition.species), definition.until or 0.0]
+    )
+    affected = np.array([not changed.isdisjoint(names) for names in read])
+    return affected | affected[-1]
+
+
 def _differenced(
-    simulation: Simulation, result: xr.DataArray, name: str, rtol: float
+    simulation: Simulation, result: xr.DataArray, name: str, affected: np.ndarray, rtol: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The derivatives of the result by one name, and those of the times at which it stopped."""
     batch, value = simulation.batch, np.array(simulation.batch.start[name], ndmin=2)
@@ -165,7 +182,7 @@ def _differenced(
 
     base = table(result)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        slopes, jumps = differentiate_runs(run, base, value, rtol)
+        slopes, jumps = Differences(run, base, value, affected).refined(rtol)
     lost = np.isnan(slopes) & np.isfinite(base)
     for fault, outcome in (jumps, "it is the one from below"), (lost, "it is NaN"):
         for time, row, member, _ in np.argwhere(fault)[:1].tolist():

@@ -12,19 +12,20 @@ from numpy.typing import ArrayLike
 
 from ..diffusion.graphs import OnGraph
 from ..model.arguments import Named
-from ..model.errors import ModelError, one_of, positive, whole
+from ..model.errors import ModelError, flag, one_of, positive, whole
 from ..model.model import Model
+from ..model.recorded import SAMPLERS, is_sampled
 from ..partitioning.mapping import model_of
 from ..partitioning.subsets import Partition, partition_for
 from ..runs.driver import check_resources
 from ..runs.inputs import output_times
 from ..runs.results import Observer
-from ..runs.states import SAMPLERS, as_state, is_sampled, resized
+from ..runs.states import as_state, resized
 from ..runs.storage import as_stored, storable
 from ..stochastic.counts import as_counts, first_draws
 from ..stochastic.solver import Sampler, channels_of
 from .steering import Inputs, start, steer
-from .systems import definition_of, describe
+from .systems import definition_of, describe, warn_of_unused_options
 
 
 def sample(
@@ -108,11 +109,11 @@ def sample(
     partition = (
         None if method == "ssa" else partition_for(model_of(system), partition, described.model)
     )
+    warn_of_unused_options(system, splits=False)
     channels_of(described, partition)  # what cannot be sampled is refused before its counts are
     observer = Observer(described, observe)
-    batch = start(
-        described, times[0], resized(initial, size or 1.0, definition), parameters, steering
-    )
+    amounts, observed = resized(initial, size or 1.0, definition), (observer.trees or {}).values()
+    batch = start(described, times[0], amounts, parameters, steering, observed)
     if runs not in (1, count := batch.grid.sizes.get("run", runs)):
         raise ModelError(f"runs is {runs:,}, but the values given are those of {count:,} runs")
     batch = as_counts(described, batch, initial, rounded=size is not None or last is not None)
@@ -129,4 +130,4 @@ def sample(
     key = seed if leg is None else int(np.random.default_rng([seed, leg]).integers(2**63))
     draws = first_draws(described, batch, continued=last is not None)
     sampler = Sampler(described, partition, method, tau, key, range(count), draws, size is not None)
-    return sampler.solve(observer, batch, times, resources, summary)
+    return sampler.solve(observer, batch, times, resources, flag("summary", summary))

@@ -17,7 +17,8 @@ from ..combustion.reactors import Reactor, reactor
 from ..combustion.system import GasSystem
 from ..model.algebra import Value
 from ..model.arguments import Named
-from ..model.errors import ModelError, unknown
+from ..model.errors import AccuracyWarning, ModelError, unknown, warn
+from ..model.writing import some_of
 from ..partitioning.subsets import Partition
 from ..runs.driver import check_resources
 from ..runs.states import as_state
@@ -73,6 +74,7 @@ def sensitivity(
     -----
     AccuracyWarning
         If an output is on the very edge of a switch or an event, so that it has no derivative.
+        Or if `initial` is a steady state, whose own dependence on the parameters is left out.
 
     Examples
     --------
@@ -85,7 +87,7 @@ def sensitivity(
     array([-1.,  1.])
     """
     resources = check_resources(threads, progress, executor)
-    if isinstance(system, Reactor) and (last := as_state(initial)) is not None:
+    if (last := as_state(initial)) is not None and isinstance(system, Reactor):
         system, initial = reactor(system.model, composition=last, hold=system.hold), None
     simulation = Simulation.of(
         system, times, initial, parameters, observe, resources, until=until, inputs=inputs, held=held,
@@ -94,13 +96,35 @@ def sensitivity(
     described, names = simulation.system, _names(simulation, wrt)
     for name in simulation.batch.grid.sizes.keys() & set(_ADDED):
         raise ModelError(f"a scan cannot have the dimension {name!r}; use a DataArray with another")
+    if last is not None:
+        _warn_of_a_fixed_start(simulation, last, names)
     if isinstance(described, GasSystem):
         found = gas_derivatives(simulation, described, names)
         return _labelled(
             simulation, found, names, [np.reshape(v, (-1, 1)) for v in values_of(described, names)]
         )
     values = [simulation.batch.start[name] for name in names]
-    return _labelled(simulation, derivatives_of(simulation, names), names, values)
+    return _labelled(
+        simulation, derivatives_of(simulation, names, method == "explicit"), names, values
+    )
+
+
+def _warn_of_a_fixed_start(simulation: Simulation, state: xr.DataArray, names: list[str]) -> None:
+    """For a start that is the result of another run, and so depends on the parameters itself.
+
+    One from a given time is often meant as known. A steady state is one only for its own parameters.
+    """
+    of_the_start, remedy = set(simulation.system.definition.species), "initial=state.to_series()"
+    if isinstance(simulation.system, GasSystem):
+        of_the_start |= {"temperature", "pressure"}
+        remedy = "the state to reactor as its composition"
+    if others := [repr(name) for name in names if name not in of_the_start]:
+        warn(
+            f"the state in initial is held as it is, so the derivatives leave out how it depends on "
+            f"{some_of(others, 3)}. To include that, make the approach to it part of the same run. If "
+            f"it is meant, give {remedy}",
+            UserWarning if "time" in state.coords else AccuracyWarning,
+        )
 
 
 def _names(simulation: Simulation, wrt: Iterable[str] | None) -> list[str]:

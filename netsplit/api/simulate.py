@@ -10,11 +10,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..model.arguments import Named
+from ..model.errors import warn
 from ..model.model import Model
 from ..partitioning.subsets import Partition
 from ..runs.driver import check_resources
 from .repeats import remember, repeat, taken_apart
-from .simulation import Simulation
+from .simulation import RTOL, Simulation
 from .steering import Inputs
 from .systems import Subject
 
@@ -112,6 +113,11 @@ def simulate(
         system, times, initial, parameters, observe, resources, until=until, inputs=inputs, held=held,
         method=method, dt=dt, rtol=rtol, atol=atol, partition=partition, refine=refine,
     )  # fmt: skip
+    if (rtol != RTOL or atol is not None) and not simulation.has_tolerances():
+        warn(
+            "rtol and atol have no effect, since dt sets the error. Leave out dt to meet a tolerance",
+            UserWarning,
+        )
     began, result = time.perf_counter(), simulation.run()
     if call:
         remember(call[0], simulation, time.perf_counter() - began)

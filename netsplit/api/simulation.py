@@ -8,25 +8,34 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ..combustion.system import GasSystem, beyond_the_data
 from ..explicit.solver import LARGE, Explicit, can_take
 from ..implicit.solver import Implicit
 from ..model.algebra import Value
 from ..model.arguments import Named
+from ..model.arrays import ints
 from ..model.errors import ModelError, one_of, positive, warn
 from ..partitioning.mapping import model_of
 from ..partitioning.subsets import Partition, partition_for
 from ..runs.batch import Batch, make_batch
-from ..runs.driver import Resources
+from ..runs.causes import cause_of_stall
+from ..runs.driver import Resources, some_members
 from ..runs.frames import Attributes
-from ..runs.inputs import Grid, output_times
+from ..runs.inputs import Grid, observables, output_times
 from ..runs.jobs import integration_job
+from ..runs.poles import warn_of_poles
 from ..runs.results import Observer, observer_of, result_of
 from ..runs.states import resized
 from ..runs.system import System
-from ..runtime.job import SLIDING, Job
+from ..runtime.job import CRAWLING, SLIDING, STALLED, Job
+from ..splitting.blocks import blocks_of
 from ..splitting.solver import scheme_for
+from ..switches.stops import switching_times
 from .steering import Inputs, Steering, start, steer
-from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe
+from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe, warn_of_unused_options
+
+RTOL = 1e-6
+"""The default."""
 
 
 class Method(Protocol):
@@ -66,12 +75,13 @@ class Simulation:
         held: bool | Iterable[str] = False,
         method: str = "auto",
         dt: float | None = None,
-        rtol: float = 1e-6,
+        rtol: float = RTOL,
         atol: float | None = None,
         partition: Partition | None = None,
         refine: tuple[int, int, float] | None = None,
+        only_observed: bool = False,
     ) -> Self:
-        """From the arguments of `simulate`."""
+        """From the arguments of `simulate`. `only_observed` fixes all that `observe` does not depend on."""
         definition, times = definition_of(subject, counting=False), output_times(times)
         steering = steer(subject, times, until, inputs, held, initial, parameters)
         one_of("method", method, ("auto", "explicit", "implicit", "strang", "lie"))
@@ -87,8 +97,14 @@ class Simulation:
         method = "strang" if method == "auto" and splits else method
         dt = None if dt is None else positive("dt", dt)
         observe = observe if isinstance(observe, str) or not np.iterable(observe) else list(observe)
+        observed = tuple((observables(observe, definition) or {}).values())
+        if only_observed and observed:
+            steering = steering._replace(observed=observed)
+            observed = (*observed, *definition.in_use)  # a value for the rest is not a slip
         system = describe(subject, False, steering)
-        batch = start(system, times[0], resized(initial, 1, definition), parameters, steering)
+        batch = start(
+            system, times[0], resized(initial, 1, definition), parameters, steering, observed
+        )
         if method == "explicit" and not can_take(system, batch):
             raise ModelError(
                 "method='explicit' takes only well-mixed mass action with constant rates and no event, "
@@ -98,6 +114,7 @@ class Simulation:
             method == "auto" and system.size > LARGE and can_take(system, batch)
         )
         method = "implicit" if method in ("auto", "explicit") else method
+        warn_of_unused_options(subject, splits=method != "implicit")
         how = method, dt, rtol, atol, partition, refine, resources, explicit
         return cls(subject, times, steering, system, batch, observe, *how)
 
@@ -132,8 +149,17 @@ class Simulation:
                 "exact flows need amounts and rates that are not negative; use method='implicit'"
             )
         scheme = scheme_for(job, self.method == "strang", self.dt, self.refine)
-        subsets = partition_for(model_of(self.subject), self.partition, self.system.model)
-        return SPLITTING[type(self.system)](self.system, subsets, scheme)
+        return SPLITTING[type(self.system)](self.system, self._subsets(), scheme)
+
+    def _subsets(self) -> Partition:
+        return partition_for(model_of(self.subject), self.partition, self.system.model)
+
+    def has_tolerances(self) -> bool:
+        """At a fixed step, only switches and nodes with no exact flow have any."""
+        if not self.dt or self.system.program.switched:
+            return True
+        can_group = SPLITTING[type(self.system)].can_group
+        return can_group and len(blocks_of(self._subsets()).implicit) > 0
 
     def run(self, solver: Callable[[Self, Job], Method] = _solver) -> xr.DataArray:
         last, observer, job, atol, more = self.solved(solver)
@@ -165,6 +191,33 @@ class Simulation:
 
     def result(self, observer: Observer, job: Job, atol: float, more: Attributes) -> xr.DataArray:
         attrs = self.attributes(atol) | more
-        return result_of(
-            observer, job, self.batch.grid, observer.constants(self.batch.start), attrs
+        if job.stop_count > 1 and not job.reports["status"].all():
+            self.batch.unusual |= warn_of_poles(self.system, job, self.batch)
+        constants = observer.constants(self.batch.start)
+        return result_of(observer, job, self.batch.grid, constants, attrs, self._cause)
+
+    def _cause(self, member: int, time: float, steps: int) -> str | None:
+        """Why a member stalled at this time. It is run again by BDF, which leaves its last state."""
+        system, solver, job = self.system, self.implicit(), self.job()[1]
+        if isinstance(system, GasSystem):
+            return beyond_the_data(system.model, job.states[member % len(job.states), system.T :])
+        if system.equations.elementary and job.autonomous:
+            return None
+        start, solver.in_lanes = self.times[0], False
+        end = time + max(0.1 * (time - start), 1e-3 * np.ptp(self.times), np.spacing(abs(time)))
+        job = some_members(job, np.array([member]))
+        job = job._replace(
+            times=np.array([start, end]),
+            keep=ints(range(system.size)),
+            out=np.zeros((1, 2, system.size)),
+            patience=10 * steps + 100_000,
         )
+        stops = switching_times(system.program).table(job.constants, start, end)
+        job = job._replace(stops=stops, stop_count=stops.shape[1], trace_rtol=0.0)
+        job = solver.run(solver.tightened(job), Resources(1, False, None))
+        status, time, entry = (job.reports[name].item() for name in ("status", "time", "culprit"))
+        if status not in (STALLED, CRAWLING):
+            return None
+        shape, place = (self.batch.grid.members, system.nodes), (member, entry // system.width)
+        values = {name: np.broadcast_to(v, shape)[place] for name, v in self.batch.start.items()}
+        return cause_of_stall(system, values, job.out[0], np.array([start, time]), entry)

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 import numpy as np
 import xarray as xr
 
-from ..combustion.equilibrium import equilibrium
+from ..combustion.equilibrium import equilibrium, warn_of_frozen_cells
 from ..combustion.system import GasSystem
 from ..model.arguments import Named
 from ..model.errors import ModelError, SolverError, positive
@@ -17,7 +17,7 @@ from ..runs.frames import Attributes
 from ..runs.inputs import Grid
 from ..runs.stability import stable_states
 from ..runs.states import as_state
-from ..runtime.job import Job, Report
+from ..runtime.job import NO_EQUILIBRIUM, Job, Report
 from .simulation import Simulation
 from .systems import Subject
 
@@ -37,7 +37,8 @@ def steady_state(
 ) -> xr.DataArray:
     """The state that the run from this start settles in. For a reactor, its equilibrium.
 
-    The arguments are those of `simulate`. `rtol` is the accuracy of the result.
+    The arguments are those of `simulate`. `rtol` is the accuracy of the result. With `observe`, only
+    what that depends on has to settle.
 
     Returns
     -------
@@ -67,7 +68,7 @@ def steady_state(
     start = 0.0 if last is None else float(np.max(last.coords.get("time", 0)))
     times = start + np.append(0, max(1e-3, 1e-3 * abs(start)))
     simulation = Simulation.of(
-        system, times, initial, parameters, observe, resources, rtol=rtol / 10
+        system, times, initial, parameters, observe, resources, rtol=rtol / 10, only_observed=True
     )
     try:
         result = simulation.run(_Settling)
@@ -103,7 +104,10 @@ class _Settling:
     def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
         attrs: Attributes = {}
         if isinstance(self.system, GasSystem):
-            states, reports = equilibrium(self.system, job.states), Report.table(job.members)
+            states = equilibrium(self.system.model, self.system.isobaric, job.states)
+            reports = Report.table(job.members, time=job.times[0], detail=job.states[:, -1])
+            reports["status"][np.isnan(states[:, -1])] = NO_EQUILIBRIUM
+            warn_of_frozen_cells(self.system.model, job.states, grid)
             attrs["method"] = "equilibrium"
         else:
             solver = self.simulation.implicit()

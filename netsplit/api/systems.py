@@ -12,7 +12,7 @@ from ..diffusion.solvers import GraphImplicit, GraphSplitting
 from ..diffusion.system import GraphSystem
 from ..implicit.solver import Implicit
 from ..model.definition import Definition
-from ..model.errors import ModelError
+from ..model.errors import ModelError, warn
 from ..model.frozen import cached, cached_last
 from ..model.model import Model
 from ..model.scaling import in_molecules
@@ -39,13 +39,25 @@ def definition_of(subject: Subject, counting: bool) -> Definition:
     return model_of(subject)._definition
 
 
+def warn_of_unused_options(subject: Subject, splits: bool) -> None:
+    """Those of `on_graph` that only Lie and Strang read."""
+    if isinstance(subject, OnGraph) and not splits:
+        chosen = {"flux": subject._flux != "exact", "strategy": subject._strategy != "first-fit"}
+        if names := [name for name in chosen if chosen[name]]:
+            warn(
+                f"the graph's {' and '.join(names)} can have no effect, since only the methods 'lie' "
+                "and 'strang' take edges in turn",
+                UserWarning,
+            )
+
+
 def describe(
     subject: Subject, counting: bool, steering: Steering = UNSTEERED, size: float | None = None
 ) -> System:
     """`size` is the number of molecules to the unit of amount, if that is given."""
     if isinstance(subject, Reactor):
         return GasSystem(subject, steering.until)
-    if steering.until is not None or steering.inputs:
+    if steering.until is not None or steering.inputs or steering.observed:
         subject = _steered(subject, steering._replace(ramps=frozenset()))
     if steering.ramps:
         subject = _steered(subject, Steering(steering.until, ramps=steering.ramps))

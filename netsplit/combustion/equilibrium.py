@@ -7,41 +7,61 @@ the reactions, so a species that no reaction can make from the start stays absen
 import numpy as np
 from scipy import linalg, sparse
 
-from ..model.errors import SolverError
+from ..model.definition import Definition
+from ..model.errors import warn
 from ..model.frozen import cached_last
+from ..model.kinetics import kinetics_of
 from ..rates.conservation import invariants
-from .solvers import mixture_of
-from .system import GasSystem
+from ..runs.inputs import Grid
+from .mechanism import Mechanism, unreacting
 from .thermochemistry import Mixture, thermo_at
 
 
-def equilibrium(system: GasSystem, states: np.ndarray) -> np.ndarray:
-    """Of each state, with its energy and its volume, or its enthalpy and its pressure."""
-    found, gas = np.zeros_like(states), mixture_of(system)
-    for cell, (state, out) in enumerate(zip(states, found, strict=True)):
-        some, elements = _possible(system, (state[: system.species] > 0).tobytes())
-        shares, T = _solve(gas, some, elements, state[some] / state[system.N], *state[system.N :])
-        if np.isnan(T):
-            raise SolverError(
-                f"no equilibrium was found for cell {cell}, within the range of the thermodynamic data"
-            )
-        out[some], out[system.N], out[system.T] = (
-            shares * state[system.N],
-            shares.sum() * state[system.N],
-            T,
-        )
+def equilibrium(mechanism: Mechanism, isobaric: bool, states: np.ndarray) -> np.ndarray:
+    """Of each state, with its energy and its volume, or its enthalpy and its pressure.
+
+    A state ends in its total amount and its temperature, which is NaN if no equilibrium is found.
+    """
+    found, gas = np.zeros_like(states), unreacting(mechanism, False)._replace(isobaric=isobaric)
+    for state, out in zip(states, found, strict=True):
+        some, elements = _possible(mechanism, (state[:-2] > 0).tobytes())
+        total, T = state[-2:]
+        try:
+            with np.errstate(all="ignore"):
+                shares, T = _solve(gas, some, elements, state[some] / total, total, T)
+        except np.linalg.LinAlgError:  # far beyond their range, the fits are not those of any gas
+            shares, T = state[some] / total, np.nan
+        out[some] = shares * total
+        out[-2:] = shares.sum() * total, T
     return found
 
 
+def warn_of_frozen_cells(mechanism: Mechanism, states: np.ndarray, grid: Grid) -> None:
+    """Those in which no reaction can start, unless the gas is inert in a mechanism that has some."""
+    definition, present = mechanism._definition, states[:, :-2] > 0
+    reacting = definition.reactants.sum(axis=1) + definition.products.sum(axis=1) > 0
+    frozen = ~_usable(definition, present.T).any(axis=0)
+    if (frozen := frozen & (present[:, reacting].any(axis=1) | (not reacting.any()))).any():
+        warn(
+            f"{grid.prefix(int(frozen.argmax()))}no reaction of the mechanism can start from this "
+            "composition, so the result is the start, and may not be its chemical equilibrium"
+        )
+
+
+def _usable(definition: Definition, present: np.ndarray) -> np.ndarray:
+    """Whether each reaction has all the species of one of its sides."""
+    return (definition.reactants.T @ ~present == 0) | (definition.products.T @ ~present == 0)
+
+
 @cached_last
-def _possible(system: GasSystem, present: bytes) -> tuple[np.ndarray, np.ndarray]:
+def _possible(mechanism: Mechanism, present: bytes) -> tuple[np.ndarray, np.ndarray]:
     """The species that can be made from those present, and the invariants x those species."""
-    definition, reached, count = system.definition, np.frombuffer(present, bool), -1
+    definition, reached, count = mechanism._definition, np.frombuffer(present, bool), -1
     left, right = definition.reactants, definition.products
     while reached.sum() > count:
-        usable, count = (left.T @ ~reached == 0) | (right.T @ ~reached == 0), reached.sum()
+        usable, count = _usable(definition, reached), reached.sum()
         reached = reached | ((left + right) @ usable > 0)
-    change = sparse.csc_array(system.kinetics.change[reached][:, usable])
+    change = sparse.csc_array(kinetics_of(mechanism).change[reached][:, usable])
     if (weights := invariants(change)) is None:
         return np.flatnonzero(reached), linalg.null_space((change @ change.T).toarray()).T
     return np.flatnonzero(reached), np.c_[weights, np.eye(count)[:, abs(change).sum(axis=1) == 0]].T
@@ -90,6 +110,8 @@ def _solve(
             ln_T + share * answer[-2],
             ln_N + share * answer[-1],
         )
-        if max(abs(change[ln_n > -500]).max(), *abs(answer[-2:])) < 1e-9:
+        if not np.isfinite(ln_T):
+            break
+        if max(abs(change[ln_n > -500]).max(initial=0), *abs(answer[-2:])) < 1e-9:
             return np.exp(ln_n), float(np.exp(ln_T))
     return start, np.nan

@@ -157,4 +157,4 @@ def _sweep(gas: GasFlows, team: Team, step: Step, x: Span, strang: bool) -> None
 @fastest_loss.register(GasFlows)
 def _fastest_loss(gas: GasFlows, team: Team, t: float, h: float, x: Span, report: Report) -> float:
     _freeze(gas, x, x[gas.mixture.size + TEMPERATURE])
-    return find_races(gas.losses, gas.coefficients, t, h, x, report)
+    return find_races(gas.losses, gas.coefficients, t, h, x, report, x[:0])

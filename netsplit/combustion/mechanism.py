@@ -247,7 +247,7 @@ class Mechanism(Model):
             )
         return out[()]
 
-    def rates(self, x: State, time: float = 0) -> np.ndarray:
+    def rates(self, x: State, time: float | None = None) -> np.ndarray:
         raise ModelError("the rates of a gas mechanism need a temperature, so simulate a reactor")
 
     def to_text(self) -> str:

@@ -12,12 +12,17 @@ from numpy.typing import ArrayLike
 
 from ..model import writing
 from ..model.arguments import numbers
+from ..model.cells import without_undershoot
 from ..model.errors import ModelError, one_of, unknown, warn
 from ..model.frozen import Frozen
 from ..model.labels import as_series, in_order, labels_of
 from ..model.model import Model
 from .mechanism import ATMOSPHERE, Mechanism
 from .naming import reactions_named
+from .thermochemistry import GAS_CONSTANT
+
+_ROUNDING = 1e-6
+"""A state's pressure and its amounts agree to this share, even if it was saved in single precision."""
 
 
 class Reactor(Frozen):
@@ -68,8 +73,9 @@ def reactor(
         In K and Pa. Arrays make a batch along the dimension "cell". The pressure defaults to 1 atm.
         Those with labels are matched by them, and give the result the coordinate "label".
     composition : mapping, or one state of a result
-        Moles of each species, in any unit. A state brings its temperature, pressure and `hold`, so
-        `composition=result.isel(time=-1)` goes on from where a run ended.
+        Moles of each species, in any unit. A state is in mol/m³, and brings its temperature and
+        `hold`, so `composition=result.isel(time=-1)` goes on from where a run ended. With a new
+        temperature it keeps its density, or its pressure if that is held.
     hold : {"volume", "pressure"}
         What stays constant. The default is the volume.
     multipliers : mapping, optional
@@ -95,11 +101,14 @@ def reactor(
             else "volume"
         )
     one_of("hold", hold, ("volume", "pressure"))
+    state = None
     if isinstance(composition, xr.DataArray) and "species" in composition.dims:
         if "time" in composition.dims:
             raise ModelError(
                 "composition takes one state of a result, such as result.isel(time=-1)"
             )
+        if pressure is None and {"temperature", "pressure"} <= composition.coords.keys():
+            state = composition
         temperature = composition.coords.get("temperature") if temperature is None else temperature
         pressure = composition.coords.get("pressure") if pressure is None else pressure
         partial = composition.sizes["species"] != len(mechanism.species)
@@ -122,6 +131,7 @@ def reactor(
         raise unknown("species in composition:", name, mechanism.species)
     given = {"temperature": temperature, "pressure": ATMOSPHERE if pressure is None else pressure}
     arguments = cells, *given.values(), *composition.values()
+    _check_dimensions({"composition": cells} | given | dict(composition))
     cells = next((value for value in arguments if labels_of(value) is not None), None)
     conditions, shares = (
         {
@@ -130,8 +140,26 @@ def reactor(
         }
         for part in (given, composition)
     )
-    _check(conditions, shares)
+    _check_shapes(conditions | shares)
+    shares = _without_undershoot(shares)
+    _check_signs(conditions, shares)
+    if state is not None:
+        conditions["pressure"] = _pressure_of(state, sum(shares.values()), conditions, hold)
     return Reactor(mechanism, hold, conditions, shares, _coordinates(cells))
+
+
+def _pressure_of(
+    state: xr.DataArray, density: ArrayLike, conditions: dict[str, np.ndarray], hold: str
+) -> np.ndarray:
+    """From its amounts, which may have been changed since the run. Mole fractions have no density."""
+    recorded, earlier = conditions["pressure"], state.coords["temperature"].values
+    temperature = conditions["temperature"] if hold == "volume" else earlier
+    pressure = GAS_CONSTANT * np.multiply(density, temperature)
+    are_fractions = np.isclose(density, 1, rtol=_ROUNDING) & ~np.isclose(
+        GAS_CONSTANT * earlier, recorded, rtol=_ROUNDING
+    )
+    pressure = np.where(are_fractions, recorded * temperature / earlier, pressure)
+    return np.where(np.isclose(pressure, recorded, rtol=_ROUNDING, atol=0), recorded, pressure)
 
 
 def _multiplied(mechanism: Mechanism, multipliers: Mapping[str, float]) -> Mechanism:
@@ -174,11 +202,37 @@ def _read_composition(text: str) -> dict[str, float]:
     return found
 
 
-def _check(conditions: dict[str, np.ndarray], shares: dict[str, np.ndarray]) -> None:
-    lengths = {v.shape: name for name, v in (*conditions.items(), *shares.items()) if v.ndim}
+def _check_dimensions(arguments: Mapping[str, object]) -> None:
+    """xarray would combine arrays on different dimensions, and cells pair them up."""
+    named = {
+        value.dims[0]: name
+        for name, value in arguments.items()
+        if isinstance(value, xr.DataArray) and value.ndim == 1 and value.dims != ("dim_0",)
+    }
+    if len(named) > 1:
+        along = " and ".join(f"{name} is along {dim!r}" for dim, name in named.items())
+        raise ModelError(
+            f"{along}, but a reactor has one dimension of cells. To pair them up, give them the same "
+            "dimension. For every combination, use [a.values.ravel() for a in xr.broadcast(...)]"
+        )
+
+
+def _without_undershoot(shares: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    if all(share.min() >= 0 for share in shares.values()):
+        return shares
+    table = np.stack(np.broadcast_arrays(*shares.values()), axis=-1)
+    lifted = without_undershoot(table.reshape(-1, len(shares))).reshape(table.shape)
+    return {name: lifted[..., i] for i, name in enumerate(shares)}
+
+
+def _check_shapes(arrays: dict[str, np.ndarray]) -> None:
+    lengths = {v.shape: name for name, v in arrays.items() if v.ndim}
     if len(lengths) > 1 or any(len(shape) > 1 or not shape[0] for shape in lengths):
         shapes = ", ".join(f"{name} has the shape {shape}" for shape, name in lengths.items())
         raise ModelError(f"arrays must have one entry for each cell, but {shapes}")
+
+
+def _check_signs(conditions: dict[str, np.ndarray], shares: dict[str, np.ndarray]) -> None:
     total = {"the total of the composition": np.asarray(sum(shares.values()))}
     for part in conditions, shares, total:
         for name, value in part.items():
@@ -192,7 +246,8 @@ def ignition_delay(result: xr.DataArray) -> float | xr.DataArray:
     """The time from the start of a reactor's run to its steepest rise of temperature.
 
     The solver finds it among its own steps, so the output times do not matter. It is NaN unless
-    the gas has warmed by 20 K and the rise has passed its peak. It warns if the gas is still
+    the rise has passed its peak, and the gas has warmed by 20 K or by 2 % of the way to its
+    equilibrium, which is less in a dilute gas. It warns if the gas is still
     burning in a way that may lead to a steeper rise, as between the two stages of a large fuel.
 
     Returns

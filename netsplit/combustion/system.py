@@ -18,14 +18,11 @@ from ..runs.states import as_state
 from ..runs.system import Place, Quantity, System
 from ..runtime.job import Job
 from ..switches.tables import reading_of
+from .delays import ignitions
 from .mechanism import Mechanism, range_of_data
 from .reactors import Reactor, reactor
 from .thermochemistry import GAS_CONSTANT, TEMPERATURE, TOTAL
 
-WARMING = 20.0
-"""A gas that has warmed by fewer kelvins than this has not ignited."""
-HOT = 1500.0
-"""Below this many kelvins, a gas that is still warming may be between two stages of ignition."""
 _TOTAL, _VOLUME, _HELD = "\ntotal", "\nvolume", "\nheld pressure"
 
 
@@ -98,16 +95,10 @@ class GasSystem(System):
     def coordinates(self, job: Job, out: np.ndarray) -> dict[str, Quantity]:
         total, temperature = out[..., -2], out[..., -1]
         pressure = GAS_CONSTANT * total * temperature
-        ignited = np.fmax.reduce(temperature) > temperature[0] + WARMING
-        ignited &= job.reports["last_slope"] < 0.9 * job.reports["peak"]
         doubt_temperatures(self.model, temperature)
-        delay = np.where(ignited, job.reports["peak_time"] - job.times[0], np.nan)
-        # How much more it would warm in as long again, over how much it has.
-        slope, older = job.reports["last_slope"], job.reports["older_slope"]
-        more = slope * np.ptp(job.times) / np.maximum(temperature[-1] - temperature[0], WARMING)
-        burning = ((temperature[-1] < HOT) & (more > 1e-3)) | ((slope > older) & (more > 0.05))
+        delay, burning = ignitions(self.model, self.isobaric, job, temperature)
         return {
-            "still_burning": Quantity(ignited & burning, ""),
+            "still_burning": Quantity(burning, ""),
             "temperature": Quantity(temperature, "K"),
             "pressure": Quantity(pressure[:1] + 0 * pressure if self.isobaric else pressure, "Pa"),
             "ignition_delay": Quantity(delay, "s"),
@@ -139,13 +130,20 @@ def _shared_cache(mechanism: Mechanism, hold: str) -> dict[object, object]:
     return {}
 
 
-def doubt_temperatures(mechanism: Mechanism, temperature: np.ndarray) -> bool:
-    """Warn if any is far outside the range of the data, and return whether it is."""
+def beyond_the_data(mechanism: Mechanism, temperature: np.ndarray) -> str | None:
+    """Words for the first that is far outside the range of the data, if one is."""
     low, high = range_of_data(mechanism)
     outside = temperature[(temperature < 0.7 * low) | (temperature > 1.25 * high)]
-    if len(outside):
-        warn(
-            f"a temperature of {outside[0]:.0f} K is far outside {low:.0f} to {high:.0f} K, the range "
-            "of the thermodynamic data"
-        )
-    return len(outside) > 0
+    if not len(outside):
+        return None
+    return (
+        f"a temperature of {outside[0]:.0f} K is far outside {low:.0f} to {high:.0f} K, the range "
+        "of the thermodynamic data"
+    )
+
+
+def doubt_temperatures(mechanism: Mechanism, temperature: np.ndarray) -> bool:
+    """Warn if any is `beyond_the_data`, and return whether it is."""
+    if doubt := beyond_the_data(mechanism, temperature):
+        warn(doubt)
+    return doubt is not None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..runtime.elementary import growth
 from ..runtime.jit import Real, Span, inline, kernel
 from ..runtime.job import Job, Report
-from ..runtime.lanes import WIDTH, floats, larger, load, prefetch, smaller, store
+from ..runtime.lanes import WIDTH, fill, floats, larger, load, prefetch, smaller, spread, store
 from ..runtime.records import Struct, Table
 from ..runtime.team import Team, alone, share, wait
 from ..splitting.flows import BACKWARD, FORWARD, Flows, Step, advance, find_races, set_tolerances
@@ -42,6 +42,8 @@ class GraphFlows(NamedTuple):
     matchings: Matchings
     limited: bool
     fastest: float  # the highest rate at which diffusion empties a node
+    drain: Span  # the weights out of each node
+    leaving: Span  # this thread's own: a state in lanes
     strips: Span  # in lanes: eight species of every node, then the next eight
     block: Span  # this thread's own: the states of those blocks, in lanes
 
@@ -171,9 +173,16 @@ def _fastest_loss(
     graph: GraphFlows, team: Team, t: float, h: float, x: Span, report: Report
 ) -> float:
     nodes, block, fastest = graph.nodes, graph.block[: graph.nodes.species], 0.0
+    flows = graph.flows
     for first in range(0, nodes.total if team.rank == 0 else 0, WIDTH):
-        visit(nodes, graph.flows.coefficients, first)
+        visit(nodes, flows.coefficients, first)
         gather(x, first, nodes.total, block)
-        loss = find_races(graph.flows.losses, graph.flows.coefficients, t, h, block, report)
+        leaving = graph.leaving[: nodes.species * (h > 0.0)]
+        fill(leaving, spread(1.0))
+        if len(nodes.mobility):
+            gather(nodes.mobility, first, nodes.total, leaving)
+        for i in range(len(leaving)):
+            leaving[i] *= nodes.diffusion[i] * load(graph.drain, first, nodes.total - first)
+        loss = find_races(flows.losses, flows.coefficients, t, h, block, report, leaving)
         fastest = max(fastest, loss)
     return fastest + graph.fastest

@@ -2,6 +2,8 @@
 
 from __future__ import annotations  # so that help shows the types by their short names
 
+from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from ..combustion.mechanism import Mechanism
 from ..model import writing
 from ..model.arguments import Named, by_name, numbers
 from ..model.arrays import ints
-from ..model.errors import ModelError, one_of
+from ..model.errors import ModelError, one_of, warn
 from ..model.frozen import Frozen, cached
 from ..model.model import Model
 from .exchange import Matchings
@@ -164,6 +166,7 @@ def _edges(graph: networkx.Graph | sparse.sparray | np.ndarray, weight: str | No
             raise ModelError(
                 f"no edge has the attribute {weight!r}; they have {sorted(map(str, present))}"
             )
+        _warn_of_unused_numbers(edge[2] for edge in edges)
     weights = np.ones(len(edges))
     for i, (u, v, data) in enumerate(edges if weight in present else []):
         try:
@@ -180,6 +183,22 @@ def _edges(graph: networkx.Graph | sparse.sparray | np.ndarray, weight: str | No
     plain = all(isinstance(label, int | np.integer) for label in labels)
     nodes = pd.Index(labels, None if plain else object, tupleize_cols=False)
     return _Edges(nodes, source, target, weights)
+
+
+def _warn_of_unused_numbers(attributes: Iterable[Mapping[str, object]]) -> None:
+    """For edges that have no weight: one of their other attributes may be meant as it."""
+    numeric = {
+        str(name)
+        for own in attributes
+        for name, value in own.items()
+        if isinstance(value, Real) and not isinstance(value, bool) and value != 1
+    }
+    if names := sorted(numeric - {"id", "key"}):
+        warn(
+            f"no edge has a 'weight', so each counts as 1, and their {writing.some_of(names, 4)} is "
+            f"not used. Pass weight={names[0]!r} to use it, or weight=None if that is meant",
+            UserWarning,
+        )
 
 
 @cached

@@ -8,17 +8,22 @@ from scipy import sparse
 
 from ..implicit.solver import Implicit, whole_network
 from ..model.arrays import ints
-from ..model.frozen import cached
+from ..model.errors import warn
+from ..model.frozen import cached, cached_last
+from ..partitioning.subsets import Partition
 from ..rates import conservation
 from ..rates.invariants import Invariants
 from ..rates.problem import Problem
 from ..rates.sparse import Matrix
 from ..rates.tables import invariants_of
 from ..rates.traces import Traces
-from ..runs.driver import Threads, Workload
+from ..runs.driver import Resources, Threads, Workload
+from ..runs.frames import Attributes
+from ..runs.inputs import Grid
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
 from ..runtime.team import SLABS
+from ..splitting.blocks import Blocks, blocks_of
 from ..splitting.problem import Splittable
 from ..splitting.solver import Splitting
 from . import balance  # noqa: F401 (it registers its kernels)
@@ -108,8 +113,38 @@ class GraphImplicit(Implicit):
         return [own() for _ in range(count)]
 
 
+@cached_last
+def _blocks_on(system: GraphSystem, partition: Partition) -> Blocks:
+    return blocks_of(partition).with_diffusion(partition, system.diffusion() > 0)
+
+
+@cached
+def _net_outflow(system: GraphSystem) -> np.ndarray:
+    """Of each node: the weights out of it, less those of the edges back."""
+    inflow = system.graph._inflow
+    return (inflow - inflow.T).maximum(0).sum(axis=0)
+
+
+def _warn_of_one_way_edges(system: GraphSystem, dt: float) -> None:
+    """By the graph alone, whether or not anything reaches such a node."""
+    node, species = int(_net_outflow(system).argmax()), int(system.diffusion().argmax())
+    if (rate := _net_outflow(system)[node] * system.diffusion()[species]) * dt > 1:
+        warn(
+            f"one-way edges take {system.place(node * system.width + species)} away faster than "
+            f"dt = {dt:g} can follow, so the first edge or reaction in order gets too much of it. "
+            f"Use dt < {0.1 / rate:.1e}, or leave out dt",
+            UserWarning,
+        )
+
+
 class GraphSplitting(Splitting):
     system: GraphSystem
+
+    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
+        if (dt := self.scheme.dt) and self.system.width:
+            finest = dt / (self.scheme.substeps << (self.scheme.levels - 1))
+            _warn_of_one_way_edges(self.system, min(finest, np.diff(job.times).max()))
+        return super().solve(job, grid, resources)
 
     def workload(self, job: Job) -> Workload:
         return _workload(self.system)
@@ -119,7 +154,7 @@ class GraphSplitting(Splitting):
 
     def problems(self, job: Job, threads: Threads) -> Sequence[GraphFlows]:
         system, width, nodes = self.system, self.system.width, _nodes(self.system, job)
-        single, tiled, copies = self.blocks(), self.blocks(), 1
+        single, tiled, copies = _blocks_on(system, self.partition), self.blocks(), 1
         if len(single.slots) and not len(single.implicit) and not len(nodes.constants):
             tiled, copies = single.repeated(min(-(-system.nodes // WIDTH), 300 // width + 1))
         strips = zeros(system.nodes * -(-width // WIDTH) * (width > WIDTH), True)
@@ -131,6 +166,8 @@ class GraphSplitting(Splitting):
                 matchings=matchings_of(system.graph),
                 limited=system.graph._flux == "limited",
                 fastest=system.fastest * job.mobility.max(initial=1.0) * bool(len(single.slots)),
+                drain=system.drain,
+                leaving=zeros(width, True),
                 strips=strips,
                 block=zeros(copies * width, True),
             )

@@ -90,7 +90,7 @@ class Explicit:
                 terms=zeros((order + 1) * (size + WIDTH + products)),
                 factors=zeros(2 * order * products),
                 weights=zeros(order + 1),
-                **{name: zeros(size) for name in ("y", "atol", "fine")},
+                **{name: zeros(size) for name in ("y", "before", "slope", "atol", "fine")},
                 marks=np.zeros(job.size, np.int16),
                 columns=ints(np.argsort(job.keep, kind="stable")),
                 state=zeros(job.size),

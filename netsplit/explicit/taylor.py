@@ -3,6 +3,9 @@
 The slope is a fixed matrix times the amounts and their products. So each derivative is that matrix times
 the one before, once Leibniz's rule has given the derivatives of the products. The step is chosen after
 the terms are known, so none is wasted, and the same terms give the outputs within it.
+
+The last terms can vanish while later ones do not, as in exp(t^3). So each step is checked by its defect:
+the difference at its end between the slope of the series and that of the rate equations.
 """
 
 import math
@@ -34,6 +37,11 @@ AHEAD = 96
 """An amount is fetched so many entries of the matrix before its turn, and the columns end in as much padding."""
 WINDOW = 1024
 """A species has its place among so many neighbours, whose terms fit the cache together."""
+DEFECT = 4.0
+"""A step is taken again if its defect means an error of this many tolerances. Where the terms fall
+steadily, that error is the first term left out, which is below one."""
+ROUNDING = 1e-11
+"""The relative error that rounding can leave in a series whose terms alternate, and so in a defect."""
 
 
 class Polynomials(NamedTuple):
@@ -61,6 +69,8 @@ class Series(NamedTuple):
     factors: Span  # of each order, the derivatives of `left` and then of `right`
     weights: Span
     y: Span
+    before: Span  # y at the start of the last step
+    slope: Span  # of the series, at the end of that step
     atol: Span
     fine: Span  # less than atol once an amount has been seen above it
     marks: Span
@@ -123,10 +133,11 @@ def _multiply(matrix: Matrix, x: Span, out: Span) -> None:
 
 
 @kernel
-def _expand(p: Polynomials, w: Series) -> None:
-    """All the derivatives at y."""
-    copy(vectors(w.y), vectors(w.terms))
-    for n in range(w.order):
+def _expand(p: Polynomials, w: Series, first: int, stop: int) -> None:
+    """Find the derivatives at y that follow from those of these orders."""
+    if first == 0:
+        copy(vectors(w.y), vectors(w.terms))
+    for n in range(first, stop):
         w.weights[n] = 1.0
         for m in range(n - 1, 0, -1):
             w.weights[m] += w.weights[m - 1]
@@ -154,7 +165,7 @@ def _is_decay(w: Series, rtol: float) -> bool:
     """
     last, worst, most = _term(w, w.order), 0, 0.0
     for i in range(len(w.y)):
-        size = abs(last[i]) / (w.fine[i] + rtol * w.terms[i])
+        size = abs(last[i]) / (w.fine[i] + rtol * w.before[i])
         worst, most = (i, size) if size > most else (worst, most)
     a, b, c = _term(w, w.order - 2)[worst], _term(w, w.order - 1)[worst], last[worst]
     return c / b < 0.0 and abs(c / b * (a / b) - 1.0) < 0.4 / w.order
@@ -178,8 +189,34 @@ def _sum(w: Series, s: float, first: int) -> bool:
 
 
 @kernel
+def _keep_slope(w: Series, first: int) -> None:
+    """For the window and the time of the last `_sum`."""
+    terms, stride = vectors(w.terms), len(w.terms) // (w.order + 1) // WIDTH
+    for i in range(first // WIDTH, min(first + WINDOW, len(w.y)) // WIDTH):
+        slope = spread(0.0)
+        for n in range(w.order, 0, -1):
+            slope += w.weights[n - 1] * terms[n * stride + i]
+        vectors(w.slope)[i] = slope
+        vectors(w.before)[i] = terms[i]
+
+
+@kernel
+def _defect(w: Series, s: float, rtol: float) -> float:
+    """The error of a step of s units, in tolerances, once the first derivative at its end is known."""
+    y, slope, worst = vectors(w.y), vectors(_term(w, 1)), spread(0.0)
+    for i in range(len(y)):
+        size = larger(y[i], vectors(w.before)[i])
+        tolerance = vectors(w.fine)[i] + max(rtol, ROUNDING) * size
+        worst = larger(worst, magnitude((slope[i] - vectors(w.slope)[i]) / tolerance))
+    return largest_lane(worst) * s / (w.order + 1)
+
+
+@kernel
 def _mark(w: Series, job: Job, last_weight: float, tightness: float) -> None:
-    """As `traces.mark_faded`. What has not been seen is a trace only if some such amount has lost digits."""
+    """As `traces.mark_faded`. What has not been seen is a trace only if some such amount has lost digits.
+
+    `last_weight` is that of the last term in the step to y.
+    """
     last, lost = _term(w, w.order), False
     for i in range(job.size):
         if job.trace_rtol * w.y[i] >= w.fine[i]:
@@ -212,6 +249,7 @@ def _try(
             k += 1
         if not _sum(w, h / unit, first):
             return h
+        _keep_slope(w, first)
         low = high
     return math.inf
 
@@ -220,16 +258,26 @@ def _try(
 def _advance(
     job: Job, p: Polynomials, w: Series, member: int, t: float, h: float, unit: float
 ) -> float:
-    """Take a step, cut until nothing is negative. Returns its length, or 0 if no cut helps."""
+    """Take a step, cut until nothing is negative and its defect is small.
+
+    Returns its length, or 0 if no cut helps. The first derivative is then that at its end.
+    """
     report = job.reports[member]
     for _ in range(60):
         length = min((t + h) - t, end_of(job) - t)  # one that the time can take exactly
         negative = _try(job, p, w, member, t, length, unit)
-        if negative > length:
+        if negative <= length:
+            h = 0.7 * negative
+            continue
+        _expand(p, w, 0, 1)
+        error = _defect(w, length / unit, job.rtol)
+        if error <= DEFECT:
             while report.written < len(job.times) and job.times[report.written] - t <= length:
                 report.written += 1
             return length
-        h = 0.7 * negative
+        h = length * control.resize(error, w.order + 1.0, 0.9)
+        copy(w.before, w.y)
+        _expand(p, w, 0, 1)
     return 0.0
 
 
@@ -240,8 +288,9 @@ def _run(job: Job, p: Polynomials, w: Series, team: Team, member: int) -> None:
     _enter(p, w, job, member, unit)
     if job.trace_rtol:
         _mark(w, job, 0.0, tightness)
+    _expand(p, w, 0, 1)
     while report.written < len(job.times) and not stopped(team):
-        _expand(p, w)
+        _expand(p, w, 1, order)
         before, last = _last_terms(w, job.rtol)
         factorial = math.gamma(order + 1.0)
         wanted = min(
@@ -255,7 +304,7 @@ def _run(job: Job, p: Polynomials, w: Series, team: Team, member: int) -> None:
             return
         t, tightness = min(t + taken, end), control.tighter(job, t, tightness)
         if job.trace_rtol:
-            _mark(w, job, w.weights[order], tightness)
+            _mark(w, job, (taken / unit) ** order / factorial, tightness)
         # The last two terms grow by the rate of the fastest mode, as in the power method.
         left = order * (end - t) / taken / w.patience
         held_back = taken < 0.9 * h or wanted * last > 0.7 * w.reach * before

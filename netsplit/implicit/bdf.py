@@ -11,7 +11,7 @@ from ..rates.problem import Problem, audit_traces, conserve, enter, linearize, s
 from ..rates.traces import Audit, Traces
 from ..runs import control
 from ..runtime.jit import Entry, Span, generic, inline, kernel
-from ..runtime.job import Job, end_of, fetch, marks_of, write_state
+from ..runtime.job import Job, end_of, fetch, marks_of, write, write_state
 from ..runtime.lanes import fill, magnitude, smaller, spread, vectors, where
 from ..runtime.team import Team, highest, next_task, part, stopped, wait
 from ..switches.room import Switches, is_watched
@@ -176,7 +176,7 @@ def _restart(
     """Forget the past, and return a first step."""
     _predict(team, w, 0, rtol, 1.0, 0.0)
     slope(problem, team, t, w.y, w.f)
-    h = min(10.0 / min(norm(team, w.f, w.weight), 1e200), longest)
+    h = control.representable(t, min(10.0 / min(norm(team, w.f, w.weight), 1e200), longest))
     blend(team, h, w.f, 0.0, w.y, _difference(w, 1))
     return h
 
@@ -265,7 +265,7 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
     stop, h, factor, factored, rate = start, 0.0, 1.0, 0.0, 1.0
     order, steady, age, failures, tightness = 1, 0, 0, 0, 1.0
     stiff, began, audited, unaudited, running = w.sliding, start, start, 0, 0
-    marks = marks_of(job, member, 1)
+    marks, restarts = marks_of(job, member, 1), 0
     _audit(problem, team, w, Audit(t, 0.0, job.trace_rtol, 1.0, False, w.correction, marks))
     while True:
         while fresh and written < len(job.times) and job.times[written] <= t:
@@ -280,14 +280,17 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
                 tightness, fresh = 1.0 if fresh else tightness, False
                 t, began, order, steady, factor, factored = resumed, resumed, 1, 0, 1.0, 0.0
                 h = _restart(problem, team, w, t, 1e-3 * (end - start), job.rtol)
+                restarts += 1
         landing = t + 1.01 * factor * h >= stop
-        factor = (stop - t) / h if landing else factor
-        if factor != 1.0:
-            _rescale(team, w, order, factor)
-            h, factor, steady = h * factor, 1.0, 0
+        if landing or factor != 1.0:
+            wanted = stop - t if landing else control.representable(t, factor * h)
+            _rescale(team, w, order, wanted / h)
+            h, factor, steady = wanted, 1.0, 0
         arrival, gamma = stop if landing else t + h, h / _ALPHA[order]
 
-        _predict(team, w, order, job.rtol, tightness, control.blur(t, h, end - start))
+        starting = order <= 2 and not w.sliding
+        rtol = control.rtol_with_restarts(job, t, restarts) if starting else job.rtol
+        _predict(team, w, order, rtol, tightness, control.blur(t, h, end - start))
         if not 0.75 * factored < gamma < 1.3 * factored or age >= (1 if w.sliding else _AGE):
             if stiff:
                 linearize(problem, team, arrival, w.y, gamma)
@@ -341,6 +344,8 @@ def _run(job: Job, problem: Problem, w: History, team: Team, member: int) -> Non
         if highest(team, float(status)) > 0.0 or stopped(team):
             slope(problem, team, t + 1e-9 * (end - t), now, w.f)  # a law may fail just ahead
             report.culprit = _worst_entry(w.f, w.weight)
+            if team.rank == 0 and written < len(job.times):
+                write(job, member, now, 0, 0, len(job.keep))  # for `runs/causes.py`
             return
 
 

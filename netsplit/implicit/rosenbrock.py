@@ -196,7 +196,8 @@ def _run_lanes(job: Job, problem: Problem, w: Stages, team: Team, first: int) ->
         for i in range(copies):
             if stops[i] <= times[i] < end:
                 times[i], stops[i] = control.next_stop(job, first + i, times[i])
-        t, wanted, stop = w.t[0], w.h[0], w.stop[0]
+        t, stop = w.t[0], w.stop[0]
+        wanted = control.representable(t, w.h[0])
         h = where(t < end, where(t + 1.05 * wanted >= stop, stop - t, wanted), 0.0)
         arrival = where(h == stop - t, stop, t + h)
         tolerance = Tolerance(job.rtol, tightness, control.blur(t, h, end - start))

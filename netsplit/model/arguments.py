@@ -1,5 +1,6 @@
 """Numbers and names that the user passes, checked."""
 
+import sys
 from collections import Counter
 from collections.abc import Mapping
 from typing import TypeAlias, TypeGuard, cast
@@ -27,6 +28,8 @@ def numbers(what: str, given: object) -> np.ndarray:
     except ValueError:
         array = np.array(None)
     if array.dtype.kind == "O" and all(isinstance(item, int | float) for item in array.flat):
+        if any(abs(item) > sys.float_info.max for item in array.flat):
+            raise ModelError(f"{what} must be finite, but has a number above 1.8e308")
         array = array.astype(float)
     if array.dtype.kind not in "iufb":
         raise ModelError(f"{what} must be a number or an array of numbers, not {repr(given)[:80]}")

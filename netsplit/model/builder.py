@@ -8,6 +8,7 @@ import numpy as np
 
 from .algebra import combine, difference, evaluate, factorize
 from .arrays import from_columns
+from .cells import UNDERSHOOT
 from .definition import MAX_ORDER, Definition, Event, Law, Normal, Unit
 from .errors import ModelError, located, unknown
 from .expressions import TIME, Expr, symbols, write
@@ -202,9 +203,10 @@ class Builder:
                         f"the rate constant {write(law.tree)} is {value}; "
                         "it must be finite and not negative"
                     )
+        largest = max((start[name] for name in self.values if name in self.species), default=0)
         for i in np.flatnonzero(definition.acting()):
             name = definition.species[int(i)]
-            if name in self.values and not 0 <= start[name] < math.inf:
+            if name in self.values and not min(-UNDERSHOOT * largest, 0) <= start[name] < math.inf:
                 self.place = self.defined[name]
                 raise ModelError(
                     f"the initial value of {name!r} is {start[name]}; "

@@ -63,6 +63,15 @@ def refuse(bad: np.ndarray, x: np.ndarray, names: Sequence[str], rule: str) -> N
         raise ModelError(f"{names[entry]!r} is {x[index]:g}{in_cell(cell)}; {rule}")
 
 
+def without_undershoot(x: np.ndarray, amounts: np.ndarray | bool = True) -> np.ndarray:
+    """With 0 for the `amounts` (a mask of the last axis) that are just below it, beside a larger one.
+
+    Each entry of the first axis is on its own.
+    """
+    largest = x.max(axis=tuple(range(1, x.ndim)), keepdims=True, initial=0, where=amounts)
+    return np.where((-UNDERSHOOT * largest <= x) & (x < 0) & amounts, 0.0, x)
+
+
 def clipped(x: np.ndarray, names: Sequence[str], amounts: np.ndarray) -> np.ndarray:
     """With 0 for the `amounts` (a mask of the entries) that are just below it. It may be x itself.
 

@@ -2,6 +2,7 @@
 
 import functools
 import graphlib
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, overload
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from .algebra import Value, evaluate
 from .errors import ModelError
-from .expressions import TIME, Expr, symbols, symbols_of
+from .expressions import TIME, Expr, substitute, symbols, symbols_of
 from .frozen import Frozen, cached_lately
 
 MAX_ORDER = 1000
@@ -198,6 +199,13 @@ class Definition:
             trees = [self.formulas.get(name, self.compartments.get(name, 0.0)) for name in new]
         return found
 
+    def written_out(self, tree: Expr) -> Expr:
+        """With the formulas that it reads in place of their names."""
+        needed, meanings = self.needs([tree]) & self.formulas.keys(), dict[str, Expr]()
+        for name in filter(needed.__contains__, self.running_order if needed else ()):
+            meanings[name] = substitute(self.formulas[name], meanings)
+        return substitute(tree, meanings)
+
     def follow_formulas(self, values: dict[str, Value]) -> None:
         """Bring the formulas among these values up to date with the rest."""
         for name in filter(self.formulas.__contains__, self.running_order):
@@ -261,6 +269,10 @@ class Start(dict[str, Value]):
     def __init__(self, definition: Definition, changed: frozenset[str]) -> None:
         self.definition = definition
         self.changed = changed  # the names that may differ from the model's own at time 0
+
+    def at(self, time: Value) -> ChainMap[str, Value]:
+        """The same values at another time."""
+        return ChainMap({TIME: time}, self)
 
     def __missing__(self, name: str) -> Value:
         return self.definition.initial[self.definition.index[name]]

@@ -11,7 +11,9 @@ import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from types import ModuleType
+from typing import cast
 
+import numpy as np
 import xarray as xr
 
 
@@ -92,15 +94,23 @@ def one_of(what: str, value: object, choices: Collection[str]) -> None:
 
 
 def positive(what: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    number = cast(float, value) if isinstance(value, Real) else math.nan
+    if isinstance(value, bool) or not 0 < number <= sys.float_info.max:
         raise ModelError(f"{what} must be a positive number, not {value!r}")
-    return float(value)
+    return float(number)
 
 
 def whole(what: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def flag(what: str, value: object) -> bool:
+    """Python would take "no" and "False" as true."""
+    if not isinstance(value, Real | np.bool_) or value not in (0, 1):
+        raise ModelError(f"{what} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def optional(module: str, package: str, purpose: str) -> ModuleType:

@@ -51,11 +51,13 @@ class Exporter:
         }
         self.nowhere = self.ids.fresh("default_compartment")
         reacting = (model.reactants + model.products).sum(axis=1) > 0
-        self.ruled = [
+        self.ruled = dict.fromkeys(
             name
             for name in model.drifts
             if not reacting[model.index[name]] and name not in model.compartments
-        ]
+        )
+        self.ranked = any(event.priority is not None for event in model.events)
+        self.variables = frozenset(model.variables)
         self.mass_action: list[str] = []  # the reactions whose propensity is not their rate
         self.faults = Faults()
         self.math = Markup(model, self.ids, self.faults)
@@ -129,7 +131,7 @@ class Exporter:
         given = (
             {"value": number} if kind == "parameter" else {"spatialDimensions": 3, "size": number}
         )
-        constant = name not in self.formulas and name not in self.model.variables
+        constant = name not in self.formulas and name not in self.variables
         return _tag(kind, id=self.ids[name], name=name, **given, constant=constant)
 
     def _compartments(self) -> Iterator[str]:
@@ -210,8 +212,7 @@ class Exporter:
     def _event(self, number: int, event: Event) -> str:
         ids, events, priority = self.ids, self.model.events, event.priority
         if priority is None and len(events) > 1:  # SBML leaves their order open
-            ranked = any(other.priority is not None for other in events)
-            priority = -1e300 * (number + 1) if ranked else float(len(events) - number)
+            priority = -1e300 * (number + 1) if self.ranked else float(len(events) - number)
         assignments = (
             _tag(
                 "eventAssignment", self.math.number(self._assigned(event, name)), variable=ids[name]

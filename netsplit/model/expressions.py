@@ -58,7 +58,8 @@ class Column(float):
 
 
 def unquote(token: str) -> str:
-    return re.sub(r"\\(.)", r"\1", token[1:-1]) if token.startswith('"') else token
+    """A backslash escapes only a quote or another backslash."""
+    return re.sub(r'\\(["\\])', r"\1", token[1:-1]) if token.startswith('"') else token
 
 
 def quote(name: str) -> str:

@@ -59,3 +59,17 @@ def as_series(given: T) -> T | pd.Series:
         if labels is not None and np.all([isinstance(label, str) for label in labels]):
             return given.to_series()
     return given
+
+
+def on_cells(name: str, value: T, cells: xr.DataArray) -> T | np.ndarray:
+    """A DataArray as an array like the cells, by its dimensions and labels. Anything else as it is."""
+    if not isinstance(value, xr.DataArray):
+        return value
+    array: xr.DataArray = value
+    for axis, dim in enumerate(array.dims):
+        if array.sizes[dim] != cells.sizes.get(dim):
+            raise ModelError(
+                f"{name!r} has the sizes {dict(array.sizes)}, but the cells of x {dict(cells.sizes)}"
+            )
+        array = in_order(f"along {dim!r}, {name!r}", array, cells.indexes.get(dim), axis)
+    return array.variable.set_dims(dict(cells.sizes)).values

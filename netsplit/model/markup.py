@@ -89,7 +89,10 @@ class Markup:
             case str():
                 return _TIME if tree == TIME else f"<ci>{self._ids[tree]}</ci>"
             case float() if math.isfinite(tree):
-                return f"<cn>{repr(float(tree)).removesuffix('.0')}</cn>"
+                digits, _, exponent = repr(float(tree)).partition("e")
+                if exponent:
+                    return f'<cn type="e-notation">{digits}<sep/>{int(exponent)}</cn>'
+                return f"<cn>{digits.removesuffix('.0')}</cn>"
             case float() if tree < 0:
                 return self._element(("neg", -tree))
             case float():

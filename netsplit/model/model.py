@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 
 from . import writing
+from .cells import without_undershoot
 from .definition import MAX_ORDER, Definition, Law, Texts
 from .errors import ModelError
 from .exporting import Exporter
 from .frozen import Frozen, cached
 from .labels import in_order, labels_of
-from .rates import Rates, State, rate_constants
+from .rates import Rates, State, rate_constants, rates_in
 
 Matrix: TypeAlias = ArrayLike | sparse.sparray
 
@@ -187,16 +188,16 @@ class Model(Frozen):
         """
         return rate_constants(self._definition)
 
-    def rates(self, x: State, time: float = 0) -> np.ndarray:
+    def rates(self, x: State, time: float | None = None) -> np.ndarray:
         """The rate of each reaction in the state x, as an amount per time.
 
         Parameters
         ----------
         x : array, mapping, Series, or one state of a result
             The value of each species: in order, or by name. For a species in a compartment that
-            is its concentration, as in a result.
-        time : float
-            For the laws that read it.
+            is its concentration, as in a result. A state of a result brings the parameters of its run.
+        time : float, optional
+            For the laws that read it. The default is that of a state of a result, or else 0.
 
         Examples
         --------
@@ -207,7 +208,7 @@ class Model(Frozen):
         >>> model.stoichiometry @ model.rates({"A": 4, "B": 3})  # the rate equation's right side
         array([-16.,   5.])
         """
-        return self._rates()(x, time)
+        return rates_in(self._rates(), x, time)
 
     @cached
     def _rates(self) -> Rates:
@@ -286,10 +287,12 @@ def _matrix(what: str, given: Matrix) -> sparse.csc_array:
 def _vector(what: str, given: ArrayLike, size: int) -> np.ndarray:
     try:
         vector = np.array(given, float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ModelError(f"{what} must be an array of numbers: {error}") from None
     if vector.shape != (size,):
         raise ModelError(f"{what} must have {size} entries, but has the shape {vector.shape}")
+    if what == "initial":
+        vector = without_undershoot(vector[None])[0]
     for i in np.flatnonzero(~(np.isfinite(vector) & (vector >= 0)))[:1]:
         raise ModelError(f"{what}[{i}] is {vector[i]}; it must be finite and not negative")
     return vector

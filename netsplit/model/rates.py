@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .algebra import evaluate, factorize, open_factors
+from .algebra import Value, evaluate, factorize, open_factors
 from .arguments import numbers
 from .arrays import columns_of
-from .definition import Definition
-from .errors import ModelError, unknown
+from .definition import Definition, Start
+from .errors import ModelError, unknown, warn
 from .expressions import TIME, symbols_of
 from .labels import as_series
+from .recorded import carried_parameters, driven_parameters, is_from_a_result, is_sampled
 from .writing import some_of
 
 State = ArrayLike | Mapping[str, float]
@@ -44,8 +45,10 @@ def rate_constants(definition: Definition) -> np.ndarray:
 class Rates:
     """The rate of each reaction as a function of the state. Constant laws are worked out once."""
 
-    def __init__(self, definition: Definition) -> None:
-        self.definition, self.start = definition, definition.start()
+    def __init__(
+        self, definition: Definition, parameters: Mapping[str, Value] | None = None
+    ) -> None:
+        self.definition, self.start = definition, definition.start(given=parameters)
         trees = [law.tree for law in definition.laws]
         needs = [definition.needs([tree]) for tree in trees]
         self.constants = np.array([evaluate(tree, self.start) for tree in trees], float)
@@ -62,6 +65,9 @@ class Rates:
         needed &= definition.formulas.keys()
         self.formulas = [name for name in definition.running_order if name in needed]
         read = [*(trees[n] for n in self.live), *(definition.formulas[n] for n in self.formulas)]
+        self.timed = any(TIME in names for names in needs) or TIME in definition.needs(
+            self.followers
+        )
         self.named = {n for n in symbols_of(read) if n in definition.index}
 
     @functools.cached_property
@@ -89,11 +95,6 @@ class Rates:
     def _in_order(self, state: State) -> np.ndarray:
         """A new array of the amounts. Labels are read wherever the state has them."""
         definition, size = self.definition, len(self.definition.species)
-        if isinstance(state, xr.DataArray) and "species" in state.indexes:
-            if state.ndim > 1:
-                raise ModelError(
-                    f"x must be one state, such as result.isel(time=-1), but has the dimensions {state.dims}"
-                )
         state = as_series(state)
         if not isinstance(state, Mapping | pd.Series):
             x = numbers("x", state)
@@ -112,3 +113,41 @@ class Rates:
         if missing := [name for name in self.required if np.isnan(x[definition.index[name]])]:
             raise ModelError(f"x lacks species that the rates read: {some_of(missing)}")
         return x
+
+
+def rates_in(own: Rates, state: State, time: float | None) -> np.ndarray:
+    """By the model's `own` rates; or for one state of a result, with the parameters and time of its run."""
+    labelled = isinstance(state, xr.DataArray) and "species" in state.indexes
+    if isinstance(state, xr.DataArray) and labelled and state.ndim > 1:
+        raise ModelError(
+            f"x must be one state, such as result.isel(time=-1), but has the dimensions {state.dims}"
+        )
+    if not (isinstance(state, xr.DataArray) and labelled and is_from_a_result(state)):
+        return own(state, 0.0 if time is None else time)
+    definition = own.definition
+    carried = carried_parameters(state, definition)
+    parameters = {name: numbers(repr(name), value)[()] for name, value in carried.items()}
+    rates = Rates(definition, parameters) if parameters else own
+    for name in driven_parameters(state, definition):
+        warn(
+            f"{name!r} followed an input, which a state does not hold. These rates are for its own value"
+        )
+    if time is None and "time" not in state.coords and rates.timed:
+        warn("the laws read the time, and this state has none, so they are taken at 0. Give time=")
+    if time is None:
+        time = float(np.fmin(state.coords.get("time", 0.0), state.coords.get("stopped_at", np.nan)))
+    return rates(_from_counts(state, rates.start, time) if is_sampled(state) else state, time)
+
+
+def _from_counts(state: xr.DataArray, start: Start, time: float) -> dict[str, float]:
+    """Numbers of molecules as the model's own amounts, or in a compartment as its concentrations."""
+    definition, size = start.definition, state.attrs.get("size", 1.0)
+    found = {str(name): float(value) for name, value in state.to_series().items()}
+    counted = found.keys() & definition.index.keys() - {*definition.variables, *definition.formulas}
+    values = start.at(time).new_child(found | {name: found[name] / size for name in counted})
+    for name in definition.running_order:
+        if name in definition.formulas:
+            values[name] = evaluate(definition.formulas[name], values)
+        elif name in counted:
+            values[name] = values[name] / values[definition.compartments[name]]
+    return {name: float(values[name]) for name in found}

@@ -110,6 +110,35 @@ def doubled_reactants(definition: Definition) -> Iterator[str]:
             )
 
 
+def miscased_species(
+    definition: Definition, places: dict[str, str], known: set[str]
+) -> Iterator[str]:
+    """A species that is named like another but for its case, and that nothing else refers to.
+
+    It is only made or only used up. `known` has the names that are declared or read.
+    """
+    by_case: dict[str, list[str]] = {}
+    for name in definition.species[: definition.first_variable]:
+        by_case.setdefault(name.casefold(), []).append(name)
+    made = definition.products.sum(axis=1) > 0
+    used_up = definition.reactants.sum(axis=1) > 0
+    for names in (names for names in by_case.values() if len(names) > 1):
+        strays = [
+            name
+            for name in names
+            if name not in known
+            and name not in definition.values
+            and not (made[definition.index[name]] and used_up[definition.index[name]])
+        ]
+        if strays:
+            stray = strays[-1]
+            other = next(name for name in names if name != stray)
+            yield (
+                f"{places[stray]}: {stray!r} is a species of its own. Is {other!r} meant? If not, "
+                f"give it a value, as in {quote(stray)} = 0"
+            )
+
+
 def misspelt_species(
     definition: Definition, places: dict[str, str], used: set[str]
 ) -> Iterator[str]:

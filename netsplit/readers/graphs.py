@@ -4,9 +4,10 @@ import os
 import re
 from typing import TYPE_CHECKING
 
-from ..model.errors import ModelError
+from ..model.errors import ModelError, flag, warn
 from .decoding import check_depth, check_xml, decode, decode_as, read_bytes, split_lines
 from .edge_lists import read_edge_list
+from .gml import START, read_gml
 from .matrix_market import read_matrix
 
 if TYPE_CHECKING:
@@ -50,17 +51,22 @@ def load_graph(
 
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"load_graph takes the path of a file, not {type(path).__name__}")
+    directed = None if directed is None else flag("directed", directed)
+    header = None if header is None else flag("header", header)
     source, data = os.fspath(path), read_bytes(path)
     if encoding is None:
         lines = split_lines(decode(data, source, "give encoding=, or save the file as UTF-8"))
     else:
         lines = split_lines(decode_as(data, source, encoding))
     text = "\n".join(lines)
-    if re.match(r"(?i)\s*%+MatrixMarket\b", text):
-        return read_matrix(lines, source, directed)
+    is_matrix = re.match(r"(?i)\s*%+MatrixMarket\b", text)
     is_xml = re.match(r"\s*<[?!a-zA-Z]", text)
-    if not is_xml and not re.search(r"^[^\S\n]*graph\s*\[", text, re.MULTILINE):
+    if not (is_matrix or is_xml or START.search(text)):
         return read_edge_list(lines, source, directed, header)
+    if header is not None:
+        warn(f"header= has no effect, since {source} is not a list of edges", UserWarning)
+    if is_matrix:
+        return read_matrix(lines, source, directed)
     try:
         if is_xml:
             graph = networkx.parse_graphml(check_depth(check_xml(text, source), source))
@@ -68,8 +74,7 @@ def load_graph(
             for *_, data in graph.edges(data=True):
                 data.update(default | data)
         else:
-            labelled = re.search(r"\bnode\s*\[[^]]*\blabel\b", text)
-            graph = networkx.parse_gml(text, label="label" if labelled else "id")
+            graph = read_gml(text, source)
     except ModelError:
         raise
     except Exception as error:  # networkx raises many kinds for a malformed file

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -105,6 +106,9 @@ class Converter:
             return node.getName()
         if kind == "NAME_TIME" or kind in _CONSTANTS:
             return _CONSTANTS.get(kind, TIME)
+        if kind == "REAL_E" and math.isfinite(node.getMantissa()):
+            # libSBML multiplies by a power of ten, which can change the last digit.
+            return float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}")
         if kind in ("INTEGER", "REAL", "REAL_E", "RATIONAL"):
             return float(node.getValue())
         children, later = _children(node), []

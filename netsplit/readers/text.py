@@ -55,6 +55,13 @@ class _TextBuilder(Builder):
         super().__init__()
         self.glued: list[doubts.Glued] = []
         self.plain: set[str] = set()
+        self.declared: set[str] = set()
+        self.first_places: dict[str, str] = {}
+
+    def add_species(self, name: str, fixed: bool = False, compartment: str | None = None) -> None:
+        super().add_species(name, fixed, compartment)
+        if name not in self.first_places:
+            self.first_places[name] = self.place.partition("\n")[0]
 
 
 def read_model(text: str, source: str) -> Model:
@@ -71,11 +78,13 @@ def read_model(text: str, source: str) -> Model:
         builder.place = source
         model = builder.finish()
     definition, used = model._definition, set().union(*map(symbols, builder.used))
+    known = builder.declared | used
     for doubt in (
-        *doubts.numbered_names(definition, builder.glued, builder.plain | used),
+        *doubts.numbered_names(definition, builder.glued, builder.plain | known),
         *doubts.frozen_values(definition, builder.defined),
         *(f"{source}: {doubt}" for doubt in doubts.doubled_reactants(definition)),
         *doubts.misspelt_species(definition, builder.defined, used),
+        *doubts.miscased_species(definition, builder.first_places, known),
     )[:10]:
         warn(doubt, UserWarning)
     return model
@@ -121,7 +130,7 @@ def _statement(builder: _TextBuilder, code: str, masked: str) -> None:
         builder.add_species(name, fixed=True)
     if sign == ":":
         for fixed, species, compartment in _items(_DECLARED, rest, "A, $B, C in cell"):
-            builder.plain.add(_name(species))
+            builder.declared.add(_name(species))
             builder.add_species(_name(species), bool(fixed), compartment and _name(compartment))
     elif sign == "~":
         draw = _DRAW.fullmatch(rest)

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..model.cells import without_undershoot
 from ..model.definition import Definition, Start
 from ..model.errors import ModelError
 from ..model.expressions import TIME, Expr, write
@@ -30,6 +31,9 @@ class Batch:
     positive: bool  # whether no amount and no constant coefficient is negative
     attrs: dict[str, str | float] = dataclasses.field(default_factory=dict)  # for the result
     continued: bool = False  # from a state of a result
+    unusual: bool = (
+        False  # whether an amount just below zero was set to it, or a value has no effect
+    )
 
     def for_program(self, program: Program) -> "Batch":
         """The same start, for another program of the same model."""
@@ -81,6 +85,14 @@ class Starts:
         ) & kinetics.counting
         return definition.acting() | counted, laws | kinetics.counting
 
+    @functools.cached_property
+    def reacting(self) -> np.ndarray:
+        """Whether each species is surely an amount: one that is counted, or on a side under mass action."""
+        definition = self.definition
+        made = definition.products @ definition.mass_action() > 0
+        made[[definition.index[name] for name in definition.drifts]] = False
+        return self.unsigned[0] | made
+
     def check(self, amounts: np.ndarray, rates: np.ndarray) -> None:
         """Raise for what is not finite, or negative where mass action forbids that."""
         definition, (species, laws) = self.definition, self.unsigned
@@ -122,11 +134,14 @@ def make_batch(
     if counted and (placed := places.keys() & grid.values.keys()):
         shares = {name: grid.values[name] / start[places[name]] for name in placed}
         start = definition.start(time, {**grid.values, **shares})
-    (amounts, sizes), constants = shared.amounts(start), program.values(start)
-    rates = constants.take(shared.columns, axis=-1)
-    positive = _is_plain(amounts[..., : definition.first_variable]) and _is_plain(rates)
+    (given, sizes), constants = shared.amounts(start), program.values(start)
+    rates, count = constants.take(shared.columns, axis=-1), definition.first_variable
+    plain = _is_plain(given[..., :count])
+    amounts = given if plain else without_undershoot(given, shared.reacting)
+    lifted = not plain and not np.array_equal(amounts, given)
+    positive = (plain or _is_plain(amounts[..., :count])) and _is_plain(rates)
     if not positive or (definition.variables and not np.isfinite(amounts).all()):
         shared.check(amounts, rates)
     coords, attrs = record(definition, grid, start)
     grid = dataclasses.replace(grid, coords=grid.coords | coords) if coords else grid
-    return Batch(grid, start, amounts, sizes, constants, positive, attrs)
+    return Batch(grid, start, amounts, sizes, constants, positive, attrs, unusual=lifted)

@@ -7,8 +7,12 @@ from ..runtime.jit import Real, inline, kernel
 from ..runtime.job import CRAWLING, STALLED, TIRED, Job, Report, end_of, row
 from ..runtime.lanes import larger, smaller, where
 
+_RESOLUTION = 4e-15
+"""A step of this share of the time is some 20 spacings of its floats. Shorter ones are lost in rounding."""
 _WINDOW = 200_000
 """A run must gain some ground in every so many steps."""
+_RESTARTS = 200
+"""The errors of up to so many restarts, all to one side, stay within the user's tolerance."""
 
 
 @inline
@@ -35,6 +39,24 @@ def resize(error: Real, order: float, most: float) -> Real:
     """The factor on a step whose error, in tolerances, goes as its length to this order."""
     factor = 0.9 * exp(-log(smaller(larger(error, 1e-100), 1e100)) / order)
     return smaller(larger(factor, 0.1), most)
+
+
+@inline
+def representable(t: Real, h: Real) -> Real:
+    """The nearest step that the time can take exactly, unless it is too short for that."""
+    return where(h > _RESOLUTION * abs(t), (t + h) - t, h)
+
+
+@inline
+def rtol_with_restarts(job: Job, t: float, restarts: int) -> float:
+    """For the steps of low order after a restart, which err to the same side at every turn of a cycle.
+
+    So all restarts share one tolerance. Their number is foreseen from their rate, once there are some.
+    """
+    if restarts < _RESTARTS // 10:
+        return job.rtol
+    foreseen = restarts * (end_of(job) - job.times[0]) / max(t - job.times[0], 1e-300)
+    return min(job.rtol, max(job.rtol * _RESTARTS / foreseen, 1e-14))
 
 
 @inline
@@ -68,7 +90,8 @@ def count_step(report: Report, t: float, h: float, accepted: bool, start: float,
     report.time = t
     report.steps += accepted
     report.rejected += not accepted
-    report.tiny = report.tiny + 1 if h <= 1e-14 * abs(t) else 0
+    shortest = max(1e-14 * min(abs(t), t - start), _RESOLUTION * abs(t))
+    report.tiny = report.tiny + 1 if h <= shortest else 0
     if report.tiny > 3000 or not h > 1e-300:
         report.status = STALLED
     elif report.steps + report.rejected == report.patience and t < end:

@@ -8,6 +8,13 @@ import numpy as np
 STEP = 1e-4
 """The first step, as a share of the value. Runs must be right to about 1e-7 of that."""
 _SHRINK, _TRIES = 1 / 30, 8
+_FAINT, _CLEAR = 1e-7, 1e-5
+"""A change below the first share of an observable's peak is too near the errors of the runs to give
+five digits. The step is then lengthened, so as to make a change of the second share."""
+_BETWEEN = 0.618
+"""A second step size, as a share of the first. Rounding cannot fall in step with both."""
+_LONGEST = 1e12
+"""No step is longer than this many times the value, or than this itself for a value below 1."""
 
 
 class Differenced(NamedTuple):
@@ -15,47 +22,99 @@ class Differenced(NamedTuple):
     jumps: np.ndarray  # where the result jumps as the value rises, so that the slope is from below
 
 
-def differentiate_runs(
-    run: Callable[[np.ndarray], np.ndarray], base: np.ndarray, value: np.ndarray, rtol: float
-) -> Differenced:
+class Estimate(NamedTuple):
+    slope: np.ndarray
+    error: np.ndarray
+    change: np.ndarray  # the most that one step does to each observable of each member
+
+
+class Differences:
     """Of results that are time x observables x members x nodes, by a value that is members x nodes.
 
     `run(step)` is the result with a step added to each member's value, and NaN where that fails.
-    Three steps to one side give a slope, and their third difference gives its error.
     """
 
-    def estimate(step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        one, two, three = (run(count * step) - base for count in (1, 2, 3))
-        error = (abs(three - 3 * two + 3 * one) / 3 + 1e-14 * abs(base)) / abs(step)
-        return (3 * one - 1.5 * two + three / 3) / step, np.where(error >= 0, error, np.inf)
+    def __init__(
+        self,
+        run: Callable[[np.ndarray], np.ndarray],
+        base: np.ndarray,
+        value: np.ndarray,
+        affected: np.ndarray,
+    ) -> None:
+        """`affected` says whether the value can change each observable at all."""
+        self.run, self.base, self.value = run, base, value
+        self.wanted = np.isfinite(base) & affected[:, None, None]
+        self.peak = _largest(base, self.wanted)
+        self.size = abs(value).max(axis=1, keepdims=True) + np.zeros((base.shape[2], 1))
+        self.first_step = STEP * np.where(self.size > 0, self.size, 1)
+        self.slope, self.error, change = self._estimate(self.first_step)
+        self.faint_step = self._lengthen(change)
 
-    def improve(step: np.ndarray, wanted: np.ndarray, sure: bool = False) -> np.ndarray:
-        new, own = estimate(step)
-        better = wanted & (own < error) & (own < (1e-3 * abs(new) if sure else np.inf))
-        slope[better], error[better] = new[better], own[better]
+    def _estimate(self, step: np.ndarray) -> Estimate:
+        """The slope of a cubic through three steps to one side. Its error is by how much it differs from
+        that of a parabola, or by how much the cubic misses a run at a second step size.
+        """
+        s = _BETWEEN
+        one, two, three, between = (self.run(count * step) - self.base for count in (1, 2, 3, s))
+        second, third = two - 2 * one, three - 3 * two + 3 * one
+        miss = between - s * (one + (s - 1) / 2 * (second + (s - 2) / 3 * third))
+        error = (np.maximum(abs(third) / 3, 2 * abs(miss)) + 1e-14 * abs(self.base)) / abs(step)
+        slope = (one - second / 2 + third / 3) / step
+        change = _largest(np.nan_to_num(one, nan=np.inf), self.wanted)
+        return Estimate(slope, np.where(error >= 0, error, np.inf), change)
+
+    def _take(self, new: Estimate, allowed: np.ndarray) -> np.ndarray:
+        """Keep it where it is better, and return where that is."""
+        better = allowed & (new.error < self.error)
+        self.slope[better], self.error[better] = new.slope[better], new.error[better]
         return better
 
-    def short_of(tolerance: float) -> np.ndarray:
-        return known & ~(error <= tolerance * (abs(slope) + peak * STEP / longest))
+    def _lengthen(self, change: np.ndarray) -> np.ndarray:
+        """A value near zero says nothing of the step that it takes to matter, as in 0.2 + 1e-12.
 
-    size, known = abs(value).max(axis=1, keepdims=True), np.isfinite(base)
-    peak = abs(base).max(axis=(0, 3), keepdims=True, initial=0, where=known)
-    step = longest = STEP * np.where(size > 0, size, 1) + np.zeros((base.shape[2], 1))
-    slope, error = estimate(step)
-    for _ in range(4):  # a value at or near zero says nothing of the step that it takes to matter
-        faint = (abs(slope) * step <= 1e-8 * peak) | ~known
-        faint = faint.all(axis=(0, 1, 3))[:, None]
-        if not faint.any():
-            break
-        step = np.where(faint, 1e4 * step, step)
-        if not improve(step, faint & known, sure=True).any() and np.any(error * step > 1e-6 * peak):
-            break
-    step, jumps, goal = longest, np.zeros(base.shape, bool), max(10 * rtol, 1e-5)
-    if short_of(goal).any() and (free := (abs(value) > 3 * step).all(axis=1, keepdims=True)).any():
-        below = improve(np.where(free, -step, step), short_of(goal)) & ~short_of(goal)
-        if below.any():
-            jumps = below & (abs(run(1e-3 * step) - base - 1e-3 * step * slope) > 1e-6 * peak)
-    for _ in range(_TRIES if (size == 0).any() else 2):
-        if short_of(goal).any():
-            improve(step := step * _SHRINK, short_of(goal))
-    return Differenced(np.where(short_of(30 * goal), np.nan, slope), jumps)
+        So steps grow while an observable hardly changes: up to the step for a value of 1, or further
+        if none changes. Returns, for each, the longest step that did not change it, or else the first.
+        """
+        present, unit = self.peak > 0, np.maximum(self.size, 1)
+        step, faint_step = self.first_step, self.first_step + np.zeros_like(self.peak)
+        faint = present & (change <= _FAINT * self.peak)
+        while True:
+            longest = unit * np.where((faint == present).all(axis=(0, 1)), _LONGEST, STEP)
+            growing = faint.any(axis=(0, 1)) & (step < 0.1 * longest)
+            if not growing.any():
+                return faint_step
+            effect = (change / self.peak).max(axis=(0, 1), where=faint, initial=1e-6 * _CLEAR)
+            step = np.where(growing, np.minimum(step * _CLEAR / effect, longest), step)
+            new = self._estimate(step)
+            agrees = abs(new.slope - self.slope) <= 10 * (self.error + new.error)
+            self._take(new, faint & growing & agrees)
+            change = new.change
+            faint &= change <= _FAINT * self.peak
+            faint_step = np.where(faint, step, faint_step)
+
+    def _short_of(self, tolerance: float) -> np.ndarray:
+        """A slope near zero is held to a share of the peak, over the value that the step is fit for."""
+        least = self.peak * STEP / self.faint_step
+        return self.wanted & ~(self.error <= tolerance * (abs(self.slope) + least))
+
+    def refined(self, rtol: float) -> Differenced:
+        """Where the first step meets a corner or a jump, one from below and shorter ones are tried."""
+        step, jumps, goal = self.first_step, np.zeros(self.base.shape, bool), max(10 * rtol, 1e-5)
+        free = (abs(self.value) > 3 * step).all(axis=1, keepdims=True)
+        if self._short_of(goal).any() and free.any():
+            below = self._take(self._estimate(np.where(free, -step, step)), self._short_of(goal))
+            below &= ~self._short_of(goal)
+            if below.any():
+                miss = self.run(1e-3 * step) - self.base - 1e-3 * step * self.slope
+                jumps = below & (abs(miss) > 1e-6 * self.peak)
+        for _ in range(_TRIES if (self.size == 0).any() else 2):
+            if self._short_of(goal).any():
+                step = step * _SHRINK
+                self._take(self._estimate(step), self._short_of(goal))
+        slopes = np.where(self.wanted, self.slope, 0 * self.base)
+        return Differenced(np.where(self._short_of(30 * goal), np.nan, slopes), jumps)
+
+
+def _largest(values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """In size, over the times and the nodes."""
+    return abs(values).max(axis=(0, 3), keepdims=True, initial=0, where=wanted)

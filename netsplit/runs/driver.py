@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..model.errors import ModelError, whole
+from ..model.errors import ModelError, flag, whole
 from ..runtime import machine
 from ..runtime.jit import Entry
 from ..runtime.job import Job, Report
@@ -61,6 +61,7 @@ def check_resources(
 ) -> Resources:
     if executor is not None and not hasattr(executor, "submit"):
         raise ModelError(f"executor must be a Dask client or an Executor, not {executor!r}")
+    progress = None if progress is None else flag("progress", progress)
     return Resources(None if threads is None else whole("threads", threads), progress, executor)
 
 
@@ -145,12 +146,15 @@ class Pool:
         self.signals.fill(0)
         self.signals[BUDGET] = self.budget
         ((compiled, problem, room, team),) = self.calls
-        compiled(job, problem, room, team)
+        origin = _origin(job)
+        compiled(_counted_from(origin, job), problem, room, team)
+        _add_to_times(job.reports, origin)
         return not self.signals[STOP]
 
     def run(self, job: Job, progress: bool | None) -> None:
         """Run on new threads. A single one sets the budget, at many times what it has used."""
-        signals, errors = self.signals, list[BaseException]()
+        signals, errors, origin = self.signals, list[BaseException](), _origin(job)
+        job = _counted_from(origin, job)
         signals[BUDGET] = unlimited = 2**62 * (self.threads.number == 1)
 
         def work(call: Callable[[], None], done: threading.Event) -> None:
@@ -174,7 +178,31 @@ class Pool:
             signals[STOP] = 1  # after Ctrl-C the threads end by themselves, holding their arrays
         if errors:
             raise errors[0]
+        _add_to_times(job.reports, origin)
         self.budget = 20 * (unlimited - int(signals[BUDGET]))
+
+
+def _origin(job: Job) -> float:
+    """The time that a kernel counts from. Far from zero, as in Unix time, a short step would be lost.
+
+    Times within a factor of two of each other have an exact difference.
+    """
+    if not job.autonomous:
+        return 0.0
+    start = job.times.item(0)
+    return start if abs(start) > 2 * (job.times.item(-1) - start) else 0.0
+
+
+def _counted_from(origin: float, job: Job) -> Job:
+    if not origin:
+        return job
+    job.reports["time"][:] = 0
+    return job._replace(times=job.times - origin, stops=job.stops - origin)
+
+
+def _add_to_times(reports: Table[Report], origin: float) -> None:
+    for name in ("time", "peak_time", "doubted", "stopped") if origin else ():
+        reports[name][:] += origin
 
 
 def some_members(job: Job, members: slice | np.ndarray) -> Job:

@@ -17,6 +17,8 @@ from ..model.errors import ModelError, unknown, warn
 from ..model.expressions import TIME, Expr, read, symbols
 from ..model.labels import in_order, labels_of
 from ..model.writing import some_of
+from ..runtime import machine
+from ..runtime.job import Report
 
 
 @functools.lru_cache(32)
@@ -107,6 +109,7 @@ def make_grid(
         raise ModelError(f"a scan cannot have the dimension {dim!r}; use a DataArray with another")
     if "run" in axes and "run" in sizes:
         sizes["run"] = sizes.pop("run")
+    _check_room(sizes, nodes, len(arrays))
     coords: dict[str, xr.Variable] = {}
     for name, array in zip(arrays, aligned, strict=True):
         own = {str(key): c for key, c in array.coords.variables.items() if c.ndim}
@@ -119,6 +122,19 @@ def make_grid(
         spread = array.variable.set_dims(shared | local).values
         values[name] = spread.reshape(math.prod(shared.values()), -1)
     return Grid(sizes, coords, values)
+
+
+def _check_room(sizes: dict[str, int], nodes: int, arrays: int) -> None:
+    """For what every member needs before it has any output: its values and its report."""
+    members = math.prod(sizes.values())
+    needed = members * (8 * arrays * nodes + Report.dtype.itemsize)
+    if needed > 1e8 and needed > 0.8 * machine.memory():
+        shape = " x ".join(f"{size:,} of {dim!r}" for dim, size in sizes.items())
+        raise ModelError(
+            f"a scan of {shape} has {members:,} members, which would take over {needed / 1e9:,.0f} GB, "
+            f"and there is {machine.memory() / 1e9:.1f} GB of memory. Separate arrays scan every "
+            "combination; to pair them up, give DataArrays on one dimension"
+        )
 
 
 def _in_one_order(arrays: dict[str, xr.DataArray]) -> Iterator[xr.DataArray]:

@@ -24,6 +24,7 @@ def integration_job(
         states=system.states(batch.amounts),
         constants=system.constants(batch),
         continued=batch.continued,
+        autonomous=system.autonomous,
         keep=observer.keep,
         out=out,
         mobility=system.mobility(batch),

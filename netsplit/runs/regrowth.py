@@ -40,8 +40,15 @@ def follow_traces(system: System, grid: Grid, job: Job, run: Callable[[Job], Job
     """Run a job, and again any members that need it. Warn of those that are still in doubt."""
     if not job.trace_rtol:
         return run(job)
-    job = run(job._replace(marks=np.zeros((job.members, job.size), np.int16)))
-    return job if is_clear(system, job.marks) else follow_up(system, grid, job, run)
+
+    def marked(job: Job) -> Job:
+        job = run(job)
+        if len(job.signed):
+            job.marks[:, job.signed] = SEEN
+        return job
+
+    job = marked(job._replace(marks=np.zeros((job.members, job.size), np.int16)))
+    return job if is_clear(system, job.marks) else follow_up(system, grid, job, marked)
 
 
 def is_clear(system: System, marks: np.ndarray) -> bool:

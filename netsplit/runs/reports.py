@@ -1,6 +1,8 @@
 """What the kernels report, in words: why a run failed, and what to doubt about its events."""
 
 import math
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -12,13 +14,18 @@ from ..runtime.job import Job
 from .inputs import Grid
 from .system import System
 
-_WILD = "grows without bound, or its rate is not a finite number"
+Cause: TypeAlias = Callable[[int, float, int], str | None]
+"""From a member, the time at which it stalled and its steps, to the reason if that can be found."""
+
+_WILD = "grows without bound, or changes too abruptly to be followed"
+_PROPENSITY = "it must be finite and not negative"
 _REASONS = {
     jobs.STALLED: "the step has shrunk to nothing: {name} " + _WILD,
     jobs.CRAWLING: "{name} keeps the steps too short ever to finish; a law may be switching on and off",
     jobs.UNBOUNDED: "{name} is {detail}: it " + _WILD,
     jobs.TOO_STIFF: "{name} lives for only {life:.2g}, too short a time for splitting; use method='implicit'",
-    jobs.BAD_RATE: "a reaction of {name} has the propensity {detail:g}; it must be finite and not negative",
+    jobs.BAD_RATE: "in {reaction}, a reaction of {name} has the propensity {detail:g}; "
+    + _PROPENSITY,
     jobs.BAD_DRAW: "the draw of {name} needs a finite mean, a deviation of 0 or more and a positive period",
     jobs.ENDLESS: "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound",
     jobs.OVERFLOW: "the count of {name} grows past what 64 bits can hold",
@@ -31,6 +38,7 @@ _REASONS = {
     jobs.OSCILLATES: "it does not settle: {name} oscillates, with a swing of {detail:.3g}",
     jobs.GROWS: "it does not settle: {name} grows without bound, as far as it can be followed, and is {detail:.3g}",
     jobs.UNSETTLED: "it has not settled as far as it can be followed: {name} is {detail:.3g}, and still changing",
+    jobs.NO_EQUILIBRIUM: "no equilibrium was found from {detail:.0f} K, within the range of the thermodynamic data",
 }
 _NEGATIVE = (
     "a law takes {name} below zero, where the exact flows do not hold; use method='implicit'"
@@ -64,7 +72,12 @@ def note_events(system: System, job: Job, grid: Grid) -> dict[str, float]:
 
 
 def failure(
-    system: System, job: Job, grid: Grid, failed: np.ndarray, result: xr.DataArray
+    system: System,
+    job: Job,
+    grid: Grid,
+    failed: np.ndarray,
+    result: xr.DataArray,
+    cause: Cause | None = None,
 ) -> SolverError:
     report = job.reports[failed[:1]]
     status, detail, time = (report[name].item() for name in ("status", "detail", "time"))
@@ -74,8 +87,15 @@ def failure(
     place, life = system.place(report["culprit"].item()), 1 / (detail or 1)
     if status in (jobs.CRAWLING, jobs.ENDLESS) and report["fired"].item() > 1000:
         reason = _REASONS[jobs.PILING]
-    culprit = _event(system, report["event"].item())
-    reason = reason.format(name=place, detail=detail, life=life, event=culprit)
+    number = report["event"].item()
+    words = {"name": place, "detail": detail, "life": life, "event": _event(system, number)}
+    if status == jobs.BAD_RATE:
+        reactions = system.model.reactions
+        words["reaction"] = repr(reactions[number]) if number < len(reactions) else "diffusion"
+        reason += ". A law that divides 0 by 0 gives nan" * math.isnan(detail)
+    stalled = reason in (_REASONS[own] for own in (jobs.STALLED, jobs.CRAWLING, jobs.UNBOUNDED))
+    found = cause(int(failed[0]), time, report["steps"].item()) if cause and stalled else None
+    reason = found or reason.format(**words)
     message = f"at time {time:.9g}, {reason}"
     if grid.sizes:
         first, *rest = map(grid.describe, failed[:6])

@@ -21,7 +21,7 @@ from ..runtime.records import Table
 from ..switches.curves import NEGLIGIBLE
 from .frames import Attributes, Labels, frame, index_of, labels_for
 from .inputs import Grid, observables
-from .reports import failure, note_events
+from .reports import Cause, failure, note_events
 from .storage import storable, widen_on_saving
 from .system import System
 
@@ -186,7 +186,12 @@ def worst_race(reports: Table[Report]) -> Race:
 
 
 def result_of(
-    observer: Observer, job: Job, grid: Grid, constants: np.ndarray, attrs: Attributes
+    observer: Observer,
+    job: Job,
+    grid: Grid,
+    constants: np.ndarray,
+    attrs: Attributes,
+    cause: Cause | None = None,
 ) -> xr.DataArray:
     """The result of a job. If any member failed, it is raised inside a SolverError.
 
@@ -219,5 +224,5 @@ def result_of(
     if grid.sizes or system.node_labels is not None:
         widen_on_saving(result)
     if len(failed):
-        raise failure(system, job, grid, failed, result)
+        raise failure(system, job, grid, failed, result, cause)
     return result

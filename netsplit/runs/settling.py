@@ -15,7 +15,8 @@ from ..model.expressions import TIME
 from ..model.frozen import cached
 from ..rates.conservation import invariants
 from ..runtime.job import CRAWLING, FINE, GROWS, OSCILLATES, STALLED, TIRED, UNSETTLED, Job, Report
-from ..switches.stops import switching_times
+from ..switches.stops import last_change, switching_times
+from ..switches.tables import switches_of
 from .driver import some_members
 from .system import System
 
@@ -28,6 +29,12 @@ equations, and networks too large for their totals to be found, have settled onc
 so many times as long as they took. The second is for networks in which a zero may stop a reaction."""
 _RINGING = 30.0
 """Backward differences can keep up a lightly damped swing of about this many tolerances."""
+_WAKING = 5
+"""Where the time switches without end, a run that is set moving again so often never settles. One that
+is not is given as many full legs."""
+_ROUND_ZERO = 0.005
+"""A value that swings round zero has no digits of its own there, so it is held to rtol of its peak. A step
+gets this share of that, which keeps the solver's own ringing within `_RINGING`."""
 
 
 @cached
@@ -71,6 +78,10 @@ class Search:
         self.barrier = np.zeros(job.members)  # where its legs were last cut short,
         self.tries = np.zeros(job.members)  # and how often
         self.swung = np.zeros(self.states.shape, bool)  # since each entry was last still
+        self.crossed = np.zeros(self.states.shape, bool)  # whether it has had both signs
+        self.wakings = np.zeros(job.members, int)  # how often each has moved again after a calm
+        self.switches_often = False  # so that a long leg would have too many stops to list
+        self.still = np.zeros(job.members, bool)  # in its last leg
         self.idle, self.damped = np.zeros((2, job.members), bool)
         self.count = int(np.clip(1e7 // max(self.states.size, 1), 9, 129))  # of a leg's outputs
         read = (system.kinetics.reads().sum(axis=1) > 0) | system.conditions_read()
@@ -86,7 +97,14 @@ class Search:
         times = party.span * np.linspace(0, 1, self.count) ** 1.3  # in step with no oscillation
         times += (job.times[0] + party.time) * self.timed
         stops = switching_times(self.system.program).table(job.constants, times[0], times[-1])
+        rtol, crossed = (
+            min(3e5 * job.rtol, 0.5) if party.loose else job.rtol,
+            self.crossed[party.members],
+        )
+        atol = np.maximum(job.atol, _ROUND_ZERO * rtol * self.peaks[party.members] * crossed)
         return job._replace(
+            atol=atol,
+            fine=atol,
             times=times,
             stops=stops,
             stop_count=stops.shape[1],
@@ -94,7 +112,8 @@ class Search:
             continued=job.continued or party.time > 0,
             keep=np.arange(job.size, dtype=np.int32),
             out=np.full((job.members, self.count, job.size), np.nan),
-            rtol=min(3e5 * job.rtol, 0.5) if party.loose else job.rtol,
+            rtol=rtol,
+            signed=np.flatnonzero(crossed.any(axis=0)),
             patience=_IDLE if self.idle[party.members].all() else _LEG,
         )
 
@@ -106,6 +125,7 @@ class Search:
                 raise
             return [party._replace(span=party.span / 100, retries=party.retries + 1)]
         reports = job.reports
+        self.switches_often |= job.stop_count > 3
         self.reports["steps"][party.members] += reports["steps"] + reports["rejected"]
         onward = [self._cut_short(party, job, i) for i in np.flatnonzero(reports["status"])]
         # A state does not hold an event that is waiting out its delay, so such a leg is run again.
@@ -116,7 +136,7 @@ class Search:
             going, ringing = self._judge(members, job, some, self.count, party.time, not again)
             steps = reports["steps"][some][going].max(initial=1)
             growth = 1e6 if steps < 150 else np.clip(20_000 / steps, 2, 1e3)
-            growth = min(growth, 10) if job.stop_count > 3 else growth
+            growth = min(growth, 10) if self.switches_often else growth
             time, span = party.time if again else end, growth * party.span
             span = min(span, 2 * self._horizon(members[going]).min(initial=np.inf))
             onward += [Party(members[going & ~ringing], time, span)]
@@ -131,14 +151,22 @@ class Search:
         if self.system.definition.events and report["waiting_until"].item() > times[written - 1]:
             written = 1
         last, was_idle = times[written - 1] - times[0], self.idle[member]
+        self.idle[member] &= written > 1
         if written > 1:
             going, ringing = self._judge(member, job, np.array([i]), written, party.time, True)
             calm = was_idle and self.idle[member] and party.time + last > 2 * self.busy[member]
-            if not going.any() or (status == TIRED and calm):
+            if not going.any():
                 return none
+            if status == TIRED and calm:
+                ahead = self._last_change(member).item() - party.time - last
+                if ahead <= 0 or (
+                    ahead == np.inf and self.reports["steps"][member] > _WAKING * _LEG
+                ):
+                    return none
+                self.idle[member] = False  # what has taken so many steps may be a dose
             if ringing.any():
                 return Party(member, party.time + last, 100 * reached, loose=True)
-        self.tries[member] *= party.time + reached < 1.001 * self.barrier[member]
+        self.tries[member] *= party.time + reached <= 1.001 * self.barrier[member]
         self.tries[member], self.barrier[member] = self.tries[member] + 1, party.time + reached
         if status in (TIRED, CRAWLING, STALLED) and self.tries[member] < 25:
             span = (reached - last) * (1.001 if status == STALLED else 2) or 1e-3 * party.span
@@ -154,6 +182,7 @@ class Search:
         low, high, atol = out.min(axis=1), out.max(axis=1), some_members(self.job, members).atol
         size, peaks = np.maximum(high, -low), self.peaks[members]
         tolerance = self.rtol * size + np.where(abs(out[:, -1]) <= abs(out[:, 0]), 1e-12 * peaks, 0)
+        tolerance += self.rtol * peaks * self.crossed[members]
         tolerance += np.where(1e-3 * peaks > size, atol, 1e-30 * atol)
         moved, travel = high - low > tolerance, abs(np.diff(out, axis=1)).sum(axis=1)
         return Leg(low, high, tolerance, moved, moved & (travel > 2.5 * (high - low)))
@@ -172,7 +201,11 @@ class Search:
         ringing &= ~self.damped[members] & keep
         self.damped[members] |= ringing
         self.low[members[long]], self.high[members[long]] = leg.low[long], leg.high[long]
-        self.idle[members] = ~moving
+        self.wakings[members] += moving & self.still[members]
+        self.idle[members] = self.still[members] = ~moving
+        driven = self.wakings[members] >= _WAKING
+        driven[driven] = self._last_change(members[driven]) == np.inf
+        self.crossed[members] |= (leg.low < 0) & (leg.high > 0)
         self.swung[members] = leg.swung | (self.swung[members] & leg.moved)
         self.peaks[members] = peaks = np.maximum(
             self.peaks[members], np.maximum(leg.high, -leg.low)
@@ -197,6 +230,8 @@ class Search:
             (GROWS, rising & spent[:, None]),
             (OSCILLATES, self.swung[members] & spent[:, None] & ~rising & ~fading),
             (OSCILLATES, leg.swung & (repeats & ~ringing)[:, None]),
+            (OSCILLATES, leg.moved & driven[:, None] & ~rising),
+            (GROWS, rising & driven[:, None]),
             (GROWS, leg.moved & (np.maximum(leg.high, -leg.low) > _HUGE * self.scale[members])),
         ]
         for status, entries in verdicts:  # a later one overrules an earlier
@@ -212,8 +247,36 @@ class Search:
         constants, busy = some_members(self.job, members).constants, self.busy[members]
         zeros = (constants == 0).any(axis=(1, 2)) | (self.peaks[members] == 0).any(axis=1)
         horizon = busy * (_QUIET if _hides_totals(self.system) else np.where(zeros, _QUIETER, _END))
-        last = self._last_stop if (horizon < self.reports["time"][members] * 1e7).any() else 0
+        near = horizon < self.reports["time"][members] * 1e7
+        last = np.zeros(len(members))
+        last[near] = self._last_change(members[near])
         return np.where(busy > 0, np.maximum(horizon, 1e3 * last), np.inf)
+
+    def _last_change(self, members: np.ndarray) -> np.ndarray:
+        """When the time last switches a law or triggers an event, if each stays as it is."""
+        system, program, start = self.system, self.system.program, self.job.times[0]
+        last = np.full(len(members), self._last_stop if len(members) else 0.0)
+        if not (self.timed and program.switched):
+            return last
+        probe = switches_of(program, system.equations, system.nodes).probe
+        for i, member in enumerate(members.tolist()):
+            registers = np.zeros((system.nodes, program.length))
+            registers[:, : program.size] = self.states[member].reshape(system.nodes, -1)
+            registers[:, program.one] = 1
+            constants = some_members(self.job, members[[i]]).constants[0]
+            registers[:, program.first_constant : program.first_result] = constants
+            now = start + self.reports["time"][member]
+            for node in registers:
+                if last[i] < np.inf and (found := last_change(probe, node, now, _END)) > now:
+                    last[i] = max(last[i], found - start)
+        return last
+
+    def endless(self) -> np.ndarray:
+        """Whether the time goes on switching for each member, beyond where it was followed."""
+        members = np.flatnonzero((self.reports["status"] == FINE) & (self.reports["time"] < _END))
+        endless = np.zeros(self.job.members, bool)
+        endless[members] = self._last_change(members) == np.inf
+        return endless
 
     @functools.cached_property
     def _last_stop(self) -> float:

@@ -1,12 +1,7 @@
-"""One state of a result as the start of another run, and what a result must record to serve so.
-
-A parameter that was set, or that took its value from the start of the run, is a number in
-`attrs["parameters"]` or, if it varies, a coordinate.
-"""
+"""One state of a result as the start of another run, and what a result must record to serve so."""
 
 import json
-import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,27 +12,23 @@ from ..model.arguments import Named
 from ..model.definition import Definition
 from ..model.errors import ModelError, warn
 from ..model.expressions import TIME, read, symbols
+from ..model.recorded import (
+    AXES,
+    UNSAFE,
+    carried_parameters,
+    driven_parameters,
+    is_from_a_result,
+    is_sampled,
+    used_name,
+)
 from ..model.writing import some_of
 from .inputs import Grid
-
-SAMPLERS = "ssa", "leap", "poisson"
-_AXES = "time", "species", "run", "node", "statistic"
-_UNSAFE = re.compile(r"[\s/]")
 
 
 class State(NamedTuple):
     amounts: xr.DataArray  # of the model's species alone, with the labels that still hold
     parameters: dict[str, object]
     sampled: bool  # whether they count molecules
-
-
-def _used(name: str) -> str:
-    """The coordinate of a parameter whose own name labels something else, or cannot be saved."""
-    return _UNSAFE.sub("_", name) + ".used"
-
-
-def is_sampled(state: xr.DataArray) -> bool:
-    return state.attrs.get("method") in SAMPLERS
 
 
 def resized(initial: Named | None, size: float, definition: Definition) -> Named | None:
@@ -53,7 +44,7 @@ def resized(initial: Named | None, size: float, definition: Definition) -> Named
 
 def as_state(initial: object) -> xr.DataArray | None:
     """`initial`, if it is from a result."""
-    if not isinstance(initial, (xr.DataArray, xr.Dataset)) or not _is_from_a_result(initial):
+    if not isinstance(initial, (xr.DataArray, xr.Dataset)) or not is_from_a_result(initial):
         return None
     initial = initial.to_dataarray("species") if isinstance(initial, xr.Dataset) else initial
     if "species" not in initial.coords:
@@ -70,7 +61,7 @@ def read_state(
     parameters, coords = carried_parameters(state, definition), state.coords
     parameters = {name: value for name, value in parameters.items() if name not in replaced}
     dropped = {name for name in coords if not coords[name].ndim} | {*replaced, "stopped_at"}
-    dropped = dropped.union(map(_used, definition.parameters)) & coords.keys() - set(state.dims)
+    dropped = dropped.union(map(used_name, definition.parameters)) & coords.keys() - set(state.dims)
     labels = list(map(str, state.species.values))
     known = definition.index.keys() | definition.values.keys() | definition.formulas.keys() | {TIME}
     own = [label in definition.index or not _is_derived(label, known) for label in labels]
@@ -110,35 +101,13 @@ def _warn_of_loose_ends(
             "an event may have been waiting out its delay at the time of the state in initial, and will "
             f"now never fire. Go on from a time before {since:g}, or from {until:g} or later"
         )
-    for name in json.loads(state.attrs.get("inputs", "[]")):
-        if name in definition.parameters and name not in replaced:
+    for name in driven_parameters(state, definition):
+        if name not in replaced:
             warn(
                 f"{name!r} followed an input up to the state in initial, and now has the model's own "
                 "value. Give it again, in inputs or in parameters",
                 UserWarning,
             )
-
-
-def carried_parameters(state: xr.DataArray, definition: Definition) -> dict[str, object]:
-    numbers = json.loads(state.attrs.get("parameters", "{}"))
-    parameters = {name: numbers[name] for name in definition.parameters if name in numbers}
-    return parameters | labelled_parameters([state], definition)
-
-
-def labelled_parameters(arrays: Iterable[object], definition: Definition) -> dict[str, object]:
-    """The parameters among the coordinates of any of these that are parts of a result."""
-    found: dict[str, object] = {}
-    for array in arrays:
-        if isinstance(array, xr.DataArray) and _is_from_a_result(array):
-            for name in definition.parameters:
-                for holder in name, _used(name):
-                    if holder in array.coords and holder not in _AXES:
-                        found[name] = array.coords[holder].reset_coords(drop=True)
-    return found
-
-
-def _is_from_a_result(array: xr.DataArray | xr.Dataset) -> bool:
-    return "time" in array.coords or "method" in array.attrs
 
 
 def _is_derived(label: str, known: set[str]) -> bool:
@@ -156,14 +125,14 @@ def record(
     coords, numbers = {}, {}
     for name in (*given, *definition.from_the_start):
         value = start[name]
-        labelled = name in grid.coords or name in grid.sizes or name in _AXES
+        labelled = name in grid.coords or name in grid.sizes or name in AXES
         if not labelled and (isinstance(value, float) or np.ndim(value) == 0):
             numbers[name] = float(value)
         elif not _holds(grid, name, variable := _along(grid, np.asarray(value))):
-            coords[_used(name) if labelled or _UNSAFE.search(name) else name] = variable
+            coords[used_name(name) if labelled or UNSAFE.search(name) else name] = variable
     for name in grid.coords:  # a label may only share a parameter's name
         if name in definition.values and name not in grid.values and name not in definition.index:
-            coords[_used(name)] = _along(grid, np.asarray(start[name]))
+            coords[used_name(name)] = _along(grid, np.asarray(start[name]))
     return coords, noted(numbers)
 
 
@@ -179,6 +148,4 @@ def _along(grid: Grid, value: np.ndarray) -> xr.Variable:
 
 
 def _holds(grid: Grid, name: str, variable: xr.Variable) -> bool:
-    return (
-        name in grid.coords and name not in _AXES and grid.coords[name].broadcast_equals(variable)
-    )
+    return name in grid.coords and name not in AXES and grid.coords[name].broadcast_equals(variable)

@@ -10,8 +10,10 @@ from scipy import sparse
 from ..model import lineage
 from ..model.arguments import Named, by_name
 from ..model.errors import ModelError, warn
+from ..model.expressions import TIME
 from ..model.frozen import cached, cached_last
 from ..model.model import Model
+from ..model.recorded import labelled_parameters
 from ..rates import readouts
 from ..rates.equations import equations_of
 from ..runtime.job import Job
@@ -20,7 +22,7 @@ from ..switches.room import Switches
 from .batch import Batch, make_batch
 from .inputs import Grid, make_grid
 from .scales import Scale
-from .states import as_state, labelled_parameters, read_state
+from .states import as_state, read_state
 
 
 class Place(NamedTuple):
@@ -61,6 +63,12 @@ class System:
     @property
     def size(self) -> int:
         return self.nodes * self.width
+
+    @property
+    def autonomous(self) -> bool:
+        """Whether nothing reads the time, as a law, a delay or the period of a draw may."""
+        definition = self.program.definition
+        return not (TIME in definition.in_use or definition.events or definition.draws)
 
     def diffusion(self) -> np.ndarray:
         """Of each species."""

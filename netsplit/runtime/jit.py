@@ -3,11 +3,10 @@
 import contextlib
 import functools
 import gc
-import hashlib
-import os
-import re
+import pickle
 import sys
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Generic, ParamSpec, Protocol, TypeAlias, TypeVar, cast
 
@@ -15,8 +14,10 @@ import numba
 import numpy as np
 from numba.core import event, types
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
 from numba.extending import overload
 
+from . import caching
 from .records import Layout, layout_of, numba_type
 
 try:
@@ -36,6 +37,8 @@ F = TypeVar("F", bound=Callable[..., object])
 OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 OPTIONS |= {"no_cfunc_wrapper": True}
 _PART = OPTIONS | ({"pipeline_class": shortcuts.PartCompiler} if shortcuts else {})
+_CACHE_FAULTS = OSError, RuntimeError, EOFError, pickle.UnpicklingError
+"""What numba raises if the disk is full or read-only, or if another process is changing the files."""
 
 
 def kernel(function: F, inlined: bool = False) -> F:
@@ -72,32 +75,6 @@ def generic(default: Callable[P, R]) -> Overridable[P, R]:
     return cast(Overridable[P, R], default)
 
 
-def kernel_sources() -> list[Path]:
-    """The files that compiled code can depend on: this folder, and all that define a kernel."""
-    here, mark = Path(__file__).parent, re.compile(rb"\n@(kernel|inline|generic|Entry|\S+register)")
-    files = sorted(here.parent.glob("*/*.py"))
-    plain = [here.parent / "model" / "special.py"]  # compiled where it is used
-    return plain + [path for path in files if path.parent == here or mark.search(path.read_bytes())]
-
-
-@functools.cache
-def _cache_folder() -> str | None:
-    """A writable folder named for the sources: numba misses edits to a callee in another file."""
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for source in kernel_sources():
-        digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in filter(None, (numba.config.CACHE_DIR, home, Path(__file__).parent / "__pycache__")):
-        folder = Path(root, "netsplit", digest.hexdigest()[:16])
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(folder, os.W_OK):
-            return str(folder)
-    return None
-
-
 class _Announcer(event.Listener):
     said = False
 
@@ -127,25 +104,36 @@ def _compiling() -> Iterator[None]:
             gc.set_threshold(young, middle, old)
 
 
+def uninterrupted(work: Callable[[], R]) -> R:
+    """Do it on another thread. Ctrl-C then ends the wait for it, and the work goes on.
+
+    Numba builds its tables on first use, and they stay broken if that is interrupted.
+    """
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    while not wait([future], timeout=0.1).done:  # on Windows, Ctrl-C cannot end an endless wait
+        pass
+    return future.result()
+
+
 class Entry(Generic[P]):
     """A kernel that Python calls. It is cached on disk, and releases the GIL."""
 
     def __init__(self, function: Callable[P, None]) -> None:
-        self._dispatcher = numba.njit(**OPTIONS, nogil=True)(function)
+        self._function = function
+        self._dispatchers: list[Dispatcher] = []  # they own the machine code
         self._compiled: dict[Hashable, Callable[P, None]] = {}
 
     def compiled(self, *layouts: Layout) -> Callable[P, None]:
-        """Compile now, in this thread, for such arguments. Any thread can then make the call."""
+        """Compile now, for such arguments. Any thread can then make the call."""
         if layouts not in self._compiled:
             if numba.config.DISABLE_JIT:
                 raise RuntimeError(
                     "netsplit's kernels cannot run uncompiled, so unset NUMBA_DISABLE_JIT. "
                     "To step through the method in Python, use netsplit.textbook"
                 )
-            with _compiling():
-                if not self._compiled and (folder := _cache_folder()):
-                    self._cache_in(folder)
-                self._compiled[layouts] = self._dispatcher.compile(tuple(map(numba_type, layouts)))
+            uninterrupted(functools.partial(self._compile, layouts))
         return self._compiled[layouts]
 
     def __call__(self, *arguments: P.args, **_: P.kwargs) -> None:
@@ -156,10 +144,34 @@ class Entry(Generic[P]):
         call: Callable[..., None] = self.compiled(*map(layout_of, (*arguments, *later)))
         return functools.partial(call, *arguments)
 
-    def _cache_in(self, folder: str) -> None:
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-        if shortcuts and hasattr(self._dispatcher, "_cache"):
-            self._dispatcher._cache = shortcuts.Cache(self._dispatcher.py_func)
+    def _compile(self, layouts: tuple[Layout, ...]) -> None:
+        with _compiling():
+            if layouts in self._compiled:  # by another thread, while this one waited
+                return
+            signature = tuple(map(numba_type, layouts))
+            dispatcher = numba.njit(**OPTIONS, nogil=True)(self._function)
+            name = f"{self._function.__module__}.{self._function.__name__}"
+            folder = caching.folder_for(name, signature)
+            try:
+                if folder:
+                    _cache_in(dispatcher, folder)
+                call = dispatcher.compile(signature)
+            except _CACHE_FAULTS:
+                if signature not in dispatcher.signatures:
+                    dispatcher = numba.njit(**OPTIONS, nogil=True)(self._function)
+                call, folder = dispatcher.compile(signature), None
+            if folder and dispatcher.stats.cache_misses:
+                caching.record_checksum(folder)
+            self._dispatchers.append(dispatcher)
+            self._compiled[layouts] = call
+
+
+def _cache_in(dispatcher: Dispatcher, folder: Path) -> None:
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        if shortcuts and hasattr(dispatcher, "_cache"):
+            dispatcher._cache = shortcuts.Cache(dispatcher.py_func)
         else:
-            self._dispatcher.enable_caching()
+            dispatcher.enable_caching()
+    finally:
         numba.config.CACHE_DIR = before

@@ -12,6 +12,7 @@ from .team import Team, share, wait
 FINE, STALLED, CRAWLING, UNBOUNDED, TOO_STIFF, BAD_RATE, BAD_DRAW, OVERFLOW, ENDLESS = range(9)
 SLIDING, PILING, CROWDED, BAD_DELAY, BAD_VALUE, BAD_COUNT, TIRED = range(9, 16)
 OSCILLATES, GROWS, UNSETTLED = range(16, 19)  # the verdicts of a search for a steady state
+NO_EQUILIBRIUM = 19
 
 
 class Report(Struct, ints=np.int64, size=256):  # four cache lines
@@ -63,6 +64,7 @@ class Job(NamedTuple):
     first: int = 0  # the number of the first member, if the job is a chunk of a larger one
     mobility: Span = np.zeros(0)  # members x size: a factor on each entry's diffusion, or empty
     continued: bool = False  # whether it goes on from a run that has had the events of this instant
+    autonomous: bool = False  # whether nothing reads the time, so that it may count from any origin
     # The rest is for the rate equations only.
     stops: Span = np.zeros(0)  # members x stop_count: times to land on, up to the last output
     stop_count: int = 0
@@ -72,6 +74,7 @@ class Job(NamedTuple):
     fine: Span = np.zeros(0)  # like atol, but smaller where a trace is followed: see rates/traces
     marks: Span = np.zeros(0, np.int16)  # members x size, or empty if traces are not watched
     trace_rtol: float = 0.0  # a trace is below fine / trace_rtol; 0 for none
+    signed: Span = np.zeros(0, int)  # entries that swing round zero, and so are never traces
     watch: int = -1  # the entry whose steepest rise is wanted
     patience: int = 0  # how many tries at a step each member gets, or 0 for no limit
     seeds: Span = np.zeros(0)  # a row for each member: see implicit/tangents

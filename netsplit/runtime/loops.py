@@ -10,7 +10,7 @@ from numba.core.errors import NumbaError
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import is_jitted
 
-from .jit import OPTIONS, Span, kernel
+from .jit import OPTIONS, Span, kernel, uninterrupted
 from .records import Struct, Table, layout_of, numba_type
 from .team import Team, finish_task, next_task, share, stopped, wait, wait_for_tasks
 
@@ -51,9 +51,8 @@ def loop_around(
     The loop takes the family, the cells, the size of one, dt and a team. It works in place.
     """
     places, values = np.array(varying, int), numba.types.UniTuple(numba.float64, touched)
-    signature = values(numba.types.UniTuple(numba.float64, count))
     # Unlike our kernels, the flow may allocate arrays, and so needs numba's runtime.
-    call = numba.njit(signature, forceinline=True, _nrt=True)(lambda arguments: flow(*arguments))
+    call = numba.njit(forceinline=True, _nrt=True)(lambda arguments: flow(*arguments))
 
     @kernel
     def advance(family: Family, x: Span, h: float, first: int, stop: int) -> None:
@@ -90,6 +89,11 @@ def loop_around(
     floats = np.zeros(0)
     family = Family(np.zeros(0, np.int32), floats, (0.0,) * count, Turn.table(0))
     examples = family, floats, 0, 0.0, Team(0, 1, np.zeros(0, np.int64), floats)
-    return numba.njit(**OPTIONS, nogil=True)(loop).compile(
-        tuple(numba_type(layout_of(e)) for e in examples)
-    )
+    kinds = tuple(numba_type(layout_of(example)) for example in examples)
+
+    def compile_both() -> Callable[..., None]:
+        call.compile(values(numba.types.UniTuple(numba.float64, count)))
+        call.disable_compile()
+        return numba.njit(**OPTIONS, nogil=True)(loop).compile(kinds)
+
+    return uninterrupted(compile_both)

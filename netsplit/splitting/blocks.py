@@ -89,17 +89,20 @@ def _contested(kinetics: Kinetics, nodes: np.ndarray) -> np.ndarray:
     return contested
 
 
-def losses_of(kinetics: Kinetics, nodes: np.ndarray, slots: np.ndarray) -> flows.Losses:
+def losses_of(
+    kinetics: Kinetics, nodes: np.ndarray, slots: np.ndarray, diffusing: np.ndarray | bool = False
+) -> flows.Losses:
+    """`slots` has the slot of k of each reaction."""
     contested = _contested(kinetics, nodes)
     species, starts = factors_of(kinetics.orders)
     reactions = np.repeat(np.arange(len(nodes), dtype=np.int32), np.diff(starts))
     nu = kinetics.change[species, reactions] if len(species) else np.zeros(0)
-    chosen = ints(np.flatnonzero(contested[species] & (nu < 0)))
+    chosen = ints(np.flatnonzero((contested | diffusing)[species] & (nu < 0)))
     chosen = chosen[np.lexsort((nodes[reactions[chosen]], species[chosen]))]
     species, reactions, nu = species[chosen], reactions[chosen], nu[chosen]
     first = ints(np.searchsorted(species, np.arange(len(contested) + 1, dtype=np.int32)))
     terms = monomials(kinetics.orders, reactions, chosen - starts[reactions], slots[reactions])
-    return flows.Losses(terms, nu, reactions, ints(nodes[reactions]), first, zeros(0))
+    return flows.Losses(terms, nu, reactions, ints(nodes[reactions]), first, zeros(0), contested)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -123,6 +126,12 @@ class Blocks:
         room = zeros((self.table["factors"].max(initial=0) + 2) * flows.STRIDE, wide)
         shared = self.exact, self.subsets, self.table, self.species, self.nu
         return flows.Flows(coefficients, *shared, room, losses, groups)
+
+    def with_diffusion(self, partition: Partition, diffusing: np.ndarray) -> "Blocks":
+        """With the losses of these species too."""
+        slot_of = ints(np.argsort(self.slots, kind="stable")[np.count_nonzero(self.slots < 0) :])
+        losses = losses_of(kinetics_of(partition.model), partition._nodes, slot_of, diffusing)
+        return dataclasses.replace(self, losses=losses)
 
     def repeated(self, most: int) -> tuple["Blocks", int]:
         """The blocks of up to `most` copies of the network, one after another, and how many.

@@ -27,6 +27,11 @@ _CACHED, AHEAD = 500_000, 384
 its turn. So those end in as much padding."""
 SOURCE, FIRST, SECOND, HIGHER, PAIR = range(5)
 FORWARD, BACKWARD, BOTH = range(3)
+DIFFUSION = -1
+"""In a report, it stands in the place of a reaction."""
+_OUTRUNS = 0.5
+"""Reactions compete with diffusion if they take this share of a species in a step. Slower ones do not,
+since what diffuses away also comes back."""
 
 
 class Step(NamedTuple):
@@ -62,7 +67,7 @@ class Groups(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """The rates, per unit, at which reactions use up each species that two nodes touch."""
+    """The rates, per unit, at which reactions use up each species that two nodes touch, or that diffuses."""
 
     terms: Monomials
     counts: Span
@@ -70,6 +75,7 @@ class Losses(NamedTuple):
     nodes: Span
     starts: Span  # of the terms of each species
     values: Span
+    contested: Span  # whether two nodes touch each species; if not, it only competes with diffusion
 
 
 class Flows(NamedTuple):
@@ -218,12 +224,13 @@ def advance(flows: Flows, team: Team, step: Step, x: Span, way: int) -> None:
 
 @kernel
 def find_races(
-    losses: Losses, c: Coefficients, t: float, h: float, x: Span, report: Report
+    losses: Losses, c: Coefficients, t: float, h: float, x: Span, report: Report, leaving: Span
 ) -> float:
     """`problem.fastest_loss`, on one thread.
 
     Two nodes race for a species if it would not outlive a step, and the slower of them has a share
-    of it, or would take a good part of it in a step.
+    of it, or would take a good part of it in a step. `leaving` has the rates at which diffusion takes
+    each entry of x away, or is empty.
     """
     fastest = 0.0
     network.set_state(c, like(x, t), x)
@@ -241,8 +248,13 @@ def find_races(
                     elif node > second:
                         second, loser = node, losses.reactions[p]
                     total, node = total + node, 0.0
-            if fastest < total < math.inf:
+            if fastest < total < math.inf and (losses.contested[i] or h > 0.0):
                 fastest, report.fastest = total, i
+            if len(leaving) and total * h > _OUTRUNS:
+                node = floats(leaving)[i * wide + copy_]
+                if min(node, first) > second:
+                    second, loser = min(node, first), DIFFUSION
+                total += node
             if total * h > 1.0 and second > min(0.01 * total, 0.1 / h) and total > report.race_rate:
                 report.race_rate, report.race_species = total, i
                 report.race_first, report.race_second = winner, loser

@@ -45,7 +45,10 @@ def fastest_loss(
 ) -> float:
     """The highest rate of loss of a species that splitting passes between nodes.
 
-    Reactions that race for one within a step of h are noted in the report.
+    Reactions that race for one within a step of h are noted in the report. If h is not zero,
+    a species that only one node and diffusion take counts too.
     """
+    if team.rank > 0:
+        return 0.0
     flows = problem.flows
-    return find_races(flows.losses, flows.coefficients, t, h, x, report) if team.rank == 0 else 0.0
+    return find_races(flows.losses, flows.coefficients, t, h, x, report, x[:0])

@@ -24,7 +24,7 @@ from ..runtime.job import TOO_STIFF, Job
 from ..runtime.lanes import zeros
 from . import switching  # noqa: F401 (it registers its kernels)
 from .blocks import Blocks, blocks_of, only
-from .flows import Groups
+from .flows import DIFFUSION, Groups
 from .problem import Splittable, WellMixedFlows
 from .stepping import Scheme, Stepping, integrate
 
@@ -175,10 +175,15 @@ class Splitting:
     def warn_of_competition(self, race: Race, dt: float, unsplit: str) -> None:
         """`unsplit` says how the caller's user can do without splitting."""
         texts, name = self.system.model.reactions, self.system.definition.species[race.species]
-        first, second = (f"{j} ({texts[j]})" for j in (race.first, race.second))
-        grouping = " put them in one of the partition's groups," * self.can_group
+        both = f"reaction {race.first} ({texts[race.first]}) and diffusion"
+        if race.second != DIFFUSION:
+            both = "reactions " + " and ".join(
+                f"{j} ({texts[j]})" for j in (race.first, race.second)
+            )
+        can_group = self.can_group and race.second != DIFFUSION
+        grouping = " put them in one of the partition's groups," * can_group
         warn(
-            f"reactions {first} and {second} compete for {name!r} faster than dt = {dt:g} can follow, "
+            f"{both} compete for {name!r} faster than dt = {dt:g} can follow, "
             f"so the first in order takes too much. Use dt < {0.1 / race.rate:.1e},{grouping} or {unsplit}"
         )
 

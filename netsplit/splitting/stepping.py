@@ -208,7 +208,7 @@ def _adaptive(
     while t < target and cut == math.inf:
         if age % lasting == 0:
             loss = highest(team, fastest_loss(problem, team, t, 0.0, w.x, report))
-        wanted = min(wanted, (2.0 if w.scheme.strang else 1.0) / loss)
+        wanted = control.representable(t, min(wanted, (2.0 if w.scheme.strang else 1.0) / loss))
         h = target - t if t + 1.01 * wanted >= target else wanted
         error, _ = refine(job, problem, team, w, Step(t, h, target))
         age = age + 1 if error <= 1.0 else 0
@@ -243,12 +243,21 @@ def _adaptive(
     return t, wanted, Look(loss, age)
 
 
+@inline
+def _shortest_life(
+    job: Job, problem: Splittable, w: Stepping, team: Team, member: int, t: float
+) -> float:
+    """The longest step from the start or from an event: a reaction must be seen to outrun diffusion."""
+    wait(team)
+    return 1.0 / highest(team, fastest_loss(problem, team, t, 1e-300, w.x, job.reports[member]))
+
+
 @Entry
 def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
     member = next_task(team, -1)
     while member < job.members and not stopped(team):
         t, taken, look = job.times[0], 0, Look(0.0, 0)
-        h = 1e-6 * (end_of(job) - t)
+        h, fired = 1e-6 * (end_of(job) - t), -1
         enter(problem, job, member)
         if team.rank == 0:
             fetch(job, job.states, member, w.x)
@@ -262,6 +271,9 @@ def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
                 t, stop = control.next_stop(job, member, t)
                 target = max(t, min(stop, job.times[output], next_due(w.switches)))
                 if w.scheme.dt == 0.0:
+                    if job.reports[member].fired > fired:
+                        fired = job.reports[member].fired
+                        h = min(h, _shortest_life(job, problem, w, team, member, t))
                     t, h, look = _adaptive(job, problem, w, team, member, Step(t, h, target), look)
                 elif target > t:
                     count = max(1, math.ceil((target - t) / w.scheme.dt * (1 - 1e-12) - 1e-9))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..api.simulation import Method, Simulation
+from ..api.simulation import RTOL, Method, Simulation
 from ..api.steering import UNSTEERED
 from ..api.systems import SPLITTING
 from ..model.errors import ModelError
@@ -15,9 +15,6 @@ from ..runs.driver import Resources
 from ..runtime.job import Job
 from ..splitting.stepping import Scheme
 from .states import Parameters, States
-
-RTOL = 1e-6
-"""The default of `simulate`."""
 
 
 class Solving:

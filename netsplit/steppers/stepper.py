@@ -3,20 +3,24 @@
 from __future__ import annotations  # so that help shows the types by their short names
 
 import functools
-import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..combustion.reactors import Reactor
 from ..diffusion.graphs import OnGraph
 from ..model.arguments import numbers
-from ..model.errors import ModelError, one_of, whole
+from ..model.errors import ModelError, one_of, warn, whole
 from ..model.frozen import cached
+from ..model.labels import on_cells
 from ..model.model import Model
+from ..model.recorded import carried_parameters
+from ..model.writing import some_of
 from ..partitioning.subsets import Partition
 from .families import Families
 from .processes import Process
@@ -182,6 +186,8 @@ class Stepper:
         x, dt, time = self._parts.as_cells(given), _number("dt", dt), _number("time", time)
         if dt < 0 and not self._parts.reversible:
             raise ModelError(f"dt is {dt:g}, but reactions cannot go back in time")
+        if type(given) is xr.DataArray:
+            parameters = self._labelled_like(given, parameters)
         if out is not None:
             _check_out(out, x.shape)
         new = advance(x, dt, time, parameters) if x.size else x.copy()
@@ -189,6 +195,18 @@ class Stepper:
             return new
         out[...] = new
         return out
+
+    def _labelled_like(self, x: xr.DataArray, parameters: Parameters) -> Parameters:
+        """Parameters that have labels too, in the order of the cells of x."""
+        system, given = self._arguments[0], parameters if isinstance(parameters, Mapping) else {}
+        carried = carried_parameters(x, system._definition) if isinstance(system, Model) else {}
+        if missing := [repr(name) for name in carried if name not in given]:
+            warn(
+                f"x is from a run that had its own {some_of(missing)}, but a step takes only its "
+                "numbers. Give those in parameters, or pass x.values"
+            )
+        cells = x.isel({x.dims[-1]: 0}, drop=True)
+        return {name: on_cells(name, value, cells) for name, value in given.items()} or parameters
 
     def __reduce__(self) -> tuple[type[Stepper], tuple[object, ...]]:
         return type(self), self._arguments
@@ -202,8 +220,8 @@ def _number(what: str, given: object) -> float:
         given = given.item() if isinstance(given, np.ndarray) and not given.ndim else given
         if isinstance(given, bool) or not isinstance(given, Real):
             raise ModelError(f"{what} must be one number, not {repr(given)[:80]}")
-    if not math.isfinite(given):
-        raise ModelError(f"{what} must be finite, not {given}")
+    if not abs(cast(float, given)) <= sys.float_info.max:
+        raise ModelError(f"{what} must be finite, not {str(given)[:80]}")
     return float(given)
 
 

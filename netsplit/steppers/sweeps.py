@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..api.simulation import RTOL
 from ..api.systems import SPLITTING
 from ..model.arguments import is_number
 from ..model.expressions import TIME
@@ -27,7 +28,7 @@ from ..splitting.stepping import Scheme
 from ..switches.stops import switching_times
 from . import threads
 from .cells import Cells, step_cells
-from .solving import RTOL, Solving
+from .solving import Solving
 from .states import Parameters
 
 WIDE = 250

@@ -224,6 +224,7 @@ def check_progress(job: Job, e: Events, report: Report, t: float, mark: float) -
 def refuse(e: Events, report: Report, node: int, j: int, t: float, propensity: float) -> None:
     changes = e.rows[j].changes
     species = e.changes[changes].species if changes < e.rows[j + 1].changes else 0
+    report.event = j
     fail(report, BAD_RATE, node * (e.width - 1) + species, t, propensity)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from ..model.errors import warn
+from ..model.errors import ModelError, warn
 from ..model.frozen import cached_last
 from ..partitioning.subsets import Partition
 from ..runs import driver
@@ -18,12 +18,17 @@ from ..runs.progress import progress_bar
 from ..runs.results import Observer, Race, result_of, worst_race
 from ..runs.storage import storable
 from ..runs.system import System
-from ..runtime.job import Job, Report
+from ..runtime.job import BAD_RATE, Job, Report
+from ..runtime.records import Table
 from . import abreast, ensemble, random, switching  # noqa: F401 (it registers its kernels)
 from .channels import Channels
 
 SLAB = 1 << 23
 """A summary keeps about this many numbers at a time."""
+COARSE = 0.01
+"""Rounding to this share of the mean waiting time changes a rate by a few parts in a million."""
+MOST_RUNS = 10**10
+"""More would take a day even at the microseconds that the shortest run costs, so it is a slip."""
 
 
 @cached_last
@@ -81,7 +86,13 @@ class Sampler:
         sizes = {dim: size for dim, size in grid.sizes.items() if dim != "run"}
         points, mobility = math.prod(sizes.values()), system.mobility(batch)
         all_constants, observed = system.constants(batch), observer.constants(batch.start)
-        coords = {"run": xr.Variable("run", np.arange(len(self.runs)))} | grid.coords
+        if not summary:
+            observer.check_room(points * len(self.runs), len(times))
+        elif len(self.runs) > MOST_RUNS:
+            raise ModelError(
+                f"runs is {len(self.runs):,}, but a summary takes {MOST_RUNS:,} at most"
+            )
+        coords = dict(grid.coords)
 
         def some_runs(runs: range, progress: bool | None) -> xr.DataArray:
             part = slice(runs.start, runs.stop)
@@ -97,9 +108,12 @@ class Sampler:
             constants, sampler = each(all_constants), dataclasses.replace(self, runs=runs)
             job = Job(len(out), system.size, times, states, constants, observer.keep, out)
             job = job._replace(mobility=each(mobility), continued=batch.continued)
+            job = job._replace(autonomous=system.autonomous)
             job = driver.run(sampler, job, resources._replace(progress=progress))
+            self._number_as_the_model_does(job.reports)
             races.append(worst_race(job.reports))
             labels = {k: c.isel(run=part) if "run" in c.dims else c for k, c in coords.items()}
+            labels = {"run": xr.Variable("run", np.arange(runs.start, runs.stop))} | labels
             own = Grid(sizes | {"run": len(runs)}, labels, {})
             return result_of(observer, job, own, each(observed), batch.attrs)
 
@@ -111,7 +125,15 @@ class Sampler:
             result = some_runs(self.runs, resources.progress)
         if (race := max(races)).rate:
             self._warn_of(race)
+        if not system.autonomous:
+            _warn_of_coarse_times(times, int(result.attrs["steps"]) / (points * len(self.runs)))
         return result
+
+    def _number_as_the_model_does(self, reports: Table[Report]) -> None:
+        """The kernels number a reaction that is at fault by its place in their own order."""
+        order, numbers = channels_of(self.system, self.partition).order, reports["event"]
+        faulty = (reports["status"] == BAD_RATE) & (numbers < len(order))
+        numbers[faulty] = order[numbers[faulty]]
 
     def _warn_of(self, race: Race) -> None:
         model, what = self.system.model, "diffusion"
@@ -121,6 +143,16 @@ class Sampler:
         warn(
             f"tau = {self.tau:g} is too long for {what}: a molecule of {model.species[race.species]!r} "
             f"lasts only {1 / race.rate:.2g}. Use tau < {0.4 / race.rate:.1e}, or method='leap' without tau"
+        )
+
+
+def _warn_of_coarse_times(times: np.ndarray, steps: float) -> None:
+    """For so many steps in each run. Waiting times are rounded to the spacing of the floats."""
+    spacing, wait = np.spacing(abs(times).max()), np.ptp(times) / max(steps, 1)
+    if spacing > COARSE * wait:
+        warn(
+            f"events come every {wait:.1e}, but times near {times[0]:g} are rounded to {spacing:.1e}, "
+            "which biases them. Count the time from the start of the run"
         )
 
 

@@ -113,15 +113,33 @@ def _enclose(p: Probe, side: Side, c: Curve, u: float, v: float) -> tuple[bool, 
 
 
 @kernel
+def _may_jump(p: Probe, side: Side) -> bool:
+    """Whether an operand of the switch may jump in the stretch last enclosed, as `mod(time, p)` does.
+
+    An inner switch that is held cannot.
+    """
+    code, jumps = laws.code_of(p.formulas, side.number), False
+    for k in range(len(code) - 1):
+        operation, out = code[k].operation, code[k].out
+        if operation == laws.HOLD:
+            return False
+        stepwise = laws.LESS <= operation <= laws.EQUAL or operation in (laws.FLOOR, laws.PIECE)
+        jumps |= stepwise and p.low[out] < p.high[out]
+    return jumps
+
+
+@kernel
 def first_change(p: Probe, side: Side, c: Curve, u: float) -> tuple[float, float]:
     """The last moment before the switch changes, from u on, and the first after; or infinities.
 
     Bounds on A - B are loose by as much as A and B move, however still the difference is. Such slack
     is the same above and below, and halves with the stretch. Where it does, and the margin is nearly
-    straight, the stretch is passed too.
+    straight, the stretch is passed too. Three samples of a wave can lie on a line by chance, so the
+    bounds must have narrowed as well, with no jump between them.
     """
     finest = c.length * (1e-18 if c.order else 1e-30)
     limit, width, least, slack, known = c.length, c.length, finest, math.nan, False
+    span = math.nan  # of the bounds, before the last halving
     for tries in range(_PATIENCE):
         if u >= limit:
             return (u, u) if known else (math.inf, math.inf)
@@ -141,12 +159,13 @@ def first_change(p: Probe, side: Side, c: Curve, u: float) -> tuple[float, float
         elif narrow:
             least = min(2.0 * least, c.length / 64)
         else:
+            smooth = high - low < 0.75 * span and not (c.order == 0 and _may_jump(p, side))
             first, centre = sample(p, side, c, u)[1], sample(p, side, c, middle)[1]
             below, above = min(first, centre, last) - low, high - max(first, centre, last)
             straight = min(first, centre, last) + side.band >= 2.0 * abs(first - 2 * centre + last)
             plain = (below > 0.3 * slack and above > 0.3 * below) or tries > _WEARY
-            if not (straight and plain and below < 0.6 * slack):
-                width, slack = middle - u, below
+            if not (smooth and straight and plain and below < 0.6 * slack):
+                width, slack, span = middle - u, below, high - low
                 continue
         u, width, slack = v, (limit - v) / 2 if known and sure else 4.0 * (v - u), math.nan
     return u, u

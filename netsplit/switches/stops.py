@@ -3,6 +3,7 @@
 They depend on the time alone, so they are found before the run: switches by `search`, the rest by `pulses`.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,10 +15,12 @@ from ..rates import laws
 from ..rates.compiler import STEPWISE, TICKS
 from ..rates.program import Program
 from .pulses import Sampling, all_pulses
-from .search import all_changes
+from .search import Probe, all_changes
 from .tables import probe_of
 
 MAX_STOPS = 1_000_000
+_FEW = 2000
+"""A first search has room for so many, which is enough for most models."""
 
 
 class SwitchingTimes:
@@ -92,7 +95,7 @@ class SwitchingTimes:
 
 def _with_more(stops: list[float], search: Callable[[np.ndarray], None]) -> list[float]:
     """A search writes how many it has found, and then those that it has room for."""
-    for room in 2000, MAX_STOPS:
+    for room in _FEW, MAX_STOPS:
         search(found := np.empty(room + 3))
         if found[0] <= room:
             return sorted({*stops, *found[1 : 1 + int(found[0])].tolist()})
@@ -100,6 +103,16 @@ def _with_more(stops: list[float], search: Callable[[np.ndarray], None]) -> list
         f"the rate laws switch or swing more than {MAX_STOPS:,} times, for instance near "
         f"time {found[1]:g}; run a shorter stretch of time"
     )
+
+
+def last_change(probe: Probe, registers: np.ndarray, start: float, end: float) -> float:
+    """When the time alone last changes a switch, with the amounts and constants in these registers.
+
+    It is the start if there is none, and infinity if there are too many to list.
+    """
+    found = np.empty(_FEW + 3)
+    all_changes(probe._replace(low=registers, high=registers.copy()), start, end, found)
+    return found[1 : 1 + int(found[0])].max(initial=start) if found[0] <= _FEW else math.inf
 
 
 @cached

@@ -1,0 +1,39 @@
+"""Rates that are infinite at a time within a run, such as 1 / (1 - time). A solver may land past them."""
+
+import numpy as np
+
+from ..model.algebra import evaluate
+from ..model.errors import warn
+from ..model.expressions import TIME, write
+from ..runtime.job import Job
+from .batch import Batch
+from .system import System
+
+_CROWD, _CLOSE = 8, 1e-11
+"""The search for pulses closes in on a pole, and leaves more stops within this share of the run than
+the two sides of a switch do."""
+_DISTANCES = np.array([1e-6, 1e-9])
+"""From a pole, as shares of the run. If the rate times the distance does not shrink, it has no integral."""
+
+
+def warn_of_poles(system: System, job: Job, batch: Batch) -> bool:
+    """Returns whether there is one. The laws are tried with the amounts of the start."""
+    if job.stop_count <= _CROWD:
+        return False
+    stops, span = np.unique(job.stops), np.ptp(job.times)
+    crowded = stops[:-_CROWD][stops[_CROWD:] - stops[:-_CROWD] < _CLOSE * span]
+    moments = crowded[np.diff(crowded, prepend=-np.inf) > _DISTANCES[1] * span]
+    moments = moments[moments > job.times[0] + _DISTANCES[0] * span]
+    definition = system.definition
+    timed = [tree for tree in system.kinetics.coefficients if TIME in definition.needs([tree])]
+    for tree in timed if len(moments) else ():
+        times = moments[:, None, None, None] - span * _DISTANCES[:, None, None]
+        values = abs(np.asarray(evaluate(definition.written_out(tree), batch.start.at(times))))
+        far, near = (values * _DISTANCES[:, None, None]).swapaxes(0, 1)
+        if (poles := ((near > 0.5 * far) & (far > 0)).any(axis=(1, 2))).any():
+            warn(
+                f"{write(tree)[:200]} is infinite at time {moments[poles][0]:.6g}, so the result may be "
+                "wrong by any amount, also before then. End the run earlier"
+            )
+            return True
+    return False
