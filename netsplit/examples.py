@@ -1,6 +1,7 @@
 """The models of the paper. Their text is in the folder `models`."""
 
 import dataclasses
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,13 @@ from .model.errors import ModelError, flag, whole
 from .model.model import Model
 from .readers.formats import load
 from .readers.mechanisms import read_yaml
+from .runtime import machine
 
 __all__ = ["brusselator", "hydrogen", "lac", "p53", "random_network"]
 
 _FOLDER = Path(__file__).with_name("models")
+_BYTES_EACH = 100
+"""The least that a reaction of a random network takes while that is made."""
 _LAC_AT_300 = "0 40 1 0 15 0 1 0 1 471 38 35 883 332 1880 1608 15 12 37 24 141918 48 1673873"
 
 
@@ -45,7 +49,7 @@ def lac(*, start: float = 0) -> Model:
     >>> lac(start=300).initial["LacZ"]
     1880.0
     """
-    if start not in (0, 300):
+    if not isinstance(start, Real) or start not in (0, 300):
         raise ModelError(f"start must be 0 or 300, not {start!r}")
     model = load(_FOLDER / "lac.txt")
     table = dict(zip(model.species, map(float, _LAC_AT_300.split()), strict=True))
@@ -84,6 +88,8 @@ def random_network(n: int, *, seed: int = 0) -> Model:
     <Model of 1,000 species and 1,000 reactions>
     """
     n, random = whole("n", n, 4), np.random.default_rng(whole("seed", seed, 0))
+    if _BYTES_EACH * n > machine.memory():
+        raise ModelError(f"n is {n:,}, but there is only {machine.memory() / 1e9:.1f} GB of memory")
     template = lac()._definition
     sides = np.array([template.reactants.toarray(), template.products.toarray()], np.int8)
     involved = np.argsort(~sides.any(axis=0), axis=0, kind="stable")[:4]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .diffusion.graphs import OnGraph
+from .model.arguments import numbers
 from .model.errors import ModelError, flag, unknown, whole
 from .model.frozen import cached
 from .model.labels import in_order
@@ -50,6 +51,11 @@ def _axes(ax: Axes | None) -> Axes:
     return ax or matplotlib.pyplot.subplots()[1]
 
 
+def _expect(what: str, given: object, kind: type, source: str) -> None:
+    if not isinstance(given, kind):
+        raise ModelError(f"{what} must come from {source}, not be a {type(given).__name__}")
+
+
 def _text(name: object) -> str:
     """A name that matplotlib will neither read as maths nor leave out of a legend."""
     return ("\u200b" if str(name).startswith("_") else "") + str(name).replace("$", r"\$")
@@ -64,6 +70,7 @@ def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) 
     >>> len(history(ns.simulate(ns.parse("A -> B @ 1 \\n A = 1"), 5)).lines)
     2
     """
+    _expect("result", result, xr.DataArray, "ns.simulate or ns.sample")
     if "time" not in result.dims:
         raise ModelError("history needs a result with times, and this is one state")
     ax, others = _axes(ax), [dim for dim in result.dims if dim not in ("time", "species")]
@@ -128,7 +135,8 @@ def subsets(partition: Partition, *, ax: Axes | None = None, seed: int = 0) -> A
     """
     import networkx
 
-    ax, model = _axes(ax), partition.model
+    _expect("partition", partition, Partition, "ns.partition")
+    ax, model, seed = _axes(ax), partition.model, whole("seed", seed, 0)
     conflicts = as_networkx(model, partition.mapping, alike(model, partition._colors))
     small = len(conflicts) <= 60
     if len(conflicts) > 2000:
@@ -168,10 +176,27 @@ def _places(system: OnGraph) -> np.ndarray:
     return np.sqrt(_ranks(system))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
 
 
+def _given_places(system: OnGraph, positions: Mapping[Hashable, ArrayLike]) -> np.ndarray:
+    try:
+        return np.array([positions[node] for node in system.nodes], float).reshape(
+            len(system.nodes), 2
+        )
+    except (LookupError, TypeError, ValueError) as error:
+        raise ModelError(f"positions must map every node to (x, y), but gives {error!r}") from None
+
+
 def _on_nodes(
     system: OnGraph, result: xr.DataArray, species: str, time: float | None
 ) -> xr.DataArray:
-    if species not in result.species:
+    _expect("system", system, OnGraph, "ns.on_graph")
+    _expect("result", result, xr.DataArray, "a run on that graph")
+    if "species" not in result.dims or result.sizes.get("node", 1) != len(system.nodes):
+        raise ModelError(
+            f"the result must have species on {len(system.nodes):,} nodes, but has {dict(result.sizes)}"
+        )
+    if time is not None and numbers("time", time).ndim:
+        raise ModelError("time must be one number")
+    if not isinstance(species, str) or species not in result.species:
         raise unknown("species", species, result.species.values)
     if time is not None and "time" not in result.dims:
         raise ModelError("this result is one state, so no time can be chosen from it")
@@ -210,9 +235,7 @@ def graph(
     from matplotlib.collections import LineCollection
 
     ax, values = _axes(ax), _on_nodes(system, result, species, time)
-    places = (
-        _places(system) if positions is None else np.array([positions[n] for n in system.nodes])
-    )
+    places = _places(system) if positions is None else _given_places(system, positions)
     ends = np.transpose(sparse.triu(system.adjacency + system.adjacency.T).nonzero())
     lines = list(places[ends[:: len(ends) // _MOST_EDGES + 1]])
     alpha = min(1, 1000 / (len(lines) + 1))

@@ -27,6 +27,9 @@ from ..stochastic.solver import Sampler, channels_of
 from .steering import Inputs, start, steer
 from .systems import definition_of, describe, warn_of_unused_options
 
+MOST_RUNS = 10**10
+"""Even as a summary, more would take a day at the microseconds that the shortest run costs."""
+
 
 def sample(
     system: Model | OnGraph,
@@ -96,6 +99,8 @@ def sample(
     described = describe(system, True, steering, size)
     one_of("method", method, SAMPLERS)
     runs, tau = whole("runs", runs), None if tau is None else positive("tau", tau)
+    if runs > MOST_RUNS:
+        raise ModelError(f"runs is {runs:,}, but can be {MOST_RUNS:,} at most")
     resources = check_resources(threads, progress, executor)
     seed = secrets.randbits(31) if seed is None else whole("seed", as_stored(seed), 0)
     if seed >= 2**63:

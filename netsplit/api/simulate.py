@@ -103,7 +103,11 @@ def simulate(
     array([36.79, 13.53])
     """
     call = None
-    if type(system) is Model and inputs is partition is executor is None and not progress:
+    if (
+        type(system) is Model
+        and inputs is partition is executor is None
+        and (progress is None or progress is False)
+    ):
         options = until, held, method, dt, rtol, atol, refine, threads, progress
         call = taken_apart(times, initial, parameters, observe, *options)
         if call and (result := repeat(system, *call)) is not None:

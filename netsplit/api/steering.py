@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -101,7 +101,7 @@ def steer(
     known = {*definition.species, *definition.values, *definition.formulas}
     if isinstance(subject, Reactor):
         known |= {"temperature", "pressure"}
-        if inputs is not None and len(inputs):
+        if inputs is not None and (not isinstance(inputs, Sized) or len(inputs)):
             raise ModelError("a reactor has no parameters for inputs to drive")
     condition = None if until is None else _read_until(until, known, definition.formulas)
     if not (series := _read_inputs(inputs, held, definition, times)):
@@ -142,7 +142,7 @@ def _read_inputs(
         steps = [held] if isinstance(held, str) or not np.iterable(held) else list(held)
     if held is True and not given:
         raise ModelError("held is for inputs, and there are none")
-    for name in (name for name in steps if name not in given):
+    for name in (name for name in steps if not isinstance(name, str) or name not in given):
         raise unknown("input in held:", name, map(str, given))
     fixed = [definition.species[i] for i in np.flatnonzero(definition.fixed).tolist()]
     for name in given:

@@ -1,7 +1,7 @@
 """A reactor as a system. Its state is the amount of each species, their total N, and T."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 
 import numpy as np
 import xarray as xr
@@ -44,7 +44,10 @@ class GasSystem(System):
 
     def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
         cells, last = self.reactor, as_state(initial)
-        if parameters or (initial is not None and last is None):
+        has_parameters = parameters is not None and (
+            not isinstance(parameters, Sized) or len(parameters)
+        )
+        if has_parameters or (initial is not None and last is None):
             raise ModelError(
                 "a reactor takes no initial or parameters, but for the last state of a result; give "
                 "ns.reactor a temperature, a pressure, a composition and any multipliers"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # so that help shows the types by their short names
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -111,6 +111,10 @@ def on_graph(
         raise ModelError("on_graph takes a model from parse or load, and not a gas mechanism")
     one_of("flux", flux, ("exact", "limited"))
     one_of("strategy", strategy, ("first-fit", "single"))
+    if not isinstance(weight, Hashable):
+        raise ModelError(
+            f"weight must be the name of an attribute, or None, not {repr(weight)[:80]}"
+        )
     definition, rates = model._definition, np.zeros(len(model.species))
     for name, value in by_name("diffusion", diffusion, definition).items():
         rate = numbers(f"the diffusion rate of {name!r}", value)

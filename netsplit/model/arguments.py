@@ -25,7 +25,7 @@ def is_number(given: object) -> TypeGuard[float]:
 def numbers(what: str, given: object) -> np.ndarray:
     try:
         array = np.asarray(given)
-    except ValueError:
+    except (ValueError, TypeError):
         array = np.array(None)
     if array.dtype.kind == "O" and all(isinstance(item, int | float) for item in array.flat):
         if any(abs(item) > sys.float_info.max for item in array.flat):
@@ -36,6 +36,13 @@ def numbers(what: str, given: object) -> np.ndarray:
     if not np.isfinite(array).all():
         raise ModelError(f"{what} must be finite, but has {array[~np.isfinite(array)].flat[0]}")
     return array.astype(float)
+
+
+def _shape_of(given: object) -> tuple[int, ...] | None:
+    try:
+        return np.shape(cast(ArrayLike, given))
+    except ValueError:  # it is ragged
+        return None
 
 
 def _once_each(what: str, pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -63,11 +70,7 @@ def by_name(what: str, given: Named | None, definition: Definition) -> dict[str,
         values = _once_each(what, [pair for pair in pairs if pair[0] not in definition.formulas])
     elif hasattr(named := as_series(given), "items"):
         values = _once_each(what, list(named.items()))
-    elif (
-        what == "initial"
-        and np.iterable(given)
-        and np.shape(cast(ArrayLike, given)) == definition.fixed.shape
-    ):
+    elif what == "initial" and np.iterable(given) and _shape_of(given) == definition.fixed.shape:
         values = dict(zip(definition.species, given, strict=True))
     else:
         raise ModelError(f"{what} must map names to values, not be a {type(given).__name__}")

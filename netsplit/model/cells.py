@@ -21,7 +21,7 @@ def real_array(what: str, given: ArrayLike) -> np.ndarray:
         return given
     try:
         array = np.asarray(given)
-    except ValueError:
+    except (ValueError, TypeError):
         array = np.array(None)
     if array.dtype.kind not in "iuf" or np.ma.is_masked(given):
         raise ModelError(f"{what} must be an array of real numbers, not {repr(given)[:80]}")

@@ -108,6 +108,8 @@ class Model(Frozen):
         >>> Model.from_arrays([[1], [0]], [[0], [2]], [0.1], [5, 0]).reactions[0]
         'X0 -> 2 X1 @ 0.1'
         """
+        if species is not None and not np.iterable(species):
+            raise ModelError(f"species must be a list of names, not {repr(species)[:80]}")
         species = None if species is None else tuple(species)
         reactants, products, rates, initial = _aligned(species, reactants, products, rates, initial)
         left, right = _matrix("reactants", reactants), _matrix("products", products)

@@ -49,7 +49,7 @@ def load(
     for option, value in ("load", path), ("thermo=", "" if thermo is None else thermo):
         if not isinstance(value, str | os.PathLike):
             raise ModelError(f"{option} takes the path of a file, not {type(value).__name__}")
-    if phase is not None and not (phase and isinstance(phase, str)):
+    if phase is not None and not (isinstance(phase, str) and phase):
         raise ModelError(f"phase= takes the name of a phase, not {phase!r}")
     name = os.fspath(path)
     if not os.path.exists(name):

@@ -44,7 +44,11 @@ def scheme_for(
         raise ModelError(f"dt = {dt} is too short to add to times of {job.times[-1]}")
     if refine is None:
         return Scheme(strang, float(dt))
-    if np.shape(refine) != (3,) or whole("the levels of refine", refine[1]) > 30:
+    triple = (
+        isinstance(refine, tuple | list | np.ndarray)
+        and len(np.array(refine, object, ndmin=1)) == 3
+    )
+    if not triple or whole("the levels of refine", refine[1]) > 30:
         raise ModelError(
             f"refine must be (n_s, levels, epsilon) with at most 30 levels, not {refine!r}"
         )

@@ -73,7 +73,7 @@ def _indices(name: str, given: ArrayLike) -> np.ndarray:
     what = f"the touches of {name}"
     try:
         rows = np.array(given)
-    except ValueError:
+    except (ValueError, TypeError):
         raise ModelError(
             f"{what} have rows of different lengths; make a Process for each length"
         ) from None

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from ..model.errors import ModelError, warn
+from ..model.errors import warn
 from ..model.frozen import cached_last
 from ..partitioning.subsets import Partition
 from ..runs import driver
@@ -27,8 +27,6 @@ SLAB = 1 << 23
 """A summary keeps about this many numbers at a time."""
 COARSE = 0.01
 """Rounding to this share of the mean waiting time changes a rate by a few parts in a million."""
-MOST_RUNS = 10**10
-"""More would take a day even at the microseconds that the shortest run costs, so it is a slip."""
 
 
 @cached_last
@@ -88,10 +86,6 @@ class Sampler:
         all_constants, observed = system.constants(batch), observer.constants(batch.start)
         if not summary:
             observer.check_room(points * len(self.runs), len(times))
-        elif len(self.runs) > MOST_RUNS:
-            raise ModelError(
-                f"runs is {len(self.runs):,}, but a summary takes {MOST_RUNS:,} at most"
-            )
         coords = dict(grid.coords)
 
         def some_runs(runs: range, progress: bool | None) -> xr.DataArray:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from references import parse
 
@@ -68,19 +68,31 @@ numbers = st.one_of(
 
 
 @pytest.mark.parametrize("text", MODELS)
-@settings(max_examples=8)
-@given(
-    st.sets(st.sampled_from("ksA")),
-    st.lists(st.tuples(numbers, numbers, numbers), min_size=3, max_size=5),
-    st.sampled_from([{}, {"atol": 1e-9}, {"observe": ["A * k", "time"]}, {"until": "B > s"}]),
-    st.sampled_from([4, [1, 2, 2, 5], np.array([-1.0, 3])]),
-)
-def test_a_repeat_is_the_same_as_a_first_call(text, names, rows, options, times):
-    model = parse(text + " | k = 1 | s = 1.5")
-    for row in [(1, 1.5, 1), *rows]:
-        values = {name: value for name, value in zip("ksA", row, strict=True) if name in names}
-        initial = {"A": values.pop("A")} if "A" in values else None
-        assert_as_fresh(model, times, initial=initial, parameters=values, rtol=1e-4, **options)
+def test_a_repeat_is_the_same_as_a_first_call(text, shortcuts):
+    @settings(max_examples=8)
+    @given(
+        st.sets(st.sampled_from("ksA")),
+        st.lists(st.tuples(numbers, numbers, numbers), min_size=3, max_size=5),
+        st.sampled_from([{}, {"atol": 1e-9}, {"observe": ["A * k", "time"]}, {"until": "B > s"}]),
+        st.sampled_from([4, [1, 2, 2, 5], np.array([-1.0, 3])]),
+    )
+    @example({"k", "s"}, [(2, 1, 1), (0.5, 2, 1), (3, 0.3, 1)], {}, 4)
+    def compare(names, rows, options, times):
+        model = parse(text + " | k = 1 | s = 1.5")
+        for row in [(1, 1.5, 1), *rows]:
+            values = {name: value for name, value in zip("ksA", row, strict=True) if name in names}
+            initial = {"A": values.pop("A")} if "A" in values else None
+            assert_as_fresh(model, times, initial=initial, parameters=values, rtol=1e-4, **options)
+
+    compare()
+    assert sum(shortcuts) >= 3
+
+
+def test_a_repeat_warns_as_a_first_call_does():
+    model = parse("A -> @ 1 | A = dose | dose = 1 | at time == on: A = 2 | on = 3")
+    for dose, on in (1, 3), (1, 3), (2, 3), (1, 1):
+        assert_as_fresh(model, 4, initial={"A": 1}, parameters={"dose": dose})
+        assert_as_fresh(model, [2, 4], parameters={"on": on})
 
 
 def test_a_fit_takes_the_short_way_and_gets_the_closed_form(shortcuts):
@@ -105,12 +117,13 @@ def test_results_share_nothing_that_can_be_changed(shortcuts):
 
 
 @pytest.mark.parametrize("axis", ["index", "columns"])
-def test_renaming_the_axis_of_a_table_leaves_later_results_alone(axis):
+def test_renaming_the_axis_of_a_table_leaves_later_results_alone(axis, shortcuts):
     model = parse("A -> B @ 1 | A = 1")
     for _ in range(4):
         table = ns.simulate(model, 1).to_pandas()
         assert (table.index.name, table.columns.name) == ("time", "species")
         getattr(table, axis).name = "other"
+    assert shortcuts == [True] * 3
 
 
 @pytest.mark.parametrize(
@@ -118,22 +131,24 @@ def test_renaming_the_axis_of_a_table_leaves_later_results_alone(axis):
     [{"threads": True}, {"threads": 1.0}, {"parameters": {"k": np.nan}}, {"parameters": {"k": "2"}},
      {"parameters": {"k": -1}}, {"parameters": {"A": 1}}, {"rtol": [1e-6]}],
 )  # fmt: skip
-def test_bad_input_is_refused_after_good(bad):
+def test_bad_input_is_refused_after_good(bad, shortcuts):
     model, good = parse("A -> B @ k | k = 1 | A = 1"), {"threads": 1, "parameters": {"k": 2}}
     for _ in range(3):
         ns.simulate(model, 1, **good)
+    assert shortcuts == [True] * 2
     with pytest.raises(ns.ModelError):
         ns.simulate(model, 1, **good | bad)
 
 
-def test_threads_that_fit_one_model():
+def test_threads_that_fit_one_model(shortcuts):
     model, rates = parse("A -> B @ k | k = 1 | A = 1"), np.linspace(0.1, 3, 400)
     with ThreadPoolExecutor(4) as pool:
         ends = pool.map(lambda k: ns.simulate(model, 1, parameters={"k": k}).values[-1, 0], rates)
     np.testing.assert_allclose(list(ends), np.exp(-rates), 1e-6)
+    assert sum(shortcuts) > 100
 
 
-def test_the_curated_models(corpus):
+def test_the_curated_models(corpus, shortcuts):
     """Each with a change in some parameters, wherever those may lead."""
     for path in sorted(corpus.glob("biomodels*/*.xml"))[::4]:
         with warnings.catch_warnings(action="ignore"):
@@ -144,3 +159,4 @@ def test_the_curated_models(corpus):
         some = dict(list(model.parameters.items())[::3])
         outcome(model, 1, parameters=some, rtol=1e-3)
         assert_as_fresh(model, 1, parameters={k: 1.1 * v for k, v in some.items()}, rtol=1e-3)
+    assert sum(shortcuts) >= 15

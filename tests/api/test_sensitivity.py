@@ -209,7 +209,8 @@ def test_concentrations_follow_the_size_of_their_compartment(tmp_path):
 
 def test_a_continued_run_is_differentiated_from_its_own_start():
     first = ns.simulate(parse(DECAY), [0, 1], rtol=1e-10).isel(time=-1)
-    found = ns.sensitivity(parse(DECAY), 1 + t, "k", initial=first)
+    with pytest.warns(UserWarning, match="leave out how it depends on 'k'"):
+        found = ns.sensitivity(parse(DECAY), 1 + t, "k", initial=first)
     assert_near(found.sel(species="A", wrt="k"), -t * A * exp(-0.5))
 
 
@@ -239,3 +240,56 @@ def test_refusals(wrt, message):
 def test_a_run_that_fails_is_an_error():
     with pytest.raises(ns.SolverError, match="'A'"):
         ns.sensitivity(parse("2 A -> 3 A @ k | k = 1 | A = 1"), 2)
+
+
+def cleared(k):
+    """C at time 6, made at 1 and lost at k, with 10 more at time 1."""
+    return -np.expm1(-6 * k) / k + 10 * exp(-5 * k)
+
+
+@pytest.mark.parametrize("tiny", [1e-5, 1e-9, 1e-12, 1e-17, 1e-40, -1e-12, 0])
+@pytest.mark.parametrize("nodes", [1, 3])
+def test_differences_by_a_value_that_is_lost_beside_another(tiny, nodes):
+    """D is in proportion to k2, and so changes clearly with a step that C cannot feel."""
+    text = f"-> C @ 1 | C -> @ 0.2 + k2 | D' = k2 | k2 = {tiny} | at time >= 1: C = C + 10"
+    system = parse(text)
+    if nodes > 1:
+        system = ns.on_graph(system, networkx.path_graph(nodes), diffusion={"C": 1})
+    found = ns.sensitivity(system, 6, "k2").sel(time=6, wrt="k2")
+    assert_allclose(found.sel(species="C"), cleared(0.2 + tiny + 1e-30j).imag / 1e-30, 2e-5)
+    assert_allclose(found.sel(species="D"), 6, 2e-5)
+
+
+def test_each_member_of_a_scan_finds_its_own_step():
+    model = parse("-> C @ 1 | C -> @ 0.2 + k2 | k2 = 0 | at time >= 1: C = C + 10")
+    values = np.array([0, 1e-12, 1e-6, 0.3])
+    found = ns.sensitivity(model, [0, 6], "k2", parameters={"k2": values})
+    assert_allclose(found[-1].squeeze(), cleared(0.2 + values + 1e-30j).imag / 1e-30, 2e-5)
+
+
+def test_what_a_value_cannot_reach_has_no_slope():
+    found = ns.sensitivity(parse(DECAY + " | B -> @ j | j = 1e-12 | at time >= 1: A = 5"), 4, "j")
+    assert not found.sel(species="A").any() and found.sel(species="B")[-1] < 0
+
+
+def test_differences_that_are_only_noise_are_not_given_as_an_answer():
+    """The rate is a saw with teeth far finer than any step, so that no two step sizes agree."""
+    model = parse("-> A @ 1 + mod(1e13 * k, 1) | k = 1.23456789 | at time >= 1: A = 0")
+    with pytest.warns(ns.AccuracyWarning, match="does not change smoothly with 'k'"):
+        assert np.isnan(ns.sensitivity(model, [0, 2], "k")[-1]).all()
+
+
+def test_the_explicit_method_is_the_one_that_runs():
+    found = ns.sensitivity(parse(DECAY), t, "k", method="explicit")
+    assert found.attrs["solver"] == "taylor"
+    assert_near(found.sel(species="A", wrt="k"), -t * A)
+
+
+def test_a_steady_start_is_said_to_be_held():
+    model = parse("-> R @ s | R -> @ 0.5 | s = 1")
+    rest = ns.steady_state(model)
+    with pytest.warns(ns.AccuracyWarning, match="leave out how it depends on 's'"):
+        found = ns.sensitivity(model, t, "s", initial=rest)
+    assert_near(found.squeeze(), -2 * np.expm1(-0.5 * t))
+    assert_near(ns.sensitivity(model, t, "R", initial=rest).squeeze(), exp(-0.5 * t))
+    assert_near(ns.sensitivity(model, t, "s", initial=rest.to_series()), found.values)

@@ -172,3 +172,69 @@ def test_a_finished_turing_pattern():
 def test_bad_tolerances(rtol):
     with pytest.raises(ns.ModelError, match="rtol"):
         ns.steady_state(parse(SWITCH), rtol=rtol)
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        "at time >= 1000: A = A + 3",
+        "at time == 1e9: A = A + 3",
+        "at time * B >= 4000: A = A + 3",
+        "at B > 3 after 1000: A = A + 3",
+        "at time >= n and n < 3500: A = A + 1, n = n + 1000 | n = 1000",
+        "at time >= 1e3: A = A + 1 | at time >= 1e5: A = A + 1 | at time >= 1e8: A = A + 1",
+        "-> A ; if(1000 < time < 1003, 1, 0)",
+        "-> A ; if(on < time < on + 3, 1, 0) | on = 1e9 | at B > 3: on = 1000",
+    ],
+)
+@pytest.mark.parametrize("fast", ["A -> B @ 1e6", "A' = -1e6 * A | B' = 1e6 * A"])
+def test_it_waits_for_what_comes_long_after_a_calm(fast, later):
+    found = ns.steady_state(parse(f"{fast} | A = 4 | {later}"))
+    assert found.sel(species="B") == pytest.approx(7, 1e-6)
+
+
+def test_each_member_and_each_node_has_its_own_late_dose():
+    model, times = parse("A -> B @ 1e6 | at time >= on: A = A + 3 | A = 4 | on = 1"), [1, 1e3, 1e7]
+    for system in model, ns.on_graph(model, networkx.path_graph(3), diffusion={"A": 1}):
+        assert_allclose(ns.steady_state(system, parameters={"on": times}).sel(species="B"), 7, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A -> B @ 1e6 | at mod(time, 1000) >= 500: A = A + 3",
+        "A -> @ 1e3 | -> A ; if(mod(time, 1000) >= 999, 1, 0)",
+    ],
+)
+def test_brief_doses_without_end_never_settle(text):
+    with pytest.raises(ns.SolverError, match="not settle"):
+        ns.steady_state(parse(text + " | A = 4"))
+
+
+@pytest.mark.parametrize("rest", [0, 1, 1e6])
+@pytest.mark.parametrize("friction", [1, 0.1, 0.03, 0.01])
+def test_a_damped_oscillation_settles(friction, rest):
+    found = ns.steady_state(parse(f"x' = y | y' = {rest} - x - {friction} * y | x = {rest} + 1"))
+    assert_allclose(found, [rest, 0], rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "AUC' = C",
+        "C -> C + N @ 1",
+        "x' = y | y' = -C * x | x = 1",
+        "at time >= n: n = n + 1 | n = 1",
+        "-> N ; if(mod(time, 1) < 0.5, C, 0)",
+    ],
+)
+def test_only_what_is_observed_has_to_settle(rest):
+    model = parse(f"-> C @ 4 | C -> @ 0.2 | twice := 2 * C | {rest}")
+    assert_allclose(ns.steady_state(model, observe=["C", "twice"]), [20, 40], 1e-6)
+    with pytest.raises(ns.SolverError, match="settle"):
+        ns.steady_state(model)
+
+
+def test_a_counter_that_acts_on_what_is_observed_still_counts():
+    model = parse("-> C @ 4 | C -> @ k | k = 0.2 | AUC' = C * (k < 1) | at AUC > 1e6: k = 2")
+    assert ns.steady_state(model, observe=["C"]).item() == pytest.approx(2, 1e-6)

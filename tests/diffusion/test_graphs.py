@@ -95,6 +95,7 @@ def test_orders(method, flux, order):
     assert fitted_order(steps, errors) == pytest.approx(order, abs=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:one-way edges", "ignore:the graph's flux")
 @given(
     st.integers(0, 10**6),
     st.booleans(),
@@ -241,3 +242,38 @@ def test_diffusion_on_the_connectome(corpus):
     )
     expected = linalg.expm(0.5 * generator(graph).toarray())[:, list(graph).index("AVAL")]
     np.testing.assert_allclose(found[-1, 0], expected, rtol=1e-4, atol=1e-13)
+
+
+def two_nodes(text, rate):
+    return ns.on_graph(ns.parse(text), nx.path_graph(2), diffusion={"A": rate})
+
+
+@pytest.mark.parametrize("method", ["lie", "strang"])
+@pytest.mark.parametrize("law", ["@ 1000", "; 2000 * A / (2 + A)"])
+def test_a_reaction_that_outruns_diffusion_warns(law, method):
+    system, options = two_nodes(f"A -> B {law}", 1000), {"initial": {"A": [1, 0]}, "method": method}
+    with pytest.warns(
+        ns.AccuracyWarning, match=r"reaction 0 \(A -> B .* and diffusion compete for 'A'"
+    ):
+        ns.simulate(system, 1, dt=0.01, **options)
+    found = ns.simulate(system, 0.1, dt=1e-5, **options).sel(species="B")[-1]
+    np.testing.assert_allclose(found, [2 / 3, 1 / 3], atol=0.05)
+
+
+@pytest.mark.parametrize("dose", ["A = first", "at time >= 500: A = first"])
+def test_adaptive_splitting_sees_a_reaction_outrun_diffusion(dose):
+    """Of a molecule, D / (k + 2 D) ends on the other node."""
+    system = two_nodes(f"A -> B @ 1e6 \n {dose} \n first = 0", 1000)
+    found = ns.simulate(system, [0, 501], parameters={"first": [1, 0]}, method="strang")
+    assert found.sel(species="B")[-1, 1] == pytest.approx(1000 / 1.002e6, 1e-4)
+
+
+def test_fast_diffusion_beside_a_slow_reaction_is_no_cause_for_doubt():
+    found = ns.simulate(two_nodes("A -> B @ 1", 1000), 1, initial={"A": [1, 0]}, dt=0.01)
+    np.testing.assert_allclose(found.sel(species="A")[-1], np.exp(-1) / 2, 1e-4)
+
+
+def test_one_way_edges_that_are_too_fast_for_the_step_warn():
+    fork = ns.on_graph(ns.parse("A -> @ 0"), nx.DiGraph([(0, 1), (0, 2)]), diffusion={"A": 1000})
+    with pytest.warns(UserWarning, match="one-way edges take 'A' on node 0 away faster"):
+        ns.simulate(fork, 1, initial={"A": {0: 1}}, dt=0.01)

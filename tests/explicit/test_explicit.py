@@ -41,11 +41,28 @@ def test_closed_forms(text, exact):
         np.testing.assert_allclose(found.sel(species="A"), exact(TIMES), 1e-6)
 
 
+@pytest.mark.parametrize("rtol", [1e-2, 1e-6, 1e-10])
+@pytest.mark.parametrize(
+    ("text", "end", "exact"),
+    [
+        ("M -> M + E @ 1 | E + S -> E + 2 S @ 1 | S = 1", 5, np.exp(5**3 / 6)),
+        ("6 M + S -> 6 M + 2 S @ 1 | S = 1", 1.5, np.exp(1.5**7 / 7)),
+        ("25 M + S -> 25 M @ 1 | S = 1", 1.2, np.exp(-(1.2**26) / 26)),
+        ("25 M -> 25 M + S @ 1", 2, 2**26 / 26),
+    ],
+)
+def test_a_series_with_gaps(text, end, exact, rtol):
+    """M is the time, so that only every so many terms are not zero."""
+    found = explicitly("-> M @ 1 | " + text, end, rtol=rtol)
+    assert found.attrs["solver"] == "taylor"
+    assert found.sel(species="S")[-1] == pytest.approx(exact, 3 * rtol)
+
+
 def test_a_chain_that_is_longer_than_the_series():
     chain = " | ".join(f"X{i} -> X{i + 1} @ 4" for i in range(150))
-    found = explicitly(chain + " | X0 = 1", TIMES)
+    found = explicitly(chain + " | X0 = 1", TIMES, atol=1e-15)
     exact = stats.poisson.pmf(np.arange(150), 4 * TIMES[:, None])
-    assert found.min() >= 0
+    assert found.attrs["solver"] == "taylor" and found.min() >= 0
     np.testing.assert_allclose(found[:, :150], exact, 1e-5, 1e-14)
     np.testing.assert_allclose(found.sum("species"), 1, 1e-13)
 
@@ -115,9 +132,16 @@ def test_a_network_that_is_stiff_throughout_is_not_tried():
     assert found.sel(species="C")[-1] == pytest.approx(0.75, 1e-5)
 
 
+def assert_the_series_hands_over_its_traces(text, times, found):
+    """With an atol, no trace is followed, and the series finishes. So it was not stiffness that ended it."""
+    assert found.attrs["solver"].startswith("taylor, then bdf")
+    assert ns.simulate(parse(text + IDLE), times, atol=1e-30).attrs["solver"] == "taylor"
+
+
 def test_a_seed_far_below_the_tolerance_grows_at_the_right_time():
     text = "S -> S + X @ 1e-40 | X -> 2 X @ 10 | S = 1 | "
     found = ns.simulate(parse(text + IDLE), TIMES).sel(species="X")
+    assert_the_series_hands_over_its_traces(text, TIMES, found)
     np.testing.assert_allclose(found[2:], 1e-41 * np.expm1(10 * TIMES[2:]), 1e-4)
 
 
@@ -126,6 +150,7 @@ def test_what_fades_and_comes_back():
     text = "X + D -> D @ 200 | X -> 2 X @ 12 | D -> @ 1 | X = 1 | D = 1 | "
     times = np.linspace(0, 17, 18)
     found = ns.simulate(parse(text + IDLE), times).sel(species="X")
+    assert_the_series_hands_over_its_traces(text, times, found)
     np.testing.assert_allclose(found, np.exp(12 * times + 200 * np.expm1(-times)), 1e-3)
 
 
@@ -133,6 +158,7 @@ def test_a_run_that_blows_up_says_so_and_keeps_what_it_had():
     with pytest.raises(ns.SolverError, match="'A' grows without bound") as error:
         explicitly("2 A -> 3 A @ 1 | A = 1", np.linspace(0, 2, 9) * 0.99)
     assert error.value.time == pytest.approx(1, 1e-5)
+    assert error.value.result.attrs["solver"].startswith("taylor")
     kept = error.value.result
     np.testing.assert_allclose(kept[:4, 0], 1 / (1 - kept.time[:4]), 1e-6)
 
@@ -140,6 +166,7 @@ def test_a_run_that_blows_up_says_so_and_keeps_what_it_had():
 def test_what_is_observed_makes_no_difference():
     model = ns.examples.random_network(1500)
     some = ns.simulate(model, 5, observe=["X9", "X1200"], rtol=0.1)
+    assert some.attrs["solver"] == "taylor"
     assert some.equals(ns.simulate(model, 5, rtol=0.1).sel(species=some.species))
 
 

@@ -1,4 +1,6 @@
+import itertools
 import re
+import sys
 import warnings
 
 import libsbml
@@ -155,10 +157,40 @@ def test_or_an_error():
 
 
 def test_networks_of_bionetgen(back, corpus):
-    for path in sorted(corpus.glob("bionetgen/*/*.net")):
-        if path.stat().st_size < 200_000:
-            model = ns.load(path)
-            assert not problems(model.to_sbml())
-            expected, found = (ns.simulate(one, 1) for one in (model, back(model.to_sbml())))
-            assert found.species.equals(expected.species)
-            assert np.all(abs(found - expected) <= 1e-5 * expected.max("time")), path.name
+    paths = [path for path in corpus.glob("bionetgen/*/*.net") if path.stat().st_size < 200_000]
+    assert len(paths) >= 8
+    for path in paths:
+        model = ns.load(path)
+        assert not problems(model.to_sbml())
+        expected, found = (ns.simulate(one, 1) for one in (model, back(model.to_sbml())))
+        assert found.species.equals(expected.species)
+        assert np.all(abs(found - expected) <= 1e-5 * expected.max("time")), path.name
+
+
+@pytest.mark.parametrize(
+    "number", [1e-5, 1.2345678901234567e-7, 3e22, 5e-324, 1.7976931348623157e308]
+)
+def test_an_exponent_is_written_as_mathml_asks(back, number):
+    text = parse(f"k := {number!r} | -> A @ 1").to_sbml()
+    assert re.search(r'<cn type="e-notation">[\d.]+<sep/>-?\d+</cn>', text)
+    assert not re.search(r"<cn>[^<]*e", text) and not problems(text)
+    assert ns.simulate(back(text), 1, observe=["k"])[0, 0] == number
+
+
+def test_the_work_of_writing_events_is_in_proportion_to_their_number():
+    def lines_run(count):
+        model = parse("A -> @ 1 |" + "|".join(f"at time >= {i + 1}: A = 1" for i in range(count)))
+        lines = itertools.count()
+
+        def trace(*_):
+            next(lines)
+            return trace
+
+        sys.settrace(trace)
+        try:
+            model.to_sbml()
+        finally:
+            sys.settrace(None)
+        return next(lines)
+
+    assert lines_run(800) < 4.2 * lines_run(200)

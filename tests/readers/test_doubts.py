@@ -23,6 +23,12 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
         ("-> 40S @ 1", '"40S"'),
         ("A + B -> C @ 2 * A * B", "write ; in place of @"),
         ("A -> B @ 1 | a = 5", "line 2: nothing reads 'a', and 'A' starts at 0"),
+        (
+            "S + I -> 2 i @ 1 | I -> R @ 1 | I = 1",
+            "line 1: 'i' is a species of its own. Is 'I' meant",
+        ),
+        ("-> Atp @ 1 | atp + G -> @ 1 | Atp -> @ 1", "line 2: 'atp' .* Is 'Atp' meant"),
+        ("X -> @ 1 | X = 1 | x' = 2", "line 3: 'x' .* Is 'X' meant"),
     ],
 )
 def test_a_warning_shows_the_remedy(text, remedy):
@@ -45,6 +51,9 @@ def test_a_warning_shows_the_remedy(text, remedy):
         '"3PG" -> 2 PG @ 1',
         "N -> 2 N @ 1 / (1 + N)",
         "-> X @ x | x = 1",
+        "-> m @ 1 | m -> m + M @ 1 | m -> @ 1 | M -> @ 1",
+        "A -> a @ 1 | A = 1 | a = 0",
+        "species: A, a | A -> a @ 1",
     ],
 )
 def test_sound_text_is_left_alone(text):

@@ -238,3 +238,45 @@ def test_matrix_market_as_scipy_writes_it(tmp_path, symmetry, layout, seed):
 def test_a_rectangular_pattern_has_two_sets_of_nodes(load):
     graph = load("%%MatrixMarket MATRIX coordinate pattern general\n% a remark\n1 2 1\n1 2")
     assert list(graph) == ["L1", "R1", "R2"] and list(graph.edges(data=True)) == [("L1", "R2", {})]
+
+
+def gml(tmp_path, *edges, head=""):
+    lines = "".join(f"  edge [ source 0 target 1 {edge} ]\n" for edge in edges)
+    nodes = 'node [ id 0 label "5e3" ] node [ id 1 label "b" ]'
+    (tmp_path / "graph").write_text(f"graph [ {head}\n  {nodes}\n{lines}]\n")
+    return tmp_path / "graph"
+
+
+@pytest.mark.parametrize("head", ["", "directed 1", "multigraph 0"])
+@pytest.mark.parametrize(
+    ("edges", "weight"),
+    [
+        (["weight 5e-05"], 5e-5),
+        (["weight +2E3 # 1x\n"], 2000),
+        (["weight 1.5e-3"], 1.5e-3),
+        (["value 0.2"], 0.2),
+        (["value 3 weight 2"], 2),
+        (["weight 1", "weight 2e0", ""], 4),
+    ],
+)
+def test_the_weights_of_gml(tmp_path, edges, weight, head):
+    graph = ns.load_graph(gml(tmp_path, *edges, head=head))
+    assert list(graph) == ["5e3", "b"] and graph.is_directed() == (head == "directed 1")
+    assert ns.on_graph(ns.parse("A -> @ 1"), graph, diffusion={}).adjacency[0, 1] == weight
+
+
+@given(st.floats(0, allow_infinity=False), st.sampled_from(["{!r}", "{:.17g}", "{:.17E}"]))
+def test_any_number_in_gml(tmp_path, weight, form):
+    graph = ns.load_graph(gml(tmp_path, "weight " + form.format(abs(weight))))
+    assert graph["5e3"]["b"]["weight"] == weight
+
+
+@pytest.mark.parametrize("number", ["5D-05", "1e", "1.2.3", "2-1"])
+def test_gml_that_is_not_a_number(tmp_path, number):
+    with pytest.raises(ns.ModelError, match=f"line 3: '{number}' is not a number"):
+        ns.load_graph(gml(tmp_path, "weight " + number))
+
+
+def test_a_header_is_for_lists_of_edges(tmp_path):
+    with pytest.warns(UserWarning, match="header= has no effect"):
+        ns.load_graph(gml(tmp_path, ""), header=True)

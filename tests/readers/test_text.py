@@ -226,3 +226,11 @@ def test_any_text_gives_a_model_or_a_model_error(text):
         assert "model text" in str(error)
     else:
         assert ns.parse(model.to_text()).species == model.species
+
+
+@pytest.mark.parametrize(
+    ("typed", "name"), [(r"\alpha", r"\alpha"), (r"a\\b", r"a\b"), (r"a\"b\c", r'a"b\c')]
+)
+def test_a_backslash_in_a_name_is_kept(typed, name):
+    model = ns.parse(f'"{typed}" -> @ 1 \n "{typed}" = 2')
+    assert model.initial == {name: 2} == ns.parse(model.to_text()).initial

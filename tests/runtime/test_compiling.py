@@ -65,3 +65,52 @@ def test_with_the_compiler_off_models_are_read_and_runs_refused():
     )
     assert "35 reactions" in done.stdout
     assert "unset NUMBA_DISABLE_JIT" in done.stderr.splitlines()[-1]
+
+
+FIND_ENERGY = """import netsplit as ns
+gas = ns.load("h2o2.yaml")
+def energy():
+    return gas.energy([40.0 * (name == "N2") for name in gas.species] + [298.15])
+"""
+"""It needs one small kernel. Nitrogen has no enthalpy at this temperature, and so the energy -RT."""
+ENERGY = pytest.approx(-40 * 8.314462618 * 298.15, rel=1e-3)
+
+
+def test_a_damaged_cache_costs_one_compilation(tmp_path):
+    def run():
+        done = python(FIND_ENERGY + "print(energy())", NUMBA_CACHE_DIR=str(tmp_path))
+        assert float(done.stdout) == ENERGY
+        return "compiling" in done.stderr
+
+    assert run()
+    for suffix, damage in [
+        ("nbi", lambda data: data[:20]),
+        ("nbc", lambda data: data[: len(data) // 2]),
+        ("nbc", lambda data: data[:3000] + bytes(500) + data[3500:]),
+    ]:
+        (path,) = tmp_path.rglob(f"*.{suffix}")
+        path.write_bytes(damage(path.read_bytes()))
+        assert run()
+    assert not run()
+
+
+def test_a_cache_that_cannot_be_written(tmp_path):
+    """No file can grow past 1,000 bytes once the mechanism is read, as on a full disk."""
+    code = """import resource
+resource.setrlimit(resource.RLIMIT_FSIZE, (1000, resource.RLIM_INFINITY))
+print(energy())"""
+    assert float(python(FIND_ENERGY + code, NUMBA_CACHE_DIR=str(tmp_path)).stdout) == ENERGY
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("delay", [0.02, 0.15, 0.4])
+def test_ctrl_c_in_the_first_compilation(tmp_path, delay):
+    code = f"""import signal
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, {delay})
+try:
+    energy()
+    signal.pause()
+except KeyboardInterrupt:
+    print(energy())"""
+    assert float(python(FIND_ENERGY + code, NUMBA_CACHE_DIR=str(tmp_path)).stdout) == ENERGY

@@ -199,3 +199,29 @@ def test_a_law_with_a_gap_at_zero_is_followed_through_it(solve):
 def test_waves_in_a_branch_that_is_not_taken_cost_nothing():
     law = "piecewise(0, time < 10, sin(1e4 * pi * (time - 10)), time < 10.0001, 0)"
     assert end_of(f"-> A ; {law}", 1e4).A == pytest.approx(2e-4 / np.pi, rel=1e-5)
+
+
+QUARTER = "mod(time, p) < p / 4"
+
+
+@pytest.mark.parametrize("period", [0.1, 1e-3])
+@pytest.mark.parametrize(
+    ("text", "exact"),
+    [
+        (f"-> A ; if({QUARTER}, 1, 0)", 2.5),
+        ("A' = time / p - floor(time / p) < 0.01", 0.1),
+        ("-> A ; sin(2 * pi * time / p) > 0.5", 10 / 3),
+        ("A' = mod(time, p) < on * p | on = 0.25 | at time >= 20: on = 1", 2.5),
+        (f"A -> ; A * ({QUARTER}) | A = 1", np.exp(-2.5)),
+        (
+            f"A -> @ k | A = 1 | k = 1 | at not {QUARTER}: k = 0 | at {QUARTER} not at start: k = 1",
+            np.exp(-2.5),
+        ),
+    ],
+)
+def test_the_errors_of_a_fast_duty_cycle_do_not_add_up(text, exact, period):
+    assert end_of(f"{text} | p = {period}", 10).A == pytest.approx(exact, 2e-6)
+
+
+def test_a_hundred_thousand_cycles():
+    assert end_of(f"-> A ; if({QUARTER}, 1, 0) | p = 1e-4", 10).A == pytest.approx(2.5, 1e-8)

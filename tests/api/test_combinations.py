@@ -1,0 +1,124 @@
+"""Features in random combinations. Each call must give the right answer, a warning or an error."""
+
+import warnings
+from collections import Counter
+
+import numpy as np
+import pytest
+import xarray as xr
+from combined_models import SPECIES, TIMES, CombinedModel
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import netsplit as ns
+
+# Each with the error that it may have, as a share of a species' peak.
+METHODS = [
+    ({}, 2e-5),
+    ({"method": "implicit", "rtol": 1e-8}, 5e-7),
+    ({"method": "explicit"}, 2e-5),
+    ({"method": "strang"}, 1e-4),
+    ({"method": "lie", "rtol": 1e-3}, 3e-2),
+    ({"dt": 0.002}, 1e-3),
+]
+
+
+class Call:
+    """The arguments that all three verbs take, drawn for a model."""
+
+    def __init__(self, drawn):
+        random, self.drawn = drawn.random, drawn
+        self.scan = random.uniform(0.3, 2, random.choice([1, 1, 2, 5]))
+        self.observe = [None, ["C", "A"], ["A", "B", "C"], ["2 * C"]][random.integers(4)]
+        self.method, self.tolerance = METHODS[random.integers(len(METHODS))]
+        if self.method.get("method") == "explicit":
+            drawn.keep_to_mass_action()
+        if "stiff" in drawn.has and self.method.get("method", "strang") in ("lie", "strang"):
+            self.method, self.tolerance = METHODS[0]  # the manual rules out splitting for B
+        self.parameters = {"k": xr.DataArray(self.scan, dims="member")}
+        self.options = {"initial": drawn.initial(), "parameters": self.parameters}
+
+    def shown(self, amounts):
+        """From the reference's time x species x nodes, to what is observed."""
+        rows = dict(zip(SPECIES, amounts.swapaxes(0, 1), strict=True))
+        rows["2 * C"] = 2 * rows["C"]
+        return np.stack([rows[name] for name in self.observe or SPECIES], axis=1)
+
+    def assert_near(self, found, expected, tolerance):
+        """`expected` gives the reference for a value of k."""
+        found = found.sel(species=self.observe or SPECIES)
+        for member, k in enumerate(self.scan):
+            wanted, scale = expected(k)
+            own = found.isel(member=member).values.reshape(wanted.shape)
+            gap = abs(own - wanted) / (scale.max(axis=(0, 2), keepdims=True) + 1e-7)
+            assert gap.max() <= tolerance, (self.drawn.text(), self.method, self.drawn.has)
+
+
+def check_simulate(drawn, call):
+    system, options, times = drawn.system(), call.options | call.method, TIMES
+    if drawn.random.random() < 0.4:  # in two parts
+        first = ns.simulate(system, TIMES[:3], **options)
+        options, times = call.method | {"initial": first.isel(time=-1)}, TIMES[2:]
+    found = ns.simulate(system, times, observe=call.observe, **options)
+
+    def expected(k):
+        whole = call.shown(drawn.solve(TIMES, k=k))
+        return whole[-len(times) :], whole
+
+    call.assert_near(found, expected, call.tolerance)
+
+
+def check_steady_state(drawn, call):
+    drawn.has.discard("duty")
+    observe = call.observe = (
+        call.observe or ["A", "B", "C"] if "counter" in drawn.has else call.observe
+    )
+    found = ns.steady_state(drawn.system(), observe=observe, **call.options)
+
+    def expected(k):
+        end = call.shown(drawn.solve([0, 2e4], k=k)[-1:])
+        return end, end
+
+    call.assert_near(found, expected, 1e-5)
+
+
+def check_sensitivity(drawn, call):
+    name, step = str(drawn.random.choice(["tiny", "s", "dose"])), 1e-4
+    quick = "dt" in call.method and "rules" not in drawn.has and drawn.nodes == 1
+    method = call.method if call.tolerance <= 2e-5 or quick else {}
+    found = ns.sensitivity(
+        drawn.system(), TIMES, name, observe=call.observe, **call.options | method
+    )
+
+    def expected(k):
+        low, high = (
+            call.shown(drawn.solve(TIMES, k=k, **{name: drawn.values[name] + change}))
+            for change in (-step, step)
+        )
+        slope = (high - low) / (2 * step)
+        return slope, abs(slope) + 0.01 * high
+
+    call.assert_near(found.isel(wrt=0), expected, 3e-3 if "dt" in method else 2e-4)
+
+
+def outcome(check, seed):
+    drawn = CombinedModel(seed)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        try:
+            check(drawn, Call(drawn))
+        except (UserWarning, ns.ModelError, ns.SolverError) as word:
+            return f"{type(word).__name__}: {word}"
+    return "right"
+
+
+@pytest.mark.parametrize("check", [check_simulate, check_steady_state, check_sensitivity])
+def test_the_right_answer_a_warning_or_an_error(check):
+    outcomes = Counter()
+
+    @settings(max_examples=50)
+    @given(st.integers(0, 10**6))
+    def run(seed):
+        outcomes[outcome(check, seed)] += 1
+
+    run()
+    assert outcomes["right"] >= 0.7 * outcomes.total(), outcomes
