@@ -29,6 +29,7 @@ from ..runs.jobs import given_atol
 from ..runs.results import result_of
 from ..runs.states import noted
 from ..runs.storage import storable
+from ..runs.unused import warn_of_unused_parameters
 from ..switches.stops import switching_times
 from .simulation import Simulation
 
@@ -127,6 +128,8 @@ class Repeat:
         names = *given, *definition.from_the_start
         self.recorded = [name for name in names if name not in definition.index]
         needed = symbols_of(cell.tree for cell in self.cells).union(self.recorded)
+        self.unused = simulation.batch.unused
+        needed |= symbols_of(definition.values[own.follower] for own in self.unused if own.follower)
         self.followers: dict[str, Expr] = {}
         for name, tree in reversed(definition.following(tuple(given))[1].items()):
             if name in needed and name not in given:
@@ -183,6 +186,7 @@ class Repeat:
             regrowth.follow_up(system, grid, job, run)
         if job.reports["status"][0]:
             return None
+        warn_of_unused_parameters(self.unused, self.start)
         attrs = self.attrs | noted({name: float(self.start[name]) for name in self.recorded})
         if system.program.switched:
             job = job._replace(out=job.out.copy())

@@ -36,7 +36,7 @@ from ..readers.text import clean
 from ..runs.batch import Batch
 from ..runs.states import as_state
 from ..runs.system import System
-from ..runs.unused import warn_of_unused_inputs, warn_of_unused_parameters
+from ..runs.unused import unused_parameters, warn_of_unused_inputs, warn_of_unused_parameters
 
 Inputs: TypeAlias = Mapping[str, pd.Series | xr.DataArray] | pd.DataFrame
 
@@ -224,7 +224,10 @@ def start(
     last = as_state(initial)
     if given := by_name("parameters", parameters, definition):
         earlier = None if last is None else carried_parameters(last, definition)
-        batch.unusual |= warn_of_unused_parameters(batch, given, earlier, symbols_of(observed))
+        read = frozenset(symbols_of(observed))
+        if unused := unused_parameters(definition, batch.grid, given, earlier, read):
+            batch = dataclasses.replace(batch, unused=unused)
+            warn_of_unused_parameters(unused, batch.start)
     if definition.events and last is None:
         chosen = set(by_name("initial", initial, definition))
         _warn_of_true_conditions(definition, batch, chosen | {TIME} if chosen and time else chosen)

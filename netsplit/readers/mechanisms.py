@@ -238,8 +238,7 @@ def _reaction(given: "ct.Reaction", gas: "ct.Solution") -> Reaction:
         )
         return reaction._replace(kind=kinds.CHEBYSHEV, series=series)
     if rate.sub_type not in _FALLOFF:
-        form = rate.sub_type if rate.type in _RATE_KEYS else given.reaction_type
-        raise ModelError(f"reactions of the type {form!r} are not supported")
+        raise ModelError(f"reactions of the type {given.reaction_type!r} are not supported")
     kind, order = _FALLOFF[rate.sub_type], order - rate.chemically_activated
     return reaction._replace(
         rate=_arrhenius(rate.high_rate, order),

@@ -17,6 +17,7 @@ from ..model.writing import reaction
 from ..rates.program import Program
 from .inputs import Grid
 from .states import record
+from .unused import Unused
 
 
 @dataclasses.dataclass
@@ -31,9 +32,8 @@ class Batch:
     positive: bool  # whether no amount and no constant coefficient is negative
     attrs: dict[str, str | float] = dataclasses.field(default_factory=dict)  # for the result
     continued: bool = False  # from a state of a result
-    unusual: bool = (
-        False  # whether an amount just below zero was set to it, or a value has no effect
-    )
+    unusual: bool = False  # whether an amount just below zero was set to it, or a rate has a pole
+    unused: list[Unused] = dataclasses.field(default_factory=list)
 
     def for_program(self, program: Program) -> "Batch":
         """The same start, for another program of the same model."""

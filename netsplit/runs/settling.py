@@ -191,6 +191,8 @@ class Search:
         self, members: np.ndarray, job: Job, some: np.ndarray, count: int, start: float, keep: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """Take in `count` outputs of some of a job. Returns which must go on, and which only ring."""
+        if not len(members):
+            return np.zeros(0, bool), np.zeros(0, bool)
         out, times, own = job.out[some, :count], job.times, job.reports[some]
         end, long = start + times[count - 1] - times[0], own["steps"] > _CYCLES
         leg, reports, last = self._measure(members, out), self.reports, out[:, -1]
@@ -204,7 +206,8 @@ class Search:
         self.wakings[members] += moving & self.still[members]
         self.idle[members] = self.still[members] = ~moving
         driven = self.wakings[members] >= _WAKING
-        driven[driven] = self._last_change(members[driven]) == np.inf
+        if driven.any():
+            driven[driven] = self._last_change(members[driven]) == np.inf
         self.crossed[members] |= (leg.low < 0) & (leg.high > 0)
         self.swung[members] = leg.swung | (self.swung[members] & leg.moved)
         self.peaks[members] = peaks = np.maximum(
@@ -227,11 +230,10 @@ class Search:
         hasty = ~moving & (end < 2 * self.busy[members])
         verdicts = [
             (UNSETTLED, ((leg.moved & ~fading) | hasty[:, None]) & spent[:, None]),
-            (GROWS, rising & spent[:, None]),
             (OSCILLATES, self.swung[members] & spent[:, None] & ~rising & ~fading),
+            (OSCILLATES, leg.moved & driven[:, None]),
+            (GROWS, rising & (spent | driven)[:, None]),
             (OSCILLATES, leg.swung & (repeats & ~ringing)[:, None]),
-            (OSCILLATES, leg.moved & driven[:, None] & ~rising),
-            (GROWS, rising & driven[:, None]),
             (GROWS, leg.moved & (np.maximum(leg.high, -leg.low) > _HUGE * self.scale[members])),
         ]
         for status, entries in verdicts:  # a later one overrules an earlier
@@ -249,7 +251,8 @@ class Search:
         horizon = busy * (_QUIET if _hides_totals(self.system) else np.where(zeros, _QUIETER, _END))
         near = horizon < self.reports["time"][members] * 1e7
         last = np.zeros(len(members))
-        last[near] = self._last_change(members[near])
+        if self.timed:
+            last[near] = self._last_change(members[near])
         return np.where(busy > 0, np.maximum(horizon, 1e3 * last), np.inf)
 
     def _last_change(self, members: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Values that a call gives, and that other values of the same call leave with no effect."""
+"""Values that a call gives, and that the model or other values of the call leave with no effect."""
 
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
@@ -6,80 +6,87 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.algebra import evaluate
-from ..model.definition import Definition
+from ..model.definition import Definition, Start
 from ..model.errors import warn
 from ..model.expressions import quote, symbols, write
 from ..model.frozen import cached_lately
-from .batch import Batch
+from .inputs import Grid
 
 
-def warn_of_unused_parameters(
-    batch: Batch, given: Collection[str], earlier: Mapping[str, object] | None, observed: set[str]
-) -> bool:
-    """Returns whether any could have no effect, whatever its value.
+class Unused(NamedTuple):
+    """A parameter that is cut off from the run, or from a fixed species that it defines."""
 
-    `earlier` has the parameters of the run that this one goes on from. To repeat those is no fault,
-    nor is it to give the model's own values.
-    """
-    definition, grid = batch.start.definition, batch.grid
-    replaced = frozenset(name for name in grid.values if name in definition.values)
-    fates = {name: _fate(definition, name, replaced) for name in given}
-    fates = {
-        name: own
-        for name, own in fates.items()
-        if own.held or (own.unread and own.names.isdisjoint(observed))
-    }
-    for name, fate in fates.items():
-        before = np.unique(np.asarray((earlier or {}).get(name, definition.start()[name])))
-        if np.array_equal(before, np.unique(grid.values[name])) and (
-            earlier is not None or not fate.lost
-        ):
+    name: str
+    follower: str  # a name that it defines, but that has a value of its own; or nothing
+    before: np.ndarray  # its distinct values in the run that this one goes on from, or in the model
+    by_state: bool  # whether the follower has its value from that run
+
+
+def unused_parameters(
+    definition: Definition,
+    grid: Grid,
+    given: Collection[str],
+    earlier: Mapping[str, object] | None,
+    observed: frozenset[str],
+) -> list[Unused]:
+    """Of those `given`. `earlier` has the parameters of the run that this one goes on from."""
+    found = []
+    for name, follower in _cut_off(definition, tuple(given), frozenset(grid.values), observed):
+        if follower and np.isnan(grid.values[follower]).any():  # on some nodes it follows
             continue
-        if not fate.lost and np.ndim(grid.values[name]) == 0:  # a scan of it makes replicas
-            warn(f"{name!r} has no effect, since nothing in the model reads it", UserWarning)
-            break
-        if fate.lost and _disagrees(batch, follower := fate.held or fate.lost):
-            _warn_of_replacement(
-                definition, name, follower, earlier is not None and follower not in given
-            )
-            break
-    return bool(fates)
-
-
-class _Fate(NamedTuple):
-    """What becomes of a parameter's value."""
-
-    names: frozenset[str]  # that it reaches, its own among them
-    unread: bool  # whether they are all parameters that no run reads
-    lost: str  # a name that it defines, but that has a value of its own; or nothing
-    held: str  # such a name that is a fixed species, and so keeps that value
+        before = np.unique(np.asarray((earlier or {}).get(name, definition.start()[name])))
+        found.append(Unused(name, follower, before, earlier is not None and follower not in given))
+    return found
 
 
 @cached_lately
-def _fate(definition: Definition, name: str, replaced: frozenset[str]) -> _Fate:
-    reached, lost = {name}, list[str]()
-    for follower, tree in definition.following((name,))[1].items():
-        if follower != name and not reached.isdisjoint(symbols(tree)):
-            if follower in replaced:
-                lost.append(follower)
-            else:
-                reached.add(follower)
-    shown = any(own in definition.index or own in definition.formulas for own in reached)
-    held = next((own for own in lost if _is_held(definition, own)), "")
-    unread = not shown and reached.isdisjoint(definition.in_use)
-    return _Fate(frozenset(reached), unread, lost[0] if lost else "", held)
+def _cut_off(
+    definition: Definition,
+    given: tuple[str, ...],
+    replaced: frozenset[str],
+    observed: frozenset[str],
+) -> list[tuple[str, str]]:
+    """Each such name, with its follower."""
+    readers: dict[str, list[str]] = {}
+    for follower, tree in definition.following(given)[1].items():
+        for name in symbols(tree):
+            readers.setdefault(name, []).append(follower)
+    found, read = [], definition.in_use | observed
+    for name in given:
+        reached, lost = [name], list[str]()
+        for own in reached:
+            for follower in readers.get(own, ()):
+                if follower not in reached:
+                    (lost if follower in replaced else reached).append(follower)
+        if held := [own for own in lost if _is_held(definition, own)]:
+            found.append((name, held[0]))
+        elif not any(
+            n in read or n in definition.index or n in definition.formulas for n in reached
+        ):
+            found.append((name, lost[0] if lost else ""))
+    return found
 
 
 def _is_held(definition: Definition, name: str) -> bool:
+    """Whether it is a species that keeps its initial value."""
     fixed = name in definition.index and definition.fixed[definition.index[name]]
     return bool(fixed) and name not in definition.targets()
 
 
-def _disagrees(batch: Batch, name: str) -> bool:
-    """Whether its value is not that of its definition, unless it follows that on some nodes."""
-    defined = evaluate(batch.start.definition.values[name], batch.start)
-    partly = np.isnan(batch.grid.values[name]).any()
-    return not partly and not np.allclose(defined, batch.start[name], rtol=1e-9, atol=0)
+def warn_of_unused_parameters(unused: list[Unused], start: Start) -> None:
+    """Of the first whose value here should have made a difference."""
+    for name, follower, before, by_state in unused:
+        value = start[name]
+        if not follower:
+            if np.ndim(value) == 0 and np.any(before != value):  # a scan of it makes replicas
+                return warn(
+                    f"{name!r} has no effect, since nothing in the model reads it", UserWarning
+                )
+        elif not (by_state and np.array_equal(before, np.unique(value))):
+            defined = np.asarray(evaluate(start.definition.values[follower], start))
+            if np.any(abs(defined - start[follower]) > 1e-9 * abs(defined)):
+                return _warn_of_replacement(start.definition, name, follower, by_state)
+    return None
 
 
 def _warn_of_replacement(definition: Definition, name: str, follower: str, by_state: bool) -> None:

@@ -238,3 +238,11 @@ def test_only_what_is_observed_has_to_settle(rest):
 def test_a_counter_that_acts_on_what_is_observed_still_counts():
     model = parse("-> C @ 4 | C -> @ k | k = 0.2 | AUC' = C * (k < 1) | at AUC > 1e6: k = 2")
     assert ns.steady_state(model, observe=["C"]).item() == pytest.approx(2, 1e-6)
+
+
+@pytest.mark.parametrize("factor", [1, 1.01, 1.2, 0.9])
+def test_growth_is_named_before_the_wobble_of_a_trace(factor):
+    """In the p53 model, p53_A is made at a steady rate once what removes it has run low."""
+    model = ns.examples.p53()
+    with pytest.raises(ns.SolverError, match="grows without bound"):
+        ns.steady_state(model, parameters={"k1": factor * model.parameters["k1"]})

@@ -66,7 +66,7 @@ def test_a_users_own_keys_are_no_fault(saved):
         ({"head": "extensions: [{type: python, name: rates}]"}, "extensions run code"),
         (
             {
-                "reactions": f"- {{equation: 2 O (+M) <=> O2 (+M), type: falloff, {LIMITS}, Tsang: {{A: 0.9}}}}"
+                "reactions": f"- {{equation: 2 O (+M) <=> O2 (+M), type: falloff, {LIMITS}, Tsang: {{A: 0.9, B: 0}}}}"
             },
             "Tsang' are not supported",
         ),
