@@ -136,7 +136,7 @@ def subsets(partition: Partition, *, ax: Axes | None = None, seed: int = 0) -> A
     import networkx
 
     _expect("partition", partition, Partition, "ns.partition")
-    ax, model, seed = _axes(ax), partition.model, whole("seed", seed, 0)
+    ax, model = _axes(ax), partition.model
     conflicts = as_networkx(model, partition.mapping, alike(model, partition._colors))
     small = len(conflicts) <= 60
     if len(conflicts) > 2000:

@@ -18,7 +18,7 @@ from .api.systems import Subject
 from .combustion.reactors import Reactor, reactor
 from .model.algebra import Value
 from .model.arguments import by_name
-from .model.errors import ModelError, optional, unknown
+from .model.errors import ModelError, optional, unknown, warn
 from .partitioning.mapping import model_of
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def explore(
         raise ModelError("a slider for time needs a plot that takes it, such as plots.graph")
     for kind in "parameters", "initial":
         if isinstance(fixed := options.get(kind), dict) and (twice := fixed.keys() & ranges.keys()):
-            raise ModelError(f"{min(twice)!r} is given both in {kind} and as a slider")
+            warn(f"{min(twice)!r} in {kind} has no effect, since it has a slider", UserWarning)
 
     def run(values: dict[str, float]) -> xr.DataArray:
         chosen = [name for name in _OPTIONS if name in values and name not in known]
@@ -132,7 +132,10 @@ def _is_range(name: str, value: object) -> bool:
             f"the slider {name!r} needs (low, high) or (low, high, start), not {value!r}"
         )
     if numeric and len(ends) == 3 and not ends[0] <= ends[2] <= ends[1]:
-        raise ModelError(f"the slider {name!r} starts at {ends[2]}, outside {ends[0]} to {ends[1]}")
+        warn(
+            f"the slider {name!r} cannot start at {ends[2]}, outside {ends[0]} to {ends[1]}",
+            UserWarning,
+        )
     return numeric
 
 

@@ -24,7 +24,8 @@ from ..runs.states import as_state, resized
 from ..runs.storage import as_stored, storable
 from ..stochastic.counts import as_counts, first_draws
 from ..stochastic.solver import Sampler, channels_of
-from .steering import Inputs, start, steer
+from .starting import start
+from .steering import Inputs, steer
 from .systems import definition_of, describe, warn_of_unused_options
 
 MOST_RUNS = 10**10

@@ -31,7 +31,8 @@ from ..runtime.job import CRAWLING, SLIDING, STALLED, Job
 from ..splitting.blocks import blocks_of
 from ..splitting.solver import scheme_for
 from ..switches.stops import switching_times
-from .steering import Inputs, Steering, start, steer
+from .starting import start
+from .steering import Inputs, Steering, steer
 from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe, warn_of_unused_options
 
 RTOL = 1e-6

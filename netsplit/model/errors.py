@@ -108,7 +108,7 @@ def whole(what: str, value: object, least: int = 1) -> int:
 
 def flag(what: str, value: object) -> bool:
     """Python would take "no" and "False" as true."""
-    if not isinstance(value, Real | np.bool_) or value not in (0, 1):
+    if not isinstance(value, Real | np.bool_ | None):
         raise ModelError(f"{what} must be True or False, not {value!r}")
     return bool(value)
 

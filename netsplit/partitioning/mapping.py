@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..model.errors import ModelError, flag, one_of
+from ..model.errors import ModelError, one_of
 from ..model.kinetics import kinetics_of
 from ..model.model import Model
 from .conflicts import Conflicts
@@ -51,8 +51,10 @@ def labels_of(what: str, lists: Groups, count: int) -> np.ndarray:
 
 def joined(model: Model, pairs: bool | None) -> np.ndarray:
     """The reactions that are one node with their reverse, given the user's `pairs`."""
+    if pairs is not None and not isinstance(pairs, bool | np.bool_):
+        raise ModelError(f"pairs must be True or False, not {pairs!r}")
     every = model._definition.pairs
-    return every if (model._paired if pairs is None else flag("pairs", pairs)) else every[:0]
+    return every if (model._paired if pairs is None else pairs) else every[:0]
 
 
 def alike(model: Model, colors: np.ndarray) -> np.ndarray:

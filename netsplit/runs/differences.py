@@ -86,7 +86,9 @@ class Differences:
             effect = (change / self.peak).max(axis=(0, 1), where=faint, initial=1e-6 * _CLEAR)
             step = np.where(growing, np.minimum(step * _CLEAR / effect, longest), step)
             new = self._estimate(step)
-            agrees = abs(new.slope - self.slope) <= 10 * (self.error + new.error)
+            # The error of one entry may be small by chance, so the observable's largest counts.
+            noise = _largest(self.error, self.wanted & np.isfinite(self.error))
+            agrees = abs(new.slope - self.slope) <= 10 * (noise + new.error)
             self._take(new, faint & growing & agrees)
             change = new.change
             faint &= change <= _FAINT * self.peak

@@ -5,6 +5,7 @@ an implicit solver's steps grow tenfold again and again, which makes further dec
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -151,21 +152,21 @@ class Search:
         if self.system.definition.events and report["waiting_until"].item() > times[written - 1]:
             written = 1
         last, was_idle = times[written - 1] - times[0], self.idle[member]
-        self.idle[member] &= written > 1
+        # What has taken so many steps may be a dose or a pulse after the last output.
+        passed = (times[written - 1] <= job.stops) & (job.stops <= report["time"].item())
+        disturbed = bool(passed.any() or report["fired"].item())
         if written > 1:
             going, ringing = self._judge(member, job, np.array([i]), written, party.time, True)
             calm = was_idle and self.idle[member] and party.time + last > 2 * self.busy[member]
             if not going.any():
                 return none
             if status == TIRED and calm:
-                ahead = self._last_change(member).item() - party.time - last
-                if ahead <= 0 or (
-                    ahead == np.inf and self.reports["steps"][member] > _WAKING * _LEG
-                ):
+                spent = self.reports["steps"][member] > _WAKING * _LEG
+                if spent or not (disturbed or self._last_change(member).any()):
                     return none
-                self.idle[member] = False  # what has taken so many steps may be a dose
             if ringing.any():
                 return Party(member, party.time + last, 100 * reached, loose=True)
+        self.idle[member] &= not disturbed
         self.tries[member] *= party.time + reached <= 1.001 * self.barrier[member]
         self.tries[member], self.barrier[member] = self.tries[member] + 1, party.time + reached
         if status in (TIRED, CRAWLING, STALLED) and self.tries[member] < 25:
@@ -251,35 +252,35 @@ class Search:
         horizon = busy * (_QUIET if _hides_totals(self.system) else np.where(zeros, _QUIETER, _END))
         near = horizon < self.reports["time"][members] * 1e7
         last = np.zeros(len(members))
-        if self.timed:
-            last[near] = self._last_change(members[near])
+        if self.timed and near.any():
+            last[near] = np.maximum(self._last_stop, self._last_change(members[near]))
         return np.where(busy > 0, np.maximum(horizon, 1e3 * last), np.inf)
 
     def _last_change(self, members: np.ndarray) -> np.ndarray:
-        """When the time last switches a law or triggers an event, if each stays as it is."""
+        """By when the time will have made its last switch, if each stays as it is; 0 if it has."""
         system, program, start = self.system, self.system.program, self.job.times[0]
-        last = np.full(len(members), self._last_stop if len(members) else 0.0)
-        if not (self.timed and program.switched):
-            return last
-        probe = switches_of(program, system.equations, system.nodes).probe
-        for i, member in enumerate(members.tolist()):
+        last, of_laws = np.zeros(len(members)), switching_times(program)
+        probes = [of_laws.probe] if len(of_laws.code) else []
+        if self.timed and program.switched:
+            probes.append(switches_of(program, system.equations, system.nodes).probe)
+        for i, member in enumerate(members.tolist() if probes else ()):
             registers = np.zeros((system.nodes, program.length))
             registers[:, : program.size] = self.states[member].reshape(system.nodes, -1)
             registers[:, program.one] = 1
             constants = some_members(self.job, members[[i]]).constants[0]
             registers[:, program.first_constant : program.first_result] = constants
             now = start + self.reports["time"][member]
-            for node in registers:
+            for probe, node in itertools.product(probes, registers):
                 if last[i] < np.inf and (found := last_change(probe, node, now, _END)) > now:
                     last[i] = max(last[i], found - start)
         return last
 
-    def endless(self) -> np.ndarray:
-        """Whether the time goes on switching for each member, beyond where it was followed."""
+    def unfinished(self) -> np.ndarray:
+        """Whether the time would still switch something for each member, beyond where it was followed."""
         members = np.flatnonzero((self.reports["status"] == FINE) & (self.reports["time"] < _END))
-        endless = np.zeros(self.job.members, bool)
-        endless[members] = self._last_change(members) == np.inf
-        return endless
+        unfinished = np.zeros(self.job.members, bool)
+        unfinished[members] = self._last_change(members) > 0
+        return unfinished
 
     @functools.cached_property
     def _last_stop(self) -> float:

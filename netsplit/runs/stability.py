@@ -52,7 +52,7 @@ def stable_states(
         found.reports,
         np.broadcast_to(job.states, found.states.shape),
     )
-    endless = found.endless()
+    unfinished = found.unfinished()
     near = 100 * _NUDGE * found.peaks + 1e-9 * found.scale
     members = np.flatnonzero(reports["status"] == 0)
     for closer in False, True:
@@ -71,12 +71,14 @@ def stable_states(
             gone = restless | (abs(trial.states - states[members]) > near[members]).any(axis=1)
             members = members[gone & ~drifted]
     brief = (reports["status"] == 0) & (reports["time"] < 1e4 * found.busy)
-    for member in np.flatnonzero(endless & (reports["status"] == 0))[:1].tolist():
+    for member in np.flatnonzero(unfinished & (reports["status"] == 0))[:1].tolist():
         warn(
-            f"{grid.prefix(member)}the time goes on switching a law or an event without end. The state looks "
-            f"steady up to time {reports['time'][member]:.3g}, but a brief or a later change would be missed"
+            f"{grid.prefix(member)}the state looks steady as far as it can be followed, to time "
+            f"{reports['time'][member]:.3g}, but the time switches a law or an event after that"
         )
-    for member in np.flatnonzero(brief & ~endless & (found.timed or system.nodes > 1))[:1].tolist():
+    for member in np.flatnonzero(brief & ~unfinished & (found.timed or system.nodes > 1))[
+        :1
+    ].tolist():
         warn(
             f"{grid.prefix(member)}the state is steady from time {found.busy[member]:.3g}, but could be followed "
             f"only to {reports['time'][member]:.3g}, so a much slower or later change would be missed"

@@ -157,14 +157,10 @@ def test_a_word_is_not_taken_as_true(call):
         call()
 
 
-@pytest.mark.parametrize(
-    ("settings", "complaint"),
-    [
-        ({"half": (1, 2, 3)}, "starts at 3, outside 1 to 2"),
-        ({"half": (1, 2), "parameters": {"half": 3}}, "both in parameters and as a slider"),
-        ({"time": (0, 1)}, "needs a plot that takes it"),
-    ],
-)
-def test_sliders_that_could_not_do_as_told(settings, complaint):
-    with pytest.raises(ns.ModelError, match=complaint):
-        ns.explore(DECAY, 1, **settings)
+def test_sliders_that_cannot_do_as_told():
+    with pytest.warns(UserWarning, match="cannot start at 3, outside 1 to 2"):
+        ns.explore(DECAY, 1, half=(1, 2, 3))
+    with pytest.warns(UserWarning, match="'half' in parameters has no effect"):
+        ns.explore(DECAY, 1, half=(1, 2), parameters={"half": 3})
+    with pytest.raises(ns.ModelError, match="needs a plot that takes it"):
+        ns.explore(DECAY, 1, time=(0, 1))

@@ -246,3 +246,9 @@ def test_growth_is_named_before_the_wobble_of_a_trace(factor):
     model = ns.examples.p53()
     with pytest.raises(ns.SolverError, match="grows without bound"):
         ns.steady_state(model, parameters={"k1": factor * model.parameters["k1"]})
+
+
+def test_a_switch_without_end_that_shows_no_effect_warns():
+    model = parse("A -> @ 1 | -> A @ 2 | at mod(time, 7) > 3: n = 1 | n = 1")
+    with pytest.warns(ns.AccuracyWarning, match="the time switches a law or an event after that"):
+        assert ns.steady_state(model)[0] == pytest.approx(2, 1e-6)

@@ -1,0 +1,99 @@
+"""The start of a call, with a look for events and values that can have no effect from there."""
+
+import dataclasses
+import json
+from collections.abc import Collection, Iterable, Iterator
+
+import numpy as np
+
+from ..model.algebra import Value, evaluate
+from ..model.arguments import Named, by_name
+from ..model.definition import Definition, Start
+from ..model.errors import warn
+from ..model.expressions import COMPARISONS, TIME, Expr, operation, symbols, symbols_of
+from ..model.recorded import carried_parameters
+from ..model.writing import event
+from ..runs.batch import Batch
+from ..runs.states import as_state
+from ..runs.system import System
+from ..runs.unused import unused_parameters, warn_of_unused_inputs, warn_of_unused_parameters
+from .steering import Steering
+
+
+def start(
+    system: System,
+    time: float,
+    initial: Named | None,
+    parameters: Named | None,
+    steering: Steering,
+    observed: Iterable[Expr],
+) -> Batch:
+    """The system's start, with a record of the inputs, and a look for what can have no effect."""
+    batch, definition = system.start(time, initial, parameters), system.definition
+    last = as_state(initial)
+    if given := by_name("parameters", parameters, definition):
+        earlier = None if last is None else carried_parameters(last, definition)
+        read = frozenset(symbols_of(observed))
+        if unused := unused_parameters(definition, batch.grid, given, earlier, read):
+            batch = dataclasses.replace(batch, unused=unused)
+            warn_of_unused_parameters(unused, batch.start)
+    if definition.events and last is None:
+        chosen = set(by_name("initial", initial, definition))
+        _warn_of_true_conditions(definition, batch, chosen | {TIME} if chosen and time else chosen)
+        if time > 0 and not chosen:
+            _warn_of_past_events(definition, batch, time)
+    if steering.inputs:
+        warn_of_unused_inputs(definition, [series.name for series in steering.inputs])
+        names = json.dumps([series.name for series in steering.inputs])
+        batch = dataclasses.replace(batch, attrs=batch.attrs | {"inputs": names})
+    return batch
+
+
+def _warn_of_true_conditions(
+    definition: Definition, batch: Batch, excused: Collection[str]
+) -> None:
+    """Unless a condition reads a name that is `excused`, since the user has chosen its value."""
+    for own in (own for own in definition.events if own.at_start is None):
+        if np.any(evaluate(own.condition, batch.start)):
+            if definition.needs([own.condition]).isdisjoint(excused):
+                return warn(
+                    f"the condition of {event(own)!r} is true at the start, so it does not fire until it "
+                    "has been false. Put 'also at start' before the colon to make it fire, or 'not at "
+                    "start' if this is meant"
+                )
+    return None
+
+
+def _warn_of_past_events(definition: Definition, batch: Batch, time: float) -> None:
+    """Those whose conditions turn true and false again between time 0 and the start."""
+    for own in (own for own in definition.events if own.at_start is not False):
+        condition = definition.written_out(own.condition)
+        over = np.equal(evaluate(condition, batch.start), 0)
+        for moment, then in _turns(condition, batch.start, time):
+            past = over & (0 <= moment) & (moment < time)
+            if np.any(past & np.not_equal(evaluate(then, batch.start.at(moment)), 0)):
+                return warn(
+                    f"the time of {event(own)!r} is over when the run starts, at {time:g}, so it does "
+                    "not fire. Start times at 0, or put 'not at start' before the colon if this is meant"
+                )
+    return None
+
+
+def _turns(condition: Expr, start: Start, time: float) -> Iterator[tuple[Value, Expr]]:
+    """When each comparison that is linear in the time turns true, and the condition with that as true."""
+    if not isinstance(condition, tuple):
+        return
+    sign, *operands = condition
+    if sign in COMPARISONS and TIME in symbols(condition):
+        gap = "+", operands[0], ("neg", operands[1])
+        first, middle, last = (
+            np.asarray(evaluate(gap, start.at(t))) for t in (0.0, time / 2, time)
+        )
+        with np.errstate(all="ignore"):
+            moment = np.asarray(time * first / (first - last))
+            linear = np.isclose(2 * middle, first + last, 0, 1e-9 * abs(last - first))
+        turns_true = (sign == "==") | np.not_equal(evaluate(condition, start), 0)
+        yield np.where(linear & turns_true, moment, np.nan), 1.0
+    for place, operand in enumerate(operands if sign in ("and", "or") else ()):
+        for when, then in _turns(operand, start, time):
+            yield when, operation(sign, *operands[:place], then, *operands[place + 1 :])
