@@ -156,9 +156,8 @@ def _affected(simulation: Simulation, changed: set[str]) -> np.ndarray:
     """Whether these names can change each observable, and then the time at which a run stops."""
     definition = simulation.system.definition
     trees = observables(simulation.observe, definition)
-    read = map(
-        symbols, [*(trees.values() if trees else definition.species), definition.until or 0.0]
-    )
+    shown = trees.values() if trees else definition.species
+    read = map(symbols, [*shown, definition.until or 0.0])
     affected = np.array([not changed.isdisjoint(names) for names in read])
     return affected | affected[-1]
 

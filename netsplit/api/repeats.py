@@ -75,9 +75,8 @@ def remember(kind: Hashable, simulation: Simulation, seconds: float) -> None:
     """A simulation that has run. Only a brief one leaves a worker to be used again."""
     plain = simulation.method == "implicit" and not (simulation.explicit or simulation.slid)
     small = 0 < simulation.system.size <= LARGE and seconds < 2 * driver.BRIEF
-    late = (
-        simulation.times[0] > 0 and simulation.system.definition.events
-    )  # any may be over by then
+    # With a late start, an event may be over for some numbers and not for others.
+    late = simulation.times[0] > 0 and simulation.system.definition.events
     plain = plain and not (simulation.batch.unusual or late)
     if plain and small and not simulation.batch.grid.coords:
         known = _known(model_of(simulation.subject))

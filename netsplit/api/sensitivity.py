@@ -104,9 +104,8 @@ def sensitivity(
             simulation, found, names, [np.reshape(v, (-1, 1)) for v in values_of(described, names)]
         )
     values = [simulation.batch.start[name] for name in names]
-    return _labelled(
-        simulation, derivatives_of(simulation, names, method == "explicit"), names, values
-    )
+    found = derivatives_of(simulation, names, by_runs=method == "explicit")
+    return _labelled(simulation, found, names, values)
 
 
 def _warn_of_a_fixed_start(simulation: Simulation, state: xr.DataArray, names: list[str]) -> None:

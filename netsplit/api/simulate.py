@@ -103,11 +103,8 @@ def simulate(
     array([36.79, 13.53])
     """
     call = None
-    if (
-        type(system) is Model
-        and inputs is partition is executor is None
-        and (progress is None or progress is False)
-    ):
+    quiet = progress is None or progress is False
+    if type(system) is Model and inputs is partition is executor is None and quiet:
         options = until, held, method, dt, rtol, atol, refine, threads, progress
         call = taken_apart(times, initial, parameters, observe, *options)
         if call and (result := repeat(system, *call)) is not None:

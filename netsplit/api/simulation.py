@@ -37,6 +37,8 @@ from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe, warn
 
 RTOL = 1e-6
 """The default."""
+_SPARE_STEPS = 100_000
+"""A run that looks for the cause of a failure gets so many more, since a stall itself takes thousands."""
 
 
 class Method(Protocol):
@@ -211,9 +213,12 @@ class Simulation:
             times=np.array([start, end]),
             keep=ints(range(system.size)),
             out=np.zeros((1, 2, system.size)),
-            patience=10 * steps + 100_000,
+            patience=2 * steps + _SPARE_STEPS,
         )
-        stops = switching_times(system.program).table(job.constants, start, end)
+        try:
+            stops = switching_times(system.program).table(job.constants, start, end)
+        except ModelError:  # a search for a steady state can pass more switches than one run can
+            return None
         job = job._replace(stops=stops, stop_count=stops.shape[1], trace_rtol=0.0)
         job = solver.run(solver.tightened(job), Resources(1, False, None))
         status, time, entry = (job.reports[name].item() for name in ("status", "time", "culprit"))

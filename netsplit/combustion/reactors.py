@@ -247,8 +247,8 @@ def ignition_delay(result: xr.DataArray) -> float | xr.DataArray:
 
     The solver finds it among its own steps, so the output times do not matter. It is NaN unless
     the rise has passed its peak, and the gas has warmed by 20 K or by 2 % of the way to its
-    equilibrium, which is less in a dilute gas. It warns if the gas is still
-    burning in a way that may lead to a steeper rise, as between the two stages of a large fuel.
+    equilibrium, which is less in a dilute gas. It warns if the gas is still burning in a way that
+    may lead to a steeper rise, as between the two stages of a large fuel.
 
     Returns
     -------

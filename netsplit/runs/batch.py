@@ -13,6 +13,7 @@ from ..model.expressions import TIME, Expr, write
 from ..model.frozen import cached_last, cached_lately
 from ..model.kinetics import Kinetics
 from ..model.sheets import Sheet
+from ..model.signs import may_be_negative
 from ..model.writing import reaction
 from ..rates.program import Program
 from .inputs import Grid
@@ -87,11 +88,13 @@ class Starts:
 
     @functools.cached_property
     def reacting(self) -> np.ndarray:
-        """Whether each species is surely an amount: one that is counted, or on a side under mass action."""
-        definition = self.definition
-        made = definition.products @ definition.mass_action() > 0
-        made[[definition.index[name] for name in definition.drifts]] = False
-        return self.unsigned[0] | made
+        """Whether each species is surely an amount: reactions change it, and cannot take it below zero."""
+        definition, amounts = self.definition, self.unsigned[0].copy()
+        changed = np.unique(definition.change().indices)
+        others = [definition.species[i] for i in changed[~amounts[changed]].tolist()]
+        free = may_be_negative(self.kinetics, others) | definition.drifts.keys()
+        amounts[[definition.index[name] for name in others if name not in free]] = True
+        return amounts
 
     def check(self, amounts: np.ndarray, rates: np.ndarray) -> None:
         """Raise for what is not finite, or negative where mass action forbids that."""
@@ -137,7 +140,11 @@ def make_batch(
     (given, sizes), constants = shared.amounts(start), program.values(start)
     rates, count = constants.take(shared.columns, axis=-1), definition.first_variable
     plain = _is_plain(given[..., :count])
-    amounts = given if plain else without_undershoot(given, shared.reacting)
+    amounts = given
+    if (
+        not plain and (without_undershoot(given) != given).any()
+    ):  # spare others the look at their laws
+        amounts = without_undershoot(given, shared.reacting)
     lifted = not plain and not np.array_equal(amounts, given)
     positive = (plain or _is_plain(amounts[..., :count])) and _is_plain(rates)
     if not positive or (definition.variables and not np.isfinite(amounts).all()):

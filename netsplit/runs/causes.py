@@ -79,16 +79,16 @@ def _first_fault(
     trees, drifting, seen = [*laws, *definition.drifts.values()], [*definition.drifts], set[Expr]()
     for place in np.argsort(change.indices != species, kind="stable").tolist():
         j = int(np.searchsorted(change.indptr, place, "right")) - 1
-        for fault in (
-            () if trees[j] in seen else _faults(trees[j], definition.formulas, here, ahead)
-        ):
+        if trees[j] in seen:
+            continue
+        seen.add(trees[j])
+        if fault := next(_faults(trees[j], definition.formulas, here, ahead), None):
             if j < len(laws):
                 text = reaction(definition, j)
             else:
                 text = f"{quote(drifting[j - len(laws)])}' = {write(trees[j])}"
             changed = system.place(entry - species + int(change.indices[place]))
             return f"the rate of {changed} is not a finite number: in {text[:300]!r}, {fault[:300]}"
-        seen.add(trees[j])
     return None
 
 

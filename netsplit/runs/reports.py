@@ -18,14 +18,13 @@ Cause: TypeAlias = Callable[[int, float, int], str | None]
 """From a member, the time at which it stalled and its steps, to the reason if that can be found."""
 
 _WILD = "grows without bound, or changes too abruptly to be followed"
-_PROPENSITY = "it must be finite and not negative"
+_VALID = "it must be finite and not negative"
 _REASONS = {
     jobs.STALLED: "the step has shrunk to nothing: {name} " + _WILD,
     jobs.CRAWLING: "{name} keeps the steps too short ever to finish; a law may be switching on and off",
     jobs.UNBOUNDED: "{name} is {detail}: it " + _WILD,
     jobs.TOO_STIFF: "{name} lives for only {life:.2g}, too short a time for splitting; use method='implicit'",
-    jobs.BAD_RATE: "in {reaction}, a reaction of {name} has the propensity {detail:g}; "
-    + _PROPENSITY,
+    jobs.BAD_RATE: "in {reaction}, a reaction of {name} has the propensity {detail:g}; " + _VALID,
     jobs.BAD_DRAW: "the draw of {name} needs a finite mean, a deviation of 0 or more and a positive period",
     jobs.ENDLESS: "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound",
     jobs.OVERFLOW: "the count of {name} grows past what 64 bits can hold",

@@ -98,10 +98,8 @@ class Search:
         times = party.span * np.linspace(0, 1, self.count) ** 1.3  # in step with no oscillation
         times += (job.times[0] + party.time) * self.timed
         stops = switching_times(self.system.program).table(job.constants, times[0], times[-1])
-        rtol, crossed = (
-            min(3e5 * job.rtol, 0.5) if party.loose else job.rtol,
-            self.crossed[party.members],
-        )
+        rtol = min(3e5 * job.rtol, 0.5) if party.loose else job.rtol
+        crossed = self.crossed[party.members]
         atol = np.maximum(job.atol, _ROUND_ZERO * rtol * self.peaks[party.members] * crossed)
         return job._replace(
             atol=atol,

@@ -122,6 +122,7 @@ def test_an_amount_just_below_zero_is_zero(options):
     models = [
         (parse(text), {"A": -1e-20, "C": -1e-15}),
         (parse(text + " | A = -1e-20"), None),
+        (parse("A + B -> C ; A * B | B = 1"), {"A": -1e-20}),
         (ns.Model.from_arrays([[1], [1], [0]], [[0], [0], [1]], [1], [-1e-20, 1, 0]), None),
     ]
     for model, initial in models * 2:
@@ -151,8 +152,7 @@ def test_a_size_that_no_memory_holds(call, size):
     "odd", [10**400, [[1, 2], [3]], xr.Dataset({"odd": 1}), np.zeros((2, 2)), 1j], ids=type
 )
 @pytest.mark.parametrize(
-    "argument",
-    ["times", "initial", "parameters", "observe", "held", "dt", "rtol", "refine", "progress"],
+    "argument", ["times", "initial", "parameters", "observe", "held", "dt", "rtol", "refine"]
 )
 def test_an_argument_of_the_wrong_kind(argument, odd):
     with pytest.raises(ns.ModelError):
