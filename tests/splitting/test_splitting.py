@@ -66,7 +66,9 @@ def test_extreme_steps():
 @pytest.mark.parametrize(("method", "order"), [("lie", 1), ("strang", 2)])
 def test_orders(text, method, order):
     model = ns.parse(text + "\n A = 1 \n B = 0.7")
+    settings = {"method": method}
     if ";" in text:
+        settings["rtol"] = 1e-9  # for the flows that have no closed form
 
         def slope(t, x):
             r = x[0] / (0.3 + x[0]), (1 + np.sin(3 * t)) * x[1], x[2] * x[0]
@@ -77,8 +79,7 @@ def test_orders(text, method, order):
         expected = MassAction(model).solve([0, 2])[-1]
     steps = [0.02, 0.01, 0.005]
     errors = [
-        relative_error(ns.simulate(model, [0, 2], method=method, dt=dt, rtol=1e-9)[-1], expected)
-        for dt in steps
+        relative_error(ns.simulate(model, [0, 2], dt=dt, **settings)[-1], expected) for dt in steps
     ]
     assert fitted_order(steps, errors) == pytest.approx(order, abs=0.1)
     assert relative_error(ns.simulate(model, 2, method=method, rtol=1e-4)[-1], expected) < 2e-3
