@@ -117,13 +117,17 @@ class Rates:
 
 def rates_in(own: Rates, state: State, time: float | None) -> np.ndarray:
     """By the model's `own` rates; or for one state of a result, with the parameters and time of its run."""
-    labelled = isinstance(state, xr.DataArray) and "species" in state.indexes
-    if isinstance(state, xr.DataArray) and labelled and state.ndim > 1:
-        raise ModelError(
-            f"x must be one state, such as result.isel(time=-1), but has the dimensions {state.dims}"
-        )
-    if not (isinstance(state, xr.DataArray) and labelled and is_from_a_result(state)):
-        return own(state, 0.0 if time is None else time)
+    if isinstance(state, xr.DataArray) and "species" in state.indexes:
+        if state.ndim > 1:
+            raise ModelError(
+                f"x must be one state, such as result.isel(time=-1), but has the dimensions {state.dims}"
+            )
+        if is_from_a_result(state):
+            return _rates_of_run(own, state, time)
+    return own(state, 0.0 if time is None else time)
+
+
+def _rates_of_run(own: Rates, state: xr.DataArray, time: float | None) -> np.ndarray:
     definition = own.definition
     carried = carried_parameters(state, definition)
     parameters = {name: numbers(repr(name), value)[()] for name, value in carried.items()}

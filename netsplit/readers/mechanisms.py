@@ -72,8 +72,9 @@ def _solution(text: str, source: str, phase: str | None) -> "ct.Solution":
         try:
             gas = cantera.Solution(copies.of_text(text), phase or "", transport_model=None)
         except (cantera.CanteraError, ValueError, TypeError) as error:
-            if phase and phases_of(text) and phase not in phases_of(text):
-                raise ModelError(f"{source}: {unknown('phase', phase, phases_of(text))}") from None
+            phases = phases_of(text)
+            if phase and phases and phase not in phases:
+                raise ModelError(f"{source}: {unknown('phase', phase, phases)}") from None
             raise ModelError(f"{source}: {copies.reworded(error)}") from None
     if remarks:
         first = copies.reworded(remarks[0].message).partition("|  Line |")[0].strip()[:400]

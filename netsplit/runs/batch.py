@@ -141,9 +141,8 @@ def make_batch(
     rates, count = constants.take(shared.columns, axis=-1), definition.first_variable
     plain = _is_plain(given[..., :count])
     amounts = given
-    if (
-        not plain and (without_undershoot(given) != given).any()
-    ):  # spare others the look at their laws
+    # Finding `reacting` takes a look at the laws, so it waits until some value is just below zero.
+    if not plain and (without_undershoot(given) != given).any():
         amounts = without_undershoot(given, shared.reacting)
     lifted = not plain and not np.array_equal(amounts, given)
     positive = (plain or _is_plain(amounts[..., :count])) and _is_plain(rates)

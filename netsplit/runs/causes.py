@@ -77,8 +77,9 @@ def _first_fault(
     definition, change, species = system.definition, system.kinetics.change, entry % system.width
     laws = [definition.laws[law].tree for law in definition.law_of]
     trees, drifting, seen = [*laws, *definition.drifts.values()], [*definition.drifts], set[Expr]()
+    columns = columns_of(change)
     for place in np.argsort(change.indices != species, kind="stable").tolist():
-        j = int(np.searchsorted(change.indptr, place, "right")) - 1
+        j = int(columns[place])
         if trees[j] in seen:
             continue
         seen.add(trees[j])

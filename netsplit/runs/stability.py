@@ -70,15 +70,14 @@ def stable_states(
             np.asarray(reports)[members[drifted]] = trial.reports[drifted]
             gone = restless | (abs(trial.states - states[members]) > near[members]).any(axis=1)
             members = members[gone & ~drifted]
-    brief = (reports["status"] == 0) & (reports["time"] < 1e4 * found.busy)
-    for member in np.flatnonzero(unfinished & (reports["status"] == 0))[:1].tolist():
+    settled = reports["status"] == 0
+    brief = settled & ~unfinished & (reports["time"] < 1e4 * found.busy)
+    for member in np.flatnonzero(settled & unfinished)[:1].tolist():
         warn(
             f"{grid.prefix(member)}the state looks steady as far as it can be followed, to time "
             f"{reports['time'][member]:.3g}, but the time switches a law or an event after that"
         )
-    for member in np.flatnonzero(brief & ~unfinished & (found.timed or system.nodes > 1))[
-        :1
-    ].tolist():
+    for member in np.flatnonzero(brief & (found.timed or system.nodes > 1))[:1].tolist():
         warn(
             f"{grid.prefix(member)}the state is steady from time {found.busy[member]:.3g}, but could be followed "
             f"only to {reports['time'][member]:.3g}, so a much slower or later change would be missed"
