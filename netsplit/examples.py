@@ -87,7 +87,8 @@ def random_network(n: int, *, seed: int = 0) -> Model:
     >>> random_network(1000)
     <Model of 1,000 species and 1,000 reactions>
     """
-    n, random = whole("n", n, 4), np.random.default_rng(whole("seed", seed, 0))
+    n = whole("n", n, 4)
+    random = np.random.default_rng(whole("seed", seed, 0))
     if _BYTES_EACH * n > machine.memory():
         raise ModelError(f"n is {n:,}, but there is only {machine.memory() / 1e9:.1f} GB of memory")
     template = lac()._definition

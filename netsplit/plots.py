@@ -27,7 +27,8 @@ __all__ = ["by_degree", "graph", "history", "ranked", "subsets", "use_style"]
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "osD^v"
-_MOST_LINES, _MOST_EDGES = 12, 4000
+_MOST_LINES = 12
+_MOST_EDGES = 4000
 
 
 def use_style() -> None:
@@ -73,16 +74,20 @@ def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) 
     _expect("result", result, xr.DataArray, "ns.simulate or ns.sample")
     if "time" not in result.dims:
         raise ModelError("history needs a result with times, and this is one state")
-    ax, others = _axes(ax), [dim for dim in result.dims if dim not in ("time", "species")]
+    ax = _axes(ax)
+    others = [dim for dim in result.dims if dim not in ("time", "species")]
     if "species" not in result.dims:
         result = result.expand_dims("species")
     if others == ["statistic"]:
-        mean, spread = result.sel(statistic="mean"), result.sel(statistic="std")
+        mean = result.sel(statistic="mean")
+        spread = result.sel(statistic="std")
     else:
-        mean, spread = result.mean(others), result.std(others)
+        mean = result.mean(others)
+        spread = result.std(others)
     count = result.sizes["species"]
     for i in np.sort(np.argsort(-mean.max("time").values, kind="stable")[:_MOST_LINES]):
-        middle, sigma = mean.isel(species=i), spread.isel(species=i)
+        middle = mean.isel(species=i)
+        sigma = spread.isel(species=i)
         (line,) = ax.plot(result.time, middle, label=_text(middle.species.item()))
         if others:
             band = middle - sigma, middle + sigma
@@ -115,7 +120,9 @@ def ranked(values: xr.DataArray, *, top: int = 10, ax: Axes | None = None) -> Ax
     for name in values.wrt.values[np.isnan(table).any(axis=0)]:
         raise ModelError(f"the sensitivity to {name!r} is NaN, so it cannot be ranked")
     order = np.argsort(-abs(table).max(axis=0), kind="stable")[: whole("top", top)]
-    ax, height, places = _axes(ax), 0.8 / len(table), np.arange(len(order))
+    ax = _axes(ax)
+    height = 0.8 / len(table)
+    places = np.arange(len(order))
     for i, row in enumerate(table):
         ax.barh(places - 0.4 + (i + 0.5) * height, row[order], height, color=_COLORS[i])
     for dim in set(values.dims) - {"wrt"}:
@@ -136,7 +143,8 @@ def subsets(partition: Partition, *, ax: Axes | None = None, seed: int = 0) -> A
     import networkx
 
     _expect("partition", partition, Partition, "ns.partition")
-    ax, model = _axes(ax), partition.model
+    ax = _axes(ax)
+    model = partition.model
     conflicts = as_networkx(model, partition.mapping, alike(model, partition._colors))
     small = len(conflicts) <= 60
     if len(conflicts) > 2000:
@@ -146,7 +154,8 @@ def subsets(partition: Partition, *, ax: Axes | None = None, seed: int = 0) -> A
     networkx.draw_networkx_edges(conflicts, places, ax=ax, edge_color="0.75", width=0.7)
     for k, subset in enumerate(partition.subsets):
         x, y = np.array([places[j] for j in subset if j in places]).reshape(-1, 2).T
-        size, marker = 230 if small else 3000 / len(conflicts) + 4, _MARKERS[k // 6 % len(_MARKERS)]
+        size = 230 if small else 3000 / len(conflicts) + 4
+        marker = _MARKERS[k // 6 % len(_MARKERS)]
         ax.scatter(x, y, s=size, color=_COLORS[k % 6], marker=marker, zorder=2)
     if small:
         font = dict(font_size=9, font_color="white", font_weight="bold")
@@ -234,14 +243,18 @@ def graph(
     """
     from matplotlib.collections import LineCollection
 
-    ax, values = _axes(ax), _on_nodes(system, result, species, time)
+    ax = _axes(ax)
+    values = _on_nodes(system, result, species, time)
     places = _places(system) if positions is None else _given_places(system, positions)
     ends = np.transpose(sparse.triu(system.adjacency + system.adjacency.T).nonzero())
     lines = list(places[ends[:: len(ends) // _MOST_EDGES + 1]])
     alpha = min(1, 1000 / (len(lines) + 1))
     ax.add_collection(LineCollection(lines, colors="0.7", linewidths=0.3, alpha=alpha, zorder=0))
-    run, (x, y) = result.sel(species=species), places.T
-    low, high, size = float(run.min()), float(run.max()), min(60, 4000 / len(places) + 2)
+    run = result.sel(species=species)
+    x, y = places.T
+    low = float(run.min())
+    high = float(run.max())
+    size = min(60, 4000 / len(places) + 2)
     dots = ax.scatter(x, y, c=values, s=size, vmin=low, vmax=high, linewidths=0)
     ax.figure.colorbar(dots, ax=ax, label=_text(species), shrink=0.85)
     ax.set(title=_when(values), aspect="equal")
@@ -264,7 +277,8 @@ def by_degree(
     >>> by_degree(star, ns.simulate(star, 5), "X1").get_ylabel()
     'X1'
     """
-    ax, values = _axes(ax), _on_nodes(system, result, species, time)
+    ax = _axes(ax)
+    values = _on_nodes(system, result, species, time)
     ax.plot(_ranks(system) + 1, values, ".", markersize=5 if len(system.nodes) < 1000 else 2)
     ax.set(xlabel="rank of the node's degree", ylabel=_text(species), title=_when(values))
     return ax

@@ -89,7 +89,8 @@ def explore(
             return solve(system(**values), times, **given)
         if isinstance(system, Reactor):
             state = known | values
-            T, p = state.pop("temperature"), state.pop("pressure")
+            T = state.pop("temperature")
+            p = state.pop("pressure")
             cell = reactor(
                 system.model, temperature=T, pressure=p, composition=state, hold=system.hold
             )

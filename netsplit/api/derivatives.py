@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..implicit.sensitivities import Varied
-from ..implicit.solver import varied_network
+from ..implicit.solver import Bdf, varied_network
 from ..model.algebra import Value
 from ..model.errors import ModelError, SolverError, warn
 from ..model.expressions import symbols
@@ -20,10 +20,9 @@ from ..runs.batch import Batch
 from ..runs.differences import STEP, Differences
 from ..runs.inputs import observables
 from ..runtime.job import Job
+from .checks import Run
 from .simulation import Simulation
 
-_SLACK = 0.1
-"""A derivative by p is held to the tolerance down to this share of the amount over p."""
 _CORNERED = laws.SQRT, laws.ABS, laws.MIN, laws.MAX, laws.EQUAL, laws.LOG, laws.LOG10
 
 
@@ -35,28 +34,50 @@ class Derivatives(NamedTuple):
     coords: dict[str, np.ndarray]
 
 
-def derivatives_of(simulation: Simulation, names: list[str], by_runs: bool) -> Derivatives:
-    """By parameters, and by the initial values of species. `by_runs` rules out the sensitivity equations."""
-    system, slopes, left = simulation.system, None, np.ones(len(names), bool)
-    if (
-        not by_runs
-        and simulation.method == "implicit"
-        and system.node_labels is None
-        and not system.program.switched
-    ):
+def takes_equations(simulation: Simulation) -> bool:
+    """Whether the sensitivity equations can be used."""
+    system = simulation.system
+    implicit = simulation.options.method in ("auto", "implicit")
+    return implicit and system.node_labels is None and not system.program.switched
+
+
+def solve_varied(
+    simulation: Simulation,
+    job: Job,
+    names: frozenset[str],
+    seeds: np.ndarray,
+    rows: np.ndarray | None = None,
+) -> tuple[Run, np.ndarray]:
+    """A job of these `rows` of the batch, with its derivatives: see `Varied`."""
+    base = simulation.prepared.rates(simulation.batch.positive)
+    rates = Varied(base.system, base.positive, base=base, names=names, seeds=seeds)
+    run = simulation.solve(simulation.begin(rates.extended(job), Bdf(base.system, rates), rows))
+    run.job, slopes = rates.separated(run.job)
+    return run, slopes
+
+
+def derivatives_of(simulation: Simulation, names: list[str]) -> Derivatives:
+    """By parameters, and by the initial values of species."""
+    system = simulation.system
+    slopes = None
+    left = np.ones(len(names), bool)
+    rtol = simulation.options.rtol
+    if takes_equations(simulation):
         result, slopes = _exact(simulation, names)
         left = ~np.isfinite(slopes[np.isfinite(result.values)]).all(axis=0)
         if not left.any():
             return Derivatives(result, slopes, {})
-    tight = simulation.held_to(max(0.1 * STEP * min(simulation.rtol, 1e-5), 1e-12))
+    tight = simulation.held_to(max(0.1 * STEP * min(rtol, 1e-5), 1e-12))
     result = tight.run()
-    tight.job()[0].check_room(simulation.batch.grid.members * (len(names) + 9), len(tight.times))
+    tight.prepared.observer.check_memory(
+        simulation.batch.grid.members * (len(names) + 9), len(tight.times)
+    )
     slopes = np.empty((*result.shape, len(names))) if slopes is None else slopes
     stops = np.empty((*simulation.batch.grid.sizes.values(), len(names)))
     influence = Influence(system.definition)
     for i in np.flatnonzero(left).tolist():
         affected = _affected(tight, influence.downstream([names[i]]))
-        found = _differenced(tight, result, names[i], affected, simulation.rtol)
+        found = _differenced(tight, result, names[i], affected, rtol)
         slopes[..., i], stops[..., i] = found
     return Derivatives(
         result, slopes, {"stopped_at": stops} if "stopped_at" in result.coords else {}
@@ -78,7 +99,8 @@ def _moved(batch: Batch, names: list[str]) -> dict[str, Value]:
 
 def _seeds(program: Program, batch: Batch, moved: dict[str, Value], count: int) -> np.ndarray:
     """The derivatives of the program's amounts and constants, as members x registers x names."""
-    definition, trees = program.definition, dict(program.varied)
+    definition = program.definition
+    trees = dict(program.varied)
     for name in definition.species if len(definition.compartments) else moved:
         if name in definition.index and name not in definition.formulas:
             trees[definition.index[name]] = ("*", name, definition.compartments.get(name, 1.0))
@@ -92,10 +114,12 @@ def _seeds(program: Program, batch: Batch, moved: dict[str, Value], count: int) 
 
 def _abrupt(program: Program, job: Job, seeds: np.ndarray) -> np.ndarray:
     """Whether each direction moves a switch, or leaves a zero where a law may have no slope."""
-    moves, code = np.zeros((program.length, seeds.shape[2]), bool), program.code
+    moves = np.zeros((program.length, seeds.shape[2]), bool)
+    code = program.code
     moves[: program.first_result] = (seeds != 0).any(axis=0)
     values = np.zeros((job.members, program.length))
-    values[:, : job.size], values[:, program.one] = job.states, 1
+    values[:, : job.size] = job.states
+    values[:, program.one] = 1
     values[:, program.first_constant : program.first_result] = job.constants[:, 0]
     roots = (code["operation"] == laws.POW) & (values[:, code["b"]] < 1).any(axis=0)
     abrupt = ~np.isfinite(seeds).all(axis=(0, 1))
@@ -111,29 +135,30 @@ def _abrupt(program: Program, job: Job, seeds: np.ndarray) -> np.ndarray:
 
 def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.ndarray]:
     """By the sensitivity equations. The slopes are NaN for a name that those cannot take."""
-    batch, (observer, job) = simulation.batch, simulation.job()
-    observer.check_room(job.members * 3 * len(names), len(job.times))
+    batch = simulation.batch
+    observer = simulation.prepared.observer
+    job = simulation.job()
+    observer.check_memory(job.members * 3 * len(names), len(job.times))
     moved = _moved(batch, names)
     program = varied_network(simulation.system, frozenset(moved))[0].equations.program
-    job, seeds = (
-        job._replace(constants=program.values(batch.start)),
-        _seeds(program, batch, moved, len(names)),
-    )
-    abrupt, atol = _abrupt(program, job, seeds), float(job.atol.min(initial=np.inf))
+    job = job._replace(constants=program.values(batch.start))
+    seeds = _seeds(program, batch, moved, len(names))
+    abrupt = _abrupt(program, job, seeds)
+    atol = float(job.atol.min(initial=np.inf))
     seeds[..., abrupt] = 0
 
-    def run(lengths: np.ndarray, patience: int) -> tuple[Job, dict[str, str | float], np.ndarray]:
-        solver = Varied(simulation.implicit(), frozenset(moved), seeds * lengths[:, None], _SLACK)
-        return solver.derivatives(job._replace(patience=patience), batch.grid, simulation.resources)
+    def run(lengths: np.ndarray, step_limit: int) -> tuple[Run, np.ndarray]:
+        limited = job._replace(step_limit=step_limit)
+        return solve_varied(simulation, limited, frozenset(moved), seeds * lengths[:, None])
 
     # A direction is as long as its value. Where that is next to nothing, a run must tell its length.
     lengths = abs(
         np.hstack(np.broadcast_arrays(*(np.array(batch.start[n], ndmin=2) for n in names)))
     )
     lengths = np.where(lengths > 0, lengths, 1e-40)
-    done, attrs, slopes = run(lengths, 0)
-    for _ in range(0 if done.reports["status"].any() else 3):
-        sizes = abs(done.out).max(axis=1)
+    done, slopes = run(lengths, 0)
+    for _ in range(0 if done.job.reports["status"].any() else 3):
+        sizes = abs(done.job.out).max(axis=1)
         sizes = np.where(
             sizes > 0, sizes, sizes.max(axis=1, keepdims=True, initial=0) + atol / job.rtol
         )
@@ -141,12 +166,14 @@ def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.n
         if not (faint := (0 < effects) & (effects < 1e-4)).any():
             break
         longer = lengths * 0.1 / np.where(faint, effects, 0.1)
-        again = run(longer, 30 * int(done.reports["steps"].max()) + 30_000)
-        if again[0].reports["status"].any():  # on derivatives that are only rounding
+        again = run(longer, 30 * int(done.job.reports["steps"].max()) + 30_000)
+        if again[0].job.reports["status"].any():  # on derivatives that are only rounding
             break
-        lengths, (done, attrs, slopes) = longer, again
-    result = simulation.result(observer, done, atol, attrs)
-    amounts, clocks = done.out.swapaxes(0, 1)[:, :, None], job.times[:, None]
+        lengths = longer
+        done, slopes = again
+    result = simulation.result(done)
+    amounts = done.job.out.swapaxes(0, 1)[:, :, None]
+    clocks = job.times[:, None]
     slopes = observer.slopes(amounts, slopes / lengths[..., None], clocks, batch.start, moved)
     slopes[:, :, abrupt] = np.nan
     return result, np.moveaxis(slopes, -1, 1).reshape(*result.shape, len(names))
@@ -155,8 +182,8 @@ def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.n
 def _affected(simulation: Simulation, changed: set[str]) -> np.ndarray:
     """Whether these names can change each observable, and then the time at which a run stops."""
     definition = simulation.system.definition
-    trees = observables(simulation.observe, definition)
-    shown = trees.values() if trees else definition.species
+    observe = simulation.prepared.observe
+    shown = observables(observe, definition).values() if observe else definition.species
     read = map(symbols, [*shown, definition.until or 0.0])
     affected = np.array([not changed.isdisjoint(names) for names in read])
     return affected | affected[-1]
@@ -166,7 +193,8 @@ def _differenced(
     simulation: Simulation, result: xr.DataArray, name: str, affected: np.ndarray, rtol: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The derivatives of the result by one name, and those of the times at which it stopped."""
-    batch, value = simulation.batch, np.array(simulation.batch.start[name], ndmin=2)
+    batch = simulation.batch
+    value = np.array(simulation.batch.start[name], ndmin=2)
 
     def table(own: xr.DataArray) -> np.ndarray:
         values = own.values.reshape(*own.shape[:2], batch.grid.members, -1)

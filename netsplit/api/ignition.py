@@ -7,51 +7,53 @@ import xarray as xr
 
 from ..combustion.directions import directions
 from ..combustion.system import GasSystem
-from ..implicit.sensitivities import Varied
 from ..model.errors import ModelError
 from ..runs.driver import some_members
 from ..runs.inputs import Grid
 from ..runs.reports import failure
-from .derivatives import Derivatives
+from .derivatives import Derivatives, solve_varied, takes_equations
 from .simulation import Simulation
 
 _NEARBY = np.linspace(-1, 1, 7)
 _WIDTH = 0.02
 """The peak of the warming is sampled this share of its width to each side."""
-_SLACK = 0.1
 _FINEST = 1e-8
 """The slopes of rate coefficients by the temperature have too few digits for a smaller rtol."""
 
 
 def gas_derivatives(simulation: Simulation, system: GasSystem, names: list[str]) -> Derivatives:
-    if simulation.method != "implicit" or system.program.switched:
-        option = "until" if system.program.switched else f"method={simulation.method!r}"
+    if not takes_equations(simulation):
+        option = "until" if system.program.switched else f"method={simulation.options.method!r}"
         raise ModelError(
             f"the sensitivities of a reactor cannot be found with {option}; leave it out"
         )
-    if simulation.rtol < _FINEST:
+    if simulation.options.rtol < _FINEST:
         raise ModelError(f"for the sensitivities of a reactor, rtol must be at least {_FINEST}")
-    batch, (observer, job), solver = simulation.batch, simulation.job(), simulation.implicit()
-    (seeds, lengths), times = directions(system, batch, names), job.times
-    observer.check_room(job.members * 3 * len(names), len(times))
-    plain, attrs = solver.solve(job, batch.grid, simulation.resources)
-    y, peaks = plain.out.swapaxes(0, 1).copy(), plain.reports["peak_time"]
-    result = simulation.result(observer, plain, float(job.atol.min()), attrs)
+    batch = simulation.batch
+    observer = simulation.prepared.observer
+    job = simulation.job()
+    seeds, lengths = directions(system, batch, names)
+    times = job.times
+    observer.check_memory(job.members * 3 * len(names), len(times))
+    run = simulation.solve(simulation.begin(job, simulation.prepared.solver(batch, job)))
+    plain = run.job
+    y = plain.out.swapaxes(0, 1).copy()
+    peaks = plain.reports["peak_time"]
+    result = simulation.result(run)
     delays = np.ravel(result.coords["ignition_delay"])
     with np.errstate(all="ignore"):
         widths = np.minimum(np.ptp(y[..., -1], axis=0) / plain.reports["peak"], delays)
     nearby = np.nan_to_num(peaks[:, None] + _WIDTH * widths[:, None] * _NEARBY, nan=times[0])
-    slopes, shifts = (
-        np.empty((*y.shape[:2], len(names), y.shape[2])),
-        np.empty((job.members, len(names))),
-    )
+    slopes = np.empty((*y.shape[:2], len(names), y.shape[2]))
+    shifts = np.empty((job.members, len(names)))
     # Each cell is sampled at the times of all in its group, so groups are small.
     size = int(np.clip(math.sqrt(1e7 / (_NEARBY.size * slopes[0, 0].size)), 1, 16))
     for cells in np.split(np.arange(job.members), range(size, job.members, size)):
         every, places = np.unique(np.append(times, nearby[cells]), return_inverse=True)
         some = some_members(job, cells)._replace(times=every, stops=every[-1:, None])
-        varied = Varied(solver, frozenset(), seeds[cells] if len(seeds) > 1 else seeds, _SLACK)
-        done, _, found = varied.derivatives(some, Grid({}, {}, {}), simulation.resources)
+        own_seeds = seeds[cells] if len(seeds) > 1 else seeds
+        run, found = solve_varied(simulation, some, frozenset(), own_seeds, cells)
+        done = run.job
         if len(failed := np.flatnonzero(done.reports["status"])):
             raise failure(system, done, Grid({}, {}, {}), failed, result)
         slopes[:, cells] = found[places[: len(times)], :, :-1]
@@ -86,10 +88,12 @@ def _labelled(
     shifts: np.ndarray,
 ) -> Derivatives:
     """From states and their derivatives, as time x cells x names x entries."""
-    observer, start = simulation.job()[0], simulation.batch.start
+    observer = simulation.prepared.observer
+    start = simulation.batch.start
     pressure = y[..., -2:-1] * y[..., -1:]
     rise = s[..., -2:-1] / y[..., -2:-1] + s[..., -1:] / y[..., -1:]  # of its logarithm
-    amounts, changes = y[..., :-2], s[..., :-2]
+    amounts = y[..., :-2]
+    changes = s[..., :-2]
     if system.isobaric:
         shrink = pressure[:1] / pressure
         amounts, changes = amounts * shrink, (changes + amounts * (rise[:1] - rise)) * shrink

@@ -13,19 +13,20 @@ from numpy.typing import ArrayLike
 from ..diffusion.graphs import OnGraph
 from ..model.arguments import Named
 from ..model.errors import ModelError, flag, one_of, positive, whole
+from ..model.expressions import symbols_of
 from ..model.model import Model
 from ..model.recorded import SAMPLERS, is_sampled
 from ..partitioning.mapping import model_of
 from ..partitioning.subsets import Partition, partition_for
 from ..runs.driver import check_resources
-from ..runs.inputs import output_times
+from ..runs.inputs import labels_to_observe, output_times
 from ..runs.results import Observer
 from ..runs.states import as_state, resized
 from ..runs.storage import as_stored, storable
 from ..stochastic.counts import as_counts, first_draws
 from ..stochastic.solver import Sampler, channels_of
+from .additions import Inputs, read_additions
 from .starting import start
-from .steering import Inputs, steer
 from .systems import definition_of, describe, warn_of_unused_options
 
 MOST_RUNS = 10**10
@@ -95,11 +96,13 @@ def sample(
     earlier = last.attrs if last is not None and is_sampled(last) else {}
     size = earlier.get("size") if size is None else size
     size = None if size is None else positive("size", size)
-    definition, times = definition_of(system, counting=True), output_times(times)
-    steering = steer(system, times, until, inputs, held, initial, parameters)
-    described = describe(system, True, steering, size)
+    definition = definition_of(system, counting=True)
+    times = output_times(times)
+    additions = read_additions(system, times, until, inputs, held, initial, parameters)
+    described = describe(system, True, additions, size)
     one_of("method", method, SAMPLERS)
-    runs, tau = whole("runs", runs), None if tau is None else positive("tau", tau)
+    runs = whole("runs", runs)
+    tau = None if tau is None else positive("tau", tau)
     if runs > MOST_RUNS:
         raise ModelError(f"runs is {runs:,}, but can be {MOST_RUNS:,} at most")
     resources = check_resources(threads, progress, executor)
@@ -117,23 +120,28 @@ def sample(
     )
     warn_of_unused_options(system, splits=False)
     channels_of(described, partition)  # what cannot be sampled is refused before its counts are
-    observer = Observer(described, observe)
-    amounts, observed = resized(initial, size or 1.0, definition), (observer.trees or {}).values()
-    batch = start(described, times[0], amounts, parameters, steering, observed)
+    observer = Observer(described, labels_to_observe(observe))
+    amounts = resized(initial, size or 1.0, definition)
+    observed = frozenset(symbols_of((observer.trees or {}).values()))
+    batch = start(described, times[0], amounts, parameters, additions, observed)
     if runs not in (1, count := batch.grid.sizes.get("run", runs)):
         raise ModelError(f"runs is {runs:,}, but the values given are those of {count:,} runs")
     batch = as_counts(described, batch, initial, rounded=size is not None or last is not None)
-    leg = int(earlier.get("leg", 1)) + 1 if earlier else None
+    continuation = int(earlier.get("leg", 1)) + 1 if earlier else None
     attrs = {
         "method": method,
         "seed": storable(seed),
         "runs": count,
         "tau": tau,
         "size": size,
-        "leg": leg,
+        "leg": continuation,
     }
     batch.attrs = {name: value for name, value in attrs.items() if value is not None} | batch.attrs
-    key = seed if leg is None else int(np.random.default_rng([seed, leg]).integers(2**63))
+    key = (
+        seed
+        if continuation is None
+        else int(np.random.default_rng([seed, continuation]).integers(2**63))
+    )
     draws = first_draws(described, batch, continued=last is not None)
     sampler = Sampler(described, partition, method, tau, key, range(count), draws, size is not None)
     return sampler.solve(observer, batch, times, resources, flag("summary", summary))

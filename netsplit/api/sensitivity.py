@@ -22,10 +22,11 @@ from ..model.writing import some_of
 from ..partitioning.subsets import Partition
 from ..runs.driver import check_resources
 from ..runs.states import as_state
+from .additions import Inputs
 from .derivatives import Derivatives, derivatives_of
 from .ignition import gas_derivatives
+from .options import check_options
 from .simulation import Simulation
-from .steering import Inputs
 from .systems import Subject
 
 _ADDED = "wrt", "value", "wrt_value"
@@ -88,12 +89,14 @@ def sensitivity(
     """
     resources = check_resources(threads, progress, executor)
     if (last := as_state(initial)) is not None and isinstance(system, Reactor):
-        system, initial = reactor(system.model, composition=last, hold=system.hold), None
+        system = reactor(system.model, composition=last, hold=system.hold)
+        initial = None
+    options = check_options(method, dt, rtol, atol, partition, refine)
     simulation = Simulation.of(
-        system, times, initial, parameters, observe, resources, until=until, inputs=inputs, held=held,
-        method=method, dt=dt, rtol=rtol, atol=atol, partition=partition, refine=refine,
-    )  # fmt: skip
-    described, names = simulation.system, _names(simulation, wrt)
+        system, times, initial, parameters, observe, options, resources, until, inputs, held
+    )
+    described = simulation.system
+    names = _names(simulation, wrt)
     for name in simulation.batch.grid.sizes.keys() & set(_ADDED):
         raise ModelError(f"a scan cannot have the dimension {name!r}; use a DataArray with another")
     if last is not None:
@@ -104,7 +107,7 @@ def sensitivity(
             simulation, found, names, [np.reshape(v, (-1, 1)) for v in values_of(described, names)]
         )
     values = [simulation.batch.start[name] for name in names]
-    found = derivatives_of(simulation, names, by_runs=method == "explicit")
+    found = derivatives_of(simulation, names)
     return _labelled(simulation, found, names, values)
 
 
@@ -113,7 +116,8 @@ def _warn_of_a_fixed_start(simulation: Simulation, state: xr.DataArray, names: l
 
     One from a given time is often meant as known. A steady state is one only for its own parameters.
     """
-    of_the_start, remedy = set(simulation.system.definition.species), "initial=state.to_series()"
+    of_the_start = set(simulation.system.definition.species)
+    remedy = "initial=state.to_series()"
     if isinstance(simulation.system, GasSystem):
         of_the_start |= {"temperature", "pressure"}
         remedy = "the state to reactor as its composition"
@@ -127,7 +131,8 @@ def _warn_of_a_fixed_start(simulation: Simulation, state: xr.DataArray, names: l
 
 
 def _names(simulation: Simulation, wrt: Iterable[str] | None) -> list[str]:
-    system, definition = simulation.system, simulation.system.definition
+    system = simulation.system
+    definition = simulation.system.definition
     if wrt is None:
         every = [*definition.parameters, *definition.variables]
         if not (wrt := reaction_names(system.model) if isinstance(system, GasSystem) else every):
@@ -155,7 +160,8 @@ def _labelled(
     simulation: Simulation, found: Derivatives, names: list[str], values: Iterable[Value]
 ) -> xr.DataArray:
     """`values` are members x nodes, or less."""
-    result, grid = found.result, simulation.batch.grid
+    result = found.result
+    grid = simulation.batch.grid
     table = np.stack(np.broadcast_arrays(np.zeros((1, 1)), *values)[1:], axis=-1)
     sizes = (grid.sizes if len(table) > 1 else {}) | (
         {"node": table.shape[1]} if table.shape[1] > 1 else {}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations  # so that help shows the types by their short names
 
-import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
@@ -11,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..model.arguments import Named
 from ..model.errors import warn
-from ..model.model import Model
 from ..partitioning.subsets import Partition
 from ..runs.driver import check_resources
-from .repeats import remember, repeat, taken_apart
-from .simulation import RTOL, Simulation
-from .steering import Inputs
+from .additions import Inputs
+from .options import RTOL, check_options
+from .simulation import Simulation
 from .systems import Subject
 
 
@@ -102,24 +100,15 @@ def simulate(
     >>> result.sel(species="A", time=2).round(2).values
     array([36.79, 13.53])
     """
-    call = None
-    quiet = progress is None or progress is False
-    if type(system) is Model and inputs is partition is executor is None and quiet:
-        options = until, held, method, dt, rtol, atol, refine, threads, progress
-        call = taken_apart(times, initial, parameters, observe, *options)
-        if call and (result := repeat(system, *call)) is not None:
-            return result
     resources = check_resources(threads, progress, executor)
+    options = check_options(method, dt, rtol, atol, partition, refine)
     simulation = Simulation.of(
-        system, times, initial, parameters, observe, resources, until=until, inputs=inputs, held=held,
-        method=method, dt=dt, rtol=rtol, atol=atol, partition=partition, refine=refine,
-    )  # fmt: skip
-    if (rtol != RTOL or atol is not None) and not simulation.has_tolerances():
-        warn(
-            "rtol and atol have no effect, since dt sets the error. Leave out dt to meet a tolerance",
-            UserWarning,
-        )
-    began, result = time.perf_counter(), simulation.run()
-    if call:
-        remember(call[0], simulation, time.perf_counter() - began)
-    return result
+        system, times, initial, parameters, observe, options, resources, until, inputs, held
+    )
+    if options.dt and (rtol != RTOL or atol is not None):
+        if not simulation.prepared.splitting.has_tolerances():
+            warn(
+                "rtol and atol have no effect, since dt sets the error. Leave out dt to meet a tolerance",
+                UserWarning,
+            )
+    return simulation.run()

@@ -1,67 +1,118 @@
-"""A call of the rate equations, with its arguments checked. An analysis runs variations of it."""
+"""A call of the rate equations: it is prepared, run, checked and labelled.
+
+All that does not depend on its numbers is `Prepared`, and kept for the next call, as in a fit.
+"""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
-from typing import Protocol, Self
+import functools
+from collections.abc import Iterable, Mapping
+from typing import Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..combustion.system import GasSystem, beyond_the_data
-from ..explicit.solver import LARGE, Explicit, can_take
-from ..implicit.solver import Implicit
+from ..explicit.solver import is_polynomial
+from ..implicit.solver import Bdf, Rates
+from ..integration.solver import Solver
+from ..integration.tolerances import for_steps
 from ..model.algebra import Value
 from ..model.arguments import Named
-from ..model.arrays import ints
-from ..model.errors import ModelError, one_of, positive, warn
+from ..model.errors import ModelError, warn
+from ..model.expressions import symbols_of
+from ..model.frozen import cached, cached_lately
 from ..partitioning.mapping import model_of
-from ..partitioning.subsets import Partition, partition_for
+from ..partitioning.subsets import partition_for
+from ..rates.traces import FOLLOW
+from ..runs import driver
 from ..runs.batch import Batch, make_batch
 from ..runs.causes import cause_of_stall
 from ..runs.driver import Resources, some_members
 from ..runs.frames import Attributes
-from ..runs.inputs import Grid, observables, output_times
-from ..runs.jobs import integration_job
+from ..runs.inputs import labels_to_observe, observables, output_times
+from ..runs.jobs import integration_job, with_times
 from ..runs.poles import warn_of_poles
-from ..runs.results import Observer, observer_of, result_of
+from ..runs.results import Observer, result_of
 from ..runs.states import resized
 from ..runs.system import System
-from ..runtime.job import CRAWLING, SLIDING, STALLED, Job
-from ..splitting.blocks import blocks_of
-from ..splitting.solver import scheme_for
-from ..switches.stops import switching_times
+from ..runtime.job import CRAWLING, STALLED, Job
+from ..splitting.solver import Splitting, scheme_for
+from . import checks
+from .additions import Additions, Inputs, read_additions
+from .checks import Run
+from .choice import choose
+from .options import Options
 from .starting import start
-from .steering import Inputs, Steering, steer
-from .systems import IMPLICIT, SPLITTING, Subject, definition_of, describe, warn_of_unused_options
+from .systems import RATES, SPLITTING, Subject, definition_of, describe, warn_of_unused_options
 
-RTOL = 1e-6
-"""The default."""
+MOST_RUNS = 40
+"""Of one call. Traces take up to eight, and each of the rest adds a ramp or a group."""
 _SPARE_STEPS = 100_000
 """A run that looks for the cause of a failure gets so many more, since a stall itself takes thousands."""
 
 
-class Method(Protocol):
-    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]: ...
+class Prepared:
+    """The system, what is kept of its states, and the tables of its solvers."""
+
+    def __init__(
+        self,
+        subject: Subject,
+        additions: Additions,
+        observe: tuple[str, ...] | None,
+        options: Options,
+    ) -> None:
+        self.subject = subject
+        self.additions = additions
+        self.observe = observe
+        self.options = options
+        self.system = describe(subject, False, additions)
+        self.observer = Observer(self.system, observe)
+        self.read = frozenset(symbols_of((self.observer.trees or {}).values() if observe else ()))
+        if additions.observed:  # a value for what is then fixed is not a slip
+            self.read |= model_of(subject)._definition.in_use
+
+    def with_ramps(self, ramps: frozenset[int]) -> System:
+        return describe(self.subject, False, self.additions._replace(ramps=ramps))
+
+    @cached
+    def rates(self, positive: bool) -> Rates:
+        return RATES[type(self.system)](self.system, positive)
+
+    @functools.cached_property
+    def splitting(self) -> Splitting:
+        options = self.options
+        subsets = partition_for(model_of(self.subject), options.partition, self.system.model)
+        scheme = scheme_for(options.method == "strang", options.dt, options.refine)
+        return SPLITTING[type(self.system)](self.system, subsets, scheme)
+
+    def solver(self, batch: Batch, job: Job) -> Solver:
+        method = self.options.method
+        if self.options.splits:
+            if not batch.positive and self.system.kinetics.elementary().any():
+                raise ModelError(
+                    "exact flows need amounts and rates that are not negative; use method='implicit'"
+                )
+            return self.splitting
+        if method == "explicit" and not (is_polynomial(self.system) and batch.positive):
+            raise ModelError(
+                "method='explicit' takes only well-mixed mass action, with no negative amount and "
+                "with rate constants that only events change; use method='auto'"
+            )
+        return choose(self.rates(batch.positive), job, method)
+
+
+prepare = cached_lately(Prepared)
 
 
 @dataclasses.dataclass
 class Simulation:
-    subject: Subject
+    """A prepared call with its numbers. An analysis runs variations of it."""
+
+    prepared: Prepared
     times: np.ndarray
-    steering: Steering
-    system: System
     batch: Batch
-    observe: Iterable[str] | None
-    method: str
-    dt: float | None
-    rtol: float
-    atol: float | None
-    partition: Partition | None
-    refine: tuple[int, int, float] | None
     resources: Resources
-    explicit: bool  # whether an implicit run begins explicitly
-    slid: bool = False  # whether its run had to start again with ramps
 
     @classmethod
     def of(
@@ -71,159 +122,139 @@ class Simulation:
         initial: Named | None,
         parameters: Named | None,
         observe: Iterable[str] | None,
+        options: Options,
         resources: Resources,
-        *,
         until: str | None = None,
         inputs: Inputs | None = None,
         held: bool | Iterable[str] = False,
-        method: str = "auto",
-        dt: float | None = None,
-        rtol: float = RTOL,
-        atol: float | None = None,
-        partition: Partition | None = None,
-        refine: tuple[int, int, float] | None = None,
         only_observed: bool = False,
     ) -> Self:
         """From the arguments of `simulate`. `only_observed` fixes all that `observe` does not depend on."""
-        definition, times = definition_of(subject, counting=False), output_times(times)
-        steering = steer(subject, times, until, inputs, held, initial, parameters)
-        one_of("method", method, ("auto", "explicit", "implicit", "strang", "lie"))
-        rtol, atol = positive("rtol", rtol), None if atol is None else positive("atol", atol)
-        if not 1e-14 <= rtol < 1:
-            raise ModelError(f"rtol must be at least 1e-14 and below 1, not {rtol}")
-        options = {"dt": dt, "partition": partition, "refine": refine}
-        splits = [name for name, value in options.items() if value is not None]
-        if method in ("explicit", "implicit") and splits:
-            raise ModelError(
-                f"{splits[0]} is for 'lie' and 'strang', and has no meaning for {method!r}"
-            )
-        method = "strang" if method == "auto" and splits else method
-        dt = None if dt is None else positive("dt", dt)
-        observe = observe if isinstance(observe, str) or not np.iterable(observe) else list(observe)
-        observed = tuple((observables(observe, definition) or {}).values())
-        if only_observed and observed:
-            steering = steering._replace(observed=observed)
-            observed = (*observed, *definition.in_use)  # a value for the rest is not a slip
-        system = describe(subject, False, steering)
-        batch = start(
-            system, times[0], resized(initial, 1, definition), parameters, steering, observed
-        )
-        if method == "explicit" and not can_take(system, batch):
-            raise ModelError(
-                "method='explicit' takes only well-mixed mass action with constant rates and no event, "
-                "switch or negative amount; use method='auto'"
-            )
-        explicit = method == "explicit" or (
-            method == "auto" and system.size > LARGE and can_take(system, batch)
-        )
-        method = "implicit" if method in ("auto", "explicit") else method
-        warn_of_unused_options(subject, splits=method != "implicit")
-        how = method, dt, rtol, atol, partition, refine, resources, explicit
-        return cls(subject, times, steering, system, batch, observe, *how)
+        definition = definition_of(subject, counting=False)
+        times = output_times(times)
+        additions = read_additions(subject, times, until, inputs, held, initial, parameters)
+        labels = labels_to_observe(observe)
+        if only_observed and labels:
+            additions = additions._replace(observed=tuple(observables(labels, definition).values()))
+        prepared = prepare(subject, additions, labels, options)
+        initial = resized(initial, 1, definition)
+        batch = start(prepared.system, times[0], initial, parameters, additions, prepared.read)
+        warn_of_unused_options(subject, options.splits)
+        return cls(prepared, times, batch, resources)
+
+    @property
+    def system(self) -> System:
+        return self.prepared.system
+
+    @property
+    def options(self) -> Options:
+        return self.prepared.options
 
     def starting_from(self, values: Mapping[str, Value]) -> Self:
         """With these values too. Any name that is defined by one of them follows it."""
-        old, system = self.batch, self.system
+        old = self.batch
         given = {name: old.start[name] for name in old.grid.values} | dict(values)
         grid = dataclasses.replace(old.grid, values=given)
-        new = make_batch(system.kinetics, system.program, grid, self.times[0], False)
-        new.grid, new.attrs, new.continued = old.grid, old.attrs, old.continued
+        new = make_batch(self.system.kinetics, self.system.program, grid, self.times[0], False)
+        new = dataclasses.replace(new, grid=old.grid, attrs=old.attrs, continued=old.continued)
         return dataclasses.replace(self, batch=new)
 
     def held_to(self, rtol: float) -> Self:
-        return dataclasses.replace(self, rtol=rtol, atol=self.atol and self.atol * rtol / self.rtol)
+        old = self.prepared
+        atol = old.options.atol and old.options.atol * rtol / old.options.rtol
+        options = old.options._replace(rtol=rtol, atol=atol)
+        prepared = prepare(old.subject, old.additions, old.observe, options)
+        return dataclasses.replace(self, prepared=prepared)
 
-    def implicit(self) -> Implicit:
-        return IMPLICIT[type(self.system)](self.system, self.batch, self.atol is not None)
+    def job(self) -> Job:
+        _, dt, rtol, atol, _, _ = self.options
+        return integration_job(self.prepared.observer, self.batch, self.times, dt, rtol, atol)
 
-    def job(self) -> tuple[Observer, Job]:
-        observer = observer_of(self.system, self.observe)
-        return observer, integration_job(observer, self.batch, self.times, self.rtol, self.atol)
+    def begin(self, job: Job, solver: Solver, rows: np.ndarray | None = None) -> Run:
+        """`rows` are the members of the batch that the job has, if not all."""
+        options = self.options
+        given_atol = options.atol is not None
+        return Run(
+            job, solver, self.batch, self.prepared.with_ramps, options.rtol, given_atol, rows
+        )
 
-    def _solver(self, job: Job) -> Method:
-        if self.method == "implicit":
-            return (
-                Explicit(self.implicit(), self.rtol)
-                if self.explicit and self.batch.positive
-                else self.implicit()
+    def run(self) -> xr.DataArray:
+        job = self.job()
+        return self.result(self.solve(self.begin(job, self.prepared.solver(self.batch, job))))
+
+    def solve(self, run: Run) -> Run:
+        """Run a job, and again any members that a check asks for."""
+        done = self._run_once(run, run.job)
+        run.job = run.job._replace(reports=done.reports, marks=done.marks)
+        for _ in range(MOST_RUNS - 1):
+            failed = np.count_nonzero(run.job.reports["status"])
+            asked = (
+                check(run) for check in (checks.AFTER_FAILURE if failed else checks.AFTER_SUCCESS)
             )
-        if not self.batch.positive and self.system.kinetics.elementary().any():
-            raise ModelError(
-                "exact flows need amounts and rates that are not negative; use method='implicit'"
-            )
-        scheme = scheme_for(job, self.method == "strang", self.dt, self.refine)
-        return SPLITTING[type(self.system)](self.system, self._subsets(), scheme)
+            members = next((members for members in asked if members is not None), None)
+            if members is None:
+                break
+            some = some_members(run.job, members)
+            out = np.empty((len(members), *run.job.out.shape[1:]))
+            done = self._run_once(run, some._replace(out=out, marks=some.marks & FOLLOW))
+            run.regrowth.merge(run.job, members, done)
+        run.job = run.regrowth.conclude(run.solver.system, run.job, self.batch.grid, run.rows)
+        run.solver.review(run.job)
+        return run
 
-    def _subsets(self) -> Partition:
-        return partition_for(model_of(self.subject), self.partition, self.system.model)
+    def _run_once(self, run: Run, job: Job) -> Job:
+        solver = run.solver
+        job = for_steps(job, solver.accuracy(), run.given_atol, run.regrowth.following)
+        cache = driver.worker_cache(solver.system, solver.cache_key(job), job, self.resources)
+        return driver.run(solver, job, self.resources, cache)
 
-    def has_tolerances(self) -> bool:
-        """At a fixed step, only switches and nodes with no exact flow have any."""
-        if not self.dt or self.system.program.switched:
-            return True
-        can_group = SPLITTING[type(self.system)].can_group
-        return can_group and len(blocks_of(self._subsets()).implicit) > 0
-
-    def run(self, solver: Callable[[Self, Job], Method] = _solver) -> xr.DataArray:
-        last, observer, job, atol, more = self.solved(solver)
-        return last.result(observer, job, atol, more)
-
-    def solved(
-        self, solver: Callable[[Self, Job], Method]
-    ) -> tuple[Self, Observer, Job, float, Attributes]:
-        """The simulation as it was run in the end, and the arguments of its `result`."""
-        observer, job = self.job()
-        atol = float(job.atol.min(initial=np.inf))
-        job, more = solver(self, job).solve(job, self.batch.grid, self.resources)
-        # A switch that the state slides along becomes a ramp, and the run starts again.
-        sliding = job.reports["event"][job.reports["status"] == SLIDING].tolist()
-        if not self.steering.ramps.issuperset(sliding):
-            steering = self.steering._replace(ramps=self.steering.ramps.union(sliding))
-            system = describe(self.subject, False, steering)
-            batch, self.slid = self.batch.for_program(system.program), True
-            ramped = dataclasses.replace(self, steering=steering, system=system, batch=batch)
-            return ramped.solved(solver)
-        if "grouped" in more and self.partition is not None:
+    def result(self, run: Run, own: Attributes | None = None) -> xr.DataArray:
+        """`own` says what ran, in place of the solver's attributes."""
+        job = run.job
+        options = self.options
+        own = own or run.attributes()
+        if "grouped" in own and options.partition is not None:
             reason = "slide or are too short-lived for this partition"
-            warn(f"{more['grouped']} {reason}, so their reactions were made a group", UserWarning)
-        return self, observer, job, atol, more
-
-    def attributes(self, atol: float) -> Attributes:
-        steps = {"dt": self.dt} if self.dt else {"rtol": self.rtol, "atol": atol}
-        return {"method": self.method, **steps, **self.batch.attrs}
-
-    def result(self, observer: Observer, job: Job, atol: float, more: Attributes) -> xr.DataArray:
-        attrs = self.attributes(atol) | more
+            warn(f"{own['grouped']} {reason}, so their reactions were made a group", UserWarning)
         if job.stop_count > 1 and not job.reports["status"].all():
-            self.batch.unusual |= warn_of_poles(self.system, job, self.batch)
+            warn_of_poles(self.system, job, self.batch)
+        steps = (
+            {"dt": options.dt} if options.dt else {"rtol": options.rtol, "atol": least(job.atol)}
+        )
+        attrs = {"method": own["method"], **steps, **self.batch.attrs, **own}
+        observer = self.prepared.observer
         constants = observer.constants(self.batch.start)
-        return result_of(observer, job, self.batch.grid, constants, attrs, self._cause)
+        cause = functools.partial(self._cause, run)
+        return result_of(observer, job, self.batch.grid, constants, attrs, cause)
 
-    def _cause(self, member: int, time: float, steps: int) -> str | None:
+    def _cause(self, run: Run, member: int, time: float, steps: int) -> str | None:
         """Why a member stalled at this time. It is run again by BDF, which leaves its last state."""
-        system, solver, job = self.system, self.implicit(), self.job()[1]
+        system = run.solver.system
+        job = some_members(run.job, np.array([member]))
         if isinstance(system, GasSystem):
-            return beyond_the_data(system.model, job.states[member % len(job.states), system.T :])
+            return beyond_the_data(system.model, job.states[0, system.T :])
         if system.equations.elementary and job.autonomous:
             return None
-        start, solver.in_lanes = self.times[0], False
+        start = self.times[0]
         end = time + max(0.1 * (time - start), 1e-3 * np.ptp(self.times), np.spacing(abs(time)))
-        job = some_members(job, np.array([member]))
-        job = job._replace(
-            times=np.array([start, end]),
-            keep=ints(range(system.size)),
-            out=np.zeros((1, 2, system.size)),
-            patience=2 * steps + _SPARE_STEPS,
-        )
         try:
-            stops = switching_times(system.program).table(job.constants, start, end)
+            job = with_times(system, job, np.array([start, end]))
         except ModelError:  # a search for a steady state can pass more switches than one run can
             return None
-        job = job._replace(stops=stops, stop_count=stops.shape[1], trace_rtol=0.0)
-        job = solver.run(solver.tightened(job), Resources(1, False, None))
+        job = job._replace(
+            dt=0.0, fine=job.atol, marks=job.marks[:0], step_limit=2 * steps + _SPARE_STEPS
+        )
+        solver = Bdf(system, RATES[type(system)](system, self.batch.positive))
+        job = for_steps(job, solver.accuracy(), run.given_atol, False)
+        job = driver.run(solver, job, Resources(1, False, None))
         status, time, entry = (job.reports[name].item() for name in ("status", "time", "culprit"))
         if status not in (STALLED, CRAWLING):
             return None
-        shape, place = (self.batch.grid.members, system.nodes), (member, entry // system.width)
+        shape = self.batch.grid.members, system.nodes
+        place = member, entry // system.width
         values = {name: np.broadcast_to(v, shape)[place] for name, v in self.batch.start.items()}
         return cause_of_stall(system, values, job.out[0], np.array([start, time]), entry)
+
+
+def least(atol: np.ndarray) -> float:
+    return atol.item(atol.argmin()) if atol.size else np.inf

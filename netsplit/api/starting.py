@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from ..model.algebra import Value, evaluate
 from ..model.arguments import Named, by_name
 from ..model.definition import Definition, Start
 from ..model.errors import warn
-from ..model.expressions import COMPARISONS, TIME, Expr, operation, symbols, symbols_of
+from ..model.expressions import COMPARISONS, TIME, Expr, operation, symbols
 from ..model.recorded import carried_parameters
 from ..model.writing import event
 from ..runs.batch import Batch
 from ..runs.states import as_state
 from ..runs.system import System
 from ..runs.unused import unused_parameters, warn_of_unused_inputs, warn_of_unused_parameters
-from .steering import Steering
+from .additions import Additions
 
 
 def start(
@@ -25,26 +25,28 @@ def start(
     time: float,
     initial: Named | None,
     parameters: Named | None,
-    steering: Steering,
-    observed: Iterable[Expr],
+    additions: Additions,
+    read: frozenset[str],
 ) -> Batch:
-    """The system's start, with a record of the inputs, and a look for what can have no effect."""
-    batch, definition = system.start(time, initial, parameters), system.definition
+    """The system's start, with a record of the inputs, and a look for what can have no effect.
+
+    `read` has the names that are observed.
+    """
+    batch = system.start(time, initial, parameters)
+    definition = system.definition
     last = as_state(initial)
     if given := by_name("parameters", parameters, definition):
         earlier = None if last is None else carried_parameters(last, definition)
-        read = frozenset(symbols_of(observed))
-        if unused := unused_parameters(definition, batch.grid, given, earlier, read):
-            batch = dataclasses.replace(batch, unused=unused)
-            warn_of_unused_parameters(unused, batch.start)
+        unused = unused_parameters(definition, batch.grid, given, earlier, read)
+        warn_of_unused_parameters(unused, batch.start)
     if definition.events and last is None:
         chosen = set(by_name("initial", initial, definition))
         _warn_of_true_conditions(definition, batch, chosen | {TIME} if chosen and time else chosen)
         if time > 0 and not chosen:
             _warn_of_past_events(definition, batch, time)
-    if steering.inputs:
-        warn_of_unused_inputs(definition, [series.name for series in steering.inputs])
-        names = json.dumps([series.name for series in steering.inputs])
+    if additions.inputs:
+        warn_of_unused_inputs(definition, [series.name for series in additions.inputs])
+        names = json.dumps([series.name for series in additions.inputs])
         batch = dataclasses.replace(batch, attrs=batch.attrs | {"inputs": names})
     return batch
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that help shows the types by their short names
 
+import dataclasses
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
@@ -10,14 +11,14 @@ import xarray as xr
 
 from ..combustion.equilibrium import equilibrium, warn_of_frozen_cells
 from ..combustion.system import GasSystem
+from ..implicit.solver import Bdf
 from ..model.arguments import Named
 from ..model.errors import ModelError, SolverError, positive
-from ..runs.driver import Resources, check_resources
-from ..runs.frames import Attributes
-from ..runs.inputs import Grid
+from ..runs.driver import check_resources
 from ..runs.stability import stable_states
 from ..runs.states import as_state
 from ..runtime.job import NO_EQUILIBRIUM, Job, Report
+from .options import Options
 from .simulation import Simulation
 from .systems import Subject
 
@@ -64,14 +65,16 @@ def steady_state(
     """
     if not 1e-10 <= positive("rtol", rtol) <= 1e-3:
         raise ModelError(f"for a steady state, rtol must be from 1e-10 to 1e-3, not {rtol}")
-    resources, last = check_resources(threads, False, executor), as_state(initial)
+    resources = check_resources(threads, False, executor)
+    last = as_state(initial)
     start = 0.0 if last is None else float(np.max(last.coords.get("time", 0)))
     times = start + np.append(0, max(1e-3, 1e-3 * abs(start)))
+    options = Options(rtol=rtol / 10)
     simulation = Simulation.of(
-        system, times, initial, parameters, observe, resources, rtol=rtol / 10, only_observed=True
+        system, times, initial, parameters, observe, options, resources, only_observed=True
     )
     try:
-        result = simulation.run(_Settling)
+        result = _settle(simulation)
     except SolverError as error:
         error.result = _without_time(error.result) if error.result is not None else None
         raise
@@ -82,9 +85,11 @@ def steady_state(
 
 def _check_formulas(result: xr.DataArray, rtol: float) -> None:
     """An observable that reads the time may go on changing, though the amounts are at rest."""
-    late, floor = result.values[1:], 1e-12 * abs(result.values).max(0)
+    late = result.values[1:]
+    floor = 1e-12 * abs(result.values).max(0)
     for _, row, *_ in np.argwhere(~np.isclose(late, late[-1], rtol, floor, True))[:1]:
-        name, grows = str(result.species.values[row]), np.diff(abs(late[:, row]), axis=0) >= 0
+        name = str(result.species.values[row])
+        grows = np.diff(abs(late[:, row]), axis=0) >= 0
         how = "grows" if grows.all() else "oscillates"
         reason = f"it does not settle: {name!r} {how} with the time"
         raise SolverError(reason, float(result.time[-1]), name)
@@ -95,29 +100,36 @@ def _without_time(result: xr.DataArray) -> xr.DataArray:
     return result.isel(time=-1).drop_vars(timed, errors="ignore")
 
 
-class _Settling:
-    """A method whose outputs are the start, and then the state at the end of time."""
+def _settle(simulation: Simulation) -> xr.DataArray:
+    """A result whose outputs are the start, and then the state at the end of time."""
+    system = simulation.system
+    grid = simulation.batch.grid
+    job = simulation.job()
+    # Only an iteration can mend the rounding in the factors of a very long step.
+    rates = dataclasses.replace(simulation.prepared.rates(simulation.batch.positive), careful=True)
+    whole = simulation.begin(job, Bdf(system, rates))
+    ramps = frozenset[int]()
 
-    def __init__(self, simulation: Simulation, _: Job) -> None:
-        self.simulation, self.system = simulation, simulation.system
+    def solve(some: Job, rows: np.ndarray) -> Job:
+        nonlocal ramps
+        run = simulation.begin(some, whole.solver, rows)
+        if ramps:
+            run.add_ramps(ramps)
+        ramps = simulation.solve(run).solver.system.definition.ramps
+        return run.job
 
-    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
-        attrs: Attributes = {}
-        if isinstance(self.system, GasSystem):
-            states = equilibrium(self.system.model, self.system.isobaric, job.states)
-            reports = Report.table(job.members, time=job.times[0], detail=job.states[:, -1])
-            reports["status"][np.isnan(states[:, -1])] = NO_EQUILIBRIUM
-            warn_of_frozen_cells(self.system.model, job.states, grid)
-            attrs["method"] = "equilibrium"
-        else:
-            solver = self.simulation.implicit()
-            # Only an iteration can mend the rounding in the factors of a very long step.
-            solver.in_lanes, solver.careful = False, True
-            states, reports = stable_states(
-                self.system, job, grid, lambda leg, part: solver.solve(leg, part, resources)[0]
-            )
-        times = np.append(0, _LATE) + job.times[0]
-        out = np.repeat(states[:, None, job.keep], len(times), axis=1)
-        out[:, 0], reports["written"][:] = job.states[:, job.keep], len(times)
-        out[reports["status"] != 0] = reports["doubted"][:] = reports["waiting_from"][:] = np.nan
-        return job._replace(times=times, out=out, reports=reports), attrs
+    if isinstance(system, GasSystem):
+        states = equilibrium(system.model, system.isobaric, job.states)
+        reports = Report.table(job.members, time=job.times[0], detail=job.states[:, -1])
+        reports["status"][np.isnan(states[:, -1])] = NO_EQUILIBRIUM
+        warn_of_frozen_cells(system.model, job.states, grid)
+    else:
+        states, reports = stable_states(system, job, grid, solve)
+    times = np.append(0, _LATE) + job.times[0]
+    out = np.repeat(states[:, None, job.keep], len(times), axis=1)
+    out[:, 0] = job.states[:, job.keep]
+    reports["written"][:] = len(times)
+    out[reports["status"] != 0] = reports["doubted"][:] = reports["waiting_from"][:] = np.nan
+    whole.job = job._replace(times=times, out=out, reports=reports)
+    method = "equilibrium" if isinstance(system, GasSystem) else "implicit"
+    return simulation.result(whole, {"method": method})

@@ -4,13 +4,13 @@ from typing import TypeAlias
 
 from ..combustion.mechanism import Mechanism
 from ..combustion.reactors import Reactor
-from ..combustion.solvers import GasImplicit
+from ..combustion.solvers import GasRates
 from ..combustion.splitting import GasSplitting
 from ..combustion.system import GasSystem
 from ..diffusion.graphs import OnGraph
-from ..diffusion.solvers import GraphImplicit, GraphSplitting
+from ..diffusion.solvers import GraphRates, GraphSplitting
 from ..diffusion.system import GraphSystem
-from ..implicit.solver import Implicit
+from ..implicit.solver import Rates
 from ..model.definition import Definition
 from ..model.errors import ModelError, warn
 from ..model.frozen import cached, cached_last
@@ -19,10 +19,10 @@ from ..model.scaling import in_molecules
 from ..partitioning.mapping import model_of
 from ..runs.system import System
 from ..splitting.solver import Splitting
-from .steering import UNSTEERED, Steering
+from .additions import NO_ADDITIONS, Additions
 
 Subject: TypeAlias = Model | Reactor | OnGraph
-IMPLICIT = {System: Implicit, GasSystem: GasImplicit, GraphSystem: GraphImplicit}
+RATES = {System: Rates, GasSystem: GasRates, GraphSystem: GraphRates}
 SPLITTING = {System: Splitting, GasSystem: GasSplitting, GraphSystem: GraphSplitting}
 
 
@@ -52,21 +52,21 @@ def warn_of_unused_options(subject: Subject, splits: bool) -> None:
 
 
 def describe(
-    subject: Subject, counting: bool, steering: Steering = UNSTEERED, size: float | None = None
+    subject: Subject, counting: bool, additions: Additions = NO_ADDITIONS, size: float | None = None
 ) -> System:
     """`size` is the number of molecules to the unit of amount, if that is given."""
     if isinstance(subject, Reactor):
-        return GasSystem(subject, steering.until)
-    if steering.until is not None or steering.inputs or steering.observed:
-        subject = _steered(subject, steering._replace(ramps=frozenset()))
-    if steering.ramps:
-        subject = _steered(subject, Steering(steering.until, ramps=steering.ramps))
+        return GasSystem(subject, additions.until)
+    if additions.until is not None or additions.inputs or additions.observed:
+        subject = _with_additions(subject, additions._replace(ramps=frozenset()))
+    if additions.ramps:
+        subject = _with_additions(subject, Additions(additions.until, ramps=additions.ramps))
     return _described(subject if size is None else _resized(subject, size), counting)
 
 
 @cached_last
-def _steered(subject: Model | OnGraph, steering: Steering) -> Model | OnGraph:
-    return _with_model(subject, Model(steering.apply(model_of(subject)._definition)))
+def _with_additions(subject: Model | OnGraph, additions: Additions) -> Model | OnGraph:
+    return _with_model(subject, Model(additions.apply(model_of(subject)._definition)))
 
 
 @cached_last

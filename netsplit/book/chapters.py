@@ -58,10 +58,12 @@ def _wanted(setting: Setting) -> str:
 
 def _checked(name: str, setting: Setting) -> object:
     """The value, with any sequence as a list."""
-    value, default = setting.value, setting.default
+    value = setting.value
+    default = setting.default
     if isinstance(value, tuple | range | np.ndarray) and np.ndim(value):
         value = list(value)
-    entries, subject = [value], name
+    entries = [value]
+    subject = name
     if isinstance(default, list | dict):
         kind = type(default)
         if not isinstance(value, kind) or not value:

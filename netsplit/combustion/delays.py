@@ -24,8 +24,10 @@ def ignitions(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The delays, or NaN; and whether a steeper rise may be still to come. `temperature` is time x cells."""
     peak, slope, older = (job.reports[name] for name in ("peak", "last_slope", "older_slope"))
-    delay, start = job.reports["peak_time"] - job.times[0], temperature[0]
-    warming, passed = np.fmax.reduce(temperature) - start, slope < 0.9 * peak
+    delay = job.reports["peak_time"] - job.times[0]
+    start = temperature[0]
+    warming = np.fmax.reduce(temperature) - start
+    passed = slope < 0.9 * peak
     needed = np.full(len(delay), WARMING)
     # A gas that only relaxes is at its steepest at once, so that little of its rise comes before.
     slight = passed & (RESOLVED * start < warming) & (warming <= WARMING)

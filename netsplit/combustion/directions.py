@@ -15,17 +15,22 @@ def directions(system: GasSystem, batch: Batch, names: list[str]) -> tuple[np.nd
 
     A last one speeds up all reactions together, which is the same as speeding up the clock.
     """
-    mechanism, index, count = system.model, system.definition.index, len(system.model._reactions)
+    mechanism = system.model
+    index = system.definition.index
+    count = len(system.model._reactions)
     starts = {"temperature", "pressure", *index}
     y = batch.amounts[: 1 if starts.isdisjoint(names) else None, 0]
     seeds = np.zeros((len(y), system.size + CONSTANTS + count + 1, len(names) + 1))
-    lengths, factors = np.ones((len(y), len(names))), seeds[:, system.size + CONSTANTS :]
+    lengths = np.ones((len(y), len(names)))
+    factors = seeds[:, system.size + CONSTANTS :]
     factors[:, :count, -1] = 1
     for i, name in enumerate(names):
         if name == "temperature":
-            seeds[:, : system.T, i], seeds[:, system.T, i] = -y[:, : system.T], y[:, system.T]
+            seeds[:, : system.T, i] = -y[:, : system.T]
+            seeds[:, system.T, i] = y[:, system.T]
         elif name == "pressure":
-            seeds[:, : system.T, i], factors[:, count, i] = y[:, : system.T], 1
+            seeds[:, : system.T, i] = y[:, : system.T]
+            factors[:, count, i] = 1
         elif name in index:
             seeds[:, : system.N, i] = -y[:, : system.N]
             seeds[:, index[name], i] += y[:, system.N]

@@ -22,7 +22,8 @@ def equilibrium(mechanism: Mechanism, isobaric: bool, states: np.ndarray) -> np.
 
     A state ends in its total amount and its temperature, which is NaN if no equilibrium is found.
     """
-    found, gas = np.zeros_like(states), unreacting(mechanism, False)._replace(isobaric=isobaric)
+    found = np.zeros_like(states)
+    gas = unreacting(mechanism, False)._replace(isobaric=isobaric)
     for state, out in zip(states, found, strict=True):
         some, elements = _possible(mechanism, (state[:-2] > 0).tobytes())
         total, T = state[-2:]
@@ -30,7 +31,8 @@ def equilibrium(mechanism: Mechanism, isobaric: bool, states: np.ndarray) -> np.
             with np.errstate(all="ignore"):
                 shares, T = _solve(gas, some, elements, state[some] / total, total, T)
         except np.linalg.LinAlgError:  # far beyond their range, the fits are not those of any gas
-            shares, T = state[some] / total, np.nan
+            shares = state[some] / total
+            T = np.nan
         out[some] = shares * total
         out[-2:] = shares.sum() * total, T
     return found
@@ -38,7 +40,8 @@ def equilibrium(mechanism: Mechanism, isobaric: bool, states: np.ndarray) -> np.
 
 def warn_of_frozen_cells(mechanism: Mechanism, states: np.ndarray, grid: Grid) -> None:
     """Those in which no reaction can start, unless the gas is inert in a mechanism that has some."""
-    definition, present = mechanism._definition, states[:, :-2] > 0
+    definition = mechanism._definition
+    present = states[:, :-2] > 0
     reacting = definition.reactants.sum(axis=1) + definition.products.sum(axis=1) > 0
     frozen = ~_usable(definition, present.T).any(axis=0)
     if (frozen := frozen & (present[:, reacting].any(axis=1) | (not reacting.any()))).any():
@@ -56,10 +59,14 @@ def _usable(definition: Definition, present: np.ndarray) -> np.ndarray:
 @cached_last
 def _possible(mechanism: Mechanism, present: bytes) -> tuple[np.ndarray, np.ndarray]:
     """The species that can be made from those present, and the invariants x those species."""
-    definition, reached, count = mechanism._definition, np.frombuffer(present, bool), -1
-    left, right = definition.reactants, definition.products
+    definition = mechanism._definition
+    reached = np.frombuffer(present, bool)
+    count = -1
+    left = definition.reactants
+    right = definition.products
     while reached.sum() > count:
-        usable, count = _usable(definition, reached), reached.sum()
+        usable = _usable(definition, reached)
+        count = reached.sum()
         reached = reached | ((left + right) @ usable > 0)
     change = sparse.csc_array(kinetics_of(mechanism).change[reached][:, usable])
     if (weights := invariants(change)) is None:
@@ -73,9 +80,11 @@ def _in_components(elements: np.ndarray, ln_n: np.ndarray) -> np.ndarray:
     for done in range(len(rows)):
         column = np.where(rows[done:].any(axis=0), ln_n, -np.inf).argmax()
         best = done + abs(rows[done:, column]).argmax()
-        pivot, rows[best] = rows[best] / rows[best, column], rows[done]
+        pivot = rows[best] / rows[best, column]
+        rows[best] = rows[done]
         rows -= np.outer(rows[:, column], pivot)
-        rows[done], rows[abs(rows) < 1e-9] = pivot, 0
+        rows[done] = pivot
+        rows[abs(rows) < 1e-9] = 0
     return rows
 
 
@@ -87,29 +96,36 @@ def _solve(
     At equilibrium, each species' chemical potential is the sum of those of its elements.
     """
     thermo_at(gas, T)
-    energy, ln_T0, unknowns = gas.energy[some] @ start, np.log(T), len(elements) + 1 + gas.isobaric
-    ln_n, ln_N, ln_T = np.full(len(some), -np.log(len(some))), 0.0, np.log(2500)
+    energy = gas.energy[some] @ start
+    ln_T0 = np.log(T)
+    unknowns = len(elements) + 1 + gas.isobaric
+    ln_n = np.full(len(some), -np.log(len(some)))
+    ln_N = 0.0
+    ln_T = np.log(2500)
     for _ in range(1000):
         thermo_at(gas, T := float(np.exp(ln_T)))
-        n, N, ln_V = np.exp(ln_n), np.exp(ln_N), (ln_N + ln_T - ln_T0) * gas.isobaric
+        n = np.exp(ln_n)
+        N = np.exp(ln_N)
+        ln_V = (ln_N + ln_T - ln_T0) * gas.isobaric
         potential = gas.potential[some] + ln_n + np.log(total) - ln_V
         rows = np.vstack([_in_components(elements, ln_n), gas.energy[some] / T, np.ones_like(n)])
-        matrix, wanted = (rows * n) @ rows.T, np.append(rows[:-2] @ start, [energy / T, N])
+        matrix = (rows * n) @ rows.T
+        wanted = np.append(rows[:-2] @ start, [energy / T, N])
         matrix += 1e-300 * np.eye(len(rows))
         scale = 1 / np.sqrt(matrix.diagonal()[:unknowns])
         matrix[-2, -2], matrix[-1, -1] = matrix[-2, -2] + gas.heat[some] @ n, matrix[-1, -1] - N
         missing = (wanted - rows @ n + rows @ (n * potential))[:unknowns]
-        matrix, answer = matrix[:unknowns, :unknowns] * np.outer(scale, scale), np.zeros(len(rows))
+        matrix = matrix[:unknowns, :unknowns] * np.outer(scale, scale)
+        answer = np.zeros(len(rows))
         answer[:unknowns] = scale * np.linalg.solve(matrix, scale * missing)
-        change, major = answer @ rows - potential, ln_n > np.log(1e-8)
+        change = answer @ rows - potential
+        major = ln_n > np.log(1e-8)
         # No major species rises more than e^2 times, and no minor one past 1e-4.
         rise = np.where(major, 0.5 * change, change / (np.log(1e-4) - np.where(major, 0, ln_n)))
         share = 1 / max(1, rise.max(), *2.5 * abs(answer[-2:]))
-        ln_n, ln_T, ln_N = (
-            ln_n + share * change,
-            ln_T + share * answer[-2],
-            ln_N + share * answer[-1],
-        )
+        ln_n = ln_n + share * change
+        ln_T = ln_T + share * answer[-2]
+        ln_N = ln_N + share * answer[-1]
         if not np.isfinite(ln_T):
             break
         if max(abs(change[ln_n > -500]).max(initial=0), *abs(answer[-2:])) < 1e-9:

@@ -15,7 +15,7 @@ from ..runtime.job import Job, Report
 from ..runtime.lanes import Mask, copy, larger, smaller, some, where
 from ..runtime.records import Struct, Table
 from ..runtime.team import Team
-from ..splitting.flows import Losses, Step, find_races
+from ..splitting.flows import Losses, Substep, find_competition
 from ..splitting.problem import begin, enter, fastest_loss, sweep
 from .nodes import Nodes, advance
 from .thermochemistry import (
@@ -104,7 +104,9 @@ def _stop_swings(
 
     The search for that moves out from the start by at most a LEAP, and so finds the nearest.
     """
-    mixture, y, near = gas.mixture, gas.y, x[gas.mixture.size + TEMPERATURE]
+    mixture = gas.mixture
+    y = gas.y
+    near = x[gas.mixture.size + TEMPERATURE]
     rise = _held_at(gas, x, near, h, True, gas.trial) if strang else warming(mixture, y)
     far = larger(near + rise, COLDEST * near)
     feedback = _held_at(gas, x, far, h, strang, gas.trial) / (near - far)
@@ -112,7 +114,8 @@ def _stop_swings(
     for _ in range(BISECTIONS if some(swings) else 0):
         T = smaller(0.5 * (near + far), (1.0 + LEAP) * near)
         short = _held_at(gas, x, T, h, strang, gas.trial) * rise > 0.0
-        near, far = where(short, T, near), where(short, far, T)
+        near = where(short, T, near)
+        far = where(short, far, T)
     for i in range(len(x)):
         y[i] = where(swings, gas.trial[i], y[i])
     thermo(mixture, y[mixture.size + TEMPERATURE], y[mixture.size + TEMPERATURE])
@@ -121,7 +124,10 @@ def _stop_swings(
 @inline
 def _strang(gas: GasFlows, x: Span, h: float) -> tuple[Real, Real]:
     """From x into y. Returns about how much each half has warmed the gas."""
-    mixture, y, end, n = gas.mixture, gas.y, gas.trial, gas.mixture.size
+    mixture = gas.mixture
+    y = gas.y
+    end = gas.trial
+    n = gas.mixture.size
     start = x[n + TEMPERATURE]
     first = _held_at(gas, x, start, h / 2, False, y)
     middle = larger(start + first, COLDEST * start)
@@ -137,7 +143,7 @@ def _strang(gas: GasFlows, x: Span, h: float) -> tuple[Real, Real]:
 
 
 @sweep.register(GasFlows)
-def _sweep(gas: GasFlows, team: Team, step: Step, x: Span, strang: bool) -> None:
+def _sweep(gas: GasFlows, team: Team, step: Substep, x: Span, strang: bool) -> None:
     T = gas.mixture.size + TEMPERATURE
     if strang:
         first, second = _strang(gas, x, step.h)
@@ -157,4 +163,4 @@ def _sweep(gas: GasFlows, team: Team, step: Step, x: Span, strang: bool) -> None
 @fastest_loss.register(GasFlows)
 def _fastest_loss(gas: GasFlows, team: Team, t: float, h: float, x: Span, report: Report) -> float:
     _freeze(gas, x, x[gas.mixture.size + TEMPERATURE])
-    return find_races(gas.losses, gas.coefficients, t, h, x, report, x[:0])
+    return find_competition(gas.losses, gas.coefficients, t, h, x, report, x[:0])

@@ -47,7 +47,9 @@ class Gas(NamedTuple):
 
 @slope.register(Gas)
 def _slope(gas: Gas, team: Team, t: Real, y: Span, f: Span) -> None:
-    mixture, c, T = gas.mixture, gas.network.coefficients, y[gas.mixture.size + TEMPERATURE]
+    mixture = gas.mixture
+    c = gas.network.coefficients
+    T = y[gas.mixture.size + TEMPERATURE]
     copy(y, c.registers)
     rate_coefficients(mixture, y, T, T, c.k)
     network.production(gas.network, f)
@@ -56,20 +58,30 @@ def _slope(gas: Gas, team: Team, t: Real, y: Span, f: Span) -> None:
 
 @find_jacobian.register(Gas)
 def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
-    mixture, net, k = gas.mixture, gas.network, gas.network.coefficients.k
-    n, count = mixture.size, len(mixture.source)
-    T, f, row = y[n + TEMPERATURE], net.spare, net.deficits
+    mixture = gas.mixture
+    net = gas.network
+    k = gas.network.coefficients.k
+    n = mixture.size
+    count = len(mixture.source)
+    T = y[n + TEMPERATURE]
+    f = net.spare
+    row = net.deficits
     # A step needs only a rough slope by T. A sensitivity takes the central difference.
-    central, by_factor = gas.varied > 0, k[len(k) - gas.varied :]
-    high, low, cooler = T * (1.0 + (1e-5 if central else 1e-8)), T * (1.0 - 1e-5 * central), T
+    central = gas.varied > 0
+    by_factor = k[len(k) - gas.varied :]
+    high = T * (1.0 + (1e-5 if central else 1e-8))
+    low = T * (1.0 - 1e-5 * central)
+    cooler = T
     rate_coefficients(mixture, y, high, T, k[count:])
     warmer = weighted(mixture.heat, y)
     if central:
         rate_coefficients(mixture, y, low, T, by_factor)
         cooler = weighted(mixture.heat, y)
     slope(gas, team, t, y, f)
-    capacity, lower = weighted(mixture.heat, y), by_factor if central else k
-    per_kelvin, per_mole = 1.0 / (high - low), 1.0 / y[n + TOTAL]
+    capacity = weighted(mixture.heat, y)
+    lower = by_factor if central else k
+    per_kelvin = 1.0 / (high - low)
+    per_mole = 1.0 / y[n + TOTAL]
     density = 1.0 / volume(mixture, y, T)
     for j in range(count):
         k[count + j] = (k[count + j] - lower[j]) * per_kelvin
@@ -77,7 +89,8 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
         k[2 * count + j] = (1 - mixture.order[j]) * k[j] * per_mole
     by_body = k[(3 if mixture.isobaric else 2) * count :]
     for p in range(len(gas.by_body)):
-        j, body = gas.by_body[p].reaction, gas.by_body[p].row
+        j = gas.by_body[p].reaction
+        body = gas.by_body[p].row
         scale = mixture.ratios[mixture.equilibrium[j]] * mixture.powers[mixture.order[j]]
         by_M = mixture.slopes[body] * scale
         by_body[p] = by_M * gas.by_body[p].efficiency * density
@@ -85,7 +98,8 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
             k[2 * count + j] -= by_body[p] * y[gas.by_body[p].species] * per_mole
     by_power = by_body[len(gas.by_body) :]
     for p in range(len(gas.by_power)):
-        j, power = gas.by_power[p], mixture.fractions[p]
+        j = gas.by_power[p]
+        power = mixture.fractions[p]
         amount = y[power.species]
         by_power[p] = where(amount * density > SCARCE, power.exponent * k[j] / amount, 0.0)
         if mixture.isobaric:
@@ -95,7 +109,8 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
     network.differentiate(net)
 
     # dT/dt = -(energy . f) / (heat . y), so its row follows from the others.
-    starts, columns = net.pattern.starts, net.pattern.columns
+    starts = net.pattern.starts
+    columns = net.pattern.columns
     warming = f[n + TEMPERATURE] * (warmer - (cooler if central else capacity)) * per_kelvin
     gas.heating[n + TEMPERATURE] = weighted(mixture.heat, f) + warming
     for i in range(n):

@@ -20,7 +20,7 @@ from ..model.errors import ModelError
 from ..model.frozen import cached
 from ..model.model import Model, Reactions
 from ..model.rates import State
-from ..runtime.lanes import with_room, zeros
+from ..runtime.lanes import with_workspace, zeros
 from .energies import find_energies, find_temperatures
 from .thermochemistry import GAS_CONSTANT, PLOG, SRI, TEMPERATURE, TROE, Mixture, Polynomial
 
@@ -108,7 +108,8 @@ def chebyshev(
 
     The table gives log10(k / scale), with a row for each degree in the temperature.
     """
-    terms, maps = table * math.log(10), []
+    terms = table * math.log(10)
+    maps = []
     terms[0, 0] += math.log(scale)
     for low, high in 1 / np.array(temperatures), np.log(pressures):
         maps += [(low + high) / 2, 2 / (high - low)]
@@ -202,7 +203,8 @@ class Mechanism(Model):
         -99
         """
         x = checked_states(self, cells.as_cells("x", x, state_names(self)))
-        size, out = len(self.species), np.empty(x.shape[:-1])
+        size = len(self.species)
+        out = np.empty(x.shape[:-1])
         entries = ints([*range(size), size + TEMPERATURE])
         find_energies(unreacting(self, True), zeros(size + 2, True), entries, x, out.reshape(-1))
         return out[()]
@@ -225,19 +227,20 @@ class Mechanism(Model):
         >>> round(gas.temperature(nitrogen, gas.energy([*nitrogen, 900])))
         900
         """
-        size, x = len(self.species), cells.as_cells("concentrations", concentrations, self.species)
-        x, energy = (
-            cells.clipped(x, self.species, np.ones(size, bool)),
-            cells.real_array("energy", energy),
-        )
+        size = len(self.species)
+        x = cells.as_cells("concentrations", concentrations, self.species)
+        x = cells.clipped(x, self.species, np.ones(size, bool))
+        energy = cells.real_array("energy", energy)
         try:
             shape = np.broadcast_shapes(x.shape[:-1], energy.shape)
         except ValueError:
             raise ModelError(
                 f"energy has the shape {energy.shape}, but the cells of concentrations {x.shape[:-1]}"
             ) from None
-        x, energy = np.broadcast_to(x, (*shape, size)), np.broadcast_to(energy, shape)
-        out, workspace = np.empty(shape), (unreacting(self, True), zeros(size + 2, True))
+        x = np.broadcast_to(x, (*shape, size))
+        energy = np.broadcast_to(energy, shape)
+        out = np.empty(shape)
+        workspace = (unreacting(self, True), zeros(size + 2, True))
         find_temperatures(*workspace, ints(range(size)), x.ravel(), energy.ravel(), out.reshape(-1))
         if (bad := ~(out > SPURIOUS * range_of_data(self)[0])).any():
             cell = cells.first_of(bad)
@@ -274,7 +277,7 @@ def range_of_data(mechanism: Mechanism) -> np.ndarray:
 def unreacting(mechanism: Mechanism, wide: bool) -> Mixture:
     """Its thermodynamics alone, at constant volume, for one thread."""
     sizes = dict.fromkeys(("heat", "energy", "potential"), len(mechanism.species))
-    return with_room(_polynomials(mechanism), wide, start_NT=1, start_energy=1, **sizes)
+    return with_workspace(_polynomials(mechanism), wide, start_NT=1, start_energy=1, **sizes)
 
 
 def state_names(mechanism: Mechanism) -> tuple[str, ...]:

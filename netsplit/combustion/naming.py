@@ -9,7 +9,8 @@ from ..model.frozen import cached
 from .mechanism import Mechanism, Reaction
 from .thermochemistry import CHEBYSHEV, PLOG, THREE_BODY
 
-_ARROW, _COUNTED = re.compile(r"<[-=]>|[-=]>|="), re.compile(r"([0-9]+\.?[0-9]*)\s*(.+)")
+_ARROW = re.compile(r"<[-=]>|[-=]>|=")
+_COUNTED = re.compile(r"([0-9]+\.?[0-9]*)\s*(.+)")
 
 
 def _equation(reaction: Reaction, bodies: bool = True) -> str:
@@ -44,7 +45,8 @@ def _sides(text: str, species: Collection[str]) -> list[frozenset[tuple[str, flo
 @cached
 def reaction_names(mechanism: Mechanism) -> list[str]:
     """In the order of its file. Those that would be alike end in (1), (2) and so on."""
-    texts, seen = list(map(_equation, mechanism._reactions)), Counter[str]()
+    texts = list(map(_equation, mechanism._reactions))
+    seen = Counter[str]()
     totals = Counter(texts)
     for i, text in enumerate(texts):
         seen[text] += 1
@@ -55,7 +57,8 @@ def reaction_names(mechanism: Mechanism) -> list[str]:
 @cached
 def _meanings(mechanism: Mechanism) -> dict[object, list[int]]:
     """The reactions that each name stands for. Without third bodies, an equation may fit several."""
-    species, meanings = mechanism._definition.index, dict[object, list[int]]()
+    species = mechanism._definition.index
+    meanings = dict[object, list[int]]()
     for bodies in False, True:
         found: dict[object, list[int]] = {}
         for j, reaction in enumerate(mechanism._reactions):

@@ -41,7 +41,8 @@ class Nodes(NamedTuple):
 @inline
 def _other_factors(nodes: Nodes, first: int, stop: int, x: Span) -> tuple[Real, Real]:
     """The product of a rate's factors after the first, and its slope by the extent."""
-    product, slope = x[nodes.entries[first + 1]], like(x, nodes.nu[first + 1])
+    product = x[nodes.entries[first + 1]]
+    slope = like(x, nodes.nu[first + 1])
     for p in range(first + 2, stop):
         slope = slope * x[nodes.entries[p]] + product * nodes.nu[p]
         product *= x[nodes.entries[p]]
@@ -63,14 +64,16 @@ def _long_pair(k: tuple[Real, Real], x: Span, nu: Span, left: int) -> Real:
     rule follows that. So the flow is of second order, and nears equilibrium without passing it.
     """
     rate = _net_rate(k, x, nu, left, like(k[0], 0.0))
-    sign, high = where(rate < 0.0, -1.0, 1.0), like(rate, 1e150)
+    sign = where(rate < 0.0, -1.0, 1.0)
+    high = like(rate, 1e150)
     for c in range(len(nu)):
         high = where(sign * nu[c] < 0.0, smaller(high, x[c] / abs(nu[c])), high)
     low = smaller(high, 1e-300)
     for _ in range(56):  # in the logarithm, so that a trace keeps its digits
         middle = sqrt(low) * sqrt(high)
         short = sign * _net_rate(k, x, nu, left, sign * middle) > 0.0
-        low, high = where(short, middle, low), where(short, high, middle)
+        low = where(short, middle, low)
+        high = where(short, high, middle)
     q = abs(rate) / low
     e, g = growth(-0.5 * q)
     halfway = sign * _net_rate(k, x, nu, left, 0.5 * rate * g) / (low * e)
@@ -83,7 +86,8 @@ def _long_pair(k: tuple[Real, Real], x: Span, nu: Span, left: int) -> Real:
 @inline
 def _rates(nodes: Nodes, first: int, stop: int, x: Span, extent: Real) -> tuple[Real, Real, Real]:
     """A product of factors at the start, at this extent, and there by the quadratic."""
-    a, (b, slope) = x[nodes.entries[first]], _other_factors(nodes, first, stop, x)
+    a = x[nodes.entries[first]]
+    b, slope = _other_factors(nodes, first, stop, x)
     product = like(x, 1.0)
     for p in range(first, stop):
         product *= x[nodes.entries[p]] + nodes.nu[p] * extent
@@ -102,7 +106,8 @@ def _of_high_order(nodes: Nodes, node: Node, k: tuple[Real, Real], x: Span, exte
         fine &= x[nodes.entries[p]] * (1.0 + 1e-14) + nodes.nu[p] * extent >= 0.0
     if count(fine) == width(x):
         return extent
-    nu, left = nodes.nu[node.first : node.changes], node.reverse - node.first
+    nu = nodes.nu[node.first : node.changes]
+    left = node.reverse - node.first
     for c in range(len(nu)):
         nodes.factors[c] = x[nodes.entries[node.first + c]]
     if node.backward == nodes.none:
@@ -113,10 +118,14 @@ def _of_high_order(nodes: Nodes, node: Node, k: tuple[Real, Real], x: Span, exte
 @kernel
 def advance(nodes: Nodes, k: Span, h: float, x: Span, backwards: bool) -> None:
     """Advance each node by h, in their order or against it."""
-    size, entries, nu = len(nodes.table), nodes.entries, nodes.nu
+    size = len(nodes.table)
+    entries = nodes.entries
+    nu = nodes.nu
     for turn in range(size):
         node = nodes.table[size - 1 - turn if backwards else turn]
-        first, reverse, changes = node.first, node.reverse, node.changes
+        first = node.first
+        reverse = node.reverse
+        changes = node.changes
         b, nu_b = _other_factors(nodes, first, reverse, x)
         d, nu_d = _other_factors(nodes, reverse, changes, x)
         amounts = x[entries[first]], b, x[entries[reverse]], d

@@ -152,7 +152,8 @@ def _pressure_of(
     state: xr.DataArray, density: ArrayLike, conditions: dict[str, np.ndarray], hold: str
 ) -> np.ndarray:
     """From its amounts, which may have been changed since the run. Mole fractions have no density."""
-    recorded, earlier = conditions["pressure"], state.coords["temperature"].values
+    recorded = conditions["pressure"]
+    earlier = state.coords["temperature"].values
     temperature = conditions["temperature"] if hold == "volume" else earlier
     pressure = GAS_CONSTANT * np.multiply(density, temperature)
     are_fractions = np.isclose(density, 1, rtol=_ROUNDING) & ~np.isclose(

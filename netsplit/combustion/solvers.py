@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..implicit.solver import Implicit
+from ..implicit.solver import Rates
 from ..model.arrays import columns_of, from_columns, ints, ranges
 from ..model.frozen import cached
 from ..rates.laws import CONSTANTS, Instruction
@@ -14,7 +14,7 @@ from ..rates.network import Coefficients
 from ..rates.sparse import Matrix
 from ..rates.tables import Tables, rows_of
 from ..runtime.job import Job
-from ..runtime.lanes import with_room, zeros
+from ..runtime.lanes import with_workspace, zeros
 from ..runtime.records import Table
 from .gas import BodySlope, Gas
 from .mechanism import Term, unreacting
@@ -49,12 +49,17 @@ class _Chemistry:
     def __init__(self, system: GasSystem) -> None:
         reactions = system.model._reactions
         self.source = np.repeat(np.arange(len(reactions)), [1 + r.reversible for r in reactions])
-        backward, index = np.diff(self.source, prepend=-1) == 0, system.definition.index
+        backward = np.diff(self.source, prepend=-1) == 0
+        index = system.definition.index
         self.dependent, self.bodies = _dependent(system)
-        terms, starts = [r.rate for r in reactions], list[int]()
-        pressures, series, table = list[float](), list[float](), self.dependent
+        terms = [r.rate for r in reactions]
+        starts = list[int]()
+        pressures = list[float]()
+        series = list[float]()
+        table = self.dependent
         for row in np.argsort(table["kind"] == PLOG, kind="stable"):
-            reaction, kind = reactions[table["reaction"][row]], table["kind"][row]
+            reaction = reactions[table["reaction"][row]]
+            kind = table["kind"][row]
             if kind == CHEBYSHEV:
                 table["first"][row] = len(series)
                 series += reaction.series
@@ -98,10 +103,10 @@ class _Chemistry:
             equilibrium=ratios,
             order=ints(system.kinetics.orders.sum(axis=0)),
         )
-        self._room = dict.fromkeys(("heat", "energy", "potential"), system.species)
-        self._room |= dict(start_NT=1, start_energy=1)
-        self._room |= dict(terms=len(terms), M=len(table), slopes=len(table))
-        self._room |= dict(ratios=own.sum() + 1, powers=self._mixture.order.max(initial=0) + 1)
+        self._lengths = dict.fromkeys(("heat", "energy", "potential"), system.species)
+        self._lengths |= dict(start_NT=1, start_energy=1)
+        self._lengths |= dict(terms=len(terms), M=len(table), slopes=len(table))
+        self._lengths |= dict(ratios=own.sum() + 1, powers=self._mixture.order.max(initial=0) + 1)
 
     def mixture(self, order: np.ndarray, wide: bool) -> Mixture:
         """For one thread, with the one-way reactions in this order."""
@@ -109,7 +114,7 @@ class _Chemistry:
         ordered = m._replace(
             source=m.source[order], equilibrium=m.equilibrium[order], order=m.order[order]
         )
-        return with_room(ordered, wide, **self._room)
+        return with_workspace(ordered, wide, **self._lengths)
 
 
 @cached
@@ -124,7 +129,9 @@ def mixture_of(system: GasSystem, wide: bool = False) -> Mixture:
 
 def held_coefficients(size: int, slots: int, wide: bool) -> Coefficients:
     """Coefficients that the gas fills in itself."""
-    none, registers, k = ints([]), zeros(size + CONSTANTS, wide), zeros(slots, wide)
+    none = ints([])
+    registers = zeros(size + CONSTANTS, wide)
+    k = zeros(slots, wide)
     return Coefficients(
         size, 0, Instruction.table(0), np.zeros(0), np.zeros(0), none, none, registers, k
     )
@@ -142,23 +149,28 @@ class _Jacobian(NamedTuple):
 @cached
 def _jacobian(system: GasSystem, varied: bool) -> _Jacobian:
     """If it is `varied`, the constants are a factor on each reaction, and then ln p."""
-    chemistry, change = _chemistry(system), system.kinetics.change
+    chemistry = _chemistry(system)
+    change = system.kinetics.change
     count = len(chemistry.source)
     change = sparse.vstack([change, change.sum(axis=0)[None], sparse.csr_array((1, count))], "csc")
     orders = sparse.vstack([system.kinetics.orders, sparse.csr_array((2, count))], "csc")
     order, _ = Tables.order(change)
-    dependent, source = chemistry.dependent["reaction"], chemistry.source[order]
+    dependent = chemistry.dependent["reaction"]
+    source = chemistry.source[order]
     first = np.searchsorted(dependent, source)
     sizes = np.searchsorted(dependent, source, "right") - first
-    owners, rows = np.repeat(np.arange(count), sizes), ranges(first, sizes)
+    owners = np.repeat(np.arange(count), sizes)
+    rows = ranges(first, sizes)
     weights = chemistry.bodies[rows]
-    owners, rows = owners[columns_of(weights)], rows[columns_of(weights)]
+    owners = owners[columns_of(weights)]
+    rows = rows[columns_of(weights)]
     by_all = [system.T, system.N] if system.isobaric else [system.T]
     sloped = np.concatenate([np.tile(order, len(by_all)), order[owners], chemistry.owners])
     by = np.concatenate([np.repeat(by_all, count), weights.indices, ints(chemistry.powered)])
     constants = np.append(source, np.full(count * system.isobaric, source.max(initial=-1) + 1))
     constants = constants[: len(constants) * varied] + system.size + CONSTANTS
-    sloped, by = np.append(sloped, np.resize(order, len(constants))), np.append(by, constants)
+    sloped = np.append(sloped, np.resize(order, len(constants)))
+    by = np.append(by, constants)
     tables = Tables.build(orders, change, sloped, by, np.inf, dense=(system.T,))
     by_body = BodySlope.table(
         reaction=owners, row=rows, species=weights.indices, efficiency=weights.data
@@ -168,21 +180,21 @@ def _jacobian(system: GasSystem, varied: bool) -> _Jacobian:
     return _Jacobian(tables, count + len(by), by_body, by_power, len(constants), terms)
 
 
-class GasImplicit(Implicit):
+class GasRates(Rates):
     system: GasSystem
 
     def exact(self) -> bool:
         return _jacobian(self.system, False).tables.exact
 
     def varied(self, names: frozenset[str]) -> tuple[Gas, Matrix]:
-        return self._gas(True), _jacobian(self.system, True).terms
+        return self._gas(True, False), _jacobian(self.system, True).terms
 
-    def problems(self, job: Job, count: int) -> Sequence[Gas]:
-        return [self._gas(False) for _ in range(count)]
+    def problems(self, job: Job, count: int, wide: bool) -> Sequence[Gas]:
+        return [self._gas(False, wide) for _ in range(count)]
 
-    def _gas(self, varied: bool) -> Gas:
+    def _gas(self, varied: bool, wide: bool) -> Gas:
         tables, slots, by_body, by_power, further, _ = _jacobian(self.system, varied)
-        mixture = _chemistry(self.system).mixture(tables.reactions, self.in_lanes)
-        k = held_coefficients(self.system.size, slots, self.in_lanes)
-        heating = zeros(self.system.size, self.in_lanes)
+        mixture = _chemistry(self.system).mixture(tables.reactions, wide)
+        k = held_coefficients(self.system.size, slots, wide)
+        heating = zeros(self.system.size, wide)
         return Gas(mixture, tables.network(k, k, True), by_body, by_power, further, heating)

@@ -46,13 +46,18 @@ class _Layout:
                 "the groups of a gas can only be a reaction and its reverse; use method='implicit'"
             )
         order = np.argsort(partition._colors[first], kind="stable")
-        first, reverse = first[order], reverse[order]
+        first = first[order]
+        reverse = reverse[order]
         self.subsets = np.searchsorted(partition._colors[first], np.arange(len(partition) + 1))
         self.paired = bool((reverse >= 0).any())
         self.losses = losses_of(kinetics, partition._nodes, np.arange(count))
 
-        (species, starts), change, one = factors_of(kinetics.orders), kinetics.change, size + 2
-        entries, nu, rows = list[int](), list[float](), list[list[int]]()
+        species, starts = factors_of(kinetics.orders)
+        change = kinetics.change
+        one = size + 2
+        entries = list[int]()
+        nu = list[float]()
+        rows = list[list[int]]()
         for forward, backward in zip(first.tolist(), reverse.tolist(), strict=True):
             own = slice(change.indptr[forward], change.indptr[forward + 1])
             changes = dict(zip(change.indices[own].tolist(), change.data[own], strict=True))
@@ -80,7 +85,9 @@ class GasSplitting(Splitting):
         return Workload(job.members)
 
     def problem(self, job: Job, wide: bool) -> GasFlows:  # type: ignore[override]
-        layout, system, subset = _layout(self.partition), self.system, self.subset
+        layout = _layout(self.partition)
+        system = self.system
+        subset = self.subset
         nodes = layout.nodes._replace(factors=zeros(layout.most_factors, wide))
         duplicates = _duplicates(system.model)
         if subset is not None:
@@ -97,7 +104,7 @@ class GasSplitting(Splitting):
             trial=zeros(system.size + 1, wide),
         )
 
-    def constants(self, problem: GasFlows) -> np.ndarray:  # type: ignore[override]
+    def own_constants(self, problem: GasFlows) -> np.ndarray:  # type: ignore[override]
         return problem.coefficients.constant_registers()
 
     def takes_negatives(self) -> bool:

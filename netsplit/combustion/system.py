@@ -23,7 +23,9 @@ from .mechanism import Mechanism, range_of_data
 from .reactors import Reactor, reactor
 from .thermochemistry import GAS_CONSTANT, TEMPERATURE, TOTAL
 
-_TOTAL, _VOLUME, _HELD = "\ntotal", "\nvolume", "\nheld pressure"
+_TOTAL = "\ntotal"
+_VOLUME = "\nvolume"
+_HELD = "\nheld pressure"
 
 
 class GasSystem(System):
@@ -32,9 +34,13 @@ class GasSystem(System):
 
     def __init__(self, cells: Reactor, until: Expr | None = None) -> None:
         super().__init__(cells.model, counting=False)
-        self.reactor, self.isobaric, self.species = cells, cells.hold == "pressure", self.width
-        self.N, self.T = self.species + TOTAL, self.species + TEMPERATURE
-        self.width, self.watch = self.species + 2, self.T
+        self.reactor = cells
+        self.isobaric = cells.hold == "pressure"
+        self.species = self.width
+        self.N = self.species + TOTAL
+        self.T = self.species + TEMPERATURE
+        self.width = self.species + 2
+        self.watch = self.T
         self._cache = _shared_cache(self.model, cells.hold)
         if until is not None:
             self.program = _stopping(self.model, self.isobaric, until)
@@ -43,7 +49,8 @@ class GasSystem(System):
         return GasSystem, (self.reactor, self.program.definition.until)
 
     def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
-        cells, last = self.reactor, as_state(initial)
+        cells = self.reactor
+        last = as_state(initial)
         has_parameters = parameters is not None and (
             not isinstance(parameters, Sized) or len(parameters)
         )
@@ -54,17 +61,20 @@ class GasSystem(System):
             )
         if last is not None:
             cells = reactor(self.model, composition=last, hold=cells.hold)
-        conditions, shares = cells._conditions, cells._shares
+        conditions = cells._conditions
+        shares = cells._shares
         shape = np.broadcast_shapes(*(v.shape for v in (*conditions.values(), *shares.values())))
         amounts = np.zeros((*(shape or [1]), 1, self.width))
         for name, share in shares.items():
             amounts[:, 0, self.definition.index[name]] = share
         total = conditions["pressure"] / (GAS_CONSTANT * conditions["temperature"])
         amounts *= (total / amounts.sum(axis=(1, 2)))[:, None, None]
-        amounts[:, 0, self.N], amounts[:, 0, self.T] = total, conditions["temperature"]
+        amounts[:, 0, self.N] = total
+        amounts[:, 0, self.T] = conditions["temperature"]
         coords = {"cell": xr.Variable("cell", np.arange(shape[0]))} | cells._labels if shape else {}
         grid = Grid({"cell": shape[0]} if shape else {}, coords, {})
-        start, constants = self.definition.start(time), np.zeros((1, 1, 0))
+        start = self.definition.start(time)
+        constants = np.zeros((1, 1, 0))
         if self.program.switched:
             pressures = {_HELD: np.reshape(conditions["pressure"], (-1, 1))}
             constants = self.program.values(self.program.definition.start(time, pressures))
@@ -72,12 +82,14 @@ class GasSystem(System):
             grid, start, amounts, np.ones((1, 1, 1)), constants, True, {"hold": cells.hold}
         )
 
-    def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
+    def default_atol(
+        self, batch: Batch, times: np.ndarray, rtol: float, stops: np.ndarray
+    ) -> np.ndarray:
         """Radicals matter from mole fractions of 1e-12 or so."""
         thresholds = abs(batch.constants[..., reading_of(self.program).thresholds])
         least = thresholds.min(axis=-1, initial=np.inf, where=thresholds > 0, keepdims=True)
         scale = np.minimum(1e-9 * batch.amounts[:, :, [self.N]], 1e-3 * least)
-        return self.states(np.maximum(job.rtol * scale, 1e-140))
+        return self.states(np.maximum(rtol * scale, 1e-140))
 
     def worth_following(self, traces: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """By structure, nearly every fragment that has burnt away. So only growth itself counts."""
@@ -96,7 +108,8 @@ class GasSystem(System):
         return out[:, :, None, :-2]
 
     def coordinates(self, job: Job, out: np.ndarray) -> dict[str, Quantity]:
-        total, temperature = out[..., -2], out[..., -1]
+        total = out[..., -2]
+        temperature = out[..., -1]
         pressure = GAS_CONSTANT * total * temperature
         doubt_temperatures(self.model, temperature)
         delay, burning = ignitions(self.model, self.isobaric, job, temperature)
@@ -111,7 +124,8 @@ class GasSystem(System):
 @cached_last
 def _stopping(mechanism: Mechanism, isobaric: bool, until: Expr) -> Program:
     """The program of `until`, in which names mean what they do in a result."""
-    definition, pressure = mechanism._definition, ("*", GAS_CONSTANT, _TOTAL, "temperature")
+    definition = mechanism._definition
+    pressure = ("*", GAS_CONSTANT, _TOTAL, "temperature")
     species = (*definition.species, _TOTAL, "temperature")
     swelling: dict[str, Expr] = {"pressure": _HELD, _VOLUME: ("/", pressure, _HELD)}
     gas = dataclasses.replace(

@@ -106,9 +106,12 @@ def volume(gas: Mixture, y: Span, T: Real) -> Real:
 @kernel
 def thermo(gas: Mixture, T: Real, branch: Real) -> None:
     """Heat, energy and potential at T, by the polynomials that hold at the temperature `branch`."""
-    u, ln, work = 1.0 / T, log(T), 0.0 if gas.isobaric else 1.0
+    u = 1.0 / T
+    ln = log(T)
+    work = 0.0 if gas.isobaric else 1.0
     for i in range(gas.size):
-        first, stop = gas.region_starts[i], gas.region_starts[i + 1]
+        first = gas.region_starts[i]
+        stop = gas.region_starts[i + 1]
         for region in range(first, stop):
             a = gas.regions[region]
             here = branch > a.above
@@ -152,7 +155,8 @@ def hold(gas: Mixture, y: Span) -> None:
     T = y[gas.size + TEMPERATURE]
     thermo(gas, T, T)
     _set_total(gas, y)
-    gas.start_NT[0], gas.start_energy[0] = y[gas.size + TOTAL] * T, weighted(gas.energy, y)
+    gas.start_NT[0] = y[gas.size + TOTAL] * T
+    gas.start_energy[0] = weighted(gas.energy, y)
 
 
 @inline
@@ -164,7 +168,8 @@ def warming(gas: Mixture, y: Span) -> Real:
 @kernel
 def refine_temperature(gas: Mixture, y: Span) -> Mask:
     """`find_temperature`, if `thermo` is at the T in y already."""
-    T, going = y[gas.size + TEMPERATURE], like(y, 0.0) == 0.0
+    T = y[gas.size + TEMPERATURE]
+    going = like(y, 0.0) == 0.0
     for _ in range(20):
         change = where(going, warming(gas, y), 0.0)
         T = larger(T + change, 0.5 * T)
@@ -197,16 +202,21 @@ def _exponentiate(x: Span) -> None:
 @inline
 def _falloff(entry: Dependent, high: Real, terms: Span, M: Real) -> tuple[Real, Real]:
     """k and dk/dM. The terms are the low-pressure limit, three that sum to the centre, and a scale."""
-    kind, low = entry.kind, terms[0]
+    kind = entry.kind
+    low = terms[0]
     reduced = smaller(larger(low * M / high, 1e-300), 1e300)
-    per_body, slope = low / (1.0 + reduced), 1.0 / (1.0 + reduced)
+    per_body = low / (1.0 + reduced)
+    slope = 1.0 / (1.0 + reduced)
     if kind != LINDEMANN:
-        L, centre = log(reduced) * (1 / _LOG10), log(larger(terms[1] + terms[2] + terms[3], 1e-300))
+        L = log(reduced) * (1 / _LOG10)
+        centre = log(larger(terms[1] + terms[2] + terms[3], 1e-300))
         inner = like(L, 1.0)  # dL/dlog10(M), once L is Troe's function of it
         if kind == TROE:
-            shifted, n = L - 0.4 - (0.67 / _LOG10) * centre, 0.75 - (1.27 / _LOG10) * centre
+            shifted = L - 0.4 - (0.67 / _LOG10) * centre
+            n = 0.75 - (1.27 / _LOG10) * centre
             below = 1.0 / (n - 0.14 * shifted)
-            L, inner = shifted * below, n * below * below
+            L = shifted * below
+            inner = n * below * below
         X = 1.0 / (1.0 + L * L)
         per_body *= exp(centre * X) * (terms[4] if kind == SRI else like(L, 1.0))
         slope -= (2 / _LOG10) * centre * L * X * X * inner
@@ -218,15 +228,21 @@ def _falloff(entry: Dependent, high: Real, terms: Span, M: Real) -> tuple[Real, 
 @inline
 def _plog(gas: Mixture, first: int, stop: int, ln_p: Real) -> tuple[Real, Real]:
     """k and dln(k)/dln(p): straight between two levels, and constant beyond the last."""
-    k_low, k_high, p_low, p_high = ln_p, ln_p, ln_p, ln_p
+    k_low = ln_p
+    k_high = ln_p
+    p_low = ln_p
+    p_high = ln_p
     for level in range(first, stop):
-        k, p = like(ln_p, 0.0), gas.level_pressures[level]
+        k = like(ln_p, 0.0)
+        p = gas.level_pressures[level]
         for term in range(gas.level_starts[level], gas.level_starts[level + 1]):
             k += gas.terms[term]
         below = (p <= ln_p) | (level == first)
         above = (p_high <= ln_p) | (level == first)
-        k_low, p_low = where(below, k, k_low), where(below, p, p_low)
-        k_high, p_high = where(above, k, k_high), where(above, p, p_high)
+        k_low = where(below, k, k_low)
+        p_low = where(below, p, p_low)
+        k_high = where(above, k, k_high)
+        p_high = where(above, p, p_high)
     between = (p_high > p_low) & (k_low > 1e-290) & (k_high > 1e-290)
     slope = where(between, log(k_high / k_low) / (p_high - p_low), 0.0)
     return k_low * exp(slope * (ln_p - p_low)), slope
@@ -235,11 +251,20 @@ def _plog(gas: Mixture, first: int, stop: int, ln_p: Real) -> tuple[Real, Real]:
 @inline
 def _chebyshev(series: Span, stop: int, u: Real, ln_p: Real) -> tuple[Real, Real]:
     """k and dln(k)/dln(p), by the recurrence T(n + 1) = 2 x T(n) - T(n - 1) in each variable."""
-    x, y, width = (u - series[0]) * series[1], (ln_p - series[2]) * series[3], int(series[4])
-    zero, one = like(u, 0.0), like(u, 1.0)
-    ln_k, slope, row, row_before = zero, zero, one, x
+    x = (u - series[0]) * series[1]
+    y = (ln_p - series[2]) * series[3]
+    width = int(series[4])
+    zero = like(u, 0.0)
+    one = like(u, 1.0)
+    ln_k = zero
+    slope = zero
+    row = one
+    row_before = x
     for start in range(5, stop, width):
-        value, before, rise, rise_before = one, y, zero, one
+        value = one
+        before = y
+        rise = zero
+        rise_before = one
         for place in range(start, start + width):
             ln_k += series[place] * row * value
             slope += series[place] * row * rise
@@ -253,7 +278,10 @@ def _chebyshev(series: Span, stop: int, u: Real, ln_p: Real) -> tuple[Real, Real
 def rate_coefficients(gas: Mixture, y: Span, T: Real, branch: Real, k: Span) -> None:
     """k of every one-way reaction, for the amounts in y at the temperature T."""
     thermo(gas, T, branch)
-    u, ln, V, terms = 1.0 / T, log(T), volume(gas, y, T), gas.terms
+    u = 1.0 / T
+    ln = log(T)
+    V = volume(gas, y, T)
+    terms = gas.terms
     for j in range(len(terms)):
         terms[j] = gas.b[j] * ln - gas.E[j] * u - gas.c[j] * T
     _exponentiate(terms)
@@ -264,7 +292,9 @@ def rate_coefficients(gas: Mixture, y: Span, T: Real, branch: Real, k: Span) -> 
     ln_p = log(y[gas.size + TOTAL] * density * GAS_CONSTANT * T)
     for row in range(len(gas.M)):
         entry = gas.dependent[row]
-        kind, j, M = entry.kind, entry.reaction, gas.M[row] * density
+        kind = entry.kind
+        j = entry.reaction
+        M = gas.M[row] * density
         if kind == THREE_BODY:
             terms[j], gas.slopes[row] = terms[j] * M, terms[j]
             if row > 0 and gas.dependent[row - 1].reaction == j:

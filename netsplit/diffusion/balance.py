@@ -14,10 +14,17 @@ from .nodes import Graph, enter_nodes, gather, scatter, visit
 @kernel
 def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> float:
     """What a node's reactions cannot make up is taken from the same species in its component."""
-    nodes, net, size = graph.nodes, graph.network, graph.nodes.species
-    block, signs, weights = graph.block, graph.second, graph.third
-    lacking, present = graph.lacking, graph.present
-    worst, deficits, short = 0.0, floats(net.deficits), False
+    nodes = graph.nodes
+    net = graph.network
+    size = graph.nodes.species
+    block = graph.block
+    signs = graph.second
+    weights = graph.third
+    lacking = graph.lacking
+    present = graph.present
+    worst = 0.0
+    deficits = floats(net.deficits)
+    short = False
     fill(signs, spread(0.0))
     for entry in range(0 if net.positive else len(y)):  # diffusion spreads a negative amount
         if before[entry] < 0.0:
@@ -62,13 +69,13 @@ def _add_up(graph: Graph, y: Span) -> None:
 @kernel
 def _rebalance(graph: Graph, y: Span) -> None:
     """Undo the rounding of very fast diffusion, in the invariants of each component."""
-    size, invariants, count = graph.nodes.species, graph.invariants, len(graph.invariants.totals)
+    size = graph.nodes.species
+    invariants = graph.invariants
+    count = len(graph.invariants.totals)
     _add_up(graph, y)
     for piece in range(len(graph.totals) // count):
-        sums, restored = (
-            graph.lacking[piece * size : (piece + 1) * size],
-            floats(graph.block)[:size],
-        )
+        sums = graph.lacking[piece * size : (piece + 1) * size]
+        restored = floats(graph.block)[:size]
         copy(graph.totals[piece * count : (piece + 1) * count], invariants.totals)
         copy(sums, restored)
         restore(invariants, restored)
@@ -110,7 +117,8 @@ def _enter(graph: Graph, job: Job, member: int) -> None:
 
 @rebase.register(Graph)
 def _rebase(graph: Graph, state: Span) -> None:
-    size, count = graph.nodes.species, len(graph.invariants.totals)
+    size = graph.nodes.species
+    count = len(graph.invariants.totals)
     fill(graph.totals, 0.0)
     for node in range(graph.nodes.total if graph.fast[0] else 0):
         multiply(graph.invariants.weights, state[node * size :], graph.invariants.totals)

@@ -8,7 +8,15 @@ from ..runtime.job import Job, Report
 from ..runtime.lanes import WIDTH, fill, floats, larger, load, prefetch, smaller, spread, store
 from ..runtime.records import Struct, Table
 from ..runtime.team import Team, alone, share, wait
-from ..splitting.flows import BACKWARD, FORWARD, Flows, Step, advance, find_races, set_tolerances
+from ..splitting.flows import (
+    BACKWARD,
+    FORWARD,
+    Flows,
+    Substep,
+    advance,
+    find_competition,
+    set_tolerances,
+)
 from ..splitting.problem import enter, fastest_loss, sweep
 from .nodes import Nodes, enter_nodes, gather, scatter, visit
 
@@ -61,7 +69,8 @@ class Strip(NamedTuple):
 def _shares(graph: GraphFlows, pair: int, from_u: Real, from_v: Real) -> tuple[Real, Real]:
     """How much of each end of a pair goes to the other, given D times the step at each."""
     weights = graph.matchings.weights[pair]
-    there, back = from_u * weights.there, from_v * weights.back
+    there = from_u * weights.there
+    back = from_v * weights.back
     if graph.limited:
         return there, back
     g = growth(-(there + back))[1]
@@ -70,8 +79,12 @@ def _shares(graph: GraphFlows, pair: int, from_u: Real, from_v: Real) -> tuple[R
 
 @kernel
 def _exchange(graph: GraphFlows, first: int, stop: int, strip: Strip) -> None:
-    (x, size, start, rate), mobility, species = strip, graph.nodes.mobility, graph.nodes.species
-    pairs, uniform, far = graph.matchings.pairs, len(graph.matchings.weights) == 1, len(x) > 100_000
+    x, size, start, rate = strip
+    mobility = graph.nodes.mobility
+    species = graph.nodes.species
+    pairs = graph.matchings.pairs
+    uniform = len(graph.matchings.weights) == 1
+    far = len(x) > 100_000
     there, back = _shares(graph, 0, rate, rate)
     for pair in range(first, stop):
         if far and pair + _AHEAD < stop:
@@ -83,8 +96,10 @@ def _exchange(graph: GraphFlows, first: int, stop: int, strip: Strip) -> None:
             there, back = _shares(graph, 0 if uniform else pair, from_u, from_v)
         elif not uniform:
             there, back = _shares(graph, pair, rate, rate)
-        u, v = pairs[pair].u * size, pairs[pair].v * size
-        a, b = load(x, u, size), load(x, v, size)
+        u = pairs[pair].u * size
+        v = pairs[pair].v * size
+        a = load(x, u, size)
+        b = load(x, v, size)
         moved = there * a - back * b
         if graph.limited:
             moved = larger(smaller(moved, a), -b)
@@ -94,11 +109,13 @@ def _exchange(graph: GraphFlows, first: int, stop: int, strip: Strip) -> None:
 
 @kernel
 def _matchings(graph: GraphFlows, team: Team, strip: Strip, strang: bool) -> None:
-    starts, unshared = graph.matchings.starts, False
+    starts = graph.matchings.starts
+    unshared = False
     count = len(starts) - 1
     for turn in range(2 * count if strang else count):
         color = min(turn, 2 * count - 1 - turn)
-        first, stop = starts[color], starts[color + 1]
+        first = starts[color]
+        stop = starts[color + 1]
         if stop - first >= _FEW:
             if unshared:
                 wait(team)
@@ -117,11 +134,14 @@ def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, strang: bool) -> 
 
     So if there are more than eight species, each thread takes eight for itself, through all pairs.
     """
-    size, total, strips = graph.nodes.species, graph.nodes.total, graph.strips
+    size = graph.nodes.species
+    total = graph.nodes.total
+    strips = graph.strips
     if size <= WIDTH:
         strip = Strip(x, size, 0, h * load(graph.nodes.diffusion, 0, size))
         return _matchings(graph, team, strip, strang)
-    count, (first, stop) = len(strips) // total, share(team, 0, total)
+    count = len(strips) // total
+    first, stop = share(team, 0, total)
     for node in range(first, stop):
         for s in range(count):
             strips[s * total + node] = load(x, node * size + s * WIDTH, size - s * WIDTH)
@@ -138,8 +158,9 @@ def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, strang: bool) -> 
 
 
 @kernel
-def _react(graph: GraphFlows, team: Team, step: Step, x: Span, way: int) -> None:
-    nodes, size = graph.nodes, graph.nodes.species
+def _react(graph: GraphFlows, team: Team, step: Substep, x: Span, way: int) -> None:
+    nodes = graph.nodes
+    size = graph.nodes.species
     copies = len(graph.block) // max(size, 1)
     for tile in range(*share(team, 0, -(-nodes.total // max(WIDTH * copies, 1)))):
         first = tile * WIDTH * copies
@@ -160,19 +181,21 @@ def _enter(graph: GraphFlows, job: Job, member: int) -> None:
 
 
 @sweep.register(GraphFlows)
-def _sweep(graph: GraphFlows, team: Team, step: Step, x: Span, strang: bool) -> None:
+def _sweep(graph: GraphFlows, team: Team, step: Substep, x: Span, strang: bool) -> None:
     span = step.h / 2 if strang else step.h
-    _react(graph, team, Step(step.t, span, step.last), x, FORWARD)
+    _react(graph, team, Substep(step.t, span, step.last), x, FORWARD)
     _diffuse(graph, team, span, x, strang)
     if strang:
-        _react(graph, team, Step(step.t + span, span, step.last), x, BACKWARD)
+        _react(graph, team, Substep(step.t + span, span, step.last), x, BACKWARD)
 
 
 @fastest_loss.register(GraphFlows)
 def _fastest_loss(
     graph: GraphFlows, team: Team, t: float, h: float, x: Span, report: Report
 ) -> float:
-    nodes, block, fastest = graph.nodes, graph.block[: graph.nodes.species], 0.0
+    nodes = graph.nodes
+    block = graph.block[: graph.nodes.species]
+    fastest = 0.0
     flows = graph.flows
     for first in range(0, nodes.total if team.rank == 0 else 0, WIDTH):
         visit(nodes, flows.coefficients, first)
@@ -183,6 +206,6 @@ def _fastest_loss(
             gather(nodes.mobility, first, nodes.total, leaving)
         for i in range(len(leaving)):
             leaving[i] *= nodes.diffusion[i] * load(graph.drain, first, nodes.total - first)
-        loss = find_races(flows.losses, flows.coefficients, t, h, block, report, leaving)
+        loss = find_competition(flows.losses, flows.coefficients, t, h, block, report, leaving)
         fastest = max(fastest, loss)
     return fastest + graph.fastest

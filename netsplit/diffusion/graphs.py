@@ -115,7 +115,8 @@ def on_graph(
         raise ModelError(
             f"weight must be the name of an attribute, or None, not {repr(weight)[:80]}"
         )
-    definition, rates = model._definition, np.zeros(len(model.species))
+    definition = model._definition
+    rates = np.zeros(len(model.species))
     for name, value in by_name("diffusion", diffusion, definition).items():
         rate = numbers(f"the diffusion rate of {name!r}", value)
         if rate.ndim or rate < 0:
@@ -163,7 +164,8 @@ def _edges(graph: networkx.Graph | sparse.sparray | np.ndarray, weight: str | No
         raise ModelError(
             f"expected a networkx graph or a sparse matrix, not {type(graph).__name__}; see load_graph"
         )
-    place, edges = {node: i for i, node in enumerate(graph)}, list(graph.edges(data=True))
+    place = {node: i for i, node in enumerate(graph)}
+    edges = list(graph.edges(data=True))
     present = {key for *_, data in edges for key in data}
     if weight is not None and weight not in present and edges:
         if weight != "weight" or any(str(key).casefold() == weight for key in present):

@@ -14,7 +14,8 @@ def match_edges(inflow: sparse.csr_array, singly: bool) -> Matchings:
     pairs = sparse.coo_array(
         sparse.tril(inflow, format="csc").T + 1j * sparse.triu(inflow, format="csr")
     )
-    ends, weights = np.c_[pairs.row, pairs.col].astype(np.int32, copy=False), pairs.data
+    ends = np.c_[pairs.row, pairs.col].astype(np.int32, copy=False)
+    weights = pairs.data
     colors = np.arange(len(ends), dtype=np.int32) if singly else color_rows(ends)
     order = np.argsort(colors.astype(np.min_scalar_type(colors.max(initial=0))), kind="stable")
     weights = weights[:1].copy() if (weights == weights[:1]).all() else weights[order]

@@ -59,7 +59,8 @@ class Graph(NamedTuple):
 @inline
 def gather(x: Span, first: int, count: int, block: Span) -> None:
     """Eight nodes' rows of x, side by side. The last node fills any lanes left over."""
-    flat, size = floats(block), len(block)
+    flat = floats(block)
+    size = len(block)
     for copy_ in range(WIDTH):
         source = x[min(first + copy_, count - 1) * size :]
         for i in range(size):
@@ -68,7 +69,8 @@ def gather(x: Span, first: int, count: int, block: Span) -> None:
 
 @inline
 def scatter(block: Span, first: int, count: int, x: Span) -> None:
-    flat, size = floats(block), len(block)
+    flat = floats(block)
+    size = len(block)
     for copy_ in range(min(WIDTH, count - first)):
         target = x[(first + copy_) * size :]
         for i in range(size):
@@ -115,7 +117,8 @@ def _mobile(graph: Graph, team: Team, x: Span) -> Span:
 def _arrivals(graph: Graph, x: Span, node: int, start: int) -> Real:
     """The weighted sum over a node's neighbours of up to eight species."""
     starts, columns, values = graph.links.inflow
-    size, total = graph.nodes.species, spread(0.0)
+    size = graph.nodes.species
+    total = spread(0.0)
     if len(values) == 0:
         for p in range(starts[node], starts[node + 1]):
             total += load(x, columns[p] * size + start, size - start)
@@ -129,7 +132,8 @@ def _arrivals(graph: Graph, x: Span, node: int, start: int) -> Real:
 def _careful_flow(graph: Graph, x: Span, node: int, start: int) -> Real:
     """Edge by edge, so that equal amounts exchange exactly nothing."""
     starts, columns, values = graph.links.inflow
-    size, left = graph.nodes.species, graph.nodes.species - start
+    size = graph.nodes.species
+    left = graph.nodes.species - start
     own = load(x, node * size + start, left)
     total = (graph.links.gain[node] - graph.links.drain[node]) * own
     for p in range(starts[node], starts[node + 1]):
@@ -142,7 +146,8 @@ def _careful_flow(graph: Graph, x: Span, node: int, start: int) -> Real:
 @kernel
 def _mean(graph: Graph, team: Team, x: Span, block: Span) -> None:
     """The mean over the nodes, in every lane."""
-    size, count = graph.nodes.species, graph.nodes.total
+    size = graph.nodes.species
+    count = graph.nodes.total
     first, stop = share(team, 0, SLABS)
     for slab in range(first, stop):
         for start in range(0, size, WIDTH):
@@ -161,8 +166,11 @@ def _mean(graph: Graph, team: Team, x: Span, block: Span) -> None:
 
 @slope.register(Graph)
 def _slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
-    nodes, net, size = graph.nodes, graph.network, graph.nodes.species
-    block, x = graph.block, _mobile(graph, team, y)
+    nodes = graph.nodes
+    net = graph.network
+    size = graph.nodes.species
+    block = graph.block
+    x = _mobile(graph, team, y)
     for first in blocks(team, nodes):
         visit(nodes, net.coefficients, first)
         gather(y, first, nodes.total, block)
@@ -171,8 +179,10 @@ def _slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
         scatter(block, first, nodes.total, f)
         for node in range(first, min(first + WIDTH, nodes.total)):
             for start in range(0, size, WIDTH):
-                here, left = node * size + start, size - start
-                rate, drain = load(nodes.diffusion, start, left), graph.links.drain[node]
+                here = node * size + start
+                left = size - start
+                rate = load(nodes.diffusion, start, left)
+                drain = graph.links.drain[node]
                 if net.careful:
                     flow = _careful_flow(graph, x, node, start)
                 else:
@@ -183,7 +193,8 @@ def _slope(graph: Graph, team: Team, t: float, y: Span, f: Span) -> None:
 
 @kernel
 def _factor_block(graph: Graph, t: float, gamma: float, drain: Real, number: int) -> None:
-    net, size = graph.network, graph.nodes.species
+    net = graph.network
+    size = graph.nodes.species
     network.set_state(net.coefficients, spread(t), graph.block)
     network.differentiate(net)
     fill(graph.second, spread(1.0))
@@ -198,7 +209,8 @@ def _factor_block(graph: Graph, t: float, gamma: float, drain: Real, number: int
 @linearize.register(Graph)
 def _linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) -> None:
     """Factor each node's own part of the matrix: its chemistry, and what diffusion takes from it."""
-    nodes, block = graph.nodes, graph.block
+    nodes = graph.nodes
+    block = graph.block
     for first in blocks(team, nodes):
         visit(nodes, graph.network.coefficients, first)
         gather(y, first, nodes.total, block)
@@ -207,7 +219,8 @@ def _linearize(graph: Graph, team: Team, t: float, y: Span, gamma: float) -> Non
     _mean(graph, team, y, block)
     if team.rank == 0:
         for start in range(0, nodes.species, WIDTH):
-            least, left = spread(math.inf), nodes.species - start
+            least = spread(math.inf)
+            left = nodes.species - start
             for node in range(nodes.total):
                 least = smaller(least, abs(load(y, node * nodes.species + start, left)))
             for i in range(start, min(start + WIDTH, nodes.species)):
@@ -225,8 +238,12 @@ def _precondition(graph: Graph, team: Team, gamma: float, v: Span, z: Span, prod
     Without that guess, fast diffusion would hide the slow change of the mean from every node. It is
     made only for species that are everywhere, or it would seed places that they have not reached.
     """
-    nodes, net, size = graph.nodes, graph.network, graph.nodes.species
-    block, mean, guess = graph.block, graph.second, floats(graph.third)
+    nodes = graph.nodes
+    net = graph.network
+    size = graph.nodes.species
+    block = graph.block
+    mean = graph.second
+    guess = floats(graph.third)
     fill(guess[:size], 0.0)
     if graph.links.balanced:
         _mean(graph, team, v, mean)
@@ -241,10 +258,12 @@ def _precondition(graph: Graph, team: Team, gamma: float, v: Span, z: Span, prod
         substitute(net.pattern, graph.lus[first // WIDTH * len(net.lu) :], block)
         scatter(block, first, nodes.total, z)
     wait(team)
-    own, x = blocks(team, nodes), _mobile(graph, team, z)
+    own = blocks(team, nodes)
+    x = _mobile(graph, team, z)
     for node in range(own.start, min(own.stop, nodes.total)):
         for start in range(0, size, WIDTH):
-            here, left = node * size + start, size - start
+            here = node * size + start
+            left = size - start
             assumed = graph.links.gain[node] * load(guess, start, left)
             miss = assumed - _arrivals(graph, x, node, start)
             miss *= gamma * load(nodes.diffusion, start, left)
@@ -255,7 +274,10 @@ def _precondition(graph: Graph, team: Team, gamma: float, v: Span, z: Span, prod
 @audit_traces.register(Graph)
 def _audit_traces(graph: Graph, team: Team, audit: Audit, y: Span, w: Traces) -> None:
     """Each node by itself."""
-    nodes, own, misses, size = graph.nodes, graph.traces, graph.second, graph.nodes.species
+    nodes = graph.nodes
+    own = graph.traces
+    misses = graph.second
+    size = graph.nodes.species
     for first in blocks(team, nodes):
         visit(nodes, graph.network.coefficients, first)
         gather(y, first, nodes.total, graph.block)
@@ -264,8 +286,12 @@ def _audit_traces(graph: Graph, team: Team, audit: Audit, y: Span, w: Traces) ->
         gather(w.fine, first, nodes.total, own.fine)
         gather(w.errors, first, nodes.total, own.errors)
         marks = audit.marks[first * size : nodes.total * size]
-        t, span, tightness = spread(audit.t), spread(audit.span), spread(audit.tightness)
-        local = Audit(t, span, audit.rtol, tightness, False, misses, marks)
+        t = spread(audit.t)
+        span = spread(audit.span)
+        tightness = spread(audit.tightness)
+        local = Audit(
+            t, span, audit.rtol, tightness, audit.tightest, audit.under_way, False, misses, marks
+        )
         audit_traces(WellMixed(graph.network), team, local, graph.block, own)
         scatter(own.fine, first, nodes.total, w.fine)
         scatter(own.errors, first, nodes.total, w.errors)

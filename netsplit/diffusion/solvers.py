@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
-from ..implicit.solver import Implicit, whole_network
+from ..implicit.solver import Rates, whole_network
 from ..model.arrays import ints
 from ..model.errors import warn
 from ..model.frozen import cached, cached_last
@@ -17,9 +17,7 @@ from ..rates.problem import Problem
 from ..rates.sparse import Matrix
 from ..rates.tables import invariants_of
 from ..rates.traces import Traces
-from ..runs.driver import Resources, Threads, Workload
-from ..runs.frames import Attributes
-from ..runs.inputs import Grid
+from ..runs.driver import Threads, Workload
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
 from ..runtime.team import SLABS
@@ -72,31 +70,37 @@ def _kept(system: GraphSystem) -> Invariants:
     return invariants_of(weights, system.width)
 
 
-class GraphImplicit(Implicit):
+class GraphRates(Rates):
     system: GraphSystem
 
     def exact(self) -> bool:
         return False
 
-    def workload(self, job: Job) -> Workload:
+    def workload(self, tasks: Workload) -> Workload:
         return _workload(self.system)
 
     def constants(self, problem: Problem) -> np.ndarray:
         return cast(Graph, problem).nodes.constants
 
-    def problems(self, job: Job, count: int) -> Sequence[Graph]:
-        system, width, whole = self.system, self.system.width, whole_network(self.system)
-        nodes, pieces, links = _nodes(system, job), system.pieces().max() + 1, _links(system)
+    def problems(self, job: Job, count: int, wide: bool) -> Sequence[Graph]:
+        system = self.system
+        width = self.system.width
+        whole = whole_network(self.system)
+        nodes = _nodes(system, job)
+        pieces = system.pieces().max() + 1
+        links = _links(system)
         if len(nodes.mobility):
             links = links._replace(balanced=False)
         lus = zeros((-(-system.nodes // WIDTH) + 1) * len(whole.tables.pattern.columns), wide=True)
-        even, sums = np.zeros(width, bool), zeros(SLABS * width)
+        even = np.zeros(width, bool)
+        sums = zeros(SLABS * width)
         pools = zeros(pieces * width), zeros(pieces * width)
         shared = nodes, links, system.pieces(), lus, even, sums, *pools, zeros(len(nodes.mobility))
 
         def own() -> Graph:
             block, second, third, *traces = (zeros(width, True) for _ in range(6))
-            network, invariants = self.network(True), _kept(system).with_room(False)
+            network = self.network(True)
+            invariants = _kept(system).with_workspace(False)
             totals = zeros(pieces * len(invariants.totals))
             return Graph(
                 *shared,
@@ -127,7 +131,8 @@ def _net_outflow(system: GraphSystem) -> np.ndarray:
 
 def _warn_of_one_way_edges(system: GraphSystem, dt: float) -> None:
     """By the graph alone, whether or not anything reaches such a node."""
-    node, species = int(_net_outflow(system).argmax()), int(system.diffusion().argmax())
+    node = int(_net_outflow(system).argmax())
+    species = int(system.diffusion().argmax())
     if (rate := _net_outflow(system)[node] * system.diffusion()[species]) * dt > 1:
         warn(
             f"one-way edges take {system.place(node * system.width + species)} away faster than "
@@ -140,29 +145,37 @@ def _warn_of_one_way_edges(system: GraphSystem, dt: float) -> None:
 class GraphSplitting(Splitting):
     system: GraphSystem
 
-    def solve(self, job: Job, grid: Grid, resources: Resources) -> tuple[Job, Attributes]:
+    def review(self, job: Job) -> None:
         if (dt := self.scheme.dt) and self.system.width:
             finest = dt / (self.scheme.substeps << (self.scheme.levels - 1))
             _warn_of_one_way_edges(self.system, min(finest, np.diff(job.times).max()))
-        return super().solve(job, grid, resources)
+        super().review(job)
 
     def workload(self, job: Job) -> Workload:
         return _workload(self.system)
 
-    def constants(self, problem: Splittable) -> np.ndarray:
+    def own_constants(self, problem: Splittable) -> np.ndarray:
         return cast(GraphFlows, problem).nodes.constants
 
-    def problems(self, job: Job, threads: Threads) -> Sequence[GraphFlows]:
-        system, width, nodes = self.system, self.system.width, _nodes(self.system, job)
-        single, tiled, copies = _blocks_on(system, self.partition), self.blocks(), 1
+    def parts(self, job: Job, threads: Threads) -> Sequence[GraphFlows]:
+        system = self.system
+        width = self.system.width
+        nodes = _nodes(self.system, job)
+        single = _blocks_on(system, self.partition)
+        tiled = self.blocks()
+        copies = 1
         if len(single.slots) and not len(single.implicit) and not len(nodes.constants):
             tiled, copies = single.repeated(min(-(-system.nodes // WIDTH), 300 // width + 1))
         strips = zeros(system.nodes * -(-width // WIDTH) * (width > WIDTH), True)
         return [
             GraphFlows(
                 nodes=nodes,
-                flows=single.with_room(system.equations.coefficients(single.slots, True), groups),
-                tiled=tiled.with_room(system.equations.coefficients(tiled.slots, True), groups),
+                flows=single.with_workspace(
+                    system.equations.coefficients(single.slots, True), groups
+                ),
+                tiled=tiled.with_workspace(
+                    system.equations.coefficients(tiled.slots, True), groups
+                ),
                 matchings=matchings_of(system.graph),
                 limited=system.graph._flux == "limited",
                 fastest=system.fastest * job.mobility.max(initial=1.0) * bool(len(single.slots)),

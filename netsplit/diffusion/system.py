@@ -26,7 +26,9 @@ class GraphSystem(System):
 
     def __init__(self, graph: OnGraph, counting: bool) -> None:
         super().__init__(graph.model, counting)
-        self.graph, self.node_labels, self.nodes = graph, graph.nodes, len(graph.nodes)
+        self.graph = graph
+        self.node_labels = graph.nodes
+        self.nodes = len(graph.nodes)
         self.drain = graph._inflow.sum(axis=0).astype(float)  # the weights out of each node
         self.fastest = float(self.drain.max() * graph._diffusion.max(initial=0))  # to empty one
         if self.size >= 2**31:
@@ -53,7 +55,8 @@ class GraphSystem(System):
 
         The factor is the mean size in the connected component over the node's own.
         """
-        definition, sizes = self.definition, batch.sizes
+        definition = self.definition
+        sizes = batch.sizes
         moving = {
             s: v
             for s, v in definition.compartments.items()
@@ -79,7 +82,8 @@ class GraphSystem(System):
         return self.states(np.array([(means @ own)[pieces] / own for own in sizes]))
 
     def grid(self, values: Mapping[str, object], unlabelled: Collection[str] = ()) -> Grid:
-        placed, gaps = dict(values), {}
+        placed = dict(values)
+        gaps = {}
         for name, value in values.items():
             if isinstance(value, Mapping | pd.Series):
                 items = list(value.items())
@@ -88,7 +92,8 @@ class GraphSystem(System):
                 if given.ndim > 1:
                     raise ModelError(f"{name!r} must have one number for each node that it names")
                 gaps[name] = np.full((1, self.nodes), np.nan)
-                gaps[name][0, places], placed[name] = given, 0.0
+                gaps[name][0, places] = given
+                placed[name] = 0.0
         placed = {name: self._on_nodes(name, value) for name, value in placed.items()}
         grid = make_grid(placed, ("node", *("run",) * self.kinetics.counting), unlabelled)
         grid.values |= gaps

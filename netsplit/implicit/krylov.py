@@ -12,8 +12,8 @@ from typing import NamedTuple
 from ..rates.network import from_the_left
 from ..rates.problem import Problem, divide, precondition
 from ..runtime.jit import Span, generic, inline, kernel
-from ..runtime.lanes import add_lanes, fill, larger, largest_lane, magnitude, spread, vectors, where
-from ..runtime.team import Team, highest, part, share, slab_start, slabs, total, wait
+from ..runtime.lanes import add_lanes, fill, spread, vectors, where
+from ..runtime.team import Team, part, share, slab_start, slabs, total, wait
 
 DEPTH = 16
 TOLERANCE = 0.02
@@ -43,7 +43,9 @@ def state(stack: Span, index: int, size: int) -> Span:
 
 @kernel
 def _dot(team: Team, first: Span, second: Span, weight: Span) -> float:
-    a, b, w = vectors(first), vectors(second), vectors(weight)
+    a = vectors(first)
+    b = vectors(second)
+    w = vectors(weight)
     low, high = share(team, 0, slabs(len(w)))
     for slab in range(low, high):
         subtotal = spread(0.0)
@@ -54,24 +56,11 @@ def _dot(team: Team, first: Span, second: Span, weight: Span) -> float:
 
 
 @kernel
-def norm(team: Team, x: Span, weight: Span) -> float:
-    """The root mean square in tolerances, but so that no entry can hide among many."""
-    v, w, top = vectors(x), vectors(weight), spread(0.0)
-    low, high = share(team, 0, slabs(len(w)))
-    for slab in range(low, high):
-        subtotal = spread(0.0)
-        for i in range(slab_start(len(w), slab), slab_start(len(w), slab + 1)):
-            scaled = where(w[i] > 0.0, magnitude(v[i] * w[i]), 0.0)  # lanes past the end may be NaN
-            subtotal, top = subtotal + scaled * scaled, larger(top, scaled)
-        team.partial[slab] = add_lanes(subtotal)
-    mean_square = total(team, len(w)) / max(len(weight), 1)
-    return max(math.sqrt(mean_square), highest(team, largest_lane(top)) / 8)
-
-
-@kernel
 def blend(team: Team, a: float, x: Span, b: float, y: Span, out: Span) -> None:
     """out = a x + b y, on this member's part."""
-    u, v, result = vectors(x), vectors(y), vectors(out)
+    u = vectors(x)
+    v = vectors(y)
+    result = vectors(out)
     low, high = part(team, len(result))
     for i in range(low, high):
         result[i] = a * u[i] + b * v[i]
@@ -102,7 +91,9 @@ def _is_trusted(krylov: Krylov, problem: Problem, gamma: float, size: float) -> 
 
     On one that is very stiff it can be close in one direction and far off in the next.
     """
-    last, miss, worst = krylov.memory[0], krylov.memory[1], krylov.memory[2]
+    last = krylov.memory[0]
+    miss = krylov.memory[1]
+    worst = krylov.memory[2]
     from_left = problem.network.invariants.known and not problem.network.careful
     return from_left and last == gamma and miss * max(size, 5.0) < 0.1 and worst < 0.1
 
@@ -112,8 +103,13 @@ def _gmres(
     krylov: Krylov, problem: Problem, team: Team, gamma: float, b: Span, weight: Span
 ) -> bool:
     from_the_left(problem.network, b)
-    n, stride, h = len(b), DEPTH + 1, krylov.hessenberg
-    cosine, sine, g, rest = krylov.cosines, krylov.sines, krylov.solution, krylov.residual
+    n = len(b)
+    stride = DEPTH + 1
+    h = krylov.hessenberg
+    cosine = krylov.cosines
+    sine = krylov.sines
+    g = krylov.solution
+    rest = krylov.residual
     g[0] = math.sqrt(_dot(team, b, b, weight))
     if not 0.0 < g[0] < math.inf:
         return g[0] == 0.0
@@ -122,7 +118,8 @@ def _gmres(
     blend(team, 1.0 / g[0], b, 0.0, b, state(krylov.basis, 0, n))
     m = 0
     while m == 0 or (m < DEPTH and abs(g[m]) > TOLERANCE):
-        new, column = state(krylov.basis, m + 1, n), h[m * stride :]
+        new = state(krylov.basis, m + 1, n)
+        column = h[m * stride :]
         wait(team)
         direction = state(krylov.directions, m, n)
         precondition(problem, team, gamma, state(krylov.basis, m, n), direction, new)
@@ -132,15 +129,19 @@ def _gmres(
         length = math.sqrt(_dot(team, new, new, weight))
         if m == 0:
             miss = math.hypot(column[0] - 1.0, length)
-            krylov.memory[0], krylov.memory[1] = gamma, miss
+            krylov.memory[0] = gamma
+            krylov.memory[1] = miss
             krylov.memory[2] = max(krylov.memory[2], miss)
         blend(team, 1.0 / length if length > 0.0 else 0.0, new, 0.0, new, new)
         for j in range(m):
-            upper, lower = column[j], column[j + 1]
+            upper = column[j]
+            lower = column[j + 1]
             column[j] = cosine[j] * upper + sine[j] * lower
             column[j + 1] = cosine[j] * lower - sine[j] * upper
         radius = math.sqrt(column[m] ** 2 + length**2)
-        cosine[m], sine[m], column[m] = column[m] / radius, length / radius, radius
+        cosine[m] = column[m] / radius
+        sine[m] = length / radius
+        column[m] = radius
         g[m], g[m + 1] = cosine[m] * g[m], -sine[m] * g[m]
         m += 1
     rest[m] = g[m]

@@ -1,73 +1,85 @@
-"""Runs a job together with its derivatives along some directions: the tables of `tangents`."""
+"""A system together with its derivatives along some directions: the tables of `tangents`."""
 
+import dataclasses
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from ..model.arrays import ints
 from ..rates.tables import invariants_of
-from ..runs.driver import Resources
-from ..runs.frames import Attributes
-from ..runs.inputs import Grid
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
-from .solver import Implicit
+from .solver import Rates
 from .tangents import Tangents
 
+SLACK = 0.1
+"""A derivative is held to the tolerance down to this share of its amount. So each direction should be
+about as long as would change the result by its own size."""
 
-class Varied(Implicit):
-    """`seeds` is members x registers x directions: the derivatives of amounts and constants at the start.
 
-    `names` are those that move. An amount's tolerance serves its derivatives, times the `slack`, so
-    each direction should be about as long as would change the result by its own size.
-    """
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Varied(Rates):
+    base: Rates
+    names: frozenset[str]  # that move
+    seeds: np.ndarray  # members x registers x directions: their derivatives at the start
 
-    def __init__(
-        self, base: Implicit, names: frozenset[str], seeds: np.ndarray, slack: float
-    ) -> None:
-        self.system, self.positive, self.given_atol = base.system, base.positive, base.given_atol
-        self.in_lanes = base.in_lanes = False  # the lanes are for the directions
-        self.base, self.names, self.seeds, self.slack = base, names, seeds, slack
-        self.blocks, self.first = -(-seeds.shape[2] // WIDTH), -(-self.system.size // WIDTH) * WIDTH
+    @property
+    def blocks(self) -> int:
+        """Of eight directions."""
+        return -(-self.seeds.shape[2] // WIDTH)
+
+    @property
+    def first(self) -> int:
+        """The entry of a state at which they start."""
+        return self.system.size + -self.system.size % WIDTH
 
     def exact(self) -> bool:
         return self.base.exact()
 
-    def unknowns(self, job: Job) -> int:
-        return self.first + self.blocks * job.size * WIDTH
+    def unknowns(self) -> int:
+        return self.first + self.blocks * self.system.size * WIDTH
 
-    def kind(self) -> Hashable:
-        return self.base.kind(), self.names, self.seeds.shape[1:], self.slack
+    def cache_key(self) -> Hashable:
+        return self.base.cache_key(), self.names, self.seeds.shape[1:]
 
-    def problems(self, job: Job, count: int) -> Sequence[Tangents]:
+    def problems(self, job: Job, count: int, wide: bool) -> Sequence[Tangents]:
         return [self._problem(job) for _ in range(count)]
 
     def _problem(self, job: Job) -> Tangents:
         base, terms = self.base.varied(self.names)
-        network, slopes = base.network, terms._replace(values=np.zeros(len(terms.values)))
+        network = base.network
         if not self.exact():
-            network = network._replace(invariants=invariants_of(None, job.size).with_room(False))
-        room = zeros(self.blocks * self.seeds.shape[1], True), zeros(len(terms.starts) - 1, True)
+            invariants = invariants_of(None, job.size).with_workspace(False)
+            network = network._replace(invariants=invariants)
         return Tangents(
-            base, network, job.size, self.blocks, self.slack, slopes, terms.values, *room
+            base=base,
+            network=network,
+            size=job.size,
+            blocks=self.blocks,
+            slack=SLACK,
+            slopes=terms._replace(values=np.zeros(len(terms.values))),
+            sources=terms.values,
+            seeds=zeros(self.blocks * self.seeds.shape[1], True),
+            rates=zeros(len(terms.starts) - 1, True),
         )
 
-    def derivatives(
-        self, job: Job, grid: Grid, resources: Resources
-    ) -> tuple[Job, Attributes, np.ndarray]:
-        """`solve`, and those of its outputs as time x members x directions x entries."""
-        (members, registers, count), kept = self.seeds.shape, len(job.keep)
+    def extended(self, job: Job) -> Job:
+        """The job that also keeps the derivatives of its outputs."""
+        members, registers, count = self.seeds.shape
         seeds = np.zeros((members, registers, self.blocks * WIDTH))
         seeds[..., :count] = self.seeds
         seeds = seeds.reshape(members, registers, -1, WIDTH).swapaxes(1, 2).reshape(members, -1)
         block, lane = np.divmod(np.arange(count)[:, None], WIDTH)
         keep = ints(np.append(job.keep, self.first + (block * job.size + job.keep) * WIDTH + lane))
         out = np.empty((job.members, len(job.times), len(keep)))
-        whole = job._replace(seeds=np.ascontiguousarray(seeds), keep=keep, out=out)
-        whole, attrs = self.solve(whole, grid, resources)
+        return job._replace(seeds=np.ascontiguousarray(seeds), keep=keep, out=out)
+
+    def separated(self, whole: Job) -> tuple[Job, np.ndarray]:
+        """From such a job, the plain one and the derivatives, as time x members x directions x entries."""
+        count = self.seeds.shape[2]
+        kept = len(whole.keep) // (count + 1)
         culprits = whole.reports["culprit"]
-        culprits[:] = np.where(
-            culprits < job.size, culprits, (culprits - self.first) // WIDTH % job.size
-        )
-        slopes = whole.out[..., kept:].reshape(*out.shape[:2], count, kept).swapaxes(0, 1)
-        return whole._replace(keep=job.keep, out=whole.out[..., :kept].copy()), attrs, slopes
+        of_derivatives = (culprits - self.first) // WIDTH % whole.size
+        culprits[:] = np.where(culprits < whole.size, culprits, of_derivatives)
+        slopes = whole.out[..., kept:].reshape(*whole.out.shape[:2], count, kept).swapaxes(0, 1)
+        return whole._replace(keep=whole.keep[:kept], out=whole.out[..., :kept].copy()), slopes

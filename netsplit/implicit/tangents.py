@@ -11,10 +11,12 @@ from ..rates.network import Network
 from ..rates.problem import (
     Problem,
     audit_traces,
+    complete_start,
     complete_tangent,
     divide,
     enter,
     find_jacobian,
+    follow_amounts,
     precondition,
     settle,
     slope,
@@ -25,7 +27,6 @@ from ..runtime.jit import Real, Span, inline
 from ..runtime.job import Job, fetch
 from ..runtime.lanes import WIDTH, copy, floats, spread, vectors
 from ..runtime.team import Team
-from . import bdf
 
 
 class Tangents(NamedTuple):
@@ -57,17 +58,18 @@ def _enter(p: Tangents, job: Job, member: int) -> None:
     fetch(job, job.seeds, member, floats(p.seeds))
 
 
-@bdf.complete_start.register(Tangents)
+@complete_start.register(Tangents)
 def _complete_start(p: Tangents, y: Span) -> None:
     for number in range(p.blocks):
         copy(_seeds(p, number)[: p.size], _block(p, y, number))
 
 
-@bdf.follow_amounts.register(Tangents)
+@follow_amounts.register(Tangents)
 def _follow_amounts(p: Tangents, y: Span, w: Traces, rtol: float, tightness: float) -> None:
     """A derivative may pass through zero, or end there, so its amount sets its absolute tolerance."""
     for number in range(p.blocks):
-        atol, fine = _block(p, w.atol, number), _block(p, w.fine, number)
+        atol = _block(p, w.atol, number)
+        fine = _block(p, w.fine, number)
         for i in range(p.size):
             share = max(p.slack * rtol, 1e-13) * abs(y[i])
             atol[i] = spread(w.atol[i] + share / tightness)
@@ -82,13 +84,16 @@ def _find_jacobian(p: Tangents, team: Team, t: Real, y: Span) -> None:
 @slope.register(Tangents)
 def _slope(p: Tangents, team: Team, t: Real, y: Span, f: Span) -> None:
     """Rate by rate, and not as J s, so that the two directions of a fast equilibrium cancel first."""
-    net, values = p.network, p.slopes.values
+    net = p.network
+    values = p.slopes.values
     slope(p.base, team, t, y[: p.size], f[: p.size])
     find_jacobian(p.base, team, t, y[: p.size])
     for entry in range(len(values)):
         values[entry] = net.terms[p.sources[entry]]
     for number in range(p.blocks):
-        s, registers, out = _block(p, y, number), _seeds(p, number), _block(p, f, number)
+        s = _block(p, y, number)
+        registers = _seeds(p, number)
+        out = _block(p, f, number)
         copy(s, registers)
         multiply(p.slopes, registers, p.rates)
         network.add_up(net, p.rates, out)

@@ -39,7 +39,8 @@ def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
     """The value of a tree, given numbers or arrays for its names and for TIME."""
     if not isinstance(tree, tuple):
         return values[tree] if isinstance(tree, str) else tree
-    sign, operands = tree[0], [evaluate(operand, values) for operand in tree[1:]]
+    sign = tree[0]
+    operands = [evaluate(operand, values) for operand in tree[1:]]
     if sign in _PLAIN and all([isinstance(x, float) for x in operands]):
         if sign != "/" or all(operands[1:]):
             return np.float64(functools.reduce(_PLAIN[sign], map(float, operands)))
@@ -55,7 +56,8 @@ def _apply(tree: Operation, operands: list[Value]) -> Value:
             result = np.where(condition, value, result)
         return result
     if isinstance(column := tree[-1], Column):
-        at, numbers = np.asarray(operands[0]), column.numbers
+        at = np.asarray(operands[0])
+        numbers = column.numbers
         return numbers.searchsorted(at, "right") if sign == "piece" else numbers[at.astype(int)]
     if sign == "mratio":
         return np.vectorize(mratio, [float])(*operands)
@@ -119,7 +121,8 @@ def difference(tree: Expr) -> tuple[Expr, Expr] | None:
         return (combine("+", gains), combine("+", losses)) if gains and losses else None
     for place, factor in enumerate(operands if sign == "*" else operands[: sign == "/"]):
         if halves := difference(factor):
-            before, after = operands[:place], operands[place + 1 :]
+            before = operands[:place]
+            after = operands[place + 1 :]
             gain, loss = (operation(sign, *before, half, *after) for half in halves)
             return gain, loss
     return None

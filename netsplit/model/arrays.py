@@ -40,7 +40,8 @@ def row_starts(sorted_rows: np.ndarray, count: int) -> np.ndarray:
 
 
 def beside(left: sparse.csc_array, right: sparse.csc_array) -> sparse.csc_array:
-    data, rows = np.append(left.data, right.data), np.append(left.indices, right.indices)
+    data = np.append(left.data, right.data)
+    rows = np.append(left.indices, right.indices)
     starts = np.append(left.indptr, right.indptr[1:] + left.indptr[-1])
     return sparse.csc_array((data, rows, starts), (left.shape[0], len(starts) - 1))
 

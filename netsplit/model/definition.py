@@ -70,7 +70,8 @@ class Texts(Sequence[str]):
     """A text for each number, made only when asked for: a million names take 70 MB."""
 
     def __init__(self, size: int, text_of: Callable[[int], str]) -> None:
-        self._numbers, self._text_of = range(size), text_of
+        self._numbers = range(size)
+        self._text_of = text_of
 
     def __len__(self) -> int:
         return len(self._numbers)
@@ -201,7 +202,8 @@ class Definition:
 
     def written_out(self, tree: Expr) -> Expr:
         """With the formulas that it reads in place of their names."""
-        needed, meanings = self.needs([tree]) & self.formulas.keys(), dict[str, Expr]()
+        needed = self.needs([tree]) & self.formulas.keys()
+        meanings = dict[str, Expr]()
         for name in filter(needed.__contains__, self.running_order if needed else ()):
             meanings[name] = substitute(self.formulas[name], meanings)
         return substitute(tree, meanings)
@@ -235,7 +237,8 @@ class Definition:
 
     @functools.cached_property
     def _own_values(self) -> dict[str, Value]:
-        found, trees = Start(self, frozenset()), self.values | self.formulas
+        found = Start(self, frozenset())
+        trees = self.values | self.formulas
         found[TIME] = 0.0
         for name in self.starting_order:
             found[name] = evaluate(trees[name], found)
@@ -244,7 +247,9 @@ class Definition:
     @cached_lately
     def following(self, given: tuple[str, ...]) -> tuple[frozenset[str], dict[str, Expr]]:
         """The names that change with these, and in order the trees of those that have one."""
-        changed, trees, followers = set(given), self.values | self.formulas, {}
+        changed = set(given)
+        trees = self.values | self.formulas
+        followers = {}
         for name in self.starting_order if given else ():
             if name in changed or not changed.isdisjoint(symbols(trees[name])):
                 changed.add(name)

@@ -55,7 +55,9 @@ class SolverError(_ShownBriefly, RuntimeError):
         result: xr.DataArray | None = None,
     ) -> None:
         super().__init__(message)
-        self.time, self.species, self.result = time, species, result
+        self.time = time
+        self.species = species
+        self.result = result
 
 
 class AccuracyWarning(UserWarning):
@@ -64,9 +66,11 @@ class AccuracyWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn, pointing at the user's own line."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("netsplit."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -94,7 +98,7 @@ def one_of(what: str, value: object, choices: Collection[str]) -> None:
 
 
 def positive(what: str, value: object) -> float:
-    number = cast(float, value) if isinstance(value, Real) else math.nan
+    number = cast(float, value) if isinstance(value, (float, Real)) else math.nan
     if isinstance(value, bool) or not 0 < number <= sys.float_info.max:
         raise ModelError(f"{what} must be a positive number, not {value!r}")
     return float(number)

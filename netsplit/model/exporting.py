@@ -65,7 +65,8 @@ class Exporter:
     def text(self) -> str:
         for name in self.model.draws:
             self.faults.add("a drawn species keeps its mean", name)
-        ids, values = self.ids, self.model.values
+        ids = self.ids
+        values = self.model.values
         assigned = (name for name in values if name not in self.formulas)
         parts = [
             self._units(),
@@ -177,7 +178,8 @@ class Exporter:
                 }
                 for matrix in (model.reactants, model.products)
             )
-            own, (tree, full) = self.ids.fresh(f"R{j + 1}"), model.laws[model.law_of[j]]
+            own = self.ids.fresh(f"R{j + 1}")
+            tree, full = model.laws[model.law_of[j]]
             acting = [name for name in left for _ in range(0 if full else int(left[name]))]
             if len(acting) > len(set(acting)):
                 self.mass_action.append(own)
@@ -210,7 +212,9 @@ class Exporter:
         )
 
     def _event(self, number: int, event: Event) -> str:
-        ids, events, priority = self.ids, self.model.events, event.priority
+        ids = self.ids
+        events = self.model.events
+        priority = event.priority
         if priority is None and len(events) > 1:  # SBML leaves their order open
             priority = -1e300 * (number + 1) if self.ranked else float(len(events) - number)
         assignments = (
@@ -256,7 +260,8 @@ class Exporter:
 
     def _assigned(self, event: Event, name: str) -> Expr:
         """SBML sets a concentration at the old size of its compartment."""
-        values, size = dict(event.assignments), self.model.compartments.get(name)
+        values = dict(event.assignments)
+        size = self.model.compartments.get(name)
         if size is None or event.old_sizes or self.model.needs([size]).isdisjoint(values):
             return values[name]
         if event.early and event.delay != 0.0:
@@ -264,7 +269,8 @@ class Exporter:
                 f"SBML cannot set {name!r} at the new size of {size!r} with values from before a "
                 f"delay; add `with old sizes` to `{writing.event(event)[:200]}`"
             )
-        after, needed = dict(values), self.model.needs([size])
+        after = dict(values)
+        needed = self.model.needs([size])
         for formula in self.model.running_order:
             if formula in needed and formula in self.model.formulas:
                 after[formula] = substitute(self.model.formulas[formula], after)

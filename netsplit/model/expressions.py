@@ -46,7 +46,9 @@ class Column(float):
     """
 
     numbers: np.ndarray
-    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
+    __eq__ = object.__eq__
+    __ne__ = object.__ne__
+    __hash__ = object.__hash__
 
     def __new__(cls, numbers: np.ndarray) -> "Column":
         column = super().__new__(cls, np.fmin.reduce(numbers, initial=math.inf))
@@ -218,7 +220,8 @@ def write(tree: Expr, floor: int = 0) -> str:
     if isinstance(tree, float):
         if not math.isfinite(tree):
             return f"({0 if math.isnan(tree) else int(math.copysign(1, tree))} / 0)"
-        text, level = repr(float(tree)).removesuffix(".0"), 7 if math.copysign(1, tree) < 0 else 9
+        text = repr(float(tree)).removesuffix(".0")
+        level = 7 if math.copysign(1, tree) < 0 else 9
         return text if level > floor else f"({text})"
     sign, *operands = tree
     if sign not in _BINDING:
@@ -243,7 +246,8 @@ def symbols(tree: Expr) -> set[str]:
 
 
 def symbols_of(trees: Iterable[Expr]) -> set[str]:
-    found, waiting = set(), list(trees)
+    found = set()
+    waiting = list(trees)
     for node in waiting:
         if isinstance(node, str):
             found.add(node)

@@ -19,7 +19,8 @@ class Influence:
         names = [*definition.species, *definition.values, *definition.formulas, TIME]
         self.names = list(dict.fromkeys(names))
         self.index = {name: i for i, name in enumerate(self.names)}
-        size, species = len(self.names), len(definition.species)
+        size = len(self.names)
+        species = len(definition.species)
         reads = [(name, symbols(tree)) for name, tree in _trees_by_name(definition)]
         by_names = self._matrix([(self.index[name], read) for name, read in reads], size)
         laws = [(number, symbols(law.tree)) for number, law in enumerate(definition.laws)]

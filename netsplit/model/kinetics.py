@@ -49,10 +49,14 @@ class Kinetics:
         """Species x reactions: true where the reaction reads or changes the species."""
         return self.reads().astype(bool) + self.change.astype(bool)
 
-    def elementary(self) -> np.ndarray:
-        """Whether each reaction has a constant coefficient, and slows as what it uses runs out."""
+    def self_limiting(self) -> np.ndarray:
+        """Whether each reaction slows as what it uses runs out."""
         unchecked = (self.change < 0) > (self.orders > 0)
-        return ~self.live[self.law_of] & (np.diff(unchecked.indptr) == 0)
+        return np.diff(unchecked.indptr) == 0
+
+    def elementary(self) -> np.ndarray:
+        """Whether each does so, and has a constant coefficient."""
+        return ~self.live[self.law_of] & self.self_limiting()
 
 
 def kinetics_of(model: Model, counting: bool = False) -> Kinetics:
@@ -67,12 +71,15 @@ def _kinetics_of(model: Model, counting: bool) -> Kinetics:
         fixed = definition.fixed | np.isin(definition.species, list(means))
         formulas = definition.formulas | means
         definition = dataclasses.replace(definition, fixed=fixed, formulas=formulas, draws={})
-    orders, change = definition.reactants, definition.change()
-    factors, law_of = definition.factors, definition.law_of
+    orders = definition.reactants
+    change = definition.change()
+    factors = definition.factors
+    law_of = definition.law_of
     coefficients = [law.tree for law in definition.laws]
     if not definition.values and not definition.formulas and coefficients == [1.0]:
         if not definition.laws[0].full and not definition.drifts:  # spare a huge model its index
-            inputs, live = sparse.csc_array((len(definition.species), 1)), np.zeros(1, bool)
+            inputs = sparse.csc_array((len(definition.species), 1))
+            live = np.zeros(1, bool)
             return Kinetics(
                 definition, orders, change, factors, law_of, [1.0], inputs, live, counting
             )
@@ -123,15 +130,18 @@ def _lower(
     for extra_column, tree in enumerate(definition.drifts.values(), len(plain)):
         law_of[extra_column] = found.setdefault((tree, False, ()), len(found))
 
-    coefficients, powers = [], []
+    coefficients = []
+    powers = []
     for tree, full, names in found:
         if full:
             coefficient, power = factorize(open_factors(tree, definition.formulas), states)
         else:
-            coefficient, power = tree, Counter()
+            coefficient = tree
+            power = Counter()
         if counting:
             extra = [name for name, n in power.items() for _ in range(n - 1)]
-            coefficient, power = combine("*", [coefficient, *extra]), Counter(power.keys())
+            coefficient = combine("*", [coefficient, *extra])
+            power = Counter(power.keys())
         if names:
             power.update(name for name in names if name in states)
             coefficient = combine("*", [coefficient, *(n for n in names if n not in states)])

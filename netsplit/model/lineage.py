@@ -33,11 +33,13 @@ class Trend(NamedTuple):
         return Trend(self.negative, self.positive, self.falls, self.rises)
 
     def plus(self, other: "Trend") -> "Trend":
-        positive, negative = self.positive or other.positive, self.negative or other.negative
+        positive = self.positive or other.positive
+        negative = self.negative or other.negative
         return Trend(positive, negative, self.rises | other.rises, self.falls | other.falls)
 
     def scaled(self, by: "Trend") -> "Trend":
-        kept, flipped = self if by.positive else Trend(), self.negated() if by.negative else Trend()
+        kept = self if by.positive else Trend()
+        flipped = self.negated() if by.negative else Trend()
         return kept.plus(flipped)
 
     def times(self, other: "Trend") -> "Trend":
@@ -47,7 +49,8 @@ class Trend(NamedTuple):
 def trend(tree: Expr, of_name: Callable[[str], Trend]) -> Trend:
     if not isinstance(tree, tuple):
         return of_name(tree) if isinstance(tree, str) else Trend(tree > 0, tree < 0)
-    sign, parts = tree[0], [trend(operand, of_name) for operand in tree[1:]]
+    sign = tree[0]
+    parts = [trend(operand, of_name) for operand in tree[1:]]
     if sign == "pick":
         return parts[1]._replace(positive=True)
     if sign == "neg":
@@ -72,7 +75,8 @@ class _Births(NamedTuple):
 
 @cached
 def _births(kinetics: Kinetics) -> _Births:
-    definition, start = kinetics.definition, kinetics.definition.start()
+    definition = kinetics.definition
+    start = kinetics.definition.start()
     known: dict[str, Trend] = {}
 
     def of_name(name: str) -> Trend:
@@ -83,7 +87,8 @@ def _births(kinetics: Kinetics) -> _Births:
 
     for name in filter(definition.formulas.__contains__, definition.running_order):
         known[name] = trend(definition.formulas[name], of_name)
-    trends, ways = [trend(tree, of_name) for tree in kinetics.coefficients], []
+    trends = [trend(tree, of_name) for tree in kinetics.coefficients]
+    ways = []
     drifts = np.arange(len(kinetics.factors)) >= len(definition.factors)
     for laws in trends, [law.negated() for law in trends]:
         parents = kinetics.orders
@@ -120,7 +125,9 @@ def multiplying(kinetics: Kinetics, traces: np.ndarray) -> np.ndarray:
     """Which of the traces are on a cycle of traces with a reaction that adds to their number."""
     parents, change = (matrix[traces] for matrix in _births(kinetics))
     used = np.flatnonzero(np.diff(parents.indptr))
-    parents, change, size = parents[:, used], change[:, used], traces.sum()
+    parents = parents[:, used]
+    change = change[:, used]
+    size = traces.sum()
     cycles = cycles_of(parents, change > 0)
     # Two traces hardly ever meet. Without this, the parting of a complex would pass for a birth.
     orders = kinetics.orders[:, used % len(kinetics.factors)][traces]

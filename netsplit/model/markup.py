@@ -26,7 +26,8 @@ class Ids(dict[str, str]):
 
     def __init__(self, names: Iterable[str]) -> None:
         names = list(names)
-        self._taken, self._last = set(names), dict[str, int]()
+        self._taken = set(names)
+        self._last = dict[str, int]()
         for name in names:
             self[name] = name if name.isascii() and name.isidentifier() else self.fresh(name)
 
@@ -49,7 +50,9 @@ class Markup:
     """Numbers and truth values are kept apart, since many programs cannot take one for the other."""
 
     def __init__(self, model: Definition, ids: Ids, faults: Faults) -> None:
-        self._model, self._ids, self._faults = model, ids, faults
+        self._model = model
+        self._ids = ids
+        self._faults = faults
         self._choices: dict[int, str] = {}  # the id of a function for each size of piecewise
         self._branching = {n for n, tree in model.formulas.items() if _branches(tree)}
 

@@ -38,7 +38,8 @@ class Reactions(Texts):
 
 class _Initial(Mapping[str, float]):
     def __init__(self, definition: Definition) -> None:
-        self._definition, self._values = definition, definition.initial.copy()
+        self._definition = definition
+        self._values = definition.initial.copy()
         if definition.values or definition.formulas:
             for name, value in definition.start().items():
                 if name in definition.index:
@@ -112,7 +113,8 @@ class Model(Frozen):
             raise ModelError(f"species must be a list of names, not {repr(species)[:80]}")
         species = None if species is None else tuple(species)
         reactants, products, rates, initial = _aligned(species, reactants, products, rates, initial)
-        left, right = _matrix("reactants", reactants), _matrix("products", products)
+        left = _matrix("reactants", reactants)
+        right = _matrix("products", products)
         if left.shape != right.shape:
             raise ModelError(f"reactants has the shape {left.shape}, but products {right.shape}")
         if np.any(odd := (left.data % 1 != 0) | (left.data > MAX_ORDER)):
@@ -125,7 +127,8 @@ class Model(Frozen):
             printable = all(isinstance(name, str) and name and name.isprintable() for name in names)
             if not printable or not len(names) == len(set(names)) == size:
                 raise ModelError(f"species must be {size} different names")
-        rates, initial = _vector("rates", rates, count), _vector("initial", initial, size)
+        rates = _vector("rates", rates, count)
+        initial = _vector("initial", initial, size)
         definition = Definition(
             species=names,
             reactants=left,
@@ -232,12 +235,14 @@ class Model(Frozen):
         return Exporter(self._definition).text()
 
     def __repr__(self) -> str:
-        species, count = len(self._definition.species), len(self._definition.events)
+        species = len(self._definition.species)
+        count = len(self._definition.events)
         events = f", with {count:,} event{'s' * (count > 1)}" * bool(count)
         return f"<Model of {species:,} species and {len(self.reactions):,} reactions{events}>"
 
     def _repr_html_(self) -> str:
-        rows, events = enumerate(self.reactions), self._definition.events
+        rows = enumerate(self.reactions)
+        events = self._definition.events
         html = writing.table(repr(self)[1:-1], ["", "reaction"], rows, len(self.reactions))
         if events:
             html += writing.table(

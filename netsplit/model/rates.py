@@ -23,11 +23,13 @@ State = ArrayLike | Mapping[str, float]
 
 def rate_constants(definition: Definition) -> np.ndarray:
     """For each reaction, the k that makes its rate k prod(x ** reactants) at time 0, or NaN."""
-    start, matrix = definition.start(), definition.reactants
+    start = definition.start()
+    matrix = definition.reactants
     species = definition.index.keys() - definition.variables
     formulas = {name: tree for name, tree in definition.formulas.items() if name not in species}
     states = species - definition.formulas.keys()
-    constants, orders = np.full(len(definition.laws), np.nan), {}
+    constants = np.full(len(definition.laws), np.nan)
+    orders = {}
     for number, (tree, full) in enumerate(definition.laws):
         if full:
             tree, orders[number] = factorize(open_factors(tree, formulas), species, any_power=True)
@@ -48,7 +50,8 @@ class Rates:
     def __init__(
         self, definition: Definition, parameters: Mapping[str, Value] | None = None
     ) -> None:
-        self.definition, self.start = definition, definition.start(given=parameters)
+        self.definition = definition
+        self.start = definition.start(given=parameters)
         trees = [law.tree for law in definition.laws]
         needs = [definition.needs([tree]) for tree in trees]
         self.constants = np.array([evaluate(tree, self.start) for tree in trees], float)
@@ -77,7 +80,8 @@ class Rates:
         return sorted((self.named | acting) - self.definition.formulas.keys())
 
     def __call__(self, state: State, time: float) -> np.ndarray:
-        definition, x = self.definition, self._in_order(state)
+        definition = self.definition
+        x = self._in_order(state)
         if (moment := numbers("time", time)).ndim:
             raise ModelError(f"time must be one number, not an array of the shape {moment.shape}")
         values = self.start | {name: x[definition.index[name]] for name in self.named}
@@ -94,7 +98,8 @@ class Rates:
 
     def _in_order(self, state: State) -> np.ndarray:
         """A new array of the amounts. Labels are read wherever the state has them."""
-        definition, size = self.definition, len(self.definition.species)
+        definition = self.definition
+        size = len(self.definition.species)
         state = as_series(state)
         if not isinstance(state, Mapping | pd.Series):
             x = numbers("x", state)
@@ -145,7 +150,8 @@ def _rates_of_run(own: Rates, state: xr.DataArray, time: float | None) -> np.nda
 
 def _from_counts(state: xr.DataArray, start: Start, time: float) -> dict[str, float]:
     """Numbers of molecules as the model's own amounts, or in a compartment as its concentrations."""
-    definition, size = start.definition, state.attrs.get("size", 1.0)
+    definition = start.definition
+    size = state.attrs.get("size", 1.0)
     found = {str(name): float(value) for name, value in state.to_series().items()}
     counted = found.keys() & definition.index.keys() - {*definition.variables, *definition.formulas}
     values = start.at(time).new_child(found | {name: found[name] / size for name in counted})

@@ -24,7 +24,8 @@ def interpolant(times: np.ndarray, values: np.ndarray, held: bool) -> Expr:
 
     if held:
         return pick(values[0], values)
-    rises, lengths = np.append(np.diff(values), 0), np.append(np.diff(times), 0)
+    rises = np.append(np.diff(values), 0)
+    lengths = np.append(np.diff(times), 0)
     # In this form, rounding cannot take a line that ends at zero below it.
     share = ("/", ("+", TIME, pick(0, -times)), pick(1, np.where(lengths > 0, lengths, 1)))
     return ("+", pick(values[0], values), ("*", pick(0, rises), share))
@@ -62,7 +63,8 @@ def tabulated(definition: Definition) -> Definition:
 
 def _table(definition: Definition, parts: tuple[Expr, ...]) -> Expr | None:
     """Branches that differ only in their numbers become one, which looks those up."""
-    conditions, branches = parts[1::2], (*parts[::2], math.nan)[: len(parts) // 2 + 1]
+    conditions = parts[1::2]
+    branches = (*parts[::2], math.nan)[: len(parts) // 2 + 1]
     sides = {side for condition in conditions for side in _sides(condition)}
     numbers = np.array([side for side in sides if isinstance(side, float)])
     subjects = [side for side in sides if not isinstance(side, float)]
@@ -81,11 +83,13 @@ def _table(definition: Definition, parts: tuple[Expr, ...]) -> Expr | None:
         shapes.setdefault(_shape(branches[number], own), {})[place] = own
     if len(shapes) > len(conditions) / 2:
         return None
-    kinds, cases = np.zeros(len(new)), list[Expr]()
+    kinds = np.zeros(len(new))
+    cases = list[Expr]()
     kind = ("pick", piece, Column(kinds))
     for number, (shape, rows) in enumerate(shapes.items()):
         table = np.tile(next(iter(rows.values())), (len(new), 1))
-        table[list(rows)], kinds[list(rows)] = list(rows.values()), number
+        table[list(rows)] = list(rows.values())
+        kinds[list(rows)] = number
         picks = (c[0].item() if (c == c[0]).all() else ("pick", piece, Column(c)) for c in table.T)
         cases += [_filled(shape, picks), ("==", kind, float(number))]
     return operation("piecewise", *cases[:-1])

@@ -13,7 +13,8 @@ def may_be_negative(kinetics: Kinetics, names: list[str]) -> frozenset[str]:
 
     That is tried on a few states, in each of which one of them is zero.
     """
-    definition, values = kinetics.definition, kinetics.definition.start()
+    definition = kinetics.definition
+    values = kinetics.definition.start()
     taking_part = np.append(definition.reactants.indices, definition.products.indices)
     idle = np.bincount(taking_part, minlength=len(definition.species)) == 0
     found = {
@@ -25,7 +26,8 @@ def may_be_negative(kinetics: Kinetics, names: list[str]) -> frozenset[str]:
     change = kinetics.change.tocsr()[rows]
     change = sparse.coo_array(change - change.multiply(kinetics.orders.tocsr()[rows] > 0))
     trees = [kinetics.coefficients[law] for law in kinetics.law_of[change.col]]
-    random, needs = np.random.default_rng(0), definition.needs(trees)
+    random = np.random.default_rng(0)
+    needs = definition.needs(trees)
     for name in sorted(needs & {TIME, *definition.index} - set(definition.variables)):
         zero = np.array([name == other for other in names])[:, None]
         values[name] = ~zero * 10 ** random.uniform(-3, 3, 16)

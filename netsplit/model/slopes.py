@@ -10,7 +10,10 @@ import numpy as np
 from .algebra import Value, evaluate
 from .expressions import COMPARISONS, Expr
 
-A, B, C, OUT = "\na", "\nb", "\nc", "\nresult"  # no name in a model has a line break
+A = "\na"  # no name in a model has a line break
+B = "\nb"
+C = "\nc"
+OUT = "\nresult"
 _SQUARE = ("*", A, A)
 
 
@@ -65,7 +68,8 @@ def differentiate(tree: Expr, values: Mapping[str, Value], slopes: Mapping[str, 
 def _dual(tree: Expr, values: Mapping[str, Value], slopes: Mapping[str, Value]) -> Dual:
     if not isinstance(tree, tuple):
         return (values[tree], slopes.get(tree, 0.0)) if isinstance(tree, str) else (tree, 0.0)
-    sign, parts = tree[0], [_dual(operand, values, slopes) for operand in tree[1:]]
+    sign = tree[0]
+    parts = [_dual(operand, values, slopes) for operand in tree[1:]]
     if sign in ("+", "*", "min", "max"):
         return functools.reduce(lambda first, second: _chain(sign, [first, second]), parts)
     return _chain(sign, parts)
@@ -73,7 +77,8 @@ def _dual(tree: Expr, values: Mapping[str, Value], slopes: Mapping[str, Value]) 
 
 def _chain(sign: str, parts: list[Dual]) -> Dual:
     operands, slopes = zip(*parts, strict=True)
-    value, slope = evaluate(cast(Expr, (sign, *operands)), {}), cast(Value, 0.0)
+    value = evaluate(cast(Expr, (sign, *operands)), {})
+    slope = cast(Value, 0.0)
     if sign == "piecewise":
         chosen = [own if i % 2 else slopes[i] for i, own in enumerate(operands)]
         return value, evaluate(cast(Expr, (sign, *chosen)), {}) + 0 * sum(slopes[1::2])

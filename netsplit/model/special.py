@@ -8,14 +8,18 @@ def mratio(a: float, b: float, z: float) -> float:
 
     It is Gauss's continued fraction, 1 / (1 + p0 / (1 + p1 / ...)), by Lentz's method.
     """
-    value, above, below = 1.0, math.inf, 1.0
+    value = 1.0
+    above = math.inf
+    below = 1.0
     for n in range(1_000_000):
         scale = (b + n) * (b + n + 1)
         if scale == 0.0 or not math.isfinite(value):
             break
         p = z * (a + (n + 1) // 2 if n % 2 else a - b - n // 2) / scale
-        above, below = 1.0 + p / above, 1.0 + p * below
-        above, below = above if above else 1e-32, 1.0 / below if below else 1e32
+        above = 1.0 + p / above
+        below = 1.0 + p * below
+        above = above if above else 1e-32
+        below = 1.0 / below if below else 1e32
         value *= above * below
         if abs(above * below - 1.0) < 3e-16:
             return value

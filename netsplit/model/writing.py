@@ -27,7 +27,8 @@ OPTIONS = {
 def _side(definition: Definition, matrix: sparse.csc_array, j: int) -> str:
     terms = []
     for place in range(matrix.indptr[j], matrix.indptr[j + 1]):
-        i, count = matrix.indices[place], float(matrix.data[place])
+        i = matrix.indices[place]
+        count = float(matrix.data[place])
         name = "$" * bool(definition.fixed[i]) + quote(definition.species[i])
         terms.append(name if count == 1 else f"{write(count)} {name}")
     return " + ".join(terms)

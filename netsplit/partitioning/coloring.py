@@ -38,7 +38,8 @@ class Queue(NamedTuple):
 
 @inline
 def _slot(palette: Palette, resource: int, word: int) -> int:
-    key, mask = resource << 31 | word, len(palette.keys) - 1
+    key = resource << 31 | word
+    mask = len(palette.keys) - 1
     slot = ((resource * 2654435761 + word) * 6364136223846793005 >> 29) & mask
     while palette.keys[slot] != 0 and palette.keys[slot] != key:
         slot = (slot + 1) & mask
@@ -71,7 +72,8 @@ def _lowest_free(palette: Palette, avoid: Lists, node: int) -> int:
 
 @kernel
 def _claim(palette: Palette, resource: int, color: int) -> None:
-    word, bit = color >> 6, 1 << (color & 63)
+    word = color >> 6
+    bit = 1 << (color & 63)
     if word == 0:
         palette.first[resource] |= bit
     else:
@@ -97,17 +99,21 @@ def _rise(queue: Queue, node: int) -> None:
         queue.nodes[place] = queue.nodes[(place - 1) // 2]
         queue.place[queue.nodes[place]] = place
         place = (place - 1) // 2
-    queue.nodes[place], queue.place[node] = node, place
+    queue.nodes[place] = node
+    queue.place[node] = place
 
 
 @kernel
 def _pop(queue: Queue, size: int) -> int:
-    nodes, priority = queue.nodes, queue.priority
-    top, hole = nodes[0], 0
+    nodes = queue.nodes
+    priority = queue.priority
+    top = nodes[0]
+    hole = 0
     while 2 * hole + 1 < size:
         child = 2 * hole + 1
         child += child + 1 < size and priority[nodes[child + 1]] > priority[nodes[child]]
-        nodes[hole], queue.place[nodes[child]] = nodes[child], hole
+        nodes[hole] = nodes[child]
+        queue.place[nodes[child]] = hole
         hole = child
     if hole < size - 1:
         queue.place[nodes[size - 1]] = hole

@@ -53,7 +53,8 @@ class Conflicts(NamedTuple):
         return colors
 
     def dsatur(self) -> np.ndarray:
-        avoiders, size = self.avoid.tocsr(), self.avoid.shape[1]
+        avoiders = self.avoid.tocsr()
+        size = self.avoid.shape[1]
         crowds = np.diff(avoiders.indptr)
         # The nodes of a hub go first: each sees all the others' colors in the end.
         hubs = self.avoid.T.astype(bool) @ np.where(crowds > coloring.CROWD, crowds, 0)
@@ -69,14 +70,16 @@ class Conflicts(NamedTuple):
     def clash(self, colors: np.ndarray) -> Clash | None:
         """Two nodes of one color that conflict, and the resource between them."""
         count = colors.max(initial=0) + 1
-        avoiders, claimers = columns_of(self.avoid), columns_of(self.claim)
+        avoiders = columns_of(self.avoid)
+        claimers = columns_of(self.claim)
         avoided = self.avoid.indices.astype(np.int64) * count + colors[avoiders]
         claimed = self.claim.indices.astype(np.int64) * count + colors[claimers]
         order = np.argsort(claimed)
         first, last = (np.searchsorted(claimed[order], avoided, side) for side in ("left", "right"))
         found = np.flatnonzero(last > first)
         for ends in (first[found], last[found] - 1):
-            ones, others = avoiders[found], claimers[order[ends]]
+            ones = avoiders[found]
+            others = claimers[order[ends]]
             for i in np.flatnonzero(others != ones)[:1]:
                 return Clash(int(ones[i]), int(others[i]), int(self.avoid.indices[found[i]]))
         return None
@@ -88,7 +91,8 @@ class Conflicts(NamedTuple):
             import networkx
 
             return networkx.max_weight_clique(networkx.Graph(self.adjacency()), weight=None)[1]
-        avoid, claim = self.avoid.astype(bool), self.claim.astype(bool)
+        avoid = self.avoid.astype(bool)
+        claim = self.claim.astype(bool)
         both = avoid.multiply(claim).sum(axis=1)
         cliques = both + (avoid.sum(axis=1) > both) + (claim.sum(axis=1) > both)
         return int(cliques.max(initial=min(size, 1)))
@@ -99,10 +103,12 @@ def color_rows(touches: np.ndarray) -> np.ndarray:
 
     With the edges of hubs first, a scale-free graph needs no more colors than its top degree.
     """
-    (count, width), degree = touches.shape, np.bincount(touches.ravel(), minlength=1)
+    count, width = touches.shape
+    degree = np.bincount(touches.ravel(), minlength=1)
     rank = ints(np.argsort(np.argsort(-degree, kind="stable")))
     order = np.argsort(functools.reduce(np.minimum, (rank[c] for c in touches.T)), kind="stable")
     arrays = np.ones(touches.size, bool), touches[order].ravel(), ints(width * np.arange(count + 1))
-    matrix, colors = sparse.csc_array(arrays, (len(degree), count)), np.empty(count, np.int32)
+    matrix = sparse.csc_array(arrays, (len(degree), count))
+    colors = np.empty(count, np.int32)
     colors[order] = Conflicts(matrix, matrix).first_fit()
     return colors

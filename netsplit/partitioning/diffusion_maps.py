@@ -16,7 +16,8 @@ from ..model.errors import ModelError
 from ..model.kinetics import kinetics_of
 from ..model.model import Model
 
-DIMENSIONS, STEPS = 10, 2
+DIMENSIONS = 10
+STEPS = 2
 """The paper's q and t, for which it gives no values."""
 
 
@@ -61,7 +62,8 @@ def embed(weight: sparse.csr_array) -> DiffusionMap:
     Each piece of a broken graph has the eigenvalue 1, which says nothing about its inside and
     would crowd out the rest. Those are left out; a node with no neighbour sits at the origin.
     """
-    size, degree = weight.shape[0], weight.sum(axis=1)
+    size = weight.shape[0]
+    degree = weight.sum(axis=1)
     if not degree.any():
         return DiffusionMap(np.zeros((size, 1)), np.full(size, 1 / size))
     stationary = degree / degree.sum()
@@ -93,7 +95,8 @@ def cluster(
     Nodes move one at a time to the nearest centroid whose subset holds none of their neighbours.
     Their own subset always qualifies, so each round is valid and the distortion cannot rise.
     """
-    history, count = [colors], colors.max() + 1
+    history = [colors]
+    count = colors.max() + 1
     for _ in range(100):
         colors = colors.copy()
         centroids = space.centroids(colors, count)

@@ -79,17 +79,20 @@ def conflicts_of(model: Model, nodes: np.ndarray, mapping: str) -> Conflicts:
     one_of("mapping", mapping, ("shared", "causal"))
     kinetics = kinetics_of(model)
     moving = ~kinetics.definition.fixed[:, None]
-    reads, writes = kinetics.reads() != 0, kinetics.change != 0
+    reads = kinetics.reads() != 0
+    writes = kinetics.change != 0
     if not moving.all():
         reads = sparse.csc_array(reads.multiply(moving))
         reads.eliminate_zeros()
     if len(nodes) and nodes.max() + 1 < len(nodes):
         merge = sparse.csc_array((np.ones(len(nodes), bool), (np.arange(len(nodes)), nodes)))
-        reads, writes = reads @ merge, writes @ merge
+        reads = reads @ merge
+        writes = writes @ merge
     if mapping == "shared":
         touches = sparse.csc_array(reads + writes)
         return Conflicts(touches, touches)
-    avoid, claim = sparse.vstack([reads, writes], "csc"), sparse.vstack([writes, reads], "csc")
+    avoid = sparse.vstack([reads, writes], "csc")
+    claim = sparse.vstack([writes, reads], "csc")
     return Conflicts(avoid, claim)
 
 

@@ -153,20 +153,25 @@ def _first_fit(model: Model) -> Partition:
     return partition(model, pairs=True)
 
 
-def partition_for(model: Model, given: Partition | None, steered: Model) -> Partition:
-    """The user's partition, if it fits the model, or else the default one.
-
-    It is for the model as it is run, `steered`, which has the same reactions and no more conflicts.
-    """
-    if given is None:
-        return _first_fit(steered)
-    if not isinstance(given, Partition):
+def check_partition(given: Partition | None) -> Partition | None:
+    if given is not None and not isinstance(given, Partition):
         raise ModelError(
             f"partition must come from ns.partition or ns.Partition, not be a {type(given).__name__}"
         )
+    return given
+
+
+def partition_for(model: Model, given: Partition | None, as_run: Model) -> Partition:
+    """The user's partition, if it fits the model, or else the default one.
+
+    It is for the model as it is run, `as_run`, which has the same reactions and no more conflicts.
+    """
+    if given is None:
+        return _first_fit(as_run)
+    check_partition(given)
     if given.model is not model and _structure(given.model) != _structure(model):
         raise ModelError("the partition was made for a model with other reactions")
-    return given if steered is model else _moved(given, steered)
+    return given if as_run is model else _moved(given, as_run)
 
 
 @cached_last

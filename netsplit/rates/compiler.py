@@ -10,7 +10,9 @@ from ..model.expressions import TIME, Column, Expr
 from ..model.slopes import OUT, SLOPES, A, B, C
 from . import laws as op
 
-FLOWS, TICKS, READS = 1, 2, 4
+FLOWS = 1
+TICKS = 2
+READS = 4
 """How a register can change: smoothly with the state; smoothly with the time; with the state at all."""
 PLAIN, LAWS, TRIGGERS = range(3)
 """Which switches are held: none; those that the time alone does not settle; or all."""
@@ -41,8 +43,11 @@ class Compiler:
     """Steps over registers, each made once. Until they are placed, results are numbered -1, -2, ..."""
 
     def __init__(self, definition: Definition, counting: bool) -> None:
-        self.definition, self.counting, self.size = definition, counting, len(definition.species)
-        self.one, self.clock = self.size + op.ONE, self.size + op.CLOCK
+        self.definition = definition
+        self.counting = counting
+        self.size = len(definition.species)
+        self.one = self.size + op.ONE
+        self.clock = self.size + op.CLOCK
         self.constants: dict[Expr, int] = {}
         self.steps: list[Step] = []
         self.holds: dict[int, Hold] = {}  # by `raw`, inner ones first
@@ -55,8 +60,10 @@ class Compiler:
 
     def registers(self, trees: list[Expr], holding: int) -> list[int]:
         """Compile some trees."""
-        definition, needed = self.definition, self.definition.needs(trees)
-        self._names, self._holding = {TIME: self.clock}, holding
+        definition = self.definition
+        needed = self.definition.needs(trees)
+        self._names = {TIME: self.clock}
+        self._holding = holding
         for name in filter(needed.__contains__, definition.running_order if needed else ()):
             if name in definition.formulas:
                 found = self._compile(definition.formulas[name])
@@ -83,7 +90,8 @@ class Compiler:
 
     def leading_to(self, register: int) -> list[int]:
         """The results that a register needs, itself included, in the order of their steps."""
-        found, waiting = set(), [register]
+        found = set()
+        waiting = [register]
         while waiting:
             if (result := waiting.pop()) < 0 and result not in found:
                 found.add(result)
@@ -152,7 +160,8 @@ class Compiler:
             return self._columns[tree]
         if not isinstance(tree, tuple):
             return tree
-        sign, parts = tree[0], [self._compile(operand) for operand in tree[1:]]
+        sign = tree[0]
+        parts = [self._compile(operand) for operand in tree[1:]]
         moving = [part for part in parts if isinstance(part, int)]
         if not moving:
             return tree
@@ -164,7 +173,10 @@ class Compiler:
         return self._apply(sign, [self.stored(part) for part in parts])
 
     def _apply(self, sign: str, operands: list[int]) -> int:
-        emit, a, b, zero = self.emit, operands[0], operands[-1], self.stored(0.0)
+        emit = self.emit
+        a = operands[0]
+        b = operands[-1]
+        zero = self.stored(0.0)
         match sign:
             case "neg":
                 return emit(op.SUB, zero, a)
@@ -258,7 +270,8 @@ class Compiler:
         def moves(register: int) -> bool:
             return register < self.size or register == self.clock or register in constants
 
-        slopes, waiting = {top: self.one}, [top] if top < 0 else []
+        slopes = {top: self.one}
+        waiting = [top] if top < 0 else []
         while waiting:
             result = heapq.heappop(waiting)
             operation, operands = self.steps[-1 - result]

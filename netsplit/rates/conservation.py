@@ -5,7 +5,9 @@ from scipy import sparse
 
 from ..model.arrays import entries_of, row_starts
 
-MAX_FREE, MAX_ROUNDS, MAX_SPECIES = 64, 1000, 50_000
+MAX_FREE = 64
+MAX_ROUNDS = 1000
+MAX_SPECIES = 50_000
 DENSE = 10_000
 """With fewer entries than this, scipy's matrices cost more to make than they save."""
 
@@ -22,7 +24,9 @@ def invariants(change: sparse.csc_array) -> np.ndarray | None:
         return None
     rows = (change.toarray() if size * change.shape[1] < DENSE else change).T
     pattern = (rows != 0).astype(float)
-    unknown, weights, free = np.bincount(change.indices, minlength=size) > 0, np.zeros((size, 0)), 0
+    unknown = np.bincount(change.indices, minlength=size) > 0
+    weights = np.zeros((size, 0))
+    free = 0
     for _ in range(MAX_ROUNDS):
         if not unknown.any():
             break
@@ -31,13 +35,15 @@ def invariants(change: sparse.csc_array) -> np.ndarray | None:
             species = (pattern @ (unknown * np.arange(size)))[ready]
             found, first = np.unique(species.astype(int), return_index=True)
             entries, which = entries_of(change, ready[first])
-            counts, species = change.data[entries], change.indices[entries]
+            counts = change.data[entries]
+            species = change.indices[entries]
             sums = np.add.reduceat(
                 counts[:, None] * weights[species], row_starts(which, len(found))[:-1]
             )
             weights[found] = -sums / counts[unknown[species], None]
         elif free < MAX_FREE:
-            found, free = np.flatnonzero(unknown)[:1], free + 1
+            found = np.flatnonzero(unknown)[:1]
+            free = free + 1
             weights = np.c_[weights, np.arange(size) == found]
         else:
             return None

@@ -19,7 +19,8 @@ class Equations:
     def __init__(self, kinetics: Kinetics, varied: frozenset[str] = frozenset()) -> None:
         definition = kinetics.definition
         draws = [tree for draw in definition.draws.values() for tree in draw]
-        self.kinetics, self.elementary = kinetics, bool(kinetics.elementary().all())
+        self.kinetics = kinetics
+        self.elementary = bool(kinetics.elementary().all())
         self.signed = frozenset(definition.variables)  # what an event may make negative
         if definition.events and not kinetics.counting:
             self.signed = may_be_negative(kinetics, sorted(definition.targets()))
@@ -27,11 +28,16 @@ class Equations:
         self.program = Program(definition, trees, kinetics.counting, varied)
         self.sources = self.program.outputs[kinetics.law_of]  # the register of each reaction's k
 
+    def keeps_signs(self, positive: bool) -> bool:
+        """Whether no amount can become negative. `positive` says that they and the constants start so."""
+        return positive and self.elementary and not self.signed
+
     def coefficients(
         self, reactions: np.ndarray, wide: bool, sources: np.ndarray | None = None
     ) -> Coefficients:
-        """The k of these reactions, or their factors times other registers, with room to work in."""
-        program, sources = self.program, self.sources[reactions] if sources is None else sources
+        """The k of these reactions, or their factors times other registers, with a workspace."""
+        program = self.program
+        sources = self.sources[reactions] if sources is None else sources
         constant = (program.first_constant <= sources) & (sources < program.first_result)
         return Coefficients(
             size=program.size,
@@ -57,16 +63,20 @@ class Subnetwork:
     def __init__(
         self, equations: Equations, reactions: np.ndarray, effort: float, closed: bool
     ) -> None:
-        kinetics, slopes = equations.kinetics, equations.program.slopes
+        kinetics = equations.kinetics
+        slopes = equations.program.slopes
         counts = np.bincount(slopes.of, minlength=len(equations.program.outputs))
         laws = kinetics.law_of[reactions]
         sloped = np.repeat(np.arange(len(reactions)), counts[laws])
         chosen = ranges((np.cumsum(counts) - counts)[laws], counts[laws])
-        orders, change = kinetics.orders, kinetics.change
+        orders = kinetics.orders
+        change = kinetics.change
         if len(reactions) < len(kinetics.factors):
-            orders, change = orders[:, reactions], change[:, reactions]
+            orders = orders[:, reactions]
+            change = change[:, reactions]
         self.equations = equations
-        self.sloped, self.by = sloped, slopes.by[chosen]
+        self.sloped = sloped
+        self.by = slopes.by[chosen]
         self.tables = Tables.build(orders, change, sloped, self.by, effort, closed=closed)
         self.slots = reactions[np.append(self.tables.reactions, sloped)]  # the reaction of each k
         own = equations.sources[self.slots[: len(reactions)]]
@@ -77,5 +87,5 @@ class Subnetwork:
         both = self.equations.coefficients(self.slots, wide, self.sources)
         later = both.live >= len(self.tables.reactions)
         derivatives = both._replace(code=self.equations.program.slope_code, live=both.live[later])
-        sure = positive and self.equations.elementary and not self.equations.signed
+        sure = self.equations.keeps_signs(positive)
         return self.tables.network(both._replace(live=both.live[~later]), derivatives, sure)

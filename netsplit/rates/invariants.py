@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.jit import Span, kernel
-from ..runtime.lanes import larger, like, smaller, some, where, with_room
+from ..runtime.lanes import larger, like, smaller, some, where, with_workspace
 from .sparse import Matrix, multiply
 
 
@@ -21,18 +21,23 @@ class Invariants(NamedTuple):
     totals: Span = np.zeros(0)
     drift: Span = np.zeros(0)
     gram: Span = np.zeros(0)
-    room: Span = np.zeros(0)  # a state
+    scratch: Span = np.zeros(0)  # a state
 
-    def with_room(self, wide: bool) -> "Invariants":
-        count, size = len(self.weights.starts) - 1, len(self.by_species.starts) - 1
-        room = dict(totals=count, drift=count, gram=count * (count + 1), room=size * bool(count))
-        return with_room(self, wide, **room)
+    def with_workspace(self, wide: bool) -> "Invariants":
+        count = len(self.weights.starts) - 1
+        size = len(self.by_species.starts) - 1
+        scratch = dict(
+            totals=count, drift=count, gram=count * (count + 1), scratch=size * bool(count)
+        )
+        return with_workspace(self, wide, **scratch)
 
 
 @kernel
 def restore(invariants: Invariants, y: Span) -> bool:
     """Returns whether it had to hold back, so as not to take more than half of any species."""
-    drift, gram, room = invariants.drift, invariants.gram, invariants.room
+    drift = invariants.drift
+    gram = invariants.gram
+    scratch = invariants.scratch
     m = len(drift)
     multiply(invariants.weights, y, drift)
     needed = like(y, 0.0) > 0.0
@@ -41,9 +46,9 @@ def restore(invariants: Invariants, y: Span) -> bool:
         needed |= abs(drift[a]) > 5e-13 * abs(invariants.totals[a])
     if not some(needed):
         return False
-    for i in range(len(room)):
-        room[i] = abs(y[i])
-    multiply(invariants.products, room, gram)
+    for i in range(len(scratch)):
+        scratch[i] = abs(y[i])
+    multiply(invariants.products, scratch, gram)
     for a in range(m):
         gram[m * m + a] = gram[a * m + a]
     for a in range(m):  # Gaussian elimination that passes over empty pools
@@ -61,9 +66,9 @@ def restore(invariants: Invariants, y: Span) -> bool:
             drift[a] -= gram[a * m + b] * drift[b]
         drift[a] = where(needed, drift[a] * gram[a * m + a], 0.0)
     held_back = False
-    multiply(invariants.by_species, drift, room)
-    for i in range(len(room)):
-        share = room[i]
+    multiply(invariants.by_species, drift, scratch)
+    for i in range(len(scratch)):
+        share = scratch[i]
         held_back |= some((share > 0.5) & (y[i] > 0.0))
         y[i] -= smaller(share, 0.5) * abs(y[i])
     return held_back

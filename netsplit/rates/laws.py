@@ -91,7 +91,8 @@ def _library(operation: int, a: float, b: float) -> float:
 def _look_up(operation: int, a: float, column: Span) -> float:
     if operation == PICK:
         return column[1 + int(a)]
-    low, high = 0, int(column[0])
+    low = 0
+    high = int(column[0])
     while low < high:
         middle = (low + high) // 2
         low, high = (low, middle) if a < column[1 + middle] else (middle + 1, high)
@@ -123,12 +124,17 @@ def _arithmetic(operation: int, a: Real, b: Real, c: Real) -> Real:
 
 @kernel
 def run(code: Table[Instruction], data: Span, registers: Span) -> None:
-    flat, wide = floats(registers), width(registers)
+    flat = floats(registers)
+    wide = width(registers)
     for p in range(len(code)):
-        operation, out, a, b = code[p].operation, code[p].out, code[p].a, code[p].b
+        operation = code[p].operation
+        out = code[p].out
+        a = code[p].a
+        b = code[p].b
         # A jump through a table is dear on many processors, so plain branches find the usual ones.
         if operation < SCALE:
-            x, y = registers[a], registers[b]
+            x = registers[a]
+            y = registers[b]
             if operation & 2:
                 registers[out] = x / y if operation & 1 else x * y
             else:
@@ -173,9 +179,12 @@ def _passes(low: float, high: float, point: float, period: float) -> bool:
 @kernel
 def _range_of(operation: int, a: float, A: float, b: float, B: float) -> tuple[float, float]:
     """Bounds on an operation for operands in [a, A] and [b, B]."""
-    low, high, undefined = math.inf, -math.inf, 0
+    low = math.inf
+    high = -math.inf
+    undefined = 0
     for corner in range(4 if b != B else 2):
-        x, y = A if corner & 1 else a, B if corner & 2 else b
+        x = A if corner & 1 else a
+        y = B if corner & 2 else b
         idle = operation == MUL and (x == 0.0 or y == 0.0)
         value = 0.0 if idle else _apply(operation, x, y)
         low = smaller(low, value)
@@ -208,10 +217,12 @@ def _range_of(operation: int, a: float, A: float, b: float, B: float) -> tuple[f
 
 @kernel
 def _range_in(operation: int, a: float, A: float, column: Span) -> tuple[float, float]:
-    low, high = _look_up(operation, a, column), _look_up(operation, A, column)
+    low = _look_up(operation, a, column)
+    high = _look_up(operation, A, column)
     if operation == PICK:
         for i in range(int(a), int(A)):
-            low, high = smaller(low, column[2 + i]), larger(high, column[1 + i])
+            low = smaller(low, column[2 + i])
+            high = larger(high, column[1 + i])
     return low, high
 
 
@@ -219,7 +230,11 @@ def _range_in(operation: int, a: float, A: float, column: Span) -> tuple[float, 
 def enclose(code: Table[Instruction], data: Span, low: Span, high: Span) -> None:
     """Run the code on intervals: each register gets bounds on its value."""
     for p in range(len(code)):
-        operation, out, a, b, c = code[p].operation, code[p].out, code[p].a, code[p].b, code[p].c
+        operation = code[p].operation
+        out = code[p].out
+        a = code[p].a
+        b = code[p].b
+        c = code[p].c
         if operation < PIECE and operation != SELECT and operation != HOLD:
             low[out], high[out] = _range_of(operation, low[a], high[a], low[b], high[b])
             if a == b and operation == MUL:
@@ -230,15 +245,19 @@ def enclose(code: Table[Instruction], data: Span, low: Span, high: Span) -> None
             one = c if low[a] == 0.0 and high[a] == 0.0 else b
             other = b if low[a] > 0.0 or high[a] < 0.0 else c
             one = one if low[one] == low[one] else other
-            low[out], high[out] = smaller(low[one], low[other]), larger(high[one], high[other])
+            low[out] = smaller(low[one], low[other])
+            high[out] = larger(high[one], high[other])
         elif operation == HOLD:
             low[out], high[out] = (low[b], low[b]) if low[b] == low[b] else (low[a], high[a])
         elif operation == MRATIO:  # taken as monotonic over an interval
-            least, most = math.inf, -math.inf
+            least = math.inf
+            most = -math.inf
             for corner in range(8):
-                x, y = high[a] if corner & 1 else low[a], high[b] if corner & 2 else low[b]
+                x = high[a] if corner & 1 else low[a]
+                y = high[b] if corner & 2 else low[b]
                 value = _mratio(x, y, high[c] if corner & 4 else low[c])
-                least, most = smaller(least, value), larger(most, value)
+                least = smaller(least, value)
+                most = larger(most, value)
             low[out], high[out] = (least, most) if least <= most else (-math.inf, math.inf)
         else:
             low[out], high[out] = _range_in(operation, low[a], high[a], data[int(low[b]) :])

@@ -165,11 +165,14 @@ def differentiate(net: Network) -> None:
 @kernel
 def undershoot(net: Network, t: Real, before: Span, y: Span, weight: Span) -> Real:
     """How far y is below zero, in tolerances. `spare` is left negative where it may be."""
-    size, worst = net.coefficients.size, like(y, 0.0)
+    size = net.coefficients.size
+    worst = like(y, 0.0)
+    least = -math.inf if net.positive else 0.0  # what was below this may stay negative
     for i in range(size):
-        worst = larger(worst, -y[i] * weight[i])
+        worst = larger(worst, where(before[i] < least, 0.0, -y[i] * weight[i]))
     if not net.positive and some(worst > 0.0):
-        falling, clipped = net.spare, net.deficits
+        falling = net.spare
+        clipped = net.deficits
         for i in range(size):
             clipped[i] = where(before[i] < 0.0, y[i], larger(y[i], 0.0))
         set_state(net.coefficients, t, clipped)
@@ -188,13 +191,23 @@ def undershoot(net: Network, t: Real, before: Span, y: Span, weight: Span) -> Re
     return worst
 
 
+@inline
+def conserves_each_step(net: Network) -> bool:
+    """GMRES and vast steps lose invariants. Otherwise only rounding does, and outputs are mended."""
+    return net.careful or not net.exact
+
+
 @kernel
 def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: float) -> Real:
     """`problem.settle`. Where it acts, `deficits` gets what no reaction could make up."""
-    if len(net.invariants.totals) > 0 and slack < 0.0:
+    if len(net.invariants.totals) > 0 and slack < 0.0 and not conserves_each_step(net):
         restore(net.invariants, y)
-    worst, size = undershoot(net, t, before, y, weight), net.coefficients.size
-    flat, falling, wide, w = floats(y), floats(net.spare), width(y), net.lifting
+    worst = undershoot(net, t, before, y, weight)
+    size = net.coefficients.size
+    flat = floats(y)
+    falling = floats(net.spare)
+    wide = width(y)
+    w = net.lifting
     short = False
     for copy_ in range(wide):
         if lane(worst, copy_) > (max(slack, 0.0) if net.positive else 0.0):

@@ -10,8 +10,11 @@ from typing import NamedTuple
 from ..runtime.jit import Span, inline, kernel
 from .sparse import Matrix
 
-FOLLOWED, _SHORT, _SUPPLIED = 1, 0, 2
-ABSENT, DELICATE = 1, 2
+FOLLOWED = 1
+_SHORT = 0
+_SUPPLIED = 2
+ABSENT = 1
+DELICATE = 2
 """An absent species may pass on what it is given, but not keep any. A delicate one is left alone."""
 
 
@@ -28,7 +31,8 @@ class Lifting(NamedTuple):
 @inline
 def _make_up(w: Lifting, i: int, entry: int) -> None:
     starts, species, counts = w.reactions
-    j, extent = w.change.columns[entry], -w.amounts[i] / w.change.values[entry]
+    j = w.change.columns[entry]
+    extent = -w.amounts[i] / w.change.values[entry]
     for p in range(starts[j], starts[j + 1]):
         w.amounts[species[p]] += counts[p] * extent
     w.amounts[i] = 0.0
@@ -39,7 +43,8 @@ def _find_route(w: Lifting, i: int, at_once: bool) -> int:
     """A reaction, in either direction, that makes i from species that can spare it now, or later."""
     starts, species, counts = w.reactions
     for entry in range(w.change.starts[i], w.change.starts[i + 1]):
-        j, gain = w.change.columns[entry], w.change.values[entry]
+        j = w.change.columns[entry]
+        gain = w.change.values[entry]
         possible = True
         for p in range(starts[j], starts[j + 1]):
             if species[p] != i and w.delicate[species[p]] > (counts[p] * gain < 0.0):
@@ -56,19 +61,24 @@ def _find_route(w: Lifting, i: int, at_once: bool) -> int:
 @kernel
 def _supply_in_chains(w: Lifting, plenty: float, short: int) -> None:
     """Find routes outwards from the species with plenty, and pass each deficit back along them."""
-    amounts, marks, size = w.amounts, w.marks, len(w.change.starts) - 1
+    amounts = w.amounts
+    marks = w.marks
+    size = len(w.change.starts) - 1
     for i in range(size):
         if marks[i] != FOLLOWED:
             marks[i] = _SUPPLIED if amounts[i] > plenty else _SHORT
-    found, before = 0, -1
+    found = 0
+    before = -1
     while found > before and short > 0:
         before = found
         for i in range(size):
             if marks[i] == _SHORT:
                 w.route[i] = _find_route(w, i, False)
                 if w.route[i] >= 0:
-                    marks[i], w.supplied[found] = _SUPPLIED, i
-                    found, short = found + 1, short - (amounts[i] < 0.0)
+                    marks[i] = _SUPPLIED
+                    w.supplied[found] = i
+                    found = found + 1
+                    short = short - (amounts[i] < 0.0)
     for place in range(found - 1, -1, -1):
         if amounts[w.supplied[place]] < 0.0:
             _make_up(w, w.supplied[place], w.route[w.supplied[place]])
@@ -77,16 +87,20 @@ def _supply_in_chains(w: Lifting, plenty: float, short: int) -> None:
 @kernel
 def make_up_deficits(w: Lifting) -> None:
     """What cannot be made up belongs to a pool that is empty but for rounding, or for diffusion."""
-    amounts, marks, margin = w.amounts, w.marks, 16.0
+    amounts = w.amounts
+    marks = w.marks
+    margin = 16.0
     for _ in range(6):
-        deficit, short = 0.0, 0
+        deficit = 0.0
+        short = 0
         for i in range(len(w.change.starts) - 1):
             if amounts[i] < 0.0 and marks[i] != FOLLOWED:
                 entry = _find_route(w, i, True)
                 if entry >= 0:
                     _make_up(w, i, entry)
                 else:
-                    deficit, short = deficit - amounts[i], short + 1
+                    deficit = deficit - amounts[i]
+                    short = short + 1
         if short == 0:
             return
         margin /= 4

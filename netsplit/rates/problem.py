@@ -1,4 +1,4 @@
-"""What the implicit solvers ask of a system, and how a well-mixed network answers.
+"""What the loop and the implicit steppers ask of a system, and how a well-mixed network answers.
 
 A gas and a graph each register their own answer where it differs. Where a team shares the work,
 every call ends with all its members in step.
@@ -30,6 +30,16 @@ class WellMixed(NamedTuple):
 def enter(problem: Problem, job: Job, member: int) -> None:
     """Take on the constants of a member of the batch."""
     network.enter_network(problem.network, job, member)
+
+
+@generic
+def complete_start(problem: Problem, y: Span) -> None:
+    """Fill in whatever a state holds beyond that of the job."""
+
+
+@generic
+def follow_amounts(problem: Problem, y: Span, w: Traces, rtol: float, tightness: Real) -> None:
+    """Set the tolerances of those entries, for a step from y."""
 
 
 @generic
@@ -87,7 +97,7 @@ def precondition(problem: Problem, team: Team, gamma: float, v: Span, z: Span, o
 def conserve(problem: Problem, y: Span, correction: Span) -> None:
     """Give y back the invariants that GMRES or a vast step has lost, and add the same to `correction`."""
     net = problem.network
-    if len(net.invariants.totals) > 0 and (net.careful or not net.exact):
+    if len(net.invariants.totals) > 0 and network.conserves_each_step(net):
         copy(y, net.spare)
         restore(net.invariants, y)
         for i in range(len(y)):

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.arrays import ints
 from ..model.definition import Definition, Event, Start
 from ..model.expressions import Expr, symbols
-from ..model.sheets import Sheet
+from ..model.start_values import StartValues
 from . import laws as op
 from .compiler import LAWS, PLAIN, TRIGGERS, Compiler
 from .ramps import Ramps
@@ -44,14 +44,19 @@ class Program:
     ) -> None:
         counting |= bare
         compiler = self.compiler = Compiler(definition, counting)
-        self.definition, self.size, self.constants = definition, compiler.size, compiler.constants
-        self.one, self.clock = compiler.one, compiler.clock
-        outputs, self.ramps = compiler.registers(trees, PLAIN if counting else LAWS), None
+        self.definition = definition
+        self.size = compiler.size
+        self.constants = compiler.constants
+        self.one = compiler.one
+        self.clock = compiler.clock
+        outputs = compiler.registers(trees, PLAIN if counting else LAWS)
+        self.ramps = None
         if definition.ramps and not bare:
             holds = list(compiler.holds.values())
             self.ramps = Ramps(compiler, [holds[number] for number in sorted(definition.ramps)])
             outputs = list(map(self.ramps.law, outputs))
-        self.law_holds, forward = list(compiler.holds.values()), len(compiler.steps)
+        self.law_holds = list(compiler.holds.values())
+        forward = len(compiler.steps)
         self.law_holds = self.ramps.settle(self.law_holds) if self.ramps else self.law_holds
         known = self.constants.items() if varied else ()
         self.varied = {register: tree for tree, register in known if symbols(tree) & varied}
@@ -69,7 +74,8 @@ class Program:
         operations = [step.operation for step in compiler.steps]
         out = range(self.first_result, self.length)
         self.all_code = op.Instruction.table(operation=operations, out=out, a=a, b=b, c=c)
-        self.code, self.slope_code = self.all_code[:forward], self.all_code[forward:backward]
+        self.code = self.all_code[:forward]
+        self.slope_code = self.all_code[forward:backward]
         self.data, self.outputs = np.array(compiler.data, float), self.place(outputs)
         of, by, registers = ints(gradients).reshape(-1, 3).T
         self.slopes = Slopes(of, by, self.place(registers))
@@ -93,17 +99,17 @@ class Program:
         return bool(self.law_holds or self.triggers)
 
     @functools.cached_property
-    def sheet(self) -> Sheet:
-        return Sheet(self.definition, list(self.constants))
+    def start_values(self) -> StartValues:
+        return StartValues(self.definition, list(self.constants))
 
     def values(self, start: Start) -> np.ndarray:
         """The constants, as members x nodes x constants, with 1 for an axis along which all agree."""
-        return self.sheet.values(start)
+        return self.start_values.values(start)
 
     def readout(self, constants: np.ndarray, nodes: int) -> Readout:
-        """With room for one thread. `constants` are from `values`."""
-        room = np.zeros(self.length), strided(constants)
-        return Readout(self.size, self.code, self.data, self.outputs, *room, nodes)
+        """With workspace for one thread. `constants` are from `values`."""
+        workspace = np.zeros(self.length), strided(constants)
+        return Readout(self.size, self.code, self.data, self.outputs, *workspace, nodes)
 
     def place(self, registers: object) -> np.ndarray:
         """From the compiler's numbers of registers to the kernels'."""

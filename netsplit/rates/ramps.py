@@ -35,21 +35,31 @@ class Ramps:
     """The width of one is how far its condition moves if each amount x does so by share * |x| + floor."""
 
     def __init__(self, compiler: Compiler, holds: list[Hold]) -> None:
-        self.compiler, self.share = compiler, compiler.blank()
+        self.compiler = compiler
+        self.share = compiler.blank()
         self.floors: dict[int, int] = {}  # the constant of each species
         self._ramps = {hold.held: self._ramp(hold) for hold in holds}
 
     def _ramp(self, hold: Hold) -> _Ramp:
-        compiler, emit, stored = self.compiler, self.compiler.emit, self.compiler.stored
+        compiler = self.compiler
+        emit = self.compiler.emit
+        stored = self.compiler.stored
         operation, (a, b, _) = compiler.steps[-1 - hold.raw]
-        zero, one = stored(0.0), compiler.one
+        zero = stored(0.0)
+        one = compiler.one
         if operation == op.FLOOR:
-            b, a = a, compiler.hold(emit(op.FLOOR, emit(op.ADD, a, stored(0.5))), jumps=False)
-            lower, upper, on_it = {hold.held: emit(op.SUB, a, one)}, {hold.held: a}, a
+            b = a
+            a = compiler.hold(emit(op.FLOOR, emit(op.ADD, a, stored(0.5))), jumps=False)
+            lower = {hold.held: emit(op.SUB, a, one)}
+            upper = {hold.held: a}
+            on_it = a
         else:
-            lower, upper, on_it = {hold.held: zero}, {hold.held: one}, zero
+            lower = {hold.held: zero}
+            upper = {hold.held: one}
+            on_it = zero
             if mirror := compiler.mirror_of(hold):
-                lower[mirror.held], upper[mirror.held] = one, zero
+                lower[mirror.held] = one
+                upper[mirror.held] = zero
         distance = emit(op.SUB, b, a)
         place = emit(op.DIV, distance, self._width(distance))
         if compiler.is_guard(a, b):  # the whole layer is above zero
@@ -60,7 +70,9 @@ class Ramps:
         return _Ramp(hold, entered, within, emit(op.ADD, rise, stored(0.5)), lower, upper, on_it)
 
     def _width(self, distance: int) -> int:
-        compiler, emit, width = self.compiler, self.compiler.emit, self.compiler.stored(1e-300)
+        compiler = self.compiler
+        emit = self.compiler.emit
+        width = self.compiler.stored(1e-300)
         for species, slope in compiler.gradient(distance).items():
             if compiler.changes(species) & FLOWS:
                 floor = self.floors[species] = self.floors.get(species) or compiler.blank()
@@ -73,12 +85,14 @@ class Ramps:
         return width
 
     def law(self, register: int) -> int:
-        emit, mixed = self.compiler.emit, register
+        emit = self.compiler.emit
+        mixed = register
         needed = set(self.compiler.leading_to(register))
         ramps = [ramp for ramp in self._ramps.values() if not needed.isdisjoint(ramp.lower)]
         for count, ramp in enumerate(ramps):
             here = mixed if count < _NESTED else register
-            lower, upper = self._with(here, ramp.lower), self._with(here, ramp.upper)
+            lower = self._with(here, ramp.lower)
+            upper = self._with(here, ramp.upper)
             blend = emit(op.ADD, lower, emit(op.MUL, ramp.weight, emit(op.SUB, upper, lower)))
             blend = emit(op.SELECT, ramp.entered, emit(op.SELECT, ramp.within, blend, upper), lower)
             mixed = blend if here == mixed else emit(op.ADD, blend, emit(op.SUB, mixed, here))

@@ -54,7 +54,9 @@ def read_out(
 ) -> None:
     """`amounts` and `out` are by member, time and node. The `clocks` have times in place of nodes."""
     for at in range(len(out) // len(r.outputs)):
-        member, time, node = at // (times * r.nodes), at // r.nodes % times, at % r.nodes
+        member = at // (times * r.nodes)
+        time = at // r.nodes % times
+        node = at % r.nodes
         if r.constants.by_node or (time == 0 and node == 0):
             _visit(r, member, node)
         for k in range(len(species)):
@@ -80,7 +82,9 @@ class Seeds(NamedTuple):
 @kernel
 def _least_seed(s: Seeds, times: Span, stops: Span) -> float:
     """A source makes at most what its highest rate would in the whole run. That is sampled."""
-    r, every, least = s.readout, len(times) // 20 + 1, math.inf
+    r = s.readout
+    every = len(times) // 20 + 1
+    least = math.inf
     count = (len(times) + every - 1) // every
     fill(s.peaks, 0.0)
     for k in range(count + min(len(stops), 200) if s.timed else 1):
@@ -100,9 +104,11 @@ def default_atol(s: Seeds, times: Span, rtol: float, atol: Span, stops: Span) ->
     """rtol applies down to 1e-9 of a member's largest value, and to well below its smallest."""
     r = s.readout
     for member in range(len(atol) // max(r.nodes * r.size, 1)):
-        most, least = 0.0, math.inf
+        most = 0.0
+        least = math.inf
         for node in range(r.nodes):
-            amounts, sizes = _row(s.amounts, member, node), _row(s.sizes, member, node)
+            amounts = _row(s.amounts, member, node)
+            sizes = _row(s.sizes, member, node)
             for i in range(r.size):
                 r.registers[i] = amounts[i]
                 value = abs(amounts[i] / sizes[i] if sizes[i] else amounts[i])
@@ -113,6 +119,7 @@ def default_atol(s: Seeds, times: Span, rtol: float, atol: Span, stops: Span) ->
         most = most if most > 0.0 else least if least < math.inf else 1e-9
         scale = larger(smaller(1e-9 * most, 1e-3 * least), 1e-100 * most)
         for node in range(r.nodes):
-            sizes, own = _row(s.sizes, member, node), atol[(member * r.nodes + node) * r.size :]
+            sizes = _row(s.sizes, member, node)
+            own = atol[(member * r.nodes + node) * r.size :]
             for i in range(r.size):
                 own[i] = larger(1e-140, rtol * scale * abs(sizes[i]))

@@ -20,7 +20,7 @@ class Matrix(NamedTuple):
 class Pattern(NamedTuple):
     """Where L and U have entries. Within a row they are sorted in the order of elimination.
 
-    With room for all the fill-in, the factors are exact; with none, they are ILU(0).
+    With entries for all the fill-in, the factors are exact; with none, they are ILU(0).
     """
 
     order: Span
@@ -32,7 +32,10 @@ class Pattern(NamedTuple):
 @inline
 def dot(columns: Span, values: Span, p: int, stop: int, x: Span) -> Real:
     """Part of a row, times x. It takes four sums, so that none need wait for another."""
-    a, b, c, d = like(x, 0.0), like(x, 0.0), like(x, 0.0), like(x, 0.0)
+    a = like(x, 0.0)
+    b = like(x, 0.0)
+    c = like(x, 0.0)
+    d = like(x, 0.0)
     while p + 3 < stop:
         a += values[p] * x[columns[p]]
         b += values[p + 1] * x[columns[p + 1]]
@@ -60,9 +63,11 @@ def multiply_carefully(matrix: Matrix, x: Span, out: Span) -> None:
     """With Knuth's two-sum, so that a small term survives among large ones that cancel."""
     starts, columns, values = matrix
     for i in range(len(starts) - 1):
-        total, lost = like(x, 0.0), like(x, 0.0)
+        total = like(x, 0.0)
+        lost = like(x, 0.0)
         for p in range(starts[i], starts[i + 1]):
-            before, term = total, values[p] * x[columns[p]]
+            before = total
+            term = values[p] * x[columns[p]]
             total = before + term
             added = total - before
             lost += (before - (total - added)) + (term - added)

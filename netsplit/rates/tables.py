@@ -38,7 +38,8 @@ def monomials(
     one = orders.shape[0]
     species = np.append(species, np.int32(one))
     left_out = np.broadcast_to(np.asarray(without, np.int32), reactions.shape)
-    first, sizes = starts[reactions], np.diff(starts)[reactions] - (left_out >= 0)
+    first = starts[reactions]
+    sizes = np.diff(starts)[reactions] - (left_out >= 0)
 
     def factor(terms: np.ndarray | EllipsisType, position: np.ndarray | int) -> np.ndarray:
         skip = (0 <= left_out[terms]) & (left_out[terms] <= position)
@@ -47,21 +48,26 @@ def monomials(
     further = network.Factor.table(0)
     if len(longer := np.flatnonzero(sizes > 2)):
         extra = sizes[longer] - 2
-        longer, places = np.repeat(longer, extra), ranges(np.full(len(extra), 2), extra)
+        longer = np.repeat(longer, extra)
+        places = ranges(np.full(len(extra), 2), extra)
         further = network.Factor.table(term=longer, species=factor(longer, places))
     return network.Monomials(ints(slots), factor(..., 0), factor(..., 1), further)
 
 
 def _opposites(change: sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of reactions that undo each other."""
-    marks, sizes = np.sin(np.arange(1, change.shape[0] + 1) ** 1.5), np.diff(change.indptr)
+    marks = np.sin(np.arange(1, change.shape[0] + 1) ** 1.5)
+    sizes = np.diff(change.indptr)
     prints = np.bincount(columns_of(change), change.data * marks[change.indices], len(sizes))
     order = np.lexsort((prints < 0, abs(prints)))
-    forward, backward = order[:-1], order[1:]
+    forward = order[:-1]
+    backward = order[1:]
     found = (prints[forward] > 0) & (prints[forward] == -prints[backward])
     found &= sizes[forward] == sizes[backward]
-    forward, backward = forward[found], backward[found]
-    (one, pairs), (other, _) = entries_of(change, forward), entries_of(change, backward)
+    forward = forward[found]
+    backward = backward[found]
+    one, pairs = entries_of(change, forward)
+    other, _ = entries_of(change, backward)
     differ = (change.indices[one] != change.indices[other]) | (
         change.data[one] != -change.data[other]
     )
@@ -107,9 +113,12 @@ def _packed(table: np.ndarray) -> Matrix:
 
 
 def invariants_of(weights: np.ndarray | None, size: int) -> Invariants:
-    """With no room to work in yet."""
+    """With no workspace yet."""
     table = np.zeros((0, size)) if weights is None else weights.T
-    count, rows, columns, values = len(table), [ints([])], [ints([])], [np.zeros(0)]
+    count = len(table)
+    rows = [ints([])]
+    columns = [ints([])]
+    values = [np.zeros(0)]
     for one, own in enumerate(table):
         species = np.flatnonzero(own)
         products = table[one:, species] * own[species]
@@ -163,7 +172,7 @@ class Tables:
 
         Those past the amounts go into df/dt, which is right only if they are all by the time.
         The factors are exact if that takes at most `effort` times the work of a Jacobian. The
-        `dense` rows get room for every column. Invariants are found if the network is `closed`.
+        `dense` rows get an entry in every column. Invariants are found if the network is `closed`.
         """
         size, count = change.shape
         order, reverses = Tables.order(change)
@@ -176,13 +185,16 @@ class Tables:
         without = np.append(np.arange(len(own)) - starts[own], np.full(len(by), -1))
         slots = np.append(slot[own], count + np.arange(len(by)))
         effects, terms = entries_of(change, reactions)
-        rows, columns = change.indices[effects], np.append(species, by)[terms]
+        rows = change.indices[effects]
+        columns = np.append(species, by)[terms]
 
-        timed, every = columns > size, np.arange(size)
+        timed = columns > size
+        every = np.arange(size)
         links = [rows[~timed] * np.int64(size) + columns[~timed], every * (size + 1)]
         coupling = _distinct(np.concatenate([*links, *(row * size + every for row in dense)]))
         elimination, filled = _eliminate(coupling, size, effort * (len(rows) + size))
-        rank, keys = np.argsort(elimination), coupling if filled is None else filled
+        rank = np.argsort(elimination)
+        keys = coupling if filled is None else filled
         keys = np.sort(keys + (rank - every)[keys % size])
         diagonal = np.searchsorted(keys, np.arange(size) * size + rank)
         entries = len(keys) + rows
@@ -225,8 +237,9 @@ class Tables:
     def network(
         self, coefficients: network.Coefficients, derivatives: network.Coefficients, sure: bool
     ) -> network.Network:
-        """The tables with room to work in, for one thread. `sure` says that amounts stay positive."""
-        size, wide = len(self.pattern.order), coefficients.k.dtype != float
+        """The tables with a workspace, for one thread. `sure` says that amounts stay positive."""
+        size = len(self.pattern.order)
+        wide = coefficients.k.dtype != float
         marks = (np.zeros(size, kind) for kind in (float, np.int8, np.int8, np.int32, np.int32))
         return network.Network(
             coefficients=coefficients,
@@ -234,7 +247,7 @@ class Tables:
             reversed=self.reversed,
             change=self.change,
             lifting=Lifting(self.change, self.channels, *marks),
-            invariants=self.invariants.with_room(wide),
+            invariants=self.invariants.with_workspace(wide),
             derivatives=derivatives,
             slopes=self.slopes,
             assembly=self.assembly,

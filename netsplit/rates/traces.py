@@ -21,7 +21,8 @@ GLARING = 16  # too large even for a species that is not followed;
 LOST = 32  # that was after it had faded;
 SUSPECT = 64  # it was a trace when some entry was amplified;
 FOLLOW = 128  # and, as an order: once it is seen, follow it down.
-DEPTH, LEAST = 1e-110, 1e-250
+DEPTH = 1e-110
+LEAST = 1e-250
 """The factor on atol for that, and the least atol of all."""
 TOLERATED = 30.0
 """How many tolerances an estimate may reach. As a rule it is far above the error."""
@@ -40,6 +41,8 @@ class Audit(NamedTuple):
     span: Real  # since the last one
     rtol: float
     tightness: Real  # the factor on atol that the solver has come to
+    tightest: float  # and the least that it will
+    under_way: bool  # whether the species have had time to rise from zero
     stale: bool  # whether the Jacobian from the last step will do
     misses: Span  # what that step's estimate of the error was made from
     marks: Span  # a row for each lane in use
@@ -61,7 +64,8 @@ def add_errors(audit: Audit, y: Span, w: Traces) -> bool:
     total = like(y, 0.0)
     for i in range(len(y)):
         w.fine[i] = smaller(w.fine[i], audit.tightness * w.atol[i])
-        old, new = w.errors[i], where(audit.span > 0.0, 10.0 * abs(audit.misses[i]), 0.0)
+        old = w.errors[i]
+        new = where(audit.span > 0.0, 10.0 * abs(audit.misses[i]), 0.0)
         error = larger(abs(old), where(new < w.fine[i], new, w.fine[i]))
         error = where((error > 0.0) | (y[i] != 0.0), larger(error, 1e-30 * w.fine[i]), 0.0)
         trace = _is_trace(y[i], w.fine[i], audit.rtol)
@@ -73,11 +77,14 @@ def add_errors(audit: Audit, y: Span, w: Traces) -> bool:
 @kernel
 def spread_errors(net: Network, audit: Audit, y: Span, w: Traces) -> None:
     """An amount that is no trace takes in errors, and passes none on."""
-    pattern, gains, traces = net.pattern, net.gains, net.spare
+    pattern = net.pattern
+    gains = net.gains
+    traces = net.spare
     for i in range(len(y)):
         traces[i] = where(_is_trace(y[i], w.fine[i], audit.rtol), 1.0, 0.0)
     for i in range(len(y)):
-        own, diagonal = traces[i] > 0.0, net.jacobian[pattern.diagonal[i]]
+        own = traces[i] > 0.0
+        diagonal = net.jacobian[pattern.diagonal[i]]
         flip = traces[i] - 1.0
         for p in range(pattern.starts[i], pattern.starts[i + 1]):
             gains[p] = traces[pattern.columns[p]] * larger(net.jacobian[p], flip * net.jacobian[p])
@@ -88,22 +95,33 @@ def spread_errors(net: Network, audit: Audit, y: Span, w: Traces) -> None:
 
 @kernel
 def mark(audit: Audit, y: Span, w: Traces) -> None:
-    size, wide, rtol = len(y), width(y), audit.rtol
-    amounts, atol, fine, errors = floats(y), floats(w.atol), floats(w.fine), floats(w.errors)
+    size = len(y)
+    wide = width(y)
+    rtol = audit.rtol
+    amounts = floats(y)
+    atol = floats(w.atol)
+    fine = floats(w.fine)
+    errors = floats(w.errors)
     for copy_ in range(min(wide, len(audit.marks) // size)):
-        marks, alarm = audit.marks[copy_ * size : (copy_ + 1) * size], False
+        marks = audit.marks[copy_ * size : (copy_ + 1) * size]
+        alarm = False
         for i in range(size):
-            at, own = i * wide + copy_, marks[i] & ~TRACE
-            trace, allowed = _is_trace(amounts[at], fine[at], rtol), rtol * abs(amounts[at])
+            at = i * wide + copy_
+            own = marks[i] & ~TRACE
+            trace = _is_trace(amounts[at], fine[at], rtol)
+            allowed = rtol * abs(amounts[at])
             # A trace is judged when it is seen again, or if its error alone would be.
             slack = 1.0 / rtol if trace else TOLERATED
             if not 0.0 <= errors[at] <= slack * (fine[at] + allowed):
-                own, alarm = own | AMPLIFIED | SUSPECT, True
+                own = own | AMPLIFIED | SUSPECT
+                alarm = True
             if not 0.0 <= errors[at] <= slack * (atol[at] + allowed):
-                own, errors[at] = own | GLARING | (LOST if trace and own & SEEN else 0), fine[at]
+                own = own | GLARING | (LOST if trace and own & SEEN else 0)
+                errors[at] = fine[at]
             if not trace:
                 fine[at] = deepest(atol[at]) if own & FOLLOW else fine[at]
-                own, errors[at] = own | SEEN, -fine[at]
+                own = own | SEEN
+                errors[at] = -fine[at]
                 if lane(audit.tightness, copy_) < 1.0 and not own & AMPLIFIED:
                     own &= ~FADED  # a smaller atol has brought it back, with its digits
             elif errors[at] > 0.0:
@@ -114,13 +132,15 @@ def mark(audit: Audit, y: Span, w: Traces) -> None:
 
 
 @kernel
-def mark_faded(rtol: float, y: Span, w: Traces, marks: Span, late: bool) -> None:
-    """For a solver with no Jacobian. When it is `late`, a trace that has not been seen is marked for good."""
+def mark_faded(audit: Audit, y: Span, w: Traces) -> None:
+    """For a solver with no Jacobian. Once under way, a trace that has not been seen is marked for good."""
+    marks = audit.marks
     for i in range(len(marks)):
-        if not _is_trace(y[i], w.fine[i], rtol):
+        w.fine[i] = min(w.fine[i], audit.tightness * w.atol[i])
+        if not _is_trace(y[i], w.fine[i], audit.rtol):
             marks[i] |= SEEN
             w.fine[i] = deepest(w.atol[i]) if marks[i] & FOLLOW else w.fine[i]
         elif marks[i] & SEEN:
             marks[i] |= FADED
-        elif late and y[i] != 0.0:
+        elif audit.under_way and y[i] != 0.0:
             marks[i] |= TRACE

@@ -18,7 +18,8 @@ def _normal(name: str) -> str:
 
 class Archive:
     def __init__(self, data: bytes, source: str) -> None:
-        self.source, self._unpacked = source, 0
+        self.source = source
+        self._unpacked = 0
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:

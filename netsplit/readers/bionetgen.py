@@ -42,7 +42,8 @@ def read_net(text: str, source: str) -> Model:
 
 
 def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
-    block, found = None, dict[str, list[_Row]]()
+    block = None
+    found = dict[str, list[_Row]]()
     rules_alone = ModelError(
         "these are rules, not a network; BioNetGen's generate_network() writes that as a .net file"
     )
@@ -81,7 +82,9 @@ class _Reader:
     """One method for a row of each block."""
 
     def __init__(self, builder: Builder, taken: set[str], source: str) -> None:
-        self.builder, self.taken, self.read = builder, taken, Expressions(taken, source)
+        self.builder = builder
+        self.taken = taken
+        self.read = Expressions(taken, source)
         self.names: dict[str, str] = {}
         self.laws: dict[str, Law] = {}
 
@@ -109,7 +112,8 @@ class _Reader:
         self.builder.define(name, combine("+", terms), formula=True)
 
     def reactions(self, _: str, reactants: str, products: str, rate: str) -> None:
-        left, right = self._side(reactants), self._side(products)
+        left = self._side(reactants)
+        right = self._side(products)
         if rate not in self.laws:
             if special := _SPECIAL.fullmatch(rate):
                 names = [self._name(index) for index in reactants.split(",") if index != "0"]

@@ -21,7 +21,8 @@ class Expressions:
     """Reads those of one file, which defines these names."""
 
     def __init__(self, names: Collection[str], source: str) -> None:
-        self._names, self._folder = names, Path(source).absolute().parent.resolve()
+        self._names = names
+        self._folder = Path(source).absolute().parent.resolve()
 
     def __call__(self, text: str) -> Expr:
         if "tfun" in text:
@@ -76,7 +77,8 @@ def _logic(tree: Expr) -> Expr:
     """&& and || first cut their operands to whole numbers."""
     if not isinstance(tree, tuple):
         return tree
-    sign, operands = tree[0], [_logic(operand) for operand in tree[1:]]
+    sign = tree[0]
+    operands = [_logic(operand) for operand in tree[1:]]
     if sign in ("list", "step", "linear"):
         raise ModelError("a list or a method belongs in tfun")
     if sign in ("and", "or"):
@@ -105,14 +107,17 @@ def special_law(kind: str, factor: float, constants: list[Expr], reactants: list
         above = combine("*", [factor, constants[0], *reactants * once])
         return Law(("/", above, combine("*", limits)), full=once)
     if kind == "Hill" and len(constants) == 3 and reactants:
-        (top, half, power), (first, *rest) = constants, reactants
+        top, half, power = constants
+        (first, *rest) = reactants
         raised: Expr = ("^", first, power)
         factors = [raised, *rest] if once else [("^", ("max", first, 1e-100), ("+", power, -1.0))]
         above = combine("*", [factor, top, *factors])
         return Law(("/", above, ("+", ("^", half, power), raised)), full=once)
     if kind == "MM" and len(constants) == 2 <= len(reactants):
         # The bound enzyme is the smaller root of c² - (S + E + Km) c + S E, in a stable form.
-        (turnover, half), substrate, enzyme = constants, reactants[0], combine("+", reactants[1:])
+        turnover, half = constants
+        substrate = reactants[0]
+        enzyme = combine("+", reactants[1:])
         gap = ("^", ("+", substrate, negate(enzyme)), 2.0)
         others = ("*", half, ("+", half, ("*", 2.0, ("+", substrate, enzyme))))
         below = ("+", substrate, enzyme, half, ("sqrt", ("+", gap, others)))

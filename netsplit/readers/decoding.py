@@ -13,7 +13,8 @@ from xml.parsers import expat
 
 from ..model.errors import ModelError, warn
 
-MAX_BYTES, MAX_DEPTH = 500_000_000, 1000
+MAX_BYTES = 500_000_000
+MAX_DEPTH = 1000
 _BEFORE_A_COMMENT = (
     r"^(?:[^#!\n]|(?<=\w)!(?=\d))*?"  # in CHEMKIN ! starts one, and in BioNetGen a bond
 )
@@ -137,7 +138,8 @@ def check_depth(text: str, source: str) -> str:
     """The same XML, if it is shallow enough for a reader that recurses."""
     if text.count("</") < MAX_DEPTH:
         return text
-    parser, opened = expat.ParserCreate(), list[str]()
+    parser = expat.ParserCreate()
+    opened = list[str]()
 
     def nest(name: str, _: object) -> None:
         opened.append(name)
@@ -146,7 +148,8 @@ def check_depth(text: str, source: str) -> str:
                 f"{source}, line {parser.CurrentLineNumber}: elements are nested more than {MAX_DEPTH} deep"
             )
 
-    parser.StartElementHandler, parser.EndElementHandler = nest, lambda _: opened.pop()
+    parser.StartElementHandler = nest
+    parser.EndElementHandler = lambda _: opened.pop()
     _parse_xml(parser, text, source)
     return text
 

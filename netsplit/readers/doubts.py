@@ -46,7 +46,8 @@ def numbered_names(definition: Definition, glued: list[Glued], plain: set[str]) 
         if term.name not in plain and term.name not in definition.values:
             terms.setdefault(term.name, []).append(term)
     for name, found in terms.items():
-        counts, (count, _, place) = {term.digits for term in found}, found[0]
+        counts = {term.digits for term in found}
+        count, _, place = found[0]
         if (len(counts) > 1 and len(name) > 1) or len(count) > 1 or _NUMBERED.fullmatch(name):
             yield (
                 f"{place}: {count}{name} is read as {count} of the species {name!r}. If it is a "
@@ -63,7 +64,8 @@ def frozen_values(definition: Definition, places: dict[str, str]) -> Iterator[st
         if name in used and name in definition.parameters:
             used |= definition.needs([definition.values[name]])
     for name in filter(used.__contains__, definition.from_the_start):
-        tree, (place, _, line) = definition.values[name], places.get(name, "").partition("\n")
+        tree = definition.values[name]
+        place, _, line = places.get(name, "").partition("\n")
         copy = isinstance(tree, str) and name.startswith(tree)  # such as S0 = S
         meant = re.search(r"\s*".join(AT_THE_START.split()), line, re.IGNORECASE)
         if not copy and not meant and _can_change(definition, name):
@@ -81,7 +83,8 @@ def _can_change(definition: Definition, name: str) -> bool:
         [*definition.drifts, *definition.draws, *definition.targets()]
     ):
         return True
-    random, change = np.random.default_rng(0), definition.change()
+    random = np.random.default_rng(0)
+    change = definition.change()
     amounts = 2 + random.random(change.shape[0])
     moves = change @ random.random(change.shape[1])
     states = np.c_[amounts, amounts + moves / max(abs(moves).max(initial=0), 1)]
@@ -97,7 +100,8 @@ def _can_change(definition: Definition, name: str) -> bool:
 
 def doubled_reactants(definition: Definition) -> Iterator[str]:
     """A whole rate law after @, where the reactants are multiplied in again."""
-    matrix, laws = definition.reactants, definition.laws
+    matrix = definition.reactants
+    laws = definition.laws
     reading = [
         not law.full and any(n in definition.index for n in symbols(law.tree)) for law in laws
     ]

@@ -52,7 +52,8 @@ def _konect(table: Table) -> Declared | None:
         raise table.error(
             1, "a dynamic network lists additions and removals, so it is not one graph"
         )
-    table.names, table.named = [*table.names, "time"], True
+    table.names = [*table.names, "time"]
+    table.named = True
     simple = kind[2] in ("unweighted", "posweighted", "signed", "weighted")
     declared = Declared(kind[1] == "asym", simple, kind[1] == "bip")
     if sizes := re.fullmatch(r"\s*%\s*(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})\s*", second):
@@ -63,7 +64,8 @@ def _konect(table: Table) -> Declared | None:
 
 def _declared(table: Table) -> Declared:
     """By SNAP's comments. Two formats that would pass for lists of edges are refused."""
-    comments, (line, cells) = "\n".join(table.comments), table.rows[0]
+    comments = "\n".join(table.comments)
+    line, cells = table.rows[0]
     if re.search(r"(?m)^# GMT \w{3} \w{3} ", comments) or cells[0].lower().startswith("*vertices"):
         form = "pajek" if cells[0].startswith("*") else "adjlist"
         raise table.error(line, f"this is not a list of edges; read it with networkx.read_{form}")
@@ -82,7 +84,8 @@ def _check_count(table: Table, count: int, multiple: bool) -> None:
 
 
 def _check_first_and_last(table: Table) -> None:
-    (line, first), rest = table.rows[0], [cells for _, cells in table.rows[1:]]
+    line, first = table.rows[0]
+    rest = [cells for _, cells in table.rows[1:]]
     own = {cell for end in table.ends for cell in first[end : end + 1] if cell}
     if table.named and rest and not any(own.intersection(cells) for cells in rest):
         for column in set(range(len(first))) - set(table.ends):
@@ -111,8 +114,11 @@ def _check_first_and_last(table: Table) -> None:
 
 
 def _edges(table: Table) -> list[Edge]:
-    names, (first, second), top = table.names, table.ends, table.rows[0].cells
-    weighted, edges = "weight" in names[: len(top)] and "{" not in top[-1], []
+    names = table.names
+    first, second = table.ends
+    top = table.rows[0].cells
+    weighted = "weight" in names[: len(top)] and "{" not in top[-1]
+    edges = []
     for line, cells in table.rows:
         try:
             if len(cells) <= max(first, second) or not cells[first] or not cells[second]:
@@ -155,7 +161,8 @@ def _attributes(table: Table, cells: list[str]) -> dict[str, object]:
     if len(cells) > 2 and cells[-1].startswith("{"):  # as networkx writes them
         try:
             tree = _Plain().visit(ast.parse(cells[-1][:10_000], mode="eval"))
-            data, cells = dict(ast.literal_eval(tree)), cells[:-1]
+            data = dict(ast.literal_eval(tree))
+            cells = cells[:-1]
         except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
             raise ValueError("the attributes are not a dict of plain values") from None
     for column, (name, cell) in enumerate(zip(table.names, cells, strict=False)):

@@ -34,7 +34,9 @@ def number(text: str, comma: bool) -> float | None:
 
 class Table:
     def __init__(self, lines: list[str], source: str, faults: Faults) -> None:
-        self.lines, self.source, self.faults = lines, source, faults
+        self.lines = lines
+        self.source = source
+        self.faults = faults
         kept = [
             (count, unicodedata.normalize("NFC", line).replace("\xa0", " "))
             for count, line in enumerate(lines, 1)
@@ -51,7 +53,8 @@ class Table:
         self.rows = [row for row in self.rows if row.cells]
         if not self.rows:
             raise ModelError(f"{source} has no edges")
-        self.names, self.ends = ["source", "target", "weight"], (0, 1)
+        self.names = ["source", "target", "weight"]
+        self.ends = (0, 1)
         self.named = False
 
     def error(self, line: int, cause: str) -> ModelError:
@@ -109,7 +112,8 @@ class Table:
         del self.rows[:titles]
 
     def _take_header(self, certain: bool) -> bool:
-        (line, first), rest = self.rows[0], [row.cells for row in self.rows[1:]]
+        line, first = self.rows[0]
+        rest = [row.cells for row in self.rows[1:]]
         labels = [cells[0] for cells in rest]
         if not first[0] and first[1:] == labels != ["0", "1"] and self._numeric(rest[0][1:]):
             raise self.error(
@@ -127,7 +131,8 @@ class Table:
             while len(first) > 2 and first[0].startswith("Unnamed: 0"):
                 self._drop_column(0)
         elif len(first) > 1 and len(set(labels)) == len(rest) > 0:
-            above, below = self.lines[line - 1], self.lines[self.rows[1].line - 1]
+            above = self.lines[line - 1]
+            below = self.lines[self.rows[1].line - 1]
             quoted = above[:1] == below[:1] == '"' and labels[0].isdecimal()
             if (quoted or above[:1] == " " != below[:1]) and len(rest[0]) == len(first) + 1:
                 certain = True

@@ -59,7 +59,8 @@ def graph_of(
 
 
 def _without_mirrors(edges: list[Edge]) -> list[Edge]:
-    kept, unmatched = [], Counter[Hashable]()
+    kept = []
+    unmatched = Counter[Hashable]()
     for u, v, data in edges:
         values = tuple(map(str, data.values()))
         if u != v and unmatched[v, u, values]:

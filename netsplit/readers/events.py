@@ -14,7 +14,8 @@ _CLAUSES = {"after": "delay", "priority": "priority"}
 def read_event(head: str, body: str) -> Event:
     """From the text on either side of the colon, without the word "at"."""
     parser = Parser(head)
-    event, given = Event(read_condition(parser), _assignments(Parser(body))), set[str]()
+    event = Event(read_condition(parser), _assignments(Parser(body)))
+    given = set[str]()
     while parser.tokens:
         words = next(filter(parser.take_words, [*_CLAUSES, *OPTIONS]), None)
         if words is None:

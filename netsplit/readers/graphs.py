@@ -53,7 +53,8 @@ def load_graph(
         raise ModelError(f"load_graph takes the path of a file, not {type(path).__name__}")
     directed = None if directed is None else flag("directed", directed)
     header = None if header is None else flag("header", header)
-    source, data = os.fspath(path), read_bytes(path)
+    source = os.fspath(path)
+    data = read_bytes(path)
     if encoding is None:
         lines = split_lines(decode(data, source, "give encoding=, or save the file as UTF-8"))
     else:

@@ -111,7 +111,8 @@ class Converter:
             return float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}")
         if kind in ("INTEGER", "REAL", "REAL_E", "RATIONAL"):
             return float(node.getValue())
-        children, later = _children(node), []
+        children = _children(node)
+        later = []
         # libSBML nests a long sum to the left.
         while kind in ("PLUS", "TIMES") and len(children) == 2 and children[0].getType() == code:
             later.append(children[1])

@@ -22,7 +22,8 @@ def read_matrix(lines: list[str], source: str, directed: bool | None) -> "networ
         one_of("the format", layout, ["coordinate", "array"])
         one_of("the field", field, ["real", "double", "integer", "pattern"])
         one_of("the symmetry", symmetry, ["general", "symmetric", "skew-symmetric"])
-        dense, (count, words) = layout == "array", rows.pop(0) if rows else (count, [])
+        dense = layout == "array"
+        count, words = rows.pop(0) if rows else (count, [])
         height, width, *given = _whole(words, [1e18] * (3 - dense), 0, "the sizes of the matrix")
         if symmetry != "general" and height != width:
             raise ModelError(f"a {symmetry} matrix must be square")
@@ -30,7 +31,8 @@ def read_matrix(lines: list[str], source: str, directed: bool | None) -> "networ
         entries = given[0] if given else height * width if symmetry == "general" else triangle
         if entries != len(rows):
             raise ModelError(f"it declares {entries:,} entries, but has {len(rows):,}")
-        edges, places = [], _places(height, width, symmetry)
+        edges = []
+        places = _places(height, width, symmetry)
         for count, words in rows:  # noqa: B007 (for the error)
             i, j = (
                 next(places)

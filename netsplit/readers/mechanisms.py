@@ -37,17 +37,20 @@ def bundled(name: str) -> str | None:
 def read_yaml(text: str, source: str, phase: str | None = None) -> Mechanism:
     if re.search(r"""(?m)^["']?extensions["']?\s*:""", text):
         raise ModelError(f"{source}: extensions run code, and their reactions are not supported")
-    gas, phases = _solution(text, source, phase), phases_of(text)
+    gas = _solution(text, source, phase)
+    phases = phases_of(text)
     if gas.thermo_model != "ideal-gas":
         others = ", ".join(repr(name) for name in phases if name != gas.name)
         hint = f"; choose another with phase=: {others}" if others else ""
         raise ModelError(
             f"{source}: the phase {gas.name!r} is {gas.thermo_model}, not an ideal gas{hint}"
         )
-    reactions, faults = [], Faults()
+    reactions = []
+    faults = Faults()
     for index, given in enumerate(gas.reactions()):
         try:
-            reaction, factor = _reaction(given, gas), gas.multiplier(index)
+            reaction = _reaction(given, gas)
+            factor = gas.multiplier(index)
             if not 0 <= factor < math.inf:
                 raise ModelError(f"its rate multiplier is {factor}; it must be 0 or more")
         except ModelError as error:
@@ -88,7 +91,8 @@ def _species(species: "ct.Species", source: str) -> Species:
         raise ModelError(
             f"{source}: the species {species.name!r} has {data['model']} thermo, not NASA7 or NASA9"
         )
-    pressure, mass = species.thermo.reference_pressure, 1e-3 * species.molecular_weight
+    pressure = species.thermo.reference_pressure
+    mass = 1e-3 * species.molecular_weight
     return Species(data["temperature-ranges"], data["data"], pressure, mass)
 
 
@@ -114,7 +118,8 @@ def _reaction(given: "ct.Reaction", gas: "ct.Solution") -> Reaction:
             found[name] = found.get(name, 0) + amount
         return found
 
-    rate, body = given.rate, given.third_body
+    rate = given.rate
+    body = given.third_body
     reaction = Reaction(
         declared(given.reactants),
         declared(given.products),
@@ -137,7 +142,8 @@ def _reaction(given: "ct.Reaction", gas: "ct.Solution") -> Reaction:
         return reaction._replace(kind=kinds.CHEBYSHEV, series=series)
     if rate.sub_type not in _FALLOFF:
         raise ModelError(f"reactions of the type {given.reaction_type!r} are not supported")
-    kind, order = _FALLOFF[rate.sub_type], order - rate.chemically_activated
+    kind = _FALLOFF[rate.sub_type]
+    order = order - rate.chemically_activated
     return reaction._replace(
         rate=_arrhenius(rate.high_rate, order),
         kind=kind,

@@ -49,7 +49,8 @@ def _items(elements: "sbml.ListOf") -> list["sbml.SBase"]:
 
 def read_sbml(content: str | Archive, source: str) -> Model:
     libsbml = optional("libsbml", "python-libsbml", "Reading SBML")
-    builder, faults = Builder(), Faults()
+    builder = Builder()
+    faults = Faults()
     document, source = read_document(libsbml, content, source, faults)
     builder.place = source
     with builder.locating():
@@ -70,8 +71,13 @@ class _Reader:
         source: str,
         faults: Faults,
     ) -> None:
-        self.builder, self.libsbml, self.model, self.source = builder, libsbml, model, source
-        self.convert, self.notes, self.faults = Converter(libsbml, model), Notes(model), faults
+        self.builder = builder
+        self.libsbml = libsbml
+        self.model = model
+        self.source = source
+        self.convert = Converter(libsbml, model)
+        self.notes = Notes(model)
+        self.faults = faults
         self.species = {species.getId(): species for species in _items(model.getListOfSpecies())}
         self.level = model.getLevel()
         self.initial: dict[str, _Math] = {}
@@ -138,7 +144,8 @@ class _Reader:
             read(rule, rule.getSymbol(), self.initial)
 
     def _value(self, element: "sbml.SBase", value: Expr | None) -> None:
-        name, place = element.getId(), self.at(element)
+        name = element.getId()
+        place = self.at(element)
         if name in self.values:
             raise ModelError(f"the id {name!r} is used twice")
         self.values[name] = self.initial.pop(name, _Value(value, place))
@@ -155,7 +162,8 @@ class _Reader:
 
     def _needs(self, name: str) -> set[str]:
         """The name, and all that its assignment rule reads, directly or not."""
-        found, waiting = set(), [name]
+        found = set()
+        waiting = [name]
         for other in waiting:
             if other not in found and other in self.formulas:
                 waiting += symbols(self.formulas[other].tree)
@@ -163,8 +171,10 @@ class _Reader:
         return found
 
     def _read_species(self, species: "sbml.Species") -> None:
-        name, _ = species.getId(), self.at(species)
-        size, value = self._size(species), None
+        name = species.getId()
+        _ = self.at(species)
+        size = self._size(species)
+        value = None
         if species.isSetInitialAmount():
             value = species.getInitialAmount()
             value = ("/", value, size) if size and value else value
@@ -185,7 +195,8 @@ class _Reader:
         name = species.getSubstanceUnits() or (
             "substance" if old else self.model.getSubstanceUnits()
         )
-        kind, factor = "mole" if name == "substance" and old else name, 1.0
+        kind = "mole" if name == "substance" and old else name
+        factor = 1.0
         if (defined := self.model.getUnitDefinition(name)) is not None:
             if defined.getNumUnits() != 1:
                 return None
@@ -201,7 +212,8 @@ class _Reader:
         if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
             return self.convert(reference.getStoichiometryMath().getMath())
         known = reference.isSetStoichiometry() or self.level == 2
-        count, name = reference.getStoichiometry() if known else None, reference.getId()
+        count = reference.getStoichiometry() if known else None
+        name = reference.getId()
         ruled = name and any(
             name in table for table in (self.initial, self.formulas, self.rates, self.targets)
         )
@@ -217,12 +229,15 @@ class _Reader:
         return count
 
     def _read_reaction(self, reaction: "sbml.Reaction") -> None:
-        name, place, law = reaction.getId(), self.at(reaction), reaction.getKineticLaw()
+        name = reaction.getId()
+        place = self.at(reaction)
+        law = reaction.getKineticLaw()
         rate: Expr = 0.0
         if law is None or not law.isSetMath():
             self.faults.add("a reaction that has no kinetic law does nothing", name)
         else:
-            local, old = {}, self.level == 2
+            local = {}
+            old = self.level == 2
             for parameter in _items(
                 law.getListOfParameters() if old else law.getListOfLocalParameters()
             ):
@@ -235,7 +250,8 @@ class _Reader:
         lists = reaction.getListOfReactants(), reaction.getListOfProducts()
         for side, references in zip(sides, lists, strict=True):
             for reference in _items(references):
-                count, key = self._stoichiometry(reference), reference.getSpecies()
+                count = self._stoichiometry(reference)
+                key = reference.getSpecies()
                 self.builder.place = place
                 if (species := self.species.get(key)) is None:
                     raise ModelError(f"there is no species {key!r}")
@@ -278,7 +294,8 @@ class _Reader:
         return self._without_rate_of(rate, (*within, name))
 
     def _build(self) -> None:
-        builder, trees = self.builder, list[Expr](self.builder.compartments.values())
+        builder = self.builder
+        trees = list[Expr](self.builder.compartments.values())
 
         def final(tree: Expr, place: str) -> Expr:
             builder.place = place

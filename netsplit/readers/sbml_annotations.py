@@ -27,7 +27,8 @@ class Notes:
             map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ()
         ):
             for note in map(part.getChild, range(part.getNumChildren() * (part.getURI() == OURS))):
-                own, text = note.getAttrValue("id"), note.getAttrValue("text")
+                own = note.getAttrValue("id")
+                text = note.getAttrValue("text")
                 if note.getName() == "massAction":
                     self._mass_action.add(own)
                 elif name := unquote(text, errors="replace"):

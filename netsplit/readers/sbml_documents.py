@@ -27,7 +27,8 @@ _PROSE = re.compile(
 
 def _blank(found: re.Match[str]) -> str:
     """Its line breaks alone, if it surely ends where it seems to, and holds nothing that we read."""
-    text, tag = found[0], found[1]
+    text = found[0]
+    tag = found[1]
     marks = "<!", "<?", f"<{tag}", "wiki/Derivative", "netsplit"
     if not tag or any(map(text[1:].__contains__, marks)):
         return text
@@ -77,7 +78,8 @@ def _parse(libsbml: ModuleType, text: str, source: str, faults: Faults) -> "SBML
 
 
 def _check_packages(document: "SBMLDocument", text: str, source: str, faults: Faults) -> None:
-    namespaces, model = document.getNamespaces(), document.getModel()
+    namespaces = document.getNamespaces()
+    model = document.getModel()
     for i in range(
         namespaces.getNumNamespaces() if namespaces and model and document.getLevel() > 2 else 0
     ):
@@ -101,15 +103,20 @@ class _Hierarchy:
     def __init__(
         self, libsbml: ModuleType, content: str | Archive, source: str, faults: Faults
     ) -> None:
-        self.libsbml, self.faults = libsbml, faults
+        self.libsbml = libsbml
+        self.faults = faults
         if isinstance(content, Archive):  # as a folder that has the path of its file
             self.archive: Archive | None = content
-            self.shown, name = source, content.model()
-            self.folder, content = Path(source).resolve(), content.text(name) or ""
+            self.shown = source
+            name = content.model()
+            self.folder = Path(source).resolve()
+            content = content.text(name) or ""
         else:
-            self.archive, (self.shown, name) = None, os.path.split(source)
+            self.archive = None
+            (self.shown, name) = os.path.split(source)
             self.folder = Path(source).absolute().parent.resolve()
-        self.top, self.source = self.folder / name, os.path.join(self.shown, name)
+        self.top = self.folder / name
+        self.source = os.path.join(self.shown, name)
         self.documents = {self.top: _parse(libsbml, content, self.source, faults)}
         self.names = {self.top: self.source}
         self.links: dict[tuple[Path, str], Path] = {}  # the file of each external definition in use
@@ -117,11 +124,14 @@ class _Hierarchy:
 
     def count_parts(self, path: Path, name: str, within: tuple[tuple[Path, str], ...]) -> int:
         """Of a model in a file, or of its main one. The files that it needs are read on the way."""
-        key, document = (path, name), self.documents[path]
+        key = (path, name)
+        document = self.documents[path]
         if key in within or len(within) > 100:
             raise ModelError(f"{self.names[path]}: the model {name!r} is a part of itself")
         if key not in self.counts:
-            package, model, needed = document.getPlugin("comp"), document.getModel(), []
+            package = document.getPlugin("comp")
+            model = document.getModel()
+            needed = []
             if name and package and (external := package.getExternalModelDefinition(name)):
                 self.links[key] = self._read(path, external.getSource())
                 needed = [(self.links[key], external.getModelRef())]
@@ -171,7 +181,8 @@ class _Hierarchy:
                     if (path, package.getModelDefinition(i).getId()) not in self.counts:
                         package.removeModelDefinition(i)
                 self.libsbml.writeSBMLToFile(document, os.path.join(folder, copies[path]))
-            document, options = self.documents[self.top], self.libsbml.ConversionProperties()
+            document = self.documents[self.top]
+            options = self.libsbml.ConversionProperties()
             document.setLocationURI("file:" + os.path.join(folder, copies[self.top]))
             options.addOption("flatten comp", True)
             options.addOption("basePath", folder)

@@ -16,8 +16,10 @@ def read_event(element: "sbml.Event", convert: Converter) -> Event | None:
     def tree_of(part: "sbml.SBase | None") -> Expr | None:
         return convert(part.getMath()) if part is not None and part.isSetMath() else None
 
-    trigger, old = element.getTrigger(), element.getLevel() == 2
-    condition, delay = tree_of(trigger), tree_of(element.getDelay())
+    trigger = element.getTrigger()
+    old = element.getLevel() == 2
+    condition = tree_of(trigger)
+    delay = tree_of(element.getDelay())
     pairs = ((part.getVariable(), tree_of(part)) for part in element.getListOfEventAssignments())
     assignments = tuple((name, tree) for name, tree in pairs if tree is not None)
     if condition is None or not assignments:

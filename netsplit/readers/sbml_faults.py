@@ -48,11 +48,15 @@ class Bare:
 
     def __init__(self, text: str, units: bool) -> None:
         self.used: set[str] = set()  # the packages that had something outside annotations
-        self._units, self._parts, self._line, self._level = units, list[str](), 1, ("", "")
+        self._units = units
+        self._parts = list[str]()
+        self._line = 1
+        self._level = ("", "")
         self._open: list[tuple[str, dict[str, str]]] = [("", {})]  # with the prefixes in force
         self._hidden = 0  # how many of those are left out
         self._parser = parser = expat.ParserCreate()
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
         parser.CharacterDataHandler = lambda data: self._write(escape(data.replace("\n", " ")))
         parser.Parse(text, True)
         self.text = "".join(self._parts)

@@ -77,7 +77,8 @@ def read_model(text: str, source: str) -> Model:
             check_condition(event.condition, builder.formulas)
         builder.place = source
         model = builder.finish()
-    definition, used = model._definition, set().union(*map(symbols, builder.used))
+    definition = model._definition
+    used = set().union(*map(symbols, builder.used))
     known = builder.declared | used
     for doubt in (
         *doubts.numbered_names(definition, builder.glued, builder.plain | known),
@@ -100,7 +101,8 @@ def clean(line: str) -> tuple[str, str]:
                 raise ModelError(f"write a power with ^, not as {raised[0]}")
         elif piece.startswith("#"):
             break
-        code, masked = code + piece, masked + ("_" * len(piece) if i % 2 else piece)
+        code = code + piece
+        masked = masked + ("_" * len(piece) if i % 2 else piece)
     return code.strip(), masked.strip()
 
 
@@ -125,7 +127,9 @@ def _statement(builder: _TextBuilder, code: str, masked: str) -> None:
             "a title or a remark must start with #"
             + doubts.quoting_hint(re.split(":?=", code)[0].strip() if "=" in code else "")
         )
-    name, sign, rest = _name(match[2]), match[3], match[4]
+    name = _name(match[2])
+    sign = match[3]
+    rest = match[4]
     if match[1]:
         builder.add_species(name, fixed=True)
     if sign == ":":
@@ -145,7 +149,8 @@ def _statement(builder: _TextBuilder, code: str, masked: str) -> None:
 
 def _items(pattern: re.Pattern[str], text: str, example: str) -> list[tuple[str, ...]]:
     """The groups of each item in a list. The pattern's last group is the separator."""
-    items, position = [], 0
+    items = []
+    position = 0
     while match := pattern.match(text, position):
         *item, separator = match.groups()
         items.append(tuple(item))
@@ -167,7 +172,8 @@ def _side(builder: _TextBuilder, text: str) -> dict[str, float]:
             f"{glued[0].strip('+ ')!r} is ambiguous; put a space after the coefficient"
         )
     for count, fixed, token in _items(_TERM, text, "2 A + B"):
-        name, count = _name(token), count or ""
+        name = _name(token)
+        count = count or ""
         builder.add_species(name, bool(fixed))
         if count.isdecimal() and token == name and count + name in text:
             builder.glued.append(doubts.Glued(count, name, builder.place.partition("\n")[0]))

@@ -16,7 +16,8 @@ class Copies:
     """
 
     def __init__(self, folder: Path, source: str) -> None:
-        self.folder, self.source = folder, source
+        self.folder = folder
+        self.source = source
         self.names: dict[str, str] = {}  # of each copy, by that of its original
 
     def of_text(self, text: str) -> Path:

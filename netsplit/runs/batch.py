@@ -12,13 +12,12 @@ from ..model.errors import ModelError
 from ..model.expressions import TIME, Expr, write
 from ..model.frozen import cached_last, cached_lately
 from ..model.kinetics import Kinetics
-from ..model.sheets import Sheet
 from ..model.signs import may_be_negative
+from ..model.start_values import StartValues
 from ..model.writing import reaction
 from ..rates.program import Program
 from .inputs import Grid
 from .states import record
-from .unused import Unused
 
 
 @dataclasses.dataclass
@@ -33,19 +32,18 @@ class Batch:
     positive: bool  # whether no amount and no constant coefficient is negative
     attrs: dict[str, str | float] = dataclasses.field(default_factory=dict)  # for the result
     continued: bool = False  # from a state of a result
-    unusual: bool = False  # whether an amount just below zero was set to it, or a rate has a pole
-    unused: list[Unused] = dataclasses.field(default_factory=list)
 
     def for_program(self, program: Program) -> "Batch":
         """The same start, for another program of the same model."""
         return dataclasses.replace(self, constants=program.values(self.start))
 
 
-class _Initial(Sheet):
+class _Initial(StartValues):
     """Of the species, with 0 for one that follows a formula. A huge model is spared its names."""
 
     def __init__(self, definition: Definition) -> None:
-        self.definition, formulas = definition, definition.formulas
+        self.definition = definition
+        formulas = definition.formulas
         if definition.values or formulas:
             super().__init__(definition, [0.0 if n in formulas else n for n in definition.species])
         else:
@@ -62,23 +60,33 @@ class Starts:
 
     def __init__(self, kinetics: Kinetics, program: Program) -> None:
         definition = self.definition = kinetics.definition
-        species, places = definition.species, definition.compartments
+        species = definition.species
+        places = definition.compartments
         self.initial = _Initial(definition)
         sizes = [places.get(name, 1.0) for name in species] if places else []
-        self.sizes = Sheet(definition, sizes, None if places else np.ones(len(species)))
+        self.sizes = StartValues(definition, sizes, None if places else np.ones(len(species)))
         columns = program.outputs[: len(kinetics.coefficients)] - program.first_constant
         self.laws = np.flatnonzero((columns >= 0) & (columns < len(program.constants)))
-        self.kinetics, self.columns = kinetics, columns[self.laws]
+        self.kinetics = kinetics
+        self.columns = columns[self.laws]
 
     def amounts(self, start: Start) -> tuple[np.ndarray, np.ndarray]:
         """And the sizes, as in a `Batch`."""
+        initial = self.initial.values(start)
         sizes = self.sizes.values(start)
-        return self.initial.values(start) * sizes, sizes
+        usual = initial is self.initial.own and sizes is self.sizes.own
+        return self.usual_amounts if usual else initial * sizes, sizes
+
+    @functools.cached_property
+    def usual_amounts(self) -> np.ndarray:
+        """The model's own. What follows from them alone can be kept for the next call."""
+        return self.initial.own * self.sizes.own
 
     @functools.cached_property
     def unsigned(self) -> tuple[np.ndarray, np.ndarray]:
         """Whether each species and each of the `laws` must not be negative."""
-        kinetics, definition = self.kinetics, self.definition
+        kinetics = self.kinetics
+        definition = self.definition
         mass_action = definition.mass_action()
         laws = np.isin(self.laws, kinetics.law_of[: len(mass_action)][mass_action])
         counted = (
@@ -89,7 +97,8 @@ class Starts:
     @functools.cached_property
     def reacting(self) -> np.ndarray:
         """Whether each species is surely an amount: reactions change it, and cannot take it below zero."""
-        definition, amounts = self.definition, self.unsigned[0].copy()
+        definition = self.definition
+        amounts = self.unsigned[0].copy()
         changed = np.unique(definition.change().indices)
         others = [definition.species[i] for i in changed[~amounts[changed]].tolist()]
         free = may_be_negative(self.kinetics, others) | definition.drifts.keys()
@@ -98,14 +107,17 @@ class Starts:
 
     def check(self, amounts: np.ndarray, rates: np.ndarray) -> None:
         """Raise for what is not finite, or negative where mass action forbids that."""
-        definition, (species, laws) = self.definition, self.unsigned
+        definition = self.definition
+        species, laws = self.unsigned
         for i in np.flatnonzero(~_allowed(amounts, species))[:1].tolist():
-            name, worst = definition.species[i], amounts[..., i].min()
+            name = definition.species[i]
+            worst = amounts[..., i].min()
             if not np.isfinite(amounts[..., i]).all():
                 raise ModelError(f"the initial amount of {name!r} is not finite")
             raise ModelError(f"the initial amount of {name!r} is {worst}; it cannot be negative")
         for i in np.flatnonzero(~_allowed(rates, laws))[:1]:
-            tree, value = self.kinetics.coefficients[self.laws[i]], rates[..., i].ravel()
+            tree = self.kinetics.coefficients[self.laws[i]]
+            value = rates[..., i].ravel()
             users = np.flatnonzero(self.kinetics.law_of[: len(definition.factors)] == self.laws[i])
             where = f" in {reaction(definition, users[0])!r}" if len(users) else ""
             worst = value[~(np.isfinite(value) & (value >= 0))][0]
@@ -125,29 +137,34 @@ def _allowed(values: np.ndarray, unsigned: np.ndarray) -> np.ndarray:
 
 
 def _is_plain(values: np.ndarray) -> bool:
-    return bool(0 <= values.min(initial=0) <= values.max(initial=0) < math.inf)
+    return not values.size or bool(
+        values.flat[values.argmin()] >= 0 and values.flat[values.argmax()] < math.inf
+    )
 
 
 def make_batch(
     kinetics: Kinetics, program: Program, grid: Grid, time: float, counted: bool
 ) -> Batch:
     """`counted` says that the grid has amounts, also for species in compartments."""
-    definition, shared = kinetics.definition, starts_of(kinetics, program)
-    start, places = definition.start(time, grid.values), definition.compartments
+    definition = kinetics.definition
+    shared = starts_of(kinetics, program)
+    start = definition.start(time, grid.values)
+    places = definition.compartments
     if counted and (placed := places.keys() & grid.values.keys()):
         shares = {name: grid.values[name] / start[places[name]] for name in placed}
         start = definition.start(time, {**grid.values, **shares})
-    (given, sizes), constants = shared.amounts(start), program.values(start)
-    rates, count = constants.take(shared.columns, axis=-1), definition.first_variable
+    given, sizes = shared.amounts(start)
+    constants = program.values(start)
+    rates = constants.take(shared.columns, axis=-1)
+    count = definition.first_variable
     plain = _is_plain(given[..., :count])
     amounts = given
     # Finding `reacting` takes a look at the laws, so it waits until some value is just below zero.
     if not plain and (without_undershoot(given) != given).any():
         amounts = without_undershoot(given, shared.reacting)
-    lifted = not plain and not np.array_equal(amounts, given)
     positive = (plain or _is_plain(amounts[..., :count])) and _is_plain(rates)
     if not positive or (definition.variables and not np.isfinite(amounts).all()):
         shared.check(amounts, rates)
     coords, attrs = record(definition, grid, start)
     grid = dataclasses.replace(grid, coords=grid.coords | coords) if coords else grid
-    return Batch(grid, start, amounts, sizes, constants, positive, attrs, unusual=lifted)
+    return Batch(grid, start, amounts, sizes, constants, positive, attrs)

@@ -27,9 +27,11 @@ def cause_of_stall(
     `states` and `times` are those at the start and at the stall, `entry` is at fault, and `values`
     are the constants of its node.
     """
-    definition, place = system.definition, system.place(entry)
+    definition = system.definition
+    place = system.place(entry)
     node, species = divmod(entry, system.width)
-    x, (start, time) = states[1].reshape(-1, system.width)[node], times
+    x = states[1].reshape(-1, system.width)[node]
+    start, time = times
     scale = abs(states[0]).max() or 1.0
     here = _values_at(definition, values, x, time)
     if found := _first_fault(system, entry, here, here):
@@ -63,7 +65,8 @@ def _values_at(
 
 
 def _slope(system: System, values: Mapping[str, Value], amounts: np.ndarray) -> np.ndarray:
-    kinetics, orders = system.kinetics, system.kinetics.orders
+    kinetics = system.kinetics
+    orders = system.kinetics.orders
     coefficients = np.array([evaluate(tree, values) for tree in kinetics.coefficients], float)
     rates = kinetics.factors * coefficients[kinetics.law_of]
     np.multiply.at(rates, columns_of(orders), amounts[orders.indices] ** orders.data)
@@ -74,9 +77,13 @@ def _first_fault(
     system: System, entry: int, here: Mapping[str, Value], ahead: Mapping[str, Value]
 ) -> str | None:
     """Of a law or an equation, between two states. Those that change the entry come first."""
-    definition, change, species = system.definition, system.kinetics.change, entry % system.width
+    definition = system.definition
+    change = system.kinetics.change
+    species = entry % system.width
     laws = [definition.laws[law].tree for law in definition.law_of]
-    trees, drifting, seen = [*laws, *definition.drifts.values()], [*definition.drifts], set[Expr]()
+    trees = [*laws, *definition.drifts.values()]
+    drifting = [*definition.drifts]
+    seen = set[Expr]()
     columns = columns_of(change)
     for place in np.argsort(change.indices != species, kind="stable").tolist():
         j = int(columns[place])

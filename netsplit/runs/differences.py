@@ -7,8 +7,10 @@ import numpy as np
 
 STEP = 1e-4
 """The first step, as a share of the value. Runs must be right to about 1e-7 of that."""
-_SHRINK, _TRIES = 1 / 30, 8
-_FAINT, _CLEAR = 1e-7, 1e-5
+_SHRINK = 1 / 30
+_TRIES = 8
+_FAINT = 1e-7
+_CLEAR = 1e-5
 """A change below the first share of an observable's peak is too near the errors of the runs to give
 five digits. The step is then lengthened, so as to make a change of the second share."""
 _BETWEEN = 0.618
@@ -42,7 +44,9 @@ class Differences:
         affected: np.ndarray,
     ) -> None:
         """`affected` says whether the value can change each observable at all."""
-        self.run, self.base, self.value = run, base, value
+        self.run = run
+        self.base = base
+        self.value = value
         self.wanted = np.isfinite(base) & affected[:, None, None]
         self.peak = _largest(base, self.wanted)
         self.size = abs(value).max(axis=1, keepdims=True) + np.zeros((base.shape[2], 1))
@@ -56,7 +60,8 @@ class Differences:
         """
         s = _BETWEEN
         one, two, three, between = (self.run(count * step) - self.base for count in (1, 2, 3, s))
-        second, third = two - 2 * one, three - 3 * two + 3 * one
+        second = two - 2 * one
+        third = three - 3 * two + 3 * one
         miss = between - s * (one + (s - 1) / 2 * (second + (s - 2) / 3 * third))
         error = (np.maximum(abs(third) / 3, 2 * abs(miss)) + 1e-14 * abs(self.base)) / abs(step)
         slope = (one - second / 2 + third / 3) / step
@@ -66,7 +71,8 @@ class Differences:
     def _take(self, new: Estimate, allowed: np.ndarray) -> np.ndarray:
         """Keep it where it is better, and return where that is."""
         better = allowed & (new.error < self.error)
-        self.slope[better], self.error[better] = new.slope[better], new.error[better]
+        self.slope[better] = new.slope[better]
+        self.error[better] = new.error[better]
         return better
 
     def _lengthen(self, change: np.ndarray) -> np.ndarray:
@@ -75,8 +81,10 @@ class Differences:
         So steps grow while an observable hardly changes: up to the step for a value of 1, or further
         if none changes. Returns, for each, the longest step that did not change it, or else the first.
         """
-        present, unit = self.peak > 0, np.maximum(self.size, 1)
-        step, faint_step = self.first_step, self.first_step + np.zeros_like(self.peak)
+        present = self.peak > 0
+        unit = np.maximum(self.size, 1)
+        step = self.first_step
+        faint_step = self.first_step + np.zeros_like(self.peak)
         faint = present & (change <= _FAINT * self.peak)
         while True:
             longest = unit * np.where((faint == present).all(axis=(0, 1)), _LONGEST, STEP)
@@ -101,7 +109,9 @@ class Differences:
 
     def refined(self, rtol: float) -> Differenced:
         """Where the first step meets a corner or a jump, one from below and shorter ones are tried."""
-        step, jumps, goal = self.first_step, np.zeros(self.base.shape, bool), max(10 * rtol, 1e-5)
+        step = self.first_step
+        jumps = np.zeros(self.base.shape, bool)
+        goal = max(10 * rtol, 1e-5)
         free = (abs(self.value) > 3 * step).all(axis=1, keepdims=True)
         if self._short_of(goal).any() and free.any():
             below = self._take(self._estimate(np.where(free, -step, step)), self._short_of(goal))

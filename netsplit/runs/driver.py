@@ -1,4 +1,4 @@
-"""The one loop that runs every solver: on threads or an executor, with progress and Ctrl-C.
+"""What runs the kernel of every solver: on threads or an executor, with progress and Ctrl-C.
 
 A kernel runs a job from start to end without the GIL. Python only watches its reports, and raises
 a flag if the user interrupts.
@@ -7,13 +7,14 @@ a flag if the user interrupts.
 import functools
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..model.errors import ModelError, flag, whole
+from ..model.frozen import cached
 from ..runtime import machine
 from ..runtime.jit import Entry
 from ..runtime.job import Job, Report
@@ -42,11 +43,11 @@ class Threads(NamedTuple):
 
 
 class Worker(NamedTuple):
-    """One thread calls `kernel(job, problem, room, team)`."""
+    """One thread calls `kernel(job, problem, workspace, team)`."""
 
     kernel: Entry
     problem: object
-    room: object
+    workspace: object
 
 
 class Solver(Protocol):
@@ -75,17 +76,7 @@ def choose_threads(work: Workload, wanted: int | None) -> Threads:
     return Threads(min(wanted or paying, SLABS), True)
 
 
-def run(solver: Solver, job: Job, resources: Resources) -> Job:
-    """The job with its outputs and reports filled in."""
-    job = _with_reports(job)
-    if resources.executor is None:
-        Pool(solver, job, resources.threads).run(job, resources.progress)
-    else:
-        _spread(solver, job, resources, resources.executor)
-    return job
-
-
-class Shelf(list["Pool"]):
+class WorkerCache(list["Pool"]):
     """Workers for jobs of one shape, which may come by the thousand.
 
     On a small model, making a worker and a thread takes longer than the run. So a brief run leaves
@@ -105,27 +96,38 @@ class Shelf(list["Pool"]):
         return finished
 
 
-def run_again(solver: Solver, job: Job, resources: Resources, shelf: Shelf) -> Job:
-    """`run`, by way of the shelf."""
-    if resources.executor is not None or resources.progress:
-        return run(solver, job, resources)
-    if shelf and shelf.try_here(tried := _with_reports(job)):
+def worker_cache(owner: object, key: Hashable, job: Job, resources: Resources) -> WorkerCache:
+    """The one for solvers with this key, kept with their system. That for None is always empty."""
+    if key is None or resources.progress:
+        return WorkerCache()
+    shapes = job.members, job.constants.shape, job.mobility.shape
+    return _worker_cache(owner, key, shapes, resources.threads)
+
+
+@functools.partial(cached, most=2)  # a call may need two solvers
+def _worker_cache(owner: object, *key: Hashable) -> WorkerCache:
+    return WorkerCache()
+
+
+def run(solver: Solver, job: Job, resources: Resources, cache: WorkerCache | None = None) -> Job:
+    """The job with its outputs and reports filled in."""
+    if cache and resources.executor is None and cache.try_here(tried := _with_reports(job)):
         return tried
     job = _with_reports(job)
+    if resources.executor is not None:
+        _spread(solver, job, resources, resources.executor)
+        return job
     pool = Pool(solver, job, resources.threads)
     began = time.perf_counter()
     pool.run(job, resources.progress)
-    if time.perf_counter() < began + BRIEF and pool.threads.number == 1:
-        shelf[:] = [] if job.reports["status"].any() else [pool]
+    if cache is not None and time.perf_counter() < began + BRIEF and pool.threads.number == 1:
+        cache[:] = [] if job.reports["status"].any() else [pool]
     return job
 
 
-def new_reports(job: Job) -> Table[Report]:
-    return Report.table(job.members, time=job.times[0], patience=job.patience)
-
-
 def _with_reports(job: Job) -> Job:
-    return job._replace(reports=new_reports(job), marks=job.marks.copy())
+    reports = Report.table(job.members, time=job.times[0])
+    return job._replace(reports=reports, marks=job.marks.copy())
 
 
 class Pool:
@@ -133,27 +135,31 @@ class Pool:
 
     def __init__(self, solver: Solver, job: Job, wanted: int | None) -> None:
         size, together = self.threads = choose_threads(solver.workload(job), wanted)
-        self.signals, partial = np.zeros(SIGNALS, np.int64), np.zeros((size, 2 * SLABS))
-        self.calls, self.budget = list[tuple[Callable[..., None], object, object, Team]](), 0
-        for rank, (kernel, problem, room) in enumerate(solver.workers(job, self.threads)):
+        self.signals = np.zeros(SIGNALS, np.int64)
+        partial = np.zeros((size, 2 * SLABS))
+        self.calls = list[tuple[Callable[..., None], object, object, Team]]()
+        self.budget = 0
+        for rank, (kernel, problem, workspace) in enumerate(solver.workers(job, self.threads)):
             place = (rank, size) if together else (0, 1)
             team = Team(*place, self.signals, partial[0 if together else rank])
-            compiled = kernel.compiled(*map(layout_of, (job, problem, room, team)))
-            self.calls.append((compiled, problem, room, team))
+            compiled = kernel.compiled(*map(layout_of, (job, problem, workspace, team)))
+            self.calls.append((compiled, problem, workspace, team))
 
     def try_here(self, job: Job) -> bool:
         """Run in this thread, and return whether that finished within the budget."""
         self.signals.fill(0)
         self.signals[BUDGET] = self.budget
-        ((compiled, problem, room, team),) = self.calls
+        ((compiled, problem, workspace, team),) = self.calls
         origin = _origin(job)
-        compiled(_counted_from(origin, job), problem, room, team)
+        compiled(_counted_from(origin, job), problem, workspace, team)
         _add_to_times(job.reports, origin)
         return not self.signals[STOP]
 
     def run(self, job: Job, progress: bool | None) -> None:
         """Run on new threads. A single one sets the budget, at many times what it has used."""
-        signals, errors, origin = self.signals, list[BaseException](), _origin(job)
+        signals = self.signals
+        errors = list[BaseException]()
+        origin = _origin(job)
         job = _counted_from(origin, job)
         signals[BUDGET] = unlimited = 2**62 * (self.threads.number == 1)
 
@@ -206,7 +212,7 @@ def _add_to_times(reports: Table[Report], origin: float) -> None:
 
 
 def some_members(job: Job, members: slice | np.ndarray) -> Job:
-    """A job of these alone, with no room for outputs yet."""
+    """A job of these alone, with no array for its outputs yet."""
     names = "states", "constants", "mobility", "stops", "atol", "fine", "marks", "seeds"
     tables = {name: getattr(job, name) for name in names}
     tables = {name: rows[members] if len(rows) > 1 else rows for name, rows in tables.items()}
@@ -217,7 +223,8 @@ def some_members(job: Job, members: slice | np.ndarray) -> Job:
 def _spread(solver: Solver, job: Job, resources: Resources, executor: Executor) -> None:
     """Run chunks of the members wherever an executor likes."""
     size = min(8 * -(-job.members // 512), max(8, 2**27 // max(job.out[0].nbytes, 1)))
-    chunks, futures = [slice(i, i + size) for i in range(0, job.members, size)], []
+    chunks = [slice(i, i + size) for i in range(0, job.members, size)]
+    futures = []
     try:
         for chunk in chunks:
             piece = some_members(job, chunk)._replace(first=job.first + chunk.start)
@@ -233,10 +240,12 @@ def _spread(solver: Solver, job: Job, resources: Resources, executor: Executor) 
 
 
 class _Chunk:
-    """A task that an executor has no reason to look inside. Its job comes with no room for outputs."""
+    """A task that an executor has no reason to look inside. Its job comes with no array for its outputs."""
 
     def __init__(self, solver: Solver, job: Job, threads: int | None) -> None:
-        self.solver, self.job, self.threads = solver, job, threads
+        self.solver = solver
+        self.job = job
+        self.threads = threads
 
     def __call__(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         out = np.empty((self.job.members, *self.job.out.shape[1:]), self.job.out.dtype)

@@ -1,12 +1,11 @@
 """The labels of a result."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.indexes import PandasIndex
 
 from ..runtime import machine
 from .system import System
@@ -14,34 +13,21 @@ from .system import System
 Attributes: TypeAlias = dict[str, str | float]
 
 
-class Labels(NamedTuple):
-    """Those of a single run, to be used again: on a small model, making them takes as long as the run."""
+def like(template: xr.DataArray, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
+    """A result with the labels of another, whose attributes it does not share.
 
-    coords: dict[Hashable, xr.Variable]
-    indexes: dict[Hashable, PandasIndex]
-
-    def on(self, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
-        """xarray's `fastpath` takes the parts as they are. No two results share attributes."""
-        times, species = (own.index for own in self.indexes.values())
-        if (times.name, species.name) != ("time", "species"):  # by way of an earlier result
-            return labels_for(times.to_numpy(), species.rename(None)).on(data, attrs)
-        coords = {name: own.copy(deep=False) for name, own in self.coords.items()}
-        variable = xr.Variable(("time", "species"), data, attrs, fastpath=True)
-        return xr.DataArray(variable, coords, name="amount", indexes=self.indexes, fastpath=True)
+    Of xarray's ways to copy an array, this is the one that does not build its indexes again.
+    """
+    result = template.drop_encoding()
+    result.data = data
+    result.attrs = attrs
+    return result
 
 
 def index_of(names: Collection[str]) -> pd.Index:
-    if len(names) > 200_000:  # they can take more room than their amounts
+    if len(names) > 200_000:  # they can take more memory than their amounts
         machine.release_memory()
     return pd.Index(np.fromiter(names, object, len(names)), object, copy=False)
-
-
-def labels_for(times: np.ndarray, species: pd.Index) -> Labels:
-    indexes: dict[Hashable, PandasIndex] = {
-        "time": PandasIndex(pd.Index(times), "time"),
-        "species": PandasIndex(species, "species", np.dtype(object)),
-    }
-    return Labels({dim: index.create_variables()[dim] for dim, index in indexes.items()}, indexes)
 
 
 def frame(
@@ -54,7 +40,8 @@ def frame(
 ) -> xr.DataArray:
     indexes: dict[Hashable, pd.Index] = {"time": pd.Index(times), "species": species}
     indexes |= {} if system.node_labels is None else {"node": system.node_labels}
-    dims, name = ("time", "species", *extra), "amount"
+    dims = ("time", "species", *extra)
+    name = "amount"
     while name in dims or name in coords:
         name += "_"
     return xr.DataArray(data, indexes | dict(coords.items()), dims, name)

@@ -109,7 +109,7 @@ def make_grid(
         raise ModelError(f"a scan cannot have the dimension {dim!r}; use a DataArray with another")
     if "run" in axes and "run" in sizes:
         sizes["run"] = sizes.pop("run")
-    _check_room(sizes, nodes, len(arrays))
+    _check_memory(sizes, nodes, len(arrays))
     coords: dict[str, xr.Variable] = {}
     for name, array in zip(arrays, aligned, strict=True):
         own = {str(key): c for key, c in array.coords.variables.items() if c.ndim}
@@ -124,7 +124,7 @@ def make_grid(
     return Grid(sizes, coords, values)
 
 
-def _check_room(sizes: dict[str, int], nodes: int, arrays: int) -> None:
+def _check_memory(sizes: dict[str, int], nodes: int, arrays: int) -> None:
     """For what every member needs before it has any output: its values and its report."""
     members = math.prod(sizes.values())
     needed = members * (8 * arrays * nodes + Report.dtype.itemsize)
@@ -164,17 +164,23 @@ def _warn_of_columns(given: Mapping[str, object]) -> None:
         )
 
 
-def observables(observe: Iterable[str] | None, definition: Definition) -> dict[str, Expr] | None:
-    """The tree of each label, or None for all species."""
+def labels_to_observe(observe: Iterable[str] | None) -> tuple[str, ...] | None:
+    """None stands for all species."""
     if observe is None:
         return None
     listed = [observe] if isinstance(observe, str) else observe
     labels = list(listed) if np.iterable(listed) else []
     if not labels or not all(isinstance(label, str) for label in labels):
-        raise ModelError(f"observe must be a list of names or expressions, not {observe!r}")
+        shown = labels or observe
+        raise ModelError(f"observe must be a list of names or expressions, not {shown!r}")
+    return tuple(map(str, labels))
+
+
+def observables(labels: Iterable[str], definition: Definition) -> dict[str, Expr]:
+    """The tree of each."""
     known = definition.index.keys() | definition.values.keys() | definition.formulas.keys()
     trees: dict[str, Expr] = {}
-    for label in map(str, labels):
+    for label in labels:
         if label in trees:
             raise ModelError(f"observe has {label!r} twice")
         try:

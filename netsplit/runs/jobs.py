@@ -2,22 +2,39 @@
 
 import numpy as np
 
+from ..model.errors import ModelError
 from ..runtime.job import Job
 from ..switches.stops import switching_times
 from .batch import Batch
 from .results import Observer
 from .system import System
 
+_LEAST_ATOL = 1e-140
+"""Its square is still a float."""
+
 
 def integration_job(
-    observer: Observer, batch: Batch, times: np.ndarray, rtol: float, atol: float | None
+    observer: Observer,
+    batch: Batch,
+    times: np.ndarray,
+    dt: float | None,
+    rtol: float,
+    atol: float | None,
 ) -> Job:
     """For the rate equations. `atol` is the user's, if there is one."""
-    system, members = observer.system, batch.grid.members
+    system = observer.system
+    members = batch.grid.members
     out = observer.blank(members, len(times))
+    if dt and np.ptp(times) / dt > 1e15:
+        raise ModelError(f"dt = {dt} is too short to add to times of {times[-1]}")
     stops = switching_times(system.program).table(batch.constants, times[0], times[-1])
-    tightens = atol is None and batch.positive and system.equations.elementary
-    job = Job(
+    if atol is None:
+        rows = system.default_atol(batch, times, rtol, stops)
+    else:  # that of a job is on amounts, and the user's on what a result shows
+        rows = system.states(np.maximum(atol * abs(batch.sizes), _LEAST_ATOL))
+    watched = atol is None and not dt
+    tightens = watched and batch.positive and system.equations.elementary
+    return Job(
         members=members,
         size=system.size,
         times=times,
@@ -30,22 +47,23 @@ def integration_job(
         mobility=system.mobility(batch),
         stops=stops,
         stop_count=stops.shape[1],
+        dt=dt or 0.0,
         rtol=rtol,
+        atol=rows,
+        fine=rows,
         tightest=system.tightest if tightens else 1.0,
-        trace_rtol=rtol if atol is None else 0.0,
+        marks=np.zeros((members, system.size * watched), np.int16),
         watch=system.watch,
     )
-    rows = given_atol(system, atol, batch.sizes) if atol else system.default_atol(batch, job)
-    if ramps := system.program.ramps:  # their widths are some 70 times what a step may err by
-        floors = rows.reshape(len(rows), system.nodes, -1)[..., list(ramps.floors)]
-        constants = np.repeat(job.constants, max(len(rows) // len(job.constants), 1), axis=0)
-        columns = np.array([ramps.share, *ramps.floors.values()]) - system.program.first_constant
-        constants[..., columns[0]] = max(0.04 * rtol, 1e-12)
-        constants[..., columns[1:]] = floors * (100 if atol is None else 0.04)
-        job = job._replace(constants=constants)
-    return job._replace(atol=rows, fine=rows)
 
 
-def given_atol(system: System, atol: float, sizes: np.ndarray) -> np.ndarray:
-    """That of a job is on amounts, and the user's on what a result shows."""
-    return system.states(np.maximum(atol * abs(sizes), 1e-140))
+def with_times(system: System, job: Job, times: np.ndarray) -> Job:
+    """The same members over other times, with their whole states as outputs."""
+    stops = switching_times(system.program).table(job.constants, times[0], times[-1])
+    return job._replace(
+        times=times,
+        stops=stops,
+        stop_count=stops.shape[1],
+        keep=np.arange(job.size, dtype=np.int32),
+        out=np.full((job.members, len(times), job.size), np.nan),
+    )

@@ -9,18 +9,20 @@ from ..runtime.job import Job
 from .batch import Batch
 from .system import System
 
-_CROWD, _CLOSE = 8, 1e-11
+_CROWD = 8
+_CLOSE = 1e-11
 """The search for pulses closes in on a pole, and leaves more stops within this share of the run than
 the two sides of a switch do."""
 _DISTANCES = np.array([1e-6, 1e-9])
 """From a pole, as shares of the run. If the rate times the distance does not shrink, it has no integral."""
 
 
-def warn_of_poles(system: System, job: Job, batch: Batch) -> bool:
-    """Returns whether there is one. The laws are tried with the amounts of the start."""
+def warn_of_poles(system: System, job: Job, batch: Batch) -> None:
+    """The laws are tried with the amounts of the start."""
     if job.stop_count <= _CROWD:
-        return False
-    stops, span = np.unique(job.stops), np.ptp(job.times)
+        return
+    stops = np.unique(job.stops)
+    span = np.ptp(job.times)
     crowded = stops[:-_CROWD][stops[_CROWD:] - stops[:-_CROWD] < _CLOSE * span]
     moments = crowded[np.diff(crowded, prepend=-np.inf) > _DISTANCES[1] * span]
     moments = moments[moments > job.times[0] + _DISTANCES[0] * span]
@@ -35,5 +37,4 @@ def warn_of_poles(system: System, job: Job, batch: Batch) -> bool:
                 f"{write(tree)[:200]} is infinite at time {moments[poles][0]:.6g}, so the result may be "
                 "wrong by any amount, also before then. End the run earlier"
             )
-            return True
-    return False
+            return

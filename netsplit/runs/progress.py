@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-PATIENCE = 2.0
+DELAY = 2.0
 """Seconds before a progress bar appears by itself."""
 
 
@@ -20,7 +20,7 @@ def progress_bar(progress: bool | None) -> Iterator[Callable[[float], None]]:
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
 
     def show(fraction: float) -> None:
-        overdue = watched and time.monotonic() > began + PATIENCE
+        overdue = watched and time.monotonic() > began + DELAY
         if not bars and (overdue if progress is None else progress):
             from tqdm import auto
 

@@ -4,8 +4,6 @@ A run marks its traces (`rates/traces.py`). If any was amplified, or could be in
 from this one, the member is run again with a smaller atol on those species and on their sources.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..model.arrays import ints
@@ -27,75 +25,95 @@ from ..rates.traces import (
     TRACE,
 )
 from ..runtime.job import CRAWLING, Job
-from .driver import some_members
 from .inputs import Grid
 from .system import System
 
 DEPTHS = np.array([1, 1e-8, 1e-30, DEPTH])
 """The factors on atol that are tried in turn. Each decade is dear for a species that rises from zero."""
+_COMPARED = 10**7
+"""Two runs are compared on at most so many numbers."""
+_REMEMBERED = 1000
+"""For up to so many species, a fit is spared the look at marks that it has had before."""
 _SMALL = TRACE | FADED
+_NO_LEVELS = np.zeros((0, 0), np.int8)
 
 
-def follow_traces(system: System, grid: Grid, job: Job, run: Callable[[Job], Job]) -> Job:
-    """Run a job, and again any members that need it. Warn of those that are still in doubt."""
-    if not job.trace_rtol:
-        return run(job)
+class Regrowth:
+    """How far the traces of a job are followed. `revise` is one of the checks of a run."""
 
-    def marked(job: Job) -> Job:
-        job = run(job)
+    def __init__(self) -> None:
+        self.kept: int | None = None  # the job's own outputs, if others have been added to compare
+        self.reset()
+
+    def reset(self) -> None:
+        self.levels = _NO_LEVELS  # members x species: a place in DEPTHS
+        self.stuck = np.zeros(0, bool)  # whether each member crawled when it was followed
+        self.following = False  # whether any amount is followed through hundreds of e-folds
+        self.before: np.ndarray | None = None  # the outputs to compare the next run with
+
+    def revise(self, system: System, job: Job) -> tuple[Job, np.ndarray | None]:
+        """The job with smaller tolerances, and the members to run again, if any."""
         if len(job.signed):
             job.marks[:, job.signed] = SEEN
-        return job
+        if self.levels is _NO_LEVELS:
+            if _is_clear(system, job.marks):
+                return job, None
+            self.levels = np.zeros((job.members, system.width), np.int8)
+            self.stuck = np.zeros(job.members, bool)
+        if self.before is not None:
+            _clear_fronts(system, job, self.before, self.stuck)
+            self.before = None
+        marks = _by_species(system, job.marks)
+        levels = self.levels.copy()
+        members = _deepen(system, marks, levels, np.flatnonzero(~self.stuck).tolist())
+        if not len(members):
+            return job, None
+        deep = levels.max() > 1
+        small = job.members * len(job.times) * job.size < _COMPARED
+        doubted = system.nodes > 1 or (small and (marks[members] & AMPLIFIED).any())
+        if doubted and levels.any() and not deep:
+            columns = _columns_to_compare(system, job)
+            if (columns < 0).any():  # the same run again, with those among its outputs
+                self.kept = len(job.keep)
+                return _keeping_more(job, _entries_to_compare(system, job)[columns < 0]), members
+            self.before = job.out[..., columns]
+        self.levels = levels
+        self.following = bool(deep or (marks & FOLLOW).any())
+        job.marks[members] |= _on_nodes(system, marks[members] & FOLLOW)
+        fine = np.maximum(job.atol * _on_nodes(system, DEPTHS.take(levels)), LEAST)
+        return job._replace(fine=fine), members
 
-    job = marked(job._replace(marks=np.zeros((job.members, job.size), np.int16)))
-    return job if is_clear(system, job.marks) else follow_up(system, grid, job, marked)
+    def merge(self, job: Job, members: np.ndarray, again: Job) -> None:
+        """Take in a further run of these members, unless it crawls on the rounding of large terms."""
+        taken = np.ones(len(members), bool)
+        if self.levels is not _NO_LEVELS:
+            taken = again.reports["status"] != CRAWLING
+            self.stuck[members] = ~taken
+        rows = slice(None) if taken.all() else taken  # a slice copies nothing
+        job.out[members[taken]] = again.out[rows]
+        job.marks[members[taken]] = again.marks[rows]
+        np.asarray(job.reports)[members[taken]] = again.reports[rows]
+
+    def conclude(self, system: System, job: Job, grid: Grid, rows: np.ndarray | None) -> Job:
+        """The job with its own outputs. It warns of any member still in doubt, as one of these `rows`."""
+        if self.levels is not _NO_LEVELS:
+            _warn_of_doubt(system, job, self.stuck, grid, rows)
+        if self.kept is None:
+            return job
+        return job._replace(keep=job.keep[: self.kept], out=job.out[..., : self.kept].copy())
 
 
-def is_clear(system: System, marks: np.ndarray) -> bool:
-    """Whether a run with these marks surely needs no `follow_up`."""
-    if marks.size == system.width <= 1000:
-        return _is_clear(system, marks.tobytes())
+def _is_clear(system: System, marks: np.ndarray) -> bool:
+    """Whether a run with these marks surely needs no other."""
+    if 0 < marks.size == system.width <= _REMEMBERED:
+        return _is_one_clear(system, marks.tobytes())
     return not np.count_nonzero(marks & (_SMALL | AMPLIFIED))
 
 
 @cached_lately
-def _is_clear(system: System, marks: bytes) -> bool:
+def _is_one_clear(system: System, marks: bytes) -> bool:
     own = np.frombuffer(marks, np.int16)
     return _orders(system, marks, bytes(len(own))) is None and not (own & GLARING).any()
-
-
-def follow_up(system: System, grid: Grid, job: Job, run: Callable[[Job], Job]) -> Job:
-    """The part of `follow_traces` after the first run. It fills in the same job."""
-    marks = _by_species(system, job.marks)
-    levels, stuck = np.zeros(marks.shape, np.int8), np.zeros(job.members, bool)
-    members = list(range(job.members))
-    while members := _deepen(system, marks, levels, members):
-        some = slice(None) if len(members) == job.members else np.array(members)
-        usual = job if len(members) == job.members else some_members(job, some)
-        orders, depths = _on_nodes(system, marks[some] & FOLLOW), DEPTHS.take(levels[some])
-        fine, rtol = np.maximum(usual.atol * _on_nodes(system, depths), LEAST), job.rtol
-        deep = np.count_nonzero(levels > 1)
-        if deep or np.count_nonzero(orders):  # the errors of hundreds of e-folds add up
-            rtol = max(min(job.rtol, 0.01 * job.trace_rtol), 1e-14)
-        again = usual._replace(fine=fine, marks=orders, rtol=rtol, out=_room(usual, job.keep))
-        small = again.members * len(job.times) * job.size < 10**7  # to be compared in full
-        doubted = system.nodes > 1 or (small and np.count_nonzero(marks[some] & AMPLIFIED))
-        if doubted and not deep and levels.any():
-            again = _excusing(system, usual, again, run)
-        else:
-            again = run(again)
-        kept: slice | np.ndarray = slice(None)
-        # A run crawls on a trace that is the rounding of large terms.
-        crawling = again.reports["status"] == CRAWLING
-        if np.count_nonzero(crawling):
-            stuck[some], kept = crawling, ~crawling
-            some = np.array(members)[kept]
-            members = some.tolist()
-        job.out[some], marks[some] = again.out[kept], _by_species(system, again.marks[kept])
-        np.asarray(job.reports)[some] = np.asarray(again.reports)[kept]
-    if np.count_nonzero(marks & GLARING):
-        _warn_of_doubt(system, grid, marks, stuck, job.reports["status"] == 0)
-    return job
 
 
 def _on_nodes(system: System, values: np.ndarray) -> np.ndarray:
@@ -108,42 +126,48 @@ def _by_species(system: System, marks: np.ndarray) -> np.ndarray:
     return np.bitwise_or.reduce(marks.reshape(len(marks), system.nodes, system.width), 1)
 
 
-def _room(job: Job, keep: np.ndarray) -> np.ndarray:
-    return np.empty((job.members, len(job.times), len(keep)))
+def _entries_to_compare(system: System, job: Job) -> np.ndarray:
+    """They are the same whatever is observed, so that `observe` makes no difference."""
+    nodes = np.arange(0, system.nodes, 1 + job.members * len(job.times) * job.size // _COMPARED)
+    return ints(nodes[:, None] * system.width + np.arange(system.width)).ravel()
 
 
-def _keeping(job: Job, keep: np.ndarray) -> Job:
-    return job._replace(keep=keep, out=_room(job, keep))
+def _columns_to_compare(system: System, job: Job) -> np.ndarray:
+    """The place of each of those among the outputs, or -1."""
+    columns = np.full(job.size + job.keep.max(initial=0), -1)
+    columns[job.keep] = np.arange(len(job.keep))
+    return columns[_entries_to_compare(system, job)]
 
 
-def _excusing(system: System, usual: Job, deeper: Job, run: Callable[[Job], Job]) -> Job:
-    """Run the deeper job, and clear the marks of what grew unseen, but was overtaken by what arrived.
+def _keeping_more(job: Job, entries: np.ndarray) -> Job:
+    out = np.pad(job.out, [(0, 0), (0, 0), (0, len(entries))])
+    return job._replace(keep=np.append(job.keep, entries), out=out)
 
-    That has come into view everywhere, and is the same in both jobs. On a graph it has spread from what
-    was there at the start; in a well-mixed network its errors were never glaring. The jobs are
-    compared on entries of their own, so that `observe` makes no difference.
+
+def _clear_fronts(system: System, job: Job, before: np.ndarray, stuck: np.ndarray) -> None:
+    """Clear the marks of what grew unseen, but was overtaken by what arrived.
+
+    That has come into view everywhere, and is the same as `before` the tolerances were made smaller. On
+    a graph it has spread from what was there at the start; in a well-mixed network its errors were
+    never glaring.
     """
-    count, shape = len(deeper.keep), (-1, system.nodes, system.width)
-    nodes = np.arange(
-        0, system.nodes, 1 + deeper.members * len(deeper.times) * deeper.size // 10**7
-    )
-    probe = ints(nodes[:, None] * system.width + np.arange(system.width))
-    job = run(_keeping(deeper, np.append(deeper.keep, probe)))
-    present = (job.trace_rtol * abs(job.states) > job.atol).reshape(shape).any(axis=1)
-    if system.nodes == 1:
-        present = ~(job.marks & GLARING).any(axis=1, keepdims=True)
-    fronts = (present & (_by_species(system, job.marks) & AMPLIFIED > 0)).any(axis=1)
-    fronts &= ~((job.marks & LOST > 0) | (job.marks & (AMPLIFIED | SEEN) == AMPLIFIED)).any(axis=1)
-    if fronts.any():
-        before = run(_keeping(usual._replace(marks=0 * usual.marks), probe)).out
-        with np.errstate(all="ignore"):  # a member that failed has no outputs
-            sizes = abs(before) + 1e-3 * abs(before).max(axis=1, keepdims=True)
-            close = abs(job.out[..., count:] - before) <= TOLERATED * job.trace_rtol * sizes
-        job.marks[fronts & close.all(axis=(1, 2))] &= ~(AMPLIFIED | GLARING)
-    return job._replace(out=job.out[..., :count])
+    marks = job.marks
+    present = ~(marks & GLARING).any(axis=1, keepdims=True)
+    if system.nodes > 1:
+        present = (job.rtol * abs(job.states) > job.atol).reshape(-1, system.nodes, system.width)
+        present = present.any(axis=1)
+    fronts = (present & (_by_species(system, marks) & AMPLIFIED > 0)).any(axis=1)
+    fronts &= ~((marks & LOST > 0) | (marks & (AMPLIFIED | SEEN) == AMPLIFIED)).any(axis=1)
+    with np.errstate(all="ignore"):  # a member that failed has no outputs
+        sizes = abs(before) + 1e-3 * abs(before).max(axis=1, keepdims=True)
+        change = abs(job.out[..., _columns_to_compare(system, job)] - before)
+        close = (change <= TOLERATED * job.rtol * sizes).all(axis=(1, 2))
+    marks[fronts & close & ~stuck] &= ~(AMPLIFIED | GLARING)
 
 
-def _deepen(system: System, marks: np.ndarray, levels: np.ndarray, members: list[int]) -> list[int]:
+def _deepen(
+    system: System, marks: np.ndarray, levels: np.ndarray, members: list[int]
+) -> np.ndarray:
     """Order what has faded to be followed, or else raise its level. Returns the members changed."""
     alike: dict[bytes, list[int]] = {}
     for member in members:
@@ -155,15 +179,18 @@ def _deepen(system: System, marks: np.ndarray, levels: np.ndarray, members: list
             marks[place] |= orders[0]
             levels[place] += orders[1]
             changed += some
-    return sorted(changed)
+    return np.sort(np.array(changed, int))
 
 
 @cached_lately
 def _orders(system: System, marks: bytes, levels: bytes) -> tuple[np.ndarray, np.ndarray] | None:
     """What to add to the marks and the levels of a member's species, if anything."""
     count = len(system.definition.species)
-    own, level = np.frombuffer(marks, np.int16)[:count], np.frombuffer(levels, np.int8)[:count]
-    small, unseen, amplified = own & _SMALL > 0, own & SEEN == 0, own & AMPLIFIED > 0
+    own = np.frombuffer(marks, np.int16)[:count]
+    level = np.frombuffer(levels, np.int8)[:count]
+    small = own & _SMALL > 0
+    unseen = own & SEEN == 0
+    amplified = own & AMPLIFIED > 0
     if not small.any() and not amplified.any():
         return None
     targets = system.worth_following(small, small & unseen) | amplified
@@ -177,19 +204,25 @@ def _orders(system: System, marks: bytes, levels: bytes) -> tuple[np.ndarray, np
 
 
 def _warn_of_doubt(
-    system: System, grid: Grid, marks: np.ndarray, stuck: np.ndarray, finished: np.ndarray
+    system: System, job: Job, stuck: np.ndarray, grid: Grid, rows: np.ndarray | None
 ) -> None:
-    doubtful = (marks & GLARING > 0) & finished[:, None]
+    marks = _by_species(system, job.marks)
+    doubtful = (marks & GLARING > 0) & (job.reports["status"] == 0)[:, None]
     if system.nodes > 1:  # far ahead of a front, what grows is overtaken by what arrives
         doubtful &= (marks & LOST > 0) | (marks & SEEN == 0) | stuck[:, None]
     members = np.flatnonzero(doubtful.any(axis=1)).tolist()
-    for member in members[:1]:
+    if members:
+        member = members[0]
         names = some_of(
             [repr(system.place(i).species) for i in np.flatnonzero(doubtful[member]).tolist()], 4
         )
         limit = "the rounding of other terms" if stuck[member] else "1e-100 of the model's scale"
         others = f" and {len(members) - 1:,} more" * (len(members) > 1)
-        where = f"for {grid.describe(member)}{others}, " if grid.sizes else ""
+        where = (
+            f"for {grid.describe(member if rows is None else rows[member])}{others}, "
+            if grid.sizes
+            else ""
+        )
         warn(
             f"{where}{names} may be wrong by any factor: an amount was too small to follow (below "
             f"{limit}) at a time when it could multiply. If so little means extinction, use "

@@ -83,7 +83,8 @@ def failure(
     reason = _NEGATIVE if (status, detail) == (jobs.UNBOUNDED, -np.inf) else _REASONS[status]
     if status == jobs.UNBOUNDED and report["culprit"].item() == system.watch:
         reason = _NO_TEMPERATURE
-    place, life = system.place(report["culprit"].item()), 1 / (detail or 1)
+    place = system.place(report["culprit"].item())
+    life = 1 / (detail or 1)
     if status in (jobs.CRAWLING, jobs.ENDLESS) and report["fired"].item() > 1000:
         reason = _REASONS[jobs.PILING]
     number = report["event"].item()

@@ -1,6 +1,6 @@
 """From a finished job to the labelled array that the user gets."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,19 +19,24 @@ from ..runtime import machine
 from ..runtime.job import Job, Report
 from ..runtime.records import Table
 from ..switches.curves import NEGLIGIBLE
-from .frames import Attributes, Labels, frame, index_of, labels_for
+from .frames import Attributes, frame, index_of, like
 from .inputs import Grid, observables
 from .reports import Cause, failure, note_events
 from .storage import storable, widen_on_saving
 from .system import System
 
+_SMALL = 1_000_000
+"""For a run with up to so many values, making the labels takes a good part of its time."""
+
 
 class Observer:
     """What to keep of a run, and how to turn that into what was asked for."""
 
-    def __init__(self, system: System, observe: Iterable[str] | None) -> None:
-        definition, trees = system.definition, observables(observe, system.definition)
-        self.system, self.trees = system, trees
+    def __init__(self, system: System, observe: tuple[str, ...] | None) -> None:
+        definition = system.definition
+        trees = None if observe is None else observables(observe, definition)
+        self.system = system
+        self.trees = trees
         placed = () if system.kinetics.counting else definition.compartments.keys()
         derived = definition.formulas.keys() | placed
         if trees is None and derived and not derived.isdisjoint(definition.index):
@@ -52,13 +57,13 @@ class Observer:
                     self.program.outputs[column] = definition.index[str(tree)]
 
     def blank(self, members: int, times: int) -> np.ndarray:
-        """Room for the outputs, if there is any."""
-        self.check_room(members, times)
+        """An array for the outputs, if they fit in the memory."""
+        self.check_memory(members, times)
         first_variable = self.system.definition.first_variable
         whole = self.system.kinetics.counting and bool((self.species < first_variable).all())
         return np.empty((members, times, len(self.keep)), np.int64 if whole else float)
 
-    def check_room(self, members: int, times: int) -> None:
+    def check_memory(self, members: int, times: int) -> None:
         derived = 0 if self.plain or not self.trees else 2 * len(self.trees) * self.system.nodes
         kept = len(self.keep)
         needed = 8.0 * members * times * (kept + derived) + members * Report.dtype.itemsize
@@ -79,16 +84,9 @@ class Observer:
             return amounts
         amounts = np.ascontiguousarray(amounts.swapaxes(0, 1), float)
         out = np.empty((*amounts.shape[:-1], len(self.program.outputs)))
-        self.reader(amounts, times, constants, out)()
+        readout = self.program.readout(constants, self.system.nodes)
+        read_out.alike(readout, self.species, amounts, strided(times.T[..., None]), len(times), out)
         return out.swapaxes(0, 1)
-
-    def reader(
-        self, amounts: np.ndarray, times: np.ndarray, constants: np.ndarray, out: np.ndarray
-    ) -> Callable[[], None]:
-        """The call that fills `out` for `values`. Here the members come before the times."""
-        assert self.program is not None
-        readout, clocks = self.program.readout(constants, self.system.nodes), times.T[..., None]
-        return read_out.bound(readout, self.species, amounts, strided(clocks), len(times), out)
 
     def slopes(
         self,
@@ -102,12 +100,11 @@ class Observer:
         if self.plain or self.trees is None:
             return changes
         values = known | self._by_name(amounts) | {TIME: times[..., None]}
-        slopes, out = (
-            moved | self._by_name(changes),
-            np.empty((*changes.shape[:-1], len(self.trees))),
-        )
+        slopes = moved | self._by_name(changes)
+        out = np.empty((*changes.shape[:-1], len(self.trees)))
         for name, tree in self._derived():
-            slopes[name], values[name] = differentiate(tree, values, slopes), evaluate(tree, values)
+            slopes[name] = differentiate(tree, values, slopes)
+            values[name] = evaluate(tree, values)
         for column, tree in enumerate(self.trees.values()):
             out[..., column] = differentiate(tree, values, slopes)
         return out
@@ -137,19 +134,18 @@ class Observer:
         system = self.system
         extra = sizes | ({} if system.node_labels is None else {"node": system.nodes})
         shape = len(times), *extra.values(), values.shape[-1]
-        if extra or coords or len(times) > 100_000:
+        if extra or coords or values.size > _SMALL:
             data = np.moveaxis(values.reshape(shape), -1, 1)
             result = frame(system, data, times, self._index(), extra, coords)
             result.attrs = attrs
             return result
-        return self.labels(times).on(values.reshape(shape), attrs)
-
-    def labels(self, times: np.ndarray) -> Labels:
-        return self._labels(times.tobytes())
+        return like(self._template(times.tobytes()), values.reshape(shape), attrs)
 
     @cached_lately
-    def _labels(self, times: bytes) -> Labels:
-        return labels_for(np.frombuffer(times).copy(), self._index())
+    def _template(self, times: bytes) -> xr.DataArray:
+        own = np.frombuffer(times).copy()
+        data = np.zeros((len(own), len(self._index())), np.int8)
+        return frame(self.system, data, own, self._index(), (), {})
 
     @cached
     def _index(self) -> pd.Index:
@@ -157,21 +153,7 @@ class Observer:
         return index_of(self.trees or self.system.definition.species)
 
 
-def observer_of(system: System, observe: Iterable[str] | None) -> Observer:
-    """`observe` must not be an iterator."""
-    labels = tuple(observe) if isinstance(observe, list) else (observe,)
-    if observe is None or all(isinstance(label, str) for label in labels):
-        return _observer(system, system.program, None if observe is None else labels)
-    return Observer(system, observe)
-
-
-@cached_lately
-def _observer(system: System, _: Program, labels: tuple[str, ...] | None) -> Observer:
-    """The reactors of a mechanism share a cache, and may differ in their program."""
-    return Observer(system, labels)
-
-
-class Race(NamedTuple):
+class Competition(NamedTuple):
     """Two reactions that compete for a species faster than a step can follow, unless `rate` is 0."""
 
     rate: float
@@ -180,9 +162,11 @@ class Race(NamedTuple):
     second: int
 
 
-def worst_race(reports: Table[Report]) -> Race:
-    worst = reports["race_rate"].argmax()
-    return Race._make(reports[f"race_{name}"][worst].item() for name in Race._fields)
+def worst_competition(reports: Table[Report]) -> Competition:
+    worst = reports["competition_rate"].argmax()
+    return Competition._make(
+        reports[f"competition_{name}"][worst].item() for name in Competition._fields
+    )
 
 
 def result_of(
@@ -197,14 +181,18 @@ def result_of(
 
     The constants are the observer's.
     """
-    system, out, times = observer.system, job.out.swapaxes(0, 1), job.times
+    system = observer.system
+    out = job.out.swapaxes(0, 1)
+    times = job.times
     failed = job.reports["status"].nonzero()[0]
     if len(failed):
         written = job.reports["written"]
-        times, out = times[: written.max()], out[: written.max()].astype(float)
+        times = times[: written.max()]
+        out = out[: written.max()].astype(float)
         missing = np.arange(len(times))[:, None] >= written
         out[missing] = np.nan
-    coords, clocks = dict(grid.coords), times[:, None]
+    coords = dict(grid.coords)
+    clocks = times[:, None]
     if system.program.switched:
         out[(NEGLIGIBLE < out) & (out < 0)] = 0
         attrs = attrs | note_events(system, job, grid)

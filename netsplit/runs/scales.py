@@ -5,7 +5,7 @@ import numpy as np
 from ..model.expressions import TIME, Expr
 from ..model.kinetics import Kinetics
 from ..rates.program import Program
-from ..rates.readouts import Seeds, strided
+from ..rates.readouts import Seeds, default_atol, strided
 from ..switches.tables import reading_of
 
 
@@ -14,22 +14,35 @@ class Scale:
     set at the start, and the constants that are thresholds of amounts.
     """
 
-    def __init__(self, kinetics: Kinetics, program: Program) -> None:
+    def __init__(self, kinetics: Kinetics, program: Program, nodes: int) -> None:
+        self.nodes = nodes
         definition = self.definition = kinetics.definition
-        steady, timed = list[Expr](), list[Expr]()
+        steady = list[Expr]()
+        timed = list[Expr]()
         for law, factor in kinetics.sources.items():
             tree = kinetics.coefficients[law]
             follows_time = kinetics.live[law] and TIME in definition.needs([tree])
             (timed if follows_time else steady).append(("*", tree, factor))
         assignments = dict.fromkeys(p for event in definition.events for p in event.assignments)
         doses = [tree for name, tree in assignments if name not in definition.variables]
-        limits = [program.sheet.trees[column] for column in reading_of(program).thresholds]
+        limits = [program.start_values.trees[column] for column in reading_of(program).thresholds]
         self.program = Program(definition, [*timed, *steady, *doses, *limits], bare=True)
         self.counts = len(timed), len(timed) + len(steady), definition.first_variable
 
-    def seeds(
-        self, amounts: np.ndarray, sizes: np.ndarray, constants: np.ndarray, nodes: int
-    ) -> Seeds:
+    def atol(
+        self,
+        amounts: np.ndarray,
+        sizes: np.ndarray,
+        constants: np.ndarray,
+        times: np.ndarray,
+        rtol: float,
+        stops: np.ndarray,
+    ) -> np.ndarray:
         """The tables are as in a `Batch`. The constants are those of this `program`."""
-        readout, peaks = self.program.readout(constants, nodes), np.zeros(len(self.program.outputs))
-        return Seeds(readout, *self.counts, strided(amounts), strided(sizes), peaks)
+        members = max(len(amounts), len(sizes), len(constants))
+        atol = np.empty((members, self.nodes * self.program.size))
+        readout = self.program.readout(constants, self.nodes)
+        peaks = np.zeros(len(self.program.outputs))
+        seeds = Seeds(readout, *self.counts, strided(amounts), strided(sizes), peaks)
+        default_atol.alike(seeds, times, rtol, atol, stops)
+        return atol

@@ -1,4 +1,4 @@
-"""Where a run ends up: it goes on in ever longer legs, far past the last thing that it does.
+"""Where a run ends up: it goes on in ever longer intervals, far past the last thing that it does.
 
 No root is sought, so the answer is never one that the run would not reach. Once little is happening,
 an implicit solver's steps grow tenfold again and again, which makes further decades cheap.
@@ -15,16 +15,30 @@ from ..model.errors import ModelError
 from ..model.expressions import TIME
 from ..model.frozen import cached
 from ..rates.conservation import invariants
-from ..runtime.job import CRAWLING, FINE, GROWS, OSCILLATES, STALLED, TIRED, UNSETTLED, Job, Report
+from ..runtime.job import (
+    CRAWLING,
+    FINE,
+    GROWS,
+    OSCILLATES,
+    STALLED,
+    STEP_LIMIT,
+    UNSETTLED,
+    Job,
+    Report,
+)
 from ..switches.stops import last_change, switching_times
-from ..switches.tables import switches_of
 from .driver import some_members
+from .jobs import with_times
 from .system import System
 
 _END, _HUGE = 1e60, 1e40  # the last time, and the largest amount over the scale of the start
-_LEG, _IDLE, _CYCLES, _MOST = 40_000, 1500, 9000, 3_000_000
-"""Steps: of a leg; of one after a leg with no change; of one that can show a steady swing; and in all."""
-_QUIET, _QUIETER = 1e8, 1e12
+_INTERVAL = 40_000
+_IDLE = 1500
+_CYCLES = 9000
+_MOST = 3_000_000
+"""Steps: of an interval; of one after an interval with no change; of one that can show a steady swing; and in all."""
+_QUIET = 1e8
+_QUIETER = 1e12
 """Rounding would in the end drain a conserved total that the solver does not know. So differential
 equations, and networks too large for their totals to be found, have settled once they have stayed for
 so many times as long as they took. The second is for networks in which a zero may stop a reaction."""
@@ -32,7 +46,7 @@ _RINGING = 30.0
 """Backward differences can keep up a lightly damped swing of about this many tolerances."""
 _WAKING = 5
 """Where the time switches without end, a run that is set moving again so often never settles. One that
-is not is given as many full legs."""
+is not is given as many full intervals."""
 _ROUND_ZERO = 0.005
 """A value that swings round zero has no digits of its own there, so it is held to rtol of its peak. A step
 gets this share of that, which keeps the solver's own ringing within `_RINGING`."""
@@ -43,17 +57,17 @@ def _hides_totals(system: System) -> bool:
     return bool(system.definition.drifts) or invariants(system.kinetics.change) is None
 
 
-class Party(NamedTuple):
-    """Members that have come equally far, and their next leg."""
+class Cohort(NamedTuple):
+    """Members that have come equally far, and their next interval."""
 
     members: np.ndarray
     time: float
     span: float
-    retries: int = 0  # legs in a row in which the laws switched too often
+    retries: int = 0  # intervals in a row in which the laws switched too often
     loose: bool = False  # whether to take steps so long that they damp any ringing
 
 
-class Leg(NamedTuple):
+class Movement(NamedTuple):
     """What each entry of each member has done in one."""
 
     low: np.ndarray
@@ -69,122 +83,136 @@ class Search:
     def __init__(
         self, system: System, job: Job, solve: Callable[[Job, np.ndarray], Job], rtol: float
     ) -> None:
-        self.system, self.job, self.solve, self.rtol = system, job, solve, rtol
+        self.system = system
+        self.job = job
+        self.solve = solve
+        self.rtol = rtol
         self.timed = TIME in system.definition.in_use
         self.states = np.array(np.broadcast_to(job.states, (job.members, job.size)))
-        self.peaks, self.low, self.high = abs(self.states), self.states.copy(), self.states.copy()
+        self.peaks = abs(self.states)
+        self.low = self.states.copy()
+        self.high = self.states.copy()
         self.total = self.peaks.sum(axis=1, keepdims=True)
         self.reports = Report.table(job.members)
         self.busy = np.zeros(job.members)  # until when each was seen to move
-        self.barrier = np.zeros(job.members)  # where its legs were last cut short,
+        self.barrier = np.zeros(job.members)  # where its intervals were last cut short,
         self.tries = np.zeros(job.members)  # and how often
         self.swung = np.zeros(self.states.shape, bool)  # since each entry was last still
         self.crossed = np.zeros(self.states.shape, bool)  # whether it has had both signs
         self.wakings = np.zeros(job.members, int)  # how often each has moved again after a calm
-        self.switches_often = False  # so that a long leg would have too many stops to list
-        self.still = np.zeros(job.members, bool)  # in its last leg
+        self.switches_often = False  # so that a long interval would have too many stops to list
+        self.still = np.zeros(job.members, bool)  # in its last interval
         self.idle, self.damped = np.zeros((2, job.members), bool)
-        self.count = int(np.clip(1e7 // max(self.states.size, 1), 9, 129))  # of a leg's outputs
+        self.count = int(
+            np.clip(1e7 // max(self.states.size, 1), 9, 129)
+        )  # of an interval's outputs
         read = (system.kinetics.reads().sum(axis=1) > 0) | system.conditions_read()
         self.read = np.tile(read, system.nodes)
         self.scale = np.broadcast_to(1e10 * job.atol / rtol, self.states.shape)  # of the start
-        parties = [Party(np.arange(job.members), 0.0, float(np.ptp(job.times)))]
-        while parties:
-            parties += [party for party in self._advance(parties.pop()) if len(party.members)]
+        cohorts = [Cohort(np.arange(job.members), 0.0, float(np.ptp(job.times)))]
+        while cohorts:
+            cohorts += [cohort for cohort in self._advance(cohorts.pop()) if len(cohort.members)]
 
-    def _job(self, party: Party) -> Job:
-        """A model that does not read the time starts each leg at zero, which keeps its digits."""
-        job = some_members(self.job, party.members)
-        times = party.span * np.linspace(0, 1, self.count) ** 1.3  # in step with no oscillation
-        times += (job.times[0] + party.time) * self.timed
-        stops = switching_times(self.system.program).table(job.constants, times[0], times[-1])
-        rtol = min(3e5 * job.rtol, 0.5) if party.loose else job.rtol
-        crossed = self.crossed[party.members]
-        atol = np.maximum(job.atol, _ROUND_ZERO * rtol * self.peaks[party.members] * crossed)
-        return job._replace(
+    def _job(self, cohort: Cohort) -> Job:
+        """A model that does not read the time starts each interval at zero, which keeps its digits."""
+        job = some_members(self.job, cohort.members)
+        times = cohort.span * np.linspace(0, 1, self.count) ** 1.3  # in step with no oscillation
+        times += (job.times[0] + cohort.time) * self.timed
+        rtol = min(3e5 * job.rtol, 0.5) if cohort.loose else job.rtol
+        crossed = self.crossed[cohort.members]
+        atol = np.maximum(job.atol, _ROUND_ZERO * rtol * self.peaks[cohort.members] * crossed)
+        return with_times(self.system, job, times)._replace(
             atol=atol,
             fine=atol,
-            times=times,
-            stops=stops,
-            stop_count=stops.shape[1],
-            states=self.states[party.members],
-            continued=job.continued or party.time > 0,
-            keep=np.arange(job.size, dtype=np.int32),
-            out=np.full((job.members, self.count, job.size), np.nan),
+            states=self.states[cohort.members],
+            continued=job.continued or cohort.time > 0,
             rtol=rtol,
             signed=np.flatnonzero(crossed.any(axis=0)),
-            patience=_IDLE if self.idle[party.members].all() else _LEG,
+            step_limit=_IDLE if self.idle[cohort.members].all() else _INTERVAL,
         )
 
-    def _advance(self, party: Party) -> list[Party]:
+    def _advance(self, cohort: Cohort) -> list[Cohort]:
         try:
-            job = self.solve(self._job(party), party.members)
+            job = self.solve(self._job(cohort), cohort.members)
         except ModelError:  # the laws swing too often in that time
-            if party.retries > 20:
+            if cohort.retries > 20:
                 raise
-            return [party._replace(span=party.span / 100, retries=party.retries + 1)]
+            return [cohort._replace(span=cohort.span / 100, retries=cohort.retries + 1)]
         reports = job.reports
         self.switches_often |= job.stop_count > 3
-        self.reports["steps"][party.members] += reports["steps"] + reports["rejected"]
-        onward = [self._cut_short(party, job, i) for i in np.flatnonzero(reports["status"])]
-        # A state does not hold an event that is waiting out its delay, so such a leg is run again.
+        self.reports["steps"][cohort.members] += reports["tries"]
+        onward = [self._cut_short(cohort, job, i) for i in np.flatnonzero(reports["status"])]
+        # A state does not hold an event that is waiting out its delay, so such an interval is run again.
         waiting = (reports["waiting_until"] > job.times[-1]) & bool(self.system.definition.events)
         for again in False, True:
             some = np.flatnonzero((reports["status"] == FINE) & (waiting == again))
-            members, end = party.members[some], party.time + party.span
-            going, ringing = self._judge(members, job, some, self.count, party.time, not again)
+            members = cohort.members[some]
+            end = cohort.time + cohort.span
+            going, ringing = self._judge(members, job, some, self.count, cohort.time, not again)
             steps = reports["steps"][some][going].max(initial=1)
             growth = 1e6 if steps < 150 else np.clip(20_000 / steps, 2, 1e3)
             growth = min(growth, 10) if self.switches_often else growth
-            time, span = party.time if again else end, growth * party.span
+            time = cohort.time if again else end
+            span = growth * cohort.span
             span = min(span, 2 * self._horizon(members[going]).min(initial=np.inf))
-            onward += [Party(members[going & ~ringing], time, span)]
-            onward += [Party(members[going & ringing], time, 100 * span, loose=True)]
+            onward += [Cohort(members[going & ~ringing], time, span)]
+            onward += [Cohort(members[going & ringing], time, 100 * span, loose=True)]
         return onward
 
-    def _cut_short(self, party: Party, job: Job, i: np.intp) -> Party:
-        """A member goes on alone from its last output, with a shorter leg, unless that is no use."""
-        member, report, times = party.members[[i]], job.reports[np.array([i])], job.times
-        status, written = report["status"].item(), max(report["written"].item(), 1)
-        reached, none = report["time"].item() - times[0], party._replace(members=member[:0])
+    def _cut_short(self, cohort: Cohort, job: Job, i: np.intp) -> Cohort:
+        """A member goes on alone from its last output, with a shorter interval, unless that is no use."""
+        member = cohort.members[[i]]
+        report = job.reports[np.array([i])]
+        times = job.times
+        status = report["status"].item()
+        written = max(report["written"].item(), 1)
+        reached = report["time"].item() - times[0]
+        none = cohort._replace(members=member[:0])
         if self.system.definition.events and report["waiting_until"].item() > times[written - 1]:
             written = 1
-        last, was_idle = times[written - 1] - times[0], self.idle[member]
+        last = times[written - 1] - times[0]
+        was_idle = self.idle[member]
         # What has taken so many steps may be a dose or a pulse after the last output.
         passed = (times[written - 1] <= job.stops) & (job.stops <= report["time"].item())
         disturbed = bool(passed.any() or report["fired"].item())
         if written > 1:
-            going, ringing = self._judge(member, job, np.array([i]), written, party.time, True)
-            calm = was_idle and self.idle[member] and party.time + last > 2 * self.busy[member]
+            going, ringing = self._judge(member, job, np.array([i]), written, cohort.time, True)
+            calm = was_idle and self.idle[member] and cohort.time + last > 2 * self.busy[member]
             if not going.any():
                 return none
-            if status == TIRED and calm:
-                spent = self.reports["steps"][member] > _WAKING * _LEG
+            if status == STEP_LIMIT and calm:
+                spent = self.reports["steps"][member] > _WAKING * _INTERVAL
                 if spent or not (disturbed or self._last_change(member).any()):
                     return none
             if ringing.any():
-                return Party(member, party.time + last, 100 * reached, loose=True)
+                return Cohort(member, cohort.time + last, 100 * reached, loose=True)
         self.idle[member] &= not disturbed
-        self.tries[member] *= party.time + reached <= 1.001 * self.barrier[member]
-        self.tries[member], self.barrier[member] = self.tries[member] + 1, party.time + reached
-        if status in (TIRED, CRAWLING, STALLED) and self.tries[member] < 25:
-            span = (reached - last) * (1.001 if status == STALLED else 2) or 1e-3 * party.span
-            return Party(member, party.time + last, span)
+        self.tries[member] *= cohort.time + reached <= 1.001 * self.barrier[member]
+        self.tries[member] = self.tries[member] + 1
+        self.barrier[member] = cohort.time + reached
+        if status in (STEP_LIMIT, CRAWLING, STALLED) and self.tries[member] < 25:
+            span = (reached - last) * (1.001 if status == STALLED else 2) or 1e-3 * cohort.span
+            return Cohort(member, cohort.time + last, span)
         steps = self.reports["steps"][member]
         np.asarray(self.reports)[member] = report
-        self.reports["time"][member], self.reports["steps"][member] = party.time + reached, steps
-        self.reports["status"][member] = CRAWLING if status == TIRED else status
+        self.reports["time"][member] = cohort.time + reached
+        self.reports["steps"][member] = steps
+        self.reports["status"][member] = CRAWLING if status == STEP_LIMIT else status
         return none
 
-    def _measure(self, members: np.ndarray, out: np.ndarray) -> Leg:
+    def _measure(self, members: np.ndarray, out: np.ndarray) -> Movement:
         """What dies away is followed to 1e-12 of its peak, and what is rising from any size."""
-        low, high, atol = out.min(axis=1), out.max(axis=1), some_members(self.job, members).atol
-        size, peaks = np.maximum(high, -low), self.peaks[members]
+        low = out.min(axis=1)
+        high = out.max(axis=1)
+        atol = some_members(self.job, members).atol
+        size = np.maximum(high, -low)
+        peaks = self.peaks[members]
         tolerance = self.rtol * size + np.where(abs(out[:, -1]) <= abs(out[:, 0]), 1e-12 * peaks, 0)
         tolerance += self.rtol * peaks * self.crossed[members]
         tolerance += np.where(1e-3 * peaks > size, atol, 1e-30 * atol)
-        moved, travel = high - low > tolerance, abs(np.diff(out, axis=1)).sum(axis=1)
-        return Leg(low, high, tolerance, moved, moved & (travel > 2.5 * (high - low)))
+        moved = high - low > tolerance
+        travel = abs(np.diff(out, axis=1)).sum(axis=1)
+        return Movement(low, high, tolerance, moved, moved & (travel > 2.5 * (high - low)))
 
     def _judge(
         self, members: np.ndarray, job: Job, some: np.ndarray, count: int, start: float, keep: bool
@@ -192,60 +220,77 @@ class Search:
         """Take in `count` outputs of some of a job. Returns which must go on, and which only ring."""
         if not len(members):
             return np.zeros(0, bool), np.zeros(0, bool)
-        out, times, own = job.out[some, :count], job.times, job.reports[some]
-        end, long = start + times[count - 1] - times[0], own["steps"] > _CYCLES
-        leg, reports, last = self._measure(members, out), self.reports, out[:, -1]
-        swing, steps, moving = leg.high - leg.low, reports["steps"][members], leg.moved.any(axis=1)
-        shift = np.maximum(abs(leg.low - self.low[members]), abs(leg.high - self.high[members]))
-        repeats = (~leg.moved | ~self.read | (shift < 0.02 * swing)).all(axis=1) & long
-        ringing = (swing <= _RINGING * leg.tolerance).all(axis=1) & leg.swung.any(axis=1)
+        out = job.out[some, :count]
+        times = job.times
+        own = job.reports[some]
+        end = start + times[count - 1] - times[0]
+        long = own["steps"] > _CYCLES
+        movement = self._measure(members, out)
+        reports = self.reports
+        last = out[:, -1]
+        swing = movement.high - movement.low
+        steps = reports["steps"][members]
+        moving = movement.moved.any(axis=1)
+        shift = np.maximum(
+            abs(movement.low - self.low[members]), abs(movement.high - self.high[members])
+        )
+        repeats = (~movement.moved | ~self.read | (shift < 0.02 * swing)).all(axis=1) & long
+        ringing = (swing <= _RINGING * movement.tolerance).all(axis=1) & movement.swung.any(axis=1)
         ringing &= ~self.damped[members] & keep
         self.damped[members] |= ringing
-        self.low[members[long]], self.high[members[long]] = leg.low[long], leg.high[long]
+        self.low[members[long]] = movement.low[long]
+        self.high[members[long]] = movement.high[long]
         self.wakings[members] += moving & self.still[members]
         self.idle[members] = self.still[members] = ~moving
         driven = self.wakings[members] >= _WAKING
         if driven.any():
             driven[driven] = self._last_change(members[driven]) == np.inf
-        self.crossed[members] |= (leg.low < 0) & (leg.high > 0)
-        self.swung[members] = leg.swung | (self.swung[members] & leg.moved)
+        self.crossed[members] |= (movement.low < 0) & (movement.high > 0)
+        self.swung[members] = movement.swung | (self.swung[members] & movement.moved)
         self.peaks[members] = peaks = np.maximum(
-            self.peaks[members], np.maximum(leg.high, -leg.low)
+            self.peaks[members], np.maximum(movement.high, -movement.low)
         )
-        away = (abs(out - last[:, None]) > 0.5 * leg.tolerance[:, None]).any(axis=2)
+        away = (abs(out - last[:, None]) > 0.5 * movement.tolerance[:, None]).any(axis=2)
         since = (
             times[count - 1] - times[np.minimum(count - away[:, ::-1].argmax(axis=1), count - 1)]
         )
-        self.busy[members[moving]], reports["time"][members] = (end - since)[moving], end
+        self.busy[members[moving]] = (end - since)[moving]
+        reports["time"][members] = end
         self.states[members] = last if keep else self.states[members]
 
         # With no swing to blame, it is rounding that keeps the steps so short.
-        stuck = (own["status"] == TIRED) & long & (end < 2 * start)
-        spent = (steps > _MOST) | (end > _END) | (stuck & moving & ~leg.swung.any(axis=1))
-        rising = leg.moved & ~leg.swung & (abs(last) >= peaks) & (swing > 0.01 * peaks)
+        stuck = (own["status"] == STEP_LIMIT) & long & (end < 2 * start)
+        spent = (steps > _MOST) | (end > _END) | (stuck & moving & ~movement.swung.any(axis=1))
+        rising = movement.moved & ~movement.swung & (abs(last) >= peaks) & (swing > 0.01 * peaks)
         rising &= (end > _END) | (peaks > 100 * self.total[members])
         swing = np.maximum(swing, self.swung[members] * (self.high - self.low)[members])
         fading = abs(last) < np.minimum(abs(out[:, 0]), 0.1 * self.rtol * peaks)  # such as 1 / t
         hasty = ~moving & (end < 2 * self.busy[members])
         verdicts = [
-            (UNSETTLED, ((leg.moved & ~fading) | hasty[:, None]) & spent[:, None]),
+            (UNSETTLED, ((movement.moved & ~fading) | hasty[:, None]) & spent[:, None]),
             (OSCILLATES, self.swung[members] & spent[:, None] & ~rising & ~fading),
-            (OSCILLATES, leg.moved & driven[:, None]),
+            (OSCILLATES, movement.moved & driven[:, None]),
             (GROWS, rising & (spent | driven)[:, None]),
-            (OSCILLATES, leg.swung & (repeats & ~ringing)[:, None]),
-            (GROWS, leg.moved & (np.maximum(leg.high, -leg.low) > _HUGE * self.scale[members])),
+            (OSCILLATES, movement.swung & (repeats & ~ringing)[:, None]),
+            (
+                GROWS,
+                movement.moved
+                & (np.maximum(movement.high, -movement.low) > _HUGE * self.scale[members]),
+            ),
         ]
         for status, entries in verdicts:  # a later one overrules an earlier
             for i in np.flatnonzero(entries.any(axis=1)).tolist():
                 worst = np.argmax(entries[i] * swing[i] / np.maximum(peaks[i], 1e-300))
-                reports["status"][members[i]], reports["culprit"][members[i]] = status, worst
+                reports["status"][members[i]] = status
+                reports["culprit"][members[i]] = worst
                 reports["detail"][members[i]] = (swing if status == OSCILLATES else last)[i, worst]
         quiet = (self._horizon(members) < end) & keep
         return (reports["status"][members] == FINE) & ~spent & ~quiet, ringing
 
     def _horizon(self, members: np.ndarray) -> np.ndarray:
         """By when each has settled, unless it moves again."""
-        constants, busy = some_members(self.job, members).constants, self.busy[members]
+        constants = some_members(self.job, members).constants
+        busy = self.busy[members]
         zeros = (constants == 0).any(axis=(1, 2)) | (self.peaks[members] == 0).any(axis=1)
         horizon = busy * (_QUIET if _hides_totals(self.system) else np.where(zeros, _QUIETER, _END))
         near = horizon < self.reports["time"][members] * 1e7
@@ -256,11 +301,14 @@ class Search:
 
     def _last_change(self, members: np.ndarray) -> np.ndarray:
         """By when the time will have made its last switch, if each stays as it is; 0 if it has."""
-        system, program, start = self.system, self.system.program, self.job.times[0]
-        last, of_laws = np.zeros(len(members)), switching_times(program)
+        system = self.system
+        program = self.system.program
+        start = self.job.times[0]
+        last = np.zeros(len(members))
+        of_laws = switching_times(program)
         probes = [of_laws.probe] if len(of_laws.code) else []
         if self.timed and program.switched:
-            probes.append(switches_of(program, system.equations, system.nodes).probe)
+            probes.append(system.shared_switches().probe)
         for i, member in enumerate(members.tolist() if probes else ()):
             registers = np.zeros((system.nodes, program.length))
             registers[:, : program.size] = self.states[member].reshape(system.nodes, -1)

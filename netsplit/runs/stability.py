@@ -1,6 +1,5 @@
 """Long implicit steps damp even what should grow. So each steady state is nudged, to see if it returns."""
 
-import dataclasses
 import warnings
 from collections.abc import Callable
 
@@ -18,47 +17,38 @@ from .system import System
 _NUDGE = 1e-4
 
 
-@dataclasses.dataclass
-class _Some(Grid):
-    """Some members of a grid, for the wording of warnings."""
-
-    whole: Grid
-    chosen: np.ndarray
-
-    def describe(self, member: int) -> str:
-        return self.whole.describe(self.chosen[member])
-
-
 def stable_states(
-    system: System, job: Job, grid: Grid, solve: Callable[[Job, Grid], Job]
+    system: System, job: Job, grid: Grid, solve: Callable[[Job, np.ndarray], Job]
 ) -> tuple[np.ndarray, Table[Report]]:
-    """Where each member settles, to ten times the job's rtol, and the report of any that does not."""
+    """Where each member settles, to ten times the job's rtol, and the report of any that does not.
+
+    `solve` runs a job of some members of the grid.
+    """
     doubts: dict[str, warnings.WarningMessage] = {}
 
     def search(some: Job, members: np.ndarray, heard: bool = True) -> Search:
-        def leg(part: Job, chosen: np.ndarray) -> Job:
-            return solve(part, _Some(grid.sizes, {}, {}, grid, members[chosen]))
+        def interval(part: Job, chosen: np.ndarray) -> Job:
+            return solve(part, members[chosen])
 
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", AccuracyWarning)
-            found = Search(system, some, leg, 10 * job.rtol)
-        if heard and not found.reports["status"].all():  # every leg may repeat a doubt
+            found = Search(system, some, interval, 10 * job.rtol)
+        if heard and not found.reports["status"].all():  # every interval may repeat a doubt
             doubts.update({str(doubt.message)[-80:]: doubt for doubt in reversed(raised)})
         return found
 
     found = search(job, np.arange(job.members))
-    states, reports, start = (
-        found.states,
-        found.reports,
-        np.broadcast_to(job.states, found.states.shape),
-    )
+    states = found.states
+    reports = found.reports
+    start = np.broadcast_to(job.states, found.states.shape)
     unfinished = found.unfinished()
     near = 100 * _NUDGE * found.peaks + 1e-9 * found.scale
     members = np.flatnonzero(reports["status"] == 0)
     for closer in False, True:
         if closer and len(members):  # it may only have passed nearer than the tolerance
             again = search(some_members(job, members)._replace(rtol=1e-12), members)
-            states[members], np.asarray(reports)[members] = again.states, again.reports
+            states[members] = again.states
+            np.asarray(reports)[members] = again.reports
             members = members[again.reports["status"] == 0]
         if len(members):
             later = job.times + 2 * found.busy[members].max() * np.array([1, 2]) * found.timed
@@ -95,10 +85,11 @@ def stable_states(
 
 def _nudged(system: System, states: np.ndarray) -> np.ndarray:
     """A random way along each reaction, which keeps the invariants and leaves out what is absent."""
-    change, rows = system.kinetics.change, states.reshape(-1, system.width)
+    change = system.kinetics.change
+    rows = states.reshape(-1, system.width)
     shares = np.maximum(np.bincount(change.indices, abs(change.data), system.width), 1)
-    room = np.full((change.shape[1], len(rows)), np.inf)
-    np.minimum.at(room, columns_of(change), (abs(rows) / shares).T[change.indices])
+    most = np.full((change.shape[1], len(rows)), np.inf)
+    np.minimum.at(most, columns_of(change), (abs(rows) / shares).T[change.indices])
     ways = np.random.default_rng(0).uniform(-1, 1, (change.shape[1], system.nodes))
-    ways = np.tile(ways + 0.5 * np.sign(ways), len(states)) * np.nan_to_num(room, posinf=0)
+    ways = np.tile(ways + 0.5 * np.sign(ways), len(states)) * np.nan_to_num(most, posinf=0)
     return (rows + _NUDGE * (change @ ways).T).reshape(states.shape)

@@ -44,7 +44,9 @@ def resized(initial: Named | None, size: float, definition: Definition) -> Named
 
 def as_state(initial: object) -> xr.DataArray | None:
     """`initial`, if it is from a result."""
-    if not isinstance(initial, (xr.DataArray, xr.Dataset)) or not is_from_a_result(initial):
+    if initial is None or not isinstance(initial, (xr.DataArray, xr.Dataset)):
+        return None
+    if not is_from_a_result(initial):
         return None
     initial = initial.to_dataarray("species") if isinstance(initial, xr.Dataset) else initial
     if "species" not in initial.coords:
@@ -58,7 +60,8 @@ def read_state(
     state: xr.DataArray, definition: Definition, time: float, replaced: Collection[str]
 ) -> State:
     """For a run from this time, with some parameters `replaced`."""
-    parameters, coords = carried_parameters(state, definition), state.coords
+    parameters = carried_parameters(state, definition)
+    coords = state.coords
     parameters = {name: value for name, value in parameters.items() if name not in replaced}
     dropped = {name for name in coords if not coords[name].ndim} | {*replaced, "stopped_at"}
     dropped = dropped.union(map(used_name, definition.parameters)) & coords.keys() - set(state.dims)
@@ -122,7 +125,8 @@ def record(
 ) -> tuple[dict[str, xr.Variable], dict[str, str | float]]:
     """The further coordinates and attributes that say which parameters a run had."""
     given = (name for name in grid.values if name not in definition.index)
-    coords, numbers = {}, {}
+    coords = {}
+    numbers = {}
     for name in (*given, *definition.from_the_start):
         value = start[name]
         labelled = name in grid.coords or name in grid.sizes or name in AXES

@@ -58,4 +58,5 @@ def allow_any_name() -> None:
     def unpack_name(file: netcdf_file) -> bytes:
         return _Name(unpack(file))
 
-    netcdf_file._pack_string, netcdf_file._unpack_string = pack_name, unpack_name
+    netcdf_file._pack_string = pack_name
+    netcdf_file._unpack_string = unpack_name

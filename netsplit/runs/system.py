@@ -1,5 +1,6 @@
 """What a system is, for any solver: its equations, where it starts, and what a state holds."""
 
+import functools
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
@@ -14,12 +15,11 @@ from ..model.expressions import TIME
 from ..model.frozen import cached, cached_last
 from ..model.model import Model
 from ..model.recorded import labelled_parameters
-from ..rates import readouts
 from ..rates.equations import equations_of
 from ..runtime.job import Job
 from ..switches import tables
-from ..switches.room import Switches
-from .batch import Batch, make_batch
+from ..switches.state import Switches
+from .batch import Batch, make_batch, starts_of
 from .inputs import Grid, make_grid
 from .scales import Scale
 from .states import as_state, read_state
@@ -52,19 +52,21 @@ class System:
     tightest = 1e-24  # under mass action no amount crosses zero, so small ones keep their meaning
 
     def __init__(self, model: Model, counting: bool) -> None:
-        self.model, self.equations = model, equations_of(model, counting)
-        self.kinetics, self.program = self.equations.kinetics, self.equations.program
+        self.model = model
+        self.equations = equations_of(model, counting)
+        self.kinetics = self.equations.kinetics
+        self.program = self.equations.program
         self.definition = self.kinetics.definition
         self.width = len(self.definition.species)  # of one node's state
 
     def __reduce__(self) -> tuple[Callable[..., "System"], tuple[object, ...]]:
         return System, (self.model, self.kinetics.counting)
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         return self.nodes * self.width
 
-    @property
+    @functools.cached_property
     def autonomous(self) -> bool:
         """Whether nothing reads the time, as a law, a delay or the period of a draw may."""
         definition = self.program.definition
@@ -85,7 +87,8 @@ class System:
     def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
         if initial is None and parameters is None:
             return self._usual_start(time)
-        values, counted = by_name("parameters", parameters, self.definition), self.kinetics.counting
+        values = by_name("parameters", parameters, self.definition)
+        counted = self.kinetics.counting
         if (last := as_state(initial)) is None:
             species = by_name("initial", initial, self.definition)
             carried = labelled_parameters(species.values(), self.definition)
@@ -122,17 +125,25 @@ class System:
         table = np.ascontiguousarray(values) if values.shape == shape else np.full(shape, values)
         return table.reshape(len(values), -1)
 
-    def default_atol(self, batch: Batch, job: Job) -> np.ndarray:
+    def default_atol(
+        self, batch: Batch, times: np.ndarray, rtol: float, stops: np.ndarray
+    ) -> np.ndarray:
         """A row for each member, or one for all."""
-        tables = batch.amounts, batch.sizes, self.scale().program.values(batch.start)
-        atol = np.empty((max(map(len, tables)), self.size))
-        seeds = self.scale().seeds(*tables, self.nodes)
-        readouts.default_atol(seeds, job.times, job.rtol, atol, job.stops[:1])
-        return atol
+        constants = self.scale().program.values(batch.start)
+        usual = batch.amounts is starts_of(self.kinetics, self.program).usual_amounts
+        if usual and constants is self.scale().program.start_values.own:
+            return self._usual_atol(times.tobytes(), rtol, stops[0].tobytes())
+        return self.scale().atol(batch.amounts, batch.sizes, constants, times, rtol, stops[0])
+
+    @cached_last
+    def _usual_atol(self, times: bytes, rtol: float, stops: bytes) -> np.ndarray:
+        starts = starts_of(self.kinetics, self.program)
+        own = starts.usual_amounts, starts.sizes.own, self.scale().program.start_values.own
+        return self.scale().atol(*own, np.frombuffer(times), rtol, np.frombuffer(stops))
 
     @cached
     def scale(self) -> Scale:
-        return Scale(self.kinetics, self.program)
+        return Scale(self.kinetics, self.program, self.nodes)
 
     def constants(self, batch: Batch) -> np.ndarray:
         """Each node holds its own switches among them."""
@@ -144,14 +155,16 @@ class System:
         """For one thread, whose laws read these constants."""
         if not self.program.switched:
             return None
-        shared = tables.switches_of(self.program, self.equations, self.nodes)
-        return tables.with_room(shared, self.program, constants)
+        return tables.with_workspace(self.shared_switches(), self.program, constants)
+
+    def shared_switches(self) -> Switches:
+        return tables.switches_of(self.program, self.equations, self.nodes)
 
     def conditions_read(self) -> np.ndarray:
         """Whether a switch or a condition reads each species."""
         if not self.program.switched:
             return np.zeros(self.width, bool)
-        readers = tables.switches_of(self.program, self.equations, self.nodes).readers
+        readers = self.shared_switches().readers
         return np.diff(readers.starts)[: self.width] > 0
 
     def sliding_species(self) -> list[str]:

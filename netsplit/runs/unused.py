@@ -51,9 +51,11 @@ def _cut_off(
     for follower, tree in definition.following(given)[1].items():
         for name in symbols(tree):
             readers.setdefault(name, []).append(follower)
-    found, read = [], definition.in_use | observed
+    found = []
+    read = definition.in_use | observed
     for name in given:
-        reached, lost = [name], list[str]()
+        reached = [name]
+        lost = list[str]()
         for own in reached:
             for follower in readers.get(own, ()):
                 if follower not in reached:
@@ -93,7 +95,8 @@ def _warn_of_replacement(definition: Definition, name: str, follower: str, by_st
     place = "initial" if follower in definition.index else "parameters"
     remedy = f"leave {follower!r} out of {place}"
     if by_state:
-        place, remedy = "the state in initial", f"give {follower!r} in parameters too"
+        place = "the state in initial"
+        remedy = f"give {follower!r} in parameters too"
         if follower in definition.index:
             remedy = f"set it in the state: state.loc[{follower!r}] = value"
     warn(

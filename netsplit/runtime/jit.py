@@ -1,11 +1,11 @@
-"""How kernels are compiled, cached and called. Kernels never allocate: Python gives them room."""
+"""How kernels are compiled, cached and called. Kernels never allocate: Python gives them a workspace."""
 
 import contextlib
 import functools
 import gc
 import pickle
 import sys
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Generic, ParamSpec, Protocol, TypeAlias, TypeVar, cast
@@ -139,10 +139,9 @@ class Entry(Generic[P]):
     def __call__(self, *arguments: P.args, **_: P.kwargs) -> None:
         self.compiled(*map(layout_of, arguments))(*arguments, **_)
 
-    def bound(self, *arguments: object, later: Sequence[object] = ()) -> Callable[..., None]:
-        """For many calls with these arguments, and then any like those `later`."""
-        call: Callable[..., None] = self.compiled(*map(layout_of, (*arguments, *later)))
-        return functools.partial(call, *arguments)
+    def alike(self, *arguments: P.args, **_: P.kwargs) -> None:
+        """A quicker call, for arguments that have the same types and layouts every time."""
+        next(iter(self._compiled.values()), self)(*arguments, **_)
 
     def _compile(self, layouts: tuple[Layout, ...]) -> None:
         with _compiling():
@@ -159,7 +158,8 @@ class Entry(Generic[P]):
             except _CACHE_FAULTS:
                 if signature not in dispatcher.signatures:
                     dispatcher = numba.njit(**OPTIONS, nogil=True)(self._function)
-                call, folder = dispatcher.compile(signature), None
+                call = dispatcher.compile(signature)
+                folder = None
             if folder and dispatcher.stats.cache_misses:
                 caching.record_checksum(folder)
             self._dispatchers.append(dispatcher)
@@ -167,7 +167,8 @@ class Entry(Generic[P]):
 
 
 def _cache_in(dispatcher: Dispatcher, folder: Path) -> None:
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
         if shortcuts and hasattr(dispatcher, "_cache"):
             dispatcher._cache = shortcuts.Cache(dispatcher.py_func)

@@ -7,12 +7,11 @@ import numpy as np
 from .jit import Span, inline, kernel
 from .lanes import floats, width
 from .records import Struct, Table
-from .team import Team, share, wait
 
 FINE, STALLED, CRAWLING, UNBOUNDED, TOO_STIFF, BAD_RATE, BAD_DRAW, OVERFLOW, ENDLESS = range(9)
-SLIDING, PILING, CROWDED, BAD_DELAY, BAD_VALUE, BAD_COUNT, TIRED = range(9, 16)
+SLIDING, PILING, CROWDED, BAD_DELAY, BAD_VALUE, BAD_COUNT, STEP_LIMIT = range(9, 16)
 OSCILLATES, GROWS, UNSETTLED = range(16, 19)  # the verdicts of a search for a steady state
-NO_EQUILIBRIUM = 19
+NO_EQUILIBRIUM, RESTARTING = range(19, 21)
 
 
 class Report(Struct, ints=np.int64, size=256):  # four cache lines
@@ -23,8 +22,7 @@ class Report(Struct, ints=np.int64, size=256):  # four cache lines
     culprit: int  # the entry of the state that is at fault,
     detail: float  # and a number for the message
     steps: int
-    rejected: int
-    patience: int  # the job's
+    tries: int  # at a step, accepted or not
     written: int  # outputs
     tiny: int  # how many steps in a row have been lost in the rounding of the time
     gained: float  # the time covered at the last check of progress
@@ -36,10 +34,10 @@ class Report(Struct, ints=np.int64, size=256):  # four cache lines
     older_slope: float
     older_time: float
     # The highest rate of loss that a step could not follow, and who competes for what.
-    race_rate: float
-    race_first: int
-    race_second: int
-    race_species: int
+    competition_rate: float
+    competition_first: int
+    competition_second: int
+    competition_species: int
     fastest: int  # the species that is lost fastest
     fired: int  # events of the model
     event: int  # the last of those, or the event or the switch that is at fault
@@ -68,15 +66,16 @@ class Job(NamedTuple):
     # The rest is for the rate equations only.
     stops: Span = np.zeros(0)  # members x stop_count: times to land on, up to the last output
     stop_count: int = 0
-    rtol: float = 0.0
+    dt: float = 0.0  # the longest step, if steps are fixed
+    rtol: float = 0.0  # of the result,
+    step_rtol: float = 0.0  # and of one step: see integration/tolerances
     atol: Span = np.zeros(0)  # members x size
     tightest: float = 1.0  # the least that atol is multiplied by: see control.tighter
     fine: Span = np.zeros(0)  # like atol, but smaller where a trace is followed: see rates/traces
     marks: Span = np.zeros(0, np.int16)  # members x size, or empty if traces are not watched
-    trace_rtol: float = 0.0  # a trace is below fine / trace_rtol; 0 for none
     signed: Span = np.zeros(0, int)  # entries that swing round zero, and so are never traces
     watch: int = -1  # the entry whose steepest rise is wanted
-    patience: int = 0  # how many tries at a step each member gets, or 0 for no limit
+    step_limit: int = 0  # how many tries at a step each member gets, or 0 for no limit
     seeds: Span = np.zeros(0)  # a row for each member: see implicit/tangents
 
 
@@ -100,7 +99,8 @@ def marks_of(job: Job, first: int, count: int) -> Span:
 @kernel
 def fetch(job: Job, table: Span, member: int, target: Span) -> None:
     """Copy a member's row to `target`. Further lanes get the members after it."""
-    flat, wide = floats(target), width(target)
+    flat = floats(target)
+    wide = width(target)
     for lane in range(wide):
         source = row(table, len(target), min(member + lane, job.members - 1))
         for i in range(len(source)):
@@ -110,7 +110,9 @@ def fetch(job: Job, table: Span, member: int, target: Span) -> None:
 @kernel
 def load_rows(table: Span, first: int, entries: Span, target: Span) -> None:
     """Copy a row to these `entries` of `target`. Further lanes get the rows after it, or the last."""
-    flat, wide, size = floats(target), width(target), len(entries)
+    flat = floats(target)
+    wide = width(target)
+    size = len(entries)
     for lane in range(wide):
         source = table[min((first + lane) * size, len(table) - size) :]
         for i in range(size):
@@ -120,27 +122,10 @@ def load_rows(table: Span, first: int, entries: Span, target: Span) -> None:
 @kernel
 def store_rows(source: Span, entries: Span, table: Span, first: int) -> None:
     """The reverse of `load_rows`, for the lanes that have a row."""
-    flat, wide, size = floats(source), width(source), len(entries)
+    flat = floats(source)
+    wide = width(source)
+    size = len(entries)
     for lane in range(min(wide, len(table) // size - first)):
         target = table[(first + lane) * size :]
         for i in range(size):
             target[i] = flat[entries[i] * wide + lane]
-
-
-@kernel
-def write(job: Job, member: int, state: Span, lane: int, first: int, last: int) -> None:
-    """Store keep[first:last] of one lane as the member's next output."""
-    flat, wide = floats(state), width(state)
-    out = job.out[(member * len(job.times) + job.reports[member].written) * len(job.keep) :]
-    for i in range(first, last):
-        out[i] = flat[job.keep[i] * wide + lane]
-
-
-@kernel
-def write_state(job: Job, team: Team, member: int, y: Span) -> None:
-    low, high = share(team, 0, len(job.keep))
-    wait(team)
-    write(job, member, y, 0, low, high)
-    wait(team)
-    if team.rank == 0:
-        job.reports[member].written += 1

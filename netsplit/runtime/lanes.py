@@ -30,7 +30,8 @@ Mask: TypeAlias = bool
 
 WIDTH = 8
 LANES = np.dtype((np.void, 8 * WIDTH))
-_INDEX, _WORD = ir.IntType(32), ir.IntType(64)
+_INDEX = ir.IntType(32)
+_WORD = ir.IntType(64)
 
 
 class _Vector(Type):
@@ -39,7 +40,8 @@ class _Vector(Type):
         super().__init__(f"lanes_{element}")
 
 
-_LANES, _MASK = _Vector(types.float64), _Vector(types.boolean)
+_LANES = _Vector(types.float64)
+_MASK = _Vector(types.boolean)
 ELEMENTS[LANES] = _LANES
 
 
@@ -51,14 +53,14 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def zeros(size: int, wide: bool = False) -> np.ndarray:
-    """Zeroed floats or lanes that start on a cache line, with room to finish the last one."""
+    """Zeroed floats or lanes that start on a cache line, and are padded to whole vectors."""
     count = size * WIDTH if wide else size
     memory = np.zeros(count + 2 * WIDTH)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + count].view(LANES if wide else float)
 
 
-def with_room(record: R, wide: bool, **sizes: int) -> R:
+def with_workspace(record: R, wide: bool, **sizes: int) -> R:
     """A copy of a record with new `zeros` in these fields."""
     return record._replace(**{name: zeros(size, wide) for name, size in sizes.items()})
 
@@ -180,6 +182,22 @@ def lane(_: object, x: Type, index: Type) -> Lowering:
 
 
 @intrinsic
+def with_lane(_: object, x: Type, index: Type, value: Type) -> Lowering:
+    """A real with one lane replaced."""
+    signature = x(x, types.intp, types.float64)
+    if x != _LANES:
+        return _primitive(signature, lambda builder, _, i, new: new)
+    return _primitive(signature, lambda builder, old, i, new: builder.insert_element(old, new, i))
+
+
+@intrinsic
+def _as_element(_: object, span: SpanType, lanes: Type, single: Type) -> Lowering:
+    """The first for a span of lanes, and the second for one of floats."""
+    signature = span.element(span, _LANES, types.float64)
+    return _primitive(signature, lambda builder, _, *both: both[span.element != _LANES])
+
+
+@intrinsic
 def width(_: object, span: SpanType) -> Lowering:
     """How many floats make one element of a span."""
     return types.intp(span), lambda *_: _WORD(WIDTH if span.element == _LANES else 1)
@@ -205,13 +223,14 @@ def floats(_: object, span: SpanType) -> Lowering:
 
 @intrinsic
 def vectors(_: object, span: SpanType) -> Lowering:
-    """The same memory, eight floats at a time. It must come from `zeros`, which leaves room."""
+    """The same memory, eight floats at a time. It must come from `zeros`, which pads it."""
     return _recast(span, _LANES)
 
 
 def _masked(context: BaseContext, builder: IRBuilder, call: Signature, values: Values) -> Value:
     """The code of `load` and of `store`."""
-    place, sizes = address(context, builder, call, values), _splat(builder, values[2])
+    place = address(context, builder, call, values)
+    sizes = _splat(builder, values[2])
     mask = builder.icmp_signed("<", ir.Constant(sizes.type, list(range(WIDTH))), sizes)
     lanes = context.get_value_type(_LANES)
     where = builder.bitcast(place, lanes.as_pointer()), _INDEX(8), mask
@@ -359,9 +378,11 @@ def _has_bit(bit: float) -> Mask:
 def sums_of(x: Real, half: bool) -> tuple[Real, Real]:
     """`running_sum`, and the total in every lane; or the same for each `half` of the lanes."""
     other = _swap_lanes(x, 1)
-    running, x = x + where(_has_bit(1.0), other, 0.0), x + other
+    running = x + where(_has_bit(1.0), other, 0.0)
+    x = x + other
     other = _swap_lanes(x, 2)
-    running, x = running + where(_has_bit(2.0), other, 0.0), x + other
+    running = running + where(_has_bit(2.0), other, 0.0)
+    x = x + other
     if half:
         return running, x
     other = _swap_lanes(x, 4)
@@ -381,6 +402,12 @@ def largest_lane(x: Real) -> float:
     for i in range(1, WIDTH):
         top = larger(top, lane(x, i))
     return top
+
+
+@inline
+def largest_of(span: Span, x: Real) -> Real:
+    """The largest in each system, from a running maximum over the `vectors` of this span."""
+    return _as_element(span, x, largest_lane(x))
 
 
 @inline

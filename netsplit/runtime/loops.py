@@ -50,7 +50,8 @@ def loop_around(
 
     The loop takes the family, the cells, the size of one, dt and a team. It works in place.
     """
-    places, values = np.array(varying, int), numba.types.UniTuple(numba.float64, touched)
+    places = np.array(varying, int)
+    values = numba.types.UniTuple(numba.float64, touched)
     # Unlike our kernels, the flow may allocate arrays, and so needs numba's runtime.
     call = numba.njit(forceinline=True, _nrt=True)(lambda arguments: flow(*arguments))
 
@@ -69,12 +70,14 @@ def loop_around(
                 x[entries[c]] = new[c]
 
     def loop(family: Family, x: Span, size: int, dt: float, team: Team) -> None:
-        cell, cells = next_task(team, -1), len(x) // size
+        cell = next_task(team, -1)
+        cells = len(x) // size
         while cell < cells and not stopped(team):
             was_shared = False
             for number in range(len(family.turns)):
                 turn = family.turns[number]
-                first, stop = turn.first, turn.stop if team.rank == 0 else turn.first
+                first = turn.first
+                stop = turn.stop if team.rank == 0 else turn.first
                 shared = turn.stop - turn.first >= SHARED
                 if shared:
                     first, stop = share(team, turn.first, turn.stop)

@@ -26,7 +26,7 @@ from numba.extending import (
     register_model,
     unbox,
 )
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .spans import StructType, Values, span_type, widened
 
@@ -55,10 +55,14 @@ class Struct:
     """Subclass it with fields of `float` and of `int`, which is stored as the type `ints`."""
 
     dtype: ClassVar[np.dtype]
+    _formats: ClassVar[list[tuple[str, DTypeLike]]]
 
     def __init_subclass__(cls, ints: type = np.int32, size: int = 0) -> None:
-        formats = [ints if kind is int else kind for kind in cls.__annotations__.values()]
-        fields = {"names": list(cls.__annotations__), "formats": formats, "aligned": True}
+        cls._formats = [
+            (name, ints if kind is int else "f8") for name, kind in cls.__annotations__.items()
+        ]
+        names, formats = zip(*cls._formats, strict=True)
+        fields = {"names": names, "formats": formats, "aligned": True}
         cls.dtype = np.dtype(fields | ({"itemsize": size} if size else {}))  # type: ignore[call-overload]
 
     @classmethod
@@ -67,7 +71,7 @@ class Struct:
         rows = np.zeros(np.size(next(iter(columns.values()))) if size is None else size, cls.dtype)
         for name, column in columns.items():
             rows[name] = column
-        return cls.view(rows)
+        return cast(Table[Self], rows)
 
     @classmethod
     def view(cls, numbers: np.ndarray) -> Table[Self]:
@@ -75,14 +79,19 @@ class Struct:
         return cast(Table[Self], numbers.reshape(-1).view(cls.dtype))
 
     @classmethod
-    def new(cls) -> Self:
-        """One of zeros, for a kernel to work in. It shares no cache line with another thread's."""
-        return cast(Self, np.zeros(33, cls.dtype)[16, ...])
+    def new(cls, real: DTypeLike = float) -> Self:
+        """One of zeros, for a kernel to work in. It shares no cache line with another thread's.
+
+        Its floats can have another type, such as that of lanes.
+        """
+        fields = [(name, real if kind == "f8" else kind) for name, kind in cls._formats]
+        return cast(Self, np.zeros(33, np.dtype(fields, align=True))[16, ...])
 
 
 class RecordType(Type):
     def __init__(self, kind: type, fields: dict[str, Type]) -> None:
-        self.instance_class, self.fields = kind, fields
+        self.instance_class = kind
+        self.fields = fields
         super().__init__(f"{kind.__name__}_{_digest((kind.__module__, fields))}")
 
 
@@ -141,7 +150,8 @@ def _member(
 def _get(
     context: BaseContext, builder: IRBuilder, struct: StructType, at: Value, name: str
 ) -> Value:
-    value, kind = builder.load(_member(context, builder, struct, at, name)), struct.fields[name]
+    value = builder.load(_member(context, builder, struct, at, name), align=1)
+    kind = struct.fields[name]
     return context.cast(builder, value, kind, widened(kind))
 
 
@@ -149,9 +159,10 @@ def _get(
 def _set(
     context: BaseContext, builder: IRBuilder, call: Signature, values: Values, name: str
 ) -> None:
-    (struct, given), (at, value) = call.args, values
+    struct, given = call.args
+    at, value = values
     value = context.cast(builder, value, given, struct.fields[name])
-    builder.store(value, _member(context, builder, struct, at, name))
+    builder.store(value, _member(context, builder, struct, at, name), align=1)
 
 
 def _unbox_parts(kind: Type, value: Value, c: _UnboxContext) -> Value:

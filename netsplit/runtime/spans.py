@@ -48,7 +48,9 @@ class StructType(Type):
     def __init__(
         self, name: str, fields: dict[str, Type], offsets: dict[str, int], size: int
     ) -> None:
-        self.fields, self.offsets, self.size = fields, offsets, size
+        self.fields = fields
+        self.offsets = offsets
+        self.size = size
         super().__init__(name)
 
 
@@ -93,7 +95,8 @@ def address(
     context: BaseContext, builder: IRBuilder, call: Signature, values: Values, checked: bool = True
 ) -> Value:
     """The address of `span[index]`, where those are the first two arguments of a call."""
-    (span, index), element = values[:2], _stored(context, call.args[0].element)
+    span, index = values[:2]
+    element = _stored(context, call.args[0].element)
     if numba.config.BOUNDSCHECK and checked:
         with builder.if_then(builder.icmp_unsigned(">=", index, builder.extract_value(span, 1))):
             context.call_conv.return_user_exc(builder, IndexError, ("index outside a span",))
@@ -120,7 +123,8 @@ lower_builtin(len, SpanType)(lambda _, builder, call, values: builder.extract_va
 
 @lower_builtin(operator.getitem, SpanType, types.Integer)
 def _read(context: BaseContext, builder: IRBuilder, call: Signature, values: Values) -> Value:
-    place, element = address(context, builder, call, values), call.args[0].element
+    place = address(context, builder, call, values)
+    element = call.args[0].element
     if isinstance(element, StructType):
         return builder.bitcast(place, context.get_value_type(element))
     return context.cast(builder, builder.load(place, align=1), element, call.return_type)

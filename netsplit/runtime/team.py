@@ -14,11 +14,18 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from .jit import Span, inline, kernel
+from .jit import Real, Span, inline, kernel
+from .lanes import lane, larger
 from .spans import Lowering, SpanType, Values, address, external
 
-STOP, BUDGET, NOTICE = 0, 1, 2
-_ARRIVED, _ROUND, _NEXT, _FINISHED, SIGNALS = 16, 32, 48, 64, 80
+STOP = 0
+BUDGET = 1
+NOTICE = 2
+_ARRIVED = 16
+_ROUND = 32
+_NEXT = 48
+_FINISHED = 64
+SIGNALS = 80
 """The places of the signals. Those that threads write atomically have a cache line each."""
 SLABS = 48
 """Sums are taken over this many fixed slabs, so that they round alike on any number of threads."""
@@ -154,12 +161,12 @@ def total(team: Team, size: int) -> float:
 
 
 @inline
-def highest(team: Team, value: float) -> float:
-    """The largest of the members' values."""
+def highest(team: Team, value: Real) -> Real:
+    """The largest of the members' values. States in lanes have a team of one."""
     if team.size > 1:
-        team.partial[team.rank] = value
+        team.partial[team.rank] = lane(value, 0)
         wait(team)
         for rank in range(team.size):
-            value = max(value, team.partial[rank])
+            value = larger(value, team.partial[rank])
         wait(team)
     return value

@@ -15,7 +15,8 @@ from ..runtime.lanes import zeros
 from ..runtime.records import Table
 from . import flows
 
-REGION, CHUNK = 1 << 12, 1 << 16
+REGION = 1 << 12
+CHUNK = 1 << 16
 """Nodes are sorted by species, then by shape within each region of so many, so that a thread's
 species are close together. They are handled in chunks, to bound the memory that takes."""
 
@@ -46,12 +47,14 @@ def sort_nodes(
 
     Two reactions that undo each other have one if both are `pairable`.
     """
-    sizes, elementary = np.bincount(nodes)[nodes], kinetics.elementary()
+    sizes = np.bincount(nodes)[nodes]
+    elementary = kinetics.elementary()
     reverse = np.full(len(nodes), -1, np.int32)
     twos = np.flatnonzero((sizes == 2) & elementary & pairable)
     twos = twos[np.argsort(nodes[twos], kind="stable")]
     found = np.flatnonzero(nodes[twos[:-1]] == nodes[twos[1:]])
-    one, other = twos[found], twos[found + 1]
+    one = twos[found]
+    other = twos[found + 1]
     undone = abs(kinetics.change[:, one] + kinetics.change[:, other]).sum(axis=0) == 0
     reverse[one[undone]] = other[undone]
     first = ints(np.flatnonzero((reverse >= 0) | ((sizes == 1) & elementary)))
@@ -59,7 +62,8 @@ def sort_nodes(
 
 
 def _entries(kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray) -> _Entries:
-    count, paired = len(first), reverse >= 0
+    count = len(first)
+    paired = reverse >= 0
     orders = kinetics.orders[:, np.append(first, reverse[paired])]
     change = kinetics.change[:, first]
     species, starts = factors_of(orders)
@@ -71,8 +75,10 @@ def _entries(kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray) -> _Ent
     own = (np.bincount(node[role == 0], minlength=count) <= 2) & ~paired
     changer = columns_of(change)
     other = ~own[changer] | (orders[change.indices, changer] == 0 if change.nnz else False)
-    node, role = np.append(node, changer[other]), np.append(role, np.full(other.sum(), 2))
-    species, nu = np.append(species, change.indices[other]), np.append(nu, change.data[other])
+    node = np.append(node, changer[other])
+    role = np.append(role, np.full(other.sum(), 2))
+    species = np.append(species, change.indices[other])
+    nu = np.append(nu, change.data[other])
     key = 3 * node + role
     order = np.argsort(key, kind="stable")
     sizes = np.bincount(key, minlength=3 * count).reshape(count, 3).astype(np.int32)
@@ -81,8 +87,10 @@ def _entries(kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray) -> _Ent
 
 def _contested(kinetics: Kinetics, nodes: np.ndarray) -> np.ndarray:
     """Whether two nodes touch each species."""
-    size, touches = kinetics.change.shape[0], kinetics.touches()
-    node, some_node = nodes[columns_of(touches)], np.zeros(size, np.int32)
+    size = kinetics.change.shape[0]
+    touches = kinetics.touches()
+    node = nodes[columns_of(touches)]
+    some_node = np.zeros(size, np.int32)
     some_node[touches.indices] = node
     contested = np.zeros(size, bool)
     contested[touches.indices[some_node[touches.indices] != node]] = True
@@ -99,7 +107,9 @@ def losses_of(
     nu = kinetics.change[species, reactions] if len(species) else np.zeros(0)
     chosen = ints(np.flatnonzero((contested | diffusing)[species] & (nu < 0)))
     chosen = chosen[np.lexsort((nodes[reactions[chosen]], species[chosen]))]
-    species, reactions, nu = species[chosen], reactions[chosen], nu[chosen]
+    species = species[chosen]
+    reactions = reactions[chosen]
+    nu = nu[chosen]
     first = ints(np.searchsorted(species, np.arange(len(contested) + 1, dtype=np.int32)))
     terms = monomials(kinetics.orders, reactions, chosen - starts[reactions], slots[reactions])
     return flows.Losses(terms, nu, reactions, ints(nodes[reactions]), first, zeros(0), contested)
@@ -117,15 +127,15 @@ class Blocks:
     losses: flows.Losses
     linear: bool  # whether all exact flows are of order 0 or 1
 
-    def with_room(
+    def with_workspace(
         self, coefficients: Coefficients, groups: flows.Groups | None = None
     ) -> flows.Flows:
-        """The blocks with room to work in, for one thread."""
+        """The blocks with workspace to work in, for one thread."""
         wide = coefficients.k.dtype != float
         losses = self.losses._replace(values=zeros(len(self.losses.counts), wide))
-        room = zeros((self.table["factors"].max(initial=0) + 2) * flows.STRIDE, wide)
+        workspace = zeros((self.table["factors"].max(initial=0) + 2) * flows.STRIDE, wide)
         shared = self.exact, self.subsets, self.table, self.species, self.nu
-        return flows.Flows(coefficients, *shared, room, losses, groups)
+        return flows.Flows(coefficients, *shared, workspace, losses, groups)
 
     def with_diffusion(self, partition: Partition, diffusing: np.ndarray) -> "Blocks":
         """With the losses of these species too."""
@@ -138,7 +148,8 @@ class Blocks:
 
         Blocks of a few nodes spend their time starting and stopping. Copies fill them up.
         """
-        table, sizes = self.table.copy(), self.table["size"]
+        table = self.table.copy()
+        sizes = self.table["size"]
         copies = int(min(most, flows.BLOCK // sizes.max(initial=1)))
         shifts = (len(self.losses.starts) - 1) * np.arange(copies)[:, None]
         rows = zip(table["first_species"], sizes * table["columns"], strict=True)
@@ -164,7 +175,8 @@ def _chunk(
     kinetics: Kinetics, first: np.ndarray, reverse: np.ndarray, colors: np.ndarray
 ) -> _Chunk:
     sizes, species, nu = _entries(kinetics, first, reverse)
-    widths, place = sizes.sum(axis=1), np.arange(len(first))
+    widths = sizes.sum(axis=1)
+    place = np.arange(len(first))
     starts = np.cumsum(widths) - widths
     kinds = np.where(reverse >= 0, flows.PAIR, np.minimum(sizes[:, 0], flows.HIGHER))
     # Nodes of one shape have the same fingerprint: a sum of its numbers with random weights.
@@ -186,7 +198,8 @@ def _chunk(
 @cached
 def blocks_of(partition: Partition) -> Blocks:
     """A pair of order three or more has no closed form, and is left to the implicit solver."""
-    kinetics, colors = kinetics_of(partition.model), partition._colors
+    kinetics = kinetics_of(partition.model)
+    colors = partition._colors
     first, reverse = sort_nodes(partition._nodes, kinetics, kinetics.orders.sum(axis=0) <= 2)
     leading = np.append(kinetics.orders.indices, np.int32(0))[kinetics.orders.indptr[first]]
     order = np.argsort(colors[first] * np.int64(kinetics.orders.shape[0]) + leading)
@@ -194,7 +207,8 @@ def blocks_of(partition: Partition) -> Blocks:
     chunks = [_chunk(kinetics, first[part], reverse[part], colors[first[part]]) for part in parts]
     table, species, nu, first, reverse, subset = map(np.concatenate, zip(*chunks, strict=True))
     del chunks, leading, order
-    sizes, columns = table["size"], table["columns"]
+    sizes = table["size"]
+    columns = table["columns"]
     spans = dict(first_k=sizes, first_species=sizes * columns, first_nu=columns)
     for name, lengths in spans.items():
         table[name] = np.cumsum(lengths) - lengths

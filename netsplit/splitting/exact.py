@@ -34,8 +34,10 @@ def second_order(k: Real, a: Real, b: Real, nu_a: float, nu_b: float) -> tuple[R
     """
     d = nu_a * b - nu_b * a
     swap = d > 0.0
-    u, v = where(swap, b, a), where(swap, a, b)
-    nu_u, nu_v = where(swap, nu_b, nu_a), where(swap, nu_a, nu_b)
+    u = where(swap, b, a)
+    v = where(swap, a, b)
+    nu_u = where(swap, nu_b, nu_a)
+    nu_v = where(swap, nu_a, nu_b)
     e, g = growth(-abs(d) * k)
     below = where(nu_v <= 0.0, 1.0 - nu_v * u * (k * g), e - nu_u * v * (k * g))
     share = where((u == 0.0) | (v == 0.0), 0.0, 1.0 / larger(below, 0.0))
@@ -55,7 +57,9 @@ def reversible(forward: Real, backward: Real, x: tuple[Real, ...], nu: tuple[Rea
     """The extent for a net rate of forward x0 x1 - backward x2 x3: a Riccati equation."""
     f0, f1, f2, f = _polynomial(forward, x[0], x[1], nu[0], nu[1])
     r0, r1, r2, r = _polynomial(backward, x[2], x[3], nu[2], nu[3])
-    p0, p1, p2 = f0 - r0, f1 - r1, f2 - r2
+    p0 = f0 - r0
+    p1 = f1 - r1
+    p2 = f2 - r2
     root = sqrt(larger(f * f + r * r - 2.0 * f1 * r1 + 4.0 * (f0 * r2 + f2 * r0), 0.0))
     e, g = growth(-root)
     gap = where(p1 > 0.0, -4.0 * p0 * p2 / (root + p1), root - p1)
@@ -68,7 +72,8 @@ def rate_at(k: Real, x: Span, stride: int, nu: Span, extent: Real) -> tuple[Real
     steepness = like(k, 0.0)
     for c in range(len(nu)):
         amount = larger(x[c * stride] + nu[c] * extent, 0.0)
-        k, steepness = k * amount, steepness + abs(nu[c]) / amount
+        k = k * amount
+        steepness = steepness + abs(nu[c]) / amount
     return k, steepness
 
 
@@ -83,7 +88,8 @@ def higher_order(k: Real, x: Span, stride: int, nu: Span) -> Real:
     for c in range(len(nu)):
         if nu[c] < 0.0:
             most = smaller(most, x[c * stride] * (-1.0 / nu[c]))
-    extent, remaining = like(k, 0.0), like(k, 1.0)
+    extent = like(k, 0.0)
+    remaining = like(k, 1.0)
     for _ in range(20_000):
         left = most - extent
         rate, steepness = rate_at(k, x, stride, nu, extent)

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from ..implicit import rosenbrock
+from ..integration.stepper import Workspace
 from ..rates import laws, network
 from ..rates.network import Coefficients, Monomials, Network
 from ..rates.problem import WellMixed
@@ -22,7 +23,8 @@ from . import exact
 
 BLOCK = 128
 STRIDE = BLOCK + WIDTH
-_CACHED, AHEAD = 500_000, 384
+_CACHED = 500_000
+AHEAD = 384
 """Among more amounts than the cache holds, each is prefetched this many entries of `species` before
 its turn. So those end in as much padding."""
 SOURCE, FIRST, SECOND, HIGHER, PAIR = range(5)
@@ -34,7 +36,7 @@ _OUTRUNS = 0.5
 since what diffuses away also comes back."""
 
 
-class Step(NamedTuple):
+class Substep(NamedTuple):
     t: float
     h: float
     last: float  # no law is evaluated at a later time
@@ -57,13 +59,16 @@ class Groups(NamedTuple):
     """All the implicit nodes as one network, with the reactions of one subset on at a time."""
 
     network: Network
-    stages: rosenbrock.Stages
+    method: rosenbrock.Rosenbrock
+    states: Workspace
     factors: Span  # of each slot of k, when it is on
     subset: Span  # of each slot of k
     present: Span  # whether each subset has any
     rtol: float
     abrupt: Span  # whether each species may err by all that the rounding of the time allows
-    signed: bool  # whether the exact flows can take negative amounts, or `land` will judge them
+    signed: (
+        bool  # whether the exact flows can take negative amounts, or `check_state` will judge them
+    )
 
 
 class Losses(NamedTuple):
@@ -85,7 +90,7 @@ class Flows(NamedTuple):
     blocks: Table[Block]
     species: Span
     nu: Span
-    room: Span  # this thread's own, in columns of STRIDE: k, the factors, and a reverse's k
+    workspace: Span  # this thread's own, in columns of STRIDE: k, the factors, and a reverse's k
     losses: Losses
     groups: Groups | None
 
@@ -99,23 +104,31 @@ def _prefetch_ahead(x: Span, species: Span, entry: int) -> None:
 @kernel
 def _advance_block(flows: Flows, number: int, h: float, x: Span) -> None:
     block = flows.blocks[number]
-    kind, size, changing = block.kind, block.size, block.changing
-    factors, columns, k = block.factors, block.columns, flows.coefficients.k[block.first_k :]
-    species, nu = flows.species[block.first_species :], flows.nu[block.first_nu :]
-    room, stride = flows.room, STRIDE * width(x) // WIDTH
-    wide, count = vectors(room), (size * width(x) + WIDTH - 1) // WIDTH
+    kind = block.kind
+    size = block.size
+    changing = block.changing
+    factors = block.factors
+    columns = block.columns
+    k = flows.coefficients.k[block.first_k :]
+    species = flows.species[block.first_species :]
+    nu = flows.nu[block.first_nu :]
+    workspace = flows.workspace
+    stride = STRIDE * width(x) // WIDTH
+    wide = vectors(workspace)
+    count = (size * width(x) + WIDTH - 1) // WIDTH
     wide[count - 1] = spread(0.0)
     for i in range(size):
-        room[i] = h * k[i]
+        workspace[i] = h * k[i]
     for c in range(factors):
         if c < changing or kind == PAIR:
             for i in range(size):
-                room[(c + 1) * STRIDE + i] = x[species[i * columns + c]]
+                workspace[(c + 1) * STRIDE + i] = x[species[i * columns + c]]
         else:
             for i in range(size):
-                room[i] *= x[species[i * columns + c]]
+                workspace[i] *= x[species[i * columns + c]]
 
-    a, b = wide[stride:], wide[2 * stride :]
+    a = wide[stride:]
+    b = wide[2 * stride :]
     if kind == FIRST:
         for i in range(count):
             prefetch(floats(k), BLOCK + i * WIDTH)
@@ -128,62 +141,69 @@ def _advance_block(flows: Flows, number: int, h: float, x: Span) -> None:
             wide[i] = exact.higher_order(wide[i], a[i:], stride, nu[:changing])
     elif kind == PAIR:
         for i in range(size):
-            room[(factors + 1) * STRIDE + i] = h * k[flows.exact + i]
+            workspace[(factors + 1) * STRIDE + i] = h * k[flows.exact + i]
         _pairs(wide, stride, count, nu, changing, factors)
 
     for c in range(changing if kind <= SECOND else 0):
         for i in range(size):
             _prefetch_ahead(x, species, i * columns + c)
-            x[species[i * columns + c]] = room[(c + 1) * STRIDE + i]
+            x[species[i * columns + c]] = workspace[(c + 1) * STRIDE + i]
     for c in range(factors, columns):
         change = nu[c]
         if kind <= SECOND:
             for i in range(size):
                 _prefetch_ahead(x, species, i * columns + c)
-                x[species[i * columns + c]] += change * room[i]
+                x[species[i * columns + c]] += change * workspace[i]
         else:  # these flows can use up a reactant with a rounding error
             for i in range(size):
                 old = x[species[i * columns + c]]
-                new = old + change * room[i]
+                new = old + change * workspace[i]
                 x[species[i * columns + c]] = where((new < 0.0) & (old >= 0.0), 0.0, new)
 
 
 @inline
-def _factor(room: Span, stride: int, nu: Span, column: int, stop: int) -> tuple[Real, float]:
-    return (room[(column + 1) * stride], nu[column]) if column < stop else (spread(1.0), 0.0)
+def _factor(workspace: Span, stride: int, nu: Span, column: int, stop: int) -> tuple[Real, float]:
+    return (workspace[(column + 1) * stride], nu[column]) if column < stop else (spread(1.0), 0.0)
 
 
 @kernel
-def _pairs(room: Span, stride: int, count: int, nu: Span, forward: int, factors: int) -> None:
+def _pairs(workspace: Span, stride: int, count: int, nu: Span, forward: int, factors: int) -> None:
     for i in range(count):
-        backward = room[(factors + 1) * stride + i]
-        a, nu_a = _factor(room[i:], stride, nu, 0, forward)
-        b, nu_b = _factor(room[i:], stride, nu, 1, forward)
-        c, nu_c = _factor(room[i:], stride, nu, forward, factors)
-        d, nu_d = _factor(room[i:], stride, nu, forward + 1, factors)
-        room[i] = exact.reversible(room[i], backward, (a, b, c, d), (nu_a, nu_b, nu_c, nu_d))
+        backward = workspace[(factors + 1) * stride + i]
+        a, nu_a = _factor(workspace[i:], stride, nu, 0, forward)
+        b, nu_b = _factor(workspace[i:], stride, nu, 1, forward)
+        c, nu_c = _factor(workspace[i:], stride, nu, forward, factors)
+        d, nu_d = _factor(workspace[i:], stride, nu, forward + 1, factors)
+        workspace[i] = exact.reversible(
+            workspace[i], backward, (a, b, c, d), (nu_a, nu_b, nu_c, nu_d)
+        )
 
 
 @generic
 def _advance_groups(
-    groups: Groups | None, flows: Flows, team: Team, subset: int, step: Step, x: Span
+    groups: Groups | None, flows: Flows, team: Team, subset: int, step: Substep, x: Span
 ) -> None:
     """Solve the implicit nodes of a subset. A failure leaves an amount that is not finite."""
 
 
 @_advance_groups.register(Groups)
-def _implicitly(groups: Groups, flows: Flows, team: Team, subset: int, step: Step, x: Span) -> None:
+def _implicitly(
+    groups: Groups, flows: Flows, team: Team, subset: int, step: Substep, x: Span
+) -> None:
     if not groups.present[subset]:
         return
-    own, y, size = groups.network.coefficients, groups.stages.y, flows.coefficients.size
+    own = groups.network.coefficients
+    y = groups.states.y
+    size = flows.coefficients.size
     for j in range(len(own.factors)):
         own.factors[j] = groups.factors[j] if groups.subset[j] == subset else 0.0
     own.registers[size + laws.ONE] = 1.0
     copy(network.constants_of(flows.coefficients), network.constants_of(own))
     network.update_k(own)
     copy(x[:size], y)
-    problem, (t, h, last) = WellMixed(groups.network), step
-    fault = rosenbrock.advance(problem, team, groups.stages, t, h, last, groups.rtol)
+    problem = WellMixed(groups.network)
+    t, h, last = step
+    fault = rosenbrock.advance(groups.method, problem, team, groups.states, t, h, last, groups.rtol)
     for i in range(size):
         y[i] = where(
             (y[i] < 0.0) & (x[i] >= 0.0), y[i] if groups.signed else like(y, -math.inf), y[i]
@@ -199,8 +219,10 @@ def set_tolerances(groups: Groups | None, job: Job, member: int) -> None:
 
 @set_tolerances.register(Groups)
 def _set_tolerances(groups: Groups, job: Job, member: int) -> None:
-    atol, fine = row(job.atol, job.size, member), row(job.fine, job.size, member)
-    own, marks = groups.stages.traces, marks_of(job, member, 1)
+    atol = row(job.atol, job.size, member)
+    fine = row(job.fine, job.size, member)
+    own = groups.states.traces
+    marks = marks_of(job, member, 1)
     for i in range(len(own.atol)):
         followed = len(marks) > 0 and marks[i] & FOLLOW > 0
         own.atol[i] = spread(math.inf if groups.abrupt[i] else atol[i])
@@ -208,54 +230,74 @@ def _set_tolerances(groups: Groups, job: Job, member: int) -> None:
 
 
 @kernel
-def advance(flows: Flows, team: Team, step: Step, x: Span, way: int) -> None:
+def advance(flows: Flows, team: Team, step: Substep, x: Span, way: int) -> None:
     """Advance each subset by h, FORWARD or BACKWARD; or BOTH ways by h / 2, which is Strang."""
-    (t, h, last), count = step, len(flows.subsets) - 1
+    t, h, last = step
+    count = len(flows.subsets) - 1
     for turn in range(2 * count - 1 if way == BOTH else count):
         subset = count - 1 - (turn if way == BACKWARD else abs(count - 1 - turn))
         span = h / 2 if way == BOTH and subset < count - 1 else h
         first, stop = share(team, flows.subsets[subset], flows.subsets[subset + 1])
         for number in range(first, stop):
             _advance_block(flows, number, span, x)
-        own = Step(t + span if turn >= count else t, span, last)
+        own = Substep(t + span if turn >= count else t, span, last)
         _advance_groups(flows.groups, flows, team, subset, own, x)
         wait(team)
 
 
 @kernel
-def find_races(
+def find_competition(
     losses: Losses, c: Coefficients, t: float, h: float, x: Span, report: Report, leaving: Span
 ) -> float:
     """`problem.fastest_loss`, on one thread.
 
-    Two nodes race for a species if it would not outlive a step, and the slower of them has a share
+    Two nodes compete for a species if it would not outlive a step, and the slower of them has a share
     of it, or would take a good part of it in a step. `leaving` has the rates at which diffusion takes
     each entry of x away, or is empty.
     """
     fastest = 0.0
     network.set_state(c, like(x, t), x)
     network.evaluate(losses.terms, c.k, c.registers, losses.values)
-    values, wide = floats(losses.values), width(x)
+    values = floats(losses.values)
+    wide = width(x)
     for copy_ in range(wide):
         for i in range(c.size):
-            total, node, first, second, winner, loser = 0.0, 0.0, 0.0, 0.0, 0, 0
+            total = 0.0
+            node = 0.0
+            first = 0.0
+            second = 0.0
+            winner = 0
+            loser = 0
             stop = losses.starts[i + 1]
             for p in range(losses.starts[i], stop):
                 node += abs(losses.counts[p] * values[p * wide + copy_])
                 if p + 1 == stop or losses.nodes[p + 1] != losses.nodes[p]:
                     if node > first:
-                        first, second, winner, loser = node, first, losses.reactions[p], winner
+                        second = first
+                        loser = winner
+                        first = node
+                        winner = losses.reactions[p]
                     elif node > second:
-                        second, loser = node, losses.reactions[p]
-                    total, node = total + node, 0.0
+                        second = node
+                        loser = losses.reactions[p]
+                    total = total + node
+                    node = 0.0
             if fastest < total < math.inf and (losses.contested[i] or h > 0.0):
-                fastest, report.fastest = total, i
+                fastest = total
+                report.fastest = i
             if len(leaving) and total * h > _OUTRUNS:
                 node = floats(leaving)[i * wide + copy_]
                 if min(node, first) > second:
-                    second, loser = min(node, first), DIFFUSION
+                    second = min(node, first)
+                    loser = DIFFUSION
                 total += node
-            if total * h > 1.0 and second > min(0.01 * total, 0.1 / h) and total > report.race_rate:
-                report.race_rate, report.race_species = total, i
-                report.race_first, report.race_second = winner, loser
+            if (
+                total * h > 1.0
+                and second > min(0.01 * total, 0.1 / h)
+                and total > report.competition_rate
+            ):
+                report.competition_rate = total
+                report.competition_species = i
+                report.competition_first = winner
+                report.competition_second = loser
     return fastest

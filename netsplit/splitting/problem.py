@@ -9,7 +9,7 @@ from ..rates.network import enter_constants
 from ..runtime.jit import Span, generic
 from ..runtime.job import Job, Report
 from ..runtime.team import Team
-from .flows import BOTH, FORWARD, Flows, Step, advance, find_races, set_tolerances
+from .flows import BOTH, FORWARD, Flows, Substep, advance, find_competition, set_tolerances
 
 
 class Splittable(Protocol):
@@ -34,7 +34,7 @@ def begin(problem: Splittable, x: Span) -> None:
 
 
 @generic
-def sweep(problem: Splittable, team: Team, step: Step, x: Span, strang: bool) -> None:
+def sweep(problem: Splittable, team: Team, step: Substep, x: Span, strang: bool) -> None:
     """One step of Lie or of Strang."""
     advance(problem.flows, team, step, x, BOTH if strang else FORWARD)
 
@@ -45,10 +45,10 @@ def fastest_loss(
 ) -> float:
     """The highest rate of loss of a species that splitting passes between nodes.
 
-    Reactions that race for one within a step of h are noted in the report. If h is not zero,
+    Reactions that compete for one within a step of h are noted in the report. If h is not zero,
     a species that only one node and diffusion take counts too.
     """
     if team.rank > 0:
         return 0.0
     flows = problem.flows
-    return find_races(flows.losses, flows.coefficients, t, h, x, report, x[:0])
+    return find_competition(flows.losses, flows.coefficients, t, h, x, report, x[:0])

@@ -1,17 +1,40 @@
-"""Lie and Strang in time: at a fixed step, refined by levels, or adapted to a tolerance."""
+"""Lie and Strang as a stepper: at a fixed step, refined by levels, or adapted to a tolerance."""
 
 import math
 from typing import NamedTuple
 
-from ..rates.traces import Traces, mark_faded
-from ..runs import control
-from ..runtime.jit import Entry, Span, generic, inline, kernel
-from ..runtime.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, fetch, marks_of, write_state
-from ..runtime.lanes import larger, largest_lane, magnitude, some, spread, vectors, where
-from ..runtime.team import Team, highest, next_task, part, stopped, wait
-from ..switches.room import Switches, is_watched
-from .flows import Step
-from .problem import Splittable, begin, enter, fastest_loss, sweep
+from ..integration.stepper import (
+    Proposal,
+    Step,
+    Workspace,
+    assign,
+    attempt,
+    begin,
+    blame,
+    check_state,
+    next_length,
+    norm,
+    restart,
+    weigh,
+    worst_entry,
+)
+from ..rates import problem as rates
+from ..rates.traces import Audit, Traces, mark_faded
+from ..runtime.jit import Span, inline, kernel
+from ..runtime.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, row
+from ..runtime.lanes import fill, larger, largest_lane, magnitude, some, spread, vectors, where
+from ..runtime.records import Struct
+from ..runtime.team import Team, highest, part, stopped, wait
+from . import problem as flows
+from .flows import Substep
+from .problem import Splittable, fastest_loss, sweep
+
+_GROWTH = 5.0
+"""The most that an adaptive step grows by."""
+_SURVEY = 500
+"""In so many tries, an adaptive run sees whether short lives hold it back."""
+_LOOK_EVERY = 64
+"""A look for competing reactions costs about a step, so at a fixed step the looks thin out to this."""
 
 
 class Scheme(NamedTuple):
@@ -19,272 +42,250 @@ class Scheme(NamedTuple):
     dt: float = 0.0  # 0 to adapt
     substeps: int = 1  # the paper's n_s
     levels: int = 1  # its ℓ
-    tolerance: float = 0.0  # on the disagreement of two levels
-    extrapolates: bool = False  # from the two, to fourth order
+    tolerance: float = 0.0  # on the disagreement of two levels, at a fixed step
 
 
-class Look(NamedTuple):
-    """For the fastest loss. It costs about a step, and among many species it changes slowly."""
+class Split(NamedTuple):
+    """A system in subsets, as the loop's problem."""
 
-    loss: float
-    age: int  # in steps
+    parts: Splittable
 
 
-class Stepping(NamedTuple):
+class Memory(Struct, ints=int):
+    steps: int  # that have been proposed as right
+    loss: float  # the fastest rate of loss, at the last look,
+    loss_age: int  # so many steps ago
+    surveyed: float  # the time covered at the last survey
+
+
+class Sweeper(NamedTuple):
     scheme: Scheme
     most_steps: float  # an adaptive run gives up if stiffness would cost more than this
-    x: Span
-    coarse: Span
-    fine: Span
-    traces: Traces
-    switches: Switches | None
-    signed: bool  # whether the exact flows can take negative amounts: they are all linear
+    loss_lasts: int  # steps: among many species the fastest loss changes slowly
+    curved: bool  # whether switches read the state within a step
+    unsigned: Span  # whether a law with a switch must not take each species below zero; or empty
+    memory: Memory  # this thread's own
 
 
-@generic
-def next_due(s: Switches | None) -> float:
-    """These three are for systems with switches: see `switching`."""
-    return math.inf
+@rates.enter.register(Split)
+def _enter(problem: Split, job: Job, member: int) -> None:
+    flows.enter(problem.parts, job, member)
 
 
-@generic
-def land(
-    s: Switches | None,
-    job: Job,
-    problem: Splittable,
-    team: Team,
-    w: Stepping,
-    member: int,
-    step: Step,
+@rates.rebase.register(Split)
+def _rebase(problem: Split, y: Span) -> None:
+    """The flows keep every invariant by themselves."""
+
+
+@rates.settle.register(Split)
+def _settle(
+    problem: Split, team: Team, t: float, before: Span, y: Span, weight: Span, slack: float
 ) -> float:
-    """Cut short the step from `x` to `fine`, if need be. Returns its new end, or else infinity."""
-    return math.inf
+    """Nor do they leave anything to lift."""
+    return 0.0
 
 
-@generic
-def arrive(s: Switches | None, job: Job, member: int, t: float, x: Span, first: bool) -> float:
-    """The time to go on from: the end, if the run has stopped, or NaN if it has failed."""
-    return t
+@rates.audit_traces.register(Split)
+def _audit_traces(problem: Split, team: Team, audit: Audit, y: Span, w: Traces) -> None:
+    if team.rank == 0:
+        mark_faded(audit, y, w)
+    wait(team)
+
+
+@begin.register(Sweeper)
+def _begin(sweeper: Sweeper, problem: Split, team: Team, w: Workspace) -> None:
+    sweeper.memory.steps = sweeper.memory.loss_age = 0
+    sweeper.memory.surveyed = 0.0
+    if team.rank == 0:
+        flows.begin(problem.parts, w.y)
+
+
+@restart.register(Sweeper)
+def _restart(
+    sweeper: Sweeper, job: Job, problem: Split, team: Team, w: Workspace, step: Step
+) -> float:
+    """A reaction must be seen to outrun diffusion, so no life is shorter than the first step."""
+    report = job.reports[w.clock.member]
+    loss = highest(team, fastest_loss(problem.parts, team, step.t, 1e-300, w.y, report))
+    sweeper.memory.loss_age = 0
+    return min(step.wanted * (1.0 if sweeper.memory.steps else 1e-3), 1.0 / loss)
+
+
+@attempt.register(Sweeper)
+def _attempt(
+    sweeper: Sweeper, job: Job, problem: Split, team: Team, w: Workspace, step: Step
+) -> Proposal:
+    report = job.reports[w.clock.member]
+    if sweeper.scheme.dt > 0.0:
+        error = _fixed(sweeper, problem.parts, team, w, step, report)
+        next_h = step.wanted
+    else:
+        error, next_h = _adaptive(sweeper, job, problem.parts, team, w, step, report)
+    sweeper.memory.steps += error <= 1.0
+    if not (sweeper.curved and error <= 1.0):
+        return Proposal(error, next_h, 1, False)
+    # A step has no curve of its own, so a parabola is drawn through its middle.
+    _cross(sweeper, problem.parts, team, w, step, 0.5, sweeper.scheme.substeps, w.bends)
+    for i in range(len(w.y)):
+        w.bends[i] = 2.0 * ((w.y[i] - w.bends[i]) + (w.new[i] - w.bends[i]))
+    return Proposal(error, next_h, 2, False)
+
+
+@check_state.register(Sweeper)
+def _check_state(sweeper: Sweeper, job: Job, w: Workspace) -> None:
+    report = job.reports[w.clock.member]
+    atol = row(job.atol, job.size, w.clock.member)
+    for i in range(job.size if len(sweeper.unsigned) else 0):
+        if w.new[i] < -atol[i] and sweeper.unsigned[i % len(sweeper.unsigned)]:
+            return _fail(report, UNBOUNDED, i, -math.inf)
+    return None
+
+
+@blame.register(Sweeper)
+def _blame(sweeper: Sweeper, job: Job, problem: Split, team: Team, w: Workspace) -> None:
+    """The largest amount."""
+    assign(team, w.new, w.spare)
+    fill(w.weight, 1.0)
+    wait(team)
+
+
+@inline
+def _fail(report: Report, status: int, culprit: int, detail: float) -> None:
+    report.status = status
+    report.culprit = culprit
+    report.detail = detail
 
 
 @kernel
-def assign(team: Team, source: Span, target: Span) -> None:
-    low, high = part(team, len(vectors(source)))
-    for i in range(low, high):
-        vectors(target)[i] = vectors(source)[i]
-    wait(team)
+def _cross(
+    sweeper: Sweeper,
+    parts: Splittable,
+    team: Team,
+    w: Workspace,
+    step: Step,
+    share: float,
+    count: int,
+    x: Span,
+) -> None:
+    """Take `w.y` through a share of the step in so many sweeps, into x."""
+    if not w.in_place:
+        assign(team, w.y, x)
+    h = share * step.h / count
+    for done in range(count):
+        sweep(parts, team, Substep(step.t + done * h, h, step.end), x, sweeper.scheme.strang)
+        if done + 1 < count and stopped(team):
+            return
+
+
+@inline
+def _fixed(
+    sweeper: Sweeper, parts: Splittable, team: Team, w: Workspace, step: Step, report: Report
+) -> float:
+    """The paper's refinement halves the substeps until two levels agree. The step stands in any case."""
+    scheme = sweeper.scheme
+    number = sweeper.memory.steps
+    if number % _LOOK_EVERY == 0 or number == 1 or (number >= 8 and number & (number - 1) == 0):
+        finest = step.h / (scheme.substeps << (scheme.levels - 1))
+        fastest_loss(parts, team, step.t, finest, w.y, report)
+        wait(team)
+    count = scheme.substeps
+    _cross(sweeper, parts, team, w, step, 1.0, count, w.new)
+    for _ in range(scheme.levels - 1):
+        assign(team, w.new, w.error)
+        count *= 2
+        _cross(sweeper, parts, team, w, step, 1.0, count, w.new)
+        if _disagreement(team, w) <= scheme.tolerance:
+            break
+    if team.rank == 0:
+        report.steps += count - 1  # the loop counts one
+    if _is_finite(team, w.new):
+        return 0.0
+    if team.rank == 0:
+        fill(w.weight, 1.0)
+        culprit = worst_entry(w.new, w.weight, 0)
+        _fail(report, UNBOUNDED, culprit, w.new[culprit])
+    return math.inf
 
 
 @kernel
 def _is_finite(team: Team, x: Span) -> bool:
-    low, high = part(team, len(vectors(x)))
     zero = spread(0.0)
-    for i in range(low, high):
+    for i in range(*part(team, len(vectors(x)))):
         zero += 0.0 * vectors(x)[i]
     return highest(team, 1.0 if some(zero != 0.0) else 0.0) == 0.0
 
 
 @kernel
-def _disagreement(team: Team, w: Stepping, blur: float) -> float:
-    """In tolerances: of each species when adapting, but of the whole state in the paper's levels."""
-    coarse, fine, worst, largest = vectors(w.coarse), vectors(w.fine), spread(0.0), spread(1e-300)
-    (low, high), rtol, fixed = part(team, len(fine)), w.scheme.tolerance, w.scheme.dt > 0.0
-    for i in range(low, high):
-        gap, size = magnitude(fine[i] - coarse[i]), larger(abs(fine[i]), abs(vectors(w.x)[i]))
-        tolerance = spread(rtol)
-        if not fixed:
-            atol, finest = vectors(w.traces.atol)[i], vectors(w.traces.fine)[i]
-            blurred = blur * abs(fine[i] - vectors(w.x)[i])
-            tolerance = control.absolute_tolerance(atol, finest, blurred) + rtol * size + 1e-300
-        worst, largest = larger(worst, magnitude(gap / tolerance)), larger(largest, size)
-    scale = highest(team, largest_lane(largest)) if fixed else 1.0
-    return highest(team, largest_lane(worst)) / scale
-
-
-@kernel
-def _extrapolate(team: Team, w: Stepping) -> bool:
-    """Richardson's rule takes the leading error out of `fine`, and keeps every linear total.
-
-    Returns False if it makes an amount negative. One that is lost in rounding just stays as it was.
-    """
-    coarse, fine, short = vectors(w.coarse), vectors(w.fine), spread(0.0)
-    low, high = part(team, len(fine))
-    for i in range(low, high):
-        better = fine[i] + (fine[i] - coarse[i]) * (1 / 3)
-        crossed = (better < 0.0) & (fine[i] >= 0.0)
-        short = where(crossed & (fine[i] - better > 1e-9 * vectors(w.traces.atol)[i]), 1.0, short)
-        fine[i] = where(crossed, fine[i], better)
-    return highest(team, 1.0 if some(short > 0.0) else 0.0) == 0.0
-
-
-@kernel
-def cross(problem: Splittable, team: Team, w: Stepping, step: Step, parts: int, x: Span) -> None:
-    for done in range(parts):
-        substep = Step(step.t + done * step.h / parts, step.h / parts, step.last)
-        sweep(problem, team, substep, x, w.scheme.strang)
-        if stopped(team):
-            return
-
-
-@kernel
-def refine(job: Job, problem: Splittable, team: Team, w: Stepping, step: Step) -> tuple[float, int]:
-    """Halve the substeps until two levels agree. Returns their last disagreement, and the count."""
-    error, steps = math.inf, w.scheme.substeps
-    assign(team, w.x, w.fine)
-    cross(problem, team, w, step, steps, w.fine)
-    for _ in range(w.scheme.levels - 1):
-        assign(team, w.fine, w.coarse)
-        assign(team, w.x, w.fine)
-        steps *= 2
-        cross(problem, team, w, step, steps, w.fine)
-        error = _disagreement(team, w, control.blur(step.t, step.h, end_of(job) - job.times[0]))
-        if error <= 1.0:
-            break
-    if w.scheme.extrapolates and error <= 1.0 and not _extrapolate(team, w):
-        error = 2.0
-    return error, steps
-
-
-@inline
-def _fail(report: Report, status: int, x: Span) -> None:
-    culprit = 0
-    for i in range(len(x)):
-        culprit = i if magnitude(x[i]) > magnitude(x[culprit]) else culprit
-    report.status, report.culprit, report.detail = status, culprit, x[culprit]
-
-
-@kernel
-def _fixed(
-    job: Job, problem: Splittable, w: Stepping, team: Team, member: int, first: Step, span: range
-) -> float:
-    """Take equal steps up to `first.last`, or to a switch. Returns the time reached, or NaN on failure.
-
-    The `span` numbers the steps from the start of the run.
-    """
-    report, h, target = job.reports[member], first.h, first.last
-    for number in span:
-        t = first.t + (number - span.start) * h
-        steps, before = w.scheme.substeps, w.x[max(job.watch, 0)]
-        # A look for races costs about a step, so looks thin out as the run goes on.
-        if number % 64 == 0 or (number >= 8 and number & (number - 1) == 0) or number == 1:
-            finest = h / (w.scheme.substeps << (w.scheme.levels - 1))
-            fastest_loss(problem, team, t, finest, w.x, report)
-        wait(team)
-        cut = math.inf
-        if w.scheme.levels == 1 and not is_watched(w.switches):
-            cross(problem, team, w, Step(t, h, target), steps, w.x)
-        else:
-            _, steps = refine(job, problem, team, w, Step(t, h, target))
-            if not is_watched(w.switches) or _is_finite(team, w.fine):
-                cut = land(w.switches, job, problem, team, w, member, Step(t, h, target))
-            assign(team, w.fine, w.x)
-        if not _is_finite(team, w.x):
-            _fail(report, UNBOUNDED, w.x)
-            return math.nan
-        if cut < math.inf:
-            report.steps += steps
-            return cut
-        if team.rank == 0:
-            report.time, report.steps = t + h, report.steps + steps
-            if job.watch >= 0:
-                control.track_peak(report, t, h, w.x[job.watch] - before)
-        if stopped(team):
-            return math.nan
-    return target
+def _disagreement(team: Team, w: Workspace) -> float:
+    """Of the coarser level, in `w.error`, and the finer, over the largest amount."""
+    worst = spread(0.0)
+    largest = spread(1e-300)
+    for i in range(*part(team, len(vectors(w.y)))):
+        fine = vectors(w.new)[i]
+        worst = larger(worst, magnitude(fine - vectors(w.error)[i]))
+        largest = larger(largest, larger(abs(fine), abs(vectors(w.y)[i])))
+    return highest(team, largest_lane(worst)) / highest(team, largest_lane(largest))
 
 
 @kernel
 def _adaptive(
-    job: Job, problem: Splittable, w: Stepping, team: Team, member: int, first: Step, look: Look
-) -> tuple[float, float, Look]:
-    """The same by step doubling. It also returns the next step.
+    sweeper: Sweeper,
+    job: Job,
+    parts: Splittable,
+    team: Team,
+    w: Workspace,
+    step: Step,
+    report: Report,
+) -> tuple[float, float]:
+    """By step doubling. Returns the error and the next step.
 
     Doubling is blind to a species that outlives neither a step nor its halves, so no half is that long.
     """
-    (t, wanted, target), (loss, age) = first, look
-    lasting = 4 if job.size > 1000 and not is_watched(w.switches) else 1
-    report, start, end = job.reports[member], job.times[0], end_of(job)
-    cut = math.inf
-    while t < target and cut == math.inf:
-        if age % lasting == 0:
-            loss = highest(team, fastest_loss(problem, team, t, 0.0, w.x, report))
-        wanted = control.representable(t, min(wanted, (2.0 if w.scheme.strang else 1.0) / loss))
-        h = target - t if t + 1.01 * wanted >= target else wanted
-        error, _ = refine(job, problem, team, w, Step(t, h, target))
-        age = age + 1 if error <= 1.0 else 0
-        if error <= 1.0:
-            if job.watch >= 0:
-                control.track_peak(report, t, h, w.fine[job.watch] - w.x[job.watch])
-            cut = land(w.switches, job, problem, team, w, member, Step(t, h, target))
-            if cut < math.inf and report.status:
-                return math.nan, 0.0, look
-            assign(team, w.fine, w.x)
-            t = min(cut, target if h == target - t else t + h)
-        grown = h * control.resize(error, 3.0 if w.scheme.strang else 2.0, 5.0)
-        wanted = max(grown, wanted) if error <= 1.0 and h < wanted else grown
-        status = 0
-        if team.rank == 0:
-            if report.steps % 4 == 0 or t == end:
-                late = t > start + 0.01 * (end - start)
-                mark_faded(job.trace_rtol, w.x, w.traces, marks_of(job, member, 1), late)
-            status = control.count_step(report, t, wanted, error <= 1.0, start, end)
-            if (report.steps + report.rejected) % 500 == 0:
-                enough = min(0.3 * (t - start), 500 * (end - t) / w.most_steps)
-                stiff = loss * (end - t) > 1e3 and loss * h > 1e-5
-                if stiff and t - start - report.detail < enough:
-                    status = TOO_STIFF
-                report.detail = t - start
-        status = int(highest(team, float(status)))
-        if status or stopped(team):
-            _fail(report, status, w.fine)
-            if status == TOO_STIFF:
-                report.culprit, report.detail = report.fastest, loss
-            return math.nan, 0.0, look
-    return t, wanted, Look(loss, age)
+    memory = sweeper.memory
+    strang = sweeper.scheme.strang
+    if memory.loss_age % sweeper.loss_lasts == 0:
+        memory.loss = highest(team, fastest_loss(parts, team, step.t, 0.0, w.y, report))
+    longest = (2.0 if strang else 1.0) / memory.loss
+    if team.rank == 0 and report.tries % _SURVEY == _SURVEY - 1:
+        _survey(sweeper, job, step, report)
+    if step.h > 1.5 * longest:  # the loss has grown since the step was chosen
+        return math.inf, longest
+    _cross(sweeper, parts, team, w, step, 1.0, 1, w.error)
+    _cross(sweeper, parts, team, w, step, 1.0, 2, w.new)
+    for i in range(*part(team, len(vectors(w.y)))):
+        vectors(w.error)[i] = vectors(w.new)[i] - vectors(w.error)[i]
+    weigh(team, w, step, w.new)
+    error = norm(team, w.error, w.weight)
+    if strang and error <= 1.0 and not _extrapolate(team, w):
+        error = 2.0
+    memory.loss_age = memory.loss_age + 1 if error <= 1.0 else 0
+    return error, min(next_length(step, error, 3.0 if strang else 2.0, _GROWTH), longest)
 
 
-@inline
-def _shortest_life(
-    job: Job, problem: Splittable, w: Stepping, team: Team, member: int, t: float
-) -> float:
-    """The longest step from the start or from an event: a reaction must be seen to outrun diffusion."""
-    wait(team)
-    return 1.0 / highest(team, fastest_loss(problem, team, t, 1e-300, w.x, job.reports[member]))
+@kernel
+def _survey(sweeper: Sweeper, job: Job, step: Step, report: Report) -> None:
+    """Give up if the run is stiff, and the last tries have gained too little of the time."""
+    memory = sweeper.memory
+    done = step.t - job.times[0]
+    left = end_of(job) - step.t
+    enough = min(0.3 * done, _SURVEY * left / sweeper.most_steps)
+    stiff = memory.loss * left > 1e3 and memory.loss * step.h > 1e-5
+    if stiff and done - memory.surveyed < enough:
+        _fail(report, TOO_STIFF, report.fastest, memory.loss)
+    memory.surveyed = done
 
 
-@Entry
-def integrate(job: Job, problem: Splittable, w: Stepping, team: Team) -> None:
-    member = next_task(team, -1)
-    while member < job.members and not stopped(team):
-        t, taken, look = job.times[0], 0, Look(0.0, 0)
-        h, fired = 1e-6 * (end_of(job) - t), -1
-        enter(problem, job, member)
-        if team.rank == 0:
-            fetch(job, job.states, member, w.x)
-            begin(problem, w.x)
-            fetch(job, job.atol, member, w.traces.atol[: 0 if w.scheme.dt else job.size])
-            fetch(job, job.fine, member, w.traces.fine[: 0 if w.scheme.dt else job.size])
-            mark_faded(job.trace_rtol, w.x, w.traces, marks_of(job, member, 1), False)
-        t = arrive(w.switches, job, member, t, w.x, True)
-        for output in range(len(job.times)):
-            while t < job.times[output]:
-                t, stop = control.next_stop(job, member, t)
-                target = max(t, min(stop, job.times[output], next_due(w.switches)))
-                if w.scheme.dt == 0.0:
-                    if job.reports[member].fired > fired:
-                        fired = job.reports[member].fired
-                        h = min(h, _shortest_life(job, problem, w, team, member, t))
-                    t, h, look = _adaptive(job, problem, w, team, member, Step(t, h, target), look)
-                elif target > t:
-                    count = max(1, math.ceil((target - t) / w.scheme.dt * (1 - 1e-12) - 1e-9))
-                    first = Step(t, (target - t) / count, target)
-                    span = range(taken, taken + count)
-                    t, taken = _fixed(job, problem, w, team, member, first, span), taken + count
-                if t == t and not (is_watched(w.switches) and job.reports[member].status):
-                    t = arrive(w.switches, job, member, t, w.x, False)
-                else:
-                    t = math.nan
-            if t == t:
-                write_state(job, team, member, w.x)
-        wait(team)
-        member = next_task(team, member)
+@kernel
+def _extrapolate(team: Team, w: Workspace) -> bool:
+    """Richardson's rule takes the leading error out of `w.new`, and keeps every linear total.
+
+    Returns False if it makes an amount negative. One that is lost in rounding just stays as it was.
+    """
+    new = vectors(w.new)
+    short = spread(0.0)
+    for i in range(*part(team, len(new))):
+        better = new[i] + vectors(w.error)[i] * (1 / 3)
+        crossed = (better < 0.0) & (new[i] >= 0.0)
+        short = where(crossed & (new[i] - better > 1e-9 * vectors(w.traces.atol)[i]), 1.0, short)
+        new[i] = where(crossed, new[i], better)
+    return highest(team, 1.0 if some(short > 0.0) else 0.0) == 0.0

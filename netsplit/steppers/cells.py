@@ -8,7 +8,7 @@ from ..runtime.job import Job, Report, load_rows, store_rows
 from ..runtime.lanes import larger, some, spread, vectors, width
 from ..runtime.records import Table
 from ..runtime.team import NOTICE, Team, finish_task, next_task, wait, wait_for_tasks
-from ..splitting.flows import Step
+from ..splitting.flows import Substep
 from ..splitting.problem import Splittable, begin, enter, fastest_loss, sweep
 
 
@@ -27,7 +27,9 @@ class Cells(NamedTuple):
 @kernel
 def _clip(w: Cells) -> bool:
     """Raise each entry to its least. Returns whether that changed any, or any is not finite."""
-    state, least, change = vectors(w.state), vectors(w.least), spread(0.0)
+    state = vectors(w.state)
+    least = vectors(w.least)
+    change = spread(0.0)
     for i in range(len(state)):
         raised = larger(state[i], least[i])
         change += raised - state[i]
@@ -37,14 +39,15 @@ def _clip(w: Cells) -> bool:
 
 @inline
 def _advance(problem: Splittable, w: Cells, team: Team, t: float, dt: float, look: bool) -> None:
-    longest, end = 0.0, t + dt
+    longest = 0.0
+    end = t + dt
     for i in range(len(w.weights)):
         longest = max(longest, w.weights[i] * dt)
     if look:
         fastest_loss(problem, team, t, longest, w.state, w.report[0])
     wait(team)
     for i in range(len(w.weights)):
-        sweep(problem, team, Step(t, w.weights[i] * dt, end), w.state, w.strang)
+        sweep(problem, team, Substep(t, w.weights[i] * dt, end), w.state, w.strang)
         t += w.weights[i] * dt
     if look:  # again, for what the step has made
         fastest_loss(problem, team, end, longest, w.state, w.report[0])
@@ -63,7 +66,8 @@ def step_cells(
     team: Team,
 ) -> None:
     """From x into out. It gives NOTICE if an amount was negative, or a number is not finite."""
-    task, tasks = next_task(team, -1), math.ceil(job.members / w.per_task)
+    task = next_task(team, -1)
+    tasks = math.ceil(job.members / w.per_task)
     while task < tasks:
         stop = min((task + 1) * w.per_task, job.members)
         for first in range(task * w.per_task, stop, width(w.state)):

@@ -30,13 +30,17 @@ class Family:
 
     def __init__(self, process: Process, limit: int | None) -> None:
         colors = color_rows(process.touches)
-        self.flow, self.name, self.limit = process.flow, name_of(process.flow), limit
+        self.flow = process.flow
+        self.name = name_of(process.flow)
+        self.limit = limit
         self.order = np.argsort(colors, kind="stable")
         self.starts = np.append(0, np.cumsum(np.bincount(colors))).tolist()
-        self.touches, self.touched = process.touches[self.order], process.touches.shape[1]
+        self.touches = process.touches[self.order]
+        self.touched = process.touches.shape[1]
         given = dict(enumerate(process.constants, self.touched + 1))
         own = {place: c[self.order] for place, c in given.items() if isinstance(c, np.ndarray)}
-        self.varying, self.table = tuple(own), np.array([*own.values()], float).T.copy()
+        self.varying = tuple(own)
+        self.table = np.array([*own.values()], float).T.copy()
         self.table.flags.writeable = False
         numbers = (0.0 if isinstance(c, np.ndarray) else c for c in process.constants)
         self.arguments = (*[0.0] * (self.touched + 1), *numbers)
@@ -63,7 +67,8 @@ class Family:
             raise ModelError(
                 f"numba cannot compile the flow {self.name} for floats: {error}"
             ) from None
-        self.tried, count = compiled, math.prod(x.shape[:-1])
+        self.tried = compiled
+        count = math.prod(x.shape[:-1])
         busy = count * int(turns["stop"].max() - turns["first"].min()) / PER_THREAD
         shared = busy if self.limit else len(self.order) / len(self.starts) / PER_THREAD
         number, together = threads.threads_for(count, busy, shared, self.limit)
@@ -189,7 +194,8 @@ class Composition:
         """Take the step again, a subset at a time, to find the process at fault."""
         for family, turns in self.passes:
             for i, (first, stop, weight) in enumerate(np.asarray(turns).tolist()):
-                before, touches = x.copy(), family.touches[first:stop]
+                before = x.copy()
+                touches = family.touches[first:stop]
                 family.advance(x, turns[i : i + 1], dt)
                 if (bad := ~np.isfinite(x[..., touches])).any():
                     *cell, row, column = cells.first_of(bad)

@@ -117,7 +117,8 @@ def _constant(what: str, given: ArrayLike, count: int) -> float | np.ndarray:
 
 
 def _check_arguments(process: Process) -> None:
-    touched, constants = process.touches.shape[1], len(process.constants)
+    touched = process.touches.shape[1]
+    constants = len(process.constants)
     try:
         signature = inspect.signature(
             getattr(process.flow, "py_func", process.flow), follow_wrapped=False

@@ -38,7 +38,8 @@ class Reactions:
             self.states: States = GasStates(model)
         else:
             self.states = States(model, self.partition is None or blocks_of(self.partition).linear)
-        self.names, self.threads = self.states.names, threads
+        self.names = self.states.names
+        self.threads = threads
 
     def subsets(self) -> list[list[int]]:
         if self.partition is None:
@@ -52,4 +53,4 @@ class Reactions:
         solving = Solving(self.states, self.partition, strang, weights, self.threads, subset)
         if self.partition is None or not can_prepare(self.states.system):
             return solving
-        return Sweeps(solving, self.partition)
+        return Sweeps(solving)

@@ -1,18 +1,18 @@
 """A step as a whole run of `simulate`'s solvers: the implicit step, and splitting with switches."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..api.simulation import RTOL, Method, Simulation
-from ..api.steering import UNSTEERED
-from ..api.systems import SPLITTING
+from ..api.additions import NO_ADDITIONS
+from ..api.options import Options
+from ..api.simulation import Simulation, prepare
 from ..model.errors import ModelError
 from ..model.expressions import TIME
-from ..partitioning.mapping import model_of
-from ..partitioning.subsets import Partition, partition_for
+from ..partitioning.subsets import Partition
 from ..runs.driver import Resources
-from ..runtime.job import Job
+from ..splitting.solver import Splitting
 from ..splitting.stepping import Scheme
 from .states import Parameters, States
 
@@ -29,9 +29,16 @@ class Solving:
         threads: int | None,
         subset: int | None,
     ) -> None:
-        self.states, self.partition, self.strang, self.subset = states, partition, strang, subset
-        self.weights, self.threads = np.array(weights), threads
+        self.states = states
+        self.partition = partition
+        self.strang = strang
+        self.subset = subset
+        self.weights = np.array(weights)
+        self.threads = threads
         self.ends = np.append(np.cumsum([0, *weights[:-1]]), 1)
+        method = "implicit" if partition is None else "strang" if strang else "lie"
+        options = Options(method, partition=partition)
+        self.prepared = prepare(states.subject, NO_ADDITIONS, None, options)
         definition = states.system.definition
         self.timed = TIME in definition.needs([*definition.in_use, *definition.formulas])
 
@@ -44,26 +51,23 @@ class Solving:
         if start + dt == start:
             raise ModelError(f"dt = {dt:g} is too short to add to a time of {time:g}")
         times = start + dt * self.ends
-        if self.partition is not None:
+        simulation = Simulation(self.prepared, times, batch, Resources(self.threads, False, None))
+        job = simulation.job()
+        if self.partition is None:
+            run = simulation.begin(job, self.prepared.solver(batch, job))
+        else:
             states.refuse_negative_rates(batch)
-        simulation = Simulation(
-            states.subject, times, UNSTEERED, states.system, batch, observe=None,
-            method="implicit" if self.partition is None else "strang" if self.strang else "lie",
-            dt=None, rtol=RTOL, atol=None, partition=None, refine=None,
-            resources=Resources(self.threads, False, None), explicit=False,
-        )  # fmt: skip
-        last, observer, job, atol, more = simulation.solved(self._solver)
+            longest = float(np.diff(times).max())
+            fixed = job._replace(dt=longest, marks=job.marks[:, :0], tightest=1.0)
+            run = simulation.begin(fixed, self.splitting(longest))
+        job = simulation.solve(run).job
         if job.reports["status"].any():
             states.doubt(x)
-            last.result(observer, job, atol, more)  # raises the SolverError
-        new = np.array(states.end(observer, job, last.batch), order="C").reshape(x.shape)
+            simulation.result(run)  # raises the SolverError
+        new = np.array(states.end(self.prepared.observer, job, batch), order="C").reshape(x.shape)
         states.doubt(new)
         return new
 
-    def _solver(self, simulation: Simulation, job: Job) -> Method:
-        system = simulation.system
-        if self.partition is None:
-            return simulation.implicit()
-        subsets = partition_for(model_of(simulation.subject), self.partition, system.model)
-        scheme = Scheme(self.strang, float(np.diff(job.times).max()))
-        return SPLITTING[type(system)](system, subsets, scheme, self.subset)
+    def splitting(self, dt: float) -> Splitting:
+        scheme = Scheme(self.strang, dt)
+        return dataclasses.replace(self.prepared.splitting, scheme=scheme, subset=self.subset)

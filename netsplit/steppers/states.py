@@ -42,7 +42,8 @@ class States:
         """`signed` says that the method takes negative amounts, as linear flows and the implicit solver do."""
         self.subject: Subject = model
         self.system = describe(model, False)
-        self.names, self.entries = self.system.definition.species, ints(range(self.system.size))
+        self.names = self.system.definition.species
+        self.entries = ints(range(self.system.size))
         self.amounts = _amounts(self.system, signed)
 
     def checked(self, x: np.ndarray) -> np.ndarray:
@@ -60,7 +61,8 @@ class States:
 
     def batch(self, x: np.ndarray, time: float, parameters: Parameters) -> Batch:
         """A start from these cells. Parameters that follow from the start keep the model's own."""
-        definition, rows = self.system.definition, x.reshape(-1, 1, x.shape[-1])
+        definition = self.system.definition
+        rows = x.reshape(-1, 1, x.shape[-1])
         own = self.start(x.shape[:-1], parameters)
         if definition.compartments:
             read = definition.needs(definition.compartments.values()) - definition.formulas.keys()
@@ -114,7 +116,8 @@ class States:
 
 def _amounts(system: System, signed: bool) -> np.ndarray:
     """Whether each species is an amount, which the model's own equations keep from being negative."""
-    definition, kinetics = system.definition, system.kinetics
+    definition = system.definition
+    kinetics = system.kinetics
     amounts = definition.acting()
     if not signed:
         amounts |= kinetics.orders @ kinetics.elementary() > 0
@@ -145,7 +148,8 @@ class GasStates(States):
 
     def __init__(self, mechanism: Mechanism) -> None:
         self.subject = reactor(mechanism, temperature=300, composition={mechanism.species[0]: 1})
-        self.system, self.names = GasSystem(self.subject), state_names(mechanism)
+        self.system = GasSystem(self.subject)
+        self.names = state_names(mechanism)
         self.entries = ints([*range(self.system.species), self.system.T])
         self.amounts = self.entries != self.system.T
 
@@ -163,7 +167,8 @@ class GasStates(States):
     def start(self, shape: tuple[int, ...], parameters: Parameters) -> Batch:
         if parameters:
             raise ModelError("a gas mechanism has no parameters")
-        start, ones = self.system.definition.start(), np.ones((1, 1, 1))
+        start = self.system.definition.start()
+        ones = np.ones((1, 1, 1))
         return Batch(grid_of(shape, {}), start, ones, ones, np.zeros((1, 1, 0)), True)
 
     def batch(self, x: np.ndarray, time: float, parameters: Parameters) -> Batch:

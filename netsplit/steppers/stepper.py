@@ -183,7 +183,9 @@ class Stepper:
         parameters: Parameters,
         out: np.ndarray | None,
     ) -> np.ndarray:
-        x, dt, time = self._parts.as_cells(given), _number("dt", dt), _number("time", time)
+        x = self._parts.as_cells(given)
+        dt = _number("dt", dt)
+        time = _number("time", time)
         if dt < 0 and not self._parts.reversible:
             raise ModelError(f"dt is {dt:g}, but reactions cannot go back in time")
         if type(given) is xr.DataArray:
@@ -198,7 +200,8 @@ class Stepper:
 
     def _labelled_like(self, x: xr.DataArray, parameters: Parameters) -> Parameters:
         """Parameters that have labels too, in the order of the cells of x."""
-        system, given = self._arguments[0], parameters if isinstance(parameters, Mapping) else {}
+        system = self._arguments[0]
+        given = parameters if isinstance(parameters, Mapping) else {}
         carried = carried_parameters(x, system._definition) if isinstance(system, Model) else {}
         if missing := [repr(name) for name in carried if name not in given]:
             warn(

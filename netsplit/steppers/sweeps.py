@@ -9,22 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..api.simulation import RTOL
-from ..api.systems import SPLITTING
+from ..api.options import RTOL
 from ..model.arguments import is_number
 from ..model.expressions import TIME
 from ..model.frozen import cached_lately
-from ..partitioning.subsets import Partition
-from ..rates.readouts import Seeds, default_atol, strided
 from ..runs.driver import Threads
-from ..runs.results import worst_race
+from ..runs.results import worst_competition
 from ..runs.system import System
 from ..runtime.job import Job, Report
 from ..runtime.lanes import WIDTH, zeros
 from ..runtime.records import layout_of
 from ..runtime.team import NOTICE
 from ..splitting.problem import Splittable
-from ..splitting.stepping import Scheme
 from ..switches.stops import switching_times
 from . import threads
 from .cells import Cells, step_cells
@@ -59,7 +55,9 @@ class _Plan(NamedTuple):
 
     job: Job
     sizes: np.ndarray | None  # of the compartments
-    seeds: Seeds | None  # for the tolerance of any nodes without an exact flow
+    scale: (
+        tuple[np.ndarray, np.ndarray] | None
+    )  # sizes and constants, if groups need a default atol
     threads: Threads
     wide: bool
 
@@ -80,7 +78,8 @@ class _Looks:
     doubtful: bool = False
 
     def due(self, dt: float) -> bool:
-        call, self.calls = self.calls, self.calls + 1
+        call = self.calls
+        self.calls = self.calls + 1
         early = call < LOOK_EVERY and call.bit_count() == 1
         if call % LOOK_EVERY and not early and dt <= LONGER * self.longest:
             return False
@@ -91,10 +90,11 @@ class _Looks:
 class Sweeps:
     """It gives the results of `solving`, which it calls to say why a step has failed."""
 
-    def __init__(self, solving: Solving, partition: Partition) -> None:
-        self.solving, self.states, system = solving, solving.states, solving.states.system
-        scheme = Scheme(solving.strang)
-        self.solver = SPLITTING[type(system)](system, partition, scheme, solving.subset)
+    def __init__(self, solving: Solving) -> None:
+        self.solving = solving
+        self.states = solving.states
+        system = solving.states.system
+        self.solver = solving.splitting(math.inf)
         self.reactions = max(len(system.kinetics.factors), 1)
         self.looks = _Looks(competing=solving.subset is not None)  # a subset has no competitors
         # Callers on several threads each take their own workers from here.
@@ -107,9 +107,17 @@ class Sweeps:
             plan = self._kept_plan(x.shape[:-1], tuple(parameters.items()))
         else:
             plan = self._plan(x.shape[:-1], parameters)
-        amounts, new = x if plan.sizes is None else x * plan.sizes, np.empty(x.shape)
-        job = plan.job if plan.seeds is None else _with_atol(plan.job, plan.seeds, amounts, dt)
-        idle, look = self.idle[plan.threads, plan.wide], self.looks.due(dt)
+        amounts = x if plan.sizes is None else x * plan.sizes
+        new = np.empty(x.shape)
+        job = plan.job
+        if plan.scale is not None:  # as in `simulate`, it follows each cell
+            rows = amounts.reshape(-1, 1, job.size)
+            atol = self.states.system.scale().atol(
+                rows, *plan.scale, np.array([0.0, dt]), RTOL, _NONE
+            )
+            job = job._replace(atol=atol, fine=atol)
+        idle = self.idle[plan.threads, plan.wide]
+        look = self.looks.due(dt)
         try:
             workers = idle.pop()
         except IndexError:
@@ -126,9 +134,9 @@ class Sweeps:
         return new if plan.sizes is None else np.divide(new, plan.sizes, out=new)
 
     def _warn(self, workers: list[_Worker], new: np.ndarray, dt: float) -> None:
-        race = max(worst_race(worker.cells.report) for worker in workers)
-        if race.rate and not self.looks.competing:
-            self.solver.warn_of_competition(race, dt, "use method='implicit'")
+        competition = max(worst_competition(worker.cells.report) for worker in workers)
+        if competition.rate and not self.looks.competing:
+            self.solver.warn_of_competition(competition, dt, "use method='implicit'")
             self.looks.competing = True
         self.looks.doubtful = self.looks.doubtful or self.states.doubt(new)
 
@@ -137,36 +145,37 @@ class Sweeps:
         return self._plan(shape, dict(numbers))
 
     def _plan(self, shape: tuple[int, ...], parameters: Parameters) -> _Plan:
-        system, count, batch = (
-            self.states.system,
-            math.prod(shape),
-            self.states.start(shape, parameters),
-        )
+        system = self.states.system
+        count = math.prod(shape)
+        batch = self.states.start(shape, parameters)
         self.states.refuse_negative_rates(batch)
         job = Job(count, system.size, _NONE, _NONE, batch.constants, _NONE, _NONE, rtol=RTOL)
-        sizes = seeds = None
+        sizes = scale = None
         if system.definition.compartments:
             sizes = batch.sizes.reshape((*shape, -1) if len(batch.sizes) > 1 else -1)
         if self.solver.can_group and len(self.solver.blocks().implicit):
-            scale = system.scale()
-            seeds = scale.seeds(batch.amounts, batch.sizes, scale.program.values(batch.start), 1)
-        wide = seeds is None and system.size <= WIDE * min(count, WIDTH)
-        tasks, busy = math.ceil(count / self._per_task(wide)), count * self.reactions / PER_THREAD
+            scale = batch.sizes, system.scale().program.values(batch.start)
+        wide = scale is None and system.size <= WIDE * min(count, WIDTH)
+        tasks = math.ceil(count / self._per_task(wide))
+        busy = count * self.reactions / PER_THREAD
         shared = self.solver.workload(job).shared if count == 1 and not wide else 0
-        team = threads.threads_for(tasks, math.inf if seeds else busy, shared, self.solving.threads)
-        return _Plan(job, sizes, seeds, team, wide)
+        team = threads.threads_for(tasks, math.inf if scale else busy, shared, self.solving.threads)
+        return _Plan(job, sizes, scale, team, wide)
 
     def _per_task(self, wide: bool) -> int:
         lanes = WIDTH if wide else 1
         return lanes * math.ceil(PER_TASK / (lanes * self.reactions))
 
     def _workers(self, plan: _Plan) -> list[_Worker]:
-        (number, together), job, states = plan.threads, plan.job, self.states
+        number, together = plan.threads
+        job = plan.job
+        states = self.states
         if together:
-            problems = self.solver.problems(job, plan.threads)
+            problems = self.solver.parts(job, plan.threads)
         else:
             problems = [self.solver.problem(job, plan.wide) for _ in range(number)]
-        least, workers = zeros(job.size, plan.wide), list[_Worker]()
+        least = zeros(job.size, plan.wide)
+        workers = list[_Worker]()
         signed = np.setdiff1d(range(job.size), states.entries[states.amounts])
         least.view(float).reshape(job.size, -1)[signed] = -np.inf
         per_task = self._per_task(plan.wide)
@@ -177,15 +186,3 @@ class Sweeps:
             examples = job, problem, cells, _NONE, _NONE, 0.0, 0.0, False, threads.ALONE
             workers.append(_Worker(step_cells.compiled(*map(layout_of, examples)), problem, cells))
         return workers
-
-
-def _with_atol(job: Job, seeds: Seeds, amounts: np.ndarray, dt: float) -> Job:
-    """The default of `simulate`, which follows the scale of each cell."""
-    atol, readout = np.empty(amounts.size), seeds.readout
-    seeds = seeds._replace(
-        readout=readout._replace(registers=readout.registers.copy()),
-        amounts=strided(amounts.reshape(-1, 1, job.size)),
-        peaks=seeds.peaks.copy(),
-    )
-    default_atol(seeds, np.array([0, dt]), RTOL, atol, _NONE)
-    return job._replace(atol=atol, fine=atol)

@@ -17,7 +17,7 @@ from ..runs.system import System
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH, zeros
 from ..runtime.records import Table
-from . import abreast, direct, events, leap, random, rejection, sprint
+from . import direct, direct_batched, direct_speculative, events, leap, random, rejection
 from .windows import Exact
 
 
@@ -30,7 +30,8 @@ class Channels:
     """The reactions in this `order`, and then a hop for each species that diffuses."""
 
     def __init__(self, system: System, order: np.ndarray) -> None:
-        kinetics, definition = system.kinetics, system.definition
+        kinetics = system.kinetics
+        definition = system.definition
         for name in definition.drifts:
             raise ModelError(
                 f"{name!r} follows a differential equation (in SBML a rate rule, a conversion factor "
@@ -41,7 +42,9 @@ class Channels:
             raise ModelError(
                 f"{system.model.reactions[j]!r} does not change its species by whole numbers below 2^30"
             )
-        self.system, self.order, self.size = system, order, system.width
+        self.system = system
+        self.order = order
+        self.size = system.width
         diffusion = system.diffusion()
         self.hops = np.flatnonzero(diffusion)
         hops = sparse.eye_array(self.size, format="csc")[:, self.hops]
@@ -63,12 +66,14 @@ class Channels:
         self.varied = ints(np.flatnonzero(tables.stateful | (np.diff(tables.rows["extras"]) > 0)))
         self.quiet = not (len(tables.timed) or len(tables.draws) or definition.events)
         self.direct = mixed and (
-            not len(self.varied) or (self.quiet and self.count <= abreast.MOST)
+            not len(self.varied) or (self.quiet and self.count <= direct_batched.MOST)
         )
 
     def _tables(self) -> events.Events:
         """What the threads share."""
-        change, size, count = self.change, self.size, self.count
+        change = self.change
+        size = self.size
+        count = self.count
         species, starts = factors_of(self.orders)
         owner = np.repeat(np.arange(count), np.diff(starts))
         position = np.arange(len(species)) - starts[owner]
@@ -78,7 +83,8 @@ class Channels:
         rows["first"][owner[position == 0]] = species[position == 0]
         rows["second"][owner[position == 1]] = species[position == 1]
         rows["taken"][owner[position == 1]] = taken[position == 1]
-        rows["law"][:-1], rows["source"][:-1] = self.laws, self.sources
+        rows["law"][:-1] = self.laws
+        rows["source"][:-1] = self.sources
         rows["hop"][:-1] = np.append(np.full(count - len(self.hops), -1), self.hops)
 
         gates = sparse.csc_array(self.needs.multiply(self.needs > self.orders))
@@ -93,7 +99,8 @@ class Channels:
 
         reads = sparse.csr_array((self.needs != 0) + (self.inputs != 0))
         reads.resize(size + 1, count)
-        program, definition = self.system.program, self.system.definition
+        program = self.system.program
+        definition = self.system.definition
         read = self.system.conditions_read() & (np.arange(size) < definition.first_variable)
         jumps = abs(change.data) * read[change.indices]
         trees = self.system.kinetics.coefficients
@@ -127,15 +134,19 @@ class Channels:
 
     def _outflow(self) -> Matrix:
         edges = self.system.edges()
-        totals, degrees = edges.data.astype(float), np.diff(edges.indptr)
+        totals = edges.data.astype(float)
+        degrees = np.diff(edges.indptr)
         for place in range(1, degrees.max(initial=0)):
             entries = edges.indptr[:-1][degrees > place] + place
             totals[entries] += totals[entries - 1]
         return Matrix(ints(edges.indptr), ints(edges.indices), totals)
 
-    def with_room(self, job: Job, first_draws: tuple[int, ...], rounded: bool) -> events.Events:
+    def with_workspace(
+        self, job: Job, first_draws: tuple[int, ...], rounded: bool
+    ) -> events.Events:
         """For one thread, as are the tables of the methods below. Events set counts that may be `rounded`."""
-        nodes, registers = self.system.nodes, self.system.program.length
+        nodes = self.system.nodes
+        registers = self.system.program.length
         draws = self.tables.draws.copy()
         draws["first"][:] = first_draws
         switches = self.system.switches(np.zeros(0))
@@ -158,7 +169,8 @@ class Channels:
             return direct.Direct._make(
                 [self._shifts, self.varied, *lists, _private(self.count + 1, np.int64)]
             )
-        entries, channels = self.system.nodes * (self.size + 1), self.system.nodes * self.count
+        entries = self.system.nodes * (self.size + 1)
+        channels = self.system.nodes * self.count
         return rejection.Candidates(
             effects=self._effects,
             caps=_private(entries, np.int64),
@@ -182,45 +194,48 @@ class Channels:
 
     def alone(self, job: Job) -> Exact:
         """For a run of exact events only."""
-        exact, tiny = self.exact(), self.count <= WIDTH and not len(self.varied)
+        exact = self.exact()
+        tiny = self.count <= WIDTH and not len(self.varied)
         if isinstance(exact, direct.Direct) and tiny and self._is_simple(job):
-            waits = np.append(np.zeros(sprint.BATCH), np.inf)
-            return sprint.Sprint(exact, waits, zeros(sprint.BATCH + 3))
+            waits = np.append(np.zeros(direct_speculative.BATCH), np.inf)
+            return direct_speculative.Speculative(exact, waits, zeros(direct_speculative.BATCH + 3))
         return exact
 
     def lanes_for(self, job: Job, threads: int) -> int:
-        """How many runs of exact events `abreast` should take at a time, or 0 if it is not the way."""
+        """How many runs of exact events `direct_batched` should take at a time, or 0 if it is not the way."""
         if not self._is_simple(job):
             return 0
         if len(self.varied):
             return WIDTH if job.members >= 2 * threads else 1
         return WIDTH if job.members >= 4 * threads else 0
 
-    def side_by_side(self, runs: random.Runs, lanes: int) -> abreast.Abreast:
-        program, batch = self.system.program, abreast.BATCH
+    def side_by_side(self, runs: random.Runs, lanes: int) -> direct_batched.Batched:
+        program = self.system.program
+        batch = direct_batched.BATCH
         lengths = program.length, self.count, self.count, 2, batch, batch
-        own = abreast.Lane.table(lanes), _private(4 * lanes, np.uint64)
-        room = *own, *(zeros(length, lanes > 1) for length in lengths)
+        own = direct_batched.Lane.table(lanes), _private(4 * lanes, np.uint64)
+        workspace = *own, *(zeros(length, lanes > 1) for length in lengths)
         plain = not len(self.varied) and not len(program.code)
-        return abreast.Abreast._make([runs, program.code, plain, *self._terms, *room])
+        return direct_batched.Batched._make([runs, program.code, plain, *self._terms, *workspace])
 
     @functools.cached_property
-    def _terms(self) -> tuple[Table[abreast.Term], np.ndarray, Table[abreast.Shift]]:
+    def _terms(self) -> tuple[Table[direct_batched.Term], np.ndarray, Table[direct_batched.Shift]]:
         order = np.argsort(np.arange(self.count) % WIDTH, kind="stable")
         factors = {name: self.tables.rows[name][order] for name in ("first", "second", "taken")}
         change = self.change[:, order].toarray().astype(float)
         species, terms = np.diff(change).nonzero()
-        shifts = abreast.Shift.table(
+        shifts = direct_batched.Shift.table(
             species=np.append(species, -1),
             term=np.append(terms, 0),
             amount=np.append(np.diff(change)[species, terms], 0),
         )
-        return abreast.Term.table(reaction=order, **factors), change[:, 0].copy(), shifts
+        return direct_batched.Term.table(reaction=order, **factors), change[:, 0].copy(), shifts
 
     @functools.cached_property
     def _shifts(self) -> np.ndarray:
         """Only the species that are read are made dense. The last row is for no event."""
-        change, rows = self.change.tocsr(), self.tables.rows[:-1]
+        change = self.change.tocsr()
+        rows = self.tables.rows[:-1]
         change.resize(self.size + 1, self.count + 1)
         table = np.stack([change[rows[name]].toarray().T for name in ("first", "second")], axis=1)
         table[..., self.varied] = 0
@@ -231,7 +246,8 @@ class Channels:
 
     @functools.cached_property
     def _effects(self) -> Table[rejection.Effect]:
-        change, owner = self.change, columns_of(self.change)
+        change = self.change
+        owner = columns_of(self.change)
         place = np.arange(change.nnz) - change.indptr[owner]
         table = rejection.Effect.table(self.count, a=self.size, b=self.size, c=self.size)
         for number, name in enumerate("abc"):

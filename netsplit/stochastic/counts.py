@@ -15,11 +15,14 @@ from .events import AT_ONCE, HELD, IF_DUE
 
 def as_counts(system: System, batch: Batch, initial: Named | None, rounded: bool) -> Batch:
     """The batch with a row of whole numbers for each state, which may be `rounded` to get them."""
-    amounts, definition = system.states(batch.amounts), system.definition
+    amounts = system.states(batch.amounts)
+    definition = system.definition
     counted = np.arange(system.size) % system.width < definition.first_variable
     counts = np.where(counted, np.round(amounts), amounts)
-    gaps, huge = abs(amounts - counts), counted & (counts >= 2.0**62)
-    unit, odd = definition.unit, huge if rounded else huge | (gaps > 1e-9 + 1e-14 * abs(counts))
+    gaps = abs(amounts - counts)
+    huge = counted & (counts >= 2.0**62)
+    unit = definition.unit
+    odd = huge if rounded else huge | (gaps > 1e-9 + 1e-14 * abs(counts))
     for place, amount in _first(system, amounts, odd):
         advice = f". {_advice(unit)}" if unit else ""
         raise ModelError(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..runtime.jit import Real, Span, inline, kernel
 from ..runtime.job import OVERFLOW, Job, Report
 from ..runtime.lanes import WIDTH, bits, count, lane, magnitude, running_sum, spread, vectors
-from ..switches.room import is_watched
+from ..switches.state import is_watched
 from . import events, random, windows
 from .events import Events
 
@@ -52,11 +52,9 @@ def _vary(e: Events, w: Direct, t: float) -> None:
     for i in range(len(w.varied)):
         j = w.varied[i]
         k = events.coefficient(e, 0, j, t)
-        w.first[j], w.second[j], w.k[j] = (
-            events.ways(e, j, e.x),
-            1.0,
-            min(magnitude(k), events.TOP_RATE),
-        )
+        w.first[j] = events.ways(e, j, e.x)
+        w.second[j] = 1.0
+        w.k[j] = min(magnitude(k), events.TOP_RATE)
         w.sure[j] = 1.0 if 0.0 <= k < events.TOP_RATE else 0.0
 
 
@@ -66,7 +64,8 @@ def load(e: Events, w: Direct, t: float) -> None:
         row = e.rows[j]
         if row.law >= 0:
             events.bound_law(e, 0, j, t)
-        w.first[j], w.second[j] = e.x[row.first], e.x[row.second] - row.taken
+        w.first[j] = e.x[row.first]
+        w.second[j] = e.x[row.second] - row.taken
         w.k[j] = min(magnitude(e.k[j].high), events.TOP_RATE)
         w.sure[j] = e.k[j].low / w.k[j] if w.k[j] < events.TOP_RATE else 0.0
     _vary(e, w, t)
@@ -81,25 +80,36 @@ def _follow(w: Direct, e: Events, t: float) -> None:
 @inline
 def _add_up(w: Direct, last: int) -> tuple[Real, Real]:
     """Follow the `last` event. Returns each lane's total propensity, and their running sum."""
-    k, first, second = vectors(w.k), vectors(w.first), vectors(w.second)
-    shifts, total = vectors(w.shifts)[2 * last * len(k) :], spread(0.0)
+    k = vectors(w.k)
+    first = vectors(w.first)
+    second = vectors(w.second)
+    shifts = vectors(w.shifts)[2 * last * len(k) :]
+    total = spread(0.0)
     for v in range(len(k)):
-        a, b = first[v] + shifts[v], second[v] + shifts[len(k) + v]
+        a = first[v] + shifts[v]
+        b = second[v] + shifts[len(k) + v]
         total += k[v] * a * b
-        first[v], second[v], vectors(w.sums)[v] = a, b, total
+        first[v] = a
+        second[v] = b
+        vectors(w.sums)[v] = total
     return total, running_sum(total)
 
 
 @kernel
 def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
     """Try this many candidates, or until the last output is written."""
-    report, sums = job.reports[member], vectors(w.sums)
-    t, j, none = e.clock.now, e.reactions, e.reactions
-    pause, e.clock.evaluations = windows.next_pause(job, e, member, t), 0
+    report = job.reports[member]
+    sums = vectors(w.sums)
+    t = e.clock.now
+    j = e.reactions
+    none = e.reactions
+    pause = windows.next_pause(job, e, member, t)
+    e.clock.evaluations = 0
     load(e, w, t)
     for _ in range(candidates):
         own, running = _add_up(w, j)
-        total, j = lane(running, WIDTH - 1), none
+        total = lane(running, WIDTH - 1)
+        j = none
         wait, pick = random.pair(e.stream)
         t += wait / total
         if t >= pause:
@@ -111,19 +121,23 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
                 continue
 
         u = pick * total
-        passed, rest = count(running <= u), u - (running - own)
+        passed = count(running <= u)
+        rest = u - (running - own)
         place = passed
         for v in range(len(sums) - 1):
             place += WIDTH * (bits(sums[v] <= rest) >> passed & 1)
         if passed == WIDTH or not w.k[place] * w.first[place] * w.second[place] > 0.0:
             continue  # rounding has landed between two reactions
-        j, loose, needed = place, False, random.uniform(e.stream) if len(e.timed) > 0 else 0.0
+        j = place
+        loose = False
+        needed = random.uniform(e.stream) if len(e.timed) > 0 else 0.0
         if not needed < w.sure[j]:
             k = events.coefficient(e, 0, j, t)
             if not 0.0 <= k <= 1.000001 * w.k[j]:  # a bound is itself rounded
                 events.refuse(e, report, 0, j, t, k * w.first[j] * w.second[j])
                 break
-            j, loose = j if needed * w.k[j] < k else none, windows.too_loose(e)
+            j = j if needed * w.k[j] < k else none
+            loose = windows.too_loose(e)
         w.fired[j] += 1
         if len(w.varied):
             tally(e, w, report)
@@ -137,6 +151,7 @@ def run(job: Job, e: Events, w: Direct, member: int, candidates: int) -> None:
         if loose:
             tally(e, w, report)
             windows.open_window(w, e, t, 0.25)
-            j, pause = none, windows.next_pause(job, e, member, t)
+            j = none
+            pause = windows.next_pause(job, e, member, t)
     e.clock.now = t
     finish(e, w, report)

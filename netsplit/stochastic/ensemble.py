@@ -5,8 +5,8 @@ from typing import NamedTuple
 from ..runtime.jit import Entry, generic
 from ..runtime.job import Job, end_of
 from ..runtime.team import Team, next_task, stopped
-from ..switches.room import Switches
-from . import direct, events, leap, random, rejection, sprint, windows
+from ..switches.state import Switches
+from . import direct, direct_speculative, events, leap, random, rejection, windows
 from .events import Events
 from .windows import Exact
 
@@ -41,11 +41,11 @@ def _directly(
     direct.run(job, e, exact, member, tries)
 
 
-@_events.register(sprint.Sprint)
-def _sprinting(
-    exact: sprint.Sprint, job: Job, e: Events, member: int, fresh: bool, tries: int
+@_events.register(direct_speculative.Speculative)
+def _speculating(
+    exact: direct_speculative.Speculative, job: Job, e: Events, member: int, fresh: bool, tries: int
 ) -> None:
-    sprint.run(job, e, exact, member, tries)
+    direct_speculative.run(job, e, exact, member, tries)
 
 
 @generic
@@ -82,7 +82,8 @@ def resume(s: Switches | None, job: Job, e: Events, member: int) -> bool:
 
 @Entry
 def run(job: Job, e: Events, w: Ensemble, team: Team) -> None:
-    start, end = job.times[0], end_of(job)
+    start = job.times[0]
+    end = end_of(job)
     member = next_task(team, -1)
     while member < job.members and not stopped(team):
         report = job.reports[member]
@@ -90,11 +91,14 @@ def run(job: Job, e: Events, w: Ensemble, team: Team) -> None:
         prepare(e.switches, job, e, member)
         events.begin(job, e, member)
         resume(e.switches, job, e, member)
-        rounds, mark, fresh = 0, start, True
+        rounds = 0
+        mark = start
+        fresh = True
         while not events.is_over(job, report) and not stopped(team):
             _go_on(w.leaps, w.exact, job, e, member, fresh)
             fresh = not events.is_over(job, report) and resume(e.switches, job, e, member)
-            rounds, t = rounds + 1, min(e.clock.now, end)
+            rounds = rounds + 1
+            t = min(e.clock.now, end)
             if not report.status:
                 report.time = t
             if rounds % (events.STRETCH // 4096) == 0 and not events.is_over(job, report):

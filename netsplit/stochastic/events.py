@@ -16,7 +16,7 @@ from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.job import BAD_DRAW, BAD_RATE, ENDLESS, Job, Report, end_of, row
 from ..runtime.lanes import copy, floor, magnitude
 from ..runtime.records import Struct, Table
-from ..switches.room import Switches
+from ..switches.state import Switches
 from . import random
 
 LIMIT = 2**62
@@ -150,7 +150,8 @@ def apply(e: Events, j: int, x: Span, times: int) -> None:
 
 @kernel
 def _load(e: Events, law: int, node: int, t: float, registers: Span) -> Table[laws.Instruction]:
-    inputs, size = laws.inputs_of(e.laws, law), e.width - 1
+    inputs = laws.inputs_of(e.laws, law)
+    size = e.width - 1
     registers[size + laws.CLOCK] = t
     if len(e.constants) > e.per_node:
         constants = e.constants[node * e.per_node : (node + 1) * e.per_node]
@@ -205,8 +206,10 @@ def is_over(job: Job, report: Report) -> bool:
 
 @inline
 def fail(report: Report, status: int, entry: int, t: float, detail: float) -> None:
-    report.status, report.culprit = status, entry
-    report.time, report.detail = t, detail
+    report.status = status
+    report.culprit = entry
+    report.time = t
+    report.detail = detail
 
 
 @kernel
@@ -232,7 +235,8 @@ def refuse(e: Events, report: Report, node: int, j: int, t: float, propensity: f
 def neighbour(e: Events, node: int) -> int:
     """Where one molecule hops to."""
     starts, columns, totals = e.outflow
-    low, high = starts[node], starts[node + 1] - 1
+    low = starts[node]
+    high = starts[node + 1] - 1
     u = random.uniform(e.stream) * totals[high]
     while low < high:
         middle = (low + high) // 2
@@ -243,11 +247,14 @@ def neighbour(e: Events, node: int) -> int:
 @kernel
 def redraw(e: Events, t: float, report: Report) -> None:
     """Make the draws that are due. Each falls on whole multiples of its period."""
-    e.clock.next_draw, e.clock.paused = math.inf, e.armed
+    e.clock.next_draw = math.inf
+    e.clock.paused = e.armed
     for d in range(len(e.draws)):
-        draw, species = e.draws[d], e.draws[d].species
+        draw = e.draws[d]
+        species = e.draws[d].species
         for node in range(e.nodes if draw.due == t else 0):
-            mean, deviation = value(e, draw.mean, node, t), value(e, draw.deviation, node, t)
+            mean = value(e, draw.mean, node, t)
+            deviation = value(e, draw.deviation, node, t)
             drawn = floor(mean + deviation * random.normal(e.stream) + 0.5)
             if not (abs(drawn) < LIMIT and deviation >= 0.0):
                 fail(report, BAD_DRAW, node * (e.width - 1) + species, t, drawn)
@@ -264,7 +271,8 @@ def redraw(e: Events, t: float, report: Report) -> None:
 @kernel
 def record(job: Job, e: Events, member: int, until: float) -> float:
     """Write the outputs up to this time, and return the time of the next."""
-    report, size = job.reports[member], e.width - 1
+    report = job.reports[member]
+    size = e.width - 1
     done = report.written
     while done < len(job.times) and until >= job.times[done] < e.clock.next_event:
         out = job.out[(member * len(job.times) + done) * len(job.keep) :]
@@ -279,8 +287,10 @@ def record(job: Job, e: Events, member: int, until: float) -> float:
 
 @kernel
 def begin(job: Job, e: Events, member: int) -> None:
-    size, start = e.width - 1, job.times[0]
-    state, mobility = row(job.states, job.size, member), row(job.mobility, job.size, member)
+    size = e.width - 1
+    start = job.times[0]
+    state = row(job.states, job.size, member)
+    mobility = row(job.mobility, job.size, member)
     copy(row(job.constants, len(e.constants), member), e.constants)
     e.low[size] = e.high[size] = 1.0
     copy(e.constants[: e.per_node], e.high[size + laws.CONSTANTS :])
@@ -297,8 +307,12 @@ def begin(job: Job, e: Events, member: int) -> None:
                 k *= mobility[node * size + e.rows[j].hop] if len(mobility) > 0 else 1.0
             channel = node * e.reactions + j
             e.k[channel].low = e.k[channel].high = k
-    e.clock.now, e.clock.window_end, e.clock.window = start, start, 1.0
-    e.clock.leap, e.clock.burst, e.clock.next_event = 0.0, 0.0, math.inf
+    e.clock.now = start
+    e.clock.window_end = start
+    e.clock.window = 1.0
+    e.clock.leap = 0.0
+    e.clock.burst = 0.0
+    e.clock.next_event = math.inf
     for d in range(len(e.draws)):
         e.draws[d].due = start if e.draws[d].first == AT_ONCE else -math.inf
     redraw(e, start, job.reports[member])

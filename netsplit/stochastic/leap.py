@@ -12,7 +12,7 @@ from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.job import OVERFLOW, Job, Report, end_of
 from ..runtime.lanes import fill
 from ..runtime.records import Struct, Table
-from ..switches.room import Switches
+from ..switches.state import Switches
 from . import events, random
 from .events import Events
 
@@ -52,7 +52,8 @@ def _most(e: Events, j: int, x: Span) -> int:
     """How often a reaction can fire before it runs out."""
     most = events.LIMIT
     for p in events.changes_of(e, j):
-        species, change = e.changes[p].species, e.changes[p].amount
+        species = e.changes[p].species
+        change = e.changes[p].amount
         if change < 0:
             spare = x[species] - e.changes[p].spare
             most = min(most, spare if change == -1 else spare // -change)
@@ -78,7 +79,8 @@ def _bounded(e: Events, w: Leaps, j: int, x: Span, channel: int, hazard: float) 
     """The paper's number of events."""
     first = 0
     if hazard <= _FEW:  # the clock has already said that there is at least one
-        hazard, first = hazard - w.clocks[channel], 1
+        hazard = hazard - w.clocks[channel]
+        first = 1
         w.clocks[channel] = random.exponential(e.stream)
     return min(first + random.poisson(e.stream, min(hazard, 4e18)), _most(e, j, x))
 
@@ -104,12 +106,15 @@ def _draw(e: Events, w: Leaps, j: int, x: Span, exposure: float, hazard: float) 
 @inline
 def _fire(e: Events, w: Leaps, node: int, j: int, exposure: float, hazard: float) -> bool:
     """Fire a channel for a time in which k sums to `exposure`. False if a count might overflow."""
-    x, channel, times = e.x[node * e.width :], node * e.reactions + j, 0
+    x = e.x[node * e.width :]
+    channel = node * e.reactions + j
+    times = 0
     if hazard <= _FEW and w.symmetric:
         while hazard > w.clocks[channel] and times < 1_000_000:
             exposure *= 1.0 - w.clocks[channel] / hazard
             events.apply(e, j, x, 1)
-            w.clocks[channel], times = random.exponential(e.stream), times + 1
+            w.clocks[channel] = random.exponential(e.stream)
+            times = times + 1
             hazard = exposure * events.ways(e, j, x)
         w.clocks[channel] = max(w.clocks[channel] - hazard, 0.0)
     else:
@@ -138,7 +143,8 @@ def _sweep(e: Events, w: Leaps, t: float, h: float, backward: bool, report: Repo
     last = e.reactions - 1
     for turn in range(e.nodes):
         node = e.nodes - 1 - turn if backward else turn
-        x, k = e.x[node * e.width :], e.k[node * e.reactions :]
+        x = e.x[node * e.width :]
+        k = e.k[node * e.reactions :]
         clocks = w.clocks[node * e.reactions :]
         for step in range(e.reactions):
             j = last - step if backward else step
@@ -160,16 +166,21 @@ def _sweep(e: Events, w: Leaps, t: float, h: float, backward: bool, report: Repo
 @kernel
 def _open_window(e: Events, t: float) -> None:
     """Hold the laws that read the time at their middle values, for as long as they hardly change."""
-    length, steady = 4.0 * min(e.clock.window, 1e290), False
+    length = 4.0 * min(e.clock.window, 1e290)
+    steady = False
     while not steady and length > max(2e-15 * abs(t), 1e-290):
-        length, steady = length / 2, True
+        length = length / 2
+        steady = True
         for entry in range(e.nodes * len(e.timed)):
-            node, j = entry // len(e.timed), e.timed[entry % len(e.timed)]
+            node = entry // len(e.timed)
+            j = e.timed[entry % len(e.timed)]
             low, high = events.bounds(e, e.rows[j].law, node, t, t + length)
             ways = max(events.ways(e, j, e.x[node * e.width :]), 1.0)
-            swing, misplaced = (high - low) / abs(low), e.factors[j] * (high - low) * length * ways
+            swing = (high - low) / abs(low)
+            misplaced = e.factors[j] * (high - low) * length * ways
             steady &= swing < 2e-3 or misplaced < (0.1 if swing < 0.05 else 1e-3) or low != low
-    e.clock.window, e.clock.window_end = length, t + length if len(e.timed) > 0 else math.inf
+    e.clock.window = length
+    e.clock.window_end = t + length if len(e.timed) > 0 else math.inf
     for node in range(e.nodes):
         for j in range(e.reactions):
             if e.rows[j].law >= 0:
@@ -208,13 +219,20 @@ def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple
     and the second only sqrt(M) times. One molecule is assumed where there are none, since one may
     come at any time. Under a fixed tau, too high a rate is reported instead.
     """
-    size, total, fastest, safe = e.width, 0.0, 0.0, math.inf
-    losses, gains, worst = w.losses, w.gains, w.worst
+    size = e.width
+    total = 0.0
+    fastest = 0.0
+    safe = math.inf
+    losses = w.losses
+    gains = w.gains
+    worst = w.worst
     for node in range(e.nodes):
         x = e.x[node * size :]
         for i in range(size):
             w.floors[i] = max(x[i], 1) if w.tau == 0.0 else x[i]
-            losses[i], gains[i], worst[i] = 0.0, 0.0, 0
+            losses[i] = 0.0
+            gains[i] = 0.0
+            worst[i] = 0
         fill(w.pools, 0.0)
         for i in range(size - 1):
             if w.roles[i].cycle >= 0:
@@ -226,7 +244,8 @@ def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple
             ways = events.ways(e, j, x)
             total += k * ways if ways > 0.0 else 0.0
             for p in events.changes_of(e, j):
-                i, change = e.changes[p].species, e.changes[p].amount
+                i = e.changes[p].species
+                change = e.changes[p].amount
                 before = w.floors[i]
                 if change > 0:
                     gains[i] += change * k * events.ways(e, j, w.floors)
@@ -234,7 +253,8 @@ def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple
                     w.floors[i] = max(before, e.changes[p].spare - change)
                     loss = -change * k * events.ways(e, j, w.floors) / w.floors[i]
                     worst[i] = j if 2 * loss > losses[i] else worst[i]
-                    w.floors[i], losses[i] = before, losses[i] + loss
+                    w.floors[i] = before
+                    losses[i] = losses[i] + loss
         for i in range(size - 1):
             if x[i] > events.LIMIT:
                 events.fail(report, OVERFLOW, node * (size - 1) + i, t, 0.0)
@@ -245,9 +265,10 @@ def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple
                 if rate * (2.0 + exposed) > fastest:
                     fastest = max(fastest, rate * max(2.0, math.sqrt(math.sqrt(exposed) / 1.2)))
             elif w.contested[i] and x[i] + gains[i] > 0.0:
-                if losses[i] * w.tau > 1.0 and losses[i] > report.race_rate:
-                    report.race_rate, report.race_first = losses[i], worst[i]
-                    report.race_species = i
+                if losses[i] * w.tau > 1.0 and losses[i] > report.competition_rate:
+                    report.competition_rate = losses[i]
+                    report.competition_first = worst[i]
+                    report.competition_species = i
         if e.armed:
             longest = min(safe, span, w.tau if w.tau > 0.0 else 1.0 / fastest)
             shortened = safe_leap(e.switches, e, w, node, longest)
@@ -258,7 +279,9 @@ def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple
 @kernel
 def run(job: Job, e: Events, w: Leaps, member: int) -> bool:
     """Take a few leaps. Returns False, and takes none, if exact events would be cheaper."""
-    report, t, channels = job.reports[member], e.clock.now, len(w.clocks)
+    report = job.reports[member]
+    t = e.clock.now
+    channels = len(w.clocks)
     output = events.record(job, e, member, t)
     if t >= e.clock.next_draw:
         events.redraw(e, t, report)
@@ -269,12 +292,14 @@ def run(job: Job, e: Events, w: Leaps, member: int) -> bool:
     total, tau = _survey(e, w, t, end_of(job) - job.times[0], report)
     if (w.tau == 0.0 or tau < w.tau) and not total * tau > 8.0 + 0.4 * channels:
         return False
-    target, needed = min(output, events.barrier(e)), 1
+    target = min(output, events.barrier(e))
+    needed = 1
     if total != 0.0:
         needed = max(math.ceil(min((target - t) / tau, 1e18) * (1 - 1e-12) - 1e-9), 1)
     # While the chosen leap holds steady, surveys thin out.
     steady = w.tau > 0.0 or 0.8 * tau < e.clock.leap < 1.25 * tau
-    e.clock.leap, e.clock.burst = tau, min(2 * e.clock.burst + 1, 32.0) if steady else 1.0
+    e.clock.leap = tau
+    e.clock.burst = min(2 * e.clock.burst + 1, 32.0) if steady else 1.0
     h = (target - t) / needed
     steps = min(needed, 1 if e.armed else int(e.clock.burst), 1 + 100_000 // max(channels, 1))
     for step in range(steps):

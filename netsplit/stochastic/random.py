@@ -14,7 +14,8 @@ from ..runtime.lanes import WIDTH, count, floor, lane, larger, running_product, 
 State: TypeAlias = tuple[uint64, uint64, uint64, uint64]
 _INVERTED = 50.0
 """Up to this mean, a count is drawn by inversion."""
-_TAIL, _AREA = 7.69711747013104972, 3.949659822581557e-3
+_TAIL = 7.69711747013104972
+_AREA = 3.949659822581557e-3
 
 
 class Stream(NamedTuple):
@@ -70,7 +71,10 @@ def _rotate(x: uint64, by: int) -> uint64:
 @inline
 def _advance(s: State) -> tuple[State, uint64]:
     """The next state, and its output."""
-    a, b, c, d = s[0], s[1], s[2] ^ s[0], s[3] ^ s[1]
+    a = s[0]
+    b = s[1]
+    c = s[2] ^ s[0]
+    d = s[3] ^ s[1]
     return (a ^ d, b ^ c, c ^ (b << uint64(17)), _rotate(d, 45)), _rotate(a + s[3], 23) + a
 
 
@@ -105,7 +109,8 @@ def uniform(stream: Stream) -> float:
 @kernel
 def _exponential_edge(stream: Stream, layer: int, x: float) -> float:
     if layer > 0:
-        low, high = stream.edges[257 + layer], stream.edges[258 + layer]
+        low = stream.edges[257 + layer]
+        high = stream.edges[258 + layer]
         if low + uniform(stream) * (high - low) < math.exp(-x):
             return x
     return (_TAIL if layer == 0 else 0.0) - math.log(1.0 - uniform(stream))
@@ -141,14 +146,17 @@ def pair(stream: Stream) -> tuple[float, float]:
 @kernel
 def pairs(stream: Stream, waits: Span, picks: Span, stride: int) -> None:
     """A `pair` for each of the next events, with the state in registers."""
-    state, i = _state_of(stream), 0
+    state = _state_of(stream)
+    i = 0
     while i < len(waits):
         state, bits = _advance(state)
         layer, x, sure = _in_layer(stream, bits, _rotate(bits, 32))
         if not sure:
             _keep(stream, state)
-            x, state = _exponential_edge(stream, layer, x), _state_of(stream)
-        waits[i], picks[i] = x + 1e-300, _fraction(bits)
+            x = _exponential_edge(stream, layer, x)
+            state = _state_of(stream)
+        waits[i] = x + 1e-300
+        picks[i] = _fraction(bits)
         i += stride
     _keep(stream, state)
 
@@ -177,7 +185,9 @@ def _log_factorial_ratio(k: float, m: float) -> float:
 def _invert(stream: Stream, hazard: float, a: float, b: float) -> int:
     """A count with P(0) = exp(-hazard) and P(k) / P(k - 1) = (a - b k) / k, eight k at a time."""
     rest = uniform(stream) * exp(hazard) - 1.0  # in units of P(0)
-    k, term, passed = running_sum(spread(1.0)), 1.0, int(rest >= 0.0)
+    k = running_sum(spread(1.0))
+    term = 1.0
+    passed = int(rest >= 0.0)
     while True:
         terms = term * running_product(larger(a - b * k, 0.0) / k)
         sums = running_sum(terms)
@@ -185,7 +195,9 @@ def _invert(stream: Stream, hazard: float, a: float, b: float) -> int:
         passed += more
         if more < WIDTH:
             return passed
-        k, term, rest = k + float(WIDTH), lane(terms, WIDTH - 1), rest - lane(sums, WIDTH - 1)
+        k = k + float(WIDTH)
+        term = lane(terms, WIDTH - 1)
+        rest = rest - lane(sums, WIDTH - 1)
 
 
 @kernel
@@ -194,9 +206,12 @@ def poisson(stream: Stream, mean: float) -> int:
     if mean < _INVERTED:
         return _invert(stream, mean, mean, 0.0)
     b = 0.931 + 2.53 * math.sqrt(mean)
-    a, sure, mode = -0.059 + 0.02483 * b, 0.9277 - 3.6224 / (b - 2.0), floor(mean)
+    a = -0.059 + 0.02483 * b
+    sure = 0.9277 - 3.6224 / (b - 2.0)
+    mode = floor(mean)
     while True:
-        u, v = uniform(stream) - 0.5, uniform(stream)
+        u = uniform(stream) - 0.5
+        v = uniform(stream)
         edge = 0.5 - abs(u)
         k = floor((2.0 * a / edge + b) * u + mean + 0.43)
         if edge >= 0.07 and v <= sure:
@@ -218,9 +233,12 @@ def _rare_binomial(stream: Stream, n: float, p: float) -> int:
         return min(_invert(stream, -n * math.log1p(-p), odds * (n + 1.0), odds), int(n))
     sigma = math.sqrt(n * p * (1.0 - p))
     b = 1.15 + 2.53 * sigma
-    a, sure, mode = -0.0873 + 0.0248 * b + 0.01 * p, 0.92 - 4.2 / b, floor((n + 1.0) * p)
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    sure = 0.92 - 4.2 / b
+    mode = floor((n + 1.0) * p)
     while True:
-        u, v = uniform(stream) - 0.5, uniform(stream)
+        u = uniform(stream) - 0.5
+        v = uniform(stream)
         edge = 0.5 - abs(u)
         k = floor((2.0 * a / edge + b) * u + n * p + 0.5)
         if 0.0 <= k <= n:

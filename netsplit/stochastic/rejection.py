@@ -66,18 +66,22 @@ def _cap(x: int) -> int:
 
 @inline
 def _classify(e: Events, w: Candidates, node: int, j: int) -> None:
-    channel, ways = node * e.reactions + j, events.ways(e, j, w.caps[node * e.width :])
+    channel = node * e.reactions + j
+    ways = events.ways(e, j, w.caps[node * e.width :])
     bound = min(magnitude(e.k[channel].high * ways), events.TOP_RATE) if ways > 0.0 else 0.0
-    new, old = max(int(exponent(bound)) + 81, 1) if bound > 0.0 else 0, w.class_of[channel]
+    new = max(int(exponent(bound)) + 81, 1) if bound > 0.0 else 0
+    old = w.class_of[channel]
     if new != old:
         size = len(w.class_of)
         if old > 0:
             w.sizes[old] -= 1
             w.masses[old] -= _bound(old)
             last = w.members[old * size + w.sizes[old]]
-            w.members[old * size + w.place[channel]], w.place[last] = last, w.place[channel]
+            w.members[old * size + w.place[channel]] = last
+            w.place[last] = w.place[channel]
         if new > 0:
-            w.members[new * size + w.sizes[new]], w.place[channel] = channel, w.sizes[new]
+            w.members[new * size + w.sizes[new]] = channel
+            w.place[channel] = w.sizes[new]
             w.sizes[new] += 1
             w.masses[new] += _bound(new)
             w.extent.highest = max(w.extent.highest, new)
@@ -89,7 +93,8 @@ def _classify(e: Events, w: Candidates, node: int, j: int) -> None:
 def _recap(e: Events, w: Candidates, node: int, species: int, t: float) -> None:
     """Fit a species' cap to its count, and the bounds that read it to the cap."""
     entry = node * e.width + species
-    w.caps[entry], w.rejections[entry] = _cap(e.x[entry]), 0
+    w.caps[entry] = _cap(e.x[entry])
+    w.rejections[entry] = 0
     for p in range(e.readers.starts[species], e.readers.starts[species + 1]):
         j = e.readers.items[p]
         if e.watched[species] and e.rows[j].law >= 0:
@@ -101,7 +106,8 @@ def _recap(e: Events, w: Candidates, node: int, species: int, t: float) -> None:
 def _total(w: Candidates) -> float:
     while w.extent.highest > 0 and w.sizes[w.extent.highest] == 0:
         w.extent.highest -= 1
-    total, top = 0.0, w.extent.highest
+    total = 0.0
+    top = w.extent.highest
     for rank in range(WIDTH):
         total += w.masses[max(top - rank, 0)]
         w.above[rank + 1] = total
@@ -130,9 +136,11 @@ def prepare(e: Events, w: Candidates) -> None:
     fill(w.class_of, 0)
     fill(w.sizes, 0)
     fill(w.masses, 0.0)
-    w.extent.highest, w.extent.lowest = 0, CLASSES
+    w.extent.highest = 0
+    w.extent.lowest = CLASSES
     for entry in range(len(e.x)):
-        w.caps[entry], w.rejections[entry] = _cap(e.x[entry]), 0
+        w.caps[entry] = _cap(e.x[entry])
+        w.rejections[entry] = 0
     for node in range(e.nodes):
         for j in range(e.reactions):
             if e.rows[j].law >= 0:
@@ -174,7 +182,8 @@ def _change(x: Span, caps: Span, entry: int, change: int) -> bool:
 @kernel
 def _finish_event(e: Events, w: Candidates, node: int, j: int, t: float, report: Report) -> bool:
     """Everything about an event beyond its first three changes."""
-    row, stale = e.rows[j], False
+    row = e.rows[j]
+    stale = False
     for p in range(row.changes + 3, e.rows[j + 1].changes):
         e.x[node * e.width + e.changes[p].species] += e.changes[p].amount
     if row.hop >= 0:
@@ -189,12 +198,21 @@ def _finish_event(e: Events, w: Candidates, node: int, j: int, t: float, report:
 @kernel
 def run(job: Job, e: Events, w: Candidates, member: int, candidates: int) -> None:
     """Try this many candidates, or until the last output is written."""
-    report, x, rows, channels = job.reports[member], e.x, e.rows, len(w.class_of)
-    t, fired, stale, total, mean_wait = e.clock.now, 0, True, 0.0, 0.0
-    pause, e.clock.evaluations = windows.next_pause(job, e, member, t), 0
+    report = job.reports[member]
+    x = e.x
+    rows = e.rows
+    channels = len(w.class_of)
+    t = e.clock.now
+    fired = 0
+    stale = True
+    total = 0.0
+    mean_wait = 0.0
+    pause = windows.next_pause(job, e, member, t)
+    e.clock.evaluations = 0
     for _ in range(candidates):
         if stale:
-            total, stale = _total(w), False
+            total = _total(w)
+            stale = False
             mean_wait = 1.0 / total
         t += (random.exponential(e.stream) + 1e-300) * mean_wait
         if t >= pause:
@@ -208,16 +226,20 @@ def run(job: Job, e: Events, w: Candidates, member: int, candidates: int) -> Non
         # One number picks the class, then the member, and what is left of it decides if it fires.
         u = random.uniform(e.stream) * total
         rank = count(load(w.above, 1, WIDTH) <= u)
-        u, c = u - w.above[rank], w.extent.highest - rank
+        u = u - w.above[rank]
+        c = w.extent.highest - rank
         while c > 0 and u >= w.masses[c]:
-            u, c = u - w.masses[c], c - 1
+            u = u - w.masses[c]
+            c = c - 1
         if c <= 0:
             continue
         place = int(u * power_of_two(float(80 - c)))
         channel = w.members[c * channels + place]
         node = channel // e.reactions if e.nodes > 1 else 0
-        j, here = channel - node * e.reactions, node * e.width
-        ways, needed = events.ways(e, j, x[here:]), u - place * _bound(c)
+        j = channel - node * e.reactions
+        here = node * e.width
+        ways = events.ways(e, j, x[here:])
+        needed = u - place * _bound(c)
         fires = needed < e.k[channel].low * ways
         if (fires != (needed < e.k[channel].high * ways)) | (c == CLASSES - 1):
             k = events.coefficient(e, node, j, t)
@@ -227,11 +249,13 @@ def run(job: Job, e: Events, w: Candidates, member: int, candidates: int) -> Non
             fires = needed < k * ways
             if windows.too_loose(e):
                 windows.open_window(w, e, t, 0.25)
-                stale, pause = True, windows.next_pause(job, e, member, t)
+                stale = True
+                pause = windows.next_pause(job, e, member, t)
 
         # Whether it fires is a coin toss, which a processor cannot predict. So the usual case has
         # no branch: three changes are always made, multiplied by 0 or 1.
-        times, effect = int(fires), w.effects[j]
+        times = int(fires)
+        effect = w.effects[j]
         odd = _change(x, w.caps, here + effect.a, times * effect.a_by)
         odd |= _change(x, w.caps, here + effect.b, times * effect.b_by)
         odd |= _change(x, w.caps, here + effect.c, times * effect.c_by)

@@ -15,12 +15,12 @@ from ..runs.batch import Batch
 from ..runs.driver import Resources, Threads, Worker, Workload
 from ..runs.inputs import Grid
 from ..runs.progress import progress_bar
-from ..runs.results import Observer, Race, result_of, worst_race
+from ..runs.results import Competition, Observer, result_of, worst_competition
 from ..runs.storage import storable
 from ..runs.system import System
 from ..runtime.job import BAD_RATE, Job, Report
 from ..runtime.records import Table
-from . import abreast, ensemble, random, switching  # noqa: F401 (it registers its kernels)
+from . import direct_batched, ensemble, random, switching  # noqa: F401 (it registers its kernels)
 from .channels import Channels
 
 SLAB = 1 << 23
@@ -51,13 +51,16 @@ class Sampler:
         return Workload(job.members)
 
     def workers(self, job: Job, threads: Threads) -> list[Worker]:
-        channels, workers = channels_of(self.system, self.partition), []
+        channels = channels_of(self.system, self.partition)
+        workers = []
         runs = random.Runs(self.seed, len(self.runs), self.runs.start)
         lanes = channels.lanes_for(job, threads.number) if self.method == "ssa" else 0
         for _ in range(threads.number):
-            problem = channels.with_room(job, self.first_draws, self.rounded)
+            problem = channels.with_workspace(job, self.first_draws, self.rounded)
             if lanes:
-                workers.append(Worker(abreast.run, problem, channels.side_by_side(runs, lanes)))
+                workers.append(
+                    Worker(direct_batched.run, problem, channels.side_by_side(runs, lanes))
+                )
             elif self.method == "ssa":
                 workers.append(
                     Worker(
@@ -80,12 +83,16 @@ class Sampler:
         summary: bool,
     ) -> xr.DataArray:
         """`batch` must have been through `as_counts`. It may have a member for each run."""
-        system, grid, races = self.system, batch.grid, []
+        system = self.system
+        grid = batch.grid
+        competitions = []
         sizes = {dim: size for dim, size in grid.sizes.items() if dim != "run"}
-        points, mobility = math.prod(sizes.values()), system.mobility(batch)
-        all_constants, observed = system.constants(batch), observer.constants(batch.start)
+        points = math.prod(sizes.values())
+        mobility = system.mobility(batch)
+        all_constants = system.constants(batch)
+        observed = observer.constants(batch.start)
         if not summary:
-            observer.check_room(points * len(self.runs), len(times))
+            observer.check_memory(points * len(self.runs), len(times))
         coords = dict(grid.coords)
 
         def some_runs(runs: range, progress: bool | None) -> xr.DataArray:
@@ -98,14 +105,16 @@ class Sampler:
                 table = np.broadcast_to(table, (points, len(self.runs), *rows.shape[1:]))[:, part]
                 return np.ascontiguousarray(table).reshape(points * len(runs), *rows.shape[1:])
 
-            out, states = observer.blank(points * len(runs), len(times)), each(batch.amounts)
-            constants, sampler = each(all_constants), dataclasses.replace(self, runs=runs)
+            out = observer.blank(points * len(runs), len(times))
+            states = each(batch.amounts)
+            constants = each(all_constants)
+            sampler = dataclasses.replace(self, runs=runs)
             job = Job(len(out), system.size, times, states, constants, observer.keep, out)
             job = job._replace(mobility=each(mobility), continued=batch.continued)
             job = job._replace(autonomous=system.autonomous)
             job = driver.run(sampler, job, resources._replace(progress=progress))
             self._number_as_the_model_does(job.reports)
-            races.append(worst_race(job.reports))
+            competitions.append(worst_competition(job.reports))
             labels = {k: c.isel(run=part) if "run" in c.dims else c for k, c in coords.items()}
             labels = {"run": xr.Variable("run", np.arange(runs.start, runs.stop))} | labels
             own = Grid(sizes | {"run": len(runs)}, labels, {})
@@ -117,32 +126,38 @@ class Sampler:
             result = _summarize(some_runs, len(self.runs), slab, resources.progress)
         else:
             result = some_runs(self.runs, resources.progress)
-        if (race := max(races)).rate:
-            self._warn_of(race)
+        if (competition := max(competitions)).rate:
+            self._warn_of(competition)
         if not system.autonomous:
             _warn_of_coarse_times(times, int(result.attrs["steps"]) / (points * len(self.runs)))
         return result
 
     def _number_as_the_model_does(self, reports: Table[Report]) -> None:
         """The kernels number a reaction that is at fault by its place in their own order."""
-        order, numbers = channels_of(self.system, self.partition).order, reports["event"]
+        order = channels_of(self.system, self.partition).order
+        numbers = reports["event"]
         faulty = (reports["status"] == BAD_RATE) & (numbers < len(order))
         numbers[faulty] = order[numbers[faulty]]
 
-    def _warn_of(self, race: Race) -> None:
-        model, what = self.system.model, "diffusion"
+    def _warn_of(self, competition: Competition) -> None:
+        model = self.system.model
+        what = "diffusion"
         order = channels_of(self.system, self.partition).order
-        if race.first < len(order):
-            what = f"reaction {order[race.first]} ({model.reactions[order[race.first]]})"
+        if competition.first < len(order):
+            what = (
+                f"reaction {order[competition.first]} ({model.reactions[order[competition.first]]})"
+            )
         warn(
-            f"tau = {self.tau:g} is too long for {what}: a molecule of {model.species[race.species]!r} "
-            f"lasts only {1 / race.rate:.2g}. Use tau < {0.4 / race.rate:.1e}, or method='leap' without tau"
+            f"tau = {self.tau:g} is too long for {what}: a molecule of {model.species[competition.species]!r} "
+            f"lasts only {1 / competition.rate:.2g}. Use tau < {0.4 / competition.rate:.1e}, "
+            "or method='leap' without tau"
         )
 
 
 def _warn_of_coarse_times(times: np.ndarray, steps: float) -> None:
     """For so many steps in each run. Waiting times are rounded to the spacing of the floats."""
-    spacing, wait = np.spacing(abs(times).max()), np.ptp(times) / max(steps, 1)
+    spacing = np.spacing(abs(times).max())
+    wait = np.ptp(times) / max(steps, 1)
     if spacing > COARSE * wait:
         warn(
             f"events come every {wait:.1e}, but times near {times[0]:g} are rounded to {spacing:.1e}, "
@@ -157,13 +172,17 @@ def _summarize(
     progress: bool | None,
 ) -> xr.DataArray:
     """Means and sums of squared deviations are merged slab by slab (Chan, Golub and LeVeque)."""
-    mean, squares, steps, stops = xr.DataArray(0.0), xr.DataArray(0.0), 0, []
+    mean = xr.DataArray(0.0)
+    squares = xr.DataArray(0.0)
+    steps = 0
+    stops = []
     with progress_bar(progress if runs > size else False) as show:
         for done in range(0, runs, size):
             count = min(size, runs - done)
             slab = some_runs(range(done, done + count), False if runs > size else progress)
             with np.errstate(all="ignore"):
-                shift, spread = slab.mean("run", skipna=False) - mean, slab.var("run", skipna=False)
+                shift = slab.mean("run", skipna=False) - mean
+                spread = slab.var("run", skipna=False)
                 squares = squares + spread * count + shift**2 * (done * count / (done + count))
                 mean = mean + shift * (count / (done + count))
             if "stopped_at" in slab.coords:
@@ -171,7 +190,8 @@ def _summarize(
             steps += int(slab.attrs["steps"])
             show((done + count) / runs)
     if len(lost := np.argwhere(~np.isfinite(mean.values))):
-        time, name = mean.time.values[lost[0, 0]], str(mean.species.values[lost[0, 1]])
+        time = mean.time.values[lost[0, 0]]
+        name = str(mean.species.values[lost[0, 1]])
         warn(
             f"{name!r} is not a finite number in some runs, first at time {time:g}, so it has no mean "
             "there. Say with if(...) what it should be in those runs, or leave out summary"

@@ -11,8 +11,8 @@ from ..runtime.jit import Span, kernel
 from ..runtime.job import Job, row
 from ..runtime.lanes import copy
 from ..switches import firing
-from ..switches.room import Switches, has_stopped, touch, visit
 from ..switches.search import bounds, result, same
+from ..switches.state import Switches, has_stopped, touch, visit
 from . import ensemble, events, leap, random
 from .events import Events
 
@@ -32,9 +32,11 @@ def _write_variables(s: Switches, e: Events, keep: Span, out: Span) -> None:
 
 @events.notice.register(Switches)
 def _notice(s: Switches, e: Events, node: int, species: int, t: float) -> None:
-    p, count = s.probe, len(s.probe.switches)
+    p = s.probe
+    count = len(s.probe.switches)
     for place in range(s.readers.starts[species], s.readers.starts[species + 1]):
-        formula, inputs = s.readers.items[place], laws.inputs_of(p.formulas, s.readers.items[place])
+        formula = s.readers.items[place]
+        inputs = laws.inputs_of(p.formulas, s.readers.items[place])
         visit(s, node)
         for k in range(len(inputs)):
             p.low[inputs[k]] = e.x[node * e.width + inputs[k]]
@@ -48,13 +50,17 @@ def _notice(s: Switches, e: Events, node: int, species: int, t: float) -> None:
 @kernel
 def _may_change(s: Switches, e: Events, w: leap.Leaps, node: int, tau: float) -> bool:
     """Whether a leap could change a condition, if counts move twice as fast as now, and six σ more."""
-    p, x, jump = s.probe, e.x[node * e.width :], float(e.armed)
+    p = s.probe
+    x = e.x[node * e.width :]
+    jump = float(e.armed)
     for i in range(e.counted):
-        up, down = w.gains[i] * tau, w.losses[i] * x[i] * tau
+        up = w.gains[i] * tau
+        down = w.losses[i] * x[i] * tau
         moves = w.gains[i] + w.losses[i] > 0.0 or e.nodes > 1
         p.low[i] = max(x[i] - 2.0 * down - 6.0 * math.sqrt(jump * down) - 3.0 * jump * moves, 0.0)
         p.high[i] = x[i] + 2.0 * up + 6.0 * math.sqrt(jump * up) + 3.0 * jump * moves
-    p.low[p.size + laws.CLOCK], p.high[p.size + laws.CLOCK] = e.clock.now, e.clock.now + tau
+    p.low[p.size + laws.CLOCK] = e.clock.now
+    p.high[p.size + laws.CLOCK] = e.clock.now + tau
     for i in range(e.counted):
         for place in range(s.readers.starts[i], s.readers.starts[i + 1]):
             low, high = bounds(p, s.readers.items[place])
@@ -77,7 +83,7 @@ def _safe_leap(s: Switches, e: Events, w: leap.Leaps, node: int, tau: float) -> 
 
 @ensemble.prepare.register(Switches)
 def _prepare(s: Switches, job: Job, e: Events, member: int) -> None:
-    firing.begin(s, job, member, 0.0)
+    firing.begin(s, job, member)
     copy(row(job.states, job.size, member), s.state)
     for event in range(len(s.rules) - 1):
         if s.rules[event].priority >= 0:
@@ -86,7 +92,8 @@ def _prepare(s: Switches, job: Job, e: Events, member: int) -> None:
 
 @ensemble.resume.register(Switches)
 def _resume(s: Switches, job: Job, e: Events, member: int) -> bool:
-    size, clock = e.width - 1, e.clock
+    size = e.width - 1
+    clock = e.clock
     if not (clock.paused or s.timer.now != s.timer.now) or job.reports[member].status:
         return False
     for node in range(e.nodes):
@@ -99,7 +106,9 @@ def _resume(s: Switches, job: Job, e: Events, member: int) -> bool:
         for i in range(e.counted):
             if s.state[node * size + i] != float(e.x[node * e.width + i]):
                 e.x[node * e.width + i] = int(s.state[node * size + i])
-    clock.paused, clock.now, clock.next_event = 0, s.timer.now, s.timer.shown
+    clock.paused = 0
+    clock.now = s.timer.now
+    clock.next_event = s.timer.shown
     if has_stopped(job, member) and not job.reports[member].status:
         clock.next_event = math.inf
         events.record(job, e, member, math.inf)

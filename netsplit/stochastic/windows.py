@@ -14,10 +14,10 @@ from .events import Events
 
 if TYPE_CHECKING:
     from .direct import Direct
+    from .direct_speculative import Speculative
     from .rejection import Candidates
-    from .sprint import Sprint
 
-Exact: TypeAlias = "Direct | Sprint | Candidates"
+Exact: TypeAlias = "Direct | Speculative | Candidates"
 """The tables of an exact method. Each registers how they follow the changes below."""
 
 
@@ -34,7 +34,8 @@ def follow_draws(exact: Exact, e: Events, t: float) -> None:
 @kernel
 def open_window(exact: Exact, e: Events, t: float, factor: float) -> None:
     """Start a window this many times as long as the last."""
-    e.clock.window, e.clock.evaluations = max(factor * e.clock.window, 4e-16 * abs(t), 1e-300), 0
+    e.clock.window = max(factor * e.clock.window, 4e-16 * abs(t), 1e-300)
+    e.clock.evaluations = 0
     e.clock.window_end = t + e.clock.window if len(e.timed) > 0 else math.inf
     follow_window(exact, e, t)
 
@@ -59,7 +60,8 @@ def catch_up(job: Job, e: Events, exact: Exact, member: int, t: float) -> tuple[
     Returns the time to go on from, the next pause, and whether the candidate stands. Past a
     barrier it does not, since the rates that it was drawn from have changed.
     """
-    report, barrier = job.reports[member], events.barrier(e)
+    report = job.reports[member]
+    barrier = events.barrier(e)
     output = events.record(job, e, member, min(t, barrier))
     if t < barrier or output == math.inf:
         return t, min(output, barrier), output < math.inf

@@ -6,13 +6,16 @@ from ..runtime.jit import Span, inline, kernel
 from ..runtime.job import BAD_COUNT, BAD_DELAY, BAD_VALUE, CROWDED, Report
 from ..runtime.lanes import copy, floor
 from .curves import NEGLIGIBLE
-from .room import AMOUNT, COUNT, SIGNED, Switches, touch
 from .search import evaluate
+from .state import AMOUNT, COUNT, SIGNED, Switches, touch
 
 
 @inline
 def fail(report: Report, status: int, event: int, entry: int, detail: float) -> None:
-    report.status, report.event, report.culprit, report.detail = status, event, entry, detail
+    report.status = status
+    report.event = event
+    report.culprit = entry
+    report.detail = detail
 
 
 @inline
@@ -29,10 +32,12 @@ def _find_values(s: Switches, event: int, t: float, y: Span, values: Span) -> No
 
 @kernel
 def schedule(s: Switches, node: int, event: int, t: float, y: Span, report: Report) -> None:
-    rule, entry = s.rules[event], _queue_of(s, node)[s.waiting[node] * s.width :]
+    rule = s.rules[event]
+    entry = _queue_of(s, node)[s.waiting[node] * s.width :]
     delay = evaluate(s.probe, rule.delay, t, y)
     if s.timer.grazed and not report.doubted <= t:
-        report.doubted, report.doubtful = t, event
+        report.doubted = t
+        report.doubtful = event
     if rule.stops:
         report.stopped = t
     elif not delay >= 0.0:
@@ -40,7 +45,8 @@ def schedule(s: Switches, node: int, event: int, t: float, y: Span, report: Repo
     elif len(entry) <= s.width:  # the last row is for the event that fires
         fail(report, CROWDED, event, node * s.probe.size, s.waiting[node])
     else:
-        entry[0], entry[1] = t + delay, event
+        entry[0] = t + delay
+        entry[1] = event
         s.waiting[node] += 1
         if rule.early:
             _find_values(s, event, t, y, entry[2:])
@@ -74,13 +80,18 @@ def first_due(s: Switches, node: int) -> float:
 @kernel
 def choose(s: Switches, node: int, t: float, y: Span) -> int:
     """The place of the next event, or -1. Equal priorities draw lots; those with none go in order, last."""
-    queue, chosen, best, ties = _queue_of(s, node), -1, -math.inf, 0
+    queue = _queue_of(s, node)
+    chosen = -1
+    best = -math.inf
+    ties = 0
     for place in range(s.waiting[node]):
         if queue[place * s.width] <= t:
             formula = s.rules[int(queue[place * s.width + 1])].priority
             priority = evaluate(s.probe, formula, t, y) if formula >= 0 else -math.inf
             if chosen < 0 or priority > best:
-                chosen, best, ties = place, priority, 1
+                chosen = place
+                best = priority
+                ties = 1
             elif priority == best and formula >= 0:
                 ties += 1
                 s.timer.random = s.timer.random * 6364136223846793005 + 1442695040888963407
@@ -95,22 +106,27 @@ def execute(s: Switches, node: int, place: int, t: float, y: Span, report: Repor
     entry = queue[len(queue) - s.width :]
     copy(queue[place * s.width : (place + 1) * s.width], entry)
     _remove(s, node, place)
-    event, values = int(entry[1]), entry[2:]
-    rule, targets = s.rules[event], s.targets[s.rules[event].targets : s.rules[event + 1].targets]
-    report.event, report.fired = event, report.fired + 1
+    event = int(entry[1])
+    values = entry[2:]
+    rule = s.rules[event]
+    targets = s.targets[s.rules[event].targets : s.rules[event + 1].targets]
+    report.event = event
+    report.fired = report.fired + 1
     if not rule.early:
         _find_values(s, event, t, y, values)
     for k in range(len(targets) if rule.old_sizes else 0):
         values[k] *= evaluate(s.probe, targets[k].size, t, y)
     for k in range(len(targets)):
-        i, kind = targets[k].species, targets[k].kind
+        i = targets[k].species
+        kind = targets[k].kind
         amount = values[k] * (1.0 if rule.old_sizes else evaluate(s.probe, targets[k].size, t, y))
-        whole, status = floor(amount + 0.5), 0
+        whole = floor(amount + 0.5)
+        status = 0
         if kind == COUNT and abs(amount - whole) <= s.rounding + 1e-14 * whole and whole < 2.0**62:
             amount = whole
         elif kind == COUNT:
             status = BAD_COUNT
-        elif kind == AMOUNT and NEGLIGIBLE - 1e3 * s.timer.rtol * abs(y[i]) <= amount < 0.0:
+        elif kind == AMOUNT and NEGLIGIBLE - 3.0 * s.timer.goal * abs(y[i]) <= amount < 0.0:
             amount = 0.0  # all was taken, to the tolerance
         if not math.isfinite(amount) or (kind != SIGNED and amount < 0.0):
             status = BAD_VALUE

@@ -7,13 +7,15 @@ from ..rates import laws
 from ..runtime.jit import Span, kernel
 from ..runtime.job import Job, row
 from .curves import CROSSED, Curve, from_entry, time_at, value_at
-from .room import Switches, Watch, first_shown, visit
 from .search import Side, bounds, first_change, is_closed, margin, sample
+from .state import Switches, Watch, first_shown, visit
 
 _NOISY = 6
 """After so many flips in a row, a switch ignores what is within the tolerance."""
 _DENSE = 1000
 """After so many changes, a floor in a law is let go while its steps are not clear of each other."""
+_GRAZING = 1e-3
+"""An event is in doubt if the tolerance can move it by this share of the time that has passed."""
 
 
 class Crossing(NamedTuple):
@@ -27,12 +29,14 @@ class Crossing(NamedTuple):
 @kernel
 def _measure_band(s: Switches, side: Side, c: Curve, atol: Span, watch: Watch) -> None:
     """An amount that stays as it is has no error. If none moves in this step, the last band stands."""
-    p, inputs = s.probe, laws.inputs_of(s.probe.formulas, side.number)
+    p = s.probe
+    inputs = laws.inputs_of(s.probe.formulas, side.number)
     for k in range(len(inputs)):
         i = inputs[k]
-        error = s.timer.share * atol[i] + s.timer.rtol * abs(c.before[i])
+        error = atol[i] + s.timer.rtol * abs(c.before[i])
         error = error if c.before[i] != c.after[i] else 0.0
-        p.low[i], p.high[i] = c.before[i] - error, c.before[i] + error
+        p.low[i] = c.before[i] - error
+        p.high[i] = c.before[i] + error
     p.low[p.size + laws.CLOCK] = p.high[p.size + laws.CLOCK] = c.start
     bounds(p, side.number)
     band = margin(p, side, p.high, p.low) - margin(p, side, p.low, p.high)
@@ -44,7 +48,9 @@ def _follow(
     s: Switches, j: int, c: Curve, u: float, atol: Span, watch: Watch
 ) -> tuple[float, float]:
     """`first_change` for a switch that flows, with regard to how it has behaved."""
-    p, switch, clear = s.probe, s.probe.switches[j], s.timer.clear
+    p = s.probe
+    switch = s.probe.switches[j]
+    clear = s.timer.clear
     value = p.low[switch.held]
     if switch.operation == laws.FLOOR and watch.total > _DENSE and not switch.fires:
         _measure_band(s, Side(j, watch.previous, 0.0), c, atol, watch)
@@ -72,27 +78,36 @@ def _follow(
 @kernel
 def find(s: Switches, job: Job, member: int, curve: Curve, u: float) -> Crossing:
     """From u on. What is due at a known time counts too."""
-    p, timer, count = s.probe, s.timer, len(s.probe.switches)
-    found, timer.grazed = Crossing(math.inf, math.inf, False, math.inf, math.inf), 0
+    p = s.probe
+    timer = s.timer
+    count = len(s.probe.switches)
+    found = Crossing(math.inf, math.inf, False, math.inf, math.inf)
+    timer.grazed = 0
     if timer.shown <= curve.end:
         time = max(min(timer.due, curve.end), curve.start)
         due = curve.length if time == curve.end else min(max(time - curve.start, u), curve.length)
         found = Crossing(due, due, False, time, timer.shown)
     for node in range(s.nodes if len(s.flowing) else 0):
         visit(s, node)
-        c, atol = from_entry(curve, node * p.size), row(job.fine, job.size, member)[node * p.size :]
+        c = from_entry(curve, node * p.size)
+        atol = row(job.fine, job.size, member)[node * p.size :]
         for k in range(len(s.flowing)):
             j = s.flowing[k]
-            switch, watch = p.switches[j], s.watches[node * count + j]
+            switch = p.switches[j]
+            watch = s.watches[node * count + j]
             before, after = _follow(s, j, c, u, atol, watch)
             if after < found.after:
-                side, time = Side(j, p.low[switch.held], 0.0), time_at(c, after)
+                side = Side(j, p.low[switch.held], 0.0)
+                time = time_at(c, after)
                 closed = is_closed(p, side)
                 shown = min(first_shown(job, time, closed), timer.shown)
-                found, timer.grazed = Crossing(before, after, closed, time, shown), 0
-                if switch.fires and c.length > 1e-3 * (c.end - job.times[0]):
-                    first, last = sample(p, side, c, 0.0)[1], sample(p, side, c, c.length)[1]
-                    timer.grazed = 0.0 < first and max(first, -last) < watch.band
+                found = Crossing(before, after, closed, time, shown)
+                timer.grazed = 0
+                margin_of_time = _GRAZING * (c.end - job.times[0])
+                if switch.fires and c.length > margin_of_time:
+                    first = sample(p, side, c, max(after - margin_of_time, 0.0))[1]
+                    last = sample(p, side, c, min(after + margin_of_time, c.length))[1]
+                    timer.grazed = 0.0 <= first and max(first, -last) < watch.band
     return found
 
 

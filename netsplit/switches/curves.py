@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from ..runtime.jit import Span, inline, kernel
 
-CROSSED, NEGLIGIBLE = -1e-200, -1e-190
+CROSSED = -1e-200
+NEGLIGIBLE = -1e-190
 """What an amount is set to at the moment when it falls below zero; and down to where that counts as zero."""
 
 
@@ -14,9 +15,9 @@ class Curve(NamedTuple):
     length: float  # which keeps its digits where the times do not
     before: Span
     after: Span
-    bends: Span  # the backward differences of `after`, from the second up to this order
-    order: int
-    stride: int  # between those
+    bends: Span  # the coefficients of q in before + θ (after - before + (θ - 1) q(θ)), for θ = u / length
+    degree: int  # of that polynomial, or 0 for a state that stays as it is
+    stride: int  # between the coefficients
     positive: bool  # whether any negative value is an error of the step
 
 
@@ -29,7 +30,7 @@ def level(start: float, end: float, y: Span) -> Curve:
 @inline
 def from_entry(c: Curve, first: int) -> Curve:
     parts = c.before[first:], c.after[first:], c.bends[first:]
-    return Curve(c.start, c.end, c.length, *parts, c.order, c.stride, c.positive)
+    return Curve(c.start, c.end, c.length, *parts, c.degree, c.stride, c.positive)
 
 
 @inline
@@ -47,17 +48,20 @@ def value_at(c: Curve, i: int, u: float) -> float:
     """It is exact at both ends, and does not dip below zero between them."""
     if u >= c.length:
         return _lifted(c, i, c.after[i])
-    theta, bend = u / c.length, 0.0
-    for j in range(c.order, 1, -1):
-        bend = (c.bends[(j - 2) * c.stride + i] + (theta + j - 1) * bend) / j
+    theta = u / c.length
+    bend = 0.0
+    for j in range(c.degree - 2, -1, -1):
+        bend = c.bends[j * c.stride + i] + theta * bend
     return _lifted(c, i, c.before[i] + theta * (c.after[i] - c.before[i] + (theta - 1.0) * bend))
 
 
 @kernel
 def range_of(c: Curve, i: int, u: float, v: float) -> tuple[float, float]:
-    """Bounds from u to v. No difference bends the curve by more than its own size."""
-    first, last, curvature = value_at(c, i, u), value_at(c, i, v), 0.0
-    for j in range(c.order - 1):
-        curvature += abs(c.bends[j * c.stride + i]) * ((v - u) / c.length) ** 2
+    """Bounds from u to v. The second derivative of θ^(j + 1) (θ - 1) is at most 2 (j + 1) in size."""
+    first = value_at(c, i, u)
+    last = value_at(c, i, v)
+    curvature = 0.0
+    for j in range(c.degree - 1):
+        curvature += 2 * (j + 1) * abs(c.bends[j * c.stride + i]) * ((v - u) / c.length) ** 2
     bulge = 0.0 if 2.0 * abs(last - first) >= curvature else curvature / 8
     return _lifted(c, i, min(first, last) - bulge), max(first, last) + bulge

@@ -12,8 +12,8 @@ from ..runtime.job import PILING, SLIDING, Job, Report, end_of, row
 from ..runtime.lanes import copy, fill
 from . import agenda
 from .curves import level, time_at
-from .room import Switches, constants_of, first_shown, has_stopped, slack, stale_of, touch, visit
 from .search import IDLE, JUMPS, Side, evaluate, first_change, is_closed, same
+from .state import Switches, constants_of, first_shown, has_stopped, slack, stale_of, touch, visit
 
 _SLIDES = 12
 """So many flips in a row mean that the state slides."""
@@ -27,13 +27,16 @@ def _flip(s: Switches, node: int, j: int, value: float, first: bool, report: Rep
 
     `first` says that no event of this instant has fired yet, so the change is the state's own.
     """
-    p, switch = s.probe, s.probe.switches[j]
-    watch, old = s.watches[node * len(p.switches) + j], p.low[switch.held]
+    p = s.probe
+    switch = s.probe.switches[j]
+    watch = s.watches[node * len(p.switches) + j]
+    old = p.low[switch.held]
     if old != old:
         watch.flips = 0
     else:
         watch.flips = watch.flips + first if value == watch.previous else 1
-        watch.previous, watch.total = old, watch.total + 1
+        watch.previous = old
+        watch.total = watch.total + 1
     p.low[switch.held] = p.high[switch.held] = value
     constants_of(s, node)[switch.held - p.size - laws.CONSTANTS] = value
     touch(s, node, p.size + j)
@@ -46,7 +49,8 @@ def _flip(s: Switches, node: int, j: int, value: float, first: bool, report: Rep
 @kernel
 def _meet(s: Switches, node: int, t: float, y: Span, report: Report) -> bool:
     """On the way from a < b to b < a there is a moment when neither holds, at which a == b fires."""
-    p, changed = s.probe, False
+    p = s.probe
+    changed = False
     for j in range(len(p.switches)):
         switch = p.switches[j]
         if switch.flows or s.watches[node * len(p.switches) + j].due <= t:
@@ -60,14 +64,17 @@ def _meet(s: Switches, node: int, t: float, y: Span, report: Report) -> bool:
 @kernel
 def _hold(s: Switches, node: int, t: float, y: Span, first: bool, report: Report) -> bool:
     """Bring the switches up to date, the inner ones first."""
-    p, stale, changed = s.probe, stale_of(s, node), False
+    p = s.probe
+    stale = stale_of(s, node)
+    changed = False
     for j in range(len(p.switches)):
         if stale[j]:
             watch = s.watches[node * len(p.switches) + j]
             value = math.nan if watch.free else evaluate(p, j, t, y)
             if not same(value, p.low[p.switches[j].held]):
                 changed |= _flip(s, node, j, value, first, report)
-            stale[j], watch.due = 0, math.inf if p.switches[j].flows else math.nan
+            stale[j] = 0
+            watch.due = math.inf if p.switches[j].flows else math.nan
     return changed
 
 
@@ -78,7 +85,8 @@ def _piles_up(s: Switches, node: int, event: int, t: float) -> bool:
     gap = t - trigger.last
     lost = gap <= 1e-13 * abs(t) or gap < 1e-15 * trigger.longest
     trigger.hurried = trigger.hurried + 1 if gap < 0.999 * trigger.gap or lost else 0
-    trigger.last, trigger.gap = t, gap
+    trigger.last = t
+    trigger.gap = gap
     trigger.longest = gap if gap > trigger.longest else trigger.longest
     return trigger.hurried >= 3 and (lost or (s.timer.shallow > 0 and gap < 0.01 * trigger.longest))
 
@@ -90,17 +98,20 @@ def _blame(s: Switches, node: int, event: int, report: Report) -> None:
     for j in range(len(s.probe.switches)):
         watch = s.watches[node * len(s.probe.switches) + j]
         if s.probe.switches[j].acts == JUMPS and watch.flips >= 3 and watch.band > 0.0:
-            report.status, report.event = SLIDING, j
+            report.status = SLIDING
+            report.event = j
 
 
 @kernel
 def _trigger(s: Switches, node: int, t: float, y: Span, first: bool, report: Report) -> None:
     """Look at the conditions."""
-    count, stale = len(s.rules) - 1, stale_of(s, node)[len(s.probe.switches) :]
+    count = len(s.rules) - 1
+    stale = stale_of(s, node)[len(s.probe.switches) :]
     for event in range(count):
         if stale[event] and not report.status:
             trigger = s.triggers[node * count + event]
-            was, stale[event] = trigger.true, 0
+            was = trigger.true
+            stale[event] = 0
             trigger.true = int(evaluate(s.probe, len(s.probe.switches) + event, t, y))
             if trigger.true > was and (s.rules[event].stops or not s.timer.quiet):
                 if first and _piles_up(s, node, event, t):
@@ -114,7 +125,8 @@ def _trigger(s: Switches, node: int, t: float, y: Span, first: bool, report: Rep
 @kernel
 def _look_ahead(s: Switches, job: Job, node: int, t: float, y: Span) -> None:
     """Find when the time alone will next change something."""
-    p, timer = s.probe, s.timer
+    p = s.probe
+    timer = s.timer
     future = level(t, max(end_of(job) + slack(job, end_of(job)), t), y)
     for j in range(len(p.switches)):
         watch = s.watches[node * len(p.switches) + j]
@@ -124,9 +136,11 @@ def _look_ahead(s: Switches, job: Job, node: int, t: float, y: Span) -> None:
             watch.due = time_at(future, after) if after < math.inf else after
             watch.shown = first_shown(job, watch.due, is_closed(p, side))
         if watch.due < math.inf:
-            timer.due, timer.shown = min(timer.due, watch.due), min(timer.shown, watch.shown)
+            timer.due = min(timer.due, watch.due)
+            timer.shown = min(timer.shown, watch.shown)
     due = agenda.first_due(s, node)
-    timer.due, timer.shown = min(timer.due, due), min(timer.shown, first_shown(job, due, True))
+    timer.due = min(timer.due, due)
+    timer.shown = min(timer.shown, first_shown(job, due, True))
 
 
 @kernel
@@ -154,7 +168,10 @@ def arrive(s: Switches, job: Job, member: int, t: float, y: Span) -> bool:
 
     Returns whether the state or the rates have changed.
     """
-    report, timer, size, changed = job.reports[member], s.timer, s.probe.size, False
+    report = job.reports[member]
+    timer = s.timer
+    size = s.probe.size
+    changed = False
     timer.quiet = job.continued and timer.now != timer.now
     t = first = timer.now if timer.now > t else t
     while True:
@@ -166,16 +183,18 @@ def arrive(s: Switches, job: Job, member: int, t: float, y: Span) -> bool:
                 report.time = t
                 return True
             _look_ahead(s, job, node, t, y[node * size :])
-        timer.now, timer.grazed = t, 0
+        timer.now = t
+        timer.grazed = 0
         if timer.shown > first or has_stopped(job, member):
             return changed
         t = timer.due
 
 
 @kernel
-def begin(s: Switches, job: Job, member: int, share: float) -> None:
-    """Make ready for a member, whose steps are held to this `share` of the job's tolerances."""
-    p, timer = s.probe, s.timer
+def begin(s: Switches, job: Job, member: int) -> None:
+    """Make ready for a member."""
+    p = s.probe
+    timer = s.timer
     copy(row(job.constants, len(s.constants), member), s.constants)
     p.low[p.size + laws.ONE] = p.high[p.size + laws.ONE] = 1.0
     for entry in range(len(s.watches)):
@@ -185,7 +204,8 @@ def begin(s: Switches, job: Job, member: int, share: float) -> None:
         watch.band = 0.0
     for entry in range(len(s.triggers)):
         trigger = s.triggers[entry]
-        trigger.true, trigger.hurried = not s.rules[entry % (len(s.rules) - 1)].at_start, 0
+        trigger.true = not s.rules[entry % (len(s.rules) - 1)].at_start
+        trigger.hurried = 0
         trigger.last = trigger.gap = math.nan
         trigger.longest = 0.0
     report = job.reports[member]
@@ -193,6 +213,10 @@ def begin(s: Switches, job: Job, member: int, share: float) -> None:
     report.waiting_until = job.times[0]
     fill(s.stale, 1)
     fill(s.waiting, 0)
-    timer.now, timer.rtol, timer.share = math.nan, share * job.rtol, share
+    timer.now = math.nan
+    timer.rtol = job.step_rtol
+    timer.goal = job.rtol
     timer.clear = min(max(5e-4 / max(timer.rtol, 1e-14), 10.0), 1000.0)
-    timer.node, timer.grazed, timer.random = -1, 0, 1
+    timer.node = -1
+    timer.grazed = 0
+    timer.random = 1

@@ -33,7 +33,9 @@ def _find_used(code: Table[laws.Instruction], w: Sampling) -> bool:
     copy(w.read, w.used)
     swings = False
     for p in range(len(code) - 1, -1, -1):
-        operation, out, a = code[p].operation, code[p].out, code[p].a
+        operation = code[p].operation
+        out = code[p].out
+        a = code[p].a
         if w.used[out]:
             every = operation != laws.SELECT
             w.used[a] = 1
@@ -57,15 +59,21 @@ def _judge(
         laws.run(code, data, registers)
         for i in range(len(registers)):
             w.seen[i] = larger(w.seen[i], abs(registers[i]) if math.isfinite(registers[i]) else 0.0)
-    w.bottom[laws.CLOCK], w.top[laws.CLOCK] = low, high
+    w.bottom[laws.CLOCK] = low
+    w.top[laws.CLOCK] = high
     laws.enclose(code, data, w.bottom, w.top)
-    hidden, peaked = _find_used(code, w), False
+    hidden = _find_used(code, w)
+    peaked = False
     for i in range(len(w.used)):
-        first, middle, last = w.first[i], w.middle[i], w.last[i]
+        first = w.first[i]
+        middle = w.middle[i]
+        last = w.last[i]
         if w.used[i] and first == first and middle == middle and last == last:
-            least, most = smaller(first, last), larger(first, last)
+            least = smaller(first, last)
+            most = larger(first, last)
             peaked |= not least <= middle <= most
-            least, most = smaller(least, middle), larger(most, middle)
+            least = smaller(least, middle)
+            most = larger(most, middle)
             allowed = 0.5 * (most - least) + 0.05 * (w.seen[i] + w.slack[i]) + 1e-290
             hidden |= w.top[i] - most > allowed or least - w.bottom[i] > allowed
     return hidden, peaked
@@ -76,17 +84,26 @@ def all_pulses(
     code: Table[laws.Instruction], data: Span, w: Sampling, edges: Span, queue: Span, found: Span
 ) -> None:
     """The times to land on between these edges, after their number. Long stretches go first."""
-    count, head, tail, span = 0, 0, 2 * len(edges) - 2, edges[len(edges) - 1] - edges[0]
+    count = 0
+    head = 0
+    tail = 2 * len(edges) - 2
+    span = edges[len(edges) - 1] - edges[0]
     for k in range(tail):
         queue[k] = edges[(k + 1) // 2]
     while head < tail and count + 1 < len(found):
-        low, high, head = queue[head], queue[head + 1], head + 2
+        low = queue[head]
+        high = queue[head + 1]
+        head = head + 2
         middle = low / 2 + high / 2
         if low < middle < high:
             hidden, peaked = _judge(code, data, w, low, high)
             if hidden or peaked:
-                found[count + 1], count = middle, count + 1
+                found[count + 1] = middle
+                count = count + 1
             if hidden and high - low > 1e-30 * span:
-                queue[tail], queue[tail + 1], queue[tail + 2] = low, middle, middle
-                queue[tail + 3], tail = high, tail + 4
+                queue[tail] = low
+                queue[tail + 1] = middle
+                queue[tail + 2] = middle
+                queue[tail + 3] = high
+                tail = tail + 4
     found[0] = count

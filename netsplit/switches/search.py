@@ -13,7 +13,8 @@ from ..runtime.records import Struct, Table
 from .curves import Curve, level, range_of, time_at, value_at
 
 IDLE, BENDS, JUMPS = range(3)
-_WEARY, _PATIENCE = 500, 100_000
+_LENIENT_AFTER = 500
+_MOST_STRETCHES = 100_000
 """After so many stretches, a search accepts any slack that shrinks; and then it says how far it has come."""
 
 
@@ -96,19 +97,23 @@ def sample(p: Probe, side: Side, c: Curve, u: float) -> tuple[bool, float]:
     for k in range(len(inputs)):
         p.low[inputs[k]] = value_at(c, inputs[k], u)
     p.low[p.size + laws.CLOCK] = time_at(c, u)
-    value, room = result(p, side.number), margin(p, side, p.low, p.low)
-    return not (same(value, side.value) or room > -side.band), room
+    value = result(p, side.number)
+    distance = margin(p, side, p.low, p.low)
+    return not (same(value, side.value) or distance > -side.band), distance
 
 
 @kernel
 def _enclose(p: Probe, side: Side, c: Curve, u: float, v: float) -> tuple[bool, float, float]:
     """Whether the switch surely keeps its value from u to v, and the bounds on its margin."""
-    inputs, clock = laws.inputs_of(p.formulas, side.number), p.size + laws.CLOCK
+    inputs = laws.inputs_of(p.formulas, side.number)
+    clock = p.size + laws.CLOCK
     for k in range(len(inputs)):
         p.low[inputs[k]], p.high[inputs[k]] = range_of(c, inputs[k], u, v)
-    p.low[clock], p.high[clock] = time_at(c, u), time_at(c, v)
+    p.low[clock] = time_at(c, u)
+    p.high[clock] = time_at(c, v)
     low, high = bounds(p, side.number)
-    least, most = margin(p, side, p.low, p.high), margin(p, side, p.high, p.low)
+    least = margin(p, side, p.low, p.high)
+    most = margin(p, side, p.high, p.low)
     return (same(low, side.value) and same(high, side.value)) or least > -side.band, least, most
 
 
@@ -118,9 +123,11 @@ def _may_jump(p: Probe, side: Side) -> bool:
 
     An inner switch that is held cannot.
     """
-    code, jumps = laws.code_of(p.formulas, side.number), False
+    code = laws.code_of(p.formulas, side.number)
+    jumps = False
     for k in range(len(code) - 1):
-        operation, out = code[k].operation, code[k].out
+        operation = code[k].operation
+        out = code[k].out
         if operation == laws.HOLD:
             return False
         stepwise = laws.LESS <= operation <= laws.EQUAL or operation in (laws.FLOOR, laws.PIECE)
@@ -137,21 +144,30 @@ def first_change(p: Probe, side: Side, c: Curve, u: float) -> tuple[float, float
     straight, the stretch is passed too. Three samples of a wave can lie on a line by chance, so the
     bounds must have narrowed as well, with no jump between them.
     """
-    finest = c.length * (1e-18 if c.order else 1e-30)
-    limit, width, least, slack, known = c.length, c.length, finest, math.nan, False
+    if u < c.length and _enclose(p, side, c, u, c.length)[0]:  # as in nearly every step
+        return math.inf, math.inf
+    finest = c.length * (1e-18 if c.degree else 1e-30)
+    limit = c.length
+    width = c.length
+    least = finest
+    slack = math.nan
+    known = False
     span = math.nan  # of the bounds, before the last halving
-    for tries in range(_PATIENCE):
+    for tries in range(_MOST_STRETCHES):
         if u >= limit:
             return (u, u) if known else (math.inf, math.inf)
         v = min(u + width if u + width > u else u * (1.0 + 2.3e-16), limit)
         middle = u / 2 + v / 2
         narrow = not u < middle < v or v - u < least
-        narrow |= c.order == 0 and not time_at(c, u) < time_at(c, middle) < time_at(c, v)
+        narrow |= c.degree == 0 and not time_at(c, u) < time_at(c, middle) < time_at(c, v)
         changed, last = (True, 0.0) if known and v == limit else sample(p, side, c, v)
         if changed:
             if narrow:
                 return u, v
-            limit, width, slack, known = v, middle - u, math.nan, True
+            limit = v
+            width = middle - u
+            slack = math.nan
+            known = True
             continue
         sure, low, high = _enclose(p, side, c, u, v)
         if sure:
@@ -159,15 +175,21 @@ def first_change(p: Probe, side: Side, c: Curve, u: float) -> tuple[float, float
         elif narrow:
             least = min(2.0 * least, c.length / 64)
         else:
-            smooth = high - low < 0.75 * span and not (c.order == 0 and _may_jump(p, side))
-            first, centre = sample(p, side, c, u)[1], sample(p, side, c, middle)[1]
-            below, above = min(first, centre, last) - low, high - max(first, centre, last)
+            smooth = high - low < 0.75 * span and not (c.degree == 0 and _may_jump(p, side))
+            first = sample(p, side, c, u)[1]
+            centre = sample(p, side, c, middle)[1]
+            below = min(first, centre, last) - low
+            above = high - max(first, centre, last)
             straight = min(first, centre, last) + side.band >= 2.0 * abs(first - 2 * centre + last)
-            plain = (below > 0.3 * slack and above > 0.3 * below) or tries > _WEARY
+            plain = (below > 0.3 * slack and above > 0.3 * below) or tries > _LENIENT_AFTER
             if not (smooth and straight and plain and below < 0.6 * slack):
-                width, slack, span = middle - u, below, high - low
+                width = middle - u
+                slack = below
+                span = high - low
                 continue
-        u, width, slack = v, (limit - v) / 2 if known and sure else 4.0 * (v - u), math.nan
+        width = (limit - v) / 2 if known and sure else 4.0 * (v - u)
+        u = v
+        slack = math.nan
     return u, u
 
 
@@ -176,16 +198,22 @@ def all_changes(p: Probe, start: float, end: float, found: Span) -> None:
     """For switches of the time alone: the times on either side of each change, after their number."""
     count = 0
     for j in range(len(p.switches)):
-        t, until = start, end
+        t = start
+        until = end
         while t < end and count + 2 < len(found):
             curve = level(t, until, p.low)
             before, after = first_change(p, Side(j, evaluate(p, j, t, p.low), 0.0), curve, 0.0)
             if after == math.inf:
-                t, until = until, end
+                t = until
+                until = end
                 continue
-            t, until = time_at(curve, before), time_at(curve, after)
+            t = time_at(curve, before)
+            until = time_at(curve, after)
             # From a negative start, the search was too coarse for a change near zero.
             if not (t < t / 2 + until / 2 < until and until - t > 1e-30 * (end - start)):
-                found[count + 1], found[count + 2] = t, until
-                t, until, count = until, end, count + 2
+                found[count + 1] = t
+                found[count + 2] = until
+                t = until
+                until = end
+                count = count + 2
     found[0] = count

@@ -20,14 +20,15 @@ from .tables import probe_of
 
 MAX_STOPS = 1_000_000
 _FEW = 2000
-"""A first search has room for so many, which is enough for most models."""
+"""A first search can hold so many, which is enough for most models."""
 
 
 class SwitchingTimes:
     """The instructions of a program that depend on the time and on nothing else that changes."""
 
     def __init__(self, program: Program) -> None:
-        self.code, self.constants = program.code[:0], ints([])
+        self.code = program.code[:0]
+        self.constants = ints([])
         if not any(program.clock in program.code[operand] for operand in "abc"):
             return
         timed = {program.clock}
@@ -35,9 +36,11 @@ class SwitchingTimes:
             if all(r in timed or program.one <= r < program.first_result for r in operands):
                 timed.add(out)
         chosen = np.isin(program.code["out"], list(timed))
-        code, rest = program.code[chosen], program.code[~chosen]
+        code = program.code[chosen]
+        rest = program.code[~chosen]
         steps = np.isin(code["operation"], STEPWISE)
-        self.program, self.probe = program, probe_of(program, code["out"][steps])
+        self.program = program
+        self.probe = probe_of(program, code["out"][steps])
         # Only the registers in use are kept: those that `laws` names, some constants, then the results.
         registers = {name: code[name] for name in ("out", "a", "b", "c")}
         used = np.unique(
@@ -55,17 +58,21 @@ class SwitchingTimes:
         stops = [start, end]
         if len(self.probe.switches):
             low = np.zeros(self.program.length)
-            low[self.program.one], low[self.program.first_constant + self.constants] = 1, constants
+            low[self.program.one] = 1
+            low[self.program.first_constant + self.constants] = constants
             probe = self.probe._replace(low=low, high=low.copy())
             stops = _with_more(stops, lambda found: all_changes(probe, start, end, found))
         if self.smooth:
-            rows, edges = np.zeros((7, len(self.read))), np.array(stops)
-            rows[:5, laws.ONE], rows[:5, laws.CONSTANTS :][:, : len(constants)] = 1, constants
-            room = Sampling._make([*rows, self.read, ~self.read])
+            rows = np.zeros((7, len(self.read)))
+            edges = np.array(stops)
+            rows[:5, laws.ONE] = 1
+            rows[:5, laws.CONSTANTS :][:, : len(constants)] = constants
+            sampling = Sampling._make([*rows, self.read, ~self.read])
 
             def search(found: np.ndarray) -> None:
-                rows[5:], queue = 0, np.empty(4 * len(found) + 2 * len(edges))
-                all_pulses(self.code, self.program.data, room, edges, queue, found)
+                rows[5:] = 0
+                queue = np.empty(4 * len(found) + 2 * len(edges))
+                all_pulses(self.code, self.program.data, sampling, edges, queue, found)
 
             stops = _with_more(stops, search)
         return np.array(stops[1:])
@@ -94,10 +101,10 @@ class SwitchingTimes:
 
 
 def _with_more(stops: list[float], search: Callable[[np.ndarray], None]) -> list[float]:
-    """A search writes how many it has found, and then those that it has room for."""
-    for room in _FEW, MAX_STOPS:
-        search(found := np.empty(room + 3))
-        if found[0] <= room:
+    """A search writes how many it has found, and then those that fit."""
+    for most in _FEW, MAX_STOPS:
+        search(found := np.empty(most + 3))
+        if found[0] <= most:
             return sorted({*stops, *found[1 : 1 + int(found[0])].tolist()})
     raise ModelError(
         f"the rate laws switch or swing more than {MAX_STOPS:,} times, for instance near "

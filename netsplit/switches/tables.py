@@ -15,8 +15,8 @@ from ..rates.equations import Equations
 from ..rates.program import Program
 from ..runtime.lanes import zeros
 from ..runtime.records import Table
-from . import room, search
-from .room import Switches
+from . import search, state
+from .state import Switches
 
 QUEUE = 1 << 21
 """The numbers in all queues together, unless that leaves a node too few. Little of it is ever touched."""
@@ -33,10 +33,14 @@ def probe_of(program: Program, switches: np.ndarray, others: Iterable[int] = ())
 @cached
 def switches_of(program: Program, equations: Equations, nodes: int) -> Switches:
     """What the threads share."""
-    compiler, size, holds = program.compiler, program.size, list(program.compiler.holds.values())
+    compiler = program.compiler
+    size = program.size
+    holds = list(program.compiler.holds.values())
     raws = program.place([hold.raw for hold in holds])
     probe = probe_of(program, raws, [*program.triggers, *program.actions])
-    table, formulas, count = probe.switches, probe.formulas, len(holds) + len(program.triggers)
+    table = probe.switches
+    formulas = probe.formulas
+    count = len(holds) + len(program.triggers)
 
     number = {hold.held: size + j for j, hold in enumerate(holds)}
     sources = [
@@ -74,24 +78,26 @@ def switches_of(program: Program, equations: Equations, nodes: int) -> Switches:
 
 def _events(
     program: Program, equations: Equations, formula: int
-) -> tuple[Table[room.Rule], Table[room.Target]]:
+) -> tuple[Table[state.Rule], Table[state.Target]]:
     """Their actions start at this formula."""
     definition = program.definition
-    rules, targets = list[tuple[int, ...]](), list[tuple[int, ...]]()
-    kind = room.COUNT if equations.kinetics.counting else room.AMOUNT
+    rules = list[tuple[int, ...]]()
+    targets = list[tuple[int, ...]]()
+    kind = state.COUNT if equations.kinetics.counting else state.AMOUNT
     for event in definition.triggers():
-        priority, count = -1 if event.priority is None else formula + 1, len(event.assignments)
+        priority = -1 if event.priority is None else formula + 1
+        count = len(event.assignments)
         flags = bool(event.at_start), event.persistent, event.early, event.old_sizes, not count
         rules.append((formula, priority, len(targets), *flags))
         names = [name for name, _ in event.assignments]
         for k, name in sorted(
             enumerate(names), key=lambda pair: pair[1] in definition.compartments
         ):
-            own = room.SIGNED if name in equations.signed else kind
+            own = state.SIGNED if name in equations.signed else kind
             targets.append((definition.index[name], own, formula + 2 + k, formula + 2 + count + k))
         formula += 2 + 2 * count
     rules.append((0, 0, len(targets), 0, 0, 0, 0, 0))
-    return room.Rule.view(ints(rules)), room.Target.view(ints(targets))
+    return state.Rule.view(ints(rules)), state.Target.view(ints(targets))
 
 
 class Reading(NamedTuple):
@@ -103,11 +109,14 @@ class Reading(NamedTuple):
 
 @cached
 def reading_of(program: Program) -> Reading:
-    compiler, definition = program.compiler, program.definition
-    thresholds, magnified = [], set[int]()
+    compiler = program.compiler
+    definition = program.definition
+    thresholds = []
+    magnified = set[int]()
     for hold in (hold for hold in compiler.holds.values() if hold.jumps):
         operation, (a, b, _) = compiler.steps[-1 - hold.raw]
-        constant, other = max(a, b), min(a, b)
+        constant = max(a, b)
+        other = min(a, b)
         above_zero = constant >= program.one and constant != compiler.constants.get(0.0)
         if operation == laws.LESS and above_zero and compiler.amount_in(other) >= 0:
             thresholds.append(constant - program.first_constant)
@@ -121,18 +130,20 @@ def reading_of(program: Program) -> Reading:
     return Reading(ints([c for c in thresholds if c >= 0]), ints(moving))
 
 
-def with_room(shared: Switches, program: Program, constants: np.ndarray) -> Switches:
+def with_workspace(shared: Switches, program: Program, constants: np.ndarray) -> Switches:
     """For one thread. `constants` are those that its laws read, if they read any."""
-    nodes, switches, events = shared.nodes, len(shared.probe.switches), len(shared.rules) - 1
+    nodes = shared.nodes
+    switches = len(shared.probe.switches)
+    events = len(shared.rules) - 1
     rows = max(QUEUE // (nodes * shared.width), 4 * events + 1) if len(shared.targets) else 1
     return shared._replace(
         probe=shared.probe._replace(low=zeros(program.length), high=zeros(program.length)),
         constants=constants if len(constants) else zeros(nodes * len(program.constants)),
-        watches=room.Watch.table(nodes * switches),
-        triggers=room.Trigger.table(nodes * events),
+        watches=state.Watch.table(nodes * switches),
+        triggers=state.Trigger.table(nodes * events),
         stale=np.zeros(nodes * (switches + events), np.int8),
         queue=np.empty(nodes * rows * shared.width),
         waiting=np.zeros(nodes, np.int32),
         state=zeros(nodes * program.size),
-        timer=room.Timer.new(),
+        timer=state.Timer.new(),
     )

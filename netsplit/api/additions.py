@@ -36,7 +36,7 @@ class Series(NamedTuple):
     held: bool
 
 
-class Steering(NamedTuple):
+class Additions(NamedTuple):
     until: Expr | None = None
     inputs: tuple[Series, ...] = ()
     given: frozenset[str] = frozenset()  # the parameters that have values, and so follow no input
@@ -68,10 +68,10 @@ class Steering(NamedTuple):
         return with_the_rest_fixed(driven, self.observed) if self.observed else driven
 
 
-UNSTEERED = Steering()
+NO_ADDITIONS = Additions()
 
 
-def steer(
+def read_additions(
     subject: Model | Reactor | OnGraph,
     times: np.ndarray,
     until: str | None,
@@ -79,10 +79,10 @@ def steer(
     held: bool | Iterable[str],
     initial: Named | None,
     parameters: Named | None,
-) -> Steering:
+) -> Additions:
     """From the user's arguments."""
     if until is None and inputs is None and held is False:
-        return UNSTEERED
+        return NO_ADDITIONS
     definition = model_of(subject)._definition
     known = {*definition.species, *definition.values, *definition.formulas}
     if isinstance(subject, Reactor):
@@ -91,13 +91,13 @@ def steer(
             raise ModelError("a reactor has no parameters for inputs to drive")
     condition = None if until is None else _read_until(until, known, definition.formulas)
     if not (series := _read_inputs(inputs, held, definition, times)):
-        return Steering(condition)
+        return Additions(condition)
     given = set(by_name("parameters", parameters, definition))
     for name in (own.name for own in series if own.name in given):
         raise ModelError(f"{name!r} is given both in inputs and in parameters")
     if (last := as_state(initial)) is not None:
         given |= carried_parameters(last, definition).keys()
-    return Steering(condition, series, frozenset(given))
+    return Additions(condition, series, frozenset(given))
 
 
 def _read_until(until: object, known: Collection[str], formulas: Collection[str]) -> Expr:
@@ -164,7 +164,8 @@ def _series(name: str, data: object, held: bool, times: np.ndarray) -> Series:
         )
     for moment in data.index[data.isna()][:1]:
         raise ModelError(f"{what} has no value at time {moment}; use dropna() to bridge the gap")
-    at, values = numbers(f"the index of {what}", data.index), numbers(what, data)
+    at = numbers(f"the index of {what}", data.index)
+    values = numbers(what, data)
     for i in np.flatnonzero(np.diff(at) < 0)[:1]:
         raise ModelError(f"the times of {what} must increase, but {at[i + 1]:g} follows {at[i]:g}")
     for i in np.flatnonzero(at[2:] == at[:-2])[:1]:

@@ -46,7 +46,7 @@ class Lane(Struct, ints=np.int64):
     mark: float  # its time at the last check of progress
 
 
-class Abreast(NamedTuple):
+class Batched(NamedTuple):
     runs: random.Runs
     code: Table[laws.Instruction]
     plain: bool  # whether each propensity is just its term
@@ -65,26 +65,33 @@ class Abreast(NamedTuple):
 
 
 @inline
-def _stream(e: Events, w: Abreast, place: int) -> random.Stream:
+def _stream(e: Events, w: Batched, place: int) -> random.Stream:
     return random.Stream(w.states[4 * place :], e.stream.edges)
 
 
 @inline
-def _draw(e: Events, w: Abreast, place: int, step: int) -> None:
+def _draw(e: Events, w: Batched, place: int, step: int) -> None:
     """The random numbers of a lane, from this step of the batch on."""
     at = step * len(w.lanes) + place
     random.pairs(_stream(e, w, place), floats(w.waits)[at:], floats(w.picks)[at:], len(w.lanes))
 
 
 @kernel
-def _take_next(job: Job, e: Events, w: Abreast, team: Team, place: int, rounds: int) -> None:
+def _take_next(job: Job, e: Events, w: Batched, team: Team, place: int, rounds: int) -> None:
     """Give a lane the next member, whose first event is in this round."""
-    own, wide, size = w.lanes[place], len(w.lanes), e.width - 1
-    registers, clocks, member = floats(w.registers), floats(w.clocks), next_task(team, 0)
-    own.member, own.began, own.mark = member if member < job.members else -1, rounds, job.times[0]
+    own = w.lanes[place]
+    wide = len(w.lanes)
+    size = e.width - 1
+    registers = floats(w.registers)
+    clocks = floats(w.clocks)
+    member = next_task(team, 0)
+    own.member = member if member < job.members else -1
+    own.began = rounds
+    own.mark = job.times[0]
     clocks[place] = clocks[wide + place] = job.times[0]
     if own.member >= 0:
-        state, constants = row(job.states, size, member), row(job.constants, e.per_node, member)
+        state = row(job.states, size, member)
+        constants = row(job.constants, e.per_node, member)
         for i in range(size):
             registers[i * wide + place] = state[i]
         for i in range(e.per_node):
@@ -110,7 +117,7 @@ def _propensity(e: Events, j: int, x: Span) -> Real:
 
 
 @inline
-def _add_up(e: Events, w: Abreast) -> Real:
+def _add_up(e: Events, w: Batched) -> Real:
     """Fill in the sums, and return the total; or NaN, if a propensity is negative."""
     x = w.registers
     total = like(x, 0.0)
@@ -124,15 +131,17 @@ def _add_up(e: Events, w: Abreast) -> Real:
     least = total
     for i in range(len(w.terms)):
         propensity = _propensity(e, w.terms[i].reaction, x)
-        total, least = total + propensity, smaller(least, propensity)
+        total = total + propensity
+        least = smaller(least, propensity)
         w.sums[i] = total
     return where(least < 0.0, math.nan, total)
 
 
 @inline
-def _fire(w: Abreast, bar: Real) -> None:
+def _fire(w: Batched, bar: Real) -> None:
     """The first reaction whose sum is above the bar."""
-    x, p = w.registers, 0
+    x = w.registers
+    p = 0
     for i in range(len(w.firsts)):
         value = x[i] + w.firsts[i]
         while w.shifts[p].species == i:
@@ -142,10 +151,13 @@ def _fire(w: Abreast, bar: Real) -> None:
 
 
 @kernel
-def _attend(job: Job, e: Events, w: Abreast, place: int, arrival: float, rounds: int) -> bool:
+def _attend(job: Job, e: Events, w: Batched, place: int, arrival: float, rounds: int) -> bool:
     """To a lane with an output or a fault before its next event. Returns whether its run is over."""
-    own, wide, clocks = w.lanes[place], len(w.lanes), floats(w.clocks)
-    report, now = job.reports[own.member], clocks[place]
+    own = w.lanes[place]
+    wide = len(w.lanes)
+    clocks = floats(w.clocks)
+    report = job.reports[own.member]
+    now = clocks[place]
     for i in range(e.width - 1):
         e.x[i] = int(floats(w.registers)[i * wide + place])
     clocks[wide + place] = events.record(job, e, own.member, arrival if arrival >= now else now)
@@ -158,9 +170,10 @@ def _attend(job: Job, e: Events, w: Abreast, place: int, arrival: float, rounds:
 
 
 @kernel
-def _check_progress(job: Job, e: Events, w: Abreast, team: Team, rounds: int) -> None:
+def _check_progress(job: Job, e: Events, w: Batched, team: Team, rounds: int) -> None:
     for place in range(len(w.lanes)):
-        own, t = w.lanes[place], floats(w.clocks)[place]
+        own = w.lanes[place]
+        t = floats(w.clocks)[place]
         if own.member >= 0:
             job.reports[own.member].time = t
         if own.member >= 0 and rounds - own.began >= events.STRETCH:
@@ -173,7 +186,7 @@ def _check_progress(job: Job, e: Events, w: Abreast, team: Team, rounds: int) ->
 
 
 @kernel
-def _live(w: Abreast) -> int:
+def _live(w: Batched) -> int:
     """A bit for each lane that has a member."""
     live = 0
     for place in range(len(w.lanes)):
@@ -182,9 +195,11 @@ def _live(w: Abreast) -> int:
 
 
 @Entry
-def run(job: Job, e: Events, w: Abreast, team: Team) -> None:
-    wide, rounds = width(w.registers), 0
-    w.registers[e.width - 1], e.clock.next_event = like(w.registers, 1.0), math.inf
+def run(job: Job, e: Events, w: Batched, team: Team) -> None:
+    wide = width(w.registers)
+    rounds = 0
+    w.registers[e.width - 1] = like(w.registers, 1.0)
+    e.clock.next_event = math.inf
     for place in range(wide):
         _take_next(job, e, w, team, place, 0)
     while _live(w) and not stopped(team):
@@ -193,14 +208,17 @@ def run(job: Job, e: Events, w: Abreast, team: Team) -> None:
             if live >> place & 1:
                 _draw(e, w, place, 0)
         for step in range(BATCH):
-            total, t, over = _add_up(e, w), w.clocks[0], 0
+            total = _add_up(e, w)
+            t = w.clocks[0]
+            over = 0
             arrival = t + w.waits[step] / total
             due = live & ~bits((arrival < w.clocks[1]) & (total < 1e300))
             for place in range(wide if due else 0):
                 if due >> place & 1:
                     time = lane(arrival, place) if lane(total, place) < 1e300 else math.nan
                     over |= _attend(job, e, w, place, time, rounds) << place
-            w.clocks[0], rounds = arrival, rounds + 1
+            w.clocks[0] = arrival
+            rounds = rounds + 1
             _fire(w, w.picks[step] * total)
             for place in range(wide if over else 0):
                 if over >> place & 1:

@@ -16,7 +16,7 @@ from .events import Events
 BATCH = 512
 
 
-class Sprint(NamedTuple):
+class Speculative(NamedTuple):
     direct: direct.Direct
     waits: Span  # BATCH of them, in units of the mean, and then an infinite one
     picks: Span  # and three more, which are never used
@@ -33,16 +33,22 @@ def _pick(running: Real, total: Real, u: float, half: bool) -> tuple[int, int]:
 
 
 @inline
-def _wait(w: Sprint, n: int, total: Real) -> float:
+def _wait(w: Speculative, n: int, total: Real) -> float:
     return w.waits[n] / abs(lane(total, 0))  # x (x - 1) is -0 at 0
 
 
 @inline
-def _batch(job: Job, e: Events, w: Sprint, member: int, half: bool) -> None:
+def _batch(job: Job, e: Events, w: Speculative, member: int, half: bool) -> None:
     """If `half` of the lanes will do, most processors have half the work."""
-    tables, report, picks = w.direct, job.reports[member], w.picks
-    k, first, second = vectors(tables.k)[0], vectors(tables.first)[0], vectors(tables.second)[0]
-    shifts, t, n = vectors(tables.shifts), e.clock.now, 0
+    tables = w.direct
+    report = job.reports[member]
+    picks = w.picks
+    k = vectors(tables.k)[0]
+    first = vectors(tables.first)[0]
+    second = vectors(tables.second)[0]
+    shifts = vectors(tables.shifts)
+    t = e.clock.now
+    n = 0
     pause = events.record(job, e, member, t)
     while n < BATCH:
         running, total = sums_of(k * first * second, half)
@@ -51,22 +57,28 @@ def _batch(job: Job, e: Events, w: Sprint, member: int, half: bool) -> None:
             pause = events.record(job, e, member, t + _wait(w, n, total))
             if events.is_over(job, report):
                 break
-        t, j = t + _wait(w, n, total), _pick(running, total, picks[n], half)[0]
+        t = t + _wait(w, n, total)
+        j = _pick(running, total, picks[n], half)[0]
         guess = _pick(running, total, picks[n + 1], half)
         later = _pick(running, total, picks[n + 2], half)
         while True:
             tables.fired[j] += 1
-            first, second, n = first + shifts[2 * j], second + shifts[2 * j + 1], n + 1
+            first = first + shifts[2 * j]
+            second = second + shifts[2 * j + 1]
+            n = n + 1
             running, total = sums_of(k * first * second, half)
             arrival = t + _wait(w, n, total)
             if not arrival < pause or _pick(running, total, picks[n], half)[1] != guess[1]:
                 break
-            t, j, guess, later = arrival, guess[0], later, _pick(running, total, picks[n + 2], half)
+            t = arrival
+            j = guess[0]
+            guess = later
+            later = _pick(running, total, picks[n + 2], half)
     e.clock.now = t
 
 
 @kernel
-def run(job: Job, e: Events, w: Sprint, member: int, candidates: int) -> None:
+def run(job: Job, e: Events, w: Speculative, member: int, candidates: int) -> None:
     """As `direct.run`."""
     report = job.reports[member]
     for _ in range(candidates // BATCH):

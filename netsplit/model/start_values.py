@@ -10,7 +10,7 @@ from .expressions import Expr, symbols
 from .frozen import cached_lately
 
 
-class Sheet:
+class StartValues:
     """`own` has the trees' values in the model as it is written, if those are at hand."""
 
     def __init__(
@@ -19,7 +19,8 @@ class Sheet:
         if own is None:
             start = definition.start()
             own = np.array([evaluate(tree, start) for tree in trees], float)
-        self.trees, self.own = trees, own[None, None]
+        self.trees = trees
+        self.own = own[None, None]
         self.own.flags.writeable = False
 
     @cached_lately

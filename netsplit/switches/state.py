@@ -62,8 +62,8 @@ class Timer(Struct, ints=np.int64):
     now: float  # of the last arrival
     due: float  # as in `Watch`, for all switches and all events that wait
     shown: float
-    rtol: float
-    share: float  # of the job's tolerances that a step is held to
+    rtol: float  # of a step,
+    goal: float  # and of the result
     clear: float  # operands that are this many bands apart are clear of each other
     node: int  # whose constants are in the registers
     shallow: int  # whether a condition has changed without having got clear of its last change,
@@ -144,14 +144,6 @@ def touch(s: Switches, node: int, source: int) -> None:
     stale = stale_of(s, node)
     for p in range(s.readers.starts[source], s.readers.starts[source + 1]):
         stale[s.readers.items[p]] = 1
-
-
-@inline
-def onward_time(s: Switches, job: Job, member: int) -> float:
-    """To go on from, after an arrival: the end, if the run has stopped, or NaN if it has failed."""
-    if job.reports[member].status:
-        return math.nan
-    return end_of(job) if has_stopped(job, member) else min(s.timer.now, end_of(job))
 
 
 @inline

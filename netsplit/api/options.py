@@ -1,0 +1,69 @@
+"""The options of a call of the rate equations, checked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.errors import ModelError, one_of, positive, whole
+from ..partitioning.subsets import Partition, check_partition
+from .choice import METHODS
+
+RTOL = 1e-6
+"""The default."""
+MOST_LEVELS = 30
+"""The last would have a billion substeps."""
+
+
+class Options(NamedTuple):
+    method: str = "auto"
+    dt: float | None = None
+    rtol: float = RTOL
+    atol: float | None = None
+    partition: Partition | None = None
+    refine: tuple[int, int, float] | None = None
+
+    @property
+    def splits(self) -> bool:
+        return self.method in ("strang", "lie")
+
+
+def check_options(
+    method: str,
+    dt: float | None,
+    rtol: float,
+    atol: float | None,
+    partition: Partition | None,
+    refine: tuple[int, int, float] | None,
+) -> Options:
+    """From the arguments of `simulate`."""
+    one_of("method", method, METHODS)
+    rtol = positive("rtol", rtol)
+    atol = None if atol is None else positive("atol", atol)
+    if not 1e-14 <= rtol < 1:
+        raise ModelError(f"rtol must be at least 1e-14 and below 1, not {rtol}")
+    if dt is partition is refine is None:
+        return Options(method, None, rtol, atol)
+    if method not in ("auto", "strang", "lie"):
+        name = "dt" if dt is not None else "refine" if partition is None else "partition"
+        raise ModelError(f"{name} is for 'lie' and 'strang', and has no meaning for {method!r}")
+    if dt is None and refine is not None:
+        raise ModelError("refine divides a fixed step, so it needs dt")
+    return Options(
+        method="strang" if method == "auto" else method,
+        dt=None if dt is None else positive("dt", dt),
+        rtol=rtol,
+        atol=atol,
+        partition=check_partition(partition),
+        refine=None if refine is None else _check_refine(refine),
+    )
+
+
+def _check_refine(refine: object) -> tuple[int, int, float]:
+    listed = isinstance(refine, tuple | list | np.ndarray)
+    parts = np.array(refine if listed else (), object, ndmin=1)
+    if len(parts) != 3 or whole("the levels of refine", parts[1]) > MOST_LEVELS:
+        raise ModelError(
+            f"refine must be (n_s, levels, epsilon) with at most {MOST_LEVELS} levels, not {refine!r}"
+        )
+    substeps = whole("the n_s of refine", parts[0])
+    return substeps, int(parts[1]), positive("the epsilon of refine", parts[2])
