@@ -14,6 +14,7 @@ dependencies:
       - jupyterlab>=4.2
       - jupytext>=1.16
       - matplotlib>=3.8
+      - netCDF4>=1.7
       - networkx>=3.2
       - numba>=0.61
       - numpy>=2.0
