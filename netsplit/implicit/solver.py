@@ -147,7 +147,7 @@ class Rosenbrock(RateSolver):
     name = "rosenbrock"
 
     def accuracy(self) -> Accuracy:
-        return Accuracy(1.0, 5.0)
+        return Accuracy(1.0, 2.5)
 
     def stepper(self, job: Job, size: int, shared: Stepper | None) -> rosenbrock.Rosenbrock:
         return new_rosenbrock(size, self.wide)
