@@ -8,8 +8,6 @@ dependencies:
   - pip:
       - cantera>=3.1
       - distributed>=2024.7
-      - h5netcdf>=1.3
-      - h5py>=3.11
       - ipywidgets>=8.1
       - jupyterlab>=4.2
       - jupytext>=1.16

@@ -17,12 +17,9 @@ from .partitioning.subsets import Partition, partition
 from .readers.formats import load
 from .readers.graphs import load_graph
 from .readers.text import parse
-from .runs.storage import allow_any_name as _allow_any_name
 from .steppers.processes import Process
 from .steppers.stepper import stepper
 from .widgets import explore
-
-_allow_any_name()
 
 __all__ = [
     "AccuracyWarning",

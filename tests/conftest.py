@@ -32,6 +32,7 @@ def corpus():
 @pytest.fixture(params=["bdf-lu", "rosenbrock", "bdf-gmres"])
 def solve(request, monkeypatch):
     """`simulate` by each implicit solver. A scan of a parameter that does nothing selects the lanes."""
+    monkeypatch.setattr("netsplit.api.choice.cost_in_lanes", lambda entries, rtol: 1)
     if request.param == "bdf-gmres":
         monkeypatch.setattr("netsplit.implicit.solver.EFFORT", 0)
 

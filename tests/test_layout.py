@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import graphlib
 import importlib.util
 
 import pytest
@@ -9,8 +10,8 @@ from book import ROOT
 from netsplit.runtime.caching import kernel_sources
 
 PACKAGE = ROOT / "netsplit"
-FOLDERS = """textbook model runtime partitioning rates switches runs implicit explicit splitting stochastic
-    combustion diffusion readers api steppers""".split()
+FOLDERS = """textbook model runtime partitioning rates switches runs integration implicit explicit
+    splitting stochastic combustion diffusion readers api steppers""".split()
 ORDER = [*FOLDERS, "examples", "plots", "sliders", "widgets", "illustrations", "book", "__init__"]
 FILES = {path: path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
 
@@ -31,6 +32,15 @@ def test_a_folder_imports_only_from_those_above_it():
     for path, (folder, *_) in FILES.items():
         used = {name[1] for name in imports_of(path) if name[0] == "netsplit"} - {folder}
         assert used <= set(ORDER[1 : ORDER.index(folder)]), path
+
+
+def test_no_files_import_each_other():
+    modules = set(FILES.values())
+    graph = {
+        parts: {tuple(name[1:3]) for name in imports_of(path) if name[0] == "netsplit"} & modules
+        for path, parts in FILES.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == modules
 
 
 def test_only_the_runtime_touches_the_internals_of_numba():

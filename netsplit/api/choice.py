@@ -1,33 +1,84 @@
-"""Which stepper takes a job: the one that should be quickest.
+"""Which stepper takes a job: the one that should cost least.
 
-A cost is the number of steps times the work of one, in nanoseconds on one core. The figures are fitted
-to runs of the curated BioModels, gases and large networks. They depend on neither the machine nor the
-threads, so the choice does not, and neither does the result.
+Costs are counted in runs of one member by BDF, which takes any job. They are fitted to times on one core
+(`benchmarks/choice.py`), and read neither the machine nor the threads, so neither changes a result.
 """
+
+import math
+from collections.abc import Callable
+
+import numpy as np
 
 from ..explicit.solver import Taylor, is_polynomial, least_terms
 from ..implicit.solver import Bdf, Rates, RateSolver, RosenbrockInLanes
 from ..runtime.job import Job
+from ..runtime.lanes import WIDTH
 
-FORCE = None
+_LARGEST_IN_LANES = 200
+"""Species. Lanes do not pay on more, and to find that out would take a Jacobian."""
+_LARGEST_AFTER_RESTARTS = 30
+"""Species. On more, the factors that each Rosenbrock step needs cost more than BDF's restarts."""
+_LEAST_FOR_SERIES = 1000
+"""Species that react. On fewer BDF takes milliseconds, which a second solver's setup would use up."""
 
 
 def choose(rates: Rates, job: Job, method: str) -> RateSolver:
+    """The first candidate that is cheaper than those after it."""
+    solvers = (candidate(rates, job) for candidate in CANDIDATES[method])
+    return next(solver for solver in solvers if solver is not None)
+
+
+def cost_in_lanes(entries: int, rtol: float) -> float:
+    """Of up to eight members by Rosenbrock's method, whose factors have so many entries."""
+    step = 6 + 0.3 * math.sqrt(entries)  # six stages, and factors that BDF would reuse
+    steps = 0.175 * rtol**-0.1  # its order is lower
+    return step * steps
+
+
+def terms_per_run(species: int, changes: int, rtol: float) -> float:
+    """How many terms of the series cost as much as one run. Reactions make so many `changes`."""
+    steps = 45 * rtol ** (-1 / 6)
+    step = 1 + 50 * species / max(changes, species, 1)  # the rates, and the work on each species
+    return step * steps
+
+
+def _bdf(rates: Rates, job: Job) -> Bdf:
     system = rates.system
-    if FORCE:
-        return FORCE(system, rates)
-    if (
-        (method == "explicit" or (method == "auto" and system.size > 1000))
-        and is_polynomial(system)
-        and rates.positive
-    ):
-        sparsity = system.size / max(system.kinetics.change.nnz, system.size, 1)
-        budget = 45 * job.rtol ** (-1 / 6) * (1 + 50 * sparsity)
-        if least_terms(system, job) <= budget:
-            return Taylor(system, rates, budget)
-    if job.members >= 4 and not system.program.switched and system.size <= 200 and rates.exact():
-        return RosenbrockInLanes(system, rates)
-    return Bdf(system, rates, system.size <= 30 and rates.exact() and not system.definition.ramps)
+    small = system.size <= _LARGEST_AFTER_RESTARTS and not system.definition.ramps
+    return Bdf(system, rates, hands_over=small and rates.exact())
 
 
-METHODS = "auto", "explicit", "implicit", "strang", "lie"
+def _lanes(rates: Rates, job: Job) -> RosenbrockInLanes | None:
+    system = rates.system
+    if job.members == 1 or system.program.switched or system.size > _LARGEST_IN_LANES:
+        return None
+    if not rates.exact():
+        return None
+    groups = math.ceil(job.members / WIDTH)
+    cost = groups * cost_in_lanes(len(rates.tables().pattern.columns), job.rtol)
+    return RosenbrockInLanes(system, rates) if cost < job.members else None
+
+
+def _series(rates: Rates, job: Job) -> Taylor | None:
+    """Its cost is known only as it runs. It stops once the rest would cost more than a run."""
+    system = rates.system
+    if not (rates.positive and is_polynomial(system)):
+        return None
+    budget = terms_per_run(system.size, system.kinetics.change.nnz, job.rtol)
+    return Taylor(system, rates, budget) if least_terms(system, job) <= budget else None
+
+
+def _series_if_large(rates: Rates, job: Job) -> Taylor | None:
+    change = rates.system.kinetics.change
+    if change.shape[0] <= _LEAST_FOR_SERIES:
+        return None
+    reacting = np.count_nonzero(np.bincount(change.indices))
+    return _series(rates, job) if reacting > _LEAST_FOR_SERIES else None
+
+
+CANDIDATES: dict[str, tuple[Callable[[Rates, Job], RateSolver | None], ...]] = {
+    "auto": (_series_if_large, _lanes, _bdf),
+    "explicit": (_series, _lanes, _bdf),
+    "implicit": (_lanes, _bdf),
+}
+"""For each `method` but those that split."""

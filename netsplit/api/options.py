@@ -6,8 +6,9 @@ import numpy as np
 
 from ..model.errors import ModelError, one_of, positive, whole
 from ..partitioning.subsets import Partition, check_partition
-from .choice import METHODS
+from .choice import CANDIDATES
 
+METHODS = (*CANDIDATES, "strang", "lie")
 RTOL = 1e-6
 """The default."""
 MOST_LEVELS = 30

@@ -183,8 +183,8 @@ def _jacobian(system: GasSystem, varied: bool) -> _Jacobian:
 class GasRates(Rates):
     system: GasSystem
 
-    def exact(self) -> bool:
-        return _jacobian(self.system, False).tables.exact
+    def tables(self) -> Tables:
+        return _jacobian(self.system, False).tables
 
     def varied(self, names: frozenset[str]) -> tuple[Gas, Matrix]:
         return self._gas(True, False), _jacobian(self.system, True).terms

@@ -14,6 +14,7 @@ from ..rates.equations import Equations, Subnetwork
 from ..rates.network import Network
 from ..rates.problem import Problem, WellMixed
 from ..rates.sparse import Matrix
+from ..rates.tables import Tables
 from ..runs.driver import Threads, Workload
 from ..runs.frames import Attributes
 from ..runs.system import System
@@ -33,9 +34,12 @@ class Rates:
     positive: bool  # whether no amount and no constant coefficient is negative at the start
     careful: bool = False  # see `Network`
 
+    def tables(self) -> Tables:
+        return whole_network(self.system).tables
+
     def exact(self) -> bool:
         """Whether the linear systems are solved by exact factors, or else by GMRES."""
-        return whole_network(self.system).tables.exact
+        return self.tables().exact
 
     def problems(self, job: Job, count: int, wide: bool) -> Sequence[Problem]:
         return [WellMixed(self.network(wide)) for _ in range(count)]

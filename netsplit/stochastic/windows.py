@@ -5,19 +5,14 @@ that runs its course is followed by a longer one; one whose bounds are too loose
 """
 
 import math
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from ..runtime.jit import generic, inline, kernel
 from ..runtime.job import Job
 from . import events
 from .events import Events
 
-if TYPE_CHECKING:
-    from .direct import Direct
-    from .direct_speculative import Speculative
-    from .rejection import Candidates
-
-Exact: TypeAlias = "Direct | Speculative | Candidates"
+Exact: TypeAlias = tuple[object, ...]
 """The tables of an exact method. Each registers how they follow the changes below."""
 
 

@@ -113,7 +113,7 @@ def test_a_run_goes_on_from_a_result():
     )
 
 
-@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
+@pytest.mark.parametrize("engine", ["netcdf4", "scipy", "h5netcdf"])
 def test_results_survive_netcdf(tmp_path, engine):
     cells = ns.reactor(
         ns.examples.hydrogen(), temperature=[1200, 300], composition={"H2": 2, "O2": 1}

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from book import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from scipy.io import netcdf_file
 
 import netsplit as ns
 
@@ -153,7 +153,7 @@ def awkward_results():
     yield ns.sample(model, 1, seed=2**62 + 1, initial={"α": 10**10 + 1}, method="leap")
 
 
-@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
+@pytest.mark.parametrize("engine", [None, "h5netcdf"])
 def test_results_go_out_whatever_their_names_and_sizes(tmp_path, engine):
     for result in awkward_results():
         assert result.to_dataframe()[result.name].tolist() == result.values.ravel().tolist()
@@ -170,9 +170,27 @@ def test_a_large_seed_replays(seed):
     xr.testing.assert_identical(ns.sample(DECAY, 1, seed=first.attrs["seed"]), first)
 
 
-def test_names_that_scipy_could_write_are_written_as_before(tmp_path):
-    with netcdf_file(tmp_path / "file.nc", "w") as file:
-        file.createDimension("é", 1)
-        file.createDimension("κ", 1)
-    written = (tmp_path / "file.nc").read_bytes()
-    assert b"\x01\xe9" in written and b"\x02" + "κ".encode() in written
+def saved_by_scipy(path, names):
+    """A scan as earlier releases saved it: a name is in Latin-1 if it can be, and else in UTF-8."""
+    model = ns.parse(
+        f'A -> @ "{names[0]}" * "{names[1]}" \n A = 1 \n' + "\n".join(f'"{n}" = 1' for n in names)
+    )
+    result = ns.simulate(model, 1, parameters={name: [1.0, 2] for name in names})
+    wide = {name: name.encode().decode("latin1") for name in names if max(name) > "\xff"}
+    result.rename(wide).to_netcdf(path, engine="scipy")
+    return result
+
+
+def test_an_old_file_with_greek_names_opens(tmp_path):
+    result = saved_by_scipy(tmp_path / "old.nc", ["κ", "k"])
+    xr.testing.assert_identical(xr.load_dataarray(tmp_path / "old.nc"), result)
+
+
+@pytest.mark.parametrize("names", [["é", "k"], ["\N{MICRO SIGN}", "κ"]])
+def test_an_old_file_with_latin_names_opens_as_the_manual_says(tmp_path, names):
+    result = saved_by_scipy(tmp_path / "old.nc", names)
+    blocks = (ROOT / "docs/api.md").read_text("utf-8").split("```")
+    recipe = {}
+    exec(next(b for b in blocks if "def load_old" in b).removeprefix("python"), recipe)
+    recipe["load_old"](tmp_path / "old.nc").to_netcdf(tmp_path / "new.nc")
+    xr.testing.assert_identical(xr.load_dataarray(tmp_path / "new.nc"), result)

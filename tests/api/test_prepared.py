@@ -1,4 +1,4 @@
-"""A call in a loop takes a short way. It must give just what a first call would."""
+"""A call in a loop reuses what an earlier one prepared. It must give just what a first call would."""
 
 import pickle
 import warnings
@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from references import parse
 
 import netsplit as ns
-from netsplit.api import repeats
+from netsplit.api.simulation import Prepared
 
 MODELS = [
     "A -> B @ k | -> A @ s * k | A = 2 * s",
@@ -30,19 +30,6 @@ MODELS = [
 @pytest.fixture(autouse=True)
 def every_run_is_brief(monkeypatch):
     monkeypatch.setattr("netsplit.runs.driver.BRIEF", 100)
-
-
-@pytest.fixture
-def shortcuts(monkeypatch):
-    """Whether each call that tried the short way got through."""
-    tries, run = [], repeats.Repeat.run
-
-    def spy(self, given):
-        tries.append((result := run(self, given)) is not None)
-        return result
-
-    monkeypatch.setattr(repeats.Repeat, "run", spy)
-    return tries
 
 
 def outcome(model, *arguments, **options):
@@ -68,7 +55,7 @@ numbers = st.one_of(
 
 
 @pytest.mark.parametrize("text", MODELS)
-def test_a_repeat_is_the_same_as_a_first_call(text, shortcuts):
+def test_a_repeat_is_the_same_as_a_first_call(text):
     @settings(max_examples=8)
     @given(
         st.sets(st.sampled_from("ksA")),
@@ -85,7 +72,6 @@ def test_a_repeat_is_the_same_as_a_first_call(text, shortcuts):
             assert_as_fresh(model, times, initial=initial, parameters=values, rtol=1e-4, **options)
 
     compare()
-    assert sum(shortcuts) >= 3
 
 
 def test_a_repeat_warns_as_a_first_call_does():
@@ -95,17 +81,19 @@ def test_a_repeat_warns_as_a_first_call_does():
         assert_as_fresh(model, [2, 4], parameters={"on": on})
 
 
-def test_a_fit_takes_the_short_way_and_gets_the_closed_form(shortcuts):
+def test_a_fit_is_prepared_once_and_gets_the_closed_form(monkeypatch):
+    prepared, prepare = [], Prepared.__init__
+    monkeypatch.setattr(Prepared, "__init__", lambda *given: prepared.append(prepare(*given)))
     model, results = parse("A -> B @ k / 2 | k = 1 | A = 3"), {}
     for k in 1, 2, 0.5, 7:
         for end in 1, 2:  # two experiments in turn
             results[k, end] = ns.simulate(model, end, parameters={"k": k}, initial={"A": end})
-    assert shortcuts == [True] * 6
+    assert len(prepared) == 1
     for (k, end), found in results.items():
         np.testing.assert_allclose(found[:, 0], end * np.exp(-k / 2 * found.time), 1e-6)
 
 
-def test_results_share_nothing_that_can_be_changed(shortcuts):
+def test_results_share_nothing_that_can_be_changed():
     model, times = parse("A -> B @ 1 | A = 1"), np.array([0.0, 1])
     for _ in range(3):
         found = ns.simulate(model, times)
@@ -113,17 +101,15 @@ def test_results_share_nothing_that_can_be_changed(shortcuts):
         found[:], found.time.attrs["units"], found.attrs["note"] = 7, "s", "changed"
     times[1] = 2
     assert ns.simulate(model, times)[1, 0] == pytest.approx(np.exp(-2), 1e-5)
-    assert shortcuts == [True] * 2
 
 
 @pytest.mark.parametrize("axis", ["index", "columns"])
-def test_renaming_the_axis_of_a_table_leaves_later_results_alone(axis, shortcuts):
+def test_renaming_the_axis_of_a_table_leaves_later_results_alone(axis):
     model = parse("A -> B @ 1 | A = 1")
     for _ in range(4):
         table = ns.simulate(model, 1).to_pandas()
         assert (table.index.name, table.columns.name) == ("time", "species")
         getattr(table, axis).name = "other"
-    assert shortcuts == [True] * 3
 
 
 @pytest.mark.parametrize(
@@ -131,24 +117,22 @@ def test_renaming_the_axis_of_a_table_leaves_later_results_alone(axis, shortcuts
     [{"threads": True}, {"threads": 1.0}, {"parameters": {"k": np.nan}}, {"parameters": {"k": "2"}},
      {"parameters": {"k": -1}}, {"parameters": {"A": 1}}, {"rtol": [1e-6]}],
 )  # fmt: skip
-def test_bad_input_is_refused_after_good(bad, shortcuts):
+def test_bad_input_is_refused_after_good(bad):
     model, good = parse("A -> B @ k | k = 1 | A = 1"), {"threads": 1, "parameters": {"k": 2}}
     for _ in range(3):
         ns.simulate(model, 1, **good)
-    assert shortcuts == [True] * 2
     with pytest.raises(ns.ModelError):
         ns.simulate(model, 1, **good | bad)
 
 
-def test_threads_that_fit_one_model(shortcuts):
+def test_threads_that_fit_one_model():
     model, rates = parse("A -> B @ k | k = 1 | A = 1"), np.linspace(0.1, 3, 400)
     with ThreadPoolExecutor(4) as pool:
         ends = pool.map(lambda k: ns.simulate(model, 1, parameters={"k": k}).values[-1, 0], rates)
     np.testing.assert_allclose(list(ends), np.exp(-rates), 1e-6)
-    assert sum(shortcuts) > 100
 
 
-def test_the_curated_models(corpus, shortcuts):
+def test_the_curated_models(corpus):
     """Each with a change in some parameters, wherever those may lead."""
     for path in sorted(corpus.glob("biomodels*/*.xml"))[::4]:
         with warnings.catch_warnings(action="ignore"):
@@ -159,4 +143,3 @@ def test_the_curated_models(corpus, shortcuts):
         some = dict(list(model.parameters.items())[::3])
         outcome(model, 1, parameters=some, rtol=1e-3)
         assert_as_fresh(model, 1, parameters={k: 1.1 * v for k, v in some.items()}, rtol=1e-3)
-    assert sum(shortcuts) >= 15
