@@ -117,8 +117,8 @@ def ranked(values: xr.DataArray, *, top: int = 10, ax: Axes | None = None) -> Ax
             f"but the sizes are {dict(values.sizes)}"
         )
     table = values.transpose(..., "wrt").values.reshape(-1, len(values.wrt))
-    for name in values.wrt.values[np.isnan(table).any(axis=0)]:
-        raise ModelError(f"the sensitivity to {name!r} is NaN, so it cannot be ranked")
+    if len(undefined := values.wrt.values[np.isnan(table).any(axis=0)]):
+        raise ModelError(f"the sensitivity to {undefined[0]!r} is NaN, so it cannot be ranked")
     order = np.argsort(-abs(table).max(axis=0), kind="stable")[: whole("top", top)]
     ax = _axes(ax)
     height = 0.8 / len(table)

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from ipywidgets import VBox
     from matplotlib.figure import Figure
 
+    from .sliders import Span
+
 _OPTIONS = ("dt", "tau", "rtol", "atol", "seed", "runs")
 _REACTOR_UNITS = {"temperature": "K", "pressure": "Pa"}
 
@@ -72,9 +74,9 @@ def explore(
     if options.get("method") in ("ssa", "leap", "poisson"):
         solve = sample
     known = {} if callable(system) else _settable(system)
-    for name in () if callable(system) else ranges.keys() - known.keys() - {"time", *_OPTIONS}:
-        raise unknown("name for a slider:", name, known)
-
+    strange = ranges.keys() - known.keys() - {"time", *_OPTIONS}
+    if strange and not callable(system):
+        raise unknown("name for a slider:", min(strange), known)
     if "time" in ranges and plot is None:
         raise ModelError("a slider for time needs a plot that takes it, such as plots.graph")
     for kind in "parameters", "initial":
@@ -98,10 +100,8 @@ def explore(
         model = model_of(system)
         for name, value in values.items():
             kind = "parameters" if name in model.parameters else "initial"
-            counted = (kind, solve) == (
-                "initial",
-                sample,
-            ) and name not in model._definition.variables
+            is_amount = kind == "initial" and name not in model._definition.variables
+            counted = is_amount and solve is sample
             others = by_name(kind, given.get(kind), model._definition)
             given[kind] = {**others, name: round(value) if counted else value}
         return solve(system, times, **given)
@@ -110,16 +110,20 @@ def explore(
         chosen: Callable[..., object] = plot or plots.history
         chosen(result, ax=figure.subplots(), **moment)
 
-    spans = {}
-    for name, given in ranges.items():
-        span = Span.of(given)
-        current = span.high if name == "time" else known.get(name, math.nan)
-        if span.start is None and not np.ndim(current) and span.low <= current <= span.high:
-            span = span._replace(start=float(current))
-        if isinstance(system, Reactor) and not span.unit:
-            span = span._replace(unit=_REACTOR_UNITS.get(name, ""))
-        spans[name] = span
+    spans = {
+        name: _filled_in(Span.of(given), name, system, known) for name, given in ranges.items()
+    }
     return Panel(spans, run, draw)
+
+
+def _filled_in(span: Span, name: str, system: object, known: dict[str, Value]) -> Span:
+    """With the system's own value and unit, where the user gave none."""
+    current = span.high if name == "time" else known.get(name, math.nan)
+    if span.start is None and not np.ndim(current) and span.low <= current <= span.high:
+        span = span._replace(start=float(current))
+    if isinstance(system, Reactor) and not span.unit:
+        span = span._replace(unit=_REACTOR_UNITS.get(name, ""))
+    return span
 
 
 def _is_range(name: str, value: object) -> bool:

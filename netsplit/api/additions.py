@@ -12,6 +12,7 @@ from ..combustion.reactors import Reactor
 from ..diffusion.graphs import OnGraph
 from ..model.algebra import evaluate
 from ..model.arguments import Named, by_name, numbers
+from ..model.arrays import first_true
 from ..model.definition import Definition
 from ..model.errors import ModelError, unknown
 from ..model.expressions import TIME, Expr, Parser, symbols, write
@@ -93,8 +94,8 @@ def read_additions(
     if not (series := _read_inputs(inputs, held, definition, times)):
         return Additions(condition)
     given = set(by_name("parameters", parameters, definition))
-    for name in (own.name for own in series if own.name in given):
-        raise ModelError(f"{name!r} is given both in inputs and in parameters")
+    if twice := [own.name for own in series if own.name in given]:
+        raise ModelError(f"{twice[0]!r} is given both in inputs and in parameters")
     if (last := as_state(initial)) is not None:
         given |= carried_parameters(last, definition).keys()
     return Additions(condition, series, frozenset(given))
@@ -111,8 +112,8 @@ def _read_until(until: object, known: Collection[str], formulas: Collection[str]
         check_condition(tree, formulas)
     except ModelError as error:
         raise ModelError(f"until={until!r}: {error}") from None
-    for name in sorted(symbols(tree).difference(known, [TIME])):
-        raise unknown("name in until:", name, sorted(known))
+    if strange := symbols(tree).difference(known, [TIME]):
+        raise unknown("name in until:", min(strange), sorted(known))
     return tree
 
 
@@ -128,8 +129,8 @@ def _read_inputs(
         steps = [held] if isinstance(held, str) or not np.iterable(held) else list(held)
     if held is True and not given:
         raise ModelError("held is for inputs, and there are none")
-    for name in (name for name in steps if not isinstance(name, str) or name not in given):
-        raise unknown("input in held:", name, map(str, given))
+    if strange := [name for name in steps if not isinstance(name, str) or name not in given]:
+        raise unknown("input in held:", strange[0], map(str, given))
     fixed = [definition.species[i] for i in np.flatnonzero(definition.fixed).tolist()]
     for name in given:
         if name in definition.formulas or name in definition.draws or name in definition.targets():
@@ -162,13 +163,14 @@ def _series(name: str, data: object, held: bool, times: np.ndarray) -> Series:
             f"{what} is indexed by dates or durations; give it numbers in the model's unit of time, "
             "such as (index - index[0]) / pd.Timedelta('1h')"
         )
-    for moment in data.index[data.isna()][:1]:
+    if data.hasnans:
+        moment = data.index[data.isna()][0]
         raise ModelError(f"{what} has no value at time {moment}; use dropna() to bridge the gap")
     at = numbers(f"the index of {what}", data.index)
     values = numbers(what, data)
-    for i in np.flatnonzero(np.diff(at) < 0)[:1]:
+    if (i := first_true(np.diff(at) < 0)) is not None:
         raise ModelError(f"the times of {what} must increase, but {at[i + 1]:g} follows {at[i]:g}")
-    for i in np.flatnonzero(at[2:] == at[:-2])[:1]:
+    if (i := first_true(at[2:] == at[:-2])) is not None:
         raise ModelError(f"{what} has time {at[i]:g} more than twice; twice makes a jump")
     rounding = 1e-12 * abs(times[[0, -1]]).max()
     if not len(at) or times[0] < at[0] - rounding or times[-1] > at[-1] + rounding:
@@ -191,7 +193,9 @@ def _refuse_negative_rates(definition: Definition, series: Series) -> None:
         name for name in np.array(definition.species)[definition.acting()] if name == series.name
     ]
     for tree in (tree for tree in trees if series.name in definition.needs([tree])):
-        for time in times[np.broadcast_to(evaluate(tree, values), times.shape) < 0][:1]:
+        negative = np.broadcast_to(evaluate(tree, values), times.shape) < 0
+        if negative.any():
+            time = times[negative][0]
             raise ModelError(
                 f"at time {time:g} the input {series.name!r} makes {write(tree)} negative, which mass "
                 "action cannot take; if that is noise, use series.clip(lower=0)"

@@ -212,7 +212,8 @@ def _differenced(
         slopes, jumps = Differences(run, base, value, affected).refined(rtol)
     lost = np.isnan(slopes) & np.isfinite(base)
     for fault, outcome in (jumps, "it is the one from below"), (lost, "it is NaN"):
-        for time, row, member, _ in np.argwhere(fault)[:1].tolist():
+        if fault.any():
+            time, row, member, _ = np.argwhere(fault)[0].tolist()
             what = repr(str(result.species.values[row])) if row < result.shape[1] else "stopped_at"
             where = f" for {batch.grid.describe(member)}" if batch.grid.sizes else ""
             warn(

@@ -97,7 +97,8 @@ def sensitivity(
     )
     described = simulation.system
     names = _names(simulation, wrt)
-    for name in simulation.batch.grid.sizes.keys() & set(_ADDED):
+    if taken := simulation.batch.grid.sizes.keys() & set(_ADDED):
+        name = min(taken)
         raise ModelError(f"a scan cannot have the dimension {name!r}; use a DataArray with another")
     if last is not None:
         _warn_of_a_fixed_start(simulation, last, names)
@@ -144,8 +145,8 @@ def _names(simulation: Simulation, wrt: Iterable[str] | None) -> list[str]:
         raise ModelError(
             f"wrt must be a list of names, or of a gas's equations, not {repr(wrt)[:80]}"
         )
-    for name in (name for name, count in Counter(names).items() if count > 1):
-        raise ModelError(f"wrt has {name!r} twice")
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise ModelError(f"wrt has {twice[0]!r} twice")
     for name in () if isinstance(system, GasSystem) else names:
         if name in definition.formulas:
             raise ModelError(

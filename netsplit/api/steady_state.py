@@ -87,7 +87,9 @@ def _check_formulas(result: xr.DataArray, rtol: float) -> None:
     """An observable that reads the time may go on changing, though the amounts are at rest."""
     late = result.values[1:]
     floor = 1e-12 * abs(result.values).max(0)
-    for _, row, *_ in np.argwhere(~np.isclose(late, late[-1], rtol, floor, True))[:1]:
+    moving = ~np.isclose(late, late[-1], rtol, floor, True)
+    if moving.any():
+        row = np.argwhere(moving)[0, 1]
         name = str(result.species.values[row])
         grows = np.diff(abs(late[:, row]), axis=0) >= 0
         how = "grows" if grows.all() else "oscillates"

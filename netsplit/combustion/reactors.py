@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..model import writing
 from ..model.arguments import numbers
+from ..model.arrays import first_true
 from ..model.cells import without_undershoot
 from ..model.errors import ModelError, one_of, unknown, warn
 from ..model.frozen import Frozen
@@ -103,19 +104,11 @@ def reactor(
     one_of("hold", hold, ("volume", "pressure"))
     state = None
     if isinstance(composition, xr.DataArray) and "species" in composition.dims:
-        if "time" in composition.dims:
-            raise ModelError(
-                "composition takes one state of a result, such as result.isel(time=-1)"
-            )
+        _check_state(composition, mechanism)
         if pressure is None and {"temperature", "pressure"} <= composition.coords.keys():
             state = composition
         temperature = composition.coords.get("temperature") if temperature is None else temperature
         pressure = composition.coords.get("pressure") if pressure is None else pressure
-        partial = composition.sizes["species"] != len(mechanism.species)
-        if partial and "temperature" in composition.coords:
-            raise ModelError(
-                "to go on from a result, it must hold every species; leave out observe"
-            )
         rows = composition.transpose("species", ...)
         cells = rows[0] if rows.ndim > 1 and len(rows) else None
         composition = dict(zip(composition.species.values, rows.values, strict=True))
@@ -127,8 +120,8 @@ def reactor(
         raise ModelError("composition must map species to amounts, such as {'H2': 2, 'O2': 1}")
     if temperature is None:
         raise ModelError("a reactor needs a temperature")
-    for name in composition.keys() - mechanism._definition.index.keys():
-        raise unknown("species in composition:", name, mechanism.species)
+    if strange := composition.keys() - mechanism._definition.index.keys():
+        raise unknown("species in composition:", min(strange, key=str), mechanism.species)
     given = {"temperature": temperature, "pressure": ATMOSPHERE if pressure is None else pressure}
     arguments = cells, *given.values(), *composition.values()
     _check_dimensions({"composition": cells} | given | dict(composition))
@@ -146,6 +139,13 @@ def reactor(
     if state is not None:
         conditions["pressure"] = _pressure_of(state, sum(shares.values()), conditions, hold)
     return Reactor(mechanism, hold, conditions, shares, _coordinates(cells))
+
+
+def _check_state(state: xr.DataArray, mechanism: Mechanism) -> None:
+    if "time" in state.dims:
+        raise ModelError("composition takes one state of a result, such as result.isel(time=-1)")
+    if state.sizes["species"] != len(mechanism.species) and "temperature" in state.coords:
+        raise ModelError("to go on from a result, it must hold every species; leave out observe")
 
 
 def _pressure_of(
@@ -237,7 +237,7 @@ def _check_signs(conditions: dict[str, np.ndarray], shares: dict[str, np.ndarray
     total = {"the total of the composition": np.asarray(sum(shares.values()))}
     for part in conditions, shares, total:
         for name, value in part.items():
-            for cell in np.flatnonzero(value < 0 if part is shares else value <= 0)[:1]:
+            if (cell := first_true(value < 0 if part is shares else value <= 0)) is not None:
                 where = f" in cell {cell}" if value.ndim else ""
                 rule = "it cannot be negative" if part is shares else "it must be positive"
                 raise ModelError(f"{name} is {value.flat[cell]}{where}; {rule}")

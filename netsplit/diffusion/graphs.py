@@ -13,7 +13,7 @@ from scipy import sparse
 from ..combustion.mechanism import Mechanism
 from ..model import writing
 from ..model.arguments import Named, by_name, numbers
-from ..model.arrays import ints
+from ..model.arrays import first_true, ints
 from ..model.errors import ModelError, one_of, warn
 from ..model.frozen import Frozen, cached
 from ..model.model import Model
@@ -127,7 +127,7 @@ def on_graph(
             raise ModelError(f"{name!r} is fixed or drawn, so it cannot diffuse")
         rates[definition.index[name]] = rate
     nodes, source, target, weights = _edges(graph, weight)
-    for i in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
+    if (i := first_true(~(np.isfinite(weights) & (weights >= 0)))) is not None:
         edge = tuple(nodes[[source[i], target[i]]].tolist())
         raise ModelError(
             f"the edge {edge} has the weight {weights[i]}; it must be finite and not negative"

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..model.arguments import numbers
-from ..model.arrays import ints
+from ..model.arrays import first_true, ints
 from ..model.errors import ModelError, unknown, warn
 from ..model.expressions import TIME
 from ..model.frozen import cached
@@ -73,7 +73,7 @@ class GraphSystem(System):
         sizes = np.where(self.diffusion() > 0, sizes, 1.0)
         if (sizes == sizes[:, :1]).all():
             return np.zeros(0)
-        for entry in np.flatnonzero(~(sizes > 0))[:1].tolist():
+        if (entry := first_true(~(sizes > 0))) is not None:
             raise ModelError(
                 f"{self.place(entry % self.size)} diffuses, so its compartment must have a positive size"
             )
@@ -128,7 +128,7 @@ class GraphSystem(System):
 
     def _places(self, name: str, labels: list[object]) -> np.ndarray:
         places = self.node_labels.get_indexer(pd.Index(labels, object, tupleize_cols=False))
-        for i in np.flatnonzero(places < 0)[:1]:
+        if (i := first_true(places < 0)) is not None:
             raise unknown(f"node in {name!r}:", labels[i], map(str, self.node_labels))
         if len(np.unique(places)) < len(places):
             raise ModelError(f"{name!r} has a node more than once")

@@ -167,11 +167,12 @@ def advance(
     """
     done = like(w.y, 0.0)
     h = like(w.y, span)
+    dense = done > 0.0  # in no lane
     for _ in range(100_000):
         h = smaller(h, span - done)
         end = smaller(t + done + h, last)
         resolution = control.resolution(t + done, h, span)
-        step = Step(t + done, h, end, h, h > h, rtol, like(h, 1.0), resolution)
+        step = Step(t + done, h, end, h, dense, rtol, like(h, 1.0), resolution)
         error = _solve_stages(method, problem, team, w, step)
         accepted = (error <= 1.0) & (done < span)
         for i in range(len(w.y)):

@@ -66,9 +66,9 @@ class Varied(Rates):
     def extended(self, job: Job) -> Job:
         """The job that also keeps the derivatives of its outputs."""
         members, registers, count = self.seeds.shape
-        seeds = np.zeros((members, registers, self.blocks * WIDTH))
-        seeds[..., :count] = self.seeds
-        seeds = seeds.reshape(members, registers, -1, WIDTH).swapaxes(1, 2).reshape(members, -1)
+        padded = np.zeros((members, registers, self.blocks * WIDTH))
+        padded[..., :count] = self.seeds
+        seeds = padded.reshape(members, registers, -1, WIDTH).swapaxes(1, 2).reshape(members, -1)
         block, lane = np.divmod(np.arange(count)[:, None], WIDTH)
         keep = ints(np.append(job.keep, self.first + (block * job.size + job.keep) * WIDTH + lane))
         out = np.empty((job.members, len(job.times), len(keep)))

@@ -105,7 +105,7 @@ class RateSolver(Solver):
         return new_workspace(self.rates.unknowns(), self)._replace(positive=positive)
 
     def cache_key(self, job: Job) -> Hashable:
-        return type(self), self.rates.cache_key()
+        return type(self).__name__, self.rates.cache_key()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -124,9 +124,11 @@ class Bdf(RateSolver):
         return super().cache_key(job), self.hands_over
 
     def stepper(self, job: Job, size: int, shared: Stepper | None) -> bdf.Bdf:
-        own = {"history": bdf.History.new(), "formula": zeros(36)}
+        history = bdf.History.new()
+        formula = zeros((bdf.MOST + 1) ** 2)
         if isinstance(shared, bdf.Bdf):
-            return shared._replace(**own, krylov=self._krylov(size, shared.krylov))
+            own = self._krylov(size, shared.krylov)
+            return shared._replace(history=history, formula=formula, krylov=own)
         sliding = bool(self.system.definition.ramps)
         return bdf.Bdf(
             differences=new_states(bdf.MOST + 3, size, False),
@@ -136,7 +138,8 @@ class Bdf(RateSolver):
             sliding=sliding,
             unread=~self.system.conditions_read(),
             krylov=self._krylov(size, None),
-            **own,
+            history=history,
+            formula=formula,
         )
 
     def _krylov(self, size: int, shared: krylov.Krylov | None) -> krylov.Krylov | None:

@@ -11,7 +11,9 @@ _RESOLUTION = 4e-15
 """A step of this share of the time is some 20 spacings of its floats. Shorter ones are lost in rounding."""
 _TINY_STEPS = 3000
 """A run has stalled after so many such steps in a row. An abrupt onset takes a few hundred."""
-_WINDOW, _GAIN_ON_DONE, _GAIN_ON_LEFT = 200_000, 0.2, 2e-4
+_WINDOW = 200_000
+_GAIN_ON_DONE = 0.2
+_GAIN_ON_LEFT = 2e-4
 """In every so many tries, a run must gain the first share of the time that it has covered, or the second
 of what is left. Otherwise it would need over a billion steps."""
 _SAFETY, _LEAST_FACTOR = 0.9, 0.1

@@ -13,6 +13,7 @@ from ..runtime.lanes import (
     Mask,
     fill,
     floor,
+    is_nan,
     lane,
     larger,
     like,
@@ -141,7 +142,7 @@ def _pass_stops(job: Job, own: Integrator, team: Team) -> None:
 def _set_length(job: Job, problem: Problem, own: Integrator, team: Team) -> None:
     """Of the first step after a stop."""
     clock = own.workspace.clock
-    fresh = clock.restarted != clock.restarted
+    fresh = is_nan(clock.restarted)
     if job.dt > 0.0:
         steps = (clock.stop - clock.t) / job.dt * (1 - 1e-12) - 1e-9  # rounding must not add one
         clock.wanted = (clock.stop - clock.t) / larger(-floor(-steps), 1.0)

@@ -12,6 +12,12 @@ def ints(values: ArrayLike) -> np.ndarray:
     return np.ascontiguousarray(values, np.int32).reshape(-1)
 
 
+def first_true(mask: ArrayLike) -> int | None:
+    """Its place, counted along the rows."""
+    places = np.flatnonzero(mask)
+    return int(places[0]) if len(places) else None
+
+
 def columns_of(matrix: sparse.sparray) -> np.ndarray:
     """The column of each entry of a CSC matrix, or the row of each entry of a CSR one."""
     starts = matrix.indptr

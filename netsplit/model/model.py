@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 
 from . import writing
+from .arrays import first_true
 from .cells import without_undershoot
 from .definition import MAX_ORDER, Definition, Law, Texts
 from .errors import ModelError
@@ -284,7 +285,7 @@ def _matrix(what: str, given: Matrix) -> sparse.csc_array:
         raise ModelError(f"{what} must be a matrix of numbers: {error}") from None
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    for place in np.flatnonzero(~(np.isfinite(matrix.data) & (matrix.data > 0)))[:1]:
+    if (place := first_true(~(np.isfinite(matrix.data) & (matrix.data > 0)))) is not None:
         entry = f"{matrix.indices[place]}, {np.searchsorted(matrix.indptr, place, 'right') - 1}"
         raise ModelError(f"{what}[{entry}] is {matrix.data[place]}; it must be finite and positive")
     arrays = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
@@ -300,6 +301,6 @@ def _vector(what: str, given: ArrayLike, size: int) -> np.ndarray:
         raise ModelError(f"{what} must have {size} entries, but has the shape {vector.shape}")
     if what == "initial":
         vector = without_undershoot(vector[None])[0]
-    for i in np.flatnonzero(~(np.isfinite(vector) & (vector >= 0)))[:1]:
+    if (i := first_true(~(np.isfinite(vector) & (vector >= 0)))) is not None:
         raise ModelError(f"{what}[{i}] is {vector[i]}; it must be finite and not negative")
     return vector

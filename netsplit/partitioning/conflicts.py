@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..model.arrays import columns_of, ints
+from ..model.arrays import columns_of, first_true, ints
 from . import coloring
 
 
@@ -80,7 +80,7 @@ class Conflicts(NamedTuple):
         for ends in (first[found], last[found] - 1):
             ones = avoiders[found]
             others = claimers[order[ends]]
-            for i in np.flatnonzero(others != ones)[:1]:
+            if (i := first_true(others != ones)) is not None:
                 return Clash(int(ones[i]), int(others[i]), int(self.avoid.indices[found[i]]))
         return None
 

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ..model.algebra import evaluate
-from ..model.arrays import columns_of, ranges
+from ..model.arrays import columns_of, first_true, ranges
 from ..model.errors import ModelError
 from ..model.kinetics import kinetics_of
 from ..model.model import Model
@@ -41,7 +41,7 @@ def weights(model: Model) -> sparse.csr_array:
     start = kinetics.definition.start()
     constants = np.array([abs(evaluate(tree, start)) for tree in kinetics.coefficients])
     alpha = kinetics.factors * constants[kinetics.law_of]
-    for j in np.flatnonzero(~np.isfinite(alpha))[:1]:
+    if (j := first_true(~np.isfinite(alpha))) is not None:
         raise ModelError(f"the diffusion map needs a finite rate coefficient for reaction {j}")
     both = sparse.csr_array(abs(2 * kinetics.orders + kinetics.change))
     strength = both.data * alpha[both.indices] * ~kinetics.definition.fixed[columns_of(both)]

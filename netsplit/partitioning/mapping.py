@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..model.arrays import first_true
 from ..model.errors import ModelError, one_of
 from ..model.kinetics import kinetics_of
 from ..model.model import Model
@@ -40,9 +41,11 @@ def labels_of(what: str, lists: Groups, count: int) -> np.ndarray:
         if part.ndim != 1 or not part.size or part.dtype.kind not in "iu":
             raise ModelError(f"{what}[{number}] must be a list of one or more reaction numbers")
     members = np.concatenate([np.zeros(0, int), *parts], dtype=int)
-    for j in members[(members < 0) | (members >= count)][:1]:
-        raise ModelError(f"{what} has the reaction {j}, but they count from 0 to {count - 1}")
-    for j in np.flatnonzero(np.bincount(members) > 1)[:1]:
+    if len(outside := members[(members < 0) | (members >= count)]):
+        raise ModelError(
+            f"{what} has the reaction {outside[0]}, but they count from 0 to {count - 1}"
+        )
+    if (j := first_true(np.bincount(members) > 1)) is not None:
         raise ModelError(f"{what} has the reaction {j} more than once")
     labels = np.full(count, -1, np.int32)
     labels[members] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model import writing
+from ..model.arrays import first_true
 from ..model.errors import ModelError, one_of
 from ..model.frozen import Frozen, cached, cached_last
 from ..model.kinetics import kinetics_of
@@ -57,7 +58,7 @@ class Partition(Frozen):
             )
         nodes = nodes_of(model, groups, alike(model, colors))
         first = np.unique(nodes, return_index=True)[1]
-        for j in np.flatnonzero(colors != colors[first][nodes])[:1]:
+        if (j := first_true(colors != colors[first][nodes])) is not None:
             raise ModelError(
                 f"reactions {first[nodes[j]]} and {j} are one group, but in two subsets"
             )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..model.special import mratio
 from ..runtime.jit import Real, Span, inline, kernel
-from ..runtime.lanes import floats, floor, larger, smaller, sqrt, where, width
+from ..runtime.lanes import floats, floor, is_nan, larger, smaller, sqrt, where, width
 from ..runtime.records import Struct, Table
 
 ADD, SUB, MUL, DIV, SCALE, SELECT, LESS, AT_MOST, EQUAL, MIN, MAX, FLOOR, ABS, SQRT = range(14)
@@ -112,12 +112,12 @@ def _arithmetic(operation: int, a: Real, b: Real, c: Real) -> Real:
         else where(a < b, 1.0, 0.0) if operation == LESS
         else where(a <= b, 1.0, 0.0) if operation == AT_MOST
         else where(a == b, 1.0, 0.0) if operation == EQUAL
-        else where(b == b, smaller(a, b), b) if operation == MIN
-        else where(b == b, larger(a, b), b) if operation == MAX
+        else where(is_nan(b), b, smaller(a, b)) if operation == MIN
+        else where(is_nan(b), b, larger(a, b)) if operation == MAX
         else floor(a) if operation == FLOOR
         else abs(a) if operation == ABS
         else sqrt(a) if operation == SQRT
-        else where((b == b) & (c == 0.0), b, a)
+        else where(is_nan(b) | (c != 0.0), a, b)
     )
     # fmt: on
 
@@ -176,12 +176,14 @@ def _passes(low: float, high: float, point: float, period: float) -> bool:
     return floor((high - point) / period) * period + point >= low
 
 
-@kernel
-def _range_of(operation: int, a: float, A: float, b: float, B: float) -> tuple[float, float]:
-    """Bounds on an operation for operands in [a, A] and [b, B]."""
+@inline
+def _range_at_corners(
+    operation: int, a: float, A: float, b: float, B: float
+) -> tuple[float, float, bool]:
+    """The least and the greatest value, and whether any is not a number."""
     low = math.inf
     high = -math.inf
-    undefined = 0
+    undefined = False
     for corner in range(4 if b != B else 2):
         x = A if corner & 1 else a
         y = B if corner & 2 else b
@@ -189,20 +191,31 @@ def _range_of(operation: int, a: float, A: float, b: float, B: float) -> tuple[f
         value = 0.0 if idle else _apply(operation, x, y)
         low = smaller(low, value)
         high = larger(high, value)
-        undefined = undefined + (value != value)
+        undefined |= is_nan(value)
+    return low, high, undefined
+
+
+@inline
+def _may_have_pole(operation: int, a: float, A: float, b: float, B: float) -> bool:
+    return (
+        (operation == DIV and b <= 0.0 <= B and b != B)
+        or (operation == POW and a < 0.0 and (b != B or (b < 0.0 and A >= 0.0)))
+        or (operation == TAN and _passes(a, A, math.pi / 2, math.pi))
+        or (operation == FACTORIAL and a <= -1.0)
+    )
+
+
+@kernel
+def _range_of(operation: int, a: float, A: float, b: float, B: float) -> tuple[float, float]:
+    """Bounds on an operation for operands in [a, A] and [b, B]."""
+    low, high, undefined = _range_at_corners(operation, a, A, b, B)
     if low > high:
         return math.nan, math.nan
     if a == A and b == B:
         return low, high
     if operation == EQUAL:
         return 0.0, 1.0 if a <= B and b <= A else 0.0
-    if (
-        undefined > 0
-        or (operation == DIV and b <= 0.0 <= B and b != B)
-        or (operation == POW and a < 0.0 and (b != B or (b < 0.0 and A >= 0.0)))
-        or (operation == TAN and _passes(a, A, math.pi / 2, math.pi))
-        or (operation == FACTORIAL and a <= -1.0)
-    ):
+    if undefined or _may_have_pole(operation, a, A, b, B):
         return -math.inf, math.inf
     if a < 0.0 < A and (operation == ABS or operation == COSH or operation == POW):
         low = min(low, _apply(operation, 0.0, b))
@@ -244,11 +257,11 @@ def enclose(code: Table[Instruction], data: Span, low: Span, high: Span) -> None
         elif operation == SELECT:
             one = c if low[a] == 0.0 and high[a] == 0.0 else b
             other = b if low[a] > 0.0 or high[a] < 0.0 else c
-            one = one if low[one] == low[one] else other
+            one = other if is_nan(low[one]) else one
             low[out] = smaller(low[one], low[other])
             high[out] = larger(high[one], high[other])
         elif operation == HOLD:
-            low[out], high[out] = (low[b], low[b]) if low[b] == low[b] else (low[a], high[a])
+            low[out], high[out] = (low[a], high[a]) if is_nan(low[b]) else (low[b], low[b])
         elif operation == MRATIO:  # taken as monotonic over an interval
             least = math.inf
             most = -math.inf

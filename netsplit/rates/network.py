@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..runtime.jit import Real, Span, inline, kernel
 from ..runtime.job import Job, fetch
-from ..runtime.lanes import copy, floats, lane, larger, like, smaller, some, where, width
+from ..runtime.lanes import copy, floats, is_nan, lane, larger, like, smaller, some, where, width
 from ..runtime.records import Struct, Table
 from . import laws
 from .invariants import Invariants, restore
@@ -111,7 +111,7 @@ def set_state(c: Coefficients, t: Real, y: Span) -> None:
         total = refresh(c)
         if some(total - total != 0.0):  # such as the root of an amount that is a hair below zero
             for i in range(c.size):
-                c.registers[i] = where(total != total, larger(y[i], 0.0), y[i])
+                c.registers[i] = where(is_nan(total), larger(y[i], 0.0), y[i])
             total = refresh(c)
             if some(total - total != 0.0):  # a held branch may not exist beyond its condition
                 c.registers[c.size + laws.FREE] = where(total - total != 0.0, 1.0, 0.0)
@@ -180,12 +180,12 @@ def undershoot(net: Network, t: Real, before: Span, y: Span, weight: Span) -> Re
         worst = like(y, 0.0)
         for i in range(size):
             worst += falling[i]
-        if some(worst != worst):  # a law such as V / (exp(V) - 1) has a gap at zero: look past it
+        if some(is_nan(worst)):  # a law such as V / (exp(V) - 1) has a gap at zero: look past it
             set_state(net.coefficients, t, y)
             production(net, clipped)
         worst = like(y, 0.0)
         for i in range(size):
-            falling[i] = smaller(before[i], where(falling[i] == falling[i], falling[i], clipped[i]))
+            falling[i] = smaller(before[i], where(is_nan(falling[i]), clipped[i], falling[i]))
             clipped[i] = like(y, 0.0)
             worst = larger(worst, where(falling[i] < 0.0, 0.0, -y[i] * weight[i]))
     return worst

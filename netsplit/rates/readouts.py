@@ -76,7 +76,7 @@ class Seeds(NamedTuple):
     counted: int  # the species after so many are no amounts
     amounts: Strided
     sizes: Strided
-    peaks: Span  # room for the outputs
+    peaks: Span  # workspace, for the outputs
 
 
 @kernel

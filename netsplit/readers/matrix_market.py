@@ -17,20 +17,18 @@ def read_matrix(lines: list[str], source: str, directed: bool | None) -> "networ
     count, banner = rows[0]
     rows = [row for row in rows if not row[1][0].startswith("%")]
     try:
-        _, kind, layout, field, symmetry, *_ = *map(str.lower, banner), "", "", "", ""
-        one_of("the object", kind, ["matrix"])
-        one_of("the format", layout, ["coordinate", "array"])
-        one_of("the field", field, ["real", "double", "integer", "pattern"])
-        one_of("the symmetry", symmetry, ["general", "symmetric", "skew-symmetric"])
+        layout, field, symmetry = _read_banner(banner)
         dense = layout == "array"
         count, words = rows.pop(0) if rows else (count, [])
         height, width, *given = _whole(words, [1e18] * (3 - dense), 0, "the sizes of the matrix")
         if symmetry != "general" and height != width:
             raise ModelError(f"a {symmetry} matrix must be square")
-        triangle = height * (height + (1 if symmetry == "symmetric" else -1)) // 2
+        sign = 1 if symmetry == "symmetric" else -1
+        triangle = height * (height + sign) // 2
         entries = given[0] if given else height * width if symmetry == "general" else triangle
         if entries != len(rows):
             raise ModelError(f"it declares {entries:,} entries, but has {len(rows):,}")
+        mirrored = symmetry == "skew-symmetric" or (symmetry != "general" and directed)
         edges = []
         places = _places(height, width, symmetry)
         for count, words in rows:  # noqa: B007 (for the error)
@@ -39,26 +37,36 @@ def read_matrix(lines: list[str], source: str, directed: bool | None) -> "networ
                 if dense
                 else _whole(words[:2], [height, width], 1, "a row and a column")
             )
-            values = [
-                number(word.lower().replace("d", "e"), False) for word in words[0 if dense else 2 :]
-            ]
-            finite = [value for value in values if value is not None and math.isfinite(value)]
-            if not len(values) == len(finite) == (field != "pattern"):
-                raise ModelError(
-                    f"expected {'no' if field == 'pattern' else 'one'} number as the value"
-                )
-            if not dense or any(finite):
-                edges.append(Edge(i, j, {"weight": finite[0]} if finite else {}))
-                if i != j and (
-                    symmetry == "skew-symmetric" or (symmetry != "general" and directed)
-                ):
-                    sign = 1 if symmetry == "symmetric" else -1
-                    edges.append(Edge(j, i, {"weight": sign * finite[0]} if finite else {}))
+            weight = _weight(words[0 if dense else 2 :], field)
+            if weight or not dense:
+                edges.append(Edge(i, j, {} if weight is None else {"weight": weight}))
+                if i != j and mirrored:
+                    edges.append(Edge(j, i, {} if weight is None else {"weight": sign * weight}))
     except ModelError as error:
         raise located(f"{source}, line {count}", error, lines[count - 1].strip()) from None
     square = height == width
     declared = Declared(square and symmetry != "symmetric", True, not square, (height, width))
     return graph_of(edges, declared, directed, source)
+
+
+def _read_banner(words: list[str]) -> tuple[str, str, str]:
+    kind, layout, field, symmetry = (word.lower() for word in (words + [""] * 4)[1:5])
+    one_of("the object", kind, ["matrix"])
+    one_of("the format", layout, ["coordinate", "array"])
+    one_of("the field", field, ["real", "double", "integer", "pattern"])
+    one_of("the symmetry", symmetry, ["general", "symmetric", "skew-symmetric"])
+    return layout, field, symmetry
+
+
+def _weight(words: list[str], field: str) -> float | None:
+    if field == "pattern":
+        if words:
+            raise ModelError("expected no number as the value")
+        return None
+    value = number(words[0].lower().replace("d", "e"), False) if len(words) == 1 else None
+    if value is None or not math.isfinite(value):
+        raise ModelError("expected one number as the value")
+    return value
 
 
 def _whole(words: list[str], most: list[float], least: int, what: str) -> list[int]:

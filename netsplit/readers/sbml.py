@@ -118,11 +118,11 @@ class _Reader:
 
     def _refuse(self, reactions: list["sbml.Reaction"]) -> None:
         model = self.model
-        for element in (rule for rule in _items(model.getListOfRules()) if rule.isAlgebraic()):
-            self.at(element)
+        if algebraic := [rule for rule in _items(model.getListOfRules()) if rule.isAlgebraic()]:
+            self.at(algebraic[0])
             raise ModelError("algebraic rules are not supported")
-        for element in (r for r in reactions if r.isSetFast() and r.getFast()):
-            self.at(element)
+        if fast := [r for r in reactions if r.isSetFast() and r.getFast()]:
+            self.at(fast[0])
             raise ModelError("fast reactions are not supported")
         if reactions and not any(reaction.isSetKineticLaw() for reaction in reactions):
             if (self.level, model.getVersion()) < (3, 2):
@@ -303,7 +303,8 @@ class _Reader:
             return trees[-1]
 
         undefined = (self.formulas.keys() | self.rates.keys()) - self.values.keys()
-        for name in [*self.initial, *undefined]:
+        if unused := [*self.initial, *undefined]:
+            name = unused[0]
             builder.place = (self.initial | self.formulas | self.rates)[name].place
             raise ModelError(f"there is nothing named {name!r} to set")
         for name, (tree, place) in self.formulas.items():

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..model.arrays import first_true
 from ..model.cells import without_undershoot
 from ..model.definition import Definition, Start
 from ..model.errors import ModelError
@@ -109,13 +110,13 @@ class Starts:
         """Raise for what is not finite, or negative where mass action forbids that."""
         definition = self.definition
         species, laws = self.unsigned
-        for i in np.flatnonzero(~_allowed(amounts, species))[:1].tolist():
+        if (i := first_true(~_allowed(amounts, species))) is not None:
             name = definition.species[i]
             worst = amounts[..., i].min()
             if not np.isfinite(amounts[..., i]).all():
                 raise ModelError(f"the initial amount of {name!r} is not finite")
             raise ModelError(f"the initial amount of {name!r} is {worst}; it cannot be negative")
-        for i in np.flatnonzero(~_allowed(rates, laws))[:1]:
+        if (i := first_true(~_allowed(rates, laws))) is not None:
             tree = self.kinetics.coefficients[self.laws[i]]
             value = rates[..., i].ravel()
             users = np.flatnonzero(self.kinetics.law_of[: len(definition.factors)] == self.laws[i])

@@ -104,9 +104,11 @@ def worker_cache(owner: object, key: Hashable, job: Job, resources: Resources) -
     return _worker_cache(owner, key, shapes, resources.threads)
 
 
-@functools.partial(cached, most=2)  # a call may need two solvers
-def _worker_cache(owner: object, *key: Hashable) -> WorkerCache:
+def _new_cache(owner: object, *key: Hashable) -> WorkerCache:
     return WorkerCache()
+
+
+_worker_cache = cached(_new_cache, most=2)  # a call may need two solvers
 
 
 def run(solver: Solver, job: Job, resources: Resources, cache: WorkerCache | None = None) -> Job:

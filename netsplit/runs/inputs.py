@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..model.algebra import Value
 from ..model.arguments import is_number, numbers
+from ..model.arrays import first_true
 from ..model.definition import Definition
 from ..model.errors import ModelError, unknown, warn
 from ..model.expressions import TIME, Expr, read, symbols
@@ -40,7 +41,7 @@ def output_times(times: ArrayLike) -> np.ndarray:
         raise ModelError("times must be an end time, or a list of the start and the output times")
     if array[-1] == array[0] == array.max():
         raise ModelError(f"times must go on from their start, but end at {array[0]} too")
-    for i in np.flatnonzero(array[1:] < array[:-1])[:1]:
+    if (i := first_true(array[1:] < array[:-1])) is not None:
         raise ModelError(
             f"times must increase, but times[{i + 1}] = {array[i + 1]} follows {array[i]}"
         )
@@ -105,7 +106,8 @@ def make_grid(
     sizes = {str(dim): size for array in aligned for dim, size in array.sizes.items()}
     nodes = sizes.pop("node", 1) if "node" in axes else 1
     scanned = {name for name in arrays if not isinstance(given[name], xr.DataArray)}
-    for dim in ({"time", "species"} & sizes.keys()) | (scanned & set(axes)):
+    if taken := ({"time", "species"} & sizes.keys()) | (scanned & set(axes)):
+        dim = min(taken, key=str)
         raise ModelError(f"a scan cannot have the dimension {dim!r}; use a DataArray with another")
     if "run" in axes and "run" in sizes:
         sizes["run"] = sizes.pop("run")
@@ -189,6 +191,6 @@ def observables(labels: Iterable[str], definition: Definition) -> dict[str, Expr
             raise ModelError(
                 f"{unknown('name in observe:', label, known)} As an expression: {error}"
             ) from None
-        for name in sorted(symbols(trees[label]) - known - {TIME}):
-            raise unknown("name in observe:", name, sorted(known))
+        if strange := symbols(trees[label]) - known - {TIME}:
+            raise unknown("name in observe:", min(strange), sorted(known))
     return trees

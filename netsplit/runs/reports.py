@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
+from ..model.arrays import first_true
 from ..model.errors import SolverError, warn
 from ..model.writing import event, some_of
 from ..runtime import job as jobs
@@ -59,9 +60,10 @@ def note_events(system: System, job: Job, grid: Grid) -> dict[str, float]:
         and math.isnan(reports["waiting_from"][0])
     ):
         return {}
-    for member in np.flatnonzero(np.isfinite(reports["doubted"]) & (reports["status"] == 0))[:1]:
+    member = first_true(np.isfinite(reports["doubted"]) & (reports["status"] == 0))
+    if member is not None:
         warn(
-            f"{grid.prefix(int(member))}the condition of {_event(system, reports['doubtful'][member])} "
+            f"{grid.prefix(member)}the condition of {_event(system, reports['doubtful'][member])} "
             f"came true near time {reports['doubted'][member]:.6g} by less than the tolerance, so that may "
             "be far off, or never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
         )

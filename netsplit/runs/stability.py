@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arrays import columns_of
+from ..model.arrays import columns_of, first_true
 from ..model.errors import AccuracyWarning, warn
 from ..runtime.job import GROWS, OSCILLATES, Job, Report
 from ..runtime.records import Table
@@ -62,21 +62,21 @@ def stable_states(
             members = members[gone & ~drifted]
     settled = reports["status"] == 0
     brief = settled & ~unfinished & (reports["time"] < 1e4 * found.busy)
-    for member in np.flatnonzero(settled & unfinished)[:1].tolist():
+    if (member := first_true(settled & unfinished)) is not None:
         warn(
             f"{grid.prefix(member)}the state looks steady as far as it can be followed, to time "
             f"{reports['time'][member]:.3g}, but the time switches a law or an event after that"
         )
-    for member in np.flatnonzero(brief & (found.timed or system.nodes > 1))[:1].tolist():
+    if (member := first_true(brief & (found.timed or system.nodes > 1))) is not None:
         warn(
             f"{grid.prefix(member)}the state is steady from time {found.busy[member]:.3g}, but could be followed "
             f"only to {reports['time'][member]:.3g}, so a much slower or later change would be missed"
         )
     for doubt in doubts.values():
         warn(str(doubt.message), doubt.category)
-    for member in members[:1].tolist():
+    if len(members):
         warn(
-            f"{grid.prefix(member)}the run stays balanced on an unstable state, which the least disturbance would "
+            f"{grid.prefix(int(members[0]))}the run stays balanced on an unstable state, which the least disturbance would "
             "leave. To see where it goes, start a little off it"
         )
     reports["time"][:] += job.times[0]

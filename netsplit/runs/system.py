@@ -92,8 +92,8 @@ class System:
         if (last := as_state(initial)) is None:
             species = by_name("initial", initial, self.definition)
             carried = labelled_parameters(species.values(), self.definition)
-            for name in species.keys() & values.keys():
-                raise ModelError(f"{name!r} is given both in initial and in parameters")
+            if twice := species.keys() & values.keys():
+                raise ModelError(f"{min(twice)!r} is given both in initial and in parameters")
             grid = self.grid(
                 values | species | {k: v for k, v in carried.items() if k not in values}
             )

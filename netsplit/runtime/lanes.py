@@ -346,9 +346,14 @@ def smaller(a: Real, b: Real) -> Real:
 
 
 @inline
+def is_nan(x: Real) -> Mask:
+    return x != x
+
+
+@inline
 def magnitude(x: Real) -> Real:
     """|x|, with NaN counted as infinite so that no test of an error lets it through."""
-    return where(x == x, abs(x), math.inf)
+    return where(is_nan(x), math.inf, abs(x))
 
 
 @inline

@@ -71,7 +71,7 @@ class _SpanModel(models.StructModel):
 
 def data_of(array: Value, c: _UnboxContext) -> tuple[Value, Value]:
     """The address and the size of a numpy array."""
-    # Room for the shape and strides of as many dimensions as numpy allows.
+    # Space for the shape and strides of as many dimensions as numpy allows.
     fields = create_struct_proxy(types.Array(types.int8, 64, "C"))(c.context, c.builder)
     _read_array(c.pyapi, array, c.builder.bitcast(fields._getpointer(), c.pyapi.voidptr))
     return fields.data, fields.nitems

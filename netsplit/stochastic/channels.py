@@ -32,13 +32,15 @@ class Channels:
     def __init__(self, system: System, order: np.ndarray) -> None:
         kinetics = system.kinetics
         definition = system.definition
-        for name in definition.drifts:
+        if definition.drifts:
+            name = next(iter(definition.drifts))
             raise ModelError(
                 f"{name!r} follows a differential equation (in SBML a rate rule, a conversion factor "
                 "or a changing stoichiometry), which has no events to sample"
             )
         odd = (kinetics.change.data % 1 != 0) | (abs(kinetics.change.data) > 2**30)
-        for j in columns_of(kinetics.change)[odd][:1]:
+        if odd.any():
+            j = columns_of(kinetics.change)[odd][0]
             raise ModelError(
                 f"{system.model.reactions[j]!r} does not change its species by whole numbers below 2^30"
             )

@@ -23,14 +23,16 @@ def as_counts(system: System, batch: Batch, initial: Named | None, rounded: bool
     huge = counted & (counts >= 2.0**62)
     unit = definition.unit
     odd = huge if rounded else huge | (gaps > 1e-9 + 1e-14 * abs(counts))
-    for place, amount in _first(system, amounts, odd):
+    if found := _first(system, amounts, odd):
+        place, amount = found
         advice = f". {_advice(unit)}" if unit else ""
         raise ModelError(
             f"{place} starts at {amount}, but a count must be a whole number below 2**62{advice}"
         )
     # What a solver leaves of a species that has run out is not worth a word.
     changed = gaps > 1e-3 * abs(amounts) + 1e-9 * rounded * min(amounts.max(initial=0), 1)
-    for place, amount in _first(system, amounts, changed & (unit is None)):
+    if found := _first(system, amounts, changed & (unit is None)):
+        place, amount = found
         advice = (
             "" if rounded else ". If amounts are not counts, give size=, the molecules in one unit"
         )
@@ -48,12 +50,12 @@ def as_counts(system: System, batch: Batch, initial: Named | None, rounded: bool
     )
 
 
-def _first(system: System, amounts: np.ndarray, chosen: np.ndarray) -> list[tuple[Place, float]]:
+def _first(system: System, amounts: np.ndarray, chosen: np.ndarray) -> tuple[Place, float] | None:
     """The first chosen entry that does not follow a formula, if there is one."""
     for entry in np.flatnonzero(chosen).tolist():
         if (place := system.place(entry % system.size)).species not in system.definition.formulas:
-            return [(place, amounts.flat[entry])]
-    return []
+            return place, amounts.flat[entry]
+    return None
 
 
 def _advice(unit: Unit) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..runtime.elementary import growth
 from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.job import OVERFLOW, Job, Report, end_of
-from ..runtime.lanes import fill
+from ..runtime.lanes import fill, is_nan
 from ..runtime.records import Struct, Table
 from ..switches.state import Switches
 from . import events, random
@@ -178,7 +178,7 @@ def _open_window(e: Events, t: float) -> None:
             ways = max(events.ways(e, j, e.x[node * e.width :]), 1.0)
             swing = (high - low) / abs(low)
             misplaced = e.factors[j] * (high - low) * length * ways
-            steady &= swing < 2e-3 or misplaced < (0.1 if swing < 0.05 else 1e-3) or low != low
+            steady &= swing < 2e-3 or misplaced < (0.1 if swing < 0.05 else 1e-3) or is_nan(low)
     e.clock.window = length
     e.clock.window_end = t + length if len(e.timed) > 0 else math.inf
     for node in range(e.nodes):

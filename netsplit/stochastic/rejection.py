@@ -60,7 +60,7 @@ def _bound(c: int) -> float:
 
 @inline
 def _cap(x: int) -> int:
-    """Room for a little drift and the usual noise; none for a few molecules, which it would double."""
+    """An upper bound that allows for drift and noise, but not on a few molecules, which it would double."""
     return x + (x >> 6) + int(1.5 * math.sqrt(max(x - 4, 0)))
 
 

@@ -9,7 +9,7 @@ import math
 from ..rates import laws
 from ..runtime.jit import Span, kernel
 from ..runtime.job import Job, row
-from ..runtime.lanes import copy
+from ..runtime.lanes import copy, is_nan
 from ..switches import firing
 from ..switches.search import bounds, result, same
 from ..switches.state import Switches, has_stopped, touch, visit
@@ -94,7 +94,7 @@ def _prepare(s: Switches, job: Job, e: Events, member: int) -> None:
 def _resume(s: Switches, job: Job, e: Events, member: int) -> bool:
     size = e.width - 1
     clock = e.clock
-    if not (clock.paused or s.timer.now != s.timer.now) or job.reports[member].status:
+    if not (clock.paused or is_nan(s.timer.now)) or job.reports[member].status:
         return False
     for node in range(e.nodes):
         for i in range(e.counted):

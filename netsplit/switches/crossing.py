@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..rates import laws
 from ..runtime.jit import Span, kernel
 from ..runtime.job import Job, row
+from ..runtime.lanes import is_nan
 from .curves import CROSSED, Curve, from_entry, time_at, value_at
 from .search import Side, bounds, first_change, is_closed, margin, sample
 from .state import Switches, Watch, first_shown, visit
@@ -55,7 +56,7 @@ def _follow(
     if switch.operation == laws.FLOOR and watch.total > _DENSE and not switch.fires:
         _measure_band(s, Side(j, watch.previous, 0.0), c, atol, watch)
         watch.free = clear * watch.band > 1.0
-        if watch.free and value != value:
+        if watch.free and is_nan(value):
             return math.inf, math.inf
     if switch.mirrored and value == 1.0 and not switch.fires:
         return (

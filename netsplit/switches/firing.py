@@ -9,7 +9,7 @@ import math
 from ..rates import laws
 from ..runtime.jit import Span, kernel
 from ..runtime.job import PILING, SLIDING, Job, Report, end_of, row
-from ..runtime.lanes import copy, fill
+from ..runtime.lanes import copy, fill, is_nan
 from . import agenda
 from .curves import level, time_at
 from .search import IDLE, JUMPS, Side, evaluate, first_change, is_closed, same
@@ -31,7 +31,7 @@ def _flip(s: Switches, node: int, j: int, value: float, first: bool, report: Rep
     switch = s.probe.switches[j]
     watch = s.watches[node * len(p.switches) + j]
     old = p.low[switch.held]
-    if old != old:
+    if is_nan(old):
         watch.flips = 0
     else:
         watch.flips = watch.flips + first if value == watch.previous else 1
@@ -130,7 +130,7 @@ def _look_ahead(s: Switches, job: Job, node: int, t: float, y: Span) -> None:
     future = level(t, max(end_of(job) + slack(job, end_of(job)), t), y)
     for j in range(len(p.switches)):
         watch = s.watches[node * len(p.switches) + j]
-        if watch.due != watch.due:
+        if is_nan(watch.due):
             side = Side(j, p.low[p.switches[j].held], 0.0)
             after = first_change(p, side, future, 0.0)[1]
             watch.due = time_at(future, after) if after < math.inf else after
@@ -148,7 +148,7 @@ def _settle(s: Switches, node: int, t: float, y: Span, report: Report) -> bool:
     """All that happens on one node. Returns whether the state or the rates have changed."""
     s.timer.shallow = 0
     changed = _meet(s, node, t, y, report)
-    if s.timer.now == s.timer.now:  # at the start, no switch has a value yet
+    if not is_nan(s.timer.now):  # at the start, no switch has a value yet
         _trigger(s, node, t, y, True, report)
     for fired in range(_CASCADE + len(s.queue) // s.nodes):
         changed |= _hold(s, node, t, y, fired == 0, report)
@@ -172,7 +172,7 @@ def arrive(s: Switches, job: Job, member: int, t: float, y: Span) -> bool:
     timer = s.timer
     size = s.probe.size
     changed = False
-    timer.quiet = job.continued and timer.now != timer.now
+    timer.quiet = job.continued and is_nan(timer.now)
     t = first = timer.now if timer.now > t else t
     while True:
         timer.due = timer.shown = math.inf

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..rates import laws
 from ..runtime.jit import Entry, Span, kernel
-from ..runtime.lanes import copy, larger, smaller
+from ..runtime.lanes import copy, is_nan, larger, smaller
 from ..runtime.records import Table
 
 
@@ -68,7 +68,7 @@ def _judge(
         first = w.first[i]
         middle = w.middle[i]
         last = w.last[i]
-        if w.used[i] and first == first and middle == middle and last == last:
+        if w.used[i] and not (is_nan(first) or is_nan(middle) or is_nan(last)):
             least = smaller(first, last)
             most = larger(first, last)
             peaked |= not least <= middle <= most

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..rates import laws
 from ..runtime.jit import Entry, Span, inline, kernel
+from ..runtime.lanes import is_nan
 from ..runtime.records import Struct, Table
 from .curves import Curve, level, range_of, time_at, value_at
 
@@ -65,7 +66,7 @@ def is_closed(p: Probe, side: Side) -> bool:
 
 @inline
 def same(a: float, b: float) -> bool:
-    return a == b or (a != a and b != b)
+    return a == b or (is_nan(a) and is_nan(b))
 
 
 @inline

@@ -9,7 +9,7 @@ from ..partitioning.coloring import Lists
 from ..rates import laws
 from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.job import Job, end_of
-from ..runtime.lanes import copy
+from ..runtime.lanes import copy, is_nan
 from ..runtime.records import Struct, Table
 from .search import Probe
 
@@ -148,4 +148,4 @@ def touch(s: Switches, node: int, source: int) -> None:
 
 @inline
 def has_stopped(job: Job, member: int) -> bool:
-    return job.reports[member].stopped == job.reports[member].stopped
+    return not is_nan(job.reports[member].stopped)
