@@ -7,8 +7,6 @@ Costs are counted in runs of one member by BDF, which takes any job. They are fi
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from ..explicit.solver import Taylor, is_polynomial, least_terms
 from ..implicit.solver import Bdf, Rates, RateSolver, RosenbrockInLanes
 from ..runtime.job import Job
@@ -69,11 +67,7 @@ def _series(rates: Rates, job: Job) -> Taylor | None:
 
 
 def _series_if_large(rates: Rates, job: Job) -> Taylor | None:
-    change = rates.system.kinetics.change
-    if change.shape[0] <= _LEAST_FOR_SERIES:
-        return None
-    reacting = np.count_nonzero(np.bincount(change.indices))
-    return _series(rates, job) if reacting > _LEAST_FOR_SERIES else None
+    return _series(rates, job) if rates.system.reacting > _LEAST_FOR_SERIES else None
 
 
 CANDIDATES: dict[str, tuple[Callable[[Rates, Job], RateSolver | None], ...]] = {

@@ -76,8 +76,8 @@ def stable_states(
         warn(str(doubt.message), doubt.category)
     if len(members):
         warn(
-            f"{grid.prefix(int(members[0]))}the run stays balanced on an unstable state, which the least disturbance would "
-            "leave. To see where it goes, start a little off it"
+            f"{grid.prefix(int(members[0]))}the run stays balanced on an unstable state, which the least "
+            "disturbance would leave. To see where it goes, start a little off it"
         )
     reports["time"][:] += job.times[0]
     return states, reports

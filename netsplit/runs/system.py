@@ -24,6 +24,9 @@ from .inputs import Grid, make_grid
 from .scales import Scale
 from .states import as_state, read_state
 
+_LARGE_NETWORK = 200
+"""Species that react. Among more there are nearly always some too rare to matter, and dear to follow."""
+
 
 class Place(NamedTuple):
     """An entry of a state, in words."""
@@ -65,6 +68,11 @@ class System:
     @functools.cached_property
     def size(self) -> int:
         return self.nodes * self.width
+
+    @functools.cached_property
+    def reacting(self) -> int:
+        """The number of species that some reaction changes."""
+        return int(np.count_nonzero(np.bincount(self.kinetics.change.indices)))
 
     @functools.cached_property
     def autonomous(self) -> bool:
@@ -176,7 +184,8 @@ class System:
 
         And those that were never more, but not in a large network, which always has many.
         """
-        found = lineage.multiplying(self.kinetics, traces) | (unseen & (self.width <= 200))
+        found = lineage.multiplying(self.kinetics, traces)
+        found |= unseen & (self.reacting <= _LARGE_NETWORK)
         magnified = tables.reading_of(self.program).magnified
         found[magnified] |= traces[magnified]
         return found
