@@ -46,7 +46,7 @@ def race(name: str, sbml: str, end: float) -> None:
         ),
         "libRoadRunner": curve(theirs, settings, measure),
     }
-    compare(name, curves, ERRORS, "none")
+    compare(name, curves, ERRORS, "1")
 
 
 def doses() -> None:

@@ -13,7 +13,8 @@ from common import OUT
 
 import netsplit as ns
 
-PARTS = "splitting implicit fitting large events combustion stepper processes stochastic graphs analysis"
+PARTS = """splitting implicit choice fitting large events combustion stepper processes stochastic graphs
+    analysis"""
 if not sys.argv[1:]:
     shutil.rmtree(OUT, ignore_errors=True)
 for name in sys.argv[1:] or PARTS.split():

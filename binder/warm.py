@@ -22,10 +22,10 @@ def box(temperature: float | list[float]) -> object:
 
 
 def implicit() -> None:
-    for system in DECAY, ns.examples.random_network(10_000), RING, box(1000), box([1000] * 4):
+    for system in DECAY, ns.examples.random_network(10_000), RING, box(1000), box([1000] * 8):
         ns.simulate(system, [0, 1e-6], method="implicit")
     ns.simulate(DECAY, 1, method="explicit", observe=["A + B"])
-    ns.simulate(DECAY, 1, parameters={"k": [1, 2, 3, 4]})
+    ns.simulate(DECAY, 1, parameters={"k": range(1, 9)})
     ns.simulate(DECAY, 1, until="A < 1")
     for system in DECAY, box(1000):
         ns.sensitivity(system, [0, 1e-6])

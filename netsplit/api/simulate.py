@@ -62,14 +62,15 @@ def simulate(
     held : bool or list of str
         Whether all inputs, or which, keep each value until the next time instead.
     method : {"auto", "explicit", "implicit", "strang", "lie"}
-        "auto" is "strang" if `dt` or `partition` is given; "explicit" for mass action on more than
-        1,000 species; and otherwise "implicit". "explicit" changes to that when stiffness appears.
+        "auto" is "strang" if `dt` or `partition` is given, and otherwise the solver that should
+        cost least. "explicit" is for mass action, and leaves a stiff run to "implicit".
     dt : float, optional
         The step of Lie or Strang, shortened just enough to land on the output times. Without it
         they adapt to the tolerances.
     rtol, atol : float
-        The tolerances on each step. By default `atol` follows the model's own scale, and is far
-        smaller for amounts that can grow again.
+        The relative and the absolute error that the result should have. Each step is held to less.
+        By default `atol` follows the model's own scale, and is far smaller for
+        amounts that can grow again.
     partition : Partition, optional
         For Lie and Strang. The default is first-fit, with each reversible reaction as one node.
     refine : (n_s, levels, epsilon), optional
