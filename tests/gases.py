@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 
 import netsplit as ns
 from netsplit.api.systems import describe
-from netsplit.combustion.solvers import GasImplicit
+from netsplit.combustion.solvers import GasRates
 from netsplit.rates import problem
 from netsplit.runtime import jit
 from netsplit.runtime.lanes import zeros
@@ -72,7 +72,7 @@ def slope_and_jacobian(gas, y, f):
 def kernel_of(mechanism, hold="volume"):
     cell = ns.reactor(mechanism, temperature=1000, composition={mechanism.species[0]: 1}, hold=hold)
     system = describe(cell, counting=False)
-    return GasImplicit(system, system.start(0, None, None), False).problems(None, 1)[0]
+    return GasRates(system, True).problems(None, 1, False)[0]
 
 
 def assert_rates_agree(mechanism, gas):

@@ -42,8 +42,10 @@ def terms_per_run(species: int, changes: int, rtol: float) -> float:
 
 def _bdf(rates: Rates, job: Job) -> Bdf:
     system = rates.system
-    small = system.size <= _LARGEST_AFTER_RESTARTS and not system.definition.ramps
-    return Bdf(system, rates, hands_over=small and rates.exact())
+    suits_rosenbrock = (
+        system.size <= _LARGEST_AFTER_RESTARTS and rates.exact() and system.has_exact_jacobian()
+    )
+    return Bdf(system, rates, hands_over=suits_rosenbrock)
 
 
 def _lanes(rates: Rates, job: Job) -> RosenbrockInLanes | None:

@@ -98,7 +98,7 @@ def _is_placed(job: Job, member: int, step: Step, c: Curve, u: float) -> bool:
     for i in range(job.size if c.degree > 1 else 0):
         tolerance = atol[i] + step.rtol * abs(c.before[i])
         close &= (1.0 - u / c.length) * abs(c.bends[i]) <= _STRAIGHT * tolerance
-    return close or step.h < 1e-12 * abs(step.end)
+    return close or step.t + u >= step.end or step.h < 1e-12 * abs(step.end)
 
 
 @follow.register(Switches)

@@ -13,15 +13,25 @@ from .system import System
 Attributes: TypeAlias = dict[str, str | float]
 
 
-def like(template: xr.DataArray, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
-    """A result with the labels of another, whose attributes it does not share.
+class Template:
+    """The labels of a single run, to be used again: on a small model they take longer than the run."""
 
-    Of xarray's ways to copy an array, this is the one that does not build its indexes again.
-    """
-    result = template.drop_encoding()
-    result.data = data
-    result.attrs = attrs
-    return result
+    def __init__(self, array: xr.DataArray) -> None:
+        self.array = array
+        self._share()
+
+    def _share(self) -> None:
+        self.dataset = self.array.copy(deep=True).to_dataset()
+        self.times, self.species = self.dataset.indexes.values()
+
+    def on(self, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
+        """Results share the two indexes, but no attributes."""
+        if self.times.name != "time" or self.species.name != "species":  # renamed in a user's table
+            self._share()
+        result = self.dataset.drop_encoding()["amount"]  # a copy that builds no index again
+        result.variable.data = data
+        result.variable.attrs = attrs
+        return result
 
 
 def index_of(names: Collection[str]) -> pd.Index:

@@ -19,7 +19,7 @@ from ..runtime import machine
 from ..runtime.job import Job, Report
 from ..runtime.records import Table
 from ..switches.curves import NEGLIGIBLE
-from .frames import Attributes, frame, index_of, like
+from .frames import Attributes, Template, frame, index_of
 from .inputs import Grid, observables
 from .reports import Cause, failure, note_events
 from .storage import storable, widen_on_saving
@@ -139,13 +139,13 @@ class Observer:
             result = frame(system, data, times, self._index(), extra, coords)
             result.attrs = attrs
             return result
-        return like(self._template(times.tobytes()), values.reshape(shape), attrs)
+        return self._template(times.tobytes()).on(values.reshape(shape), attrs)
 
     @cached_lately
-    def _template(self, times: bytes) -> xr.DataArray:
+    def _template(self, times: bytes) -> Template:
         own = np.frombuffer(times).copy()
         data = np.zeros((len(own), len(self._index())), np.int8)
-        return frame(self.system, data, own, self._index(), (), {})
+        return Template(frame(self.system, data, own, self._index(), (), {}))
 
     @cached
     def _index(self) -> pd.Index:

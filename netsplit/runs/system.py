@@ -16,6 +16,7 @@ from ..model.frozen import cached, cached_last
 from ..model.model import Model
 from ..model.recorded import labelled_parameters
 from ..rates.equations import equations_of
+from ..rates.laws import FLOOR
 from ..runtime.job import Job
 from ..switches import tables
 from ..switches.state import Switches
@@ -174,6 +175,15 @@ class System:
             return np.zeros(self.width, bool)
         readers = self.shared_switches().readers
         return np.diff(readers.starts)[: self.width] > 0
+
+    @cached
+    def has_exact_jacobian(self) -> bool:
+        """It may not if a law has a ramp, or a floor of the state, whose finest steps are let go."""
+        if not self.program.switched:
+            return True
+        table = self.shared_switches().probe.switches
+        floors = (table["operation"] == FLOOR) & (table["flows"] > table["fires"])
+        return not (self.definition.ramps or floors.any())
 
     def sliding_species(self) -> list[str]:
         read = self.program.ramps.floors if self.program.ramps else {}

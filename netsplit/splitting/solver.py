@@ -56,7 +56,7 @@ class Splitting(Solver):
         """Adaptive Strang goes on from a result of up to fourth order, but short lives reduce that."""
         if self.scheme.dt:  # only groups and switches have a tolerance
             return _IN_GROUPS
-        return Accuracy(6 / 5, 0.5) if self.scheme.strang else Accuracy(2.0, 0.1)
+        return Accuracy(6 / 5, 0.5) if self.scheme.strang else Accuracy(2.0, 0.6)
 
     def attributes(self) -> Attributes:
         method = "strang" if self.scheme.strang else "lie"

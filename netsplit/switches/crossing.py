@@ -16,7 +16,9 @@ _NOISY = 6
 _DENSE = 1000
 """After so many changes, a floor in a law is let go while its steps are not clear of each other."""
 _GRAZING = 1e-3
-"""An event is in doubt if the tolerance can move it by this share of the time that has passed."""
+"""An event is in doubt if the tolerance can move it by this share of the time that has passed,"""
+_ILL_CONDITIONED = 300.0
+"""and by so many times the rtol of a step. A loose tolerance moves any event by a few."""
 
 
 class Crossing(NamedTuple):
@@ -59,10 +61,8 @@ def _follow(
         if watch.free and is_nan(value):
             return math.inf, math.inf
     if switch.mirrored and value == 1.0 and not switch.fires:
-        return (
-            math.inf,
-            math.inf,
-        )  # go on until the mirror turns true: a law may have no value between
+        # Go on until the mirror turns true: a law may have no value between.
+        return math.inf, math.inf
     side = Side(j, value, 0.0)
     if watch.flips:
         _measure_band(s, side, c, atol, watch)
@@ -104,7 +104,8 @@ def find(s: Switches, job: Job, member: int, curve: Curve, u: float) -> Crossing
                 shown = min(first_shown(job, time, closed), timer.shown)
                 found = Crossing(before, after, closed, time, shown)
                 timer.grazed = 0
-                margin_of_time = _GRAZING * (c.end - job.times[0])
+                share = max(_GRAZING, _ILL_CONDITIONED * timer.rtol)
+                margin_of_time = share * (c.end - job.times[0])
                 if switch.fires and c.length > margin_of_time:
                     first = sample(p, side, c, max(after - margin_of_time, 0.0))[1]
                     last = sample(p, side, c, min(after + margin_of_time, c.length))[1]

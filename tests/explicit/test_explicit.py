@@ -187,9 +187,19 @@ def test_species_that_no_reaction_touches():
     assert (ns.simulate(model, 1) == np.arange(1200.0)).all()
 
 
-@pytest.mark.parametrize(
-    "text", ["A -> ; A / (1 + A)", "A -> @ 1 + time", "A -> @ 1 | at A < 0.5: A = 1"]
-)
+def test_the_series_takes_events_and_stops():
+    text = "A -> @ k | k = 1 | A = 1 | at A < 0.5: A = 1, n = n + 1 | species: n"
+    found = ns.simulate(parse(text), 5, method="explicit", parameters={"k": [1, 2]})
+    assert found.attrs["solver"] == "taylor"
+    turns, phase = np.divmod(np.outer(found.time, [1, 2]), np.log(2))
+    np.testing.assert_allclose(found.sel(species="A"), np.exp(-phase), rtol=1e-6)
+    np.testing.assert_array_equal(found.sel(species="n"), turns)
+    ended = ns.simulate(parse(text), 5, method="explicit", until="n > 2 and A < 0.75")
+    assert ended.attrs["solver"] == "taylor"
+    assert ended.stopped_at == pytest.approx(np.log(8 / 0.75), rel=1e-6)
+
+
+@pytest.mark.parametrize("text", ["A -> ; A / (1 + A)", "A -> @ 1 + time"])
 def test_other_laws_are_refused_by_name_and_taken_by_the_default(text):
     with pytest.raises(ns.ModelError, match="method='explicit' takes only well-mixed mass action"):
         explicitly(text + " | A = 1", 1)

@@ -34,8 +34,9 @@ def test_laws_that_do_not_vanish_are_followed_below_zero(solve):
         "(A != 1) + (A >= 0.4 or not A)",
     ],
 )
-def test_every_function_and_its_slope(law):
+def test_every_function_and_its_slope(law, monkeypatch):
     """A Rosenbrock method is of order 4 only if the slope is right, so a wrong one costs many steps."""
+    monkeypatch.setattr("netsplit.api.choice.cost_in_lanes", lambda entries, rtol: 1)
     model = ns.parse(f"A' = 0.1 \n B' = {law} \n A = 0.2 \n f := {law}")
     found = ns.simulate(
         model,

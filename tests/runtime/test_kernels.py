@@ -30,7 +30,7 @@ def test_rate_equations():
             np.testing.assert_allclose(
                 at_the_end(ns.simulate(system, 1, **options)), EXPECTED, 1e-4
             )
-    scan = ns.simulate(next(systems()), 1, initial={"A": [1000] * 4})
+    scan = ns.simulate(next(systems()), 1, initial={"A": [1000] * 8})
     series = ns.simulate(next(systems()), 1, method="explicit", observe=["A", "B", "1000 - A - B"])
     for result, solver in (scan, "rosenbrock"), (series, "taylor"):
         assert result.attrs["solver"] == solver
