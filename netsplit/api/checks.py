@@ -1,7 +1,7 @@
 """What is looked for in a run, and may call for another.
 
 A check changes the solver or the job of a `Run`, and returns the members to run again, or None if it
-finds nothing. `Simulation.solve` has the one loop over them.
+finds nothing. `Simulation.solve` has the one loop that repeats runs.
 """
 
 import dataclasses
@@ -109,5 +109,10 @@ def traces(run: Run) -> np.ndarray | None:
     return members
 
 
-AFTER_FAILURE = sliding, stiffness, restarts, traces
-AFTER_SUCCESS = (traces,)
+def revise(run: Run) -> np.ndarray | None:
+    """As the first check that finds something says."""
+    failed = np.count_nonzero(run.job.reports["status"])
+    for check in (sliding, stiffness, restarts, traces) if failed else (traces,):
+        if (members := check(run)) is not None:
+            return members
+    return None

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from ..explicit.solver import Taylor, is_polynomial, least_terms
-from ..implicit.solver import Bdf, Rates, RateSolver, RosenbrockInLanes
+from ..implicit.solver import Bdf, Rates, RateSolver, Rosenbrock, RosenbrockInLanes
 from ..runtime.job import Job
 from ..runtime.lanes import WIDTH
 
@@ -21,16 +21,28 @@ _LEAST_FOR_SERIES = 1000
 
 
 def choose(rates: Rates, job: Job, method: str) -> RateSolver:
-    """The first candidate that is cheaper than those after it."""
-    solvers = (candidate(rates, job) for candidate in CANDIDATES[method])
-    return next(solver for solver in solvers if solver is not None)
+    """The first candidate that is cheaper than those after it, and than BDF."""
+    for candidate in CANDIDATES[method]:
+        if solver := candidate(rates, job):
+            return solver
+    return Bdf(rates.system, rates, hands_over=_can_restart_by_rosenbrock(rates))
+
+
+def _rosenbrock_steps(rtol: float) -> float:
+    """For each of BDF's, on a stiff system. Its order is lower."""
+    return 0.175 * rtol**-0.1
 
 
 def cost_in_lanes(entries: int, rtol: float) -> float:
     """Of up to eight members by Rosenbrock's method, whose factors have so many entries."""
     step = 6 + 0.3 * math.sqrt(entries)  # six stages, and factors that BDF would reuse
-    steps = 0.175 * rtol**-0.1  # its order is lower
-    return step * steps
+    return step * _rosenbrock_steps(rtol)
+
+
+def cost_with_events(entries: int, rtol: float) -> float:
+    """Of one member by that method."""
+    step = 2 + 0.35 * math.sqrt(entries)
+    return step * 0.6 * _rosenbrock_steps(rtol)  # BDF takes more, since it restarts at order 1
 
 
 def terms_per_run(species: int, changes: int, rtol: float) -> float:
@@ -40,12 +52,16 @@ def terms_per_run(species: int, changes: int, rtol: float) -> float:
     return step * steps
 
 
-def _bdf(rates: Rates, job: Job) -> Bdf:
+def _can_restart_by_rosenbrock(rates: Rates) -> bool:
     system = rates.system
-    suits_rosenbrock = (
-        system.size <= _LARGEST_AFTER_RESTARTS and rates.exact() and system.has_exact_jacobian()
-    )
-    return Bdf(system, rates, hands_over=suits_rosenbrock)
+    return system.size <= _LARGEST_AFTER_RESTARTS and rates.exact() and system.has_exact_jacobian()
+
+
+def _rosenbrock(rates: Rates, job: Job) -> Rosenbrock | None:
+    if not (rates.system.definition.events and _can_restart_by_rosenbrock(rates)):
+        return None
+    cost = cost_with_events(len(rates.tables().pattern.columns), job.rtol)
+    return Rosenbrock(rates.system, rates) if cost < 1 else None
 
 
 def _lanes(rates: Rates, job: Job) -> RosenbrockInLanes | None:
@@ -73,8 +89,8 @@ def _series_if_large(rates: Rates, job: Job) -> Taylor | None:
 
 
 CANDIDATES: dict[str, tuple[Callable[[Rates, Job], RateSolver | None], ...]] = {
-    "auto": (_series_if_large, _lanes, _bdf),
-    "explicit": (_series, _lanes, _bdf),
-    "implicit": (_lanes, _bdf),
+    "auto": (_series_if_large, _lanes, _rosenbrock),
+    "explicit": (_series, _lanes, _rosenbrock),
+    "implicit": (_lanes, _rosenbrock),
 }
 """For each `method` but those that split."""

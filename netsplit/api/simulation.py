@@ -187,12 +187,7 @@ class Simulation:
         done = self._run_once(run, run.job)
         run.job = run.job._replace(reports=done.reports, marks=done.marks)
         for _ in range(MOST_RUNS - 1):
-            failed = np.count_nonzero(run.job.reports["status"])
-            asked = (
-                check(run) for check in (checks.AFTER_FAILURE if failed else checks.AFTER_SUCCESS)
-            )
-            members = next((members for members in asked if members is not None), None)
-            if members is None:
+            if (members := checks.revise(run)) is None:
                 break
             some = some_members(run.job, members)
             out = np.empty((len(members), *run.job.out.shape[1:]))

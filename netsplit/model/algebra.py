@@ -27,10 +27,12 @@ _FOLDED: dict[str, Callable[..., Value]] = {
     **{"==": np.equal, "!=": np.not_equal, "and": np.logical_and, "or": np.logical_or},
     **{"min": np.minimum, "max": np.maximum},
 }
-_PLAIN: dict[str, Callable[[float, float], float]] = {
-    "+": operator.add,
-    "*": operator.mul,
-    "/": operator.truediv,
+_PLAIN: dict[str, Callable[..., float]] = {
+    "+": lambda *terms: functools.reduce(operator.add, terms),
+    "*": lambda *factors: math.prod(factors),
+    "/": lambda *parts: functools.reduce(operator.truediv, parts),
+    "^": math.pow,
+    "neg": operator.neg,
 }
 """A fit evaluates these at every call, and on numbers Python is several times quicker than numpy."""
 
@@ -42,8 +44,10 @@ def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
     sign = tree[0]
     operands = [evaluate(operand, values) for operand in tree[1:]]
     if sign in _PLAIN and all([isinstance(x, float) for x in operands]):
-        if sign != "/" or all(operands[1:]):
-            return np.float64(functools.reduce(_PLAIN[sign], map(float, operands)))
+        try:
+            return np.float64(_PLAIN[sign](*map(float, operands)))
+        except (ArithmeticError, ValueError):  # numpy gives infinity or NaN
+            pass
     with np.errstate(all="ignore"):
         return np.asarray(_apply(tree, operands), float)[()]
 

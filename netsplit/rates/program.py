@@ -93,7 +93,7 @@ class Program:
             trees += [*event.trees()[1:], *sizes]
         self.actions = self.compiler.registers(trees, PLAIN)
 
-    @property
+    @functools.cached_property
     def switched(self) -> bool:
         """Whether a run must watch for anything but the stops."""
         return bool(self.law_holds or self.triggers)

@@ -1,6 +1,6 @@
 """The labels of a result."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -16,18 +16,18 @@ Attributes: TypeAlias = dict[str, str | float]
 class Template:
     """The labels of a single run, to be used again: on a small model they take longer than the run."""
 
-    def __init__(self, array: xr.DataArray) -> None:
-        self.array = array
-        self._share()
+    def __init__(self, make: Callable[[], xr.DataArray]) -> None:
+        self.make = make
+        self._renew()
 
-    def _share(self) -> None:
-        self.dataset = self.array.copy(deep=True).to_dataset()
+    def _renew(self) -> None:
+        self.dataset = self.make().to_dataset()
         self.times, self.species = self.dataset.indexes.values()
 
     def on(self, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
         """Results share the two indexes, but no attributes."""
         if self.times.name != "time" or self.species.name != "species":  # renamed in a user's table
-            self._share()
+            self._renew()
         result = self.dataset.drop_encoding()["amount"]  # a copy that builds no index again
         result.variable.data = data
         result.variable.attrs = attrs

@@ -1,5 +1,6 @@
 """From a finished job to the labelled array that the user gets."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -145,7 +146,7 @@ class Observer:
     def _template(self, times: bytes) -> Template:
         own = np.frombuffer(times).copy()
         data = np.zeros((len(own), len(self._index())), np.int8)
-        return Template(frame(self.system, data, own, self._index(), (), {}))
+        return Template(functools.partial(frame, self.system, data, own, self._index(), (), {}))
 
     @cached
     def _index(self) -> pd.Index:
