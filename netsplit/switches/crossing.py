@@ -68,7 +68,8 @@ def _follow(
         _measure_band(s, side, c, atol, watch)
         if watch.band == 0.0 or sample(p, side, c, 0.0)[1] > clear * watch.band:
             watch.flips = 0
-    before, after = first_change(p, Side(j, value, watch.band * (watch.flips >= _NOISY)), c, u)
+    noisy = watch.flips >= _NOISY and not watch.forced
+    before, after = first_change(p, Side(j, value, watch.band * noisy), c, u)
     if watch.flips and sample(p, side, c, min(after, c.length) / 2)[1] > clear * watch.band:
         watch.flips = 0
     if after < math.inf:

@@ -36,6 +36,7 @@ def _flip(s: Switches, node: int, j: int, value: float, first: bool, report: Rep
     else:
         watch.flips = watch.flips + first if value == watch.previous else 1
         watch.previous = old
+        watch.forced = not first
         watch.total = watch.total + 1
     p.low[switch.held] = p.high[switch.held] = value
     constants_of(s, node)[switch.held - p.size - laws.CONSTANTS] = value
@@ -199,7 +200,7 @@ def begin(s: Switches, job: Job, member: int) -> None:
     p.low[p.size + laws.ONE] = p.high[p.size + laws.ONE] = 1.0
     for entry in range(len(s.watches)):
         watch = s.watches[entry]
-        watch.flips = watch.total = watch.free = 0
+        watch.flips = watch.total = watch.free = watch.forced = 0
         watch.previous = watch.due = math.nan
         watch.band = 0.0
     for entry in range(len(s.triggers)):

@@ -41,6 +41,7 @@ class Watch(Struct):
 
     flips: int  # to and fro, since its operands were last clear of each other
     total: int
+    forced: int  # whether an event made the last, which is then no noise of the solver's
     free: int  # whether its steps are too fine to follow
     previous: float  # its value
     band: float  # how much the tolerance of the state can move its margin

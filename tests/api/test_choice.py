@@ -43,7 +43,7 @@ def test_idle_species_do_not_call_for_the_series():
 
 @pytest.mark.parametrize(
     ("end", "rtol", "solver"),
-    [(5, 1e-6, "bdf-lu"), (5, 1e-3, "rosenbrock"), (500, 1e-6, "rosenbrock")],
+    [(5, 1e-8, "bdf-lu"), (5, 1e-3, "rosenbrock"), (500, 1e-6, "rosenbrock")],
 )
 def test_events_go_to_a_method_with_no_history_if_that_pays(end, rtol, solver):
     found = ns.simulate(SAW, end, rtol=rtol)

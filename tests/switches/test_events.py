@@ -1,6 +1,7 @@
 """Events of model text, in `simulate`."""
 
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
@@ -44,6 +45,13 @@ def test_small_regular_events_do_not_pile_up(rtol):
         "-> A @ 1 | A = 100 | at A > 101: A = A - 1, n = n + 1 | n = 0", 2000.5, rtol=rtol
     )
     assert tooth.n == 2000
+
+
+@pytest.mark.parametrize("method", ["implicit", "explicit"])
+def test_teeth_that_are_finer_than_the_tolerance_are_all_counted(method):
+    text = "-> A @ 1 | A = 1e9 | at A > 1e9 + 1: A = A - 1, n = n + 1 | n = 0"
+    with warnings.catch_warnings(action="ignore"):  # their times may be in doubt
+        assert end_of(text, 300.5, method=method).n == 300
 
 
 def test_doses_by_gmres(monkeypatch):
