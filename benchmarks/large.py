@@ -30,8 +30,8 @@ def against_rk45(size: int) -> None:
     measure = partial(error, reference=theirs(1e-9, 1e-9, "DOP853", 2), floor=1e-9)
     peer = curve(theirs, [(1e-4, 1e-6), (1e-4, 1e-4), (3e-5, 1e-5), (1e-5, 1e-4)], measure)
     for name, method, settings, target in (
-        ("default", "auto", [(0.2, 1e-7), (0.05, 1e-7), (0.01, 1e-6)], ">= 3"),
-        ("own atol", "auto", [(0.2, None), (0.05, None), (0.01, None)], ">= 3"),
+        ("default", "auto", [(0.6, 1e-7), (0.2, 1e-7), (0.03, 1e-6)], ">= 3"),
+        ("own atol", "auto", [(0.6, None), (0.2, None), (0.03, None)], ">= 3"),
         ("Strang", "strang", [(0.3, None), (0.1, None), (0.03, 1e-2)], ">= 1"),
     ):
         ours(model, 0.01, 0.1, None, method=method)
