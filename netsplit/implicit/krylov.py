@@ -9,6 +9,7 @@ I - gamma J, so that sum conserves exactly, however early the iteration stopped.
 import math
 from typing import NamedTuple
 
+from ..integration.stepper import norm
 from ..rates.network import from_the_left
 from ..rates.problem import Problem, divide, precondition
 from ..runtime.jit import Span, generic, inline, kernel
@@ -17,7 +18,11 @@ from ..runtime.team import Team, part, share, slab_start, slabs, total, wait
 
 DEPTH = 16
 TOLERANCE = 0.02
-"""On the residual, in the step's own tolerances."""
+"""On the root mean square of the residual, in the step's own tolerances,"""
+_WORST = 0.15
+"""and on its largest entry, which is what the step is judged by. On a graph that is at a hub."""
+_GIVE_UP = 10.0
+"""A solution that misses those by this factor is of no use to Newton's iteration."""
 
 
 class Krylov(NamedTuple):
@@ -27,11 +32,8 @@ class Krylov(NamedTuple):
     hessenberg: Span  # in columns of DEPTH + 1
     cosines: Span
     sines: Span
-    solution: Span  # in terms of the basis,
-    residual: Span  # as is this
-    memory: (
-        Span  # the last gamma, the share by which P alone missed then, and its worst in this run
-    )
+    solution: Span  # in terms of the basis
+    memory: Span  # the last gamma, the share by which P alone missed then, and its worst so far
 
 
 @inline
@@ -98,6 +100,11 @@ def _is_trusted(krylov: Krylov, problem: Problem, gamma: float, size: float) -> 
     return from_left and last == gamma and miss * max(size, 5.0) < 0.1 and worst < 0.1
 
 
+@inline
+def _is_solved(team: Team, size: float, residual: Span, weight: Span, slack: float) -> bool:
+    return abs(size) <= slack * TOLERANCE and norm(team, residual, weight) <= slack * _WORST
+
+
 @solve.register(Krylov)
 def _gmres(
     krylov: Krylov, problem: Problem, team: Team, gamma: float, b: Span, weight: Span
@@ -109,7 +116,6 @@ def _gmres(
     cosine = krylov.cosines
     sine = krylov.sines
     g = krylov.solution
-    rest = krylov.residual
     g[0] = math.sqrt(_dot(team, b, b, weight))
     if not 0.0 < g[0] < math.inf:
         return g[0] == 0.0
@@ -117,7 +123,7 @@ def _gmres(
         return True
     blend(team, 1.0 / g[0], b, 0.0, b, state(krylov.basis, 0, n))
     m = 0
-    while m == 0 or (m < DEPTH and abs(g[m]) > TOLERANCE):
+    while m == 0 or (m < DEPTH and not _is_solved(team, g[m], b, weight, 1.0)):
         new = state(krylov.basis, m + 1, n)
         column = h[m * stride :]
         wait(team)
@@ -143,17 +149,16 @@ def _gmres(
         sine[m] = length / radius
         column[m] = radius
         g[m], g[m + 1] = cosine[m] * g[m], -sine[m] * g[m]
+        blend(team, sine[m] ** 2, b, cosine[m] * g[m + 1], new, b)  # the residual
         m += 1
-    rest[m] = g[m]
+    solved = m < DEPTH or _is_solved(team, g[m], b, weight, _GIVE_UP)
     for j in range(m - 1, -1, -1):
-        rest[j], rest[j + 1] = -sine[j] * rest[j + 1], cosine[j] * rest[j + 1]
         for later in range(j + 1, m):
             g[j] -= h[later * stride + j] * g[later]
         g[j] /= h[j * stride + j]
     if problem.network.careful and not problem.network.invariants.known:
-        fill(rest, 0.0)  # the next of such long steps would magnify it past what GMRES can undo
-    blend(team, rest[m], state(krylov.basis, m, n), 0.0, b, b)
+        # The next of such long steps would magnify the residual past what GMRES can undo.
+        blend(team, 0.0, b, 0.0, b, b)
     for j in range(m):
-        blend(team, 1.0, b, rest[j], state(krylov.basis, j, n), b)
         blend(team, 1.0, b, g[j], state(krylov.directions, j, n), b)
-    return abs(g[m]) <= 10 * TOLERANCE
+    return solved

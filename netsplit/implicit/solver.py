@@ -147,7 +147,7 @@ class Bdf(RateSolver):
             return None
         depth = krylov.DEPTH
         states = shared[:2] if shared else [new_states(depth + 1, size, False) for _ in range(2)]
-        return krylov.Krylov(*states, *(zeros(n * (depth + 1)) for n in (depth, 1, 1, 1, 1, 1)))
+        return krylov.Krylov(*states, *(zeros(n * (depth + 1)) for n in (depth, 1, 1, 1, 1)))
 
 
 class Rosenbrock(RateSolver):

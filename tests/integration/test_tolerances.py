@@ -55,3 +55,15 @@ def test_a_decay_is_right_to_the_tolerance(method, rtol):
     time = result.time.values
     expected = np.c_[np.exp(-time), np.exp(-time) - np.exp(-2 * time)]
     np.testing.assert_allclose(result, expected, rtol=rtol)
+
+
+def test_the_linear_systems_are_solved_as_well_at_a_hub_as_on_average():
+    """Or its noise would hold the steps to the hub's time scale, which is under 0.01."""
+    model, random = ns.examples.p53(), np.random.default_rng(0)
+    amounts = ns.simulate(model, 360_000).values[-1]
+    start = {
+        n: x * random.uniform(0.5, 1.5, 10_000) for n, x in zip(model.species, amounts, strict=True)
+    }
+    graph = nx.barabasi_albert_graph(10_000, 5, seed=0)
+    system = ns.on_graph(model, graph, diffusion=dict.fromkeys(model.species, 5))
+    assert ns.simulate(system, [0, 20], initial=start, rtol=0.5, atol=1e-5).attrs["steps"] < 200
