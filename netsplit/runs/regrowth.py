@@ -24,7 +24,7 @@ from ..rates.traces import (
     TOLERATED,
     TRACE,
 )
-from ..runtime.job import CRAWLING, Job
+from ..runtime.job import CRAWLING, STEP_LIMIT, Job
 from .inputs import Grid
 from .system import System
 
@@ -34,6 +34,8 @@ _COMPARED = 10**7
 """Two runs are compared on at most so many numbers."""
 _REMEMBERED = 1000
 """For up to so many species, a fit is spared the look at marks that it has had before."""
+_ACCEPTED = 0.85
+"""A smooth run has more than this share of its steps accepted. One that follows rounding has about 0.7."""
 _SMALL = TRACE | FADED
 _NO_LEVELS = np.zeros((0, 0), np.int8)
 
@@ -87,7 +89,10 @@ class Regrowth:
         """Take in a further run of these members, unless it crawls on the rounding of large terms."""
         taken = np.ones(len(members), bool)
         if self.levels is not _NO_LEVELS:
-            taken = again.reports["status"] != CRAWLING
+            reports = again.reports
+            noisy = reports["steps"] < _ACCEPTED * reports["tries"]
+            limited = (reports["status"] == STEP_LIMIT) & (job.reports["status"][members] == 0)
+            taken = (reports["status"] != CRAWLING) & ~(limited & noisy)
             self.stuck[members] = ~taken
         rows = slice(None) if taken.all() else taken  # a slice copies nothing
         job.out[members[taken]] = again.out[rows]

@@ -252,3 +252,10 @@ def test_a_switch_without_end_that_shows_no_effect_warns():
     model = parse("A -> @ 1 | -> A @ 2 | at mod(time, 7) > 3: n = 1 | n = 1")
     with pytest.warns(ns.AccuracyWarning, match="the time switches a law or an event after that"):
         assert ns.steady_state(model)[0] == pytest.approx(2, 1e-6)
+
+
+def test_traces_that_rise_on_the_rounding_of_a_law(corpus):
+    """Its stimulus is 1 - exp(-time / tau), which is a staircase at the times when traces begin."""
+    model = ns.load(corpus / "biomodels-wide/BIOMD0000000237.xml")
+    late = ns.simulate(model, [0, 1e10], atol=1e-12)[-1]
+    assert_allclose(ns.steady_state(model), late, 1e-4, 1e-8)
