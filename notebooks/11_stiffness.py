@@ -188,7 +188,7 @@ print(f"Adaptive Strang grouped the reactions of: {adaptive.attrs.get('grouped')
 # [chapter 8](08_large_networks.ipynb), and watches for stiffness. The sign is in the last two
 # terms. For a decay with the lifetime $\tau$, term $n$ is $\Delta t / (n \tau)$ times the one
 # before, so their ratio gives the shortest lifetime. If that sets the step, and the run would take
-# too many such steps, the implicit solver goes on from there.
+# too many such steps, it starts again with the implicit solver.
 #
 # Here a growing catalyst E makes A and B ever shorter-lived, beside 1,000 quiet species.
 
