@@ -8,13 +8,11 @@ import io
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
-import networkx
-
 import netsplit as ns
 
 DECAY = ns.parse("A -> B @ k \n k = 1 \n A = 10")
 SWITCHED = ns.parse("-> A ; if(time < 0.5, 1, 0) * exp(-time) / (1 + A)")
-RING = ns.on_graph(DECAY, networkx.cycle_graph(4), diffusion={"A": 1})
+RING = ns.on_graph(DECAY, ns.lattice(20, periodic=True), diffusion={"A": 1})
 
 
 def box(temperature: float | list[float]) -> object:
@@ -30,6 +28,7 @@ def implicit() -> None:
     for system in DECAY, box(1000):
         ns.sensitivity(system, [0, 1e-6])
     ns.steady_state(box(1000))
+    ns.examples.hydrogen().rates(ns.simulate(box(1000), 1e-6))
 
 
 def others() -> None:

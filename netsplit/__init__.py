@@ -10,6 +10,7 @@ from .api.simulate import simulate
 from .api.steady_state import steady_state
 from .combustion.reactors import ignition_delay, reactor
 from .diffusion.graphs import on_graph
+from .diffusion.lattices import lattice
 from .model.errors import AccuracyWarning, ModelError, SolverError
 from .model.model import Model
 from .partitioning.mapping import reaction_graph
@@ -31,6 +32,7 @@ __all__ = [
     "examples",
     "explore",
     "ignition_delay",
+    "lattice",
     "load",
     "load_graph",
     "on_graph",

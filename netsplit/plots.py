@@ -3,6 +3,7 @@
 from __future__ import annotations  # so that help shows the types by their short names
 
 from collections.abc import Hashable, Mapping
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -65,7 +66,7 @@ def _text(name: object) -> str:
 def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) -> Axes:
     """Each species against time: its mean and a band of ± σ, if there are runs or nodes.
 
-    Of more than twelve species, those that rise highest are drawn.
+    Of more than twelve species, those that rise highest are drawn. It draws `Model.rates` likewise.
 
     >>> import netsplit as ns
     >>> len(history(ns.simulate(ns.parse("A -> B @ 1 \\n A = 1"), 5)).lines)
@@ -75,6 +76,10 @@ def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) 
     if "time" not in result.dims:
         raise ModelError("history needs a result with times, and this is one state")
     ax = _axes(ax)
+    quantity = "amount"
+    if "reaction" in result.coords and "species" not in result.coords:
+        result = result.rename(reaction="species")
+        quantity = "rate"
     others = [dim for dim in result.dims if dim not in ("time", "species")]
     if "species" not in result.dims:
         result = result.expand_dims("species")
@@ -92,7 +97,7 @@ def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) 
         if others:
             band = middle - sigma, middle + sigma
             ax.fill_between(result.time, *band, color=line.get_color(), alpha=0.2, lw=0)
-    ax.set(xlabel="time", ylabel="amount", yscale="log" if flag("log", log) else "linear")
+    ax.set(xlabel="time", ylabel=quantity, yscale="log" if flag("log", log) else "linear")
     title = f"{_MOST_LINES} of {count:,}" if count > _MOST_LINES else None
     ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
@@ -174,9 +179,15 @@ def _ranks(system: OnGraph) -> np.ndarray:
 
 @cached
 def _places(system: OnGraph) -> np.ndarray:
-    """Springs for a small graph; for a large one, a disc with the hubs in the middle."""
+    """Pairs of numbers are places, as in networkx's grids. Any other small graph gets springs, and a
+    large one a disc with the hubs in the middle."""
     import networkx
 
+    if all(isinstance(node, tuple) and len(node) == 2 for node in system.nodes):
+        if (pairs := np.array(system.nodes.tolist(), object)).ndim == 2 and all(
+            isinstance(x, Real) for x in pairs.flat
+        ):
+            return pairs.astype(float)
     if len(system.nodes) < 500:
         places = networkx.spring_layout(networkx.Graph(system.adjacency), seed=0, weight=None)
         return np.array(list(places.values()))
@@ -199,7 +210,10 @@ def _on_nodes(
 ) -> xr.DataArray:
     _expect("system", system, OnGraph, "ns.on_graph")
     _expect("result", result, xr.DataArray, "a run on that graph")
-    if "species" not in result.dims or result.sizes.get("node", 1) != len(system.nodes):
+    sizes = {dim: len(index) for dim, index in system._placing.axes.items()}
+    fits = all(result.sizes.get(dim, size) == size for dim, size in sizes.items())
+    is_placed = len(system.nodes) == 1 or not sizes.keys().isdisjoint(result.dims)
+    if "species" not in result.dims or not (fits and is_placed):
         raise ModelError(
             f"the result must have species on {len(system.nodes):,} nodes, but has {dict(result.sizes)}"
         )
@@ -211,11 +225,11 @@ def _on_nodes(
         raise ModelError("this result is one state, so no time can be chosen from it")
     nearest = -1 if time is None else abs(result.time.values - time).argmin()
     chosen = result.sel(species=species).isel(time=nearest, missing_dims="ignore").squeeze()
-    if set(chosen.dims) - {"node"}:
+    if set(chosen.dims) - sizes.keys():
         raise ModelError(
             f"select one member first: the result still has the dimensions {chosen.dims}"
         )
-    return in_order("the result", chosen, system.nodes)
+    return chosen if system._placing.lattice else in_order("the result", chosen, system.nodes)
 
 
 def _when(state: xr.DataArray) -> str:
@@ -234,7 +248,8 @@ def graph(
     """The graph colored by a species, at the output nearest `time` (by default the last).
 
     The color scale covers the whole run. `positions` maps nodes to (x, y). Of many edges, an even
-    sample is drawn.
+    sample is drawn. A lattice is drawn as a line or an image. Of three axes it shows the middle
+    layer along z, unless the result is a selection such as `result.sel(x=0)`.
 
     >>> import networkx, netsplit as ns
     >>> ring = ns.on_graph(ns.examples.brusselator(), networkx.cycle_graph(9), diffusion={})
@@ -245,20 +260,46 @@ def graph(
 
     ax = _axes(ax)
     values = _on_nodes(system, result, species, time)
+    run = result.sel(species=species)
+    low = float(run.min())
+    high = float(run.max())
+    if system._placing.lattice and positions is None:
+        return _field(ax, values, species, low, high)
+    values = system._placing.on_nodes("the result", values)
     places = _places(system) if positions is None else _given_places(system, positions)
     ends = np.transpose(sparse.triu(system.adjacency + system.adjacency.T).nonzero())
     lines = list(places[ends[:: len(ends) // _MOST_EDGES + 1]])
     alpha = min(1, 1000 / (len(lines) + 1))
     ax.add_collection(LineCollection(lines, colors="0.7", linewidths=0.3, alpha=alpha, zorder=0))
-    run = result.sel(species=species)
     x, y = places.T
-    low = float(run.min())
-    high = float(run.max())
     size = min(60, 4000 / len(places) + 2)
     dots = ax.scatter(x, y, c=values, s=size, vmin=low, vmax=high, linewidths=0)
     ax.figure.colorbar(dots, ax=ax, label=_text(species), shrink=0.85)
     ax.set(title=_when(values), aspect="equal")
     ax.set_axis_off()
+    return ax
+
+
+def _field(ax: Axes, values: xr.DataArray, species: str, low: float, high: float) -> Axes:
+    """On a lattice."""
+    if values.ndim == 3:
+        values = values.isel(z=values.sizes["z"] // 2)
+    cuts = [
+        f"{dim} = {float(values[dim]):g}"
+        for dim in "xyz"
+        if dim in values.coords.keys() - values.dims
+    ]
+    ax.set_title(", ".join([_when(values), *cuts]))
+    first, *rest = sorted(map(str, values.dims)) or ["x"]
+    if not rest:
+        ax.plot(values[first], values)
+        ax.update_datalim([(0, low), (0, high)], updatex=False)
+        ax.set(xlabel=first, ylabel=_text(species))
+        return ax
+    layer = values.transpose(rest[0], first)
+    image = ax.pcolormesh(layer[first], layer[rest[0]], layer, vmin=low, vmax=high, rasterized=True)
+    ax.figure.colorbar(image, ax=ax, label=_text(species), shrink=0.85)
+    ax.set(xlabel=first, ylabel=rest[0], aspect="equal")
     return ax
 
 
@@ -279,6 +320,7 @@ def by_degree(
     """
     ax = _axes(ax)
     values = _on_nodes(system, result, species, time)
+    values = system._placing.on_nodes("the result", values)
     ax.plot(_ranks(system) + 1, values, ".", markersize=5 if len(system.nodes) < 1000 else 2)
     ax.set(xlabel="rank of the node's degree", ylabel=_text(species), title=_when(values))
     return ax

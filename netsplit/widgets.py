@@ -94,7 +94,12 @@ def explore(
             T = state.pop("temperature")
             p = state.pop("pressure")
             cell = reactor(
-                system.model, temperature=T, pressure=p, composition=state, hold=system.hold
+                system.model,
+                temperature=T,
+                pressure=p,
+                composition=state,
+                hold=system.hold,
+                isothermal=system.isothermal,
             )
             return solve(cell, times, **given)
         model = model_of(system)

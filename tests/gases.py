@@ -65,7 +65,7 @@ ODDITIES = f"""
 def slope_and_jacobian(gas, y, f):
     gas.mixture.start_NT[0] = y[len(y) - 2] * y[len(y) - 1]
     gas.network.coefficients.registers[len(y)] = 1.0
-    problem.linearize(gas, None, 0.0, y, 0.0)
+    problem.linearize(gas, None, 0.0, y, 0.0, y)
     problem.slope(gas, None, 0.0, y, f)
 
 

@@ -130,6 +130,18 @@ F = 7
 V = 1
 """
 
+# Version 2 added events, and version 3 the names of reactions.
+LATER = {
+    2: "A -> @ k \n at time >= 1: A = A + 1 \n lost := k * A \n k = 1 \n A = 1",
+    3: "lost: A -> @ k \n at time >= 1: A = A + 1 \n k = 1 \n A = 1",
+}
+
+
+@pytest.mark.parametrize("version", LATER)
+def test_later_versions_of_model_text(version):
+    found = ns.simulate(ns.parse(LATER[version]), [0, 2], observe=["lost"])
+    assert found[-1].item() == pytest.approx(np.exp(-2) + np.exp(-1), 1e-5)
+
 
 def test_stored_model_text():
     model = ns.parse(STORED)

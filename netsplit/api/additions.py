@@ -85,12 +85,16 @@ def read_additions(
     if until is None and inputs is None and held is False:
         return NO_ADDITIONS
     definition = model_of(subject)._definition
-    known = {*definition.species, *definition.values, *definition.formulas}
+    known = definition.names
     if isinstance(subject, Reactor):
         known |= {"temperature", "pressure"}
         if inputs is not None and (not isinstance(inputs, Sized) or len(inputs)):
             raise ModelError("a reactor has no parameters for inputs to drive")
-    condition = None if until is None else _read_until(until, known, definition.formulas)
+    condition = (
+        None
+        if until is None
+        else definition.with_rates(_read_until(until, known, definition.formulas))
+    )
     if not (series := _read_inputs(inputs, held, definition, times)):
         return Additions(condition)
     given = set(by_name("parameters", parameters, definition))

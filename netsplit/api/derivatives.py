@@ -74,7 +74,7 @@ def derivatives_of(simulation: Simulation, names: list[str]) -> Derivatives:
     )
     slopes = np.empty((*result.shape, len(names))) if slopes is None else slopes
     stops = np.empty((*simulation.batch.grid.sizes.values(), len(names)))
-    influence = Influence(system.definition)
+    influence = Influence(system.definition, system.diffusion_laws.items())
     for i in np.flatnonzero(left).tolist():
         affected = _affected(tight, influence.downstream([names[i]]))
         found = _differenced(tight, result, names[i], affected, rtol)

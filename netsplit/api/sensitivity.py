@@ -21,6 +21,7 @@ from ..model.errors import AccuracyWarning, ModelError, unknown, warn
 from ..model.writing import some_of
 from ..partitioning.subsets import Partition
 from ..runs.driver import check_resources
+from ..runs.frames import node_sizes
 from ..runs.states import as_state
 from .additions import Inputs
 from .derivatives import Derivatives, derivatives_of
@@ -89,7 +90,9 @@ def sensitivity(
     """
     resources = check_resources(threads, progress, executor)
     if (last := as_state(initial)) is not None and isinstance(system, Reactor):
-        system = reactor(system.model, composition=last, hold=system.hold)
+        system = reactor(
+            system.model, composition=last, hold=system.hold, isothermal=system.isothermal
+        )
         initial = None
     options = check_options(method, dt, rtol, atol, partition, refine)
     simulation = Simulation.of(
@@ -165,7 +168,7 @@ def _labelled(
     grid = simulation.batch.grid
     table = np.stack(np.broadcast_arrays(np.zeros((1, 1)), *values)[1:], axis=-1)
     sizes = (grid.sizes if len(table) > 1 else {}) | (
-        {"node": table.shape[1]} if table.shape[1] > 1 else {}
+        node_sizes(simulation.system) if table.shape[1] > 1 else {}
     )
     coords: dict[str, object] = {str(name): own.variable for name, own in result.coords.items()}
     coords |= {name: ((*result[name].dims, "wrt"), own) for name, own in found.coords.items()}

@@ -30,7 +30,7 @@ from ..runs.batch import Batch, make_batch
 from ..runs.causes import cause_of_stall
 from ..runs.driver import Resources, some_members
 from ..runs.frames import Attributes
-from ..runs.inputs import labels_to_observe, observables, output_times
+from ..runs.inputs import labels_to_observe, output_times, read_observables
 from ..runs.jobs import integration_job, with_times
 from ..runs.poles import warn_of_poles
 from ..runs.results import Observer, result_of
@@ -135,7 +135,8 @@ class Simulation:
         additions = read_additions(subject, times, until, inputs, held, initial, parameters)
         labels = labels_to_observe(observe)
         if only_observed and labels:
-            additions = additions._replace(observed=tuple(observables(labels, definition).values()))
+            observed = read_observables(labels, definition).values()
+            additions = additions._replace(observed=tuple(observed))
         prepared = prepare(subject, additions, labels, options)
         initial = resized(initial, 1, definition)
         batch = start(prepared.system, times[0], initial, parameters, additions, prepared.read)

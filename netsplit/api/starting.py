@@ -37,6 +37,8 @@ def start(
     last = as_state(initial)
     if given := by_name("parameters", parameters, definition):
         earlier = None if last is None else carried_parameters(last, definition)
+        if system.diffusion_laws:
+            read = read.union(definition.needs(system.diffusion_laws.values()))
         unused = unused_parameters(definition, batch.grid, given, earlier, read)
         warn_of_unused_parameters(unused, batch.start)
     if definition.events and last is None:

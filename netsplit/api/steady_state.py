@@ -121,7 +121,7 @@ def _settle(simulation: Simulation) -> xr.DataArray:
         return run.job
 
     if isinstance(system, GasSystem):
-        states = equilibrium(system.model, system.isobaric, job.states)
+        states = equilibrium(system.model, system.isobaric, job.states, system.reactor.isothermal)
         reports = Report.table(job.members, time=job.times[0], detail=job.states[:, -1])
         reports["status"][np.isnan(states[:, -1])] = NO_EQUILIBRIUM
         warn_of_frozen_cells(system.model, job.states, grid)

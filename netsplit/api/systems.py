@@ -75,10 +75,7 @@ def _resized(subject: Model | OnGraph, size: float) -> Model | OnGraph:
 
 
 def _with_model(subject: Model | OnGraph, model: Model) -> Model | OnGraph:
-    if isinstance(subject, Model):
-        return model
-    graph = subject._inflow, subject._diffusion, subject._flux, subject._strategy
-    return OnGraph(model, subject.nodes, *graph)
+    return model if isinstance(subject, Model) else subject._with_model(model)
 
 
 @cached

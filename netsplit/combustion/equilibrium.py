@@ -17,13 +17,15 @@ from .mechanism import Mechanism, unreacting
 from .thermochemistry import Mixture, thermo_at
 
 
-def equilibrium(mechanism: Mechanism, isobaric: bool, states: np.ndarray) -> np.ndarray:
-    """Of each state, with its energy and its volume, or its enthalpy and its pressure.
+def equilibrium(
+    mechanism: Mechanism, isobaric: bool, states: np.ndarray, isothermal: bool = False
+) -> np.ndarray:
+    """Of each state, with its volume or its pressure, and its energy or its temperature.
 
     A state ends in its total amount and its temperature, which is NaN if no equilibrium is found.
     """
     found = np.zeros_like(states)
-    gas = unreacting(mechanism, False)._replace(isobaric=isobaric)
+    gas = unreacting(mechanism, False)._replace(isobaric=isobaric, isothermal=isothermal)
     for state, out in zip(states, found, strict=True):
         some, elements = _possible(mechanism, (state[:-2] > 0).tobytes())
         total, T = state[-2:]
@@ -34,7 +36,7 @@ def equilibrium(mechanism: Mechanism, isobaric: bool, states: np.ndarray) -> np.
             shares = state[some] / total
             T = np.nan
         out[some] = shares * total
-        out[-2:] = shares.sum() * total, T
+        out[-2:] = shares.sum() * total, state[-1] if isothermal and T > 0 else T
     return found
 
 
@@ -101,7 +103,7 @@ def _solve(
     unknowns = len(elements) + 1 + gas.isobaric
     ln_n = np.full(len(some), -np.log(len(some)))
     ln_N = 0.0
-    ln_T = np.log(2500)
+    ln_T = ln_T0 if gas.isothermal else np.log(2500)
     for _ in range(1000):
         thermo_at(gas, T := float(np.exp(ln_T)))
         n = np.exp(ln_n)

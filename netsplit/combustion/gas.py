@@ -113,6 +113,8 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
     columns = net.pattern.columns
     warming = f[n + TEMPERATURE] * (warmer - (cooler if central else capacity)) * per_kelvin
     gas.heating[n + TEMPERATURE] = weighted(mixture.heat, f) + warming
+    if mixture.isothermal:
+        gas.heating[n + TEMPERATURE] = 0.0
     for i in range(n):
         gas.heating[i] = f[n + TEMPERATURE] * mixture.heat[i]
     copy(gas.heating, row)

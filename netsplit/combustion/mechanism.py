@@ -2,14 +2,17 @@
 
 from __future__ import annotations  # so that help shows the types by their short names
 
+import json
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import NamedTuple
+from functools import partial, singledispatch
+from typing import NamedTuple, cast
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ..model import cells, writing
 from ..model.algebra import combine
@@ -19,7 +22,7 @@ from ..model.definition import Definition, Law
 from ..model.errors import ModelError
 from ..model.frozen import cached
 from ..model.model import Model, Reactions
-from ..model.rates import State
+from ..model.points import Points, State, as_vector, has_species
 from ..runtime.lanes import with_workspace, zeros
 from .energies import find_energies, find_temperatures
 from .thermochemistry import GAS_CONSTANT, PLOG, SRI, TEMPERATURE, TROE, Mixture, Polynomial
@@ -151,6 +154,7 @@ class Mechanism(Model):
 
     _thermo: Mapping[str, Species]
     _reactions: tuple[Reaction, ...]
+    _multipliers = ""  # that made it from another: JSON, by the number of each reaction
     _paired = False  # the paper's partition of a gas takes one direction at a time
 
     def __init__(self, species: Mapping[str, Species], reactions: Sequence[Reaction]) -> None:
@@ -250,14 +254,83 @@ class Mechanism(Model):
             )
         return out[()]
 
-    def rates(self, x: State, time: float | None = None) -> np.ndarray:
-        raise ModelError("the rates of a gas mechanism need a temperature, so simulate a reactor")
+    def rates(self, x: State, time: float | None = None) -> np.ndarray | xr.DataArray:
+        """The rate of each one-way reaction in mol/m³/s: in one state, or along a reactor's run.
+
+        x is a result, or one state of it. Or else it has the species in mol/m³ and then the
+        temperature in K, in order or by name. No rate reads the time.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> gas = ns.examples.hydrogen()
+        >>> run = ns.simulate(ns.reactor(gas, temperature=1200, composition="H2:2, O2:1"), 2e-5)
+        >>> gas.rates(run).integrate("time").idxmax().item()
+        'OH + H2 -> H + H2O'
+        """
+        rows, factors, points = self._read_states(x)
+        rates = rates_of_cells(self, rows).T
+        if factors is not None:
+            rates *= np.repeat(factors, [1 + one.reversible for one in self._reactions])[:, None]
+        return rates[:, 0] if points is None else points.labelled(rates, self._reaction_labels())
+
+    def jacobian(self, x: State, time: float | None = None) -> sparse.csr_array:
+        """The derivative of d(species i)/dt by species j at [i, j], at a fixed volume and temperature.
+
+        x is as for `rates`, but one state.
+        """
+        rows, factors, points = self._read_states(x)
+        if points is not None:
+            points.require_one()
+        return jacobian_of_cell(self if factors is None else self._times(factors), rows[0])
+
+    def _read_states(self, x: State) -> tuple[np.ndarray, np.ndarray | None, Points | None]:
+        """As rows; the multipliers of their run, if it had any that this lacks; and the labels."""
+        if not has_species(x):
+            index = {name: i for i, name in enumerate(state_names(self))}
+            row = checked_states(self, as_vector(x, self._definition, index, index))
+            return row[None], None, None
+        points = Points(cast(xr.DataArray, x), self._definition, self.species)
+        if "temperature" not in points.array.coords:
+            raise ModelError("the rates of a gas need a temperature, and x has no such coordinate")
+        rows = np.empty((*points.x.shape[1:], len(self.species) + 1))
+        rows[..., :-1] = np.moveaxis(points.x, 0, -1)
+        rows[..., -1] = points.coordinate("temperature", np.nan)
+        factors = None
+        if (recorded := points.array.attrs.get("multipliers", "")) != self._multipliers:
+            if self._multipliers:
+                raise ModelError(
+                    "x is from a reactor with other multipliers; use its own mechanism"
+                )
+            factors = np.ones(len(self._reactions))
+            for number, factor in json.loads(recorded).items():
+                factors[int(number)] = factor
+        return rows.reshape(-1, rows.shape[-1]), factors, points
+
+    def _times(self, factors: np.ndarray) -> Mechanism:
+        """With a factor on each reaction. Zero takes it out."""
+        pairs = zip(self._reactions, factors.tolist(), strict=True)
+        found = Mechanism(self._thermo, [one.times(factor) for one, factor in pairs if factor])
+        changed = {j: factor for j, factor in enumerate(factors.tolist()) if factor != 1}
+        vars(found).update(_multipliers=json.dumps(changed) if changed else "")
+        return found
 
     def to_text(self) -> str:
         raise ModelError("a gas mechanism has no model text; keep its YAML or CHEMKIN file")
 
     def to_sbml(self) -> str:
         raise ModelError("a gas mechanism has no SBML form; keep its YAML or CHEMKIN file")
+
+
+@singledispatch
+def rates_of_cells(mechanism: object, x: np.ndarray) -> np.ndarray:
+    """Cells x reactions. `fluxes` supplies this and the next, since they need a reactor's tables."""
+    raise NotImplementedError
+
+
+@singledispatch
+def jacobian_of_cell(mechanism: object, x: np.ndarray) -> sparse.csr_array:
+    raise NotImplementedError
 
 
 @cached

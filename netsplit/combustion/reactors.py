@@ -14,7 +14,7 @@ from ..model import writing
 from ..model.arguments import numbers
 from ..model.arrays import first_true
 from ..model.cells import without_undershoot
-from ..model.errors import ModelError, one_of, unknown, warn
+from ..model.errors import ModelError, flag, one_of, unknown, warn
 from ..model.frozen import Frozen
 from ..model.labels import as_series, in_order, labels_of
 from ..model.model import Model
@@ -31,6 +31,7 @@ class Reactor(Frozen):
 
     model: Mechanism
     hold: str
+    isothermal: bool
     _conditions: dict[str, np.ndarray]  # "temperature" and "pressure"
     _shares: dict[str, np.ndarray]  # of each species named
     _labels: dict[str, xr.Variable]  # of the cells
@@ -39,15 +40,17 @@ class Reactor(Frozen):
         self,
         model: Mechanism,
         hold: str,
+        isothermal: bool,
         conditions: dict[str, np.ndarray],
         shares: dict[str, np.ndarray],
         labels: dict[str, xr.Variable],
     ) -> None:
         vars(self).update(model=model, hold=hold, _conditions=conditions, _shares=shares)
-        vars(self).update(_labels=labels)
+        vars(self).update(isothermal=isothermal, _labels=labels)
 
     def __repr__(self) -> str:
-        return f"<Reactor of {len(self.model.species):,} species at constant {self.hold}>"
+        held = self.hold + " and temperature" * self.isothermal
+        return f"<Reactor of {len(self.model.species):,} species at constant {held}>"
 
     def _repr_html_(self) -> str:
         start = [*self._conditions.items(), *self._shares.items()]
@@ -62,9 +65,10 @@ def reactor(
     pressure: ArrayLike | None = None,
     composition: Mapping[str, ArrayLike] | pd.Series | pd.DataFrame | xr.DataArray | str,
     hold: str | None = None,
+    isothermal: bool | None = None,
     multipliers: Mapping[str, float] | None = None,
 ) -> Reactor:
-    """An adiabatic ideal gas, to `simulate`. Its results are in mol/m³.
+    """An ideal gas, to `simulate`. Its results are in mol/m³.
 
     Parameters
     ----------
@@ -74,11 +78,13 @@ def reactor(
         In K and Pa. Arrays make a batch along the dimension "cell". The pressure defaults to 1 atm.
         Those with labels are matched by them, and give the result the coordinate "label".
     composition : mapping, or one state of a result
-        Moles of each species, in any unit. A state is in mol/m³, and brings its temperature and
-        `hold`, so `composition=result.isel(time=-1)` goes on from where a run ended. With a new
+        Moles of each species, in any unit. A state is in mol/m³, and brings its temperature,
+        `hold` and `isothermal`, so `composition=result.isel(time=-1)` goes on from where a run ended. With a new
         temperature it keeps its density, or its pressure if that is held.
     hold : {"volume", "pressure"}
         What stays constant. The default is the volume.
+    isothermal : bool
+        Whether the temperature does too. By default the reactor is adiabatic.
     multipliers : mapping, optional
         A factor on both directions of each reaction named, such as `{"H + O2 <=> O + OH": 1.2}`.
         Zero takes the reaction out.
@@ -95,13 +101,10 @@ def reactor(
         raise ModelError("a reactor needs a gas mechanism, loaded from Cantera YAML or CHEMKIN")
     mechanism = mechanism if multipliers is None else _multiplied(mechanism, multipliers)
     cells: object = None  # the labelled argument whose order the others take
-    if hold is None:
-        hold = (
-            composition.attrs.get("hold", "volume")
-            if isinstance(composition, xr.DataArray)
-            else "volume"
-        )
+    earlier = composition.attrs if isinstance(composition, xr.DataArray) else {}
+    hold = earlier.get("hold", "volume") if hold is None else hold
     one_of("hold", hold, ("volume", "pressure"))
+    isothermal = "isothermal" in earlier if isothermal is None else flag("isothermal", isothermal)
     state = None
     if isinstance(composition, xr.DataArray) and "species" in composition.dims:
         _check_state(composition, mechanism)
@@ -138,7 +141,7 @@ def reactor(
     _check_signs(conditions, shares)
     if state is not None:
         conditions["pressure"] = _pressure_of(state, sum(shares.values()), conditions, hold)
-    return Reactor(mechanism, hold, conditions, shares, _coordinates(cells))
+    return Reactor(mechanism, hold, isothermal, conditions, shares, _coordinates(cells))
 
 
 def _check_state(state: xr.DataArray, mechanism: Mechanism) -> None:
@@ -173,8 +176,7 @@ def _multiplied(mechanism: Mechanism, multipliers: Mapping[str, float]) -> Mecha
         if (factor := numbers(what := f"the multiplier of {name!r}", value)).ndim or factor < 0:
             raise ModelError(f"{what} must be one number that is not negative, not {value}")
         factors[reactions_named(mechanism, str(name), "multipliers")] *= factor
-    pairs = zip(mechanism._reactions, factors.tolist(), strict=True)
-    return Mechanism(mechanism._thermo, [one.times(factor) for one, factor in pairs if factor])
+    return mechanism._times(factors)
 
 
 def _coordinates(cells: object) -> dict[str, xr.Variable]:
@@ -265,6 +267,8 @@ def ignition_delay(result: xr.DataArray) -> float | xr.DataArray:
     """
     if not isinstance(result, xr.DataArray) or "ignition_delay" not in result.coords:
         raise ModelError("ignition_delay takes the result of simulating a reactor")
+    if "isothermal" in result.attrs:
+        warn("an isothermal reactor never warms, so its ignition delay is NaN", UserWarning)
     delay = result.coords["ignition_delay"].reset_coords(drop=True)
     if "still_burning" in result.coords and (burning := result.still_burning).any():
         where = (

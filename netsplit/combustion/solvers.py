@@ -86,6 +86,7 @@ class _Chemistry:
         A, b, E, c = np.array(terms, float).reshape(-1, len(Term._fields)).T.copy()
         self._mixture = unreacting(system.model, False)._replace(
             isobaric=system.isobaric,
+            isothermal=system.reactor.isothermal,
             A=A,
             b=b,
             E=E,
@@ -187,12 +188,12 @@ class GasRates(Rates):
         return _jacobian(self.system, False).tables
 
     def varied(self, names: frozenset[str]) -> tuple[Gas, Matrix]:
-        return self._gas(True, False), _jacobian(self.system, True).terms
+        return self.gas(True, False), _jacobian(self.system, True).terms
 
     def problems(self, job: Job, count: int, wide: bool) -> Sequence[Gas]:
-        return [self._gas(False, wide) for _ in range(count)]
+        return [self.gas(False, wide) for _ in range(count)]
 
-    def _gas(self, varied: bool, wide: bool) -> Gas:
+    def gas(self, varied: bool, wide: bool) -> Gas:
         tables, slots, by_body, by_power, further, _ = _jacobian(self.system, varied)
         mixture = _chemistry(self.system).mixture(tables.reactions, wide)
         k = held_coefficients(self.system.size, slots, wide)

@@ -13,6 +13,7 @@ from ..model.expressions import Expr
 from ..model.frozen import cached, cached_last
 from ..rates.program import Program
 from ..runs.batch import Batch
+from ..runs.frames import Attributes
 from ..runs.inputs import Grid
 from ..runs.states import as_state
 from ..runs.system import Place, Quantity, System
@@ -41,7 +42,7 @@ class GasSystem(System):
         self.T = self.species + TEMPERATURE
         self.width = self.species + 2
         self.watch = self.T
-        self._cache = _shared_cache(self.model, cells.hold)
+        self._cache = _shared_cache(self.model, cells.hold, cells.isothermal)
         if until is not None:
             self.program = _stopping(self.model, self.isobaric, until)
 
@@ -60,7 +61,9 @@ class GasSystem(System):
                 "ns.reactor a temperature, a pressure, a composition and any multipliers"
             )
         if last is not None:
-            cells = reactor(self.model, composition=last, hold=cells.hold)
+            cells = reactor(
+                self.model, composition=last, hold=cells.hold, isothermal=cells.isothermal
+            )
         conditions = cells._conditions
         shares = cells._shares
         shape = np.broadcast_shapes(*(v.shape for v in (*conditions.values(), *shares.values())))
@@ -78,9 +81,12 @@ class GasSystem(System):
         if self.program.switched:
             pressures = {_HELD: np.reshape(conditions["pressure"], (-1, 1))}
             constants = self.program.values(self.program.definition.start(time, pressures))
-        return Batch(
-            grid, start, amounts, np.ones((1, 1, 1)), constants, True, {"hold": cells.hold}
-        )
+        attrs: Attributes = {"hold": cells.hold}
+        if cells.isothermal:
+            attrs["isothermal"] = 1
+        if self.model._multipliers:
+            attrs["multipliers"] = self.model._multipliers
+        return Batch(grid, start, amounts, np.ones((1, 1, 1)), constants, True, attrs)
 
     def default_atol(
         self, batch: Batch, times: np.ndarray, rtol: float, stops: np.ndarray
@@ -142,7 +148,7 @@ def _stopping(mechanism: Mechanism, isobaric: bool, until: Expr) -> Program:
 
 
 @cached
-def _shared_cache(mechanism: Mechanism, hold: str) -> dict[object, object]:
+def _shared_cache(mechanism: Mechanism, hold: str, isothermal: bool) -> dict[object, object]:
     """The reactors of a mechanism share their tables, so that a new one costs nothing."""
     return {}
 

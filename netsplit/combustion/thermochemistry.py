@@ -70,6 +70,7 @@ class Mixture(NamedTuple):
     isobaric: bool
     region_starts: Span  # of each species
     regions: Table[Polynomial]
+    isothermal: bool = False  # then no species has any energy, so no reaction warms the gas
     # The reactions, if any. Each term is A exp(b ln T - E / T - c T), and the first are theirs in order.
     A: Span = _NONE
     b: Span = _NONE
@@ -109,6 +110,7 @@ def thermo(gas: Mixture, T: Real, branch: Real) -> None:
     u = 1.0 / T
     ln = log(T)
     work = 0.0 if gas.isobaric else 1.0
+    counted = 0.0 if gas.isothermal else 1.0
     for i in range(gas.size):
         first = gas.region_starts[i]
         stop = gas.region_starts[i + 1]
@@ -124,7 +126,7 @@ def thermo(gas: Mixture, T: Real, branch: Real) -> None:
                 h = (a.a3 + T * h) * T - a.a1 * u + a.a2 * ln + a.b1
                 s = s - (a.a1 * 0.5 * u + a.a2) * u + a.a3 * ln + a.b2
                 gas.heat[i] = where(here, cp - work, gas.heat[i])
-                gas.energy[i] = where(here, h - work * T, gas.energy[i])
+                gas.energy[i] = where(here, counted * (h - work * T), gas.energy[i])
                 gas.potential[i] = where(here, h * u - s + ln, gas.potential[i])
 
 

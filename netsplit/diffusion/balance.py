@@ -2,13 +2,13 @@
 
 from ..rates import network
 from ..rates.invariants import restore
-from ..rates.problem import conserve, enter, rebase, settle
+from ..rates.problem import conserve, enter, rebase, restores_outputs, settle
 from ..rates.sparse import multiply
 from ..runtime.jit import Span, kernel
 from ..runtime.job import Job, end_of, row
 from ..runtime.lanes import WIDTH, copy, fill, floats, larger, largest_lane, spread, vectors
 from ..runtime.team import Team, highest, part, wait
-from .nodes import Graph, enter_nodes, gather, scatter, visit
+from .nodes import Graph, enter_nodes, fastest_diffusion, gather, scatter, visit_network
 
 
 @kernel
@@ -30,7 +30,7 @@ def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> 
         if before[entry] < 0.0:
             signs[entry % size] = spread(-1.0)
     for first in range(0, nodes.total, WIDTH):
-        visit(nodes, net.coefficients, first)
+        visit_network(nodes, net, first)
         gather(y, first, nodes.total, block)
         gather(weight, first, nodes.total, weights)
         fill(net.deficits, spread(0.0))
@@ -53,6 +53,8 @@ def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> 
                     y[node * size + i] *= max(1.0 - lacking[pool] / present[pool], 0.0)
         fill(lacking, 0.0)
         fill(present, 0.0)
+    for entry in range(len(y) if len(nodes.held) else 0):
+        y[entry] = before[entry] if nodes.held[entry] else y[entry]
     return worst
 
 
@@ -68,7 +70,7 @@ def _add_up(graph: Graph, y: Span) -> None:
 
 @kernel
 def _rebalance(graph: Graph, y: Span) -> None:
-    """Undo the rounding of very fast diffusion, in the invariants of each component."""
+    """Undo what GMRES and rounding have done, under fast diffusion, to each component's invariants."""
     size = graph.nodes.species
     invariants = graph.invariants
     count = len(graph.invariants.totals)
@@ -94,7 +96,7 @@ def _rebalance(graph: Graph, y: Span) -> None:
 def _settle(
     graph: Graph, team: Team, t: float, before: Span, y: Span, weight: Span, slack: float
 ) -> float:
-    if slack < 0.0 and graph.fast[0]:
+    if slack < 0.0 and graph.fast[0] and len(graph.totals) > 0:
         if team.rank == 0:
             _rebalance(graph, y)
         wait(team)
@@ -110,8 +112,13 @@ def _settle(
 @enter.register(Graph)
 def _enter(graph: Graph, job: Job, member: int) -> None:
     enter_nodes(graph.nodes, graph.network.coefficients, job, member)
-    fast = graph.links.fastest * (end_of(job) - job.times[0]) > 100.0
-    graph.fast[0] = fast and len(graph.invariants.totals) > 0
+    nodes = graph.nodes
+    for entry in range(job.size):  # every thread writes the same values
+        free = 1.0 - nodes.held[entry] if len(nodes.held) else 1.0
+        graph.links.rates[entry] = free * nodes.diffusion[entry % nodes.species]
+    fastest = graph.links.levels[0].heaviest * fastest_diffusion(nodes)
+    fast = fastest * (end_of(job) - job.times[0]) > 100.0
+    graph.fast[0] = fast
     rebase(graph, row(job.states, job.size, member))
 
 
@@ -120,7 +127,7 @@ def _rebase(graph: Graph, state: Span) -> None:
     size = graph.nodes.species
     count = len(graph.invariants.totals)
     fill(graph.totals, 0.0)
-    for node in range(graph.nodes.total if graph.fast[0] else 0):
+    for node in range(graph.nodes.total if graph.fast[0] and count else 0):
         multiply(graph.invariants.weights, state[node * size :], graph.invariants.totals)
         for a in range(count):
             graph.totals[graph.pieces[node] * count + a] += graph.invariants.totals[a]
@@ -128,4 +135,9 @@ def _rebase(graph: Graph, state: Span) -> None:
 
 @conserve.register(Graph)
 def _conserve(graph: Graph, y: Span, correction: Span) -> None:
-    """Nothing is lost, since GMRES is preconditioned from the right."""
+    """Either GMRES loses nothing, or the outputs are restored."""
+
+
+@restores_outputs.register(Graph)
+def _restores_outputs(graph: Graph) -> bool:
+    return graph.fast[0] and graph.invariants.known

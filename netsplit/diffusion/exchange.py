@@ -3,22 +3,36 @@
 from typing import NamedTuple
 
 from ..runtime.elementary import growth
-from ..runtime.jit import Real, Span, inline, kernel
+from ..runtime.jit import Real, Span, generic, inline, kernel
 from ..runtime.job import Job, Report
-from ..runtime.lanes import WIDTH, fill, floats, larger, load, prefetch, smaller, spread, store
+from ..runtime.lanes import (
+    WIDTH,
+    copy,
+    fill,
+    floats,
+    larger,
+    load,
+    prefetch,
+    smaller,
+    some,
+    spread,
+    store,
+)
 from ..runtime.records import Struct, Table
 from ..runtime.team import Team, alone, share, wait
 from ..splitting.flows import (
     BACKWARD,
     FORWARD,
     Flows,
+    Groups,
     Substep,
     advance,
+    advance_groups,
     find_competition,
     set_tolerances,
 )
 from ..splitting.problem import enter, fastest_loss, sweep
-from .nodes import Nodes, enter_nodes, gather, scatter, visit
+from .nodes import Nodes, blocks, enter_nodes, fastest_diffusion, gather, scatter, visit
 
 _FEW = 128
 """A matching with fewer pairs than this is not worth sharing out."""
@@ -43,13 +57,24 @@ class Matchings(NamedTuple):
     weights: Table[Weights]  # a single row, if all pairs have the same
 
 
+class Boundary(NamedTuple):
+    """The nodes on which a species that reacts is held. The exact flows would use it up, so their
+    reactions are one implicit group."""
+
+    numbers: Span
+    nodes: Nodes  # these alone
+    states: Span
+    groups: Groups  # this thread's own
+
+
 class GraphFlows(NamedTuple):
     nodes: Nodes
     flows: Flows  # this thread's own, in lanes
     tiled: Flows  # the same for several blocks of nodes at once, if they are all alike
     matchings: Matchings
     limited: bool
-    fastest: float  # the highest rate at which diffusion empties a node
+    boundary: Boundary | None
+    heaviest: float  # the highest rate at which diffusion empties a node, over its constant
     drain: Span  # the weights out of each node
     leaving: Span  # this thread's own: a state in lanes
     strips: Span  # in lanes: eight species of every node, then the next eight
@@ -66,45 +91,72 @@ class Strip(NamedTuple):
 
 
 @inline
-def _shares(graph: GraphFlows, pair: int, from_u: Real, from_v: Real) -> tuple[Real, Real]:
-    """How much of each end of a pair goes to the other, given D times the step at each."""
+def _shares(
+    graph: GraphFlows, pair: int, rates: tuple[Real, Real], free: tuple[Real, Real]
+) -> tuple[Real, Real]:
+    """How much of each end of a pair goes to the other, given D times the step at each.
+
+    An end whose `free` is 0 is held, and so can give more than it has.
+    """
     weights = graph.matchings.weights[pair]
-    there = from_u * weights.there
-    back = from_v * weights.back
+    there = rates[0] * weights.there
+    back = rates[1] * weights.back
     if graph.limited:
         return there, back
-    g = growth(-(there + back))[1]
-    return smaller(there * g, 1.0), smaller(back * g, 1.0)
+    g = growth(-(there * free[0] + back * free[1]))[1]
+    return smaller(there * g, 1.0 / free[0]), smaller(back * g, 1.0 / free[1])
+
+
+@inline
+def _move(
+    graph: GraphFlows, strip: Strip, pair: int, shares: tuple[Real, Real], free: tuple[Real, Real]
+) -> None:
+    u = graph.matchings.pairs[pair].u * strip.size
+    v = graph.matchings.pairs[pair].v * strip.size
+    a = load(strip.x, u, strip.size)
+    b = load(strip.x, v, strip.size)
+    moved = shares[0] * a - shares[1] * b
+    if graph.limited:
+        moved = larger(smaller(moved, a), -b)
+    store(strip.x, u, strip.size, a - free[0] * moved)
+    store(strip.x, v, strip.size, b + free[1] * moved)
+
+
+@inline
+def _at_ends(graph: GraphFlows, table: Span, pair: int, start: int) -> tuple[Real, Real]:
+    """Up to eight species of a table that is like a state."""
+    species = graph.nodes.species
+    ends = graph.matchings.pairs[pair]
+    at_u = load(table, ends.u * species + start, species - start)
+    return at_u, load(table, ends.v * species + start, species - start)
 
 
 @kernel
 def _exchange(graph: GraphFlows, first: int, stop: int, strip: Strip) -> None:
     x, size, start, rate = strip
-    mobility = graph.nodes.mobility
-    species = graph.nodes.species
+    nodes = graph.nodes
     pairs = graph.matchings.pairs
     uniform = len(graph.matchings.weights) == 1
     far = len(x) > 100_000
-    there, back = _shares(graph, 0, rate, rate)
+    both = spread(1.0), spread(1.0)
+    usual = _shares(graph, 0, (rate, rate), both)
     for pair in range(first, stop):
         if far and pair + _AHEAD < stop:
             prefetch(x, pairs[pair + _AHEAD].u * size)
             prefetch(x, pairs[pair + _AHEAD].v * size)
-        if len(mobility) > 0:
-            from_u = rate * load(mobility, pairs[pair].u * species + start, species - start)
-            from_v = rate * load(mobility, pairs[pair].v * species + start, species - start)
-            there, back = _shares(graph, 0 if uniform else pair, from_u, from_v)
-        elif not uniform:
-            there, back = _shares(graph, pair, rate, rate)
-        u = pairs[pair].u * size
-        v = pairs[pair].v * size
-        a = load(x, u, size)
-        b = load(x, v, size)
-        moved = there * a - back * b
-        if graph.limited:
-            moved = larger(smaller(moved, a), -b)
-        store(x, u, size, a - moved)
-        store(x, v, size, b + moved)
+        rates = rate, rate
+        free = both
+        plain = uniform
+        if len(nodes.mobility):
+            at_u, at_v = _at_ends(graph, nodes.mobility, pair, start)
+            rates = rate * at_u, rate * at_v
+            plain = False
+        if len(nodes.held):
+            at_u, at_v = _at_ends(graph, nodes.held, pair, start)
+            free = 1.0 - at_u, 1.0 - at_v
+            plain &= not some(at_u + at_v > 0.0)
+        shares = usual if plain else _shares(graph, 0 if uniform else pair, rates, free)
+        _move(graph, strip, pair, shares, free)
 
 
 @kernel
@@ -157,20 +209,74 @@ def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, strang: bool) -> 
     wait(team)
 
 
+@generic
+def _enter_boundary(boundary: Boundary | None, job: Job, member: int) -> None:
+    pass
+
+
+@_enter_boundary.register(Boundary)
+def _set_boundary_tolerances(boundary: Boundary, job: Job, member: int) -> None:
+    set_tolerances(boundary.groups, job, member)
+
+
+@generic
+def _react_on_boundary(
+    boundary: Boundary | None, graph: GraphFlows, team: Team, step: Substep, x: Span
+) -> None:
+    """From x into the boundary's own states."""
+
+
+@_react_on_boundary.register(Boundary)
+def _implicitly(boundary: Boundary, graph: GraphFlows, team: Team, step: Substep, x: Span) -> None:
+    nodes = boundary.nodes
+    size = nodes.species
+    count = len(nodes.constants) // nodes.total
+    block = graph.block[:size]
+    for first in blocks(team, 0, nodes.total):
+        for i in range(first, min(first + WIDTH, nodes.total)):
+            node = boundary.numbers[i]
+            copy(x[node * size : (node + 1) * size], boundary.states[i * size :])
+            copy(
+                graph.nodes.constants[node * count : (node + 1) * count],
+                nodes.constants[i * count :],
+            )
+        visit(nodes.constants, graph.flows.coefficients, first, nodes.total)
+        gather(nodes.held, first, nodes.total, boundary.groups.network.held)
+        gather(boundary.states, first, nodes.total, block)
+        advance_groups(boundary.groups, graph.flows, alone(team), 0, step, block)
+        scatter(block, first, nodes.total, boundary.states)
+    wait(team)
+
+
+@generic
+def _take_boundary(boundary: Boundary | None, team: Team, x: Span) -> None:
+    """Put its states into x."""
+
+
+@_take_boundary.register(Boundary)
+def _put_back(boundary: Boundary, team: Team, x: Span) -> None:
+    size = boundary.nodes.species
+    for i in range(*share(team, 0, boundary.nodes.total)):
+        copy(boundary.states[i * size : (i + 1) * size], x[boundary.numbers[i] * size :])
+    wait(team)
+
+
 @kernel
 def _react(graph: GraphFlows, team: Team, step: Substep, x: Span, way: int) -> None:
+    _react_on_boundary(graph.boundary, graph, team, step, x)
     nodes = graph.nodes
     size = graph.nodes.species
     copies = len(graph.block) // max(size, 1)
     for tile in range(*share(team, 0, -(-nodes.total // max(WIDTH * copies, 1)))):
         first = tile * WIDTH * copies
-        visit(nodes, graph.tiled.coefficients, first)
+        visit(nodes.constants, graph.tiled.coefficients, first, nodes.total)
         for c in range(copies):
             gather(x, first + c * WIDTH, nodes.total, graph.block[c * size : (c + 1) * size])
         advance(graph.tiled, alone(team), step, graph.block, way)
         for c in range(copies):
             scatter(graph.block[c * size : (c + 1) * size], first + c * WIDTH, nodes.total, x)
     wait(team)
+    _take_boundary(graph.boundary, team, x)
 
 
 @enter.register(GraphFlows)
@@ -178,6 +284,7 @@ def _enter(graph: GraphFlows, job: Job, member: int) -> None:
     enter_nodes(graph.nodes, graph.flows.coefficients, job, member)
     enter_nodes(graph.nodes, graph.tiled.coefficients, job, member)
     set_tolerances(graph.tiled.groups, job, member)
+    _enter_boundary(graph.boundary, job, member)
 
 
 @sweep.register(GraphFlows)
@@ -198,7 +305,7 @@ def _fastest_loss(
     fastest = 0.0
     flows = graph.flows
     for first in range(0, nodes.total if team.rank == 0 else 0, WIDTH):
-        visit(nodes, flows.coefficients, first)
+        visit(nodes.constants, flows.coefficients, first, nodes.total)
         gather(x, first, nodes.total, block)
         leaving = graph.leaving[: nodes.species * (h > 0.0)]
         fill(leaving, spread(1.0))
@@ -208,4 +315,4 @@ def _fastest_loss(
             leaving[i] *= nodes.diffusion[i] * load(graph.drain, first, nodes.total - first)
         loss = find_competition(flows.losses, flows.coefficients, t, h, block, report, leaving)
         fastest = max(fastest, loss)
-    return fastest + graph.fastest
+    return fastest + graph.heaviest * fastest_diffusion(nodes)

@@ -12,13 +12,17 @@ from scipy import sparse
 
 from ..combustion.mechanism import Mechanism
 from ..model import writing
-from ..model.arguments import Named, by_name, numbers
+from ..model.arguments import Named
 from ..model.arrays import first_true, ints
 from ..model.errors import ModelError, one_of, warn
+from ..model.expressions import Expr, write
 from ..model.frozen import Frozen, cached
 from ..model.model import Model
 from .exchange import Matchings
+from .lattices import Lattice, adjacency_of, indices_of
 from .matchings import match_edges
+from .placing import Placing
+from .settings import read_diffusion, read_fixed
 
 if TYPE_CHECKING:
     import networkx
@@ -31,27 +35,23 @@ class OnGraph(Frozen):
     ----------
     model : Model
     nodes : pandas.Index
-        The labels of the nodes, in the order of every array.
+        The labels of the nodes, in the order of every array. On a lattice they are its indices.
     """
 
     model: Model
     nodes: pd.Index
+    _placing: Placing
     _inflow: sparse.csr_array  # the weight of u -> v is at [v, u]
-    _diffusion: np.ndarray
+    _diffusion: dict[str, Expr]  # of the species that move
+    _fixed: dict[str, np.ndarray]  # a value for each node, or NaN
     _flux: str
     _strategy: str
 
-    def __init__(
-        self,
-        model: Model,
-        nodes: pd.Index,
-        inflow: sparse.csr_array,
-        diffusion: np.ndarray,
-        flux: str,
-        strategy: str,
-    ) -> None:
-        vars(self).update(model=model, nodes=nodes, _inflow=inflow, _diffusion=diffusion)
-        vars(self).update(_flux=flux, _strategy=strategy)
+    def __init__(self, **fields: object) -> None:
+        vars(self).update(fields)
+
+    def _with_model(self, model: Model) -> OnGraph:
+        return OnGraph(**self.__getstate__() | {"model": model})
 
     @property
     def adjacency(self) -> sparse.csr_array:
@@ -68,15 +68,17 @@ class OnGraph(Frozen):
         return f"<{repr(self.model)[1:-1]} on {len(self.nodes):,} nodes>"
 
     def _repr_html_(self) -> str:
-        rows = zip(self.model.species, self._diffusion, strict=True)
-        return writing.table(repr(self)[1:-1], ["species", "diffusion"], rows, len(self._diffusion))
+        species = self.model.species
+        rows = ((name, write(self._diffusion.get(name, 0.0))) for name in species)
+        return writing.table(repr(self)[1:-1], ["species", "diffusion"], rows, len(species))
 
 
 def on_graph(
     model: Model,
-    graph: networkx.Graph | sparse.sparray | np.ndarray,
+    graph: networkx.Graph | Lattice | sparse.sparray | np.ndarray,
     *,
     diffusion: Named,
+    fixed: Named | None = None,
     weight: str | None = "weight",
     flux: str = "exact",
     strategy: str = "first-fit",
@@ -88,9 +90,12 @@ def on_graph(
     Parameters
     ----------
     model : Model
-    graph : networkx graph, or sparse adjacency matrix with u -> v at [u, v]
+    graph : networkx graph, `lattice`, or sparse adjacency matrix with u -> v at [u, v]
     diffusion : mapping
-        D for each species that moves.
+        D for each species that moves: a number, or an expression of parameters such as "2 * D".
+    fixed : mapping, optional
+        For a species, the values at which it is held on some nodes, whatever `initial` says: a dict
+        by node, or an array with NaN where it is free. It still reacts there, and diffuses from there.
     weight : str or None
         The attribute of an edge that holds w. An edge without it has 1, as all do with None.
     flux : {"exact", "limited"}
@@ -116,16 +121,12 @@ def on_graph(
             f"weight must be the name of an attribute, or None, not {repr(weight)[:80]}"
         )
     definition = model._definition
-    rates = np.zeros(len(model.species))
-    for name, value in by_name("diffusion", diffusion, definition).items():
-        rate = numbers(f"the diffusion rate of {name!r}", value)
-        if rate.ndim or rate < 0:
-            raise ModelError(
-                f"the diffusion rate of {name!r} must be one number, 0 or more, not {value}"
-            )
-        if rate and (definition.fixed[definition.index[name]] or name in definition.draws):
-            raise ModelError(f"{name!r} is fixed or drawn, so it cannot diffuse")
-        rates[definition.index[name]] = rate
+    rates = read_diffusion(diffusion, definition)
+    grid = graph if isinstance(graph, Lattice) else None
+    if grid and (taken := grid.coords.keys() & definition.parameters):
+        raise ModelError(
+            f"the parameter {min(taken)!r} has the name of an axis of the lattice; rename it"
+        )
     nodes, source, target, weights = _edges(graph, weight)
     if (i := first_true(~(np.isfinite(weights) & (weights >= 0)))) is not None:
         edge = tuple(nodes[[source[i], target[i]]].tolist())
@@ -137,7 +138,17 @@ def on_graph(
     used = (source != target) & (weights > 0)
     ends = ints(target[used]), ints(source[used])
     inflow = sparse.csr_array((weights[used], ends), (len(nodes), len(nodes)))
-    return OnGraph(model, nodes, inflow, rates, flux, strategy)
+    placing = Placing(nodes, grid)
+    return OnGraph(
+        model=model,
+        nodes=nodes,
+        _placing=placing,
+        _inflow=inflow,
+        _diffusion=rates,
+        _fixed=read_fixed(fixed, definition, placing),
+        _flux=flux,
+        _strategy=strategy,
+    )
 
 
 class _Edges(NamedTuple):
@@ -149,7 +160,13 @@ class _Edges(NamedTuple):
     weights: np.ndarray
 
 
-def _edges(graph: networkx.Graph | sparse.sparray | np.ndarray, weight: str | None) -> _Edges:
+def _edges(
+    graph: networkx.Graph | Lattice | sparse.sparray | np.ndarray, weight: str | None
+) -> _Edges:
+    if isinstance(graph, Lattice):
+        if weight != "weight":
+            raise ModelError("weight has no meaning for a lattice, whose spacing sets its weights")
+        return _edges(adjacency_of(graph), weight)._replace(nodes=indices_of(graph))
     if sparse.issparse(graph) or isinstance(graph, np.ndarray):
         if graph.ndim != 2 or graph.shape[0] != graph.shape[1] or graph.dtype.kind not in "biuf":
             raise ModelError(
@@ -162,7 +179,7 @@ def _edges(graph: networkx.Graph | sparse.sparray | np.ndarray, weight: str | No
         return _Edges(pd.RangeIndex(graph.shape[0]), matrix.row, matrix.col, weights)
     if not hasattr(graph, "is_directed"):
         raise ModelError(
-            f"expected a networkx graph or a sparse matrix, not {type(graph).__name__}; see load_graph"
+            f"expected a networkx graph, a lattice or a sparse matrix, not {type(graph).__name__}; see load_graph"
         )
     place = {node: i for i, node in enumerate(graph)}
     edges = list(graph.edges(data=True))

@@ -1,5 +1,6 @@
 """The tables that a graph gives the implicit solver and the splitting."""
 
+import functools
 from collections.abc import Sequence
 from typing import cast
 
@@ -12,9 +13,9 @@ from ..model.errors import warn
 from ..model.frozen import cached, cached_last
 from ..partitioning.subsets import Partition
 from ..rates import conservation
+from ..rates.equations import Subnetwork
 from ..rates.invariants import Invariants
 from ..rates.problem import Problem
-from ..rates.sparse import Matrix
 from ..rates.tables import invariants_of
 from ..rates.traces import Traces
 from ..runs.driver import Threads, Workload
@@ -24,10 +25,11 @@ from ..runtime.team import SLABS
 from ..splitting.blocks import Blocks, blocks_of
 from ..splitting.problem import Splittable
 from ..splitting.solver import Splitting
-from . import balance  # noqa: F401 (it registers its kernels)
-from .exchange import GraphFlows
+from . import balance, multigrid  # noqa: F401 (they register their kernels)
+from .coarsening import Hierarchy, hierarchy, with_aggregates
+from .exchange import Boundary, GraphFlows
 from .graphs import matchings_of
-from .nodes import Graph, Links, Nodes
+from .nodes import Coarse, Graph, Nodes
 from .system import GraphSystem
 
 
@@ -42,32 +44,44 @@ def _nodes(system: GraphSystem, job: Job) -> Nodes:
     constants = zeros(
         job.constants[0].size * (job.constants.shape[1] > 1 or system.program.switched)
     )
-    return Nodes(
-        system.nodes, system.width, system.diffusion(), constants, zeros(job.mobility[:1].size)
-    )
+    held = system.held().ravel().astype(float)
+    mobility = zeros(job.mobility[:1].size)
+    return Nodes(system.nodes, system.width, held, zeros(system.width), constants, mobility)
 
 
 @cached
-def _links(system: GraphSystem) -> Links:
-    inflow = system.graph._inflow
-    values = np.zeros(0) if (inflow.data == 1).all() else inflow.data
-    gain = inflow.sum(axis=1).astype(float)
-    balanced = bool(np.allclose(gain, system.drain, rtol=0.05, atol=0))
-    matrix = Matrix(ints(inflow.indptr), ints(inflow.indices), values)
-    return Links(matrix, gain, system.drain, balanced, system.fastest)
+def _hierarchy(system: GraphSystem, coarsen: bool) -> Hierarchy:
+    return hierarchy(system.graph._inflow, system.width, coarsen)
+
+
+@cached
+def _is_balanced(system: GraphSystem) -> bool:
+    """Whether about as much flows into each node as out, so that a uniform state stays so."""
+    return bool(np.allclose(system.graph._inflow.sum(axis=1), system.drain, rtol=0.05, atol=0))
+
+
+def _coarse(tables: Hierarchy, nodes: Nodes) -> Coarse:
+    count = len(tables.pairs) * bool(tables.parents)
+    usable, *states = (zeros(count * nodes.species) for _ in range(4))
+    constants = zeros(count * len(nodes.constants) // nodes.total)
+    return Coarse(tables.pairs, usable, constants, *states)
 
 
 @cached
 def _kept(system: GraphSystem) -> Invariants:
-    """Those of the reactions, and each species that only diffuses."""
-    change = system.kinetics.change
+    """Those of the reactions, and each species that only diffuses. A held species has a source."""
+    sources = sparse.eye_array(system.width, format="csc")[:, system.held().any(axis=0)]
+    change = sparse.hstack([system.kinetics.change, sources], "csc")
     weights = conservation.invariants(change)
     if weights is not None:
         weights = np.c_[
             weights,
             sparse.eye_array(system.width, format="csc")[:, abs(change).sum(axis=1) == 0].toarray(),
         ]
-    return invariants_of(weights, system.width)
+    found = invariants_of(weights, system.width)
+    # Differential equations hide their totals, and an event takes them anew from an unrestored state.
+    hidden = system.definition.drifts or system.definition.events
+    return found._replace(known=False) if hidden else found
 
 
 class GraphRates(Rates):
@@ -88,30 +102,40 @@ class GraphRates(Rates):
         whole = whole_network(self.system)
         nodes = _nodes(system, job)
         pieces = system.pieces().max() + 1
-        links = _links(system)
-        if len(nodes.mobility):
-            links = links._replace(balanced=False)
-        lus = zeros((-(-system.nodes // WIDTH) + 1) * len(whole.tables.pattern.columns), wide=True)
-        even = np.zeros(width, bool)
-        sums = zeros(SLABS * width)
-        pools = zeros(pieces * width), zeros(pieces * width)
-        shared = nodes, links, system.pieces(), lus, even, sums, *pools, zeros(len(nodes.mobility))
+        balanced = _is_balanced(system) and not len(nodes.mobility)
+        tables = _hierarchy(system, balanced and bool(system.diffusion_laws))
+        held = with_aggregates(system.held(), tables.parents)
+        nodes = nodes._replace(held=held.ravel().astype(float))
+        entries = len(whole.tables.pattern.columns)
+        shared = functools.partial(
+            Graph,
+            nodes=nodes,
+            links=tables.links._replace(rates=zeros(len(tables.pairs) * width)),
+            coarse=_coarse(tables, nodes),
+            has_mean=balanced and not len(held),
+            connected=bool(pieces == 1),
+            pieces=system.pieces(),
+            lus=zeros(len(tables.pairs) // WIDTH * entries, wide=True),
+            sums=zeros(SLABS * width),
+            lacking=zeros(pieces * width),
+            present=zeros(pieces * width),
+            mobile=zeros(len(nodes.mobility)),
+        )
 
         def own() -> Graph:
-            block, second, third, *traces = (zeros(width, True) for _ in range(6))
-            network = self.network(True)
             invariants = _kept(system).with_workspace(False)
-            totals = zeros(pieces * len(invariants.totals))
-            return Graph(
-                *shared,
-                network,
-                block,
-                second,
-                third,
-                Traces(*traces),
-                invariants,
-                totals,
-                np.zeros(1, bool),
+            return shared(
+                network=self.network(True)._replace(held=zeros(width * bool(len(held)), True)),
+                block=zeros(width, True),
+                second=zeros(width, True),
+                third=zeros(width, True),
+                traces=Traces(*(zeros(width, True) for _ in Traces._fields)),
+                mean_lu=zeros(entries, True),
+                usable=np.zeros(width, bool),
+                depth=np.zeros(1, int),
+                invariants=invariants,
+                totals=zeros(pieces * len(invariants.totals)),
+                fast=np.zeros(1, bool),
             )
 
         return [own() for _ in range(count)]
@@ -119,7 +143,19 @@ class GraphRates(Rates):
 
 @cached_last
 def _blocks_on(system: GraphSystem, partition: Partition) -> Blocks:
-    return blocks_of(partition).with_diffusion(partition, system.diffusion() > 0)
+    return blocks_of(partition).with_diffusion(partition, system.diffusing())
+
+
+@cached
+def _boundary_nodes(system: GraphSystem) -> np.ndarray:
+    changed = abs(system.kinetics.change).sum(axis=1) > 0
+    return ints(np.flatnonzero(system.held()[:, changed].any(axis=1)))
+
+
+@cached
+def _one_group(system: GraphSystem) -> Subnetwork:
+    reactions = np.arange(len(system.kinetics.factors))
+    return Subnetwork(system.equations, reactions, np.inf, closed=False)
 
 
 @cached
@@ -129,11 +165,11 @@ def _net_outflow(system: GraphSystem) -> np.ndarray:
     return (inflow - inflow.T).maximum(0).sum(axis=0)
 
 
-def _warn_of_one_way_edges(system: GraphSystem, dt: float) -> None:
+def _warn_of_one_way_edges(system: GraphSystem, diffusion: np.ndarray, dt: float) -> None:
     """By the graph alone, whether or not anything reaches such a node."""
     node = int(_net_outflow(system).argmax())
-    species = int(system.diffusion().argmax())
-    if (rate := _net_outflow(system)[node] * system.diffusion()[species]) * dt > 1:
+    species = int(diffusion.argmax())
+    if (rate := _net_outflow(system)[node] * diffusion[species]) * dt > 1:
         warn(
             f"one-way edges take {system.place(node * system.width + species)} away faster than "
             f"dt = {dt:g} can follow, so the first edge or reaction in order gets too much of it. "
@@ -148,7 +184,8 @@ class GraphSplitting(Splitting):
     def review(self, job: Job) -> None:
         if (dt := self.scheme.dt) and self.system.width:
             finest = dt / (self.scheme.substeps << (self.scheme.levels - 1))
-            _warn_of_one_way_edges(self.system, min(finest, np.diff(job.times).max()))
+            longest = min(finest, np.diff(job.times).max())
+            _warn_of_one_way_edges(self.system, job.diffusion.max(axis=0), longest)
         super().review(job)
 
     def workload(self, job: Job) -> Workload:
@@ -156,6 +193,23 @@ class GraphSplitting(Splitting):
 
     def own_constants(self, problem: Splittable) -> np.ndarray:
         return cast(GraphFlows, problem).nodes.constants
+
+    def has_tolerances(self) -> bool:
+        return super().has_tolerances() or len(_boundary_nodes(self.system)) > 0
+
+    def _boundary(
+        self, job: Job, nodes: Nodes, shared: tuple[np.ndarray, np.ndarray]
+    ) -> Boundary | None:
+        """For one thread. All have the `shared` memory for the states and the constants."""
+        numbers = _boundary_nodes(self.system)
+        if not len(numbers):
+            return None
+        whole = _one_group(self.system)
+        groups = self.implicit_nodes(job, whole, np.zeros(len(whole.slots), np.int32))
+        network = groups.network._replace(held=zeros(nodes.species, True))
+        held = self.system.held()[numbers].ravel().astype(float)
+        own = nodes._replace(total=len(numbers), held=held, constants=shared[1])
+        return Boundary(numbers, own, shared[0], groups._replace(network=network))
 
     def parts(self, job: Job, threads: Threads) -> Sequence[GraphFlows]:
         system = self.system
@@ -166,6 +220,12 @@ class GraphSplitting(Splitting):
         copies = 1
         if len(single.slots) and not len(single.implicit) and not len(nodes.constants):
             tiled, copies = single.repeated(min(-(-system.nodes // WIDTH), 300 // width + 1))
+        heaviest = float(system.drain.max() * job.mobility.max(initial=1.0))
+        numbers = _boundary_nodes(system)
+        states = (
+            zeros(len(numbers) * width),
+            zeros(len(numbers) * len(nodes.constants) // system.nodes),
+        )
         strips = zeros(system.nodes * -(-width // WIDTH) * (width > WIDTH), True)
         return [
             GraphFlows(
@@ -178,7 +238,8 @@ class GraphSplitting(Splitting):
                 ),
                 matchings=matchings_of(system.graph),
                 limited=system.graph._flux == "limited",
-                fastest=system.fastest * job.mobility.max(initial=1.0) * bool(len(single.slots)),
+                boundary=self._boundary(job, nodes, states),
+                heaviest=heaviest if len(single.slots) else 0.0,
                 drain=system.drain,
                 leaving=zeros(width, True),
                 strips=strips,

@@ -8,16 +8,20 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..model.algebra import evaluate
 from ..model.arguments import numbers
 from ..model.arrays import first_true, ints
-from ..model.errors import ModelError, unknown, warn
-from ..model.expressions import TIME
+from ..model.errors import ModelError, warn
+from ..model.expressions import TIME, write
 from ..model.frozen import cached
 from ..runs.batch import Batch
 from ..runs.inputs import Grid, make_grid
 from ..runs.system import Place, System
 from ..runtime.job import Job
 from .graphs import OnGraph
+from .settings import check_constant
+
+_TO_SCAN = "; to scan it, give a DataArray with a dimension of another name"
 
 
 class GraphSystem(System):
@@ -30,7 +34,9 @@ class GraphSystem(System):
         self.node_labels = graph.nodes
         self.nodes = len(graph.nodes)
         self.drain = graph._inflow.sum(axis=0).astype(float)  # the weights out of each node
-        self.fastest = float(self.drain.max() * graph._diffusion.max(initial=0))  # to empty one
+        self.node_axes = graph._placing.axes
+        self.diffusion_laws = graph._diffusion
+        check_constant(graph._diffusion, self.definition)  # an input makes a parameter change
         if self.size >= 2**31:
             raise ModelError(
                 f"{self.width:,} species on {self.nodes:,} nodes is more than 2^31 amounts"
@@ -39,8 +45,32 @@ class GraphSystem(System):
     def __reduce__(self) -> tuple[Callable[..., System], tuple[object, ...]]:
         return GraphSystem, (self.graph, self.kinetics.counting)
 
-    def diffusion(self) -> np.ndarray:
-        return self.graph._diffusion
+    def diffusion(self, batch: Batch) -> np.ndarray:
+        rates = {
+            name: np.array(evaluate(tree, batch.start), float, ndmin=2)
+            for name, tree in self.diffusion_laws.items()
+        }
+        table = np.zeros((max(map(len, rates.values()), default=1), self.width))
+        for name, rate in rates.items():
+            what = f"the diffusion rate of {name!r}, {write(self.diffusion_laws[name])},"
+            if (entry := first_true(~(np.isfinite(rate) & (rate >= 0)))) is not None:
+                where = batch.grid.prefix(entry // rate.shape[1]) if len(rate) > 1 else ""
+                raise ModelError(
+                    f"{where}{what} is {rate.flat[entry]}; it must be finite and not negative"
+                )
+            if (rate != rate[:, :1]).any():
+                raise ModelError(
+                    f"{what} differs between nodes; give the edges weights instead{_TO_SCAN}"
+                )
+            table[:, self.definition.index[name]] = rate[:, 0]
+        return table
+
+    @cached
+    def held(self) -> np.ndarray:
+        held = np.zeros((self.nodes * bool(self.graph._fixed), self.width), bool)
+        for name, row in self.graph._fixed.items():
+            held[:, self.definition.index[name]] = ~np.isnan(row)
+        return held
 
     def edges(self) -> sparse.csr_array:
         return self.graph.adjacency
@@ -57,11 +87,7 @@ class GraphSystem(System):
         """
         definition = self.definition
         sizes = batch.sizes
-        moving = {
-            s: v
-            for s, v in definition.compartments.items()
-            if self.diffusion()[definition.index[s]]
-        }
+        moving = {s: v for s, v in definition.compartments.items() if s in self.diffusion_laws}
         for name, place in moving.items():
             needs = definition.needs([place])
             uneven = any(np.shape(batch.start[n])[1:] > (1,) for n in needs)
@@ -70,7 +96,7 @@ class GraphSystem(System):
                     f"{name!r} diffuses as if {place!r} kept the proportions between nodes that it "
                     "has at the start, which holds only if it grows alike on all"
                 )
-        sizes = np.where(self.diffusion() > 0, sizes, 1.0)
+        sizes = np.where(self.diffusing(), sizes, 1.0)
         if (sizes == sizes[:, :1]).all():
             return np.zeros(0)
         if (entry := first_true(~(sizes > 0))) is not None:
@@ -82,57 +108,34 @@ class GraphSystem(System):
         return self.states(np.array([(means @ own)[pieces] / own for own in sizes]))
 
     def grid(self, values: Mapping[str, object], unlabelled: Collection[str] = ()) -> Grid:
-        placed = dict(values)
+        placing = self.graph._placing
+        arrays = {}
         gaps = {}
         for name, value in values.items():
             if isinstance(value, Mapping | pd.Series):
-                items = list(value.items())
-                places = self._places(name, [label for label, _ in items])
-                given = numbers(repr(name), [number for _, number in items])
-                if given.ndim > 1:
-                    raise ModelError(f"{name!r} must have one number for each node that it names")
-                gaps[name] = np.full((1, self.nodes), np.nan)
-                gaps[name][0, places] = given
-                placed[name] = 0.0
-        placed = {name: self._on_nodes(name, value) for name, value in placed.items()}
-        grid = make_grid(placed, ("node", *("run",) * self.kinetics.counting), unlabelled)
+                gaps[name] = placing.by_node(repr(name), value)[None]
+                self._warn_of_held_nodes(name, gaps[name][0])
+                value = 0.0
+            array = value if isinstance(value, xr.DataArray) else numbers(repr(name), value)
+            if self._is_scan(name, array):
+                array = xr.DataArray(array, {name: array}, name)
+            arrays[name] = placing.on_nodes(repr(name), array, _TO_SCAN)
+        grid = make_grid(arrays, ("node", *("run",) * self.kinetics.counting), unlabelled)
         grid.values |= gaps
+        grid.held = self.graph._fixed
         return grid
 
-    def _on_nodes(self, name: str, value: object) -> xr.DataArray:
-        """With any dimension "node" in the graph's order."""
-        labels = self.node_labels
-        if not isinstance(value, xr.DataArray):
-            value = numbers(repr(name), value)
-            if value.ndim > 1:
-                raise ModelError(
-                    f"{name!r} has {value.ndim} dimensions; name them with a DataArray"
-                )
-            value = xr.DataArray(value, dims=["node"][: value.ndim])
-        if value.sizes.get("node", self.nodes) != self.nodes:
-            raise ModelError(
-                f"{name!r} has {value.sizes['node']} values for {self.nodes} nodes; "
-                "to scan it, give a DataArray with a dimension of another name"
-            )
-        for dim, index in value.indexes.items() if "node" not in value.dims else ():
-            if (
-                len(index) == self.nodes > 1
-                and index.dtype.kind in "OU"
-                and index.isin(labels).all()
-            ):
-                remedy = f"to give each node its value, use .rename({{{dim!r}: 'node'}})"
-                warn(f"{name!r} is scanned along {dim!r}; {remedy}", UserWarning)
-        if "node" in value.indexes and not value.indexes["node"].equals(labels):
-            value = value.isel(node=np.argsort(self._places(name, list(value.indexes["node"]))))
-        return value.drop_vars("node", errors="ignore")
+    def _is_scan(self, name: str, value: np.ndarray | xr.DataArray) -> bool:
+        """What sets a diffusion rate cannot differ between nodes, so a list of it is a scan."""
+        if isinstance(value, xr.DataArray) or value.ndim != 1 or len(value) == self.nodes:
+            return False
+        return name in self.definition.needs(self.diffusion_laws.values())
 
-    def _places(self, name: str, labels: list[object]) -> np.ndarray:
-        places = self.node_labels.get_indexer(pd.Index(labels, object, tupleize_cols=False))
-        if (i := first_true(places < 0)) is not None:
-            raise unknown(f"node in {name!r}:", labels[i], map(str, self.node_labels))
-        if len(np.unique(places)) < len(places):
-            raise ModelError(f"{name!r} has a node more than once")
-        return places
+    def _warn_of_held_nodes(self, name: str, given: np.ndarray) -> None:
+        """Those that the user has named, with other values. An array must have all nodes."""
+        if (node := first_true(abs(given - self.graph._fixed.get(name, np.nan)) > 0)) is not None:
+            place = self.place(node * self.width + self.definition.index[name])
+            warn(f"{place} is fixed, so its value in initial has no effect", UserWarning)
 
     def entries(self, species: np.ndarray) -> np.ndarray:
         return ints(np.arange(0, self.size, self.width, dtype=np.int32)[:, None] + species)

@@ -227,7 +227,7 @@ def _update_factors(
     near = _LEAST_RATIO * history.factored < gamma < _MOST_RATIO * history.factored
     if not near or history.jacobian_age >= (1 if bdf.sliding else _AGE):
         if history.stiff:
-            linearize(problem, team, step.end, w.new, gamma)
+            linearize(problem, team, step.end, w.new, gamma, w.weight)
         history.factored = gamma
         history.convergence = 1.0
         history.jacobian_age = 0

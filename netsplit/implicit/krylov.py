@@ -1,9 +1,9 @@
 """The linear systems of a Newton iteration: by the exact factors, or else by GMRES.
 
-GMRES must not lose mass. Where a network's invariants are known, they are restored after each
-step, and it is preconditioned from the left, which stops soonest. Otherwise it is preconditioned
-from the right, and its residual is added to its answer: an invariant sees only the I of
-I - gamma J, so that sum conserves exactly, however early the iteration stopped.
+GMRES must not lose mass. Where a network's invariants are known, they are restored afterwards. A
+well-mixed one is then preconditioned from the left, which stops soonest. Otherwise the residual is
+added to the answer: an invariant sees only the I of I - gamma J, so that sum conserves exactly, however
+early the iteration stopped. That costs iterations, since the next step magnifies the residual.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..integration.stepper import norm
 from ..rates.network import from_the_left
-from ..rates.problem import Problem, divide, precondition
+from ..rates.problem import Problem, divide, precondition, restores_outputs
 from ..runtime.jit import Span, generic, inline, kernel
 from ..runtime.lanes import add_lanes, fill, spread, vectors, where
 from ..runtime.team import Team, part, share, slab_start, slabs, total, wait
@@ -156,8 +156,8 @@ def _gmres(
         for later in range(j + 1, m):
             g[j] -= h[later * stride + j] * g[later]
         g[j] /= h[j * stride + j]
-    if problem.network.careful and not problem.network.invariants.known:
-        # The next of such long steps would magnify the residual past what GMRES can undo.
+    vast = problem.network.careful and not problem.network.invariants.known
+    if vast or restores_outputs(problem):  # a vast step would magnify the residual beyond repair
         blend(team, 0.0, b, 0.0, b, b)
     for j in range(m):
         blend(team, 1.0, b, g[j], state(krylov.directions, j, n), b)

@@ -93,7 +93,7 @@ def _solve_stages(
     net = problem.network
     n = len(vectors(w.y))
     u = vectors(method.stages)
-    linearize(problem, team, step.t, w.y, _GAMMA * step.h)
+    linearize(problem, team, step.t, w.y, _GAMMA * step.h, w.weight)
     drift = net.jacobian[len(net.lu) :]  # df/dt, if it is not zero
     for stage in range(6):
         row = stage * (stage - 1) // 2

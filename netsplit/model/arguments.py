@@ -22,7 +22,8 @@ def is_number(given: object) -> TypeGuard[float]:
     return isinstance(given, (float, int)) and -1e308 < given < 1e308
 
 
-def numbers(what: str, given: object) -> np.ndarray:
+def numbers(what: str, given: object, gaps: bool = False) -> np.ndarray:
+    """A new array of floats. With `gaps`, it may have NaN."""
     try:
         array = np.asarray(given)
     except (ValueError, TypeError):
@@ -33,8 +34,8 @@ def numbers(what: str, given: object) -> np.ndarray:
         array = array.astype(float)
     if array.dtype.kind not in "iufb":
         raise ModelError(f"{what} must be a number or an array of numbers, not {repr(given)[:80]}")
-    if not np.isfinite(array).all():
-        raise ModelError(f"{what} must be finite, but has {array[~np.isfinite(array)].flat[0]}")
+    if (bad := np.isinf(array) if gaps else ~np.isfinite(array)).any():
+        raise ModelError(f"{what} must be finite, but has {array[bad].flat[0]}")
     return array.astype(float)
 
 
@@ -54,7 +55,7 @@ def _once_each(what: str, pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 
 def by_name(what: str, given: Named | None, definition: Definition) -> dict[str, object]:
-    """`initial`, `parameters` or `diffusion` as a dict, with its names checked."""
+    """`initial`, `parameters`, `diffusion` or `fixed` as a dict, with its names checked."""
     if given is None:
         return {}
     values: dict[str, object]
@@ -77,6 +78,8 @@ def by_name(what: str, given: Named | None, definition: Definition) -> dict[str,
     is_species = what != "parameters"
     known = definition.index if is_species else definition.settable
     for name in values:
+        if name in definition.named:
+            raise ModelError(f"{what} cannot set {name!r}, which is the rate of a reaction")
         if name in definition.formulas:
             raise ModelError(f"{what} cannot set {name!r}, which follows a formula")
         if name not in known and (name in definition.index or name in definition.values):

@@ -9,7 +9,7 @@ import numpy as np
 from .algebra import combine, difference, evaluate, factorize
 from .arrays import from_columns
 from .cells import UNDERSHOOT
-from .definition import MAX_ORDER, Definition, Event, Law, Normal, Unit
+from .definition import MAX_ORDER, Definition, Event, Law, Normal, Unit, net_rate
 from .errors import ModelError, located, unknown
 from .expressions import TIME, Expr, symbols, write
 from .model import Model
@@ -28,6 +28,7 @@ class Builder:
         self.law_of: list[int] = []
         self.laws: dict[Law, int] = {}
         self.pairs: list[int] = []
+        self.named: dict[str, int] = {}
         self.values: dict[str, Expr] = {}
         self.formulas: dict[str, Expr] = {}
         self.compartments: dict[str, str] = {}
@@ -78,8 +79,13 @@ class Builder:
             self._use(tree)
         self.events.append((event, self.place))
 
-    def react(self, left: Side, right: Side, forward: Law, backward: Law | None = None) -> None:
-        """Add a reaction or, with `backward`, a reversible pair."""
+    def react(
+        self, left: Side, right: Side, forward: Law, backward: Law | None = None, label: str = ""
+    ) -> None:
+        """Add a reaction or, with `backward`, a reversible pair. `label` is its name, if it has one."""
+        if label:
+            self._claim(label, f"{label!r} is defined twice")
+            self.named[label] = len(self.lefts)
         for name, count in (*left.items(), *right.items()):
             if name not in self.species:
                 self.species[name] = False
@@ -103,7 +109,7 @@ class Builder:
         self.rights.append(right)
         self.law_of.append(number)
 
-    def react_net(self, left: Side, right: Side, rate: Expr) -> None:
+    def react_net(self, left: Side, right: Side, rate: Expr, label: str = "") -> None:
         """Add a reaction by its net rate, as a pair if that is a forward less a backward rate."""
         halves = difference(rate)
         if halves:
@@ -111,8 +117,8 @@ class Builder:
             made = {n for n in right if right[n] > left.get(n, 0) and not self.species.get(n)}
             forward, backward = (factorize(half, used | made)[1].keys() for half in halves)
             if used <= forward and made <= backward and (made or not used & backward):
-                return self.react(left, right, Law(halves[0], True), Law(halves[1], True))
-        return self.react(left, right, Law(rate, full=True))
+                return self.react(left, right, Law(halves[0], True), Law(halves[1], True), label)
+        return self.react(left, right, Law(rate, full=True), label=label)
 
     def _claim(self, key: str, complaint: str) -> None:
         if key in self.defined:
@@ -150,19 +156,31 @@ class Builder:
             self.unit,
             tuple(event for event, _ in self.events),
             variables,
+            self.named,
         )
         self._check_values(definition)
         return Model(definition)
+
+    def _rate(self, first: int) -> Expr:
+        laws = list(self.laws)
+        ways = range(first, first + 1 + (first in self.pairs))
+        return net_rate((laws[self.law_of[j]], self.lefts[j]) for j in ways)
 
     def _check_names(self) -> None:
         known = {*self.species, *self.values, *self.formulas}
         for tree, place in self.used.items():
             for name in sorted(symbols(tree) - {TIME} - known):
-                if name != "pi":
+                if name in self.named:
+                    self.formulas[name] = self._rate(self.named[name])
+                elif name == "pi":
+                    self.values[name] = math.pi
+                else:
                     self.place = place
-                    raise unknown("name", name, sorted(known))
-                self.values[name] = math.pi
+                    raise unknown("name", name, sorted([*known, *self.named]))
         for name, fixed in self.species.items():
+            if name in self.named:
+                self.place = self.defined[name]
+                raise ModelError(f"{name!r} names both a reaction and a species")
             if name in self.formulas and (not fixed or name in self.draws):
                 self.place = self.defined[name]
                 raise ModelError(

@@ -10,7 +10,7 @@ from typing import NamedTuple, overload
 import numpy as np
 from scipy import sparse
 
-from .algebra import Value, evaluate
+from .algebra import Value, combine, evaluate
 from .errors import ModelError
 from .expressions import TIME, Expr, substitute, symbols, symbols_of
 from .frozen import Frozen, cached_lately
@@ -23,6 +23,15 @@ class Law(NamedTuple):
 
     tree: Expr
     full: bool = False
+
+
+def net_rate(ways: Iterable[tuple[Law, Mapping[str, float]]]) -> Expr:
+    """Of one direction or of two, each given by its law and its reactants."""
+    rates = []
+    for law, reactants in ways:
+        powers = (name if n == 1 else ("^", name, float(n)) for name, n in reactants.items())
+        rates.append(law.tree if law.full else combine("*", [law.tree, *powers]))
+    return rates[0] if len(rates) == 1 else ("+", rates[0], ("neg", rates[1]))
 
 
 class Normal(NamedTuple):
@@ -113,6 +122,8 @@ class Definition:
     unit: Unit | None = None
     events: tuple[Event, ...] = ()
     variables: tuple[str, ...] = ()  # the last species: fixed, and there only since events set them
+    # The reaction, or the first of the pair, that each name stands for. It is a formula too, if it is read.
+    named: dict[str, int] = field(default_factory=dict)
     # These two belong to a run, and to no model that a user holds.
     until: Expr | None = None
     ramps: frozenset[int] = frozenset()  # the switches that the state slides along, by number
@@ -130,6 +141,11 @@ class Definition:
     @functools.cached_property
     def index(self) -> dict[str, int]:
         return {name: i for i, name in enumerate(self.species)}
+
+    @functools.cached_property
+    def names(self) -> frozenset[str]:
+        """All that an expression may read, but for the time."""
+        return frozenset([*self.species, *self.values, *self.formulas, *self.named])
 
     @functools.cached_property
     def parameters(self) -> list[str]:
@@ -199,6 +215,24 @@ class Definition:
             found |= new
             trees = [self.formulas.get(name, self.compartments.get(name, 0.0)) for name in new]
         return found
+
+    def with_rates(self, tree: Expr) -> Expr:
+        """With its rate in place of the name of any reaction that is not a formula yet."""
+        names = {name for name in symbols(tree) if name in self.named and name not in self.formulas}
+        return (
+            substitute(tree, {name: self._rate(self.named[name]) for name in names})
+            if names
+            else tree
+        )
+
+    def _rate(self, first: int) -> Expr:
+        ways = range(first, first + 1 + (first in self.pairs))
+        return net_rate((self.laws[self.law_of[j]], self.side(self.reactants, j)) for j in ways)
+
+    def side(self, matrix: sparse.csc_array, j: int) -> dict[str, float]:
+        """The counts of the `reactants` or the `products` of a reaction."""
+        places = range(matrix.indptr[j], matrix.indptr[j + 1])
+        return {self.species[matrix.indices[p]]: float(matrix.data[p]) for p in places}
 
     def written_out(self, tree: Expr) -> Expr:
         """With the formulas that it reads in place of their names."""

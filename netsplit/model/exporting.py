@@ -41,12 +41,14 @@ class Exporter:
     def __init__(self, definition: Definition) -> None:
         self.model = model = definition
         self.amounts = dict.fromkeys(model.species[: model.first_variable])
-        self.formulas = model.formulas | {name: draw.mean for name, draw in model.draws.items()}
-        self.others = [n for n in model.values | model.formulas if n not in self.amounts]
-        self.ids = Ids([*self.amounts, *self.others])
-        # A size that is a species cannot also be a compartment, so one follows it.
+        self.formulas = {n: tree for n, tree in model.formulas.items() if n not in model.named}
+        self.others = [n for n in model.values | self.formulas if n not in self.amounts]
+        self.formulas |= {name: draw.mean for name, draw in model.draws.items()}
+        self.ids = Ids([*self.amounts, *self.others, *model.named])
+        # A size that is a species or a rate cannot also be a compartment, so one follows it.
+        self.borrowed = self.amounts.keys() | model.named.keys()
         self.places = {
-            size: self.ids.fresh(f"{size}_size") if size in self.amounts else self.ids[size]
+            size: self.ids.fresh(f"{size}_size") if size in self.borrowed else self.ids[size]
             for size in dict.fromkeys(model.compartments.values())
         }
         self.nowhere = self.ids.fresh("default_compartment")
@@ -59,6 +61,7 @@ class Exporter:
         self.ranked = any(event.priority is not None for event in model.events)
         self.variables = frozenset(model.variables)
         self.mass_action: list[str] = []  # the reactions whose propensity is not their rate
+        self.pairs: list[str] = []  # those that have a law for each direction
         self.faults = Faults()
         self.math = Markup(model, self.ids, self.faults)
 
@@ -108,6 +111,7 @@ class Exporter:
             if own != name
         ]
         notes += [_tag("massAction", id=own) for own in self.mass_action]
+        notes += [_tag("pair", id=own) for own in self.pairs]
         return _tag("annotation", _tag("netsplit", *notes, xmlns=OURS)) if notes else ""
 
     def _units(self) -> str:
@@ -139,7 +143,7 @@ class Exporter:
         if self.amounts.keys() - self.model.compartments.keys():
             yield _tag("compartment", id=self.nowhere, spatialDimensions=3, size=1, constant=True)
         for size, own in self.places.items():
-            if size in self.amounts:
+            if size in self.borrowed:
                 yield _tag("compartment", id=own, spatialDimensions=3, constant=False)
             else:
                 yield self._value("compartment", size)
@@ -163,31 +167,39 @@ class Exporter:
         ids = self.ids
         for name, tree in self.formulas.items():
             yield _tag("assignmentRule", self.math.number(tree), variable=ids[name])
-        for size in filter(self.amounts.__contains__, self.places):
+        for size in filter(self.borrowed.__contains__, self.places):
             yield _tag("assignmentRule", self.math.number(size), variable=self.places[size])
         for name in self.ruled:
             yield _tag("rateRule", self.math.number(self.model.drifts[name]), variable=ids[name])
 
     def _reactions(self) -> Iterator[str]:
         model = self.model
-        for j, factor in enumerate(model.factors.tolist()):
-            left, right = (
-                {
-                    model.species[matrix.indices[place]]: float(matrix.data[place])
-                    for place in range(matrix.indptr[j], matrix.indptr[j + 1])
-                }
-                for matrix in (model.reactants, model.products)
-            )
-            own = self.ids.fresh(f"R{j + 1}")
-            tree, full = model.laws[model.law_of[j]]
-            acting = [name for name in left for _ in range(0 if full else int(left[name]))]
-            if len(acting) > len(set(acting)):
-                self.mass_action.append(own)
-            yield self._reaction(own, left, right, combine("*", [factor, tree, *acting]), False)
+        names = {first: name for name, first in model.named.items()}
+        joined = names.keys() & model.pairs.tolist()  # the name of a pair stands for its net rate
+        for j in range(len(model.factors)):
+            if j - 1 in joined:
+                continue
+            own = self.ids[names[j]] if j in names else self.ids.fresh(f"R{j + 1}")
+            rate = self._rate(j, own)
+            if j in joined:
+                rate = "+", rate, ("neg", self._rate(j + 1, own))
+                self.pairs.append(own)
+            sides = model.side(model.reactants, j), model.side(model.products, j)
+            yield self._reaction(own, *sides, rate, j in joined)
         # A rate rule would set the concentration, and rule out all else that changes the species.
         for name, tree in model.drifts.items():
             if name not in self.ruled:
                 yield self._reaction(self.ids.fresh(f"{name}_change"), {}, {name: 1}, tree, True)
+
+    def _rate(self, j: int, own: str) -> Expr:
+        """Of one direction of the reaction with this id."""
+        model = self.model
+        tree, full = model.laws[model.law_of[j]]
+        left = model.side(model.reactants, j)
+        acting = [name for name in left for _ in range(0 if full else int(left[name]))]
+        if len(acting) > len(set(acting)):
+            self.mass_action.append(own)
+        return combine("*", [float(model.factors[j]), tree, *acting])
 
     def _reaction(
         self, own: str, left: dict[str, float], right: dict[str, float], rate: Expr, both_ways: bool

@@ -7,6 +7,7 @@ interpreted: no model text reaches `eval`.
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias, TypeVar
 
@@ -25,6 +26,7 @@ MAX_NESTING = 100
 NAME = r'[^\W\d]\w*|"(?:[^"\\]|\\.)+"'
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"\s*(?:({NUMBER})|({NAME})|(\*\*|&&|\|\||[<>=!]=|\S))")
+RAISED = re.compile("[²³¹⁰⁴-⁹]")
 RESERVED = {"time", "and", "or", "not"}
 UNARY = (
     *("exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "factorial"),
@@ -66,7 +68,8 @@ def unquote(token: str) -> str:
 
 def quote(name: str) -> str:
     """A name as it must be typed."""
-    if re.fullmatch(r"[^\W\d]\w*", name) and name not in RESERVED:
+    plain = name.isascii() or unicodedata.is_normalized("NFC", name) and not RAISED.search(name)
+    if plain and re.fullmatch(r"[^\W\d]\w*", name) and name not in RESERVED:
         return name
     return '"' + re.sub(r'(["\\])', r"\\\1", name) + '"'
 

@@ -15,13 +15,14 @@ from .expressions import TIME, Expr, symbols, symbols_of
 class Influence:
     """A directed graph of the names and the reactions, with an edge to each from all that it reads."""
 
-    def __init__(self, definition: Definition) -> None:
+    def __init__(self, definition: Definition, further: Iterable[tuple[str, Expr]] = ()) -> None:
+        """`further` has names with other trees that have a say in them, such as diffusion rates."""
         names = [*definition.species, *definition.values, *definition.formulas, TIME]
         self.names = list(dict.fromkeys(names))
         self.index = {name: i for i, name in enumerate(self.names)}
         size = len(self.names)
         species = len(definition.species)
-        reads = [(name, symbols(tree)) for name, tree in _trees_by_name(definition)]
+        reads = [(name, symbols(tree)) for name, tree in [*_trees_by_name(definition), *further]]
         by_names = self._matrix([(self.index[name], read) for name, read in reads], size)
         laws = [(number, symbols(law.tree)) for number, law in enumerate(definition.laws)]
         by_laws = self._matrix(laws, len(laws))[:, definition.law_of]
@@ -66,7 +67,11 @@ def _trees_by_name(definition: Definition) -> list[tuple[str, Expr]]:
 
 def with_the_rest_fixed(definition: Definition, trees: Iterable[Expr]) -> Definition:
     """A model in which these trees behave the same, and all that they do not depend on stays as it is."""
-    needed = Influence(definition).upstream(symbols_of(trees))
+    read = symbols_of(trees)
+    # A reaction that changes nothing needed loses its law below, so its name must keep the rate.
+    rates = {name: definition.with_rates(name) for name in sorted(read & definition.named.keys())}
+    definition = dataclasses.replace(definition, formulas=rates | definition.formulas)
+    needed = Influence(definition).upstream(read)
     idle = np.array([name not in needed for name in definition.species], bool)
     events = (
         event._replace(assignments=tuple(pair for pair in event.assignments if pair[0] in needed))

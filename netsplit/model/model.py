@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 
@@ -19,8 +20,10 @@ from .definition import MAX_ORDER, Definition, Law, Texts
 from .errors import ModelError
 from .exporting import Exporter
 from .frozen import Frozen, cached
+from .jacobians import jacobian_of
 from .labels import in_order, labels_of
-from .rates import Rates, State, rate_constants, rates_in
+from .points import State
+from .rates import Rates, rate_constants
 
 Matrix: TypeAlias = ArrayLike | sparse.sparray
 
@@ -194,16 +197,23 @@ class Model(Frozen):
         """
         return rate_constants(self._definition)
 
-    def rates(self, x: State, time: float | None = None) -> np.ndarray:
-        """The rate of each reaction in the state x, as an amount per time.
+    def rates(self, x: State, time: float | None = None) -> np.ndarray | xr.DataArray:
+        """The rate of each one-way reaction, as an amount per time: in one state, or along a run.
 
         Parameters
         ----------
-        x : array, mapping, Series, or one state of a result
+        x : array, mapping, Series, or a result
             The value of each species: in order, or by name. For a species in a compartment that
-            is its concentration, as in a result. A state of a result brings the parameters of its run.
+            is its concentration, as in a result. A result brings the parameters of each of its runs.
         time : float, optional
-            For the laws that read it. The default is that of a state of a result, or else 0.
+            For the laws that read it. The default is that of each state of a result, or else 0.
+
+        Returns
+        -------
+        numpy.ndarray for one state, and otherwise xarray.DataArray
+            With the dimension reaction in place of species. Its labels are the names of the
+            reactions, or else their `reactions`. Those of a named pair end in (forward) and (backward),
+            and those of duplicates in (1), (2) and so on.
 
         Examples
         --------
@@ -213,8 +223,35 @@ class Model(Frozen):
         array([8., 1.])
         >>> model.stoichiometry @ model.rates({"A": 4, "B": 3})  # the rate equation's right side
         array([-16.,   5.])
+        >>> decay = ns.parse("leak: A -> @ k \\n k = 1 \\n A = 10")
+        >>> scan = ns.simulate(decay, 1, parameters={"k": [1, 2]})
+        >>> decay.rates(scan).sel(reaction="leak", time=1).round(3).values
+        array([3.679, 2.707])
         """
-        return rates_in(self._rates(), x, time)
+        own = self._rates()
+        amounts, start, times, points = own.read_states(x, time, own.required)
+        rates = own.of_laws(amounts, own.laws(amounts, own.values(amounts, start, times)))
+        return rates if points is None else points.labelled(rates, self._reaction_labels())
+
+    def jacobian(self, x: State, time: float | None = None) -> sparse.csr_array:
+        """The derivative of d(species i)/dt by species j, at [i, j].
+
+        The arguments are those of `rates`, for one state. The species are as in a result, so those
+        in a compartment are concentrations. An entry is NaN on a corner or a step of a law.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> ns.parse("2 A -> B @ 0.5 \\n B -> ; B / (1 + B)").jacobian([4, 1]).toarray()
+        array([[-8.  ,  0.  ],
+               [ 4.  , -0.25]])
+        """
+        return jacobian_of(self._rates(), x, time)
+
+    @cached
+    def _reaction_labels(self) -> xr.Coordinates:
+        labels = writing.reaction_labels(self._definition, self.reactions)
+        return xr.Coordinates({"reaction": pd.Index(labels, object)})
 
     @cached
     def _rates(self) -> Rates:
@@ -242,7 +279,8 @@ class Model(Frozen):
         return f"<Model of {species:,} species and {len(self.reactions):,} reactions{events}>"
 
     def _repr_html_(self) -> str:
-        rows = enumerate(self.reactions)
+        names = {first: f"{name}: " for name, first in self._definition.named.items()}
+        rows = ((j, names.get(j, "") + text) for j, text in enumerate(self.reactions))
         events = self._definition.events
         html = writing.table(repr(self)[1:-1], ["", "reaction"], rows, len(self.reactions))
         if events:

@@ -11,6 +11,8 @@ from collections.abc import Iterable
 import xarray as xr
 
 from .definition import Definition
+from .errors import ModelError
+from .expressions import TIME, read, symbols
 
 SAMPLERS = "ssa", "leap", "poisson"
 AXES = "time", "species", "run", "node", "statistic"
@@ -30,6 +32,14 @@ def is_sampled(state: xr.DataArray) -> bool:
     return state.attrs.get("method") in SAMPLERS
 
 
+def is_derived(label: str, definition: Definition) -> bool:
+    """Whether `observe` could have it."""
+    try:
+        return label in definition.names or symbols(read(label)) - {TIME} <= definition.names
+    except ModelError:
+        return False
+
+
 def driven_parameters(state: xr.DataArray, definition: Definition) -> list[str]:
     """Those that followed an input, whose values a result does not hold."""
     names = json.loads(state.attrs.get("inputs", "[]"))
@@ -47,8 +57,9 @@ def labelled_parameters(arrays: Iterable[object], definition: Definition) -> dic
     found: dict[str, object] = {}
     for array in arrays:
         if isinstance(array, xr.DataArray) and is_from_a_result(array):
-            for name in definition.parameters:
+            holders = set(array.coords).difference(AXES)
+            for name in definition.parameters if holders else ():
                 for holder in name, used_name(name):
-                    if holder in array.coords and holder not in AXES:
+                    if holder in holders:
                         found[name] = array.coords[holder].reset_coords(drop=True)
     return found

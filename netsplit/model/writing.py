@@ -2,6 +2,7 @@
 
 import html
 import itertools
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -60,6 +61,25 @@ def event(given: Event) -> str:
     return f"{' '.join(filter(clauses.get, clauses))}: {assignments}"
 
 
+def _label(name: str) -> str:
+    return '"species": ' if name == "species" else f"{quote(name)}: "
+
+
+def reaction_labels(definition: Definition, texts: Sequence[str]) -> list[str]:
+    """Of each one-way reaction: its name, or else its text. Duplicates are numbered, as (1) and (2)."""
+    pairs = set(definition.pairs.tolist())
+    names = {}
+    for name, first in definition.named.items():
+        names[first] = name
+        if first in pairs:
+            names[first] = f"{name} (forward)"
+            names[first + 1] = f"{name} (backward)"
+    labels = [names.get(j) or texts[j] for j in range(len(texts))]
+    counts = Counter(labels)
+    numbers = {label: itertools.count(1) for label, count in counts.items() if count > 1}
+    return [f"{own} ({next(numbers[own])})" if own in numbers else own for own in labels]
+
+
 def lines(definition: Definition) -> Iterator[str]:
     """The model text. It declares the species first, so that they keep their order."""
     places = definition.compartments
@@ -72,9 +92,10 @@ def lines(definition: Definition) -> Iterator[str]:
         yield "species: " + ", ".join(batch)
     yield ""
     pairs = set(definition.pairs.tolist())
+    labels = {first: _label(name) for name, first in definition.named.items()}
     for j in range(len(definition.factors)):
         if j - 1 not in pairs:
-            yield reaction(definition, j, j in pairs)
+            yield labels.get(j, "") + reaction(definition, j, j in pairs)
     yield ""
     for name, tree in definition.drifts.items():
         yield f"{quote(name)}' = {write(tree)}"
@@ -82,7 +103,8 @@ def lines(definition: Definition) -> Iterator[str]:
         yield f"{quote(name)} ~ normal({write(mean)}, {write(deviation)}) every {write(period)}"
     yield from map(event, definition.events)
     for name, tree in definition.formulas.items():
-        yield f"{quote(name)} := {write(tree)}"
+        if name not in definition.named:
+            yield f"{quote(name)} := {write(tree)}"
     for name, tree in definition.values.items():
         remark = f"  {AT_THE_START}" if name in definition.from_the_start else ""
         yield f"{quote(name)} = {write(tree)}{remark}"

@@ -103,12 +103,17 @@ def color_rows(touches: np.ndarray) -> np.ndarray:
 
     With the edges of hubs first, a scale-free graph needs no more colors than its top degree.
     """
-    count, width = touches.shape
     degree = np.bincount(touches.ravel(), minlength=1)
     rank = ints(np.argsort(np.argsort(-degree, kind="stable")))
     order = np.argsort(functools.reduce(np.minimum, (rank[c] for c in touches.T)), kind="stable")
-    arrays = np.ones(touches.size, bool), touches[order].ravel(), ints(width * np.arange(count + 1))
-    matrix = sparse.csc_array(arrays, (len(degree), count))
-    colors = np.empty(count, np.int32)
-    colors[order] = Conflicts(matrix, matrix).first_fit()
+    colors = np.empty(len(touches), np.int32)
+    colors[order] = color_in_order(touches[order])
     return colors
+
+
+def color_in_order(touches: np.ndarray) -> np.ndarray:
+    """The same by first-fit, with the rows as they come."""
+    count, width = touches.shape
+    arrays = np.ones(touches.size, bool), touches.ravel(), ints(width * np.arange(count + 1))
+    matrix = sparse.csc_array(arrays, (touches.max(initial=0) + 1, count))
+    return Conflicts(matrix, matrix).first_fit()

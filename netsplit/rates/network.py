@@ -69,6 +69,7 @@ class Network(NamedTuple):
     gains: Span  # like lu, for `traces`
     spare: Span  # a state
     deficits: Span  # another: what `lift` could not make up
+    held: Span  # 1 for a species that is fixed on this node and else 0, or empty if none can be
     positive: bool  # whether all rates are known to vanish with what they use
     careful: bool = False  # whether a slow leak must show among fast cycles, over vast steps
 
@@ -149,6 +150,8 @@ def production(net: Network, f: Span) -> None:
     """dx/dt, at the state in the registers."""
     evaluate(net.rates, net.coefficients.k, net.coefficients.registers, net.terms)
     add_up(net, net.terms, f)
+    for i in range(len(net.held)):
+        f[i] = where(net.held[i] > 0.0, 0.0, f[i])
 
 
 @kernel
@@ -160,6 +163,12 @@ def differentiate(net: Network) -> None:
         c.k[c.live[p]] = where(abs(c.k[c.live[p]]) < math.inf, c.k[c.live[p]], 0.0)
     evaluate(net.slopes, c.k, c.registers, net.terms)
     multiply(net.assembly, net.terms, net.jacobian)
+    drift = net.jacobian[len(net.lu) :]
+    for i in range(len(net.held)):
+        for p in range(net.pattern.starts[i], net.pattern.starts[i + 1]):
+            net.jacobian[p] = where(net.held[i] > 0.0, 0.0, net.jacobian[p])
+        if len(drift):
+            drift[i] = where(net.held[i] > 0.0, 0.0, drift[i])
 
 
 @kernel

@@ -62,8 +62,8 @@ def find_jacobian(problem: Problem, team: Team, t: Real, y: Span) -> None:
 
 
 @generic
-def linearize(problem: Problem, team: Team, t: Real, y: Span, gamma: Real) -> None:
-    """Find the Jacobian J, and factor A = I - gamma J."""
+def linearize(problem: Problem, team: Team, t: Real, y: Span, gamma: Real, weight: Span) -> None:
+    """Find the Jacobian J, and factor A = I - gamma J. An approximation may use the step's weights."""
     net = problem.network
     find_jacobian(problem, team, t, y)
     factorize(net.pattern, net.jacobian, gamma, net.lu, net.spare)
@@ -102,6 +102,12 @@ def conserve(problem: Problem, y: Span, correction: Span) -> None:
         restore(net.invariants, y)
         for i in range(len(y)):
             correction[i] += y[i] - net.spare[i]
+
+
+@generic
+def restores_outputs(problem: Problem) -> bool:
+    """Whether `settle` gives each output every invariant back, so that steps need not keep them."""
+    return False
 
 
 @generic

@@ -259,5 +259,6 @@ class Tables:
             gains=zeros(len(self.pattern.columns), wide),
             spare=zeros(size, wide),
             deficits=zeros(size, wide),
+            held=zeros(0, wide),
             positive=sure,
         )

@@ -1,6 +1,7 @@
 """The .net files that BioNetGen writes."""
 
 import re
+from collections import Counter
 
 from ..model.algebra import combine
 from ..model.builder import Builder
@@ -33,7 +34,8 @@ def read_net(text: str, source: str) -> Model:
         blocks = _blocks(builder, text, source)
         named = (blocks.get(block, []) for block in ("parameters", "functions", "groups"))
         names = {fields[1].removesuffix("()") for rows in named for _, fields in rows}
-        reader = _Reader(builder, names, source)
+        rules = Counter(fields[-1] for _, fields in blocks.get("reactions", []))
+        reader = _Reader(builder, names, rules, source)
         for block in _ROWS:
             for builder.place, fields in blocks.get(block, []):
                 getattr(reader, block)(*fields)
@@ -48,8 +50,8 @@ def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
         "these are rules, not a network; BioNetGen's generate_network() writes that as a .net file"
     )
     for number, whole_line in enumerate(split_lines(text), 1):
-        line = whole_line.partition("#")[0].strip()
-        if not line:
+        code, _, remark = whole_line.partition("#")
+        if not (line := code.strip()):
             continue
         builder.place = f"{source}, line {number}\n{line}"
         if block is None and line.startswith("begin"):
@@ -67,7 +69,8 @@ def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
         elif block in _ROWS:
             if not (row := _ROWS[block].fullmatch(line)):
                 raise ModelError(f"this is not a whole row of the {block} block")
-            found[block].append((builder.place, row.groups("")))
+            rule = remark.split()[:1] if block == "reactions" else []
+            found[block].append((builder.place, (*row.groups(""), *rule)))
     if block is not None:
         raise ModelError(f"the file ends inside the {block} block")
     builder.place = source
@@ -81,8 +84,9 @@ def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
 class _Reader:
     """One method for a row of each block."""
 
-    def __init__(self, builder: Builder, taken: set[str], source: str) -> None:
+    def __init__(self, builder: Builder, taken: set[str], rules: Counter[str], source: str) -> None:
         self.builder = builder
+        self.rules = rules  # how many reactions each has made
         self.taken = taken
         self.read = Expressions(taken, source)
         self.names: dict[str, str] = {}
@@ -111,7 +115,10 @@ class _Reader:
             terms.append(combine("*", [self.read(weight) if star else 1.0, self._name(index)]))
         self.builder.define(name, combine("+", terms), formula=True)
 
-    def reactions(self, _: str, reactants: str, products: str, rate: str) -> None:
+    def reactions(
+        self, index: str, reactants: str, products: str, rate: str, rule: str = ""
+    ) -> None:
+        label = self._label(rule, index)
         left = self._side(reactants)
         right = self._side(products)
         if rate not in self.laws:
@@ -119,9 +126,17 @@ class _Reader:
                 names = [self._name(index) for index in reactants.split(",") if index != "0"]
                 constants = [self.read(word) for word in special[3].split()]
                 law = special_law(special[2], float(special[1] or 1), constants, names)
-                return self.builder.react(left, right, law)
+                return self.builder.react(left, right, law, label=label)
             self.laws[rate] = Law(self.read(rate))
-        self.builder.react(left, right, self.laws[rate])
+        self.builder.react(left, right, self.laws[rate], label=label)
+
+    def _label(self, rule: str, index: str) -> str:
+        """The name of its rule, and its own number too if that is not enough."""
+        label = rule
+        if rule and (self.rules[rule] > 1 or rule in self.builder.defined):
+            label = f"{rule}_{index}"
+        taken = label in self.builder.defined or label in self.rules and label != rule
+        return "" if taken or label == "pi" else label
 
     def _name(self, index: str) -> str:
         if index not in self.names:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..model.algebra import combine
 from ..model.builder import Builder
-from ..model.definition import Event, Unit
+from ..model.definition import Event, Law, Unit
 from ..model.errors import ModelError, optional
 from ..model.expressions import TIME, Expr, negate, symbols, symbols_of, write
 from ..model.faults import Faults
@@ -322,11 +322,13 @@ class _Reader:
         for name, terms in self.varying.items():
             builder.drift(name, final(combine("+", terms), self.values[name].place))
         for name, left, right, rate, reversible in self.reactions:
-            builder.define(name, final(*rate), formula=True)
-            if reversible:
-                builder.react_net(left, right, builder.formulas[name])
+            tree = final(*rate)
+            if laws := self.notes.laws(name, left, right, tree):
+                builder.react(left, right, *laws, label=name)
+            elif reversible:
+                builder.react_net(left, right, tree, name)
             else:
-                builder.react(left, right, self.notes.law(name, left, builder.formulas[name]))
+                builder.react(left, right, Law(tree, full=True), label=name)
         for name, (value, place) in self.values.items():
             if value is not None and name not in self.formulas:
                 builder.define(name, final(value, place))

@@ -18,10 +18,24 @@ if TYPE_CHECKING:
     import libsbml as sbml
 
 
+def _law(rate: Expr, reactants: Mapping[str, float], mass_action: bool) -> Law:
+    """k A² as mass action has the propensity k A (A - 1)."""
+    if mass_action and not reactants:
+        return Law(rate)
+    if mass_action and list(reactants.items()) == [(rate, 1)]:
+        return Law(1.0)
+    if mass_action and isinstance(rate, tuple) and rate[0] == "*":
+        first = max(1, len(rate) - round(sum(reactants.values())))
+        if Counter(rate[first:]) == reactants:
+            return Law(combine("*", rate[1:first]))
+    return Law(rate, full=True)
+
+
 class Notes:
     def __init__(self, model: "sbml.Model") -> None:
         self._names: dict[str, str] = {}
         self._mass_action: set[str] = set()
+        self._pairs: set[str] = set()
         annotation = model.getAnnotation()
         for part in (
             map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ()
@@ -31,20 +45,26 @@ class Notes:
                 text = note.getAttrValue("text")
                 if note.getName() == "massAction":
                     self._mass_action.add(own)
+                elif note.getName() == "pair":
+                    self._pairs.add(own)
                 elif name := unquote(text, errors="replace"):
                     self._names[own] = name
 
-    def law(self, reaction: str, left: Mapping[str, float], rate: Expr) -> Law:
-        """k A² as mass action has the propensity k A (A - 1)."""
-        if reaction in self._mass_action and isinstance(rate, tuple) and rate[0] == "*":
-            first = max(1, len(rate) - round(sum(left.values())))
-            if Counter(rate[first:]) == left:
-                return Law(combine("*", rate[1:first]))
-        return Law(rate, full=True)
+    def laws(
+        self, reaction: str, left: Mapping[str, float], right: Mapping[str, float], rate: Expr
+    ) -> tuple[Law, Law | None] | None:
+        """Those of each direction, if there is a note on them."""
+        acting = reaction in self._mass_action
+        if reaction in self._pairs:
+            match rate:
+                case ("+", *forward, ("neg", backward)) if forward:
+                    return _law(combine("+", forward), left, acting), _law(backward, right, acting)
+            return None
+        return (_law(rate, left, acting), None) if acting else None
 
     def named(self, model: Definition) -> Definition:
         """With the names that were no ids."""
-        known = {*model.species, *model.values, *model.formulas}
+        known = {*model.species, *model.values, *model.formulas, *model.named}
         counts = Counter(self._names.get(own, own) for own in known)
         names = {own: name for own, name in self._names.items() if counts[name] == 1}
         names = {own: name for own, name in names.items() if name not in known and "\n" not in name}
@@ -75,4 +95,5 @@ class Notes:
                 for event in model.events
             ),
             variables=tuple(map(name, model.variables)),
+            named={name(own): first for own, first in model.named.items()},
         )

@@ -6,7 +6,7 @@ import unicodedata
 from ..model.builder import Builder
 from ..model.definition import Law
 from ..model.errors import ModelError, warn
-from ..model.expressions import NAME, NUMBER, RESERVED, read, read_list, symbols, unquote
+from ..model.expressions import NAME, NUMBER, RAISED, RESERVED, read, read_list, symbols, unquote
 from ..model.model import Model
 from . import doubts
 from .decoding import check_size, split_lines
@@ -97,7 +97,7 @@ def clean(line: str) -> tuple[str, str]:
     for i, piece in enumerate(_QUOTED.split(line)):
         if i % 2 == 0:
             piece = re.sub(r"\s+", " ", unicodedata.normalize("NFC", piece).translate(_PASTED))
-            if raised := re.search("[²³¹⁰⁴-⁹]", piece):
+            if raised := RAISED.search(piece):
                 raise ModelError(f"write a power with ^, not as {raised[0]}")
         elif piece.startswith("#"):
             break
@@ -121,6 +121,10 @@ def _statement(builder: _TextBuilder, code: str, masked: str) -> None:
         return _reaction(builder, code, masked, arrow)
     if match is None and re.match(r"at\b", masked):
         raise ModelError("expected an event such as 'at time >= 5: A = A + 1', with its colon")
+    if match and match[3] == ":" and match[2] != "species" and not match[1]:
+        start = match.start(4)
+        if arrow := _ARROW.search(masked[start:]):
+            return _reaction(builder, code[start:], masked[start:], arrow, _name(match[2]))
     if match is None or (match[3] == ":" and match[2] != "species"):
         raise ModelError(
             "expected a reaction (A -> B @ k), a value (k = 1) or a formula (f := A + B); "
@@ -183,7 +187,9 @@ def _side(builder: _TextBuilder, text: str) -> dict[str, float]:
     return counts
 
 
-def _reaction(builder: _TextBuilder, code: str, masked: str, arrow: re.Match[str]) -> None:
+def _reaction(
+    builder: _TextBuilder, code: str, masked: str, arrow: re.Match[str], label: str = ""
+) -> None:
     mark = re.compile("[@;]").search(masked, arrow.end())
     if mark is None:
         raise ModelError("the reaction has no rate; add '@ constant' or '; law'")
@@ -199,8 +205,8 @@ def _reaction(builder: _TextBuilder, code: str, masked: str, arrow: re.Match[str
             "and put a space after the comma between two rates"
         )
     if reversible and len(laws) == 1 and laws[0].full:
-        return builder.react_net(left, right, laws[0].tree)
+        return builder.react_net(left, right, laws[0].tree, label)
     if len(laws) != 1 + reversible:
         wanted = "two rates, forward and backward" if reversible else "one rate"
         raise ModelError(f"{arrow[0]} takes {wanted}, not {len(laws)}")
-    builder.react(left, right, *laws)
+    builder.react(left, right, laws[0], laws[1] if reversible else None, label)

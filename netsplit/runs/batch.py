@@ -149,11 +149,14 @@ def make_batch(
     """`counted` says that the grid has amounts, also for species in compartments."""
     definition = kinetics.definition
     shared = starts_of(kinetics, program)
-    start = definition.start(time, grid.values)
+    values = grid.values
     places = definition.compartments
-    if counted and (placed := places.keys() & grid.values.keys()):
-        shares = {name: grid.values[name] / start[places[name]] for name in placed}
-        start = definition.start(time, {**grid.values, **shares})
+    if counted and (placed := places.keys() & values.keys()):
+        start = definition.start(time, values)
+        values = values | {name: values[name] / start[places[name]] for name in placed}
+    for name, row in grid.held.items():
+        values = values | {name: np.where(np.isnan(row[None]), values.get(name, np.nan), row)}
+    start = definition.start(time, values)
     given, sizes = shared.amounts(start)
     constants = program.values(start)
     rates = constants.take(shared.columns, axis=-1)

@@ -215,7 +215,17 @@ def _add_to_times(reports: Table[Report], origin: float) -> None:
 
 def some_members(job: Job, members: slice | np.ndarray) -> Job:
     """A job of these alone, with no array for its outputs yet."""
-    names = "states", "constants", "mobility", "stops", "atol", "fine", "marks", "seeds"
+    names = (
+        "states",
+        "constants",
+        "diffusion",
+        "mobility",
+        "stops",
+        "atol",
+        "fine",
+        "marks",
+        "seeds",
+    )
     tables = {name: getattr(job, name) for name in names}
     tables = {name: rows[members] if len(rows) > 1 else rows for name, rows in tables.items()}
     count = len(np.arange(job.members)[members])

@@ -40,6 +40,19 @@ def index_of(names: Collection[str]) -> pd.Index:
     return pd.Index(np.fromiter(names, object, len(names)), object, copy=False)
 
 
+def node_sizes(system: System) -> dict[str, int]:
+    return {dim: len(index) for dim, index in system.node_axes.items()}
+
+
+def _on_axes(system: System, variable: xr.Variable) -> xr.Variable:
+    """With the axes of a lattice in place of its last dimension, if that is the nodes."""
+    if variable.dims[-1:] != ("node",) or not system.node_axes:
+        return variable
+    sizes = node_sizes(system)
+    data = variable.values.reshape(*variable.shape[:-1], *sizes.values())
+    return xr.Variable((*variable.dims[:-1], *sizes), data)
+
+
 def frame(
     system: System,
     data: np.ndarray,
@@ -49,7 +62,8 @@ def frame(
     coords: Mapping[str, xr.Variable],
 ) -> xr.DataArray:
     indexes: dict[Hashable, pd.Index] = {"time": pd.Index(times), "species": species}
-    indexes |= {} if system.node_labels is None else {"node": system.node_labels}
+    indexes |= system.node_axes.items()
+    coords = {name: _on_axes(system, own) for name, own in coords.items()}
     dims = ("time", "species", *extra)
     name = "amount"
     while name in dims or name in coords:

@@ -55,6 +55,7 @@ class Grid:
     sizes: dict[str, int]
     coords: dict[str, xr.Variable]
     values: dict[str, Value]  # a number, or members x nodes with 1 for an axis it is constant on
+    held: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)  # `on_graph`'s fixed
 
     @property
     def members(self) -> int:
@@ -179,8 +180,14 @@ def labels_to_observe(observe: Iterable[str] | None) -> tuple[str, ...] | None:
 
 
 def observables(labels: Iterable[str], definition: Definition) -> dict[str, Expr]:
-    """The tree of each."""
-    known = definition.index.keys() | definition.values.keys() | definition.formulas.keys()
+    """The tree of each, with rates in place of the names of reactions."""
+    trees = read_observables(labels, definition)
+    return {label: definition.with_rates(tree) for label, tree in trees.items()}
+
+
+def read_observables(labels: Iterable[str], definition: Definition) -> dict[str, Expr]:
+    """The tree of each, as it is written."""
+    known = definition.names
     trees: dict[str, Expr] = {}
     for label in labels:
         if label in trees:

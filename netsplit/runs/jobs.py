@@ -44,6 +44,7 @@ def integration_job(
         autonomous=system.autonomous,
         keep=observer.keep,
         out=out,
+        diffusion=system.diffusion(batch),
         mobility=system.mobility(batch),
         stops=stops,
         stop_count=stops.shape[1],

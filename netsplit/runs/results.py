@@ -20,7 +20,7 @@ from ..runtime import machine
 from ..runtime.job import Job, Report
 from ..runtime.records import Table
 from ..switches.curves import NEGLIGIBLE
-from .frames import Attributes, Template, frame, index_of
+from .frames import Attributes, Template, frame, index_of, node_sizes
 from .inputs import Grid, observables
 from .reports import Cause, failure, note_events
 from .storage import storable, widen_on_saving
@@ -133,7 +133,7 @@ class Observer:
     ) -> xr.DataArray:
         """Name the axes of time x members x nodes x observables."""
         system = self.system
-        extra = sizes | ({} if system.node_labels is None else {"node": system.nodes})
+        extra = sizes | node_sizes(system)
         shape = len(times), *extra.values(), values.shape[-1]
         if extra or coords or values.size > _SMALL:
             data = np.moveaxis(values.reshape(shape), -1, 1)

@@ -15,6 +15,7 @@ from ..model.errors import ModelError
 from ..model.expressions import TIME
 from ..model.frozen import cached
 from ..rates.conservation import invariants
+from ..rates.traces import FADED, FOLLOW
 from ..runtime.job import (
     CRAWLING,
     FINE,
@@ -42,6 +43,8 @@ _QUIETER = 1e12
 """Rounding would in the end drain a conserved total that the solver does not know. So differential
 equations, and networks too large for their totals to be found, have settled once they have stayed for
 so many times as long as they took. The second is for networks in which a zero may stop a reaction."""
+_DIED = 1e-12
+"""What dies away is followed to this share of its peak."""
 _RINGING = 30.0
 """Backward differences can keep up a lightly damped swing of about this many tolerances."""
 _WAKING = 5
@@ -201,13 +204,13 @@ class Search:
         return none
 
     def _measure(self, members: np.ndarray, out: np.ndarray) -> Movement:
-        """What dies away is followed to 1e-12 of its peak, and what is rising from any size."""
+        """What is rising is followed from any size."""
         low = out.min(axis=1)
         high = out.max(axis=1)
         atol = some_members(self.job, members).atol
         size = np.maximum(high, -low)
         peaks = self.peaks[members]
-        tolerance = self.rtol * size + np.where(abs(out[:, -1]) <= abs(out[:, 0]), 1e-12 * peaks, 0)
+        tolerance = self.rtol * size + np.where(abs(out[:, -1]) <= abs(out[:, 0]), _DIED * peaks, 0)
         tolerance += self.rtol * peaks * self.crossed[members]
         tolerance += np.where(1e-3 * peaks > size, atol, 1e-30 * atol)
         moved = high - low > tolerance
@@ -256,7 +259,8 @@ class Search:
         )
         self.busy[members[moving]] = (end - since)[moving]
         reports["time"][members] = end
-        self.states[members] = last if keep else self.states[members]
+        if keep:
+            self.states[members] = self._without_remains(members, last, job.marks[some])
 
         # With no swing to blame, it is rounding that keeps the steps so short.
         stuck = (own["status"] == STEP_LIMIT) & long & (end < 2 * start)
@@ -286,6 +290,18 @@ class Search:
                 reports["detail"][members[i]] = (swing if status == OSCILLATES else last)[i, worst]
         quiet = (self._horizon(members) < end) & keep
         return (reports["status"][members] == FINE) & ~spent & ~quiet, ringing
+
+    def _without_remains(self, members: np.ndarray, y: np.ndarray, marks: np.ndarray) -> np.ndarray:
+        """With zero for a species that has died away on all nodes, and cannot multiply.
+
+        Its remains are noise, which the next interval would follow down for a hundred decades.
+        """
+        shape = len(y), self.system.nodes, -1
+        atol = np.broadcast_to(some_members(self.job, members).atol, y.shape).reshape(shape)
+        peaks = self.peaks[members].reshape(shape).max(axis=1, keepdims=True)
+        small = (abs(y).reshape(shape) <= np.minimum(atol, _DIED * peaks)).all(axis=1)
+        faded = np.bitwise_or.reduce(marks.reshape(shape), axis=1) & (FADED | FOLLOW) == FADED
+        return np.where(np.tile(small & faded, self.system.nodes), 0.0, y)
 
     def _horizon(self, members: np.ndarray) -> np.ndarray:
         """By when each has settled, unless it moves again."""

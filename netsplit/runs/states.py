@@ -11,12 +11,13 @@ from ..model.algebra import Value
 from ..model.arguments import Named
 from ..model.definition import Definition
 from ..model.errors import ModelError, warn
-from ..model.expressions import TIME, read, symbols
+from ..model.expressions import TIME
 from ..model.recorded import (
     AXES,
     UNSAFE,
     carried_parameters,
     driven_parameters,
+    is_derived,
     is_from_a_result,
     is_sampled,
     used_name,
@@ -66,8 +67,7 @@ def read_state(
     dropped = {name for name in coords if not coords[name].ndim} | {*replaced, "stopped_at"}
     dropped = dropped.union(map(used_name, definition.parameters)) & coords.keys() - set(state.dims)
     labels = list(map(str, state.species.values))
-    known = definition.index.keys() | definition.values.keys() | definition.formulas.keys() | {TIME}
-    own = [label in definition.index or not _is_derived(label, known) for label in labels]
+    own = [label in definition.index or not is_derived(label, definition) for label in labels]
     lacking = definition.index.keys() - definition.formulas.keys() - set(labels)
     if names := [repr(name) for name in definition.species if name in lacking]:
         warn(
@@ -111,13 +111,6 @@ def _warn_of_loose_ends(
                 "value. Give it again, in inputs or in parameters",
                 UserWarning,
             )
-
-
-def _is_derived(label: str, known: set[str]) -> bool:
-    try:
-        return label in known or symbols(read(label)) <= known
-    except ModelError:
-        return False
 
 
 def record(

@@ -11,7 +11,7 @@ from scipy import sparse
 from ..model import lineage
 from ..model.arguments import Named, by_name
 from ..model.errors import ModelError, warn
-from ..model.expressions import TIME
+from ..model.expressions import TIME, Expr
 from ..model.frozen import cached, cached_last
 from ..model.model import Model
 from ..model.recorded import labelled_parameters
@@ -52,6 +52,8 @@ class System:
 
     nodes = 1
     node_labels: pd.Index | None = None
+    node_axes: Mapping[str, pd.Index] = {}  # the dimensions of the nodes in a result
+    diffusion_laws: Mapping[str, Expr] = {}
     watch = -1  # the entry whose steepest rise is wanted
     tightest = 1e-24  # under mass action no amount crosses zero, so small ones keep their meaning
 
@@ -81,9 +83,19 @@ class System:
         definition = self.program.definition
         return not (TIME in definition.in_use or definition.events or definition.draws)
 
-    def diffusion(self) -> np.ndarray:
-        """Of each species."""
-        return np.zeros(self.width)
+    def diffusing(self) -> np.ndarray:
+        """Whether each species does."""
+        moves = np.zeros(self.width, bool)
+        moves[[self.definition.index[name] for name in self.diffusion_laws]] = True
+        return moves
+
+    def diffusion(self, batch: Batch) -> np.ndarray:
+        """See `Job`."""
+        return np.zeros(0)
+
+    def held(self) -> np.ndarray:
+        """Whether each species is fixed on each node: nodes x species, or no rows if none is."""
+        return np.zeros((0, self.width), bool)
 
     def edges(self) -> sparse.csr_array:
         """The weight of u -> v at [u, v]."""

@@ -15,7 +15,7 @@ import numba
 def kernel_sources() -> list[Path]:
     """The files that compiled code can depend on: this folder, and all that define a kernel."""
     here = Path(__file__).parent
-    mark = re.compile(rb"\n@(kernel|inline|generic|Entry|\S+register)")
+    mark = re.compile(rb"\n@(kernel|inline|generic|Entry|\S+register\()")
     files = sorted(here.parent.glob("*/*.py"))
     plain = [here.parent / "model" / "special.py"]  # compiled where it is used
     return plain + [path for path in files if path.parent == here or mark.search(path.read_bytes())]

@@ -60,6 +60,7 @@ class Job(NamedTuple):
     out: Span  # members x times x keep
     reports: Table[Report] = Report.table(0)  # one for each member, which the driver supplies
     first: int = 0  # the number of the first member, if the job is a chunk of a larger one
+    diffusion: Span = np.zeros(0)  # members x species: the constants, or empty with no graph
     mobility: Span = np.zeros(0)  # members x size: a factor on each entry's diffusion, or empty
     continued: bool = False  # whether it goes on from a run that has had the events of this instant
     autonomous: bool = False  # whether nothing reads the time, so that it may count from any origin

@@ -12,7 +12,7 @@ from numba.extending import is_jitted
 
 from .jit import OPTIONS, Span, kernel, uninterrupted
 from .records import Struct, Table, layout_of, numba_type
-from .team import Team, finish_task, next_task, share, stopped, wait, wait_for_tasks
+from .team import ALONE, Team, finish_task, next_task, share, stopped, wait, wait_for_tasks
 
 Flow = Callable[..., object]
 CompileError = NumbaError
@@ -91,7 +91,7 @@ def loop_around(
 
     floats = np.zeros(0)
     family = Family(np.zeros(0, np.int32), floats, (0.0,) * count, Turn.table(0))
-    examples = family, floats, 0, 0.0, Team(0, 1, np.zeros(0, np.int64), floats)
+    examples = family, floats, 0, 0.0, ALONE
     kinds = tuple(numba_type(layout_of(example)) for example in examples)
 
     def compile_both() -> Callable[..., None]:

@@ -7,6 +7,7 @@ thread pools are not used: one aborts on concurrent calls and the other is not s
 import sys
 from typing import NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from llvmlite.ir import IRBuilder, Value
 from numba.core import types
@@ -38,6 +39,10 @@ class Team(NamedTuple):
     size: int
     signals: Span
     partial: Span  # one number from each slab
+
+
+ALONE = Team(0, 1, np.zeros(0, np.int64), np.zeros(0))
+"""For a kernel that reads no signal and takes no sum, and as an example to compile for."""
 
 
 @intrinsic

@@ -180,13 +180,13 @@ def _pairs(workspace: Span, stride: int, count: int, nu: Span, forward: int, fac
 
 
 @generic
-def _advance_groups(
+def advance_groups(
     groups: Groups | None, flows: Flows, team: Team, subset: int, step: Substep, x: Span
 ) -> None:
     """Solve the implicit nodes of a subset. A failure leaves an amount that is not finite."""
 
 
-@_advance_groups.register(Groups)
+@advance_groups.register(Groups)
 def _implicitly(
     groups: Groups, flows: Flows, team: Team, subset: int, step: Substep, x: Span
 ) -> None:
@@ -241,7 +241,7 @@ def advance(flows: Flows, team: Team, step: Substep, x: Span, way: int) -> None:
         for number in range(first, stop):
             _advance_block(flows, number, span, x)
         own = Substep(t + span if turn >= count else t, span, last)
-        _advance_groups(flows.groups, flows, team, subset, own, x)
+        advance_groups(flows.groups, flows, team, subset, own, x)
         wait(team)
 
 

@@ -81,12 +81,15 @@ class Splitting(Solver):
         if not len(self.blocks().implicit):
             return None
         grouped = _grouped(self.system, self.partition)
+        return self.implicit_nodes(job, grouped, ints(self.partition._colors[grouped.slots]))
+
+    def implicit_nodes(self, job: Job, grouped: Subnetwork, colors: np.ndarray) -> Groups:
+        """`colors` has the subset of each slot of k."""
         if not grouped.tables.exact:
             raise ModelError(
                 "the groups and general rate laws of this model couple too many species to be "
                 "solved within a splitting step; use method='implicit'"
             )
-        colors = ints(self.partition._colors[grouped.slots])
         sliding = bool(self.system.definition.ramps)
         return Groups(
             network=grouped.network(wide=True, positive=False),
@@ -177,7 +180,7 @@ class Splitting(Solver):
         """For the same model with ramps. The species that slide along them are grouped."""
         names = [name for name in system.sliding_species() if name not in self.grouped]
         for name in names:
-            if system.diffusion()[system.definition.index[name]]:
+            if name in system.diffusion_laws:
                 raise ModelError(
                     f"{name!r} slides along a threshold while it diffuses, which splitting cannot "
                     "follow; use method='implicit'"

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..api.systems import Subject, describe
+from ..combustion.fluxes import any_cell
 from ..combustion.mechanism import Mechanism, checked_states, state_names
-from ..combustion.reactors import reactor
 from ..combustion.system import GasSystem, doubt_temperatures
 from ..model import cells
 from ..model.algebra import Value
@@ -147,8 +147,8 @@ class GasStates(States):
     system: GasSystem
 
     def __init__(self, mechanism: Mechanism) -> None:
-        self.subject = reactor(mechanism, temperature=300, composition={mechanism.species[0]: 1})
-        self.system = GasSystem(self.subject)
+        self.system = any_cell(mechanism)
+        self.subject = self.system.reactor
         self.names = state_names(mechanism)
         self.entries = ints([*range(self.system.species), self.system.T])
         self.amounts = self.entries != self.system.T

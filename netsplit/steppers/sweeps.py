@@ -19,7 +19,7 @@ from ..runs.system import System
 from ..runtime.job import Job, Report
 from ..runtime.lanes import WIDTH, zeros
 from ..runtime.records import layout_of
-from ..runtime.team import NOTICE
+from ..runtime.team import ALONE, NOTICE
 from ..splitting.problem import Splittable
 from ..switches.stops import switching_times
 from . import threads
@@ -183,6 +183,6 @@ class Sweeps:
         for problem in problems:
             state = workers[0].cells.state if together and workers else zeros(job.size, plan.wide)
             cells = Cells(*how, state, Report.table(1))
-            examples = job, problem, cells, _NONE, _NONE, 0.0, 0.0, False, threads.ALONE
+            examples = job, problem, cells, _NONE, _NONE, 0.0, 0.0, False, ALONE
             workers.append(_Worker(step_cells.compiled(*map(layout_of, examples)), problem, cells))
         return workers

@@ -10,12 +10,9 @@ import numpy as np
 
 from ..runs.driver import Threads
 from ..runtime import machine
-from ..runtime.team import SIGNALS, SLABS, STOP, Team
+from ..runtime.team import ALONE, SIGNALS, SLABS, STOP, Team
 
 Call = Callable[[Team], None]
-_NO_SUMS = np.zeros(0)
-ALONE = Team(0, 1, np.zeros(0, np.int64), _NO_SUMS)
-"""An example, to compile for."""
 _cores = functools.cache(machine.cores)
 _idle: list[queue.SimpleQueue[Callable[[], None]]] = []  # each feeds a thread
 if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
@@ -37,14 +34,14 @@ def run(calls: Sequence[Call], together: bool) -> np.ndarray:
     """
     signals = np.zeros(SIGNALS, np.int64)
     if len(calls) == 1:
-        calls[0](Team(0, 1, signals, _NO_SUMS))
+        calls[0](ALONE._replace(signals=signals))
         return signals
     errors: list[BaseException] = []
 
     def work(rank: int) -> None:
         try:
             place = (rank, len(calls)) if together else (0, 1)
-            calls[rank](Team(*place, signals, _NO_SUMS))
+            calls[rank](Team(*place, signals, ALONE.partial))
         except BaseException as error:
             errors.append(error)
             signals[STOP] = 1

@@ -47,8 +47,7 @@ class Channels:
         self.system = system
         self.order = order
         self.size = system.width
-        diffusion = system.diffusion()
-        self.hops = np.flatnonzero(diffusion)
+        self.hops = np.flatnonzero(system.diffusing())
         hops = sparse.eye_array(self.size, format="csc")[:, self.hops]
         self.orders = sparse.hstack([kinetics.orders[:, order], hops], "csc")
         self.change = sparse.hstack([kinetics.change[:, order], -hops], "csc")
@@ -57,14 +56,15 @@ class Channels:
         self.needs = sparse.hstack([taken.ceil(), hops], "csc").maximum(self.orders)
         self.inputs = sparse.hstack([kinetics.inputs[:, kinetics.law_of[order]], 0 * hops], "csc")
         self.inputs.eliminate_zeros()
-        self.factors = np.append(kinetics.factors[order], diffusion[self.hops])
+        self.factors = np.append(kinetics.factors[order], np.ones(len(self.hops)))
         laws = np.where(kinetics.live[kinetics.law_of], kinetics.law_of, -1)
         self.laws = np.append(laws[order], [-1] * len(self.hops))
         ones = [system.program.one] * len(self.hops)
         self.sources = np.append(system.equations.sources[order], ones)
         self.count = len(self.factors)
         tables = self.tables = self._tables()
-        mixed = system.nodes == 1 and not len(self.hops) and 0 < self.count <= direct.MOST
+        mixed = system.nodes == 1 and not (len(self.hops) or len(tables.held))
+        mixed &= 0 < self.count <= direct.MOST
         self.varied = ints(np.flatnonzero(tables.stateful | (np.diff(tables.rows["extras"]) > 0)))
         self.quiet = not (len(tables.timed) or len(tables.draws) or definition.events)
         self.direct = mixed and (
@@ -125,6 +125,7 @@ class Channels:
             timed=ints(np.flatnonzero(np.isin(self.laws, timed))),
             laws=program.formulas(program.outputs.tolist()),
             outflow=self._outflow(),
+            held=np.pad(self.system.held(), [(0, 0), (0, 1)]).ravel(),
             per_node=len(program.constants),
             counted=definition.first_variable,
             alerting=np.bincount(columns_of(change), jumps, count + 1) > 0,
@@ -256,6 +257,7 @@ class Channels:
             table[name][owner[place == number]] = change.indices[place == number]
             table[f"{name}_by"][owner[place == number]] = change.data[place == number]
         table["more"][owner[(place >= 3) | np.isin(change.indices, self.inputs.indices)]] = 1
+        table["more"][owner[np.isin(change.indices, self.system.held().nonzero()[1])]] = 1
         table["more"][self.tables.alerting[:-1]] = 1
         table["more"][self.count - len(self.hops) :] = 1
         return table

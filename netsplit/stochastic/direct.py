@@ -34,7 +34,7 @@ class Direct(NamedTuple):
 def tally(e: Events, w: Direct, report: Report) -> None:
     """Bring the counts up to date."""
     for j in range(e.reactions):
-        events.apply(e, j, e.x, w.fired[j])
+        events.apply(e, 0, j, w.fired[j])
         report.steps += w.fired[j]
         w.fired[j] = 0
 

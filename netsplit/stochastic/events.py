@@ -95,6 +95,7 @@ class Events(NamedTuple):
     timed: Span  # the reactions whose law reads the time
     laws: laws.Formulas
     outflow: Matrix  # the running total of the weights out of each node
+    held: Span  # like the counts: whether each is fixed; or empty if none is
     per_node: int  # constants
     counted: int  # species; the rest are parameters that the model's events set
     alerting: Span  # whether each reaction changes a count that a condition reads
@@ -143,9 +144,20 @@ def changes_of(e: Events, j: int) -> range:
 
 
 @inline
-def apply(e: Events, j: int, x: Span, times: int) -> None:
+def is_held(e: Events, node: int, species: int) -> bool:
+    return len(e.held) > 0 and e.held[node * e.width + species]
+
+
+@inline
+def add(e: Events, node: int, species: int, amount: int) -> None:
+    if not is_held(e, node, species):
+        e.x[node * e.width + species] += amount
+
+
+@inline
+def apply(e: Events, node: int, j: int, times: int) -> None:
     for p in changes_of(e, j):
-        x[e.changes[p].species] += times * e.changes[p].amount
+        add(e, node, e.changes[p].species, times * e.changes[p].amount)
 
 
 @kernel
@@ -304,6 +316,7 @@ def begin(job: Job, e: Events, member: int) -> None:
             if e.rows[j].hop >= 0:
                 last = e.outflow.starts[node + 1]
                 k *= e.outflow.values[last - 1] if last > e.outflow.starts[node] else 0.0
+                k *= row(job.diffusion, size, member)[e.rows[j].hop]
                 k *= mobility[node * size + e.rows[j].hop] if len(mobility) > 0 else 1.0
             channel = node * e.reactions + j
             e.k[channel].low = e.k[channel].high = k

@@ -48,14 +48,14 @@ class Leaps(NamedTuple):
 
 
 @inline
-def _most(e: Events, j: int, x: Span) -> int:
+def _most(e: Events, node: int, j: int) -> int:
     """How often a reaction can fire before it runs out."""
     most = events.LIMIT
     for p in events.changes_of(e, j):
         species = e.changes[p].species
         change = e.changes[p].amount
-        if change < 0:
-            spare = x[species] - e.changes[p].spare
+        if change < 0 and not events.is_held(e, node, species):
+            spare = e.x[node * e.width + species] - e.changes[p].spare
             most = min(most, spare if change == -1 else spare // -change)
     return max(most, 0)
 
@@ -65,39 +65,40 @@ def _hop(e: Events, node: int, species: int, leaving: int) -> None:
     starts, columns, totals = e.outflow
     if leaving < starts[node + 1] - starts[node]:
         for _ in range(leaving):
-            e.x[events.neighbour(e, node) * e.width + species] += 1
+            events.add(e, events.neighbour(e, node), species, 1)
         return
     for p in range(starts[node + 1] - 1, starts[node] - 1, -1):
         share = 1.0 - totals[p - 1] / totals[p] if p > starts[node] else 1.0
         arriving = random.binomial(e.stream, leaving, share)
-        e.x[columns[p] * e.width + species] += arriving
+        events.add(e, columns[p], species, arriving)
         leaving -= arriving
 
 
 @inline
-def _bounded(e: Events, w: Leaps, j: int, x: Span, channel: int, hazard: float) -> int:
+def _bounded(e: Events, w: Leaps, node: int, j: int, channel: int, hazard: float) -> int:
     """The paper's number of events."""
     first = 0
     if hazard <= _FEW:  # the clock has already said that there is at least one
         hazard = hazard - w.clocks[channel]
         first = 1
         w.clocks[channel] = random.exponential(e.stream)
-    return min(first + random.poisson(e.stream, min(hazard, 4e18)), _most(e, j, x))
+    return min(first + random.poisson(e.stream, min(hazard, 4e18)), _most(e, node, j))
 
 
 @inline
-def _draw(e: Events, w: Leaps, j: int, x: Span, exposure: float, hazard: float) -> int:
+def _draw(e: Events, w: Leaps, node: int, j: int, exposure: float, hazard: float) -> int:
     """A number of events from the reaction's own law, or from one that is right to second order."""
+    x = e.x[node * e.width :]
     if w.kinds[j] == STEADY:
         return random.poisson(e.stream, min(hazard, 4e18))
-    if w.kinds[j] == LINEAR:
+    if w.kinds[j] == LINEAR and not events.is_held(e, node, e.rows[j].first):
         return random.decays(e.stream, x[e.rows[j].first], exposure)
     # Look halfway ahead. Where reactants run out, the hazard is that of each one left.
-    most = _most(e, j, x)
+    most = _most(e, node, j)
     half = min(int(min(0.5 * hazard * growth(-0.5 * hazard / most)[1], 1e17) + 0.5), most - 1)
-    events.apply(e, j, x, half)
+    events.apply(e, node, j, half)
     later = exposure * events.ways(e, j, x)
-    events.apply(e, j, x, -half)
+    events.apply(e, node, j, -half)
     if most == events.LIMIT or later >= hazard and half > 0:
         return min(random.poisson(e.stream, min(later, 4e18)), most)
     return random.decays(e.stream, most, later / (most - half))
@@ -112,19 +113,19 @@ def _fire(e: Events, w: Leaps, node: int, j: int, exposure: float, hazard: float
     if hazard <= _FEW and w.symmetric:
         while hazard > w.clocks[channel] and times < 1_000_000:
             exposure *= 1.0 - w.clocks[channel] / hazard
-            events.apply(e, j, x, 1)
+            events.apply(e, node, j, 1)
             w.clocks[channel] = random.exponential(e.stream)
             times = times + 1
             hazard = exposure * events.ways(e, j, x)
         w.clocks[channel] = max(w.clocks[channel] - hazard, 0.0)
     else:
         if w.symmetric:
-            times = _draw(e, w, j, x, exposure, hazard)
+            times = _draw(e, w, node, j, exposure, hazard)
         else:
-            times = _bounded(e, w, j, x, channel, hazard)
+            times = _bounded(e, w, node, j, channel, hazard)
         if times > 2**30 and not _fits(e, j, x, times):
             return False
-        events.apply(e, j, x, times)
+        events.apply(e, node, j, times)
     if e.rows[j].hop >= 0:
         _hop(e, node, e.rows[j].hop, times)
     return True
@@ -210,6 +211,45 @@ def safe_leap(s: Switches | None, e: Events, w: Leaps, node: int, tau: float) ->
     return tau
 
 
+@inline
+def _turnover(e: Events, w: Leaps, node: int, t: float) -> float:
+    """Fill in the losses and gains of each species on a node. Returns its total propensity."""
+    size = e.width
+    x = e.x[node * size :]
+    losses = w.losses
+    gains = w.gains
+    worst = w.worst
+    total = 0.0
+    for i in range(size):
+        w.floors[i] = max(x[i], 1) if w.tau == 0.0 else x[i]
+        losses[i] = 0.0
+        gains[i] = 0.0
+        worst[i] = 0
+    fill(w.pools, 0.0)
+    for i in range(size - 1):
+        if w.roles[i].cycle >= 0:
+            w.pools[w.roles[i].cycle] += w.floors[i]
+    for j in range(e.reactions):
+        k = abs(e.k[node * e.reactions + j].low)
+        if e.stateful[j]:
+            k = abs(events.coefficient(e, node, j, t))
+        ways = events.ways(e, j, x)
+        total += k * ways if ways > 0.0 else 0.0
+        for p in events.changes_of(e, j):
+            i = e.changes[p].species
+            change = e.changes[p].amount
+            before = w.floors[i]
+            if change > 0:
+                gains[i] += change * k * events.ways(e, j, w.floors)
+            else:
+                w.floors[i] = max(before, e.changes[p].spare - change)
+                loss = -change * k * events.ways(e, j, w.floors) / w.floors[i]
+                worst[i] = j if 2 * loss > losses[i] else worst[i]
+                w.floors[i] = before
+                losses[i] = losses[i] + loss
+    return total
+
+
 @kernel
 def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple[float, float]:
     """The total propensity, and the longest leap that keeps each mean well within its noise.
@@ -228,36 +268,12 @@ def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple
     worst = w.worst
     for node in range(e.nodes):
         x = e.x[node * size :]
-        for i in range(size):
-            w.floors[i] = max(x[i], 1) if w.tau == 0.0 else x[i]
-            losses[i] = 0.0
-            gains[i] = 0.0
-            worst[i] = 0
-        fill(w.pools, 0.0)
-        for i in range(size - 1):
-            if w.roles[i].cycle >= 0:
-                w.pools[w.roles[i].cycle] += w.floors[i]
-        for j in range(e.reactions):
-            k = abs(e.k[node * e.reactions + j].low)
-            if e.stateful[j]:
-                k = abs(events.coefficient(e, node, j, t))
-            ways = events.ways(e, j, x)
-            total += k * ways if ways > 0.0 else 0.0
-            for p in events.changes_of(e, j):
-                i = e.changes[p].species
-                change = e.changes[p].amount
-                before = w.floors[i]
-                if change > 0:
-                    gains[i] += change * k * events.ways(e, j, w.floors)
-                else:
-                    w.floors[i] = max(before, e.changes[p].spare - change)
-                    loss = -change * k * events.ways(e, j, w.floors) / w.floors[i]
-                    worst[i] = j if 2 * loss > losses[i] else worst[i]
-                    w.floors[i] = before
-                    losses[i] = losses[i] + loss
+        total += _turnover(e, w, node, t)
         for i in range(size - 1):
             if x[i] > events.LIMIT:
                 events.fail(report, OVERFLOW, node * (size - 1) + i, t, 0.0)
+            if events.is_held(e, node, i):
+                continue
             if w.tau == 0.0 and e.readers.starts[i + 1] > e.readers.starts[i]:
                 rate = max(losses[i], gains[i] / w.floors[i])
                 exposed = w.floors[i] * _memory(w, i, min(rate * span, losses[i] * span + _GROWTH))

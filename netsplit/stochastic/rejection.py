@@ -186,9 +186,12 @@ def _finish_event(e: Events, w: Candidates, node: int, j: int, t: float, report:
     stale = False
     for p in range(row.changes + 3, e.rows[j + 1].changes):
         e.x[node * e.width + e.changes[p].species] += e.changes[p].amount
+    for p in events.changes_of(e, j):
+        if events.is_held(e, node, e.changes[p].species):
+            e.x[node * e.width + e.changes[p].species] -= e.changes[p].amount
     if row.hop >= 0:
         other = events.neighbour(e, node)
-        e.x[other * e.width + row.hop] += 1
+        events.add(e, other, row.hop, 1)
         stale |= _check(e, w, other, row.hop, t, report)
     for p in events.changes_of(e, j):
         stale |= _check(e, w, node, e.changes[p].species, t, report)

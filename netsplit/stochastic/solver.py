@@ -88,6 +88,7 @@ class Sampler:
         competitions = []
         sizes = {dim: size for dim, size in grid.sizes.items() if dim != "run"}
         points = math.prod(sizes.values())
+        diffusion = system.diffusion(batch)
         mobility = system.mobility(batch)
         all_constants = system.constants(batch)
         observed = observer.constants(batch.start)
@@ -110,8 +111,8 @@ class Sampler:
             constants = each(all_constants)
             sampler = dataclasses.replace(self, runs=runs)
             job = Job(len(out), system.size, times, states, constants, observer.keep, out)
-            job = job._replace(mobility=each(mobility), continued=batch.continued)
-            job = job._replace(autonomous=system.autonomous)
+            job = job._replace(diffusion=each(diffusion), mobility=each(mobility))
+            job = job._replace(continued=batch.continued, autonomous=system.autonomous)
             job = driver.run(sampler, job, resources._replace(progress=progress))
             self._number_as_the_model_does(job.reports)
             competitions.append(worst_competition(job.reports))

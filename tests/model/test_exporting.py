@@ -112,7 +112,8 @@ def test_any_names_survive(back, names):
     document = libsbml.readSBMLFromString(sbml := model.to_sbml())
     assert not problems(sbml)
     assert [one.getName() for one in document.getModel().getListOfSpecies()] == names[:2]
-    assert set(back(sbml).to_text().splitlines()) >= set(model.to_text().splitlines())
+    again = re.sub(r"\nR1\w*: ", "\n", back(sbml).to_text())  # SBML must name every reaction
+    assert set(again.splitlines()) >= set(model.to_text().splitlines())
 
 
 def test_names_that_xml_cannot_hold(back):

@@ -121,12 +121,10 @@ def test_bad_states(x, complaint):
         ns.parse(MIXED).rates(x)
 
 
-def test_a_whole_result_and_a_gas_are_refused():
-    model, hydrogen = ns.parse(MIXED), ns.examples.hydrogen()
-    with pytest.raises(ns.ModelError, match="one state"):
-        model.rates(ns.simulate(model, 1))
+def test_a_gas_needs_its_temperature():
+    hydrogen = ns.examples.hydrogen()
     with pytest.raises(ns.ModelError, match="temperature"):
-        hydrogen.rates(np.ones(9))
+        hydrogen.rates(dict.fromkeys(hydrogen.species, 1))
     assert np.isnan(hydrogen.rate_constants).all() and hydrogen.reactants.shape == (9, 42)
 
 
