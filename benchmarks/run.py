@@ -14,7 +14,7 @@ from common import OUT
 import netsplit as ns
 
 PARTS = """splitting implicit choice fitting large events combustion stepper processes stochastic graphs
-    analysis"""
+    lattices analysis"""
 if not sys.argv[1:]:
     shutil.rmtree(OUT, ignore_errors=True)
 for name in sys.argv[1:] or PARTS.split():
