@@ -645,6 +645,52 @@ plt.show()
 # During ignition both are of first order. At 200 µs the one-way error is less regular, and in
 # pairs there is next to none.
 #
+# ## Which reactions make the radicals?
+#
+# A history shows that H grows, but not why. The rate equation knows: $dx_i/dt$ is a sum with a term
+# for each reaction, its rate times the number of molecules of $i$ that it makes. We call that term
+# the reaction's **flux** into the species. `hydrogen.rates` gives every rate along a run. We take
+# each reaction's two directions together, since in a hot gas they nearly cancel.
+
+# %%
+one_way_rates = hydrogen.rates(truth)
+net_rates = one_way_rates.values[:, ::2] - one_way_rates.values[:, 1::2]
+equations = [str(text).replace("->", "⇌") for text in one_way_rates.reaction.values[::2]]
+
+
+def fluxes(name):
+    """Times x reactions, in mol/m³/s. What uses the species up is negative."""
+    made = (products - reactants)[hydrogen.species.index(name), ::2]
+    return pd.DataFrame(net_rates * made, truth.time.values, equations)
+
+
+def shares(name):
+    """Of all that makes the species at each time, or of all that uses it."""
+    made, used = fluxes(name).clip(lower=0), fluxes(name).clip(upper=0)
+    return (made.div(made.sum(axis=1), axis=0) - used.div(used.sum(axis=1), axis=0)).iloc[1:]
+
+
+radicals = {name: shares(name).fillna(0) for name in ("H", "O", "OH")}
+leading = pd.concat(radicals).abs().sum().nlargest(6).index
+
+figure, axes = plt.subplots(1, 3, figsize=(10.5, 3.9), sharey=True)
+for ax, (name, share) in zip(axes, radicals.items(), strict=True):
+    for side in share.clip(lower=0), share.clip(upper=0):
+        layers = [*side[leading].T.values, side.drop(columns=leading).sum(axis=1)]
+        bands = ax.stackplot(1e6 * side.index, layers, colors=[*map(draw.tint, range(6)), "0.85"])
+    ax.axhline(0, color="k", lw=0.8)
+    ax.axvline(1e6 * delay, color="k", lw=0.8, ls=":")
+    ax.set(title=name, xlabel="time (µs); dotted: ignition", ylim=(-1, 1), xmargin=0)
+axes[0].set_ylabel("share of what uses it (−) or makes it (+)")
+figure.legend(bands, [*leading, "all others"], loc="outside lower center", ncols=4)
+plt.show()
+
+# %% [markdown]
+# Before ignition three reactions do nearly everything. H + O2 makes O and OH, and each of those
+# attacks H2 and gives back H. Once round, one H has become three: that is the **chain branching**.
+# The gray band under H is mostly H + O2 ⇌ HO2, the rival that ends a chain. After ignition the
+# largest loss of H and of OH is to each other, with a third body, which makes water.
+#
 # ## Against experiment
 #
 # We could not find the experiment that the paper cites, at 1 atm. The dots are the same mixture at
@@ -825,6 +871,15 @@ for name, at_middle in ("holding the start", False), ("holding the middle", True
 atoms = null_space(gas.change.T)  # the weights of the conserved totals
 with chapter.checks() as check:
     check("Our rates are Cantera's.", abs(agreement - 1) < 1e-9)
+    midway = truth.isel(time=40)
+    check(
+        "The fluxes add up to our rate equation.",
+        np.allclose(
+            [fluxes(name).iloc[40].sum() for name in hydrogen.species],
+            change(midway.values, midway.temperature.item()),
+            atol=1e-9 * abs(net_rates[40]).max(),
+        ),
+    )
     check(
         "Every run keeps its atoms, so the clamp at zero removes only rounding.",
         *(
@@ -854,6 +909,14 @@ with chapter.checks() as check:
     )
     check.at_defaults(
         "The gas ends cooler than if all became water.", lambda: equilibrium < all_water
+    )
+    check.at_defaults(
+        "Three reactions make and use most radicals before ignition. After it, H and OH recombine.",
+        lambda: (
+            [share.iloc[40][equations[:3]].abs().sum() > 1.8 for share in radicals.values()],
+            radicals["H"].iloc[40].drop(leading).idxmin() == "H + O2 ⇌ HO2",
+            [radicals[name].iloc[-1].idxmin() == "H + OH ⇌ H2O" for name in ("H", "OH")],
+        ),
     )
     check.at_defaults("RK2 goes negative.", lambda: by_rk2.min() < 0)
     check.at_defaults(

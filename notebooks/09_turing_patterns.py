@@ -14,7 +14,7 @@
 # first split diffusion itself, with the same idea as before. Then we add the chemistry.
 #
 # **After this chapter** you can split diffusion on any graph by matchings, add reactions to it, and
-# predict from a dispersion relation whether a pattern will form.
+# predict from a dispersion relation whether a pattern will form, on a lattice or among hubs.
 
 # %% tags=["parameters"]
 nodes = 200  # from 20 to 1,000
@@ -33,6 +33,7 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from numpy import ndarray as Array
 from scipy.linalg import expm
+from scipy.ndimage import maximum_filter
 
 import netsplit as ns
 from netsplit import illustrations as draw
@@ -421,6 +422,73 @@ def dispersion(figure, D1, D2):
 draw.sliders(dispersion, D1=(0.01, 1, D1, "per unit time"), D2=(0.1, 5, D2, "per unit time"))
 
 # %% [markdown]
+# ## The same chemistry on a lattice
+#
+# Turing thought of a tissue, where each cell touches only the few beside it. A **lattice** is that
+# graph: a square grid, with four edges at every node. Give its edges the weight $1/h^2$, where $h$
+# is the spacing, and $L$ becomes the usual finite difference for $\nabla^2$. We join the opposite
+# sides, so that all nodes are alike.
+#
+# The dispersion relation is the same curve, since it knows only the chemistry and $D$. What changes
+# is the *shape* that has a given roughness. On a lattice the eigenvectors of $L$ are waves, and one
+# of length $\ell$ has $\Lambda \approx (2\pi / \ell)^2$. So the top of the curve predicts a length.
+
+# %%
+tried = np.geomspace(0.01, 100, 400)
+growth_rates = [growth_rate(J, np.array([D1, D2, 0]), value) for value in tried]
+fastest = tried[np.argmax(growth_rates)]
+wavelength = 2 * np.pi / np.sqrt(fastest)
+if max(growth_rates) > 0:
+    print(
+        f"The fastest growth is at Λ = {fastest:.1f}, which is a wave of length {wavelength:.1f}."
+    )
+else:
+    print("At these rates no wave grows.")
+
+# %% [markdown]
+# We make the lattice six such waves wide, and run it with the engine. Below each pattern is the
+# eigenvector that grows fastest there.
+
+# %%
+sheet = ns.lattice((96, 96), spacing=wavelength / 16, periodic=True)
+noise = np.random.default_rng(seed).uniform(0.99, 1.01, (3, *sheet.shape))
+on_sheet = ns.on_graph(brusselator, sheet, diffusion={"X1": D1, "X2": D2})
+uneven = dict(zip(brusselator.species, rest[:, None, None] * noise, strict=True))
+spotted_sheet = ns.simulate(on_sheet, [0, 20], initial=uneven, rtol=1e-3, progress=False)[-1, 0]
+
+wave = np.cos(2 * np.pi * spotted_sheet.x / wavelength)
+mode = np.linalg.eigh(-L).eigenvectors[:, growing(D1, D2).argmax()]
+mode = mode / mode[abs(mode).argmax()]
+
+# %%
+figure, axes = plt.subplots(2, 2, figsize=(8, 6.6))
+rows = [
+    ("X1 at t = 20", spotted_sheet.T, path[-1], "viridis", 0, max(path.max(), 2)),
+    ("the fastest mode", 0 * spotted_sheet.y + wave, mode, "coolwarm", -1, 1),
+]
+for (left, right), (label, field, on_nodes, colors, low, high) in zip(axes, rows, strict=True):
+    style = {"cmap": colors, "vmin": low, "vmax": high}
+    image = left.pcolormesh(spotted_sheet.x, spotted_sheet.y, field, **style)
+    left.set(xlabel="x", ylabel="y", aspect="equal")
+    right.scatter(*spots.T, s=(20 + 2 * degree) * min(1, 200 / nodes), c=on_nodes, **style)
+    right.set_aspect("equal")
+    right.set_axis_off()
+    figure.colorbar(image, ax=right, label=label, shrink=0.8)
+axes[0, 0].set_title("a lattice, by the implicit default")
+axes[0, 1].set_title("the scale-free graph, by our Lie splitting")
+
+peaks = (spotted_sheet == maximum_filter(spotted_sheet, 5, mode="wrap")) & (spotted_sheet > 2)
+if count := peaks.sum().item():
+    apart = 6 * wavelength / np.sqrt(count)
+    print(f"The lattice has {count} spots, or one in every square of side {apart:.1f}.")
+
+# %% [markdown]
+# **On the lattice the pattern has a length.** The spots keep about the predicted distance, which
+# the chemistry and the diffusion rates set. A spot could be anywhere: another `seed` moves them all.
+# **On the scale-free graph it has none.** Every node is a few edges from every other, and the
+# fastest mode is no wave, but sits on a few nodes. There a node's degree decides whether it can
+# flare.
+#
 # ## The paper's case
 #
 # The paper lets the *store* X3 diffuse fast, with $D_1 = D_2 = 0.007$. The growing eigenvalues are
@@ -459,10 +527,11 @@ for D3 in 0.161, 0.162:
 # %% [markdown]
 # ## The answer
 #
-# Yes, if an activator stays put while what it depends on diffuses fast. A hub stays out of the
-# pattern if its degree is far above the growing band. And the method carries over unchanged: edges
-# are colored like reactions, and each has an exact flow. The matchings make that parallel, but no
-# more accurate than a random order. Next: [ten thousand nodes](10_p53_on_a_network.ipynb).
+# Yes, if an activator stays put while what it depends on diffuses fast. On a lattice the growing band
+# of the dispersion relation picks a wavelength. On a scale-free graph it picks a range of degrees,
+# and the hubs stay out. And the method carries over unchanged: edges are colored like reactions, and
+# each has an exact flow. The matchings make that parallel, but no more accurate than a random order.
+# Next: [ten thousand nodes](10_p53_on_a_network.ipynb).
 #
 # *Source: this chapter's functions are in
 # [textbook/diffusion.py](../netsplit/textbook/diffusion.py), the model in
@@ -575,6 +644,14 @@ with chapter.checks() as check:
             np.mean((ns.simulate(spotted, [0, 20], initial=initial).values[-1, 0] > 2) == flaring)
             > 0.95,
         ),
+    )
+    check.at_defaults(
+        "The lattice's spots are the predicted length apart, within 20 %.",
+        lambda: abs(apart / wavelength - 1) < 0.2,
+    )
+    check.at_defaults(
+        "Most of the graph's fastest mode is on a tenth of its nodes.",
+        lambda: np.sort(mode**2)[-nodes // 10 :].sum() > 0.5 * np.sum(mode**2),
     )
     check.at_defaults(
         "The pattern fades below the threshold, and grows above.",

@@ -16,7 +16,8 @@
 # show the worst that can happen, and the cure.
 #
 # **After this chapter** you can spot competing reactions that splitting gets wrong, write an
-# implicit step, and choose a method by its work and its precision.
+# implicit step, read a network's time scales from its Jacobian, and choose a method by its work and
+# its precision.
 
 # %% tags=["parameters"]
 lifetime = 2.5e-7  # of the species that two reactions compete for, in seconds, from 1e-9 to 1e-4
@@ -179,8 +180,59 @@ print(f"Adaptive Strang grouped the reactions of: {adaptive.attrs.get('grouped')
 # **Rosenbrock method**, which needs only linear solves. Either can end a hair below zero, so the
 # engine then moves a hair's worth of some reaction to repair that. Amounts stay positive and mass
 # is kept, as with splitting.
+#
+# ## The time scales of a network
+#
+# How can you tell beforehand that a network is stiff? Our $J$ was its **Jacobian**, the matrix of
+# the derivatives $\partial f_i / \partial x_j$. Any network has one at every state, and a small
+# disturbance there obeys $d\delta/dt = J \delta$. So each eigenvalue $\lambda$ of $J$ belongs to a
+# disturbance that dies away, or grows, with the **time scale** $1 / |\lambda|$. An eigenvalue of
+# zero belongs to something that is conserved, or that only piles up. `model.jacobian` gives $J$
+# exactly, as a sparse matrix.
+
+
+# %%
+def time_scales(model, state):
+    """The shortest first. An eigenvalue that is only rounding gives NaN."""
+    speeds = np.sort(abs(np.linalg.eigvals(model.jacobian(state).toarray())))[::-1]
+    return 1 / np.where(speeds > 1e-14 * speeds[0], speeds, np.nan)
+
+
+print("The time scales of the competition:", time_scales(competing, np.zeros(3)))
 
 # %% [markdown]
+# The one time scale is the lifetime of A. In a nonlinear network they change along the run. Here is
+# the classic stiff network, of H. H. Robertson (1966), in which B is made slowly and used at once.
+
+# %%
+robertson = ns.parse("""
+    A -> B          @ 0.04
+    2 B -> B + C    @ 3e7
+    B + C -> A + C  @ 1e4
+    A = 1
+""")
+chapter.require_mass_action(robertson)
+chapter.require(robertson.reactants.sum(axis=0).max() <= 2, "`equations` takes orders up to two.")
+
+history = ns.simulate(robertson, [0, *np.geomspace(1e-5, 1e5, 61)])[1:]
+scales = np.array([time_scales(robertson, state) for state in history])
+
+_, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.2))
+left.loglog(history.time, history, label=robertson.species)
+left.set(xlabel="time (s)", ylabel="amount", ylim=(1e-8, 3), title="Robertson's network")
+right.loglog(history.time, scales[:, :2], label=["shortest", "next"])
+right.loglog(history.time, history.time, "0.6", ls=":", label="the time so far")
+right.set(xlabel="time (s)", ylabel="time scale (s)", title="from the eigenvalues of its Jacobian")
+left.legend(), right.legend()
+plt.show()
+
+# %% [markdown]
+# After the first millisecond the amounts change ever more slowly, and a step could be a good part
+# of the time so far. But the shortest time scale stays below a millisecond. An explicit method must
+# keep its steps near that, and so must splitting. **The gap between the dotted line and the lowest
+# curve is the stiffness**: about how many steps they would need. By the end that is a billion, where
+# the implicit default takes about a thousand.
+#
 # ## Paying only when it is needed
 #
 # An implicit step is dear on a large network, and wasted if nothing is stiff. So on more than 1,000
@@ -215,22 +267,12 @@ for end, run in runs.items():
 # ## Work against precision
 #
 # A fair comparison of solvers plots the time that each takes against the error that it achieves, in
-# a **work-precision diagram**. We take p53, Robertson's classic stiff network, and a random one. We
+# a **work-precision diagram**. We take p53, Robertson's network, and a random one. We
 # give scipy a vectorised rate equation, with its stiff method LSODA or its explicit DOP853,
 # whichever suits the problem. All our entries are the engine's.
 
 
 # %%
-robertson = ns.parse("""
-    A -> B          @ 0.04
-    2 B -> B + C    @ 3e7
-    B + C -> A + C  @ 1e4
-    A = 1
-""")
-chapter.require_mass_action(robertson)
-chapter.require(robertson.reactants.sum(axis=0).max() <= 2, "`equations` takes orders up to two.")
-
-
 def equations(model):
     """A quick rate equation for a model of order two or less."""
     net = tabulate(model.reactants, model.products, model.rate_constants)
@@ -431,6 +473,20 @@ with chapter.checks(robertson=(robertson, "8fa468")) as check:
     check(
         "Backward Euler and a group give the true C / B.",
         np.allclose([C / B, grouped[2] / grouped[1]], odds),
+    )
+    check(
+        "The engine's Jacobians are ours, and the competition's time scale is the lifetime of A.",
+        np.allclose(competing.jacobian(np.zeros(3)).toarray(), J),
+        np.allclose(robertson.jacobian(at_10).toarray(), jacobian(at_10)),
+        np.isclose(time_scales(competing, np.zeros(3))[0], lifetime, atol=0),
+    )
+    check.at_defaults(
+        "Robertson's shortest time scale stays below 1 ms. The default takes a thousand steps for a billion of it.",
+        lambda: (
+            scales[history.time > 1e-3, 0] < 1e-3,
+            5e8 < 1e5 / scales[-1, 0] < 2e9,
+            500 < history.attrs["steps"] < 2000,
+        ),
     )
     check(
         "At rtol = 1e-6, the default is right to 1e-4 on all three.",

@@ -171,8 +171,7 @@ default = result.sel(species=[followed])
 loosely = {"rtol": 1e-3, "atol": 1e-8 * (abs(result).max().item() or 1)}
 strang = attempt("Splitting", ns.simulate, system, end, observe=[followed], dt=end / 400, **loosely)
 
-total_rates = [abs(system.rates(state, state.time.item())).sum() for state in result]
-events = np.trapezoid(total_rates, result.time)
+events = abs(system.rates(result)).sum("reaction").integrate("time").item()
 runs = int(min(400, 2e7 / (1 + events)))  # a few seconds' worth
 if runs >= 2:
     cells = attempt("Sampling", ns.sample, system, end, observe=[followed], runs=runs, seed=0)

@@ -1,6 +1,8 @@
 """Runs the notebooks under papermill: `make notebooks`, `make paper` and the tests share this."""
 
 import argparse
+import base64
+import io
 import os
 import sys
 import tempfile
@@ -9,6 +11,7 @@ from pathlib import Path
 import jupytext
 import nbformat
 import papermill
+from PIL import Image
 
 ROOT = Path(__file__).parent.parent
 SOURCES = sorted((ROOT / "notebooks").glob("[0-9]*.py"))
@@ -54,7 +57,17 @@ def _tidy(output):
     data = output.get("data", {})
     if "netsplit-still" in data.get("text/html", ""):
         del data["text/html"]  # it holds the picture a second time
+    if "image/png" in data:
+        data["image/png"] = _compressed(data["image/png"])
     return "application/vnd.jupyter.widget-view+json" not in data
+
+
+def _compressed(png):
+    """The same pixels in about an eighth less space."""
+    picture, file = Image.open(io.BytesIO(base64.b64decode(png))), io.BytesIO()
+    opaque = picture.convert("RGBA").getchannel("A").getextrema() == (255, 255)
+    (picture.convert("RGB") if opaque else picture).save(file, "PNG", optimize=True)
+    return base64.b64encode(file.getvalue()).decode()
 
 
 if __name__ == "__main__":
