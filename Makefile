@@ -2,27 +2,47 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+# Wheels alone: where a package's newest release has none for this system, an earlier one is taken.
+INSTALL := "$(BIN)/uv" pip install --quiet --only-binary :all:
+IN_PARALLEL := -n auto --maxprocesses 4 --dist worksteal
 
 .PRECIOUS: .venv/with-%
-.PHONY: lab test test-edits test-oldest test-newcomer lint notebooks paper bench
+.PHONY: lab site locked lock test test-edits test-oldest test-newcomer lint notebooks paper bench
 
-lab: .venv/warm
+lab: .venv/with-notebooks
+	nice "$(BIN)/python" binder/warm.py &
 	"$(BIN)/jupyter" lab notebooks/00_start_here.ipynb --ServerApp.root_dir=. --allow-root $(LAB_OPTIONS)
 
+# Any warning is an error, and a broken internal link is a warning.
+site: .venv/with-site
+	rm -rf build/site
+	"$(BIN)/sphinx-build" --quiet --fail-on-warning --nitpicky --fresh-env \
+		--conf-dir site --doctree-dir build/doctrees . build/site
+	@echo "The web edition is in build/site. Open index.html there."
+
+# Goes back to the versions that were tested. The other targets then keep them.
+locked: | .venv/bin/uv
+	$(INSTALL) --python .venv --constraint locks/requirements.txt --editable ".[notebooks,test,site]"
+
+# Records the versions in .venv and in a new conda environment. It needs micromamba.
+lock: .venv/with-test .venv/with-site
+	"$(BIN)/python" locks/update.py
+
 test: .venv/with-test
-	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
+	"$(BIN)/pytest" $(IN_PARALLEL)
 
 # Every chapter with other settings and models, as a reader would edit it.
 test-edits: .venv/with-test
-	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal -m edits tests/test_edits.py
+	"$(BIN)/pytest" $(IN_PARALLEL) -m edits tests/test_edits.py
 
-# Every kernel, on the oldest numba that we support.
+# The tests and the site, on the lowest version of each requirement.
 test-oldest: .venv/oldest/ready
-	.venv/oldest/bin/pytest tests/runtime/test_kernels.py tests/runtime/test_records.py
+	.venv/oldest/bin/pytest $(IN_PARALLEL)
+	.venv/oldest/bin/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir site . build/oldest
 
-# Installs the project afresh in several ways, and drives JupyterLab. It needs Chromium.
+# Installs the project afresh in several ways, and drives a browser. It needs Chromium and micromamba.
 test-newcomer: .venv/with-test
-	"$(BIN)/pytest" -m newcomer tests/test_newcomer.py
+	"$(BIN)/pytest" -m newcomer tests/newcomer
 
 lint: .venv/with-test
 	"$(BIN)/ruff" check .
@@ -38,18 +58,15 @@ paper: .venv/with-notebooks
 bench: .venv/with-bench
 	"$(BIN)/python" benchmarks/run.py $(ONLY)
 
-.venv/bin/python:
+.venv/bin/uv:
 	$(PYTHON) -m venv .venv
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check uv
 
-.venv/warm: .venv/with-notebooks binder/warm.py $(wildcard netsplit/*/*.py)
-	"$(BIN)/python" binder/warm.py
+.venv/oldest/ready: pyproject.toml | .venv/bin/uv
+	"$(BIN)/uv" venv --quiet --clear --python .venv .venv/oldest
+	$(INSTALL) --python .venv/oldest --resolution lowest-direct --editable ".[notebooks,test,site]"
 	touch $@
 
-.venv/oldest/ready: pyproject.toml | .venv/bin/python
-	$(PYTHON) -m venv .venv/oldest
-	.venv/oldest/bin/python -m pip install --quiet --editable ".[gas]" "numba==0.61.0" pytest hypothesis
-	touch $@
-
-.venv/with-%: pyproject.toml | .venv/bin/python
-	"$(BIN)/python" -m pip install --quiet --editable ".[notebooks,$*]"
+.venv/with-%: pyproject.toml | .venv/bin/uv
+	$(INSTALL) --python .venv --editable ".[notebooks,$*]"
 	touch $@

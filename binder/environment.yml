@@ -1,23 +1,28 @@
-# Kept equal to binder/environment.yml, and in step with pyproject.toml, by a test.
-name: netsplit
+# As ../environment.yml, but Binder brings its own JupyterLab, and postBuild installs netsplit.
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.11
+  - cantera>=3.1
+  - dask-core>=2024.7
+  - distributed>=2024.7
+  - filelock>=3.15.1
+  - ipython>=8.26
+  - ipywidgets>=8.1
+  - jupytext>=1.16
+  - llvmlite>=0.44
+  - matplotlib-base>=3.9
+  - netcdf4>=1.7.2
+  - networkx>=3.5
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2.2
+  - papermill>=2.6
+  - pillow>=10.4
+  - python-libsbml>=5.20
+  - ruamel.yaml>=0.17.21
+  - scipy>=1.15
+  - tqdm>=4.66
+  - xarray>=2024.7
   - pip
-  - pip:
-      - cantera>=3.1
-      - distributed>=2024.7
-      - ipywidgets>=8.1
-      - jupyterlab>=4.2
-      - jupytext>=1.16
-      - matplotlib>=3.8
-      - netCDF4>=1.7
-      - networkx>=3.2
-      - numba>=0.61
-      - numpy>=2.0
-      - papermill>=2.6
-      - python-libsbml>=5.20
-      - scipy>=1.15
-      - tqdm>=4.66
-      - xarray>=2024.7

@@ -175,6 +175,7 @@ def test_large_networks_against_scipy(corpus, name, end):
     ("name", "end", "atol"), [("fceri_gamma2", 150, 1e-18), ("BCR", 20_000, 1e-48)]
 )
 def test_the_largest_networks_against_cvode(corpus, name, end, atol):
+    pytest.importorskip("sksundae")
     from peers import Network
 
     model = ns.load(corpus / "bionetgen" / "large" / f"{name}.net")
