@@ -1,6 +1,8 @@
 """Compiles the kernels that the book uses, so that no reader waits for them.
 
-`make lab` and `binder/postBuild` run this. The kernels serve every model, so tiny runs will do.
+`make lab` runs this in the background, and `binder/postBuild` while it builds the image. The kernels
+serve every model, so tiny runs will do, and those of the first chapters come first. A notebook may run
+meanwhile: the cache has a lock for each kernel, so whoever asks second waits and loads it.
 """
 
 import contextlib
@@ -20,11 +22,11 @@ def box(temperature: float | list[float]) -> object:
 
 
 def implicit() -> None:
-    for system in DECAY, ns.examples.random_network(10_000), RING, box(1000), box([1000] * 8):
+    ns.simulate(DECAY, 1, until="A < 1")
+    for system in DECAY, box(1000), box([1000] * 8), ns.examples.random_network(10_000), RING:
         ns.simulate(system, [0, 1e-6], method="implicit")
     ns.simulate(DECAY, 1, method="explicit", observe=["A + B"])
     ns.simulate(DECAY, 1, parameters={"k": range(1, 9)})
-    ns.simulate(DECAY, 1, until="A < 1")
     for system in DECAY, box(1000):
         ns.sensitivity(system, [0, 1e-6])
     ns.steady_state(box(1000))
@@ -32,8 +34,10 @@ def implicit() -> None:
 
 
 def others() -> None:
+    ns.simulate(DECAY, 1, dt=1)
+    ns.sample(DECAY, 1, runs=4, threads=1)
     ns.partition(DECAY, strategy="dsatur")
-    for system in DECAY, SWITCHED, RING, box(1000):
+    for system in box(1000), RING, SWITCHED:
         ns.simulate(system, [0, 1e-6], dt=1e-6)
     hydrogen = ns.examples.hydrogen()
     cell = [float(name == "N2") for name in hydrogen.species]
@@ -42,7 +46,8 @@ def others() -> None:
     ns.sample(DECAY, 1, until="A < 1")
     for method in "ssa", "leap":
         ns.sample(DECAY, 1, method=method)
-    ns.sample(DECAY, 1, runs=4, threads=1)
+        ns.sample(ns.examples.lac(), 1, method=method)
+    ns.sample(ns.examples.lac(), 1, method="poisson", tau=1e-3)
     ns.sample(ns.parse("A -> ; A / (1 + A)"), 1)
 
 
@@ -52,7 +57,8 @@ def quietly(work: Callable[[], None]) -> None:
 
 
 if __name__ == "__main__":
-    print("Compiling netsplit's kernels. This is done once, and takes a minute or two.", flush=True)
-    # The two use different kernels, so they never write to the same file of numba's cache.
+    print("Preparing netsplit's kernels. The first time, this takes a minute or two.", flush=True)
+    # The kernels of each list have many parts in common, which a process compiles only once.
     with ProcessPoolExecutor(2) as pool:
         list(pool.map(quietly, [implicit, others]))
+    print("netsplit's kernels are ready.")

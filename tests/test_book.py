@@ -5,8 +5,11 @@ import itertools
 import os
 import re
 import shutil
+import subprocess
 import symtable
+import sys
 from collections import Counter
+from pathlib import Path
 
 import jupytext
 import nbformat
@@ -15,6 +18,7 @@ from book import COMPILING, ROOT, SOURCES, execute, printed
 from nbclient import NotebookClient
 
 from netsplit.book import Setting
+from netsplit.runtime.caching import cache_root
 
 each_notebook = pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
 
@@ -27,11 +31,28 @@ def assert_quiet(notebook):
             assert not re.search(r"/tmp/|/home/|site-packages|0x[0-9a-f]{6}", text), text
 
 
+@pytest.fixture(scope="session")
+def warmed_kernels():
+    """The folders of the cache that `binder/warm.py` fills, as numba's own log names them."""
+    logged = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+    log = subprocess.check_output([sys.executable, ROOT / "binder/warm.py"], env=logged, text=True)
+    files = re.findall(r"data (?:loaded from|saved to) '(.*?)'", log)
+    return {Path(file).parent.parent for file in files}
+
+
 @each_notebook
-def test_the_notebook_runs_and_its_claims_hold(source):
+def test_the_notebook_runs_on_the_warmed_kernels_and_its_claims_hold(
+    source, warmed_kernels, tmp_path, monkeypatch
+):
+    cache = tmp_path / "netsplit" / cache_root().name
+    for kernel in warmed_kernels:
+        shutil.copytree(kernel, cache / kernel.name)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     text = printed(execute(source))
     assert "passed: " in text
     assert not re.findall(r".*(?:Warning: |skipped:|You changed).*", text)
+    kernels = {folder.name for folder in cache.iterdir() if folder.is_dir()}
+    assert kernels == {kernel.name for kernel in warmed_kernels}, "binder/warm.py misses a kernel"
 
 
 @each_notebook

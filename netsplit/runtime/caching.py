@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept on disk, and how a damaged one is noticed."""
+"""Where compiled kernels are kept on disk, how processes share them, and how damage is noticed."""
 
 import contextlib
 import functools
@@ -7,9 +7,16 @@ import os
 import re
 import shutil
 import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numba
+from filelock import FileLock, Timeout
+
+BRIEF_WAIT = 1.0
+"""Seconds. Another process loads a kernel in a fraction of this, so a longer wait means that it compiles."""
+LONGEST_WAIT = 120.0
+"""Seconds. The largest kernel compiles in a quarter of this, so the other process must be suspended."""
 
 
 def kernel_sources() -> list[Path]:
@@ -39,14 +46,35 @@ def cache_root() -> Path | None:
     return None
 
 
-def folder_for(name: str, signature: object) -> Path | None:
-    """That of one kernel and its types, emptied unless its files are as they were written.
+@contextlib.contextmanager
+def folder_for(name: str, signature: object, on_wait: Callable[[], None]) -> Iterator[Path | None]:
+    """That of one kernel and its types, locked so that only one process compiles the kernel.
+
+    The others call `on_wait`, wait for it, and then load its code.
+    """
+    if (root := cache_root()) is None:
+        yield None
+        return
+    folder = root / f"{name}-{hashlib.sha256(str(signature).encode()).hexdigest()[:12]}"
+    lock = FileLock(f"{folder}.lock")
+    # Some file systems have no locks. The checksum keeps the folder safe without one.
+    with contextlib.suppress(OSError, NotImplementedError):
+        try:
+            lock.acquire(timeout=BRIEF_WAIT)
+        except Timeout:
+            on_wait()
+            lock.acquire(timeout=LONGEST_WAIT)
+    try:
+        yield _verified(folder)
+    finally:
+        lock.release()
+
+
+def _verified(folder: Path) -> Path | None:
+    """The folder, emptied unless its files are as they were written.
 
     Damaged machine code could crash the process or give wrong numbers, so it is never loaded.
     """
-    if (root := cache_root()) is None:
-        return None
-    folder = root / f"{name}-{hashlib.sha256(str(signature).encode()).hexdigest()[:12]}"
     try:
         intact = (folder / "checksum").read_bytes() == _checksum(folder)
     except OSError:

@@ -75,18 +75,18 @@ def generic(default: Callable[P, R]) -> Overridable[P, R]:
     return cast(Overridable[P, R], default)
 
 
-class _Announcer(event.Listener):
-    said = False
+@functools.cache
+def _announce() -> None:
+    """Say once why the call is slow."""
+    # Jupyter shows stderr in a red box, as if something had gone wrong.
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    notice = "netsplit is compiling its kernels, which takes a moment. Later runs reuse them."
+    print(notice, file=sys.stdout if in_notebook else sys.stderr, flush=True)
 
+
+class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
-        if not _Announcer.said:
-            _Announcer.said = True
-            # Jupyter shows stderr in a red box, as if something had gone wrong.
-            in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-            notice = (
-                "netsplit is compiling its kernels, which takes a moment. Later runs reuse them."
-            )
-            print(notice, file=sys.stdout if in_notebook else sys.stderr, flush=True)
+        _announce()
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -148,22 +148,27 @@ class Entry(Generic[P]):
             if layouts in self._compiled:  # by another thread, while this one waited
                 return
             signature = tuple(map(numba_type, layouts))
-            dispatcher = numba.njit(**OPTIONS, nogil=True)(self._function)
             name = f"{self._function.__module__}.{self._function.__name__}"
-            folder = caching.folder_for(name, signature)
-            try:
-                if folder:
-                    _cache_in(dispatcher, folder)
-                call = dispatcher.compile(signature)
-            except _CACHE_FAULTS:
-                if signature not in dispatcher.signatures:
-                    dispatcher = numba.njit(**OPTIONS, nogil=True)(self._function)
-                call = dispatcher.compile(signature)
-                folder = None
-            if folder and dispatcher.stats.cache_misses:
-                caching.record_checksum(folder)
-            self._dispatchers.append(dispatcher)
-            self._compiled[layouts] = call
+            with caching.folder_for(name, signature, on_wait=_announce) as folder:
+                self._compiled[layouts] = self._load_or_compile(signature, folder)
+
+    def _load_or_compile(
+        self, signature: tuple[types.Type, ...], folder: Path | None
+    ) -> Callable[P, None]:
+        dispatcher = numba.njit(**OPTIONS, nogil=True)(self._function)
+        try:
+            if folder:
+                _cache_in(dispatcher, folder)
+            call = dispatcher.compile(signature)
+        except _CACHE_FAULTS:
+            if signature not in dispatcher.signatures:
+                dispatcher = numba.njit(**OPTIONS, nogil=True)(self._function)
+            call = dispatcher.compile(signature)
+            folder = None
+        if folder and dispatcher.stats.cache_misses:
+            caching.record_checksum(folder)
+        self._dispatchers.append(dispatcher)
+        return call
 
 
 def _cache_in(dispatcher: Dispatcher, folder: Path) -> None:

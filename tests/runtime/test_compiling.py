@@ -3,8 +3,11 @@ import os
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
+from filelock import FileLock
 from numba.core import event
 
 import netsplit as ns
@@ -92,6 +95,30 @@ def test_a_damaged_cache_costs_one_compilation(tmp_path):
         path.write_bytes(damage(path.read_bytes()))
         assert run()
     assert not run()
+
+
+def test_of_processes_that_start_together_only_one_compiles(tmp_path):
+    code = (
+        FIND_ENERGY
+        + """from numba.core import event
+with event.install_recorder("numba:compile") as recorder:
+    print(energy(), len(recorder.buffer))"""
+    )
+    with ThreadPoolExecutor(3) as pool:
+        runs = list(pool.map(lambda _: python(code, NUMBA_CACHE_DIR=str(tmp_path)), range(3)))
+    energies, compilations = np.loadtxt([run.stdout for run in runs]).T
+    assert energies.tolist() == [ENERGY] * 3
+    assert np.count_nonzero(compilations) == 1
+
+
+def test_a_process_that_never_lets_go_of_a_kernel_only_delays_the_others(tmp_path):
+    code = FIND_ENERGY + "ns.runtime.caching.LONGEST_WAIT = 0.1; print(energy())"
+    python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    (checksum,) = tmp_path.rglob("checksum")
+    with FileLock(f"{checksum.parent}.lock"):
+        done = python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    assert float(done.stdout) == ENERGY
+    assert "compiling" in done.stderr, "a wait must be explained"
 
 
 def test_a_cache_that_cannot_be_written(tmp_path):
