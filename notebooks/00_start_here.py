@@ -134,9 +134,11 @@ plt.show()
 #   [chapter 11](11_stiffness.ipynb) explains.
 #
 # A chapter opens with a question and comes to its answer. Then there are exercises, from easy to
-# hard, with solutions that JupyterLab keeps folded: click on one to read it. Numbers in the text
+# hard, with solutions that are kept folded: click on one to read it. Numbers in the text
 # are those of the stored run. We count reactions and subsets from 0, as Python does, so reaction
-# $j$ has the rate constant `k[j]`. The paper counts from 1.
+# $j$ has the rate constant `k[j]`. The paper counts from 1. There is a page of
+# [notation](../docs/notation.md) and a [glossary](../docs/glossary.md), and each chapter lists its
+# references.
 #
 # We worked from the paper's text and tables, **without its pictures**. So we compare our figures
 # with what its text says of its own. Where we find otherwise, we say so;
@@ -154,8 +156,7 @@ plt.show()
 # ## Running the book
 #
 # In a clone of the repository, `make lab` installs everything and opens this page. The
-# [README](../README.md#running-the-book) also has the routes through conda and through Binder,
-# which needs no installation. We could not try those two.
+# [manual](../docs/installing.md) also has the routes through conda, Binder and Windows.
 
 # %% [markdown]
 # ## Exercises
@@ -186,6 +187,20 @@ half_way.to_series().round(1)  # a little more than half: the enzyme must first 
 inhibited = ns.parse(plain_text + "I + E <-> EI @ 0.01, 0.1 \n I = 100")
 later = ns.simulate(inhibited, 1000, until="P >= 50").stopped_at / half_way.sel(E=10)
 print(f"It takes {later.item():.1f} times as long.")
+
+# %% [markdown]
+# ## References
+#
+# "The paper", throughout this book, is Pan and others (2018). Splitting itself is much older, and
+# is used far beyond chemistry. McLachlan and Quispel (2002) and Blanes and others (2024) survey it.
+# To cite the book, see [How to cite](../README.md#how-to-cite).
+#
+# - S. Blanes, F. Casas and A. Murua (2024). [Splitting methods for differential
+#   equations](https://doi.org/10.1017/S0962492923000077). *Acta Numerica* 33, 1–161.
+# - R. I. McLachlan and G. R. W. Quispel (2002). [Splitting
+#   methods](https://doi.org/10.1017/S0962492902000053). *Acta Numerica* 11, 341–434.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
 
 # %% [markdown]
 # ## Checks

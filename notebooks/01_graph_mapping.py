@@ -376,6 +376,27 @@ conversions = gap_between_orders("A -> B @ a \n A -> C @ b")
 print(f"two decays: {decays:.6f}; with products: {conversions:.6f}")
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The mappings $f$ and $f^*$ are from Pan and others (2018). The causal graph is a
+# close relative of the dependency graph with which Gibson and Bruck (2000) speed up stochastic
+# simulation.
+#
+# **Further reading.** Higham (2008) is a gentle introduction to reactions and their rate equations,
+# with the same enzyme as its example. Feinberg (2019) shows how much the structure of a network
+# tells, whatever its rate constants.
+#
+# - M. Feinberg (2019). [*Foundations of Chemical Reaction Network
+#   Theory*](https://doi.org/10.1007/978-3-030-03858-8). Springer.
+# - M. A. Gibson and J. Bruck (2000). [Efficient exact stochastic simulation of chemical systems
+#   with many species and many channels](https://doi.org/10.1021/jp993732q). *J. Phys. Chem. A* 104,
+#   1876–1889.
+# - D. J. Higham (2008). [Modeling and simulating chemical
+#   reactions](https://doi.org/10.1137/060666457). *SIAM Rev.* 50, 347–368.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+
+# %% [markdown]
 # ## Checks
 
 # %%

@@ -369,6 +369,28 @@ on_crown = {rule.__name__: int(rule(crown(10)).max()) + 1 for rule in (first_fit
 on_crown
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** First-fit on the reaction graph is the partition $S^{(0)}$ of Pan and others (2018),
+# and the p53 network is from Malik and others (2017). DSATUR is due to Brélaz (1979).
+#
+# **Further reading.** Welsh and Powell (1967) color the nodes with the most neighbours first, and
+# apply that to timetables. Gebremedhin and others (2005) review another use of coloring in
+# numerical work: the columns of a sparse Jacobian that have one color can be computed at once.
+#
+# - D. Brélaz (1979). [New methods to color the vertices of a
+#   graph](https://doi.org/10.1145/359094.359101). *Commun. ACM* 22, 251–256.
+# - A. H. Gebremedhin, F. Manne and A. Pothen (2005). [What color is your Jacobian? Graph coloring
+#   for computing derivatives](https://doi.org/10.1137/S0036144504444711). *SIAM Rev.* 47, 629–705.
+# - M. Z. Malik, M. J. Alam, R. Ishrat, S. M. Agarwal and R. B. Singh (2017). Control of apoptosis
+#   by SMAR1. *Mol. BioSyst.* 13, 350–362.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+# - D. J. A. Welsh and M. B. Powell (1967). [An upper bound for the chromatic number of a graph and
+#   its application to timetabling problems](https://doi.org/10.1093/comjnl/10.1.85). *Comput. J.*
+#   10, 85–86.
+
+# %% [markdown]
 # ## Checks
 
 # %%

@@ -578,6 +578,34 @@ plt.title(f"adaptive Strang: {len(accepted) - 1} steps, error {error(last):.0e}"
 plt.show()
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** Trotter (1959) proved that Lie's product of flows converges for a wide class of
+# linear problems, and the symmetric form is from Strang (1968). Nguyen and others (2009) split a
+# mechanism into its single reactions, to keep amounts positive. Pan and others (2018) added the
+# coloring. Numba is described by Lam and others (2015).
+#
+# **Further reading.** McLachlan and Quispel (2002) follow the commutators to higher orders. Hairer
+# and others (1993) explain how a solver chooses its steps, as in exercise 3.
+#
+# - E. Hairer, S. P. Nørsett and G. Wanner (1993). [*Solving Ordinary Differential Equations I:
+#   Nonstiff Problems*](https://doi.org/10.1007/978-3-540-78862-1). 2nd edition, Springer.
+# - S. K. Lam, A. Pitrou and S. Seibert (2015). [Numba: a LLVM-based Python JIT
+#   compiler](https://doi.org/10.1145/2833157.2833162). *Proc. Second Workshop on the LLVM Compiler
+#   Infrastructure in HPC*, article 7.
+# - R. I. McLachlan and G. R. W. Quispel (2002). [Splitting
+#   methods](https://doi.org/10.1017/S0962492902000053). *Acta Numerica* 11, 341–434.
+# - K. Nguyen, A. Caboussat and D. Dabdub (2009). Mass conservative, positive definite integrator
+#   for atmospheric chemical dynamics. *Atmos. Environ.* 43, 6287–6295.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+# - G. Strang (1968). [On the construction and comparison of difference
+#   schemes](https://doi.org/10.1137/0705041). *SIAM J. Numer. Anal.* 5, 506–517.
+# - H. F. Trotter (1959). [On the product of semi-groups of
+#   operators](https://doi.org/10.1090/S0002-9939-1959-0108732-6). *Proc. Amer. Math. Soc.* 10,
+#   545–551.
+
+# %% [markdown]
 # ## Checks
 #
 # No amount can be negative after the clamp in `fire`, so it would prove nothing to look. We ask

@@ -431,6 +431,28 @@ plt.gca().set(xlabel="distortion", ylabel="error (%)", title=f"correlation {corr
 plt.show()
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** Diffusion maps are due to Coifman and Lafon (2006), and Lafon and Lee (2006) cluster
+# in them. The constrained k-means is from Wagstaff and others (2001). Pan and others (2018) apply
+# both to reactions.
+#
+# **Further reading.** von Luxburg (2007) is a readable account of why the eigenvectors of a random
+# walk find the clusters of a graph.
+#
+# - R. R. Coifman and S. Lafon (2006). [Diffusion maps](https://doi.org/10.1016/j.acha.2006.04.006).
+#   *Appl. Comput. Harmon. Anal.* 21, 5–30.
+# - S. Lafon and A. B. Lee (2006). Diffusion maps and coarse-graining: a unified framework for
+#   dimensionality reduction, graph partitioning, and data set parameterization. *IEEE Trans.
+#   Pattern Anal. Mach. Intell.* 28, 1393–1403.
+# - U. von Luxburg (2007). [A tutorial on spectral
+#   clustering](https://doi.org/10.1007/s11222-007-9033-z). *Stat. Comput.* 17, 395–416.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+# - K. Wagstaff, C. Cardie, S. Rogers and S. Schrödl (2001). Constrained k-means clustering with
+#   background knowledge. *Proc. Eighteenth International Conference on Machine Learning*, 577–584.
+
+# %% [markdown]
 # ## Checks
 
 # %%

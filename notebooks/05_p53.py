@@ -395,6 +395,25 @@ print(f"At 100 hours the step must be below {1e6 * limits[-1]:.0f} µs.")
 print(f"RK2 would take {needed:.0e} steps, where our Strang splitting took {END // 16:,}.")
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The model is from Malik and others (2017), in the tables of Pan and others (2018).
+#
+# **Further reading.** Novák and Tyson (2008) explain when a delayed negative feedback rings, and
+# when it oscillates for ever. Hairer and Wanner (1996) begin with the stability of explicit
+# methods, which is what failed here.
+#
+# - E. Hairer and G. Wanner (1996). [*Solving Ordinary Differential Equations II: Stiff and
+#   Differential-Algebraic Problems*](https://doi.org/10.1007/978-3-642-05221-7). 2nd edition,
+#   Springer.
+# - M. Z. Malik, M. J. Alam, R. Ishrat, S. M. Agarwal and R. B. Singh (2017). Control of apoptosis
+#   by SMAR1. *Mol. BioSyst.* 13, 350–362.
+# - B. Novák and J. J. Tyson (2008). [Design principles of biochemical
+#   oscillators](https://doi.org/10.1038/nrm2530). *Nat. Rev. Mol. Cell Biol.* 9, 981–991.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+
+# %% [markdown]
 # ## Checks
 
 # %%

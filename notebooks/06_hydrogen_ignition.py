@@ -865,6 +865,37 @@ for name, at_middle in ("holding the start", False), ("holding the middle", True
     print(f"{name}: order {strang_orders[name]:.2f}, and {abs(fine):.0e} K off at 1 ns")
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The mechanism is from Ó Conaire and others (2004), the polynomials from McBride and
+# others (2002), and the falloff factor from Gilbert and others (1983). The measurements are those
+# of Slack (1977), in the ChemKED collection of Weber and Niemeyer (2018). Cantera is the work of
+# Goodwin and others, and the split step is from Pan and others (2018).
+#
+# **Further reading.** Real fuels have hundreds or thousands of species. Lu and Law (2009) review
+# what that costs, and how such mechanisms are reduced.
+#
+# - R. G. Gilbert, K. Luther and J. Troe (1983). [Theory of thermal unimolecular reactions in the
+#   fall-off range. II. Weak collision rate constants](https://doi.org/10.1002/bbpc.19830870218).
+#   *Ber. Bunsenges. Phys. Chem.* 87, 169–177.
+# - D. G. Goodwin, H. K. Moffat, I. Schoegl, R. L. Speth and B. W. Weber. [*Cantera: An
+#   Object-oriented Software Toolkit for Chemical Kinetics, Thermodynamics, and Transport
+#   Processes*](https://cantera.org).
+# - T. Lu and C. K. Law (2009). Toward accommodating realistic fuel chemistry in large-scale
+#   computations. *Prog. Energy Combust. Sci.* 35, 192–215.
+# - B. J. McBride, M. J. Zehe and S. Gordon (2002). *NASA Glenn Coefficients for Calculating
+#   Thermodynamic Properties of Individual Species*. NASA/TP-2002-211556.
+# - M. Ó Conaire, H. J. Curran, J. M. Simmie, W. J. Pitz and C. K. Westbrook (2004). [A
+#   comprehensive modeling study of hydrogen oxidation](https://doi.org/10.1002/kin.20036). *Int. J.
+#   Chem. Kinet.* 36, 603–622.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+# - M. W. Slack (1977). *Combust. Flame* 28, 241.
+# - B. W. Weber and K. E. Niemeyer (2018). [ChemKED: a human- and machine-readable data standard for
+#   chemical kinetics experiments](https://doi.org/10.1002/kin.21142). *Int. J. Chem. Kinet.* 50,
+#   135–148.
+
+# %% [markdown]
 # ## Checks
 
 # %%

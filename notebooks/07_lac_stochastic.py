@@ -510,6 +510,37 @@ print(
 pd.DataFrame({"master equation": chances, "Gillespie's method": shares})[::2].T.round(3)
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The direct method is from Gillespie (1977), tau-leaping from Gillespie (2001), and
+# binomial leaps from Tian and Burrage (2004). The model is from Kierzek (2002), and the leap by
+# subsets from Pan and others (2018). On larger networks, the engine's exact method is that of Thanh
+# and others (2014).
+#
+# **Further reading.** Gillespie (2007) reviews the whole path from the master equation to the rate
+# equation. Cao and others (2005) keep Poisson leaps from going negative in another way, with no
+# partition.
+#
+# - Y. Cao, D. T. Gillespie and L. R. Petzold (2005). Avoiding negative populations in explicit
+#   Poisson tau-leaping. *J. Chem. Phys.* 123, 054104.
+# - D. T. Gillespie (1977). Exact stochastic simulation of coupled chemical reactions. *J. Phys.
+#   Chem.* 81, 2340–2361.
+# - D. T. Gillespie (2001). Approximate accelerated stochastic simulation of chemically reacting
+#   systems. *J. Chem. Phys.* 115, 1716–1733.
+# - D. T. Gillespie (2007). [Stochastic simulation of chemical
+#   kinetics](https://doi.org/10.1146/annurev.physchem.58.032806.104637). *Annu. Rev. Phys. Chem.*
+#   58, 35–55.
+# - A. M. Kierzek (2002). STOCKS: STOChastic Kinetic Simulations of biochemical systems with
+#   Gillespie algorithm. *Bioinformatics* 18, 470–481.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+# - V. H. Thanh, C. Priami and R. Zunino (2014). [Efficient rejection-based simulation of
+#   biochemical reactions with stochastic noise and delays](https://doi.org/10.1063/1.4896985). *J.
+#   Chem. Phys.* 141, 134116.
+# - T. Tian and K. Burrage (2004). Binomial leap methods for simulating stochastic chemical
+#   kinetics. *J. Chem. Phys.* 121, 10356–10364.
+
+# %% [markdown]
 # ## Checks
 
 # %%

@@ -486,6 +486,30 @@ print(f"{len(fewer)} subsets in place of {len(subsets)}. The same to the last bi
 print(np.array_equal(in_two_passes, lie(start, 0.1, net, fewer)))
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The random networks follow Pan and others (2018). The extrapolation is from
+# Richardson and Gaunt (1927), and numba is described by Lam and others (2015).
+#
+# **Further reading.** Jorba and Zou (2005) build a complete solver on Taylor's series, with rules
+# for its order and its step. Amdahl (1967) shows in three pages why the part that cannot be shared
+# out limits any speed-up.
+#
+# - G. M. Amdahl (1967). [Validity of the single processor approach to achieving large scale
+#   computing capabilities](https://doi.org/10.1145/1465482.1465560). *AFIPS Conf. Proc.* 30,
+#   483–485.
+# - À. Jorba and M. Zou (2005). [A software package for the numerical integration of ODEs by means
+#   of high-order Taylor methods](https://doi.org/10.1080/10586458.2005.10128904). *Exp. Math.* 14,
+#   99–117.
+# - S. K. Lam, A. Pitrou and S. Seibert (2015). [Numba: a LLVM-based Python JIT
+#   compiler](https://doi.org/10.1145/2833157.2833162). *Proc. Second Workshop on the LLVM Compiler
+#   Infrastructure in HPC*, article 7.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+# - L. F. Richardson and J. A. Gaunt (1927). [The deferred approach to the
+#   limit](https://doi.org/10.1098/rsta.1927.0008). *Phil. Trans. R. Soc. A* 226, 299–361.
+
+# %% [markdown]
 # ## Checks
 
 # %%

@@ -596,6 +596,35 @@ for name, scheme in ("Lie", lie_step), ("Strang", strang_step):
 pd.DataFrame(orders, ["order in the mean", "at the worst node"]).T.round(2)
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The instability is from Turing (1952). Othmer and Scriven (1971) took it to networks
+# of cells, and Nakao and Mikhailov (2010) to large graphs with hubs. The Brusselator is from
+# Prigogine and Lefever (1968), and its form with three species from Hata and others (2014). The
+# graph is grown by the rule of Barabási and Albert (1999). The splitting by matchings is from Pan
+# and others (2018).
+#
+# **Further reading.** Our channels work both ways. Asllani and others (2014) show what changes if
+# they do not.
+#
+# - M. Asllani, J. D. Challenger, F. S. Pavone, L. Sacconi and D. Fanelli (2014). The theory of
+#   pattern formation on directed networks. *Nat. Commun.* 5, 4517.
+# - A.-L. Barabási and R. Albert (1999). Emergence of scaling in random networks. *Science* 286,
+#   509–512.
+# - S. Hata, H. Nakao and A. S. Mikhailov (2014). Dispersal-induced destabilization of
+#   metapopulations and oscillatory Turing patterns in ecological networks. *Sci. Rep.* 4, 3585.
+# - H. Nakao and A. S. Mikhailov (2010). Turing patterns in network-organized activator-inhibitor
+#   systems. *Nat. Phys.* 6, 544–550.
+# - H. G. Othmer and L. Scriven (1971). Instability and dynamic pattern in cellular networks. *J.
+#   Theor. Biol.* 32, 507–537.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+# - I. Prigogine and R. Lefever (1968). [Symmetry breaking instabilities in dissipative systems.
+#   II](https://doi.org/10.1063/1.1668896). *J. Chem. Phys.* 48, 1695–1700.
+# - A. M. Turing (1952). [The chemical basis of
+#   morphogenesis](https://doi.org/10.1098/rstb.1952.0012). *Phil. Trans. R. Soc. B* 237, 37–72.
+
+# %% [markdown]
 # ## Checks
 
 # %%

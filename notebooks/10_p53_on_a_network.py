@@ -318,6 +318,32 @@ reordered = pd.DataFrame(reordered).T
 reordered.round(1)
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The example is from Pan and others (2018), with the network of Malik and others
+# (2017) on a graph of Barabási and Albert (1999). Sportisse (2000) analyses order reduction in
+# splitting.
+#
+# **Further reading.** Hundsdorfer and Verwer (2003) is the textbook on splitting for transport with
+# chemistry. Speth and others (2013) change Strang's step so that it keeps a steady state. Segel and
+# Slemrod (1989) say when a quasi-steady state, as in exercise 2, can be trusted.
+#
+# - A.-L. Barabási and R. Albert (1999). Emergence of scaling in random networks. *Science* 286,
+#   509–512.
+# - W. Hundsdorfer and J. G. Verwer (2003). [*Numerical Solution of Time-Dependent
+#   Advection-Diffusion-Reaction Equations*](https://doi.org/10.1007/978-3-662-09017-6). Springer.
+# - M. Z. Malik, M. J. Alam, R. Ishrat, S. M. Agarwal and R. B. Singh (2017). Control of apoptosis
+#   by SMAR1. *Mol. BioSyst.* 13, 350–362.
+# - S. Pan, J. Wang, X. Hu and N. A. Adams (2018). [A network partition method for solving
+#   large-scale complex nonlinear processes](https://arxiv.org/abs/1801.06207). arXiv:1801.06207.
+# - L. A. Segel and M. Slemrod (1989). [The quasi-steady-state assumption: a case study in
+#   perturbation](https://doi.org/10.1137/1031091). *SIAM Rev.* 31, 446–477.
+# - R. L. Speth, W. H. Green, S. MacNamara and G. Strang (2013). Balanced splitting and rebalanced
+#   splitting. *SIAM J. Numer. Anal.* 51, 3084–3105.
+# - B. Sportisse (2000). [An analysis of operator splitting techniques in the stiff
+#   case](https://doi.org/10.1006/jcph.2000.6495). *J. Comput. Phys.* 161, 140.
+
+# %% [markdown]
 # ## Checks
 
 # %%

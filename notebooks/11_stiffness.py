@@ -457,6 +457,32 @@ coarse, fine = (abs(bdf2(at_10, 90, steps) - at_100).max() for steps in (200, 40
 print(f"order {np.log2(coarse / fine):.2f}")
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** Curtiss and Hirschfelder (1952) named stiffness, and introduced BDF. The stiff
+# network is from Robertson (1966), and LSODA from Petzold (1983). The engine's BDF is the variant
+# of Shampine and Reichelt (1997), and its Rosenbrock method is one of those in Hairer and Wanner
+# (1996).
+#
+# **Further reading.** That last book is the standard one on stiff equations. Sandu (2001) gives
+# other ways to keep the amounts of a kinetic system positive.
+#
+# - C. F. Curtiss and J. O. Hirschfelder (1952). [Integration of stiff
+#   equations](https://doi.org/10.1073/pnas.38.3.235). *Proc. Natl. Acad. Sci. USA* 38, 235–243.
+# - E. Hairer and G. Wanner (1996). [*Solving Ordinary Differential Equations II: Stiff and
+#   Differential-Algebraic Problems*](https://doi.org/10.1007/978-3-642-05221-7). 2nd edition,
+#   Springer.
+# - L. Petzold (1983). [Automatic selection of methods for solving stiff and nonstiff systems of
+#   ordinary differential equations](https://doi.org/10.1137/0904010). *SIAM J. Sci. Stat. Comput.*
+#   4, 136–148.
+# - H. H. Robertson (1966). The solution of a set of reaction rate equations. In J. Walsh (editor),
+#   *Numerical Analysis: An Introduction*, Academic Press, 178–182.
+# - A. Sandu (2001). [Positive numerical integration methods for chemical kinetic
+#   systems](https://doi.org/10.1006/jcph.2001.6750). *J. Comput. Phys.* 170, 589–602.
+# - L. F. Shampine and M. W. Reichelt (1997). [The MATLAB ODE
+#   suite](https://doi.org/10.1137/S1064827594276424). *SIAM J. Sci. Comput.* 18, 1–22.
+
+# %% [markdown]
 # ## Checks
 
 # %%

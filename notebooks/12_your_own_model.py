@@ -473,6 +473,27 @@ measured = ns.simulate(pump, 48).sel(species="period")[-1].item()
 print(f"by hand: {predicted:.3f} h; by the engine: {measured:.3f} h")
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The chance that an outbreak is over is that of a birth-and-death process, as in
+# Kendall (1948). SBML is described by Keating and others (2020), and xarray by Hoyer and Hamman
+# (2017).
+#
+# **Further reading.** To ask about a whole stretch at once is interval arithmetic, which Moore and
+# others (2009) introduce. Park and Barton (1996) treat the search for events in depth.
+#
+# - S. Hoyer and J. Hamman (2017). [xarray: N-D labeled arrays and datasets in
+#   Python](https://doi.org/10.5334/jors.148). *J. Open Res. Softw.* 5, 10.
+# - S. M. Keating and others (2020). [SBML Level 3: an extensible format for the exchange and reuse
+#   of biological models](https://doi.org/10.15252/msb.20199110). *Mol. Syst. Biol.* 16, e9110.
+# - D. G. Kendall (1948). [On the generalized "birth-and-death"
+#   process](https://doi.org/10.1214/aoms/1177730285). *Ann. Math. Statist.* 19, 1–15.
+# - R. E. Moore, R. B. Kearfott and M. J. Cloud (2009). [*Introduction to Interval
+#   Analysis*](https://doi.org/10.1137/1.9780898717716). SIAM.
+# - T. Park and P. I. Barton (1996). [State event location in differential-algebraic
+#   models](https://doi.org/10.1145/232807.232809). *ACM Trans. Model. Comput. Simul.* 6, 137–165.
+
+# %% [markdown]
 # ## Checks
 
 # %%

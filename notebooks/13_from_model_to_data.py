@@ -435,6 +435,31 @@ print(
 )
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The delays were measured by Slack (1977), and come from the ChemKED collection of
+# Weber and Niemeyer (2018). The mechanism is from Ó Conaire and others (2004), and the bootstrap
+# from Efron (1979).
+#
+# **Further reading.** Turányi and Tomlin (2014) is a whole book on the sensitivities and
+# uncertainties of mechanisms. Gutenkunst and others (2007) find that biological models commonly
+# have combinations of parameters which data hardly constrain, as our two rival rates do.
+#
+# - B. Efron (1979). [Bootstrap methods: another look at the
+#   jackknife](https://doi.org/10.1214/aos/1176344552). *Ann. Statist.* 7, 1–26.
+# - R. N. Gutenkunst and others (2007). [Universally sloppy parameter sensitivities in systems
+#   biology models](https://doi.org/10.1371/journal.pcbi.0030189). *PLoS Comput. Biol.* 3, e189.
+# - M. Ó Conaire, H. J. Curran, J. M. Simmie, W. J. Pitz and C. K. Westbrook (2004). [A
+#   comprehensive modeling study of hydrogen oxidation](https://doi.org/10.1002/kin.20036). *Int. J.
+#   Chem. Kinet.* 36, 603–622.
+# - M. W. Slack (1977). *Combust. Flame* 28, 241.
+# - T. Turányi and A. S. Tomlin (2014). [*Analysis of Kinetic Reaction
+#   Mechanisms*](https://doi.org/10.1007/978-3-662-44562-4). Springer.
+# - B. W. Weber and K. E. Niemeyer (2018). [ChemKED: a human- and machine-readable data standard for
+#   chemical kinetics experiments](https://doi.org/10.1002/kin.21142). *Int. J. Chem. Kinet.* 50,
+#   135–148.
+
+# %% [markdown]
 # ## Checks
 
 

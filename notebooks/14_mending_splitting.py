@@ -549,6 +549,28 @@ in_one_step = whole_flow(np.zeros(3), 30)
 print(in_one_step, ns.simulate(rivals, [0, 30]).values[-1], sep="\n")
 
 # %% [markdown]
+# ## References
+#
+# **Sources.** The Gauss-Seidel sweep over species follows Verwer (1994). The two stiff networks are
+# from Malik and others (2017) and Robertson (1966).
+#
+# **Further reading.** Sportisse (2000) analyses how the order of the turns matters in a stiff
+# problem. Burchard and others (2003) give schemes that are both positive and conservative at any
+# step, for the price of linear solves.
+#
+# - H. Burchard, E. Deleersnijder and A. Meister (2003). [A high-order conservative Patankar-type
+#   discretisation for stiff systems of production-destruction
+#   equations](https://doi.org/10.1016/S0168-9274%2803%2900101-6). *Appl. Numer. Math.* 47, 1–30.
+# - M. Z. Malik, M. J. Alam, R. Ishrat, S. M. Agarwal and R. B. Singh (2017). Control of apoptosis
+#   by SMAR1. *Mol. BioSyst.* 13, 350–362.
+# - H. H. Robertson (1966). The solution of a set of reaction rate equations. In J. Walsh (editor),
+#   *Numerical Analysis: An Introduction*, Academic Press, 178–182.
+# - B. Sportisse (2000). [An analysis of operator splitting techniques in the stiff
+#   case](https://doi.org/10.1006/jcph.2000.6495). *J. Comput. Phys.* 161, 140.
+# - J. G. Verwer (1994). Gauss-Seidel iteration for stiff ODEs from chemical kinetics. *SIAM J. Sci.
+#   Comput.* 15, 1243–1250.
+
+# %% [markdown]
 # ## Checks
 
 # %%

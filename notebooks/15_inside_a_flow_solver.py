@@ -371,7 +371,8 @@ print(f"With splitting the chemistry is {by_implicit[1] / by_strang[1]:.0f} time
 # a small part of an implicit step, and keeps the atoms, the energy and the sign of every amount. It
 # is less accurate and estimates no error, so compare it with the implicit step on a stretch of your own problem, as we
 # did. A large mechanism has faster reactions, and needs a much shorter step: the
-# [manual](../docs/stepper.md) has figures. Next: [your own process](16_your_own_process.ipynb).
+# [manual](../docs/performance.md#short-steps-of-a-gas) has figures. Next:
+# [your own process](16_your_own_process.ipynb).
 #
 # *Source: the stepper is in [stepper.py](../netsplit/steppers/stepper.py), and its sweep of a gas in
 # [flows.py](../netsplit/combustion/flows.py) and [nodes.py](../netsplit/combustion/nodes.py).*
@@ -412,6 +413,33 @@ with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
         worst = abs(profiles(state) - profiles(true)).max(axis=None)
         divided[parts] = {"worst difference": worst, "time over implicit": spent / by_implicit[1]}
 pd.DataFrame(divided).rename_axis(columns="substeps").map("{:.2%}".format)
+
+# %% [markdown]
+# ## References
+#
+# **Sources.** The flux is from Harten and others (1983), and the speed of a detonation goes back to
+# Chapman (1899). The mechanism is from Ó Conaire and others (2004), and Cantera is the work of
+# Goodwin and others.
+#
+# **Further reading.** Toro (2009) is a practical guide to fluxes of this kind, and Oran and Boris
+# (2005) cover reacting flow as a whole. LeVeque and Yee (1990) show a danger of coarse grids: a
+# stiff reaction can make a front run at the wrong speed.
+#
+# - D. L. Chapman (1899). On the rate of explosion in gases. *Phil. Mag.* 47, 90–104.
+# - D. G. Goodwin, H. K. Moffat, I. Schoegl, R. L. Speth and B. W. Weber. [*Cantera: An
+#   Object-oriented Software Toolkit for Chemical Kinetics, Thermodynamics, and Transport
+#   Processes*](https://cantera.org).
+# - A. Harten, P. D. Lax and B. van Leer (1983). [On upstream differencing and Godunov-type schemes
+#   for hyperbolic conservation laws](https://doi.org/10.1137/1025002). *SIAM Rev.* 25, 35–61.
+# - R. J. LeVeque and H. C. Yee (1990). A study of numerical methods for hyperbolic conservation
+#   laws with stiff source terms. *J. Comput. Phys.* 86, 187–210.
+# - M. Ó Conaire, H. J. Curran, J. M. Simmie, W. J. Pitz and C. K. Westbrook (2004). [A
+#   comprehensive modeling study of hydrogen oxidation](https://doi.org/10.1002/kin.20036). *Int. J.
+#   Chem. Kinet.* 36, 603–622.
+# - E. S. Oran and J. P. Boris (2005). *Numerical Simulation of Reactive Flow*. Cambridge University
+#   Press.
+# - E. F. Toro (2009). [*Riemann Solvers and Numerical Methods for Fluid
+#   Dynamics*](https://doi.org/10.1007/b79761). 3rd edition, Springer.
 
 # %% [markdown]
 # ## Checks

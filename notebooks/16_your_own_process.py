@@ -314,7 +314,7 @@ pd.DataFrame(contest).T.map("{:.2g}".format)
 
 # %% [markdown]
 # With flows in numpy, splitting is no quicker than scipy. Compiled, it is several times as fast, and
-# exercise 2 gains more. The [manual](../docs/performance.md#the-stepper) has a more careful comparison,
+# exercise 2 gains more. The [manual](../docs/performance.md#your-own-processes) has a more careful comparison,
 # with larger hubs, tighter errors and an implicit solver too.
 #
 # ## The answer
@@ -417,6 +417,30 @@ plt.figure(figsize=(7, 2.2))
 plt.plot(np.arange(0, 1001, 2), energy / energy[0] - 1, lw=0.8)
 plt.gca().set(xlabel="time", ylabel="change in energy, as a share")
 plt.show()  # it wobbles, and does not drift
+
+# %% [markdown]
+# ## References
+#
+# **Sources.** The oscillators are from Kuramoto (1975), and the graph from Barabási and Albert
+# (1999). The weights are from Yoshida (1990). Blanes and Casas (2005) show why an order above two
+# needs steps back in time.
+#
+# **Further reading.** Rodrigues and others (2016) review Kuramoto's model on networks. Hairer and
+# others (2006) explain why the leapfrog method of exercise 3 keeps its energy so well.
+#
+# - A.-L. Barabási and R. Albert (1999). Emergence of scaling in random networks. *Science* 286,
+#   509–512.
+# - S. Blanes and F. Casas (2005). [On the necessity of negative coefficients for operator splitting
+#   schemes of order higher than two](https://doi.org/10.1016/j.apnum.2004.10.005). *Appl. Numer.
+#   Math.* 54, 23–37.
+# - E. Hairer, C. Lubich and G. Wanner (2006). [*Geometric Numerical
+#   Integration*](https://doi.org/10.1007/3-540-30666-8). 2nd edition, Springer.
+# - Y. Kuramoto (1975). [Self-entrainment of a population of coupled non-linear
+#   oscillators](https://doi.org/10.1007/BFb0013365). *Lecture Notes in Physics* 39, 420–422.
+# - F. A. Rodrigues, T. K. DM. Peron, P. Ji and J. Kurths (2016). [The Kuramoto model in complex
+#   networks](https://doi.org/10.1016/j.physrep.2015.10.008). *Phys. Rep.* 610, 1–98.
+# - H. Yoshida (1990). [Construction of higher order symplectic
+#   integrators](https://doi.org/10.1016/0375-9601%2890%2990092-3). *Phys. Lett. A* 150, 262–268.
 
 # %% [markdown]
 # ## Checks
