@@ -3,6 +3,9 @@
 Lie takes those of the start. Strang sweeps forwards for half a step with those of the start, and
 backwards with those of the end, which it extrapolates from the middle. The temperature follows from
 the energy.
+
+If holding the temperature would overshoot (`FEEDBACK`) or move it far (`LEAP`), a step holds the one at
+which it ends. To find that out, Lie takes a second sweep.
 """
 
 import math

@@ -12,6 +12,7 @@ from ..model.errors import ModelError, warn
 from ..model.expressions import Expr
 from ..model.frozen import cached, cached_last
 from ..rates.program import Program
+from ..rates.readouts import BELOW_LARGEST, BELOW_SMALLEST
 from ..runs.batch import Batch
 from ..runs.frames import Attributes
 from ..runs.inputs import Grid
@@ -94,7 +95,7 @@ class GasSystem(System):
         """Radicals matter from mole fractions of 1e-12 or so."""
         thresholds = abs(batch.constants[..., reading_of(self.program).thresholds])
         least = thresholds.min(axis=-1, initial=np.inf, where=thresholds > 0, keepdims=True)
-        scale = np.minimum(1e-9 * batch.amounts[:, :, [self.N]], 1e-3 * least)
+        scale = np.minimum(BELOW_LARGEST * batch.amounts[:, :, [self.N]], BELOW_SMALLEST * least)
         return self.states(np.maximum(rtol * scale, 1e-140))
 
     def worth_following(self, traces: np.ndarray, unseen: np.ndarray) -> np.ndarray:

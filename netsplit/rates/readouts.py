@@ -10,6 +10,11 @@ from ..runtime.lanes import copy, fill, larger, smaller
 from ..runtime.records import Table
 from . import laws
 
+BELOW_LARGEST = 1e-9
+"""By default rtol holds down to this share of the largest value. Anything less is a trace."""
+BELOW_SMALLEST = 1e-3
+"""And to this share of the smallest value, threshold, dose or supply, so that none passes for a trace."""
+
 
 class Strided(NamedTuple):
     """Rows by member and node. Along an axis on which all agree, the stride is 0."""
@@ -101,7 +106,7 @@ def _least_seed(s: Seeds, times: Span, stops: Span) -> float:
 
 @Entry
 def default_atol(s: Seeds, times: Span, rtol: float, atol: Span, stops: Span) -> None:
-    """rtol applies down to 1e-9 of a member's largest value, and to well below its smallest."""
+    """It follows each member's own values, so that units do not matter."""
     r = s.readout
     for member in range(len(atol) // max(r.nodes * r.size, 1)):
         most = 0.0
@@ -117,7 +122,7 @@ def default_atol(s: Seeds, times: Span, rtol: float, atol: Span, stops: Span) ->
             _visit(r, member, node)
             least = smaller(least, _least_seed(s, times, stops))
         most = most if most > 0.0 else least if least < math.inf else 1e-9
-        scale = larger(smaller(1e-9 * most, 1e-3 * least), 1e-100 * most)
+        scale = larger(smaller(BELOW_LARGEST * most, BELOW_SMALLEST * least), 1e-100 * most)
         for node in range(r.nodes):
             sizes = _row(s.sizes, member, node)
             own = atol[(member * r.nodes + node) * r.size :]

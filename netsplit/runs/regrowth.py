@@ -1,7 +1,13 @@
 """Amounts that fall below the tolerance, or start there, and that can grow again.
 
-A run marks its traces (`rates/traces.py`). If any was amplified, or could be in a run that goes on
-from this one, the member is run again with a smaller atol on those species and on their sources.
+A run marks its traces (`rates/traces.py`). A member is run again, with a smaller atol on a species and
+on the traces that feed it, in three cases:
+
+1. The Jacobian amplified the trace, as in a relapse, a seed or the radicals of a cold gas.
+2. A cycle of reactions, a switch or an event could magnify it, if only in a run that goes on from this one.
+3. It was never more than a trace, in a network that is not large (`runs/system.py`).
+
+A gas has only the first case. The series and adaptive splitting have no Jacobian, so only the other two.
 """
 
 import numpy as np

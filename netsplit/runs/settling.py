@@ -38,6 +38,8 @@ _IDLE = 1500
 _CYCLES = 9000
 _MOST = 3_000_000
 """Steps: of an interval; of one after an interval with no change; of one that can show a steady swing; and in all."""
+_SAME_SWING = 0.02
+"""A swing is an oscillation if its ends move by less than this share of it between such long intervals."""
 _QUIET = 1e8
 _QUIETER = 1e12
 """Rounding would in the end drain a conserved total that the solver does not know. So differential
@@ -237,7 +239,7 @@ class Search:
         shift = np.maximum(
             abs(movement.low - self.low[members]), abs(movement.high - self.high[members])
         )
-        repeats = (~movement.moved | ~self.read | (shift < 0.02 * swing)).all(axis=1) & long
+        repeats = (~movement.moved | ~self.read | (shift < _SAME_SWING * swing)).all(axis=1) & long
         ringing = (swing <= _RINGING * movement.tolerance).all(axis=1) & movement.swung.any(axis=1)
         ringing &= ~self.damped[members] & keep
         self.damped[members] |= ringing

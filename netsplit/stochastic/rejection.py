@@ -2,7 +2,7 @@
 
 Each species has a cap on its count, and so each channel a bound on its propensity, rounded up to
 a power of two. Candidates come at the sum of the bounds, and one fires with the probability
-propensity / bound: the rejection method of Thanh, Zunino and Priami, J. Chem. Phys. 141 (2014)
+propensity / bound: the rejection method of Thanh, Priami and Zunino, J. Chem. Phys. 141 (2014)
 134116, on the classes of Slepoy, Thompson and Plimpton, J. Chem. Phys. 128 (2008) 205101.
 
 A cap rises when it must. It falls only once it has caused as many idle candidates as lowering it

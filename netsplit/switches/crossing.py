@@ -14,7 +14,8 @@ from .state import Switches, Watch, first_shown, visit
 _NOISY = 6
 """After so many flips in a row, a switch ignores what is within the tolerance."""
 _DENSE = 1000
-"""After so many changes, a floor in a law is let go while its steps are not clear of each other."""
+"""After so many changes, a floor in a law is let go while its steps are not clear of each other:
+that is, while they are below some millionths of its argument. The error control then takes over."""
 _GRAZING = 1e-3
 """An event is in doubt if the tolerance can move it by this share of the time that has passed,"""
 _ILL_CONDITIONED = 300.0
