@@ -1,0 +1,51 @@
+"""Adapts the pages, which are written for JupyterLab and GitHub, as Sphinx reads them."""
+
+import shutil
+from pathlib import Path
+
+import nbformat
+from pygments import token
+from pygments.lexer import RegexLexer
+from sphinx.application import Sphinx
+
+STILL = "<a still picture of the sliders' figure>"
+STILL_NOTE = '<p class="still">This is a still picture. In the notebook it has sliders.</p>'
+FOLDED = {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
+
+
+class ModelText(RegexLexer):
+    """Sets the comments of model text apart."""
+
+    tokens = {"root": [(r"#.*", token.Comment), (r"[^#]+", token.Text)]}
+
+
+def adapt(app: Sphinx, name: str, source: list[str]) -> None:
+    if name == app.config.root_doc:
+        source[0] += "\n" + Path(app.confdir, "contents.md").read_text("utf-8")
+    elif name.startswith("notebooks/"):
+        notebook = nbformat.reads(source[0], as_version=4)
+        for cell in notebook.cells:
+            if cell.cell_type == "code":
+                adapt_cell(cell)
+        source[0] = nbformat.writes(notebook)
+
+
+def adapt_cell(cell: nbformat.NotebookNode) -> None:
+    cell.metadata["mystnb"] = {"image": {"alt": "The figure that the code above draws"}}
+    if cell.metadata.get("jupyter", {}).get("source_hidden"):
+        cell.metadata["tags"] = ["hide-cell"]
+        cell.metadata["mystnb"].update(FOLDED)
+    if any(output.get("data", {}).get("text/plain") == STILL for output in cell.outputs):
+        cell.outputs.append(nbformat.v4.new_output("display_data", {"text/html": STILL_NOTE}))
+
+
+def add_index(app: Sphinx, error: Exception | None) -> None:
+    """A web server looks for index.html."""
+    if error is None:
+        shutil.copy(app.outdir / f"{app.config.root_doc}.html", app.outdir / "index.html")
+
+
+def setup(app: Sphinx) -> None:
+    app.add_lexer("netsplit", ModelText)
+    app.connect("source-read", adapt)
+    app.connect("build-finished", add_index)

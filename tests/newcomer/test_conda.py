@@ -1,0 +1,54 @@
+"""What comes from conda-forge: our environment, Binder's, and the checker of the workflow."""
+
+import pytest
+from book import ROOT
+from commands import EXAMPLE, program, run
+
+pytestmark = pytest.mark.newcomer
+
+
+def micromamba(action, prefix, *arguments, **options):
+    return run(program("micromamba"), action, "--prefix", prefix, *arguments, **options)
+
+
+def installed_by_pip(prefix):
+    records = prefix.glob("lib/python3.*/site-packages/*.dist-info/INSTALLER")
+    return {path.parent.name.split("-")[0] for path in records if "pip" in path.read_text()}
+
+
+def test_create_and_activate_is_all_that_a_chapter_needs(clone, bare, tmp_path):
+    prefix = tmp_path / "env"
+    micromamba("create", prefix, "--yes", "--file", "environment.yml", cwd=clone)
+    assert installed_by_pip(prefix) == {"netsplit_kinetics"}
+    assert micromamba("run", prefix, "jupyter", "lab", "--version", env=bare).stdout.startswith(
+        "4."
+    )
+
+    # This chapter needs the most packages: sliders, SBML, netCDF and Dask.
+    chapter = clone / "notebooks/12_your_own_model.ipynb"
+    micromamba("run", prefix, "papermill", chapter, "run.ipynb", cwd=tmp_path, env=bare)
+    text = (tmp_path / "run.ipynb").read_text("utf-8")
+    assert "passed: " in text and "skipped:" not in text
+
+
+def test_binders_build_keeps_its_jupyterlab_and_compiles_the_kernels(clone, bare, tmp_path):
+    """Binder starts from an environment with JupyterLab, adds ours to it, and runs postBuild."""
+    prefix = tmp_path / "env"
+    base = "python=3.11", "pip", "jupyterlab=4"
+    micromamba("create", prefix, "--yes", "--channel", "conda-forge", *base)
+    (jupyterlab,) = prefix.glob("conda-meta/jupyterlab-4*.json")
+    micromamba("install", prefix, "--yes", "--file", "binder/environment.yml", cwd=clone)
+    micromamba("run", prefix, "binder/postBuild", cwd=clone, env=bare)
+    assert jupyterlab.exists()
+    assert installed_by_pip(prefix) == {"netsplit_kinetics"}
+
+    command = clone / "binder/start", "python", "-c", f"{EXAMPLE}\nprint(ns.__file__)"
+    served = micromamba("run", prefix, *command, cwd=tmp_path, env=bare)
+    assert str(clone) in served.stdout and "compiling" not in served.stderr
+
+
+def test_actionlint_accepts_the_workflow(tmp_path):
+    prefix = tmp_path / "env"
+    micromamba("create", prefix, "--yes", "--channel", "conda-forge", "actionlint", "shellcheck")
+    workflow = ROOT / ".github/workflows/ci.yml"
+    assert "0 errors" in micromamba("run", prefix, "actionlint", "-verbose", workflow).stderr
