@@ -96,6 +96,14 @@ def test_a_chapter_keeps_its_figures_and_folds_its_solutions(page, source):
     assert solutions[0].is_visible()
 
 
+def test_the_contents_open_on_a_phone_and_lead_to_every_page(page):
+    page.goto("index.html")
+    page.locator(".primary-toggle:visible").click()
+    links = page.locator("nav.bd-docs-nav a.reference")
+    links.get_by_text("Glossary").click(trial=True)
+    assert links.count() == len(PAGES)
+
+
 def test_search_finds_a_chapter(page):
     page.goto("search.html?q=detonation")
     page.locator("#search-results").get_by_role("link", name="Inside a flow solver").first.click()
