@@ -5,7 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - python=3.11
-  - cantera>=3.1
+  - cantera>=3.2
   - dask-core>=2024.7
   - distributed>=2024.7
   - filelock>=3.15.1

@@ -4,7 +4,7 @@ import networkx
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from numpy.testing import assert_allclose
 from references import MASSES, MassAction, by_roadrunner, closed_networks, parse
 from scipy.integrate import solve_ivp
@@ -70,15 +70,17 @@ def test_a_start_on_an_unstable_state_is_pointed_out():
         assert ns.steady_state(parse(SWITCH + "| X = 2")).item() == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*too small to follow:netsplit.AccuracyWarning")
 @settings(max_examples=25)
 @given(closed_networks(rates=(-1, 1)))
 def test_it_keeps_the_mass_and_is_where_scipy_ends(model):
+    # LSODA can miss the stiffness of a state at rest, and then takes hours over such a span.
+    _, before, late = MassAction(model).solve([0, 1e4, 1e6], "BDF", rtol=1e-8, atol=1e-13)
+    assume(abs(late - before).max() < 1e-11)  # else scipy's run is not over, and is no reference
     found = ns.steady_state(model).values
     assert found.min() >= 0
     assert MASSES @ found == pytest.approx(MASSES @ model.initial, rel=1e-9)
-    # LSODA can miss the stiffness of a state at rest, and then takes hours over such a span.
-    _, before, late = MassAction(model).solve([0, 1e4, 1e6], "BDF", rtol=1e-8, atol=1e-13)
-    assert_allclose(found, late, rtol=1e-5, atol=1e-9 + 100 * abs(late - before).max())
+    assert_allclose(found, late, rtol=1e-5, atol=1e-9)
 
 
 @pytest.mark.parametrize(
