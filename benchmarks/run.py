@@ -35,7 +35,7 @@ for ax, path in zip(axes.flat, paths, strict=False):
         ax.loglog(*np.reshape(shown, (-1, 2)).T, marker + "-", label=solver)
     ax.set(title=path.stem, xlabel="error", ylabel="time (s)")
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high * (high / low) ** 0.4)  # room for the legend
+    ax.set_ylim(low, high * (high / low) ** (0.2 * len(ax.lines)))  # room for the legend
     ax.legend(loc="upper right")
 figure.savefig(OUT / "work-precision.png")
 

@@ -56,10 +56,10 @@
 #
 # | your job | splitting | what we measured |
 # |---|---|---|
-# | the chemistry of many cells, at the nanosecond steps of a flow solver (chapter 15) | **wins** | 15 to 29 times as fast as our implicit step, and 126 to 183 times as fast as Cantera |
-# | processes on a graph with hubs, to two digits (16) | **wins** | about 40 times as fast as scipy's explicit methods; to three digits, CVODE can win |
-# | a huge network that is not stiff (8) | second best | 1.4 to 2.3 times as fast as scipy, but our default is twice as fast again |
-# | a gas at steps of many microseconds (6), or a large mechanism | loses | an implicit step is quicker, or is the only one that is right |
+# | the chemistry of many cells, at the nanosecond steps of a flow solver (chapter 15) | **wins** | 16 to 37 times as fast as our implicit step, and about 100 times as fast as Cantera |
+# | processes on a graph with hubs, to two digits (16) | **wins** | 25 to 34 times as fast as scipy's explicit methods; to three digits, CVODE can win |
+# | a huge network that is not stiff (8) | second best | 1.3 to 2.2 times as fast as scipy, but our default is faster again |
+# | a gas at steps of microseconds (6), or a large mechanism | loses | an implicit step is quicker, or is the only one that is right |
 # | a stiff network, with species that live for less than a step (11, 14) | loses | those species come out wrong; the default gets them right |
 #
 # ## Try it
