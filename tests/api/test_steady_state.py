@@ -7,7 +7,7 @@ import xarray as xr
 from hypothesis import assume, given, settings
 from numpy.testing import assert_allclose
 from references import MASSES, MassAction, by_roadrunner, closed_networks, parse
-from scipy.integrate import solve_ivp
+from scipy.integrate import BDF, solve_ivp
 from scipy.special import lambertw
 
 import netsplit as ns
@@ -70,12 +70,21 @@ def test_a_start_on_an_unstable_state_is_pointed_out():
         assert ns.steady_state(parse(SWITCH + "| X = 2")).item() == 2
 
 
+def state_by_scipy(model, end):
+    """Near a state at rest scipy's solvers can crawl for hours, so such a model is passed over."""
+    system = MassAction(model)
+    solver = BDF(system.slope, 0, system.initial, end, rtol=1e-8, atol=1e-13, jac=system.jacobian)
+    while solver.status == "running" and solver.nfev < 5000:
+        solver.step()
+    assume(solver.status == "finished")
+    return solver.y
+
+
 @pytest.mark.filterwarnings("ignore:.*too small to follow:netsplit.AccuracyWarning")
 @settings(max_examples=25)
 @given(closed_networks(rates=(-1, 1)))
 def test_it_keeps_the_mass_and_is_where_scipy_ends(model):
-    # LSODA can miss the stiffness of a state at rest, and then takes hours over such a span.
-    _, before, late = MassAction(model).solve([0, 1e4, 1e6], "BDF", rtol=1e-8, atol=1e-13)
+    before, late = (state_by_scipy(model, end) for end in (1e4, 1e6))
     assume(abs(late - before).max() < 1e-11)  # else scipy's run is not over, and is no reference
     found = ns.steady_state(model).values
     assert found.min() >= 0
