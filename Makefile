@@ -58,6 +58,9 @@ paper: .venv/with-notebooks
 bench: .venv/with-bench
 	"$(BIN)/python" benchmarks/run.py $(ONLY)
 
+# The tests start many processes, and uv leaves the bytecode to Python, which may be set not to keep it.
+.venv/with-test .venv/oldest/ready: export UV_COMPILE_BYTECODE = 1
+
 .venv/bin/uv:
 	$(PYTHON) -m venv .venv
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check uv
