@@ -3,11 +3,17 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 # Wheels alone: where a package's newest release has none for this system, an earlier one is taken.
-INSTALL := "$(BIN)/uv" pip install --quiet --only-binary :all:
+INSTALL := "$(BIN)/uv" pip install --quiet --only-binary :all: --no-binary netsplit-kinetics
 IN_PARALLEL := -n auto --maxprocesses 4 --dist worksteal
+# The tests start many processes, each of which would otherwise compile the package's source again.
+unexport PYTHONDONTWRITEBYTECODE
+# What leans most on other packages: labels, saving, readers and plots, and a chapter that uses them all.
+ON_OLDEST ?= tests/api/test_labels.py tests/runs/test_states.py tests/model tests/readers \
+	tests/test_plots.py tests/test_released.py tests/test_importing.py tests/test_edits.py \
+	-m "oldest or not (slow or edits)"
 
 .PRECIOUS: .venv/with-%
-.PHONY: lab site locked lock test test-edits test-oldest test-newcomer lint notebooks paper bench
+.PHONY: lab site locked lock quick test test-edits test-oldest test-latest-numba test-newcomer lint notebooks paper bench
 
 lab: .venv/with-notebooks
 	nice "$(BIN)/python" binder/warm.py &
@@ -28,6 +34,10 @@ locked: | .venv/bin/uv
 lock: .venv/with-test .venv/with-site
 	"$(BIN)/python" locks/update.py
 
+# Without the chapters, the public data and the other slow tests.
+quick: lint
+	"$(BIN)/pytest" $(IN_PARALLEL) -m "not (slow or edits or newcomer)"
+
 test: .venv/with-test
 	"$(BIN)/pytest" $(IN_PARALLEL)
 
@@ -35,14 +45,22 @@ test: .venv/with-test
 test-edits: .venv/with-test
 	"$(BIN)/pytest" $(IN_PARALLEL) -m edits tests/test_edits.py
 
-# The tests and the site, on the lowest version of each requirement.
+# Some tests and the site, on the lowest version of each requirement. `ON_OLDEST=` runs all of `make test`.
 test-oldest: .venv/oldest/ready
-	.venv/oldest/bin/pytest $(IN_PARALLEL)
+	.venv/oldest/bin/pytest $(IN_PARALLEL) $(ON_OLDEST)
 	.venv/oldest/bin/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir site . build/oldest
 
+# `make test` on the newest numba, whatever our bound says.
+test-latest-numba: | .venv/bin/uv
+	"$(BIN)/uv" venv --quiet --clear --python .venv .venv/latest
+	echo numba > .venv/latest/overrides.txt
+	$(INSTALL) --python .venv/latest --overrides .venv/latest/overrides.txt --editable ".[notebooks,test]"
+	.venv/latest/bin/numba --sysinfo | grep "Numba Version"
+	.venv/latest/bin/pytest $(IN_PARALLEL)
+
 # Installs the project afresh in several ways, and drives a browser. It needs Chromium and micromamba.
-test-newcomer: .venv/with-test
-	"$(BIN)/pytest" -m newcomer tests/newcomer
+test-newcomer: .venv/with-test site
+	"$(BIN)/pytest" $(IN_PARALLEL) -m newcomer tests/newcomer
 
 lint: .venv/with-test
 	"$(BIN)/ruff" check .
@@ -57,9 +75,6 @@ paper: .venv/with-notebooks
 
 bench: .venv/with-bench
 	"$(BIN)/python" benchmarks/run.py $(ONLY)
-
-# The tests start many processes, and uv leaves the bytecode to Python, which may be set not to keep it.
-.venv/with-test .venv/oldest/ready: export UV_COMPILE_BYTECODE = 1
 
 .venv/bin/uv:
 	$(PYTHON) -m venv .venv

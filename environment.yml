@@ -13,11 +13,12 @@ dependencies:
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - jupytext>=1.16
+  - lazy-loader>=0.4
   - llvmlite>=0.44
   - matplotlib-base>=3.9
   - netcdf4>=1.7.2
   - networkx>=3.5
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.0
   - pandas>=2.2.2
   - papermill>=2.6

@@ -1,49 +1,19 @@
 """The network partition method for reaction networks, combustion and reaction-diffusion.
 
-Only the names listed here are public.
+The public names are those in `__init__.pyi`. Each is loaded on first use.
 """
 
-from . import examples, plots
-from .api.sample import sample
-from .api.sensitivity import sensitivity
-from .api.simulate import simulate
-from .api.steady_state import steady_state
-from .combustion.reactors import ignition_delay, reactor
-from .diffusion.graphs import on_graph
-from .diffusion.lattices import lattice
-from .model.errors import AccuracyWarning, ModelError, SolverError
-from .model.model import Model
-from .partitioning.mapping import reaction_graph
-from .partitioning.subsets import Partition, partition
-from .readers.formats import load
-from .readers.graphs import load_graph
-from .readers.text import parse
-from .steppers.processes import Process
-from .steppers.stepper import stepper
-from .widgets import explore
+import threading
 
-__all__ = [
-    "AccuracyWarning",
-    "Model",
-    "ModelError",
-    "Partition",
-    "Process",
-    "SolverError",
-    "examples",
-    "explore",
-    "ignition_delay",
-    "lattice",
-    "load",
-    "load_graph",
-    "on_graph",
-    "parse",
-    "partition",
-    "plots",
-    "reaction_graph",
-    "reactor",
-    "sample",
-    "sensitivity",
-    "simulate",
-    "steady_state",
-    "stepper",
-]
+import lazy_loader
+
+__version__ = "0.2.0"
+
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_loading = threading.RLock()
+
+
+def __getattr__(name: str) -> object:
+    # Python's own locks can deadlock if two threads enter one subpackage by different modules.
+    with _loading:
+        return globals().setdefault(name, _load(name))

@@ -30,8 +30,14 @@ def p53(*, printed: bool = False) -> Model:
     """The p53-SMAR1 network.
 
     The paper's results follow from other values of k24 and k26 than those that it prints.
-    `printed=True` gives the printed ones.
 
+    Parameters
+    ----------
+    printed : bool
+        Whether to take the printed ones.
+
+    Examples
+    --------
     >>> p53()
     <Model of 18 species and 35 reactions>
     """
@@ -43,9 +49,14 @@ def p53(*, printed: bool = False) -> Model:
 def lac(*, start: float = 0) -> Model:
     """LacZ/LacY expression in a growing cell, with the paper's misprints corrected.
 
-    `start` is 0, or 300 for the state that the paper tabulates at 300 s. The volume follows the
-    time, so the times of a run should begin at `start`.
+    Parameters
+    ----------
+    start : {0, 300}
+        300 gives the state that the paper tabulates at 300 s. The volume follows the time, so the
+        times of a run should begin at `start`.
 
+    Examples
+    --------
     >>> lac(start=300).initial["LacZ"]
     1880.0
     """
@@ -59,9 +70,14 @@ def lac(*, start: float = 0) -> Model:
 def hydrogen(*, printed: bool = False) -> Model:
     """The hydrogen-air mechanism, for a `reactor`. It needs Cantera.
 
-    The paper prints the two limits of each falloff reaction as if they were reactions of their
-    own. `printed=True` reads them so.
+    Parameters
+    ----------
+    printed : bool
+        Whether to take the two limits of each falloff reaction as reactions of their own, as the
+        paper prints them.
 
+    Examples
+    --------
     >>> len(hydrogen().reactions), len(hydrogen(printed=True).reactions)
     (42, 46)
     """
@@ -72,6 +88,8 @@ def hydrogen(*, printed: bool = False) -> Model:
 def brusselator() -> Model:
     """The three-species Brusselator, at its steady state.
 
+    Examples
+    --------
     >>> brusselator().initial
     {'X1': 1.0, 'X2': 2.9, 'X3': 1.0}
     """
@@ -84,6 +102,15 @@ def random_network(n: int, *, seed: int = 0) -> Model:
     Rate constants are drawn from U(0.001, 1), and initial amounts from U(0, 1). Some loops grow
     exponentially, so keep runs to t = 10 or so.
 
+    Parameters
+    ----------
+    n : int
+        At least 4.
+    seed : int
+        It fixes the network.
+
+    Examples
+    --------
     >>> random_network(1000)
     <Model of 1,000 species and 1,000 reactions>
     """

@@ -66,8 +66,19 @@ def _text(name: object) -> str:
 def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) -> Axes:
     """Each species against time: its mean and a band of ± σ, if there are runs or nodes.
 
-    Of more than twelve species, those that rise highest are drawn. It draws `Model.rates` likewise.
+    Of more than twelve species, those that rise highest are drawn.
 
+    Parameters
+    ----------
+    result : xarray.DataArray
+        Of `simulate`, `sample` or `Model.rates`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    log : bool
+        Whether the vertical axis is logarithmic.
+
+    Examples
+    --------
     >>> import netsplit as ns
     >>> len(history(ns.simulate(ns.parse("A -> B @ 1 \\n A = 1"), 5)).lines)
     2
@@ -106,8 +117,17 @@ def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) 
 def ranked(values: xr.DataArray, *, top: int = 10, ax: Axes | None = None) -> Axes:
     """Bars for the `top` sensitivities that are largest in size, with the largest uppermost.
 
-    `values` has the dimension wrt. One more, such as species or cell, gives a group of bars to each.
+    Parameters
+    ----------
+    values : xarray.DataArray
+        With the dimension wrt. One more, such as species or cell, gives a group of bars to each.
+    top : int
+        How many names to draw.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
 
+    Examples
+    --------
     >>> import netsplit as ns
     >>> slopes = ns.sensitivity(ns.parse("A -> @ k \\n k = 1 \\n A = 3"), 1, wrt=["A", "k"])
     >>> [label.get_text() for label in ranked(slopes.sel(time=1)).get_yticklabels()]
@@ -141,6 +161,17 @@ def ranked(values: xr.DataArray, *, top: int = 10, ax: Axes | None = None) -> Ax
 def subsets(partition: Partition, *, ax: Axes | None = None, seed: int = 0) -> Axes:
     """The reaction graph, with a color and a shape for each subset. Small ones show their numbers.
 
+    Parameters
+    ----------
+    partition : Partition
+        Of up to 2,000 reactions.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    seed : int
+        It fixes the places of the nodes.
+
+    Examples
+    --------
     >>> import netsplit as ns
     >>> subsets(ns.partition(ns.examples.p53())).get_title()
     'K = 11'
@@ -245,12 +276,29 @@ def graph(
     ax: Axes | None = None,
     positions: Mapping[Hashable, ArrayLike] | None = None,
 ) -> Axes:
-    """The graph colored by a species, at the output nearest `time` (by default the last).
+    """The graph colored by a species, by default at the last output.
 
-    The color scale covers the whole run. `positions` maps nodes to (x, y). Of many edges, an even
-    sample is drawn. A lattice is drawn as a line or an image. Of three axes it shows the middle
-    layer along z, unless the result is a selection such as `result.sel(x=0)`.
+    The color scale covers the whole run. Of many edges, an even sample is drawn. A lattice is drawn
+    as a line or an image. Of three axes it shows the middle layer along z, unless the result is a
+    selection such as `result.sel(x=0)`.
 
+    Parameters
+    ----------
+    system : OnGraph
+        From `on_graph`.
+    result : xarray.DataArray
+        One run on that system, or one state.
+    species : str
+        The one to show.
+    time : float, optional
+        The nearest output is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    positions : mapping, optional
+        The place (x, y) of each node.
+
+    Examples
+    --------
     >>> import networkx, netsplit as ns
     >>> ring = ns.on_graph(ns.examples.brusselator(), networkx.cycle_graph(9), diffusion={})
     >>> graph(ring, ns.simulate(ring, 5), "X1").get_title()
@@ -313,6 +361,13 @@ def by_degree(
 ) -> Axes:
     """A species on each node against the rank of the node's degree, hubs first.
 
+    Parameters
+    ----------
+    system, result, species, time, ax
+        As for `plots.graph`.
+
+    Examples
+    --------
     >>> import networkx, netsplit as ns
     >>> star = ns.on_graph(ns.examples.brusselator(), networkx.star_graph(9), diffusion={})
     >>> by_degree(star, ns.simulate(star, 5), "X1").get_ylabel()

@@ -45,7 +45,8 @@ def explore(
 
     Parameters
     ----------
-    system : a system, or a function that makes one from the sliders' values
+    system : Model, Reactor, OnGraph or function
+        A function makes a system from the sliders' values, which it takes by name.
     times
         As for `simulate`.
     plot : function of (result, ax=...), optional

@@ -4,6 +4,8 @@ import shutil
 from pathlib import Path
 
 import nbformat
+from citations import link_citations
+from downloads import ways_to_run
 from pygments import token
 from pygments.lexer import RegexLexer
 from sphinx.application import Sphinx
@@ -27,6 +29,11 @@ def adapt(app: Sphinx, name: str, source: list[str]) -> None:
         for cell in notebook.cells:
             if cell.cell_type == "code":
                 adapt_cell(cell)
+        prose = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
+        for cell, text in zip(prose, link_citations([c.source for c in prose]), strict=True):
+            cell.source = text
+        title, _, rest = prose[0].source.partition("\n")
+        prose[0].source = f"{title}\n\n{ways_to_run(name)}\n{rest}"
         source[0] = nbformat.writes(notebook)
 
 

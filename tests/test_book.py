@@ -15,6 +15,7 @@ import jupytext
 import nbformat
 import pytest
 from book import COMPILING, ROOT, SOURCES, execute, printed
+from filelock import FileLock
 from nbclient import NotebookClient
 
 from netsplit.book import Setting
@@ -32,14 +33,19 @@ def assert_quiet(notebook):
 
 
 @pytest.fixture(scope="session")
-def warmed_kernels():
+def warmed_kernels(tmp_path_factory, testrun_uid):
     """The folders of the cache that `binder/warm.py` fills, as numba's own log names them."""
-    logged = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
-    log = subprocess.check_output([sys.executable, ROOT / "binder/warm.py"], env=logged, text=True)
-    files = re.findall(r"data (?:loaded from|saved to) '(.*?)'", log)
+    log = tmp_path_factory.getbasetemp().parent / f"warm-{testrun_uid}.log"
+    with FileLock(f"{log}.lock"):  # one worker runs it for all
+        if not log.exists():
+            logged = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+            command = sys.executable, ROOT / "binder/warm.py"
+            log.write_bytes(subprocess.check_output(command, env=logged))
+    files = re.findall(r"data (?:loaded from|saved to) '(.*?)'", log.read_text())
     return {Path(file).parent.parent for file in files}
 
 
+@pytest.mark.slow
 @each_notebook
 def test_the_notebook_runs_on_the_warmed_kernels_and_its_claims_hold(
     source, warmed_kernels, tmp_path, monkeypatch

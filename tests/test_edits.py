@@ -14,6 +14,8 @@ from papermill import PapermillExecutionError
 
 import netsplit as ns
 
+pytestmark = pytest.mark.edits
+
 
 def chapter(number, *edits):
     """Each edit is (old, new), for the first cell of code that has the old text."""
@@ -70,6 +72,7 @@ def test_the_batch_command_with_a_model_of_one_species(tmp_path):
     assert xr.load_dataarray(tmp_path / "out.nc")[-1, 0] == pytest.approx(5 / np.e)
 
 
+@pytest.mark.oldest
 def test_chapter_12_with_a_pasted_model_and_its_scan_as_csv(tmp_path):
     text = "U -> V @ a \n V -> W @ b \n a = 0.02 \n b = 0.005 \n U = 2.5"
     notebook = with_model(chapter(12), "example", text)
@@ -102,20 +105,13 @@ SETTINGS = {
 }
 
 
-QUICK = 2, 10  # `make test` has time for these
-
-
-@pytest.mark.parametrize(
-    "number",
-    [n if n in QUICK else pytest.param(n, marks=pytest.mark.edits) for n in range(len(SOURCES))],
-)
+@pytest.mark.parametrize("number", range(len(SOURCES)))
 def test_other_settings(number):
     output = printed(run(chapter(number), **SETTINGS[number]))
     assert f"You changed {', '.join(SETTINGS[number])}." in output
     assert "passed: " in output and "Warning: " not in output
 
 
-@pytest.mark.edits
 def test_a_parallel_kernel_follows_an_edit():
     notebook = chapter(8)
     notebook.cells = notebook.cells[: notebook.cells.index(cell_with(notebook, "prange(len")) + 1]
@@ -139,26 +135,22 @@ PREDATORS = """
 """
 
 
-@pytest.mark.edits
 @pytest.mark.parametrize("number, name", [(1, "gene"), (2, "gene"), (3, "gene"), (4, "chain")])
 def test_another_model(number, name):
     output = printed(run(with_model(chapter(number), name, PREDATORS)))
     assert f"You changed {name}" in output and "skipped:" in output
 
 
-@pytest.mark.edits
 def test_chapter_13_with_most_of_its_data_deleted():
     output = printed(run(chapter(13, ("chosen = ", "slack = slack[:4]\nchosen = "))))
     assert "You changed slack" in output and "passed:  The fitted curve" in output
 
 
-@pytest.mark.edits
 def test_chapter_12_with_sbml(tmp_path):
     (tmp_path / "p53.xml").write_text(ns.examples.p53().to_sbml())
     assert "passed:  SBML" in printed(run(chapter(12), model=str(tmp_path / "p53.xml"), end=1e4))
 
 
-@pytest.mark.edits
 @pytest.mark.parametrize(
     "notebook, settings, sentence",
     [

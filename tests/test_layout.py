@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 
 import pytest
 from book import ROOT
@@ -41,6 +42,24 @@ def test_no_files_import_each_other():
         for path, parts in FILES.items()
     }
     assert set(graphlib.TopologicalSorter(graph).static_order()) == modules
+
+
+def test_a_solver_imports_all_that_registers_its_kernels():
+    """A worker loads only what it unpickles, and a kernel that is not registered would be left out."""
+    paths = {parts: path for path, parts in FILES.items()}
+
+    def reached(parts, seen):
+        if parts in paths and parts not in seen:
+            seen.add(parts)
+            for name in imports_of(paths[parts]):
+                reached(tuple(name[1:3]), seen)
+        return seen
+
+    for path, parts in FILES.items():
+        if re.search(r"^@?\S+\.register\(", path.read_text("utf-8"), re.M):
+            solvers = [own for own in paths if own[0] == parts[0] and own[-1].startswith("solver")]
+            solver = solvers[0] if solvers else ("integration", "solver")
+            assert parts in reached(solver, set()), path
 
 
 def test_only_the_runtime_touches_the_internals_of_numba():

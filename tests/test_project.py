@@ -1,5 +1,6 @@
 """The manual, the references and the citation."""
 
+import inspect
 import re
 
 import jupytext
@@ -11,7 +12,7 @@ from declared import PROJECT
 
 import netsplit as ns
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -45,9 +46,39 @@ def test_the_manual_names_everything_public():
     ] == []
 
 
+def documented_calls():
+    """Every public function, class and method outside the textbook, whose arguments are few."""
+    model = ns.parse("A -> @ 1")
+    for module in ns, ns.plots, ns.examples:
+        for value in (getattr(module, name) for name in module.__all__):
+            if inspect.isfunction(value) or value in (ns.Partition, ns.Process, ns.SolverError):
+                yield value
+    for instance in model, ns.examples.hydrogen(), ns.stepper(model):
+        for name, value in vars(type(instance)).items():
+            if callable(value) and (name == "__call__" or not name.startswith("_")):
+                yield getattr(instance, name)
+
+
+def test_every_argument_is_described():
+    missing = {}
+    for call in documented_calls():
+        text = (inspect.getdoc(call) or "").partition("Parameters\n----------\n")[2]
+        heads = re.findall(r"^([*\w, ]+?)(?: :.*)?\n    \S", text.partition("\n\n")[0], re.M)
+        described = set(re.findall(r"\w+", " ".join(heads)))
+        missing[call.__qualname__] = described ^ set(inspect.signature(call).parameters)
+    assert len(missing) > 35
+    assert {name: arguments for name, arguments in missing.items() if arguments} == {}
+
+
+def test_the_changelog_begins_with_this_release():
+    headings = re.findall(r"^## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.M)
+    assert headings[0] == ns.__version__
+    assert "version" in PROJECT["dynamic"]
+
+
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
 
 
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
@@ -66,6 +97,6 @@ def test_a_chapter_cites_each_work_that_it_lists(source):
 
 def test_the_citation_is_of_this_release_and_credits_the_paper():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
-    assert (citation["version"], citation["license"]) == (PROJECT["version"], PROJECT["license"])
+    assert (citation["version"], citation["license"]) == (ns.__version__, PROJECT["license"])
     (paper,) = citation["references"]
     assert [author["family-names"] for author in paper["authors"]] == ["Pan", "Wang", "Hu", "Adams"]

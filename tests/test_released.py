@@ -1,29 +1,33 @@
-"""What users rely on from earlier releases. Add to these tables, and never change an entry."""
+"""What users rely on. Add to these tables. An entry may go only with its step in CHANGELOG.md."""
 
 import inspect
+import re
+from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
+from book import ROOT
+from scipy import sparse
 
 import netsplit as ns
 from netsplit import textbook
 
-RUNNING = "initial parameters observe method partition threads progress executor"
+RUNNING = "initial parameters observe until inputs held method partition threads progress executor"
 CALLS = {
     "parse": "text",
-    "load": "path * thermo",
-    "load_graph": "path * directed header",
+    "load": "path * thermo phase",
+    "load_graph": "path * directed header encoding",
     "Model.from_arrays": "reactants products rates initial * species",
-    "Model.to_text": "self",
-    "partition": "model * strategy mapping groups",
+    "partition": "model * strategy mapping groups pairs",
     "Partition": "model subsets * mapping groups",
-    "reaction_graph": "model * mapping",
-    "reactor": "mechanism * temperature pressure composition hold",
+    "reaction_graph": "model * mapping pairs",
+    "reactor": "mechanism * temperature pressure composition hold isothermal multipliers",
     "ignition_delay": "result",
-    "on_graph": "model graph * diffusion weight flux strategy",
+    "on_graph": "model graph * diffusion fixed weight flux strategy",
     "simulate": f"system times * dt rtol atol refine {RUNNING}",
-    "sample": f"system times * runs tau seed summary {RUNNING}",
+    "sample": f"system times * runs tau seed size summary {RUNNING}",
     "explore": "system times * plot",
     "SolverError": "message time species result",
     "examples.p53": "* printed",
@@ -36,14 +40,71 @@ CALLS = {
     "plots.graph": "system result species * time ax positions",
     "plots.by_degree": "system result species * time ax",
     "plots.use_style": "",
-    "Model.rates": "self x time",
+    "plots.ranked": "values * top ax",
+    "steady_state": "system initial parameters observe * rtol threads executor",
+    "sensitivity": f"system times wrt * dt rtol atol refine {RUNNING}",
+    "lattice": "shape * spacing periodic",
+    "stepper": "system * method partition threads",
+    "Process": "flow touches constants",
+    "model.rates": "x time",
+    "model.jacobian": "x time",
+    "model.to_text": "",
+    "model.to_sbml": "",
+    "mechanism.rates": "x time",
+    "mechanism.jacobian": "x time",
+    "mechanism.energy": "x",
+    "mechanism.temperature": "concentrations energy",
+    "step": "x dt * time parameters out",
+    "step.flow": "x dt subset * time parameters out",
 }
+KINDS = {
+    "model.species": tuple,
+    "model.reactions": Sequence,
+    "model.parameters": Mapping,
+    "model.initial": Mapping,
+    "model.reactants": sparse.sparray,
+    "model.products": sparse.sparray,
+    "model.stoichiometry": sparse.sparray,
+    "model.rate_constants": np.ndarray,
+    "mechanism.molar_masses": np.ndarray,
+    "Partition.subsets": property,
+    "Partition.lower_bound": property,
+    "step.names": tuple,
+    "step.subsets": list,
+    "textbook": ModuleType,
+    "__version__": str,
+    "thermo.R": float,
+    "thermo.ATMOSPHERE": float,
+    "thermo.BAR": float,
+    "splitting.compilable": Callable,
+}
+BASES = {"ModelError": ValueError, "SolverError": RuntimeError, "AccuracyWarning": UserWarning}
+
+
+@pytest.fixture(scope="module")
+def named():
+    """Finds what the manual calls by a name."""
+    model = ns.parse("A -> B @ 1")
+    objects = {"model": model, "mechanism": ns.examples.hydrogen(), "step": ns.stepper(model)}
+    objects |= {name: getattr(textbook, name) for name in textbook.__all__}
+    objects |= {name: getattr(ns, name) for name in [*ns.__all__, "__version__"]}
+    return lambda name: attrgetter(name)(SimpleNamespace(**objects))
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_attributes(named, name):
+    assert isinstance(named(name), KINDS[name])
+
+
+@pytest.mark.parametrize("name", BASES)
+def test_what_catches_an_error(named, name):
+    assert issubclass(named(name), BASES[name])
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_calls(name):
+def test_calls(named, name):
     positional, _, keywords = (part.split() for part in CALLS[name].partition("*"))
-    signature = inspect.signature(attrgetter(name)(ns))
+    signature = inspect.signature(named(name))
     bound = signature.bind(*positional, **{keyword: keyword for keyword in keywords})
     assert list(bound.arguments) == list(bound.arguments.values())
 
@@ -61,6 +122,7 @@ TEXTBOOK = {
     "diffusion_maps.distances": "places share colors",
     "diffusion_maps.distortion": "places share colors",
     "diffusion_maps.constrained_kmeans": "places share colors adjacent",
+    "network.dense": "matrix",
     "network.rates": "x k reactants",
     "network.slope": "x k reactants products",
     "network.reaction_graph": "reactants products",
@@ -69,6 +131,13 @@ TEXTBOOK = {
     "network.subsets_of": "colors",
     "network.first_fit_by_needs": "needs",
     "parallel.advance_in_parallel": "x dt net subset",
+    "species.Roles": "first reaction order change",
+    "species.roles_of": "net size",
+    "species.rate_without": "u net j i factors",
+    "species.balance": "u net roles i",
+    "species.mean_and_end": "x guess P L Q dt",
+    "species.sweep_species": "x dt net roles tolerance most",
+    "splitting.require_forwards": "dt",
     "splitting.Network": "k first species order change",
     "splitting.tabulate": "reactants products k",
     "splitting.quadratic": "x net j",
@@ -91,7 +160,6 @@ TEXTBOOK = {
     "thermo.enthalpy": "nasa T",
     "thermo.entropy": "nasa T",
     "thermo.energy": "nasa x T",
-    "thermo.temperature": "nasa x total T",
     "thermo.find_temperature": "nasa x total T",
     "thermo.equilibrium_constants": "nasa change T",
     "thermo.arrhenius": "constants T",
@@ -110,7 +178,23 @@ def test_the_textbooks_calls(name):
     assert list(bound.arguments) == names
 
 
-# Every kind of statement, in the form that `to_text` of release 0.1 writes.
+def test_these_tables_have_every_name_and_argument_of_the_api_page():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    rows = re.findall(r"^\| (`.*?) \| (.*)", page, re.M)
+    assert len(rows) > 25
+    calls = CALLS | TEXTBOOK
+    for names, purpose in rows:
+        shown = re.findall(r"`([\w.]+)(?:\((.*?)\))?`", names)
+        assert len(shown) == names.count("`") // 2
+        assert {name for name, _ in shown} <= {*calls, *KINDS, *BASES}
+        arguments = {word for name, _ in shown for word in calls.get(name, "").split()}
+        # `explore` shows a slider for k, which is no argument of its own.
+        listed = ", ".join(own.partition("k=(")[0] for _, own in shown)
+        mentioned = {*re.findall(r"\w+", listed), *re.findall(r"`([a-z_]+)`", purpose)}
+        assert mentioned <= arguments | calls.keys(), names
+
+
+# Every kind of statement, in the form that `to_text` wrote in version 1 of the format.
 STORED = """species: A in cell, B, C, $F, "D(x!1)", V
 species: R
 

@@ -65,6 +65,16 @@ def test_an_intel_mac_gets_a_numba_that_has_a_wheel_for_it():
     assert allowed("0.63.0", "arm64")
 
 
+def test_numba_is_bounded_by_the_release_that_is_tested():
+    tested = re.search(r"numba==0\.(\d+)", (ROOT / "locks/requirements.txt").read_text("utf-8"))
+    assert numba_range().endswith(f",<0.{int(tested[1]) + 1}")
+    assert f"'numba{numba_range()}'" in (ROOT / "netsplit/runtime/__init__.py").read_text("utf-8")
+
+
+def numba_range():
+    return next(line for line in PROJECT["dependencies"] if "numba" in line).removeprefix("numba")
+
+
 def conda_packages(path):
     """Those from conda-forge, by their names on PyPI, and the lines for pip."""
     entries = yaml.safe_load((ROOT / path).read_text("utf-8"))["dependencies"]
@@ -79,6 +89,7 @@ def conda_packages(path):
 def test_the_conda_environments_are_in_step():
     wanted = {name: f">={version}" for name, version in lowest_versions("notebooks").items()}
     wanted |= {"python": PROJECT["requires-python"].removeprefix(">"), "pip": ""}
+    wanted["numba"] = numba_range()
     assert conda_packages("environment.yml") == (wanted, ["--editable ."])
     del wanted["jupyterlab"]
     assert conda_packages("binder/environment.yml") == (wanted, [])

@@ -30,7 +30,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
-      - run: make ${{ matrix.target }}
+      - run: make ${{ matrix.target }} ON_OLDEST= # these jobs run side by side, so there is time for all
 
   site:
     runs-on: ubuntu-latest
@@ -41,6 +41,8 @@ jobs:
         with:
           python-version: "3.11"
       - run: make site
+        env:
+          NETSPLIT_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
       - uses: actions/upload-pages-artifact@v5
         with:
           path: build/site

@@ -62,7 +62,8 @@ def sample(
 
     Parameters
     ----------
-    system : Model, or the result of `on_graph`
+    system : Model or OnGraph
+        From `parse`, `load` or `on_graph`.
     times, initial, parameters, observe, until, inputs, held, partition, threads, progress, executor
         As for `simulate`. Species in `initial` and in the result are counts, also in a compartment.
     runs : int
@@ -82,6 +83,11 @@ def sample(
         6.022e14 for nanomoles. Initial amounts are then rounded to whole molecules.
     summary : bool
         Keep only the mean and the standard deviation, along "statistic" in place of "run".
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions time and species, then any scanned names, and then run.
 
     Examples
     --------

@@ -54,16 +54,20 @@ def sensitivity(
     progress: bool | None = None,
     executor: Executor | None = None,
 ) -> xr.DataArray:
-    """The derivatives of the result of `simulate`, whose arguments it takes.
+    """The derivatives of the result of `simulate`.
 
     Parameters
     ----------
+    system, times, initial, parameters, observe, until, inputs, held
+        What to run, as for `simulate`.
     wrt : list of str, optional
         Parameters, and species, which stand for their initial values. What is defined by one of
         them follows it. On a graph, a value changes alike on every node. For a reactor: reactions,
         such as "H + O2 <=> O + OH", which stand for a factor on both their directions; "temperature",
         "pressure", and species, for their entries of the composition. The default is every
         parameter, or every reaction.
+    method, dt, rtol, atol, partition, refine, threads, progress, executor
+        How to run it, as for `simulate`.
 
     Returns
     -------

@@ -42,7 +42,8 @@ def simulate(
 
     Parameters
     ----------
-    system : Model, or the result of `reactor` or `on_graph`
+    system : Model, Reactor or OnGraph
+        From `parse`, `load`, `reactor` or `on_graph`.
     times : float or array
         An end time, for 101 outputs from 0; or times in order, of which the first is the start.
     initial, parameters : mapping, optional
@@ -73,9 +74,9 @@ def simulate(
         amounts that can grow again.
     partition : Partition, optional
         For Lie and Strang. The default is first-fit, with each reversible reaction as one node.
-    refine : (n_s, levels, epsilon), optional
-        The paper's refinement of `dt`: take it in n_s substeps, and double them until two of at
-        most `levels` levels agree to epsilon * dt ** order.
+    refine : tuple, optional
+        The paper's refinement of `dt`, as `(n_s, levels, epsilon)`: take it in n_s substeps, and
+        double them until two of at most `levels` levels agree to `epsilon * dt ** order`.
     threads : int, optional
         The default is as many as pay. The result does not depend on it.
     progress : bool, optional

@@ -38,8 +38,14 @@ def steady_state(
 ) -> xr.DataArray:
     """The state that the run from this start settles in. For a reactor, its equilibrium.
 
-    The arguments are those of `simulate`. `rtol` is the accuracy of the result. With `observe`, only
-    what that depends on has to settle.
+    Parameters
+    ----------
+    system, initial, parameters, threads, executor
+        As for `simulate`.
+    observe : list of str, optional
+        The names or expressions to keep. Only what they depend on has to settle.
+    rtol : float
+        The relative accuracy of the result, from 1e-10 to 1e-3.
 
     Returns
     -------

@@ -3,3 +3,5 @@
 Read `reactors` first, and `thermochemistry` for the physics. `gas` answers the implicit solvers and
 `flows` the splitting, from the tables in `solvers`.
 """
+
+from . import fluxes  # noqa: F401 (it gives a mechanism its rates, however that was loaded)

@@ -150,7 +150,7 @@ def _equation(definition: Definition, number: int) -> str:
 
 
 class Mechanism(Model):
-    """`load` makes one."""
+    """A model of a gas, with its thermodynamic data. `load` makes one from YAML or CHEMKIN."""
 
     _thermo: Mapping[str, Species]
     _reactions: tuple[Reaction, ...]
@@ -257,8 +257,13 @@ class Mechanism(Model):
     def rates(self, x: State, time: float | None = None) -> np.ndarray | xr.DataArray:
         """The rate of each one-way reaction in mol/m³/s: in one state, or along a reactor's run.
 
-        x is a result, or one state of it. Or else it has the species in mol/m³ and then the
-        temperature in K, in order or by name. No rate reads the time.
+        Parameters
+        ----------
+        x : array, mapping, Series, or a result
+            A result, or one state of it. Or else the species in mol/m³ and then the temperature in
+            K, in order or by name.
+        time : float, optional
+            It has no effect, since no rate of a gas reads the time.
 
         Examples
         --------
@@ -277,7 +282,10 @@ class Mechanism(Model):
     def jacobian(self, x: State, time: float | None = None) -> sparse.csr_array:
         """The derivative of d(species i)/dt by species j at [i, j], at a fixed volume and temperature.
 
-        x is as for `rates`, but one state.
+        Parameters
+        ----------
+        x, time
+            As for `Mechanism.rates`, but one state.
         """
         rows, factors, points = self._read_states(x)
         if points is not None:

@@ -27,7 +27,17 @@ _ROUNDING = 1e-6
 
 
 class Reactor(Frozen):
-    """One or many cells of gas. `reactor` makes one."""
+    """One or many cells of gas. `reactor` makes one.
+
+    Attributes
+    ----------
+    model : Mechanism
+        With any multipliers applied.
+    hold : str
+        "volume" or "pressure".
+    isothermal : bool
+        Whether the temperature is held too.
+    """
 
     model: Mechanism
     hold: str
@@ -252,6 +262,11 @@ def ignition_delay(result: xr.DataArray) -> float | xr.DataArray:
     the rise has passed its peak, and the gas has warmed by 20 K or by 2 % of the way to its
     equilibrium, which is less in a dilute gas. It warns if the gas is still burning in a way that
     may lead to a steeper rise, as between the two stages of a large fuel.
+
+    Parameters
+    ----------
+    result : xarray.DataArray
+        Of `simulate` or `sensitivity`, for a reactor.
 
     Returns
     -------

@@ -34,6 +34,7 @@ class OnGraph(Frozen):
     Attributes
     ----------
     model : Model
+        The reactions of each node.
     nodes : pandas.Index
         The labels of the nodes, in the order of every array. On a lattice they are its indices.
     """
@@ -90,7 +91,9 @@ def on_graph(
     Parameters
     ----------
     model : Model
-    graph : networkx graph, `lattice`, or sparse adjacency matrix with u -> v at [u, v]
+        The reactions of each node.
+    graph : networkx graph, Lattice or matrix
+        A matrix may be sparse, and has the weight of u -> v at [u, v].
     diffusion : mapping
         D for each species that moves: a number, or an expression of parameters such as "2 * D".
     fixed : mapping, optional

@@ -19,7 +19,7 @@ _BYTES_EACH = 100
 
 
 class Lattice(Frozen):
-    """`lattice` makes one. Its nodes are numbered as numpy lays out an array of its shape.
+    """A grid, as `lattice` makes it. Its nodes are numbered as numpy lays out an array of its shape.
 
     Attributes
     ----------
@@ -62,6 +62,7 @@ def lattice(
     shape : int, or one to three of them
         The number of nodes along each axis.
     spacing : float, or one for each axis
+        The distance between neighbours.
     periodic : bool, or one for each axis
         Whether the ends of an axis are joined. If not, nothing flows past them.
 

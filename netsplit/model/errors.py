@@ -35,10 +35,12 @@ class ModelError(_ShownBriefly, ValueError):
 
 
 class SolverError(_ShownBriefly, RuntimeError):
-    """A run could not go on.
+    """A run could not go on. It has the last three arguments as attributes.
 
-    Attributes
+    Parameters
     ----------
+    message : str
+        When it stopped, and why.
     time : float
         How far the run got.
     species : str or None

@@ -187,7 +187,7 @@ class Model(Frozen):
 
     @property
     def rate_constants(self) -> np.ndarray:
-        """For each reaction, the k that makes its rate k prod(x ** reactants); NaN if there is none.
+        """For each reaction, the k that makes its rate `k prod(x ** reactants)`; NaN if there is none.
 
         Mass action counts however it is written. A k that follows the time is given at time 0.
 
@@ -236,8 +236,13 @@ class Model(Frozen):
     def jacobian(self, x: State, time: float | None = None) -> sparse.csr_array:
         """The derivative of d(species i)/dt by species j, at [i, j].
 
-        The arguments are those of `rates`, for one state. The species are as in a result, so those
-        in a compartment are concentrations. An entry is NaN on a corner or a step of a law.
+        The species are as in a result, so those in a compartment are concentrations. An entry is
+        NaN on a corner or a step of a law.
+
+        Parameters
+        ----------
+        x, time
+            As for `Model.rates`, but one state.
 
         Examples
         --------

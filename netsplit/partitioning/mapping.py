@@ -115,7 +115,12 @@ def reaction_graph(
     """The graph of conflicts, as a networkx graph to look at.
 
     A node is a reaction's number, with its text as the attribute "reaction". A reversible pair that
-    is one node has the number of its forward direction. The options are those of `partition`.
+    is one node has the number of its forward direction.
+
+    Parameters
+    ----------
+    model, mapping, pairs
+        As for `partition`.
 
     Examples
     --------

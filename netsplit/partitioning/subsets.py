@@ -23,6 +23,7 @@ class Partition(Frozen):
     Parameters
     ----------
     model : Model
+        Whose reactions they are.
     subsets : lists of int
         Every reaction once, counting from 0. They are advanced in this order. The two directions
         of a reversible reaction are one node if they are in the same subset.
@@ -111,6 +112,7 @@ def partition(
     Parameters
     ----------
     model : Model
+        Or a system that holds one.
     strategy : {"first-fit", "dsatur", "diffusion-map", "single"}
         First-fit takes the reactions in order, and gives the paper's S(0). DSATUR takes the most
         constrained first. The diffusion map refines S(0) into S(p). "single" makes a subset of

@@ -31,6 +31,7 @@ def load_graph(
     Parameters
     ----------
     path : path
+        The file. Its format is told from the content.
     directed : bool, optional
         The default is what the file says. A list that says nothing is undirected, unless it has a
         pair of nodes in both orders, or a column "Type" that says "directed".

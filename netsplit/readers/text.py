@@ -31,6 +31,15 @@ _DRAW = re.compile(r"\s*normal\s*\((.*)\)\s*every\b(.*)")
 def parse(text: str) -> Model:
     """Make a model from its text.
 
+    Parameters
+    ----------
+    text : str
+        Reactions and values, one on each line, in any order.
+
+    Returns
+    -------
+    Model
+
     Examples
     --------
     >>> parse('''

@@ -42,7 +42,8 @@ def stepper(
 
     Parameters
     ----------
-    system : Model, a gas mechanism, or a list of Process
+    system : Model, Mechanism, or a list of Process
+        What to advance.
     method : {"strang", "lie", "implicit"} or a sequence of weights
         "implicit" solves the step to the default tolerance of `simulate`, and is not for processes.
         Weights sum to 1, and each is a Strang step of that share of dt. Only processes can take
@@ -54,7 +55,7 @@ def stepper(
 
     Returns
     -------
-    step
+    Stepper
         `step(x, dt, time=0, parameters=None, out=None)` returns the state dt later. The last axis of
         x has the entries `step.names`, and any others count cells. A gas has its species in mol/m³
         and then its temperature, and keeps its volume. `step.flow(x, dt, step.subsets[k])` advances
@@ -147,7 +148,15 @@ class Stepper:
         parameters: Mapping[str, ArrayLike] | None = None,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Advance one of the `subsets` alone, which is the paper's E_k. The rest is as for a step."""
+        """Advance one of the `subsets` alone, which is the paper's E_k.
+
+        Parameters
+        ----------
+        subset : list of int
+            One of `subsets`.
+        x, dt, time, parameters, out
+            As for a step.
+        """
         try:
             number = self._subsets().index(sorted(subset))
         except (TypeError, ValueError):

@@ -4,6 +4,7 @@ It takes and returns arrays, and uses nothing else of netsplit, so this folder c
 another project. It is written to be read: it checks little input and estimates no error. Read the
 files in this order.
 
+==============  ===================================================  ================
 network         mass action, the reaction graph and its coloring     chapters 1 and 2
 splitting       exact flows, Lie and Strang, step doubling           chapter 3
 diffusion_maps  a partition refined by a random walk                 chapter 4
@@ -12,6 +13,7 @@ stochastic      Gillespie's method, and bounded tau-leaping          chapter 7
 parallel        a subset on many threads                             chapter 8
 diffusion       reaction-diffusion on a graph                        chapter 9
 species         sweeps by species, for stiff networks                chapter 14
+==============  ===================================================  ================
 
 The whole method, on A + B -> C and C -> A:
 

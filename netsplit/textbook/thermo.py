@@ -56,9 +56,6 @@ def find_temperature(nasa: Array, x: Array, total: float, T: float) -> float:
     raise ArithmeticError(f"no temperature gives the energy {total} J/m³")
 
 
-temperature = find_temperature  # the same function; in chapter 6 this name is a setting
-
-
 def equilibrium_constants(nasa: Array, change: Array, T: float) -> Array:
     """Kc of each column of `change`: at equilibrium, its products over its reactants."""
     gibbs = enthalpy(nasa, T) - T * entropy(nasa, T)

@@ -1,40 +1,38 @@
 """Features in random combinations. Each call must give the right answer, a warning or an error."""
 
+import itertools
 import warnings
-from collections import Counter
 
 import numpy as np
 import pytest
 import xarray as xr
 from combined_models import SPECIES, TIMES, CombinedModel
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import netsplit as ns
 
 # Each with the error that it may have, as a share of a species' peak.
-METHODS = [
-    ({}, 2e-5),
-    ({"method": "implicit", "rtol": 1e-8}, 5e-7),
-    ({"method": "explicit"}, 2e-5),
-    ({"method": "strang"}, 1e-4),
-    ({"method": "lie", "rtol": 1e-3}, 3e-2),
-    ({"dt": 0.002}, 1e-3),
-]
+METHODS = {
+    "default": ({}, 2e-5),
+    "implicit": ({"method": "implicit", "rtol": 1e-8}, 5e-7),
+    "explicit": ({"method": "explicit"}, 2e-5),
+    "strang": ({"method": "strang"}, 1e-4),
+    "lie": ({"method": "lie", "rtol": 1e-3}, 3e-2),
+    "fixed step": ({"method": "strang", "dt": 0.002}, 1e-3),
+}
+LEAST_RIGHT = 0.7
+"""The share of each method's calls that must be right. Some combinations are rightly refused."""
 
 
 class Call:
     """The arguments that all three verbs take, drawn for a model."""
 
-    def __init__(self, drawn):
+    def __init__(self, drawn, method):
         random, self.drawn = drawn.random, drawn
         self.scan = random.uniform(0.3, 2, random.choice([1, 1, 2, 5]))
         self.observe = [None, ["C", "A"], ["A", "B", "C"], ["2 * C"]][random.integers(4)]
-        self.method, self.tolerance = METHODS[random.integers(len(METHODS))]
+        self.method, self.tolerance = METHODS[method]
         if self.method.get("method") == "explicit":
             drawn.keep_to_mass_action()
-        if "stiff" in drawn.has and self.method.get("method", "strang") in ("lie", "strang"):
-            self.method, self.tolerance = METHODS[0]  # the manual rules out splitting for B
         self.parameters = {"k": xr.DataArray(self.scan, dims="member")}
         self.options = {"initial": drawn.initial(), "parameters": self.parameters}
 
@@ -84,8 +82,7 @@ def check_steady_state(drawn, call):
 
 def check_sensitivity(drawn, call):
     name, step = str(drawn.random.choice(["tiny", "s", "dose"])), 1e-4
-    quick = "dt" in call.method and "rules" not in drawn.has and drawn.nodes == 1
-    method = call.method if call.tolerance <= 2e-5 or quick else {}
+    method = call.method
     found = ns.sensitivity(
         drawn.system(), TIMES, name, observe=call.observe, **call.options | method
     )
@@ -101,24 +98,37 @@ def check_sensitivity(drawn, call):
     call.assert_near(found.isel(wrt=0), expected, 3e-3 if "dt" in method else 2e-4)
 
 
-def outcome(check, seed):
-    drawn = CombinedModel(seed)
+def models_for(check, method):
+    """Seeded, and without those that the method is not for."""
+    for drawn in map(CombinedModel, itertools.count(1000 * list(METHODS).index(method))):
+        splits = method in ("strang", "lie", "fixed step")
+        if splits and "stiff" in drawn.has:
+            continue  # the manual rules out splitting for B
+        if splits and check is check_sensitivity and ("rules" in drawn.has or drawn.nodes > 1):
+            continue  # its differences would take minutes
+        yield drawn
+
+
+def outcome(check, drawn, method):
     with warnings.catch_warnings(action="error", category=UserWarning):
         try:
-            check(drawn, Call(drawn))
+            check(drawn, Call(drawn, method))
         except (UserWarning, ns.ModelError, ns.SolverError) as word:
             return f"{type(word).__name__}: {word}"
     return "right"
 
 
-@pytest.mark.parametrize("check", [check_simulate, check_steady_state, check_sensitivity])
-def test_the_right_answer_a_warning_or_an_error(check):
-    outcomes = Counter()
-
-    @settings(max_examples=50)
-    @given(st.integers(0, 10**6))
-    def run(seed):
-        outcomes[outcome(check, seed)] += 1
-
-    run()
-    assert outcomes["right"] >= 0.7 * outcomes.total(), outcomes
+@pytest.mark.parametrize(
+    ("check", "method", "count"),
+    [
+        (check_simulate, "default", 20),
+        *((check_simulate, method, 8) for method in METHODS if method != "default"),
+        (check_steady_state, "default", 50),
+        (check_sensitivity, "default", 20),
+        *((check_sensitivity, method, 8) for method in ("implicit", "explicit", "fixed step")),
+    ],
+)
+def test_the_right_answer_a_warning_or_an_error(check, method, count):
+    models = itertools.islice(models_for(check, method), count)
+    outcomes = [outcome(check, drawn, method) for drawn in models]
+    assert outcomes.count("right") >= LEAST_RIGHT * count, outcomes

@@ -189,7 +189,7 @@ def test_an_old_file_with_greek_names_opens(tmp_path):
 @pytest.mark.parametrize("names", [["é", "k"], ["\N{MICRO SIGN}", "κ"]])
 def test_an_old_file_with_latin_names_opens_as_the_manual_says(tmp_path, names):
     result = saved_by_scipy(tmp_path / "old.nc", names)
-    blocks = (ROOT / "docs/results.md").read_text("utf-8").split("```")
+    blocks = (ROOT / "CHANGELOG.md").read_text("utf-8").split("```")
     recipe = {}
     exec(next(b for b in blocks if "def load_old" in b).removeprefix("python"), recipe)
     recipe["load_old"](tmp_path / "old.nc").to_netcdf(tmp_path / "new.nc")

@@ -43,10 +43,12 @@ def outcome(model, *arguments, **options):
 
 
 def assert_as_fresh(model, *arguments, **options):
+    """Returns the result, or None if both calls gave the same error."""
     fresh = pickle.loads(pickle.dumps(model))
     (said, found), (expected, result) = (outcome(m, *arguments, **options) for m in (model, fresh))
     assert said == expected
     assert result is None or (found.identical(result) and list(found.attrs) == list(result.attrs))
+    return result
 
 
 numbers = st.one_of(
@@ -134,7 +136,9 @@ def test_threads_that_fit_one_model():
 
 def test_the_curated_models(corpus):
     """Each with a change in some parameters, wherever those may lead."""
-    for path in sorted(corpus.glob("biomodels*/*.xml"))[::4]:
+    paths = sorted(corpus.glob("biomodels*/*.xml"))[::4]
+    compared = 0
+    for path in paths:
         with warnings.catch_warnings(action="ignore"):
             try:
                 model = ns.load(path)
@@ -142,4 +146,7 @@ def test_the_curated_models(corpus):
                 continue
         some = dict(list(model.parameters.items())[::3])
         outcome(model, 1, parameters=some, rtol=1e-3)
-        assert_as_fresh(model, 1, parameters={k: 1.1 * v for k, v in some.items()}, rtol=1e-3)
+        changed = {name: 1.1 * value for name, value in some.items()}
+        compared += assert_as_fresh(model, 1, parameters=changed, rtol=1e-3) is not None
+    # A few use what we refuse, such as delay(), and a few cannot run with the changes.
+    assert compared >= 0.85 * len(paths) > 20

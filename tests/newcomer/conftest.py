@@ -1,6 +1,9 @@
 """What a new user does first, for real: `make test-newcomer`. It needs Chromium and micromamba."""
 
+import functools
+import http.server
 import os
+import threading
 
 import pytest
 from book import ROOT
@@ -24,7 +27,41 @@ def bare(tmp_path):
     return kept | {name: str(tmp_path / name) for name in names}
 
 
+@pytest.fixture(scope="session")
+def site():
+    folder = ROOT / "build" / "site"
+    assert (folder / "index.html").is_file(), "run `make site` first"
+    return folder
+
+
 @pytest.fixture
+def page(site, browser):
+    """A narrow window that can reach our own server and nothing else."""
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=site)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}/"
+        with browser.new_page(base_url=address, viewport={"width": 390, "height": 800}) as page:
+            page.route(lambda url: not url.startswith(address), lambda route: route.abort())
+            yield page
+        server.shutdown()
+
+
+@pytest.fixture
+def download(page, tmp_path):
+    """Follows a link of the page as a visitor would, and gives the file in their folder."""
+
+    def follow(name):
+        with page.expect_download() as started:
+            page.locator("article").get_by_role("link", name=name).click()
+        path = tmp_path / "Downloads" / started.value.suggested_filename
+        started.value.save_as(path)
+        return path
+
+    return follow
+
+
+@pytest.fixture(scope="session")
 def browser():
     from playwright.sync_api import sync_playwright
 

@@ -47,8 +47,9 @@ def test_binders_build_keeps_its_jupyterlab_and_compiles_the_kernels(clone, bare
     assert str(clone) in served.stdout and "compiling" not in served.stderr
 
 
-def test_actionlint_accepts_the_workflow(tmp_path):
+def test_actionlint_accepts_the_workflows(tmp_path):
     prefix = tmp_path / "env"
     micromamba("create", prefix, "--yes", "--channel", "conda-forge", "actionlint", "shellcheck")
-    workflow = ROOT / ".github/workflows/ci.yml"
-    assert "0 errors" in micromamba("run", prefix, "actionlint", "-verbose", workflow).stderr
+    workflows = ROOT.glob(".github/workflows/*.yml")
+    checked = micromamba("run", prefix, "actionlint", "-verbose", *workflows)
+    assert "0 errors in 2 files" in checked.stderr

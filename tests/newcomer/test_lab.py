@@ -1,20 +1,31 @@
-"""`make lab` in a fresh clone, with a reader who starts at once."""
+"""`make lab` in the site's archive, with a reader who starts at once."""
 
 import os
 import signal
 import socket
 import subprocess
 import urllib.request
+from pathlib import Path
 
 import pytest
-from commands import wait_for
+from commands import run, wait_for
 
 pytestmark = pytest.mark.newcomer
 
 
 @pytest.fixture
-def lab(clone, bare, tmp_path):
-    """The address of `make lab`, in a fresh clone."""
+def book(page, download):
+    """The folder in which the site's commands end with `make lab`."""
+    page.goto("docs/installing.html")
+    archive = download(".tar.gz")
+    *first, last = page.locator("#from-this-site pre").first.inner_text().strip().splitlines()
+    assert last == "make lab"
+    return Path(run("sh", "-ec", "\n".join([*first, "pwd"]), cwd=archive.parent).stdout.strip())
+
+
+@pytest.fixture
+def lab(book, bare, tmp_path):
+    """The address of `make lab`."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     options = f"--no-browser --ip=127.0.0.1 --port={port} --IdentityProvider.token=test"
@@ -23,7 +34,7 @@ def lab(clone, bare, tmp_path):
     )
     command = "make", "lab", f"LAB_OPTIONS={options}"
     with open(tmp_path / "lab.log", "w") as log:
-        server = subprocess.Popen(command, cwd=clone, env=bare, stdout=log, start_new_session=True)
+        server = subprocess.Popen(command, cwd=book, env=bare, stdout=log, start_new_session=True)
 
     def is_up():
         assert server.poll() is None
@@ -41,7 +52,7 @@ def lab(clone, bare, tmp_path):
         server.wait()
 
 
-def test_jupyterlab_in_a_browser(lab, clone, browser, tmp_path):
+def test_jupyterlab_in_a_browser(lab, book, browser, tmp_path):
     page = browser.new_page(viewport={"width": 1300, "height": 3000})
     page.set_default_timeout(240_000)
     page.goto(lab)
@@ -67,7 +78,7 @@ def test_jupyterlab_in_a_browser(lab, clone, browser, tmp_path):
     page.keyboard.type(", edited")
     page.keyboard.press("Control+s")
     wait_for(
-        lambda: "10,000, edited" in (clone / "notebooks/00_start_here.py").read_text("utf-8"), 60
+        lambda: "10,000, edited" in (book / "notebooks/00_start_here.py").read_text("utf-8"), 60
     )
 
     # The saved notebook has no state of its widgets, and a new kernel has none either.
@@ -79,5 +90,6 @@ def test_jupyterlab_in_a_browser(lab, clone, browser, tmp_path):
     dead.wait_for(state="attached")
     assert still.is_visible() and not dead.is_visible()
 
-    log = tmp_path / "lab.log"
-    wait_for(lambda: "kernels are ready" in log.read_text(), 600)
+    # The test of Binder's build waits for the same program to finish.
+    assert "Preparing netsplit's kernels" in (tmp_path / "lab.log").read_text()
+    page.close()

@@ -1,5 +1,6 @@
 """Installing with pip, and what other systems would be given."""
 
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -10,18 +11,35 @@ from commands import EXAMPLE, run
 from declared import lowest_versions
 from packaging.version import Version
 
+import netsplit as ns
+
 pytestmark = pytest.mark.newcomer
 
 
-def new_python(folder):
-    run(sys.executable, "-m", "venv", folder)
-    return folder / "bin" / "python"
+def test_a_visitor_installs_the_package_and_runs_a_chapter(page, download, bare, tmp_path):
+    """From the built site alone, by its own command."""
+    page.goto("notebooks/02_coloring.html")
+    chapter = download("Download this chapter")
+    page.get_by_role("link", name="Get the software").click()
+    download(".whl")
+    install, start = page.locator("#from-this-site pre").last.inner_text().strip().splitlines()
+
+    run(sys.executable, "-m", "venv", tmp_path / "env")
+    bare["PATH"] = os.pathsep.join([str(tmp_path / "env" / "bin"), os.defpath])
+    there = {"cwd": chapter.parent, "env": bare}
+    run("sh", "-c", install, **there)
+    assert run(*start.split(), "--version", **there).stdout.startswith("4.")
+    run("papermill", chapter.name, "run.ipynb", **there)
+    text = (chapter.parent / "run.ipynb").read_text("utf-8")
+    assert "passed: " in text and "skipped:" not in text
+    code = "import netsplit as ns; print(ns.__version__, ns.__file__)"
+    assert run("python", "-c", code, **there).stdout.startswith(f"{ns.__version__} {tmp_path}")
 
 
-def test_a_wheel_also_in_a_read_only_folder(clone, bare, tmp_path):
-    python = new_python(tmp_path / "env")
-    run(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path / "dist", clone)
-    run(python, "-m", "pip", "install", *(tmp_path / "dist").glob("*.whl"))
+def test_the_git_url_with_no_extras_also_in_a_read_only_folder(clone, bare, tmp_path):
+    run(sys.executable, "-m", "venv", tmp_path / "env")
+    python = tmp_path / "env" / "bin" / "python"
+    run(python, "-m", "pip", "install", f"git+{clone.as_uri()}")
     shutil.rmtree(clone)
     assert "compiling" in run(python, "-c", EXAMPLE, cwd=tmp_path, env=bare).stderr
     assert "compiling" not in run(python, "-c", EXAMPLE, cwd=tmp_path, env=bare).stderr
@@ -33,24 +51,18 @@ def test_a_wheel_also_in_a_read_only_folder(clone, bare, tmp_path):
         folder.touch()
     run("chmod", "-R", "a-w", package)
     try:
-        code = EXAMPLE + "\nprint(ns.examples.p53())"
-        assert "35 reactions" in run(python, "-c", code, cwd=tmp_path, env=bare).stdout
+        code = "import netsplit as ns; print(ns.partition(ns.examples.p53()))"
+        done = run(python, "-c", code, cwd=tmp_path, env=bare)
+        assert "compiling" in done.stderr and "35 reactions into 11 subsets" in done.stdout
     finally:
         run("chmod", "-R", "u+w", package)
-
-
-def test_the_git_url(clone, tmp_path):
-    python = new_python(tmp_path / "env")
-    run(python, "-m", "pip", "install", f"git+{clone.as_uri()}")
-    code = f"{EXAMPLE}\nprint(ns.__file__)"
-    assert "site-packages" in run(python, "-c", code, cwd=tmp_path).stdout
 
 
 def resolved(*options):
     """The versions that `make test` and `make site` would install."""
     uv = Path(sys.executable).with_name("uv")
     extras = "--extra=notebooks", "--extra=test", "--extra=site"
-    plain = "--no-header", "--no-annotate", "--only-binary=:all:"
+    plain = "--no-header", "--no-annotate", "--only-binary=:all:", "--no-binary=netsplit-kinetics"
     listing = run(uv, "pip", "compile", ROOT / "pyproject.toml", *extras, *plain, *options).stdout
     return dict(line.split("==") for line in listing.split())
 

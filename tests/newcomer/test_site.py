@@ -1,41 +1,49 @@
-"""The web edition, as `make site` builds it in a fresh clone."""
+"""The web edition, as `make site` has built it."""
 
-import functools
 import html.parser
-import http.server
+import os
+import re
 import subprocess
-import threading
+import sys
 from urllib.parse import unquote, urlsplit
 
 import jupytext
 import pytest
 from book import ROOT, SOURCES
-from commands import run
 
 pytestmark = pytest.mark.newcomer
-PAGES = [f"notebooks/{source.stem}.html" for source in SOURCES]
-PAGES += ["index.html", *(f"docs/{page.stem}.html" for page in sorted(ROOT.glob("docs/*.md")))]
+CHAPTERS = [f"notebooks/{source.stem}.html" for source in SOURCES]
+MANUAL = sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("docs/reference/*.rst")])
+PAGES = [*CHAPTERS, "index.html", "CHANGELOG.html"]
+PAGES += [page.relative_to(ROOT).with_suffix(".html").as_posix() for page in MANUAL]
+
+CUT_OFF = """[...document.querySelectorAll("article *")].filter(box =>
+    box.checkVisibility() && getComputedStyle(box).overflowX == "auto"
+    && box.scrollWidth > box.clientWidth + 1)"""
+# The least ratio of luminances between any text of an output and what is behind it.
+LEAST_CONTRAST = """() => {
+    const parts = color => color.match(/[\\d.]+/g).map(Number);
+    const light = color => 0.05 + [0.2126, 0.7152, 0.0722].reduce(
+        (sum, share, i) => sum + share * (parts(color)[i] / 255) ** 2.2, 0);
+    const behind = box => {
+        const color = getComputedStyle(box).backgroundColor;
+        return parts(color)[3] < 0.5 ? behind(box.parentElement) : color;
+    };
+    const texts = [...document.querySelectorAll(".cell_output *")].filter(box =>
+        box.checkVisibility() && !box.children.length && box.textContent.trim());
+    return Math.min(...texts.map(box => {
+        const ratio = light(getComputedStyle(box).color) / light(behind(box));
+        return Math.max(ratio, 1 / ratio);
+    }));
+}"""
+READABLE = 4.5
+"""The contrast that WCAG asks of text."""
 
 
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    clone = tmp_path_factory.mktemp("site") / "clone"
-    run("git", "clone", "--quiet", ROOT, clone)
-    run("make", "site", cwd=clone)
-    return clone / "build" / "site"
-
-
-@pytest.fixture
-def page(site, browser):
-    """A narrow window that can reach our own server and nothing else."""
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=site)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        address = f"http://127.0.0.1:{server.server_port}/"
-        page = browser.new_page(base_url=address, viewport={"width": 390, "height": 800})
-        page.route(lambda url: not url.startswith(address), lambda route: route.abort())
-        yield page
-        server.shutdown()
+def visit(page, name):
+    page.goto(name)
+    page.evaluate("window.MathJax?.startup?.promise")
+    page.evaluate("document.fonts.ready.then(() => new Promise(requestAnimationFrame))")
 
 
 class Links(html.parser.HTMLParser):
@@ -62,9 +70,8 @@ def test_every_internal_link_leads_somewhere(site):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_a_page_renders_its_equations_and_pictures_and_fits_a_phone(page, name):
-    page.goto(name)
-    page.evaluate("window.MathJax?.startup?.promise")
+def test_a_page_renders_its_equations_and_pictures_and_fits_a_phone_and_a_laptop(page, name):
+    visit(page, name)
     assert page.locator("article mjx-container").count() == page.locator("article .math").count()
     assert page.locator("mjx-merror").count() == 0
     prose = page.locator("article").evaluate(
@@ -77,6 +84,11 @@ def test_a_page_renders_its_equations_and_pictures_and_fits_a_phone(page, name):
     assert "$" not in prose
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    cues = 'document.querySelectorAll(".scroll-cue:not([hidden])")'
+    page.wait_for_function(f"{CUT_OFF}.length == {cues}.length", timeout=5000)
+
+    page.set_viewport_size({"width": 1280, "height": 800})
+    assert page.evaluate(f"{CUT_OFF}.filter(box => !box.closest('.cell_output')).length") == 0
 
 
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
@@ -88,6 +100,9 @@ def test_a_chapter_keeps_its_figures_and_folds_its_solutions(page, source):
         images = page.locator(f"article img[src$='.{kind}']")
         assert images.count() == sum(f"image/{kind}" in data for data in outputs)
     assert page.locator("p.still").count() >= 1
+    for theme in "light", "dark":
+        page.evaluate(f"document.documentElement.dataset.theme = '{theme}'")
+        assert READABLE <= page.evaluate(LEAST_CONTRAST) <= 21
 
     solutions = page.locator("pre", has_text="# Solution").all()
     assert len(solutions) == source.read_text("utf-8").count("# Solution")
@@ -104,17 +119,96 @@ def test_the_contents_open_on_a_phone_and_lead_to_every_page(page):
     assert links.count() == len(PAGES)
 
 
+def test_the_contents_of_a_page_close_on_a_phone(page):
+    visit(page, CHAPTERS[3])
+    page.locator(".secondary-toggle:visible").click()
+    page.locator("dialog").get_by_role("link", name="Exercises").click()
+    assert page.locator("dialog[open]").count() == 0
+    page.wait_for_function("Math.abs(exercises.getBoundingClientRect().top) < 150")
+
+
+def test_a_figure_can_be_enlarged_on_a_phone(page):
+    visit(page, CHAPTERS[5])
+    figure = page.locator("article img").first
+    figure.click()
+    enlarged = page.locator("dialog[open] img")
+    assert enlarged.bounding_box()["width"] > 1.5 * figure.bounding_box()["width"]
+    page.get_by_role("button", name="Close").click()
+    assert page.locator("dialog[open]").count() == 0
+
+
+def test_no_sign_of_an_equation_is_clipped(page):
+    page.set_viewport_size({"width": 1280, "height": 800})
+    visit(page, CHAPTERS[1])
+    equation = page.locator("div.math", has_text="∏").first
+    clipped = equation.screenshot()
+    page.add_style_tag(content="div.math, div.math * { overflow: visible !important }")
+    assert equation.screenshot() == clipped
+
+
+def test_code_can_be_copied(page):
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    visit(page, "docs/model-format.html")
+    page.locator("button.copybtn").first.click()
+    example = re.search(r"```python\n(.*?)\n```", (ROOT / "docs/model-format.md").read_text(), re.S)
+    assert page.evaluate("navigator.clipboard.readText()") == example[1]
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_each_work_is_linked_from_its_citations(site, name):
+    text = (site / name).read_text("utf-8")
+    references = text.partition('<section id="references">')[2].partition("</section>")[0]
+    works = re.findall(r'<li><p><span id="(.*?)">', references)
+    assert len(works) == references.count("<li>") >= 3
+    cited = set(re.findall(r'class="citation" href="#(.*?)"', text))
+    assert cited == set(works)
+    assert not re.search(r"\(\d{4}\)(?!</a>)", references.partition("<ul")[0])
+
+
+def test_each_name_of_the_api_page_leads_to_its_entry(page):
+    visit(page, "docs/api.html")
+    unlinked = page.locator("article td:first-child code:not(a code)").all_inner_texts()
+    assert unlinked == ["__version__"]
+    page.get_by_role("link", name="on_graph(").click()
+    entry = page.locator("dl:has(> dt:target)")
+    assert "strategy" in entry.locator("dd").first.inner_text()
+
+
+@pytest.mark.parametrize("name", ["ns.simulate", "ns.load", "ns.plots.graph", "on_graph"])
+def test_search_finds_an_entry_first(page, name):
+    page.goto(f"search.html?q={name}")
+    page.locator("#search-results li a").first.click()
+    page.wait_for_url("**/docs/reference/*")
+    assert name.split(".")[-1] in re.split(r"[^\w]", page.locator(":target").first.inner_text())[:3]
+
+
 def test_search_finds_a_chapter(page):
     page.goto("search.html?q=detonation")
     page.locator("#search-results").get_by_role("link", name="Inside a flow solver").first.click()
     page.wait_for_url("**/15_inside_a_flow_solver.html*")
 
 
-def test_a_broken_link_fails_the_build(site):
-    clone = site.parents[1]
+def test_there_is_no_link_to_binder_without_an_address(site):
+    assert "mybinder.org" not in (site / CHAPTERS[0]).read_text("utf-8")
+
+
+def test_a_broken_link_fails_the_build_and_an_address_gives_links_to_binder(clone):
+    """One build serves both, since it writes its pages before it fails."""
     broken = ["nowhere.md", "events.md#nothing", "../netsplit/nothing.py"]
     with open(clone / "docs/graphs.md", "a") as file:
         file.writelines(f"\n[a link]({target})\n" for target in broken)
-    done = subprocess.run(["make", "site"], cwd=clone, capture_output=True, text=True)
+    (clone / ".venv").symlink_to(sys.prefix)
+    done = subprocess.run(
+        ["make", "--assume-old=.venv/with-site", "site"],
+        cwd=clone,
+        env=os.environ | {"NETSPLIT_REPOSITORY": "https://github.com/example/book"},
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode != 0
     assert done.stderr.count("xref_missing") == len(broken), done.stderr
+    for source in SOURCES:
+        link = (
+            f"https://mybinder.org/v2/gh/example/book/HEAD?labpath=notebooks%2F{source.stem}.ipynb"
+        )
+        assert link in Links(clone / f"build/site/notebooks/{source.stem}.html").targets

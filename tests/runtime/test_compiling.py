@@ -45,8 +45,8 @@ def python(code, **variables):
 DECAY = "import netsplit as ns; print(float(ns.simulate(ns.parse('A -> @ 1 \\n A = 1'), 1)[-1, 0]))"
 
 
-def test_a_missing_internal_is_named_at_import():
-    done = python("import numba.extending as e; del e.lower_setattr_generic; import netsplit")
+def test_a_missing_internal_is_named_at_first_use():
+    done = python("import numba.extending as e; del e.lower_setattr_generic; " + DECAY)
     assert re.search("ImportError: netsplit needs.*lower_setattr_generic.*pip install", done.stderr)
 
 
@@ -54,7 +54,7 @@ def test_the_shortcuts_are_not_needed(tmp_path):
     """A class that they extend is gone, as it might be from a later numba."""
     code = """import numba.core.codegen as codegen
 del codegen.JITCodeLibrary
-import netsplit
+import netsplit.runtime
 assert netsplit.runtime.jit.shortcuts is None
 """
     first, second = (python(code + DECAY, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))

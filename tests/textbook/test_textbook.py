@@ -225,7 +225,7 @@ def test_thermochemistry_is_canteras(hydrogen, T):
     np.testing.assert_allclose(found[::2], 1e3 * cantera.forward_rates_of_progress, rtol=1e-9)
     np.testing.assert_allclose(found[1::2], 1e3 * cantera.reverse_rates_of_progress, rtol=1e-9)
     total = cantera.int_energy_mass * cantera.density
-    assert thermo.temperature(gas.nasa, x, total, 1500) == pytest.approx(T, rel=1e-9)
+    assert thermo.find_temperature(gas.nasa, x, total, 1500) == pytest.approx(T, rel=1e-9)
 
 
 @pytest.mark.parametrize("pairs", [False, True])
