@@ -101,6 +101,7 @@ dependencies:
   - kiwisolver=1.5.1
   - krb5=1.22.2
   - lark=1.3.1
+  - lazy-loader=0.6
   - lcms2=2.19.1
   - ld_impl_linux-64=2.46.1
   - lerc=4.2.0

@@ -74,8 +74,8 @@ class TextbookModules(Entries):
         for short in ns.textbook.__all__:
             module = getattr(ns.textbook, short)
             yield f"{short}\n{'-' * len(short)}\n\n.. automodule:: {module.__name__}\n\n"
-            for name in filter(str.isupper, vars(module)):
-                yield f".. py:data:: {name}\n   :value: {getattr(module, name)!r}\n\n"
+            for name, value in re.findall(r"^(\w+) = (.*)", inspect.getsource(module), re.M):
+                yield f".. py:data:: {name}\n   :value: {value}\n\n"
             for name in names_in(module):
                 yield entry(module.__name__, name, f"{short}.{name}", "~")
 

@@ -1,10 +1,12 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import functools
 import graphlib
 import importlib.util
 import re
 
+import networkx
 import pytest
 from book import ROOT
 
@@ -35,31 +37,28 @@ def test_a_folder_imports_only_from_those_above_it():
         assert used <= set(ORDER[1 : ORDER.index(folder)]), path
 
 
-def test_no_files_import_each_other():
+@functools.cache
+def import_graph():
     modules = set(FILES.values())
-    graph = {
+    return {
         parts: {tuple(name[1:3]) for name in imports_of(path) if name[0] == "netsplit"} & modules
         for path, parts in FILES.items()
     }
-    assert set(graphlib.TopologicalSorter(graph).static_order()) == modules
+
+
+def test_no_files_import_each_other():
+    assert set(graphlib.TopologicalSorter(import_graph()).static_order()) == set(FILES.values())
 
 
 def test_a_solver_imports_all_that_registers_its_kernels():
     """A worker loads only what it unpickles, and a kernel that is not registered would be left out."""
-    paths = {parts: path for path, parts in FILES.items()}
-
-    def reached(parts, seen):
-        if parts in paths and parts not in seen:
-            seen.add(parts)
-            for name in imports_of(paths[parts]):
-                reached(tuple(name[1:3]), seen)
-        return seen
-
+    graph = networkx.DiGraph(import_graph())
     for path, parts in FILES.items():
-        if re.search(r"^@?\S+\.register\(", path.read_text("utf-8"), re.M):
-            solvers = [own for own in paths if own[0] == parts[0] and own[-1].startswith("solver")]
-            solver = solvers[0] if solvers else ("integration", "solver")
-            assert parts in reached(solver, set()), path
+        text = path.read_text("utf-8")
+        kinds = re.findall(r"^@\S+\.register\((\S+)\)", text, re.M)
+        if any(f"class {kind}(" not in text for kind in kinds):
+            (solver,) = [own for own in graph if own[0] == parts[0] and "solver" in own[-1]]
+            assert networkx.has_path(graph, solver, parts), path
 
 
 def test_only_the_runtime_touches_the_internals_of_numba():

@@ -24,6 +24,7 @@ def bare(tmp_path):
     kept = {
         k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "MAKE", "PYTHON", "MPL"))
     }
+    kept["PIP_NO_COMPILE"] = "0"  # to pip this means "compile: no". It halves an installation
     return kept | {name: str(tmp_path / name) for name in names}
 
 

@@ -6,9 +6,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from book import ROOT
 from commands import EXAMPLE, run
-from declared import lowest_versions
+from declared import lowest_versions, requirements
 from packaging.version import Version
 
 import netsplit as ns
@@ -39,7 +38,7 @@ def test_a_visitor_installs_the_package_and_runs_a_chapter(page, download, bare,
 def test_the_git_url_with_no_extras_also_in_a_read_only_folder(clone, bare, tmp_path):
     run(sys.executable, "-m", "venv", tmp_path / "env")
     python = tmp_path / "env" / "bin" / "python"
-    run(python, "-m", "pip", "install", f"git+{clone.as_uri()}")
+    run(python, "-m", "pip", "install", f"git+{clone.as_uri()}", env=bare)
     shutil.rmtree(clone)
     assert "compiling" in run(python, "-c", EXAMPLE, cwd=tmp_path, env=bare).stderr
     assert "compiling" not in run(python, "-c", EXAMPLE, cwd=tmp_path, env=bare).stderr
@@ -61,9 +60,9 @@ def test_the_git_url_with_no_extras_also_in_a_read_only_folder(clone, bare, tmp_
 def resolved(*options):
     """The versions that `make test` and `make site` would install."""
     uv = Path(sys.executable).with_name("uv")
-    extras = "--extra=notebooks", "--extra=test", "--extra=site"
-    plain = "--no-header", "--no-annotate", "--only-binary=:all:", "--no-binary=netsplit-kinetics"
-    listing = run(uv, "pip", "compile", ROOT / "pyproject.toml", *extras, *plain, *options).stdout
+    wanted = "\n".join(map(str, requirements("notebooks", "test", "site")))
+    plain = "--no-header", "--no-annotate", "--only-binary=:all:"
+    listing = run(uv, "pip", "compile", "-", *plain, *options, input=wanted).stdout
     return dict(line.split("==") for line in listing.split())
 
 

@@ -169,7 +169,7 @@ def test_each_name_of_the_api_page_leads_to_its_entry(page):
     visit(page, "docs/api.html")
     unlinked = page.locator("article td:first-child code:not(a code)").all_inner_texts()
     assert unlinked == ["__version__"]
-    page.get_by_role("link", name="on_graph(").click()
+    page.get_by_role("link", name="on_graph(model, graph").click()
     entry = page.locator("dl:has(> dt:target)")
     assert "strategy" in entry.locator("dd").first.inner_text()
 
@@ -179,7 +179,8 @@ def test_search_finds_an_entry_first(page, name):
     page.goto(f"search.html?q={name}")
     page.locator("#search-results li a").first.click()
     page.wait_for_url("**/docs/reference/*")
-    assert name.split(".")[-1] in re.split(r"[^\w]", page.locator(":target").first.inner_text())[:3]
+    heading = page.locator("section:has(> :target) > h2, section:target > h2").first
+    assert heading.text_content().removesuffix("#").endswith(name)
 
 
 def test_search_finds_a_chapter(page):
