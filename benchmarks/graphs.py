@@ -195,11 +195,11 @@ def brusselators(nodes: int) -> tuple[float, float]:
         system = ns.on_graph(
             ns.examples.brusselator(), links, diffusion={"X1": 0.007, "X2": 0.007, "X3": 0.3}
         )
-        ns.simulate(system, [0, 0.02], initial=initial, dt=0.02)
+        ns.simulate(system, [0, 0.02], initial=initial, method="strang", dt=0.02)
         return system
 
     system, seconds = timed(start)
-    run = partial(ns.simulate, system, initial=initial, dt=0.02, threads=1)
+    run = partial(ns.simulate, system, initial=initial, method="strang", dt=0.02, threads=1)
     (step,) = per_step([lambda n: run([0, 0.02 * n])], 8)
     return seconds, 1e9 * step / (links.nnz / 2)
 

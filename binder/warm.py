@@ -34,11 +34,11 @@ def implicit() -> None:
 
 
 def others() -> None:
-    ns.simulate(DECAY, 1, dt=1)
+    ns.simulate(DECAY, 1, method="strang", dt=1)
     ns.sample(DECAY, 1, runs=4, threads=1)
     ns.partition(DECAY, strategy="dsatur")
     for system in box(1000), RING, SWITCHED:
-        ns.simulate(system, [0, 1e-6], dt=1e-6)
+        ns.simulate(system, [0, 1e-6], method="strang", dt=1e-6)
     hydrogen = ns.examples.hydrogen()
     cell = [float(name == "N2") for name in hydrogen.species]
     ns.stepper(hydrogen)([*cell, hydrogen.temperature(cell, hydrogen.energy([*cell, 1000]))], 1e-9)

@@ -3,6 +3,9 @@
 The public names are those in `__init__.pyi`. Each is loaded on first use.
 """
 
+# A thread that outlives the script could not import these two, which we and xarray need.
+import concurrent.futures.process
+import concurrent.futures.thread  # noqa: F401
 import threading
 
 import lazy_loader

@@ -14,6 +14,7 @@ from .partitioning.subsets import Partition, partition
 from .readers.formats import load
 from .readers.graphs import load_graph
 from .readers.text import parse
+from .saving.files import load_result, save
 from .steppers.processes import Process
 from .steppers.stepper import stepper
 from .widgets import explore
@@ -32,6 +33,7 @@ __all__ = [
     "lattice",
     "load",
     "load_graph",
+    "load_result",
     "on_graph",
     "parse",
     "partition",
@@ -39,6 +41,7 @@ __all__ = [
     "reaction_graph",
     "reactor",
     "sample",
+    "save",
     "sensitivity",
     "simulate",
     "steady_state",

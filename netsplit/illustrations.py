@@ -14,6 +14,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image as Picture
 
 from .model.model import Model
+from .plots import as_text
 from .sliders import Panel, Span
 
 Places = Mapping[str | int, tuple[float, float]]
@@ -138,7 +139,9 @@ def network(
     labels = {}
     for name in filter(places.__contains__, model.species):
         box = {"boxstyle": "round,pad=0.3", "facecolor": "0.93", "edgecolor": "none"}
-        labels[name] = ax.text(*places[name], name, ha="center", va="center", size=size, bbox=box)
+        labels[name] = ax.text(
+            *places[name], as_text(name), ha="center", va="center", size=size, bbox=box
+        )
     taken, made = model.reactants.toarray(), model.products.toarray()
     for j in filter(places.__contains__, range(len(model.reactions))):
         dot = _node(ax, places[j], j, tint(-1 if colors is None else colors[j]), size - 1)
@@ -195,7 +198,7 @@ def timetable(ax: Axes, model: Model, subsets: Sequence[Sequence[int]]) -> None:
         fill = "k" if marker == "v" else "white"
         ax.plot(columns, rows, marker, color="k", mfc=fill, ms=5, mew=0.8, label=label)
     ax.set_xticks(range(len(order)), order, size=8)
-    ax.set_yticks(range(len(taken)), model.species, size=8)
+    ax.set_yticks(range(len(taken)), list(map(as_text, model.species)), size=8)
     ax.set(xlim=edges[[0, -1]], ylim=(len(taken) - 0.4, -0.6), xlabel="reaction")
     ax.grid(axis="y", color="white", lw=0.6)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))

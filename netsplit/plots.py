@@ -58,7 +58,7 @@ def _expect(what: str, given: object, kind: type, source: str) -> None:
         raise ModelError(f"{what} must come from {source}, not be a {type(given).__name__}")
 
 
-def _text(name: object) -> str:
+def as_text(name: object) -> str:
     """A name that matplotlib will neither read as maths nor leave out of a legend."""
     return ("\u200b" if str(name).startswith("_") else "") + str(name).replace("$", r"\$")
 
@@ -104,7 +104,7 @@ def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) 
     for i in np.sort(np.argsort(-mean.max("time").values, kind="stable")[:_MOST_LINES]):
         middle = mean.isel(species=i)
         sigma = spread.isel(species=i)
-        (line,) = ax.plot(result.time, middle, label=_text(middle.species.item()))
+        (line,) = ax.plot(result.time, middle, label=as_text(middle.species.item()))
         if others:
             band = middle - sigma, middle + sigma
             ax.fill_between(result.time, *band, color=line.get_color(), alpha=0.2, lw=0)
@@ -151,9 +151,11 @@ def ranked(values: xr.DataArray, *, top: int = 10, ax: Axes | None = None) -> Ax
     for i, row in enumerate(table):
         ax.barh(places - 0.4 + (i + 0.5) * height, row[order], height, color=_COLORS[i])
     for dim in set(values.dims) - {"wrt"}:
-        ax.legend(ax.containers[-len(table) :], map(_text, values[dim].values), title=str(dim))
+        ax.legend(
+            ax.containers[-len(table) :], map(as_text, values[dim].values), title=as_text(dim)
+        )
     ax.axvline(0, color="0.3", linewidth=0.8)
-    ax.set_yticks(places, map(_text, values.wrt.values[order]))
+    ax.set_yticks(places, map(as_text, values.wrt.values[order]))
     ax.set(xlabel="sensitivity", ylim=(len(order) - 0.5, -0.5))
     return ax
 
@@ -322,7 +324,7 @@ def graph(
     x, y = places.T
     size = min(60, 4000 / len(places) + 2)
     dots = ax.scatter(x, y, c=values, s=size, vmin=low, vmax=high, linewidths=0)
-    ax.figure.colorbar(dots, ax=ax, label=_text(species), shrink=0.85)
+    ax.figure.colorbar(dots, ax=ax, label=as_text(species), shrink=0.85)
     ax.set(title=_when(values), aspect="equal")
     ax.set_axis_off()
     return ax
@@ -342,11 +344,11 @@ def _field(ax: Axes, values: xr.DataArray, species: str, low: float, high: float
     if not rest:
         ax.plot(values[first], values)
         ax.update_datalim([(0, low), (0, high)], updatex=False)
-        ax.set(xlabel=first, ylabel=_text(species))
+        ax.set(xlabel=first, ylabel=as_text(species))
         return ax
     layer = values.transpose(rest[0], first)
     image = ax.pcolormesh(layer[first], layer[rest[0]], layer, vmin=low, vmax=high, rasterized=True)
-    ax.figure.colorbar(image, ax=ax, label=_text(species), shrink=0.85)
+    ax.figure.colorbar(image, ax=ax, label=as_text(species), shrink=0.85)
     ax.set(xlabel=first, ylabel=rest[0], aspect="equal")
     return ax
 
@@ -377,5 +379,5 @@ def by_degree(
     values = _on_nodes(system, result, species, time)
     values = system._placing.on_nodes("the result", values)
     ax.plot(_ranks(system) + 1, values, ".", markersize=5 if len(system.nodes) < 1000 else 2)
-    ax.set(xlabel="rank of the node's degree", ylabel=_text(species), title=_when(values))
+    ax.set(xlabel="rank of the node's degree", ylabel=as_text(species), title=_when(values))
     return ax

@@ -165,7 +165,7 @@ print(f"After a single step of 1 s: A = {A:.2e}, and C / B = {C / B:.6f}")
 
 # %%
 grouped = ns.simulate(
-    competing, 1, dt=1e-3, partition=ns.partition(competing, groups=[[1, 2]])
+    competing, 1, method="strang", dt=1e-3, partition=ns.partition(competing, groups=[[1, 2]])
 ).values[-1]
 adaptive = ns.simulate(competing, 10, method="strang")
 print(f"C / B with a group: {grouped[2] / grouped[1]:.6f}")
@@ -310,7 +310,7 @@ def compare(ax, title, model, end, peer, steps):
     truth = scipy(1e-11)
     curves = {
         "default": curve(lambda rtol: ours(rtol=rtol), tolerances, truth),
-        "Strang": curve(lambda dt: ours(dt=dt), steps, truth),
+        "Strang": curve(lambda dt: ours(method="strang", dt=dt), steps, truth),
         f"scipy {peer}": curve(scipy, tolerances, truth),
     }
     if peer == "DOP853":
@@ -367,7 +367,7 @@ print(
 # | any model, and want the right answer | the default: `ns.simulate(model, t)` |
 # | a huge network or graph that is not stiff, and a rough answer will do | `method="strang"` with `dt` |
 # | a flow solver that sets the step | `ns.stepper`, as in [chapter 15](15_inside_a_flow_solver.ipynb) |
-# | a few fast competing reactions in a slow network | `dt`, and `ns.partition(model, groups=...)` |
+# | a few fast competing reactions in a slow network | `method="strang"` with `dt` and `ns.partition(model, groups=...)` |
 # | few molecules | `ns.sample`, which is exact |
 # | few molecules of some species, and many of others | tau-leaping: `ns.sample(..., method="leap")` |
 # | the paper's figures to reproduce | `method="lie"` or `"poisson"` |

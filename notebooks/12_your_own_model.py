@@ -86,8 +86,8 @@ system
 #
 # With no options, the engine uses the implicit default. Its result is an
 # [xarray](https://docs.xarray.dev) `DataArray`, so you pick things out by name, as in
-# `result.sel(time=end)`, and its attributes say what ran. netCDF keeps the labels and the
-# attributes; CSV suits a spreadsheet.
+# `result.sel(time=end)`, and its attributes say what ran. `ns.save` writes it as netCDF, which
+# `ns.load_result` reads back with all its labels, or as CSV for a spreadsheet.
 
 # %%
 result = ns.simulate(system, end)
@@ -96,29 +96,18 @@ result.attrs
 
 
 # %%
-def save(result, path):
-    """A CSV file has a column for each species, and a row for each time of each run."""
-    if Path(path).suffix.lower() == ".csv":
-        table = result.to_series()
-        if "species" in result.dims and result.ndim > 1:
-            table = table.unstack("species", sort=False)
-        table.to_csv(path)
-    else:
-        result.to_netcdf(path)
-
-
 def first_lines(result):
     with tempfile.TemporaryDirectory() as folder:
-        save(result, Path(folder, "result.csv"))
-        for line in Path(folder, "result.csv").read_text("utf-8").splitlines()[:3]:
+        ns.save(result, Path(folder, "result.csv"))
+        for line in Path(folder, "result.csv").read_text("utf-8-sig").splitlines()[:3]:
             print(line[:100])
 
 
 if output:
-    save(result, output)
+    ns.save(result, output)
 with tempfile.TemporaryDirectory() as folder:
-    save(result, Path(folder, "result.nc"))
-    again = xr.load_dataarray(Path(folder, "result.nc"))
+    ns.save(result, Path(folder, "result.nc"))
+    again = ns.load_result(Path(folder, "result.nc"))
 first_lines(result)
 
 # %% [markdown]
@@ -169,7 +158,8 @@ chapter.require(followed in system.species, f"species must be one of {system.spe
 default = result.sel(species=[followed])
 # A rate law with no exact flow is solved within its turn. For a picture, loosely will do.
 loosely = {"rtol": 1e-3, "atol": 1e-8 * (abs(result).max().item() or 1)}
-strang = attempt("Splitting", ns.simulate, system, end, observe=[followed], dt=end / 400, **loosely)
+splitting = {"method": "strang", "dt": end / 400}
+strang = attempt("Splitting", ns.simulate, system, end, observe=[followed], **splitting, **loosely)
 
 events = abs(system.rates(result)).sum("reaction").integrate("time").item()
 runs = int(min(400, 2e7 / (1 + events)))  # a few seconds' worth
@@ -284,12 +274,11 @@ by_hand = xr.concat(pieces, "time").drop_duplicates("time").sel(species="Blood")
 # %% [markdown]
 # An **event** is that loop in one line. It has a condition, and assignments that are made at the
 # moment when the condition *turns* true. This one moves its own alarm, `next`, so that it can fire
-# again. A condition that is true from the outset has never turned, so the first tablet needs the
-# words `also at start`.
+# again. A time that has just come counts, so the first tablet is taken at the start.
 
 # %%
 tablets = ns.parse(f"""{drug}
-    at time >= next also at start: Gut = Gut + dose, next = next + period
+    at time >= next: Gut = Gut + dose, next = next + period
     next = 0
     dose = 100
     period = 12

@@ -140,7 +140,9 @@ lasting = lifetimes > 3 * dt
 
 def engine_errors(order, step=dt):
     with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):  # we measure it
-        run = ns.simulate(p53, [0, end], dt=step, partition=ns.Partition(p53, order))
+        run = ns.simulate(
+            p53, [0, end], method="strang", dt=step, partition=ns.Partition(p53, order)
+        )
     return abs(run.values[-1, present] / truth[present] - 1)
 
 
@@ -252,8 +254,10 @@ def robertson_table(runs):
 one_node = ns.partition(robertson, groups=[[1, 2]])
 stiff = {
     "the implicit default": timed(by_engine),
-    "Strang, 0.1 s": timed(lambda: by_engine(dt=0.1)),
-    "with the rivals as one node": timed(lambda: by_engine(dt=0.1, partition=one_node)),
+    "Strang, 0.1 s": timed(lambda: by_engine(method="strang", dt=0.1)),
+    "with the rivals as one node": timed(
+        lambda: by_engine(method="strang", dt=0.1, partition=one_node)
+    ),
 }
 robertson_table(stiff)
 

@@ -4,12 +4,14 @@ import itertools
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
 
 SPECIES = ["A", "B", "C"]
 TIMES = np.array([0, 0.7, 1.9, 3.1, 4.3, 6.0])
+RISE = 5  # how long the feed takes to reach 1
 # How each makes b from a, in text and as a function. Only the first takes a away.
 LINKS = {
     "{a}": lambda a, b: a,
@@ -27,6 +29,8 @@ FEATURES = {
     "volume": 0.15,
     "graph": 0.3,
     "stiff": 0.2,
+    "late": 0.4,
+    "feed": 0.4,
 }
 
 
@@ -34,7 +38,8 @@ class CombinedModel:
     """A chain A, B, C with a source and a loss of each, so that it settles unless a duty cycle drives it.
 
     A is lost at k + tiny. `dose` adds to B at `when`, `threshold` halves the source once C has passed a
-    level, `window` and `duty` switch the source, and `counter` adds up C.
+    level, `window` and `duty` switch the source, and `counter` adds up C. `feed` makes A from a fixed
+    species that rises with the time, by a formula or as an input. With `late`, it all starts in 2020.
     """
 
     def __init__(self, seed):
@@ -52,22 +57,25 @@ class CombinedModel:
         self.nodes = 3 if "graph" in self.has else 1
         self.diffusion = {"A": random.uniform(0.1, 3), "C": random.uniform(0, 0.5)}
         self.start = random.uniform(0, 2, self.nodes) * (random.random(self.nodes) < 0.6)
+        self.origin, self.by_input = 2020 * ("late" in self.has), random.random() < 0.5
 
     def keep_to_mass_action(self):
-        self.has &= {"counter", "volume", "stiff"}
+        self.has &= {"counter", "volume", "stiff", "late"}
         self.links = [law.replace("/ (1 + {a})", "* {a}") for law in self.links]
         self.nodes, self.start = 1, self.start[:1]
 
     def text(self):
+        age = f"(time - {self.origin})" if self.origin else "time"
         source = "s" + " * gain" * ("threshold" in self.has)
-        source += " * if(1 < time < 2.2, 3, 1)" * ("window" in self.has)
-        source += f" * (mod(time, {self.period}) < {self.period} / 3)" * ("duty" in self.has)
+        source += f" * if(1 < {age} < 2.2, 3, 1)" * ("window" in self.has)
+        source += f" * (mod({age}, {self.period}) < {self.period} / 3)" * ("duty" in self.has)
         terms = [("", "A", source), ("A", "", "(k + tiny) * A")]
         for i, (a, b) in enumerate(itertools.pairwise(SPECIES)):
             law = self.links[i]
             terms.append((a * (law == "{a}"), b, f"{self.rates[i]} * {law.format(a=a)}"))
             terms.append((b, "", f"{self.losses[i]} * {b}"))
         terms += [("", "total", "C")] * ("counter" in self.has)
+        terms += [("$L" * ("rules" not in self.has), "A", "L")] * ("feed" in self.has)
         names = SPECIES + ["total"] * ("counter" in self.has)
         place = " in V" if self.volume != 1 else ""
         lines = ["species: " + ", ".join(name + place for name in names), f"V = {self.volume}"]
@@ -79,8 +87,10 @@ class CombinedModel:
         else:
             lines += [f"{taken} -> {made} ; V * {law}" for taken, made, law in terms]
         lines += [f"{name} = {value}" for name, value in self.values.items()]
+        if "feed" in self.has:
+            lines.append("L = 0" if self.by_input else f"L := min({age}, {RISE}) / {RISE}")
         if "dose" in self.has:
-            lines.append(f"at time {self.sign} {self.when}: B = B + dose")
+            lines.append(f"at time {self.sign} {self.origin + self.when}: B = B + dose")
         if "threshold" in self.has:
             lines += [f"at C > {self.level} and gain > 0.7: gain = 0.5", "gain = 1"]
         return "\n".join(lines)
@@ -92,10 +102,15 @@ class CombinedModel:
     def initial(self):
         return {"A": self.start if self.nodes > 1 else self.start[0]}
 
-    def _slope(self, _, y, values, source):
+    def inputs(self):
+        rise = pd.Series([0, 1, 1], self.origin + np.array([0, RISE, TIMES[-1]]))
+        return {"inputs": {"L": rise}} if "feed" in self.has and self.by_input else {}
+
+    def _slope(self, t, y, values, source):
         x = y.reshape(3, self.nodes)
         f = np.zeros_like(x)
         f[0] = source - (values["k"] + values["tiny"]) * x[0]
+        f[0] += min(t, RISE) / RISE * ("feed" in self.has)
         for i, law in enumerate(self.links):
             rate = self.rates[i] * LINKS[law](x[i], x[i + 1])
             f[i] -= rate * (law == "{a}")
@@ -108,7 +123,7 @@ class CombinedModel:
         return f.ravel()
 
     def _edges(self, times):
-        edges = {*times, 1, 2.2, self.when}
+        edges = {*times, 1, 2.2, RISE, self.when}
         if "duty" in self.has:
             starts = np.arange(0, times[-1], self.period)
             edges |= {*starts, *(starts + self.period / 3)}

@@ -76,7 +76,7 @@ def test_the_batch_command_with_a_model_of_one_species(tmp_path):
 def test_chapter_12_with_a_pasted_model_and_its_scan_as_csv(tmp_path):
     text = "U -> V @ a \n V -> W @ b \n a = 0.02 \n b = 0.005 \n U = 2.5"
     notebook = with_model(chapter(12), "example", text)
-    add(notebook, f"save(scan, {str(tmp_path / 'scan.csv')!r})")
+    add(notebook, f"ns.save(scan, {str(tmp_path / 'scan.csv')!r})")
     output = printed(run(notebook))
     assert "Sampling is left out: " in output and "You changed example" in output
     table = pd.read_csv(tmp_path / "scan.csv")

@@ -14,7 +14,7 @@ from netsplit.runtime.caching import kernel_sources
 
 PACKAGE = ROOT / "netsplit"
 FOLDERS = """textbook model runtime partitioning rates switches runs integration implicit explicit
-    splitting stochastic combustion diffusion readers api steppers""".split()
+    splitting stochastic combustion diffusion readers saving api steppers""".split()
 ORDER = [*FOLDERS, "examples", "plots", "sliders", "widgets", "illustrations", "book", "__init__"]
 FILES = {path: path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
 

@@ -87,7 +87,7 @@ def test_a_slider_never_leaves_a_stale_plot_or_a_doubt_unsaid():
         ax.set_title(1 / int(result.attrs["dt"] < 5))
 
     model = ns.parse("-> A @ 1 \n A -> B @ 10 \n A -> C @ 30")
-    panel = ns.explore(model, [0, 20], plot=plot, dt=(0.001, 10, 0.001))
+    panel = ns.explore(model, [0, 20], plot=plot, method="strang", dt=(0.001, 10, 0.001))
     with warnings.catch_warnings(action="always"):
         panel.sliders["dt"].value = 1
         assert "compete" in panel.message.value

@@ -17,7 +17,9 @@ from netsplit import textbook
 RUNNING = "initial parameters observe until inputs held method partition threads progress executor"
 CALLS = {
     "parse": "text",
-    "load": "path * thermo phase",
+    "load": "path * thermo phase encoding",
+    "save": "result path",
+    "load_result": "path",
     "load_graph": "path * directed header encoding",
     "Model.from_arrays": "reactants products rates initial * species",
     "partition": "model * strategy mapping groups pairs",

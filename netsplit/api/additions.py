@@ -18,7 +18,7 @@ from ..model.errors import ModelError, unknown
 from ..model.expressions import TIME, Expr, Parser, symbols, write
 from ..model.influence import with_the_rest_fixed
 from ..model.model import Model
-from ..model.recorded import carried_parameters
+from ..model.recorded import AMOUNTS_ALONE, Input, Runs
 from ..model.series import interpolant
 from ..partitioning.mapping import model_of
 from ..readers.events import check_condition, read_condition
@@ -28,18 +28,9 @@ from ..runs.states import as_state
 Inputs: TypeAlias = Mapping[str, pd.Series | xr.DataArray] | pd.DataFrame
 
 
-class Series(NamedTuple):
-    """Its numbers are bytes, so that it can be the key of a cache."""
-
-    name: str
-    times: bytes
-    values: bytes
-    held: bool
-
-
 class Additions(NamedTuple):
     until: Expr | None = None
-    inputs: tuple[Series, ...] = ()
+    inputs: tuple[Input, ...] = ()
     given: frozenset[str] = frozenset()  # the parameters that have values, and so follow no input
     ramps: frozenset[int] = frozenset()
     observed: tuple[Expr, ...] = ()  # if any, all that they do not depend on is fixed
@@ -74,15 +65,16 @@ NO_ADDITIONS = Additions()
 
 def read_additions(
     subject: Model | Reactor | OnGraph,
-    times: np.ndarray,
+    span: tuple[float, float],
     until: str | None,
     inputs: Inputs | None,
     held: bool | Iterable[str],
     initial: Named | None,
     parameters: Named | None,
 ) -> Additions:
-    """From the user's arguments."""
-    if until is None and inputs is None and held is False:
+    """From the user's arguments, for a run over this span of time. A state brings its own inputs."""
+    last = as_state(initial)
+    if until is None and inputs is None and held is False and last is None:
         return NO_ADDITIONS
     definition = model_of(subject)._definition
     known = definition.names
@@ -95,14 +87,53 @@ def read_additions(
         if until is None
         else definition.with_rates(_read_until(until, known, definition.formulas))
     )
-    if not (series := _read_inputs(inputs, held, definition, times)):
+    series = _read_inputs(inputs, held, definition, span)
+    if isinstance(subject, Reactor) or (not series and last is None):
         return Additions(condition)
     given = set(by_name("parameters", parameters, definition))
     if twice := [own.name for own in series if own.name in given]:
         raise ModelError(f"{twice[0]!r} is given both in inputs and in parameters")
-    if (last := as_state(initial)) is not None:
-        given |= carried_parameters(last, definition).keys()
-    return Additions(condition, series, frozenset(given))
+    if last is not None:
+        runs = Runs(last)
+        free = _drivable(definition) - given - {own.name for own in series}
+        series += _carried_inputs(runs, free, span)
+        given.update(runs.parameters(free.intersection(definition.parameters)))
+    if not series:
+        return Additions(condition)
+    return Additions(condition, tuple(sorted(series)), frozenset(given))
+
+
+def _drivable(definition: Definition) -> set[str]:
+    """The parameters and the fixed species that nothing else sets."""
+    fixed = (definition.species[i] for i in np.flatnonzero(definition.fixed).tolist())
+    taken = {*definition.formulas, *definition.draws, *definition.targets()}
+    return {*definition.parameters, *fixed} - taken
+
+
+def _carried_inputs(runs: Runs, names: set[str], span: tuple[float, float]) -> tuple[Input, ...]:
+    """Those of an earlier run that drive these names."""
+    first, *others = ({own for own in setup.inputs if own.name in names} for setup in runs.setups)
+    for series in sorted(first.union(*others)):
+        if not all(series in own for own in (first, *others)):
+            fault = "the runs that it is joined from differ in that"
+        elif not series.times:
+            fault = "a result of that release does not hold it"
+        elif not _covers(np.frombuffer(series.times), span):
+            fault = "that does not cover this run"
+        else:
+            continue
+        raise ModelError(
+            f"{series.name!r} followed an input up to the state in initial, but {fault}. Give it again, "
+            f"in inputs or in parameters. {AMOUNTS_ALONE}"
+        )
+    return tuple(first)
+
+
+def _covers(times: np.ndarray, span: tuple[float, float]) -> bool:
+    if not len(times):
+        return False
+    rounding = 1e-12 * max(abs(times[[0, -1]]).max(), abs(span[0]))
+    return bool(times[0] - rounding <= span[0] and span[1] <= times[-1] + rounding)
 
 
 def _read_until(until: object, known: Collection[str], formulas: Collection[str]) -> Expr:
@@ -122,8 +153,11 @@ def _read_until(until: object, known: Collection[str], formulas: Collection[str]
 
 
 def _read_inputs(
-    inputs: Inputs | None, held: bool | Iterable[str], definition: Definition, times: np.ndarray
-) -> tuple[Series, ...]:
+    inputs: Inputs | None,
+    held: bool | Iterable[str],
+    definition: Definition,
+    span: tuple[float, float],
+) -> tuple[Input, ...]:
     if inputs is not None and (not hasattr(inputs, "items") or isinstance(inputs, pd.Series)):
         raise ModelError("inputs must map names to series, as in inputs={'light': series}")
     given = dict(() if inputs is None else inputs.items())
@@ -145,10 +179,10 @@ def _read_inputs(
             raise ModelError(f"inputs can drive the species {name!r} only if it is fixed: ${name}")
         if name not in definition.values and name not in fixed:
             raise unknown("name in inputs:", name, [*definition.parameters, *fixed])
-    return tuple(_series(str(name), data, name in steps, times) for name, data in given.items())
+    return tuple(_series(str(name), data, name in steps, span) for name, data in given.items())
 
 
-def _series(name: str, data: object, held: bool, times: np.ndarray) -> Series:
+def _series(name: str, data: object, held: bool, span: tuple[float, float]) -> Input:
     what = f"the input {name!r}"
     if isinstance(data, xr.DataArray):
         if data.ndim != 1 or data.dims[0] not in data.coords:
@@ -176,16 +210,13 @@ def _series(name: str, data: object, held: bool, times: np.ndarray) -> Series:
         raise ModelError(f"the times of {what} must increase, but {at[i + 1]:g} follows {at[i]:g}")
     if (i := first_true(at[2:] == at[:-2])) is not None:
         raise ModelError(f"{what} has time {at[i]:g} more than twice; twice makes a jump")
-    rounding = 1e-12 * abs(times[[0, -1]]).max()
-    if not len(at) or times[0] < at[0] - rounding or times[-1] > at[-1] + rounding:
+    if not _covers(at, span):
         covered = f"covers only {at[0]:.9g} to {at[-1]:.9g}" if len(at) else "is empty"
-        raise ModelError(
-            f"the run goes from {times[0]:.9g} to {times[-1]:.9g}, but {what} {covered}"
-        )
-    return Series(name, at.tobytes(), values.tobytes(), held)
+        raise ModelError(f"the run goes from {span[0]:.9g} to {span[1]:.9g}, but {what} {covered}")
+    return Input(name, at.tobytes(), values.tobytes(), held)
 
 
-def _refuse_negative_rates(definition: Definition, series: Series) -> None:
+def _refuse_negative_rates(definition: Definition, series: Input) -> None:
     """Measurements are noisy, and one below zero would run a reaction backwards."""
     times = np.frombuffer(series.times)[np.frombuffer(series.values) < 0]
     if not len(times):

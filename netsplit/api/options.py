@@ -8,7 +8,8 @@ from ..model.errors import ModelError, one_of, positive, whole
 from ..partitioning.subsets import Partition, check_partition
 from .choice import CANDIDATES
 
-METHODS = (*CANDIDATES, "strang", "lie")
+SPLITTING_METHODS = "strang", "lie"
+METHODS = (*CANDIDATES, *SPLITTING_METHODS)
 RTOL = 1e-6
 """The default."""
 MOST_LEVELS = 30
@@ -25,7 +26,12 @@ class Options(NamedTuple):
 
     @property
     def splits(self) -> bool:
-        return self.method in ("strang", "lie")
+        return self.method in SPLITTING_METHODS
+
+    @property
+    def fixed(self) -> bool:
+        """Whether dt is the step itself, with no check of its error. Otherwise it is the longest."""
+        return self.dt is not None and self.splits
 
 
 def check_options(
@@ -42,15 +48,15 @@ def check_options(
     atol = None if atol is None else positive("atol", atol)
     if not 1e-14 <= rtol < 1:
         raise ModelError(f"rtol must be at least 1e-14 and below 1, not {rtol}")
-    if dt is partition is refine is None:
-        return Options(method, None, rtol, atol)
-    if method not in ("auto", "strang", "lie"):
-        name = "dt" if dt is not None else "refine" if partition is None else "partition"
-        raise ModelError(f"{name} is for 'lie' and 'strang', and has no meaning for {method!r}")
+    if partition is not None and method == "auto":
+        method = "strang"
+    for name, given in ("partition", partition), ("refine", refine):
+        if given is not None and method not in SPLITTING_METHODS:
+            raise ModelError(f"{name} is for method='lie' and 'strang', and not for {method!r}")
     if dt is None and refine is not None:
         raise ModelError("refine divides a fixed step, so it needs dt")
     return Options(
-        method="strang" if method == "auto" else method,
+        method=method,
         dt=None if dt is None else positive("dt", dt),
         rtol=rtol,
         atol=atol,

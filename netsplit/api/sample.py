@@ -15,14 +15,13 @@ from ..model.arguments import Named
 from ..model.errors import ModelError, flag, one_of, positive, whole
 from ..model.expressions import symbols_of
 from ..model.model import Model
-from ..model.recorded import SAMPLERS, is_sampled
+from ..model.recorded import SAMPLERS, Runs
 from ..partitioning.mapping import model_of
 from ..partitioning.subsets import Partition, partition_for
 from ..runs.driver import check_resources
 from ..runs.inputs import labels_to_observe, output_times
 from ..runs.results import Observer
 from ..runs.states import as_state, resized
-from ..runs.storage import as_stored, storable
 from ..stochastic.counts import as_counts, first_draws
 from ..stochastic.solver import Sampler, channels_of
 from .additions import Inputs, read_additions
@@ -99,12 +98,14 @@ def sample(
     last = as_state(initial)
     if last is not None and last.sizes.get("run") == 1 and runs != 1:
         initial = last.isel(run=0)
-    earlier = last.attrs if last is not None and is_sampled(last) else {}
-    size = earlier.get("size") if size is None else size
+    if last is not None and size is None:
+        size = Runs(last).alike_in("size").size
     size = None if size is None else positive("size", size)
     definition = definition_of(system, counting=True)
     times = output_times(times)
-    additions = read_additions(system, times, until, inputs, held, initial, parameters)
+    additions = read_additions(
+        system, (times[0], times[-1]), until, inputs, held, initial, parameters
+    )
     described = describe(system, True, additions, size)
     one_of("method", method, SAMPLERS)
     runs = whole("runs", runs)
@@ -112,7 +113,7 @@ def sample(
     if runs > MOST_RUNS:
         raise ModelError(f"runs is {runs:,}, but can be {MOST_RUNS:,} at most")
     resources = check_resources(threads, progress, executor)
-    seed = secrets.randbits(31) if seed is None else whole("seed", as_stored(seed), 0)
+    seed = secrets.randbits(31) if seed is None else whole("seed", seed, 0)
     if seed >= 2**63:
         raise ModelError(f"seed must be below 2**63, not {seed}")
     if method == "ssa" and (tau is not None or partition is not None):
@@ -133,16 +134,18 @@ def sample(
     if runs not in (1, count := batch.grid.sizes.get("run", runs)):
         raise ModelError(f"runs is {runs:,}, but the values given are those of {count:,} runs")
     batch = as_counts(described, batch, initial, rounded=size is not None or last is not None)
-    continuation = int(earlier.get("leg", 1)) + 1 if earlier else None
-    attrs = {
+    continuation = None if last is None else int(last.attrs.get("leg", 1)) + 1
+    attrs: dict[str, str | float | None] = {
         "method": method,
-        "seed": storable(seed),
+        "seed": seed,
         "runs": count,
         "tau": tau,
         "size": size,
         "leg": continuation,
     }
-    batch.attrs = {name: value for name, value in attrs.items() if value is not None} | batch.attrs
+    said = {name: value for name, value in attrs.items() if value is not None}
+    counts = size is not None or bool(definition.compartments)
+    batch.setup = batch.setup._replace(counts=counts, size=size)
     key = (
         seed
         if continuation is None
@@ -150,4 +153,4 @@ def sample(
     )
     draws = first_draws(described, batch, continued=last is not None)
     sampler = Sampler(described, partition, method, tau, key, range(count), draws, size is not None)
-    return sampler.solve(observer, batch, times, resources, flag("summary", summary))
+    return sampler.solve(observer, batch, times, said, resources, flag("summary", summary))

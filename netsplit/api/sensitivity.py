@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..combustion.directions import values_of
 from ..combustion.naming import reaction_names
-from ..combustion.reactors import Reactor, reactor
+from ..combustion.reactors import Reactor
 from ..combustion.system import GasSystem
 from ..model.algebra import Value
 from ..model.arguments import Named
@@ -94,9 +94,7 @@ def sensitivity(
     """
     resources = check_resources(threads, progress, executor)
     if (last := as_state(initial)) is not None and isinstance(system, Reactor):
-        system = reactor(
-            system.model, composition=last, hold=system.hold, isothermal=system.isothermal
-        )
+        system = system._going_on(last)
         initial = None
     options = check_options(method, dt, rtol, atol, partition, refine)
     simulation = Simulation.of(
@@ -156,9 +154,7 @@ def _names(simulation: Simulation, wrt: Iterable[str] | None) -> list[str]:
         raise ModelError(f"wrt has {twice[0]!r} twice")
     for name in () if isinstance(system, GasSystem) else names:
         if name in definition.formulas:
-            raise ModelError(
-                f"wrt cannot have {name!r}, which follows a formula, a draw or an input"
-            )
+            raise ModelError(f"wrt cannot have {name!r}, which {definition.as_formula(name)}")
         if name not in definition.values and name not in definition.index:
             raise unknown("name in wrt:", name, [*definition.parameters, *definition.species])
     return list(map(str, names))

@@ -63,11 +63,11 @@ def simulate(
     held : bool or list of str
         Whether all inputs, or which, keep each value until the next time instead.
     method : {"auto", "explicit", "implicit", "strang", "lie"}
-        "auto" is "strang" if `dt` or `partition` is given, and otherwise the solver that should
-        cost least. "explicit" is for mass action, and leaves a stiff run to "implicit".
+        "auto" is the solver that should cost least, or "strang" if a `partition` is given.
+        "explicit" is for mass action, and leaves a stiff run to "implicit".
     dt : float, optional
-        The step of Lie or Strang, shortened just enough to land on the output times. Without it
-        they adapt to the tolerances.
+        The longest step; the tolerances still hold. But Lie and Strang take it as a fixed step,
+        with no check of the error, shortened just enough to land on the output times.
     rtol, atol : float
         The relative and the absolute error that the result should have. Each step is held to less.
         By default `atol` follows the model's own scale, and is far smaller for
@@ -75,7 +75,7 @@ def simulate(
     partition : Partition, optional
         For Lie and Strang. The default is first-fit, with each reversible reaction as one node.
     refine : tuple, optional
-        The paper's refinement of `dt`, as `(n_s, levels, epsilon)`: take it in n_s substeps, and
+        The paper's refinement of a fixed `dt`, as `(n_s, levels, epsilon)`: take it in n_s substeps, and
         double them until two of at most `levels` levels agree to `epsilon * dt ** order`.
     threads : int, optional
         The default is as many as pay. The result does not depend on it.
@@ -107,7 +107,7 @@ def simulate(
     simulation = Simulation.of(
         system, times, initial, parameters, observe, options, resources, until, inputs, held
     )
-    if options.dt and (rtol != RTOL or atol is not None):
+    if options.fixed and (rtol != RTOL or atol is not None):
         if not simulation.prepared.splitting.has_tolerances():
             warn(
                 "rtol and atol have no effect, since dt sets the error. Leave out dt to meet a tolerance",

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..combustion.system import GasSystem, beyond_the_data
+from ..combustion.system import GasSystem
 from ..explicit.solver import is_polynomial
 from ..implicit.solver import Bdf, Rates
 from ..integration.solver import Solver
@@ -32,7 +32,7 @@ from ..runs.driver import Resources, some_members
 from ..runs.frames import Attributes
 from ..runs.inputs import labels_to_observe, output_times, read_observables
 from ..runs.jobs import integration_job, with_times
-from ..runs.poles import warn_of_poles
+from ..runs.poles import refuse_poles
 from ..runs.results import Observer, result_of
 from ..runs.states import resized
 from ..runs.system import System
@@ -127,14 +127,20 @@ class Simulation:
         until: str | None = None,
         inputs: Inputs | None = None,
         held: bool | Iterable[str] = False,
-        only_observed: bool = False,
+        to_rest: bool = False,
     ) -> Self:
-        """From the arguments of `simulate`. `only_observed` fixes all that `observe` does not depend on."""
+        """From the arguments of `simulate`.
+
+        `to_rest` is for a run with no end, and fixes all that `observe` does not depend on.
+        """
         definition = definition_of(subject, counting=False)
         times = output_times(times)
-        additions = read_additions(subject, times, until, inputs, held, initial, parameters)
+        end = np.inf if to_rest else times[-1]
+        additions = read_additions(
+            subject, (times[0], end), until, inputs, held, initial, parameters
+        )
         labels = labels_to_observe(observe)
-        if only_observed and labels:
+        if to_rest and labels:
             observed = read_observables(labels, definition).values()
             additions = additions._replace(observed=tuple(observed))
         prepared = prepare(subject, additions, labels, options)
@@ -157,7 +163,9 @@ class Simulation:
         given = {name: old.start[name] for name in old.grid.values} | dict(values)
         grid = dataclasses.replace(old.grid, values=given)
         new = make_batch(self.system.kinetics, self.system.program, grid, self.times[0], False)
-        new = dataclasses.replace(new, grid=old.grid, attrs=old.attrs, continued=old.continued)
+        new = dataclasses.replace(
+            new, grid=old.grid, setup=old.setup, continued=old.continued, waiting=old.waiting
+        )
         return dataclasses.replace(self, batch=new)
 
     def held_to(self, rtol: float) -> Self:
@@ -169,7 +177,9 @@ class Simulation:
 
     def job(self) -> Job:
         _, dt, rtol, atol, _, _ = self.options
-        return integration_job(self.prepared.observer, self.batch, self.times, dt, rtol, atol)
+        fixed = self.options.fixed
+        observer = self.prepared.observer
+        return integration_job(observer, self.batch, self.times, dt, fixed, rtol, atol)
 
     def begin(self, job: Job, solver: Solver, rows: np.ndarray | None = None) -> Run:
         """`rows` are the members of the batch that the job has, if not all."""
@@ -186,7 +196,7 @@ class Simulation:
     def solve(self, run: Run) -> Run:
         """Run a job, and again any members that a check asks for."""
         done = self._run_once(run, run.job)
-        run.job = run.job._replace(reports=done.reports, marks=done.marks)
+        run.job = run.job._replace(reports=done.reports, marks=done.marks, waiting=done.waiting)
         for _ in range(MOST_RUNS - 1):
             if (members := checks.revise(run)) is None:
                 break
@@ -194,7 +204,7 @@ class Simulation:
             out = np.empty((len(members), *run.job.out.shape[1:]))
             done = self._run_once(run, some._replace(out=out, marks=some.marks & FOLLOW))
             run.regrowth.merge(run.job, members, done)
-        run.job = run.regrowth.conclude(run.solver.system, run.job, self.batch.grid, run.rows)
+        run.job = run.regrowth.conclude(run.solver.system, run.job)
         run.solver.review(run.job)
         return run
 
@@ -213,22 +223,23 @@ class Simulation:
             reason = "slide or are too short-lived for this partition"
             warn(f"{own['grouped']} {reason}, so their reactions were made a group", UserWarning)
         if job.stop_count > 1 and not job.reports["status"].all():
-            warn_of_poles(self.system, job, self.batch)
-        steps = (
-            {"dt": options.dt} if options.dt else {"rtol": options.rtol, "atol": least(job.atol)}
-        )
-        attrs = {"method": own["method"], **steps, **self.batch.attrs, **own}
+            refuse_poles(self.system, job, self.batch)
+        steps = {"dt": options.dt} if options.dt else {}
+        if not options.fixed:
+            steps |= {"rtol": options.rtol, "atol": least(job.atol)}
+        attrs = {"method": own["method"], **steps, **self.system.attributes(), **own}
         observer = self.prepared.observer
         constants = observer.constants(self.batch.start)
         cause = functools.partial(self._cause, run)
-        return result_of(observer, job, self.batch.grid, constants, attrs, cause)
+        return result_of(observer, job, self.batch.grid, constants, attrs, self.batch.setup, cause)
 
     def _cause(self, run: Run, member: int, time: float, steps: int) -> str | None:
         """Why a member stalled at this time. It is run again by BDF, which leaves its last state."""
         system = run.solver.system
         job = some_members(run.job, np.array([member]))
         if isinstance(system, GasSystem):
-            return beyond_the_data(system.model, job.states[0, system.T :])
+            last = run.job.out[member, min(run.job.reports["written"][member], len(job.times) - 1)]
+            return system.cause_of_stall(job.states[0], last)
         if system.equations.elementary and job.autonomous:
             return None
         start = self.times[0]

@@ -1,22 +1,28 @@
 """The start of a call, with a look for events and values that can have no effect from there."""
 
 import dataclasses
-import json
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
+import xarray as xr
 
 from ..model.algebra import Value, evaluate
 from ..model.arguments import Named, by_name
 from ..model.definition import Definition, Start
-from ..model.errors import warn
+from ..model.errors import ModelError, warn
 from ..model.expressions import COMPARISONS, TIME, Expr, operation, symbols
-from ..model.recorded import carried_parameters
+from ..model.recorded import Runs
+from ..model.special import just_before
 from ..model.writing import event
 from ..runs.batch import Batch
 from ..runs.states import as_state
 from ..runs.system import System
-from ..runs.unused import unused_parameters, warn_of_unused_inputs, warn_of_unused_parameters
+from ..runs.unused import (
+    unused_parameters,
+    warn_of_missing_reactants,
+    warn_of_unused_inputs,
+    warn_of_unused_parameters,
+)
 from .additions import Additions
 
 
@@ -36,29 +42,42 @@ def start(
     definition = system.definition
     last = as_state(initial)
     if given := by_name("parameters", parameters, definition):
-        earlier = None if last is None else carried_parameters(last, definition)
+        earlier = None if last is None else _parameters_of(last, definition)
         if system.diffusion_laws:
             read = read.union(definition.needs(system.diffusion_laws.values()))
         unused = unused_parameters(definition, batch.grid, given, earlier, read)
         warn_of_unused_parameters(unused, batch.start)
     if definition.events and last is None:
         chosen = set(by_name("initial", initial, definition))
-        _warn_of_true_conditions(definition, batch, chosen | {TIME} if chosen and time else chosen)
+        _warn_of_true_conditions(
+            definition, batch, time, chosen | {TIME} if chosen and time else chosen
+        )
         if time > 0 and not chosen:
             _warn_of_past_events(definition, batch, time)
     if additions.inputs:
         warn_of_unused_inputs(definition, [series.name for series in additions.inputs])
-        names = json.dumps([series.name for series in additions.inputs])
-        batch = dataclasses.replace(batch, attrs=batch.attrs | {"inputs": names})
+        batch = dataclasses.replace(batch, setup=batch.setup._replace(inputs=additions.inputs))
+    if definition.unset and last is None:
+        warn_of_missing_reactants(system.kinetics, batch.start)
     return batch
 
 
+def _parameters_of(state: xr.DataArray, definition: Definition) -> Mapping[str, object]:
+    """As far as they are known. One that is given again may have been lost."""
+    try:
+        return Runs(state).parameters(definition.parameters)
+    except ModelError:
+        return {}
+
+
 def _warn_of_true_conditions(
-    definition: Definition, batch: Batch, excused: Collection[str]
+    definition: Definition, batch: Batch, time: float, excused: Collection[str]
 ) -> None:
     """Unless a condition reads a name that is `excused`, since the user has chosen its value."""
     for own in (own for own in definition.events if own.at_start is None):
-        if np.any(evaluate(own.condition, batch.start)):
+        condition = definition.written_out(own.condition)
+        was_true = evaluate(condition, batch.start.at(just_before(time)))
+        if np.any(np.logical_and(was_true, evaluate(condition, batch.start))):
             if definition.needs([own.condition]).isdisjoint(excused):
                 return warn(
                     f"the condition of {event(own)!r} is true at the start, so it does not fire until it "

@@ -77,7 +77,7 @@ def steady_state(
     times = start + np.append(0, max(1e-3, 1e-3 * abs(start)))
     options = Options(rtol=rtol / 10)
     simulation = Simulation.of(
-        system, times, initial, parameters, observe, options, resources, only_observed=True
+        system, times, initial, parameters, observe, options, resources, to_rest=True
     )
     try:
         result = _settle(simulation)
@@ -137,7 +137,11 @@ def _settle(simulation: Simulation) -> xr.DataArray:
     out = np.repeat(states[:, None, job.keep], len(times), axis=1)
     out[:, 0] = job.states[:, job.keep]
     reports["written"][:] = len(times)
-    out[reports["status"] != 0] = reports["doubted"][:] = reports["waiting_from"][:] = np.nan
-    whole.job = job._replace(times=times, out=out, reports=reports)
+    out[reports["status"] != 0] = reports["doubted"][:] = np.nan
+    whole.job = job._replace(times=times, out=out, reports=reports, slots=0)
+    batch = dataclasses.replace(
+        simulation.batch, setup=simulation.batch.setup._replace(delays=False)
+    )
+    simulation = dataclasses.replace(simulation, batch=batch)
     method = "equilibrium" if isinstance(system, GasSystem) else "implicit"
     return simulation.result(whole, {"method": method})

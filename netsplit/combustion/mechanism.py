@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that help shows the types by their short names
 
+import dataclasses
 import json
 import math
 from collections import Counter
@@ -16,11 +17,13 @@ from scipy import sparse
 
 from ..model import cells, writing
 from ..model.algebra import combine
+from ..model.arguments import as_floats
 from ..model.arrays import ints
 from ..model.builder import Builder, Side
 from ..model.definition import Definition, Law
 from ..model.errors import ModelError
 from ..model.frozen import cached
+from ..model.labels import in_order, labels_of
 from ..model.model import Model, Reactions
 from ..model.points import Points, State, as_vector, has_species
 from ..runtime.lanes import with_workspace, zeros
@@ -164,7 +167,7 @@ class Mechanism(Model):
         for reaction in reactions:
             backward = _law(reaction, True) if reaction.reversible else None
             builder.react(reaction.reactants, reaction.products, _law(reaction, False), backward)
-        super().__init__(builder.finish()._definition)
+        super().__init__(dataclasses.replace(builder.finish()._definition, unset=()))
         vars(self).update(_thermo=dict(species), _reactions=tuple(reactions))
 
     @property
@@ -234,7 +237,8 @@ class Mechanism(Model):
         size = len(self.species)
         x = cells.as_cells("concentrations", concentrations, self.species)
         x = cells.clipped(x, self.species, np.ones(size, bool))
-        energy = cells.real_array("energy", energy)
+        cell_labels = labels_of(concentrations) if x.ndim == 2 else None
+        energy = as_floats("energy", in_order("energy", energy, cell_labels))
         try:
             shape = np.broadcast_shapes(x.shape[:-1], energy.shape)
         except ValueError:
@@ -275,6 +279,10 @@ class Mechanism(Model):
         """
         rows, factors, points = self._read_states(x)
         rates = rates_of_cells(self, rows).T
+        for row in rows[np.isnan(rates).any(axis=0) & np.isfinite(rows).all(axis=1)][:1]:
+            pressure = GAS_CONSTANT * row[:-1].sum() * row[-1]
+            if cause := negative_plog(self, row[-1], pressure):
+                raise ModelError(cause)
         if factors is not None:
             rates *= np.repeat(factors, [1 + one.reversible for one in self._reactions])[:, None]
         return rates[:, 0] if points is None else points.labelled(rates, self._reaction_labels())
@@ -290,6 +298,10 @@ class Mechanism(Model):
         rows, factors, points = self._read_states(x)
         if points is not None:
             points.require_one()
+        if cause := negative_plog(
+            self, rows[0, -1], GAS_CONSTANT * rows[0, :-1].sum() * rows[0, -1]
+        ):
+            raise ModelError(cause)
         return jacobian_of_cell(self if factors is None else self._times(factors), rows[0])
 
     def _read_states(self, x: State) -> tuple[np.ndarray, np.ndarray | None, Points | None]:
@@ -305,15 +317,22 @@ class Mechanism(Model):
         rows[..., :-1] = np.moveaxis(points.x, 0, -1)
         rows[..., -1] = points.coordinate("temperature", np.nan)
         factors = None
-        if (recorded := points.array.attrs.get("multipliers", "")) != self._multipliers:
+        if (recorded := points.runs.alike_in("multipliers").multipliers) != self._multipliers:
             if self._multipliers:
                 raise ModelError(
                     "x is from a reactor with other multipliers; use its own mechanism"
                 )
-            factors = np.ones(len(self._reactions))
-            for number, factor in json.loads(recorded).items():
-                factors[int(number)] = factor
+            factors = self._factors(recorded)
         return rows.reshape(-1, rows.shape[-1]), factors, points
+
+    def _factors(self, multipliers: str) -> np.ndarray:
+        """On each reaction, from the text that a result holds."""
+        factors = np.ones(len(self._reactions))
+        for number, factor in json.loads(multipliers).items():
+            if int(number) >= len(factors):
+                raise ModelError("this result has multipliers for another mechanism")
+            factors[int(number)] = factor
+        return factors
 
     def _times(self, factors: np.ndarray) -> Mechanism:
         """With a factor on each reaction. Zero takes it out."""
@@ -339,6 +358,25 @@ def rates_of_cells(mechanism: object, x: np.ndarray) -> np.ndarray:
 @singledispatch
 def jacobian_of_cell(mechanism: object, x: np.ndarray) -> sparse.csr_array:
     raise NotImplementedError
+
+
+def negative_plog(mechanism: Mechanism, temperature: float, pressure: float) -> str | None:
+    """Words for the first reaction whose terms have a negative sum at a level beside this pressure."""
+    number = 0
+    for reaction in mechanism._reactions:
+        if reaction.kind == PLOG:
+            A, b, E, _ = np.transpose(reaction.terms)
+            levels, level_of = np.unique(reaction.pressures, return_inverse=True)
+            sums = np.bincount(level_of, A * np.exp(b * np.log(temperature) - E / temperature))
+            above = int(np.searchsorted(levels, pressure))
+            for level in {max(above - 1, 0), min(above, len(levels) - 1)}:
+                if sums[level] < 0:
+                    return (
+                        f"the PLOG rates of {mechanism.reactions[number]!r} for {levels[level]:g} Pa "
+                        f"have a negative sum at {temperature:.0f} K, so they do not hold there"
+                    )
+        number += 1 + reaction.reversible
+    return None
 
 
 @cached

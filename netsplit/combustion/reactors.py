@@ -18,6 +18,7 @@ from ..model.errors import ModelError, flag, one_of, unknown, warn
 from ..model.frozen import Frozen
 from ..model.labels import as_series, in_order, labels_of
 from ..model.model import Model
+from ..model.recorded import PLAIN, Runs, Setup, is_from_a_result
 from .mechanism import ATMOSPHERE, Mechanism
 from .naming import reactions_named
 from .thermochemistry import GAS_CONSTANT
@@ -58,6 +59,16 @@ class Reactor(Frozen):
         vars(self).update(model=model, hold=hold, _conditions=conditions, _shares=shares)
         vars(self).update(isothermal=isothermal, _labels=labels)
 
+    def _going_on(self, state: xr.DataArray) -> Reactor:
+        """The same kind of reactor, filled with a state of a result."""
+        return reactor(
+            self.model,
+            composition=state,
+            hold=self.hold,
+            isothermal=self.isothermal,
+            multipliers={},
+        )
+
     def __repr__(self) -> str:
         held = self.hold + " and temperature" * self.isothermal
         return f"<Reactor of {len(self.model.species):,} species at constant {held}>"
@@ -89,8 +100,8 @@ def reactor(
         Those with labels are matched by them, and give the result the coordinate "label".
     composition : mapping, or one state of a result
         Moles of each species, in any unit. A state is in mol/m³, and brings its temperature,
-        `hold` and `isothermal`, so `composition=result.isel(time=-1)` goes on from where a run ended. With a new
-        temperature it keeps its density, or its pressure if that is held.
+        `hold`, `isothermal` and `multipliers`, so `composition=result.isel(time=-1)` goes on from where
+        a run ended. With a new temperature it keeps its density, or its pressure if that is held.
     hold : {"volume", "pressure"}
         What stays constant. The default is the volume.
     isothermal : bool
@@ -109,12 +120,15 @@ def reactor(
     """
     if not isinstance(mechanism, Mechanism):
         raise ModelError("a reactor needs a gas mechanism, loaded from Cantera YAML or CHEMKIN")
-    mechanism = mechanism if multipliers is None else _multiplied(mechanism, multipliers)
+    earlier = _setup_of(composition, hold=hold, isothermal=isothermal, multipliers=multipliers)
+    if multipliers is not None:
+        mechanism = _multiplied(mechanism, multipliers)
+    elif earlier.multipliers and not mechanism._multipliers:
+        mechanism = mechanism._times(mechanism._factors(earlier.multipliers))
     cells: object = None  # the labelled argument whose order the others take
-    earlier = composition.attrs if isinstance(composition, xr.DataArray) else {}
-    hold = earlier.get("hold", "volume") if hold is None else hold
+    hold = earlier.hold if hold is None else hold
     one_of("hold", hold, ("volume", "pressure"))
-    isothermal = "isothermal" in earlier if isothermal is None else flag("isothermal", isothermal)
+    isothermal = earlier.isothermal if isothermal is None else flag("isothermal", isothermal)
     state = None
     if isinstance(composition, xr.DataArray) and "species" in composition.dims:
         _check_state(composition, mechanism)
@@ -154,6 +168,14 @@ def reactor(
     return Reactor(mechanism, hold, isothermal, conditions, shares, _coordinates(cells))
 
 
+def _setup_of(composition: object, **given: object) -> Setup:
+    """That of a state, for the options that are not given."""
+    wanted = [name for name, value in given.items() if value is None]
+    if wanted and isinstance(composition, xr.DataArray) and is_from_a_result(composition):
+        return Runs(composition).alike_in(*wanted)
+    return PLAIN
+
+
 def _check_state(state: xr.DataArray, mechanism: Mechanism) -> None:
     if "time" in state.dims:
         raise ModelError("composition takes one state of a result, such as result.isel(time=-1)")
@@ -186,7 +208,7 @@ def _multiplied(mechanism: Mechanism, multipliers: Mapping[str, float]) -> Mecha
         if (factor := numbers(what := f"the multiplier of {name!r}", value)).ndim or factor < 0:
             raise ModelError(f"{what} must be one number that is not negative, not {value}")
         factors[reactions_named(mechanism, str(name), "multipliers")] *= factor
-    return mechanism._times(factors)
+    return mechanism._times(factors) if len(multipliers) else mechanism
 
 
 def _coordinates(cells: object) -> dict[str, xr.Variable]:

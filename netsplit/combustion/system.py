@@ -1,6 +1,7 @@
 """A reactor as a system. Its state is the amount of each species, their total N, and T."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Sized
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..model.arrays import ints
 from ..model.errors import ModelError, warn
 from ..model.expressions import Expr
 from ..model.frozen import cached, cached_last
+from ..model.recorded import Setup
 from ..rates.program import Program
 from ..rates.readouts import BELOW_LARGEST, BELOW_SMALLEST
 from ..runs.batch import Batch
@@ -21,13 +23,15 @@ from ..runs.system import Place, Quantity, System
 from ..runtime.job import Job
 from ..switches.tables import reading_of
 from .delays import ignitions
-from .mechanism import Mechanism, range_of_data
-from .reactors import Reactor, reactor
+from .mechanism import Mechanism, negative_plog, range_of_data
+from .reactors import Reactor
 from .thermochemistry import GAS_CONSTANT, TEMPERATURE, TOTAL
 
 _TOTAL = "\ntotal"
 _VOLUME = "\nvolume"
 _HELD = "\nheld pressure"
+_NEARBY = 1, 1.02, 0.98
+"""A run stops short of the temperature and the pressure at which a rate fails, by less than this."""
 
 
 class GasSystem(System):
@@ -62,9 +66,7 @@ class GasSystem(System):
                 "ns.reactor a temperature, a pressure, a composition and any multipliers"
             )
         if last is not None:
-            cells = reactor(
-                self.model, composition=last, hold=cells.hold, isothermal=cells.isothermal
-            )
+            cells = cells._going_on(last)
         conditions = cells._conditions
         shares = cells._shares
         shape = np.broadcast_shapes(*(v.shape for v in (*conditions.values(), *shares.values())))
@@ -82,12 +84,25 @@ class GasSystem(System):
         if self.program.switched:
             pressures = {_HELD: np.reshape(conditions["pressure"], (-1, 1))}
             constants = self.program.values(self.program.definition.start(time, pressures))
-        attrs: Attributes = {"hold": cells.hold}
-        if cells.isothermal:
+        setup = Setup(
+            hold=cells.hold, isothermal=cells.isothermal, multipliers=self.model._multipliers
+        )
+        return Batch(grid, start, amounts, np.ones((1, 1, 1)), constants, True, setup)
+
+    def attributes(self) -> Attributes:
+        attrs: Attributes = {"hold": self.reactor.hold}
+        if self.reactor.isothermal:
             attrs["isothermal"] = 1
-        if self.model._multipliers:
-            attrs["multipliers"] = self.model._multipliers
-        return Batch(grid, start, amounts, np.ones((1, 1, 1)), constants, True, attrs)
+        return attrs
+
+    def cause_of_stall(self, first: np.ndarray, last: np.ndarray) -> str | None:
+        """In words, from a member's first state and its last. Each ends with N and T."""
+        total, temperature = (first if self.isobaric else last)[-2:]
+        pressure = GAS_CONSTANT * total * temperature
+        for warmer, denser in itertools.product(_NEARBY, repeat=2):
+            if cause := negative_plog(self.model, warmer * last[-1], denser * pressure):
+                return cause
+        return beyond_the_data(self.model, first[self.T :])
 
     def default_atol(
         self, batch: Batch, times: np.ndarray, rtol: float, stops: np.ndarray

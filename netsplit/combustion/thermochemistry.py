@@ -229,7 +229,10 @@ def _falloff(entry: Dependent, high: Real, terms: Span, M: Real) -> tuple[Real, 
 
 @inline
 def _plog(gas: Mixture, first: int, stop: int, ln_p: Real) -> tuple[Real, Real]:
-    """k and dln(k)/dln(p): straight between two levels, and constant beyond the last."""
+    """k and dln(k)/dln(p): straight between two levels, and constant beyond the last.
+
+    The terms of a level can have a negative sum outside the temperatures that they were fitted to. k is then NaN.
+    """
     k_low = ln_p
     k_high = ln_p
     p_low = ln_p
@@ -247,7 +250,8 @@ def _plog(gas: Mixture, first: int, stop: int, ln_p: Real) -> tuple[Real, Real]:
         p_high = where(above, p, p_high)
     between = (p_high > p_low) & (k_low > 1e-290) & (k_high > 1e-290)
     slope = where(between, log(k_high / k_low) / (p_high - p_low), 0.0)
-    return k_low * exp(slope * (ln_p - p_low)), slope
+    negative = (k_low < 0.0) | ((k_high < 0.0) & (ln_p > p_low))
+    return where(negative, math.nan, k_low * exp(slope * (ln_p - p_low))), slope
 
 
 @inline

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..combustion.mechanism import Mechanism
 from ..model import writing
-from ..model.arguments import Named
+from ..model.arguments import Named, numbers
 from ..model.arrays import first_true, ints
 from ..model.errors import ModelError, one_of, warn
 from ..model.expressions import Expr, write
@@ -177,7 +177,7 @@ def _edges(
             )
         if weight not in ("weight", None):
             raise ModelError(f"a matrix has no attribute {weight!r}; its entries are the weights")
-        matrix = sparse.coo_array(graph)
+        matrix = sparse.coo_array(graph if sparse.issparse(graph) else numbers("the graph", graph))
         weights = (matrix.data if weight else matrix.data != 0).astype(float, copy=False)
         return _Edges(pd.RangeIndex(graph.shape[0]), matrix.row, matrix.col, weights)
     if not hasattr(graph, "is_directed"):

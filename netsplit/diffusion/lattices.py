@@ -5,6 +5,7 @@ from __future__ import annotations  # so that help shows the types by their shor
 import functools
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from ..runtime import machine
 
 _BYTES_EACH = 100
 """For each node and axis, while the edges are being made."""
+_LARGEST_DENOMINATOR = 10**6
+"""A spacing that is a length over so many nodes or fewer is taken as that fraction, and not as its decimals."""
 
 
 class Lattice(Frozen):
@@ -40,7 +43,7 @@ class Lattice(Frozen):
     def coords(self) -> dict[str, np.ndarray]:
         """The places along each axis, by its name."""
         axes = zip("xyz", self.shape, self.spacing, strict=False)
-        return {name: np.arange(size) * spacing for name, size, spacing in axes}
+        return {name: _multiples(spacing, size) for name, size, spacing in axes}
 
     def __repr__(self) -> str:
         return f"<Lattice of {' x '.join(map(str, self.shape))} nodes>"
@@ -87,6 +90,14 @@ def lattice(
     if _BYTES_EACH * len(sizes) * math.prod(sizes) > machine.memory():
         raise ModelError(f"a lattice of {math.prod(sizes):,} nodes would not fit in the memory")
     return Lattice(sizes, steps, joined)
+
+
+def _multiples(spacing: float, count: int) -> np.ndarray:
+    """Each is the float that a user would type: 0.3 for three times 0.1, and 1 for three times 1 / 3."""
+    ratio = Fraction(spacing).limit_denominator(_LARGEST_DENOMINATOR)
+    if float(ratio) != spacing:
+        ratio = Fraction(repr(spacing))
+    return np.array([i * ratio.numerator / ratio.denominator for i in range(count)])
 
 
 def _each(given: object, count: int) -> list[object]:

@@ -1,6 +1,7 @@
 """Values for the nodes of a graph or a lattice, in the forms that users give them."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,7 +21,7 @@ class Placing:
     nodes: pd.Index
     lattice: Lattice | None = None
 
-    @property
+    @functools.cached_property
     def axes(self) -> dict[str, pd.Index]:
         """The dimensions that the nodes have in a result."""
         if self.lattice is None:
@@ -37,6 +38,25 @@ class Placing:
         row = np.full(len(self.nodes), np.nan)
         row[places] = values
         return row
+
+    def read(self, what: str, given: object, gaps: bool = False) -> xr.DataArray | np.ndarray:
+        """As floats, with any labels that it has."""
+        data = numbers(what, given, gaps)
+        if isinstance(given, xr.DataArray):
+            return given.copy(data=data)
+        if isinstance(given, pd.DataFrame) and len(self.axes) == 2:
+            turned = given.index.name == "y" or given.columns.name == "x"
+            dims = ("y", "x") if turned else ("x", "y")
+            places = map(self._along, dims, given.axes)
+            return xr.DataArray(data, dict(zip(dims, places, strict=True)), dims)
+        return data
+
+    def _along(self, dim: str, labels: pd.Index) -> np.ndarray:
+        """The places that a table's labels stand for. They are places already, or else indices."""
+        given = np.asarray(pd.to_numeric(labels, errors="coerce"), float)
+        places = self.axes[dim].to_numpy()
+        are_indices = np.array_equal(np.sort(given), np.arange(len(places)))
+        return places[given.astype(int)] if are_indices else given
 
     def on_nodes(self, what: str, given: xr.DataArray | np.ndarray, hint: str = "") -> xr.DataArray:
         """With any nodes along one dimension, "node", and in order. `hint` ends an error of shape."""
@@ -75,6 +95,8 @@ class Placing:
                 raise ModelError(
                     f"{what} has {array.sizes[dim]} values along {dim}, but the lattice {len(places)}"
                 )
+            if dim in array.indexes:
+                array = array.sortby(dim)
             own = array.indexes.get(dim, places)
             if own.dtype.kind not in "iuf" or not np.allclose(own, places, 1e-6, 0):
                 raise ModelError(

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..model.arguments import Named, by_name, numbers
 from ..model.definition import Definition
@@ -82,14 +81,11 @@ def read_fixed(
 
 
 def _is_gap(value: object) -> bool:
-    return isinstance(value, float) and np.isnan(value)
+    return value is np.ma.masked or (isinstance(value, float | np.floating) and np.isnan(value))
 
 
 def _from_array(what: str, given: object, placing: Placing) -> np.ndarray:
-    data = numbers(what, given, gaps=True)
-    array = placing.on_nodes(
-        what, given.copy(data=data) if isinstance(given, xr.DataArray) else data
-    )
+    array = placing.on_nodes(what, placing.read(what, given, gaps=True))
     if others := set(array.dims) - {"node"}:
         raise ModelError(f"{what} has the dimension {others.pop()!r}, but it cannot be scanned")
     return np.full(len(placing.nodes), array.values)

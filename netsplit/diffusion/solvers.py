@@ -173,7 +173,7 @@ def _warn_of_one_way_edges(system: GraphSystem, diffusion: np.ndarray, dt: float
         warn(
             f"one-way edges take {system.place(node * system.width + species)} away faster than "
             f"dt = {dt:g} can follow, so the first edge or reaction in order gets too much of it. "
-            f"Use dt < {0.1 / rate:.1e}, or leave out dt",
+            f"Use dt < {0.1 / rate:.1e}, or name no method and no partition",
             UserWarning,
         )
 

@@ -9,10 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..model.algebra import evaluate
-from ..model.arguments import numbers
 from ..model.arrays import first_true, ints
 from ..model.errors import ModelError, warn
-from ..model.expressions import TIME, write
+from ..model.expressions import write
 from ..model.frozen import cached
 from ..runs.batch import Batch
 from ..runs.inputs import Grid, make_grid
@@ -20,6 +19,7 @@ from ..runs.system import Place, System
 from ..runtime.job import Job
 from .graphs import OnGraph
 from .settings import check_constant
+from .sizes import holding_concentrations, keeps_proportions
 
 _TO_SCAN = "; to scan it, give a DataArray with a dimension of another name"
 
@@ -29,7 +29,13 @@ class GraphSystem(System):
     tightest = 1.0  # ahead of a front, amounts fall off without limit
 
     def __init__(self, graph: OnGraph, counting: bool) -> None:
-        super().__init__(graph.model, counting)
+        as_run, self._added = holding_concentrations(graph)
+        if self._added and counting:
+            raise ModelError(
+                "fixed holds a concentration in a compartment that changes its size, which no count "
+                "of molecules can do; use simulate"
+            )
+        super().__init__(as_run.model, counting)
         self.graph = graph
         self.node_labels = graph.nodes
         self.nodes = len(graph.nodes)
@@ -85,20 +91,24 @@ class GraphSystem(System):
 
         The factor is the mean size in the connected component over the node's own.
         """
-        definition = self.definition
-        sizes = batch.sizes
-        moving = {s: v for s, v in definition.compartments.items() if s in self.diffusion_laws}
-        for name, place in moving.items():
-            needs = definition.needs([place])
-            uneven = any(np.shape(batch.start[n])[1:] > (1,) for n in needs)
-            if any(n in definition.index for n in needs) or (TIME in needs and uneven):
-                warn(
-                    f"{name!r} diffuses as if {place!r} kept the proportions between nodes that it "
-                    "has at the start, which holds only if it grows alike on all"
+        compartments = self.graph.model._definition.compartments
+        for name in filter(compartments.__contains__, self.diffusion_laws):
+            if not keeps_proportions(
+                self.graph, compartments[name], batch.start, self.kinetics.counting
+            ):
+                raise ModelError(
+                    f"{name!r} diffuses, so its compartment {compartments[name]!r} must change by the "
+                    "same factor on all nodes, and here it need not"
                 )
+        sizes = batch.sizes
         sizes = np.where(self.diffusing(), sizes, 1.0)
         if (sizes == sizes[:, :1]).all():
             return np.zeros(0)
+        if self._added:
+            raise ModelError(
+                "fixed holds a concentration in a compartment that changes its size, so what diffuses "
+                "must have the same size of compartment on all nodes"
+            )
         if (entry := first_true(~(sizes > 0))) is not None:
             raise ModelError(
                 f"{self.place(entry % self.size)} diffuses, so its compartment must have a positive size"
@@ -107,22 +117,27 @@ class GraphSystem(System):
         means = sparse.csr_array((1 / np.bincount(pieces)[pieces], (pieces, range(self.nodes))))
         return self.states(np.array([(means @ own)[pieces] / own for own in sizes]))
 
-    def grid(self, values: Mapping[str, object], unlabelled: Collection[str] = ()) -> Grid:
+    def grid(
+        self,
+        values: Mapping[str, object],
+        unlabelled: Collection[str] = (),
+        gaps: Collection[str] = (),
+    ) -> Grid:
         placing = self.graph._placing
         arrays = {}
-        gaps = {}
+        partial = {}
         for name, value in values.items():
             if isinstance(value, Mapping | pd.Series):
-                gaps[name] = placing.by_node(repr(name), value)[None]
-                self._warn_of_held_nodes(name, gaps[name][0])
+                partial[name] = placing.by_node(repr(name), value)[None]
+                self._warn_of_held_nodes(name, partial[name][0])
                 value = 0.0
-            array = value if isinstance(value, xr.DataArray) else numbers(repr(name), value)
+            array = placing.read(repr(name), value, name in gaps)
             if self._is_scan(name, array):
                 array = xr.DataArray(array, {name: array}, name)
             arrays[name] = placing.on_nodes(repr(name), array, _TO_SCAN)
-        grid = make_grid(arrays, ("node", *("run",) * self.kinetics.counting), unlabelled)
-        grid.values |= gaps
-        grid.held = self.graph._fixed
+        grid = make_grid(arrays, ("node", *("run",) * self.kinetics.counting), unlabelled, gaps)
+        grid.values |= partial
+        grid.held = self.graph._fixed | self._added
         return grid
 
     def _is_scan(self, name: str, value: np.ndarray | xr.DataArray) -> bool:

@@ -106,7 +106,7 @@ def count_step(job: Job, report: Report, t: float, next_h: float, accepted: bool
     elif report.tries % _WINDOW == 0:
         gained = done - report.gained
         needed = min(_GAIN_ON_DONE * done, _GAIN_ON_LEFT * (end_of(job) - t))
-        as_asked = 0.0 < 0.1 * _WINDOW * job.dt < gained
+        as_asked = 0.1 * _WINDOW * job.longest < gained
         if gained < needed and not as_asked:
             report.status = CRAWLING
         report.gained = done

@@ -42,6 +42,8 @@ from .stepper import (
 
 _STRETCH = 1.01
 """A step may be this much longer than wanted to land on a stop, and so leave no sliver."""
+_ROUNDED = 1 + 1e-6
+"""But longer than the user's longest step only by this, which covers the rounding of many such steps."""
 
 
 class Integrator(NamedTuple):
@@ -157,10 +159,10 @@ def _next_step(job: Job, own: Integrator) -> Step:
     """Its length is 0 in a lane that has finished."""
     clock = own.workspace.clock
     t = clock.t
-    h = control.representable(t, clock.wanted)
+    h = control.representable(t, smaller(clock.wanted, job.longest))
     if job.dt > 0.0:  # equal steps to the stop, whatever the rounding of the time has done
         h = (clock.stop - t) / larger(floor((clock.stop - t) / clock.wanted + 0.5), 1.0)
-    landing = t + _STRETCH * h >= clock.stop
+    landing = t + smaller(_STRETCH * h, _ROUNDED * job.longest) >= clock.stop
     h = where(clock.due < math.inf, where(landing, clock.stop - t, h), 0.0)
     end = where(landing, clock.stop, t + h)
     dense = (clock.due < end) | switching.reads_step(own.switches, end)
@@ -185,6 +187,9 @@ def _accept(
     if reached.retry:
         clock.stop = reached.t
         clock.wanted = step.wanted
+        if w.interpolates:  # such a stepper may have put the step into its history
+            clock.restarted = math.nan
+            _set_length(job, problem, own, team)
         return accepted & False
     check_state(own.stepper, job, w)
     for i in range(width(w.y) if job.watch >= 0 else 0):

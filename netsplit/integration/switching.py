@@ -8,7 +8,7 @@ from ..runtime.jit import Real, Span, generic, inline, kernel
 from ..runtime.job import Job, end_of, row
 from ..runtime.lanes import WIDTH, Mask, copy, vectors, where
 from ..runtime.team import Team
-from ..switches import crossing, firing
+from ..switches import crossing, firing, peaks
 from ..switches.curves import Curve
 from ..switches.state import Switches, has_stopped
 from . import audits
@@ -87,7 +87,7 @@ def _next_change(s: Switches) -> float:
 
 @reads_step.register(Switches)
 def _reads_step(s: Switches, end: float) -> bool:
-    return len(s.flowing) > 0 or s.timer.shown <= end
+    return len(s.flowing) > 0 or len(s.peaking) > 0 or s.timer.shown <= end
 
 
 @inline
@@ -116,6 +116,9 @@ def _follow(
     stride = WIDTH * len(vectors(w.y))
     ends = w.y[: job.size], w.new[: job.size]
     curve = Curve(step.t, step.end, step.h, *ends, w.bends, degree, stride, w.positive)
+    peak = peaks.first_peak(s, curve) if len(s.peaking) > 0 and job.dt == 0.0 else math.inf
+    if peak < math.inf:
+        return Reached(peak, False, True)
     searched = 0.0
     for _ in range(_IDLE_CHANGES):
         found = crossing.find(s, job, member, curve, searched)

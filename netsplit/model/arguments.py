@@ -1,8 +1,10 @@
 """Numbers and names that the user passes, checked."""
 
+import math
 import sys
 from collections import Counter
 from collections.abc import Mapping
+from numbers import Real
 from typing import TypeAlias, TypeGuard, cast
 
 import numpy as np
@@ -22,21 +24,37 @@ def is_number(given: object) -> TypeGuard[float]:
     return isinstance(given, (float, int)) and -1e308 < given < 1e308
 
 
-def numbers(what: str, given: object, gaps: bool = False) -> np.ndarray:
-    """A new array of floats. With `gaps`, it may have NaN."""
+def as_floats(what: str, given: object) -> np.ndarray:
+    """Every array that a user hands in is read here. What is masked becomes NaN. It may be no copy.
+
+    Labels are not read: put them in order first, with `labels.in_order`.
+    """
+    parts = given if isinstance(given, list | tuple) else [given]
     try:
+        if any(isinstance(part, np.ma.MaskedArray) for part in parts):
+            masked: np.ma.MaskedArray = np.ma.asarray(given)
+            given = np.where(np.ma.getmaskarray(masked), np.nan, masked.data)
         array = np.asarray(given)
     except (ValueError, TypeError):
         array = np.array(None)
-    if array.dtype.kind == "O" and all(isinstance(item, int | float) for item in array.flat):
-        if any(abs(item) > sys.float_info.max for item in array.flat):
+    if array.dtype.kind == "O" and all(isinstance(item, Real) for item in array.flat):
+        if any(sys.float_info.max < abs(item) < math.inf for item in array.flat):
             raise ModelError(f"{what} must be finite, but has a number above 1.8e308")
         array = array.astype(float)
     if array.dtype.kind not in "iufb":
         raise ModelError(f"{what} must be a number or an array of numbers, not {repr(given)[:80]}")
+    return np.asarray(array, float, order="C")
+
+
+def numbers(what: str, given: object, gaps: bool = False) -> np.ndarray:
+    """A new array of finite floats. With `gaps`, it may have NaN."""
+    array = np.array(as_floats(what, given))
     if (bad := np.isinf(array) if gaps else ~np.isfinite(array)).any():
-        raise ModelError(f"{what} must be finite, but has {array[bad].flat[0]}")
-    return array.astype(float)
+        value = array[bad].flat[0]
+        found = "nan or a masked value" if np.isnan(value) else value
+        place = f" at {np.argwhere(bad)[0].tolist()}" if array.ndim else ""
+        raise ModelError(f"{what} must be finite, but has {found}{place}")
+    return array
 
 
 def _shape_of(given: object) -> tuple[int, ...] | None:
@@ -81,7 +99,7 @@ def by_name(what: str, given: Named | None, definition: Definition) -> dict[str,
         if name in definition.named:
             raise ModelError(f"{what} cannot set {name!r}, which is the rate of a reaction")
         if name in definition.formulas:
-            raise ModelError(f"{what} cannot set {name!r}, which follows a formula")
+            raise ModelError(f"{what} cannot set {name!r}, which {definition.as_formula(name)}")
         if name not in known and (name in definition.index or name in definition.values):
             kind, place = ("parameter", "parameters") if is_species else ("species", "initial")
             raise ModelError(f"{what} has {name!r}, which is a {kind}; set it in {place}")

@@ -157,6 +157,11 @@ class Builder:
             tuple(event for event, _ in self.events),
             variables,
             self.named,
+            tuple(
+                name
+                for name in self.species
+                if name not in self.values and name not in self.formulas
+            ),
         )
         self._check_values(definition)
         return Model(definition)

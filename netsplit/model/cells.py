@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arguments import as_floats
 from .errors import ModelError
 from .labels import labels_of
 from .writing import some_of
@@ -15,22 +17,10 @@ UNDERSHOOT = 1e-8
 above the rounding errors that transport leaves, and far below what an unstable scheme does."""
 
 
-def real_array(what: str, given: ArrayLike) -> np.ndarray:
-    """As contiguous floats, which are a copy only if they must be."""
-    if type(given) is np.ndarray and given.dtype == float and given.flags.c_contiguous:
-        return given
-    try:
-        array = np.asarray(given)
-    except (ValueError, TypeError):
-        array = np.array(None)
-    if array.dtype.kind not in "iuf" or np.ma.is_masked(given):
-        raise ModelError(f"{what} must be an array of real numbers, not {repr(given)[:80]}")
-    return np.asarray(array, float, order="C")
-
-
 def as_cells(what: str, given: ArrayLike, names: Sequence[str]) -> np.ndarray:
     """With an entry for each name along its last axis."""
-    array = real_array(what, given)
+    plain = type(given) is np.ndarray and given.dtype == float and given.flags.c_contiguous
+    array = cast(np.ndarray, given) if plain else as_floats(what, given)
     if array.shape[-1:] != (len(names),):
         turned = array.shape[:1] == (len(names),)
         raise ModelError(

@@ -16,6 +16,8 @@ from .expressions import TIME, Expr, substitute, symbols, symbols_of
 from .frozen import Frozen, cached_lately
 
 MAX_ORDER = 1000
+HIDDEN = "\n"
+"""How a name starts that a run adds for itself. No name in a model has a line break."""
 
 
 class Law(NamedTuple):
@@ -49,7 +51,9 @@ class Event(NamedTuple):
     assignments: tuple[tuple[str, Expr], ...] = ()
     delay: Expr = 0.0
     priority: Expr | None = None
-    at_start: bool | None = None  # whether it fires if true from the start; None for no, and warn
+    at_start: bool | None = (
+        None  # whether it fires if true at the start; None: if the time has just come
+    )
     persistent: bool = True  # whether it goes ahead if the condition turns false while it waits
     early: bool = False  # whether its values are those of the moment when it was triggered
     old_sizes: bool = False  # whether concentrations are set at the sizes from before it fires
@@ -124,6 +128,7 @@ class Definition:
     variables: tuple[str, ...] = ()  # the last species: fixed, and there only since events set them
     # The reaction, or the first of the pair, that each name stands for. It is a formula too, if it is read.
     named: dict[str, int] = field(default_factory=dict)
+    unset: tuple[str, ...] = ()  # the species that a text gives no value
     # These two belong to a run, and to no model that a user holds.
     until: Expr | None = None
     ramps: frozenset[int] = frozenset()  # the switches that the state slides along, by number
@@ -149,7 +154,12 @@ class Definition:
 
     @functools.cached_property
     def parameters(self) -> list[str]:
-        return [name for name in self.values if name not in self.index]
+        return [n for n in self.values if n not in self.index and not n.startswith(HIDDEN)]
+
+    @functools.cached_property
+    def delayed(self) -> int:
+        """How many events have a delay."""
+        return sum(event.delay != 0.0 for event in self.events)
 
     @functools.cached_property
     def settable(self) -> frozenset[str]:
@@ -168,6 +178,9 @@ class Definition:
         trees = [*(law.tree for law in self.laws), *self.drifts.values()]
         trees += [tree for draw in self.draws.values() for tree in draw]
         trees += [tree for event in self.triggers() for tree in event.trees()]
+        if followers := [name for name in self.formulas if name in self.index]:
+            acting = self.acting()  # mass action reads a fixed reactant, though no law names it
+            trees += [name for name in followers if acting[self.index[name]]]
         return frozenset(self.needs([*trees, *self.compartments.values()]))
 
     @functools.cached_property
@@ -179,6 +192,10 @@ class Definition:
     def running_order(self) -> list[str]:
         """Formulas and concentrations, each after those that it needs during a run."""
         return _in_order(self.compartments | self.formulas)
+
+    @functools.cached_property
+    def running_rank(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.running_order)}
 
     @property
     def first_variable(self) -> int:
@@ -216,6 +233,15 @@ class Definition:
             trees = [self.formulas.get(name, self.compartments.get(name, 0.0)) for name in new]
         return found
 
+    def as_formula(self, name: str) -> str:
+        """Why a formula can be given no value, in words to follow its name."""
+        if self.needs([name]) - self.formulas.keys():
+            return "follows a formula"
+        return (
+            "follows a formula that is constant. A file gives one for a number that its rates hold "
+            "already, such as the volume of a compartment in BioNetGen; generate the file again"
+        )
+
     def with_rates(self, tree: Expr) -> Expr:
         """With its rate in place of the name of any reaction that is not a formula yet."""
         names = {name for name in symbols(tree) if name in self.named and name not in self.formulas}
@@ -236,9 +262,9 @@ class Definition:
 
     def written_out(self, tree: Expr) -> Expr:
         """With the formulas that it reads in place of their names."""
-        needed = self.needs([tree]) & self.formulas.keys()
+        needed = (name for name in self.needs([tree]) if name in self.formulas)
         meanings = dict[str, Expr]()
-        for name in filter(needed.__contains__, self.running_order if needed else ()):
+        for name in sorted(needed, key=self.running_rank.__getitem__):
             meanings[name] = substitute(self.formulas[name], meanings)
         return substitute(tree, meanings)
 

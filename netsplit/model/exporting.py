@@ -9,12 +9,13 @@ from urllib.parse import quote
 from xml.sax.saxutils import quoteattr
 
 from . import writing
-from .algebra import combine
+from .algebra import combine, evaluate
 from .definition import Definition, Event
 from .errors import ModelError
 from .expressions import TIME, Expr, substitute, symbols, write
 from .faults import Faults
 from .markup import Ids, Markup
+from .special import just_before
 
 OURS = "urn:netsplit:1"
 """The namespace of the annotation that holds what SBML cannot: exact names, and mass action."""
@@ -185,7 +186,7 @@ class Exporter:
                 rate = "+", rate, ("neg", self._rate(j + 1, own))
                 self.pairs.append(own)
             sides = model.side(model.reactants, j), model.side(model.products, j)
-            yield self._reaction(own, *sides, rate, j in joined)
+            yield self._reaction(own, *sides, rate, j in joined, names.get(j))
         # A rate rule would set the concentration, and rule out all else that changes the species.
         for name, tree in model.drifts.items():
             if name not in self.ruled:
@@ -202,7 +203,13 @@ class Exporter:
         return combine("*", [float(model.factors[j]), tree, *acting])
 
     def _reaction(
-        self, own: str, left: dict[str, float], right: dict[str, float], rate: Expr, both_ways: bool
+        self,
+        own: str,
+        left: dict[str, float],
+        right: dict[str, float],
+        rate: Expr,
+        both_ways: bool,
+        name: str | None = None,
     ) -> str:
         def references(side: dict[str, float]) -> Iterator[str]:
             for name, n in side.items():
@@ -220,6 +227,7 @@ class Exporter:
             ),
             _tag("kineticLaw", self.math.number(rate)),
             id=own,
+            name=name,
             reversible=both_ways,
         )
 
@@ -241,13 +249,26 @@ class Exporter:
         trigger = self.math.truth(self._trigger(event))
         return _tag(
             "event",
-            _tag("trigger", trigger, initialValue=not event.at_start, persistent=event.persistent),
+            _tag(
+                "trigger",
+                trigger,
+                initialValue=not self._fires_at_start(event),
+                persistent=event.persistent,
+            ),
             "" if priority is None else _tag("priority", self.math.number(priority)),
             "" if event.delay == 0.0 else _tag("delay", self.math.number(event.delay)),
             _list("EventAssignments", assignments),
             id=ids.fresh(f"E{number + 1}"),
             useValuesFromTriggerTime=event.early,
         )
+
+    def _fires_at_start(self, event: Event) -> bool:
+        """If its condition is true then. By default that is only if it was false a moment before."""
+        if event.at_start is not None:
+            return event.at_start
+        condition = self.model.written_out(event.condition)
+        start = self.model.start()
+        return bool(evaluate(condition, start) > evaluate(condition, start.at(just_before(0.0))))
 
     @functools.cached_property
     def _smooth(self) -> set[str]:

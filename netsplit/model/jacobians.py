@@ -58,26 +58,30 @@ def gradients(
 ) -> sparse.csr_array:
     """Trees x species. `values` must have the formulas that they read."""
     trees = list(trees)
-    matrix = sparse.lil_array((len(trees), len(definition.species)))
+    rows, columns, entries = list[int](), list[int](), list[float]()
     for row, tree in enumerate(trees):
-        if isinstance(tree, float):
-            continue
         needed = definition.needs([tree])
-        if names := sorted(needed & definition.index.keys() - definition.formulas.keys()):
+        if names := sorted(
+            n for n in needed if n in definition.index and n not in definition.formulas
+        ):
             seeds = dict(zip(names, np.eye(len(names)), strict=True))
-            columns = [definition.index[name] for name in names]
-            matrix[row, columns] = _slope(definition, tree, values, seeds)
-    return matrix.tocsr()
+            rows += [row] * len(names)
+            columns += [definition.index[name] for name in names]
+            entries += np.broadcast_to(_slope(definition, tree, values, seeds), len(names)).tolist()
+    return sparse.csr_array((entries, (rows, columns)), (len(trees), len(definition.species)))
 
 
 def _slope(
     definition: Definition, tree: Expr, values: Mapping[str, Value], seeds: Mapping[str, Value]
 ) -> Value:
     slopes = dict(seeds)
-    needed = definition.needs([tree]) & definition.formulas.keys()
-    for name in filter(needed.__contains__, definition.running_order if needed else ()):
+    needed = (name for name in definition.needs([tree]) if name in definition.formulas)
+    for name in sorted(needed, key=definition.running_rank.__getitem__):
         slopes[name] = differentiate(definition.formulas[name], values, slopes)
-    return differentiate(tree, values, slopes)
+    slope = differentiate(tree, values, slopes)
+    if len(slopes) > len(seeds) and np.isnan(slope).any():  # a pole may lie in a formula
+        return differentiate(definition.written_out(tree), values, seeds)
+    return slope
 
 
 def _of_species(definition: Definition, values: Mapping[str, Value]) -> sparse.csr_array:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .errors import ModelError, warn
+from .errors import ModelError
 from .writing import some_of
 
 T = TypeVar("T")
@@ -24,8 +24,8 @@ def labels_of(given: object, axis: int = 0) -> pd.Index | None:
 def in_order(what: str, given: T, wanted: Sequence[Hashable] | pd.Index | None, axis: int = 0) -> T:
     """`given`, with one axis in the order of the `wanted` labels.
 
-    Labels that have nothing in common with those say nothing, so the order is kept, with a warning
-    unless they only count the rows.
+    Labels that have nothing in common with those say nothing, so they are refused unless they only
+    count the rows.
     """
     own = labels_of(given, axis)
     if own is None or wanted is None:
@@ -43,11 +43,10 @@ def in_order(what: str, given: T, wanted: Sequence[Hashable] | pd.Index | None, 
         rows = table if isinstance(table, xr.DataArray) else table.iloc
         return cast(T, rows[(slice(None),) * axis + (places,)])
     if not (own.dtype.kind in "iu" and own.is_monotonic_increasing) and len(own) == len(order):
-        warn(
+        raise ModelError(
             f"{what} is labelled {some_of(list(map(repr, own[:4])))}, and not "
-            f"{some_of(list(map(repr, order[:4])))}, so it is read by position. Relabel it, or "
-            "pass its .values if that is meant",
-            UserWarning,
+            f"{some_of(list(map(repr, order[:4])))}. Relabel it; or to have it read by position, "
+            "pass its .values"
         )
     return given
 

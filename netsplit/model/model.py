@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 
 from . import writing
+from .arguments import as_floats
 from .arrays import first_true
 from .cells import without_undershoot
 from .definition import MAX_ORDER, Definition, Law, Texts
@@ -322,6 +323,8 @@ def _aligned(
 
 
 def _matrix(what: str, given: Matrix) -> sparse.csc_array:
+    if not sparse.issparse(given):
+        given = as_floats(what, given)
     try:
         matrix = sparse.csc_array(given, dtype=float, copy=True)
     except (TypeError, ValueError) as error:
@@ -336,10 +339,7 @@ def _matrix(what: str, given: Matrix) -> sparse.csc_array:
 
 
 def _vector(what: str, given: ArrayLike, size: int) -> np.ndarray:
-    try:
-        vector = np.array(given, float)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ModelError(f"{what} must be an array of numbers: {error}") from None
+    vector = np.array(as_floats(what, given))
     if vector.shape != (size,):
         raise ModelError(f"{what} must have {size} entries, but has the shape {vector.shape}")
     if what == "initial":

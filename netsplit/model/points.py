@@ -12,15 +12,11 @@ from numpy.typing import ArrayLike
 from .algebra import Value, evaluate
 from .arguments import numbers
 from .definition import Definition, Start
-from .errors import ModelError, unknown, warn
+from .errors import ModelError, unknown
+from .expressions import TIME
 from .labels import as_series
-from .recorded import (
-    carried_parameters,
-    driven_parameters,
-    is_derived,
-    is_from_a_result,
-    is_sampled,
-)
+from .recorded import SETUP, Runs, is_derived, is_from_a_result
+from .series import interpolant
 from .writing import some_of
 
 State: TypeAlias = ArrayLike | Mapping[str, float]
@@ -88,6 +84,7 @@ class Points:
         if odd := {"statistic", "wrt", "reaction"}.intersection(map(str, array.dims)):
             raise ModelError(f"x has the dimension {min(odd)!r}, so it does not hold states")
         self.array = array
+        self.runs = Runs(array if is_from_a_result(array) else array.assign_coords({SETUP: "{}"}))
         self.definition = definition
         self.members = {dim: n for dim, n in array.sizes.items() if dim not in ("species", "time")}
         self.sizes = self.members | ({"time": array.sizes["time"]} if "time" in array.dims else {})
@@ -100,28 +97,34 @@ class Points:
         self.x = x.reshape(len(x), math.prod(self.members.values()), self.sizes.get("time", 1))
 
     def coordinate(self, name: str, default: float) -> Value:
-        """As members x times."""
-        if (variable := self.array.coords.variables.get(name)) is None:
-            return default
-        if variable.dims == ("time",):
-            return variable.values[None].astype(float)
-        return variable.set_dims(self.sizes).values.reshape(self.x.shape[1:]).astype(float)
+        variable = self.array.coords.variables.get(name)
+        return default if variable is None else self._spread(variable)
 
-    def start(self) -> Start:
-        """With the parameters of each member's run."""
+    def _spread(self, variable: xr.Variable) -> np.ndarray:
+        """As members x times, with 1 for an axis that it is not along."""
+        if variable.dims in ((), ("time",)):
+            return variable.values.reshape(1, -1).astype(float)
+        sizes = self.sizes if "time" in variable.dims else self.members
+        return variable.set_dims(sizes).values.reshape(self.x.shape[1], -1).astype(float)
+
+    def start(self, times: Value) -> Start:
+        """With the parameters of each state's run. One that followed an input has its value at that time."""
         definition = self.definition
-        if not is_from_a_result(self.array):
-            return definition.start()
         given: dict[str, Value] = {}
-        for name, value in carried_parameters(self.array, definition).items():
-            if isinstance(value, xr.DataArray):
-                value = value.variable.set_dims(self.members).values.reshape(-1, 1)
-            given[name] = np.asarray(value, float)[()]
-        for name in driven_parameters(self.array, definition):
-            warn(
-                f"{name!r} followed an input, which a result does not hold, so these rates are for "
-                "its own value. Name the reactions, and give those names to observe"
-            )
+        for name, value in self.runs.parameters(definition.parameters).items():
+            given[name] = self._spread(value.variable) if isinstance(value, xr.DataArray) else value
+        for number, setup in enumerate(self.runs.setups):
+            for name, at, values, held in setup.inputs:
+                if name not in definition.parameters:
+                    continue
+                if not at:
+                    raise ModelError(
+                        f"{name!r} followed an input, which a result of that release does not hold. "
+                        "Run it again"
+                    )
+                tree = interpolant(np.frombuffer(at), np.frombuffer(values), held)
+                own = self._spread(self.runs.which) == number
+                given[name] = np.where(own, evaluate(tree, {TIME: times}), given.get(name, np.nan))
         return definition.start(given=given)
 
     def times(self, given: float | None, are_read: bool) -> Value:
@@ -129,19 +132,19 @@ class Points:
         array = self.array
         if given is not None:
             return one_time(given)
+        are_read |= any(setup.inputs for setup in self.runs.setups)
         if are_read and "time" not in array.coords and is_from_a_result(array):
-            warn(
-                "the laws read the time, and this state has none, so they are taken at 0. Give time="
-            )
+            raise ModelError("the laws read the time, and this state has none; give time=")
         return np.fmin(self.coordinate("time", 0.0), self.coordinate("stopped_at", np.nan))
 
     def concentrations(self, start: Start, time: Value) -> np.ndarray:
         """`x` as expressions read it. A sampled result has numbers of molecules."""
         definition = self.definition
-        if not is_sampled(self.array):
+        setup = self.runs.alike_in("counts", "size")
+        if not setup.counts:
             return self.x
         x = self.x.copy()
-        x[: definition.first_variable] /= self.array.attrs.get("size", 1.0)
+        x[: definition.first_variable] /= setup.size or 1.0
         values = start.at(time).new_child(dict(zip(definition.species, x, strict=True)))
         for name in definition.running_order if definition.compartments else ():
             if name in definition.formulas:

@@ -110,6 +110,6 @@ class Rates:
             x = as_vector(state, definition, definition.index, required)
             return x, self.own_start, 0.0 if time is None else one_time(time), None
         points = Points(cast(xr.DataArray, state), definition, required)
-        start = points.start()
         times = points.times(time, self.timed)
+        start = points.start(times)
         return points.concentrations(start, times), start, times, points

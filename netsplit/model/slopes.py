@@ -57,22 +57,42 @@ SLOPES: dict[str, tuple[Expr, ...]] = {
 }
 """The derivative of each operation's result by each of its operands. Any other is level in steps."""
 Dual = tuple[Value, Value]
+_NEARLY_ZERO = 1e-100
+"""It stands for a zero that is divided by. Its square and its inverse's are still floats."""
+_VANISHED = 1e-50
+"""A slope below this, at such a point, goes to zero with the distance from it."""
 
 
 def differentiate(tree: Expr, values: Mapping[str, Value], slopes: Mapping[str, Value]) -> Value:
-    """The slope of a tree, given those of the names that have one. It is NaN on a corner or a step."""
+    """The slope of a tree, given those of the names that have one. It is NaN on a corner or a step.
+
+    Where a part is infinite but the whole is not, as 1 / (1 + 1 / A) at 0, it is the limit from above.
+    """
     with np.errstate(all="ignore"):
-        return _dual(tree, values, slopes)[1]
+        value, slope = _dual(tree, values, slopes, False)
+        if not np.any(lost := np.isnan(slope) & np.isfinite(value)):
+            return slope
+        limit = _dual(tree, values, slopes, True)[1]
+        return np.where(lost, np.where(np.abs(limit) < _VANISHED, 0.0, limit), slope)
 
 
-def _dual(tree: Expr, values: Mapping[str, Value], slopes: Mapping[str, Value]) -> Dual:
+def _dual(tree: Expr, values: Mapping[str, Value], slopes: Mapping[str, Value], near: bool) -> Dual:
+    """`near` moves the operands off any pole."""
     if not isinstance(tree, tuple):
         return (values[tree], slopes.get(tree, 0.0)) if isinstance(tree, str) else (tree, 0.0)
     sign = tree[0]
-    parts = [_dual(operand, values, slopes) for operand in tree[1:]]
+    parts = [_dual(operand, values, slopes, near) for operand in tree[1:]]
+    if near and sign in ("/", "^", "log", "log10"):
+        place = 1 if sign == "/" else 0
+        value, slope = parts[place]
+        parts[place] = np.where(value == 0, _NEARLY_ZERO, value), slope
     if sign in ("+", "*", "min", "max"):
         return functools.reduce(lambda first, second: _chain(sign, [first, second]), parts)
-    return _chain(sign, parts)
+    value, slope = _chain(sign, parts)
+    if near:  # what has overflowed leaves a level result
+        overflowed = functools.reduce(np.logical_or, (np.isinf(own) for own, _ in parts))
+        slope = np.where(overflowed & np.isfinite(value), 0.0, slope)
+    return value, slope
 
 
 def _chain(sign: str, parts: list[Dual]) -> Dual:

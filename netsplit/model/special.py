@@ -1,4 +1,4 @@
-"""A function that numpy lacks. It is written for floats, so that kernels can compile it too."""
+"""Functions that are written for floats, so that kernels can compile them too."""
 
 import math
 
@@ -24,3 +24,8 @@ def mratio(a: float, b: float, z: float) -> float:
         if abs(above * below - 1.0) < 3e-16:
             return value
     return math.nan
+
+
+def just_before(time: float) -> float:
+    """Earlier by some fifty roundings, so that a sum such as time + 0.1 shows it too."""
+    return time - 1e-14 * (abs(time) if time else 1.0)

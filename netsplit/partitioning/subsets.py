@@ -174,6 +174,8 @@ def partition_for(model: Model, given: Partition | None, as_run: Model) -> Parti
     check_partition(given)
     if given.model is not model and _structure(given.model) != _structure(model):
         raise ModelError("the partition was made for a model with other reactions")
+    if len(given._colors) != len(kinetics_of(as_run).factors):
+        raise ModelError("this run adds terms to the model that the partition lacks; leave it out")
     return given if as_run is model else _moved(given, as_run)
 
 

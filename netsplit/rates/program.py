@@ -12,6 +12,7 @@ from ..model.expressions import Expr, symbols
 from ..model.start_values import StartValues
 from . import laws as op
 from .compiler import LAWS, PLAIN, TRIGGERS, Compiler
+from .peaks import peaking
 from .ramps import Ramps
 from .readouts import Readout, strided
 
@@ -50,6 +51,7 @@ class Program:
         self.one = compiler.one
         self.clock = compiler.clock
         outputs = compiler.registers(trees, PLAIN if counting else LAWS)
+        self.peaking = [] if counting else peaking(compiler)
         self.ramps = None
         if definition.ramps and not bare:
             holds = list(compiler.holds.values())
@@ -96,7 +98,7 @@ class Program:
     @functools.cached_property
     def switched(self) -> bool:
         """Whether a run must watch for anything but the stops."""
-        return bool(self.law_holds or self.triggers)
+        return bool(self.law_holds or self.triggers or self.peaking)
 
     @functools.cached_property
     def start_values(self) -> StartValues:

@@ -6,7 +6,7 @@ from collections import Counter
 from ..model.algebra import combine
 from ..model.builder import Builder
 from ..model.definition import Law
-from ..model.errors import ModelError, warn
+from ..model.errors import ModelError
 from ..model.expressions import NUMBER
 from ..model.model import Model
 from .bionetgen_math import Expressions, special_law
@@ -35,12 +35,24 @@ def read_net(text: str, source: str) -> Model:
         named = (blocks.get(block, []) for block in ("parameters", "functions", "groups"))
         names = {fields[1].removesuffix("()") for rows in named for _, fields in rows}
         rules = Counter(fields[-1] for _, fields in blocks.get("reactions", []))
-        reader = _Reader(builder, names, rules, source)
+        reader = _Reader(builder, names, rules, source, _in_volumes(blocks))
         for block in _ROWS:
             for builder.place, fields in blocks.get(block, []):
                 getattr(reader, block)(*fields)
         builder.place = source
         return builder.finish()
+
+
+def _in_volumes(blocks: dict[str, list[_Row]]) -> set[str]:
+    """The parameters that the volumes of compartments depend on, whose values are in the rates already."""
+    values = {fields[1]: fields[2] for _, fields in blocks.get("parameters", [])}
+    texts = [fields[0] for _, fields in blocks.get("compartments", [])]
+    found = set[str]()
+    for text in texts:
+        new = set(re.findall(r"[^\W\d]\w*", text)) & values.keys() - found
+        found |= new
+        texts += map(values.__getitem__, new)
+    return found
 
 
 def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
@@ -66,6 +78,8 @@ def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
         elif block is None:
             if not re.fullmatch(r"(version|setOption|substanceUnits)\s*\(.*\)\s*;?", line):
                 raise ModelError("expected 'begin' and the name of a block")
+        elif block == "compartments":  # a name, its dimensions, and its volume
+            found[block].append((builder.place, (re.split(r"\s[23]\s", line, maxsplit=1)[-1],)))
         elif block in _ROWS:
             if not (row := _ROWS[block].fullmatch(line)):
                 raise ModelError(f"this is not a whole row of the {block} block")
@@ -77,14 +91,17 @@ def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
     if "reactions" not in found:
         if "reaction rules" in found:
             raise rules_alone
-        warn(f"{source} has no block of reactions, so it may be cut short", UserWarning)
+        raise ModelError("there is no block of reactions, so the file may be cut short")
     return found
 
 
 class _Reader:
     """One method for a row of each block."""
 
-    def __init__(self, builder: Builder, taken: set[str], rules: Counter[str], source: str) -> None:
+    def __init__(
+        self, builder: Builder, taken: set[str], rules: Counter[str], source: str, held: set[str]
+    ) -> None:
+        self.held = held  # parameters that a run must not seem to change
         self.builder = builder
         self.rules = rules  # how many reactions each has made
         self.taken = taken
@@ -93,7 +110,7 @@ class _Reader:
         self.laws: dict[str, Law] = {}
 
     def parameters(self, _: str, name: str, value: str) -> None:
-        self.builder.define(name, self.read(value))
+        self.builder.define(name, self.read(value), formula=name in self.held)
 
     def functions(self, _: str, name: str, body: str) -> None:
         """One with arguments belongs to a rule, and each reaction has its own value of it."""

@@ -21,11 +21,13 @@ from .decoding import read_text
 from .elements import STANDARD, declared_weights, molar_mass
 
 
-def read_chemkin(text: str, source: str, thermo: str | os.PathLike[str] | None) -> Mechanism:
+def read_chemkin(
+    text: str, source: str, thermo: str | os.PathLike[str] | None, encoding: str | None
+) -> Mechanism:
     faults = Faults()
     files = [sections(text, source, faults)]
     if thermo is not None:
-        files.append(sections(read_text(thermo), os.fspath(thermo), faults, "THER"))
+        files.append(sections(read_text(thermo, encoding), os.fspath(thermo), faults, "THER"))
     species, atoms = _species(files, source, faults)
     names, reactions, seen = Names(species), [], dict[Hashable, tuple[Line, bool]]()
     for section in files[0]:

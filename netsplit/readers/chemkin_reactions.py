@@ -67,7 +67,7 @@ class _Auxiliary:
         if not words and key.startswith("DUP"):
             self.duplicate = True
         elif len(words) == 1 and self._names.find(word):
-            self._once(self.efficiencies, self._names[word], number(given), line)
+            self._once(self.efficiencies, self._names[word], number(given))
         elif key in _UNSUPPORTED:
             raise ModelError(f"the keyword {key} is not supported")
         elif not words:
@@ -79,7 +79,7 @@ class _Auxiliary:
         elif key in ("FORD", "RORD"):
             if len(words) != 2 or abs(order := number(words[1])) > MAX_ORDER:
                 raise ModelError(f"{key} takes a species and its order")
-            self._once(self.orders[key == "RORD"], self._names[words[0]], order, line)
+            self._once(self.orders[key == "RORD"], self._names[words[0]], order)
         elif key in _COUNTS:
             values = [number(word) for word in given.replace(",", " ").split()]
             if _COUNTS[key] and len(values) not in _COUNTS[key]:
@@ -88,15 +88,15 @@ class _Auxiliary:
             if key in ("PLOG", "CHEB"):
                 self.numbers.setdefault(key, []).extend(values)
             else:
-                self._once(self.numbers, key, values, line)
+                self._once(self.numbers, key, values)
         elif len(words) == 1:
             raise unknown("species", word, self._names)
         else:
             raise unknown("keyword", word, [*_COUNTS, "FORD", "RORD", "UNITS"])
 
-    def _once(self, table: dict[str, V], key: str, value: V, line: Line) -> None:
+    def _once(self, table: dict[str, V], key: str, value: V) -> None:
         if table.get(key, value) != value:
-            self._faults.add("of two values for one reaction, the last is used", f"{key} on {line}")
+            raise ModelError(f"this reaction has another value for {key} already; remove one")
         table[key] = value
 
 
@@ -125,8 +125,11 @@ def read_reaction(lines: list[Line], names: Names, units: Units, faults: Faults)
         faults.add("REV falls off with the forward rate, unlike in Cantera", str(head))
     unused = [*given.numbers, *given.efficiencies]
     unused += ["RORD"] * bool(given.orders[1] and len(found) == 1 and not found[0].reversible)
-    for name in unused:
-        faults.add("data that its reaction has no use for is skipped", f"{name} below {head}")
+    if unused:
+        raise head.error(
+            f"{unused[0]} stands below it, but has no effect on a reaction of this form; mend the "
+            "equation, or remove that"
+        )
     return [_with_collider(reaction) for reaction in found]
 
 

@@ -61,9 +61,33 @@ def _numbers(line: Line, width: int, fields: Sequence[int]) -> list[float]:
 
 def _atoms(text: str, width: int) -> Atoms:
     """From fields of a symbol in two columns, and a count."""
-    fields = (text[i : i + width] for i in range(0, len(text), width))
-    pairs = ((field[:2].strip().capitalize(), field[2:]) for field in fields)
-    return {s: number(n) for s, n in pairs if s[:1].isalpha() and is_number(n) and number(n)}
+    atoms: Atoms = {}
+    for field in _fields(text, width):
+        symbol, count = field[:2].strip().capitalize(), field[2:]
+        if symbol[:1].isalpha() and is_number(count) and number(count):
+            atoms[symbol] = atoms.get(symbol, 0) + number(count)
+    return atoms
+
+
+def _fields(text: str, width: int) -> list[str]:
+    return [text[i : i + width] for i in range(0, len(text), width)]
+
+
+def _check_formula(text: str, width: int, after: str) -> None:
+    """A count that overruns its columns would lose digits. `after` is the next character of the line."""
+    fields = _fields(text, width)
+    # A field has a symbol and its count, only zeros, or the letter of the phase, which came early.
+    whole = r"(?:[A-Za-z][A-Za-z ]| [A-Za-z]) *[-+]?[\d.]* *|[0 .]*| *[GLS] *"
+    # After a full field, a digit that stands first and alone is the end of its count.
+    ran_on = any(
+        re.fullmatch(r" ?[A-Za-z].*\d", field) and re.fullmatch(r"\d+ *", following)
+        for field, following in zip(fields, [*fields[1:], after], strict=True)
+    )
+    if ran_on or not all(re.fullmatch(whole, field) for field in fields):
+        raise ModelError(
+            f"the formula {text.strip()!r} does not keep to its columns, {width} for each element. For a "
+            "larger count, end the line with & and list the elements on the next"
+        )
 
 
 def _seven(
@@ -82,6 +106,8 @@ def _seven(
             atoms = {
                 s.capitalize(): number(n) for s, n in zip(words[::2], words[1::2], strict=False)
             }
+        else:
+            _check_formula(text[24:44], 5, text[44:45])
         middles = [field for field in (text[65:75], text[65:73]) if is_number(field)]
         fields = text[45:55], "".join(middles[:1]), text[55:65]
         low, middle, high = (
@@ -111,6 +137,8 @@ def _nine(lines: list[Line]) -> tuple[Species, Atoms]:
     lows, highs = ([bounds[end] for bounds, _ in parts] for end in (0, 1))
     if not parts or any(abs(a - b) > 0.01 for a, b in zip(lows[1:], highs, strict=False)):
         raise lines[0].error("expected ranges of temperature that follow one another")
+    with lines[1].locating():
+        _check_formula(lines[1].text[10:50], 8, "")
     return Species([*lows, highs[-1]], [row for _, row in parts]), _atoms(lines[1].text[10:50], 8)
 
 

@@ -1,29 +1,19 @@
 """From the bytes of a file, however it was saved, to its lines or to XML that is safe to parse."""
 
 import bz2
-import codecs
-import contextlib
 import gzip
 import io
 import os
 import re
 from collections.abc import Callable
 from typing import IO
+from xml.etree import ElementTree
 from xml.parsers import expat
 
-from ..model.errors import ModelError, warn
+from ..model.errors import ModelError
 
 MAX_BYTES = 500_000_000
 MAX_DEPTH = 1000
-_BEFORE_A_COMMENT = (
-    r"^(?:[^#!\n]|(?<=\w)!(?=\d))*?"  # in CHEMKIN ! starts one, and in BioNetGen a bond
-)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def check_size(name: str, size: int) -> None:
@@ -64,53 +54,46 @@ def unpack(opener: Callable[[], IO[bytes] | io.BufferedIOBase], name: str) -> by
     return content.getvalue()
 
 
-def decode(data: bytes, name: str, remedy: str = "save the file as UTF-8") -> str:
-    """Text in UTF-8, UTF-16, UTF-32, what its XML declaration says, or the Western code page."""
-    encodings = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)][:1]
-    if not encodings and 4 * data[:400].count(0) > len(data[:400]):
-        encodings = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
-    declared = re.findall(rb"""\A\s*<\?xml[^>]*encoding=["']([\w-]+)""", data[:200])
-    for encoding in encodings or ["utf-8-sig", *map(bytes.decode, declared)]:
-        with contextlib.suppress(UnicodeError, LookupError):
-            if "\0" not in (text := data.decode(encoding)):
-                return text
-    text = data.decode("cp1252", "replace")
-    if encodings or "\0" in text or re.search(rf"(?m){_BEFORE_A_COMMENT}\ufffd", text):
-        raise ModelError(f"{name} is not a text file, or its encoding is unknown; {remedy}")
-    # Western words hardly have three accented letters in a row, or the pairs that UTF-8 gives.
-    garbled = r"([^\x00-\x7f\xa0]{3,20}|[Â-ÅÎ-Ñ][^\x00-\x7fÀ-ÿ])"
-    if odd := re.search(f"(?m){_BEFORE_A_COMMENT}{garbled}", text):
-        found = f"{name} is not UTF-8, and as Western Windows text it has {odd[1]!r}"
-        warn(f"{found}; if that is garbled, {remedy}", UserWarning)
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """Text in this encoding; or else in Unicode, what its XML declaration says, or Western Windows text."""
+    from bs4.dammit import EncodingDetector, UnicodeDammit
+
+    if not data:
+        return ""  # UnicodeDammit would log that it has failed
+    if encoding is None:
+        declared = EncodingDetector.find_declared_encoding(data[:200]) or "utf-8"
+        # Any bytes are Latin-1. So a comment in another script does no harm, and nothing is guessed.
+        known = ["utf-8", declared, "windows-1252", "latin-1"]
+        text = UnicodeDammit(data, user_encodings=known).unicode_markup or ""
+    else:
+        text = _decode_as(data, name, encoding)
+    if "\0" in text:
+        raise ModelError(
+            f"{name} is not a text file, or its encoding is unknown; name that with encoding=, or save "
+            "the file as UTF-8"
+        )
     return text
 
 
-def decode_as(data: bytes, name: str, encoding: str) -> str:
-    """Text in the encoding that the user names."""
+def _decode_as(data: bytes, name: str, encoding: str) -> str:
     try:
-        text = data.decode(encoding)
+        return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ModelError(f"{name}, line {line}: this is not text in {encoding}") from None
     except (LookupError, TypeError, ValueError):
         raise ModelError(f"encoding must name a text encoding, not {encoding!r}") from None
-    if "\0" in text:
-        raise ModelError(f"{name} is not text in {encoding}")
-    with contextlib.suppress(UnicodeError):
-        if not data.isascii() and data.decode("utf-8-sig") != text.removeprefix("\ufeff"):
-            warn(f"{name} is read as {encoding}, but looks like UTF-8", UserWarning)
-    return text
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    return decode(read_bytes(path), os.fspath(path))
+def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+    return decode(read_bytes(path), os.fspath(path), encoding)
 
 
 def plain_lines(text: str) -> str:
     """With one kind of line end, and without the marks that editors leave and people cannot see."""
     for mark in "\ufeff\u200b\u2060":
         text = text.replace(mark, "")
-    for ending in "\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029":
+    for ending in "\r\r\n", "\r\n", "\r", "\u2028", "\u2029":
         text = text.replace(ending, "\n") if ending[0] in text else text
     return text.removesuffix("\x1a")
 
@@ -152,6 +135,13 @@ def check_depth(text: str, source: str) -> str:
     parser.EndElementHandler = lambda _: opened.pop()
     _parse_xml(parser, text, source)
     return text
+
+
+def read_xml(text: str, source: str) -> ElementTree.Element:
+    try:
+        return ElementTree.fromstring(check_depth(check_xml(text, source), source))
+    except ElementTree.ParseError as error:
+        raise ModelError(f"{source}: this is not well-formed XML: {error}") from None
 
 
 def _parse_xml(parser: expat.XMLParserType, text: str, source: str) -> None:

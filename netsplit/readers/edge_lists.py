@@ -6,9 +6,10 @@ import re
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
+from ..model.errors import ModelError
 from ..model.faults import Faults
 from .edge_rows import TUPLE, Table, number
-from .edges import Declared, Edge, graph_of
+from .edges import TWO_WAY, Declared, Edge, graph_of, kind_of
 
 if TYPE_CHECKING:
     import networkx
@@ -27,9 +28,17 @@ def read_edge_list(
         declared = declared or _declared(table)
         table.find_columns(header)
         _check_first_and_last(table)
-    edges = _edges(table)
-    _check_numbers(table)
-    labels = _labels({str(end): None for u, v, _ in edges for end in (u, v)}, faults)
+    table.check_comments()
+    edges = _edges(table, _check_numbers(table))
+    if directed is None:
+        _check_kinds(table, edges)
+    names = {str(end): None for u, v, _ in edges for end in (u, v)}
+    if control := next(filter(re.compile("[\x80-\x9f]").search, names), None):
+        raise ModelError(
+            f"{source}: the node {control!r} has a control character, as text in another encoding "
+            "would; name that with encoding=, or save the file as UTF-8"
+        )
+    labels = _labels(names, faults)
     edges = [Edge(labels[u], labels[v], data) for u, v, data in edges]
     if any(declared.sizes) and not all(
         isinstance(label, int) and 1 <= label <= size
@@ -80,7 +89,10 @@ def _check_count(table: Table, count: int, multiple: bool) -> None:
     rows = (cells[2:3] if multiple else [] for _, cells in table.rows)
     found = sum(number(cells[0], False) or 1 if cells else 1 for cells in rows)
     if found < count:
-        table.faults.add("it may be cut short", f"it declares {count:,} edges and has {found:,.0f}")
+        raise ModelError(
+            f"{table.source} declares {count:,} edges and has {found:,.0f}, so it may be cut short. If "
+            "it is whole, remove that count from its head"
+        )
 
 
 def _check_first_and_last(table: Table) -> None:
@@ -101,8 +113,9 @@ def _check_first_and_last(table: Table) -> None:
             for row in rest
             for n in row[:2]
         ):
-            table.faults.add(
-                "a row is taken as an edge, but may be the sizes of a matrix", f"line {line}"
+            raise table.error(
+                line,
+                "this may be an edge, or the sizes of a matrix; remove it, or put a header above it",
             )
     line, last = table.rows[-1]
     if _TOTAL.fullmatch(last[0]) and not any(last[0] in cells for _, cells in table.rows[:-1]):
@@ -110,14 +123,24 @@ def _check_first_and_last(table: Table) -> None:
             raise table.error(
                 line, "this is a row of totals, not an edge; remove it, or start it with #"
             )
-        table.faults.add("the last row is taken as an edge, but may hold totals", f"line {line}")
+        raise table.error(line, "this may be an edge, or may hold totals; remove it, or move it up")
 
 
-def _edges(table: Table) -> list[Edge]:
+def _check_kinds(table: Table, edges: list[Edge]) -> None:
+    """If some edges say which way they go, all must."""
+    known = [kind_of(edge) in ("directed", *TWO_WAY) for edge in edges]
+    if any(known) and not all(known):
+        raise table.error(
+            table.rows[known.index(False)].line,
+            "other edges have the type Directed or Undirected, and this has neither",
+        )
+
+
+def _edges(table: Table, as_text: set[str]) -> list[Edge]:
     names = table.names
     first, second = table.ends
-    top = table.rows[0].cells
-    weighted = "weight" in names[: len(top)] and "{" not in top[-1]
+    widest = max(len(cells) - cells[-1].startswith("{") for _, cells in table.rows)
+    weighted = "weight" in names[:widest]
     edges = []
     for line, cells in table.rows:
         try:
@@ -133,10 +156,8 @@ def _edges(table: Table) -> list[Edge]:
                     f"expected at most {len(names)} columns; name each in a header, also one of row "
                     "labels, quote a name that holds the separator, and write decimals with a point"
                 )
-            data = _attributes(table, cells)
+            data = _attributes(table, cells, as_text)
             edges.append(Edge(cells[first], cells[second], data))
-            if "weight" in data and "weight" not in edges[0].data and "{" not in top[-1]:
-                table.faults.add("only some edges have a weight", f"not line {table.rows[0].line}")
             if weighted and "weight" not in data and not cells[-1].startswith("{"):
                 raise ValueError("the weight is missing")
         except ValueError as error:
@@ -156,7 +177,7 @@ class _Plain(ast.NodeTransformer):
         return ast.Constant(truth[1] == "True") if truth else node
 
 
-def _attributes(table: Table, cells: list[str]) -> dict[str, object]:
+def _attributes(table: Table, cells: list[str], as_text: set[str]) -> dict[str, object]:
     data: dict[str, object] = {}
     if len(cells) > 2 and cells[-1].startswith("{"):  # as networkx writes them
         try:
@@ -167,7 +188,7 @@ def _attributes(table: Table, cells: list[str]) -> dict[str, object]:
             raise ValueError("the attributes are not a dict of plain values") from None
     for column, (name, cell) in enumerate(zip(table.names, cells, strict=False)):
         if column not in table.ends and cell:
-            value = number(cell, table.comma)
+            value = None if name in as_text else number(cell, table.comma)
             if name == "weight" and (value is None or math.isinf(value)):
                 marks = re.fullmatch(r"-?\d+([., ']\d+)+", cell)
                 hint = (
@@ -178,8 +199,9 @@ def _attributes(table: Table, cells: list[str]) -> dict[str, object]:
     return data
 
 
-def _check_numbers(table: Table) -> None:
-    """What a whole column shows, and no one cell of it."""
+def _check_numbers(table: Table) -> set[str]:
+    """What a whole column shows, and no one cell of it. Returns those that stay text, being ambiguous."""
+    as_text = set()
     for column, name in enumerate(table.names):
         found = (
             [] if column in table.ends else [row for row in table.rows if column < len(row.cells)]
@@ -199,19 +221,25 @@ def _check_numbers(table: Table) -> None:
                 f"{commas[0]!r} on line {cells[commas[0]]} has a decimal comma, so the point in "
                 f"{cell!r} may mark thousands or decimals; use one convention"
             )
-        for cell, doubt in doubts.items():
-            if name == "weight":
-                raise table.error(cells[cell], doubt)
-            table.faults.add(f"marks in {name!r} are read as decimal, not as thousands", cell)
-        if name == "weight" and table.separator == ";" and grouped and grouped == points:
-            table.faults.add("points are read as decimal, not as marks of thousands", grouped[0])
+        if table.separator == ";" and grouped and grouped == points and not commas:
+            doubts[grouped[0]] = (
+                f"the point in {grouped[0]!r} may be one of the marks of thousands; leave those out, "
+                "or give a decimal one more digit"
+            )
         if (
             cells
             and not table.named
             and all(re.fullmatch(r"1\d{9}|9\d{8}", cell) for cell in cells)
         ):
-            doubt = "the third column is taken as the weight, but looks like Unix times"
-            table.faults.add(doubt, "name it in a header")
+            doubts[min(cells)] = (
+                "the third column may be weights or Unix times; name it in a header"
+            )
+        if doubts and name == "weight":
+            cell, doubt = next(iter(doubts.items()))
+            raise table.error(cells[cell], doubt)
+        if doubts:
+            as_text.add(name)
+    return as_text
 
 
 def _labels(texts: dict[str, None], faults: Faults) -> dict[Hashable, Hashable]:

@@ -68,9 +68,7 @@ class Table:
                 count, "a quotation mark is not closed; a name cannot hold a line break"
             )
         try:
-            cells = line.split(self.separator)
-            if '"' in line:
-                cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         except csv.Error as error:
             raise self.error(count, str(error)) from None
         cells = [cell.strip() for cell in cells]
@@ -93,6 +91,31 @@ class Table:
             raise ModelError(
                 f"{self.source} has no edges: it needs rows with a column for each of two nodes"
             )
+
+    def check_comments(self) -> None:
+        """Refuse one that may be an edge whose first node starts with the mark, as a hashtag does."""
+        nodes = {
+            cell for _, cells in self.rows for end in self.ends for cell in cells[end : end + 1]
+        }
+        marked = {node[0] for node in nodes if node} & {"#", "%"}
+        widths = {len(cells) for _, cells in self.rows}
+        for count, line in enumerate(self.lines, 1):
+            if not re.match(r"\s*[#%][^\s#%]", line) or line.count('"') % 2:
+                continue
+            cells = self._cells(count, line)
+            if len(cells) not in widths or _names_both_ends([cells[0][1:], *cells[1:]]):
+                continue
+            mark, rest = cells[0][0], cells[0][1:]
+            is_left_out = rest in nodes or self._numeric([rest])
+            others_fit = not nodes.isdisjoint(cells[1:]) or (
+                len(cells) > 2 and self._numeric(cells[2:])
+            )
+            if mark in marked or (others_fit and not is_left_out):
+                raise self.error(
+                    count,
+                    f"this may be a comment, or an edge whose first node starts with {mark}. Put a "
+                    f'space after the {mark} of a comment, or the name in quotes: "{cells[0]}"',
+                )
 
     def _drop_column(self, first_row: int) -> None:
         for row in self.rows[first_row:]:

@@ -26,6 +26,16 @@ class Declared:
     sizes: tuple[int, int] = (0, 0)  # how far they are numbered, from 1
 
 
+TWO_WAY = "undirected", "mutual"
+
+
+def kind_of(edge: Edge) -> str:
+    """What its column "Type" says, as Gephi writes that."""
+    return next(
+        (str(v).casefold() for k, v in edge.data.items() if str(k).casefold() == "type"), ""
+    )
+
+
 def graph_of(
     edges: list[Edge], declared: Declared, directed: bool | None, source: str
 ) -> "networkx.Graph":
@@ -46,13 +56,20 @@ def graph_of(
     pairs = {(u, v) for u, v, _ in edges}
     directed = declared.directed if directed is None else directed
     if directed is None:
-        kinds = {str(data.get("Type", data.get("type"))).casefold() for *_, data in edges}
+        kinds = set(map(kind_of, edges))
         both_ways = any(u != v and (v, u) in pairs for u, v in pairs)
-        directed = "directed" in kinds or ("undirected" not in kinds and both_ways)
+        directed = "directed" in kinds or (kinds.isdisjoint(TWO_WAY) and both_ways)
+    if directed:
+        two_way = (edge for edge in edges if kind_of(edge) in TWO_WAY and edge[0] != edge[1])
+        edges = [*edges, *(Edge(v, u, dict(data)) for u, v, data in two_way)]
+        pairs = {(u, v) for u, v, _ in edges}
     if declared.simple and not directed:
         edges = _without_mirrors(edges)
     repeated = len(pairs if directed else set(map(frozenset, pairs))) < len(edges)
-    graph = getattr(networkx, "Multi" * repeated + "Di" * bool(directed) + "Graph")()
+    if directed:
+        graph = networkx.MultiDiGraph() if repeated else networkx.DiGraph()
+    else:
+        graph = networkx.MultiGraph() if repeated else networkx.Graph()
     graph.add_nodes_from(nodes.items())
     graph.add_edges_from(edges)
     return graph

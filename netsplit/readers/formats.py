@@ -19,6 +19,7 @@ def load(
     *,
     thermo: str | os.PathLike[str] | None = None,
     phase: str | None = None,
+    encoding: str | None = None,
 ) -> Model:
     """Read a model from a file. The format is told from the content, not from the extension.
 
@@ -32,6 +33,8 @@ def load(
         The thermodynamic data of a CHEMKIN mechanism, if it is in a file of its own.
     phase : str, optional
         The name of a phase in Cantera YAML. The default is the first.
+    encoding : str, optional
+        Such as "cp1251" or "shift_jis". UTF-8, marked UTF-16 and Western Windows text need none.
 
     Returns
     -------
@@ -55,17 +58,17 @@ def load(
     if not os.path.exists(name):
         name = bundled(name) or name
     data = read_bytes(name)
-    archive = Archive(data, name) if data.startswith((b"PK\3\4", b"PK\5\6")) else None
-    text = "" if archive else plain_lines(decode(data, name))
+    archive = Archive(data, name, encoding) if data.startswith((b"PK\3\4", b"PK\5\6")) else None
+    text = "" if archive else plain_lines(decode(data, name, encoding))
     del data
     form = "SBML" if archive else _format_of(text)
     for option, given, owner in ("thermo", thermo, "CHEMKIN"), ("phase", phase, "YAML"):
         if given is not None and form != owner:
             raise ModelError(f"{option}= is for {owner} mechanisms, and {name} is not one")
     if form == "CHEMKIN":
-        return read_chemkin(text, name, thermo)
+        return read_chemkin(text, name, thermo, encoding)
     if form == "YAML":
-        return read_yaml(text, name, phase)
+        return read_yaml(text, name, phase, encoding)
     if form == "SBML":
         return read_sbml(archive or text, name)
     return read_net(text, name) if form == "net" else read_model(text, name)

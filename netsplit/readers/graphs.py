@@ -5,7 +5,7 @@ import re
 from typing import TYPE_CHECKING
 
 from ..model.errors import ModelError, flag, warn
-from .decoding import check_depth, check_xml, decode, decode_as, read_bytes, split_lines
+from .decoding import check_depth, check_xml, read_text, split_lines
 from .edge_lists import read_edge_list
 from .gml import START, read_gml
 from .matrix_market import read_matrix
@@ -34,11 +34,12 @@ def load_graph(
         The file. Its format is told from the content.
     directed : bool, optional
         The default is what the file says. A list that says nothing is undirected, unless it has a
-        pair of nodes in both orders, or a column "Type" that says "directed".
+        pair of nodes in both orders, or a column "Type" that says "directed". Where that column has both
+        kinds, an undirected edge goes both ways.
     header : bool, optional
         Whether the first row of a list names the columns, for when that cannot be told.
     encoding : str, optional
-        Such as "cp1251" or "shift_jis". Unicode and Western Windows text need none.
+        Such as "cp1251" or "shift_jis". UTF-8, marked UTF-16 and Western Windows text need none.
 
     Examples
     --------
@@ -55,11 +56,7 @@ def load_graph(
     directed = None if directed is None else flag("directed", directed)
     header = None if header is None else flag("header", header)
     source = os.fspath(path)
-    data = read_bytes(path)
-    if encoding is None:
-        lines = split_lines(decode(data, source, "give encoding=, or save the file as UTF-8"))
-    else:
-        lines = split_lines(decode_as(data, source, encoding))
+    lines = split_lines(read_text(path, encoding))
     text = "\n".join(lines)
     is_matrix = re.match(r"(?i)\s*%+MatrixMarket\b", text)
     is_xml = re.match(r"\s*<[?!a-zA-Z]", text)

@@ -1,8 +1,7 @@
 """Gas mechanisms in Cantera's YAML, through Cantera's own reader."""
 
+import gc
 import math
-import re
-import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +13,6 @@ import numpy as np
 from ..combustion import thermochemistry as kinds
 from ..combustion.mechanism import Bodies, Mechanism, Reaction, Species, Term, broadening, chebyshev
 from ..model.errors import ModelError, located, optional, unknown, warn
-from ..model.faults import Faults
 from .yaml_copies import Copies
 from .yaml_keys import check_phase, phases_of, unused_keys
 
@@ -34,10 +32,22 @@ def bundled(name: str) -> str | None:
     return next((str(Path(f, name)) for f in folders if Path(f, name).is_file()), None)
 
 
-def read_yaml(text: str, source: str, phase: str | None = None) -> Mechanism:
-    if re.search(r"""(?m)^["']?extensions["']?\s*:""", text):
-        raise ModelError(f"{source}: extensions run code, and their reactions are not supported")
-    gas = _solution(text, source, phase)
+def read_yaml(
+    text: str, source: str, phase: str | None = None, encoding: str | None = None
+) -> Mechanism:
+    # Cantera's Solution refers to itself and can hold megabytes, which only the collector frees. With
+    # that paused, it stays in the youngest generation, which is quick to search.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _mechanism(_solution(text, source, phase, encoding), text, source)
+    finally:
+        if collecting:
+            gc.enable()
+            gc.collect(0)
+
+
+def _mechanism(gas: "ct.Solution", text: str, source: str) -> Mechanism:
     phases = phases_of(text)
     if gas.thermo_model != "ideal-gas":
         others = ", ".join(repr(name) for name in phases if name != gas.name)
@@ -46,10 +56,13 @@ def read_yaml(text: str, source: str, phase: str | None = None) -> Mechanism:
             f"{source}: the phase {gas.name!r} is {gas.thermo_model}, not an ideal gas{hint}"
         )
     reactions = []
-    faults = Faults()
     for index, given in enumerate(gas.reactions()):
         try:
             reaction = _reaction(given, gas)
+            if keys := unused_keys(given):
+                raise ModelError(
+                    f"{keys[0]!r} has no effect on a reaction of its type; mend or remove it"
+                )
             factor = gas.multiplier(index)
             if not 0 <= factor < math.inf:
                 raise ModelError(f"its rate multiplier is {factor}; it must be 0 or more")
@@ -57,23 +70,20 @@ def read_yaml(text: str, source: str, phase: str | None = None) -> Mechanism:
             raise located(f"{source}, reaction {index + 1}", error, given.equation) from None
         if factor:
             reactions.append(reaction if factor == 1 else reaction.times(factor))
-        for key in unused_keys(given):
-            faults.add(f"{key!r} has no effect on a reaction of its type", given.equation)
     if gas.name in phases:
-        check_phase(phases[gas.name], gas.n_reactions, text, faults)
-    faults.report(source)
+        check_phase(phases, gas.name, gas.n_reactions, text, source)
     return Mechanism({one.name: _species(one, source) for one in gas.species()}, reactions)
 
 
-def _solution(text: str, source: str, phase: str | None) -> "ct.Solution":
+def _solution(text: str, source: str, phase: str | None, encoding: str | None) -> "ct.Solution":
     cantera = _cantera()
     # Cantera needs UTF-8, and a file: from a string, a large mechanism takes it gigabytes.
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True) as remarks:
+    copies = Copies(source, encoding, cantera.get_data_directories())
+    with copies.of_text(text) as path, warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
         warnings.filterwarnings("ignore", message=r"(?s).*discontinuity in")
-        copies = Copies(Path(scratch), source)
         try:
-            gas = cantera.Solution(copies.of_text(text), phase or "", transport_model=None)
+            gas = cantera.Solution(path, phase or "", transport_model=None)
         except (cantera.CanteraError, ValueError, TypeError) as error:
             phases = phases_of(text)
             if phase and phases and phase not in phases:

@@ -110,7 +110,7 @@ class _Hierarchy:
             self.shown = source
             name = content.model()
             self.folder = Path(source).resolve()
-            content = content.text(name) or ""
+            content = content.model_text(name)
         else:
             self.archive = None
             (self.shown, name) = os.path.split(source)

@@ -5,12 +5,12 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ..model.errors import optional
-from ..model.faults import Faults
+from ..model.errors import ModelError, optional
 
 if TYPE_CHECKING:
     import cantera as ct
 
+PHASES = re.compile(r"""(?ms)^["']?phases["']?\s*:(.*?)(?=^[^\s#-]|\Z)""")
 _RATE_KEYS = {
     "Arrhenius": ["rate-constant"],
     "pressure-dependent-Arrhenius": ["rate-constants"],
@@ -32,7 +32,7 @@ _ALIKE = 0.85
 
 def phases_of(text: str) -> dict[str, Mapping[str, object]]:
     """The entry of each by its name, as it was typed. There are none if that cannot be read alone."""
-    block = re.search(r"""(?ms)^["']?phases["']?\s*:(.*?)(?=^[^\s#-]|\Z)""", text)
+    block = PHASES.search(text)
     yaml = optional("ruamel.yaml", "cantera", "Reading a mechanism in YAML")
     try:
         entries = yaml.YAML(typ="base").load(block[1] if block else "[]")
@@ -41,19 +41,27 @@ def phases_of(text: str) -> dict[str, Mapping[str, object]]:
         return {}
 
 
-def check_phase(entry: Mapping[str, object], reactions: int, text: str, faults: Faults) -> None:
-    """For what Cantera leaves out without a word."""
-    if "kinetics" not in entry and re.search(r"(?m)^reactions\s*:", text):
-        faults.add(
-            "the reactions are left out, since the phase has no kinetics", "add kinetics: gas"
+def check_phase(
+    phases: Mapping[str, Mapping[str, object]], name: str, reactions: int, text: str, source: str
+) -> None:
+    """Refuse what Cantera would leave out without a word."""
+    entry = phases[name]
+    place = f"{source}, phase {name!r}"
+    if re.search(r"(?m)^reactions\s*:", text) and not any(
+        "kinetics" in own for own in phases.values()
+    ):
+        raise ModelError(
+            f"{place}: it has no kinetics, so no reaction would run; add kinetics: gas"
         )
     for key in entry:
         if key != _MULTIPLIERS and difflib.get_close_matches(key, [_MULTIPLIERS], cutoff=_ALIKE):
-            faults.add(f"{key!r} has no effect", f"is {_MULTIPLIERS!r} meant?")
+            raise ModelError(f"{place}: {key!r} has no effect; is {_MULTIPLIERS!r} meant?")
     multipliers = entry.get(_MULTIPLIERS)
     for index in multipliers if isinstance(multipliers, dict) else ():
         if index != "default" and not (index.isdecimal() and int(index) < reactions):
-            faults.add("a rate multiplier is for no reaction, since they count from 0", index)
+            raise ModelError(
+                f"{place}: the rate multiplier {index} is for no reaction, since they count from 0"
+            )
 
 
 def unused_keys(reaction: "ct.Reaction") -> list[str]:

@@ -13,6 +13,7 @@ from ..model.errors import ModelError
 from ..model.expressions import TIME, Expr, write
 from ..model.frozen import cached_last, cached_lately
 from ..model.kinetics import Kinetics
+from ..model.recorded import PLAIN, Setup
 from ..model.signs import may_be_negative
 from ..model.start_values import StartValues
 from ..model.writing import reaction
@@ -31,8 +32,9 @@ class Batch:
     sizes: np.ndarray  # of each species' compartment, or 1
     constants: np.ndarray
     positive: bool  # whether no amount and no constant coefficient is negative
-    attrs: dict[str, str | float] = dataclasses.field(default_factory=dict)  # for the result
+    setup: Setup = PLAIN  # for the result
     continued: bool = False  # from a state of a result
+    waiting: np.ndarray | None = None  # the events that wait in that state: see `waiting`
 
     def for_program(self, program: Program) -> "Batch":
         """The same start, for another program of the same model."""
@@ -169,6 +171,6 @@ def make_batch(
     positive = (plain or _is_plain(amounts[..., :count])) and _is_plain(rates)
     if not positive or (definition.variables and not np.isfinite(amounts).all()):
         shared.check(amounts, rates)
-    coords, attrs = record(definition, grid, start)
+    coords, setup = record(definition, grid, start)
     grid = dataclasses.replace(grid, coords=grid.coords | coords) if coords else grid
-    return Batch(grid, start, amounts, sizes, constants, positive, attrs)
+    return Batch(grid, start, amounts, sizes, constants, positive, setup)

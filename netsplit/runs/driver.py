@@ -129,7 +129,7 @@ def run(solver: Solver, job: Job, resources: Resources, cache: WorkerCache | Non
 
 def _with_reports(job: Job) -> Job:
     reports = Report.table(job.members, time=job.times[0])
-    return job._replace(reports=reports, marks=job.marks.copy())
+    return job._replace(reports=reports, marks=job.marks.copy(), waiting=job.waiting.copy())
 
 
 class Pool:
@@ -225,6 +225,7 @@ def some_members(job: Job, members: slice | np.ndarray) -> Job:
         "fine",
         "marks",
         "seeds",
+        "waiting",
     )
     tables = {name: getattr(job, name) for name in names}
     tables = {name: rows[members] if len(rows) > 1 else rows for name, rows in tables.items()}
@@ -243,7 +244,9 @@ def _spread(solver: Solver, job: Job, resources: Resources, executor: Executor) 
             futures.append(executor.submit(_Chunk(solver, piece, resources.threads)))
         with progress_bar(resources.progress) as show:
             for count, (chunk, future) in enumerate(zip(chunks, futures, strict=True), 1):
-                job.out[chunk], np.asarray(job.reports)[chunk], job.marks[chunk] = future.result()
+                tables = job.out, np.asarray(job.reports), job.marks, job.waiting
+                for table, part in zip(tables, future.result(), strict=True):
+                    table[chunk] = part
                 show(count / len(chunks))
     finally:
         for future in futures:
@@ -259,8 +262,8 @@ class _Chunk:
         self.job = job
         self.threads = threads
 
-    def __call__(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def __call__(self) -> tuple[np.ndarray, ...]:
         out = np.empty((self.job.members, *self.job.out.shape[1:]), self.job.out.dtype)
         resources = Resources(self.threads or 1, progress=False, executor=None)
         job = run(self.solver, self.job._replace(out=out), resources)
-        return job.out, np.asarray(job.reports), job.marks
+        return job.out, np.asarray(job.reports), job.marks, job.waiting

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..model.recorded import SETUP
 from ..runtime import machine
 from .system import System
 
@@ -24,13 +25,19 @@ class Template:
         self.dataset = self.make().to_dataset()
         self.times, self.species = self.dataset.indexes.values()
 
-    def on(self, data: np.ndarray, attrs: Attributes) -> xr.DataArray:
+    def on(
+        self, data: np.ndarray, attrs: Attributes, texts: Mapping[str, np.ndarray | str]
+    ) -> xr.DataArray:
         """Results share the two indexes, but no attributes."""
         if self.times.name != "time" or self.species.name != "species":  # renamed in a user's table
             self._renew()
         result = self.dataset.drop_encoding()["amount"]  # a copy that builds no index again
         result.variable.data = data
         result.variable.attrs = attrs
+        for name, text in texts.items():
+            own = result.coords.variables[name]
+            # As a Variable, since xarray would pass a bare array of objects through pandas.
+            own.data = xr.Variable(own.dims, np.array(text, object), fastpath=True)
         return result
 
 
@@ -60,10 +67,13 @@ def frame(
     species: pd.Index,
     extra: Iterable[str],
     coords: Mapping[str, xr.Variable],
+    setup: str = "{}",
 ) -> xr.DataArray:
     indexes: dict[Hashable, pd.Index] = {"time": pd.Index(times), "species": species}
     indexes |= system.node_axes.items()
     coords = {name: _on_axes(system, own) for name, own in coords.items()}
+    # It goes first, since `xr.concat` stops comparing at a coordinate that only one array has.
+    coords = {SETUP: xr.Variable((), np.array(setup, object), fastpath=True)} | coords
     dims = ("time", "species", *extra)
     name = "amount"
     while name in dims or name in coords:

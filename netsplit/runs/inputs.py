@@ -17,6 +17,7 @@ from ..model.definition import Definition
 from ..model.errors import ModelError, unknown, warn
 from ..model.expressions import TIME, Expr, read, symbols
 from ..model.labels import in_order, labels_of
+from ..model.recorded import SETUP, WAITING
 from ..model.writing import some_of
 from ..runtime import machine
 from ..runtime.job import Report
@@ -75,24 +76,27 @@ class Grid:
 
 
 def make_grid(
-    given: Mapping[str, object], axes: tuple[str, ...] = (), unlabelled: Collection[str] = ()
+    given: Mapping[str, object],
+    axes: tuple[str, ...] = (),
+    unlabelled: Collection[str] = (),
+    gaps: Collection[str] = (),
 ) -> Grid:
     """An array adds a dimension of its own name; a DataArray brings its own.
 
     Of the result's other `axes`, "node" is set apart, and "run" comes last. Arrays become
-    coordinates, but for the `unlabelled`.
+    coordinates, but for the `unlabelled`. Those with `gaps` may have NaN, where the model's own value holds.
     """
     values: dict[str, Value] = {}
     arrays: dict[str, xr.DataArray] = {}
     for name, value in given.items():
         if is_number(value):
             values[name] = np.float64(value)
-        elif (data := numbers(repr(name), value)).ndim == 0:
+        elif (data := numbers(repr(name), value, name in gaps)).ndim == 0:
             values[name] = data[()]
         elif data.size == 0:
             raise ModelError(f"{name!r} is an empty array")
         elif isinstance(value, xr.DataArray):
-            arrays[name] = value.copy(data=data)
+            arrays[name] = value.copy(data=data).drop_vars([SETUP, WAITING], errors="ignore")
         elif data.ndim == 1:
             arrays[name] = xr.DataArray(data, {name: data}, name)
         else:

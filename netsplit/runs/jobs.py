@@ -8,6 +8,7 @@ from ..switches.stops import switching_times
 from .batch import Batch
 from .results import Observer
 from .system import System
+from .waiting import with_room
 
 _LEAST_ATOL = 1e-140
 """Its square is still a float."""
@@ -18,10 +19,11 @@ def integration_job(
     batch: Batch,
     times: np.ndarray,
     dt: float | None,
+    fixed: bool,
     rtol: float,
     atol: float | None,
 ) -> Job:
-    """For the rate equations. `atol` is the user's, if there is one."""
+    """For the rate equations. `dt` is the longest step, or the `fixed` one. `atol` is the user's, if any."""
     system = observer.system
     members = batch.grid.members
     out = observer.blank(members, len(times))
@@ -32,9 +34,9 @@ def integration_job(
         rows = system.default_atol(batch, times, rtol, stops)
     else:  # that of a job is on amounts, and the user's on what a result shows
         rows = system.states(np.maximum(atol * abs(batch.sizes), _LEAST_ATOL))
-    watched = atol is None and not dt
+    watched = atol is None and not fixed
     tightens = watched and batch.positive and system.equations.elementary
-    return Job(
+    job = Job(
         members=members,
         size=system.size,
         times=times,
@@ -48,7 +50,8 @@ def integration_job(
         mobility=system.mobility(batch),
         stops=stops,
         stop_count=stops.shape[1],
-        dt=dt or 0.0,
+        longest=dt or np.inf,
+        dt=dt if dt and fixed else 0.0,
         rtol=rtol,
         atol=rows,
         fine=rows,
@@ -56,15 +59,17 @@ def integration_job(
         marks=np.zeros((members, system.size * watched), np.int16),
         watch=system.watch,
     )
+    return with_room(job, system.definition, system.nodes, batch.waiting)
 
 
 def with_times(system: System, job: Job, times: np.ndarray) -> Job:
-    """The same members over other times, with their whole states as outputs."""
+    """The same members over other times, with their whole states as outputs, and no list of what waits."""
     stops = switching_times(system.program).table(job.constants, times[0], times[-1])
     return job._replace(
         times=times,
         stops=stops,
         stop_count=stops.shape[1],
+        waiting=job.waiting[:, :1].copy() if job.slots else job.waiting,
         keep=np.arange(job.size, dtype=np.int32),
         out=np.full((job.members, len(times), job.size), np.nan),
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model.algebra import evaluate
-from ..model.errors import warn
+from ..model.errors import SolverError
 from ..model.expressions import TIME, write
 from ..runtime.job import Job
 from .batch import Batch
@@ -17,7 +17,7 @@ _DISTANCES = np.array([1e-6, 1e-9])
 """From a pole, as shares of the run. If the rate times the distance does not shrink, it has no integral."""
 
 
-def warn_of_poles(system: System, job: Job, batch: Batch) -> None:
+def refuse_poles(system: System, job: Job, batch: Batch) -> None:
     """The laws are tried with the amounts of the start."""
     if job.stop_count <= _CROWD:
         return
@@ -33,8 +33,8 @@ def warn_of_poles(system: System, job: Job, batch: Batch) -> None:
         values = abs(np.asarray(evaluate(definition.written_out(tree), batch.start.at(times))))
         far, near = (values * _DISTANCES[:, None, None]).swapaxes(0, 1)
         if (poles := ((near > 0.5 * far) & (far > 0)).any(axis=(1, 2))).any():
-            warn(
-                f"{write(tree)[:200]} is infinite at time {moments[poles][0]:.6g}, so the result may be "
-                "wrong by any amount, also before then. End the run earlier"
+            time = float(moments[poles][0])
+            raise SolverError(
+                f"at time {time:.6g}, {write(tree)[:200]} is infinite; end the run before then",
+                time,
             )
-            return

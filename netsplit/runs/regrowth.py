@@ -13,10 +13,8 @@ A gas has only the first case. The series and adaptive splitting have no Jacobia
 import numpy as np
 
 from ..model.arrays import ints
-from ..model.errors import warn
 from ..model.frozen import cached_lately
 from ..model.lineage import feeding
-from ..model.writing import some_of
 from ..rates.traces import (
     AMPLIFIED,
     DEPTH,
@@ -30,8 +28,7 @@ from ..rates.traces import (
     TOLERATED,
     TRACE,
 )
-from ..runtime.job import CRAWLING, STEP_LIMIT, Job
-from .inputs import Grid
+from ..runtime.job import CRAWLING, LOST_TRACE, STEP_LIMIT, Job
 from .system import System
 
 DEPTHS = np.array([1, 1e-8, 1e-30, DEPTH])
@@ -104,11 +101,13 @@ class Regrowth:
         job.out[members[taken]] = again.out[rows]
         job.marks[members[taken]] = again.marks[rows]
         np.asarray(job.reports)[members[taken]] = again.reports[rows]
+        if job.slots:
+            job.waiting[members[taken]] = again.waiting[rows]
 
-    def conclude(self, system: System, job: Job, grid: Grid, rows: np.ndarray | None) -> Job:
-        """The job with its own outputs. It warns of any member still in doubt, as one of these `rows`."""
+    def conclude(self, system: System, job: Job) -> Job:
+        """The job with its own outputs. A member that could not be followed far enough has failed."""
         if self.levels is not _NO_LEVELS:
-            _warn_of_doubt(system, job, self.stuck, grid, rows)
+            _fail_the_lost(system, job, self.stuck)
         if self.kept is None:
             return job
         return job._replace(keep=job.keep[: self.kept], out=job.out[..., : self.kept].copy())
@@ -214,28 +213,15 @@ def _orders(system: System, marks: bytes, levels: bytes) -> tuple[np.ndarray, np
     return (np.int16(FOLLOW) * follow, deeper) if follow.any() or deeper.any() else None
 
 
-def _warn_of_doubt(
-    system: System, job: Job, stuck: np.ndarray, grid: Grid, rows: np.ndarray | None
-) -> None:
+def _fail_the_lost(system: System, job: Job, stuck: np.ndarray) -> None:
+    """It is not known when the error began to grow, so none of their outputs stands but the first."""
     marks = _by_species(system, job.marks)
-    doubtful = (marks & GLARING > 0) & (job.reports["status"] == 0)[:, None]
+    reports = job.reports
+    lost = (marks & GLARING > 0) & (reports["status"] == 0)[:, None]
     if system.nodes > 1:  # far ahead of a front, what grows is overtaken by what arrives
-        doubtful &= (marks & LOST > 0) | (marks & SEEN == 0) | stuck[:, None]
-    members = np.flatnonzero(doubtful.any(axis=1)).tolist()
-    if members:
-        member = members[0]
-        names = some_of(
-            [repr(system.place(i).species) for i in np.flatnonzero(doubtful[member]).tolist()], 4
-        )
-        limit = "the rounding of other terms" if stuck[member] else "1e-100 of the model's scale"
-        others = f" and {len(members) - 1:,} more" * (len(members) > 1)
-        where = (
-            f"for {grid.describe(member if rows is None else rows[member])}{others}, "
-            if grid.sizes
-            else ""
-        )
-        warn(
-            f"{where}{names} may be wrong by any factor: an amount was too small to follow (below "
-            f"{limit}) at a time when it could multiply. If so little means extinction, use "
-            "sample; if not, write the model for its logarithm"
-        )
+        lost &= (marks & LOST > 0) | (marks & SEEN == 0) | stuck[:, None]
+    members = lost.any(axis=1)
+    reports["status"][members] = LOST_TRACE
+    reports["culprit"][members] = lost[members].argmax(axis=1)
+    reports["written"][members] = 1
+    reports["time"][members] = job.times[0]

@@ -38,6 +38,11 @@ _REASONS = {
     jobs.OSCILLATES: "it does not settle: {name} oscillates, with a swing of {detail:.3g}",
     jobs.GROWS: "it does not settle: {name} grows without bound, as far as it can be followed, and is {detail:.3g}",
     jobs.UNSETTLED: "it has not settled as far as it can be followed: {name} is {detail:.3g}, and still changing",
+    jobs.SWITCHES_LATER: "the state looks steady as far as it can be followed, but the time switches a law or "
+    "an event after that; use simulate, with times that reach it",
+    jobs.LOST_TRACE: "the run cannot be followed: {name} becomes too small (below 1e-100 of the model's scale, "
+    "or the rounding of other terms) at a time when it can multiply. If so little means extinction, use "
+    "sample, or give atol; if not, write the model for its logarithm",
     jobs.NO_EQUILIBRIUM: "no equilibrium was found from {detail:.0f} K, within the range of the thermodynamic data",
 }
 _NEGATIVE = (
@@ -51,15 +56,11 @@ def _event(system: System, number: int) -> str:
     return repr(event(definition.events[number])) if number < len(definition.events) else "until"
 
 
-def note_events(system: System, job: Job, grid: Grid) -> dict[str, float]:
-    """Warn of any whose time is in doubt, and return when some were waiting."""
+def warn_of_grazing(system: System, job: Job, grid: Grid) -> None:
+    """Of an event whose time is in doubt."""
     reports = job.reports
-    if (
-        job.members == 1
-        and math.isnan(reports["doubted"][0])
-        and math.isnan(reports["waiting_from"][0])
-    ):
-        return {}
+    if job.members == 1 and math.isnan(reports["doubted"][0]):
+        return
     member = first_true(np.isfinite(reports["doubted"]) & (reports["status"] == 0))
     if member is not None:
         warn(
@@ -67,9 +68,6 @@ def note_events(system: System, job: Job, grid: Grid) -> dict[str, float]:
             f"came true near time {reports['doubted'][member]:.6g} by less than the tolerance, so that may "
             "be far off, or never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
         )
-    since = np.fmin.reduce(reports["waiting_from"])
-    until = reports["waiting_until"].max()
-    return {} if np.isnan(since) else {"waiting_from": float(since), "waiting_until": float(until)}
 
 
 def failure(

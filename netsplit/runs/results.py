@@ -1,6 +1,7 @@
 """From a finished job to the labelled array that the user gets."""
 
 import functools
+import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from ..model.definition import Start
 from ..model.errors import ModelError
 from ..model.expressions import TIME, Expr
 from ..model.frozen import cached, cached_lately
+from ..model.recorded import FORMAT, SETUP, WAITING, Setup
 from ..model.slopes import differentiate
 from ..rates.program import Program
 from ..rates.readouts import read_out, strided
@@ -22,9 +24,9 @@ from ..runtime.records import Table
 from ..switches.curves import NEGLIGIBLE
 from .frames import Attributes, Template, frame, index_of, node_sizes
 from .inputs import Grid, observables
-from .reports import Cause, failure, note_events
-from .storage import storable, widen_on_saving
+from .reports import Cause, failure, warn_of_grazing
 from .system import System
+from .waiting import waiting_texts
 
 _SMALL = 1_000_000
 """For a run with up to so many values, making the labels takes a good part of its time."""
@@ -130,23 +132,26 @@ class Observer:
         sizes: dict[str, int],
         coords: dict[str, xr.Variable],
         attrs: Attributes,
+        setup: Setup,
     ) -> xr.DataArray:
         """Name the axes of time x members x nodes x observables."""
         system = self.system
         extra = sizes | node_sizes(system)
         shape = len(times), *extra.values(), values.shape[-1]
-        if extra or coords or values.size > _SMALL:
+        if extra or coords.keys() - {WAITING} or values.size > _SMALL:
             data = np.moveaxis(values.reshape(shape), -1, 1)
-            result = frame(system, data, times, self._index(), extra, coords)
+            result = frame(system, data, times, self._index(), extra, coords, setup.text())
             result.attrs = attrs
             return result
-        return self._template(times.tobytes()).on(values.reshape(shape), attrs)
+        texts = {name: own.data for name, own in coords.items()} | {SETUP: setup.text()}
+        return self._template(times.tobytes(), *coords).on(values.reshape(shape), attrs, texts)
 
     @cached_lately
-    def _template(self, times: bytes) -> Template:
+    def _template(self, times: bytes, *along_time: str) -> Template:
         own = np.frombuffer(times).copy()
         data = np.zeros((len(own), len(self._index())), np.int8)
-        return Template(functools.partial(frame, self.system, data, own, self._index(), (), {}))
+        coords = {name: xr.Variable("time", np.full(len(own), "", object)) for name in along_time}
+        return Template(functools.partial(frame, self.system, data, own, self._index(), (), coords))
 
     @cached
     def _index(self) -> pd.Index:
@@ -170,12 +175,21 @@ def worst_competition(reports: Table[Report]) -> Competition:
     )
 
 
+def _summary(setup: Setup) -> Attributes:
+    """For a reader of the attributes. A run that goes on reads the setup itself."""
+    attrs: Attributes = {"format": FORMAT}
+    if setup.parameters:
+        attrs["parameters"] = json.dumps(setup.parameters)
+    return attrs
+
+
 def result_of(
     observer: Observer,
     job: Job,
     grid: Grid,
     constants: np.ndarray,
     attrs: Attributes,
+    setup: Setup,
     cause: Cause | None = None,
 ) -> xr.DataArray:
     """The result of a job. If any member failed, it is raised inside a SolverError.
@@ -196,7 +210,12 @@ def result_of(
     clocks = times[:, None]
     if system.program.switched:
         out[(NEGLIGIBLE < out) & (out < 0)] = 0
-        attrs = attrs | note_events(system, job, grid)
+        warn_of_grazing(system, job, grid)
+    if job.slots:
+        texts = waiting_texts(job, system.definition)[: len(times)]
+        coords[WAITING] = xr.Variable(
+            ("time", *grid.sizes), texts.reshape(-1, *grid.sizes.values())
+        )
     if system.program.definition.until is not None:
         stops = job.reports["stopped"].copy()
         coords["stopped_at"] = xr.Variable(tuple(grid.sizes), stops.reshape([*grid.sizes.values()]))
@@ -208,10 +227,8 @@ def result_of(
     values = observer.values(system.amounts(job, out), clocks, constants)
     if len(failed):
         values[missing] = np.nan
-    attrs = attrs | {"steps": storable(sum(job.reports["steps"].tolist()))}
-    result = observer.label(values, times, grid.sizes, coords, attrs)
-    if grid.sizes or system.node_labels is not None:
-        widen_on_saving(result)
+    attrs = attrs | _summary(setup) | {"steps": sum(job.reports["steps"].tolist())}
+    result = observer.label(values, times, grid.sizes, coords, attrs, setup)
     if len(failed):
         raise failure(system, job, grid, failed, result, cause)
     return result

@@ -131,6 +131,7 @@ class Search:
             fine=atol,
             states=self.states[cohort.members],
             continued=job.continued or cohort.time > 0,
+            slots=0 if cohort.time else job.slots,  # any that waited at the start have fired
             rtol=rtol,
             signed=np.flatnonzero(crossed.any(axis=0)),
             step_limit=_IDLE if self.idle[cohort.members].all() else _INTERVAL,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.arrays import columns_of, first_true
 from ..model.errors import AccuracyWarning, warn
-from ..runtime.job import GROWS, OSCILLATES, Job, Report
+from ..runtime.job import GROWS, OSCILLATES, SWITCHES_LATER, Job, Report
 from ..runtime.records import Table
 from .driver import some_members
 from .inputs import Grid
@@ -52,7 +52,7 @@ def stable_states(
             members = members[again.reports["status"] == 0]
         if len(members):
             later = job.times + 2 * found.busy[members].max() * np.array([1, 2]) * found.timed
-            some = some_members(job, members)._replace(times=later, continued=True)
+            some = some_members(job, members)._replace(times=later, continued=True, slots=0)
             trial = search(some._replace(states=_nudged(system, states[members])), members, False)
             restless = np.isin(trial.reports["status"], (OSCILLATES, GROWS))
             # A run that has drifted onto such a state, and did not start there, would have left it.
@@ -62,11 +62,7 @@ def stable_states(
             members = members[gone & ~drifted]
     settled = reports["status"] == 0
     brief = settled & ~unfinished & (reports["time"] < 1e4 * found.busy)
-    if (member := first_true(settled & unfinished)) is not None:
-        warn(
-            f"{grid.prefix(member)}the state looks steady as far as it can be followed, to time "
-            f"{reports['time'][member]:.3g}, but the time switches a law or an event after that"
-        )
+    reports["status"][settled & unfinished] = SWITCHES_LATER
     if (member := first_true(brief & (found.timed or system.nodes > 1))) is not None:
         warn(
             f"{grid.prefix(member)}the state is steady from time {found.busy[member]:.3g}, but could be followed "

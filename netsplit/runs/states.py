@@ -1,6 +1,5 @@
 """One state of a result as the start of another run, and what a result must record to serve so."""
 
-import json
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -10,16 +9,19 @@ import xarray as xr
 from ..model.algebra import Value
 from ..model.arguments import Named
 from ..model.definition import Definition
-from ..model.errors import ModelError, warn
+from ..model.errors import ModelError
 from ..model.expressions import TIME
 from ..model.recorded import (
+    AMOUNTS_ALONE,
     AXES,
+    SETUP,
     UNSAFE,
-    carried_parameters,
-    driven_parameters,
+    WAITING,
+    Runs,
+    Setup,
     is_derived,
     is_from_a_result,
-    is_sampled,
+    lost,
     used_name,
 )
 from ..model.writing import some_of
@@ -28,18 +30,25 @@ from .inputs import Grid
 
 class State(NamedTuple):
     amounts: xr.DataArray  # of the model's species alone, with the labels that still hold
-    parameters: dict[str, object]
-    sampled: bool  # whether they count molecules
+    parameters: dict[str, float | xr.DataArray]
+    counts: bool  # whether they count molecules
+    waiting: xr.DataArray | None  # the coordinate `WAITING`, if any event waits
 
 
 def resized(initial: Named | None, size: float, definition: Definition) -> Named | None:
     """A sampled state as the amounts of a run with so many molecules to the unit; else no change."""
-    state = as_state(initial)
-    if state is None or not is_sampled(state):
+    if (state := as_state(initial)) is None:
         return initial
-    factors = xr.where(
-        state.species.isin(definition.variables), 1, size / state.attrs.get("size", 1.0)
-    )
+    setup = Runs(state).alike_in("counts", "size")
+    factor = size / (setup.size or 1.0)
+    has_values = any(event.early for event in definition.events)
+    if factor != 1 and has_values and np.any(state.coords.get(WAITING, "") != ""):
+        raise ModelError(
+            f"events are waiting in the state in initial, so size cannot change. {AMOUNTS_ALONE}"
+        )
+    if not setup.counts:
+        return initial
+    factors = xr.where(state.species.isin(definition.variables), 1, factor)
     return state.copy(data=(state.variable * factors.variable).values)
 
 
@@ -61,81 +70,73 @@ def read_state(
     state: xr.DataArray, definition: Definition, time: float, replaced: Collection[str]
 ) -> State:
     """For a run from this time, with some parameters `replaced`."""
-    parameters = carried_parameters(state, definition)
+    runs = Runs(state)
+    state = runs.array
+    parameters = runs.parameters(name for name in definition.parameters if name not in replaced)
     coords = state.coords
-    parameters = {name: value for name, value in parameters.items() if name not in replaced}
-    dropped = {name for name in coords if not coords[name].ndim} | {*replaced, "stopped_at"}
-    dropped = dropped.union(map(used_name, definition.parameters)) & coords.keys() - set(state.dims)
+    dropped = {name for name in coords if not coords[name].ndim}
+    dropped |= {*replaced, "stopped_at", SETUP, WAITING, *map(used_name, definition.parameters)}
+    dropped &= coords.keys() - set(state.dims)
     labels = list(map(str, state.species.values))
     own = [label in definition.index or not is_derived(label, definition) for label in labels]
     lacking = definition.index.keys() - definition.formulas.keys() - set(labels)
     if names := [repr(name) for name in definition.species if name in lacking]:
-        warn(
-            f"the state in initial lacks {some_of(names, 6)}, which will start again from the model's "
-            "own values. To go on with a run, leave out its observe",
-            UserWarning,
+        raise ModelError(
+            f"the state in initial lacks {some_of(names, 6)}. To go on with a run, leave out its "
+            "observe. To start those from the model's own values, pass state.to_series()"
         )
     if "statistic" in state.dims:
-        warn("initial has a mean and a deviation; select one with sel(statistic=...)", UserWarning)
-    if (
-        "time" in coords
-        and TIME in definition.in_use
-        and not np.allclose(state.time, time, 1e-9, 0)
-    ):
-        warn(
+        raise ModelError("initial has a mean and a deviation; select one with sel(statistic=...)")
+    is_then = "time" in coords and np.allclose(state.time, time, 1e-9, 0)
+    if "time" in coords and TIME in definition.in_use and not is_then:
+        raise ModelError(
             f"the state in initial is from time {state.time.values}, but this run starts at {time:g}, "
             "and the model reads the time. Start times there; or to set the clock back, pass "
-            "state.drop_vars('time')",
-            UserWarning,
+            "state.drop_vars('time')"
         )
-    _warn_of_loose_ends(state, definition, replaced)
+    waiting = _waiting(runs) if definition.delayed else None
+    if waiting is not None and not is_then:
+        raise ModelError(
+            "events are waiting out their delays in the state in initial, so it must keep its time, "
+            f"and times must start there. {AMOUNTS_ALONE}"
+        )
     amounts = state.drop_vars(dropped).isel(species=np.flatnonzero(own))
-    return State(amounts, parameters, is_sampled(state))
+    return State(amounts, parameters, runs.alike_in("counts").counts, waiting)
 
 
-def _warn_of_loose_ends(
-    state: xr.DataArray, definition: Definition, replaced: Collection[str]
-) -> None:
-    """What the earlier run had, and a state cannot hold."""
-    since, until = (state.attrs.get(name, np.nan) for name in ("waiting_from", "waiting_until"))
-    time = state.coords.get("time", since)
-    if definition.events and np.any((since <= time) & (time < until)):
-        warn(
-            "an event may have been waiting out its delay at the time of the state in initial, and will "
-            f"now never fire. Go on from a time before {since:g}, or from {until:g} or later"
-        )
-    for name in driven_parameters(state, definition):
-        if name not in replaced:
-            warn(
-                f"{name!r} followed an input up to the state in initial, and now has the model's own "
-                "value. Give it again, in inputs or in parameters",
-                UserWarning,
-            )
+def _waiting(runs: Runs) -> xr.DataArray | None:
+    if not any(setup.delays for setup in runs.setups):
+        return None
+    runs.alike_in("delays")
+    if WAITING not in runs.array.coords:
+        raise lost(WAITING, "which events were waiting out their delays")
+    texts = runs.array.coords.variables[WAITING]
+    return runs.labelled(texts) if (texts.values != "").any() else None
 
 
 def record(
     definition: Definition, grid: Grid, start: Mapping[str, Value]
-) -> tuple[dict[str, xr.Variable], dict[str, str | float]]:
-    """The further coordinates and attributes that say which parameters a run had."""
+) -> tuple[dict[str, xr.Variable], Setup]:
+    """Which parameters a run had: the further coordinates, and the setup that names them."""
     given = (name for name in grid.values if name not in definition.index)
     coords = {}
     numbers = {}
+    varied = set()
     for name in (*given, *definition.from_the_start):
         value = start[name]
         labelled = name in grid.coords or name in grid.sizes or name in AXES
         if not labelled and (isinstance(value, float) or np.ndim(value) == 0):
             numbers[name] = float(value)
-        elif not _holds(grid, name, variable := _along(grid, np.asarray(value))):
-            coords[used_name(name) if labelled or UNSAFE.search(name) else name] = variable
+        elif _holds(grid, name, variable := _along(grid, np.asarray(value))):
+            varied.add(name)
+        else:
+            holder = used_name(name) if labelled or UNSAFE.search(name) else name
+            coords[holder] = variable
+            varied.add(holder)
     for name in grid.coords:  # a label may only share a parameter's name
         if name in definition.values and name not in grid.values and name not in definition.index:
             coords[used_name(name)] = _along(grid, np.asarray(start[name]))
-    return coords, noted(numbers)
-
-
-def noted(numbers: Mapping[str, float]) -> dict[str, str | float]:
-    """The attribute of the parameters that are plain numbers."""
-    return {"parameters": json.dumps(numbers)} if numbers else {}
+    return coords, Setup(numbers, tuple(sorted(varied)), delays=definition.delayed > 0)
 
 
 def _along(grid: Grid, value: np.ndarray) -> xr.Variable:

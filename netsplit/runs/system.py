@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import sparse
 
 from ..model import lineage
@@ -14,7 +15,7 @@ from ..model.errors import ModelError, warn
 from ..model.expressions import TIME, Expr
 from ..model.frozen import cached, cached_last
 from ..model.model import Model
-from ..model.recorded import labelled_parameters
+from ..model.recorded import WAITING, labelled_parameters
 from ..rates.equations import equations_of
 from ..rates.laws import FLOOR
 from ..runtime.job import Job
@@ -24,6 +25,7 @@ from .batch import Batch, make_batch, starts_of
 from .inputs import Grid, make_grid
 from .scales import Scale
 from .states import as_state, read_state
+from .waiting import read_waiting
 
 _LARGE_NETWORK = 200
 """Species that react. Among more there are nearly always some too rare to matter, and dear to follow."""
@@ -83,6 +85,10 @@ class System:
         definition = self.program.definition
         return not (TIME in definition.in_use or definition.events or definition.draws)
 
+    def attributes(self) -> dict[str, str | float]:
+        """For its results."""
+        return {}
+
     def diffusing(self) -> np.ndarray:
         """Whether each species does."""
         moves = np.zeros(self.width, bool)
@@ -109,36 +115,50 @@ class System:
         if initial is None and parameters is None:
             return self._usual_start(time)
         values = by_name("parameters", parameters, self.definition)
-        counted = self.kinetics.counting
-        if (last := as_state(initial)) is None:
-            species = by_name("initial", initial, self.definition)
-            carried = labelled_parameters(species.values(), self.definition)
-            if twice := species.keys() & values.keys():
-                raise ModelError(f"{min(twice)!r} is given both in initial and in parameters")
-            grid = self.grid(
-                values | species | {k: v for k, v in carried.items() if k not in values}
+        if (last := as_state(initial)) is not None:
+            return self._going_on(last, time, values)
+        species = by_name("initial", initial, self.definition)
+        carried = labelled_parameters(species.values(), self.definition)
+        if twice := species.keys() & values.keys():
+            raise ModelError(f"{min(twice)!r} is given both in initial and in parameters")
+        grid = self.grid(values | species | {k: v for k, v in carried.items() if k not in values})
+        return make_batch(self.kinetics, self.program, grid, time, self.kinetics.counting)
+
+    def _going_on(self, last: xr.DataArray, time: float, values: dict[str, object]) -> Batch:
+        """From a state of a result, with these values for parameters."""
+        state = read_state(last, self.definition, time, values)
+        carried = by_name("initial", state.amounts, self.definition)
+        for name in sorted(carried.keys() & values.keys()):
+            del carried[name]
+            warn(
+                f"{name!r} starts again from its value in parameters, and not from where events had "
+                "taken it. If that is meant, set it in the state: state.loc[name] = value",
+                UserWarning,
             )
-        else:
-            amounts, carried, counted = read_state(last, self.definition, time, values)
-            species = by_name("initial", amounts, self.definition)
-            for name in sorted(species.keys() & values.keys()):
-                del species[name]
-                warn(
-                    f"{name!r} starts again from its value in parameters, and not from where events had "
-                    "taken it. If that is meant, set it in the state: state.loc[name] = value",
-                    UserWarning,
-                )
-            grid = self.grid(values | species | carried, species)
-        batch = make_batch(self.kinetics, self.program, grid, time, counted)
-        batch.continued = last is not None and "time" in last.coords
+        carried |= state.parameters
+        if state.waiting is not None:  # it is put in the members' order as any value is
+            texts, which = np.unique(state.waiting, return_inverse=True)
+            carried[WAITING] = state.waiting.copy(data=which.reshape(state.waiting.shape))
+        grid = self.grid(values | carried, unlabelled=carried, gaps=state.parameters)
+        rows = np.ravel(grid.values.pop(WAITING, 0)).astype(int)
+        batch = make_batch(self.kinetics, self.program, grid, time, state.counts)
+        batch.continued = "time" in last.coords
+        if state.waiting is not None:
+            batch.waiting = read_waiting(texts.tolist(), self.definition, self.nodes, time)[rows]
         return batch
 
     @cached_last
     def _usual_start(self, time: float) -> Batch:
         return make_batch(self.kinetics, self.program, self.grid({}), time, False)
 
-    def grid(self, values: Mapping[str, object], unlabelled: Collection[str] = ()) -> Grid:
-        return make_grid(values, ("run",) * self.kinetics.counting, unlabelled)
+    def grid(
+        self,
+        values: Mapping[str, object],
+        unlabelled: Collection[str] = (),
+        gaps: Collection[str] = (),
+    ) -> Grid:
+        """See `make_grid`."""
+        return make_grid(values, ("run",) * self.kinetics.counting, unlabelled, gaps)
 
     def states(self, values: np.ndarray) -> np.ndarray:
         """An array of a batch, as a row of entries for each member."""

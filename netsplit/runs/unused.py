@@ -4,12 +4,15 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..model.algebra import evaluate
 from ..model.definition import Definition, Start
 from ..model.errors import warn
 from ..model.expressions import quote, symbols, write
-from ..model.frozen import cached_lately
+from ..model.frozen import cached, cached_lately
+from ..model.kinetics import Kinetics
+from ..model.writing import reaction
 from .inputs import Grid
 
 
@@ -103,6 +106,38 @@ def _warn_of_replacement(definition: Definition, name: str, follower: str, by_st
         f"{name!r} has no effect on {follower!r}, since {place} takes the place of "
         f"{quote(follower)} = {write(definition.values[follower])[:200]}. To give it one, {remedy}"
     )
+
+
+def warn_of_missing_reactants(kinetics: Kinetics, start: Start) -> None:
+    """Such as hv in NO2 + hv -> NO + O, which a chemist does not mean as a species."""
+    for name, number in _never_made(kinetics):
+        if name not in start.changed:
+            return warn(
+                f"{name!r} has no value and no source, so {reaction(kinetics.definition, number)!r} "
+                f"never runs. Give it a value, also if that is 0, or take it out of the reaction",
+                UserWarning,
+            )
+    return None
+
+
+@cached
+def _never_made(kinetics: Kinetics) -> list[tuple[str, int]]:
+    """Each reactant with no value that nothing adds to, and the first reaction in which it meets another."""
+    definition = kinetics.definition
+    made = (kinetics.change > 0).sum(axis=1) > 0
+    needs = sparse.csr_array(
+        kinetics.orders[:, : len(definition.factors)].multiply(definition.reactants)
+    )
+    has_partner = (needs != 0).sum(axis=0) > 1
+    changed = {*definition.targets(), *definition.draws, *definition.formulas}
+    found = []
+    for name in definition.unset:
+        i = definition.index[name]
+        users = needs.indices[needs.indptr[i] : needs.indptr[i + 1]]
+        users = users[has_partner[users]]
+        if len(users) and not made[i] and name not in changed:
+            found.append((name, int(users.min())))
+    return found
 
 
 def warn_of_unused_inputs(definition: Definition, names: Collection[str]) -> None:

@@ -5,6 +5,7 @@ import functools
 import gc
 import pickle
 import sys
+import threading
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
@@ -105,12 +106,17 @@ def _compiling() -> Iterator[None]:
 
 
 def uninterrupted(work: Callable[[], R]) -> R:
-    """Do it on another thread. Ctrl-C then ends the wait for it, and the work goes on.
+    """Do it off the main thread. Ctrl-C then ends the wait for it, and the work goes on.
 
     Numba builds its tables on first use, and they stay broken if that is interrupted.
     """
+    if threading.current_thread() is not threading.main_thread():
+        return work()
     pool = ThreadPoolExecutor(1)
-    future = pool.submit(work)
+    try:
+        future = pool.submit(work)
+    except RuntimeError:  # the script has ended, and this is a function that runs at exit
+        return work()
     pool.shutdown(wait=False)
     while not wait([future], timeout=0.1).done:  # on Windows, Ctrl-C cannot end an endless wait
         pass

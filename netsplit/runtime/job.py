@@ -11,7 +11,7 @@ from .records import Struct, Table
 FINE, STALLED, CRAWLING, UNBOUNDED, TOO_STIFF, BAD_RATE, BAD_DRAW, OVERFLOW, ENDLESS = range(9)
 SLIDING, PILING, CROWDED, BAD_DELAY, BAD_VALUE, BAD_COUNT, STEP_LIMIT = range(9, 16)
 OSCILLATES, GROWS, UNSETTLED = range(16, 19)  # the verdicts of a search for a steady state
-NO_EQUILIBRIUM, RESTARTING = range(19, 21)
+NO_EQUILIBRIUM, RESTARTING, LOST_TRACE, SWITCHES_LATER = range(19, 23)
 
 
 class Report(Struct, ints=np.int64, size=256):  # four cache lines
@@ -44,8 +44,7 @@ class Report(Struct, ints=np.int64, size=256):  # four cache lines
     doubted: float  # when a condition was met by less than the tolerance, or NaN,
     doubtful: int  # and its event
     stopped: float  # when `until` came true, or NaN
-    waiting_from: float  # the first time that an event waited out a delay, or NaN,
-    waiting_until: float  # and the last
+    waiting_until: float  # when the last event that has had a delay is due
 
 
 class Job(NamedTuple):
@@ -64,10 +63,13 @@ class Job(NamedTuple):
     mobility: Span = np.zeros(0)  # members x size: a factor on each entry's diffusion, or empty
     continued: bool = False  # whether it goes on from a run that has had the events of this instant
     autonomous: bool = False  # whether nothing reads the time, so that it may count from any origin
+    waiting: Span = np.zeros(0)  # members x (1 + times) x slots x columns: see switches/waiting
+    slots: int = 0
     # The rest is for the rate equations only.
     stops: Span = np.zeros(0)  # members x stop_count: times to land on, up to the last output
     stop_count: int = 0
-    dt: float = 0.0  # the longest step, if steps are fixed
+    longest: float = np.inf  # step
+    dt: float = 0.0  # the same, if steps are fixed
     rtol: float = 0.0  # of the result,
     step_rtol: float = 0.0  # and of one step: see integration/tolerances
     atol: Span = np.zeros(0)  # members x size

@@ -154,12 +154,13 @@ class Splitting(Solver):
     def stepper(self, job: Job, size: int, shared: Stepper | None) -> Sweeper:
         system = self.system
         switched = system.program.switched
+        seeks_peaks = bool(system.program.peaking) and not self.scheme.dt
         checked = switched and not self.takes_negatives()
         return Sweeper(
             scheme=self.scheme,
             most_steps=1e6 if self.can_group else 1e9,
             loss_lasts=4 if size > _MANY_SPECIES and not switched else 1,
-            curved=switched and len(system.shared_switches().flowing) > 0,
+            curved=switched and (len(system.shared_switches().flowing) > 0 or seeks_peaks),
             unsigned=~system.program.definition.fixed if checked else np.zeros(0, bool),
             memory=Memory.new(),
         )
@@ -191,7 +192,7 @@ class Splitting(Solver):
 
     def review(self, job: Job) -> None:
         if self.subset is None and (competition := worst_competition(job.reports)).rate:
-            self.warn_of_competition(competition, self.scheme.dt, "leave out dt")
+            self.warn_of_competition(competition, self.scheme.dt, "name no method and no partition")
 
     def warn_of_competition(self, competition: Competition, dt: float, unsplit: str) -> None:
         """`unsplit` says how the caller's user can do without splitting."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import cells
+from ..model.arguments import as_floats
 from ..model.definition import Texts
 from ..model.errors import ModelError, SolverError
 from ..partitioning.conflicts import color_rows
@@ -138,7 +139,7 @@ class Families:
 
     def as_cells(self, given: ArrayLike) -> np.ndarray:
         """Entries that no process touches may follow the last that one does."""
-        x = cells.real_array("x", given)
+        x = as_floats("x", given)
         if x.ndim == 0 or x.shape[-1] < max(self.size, 1):
             family = max(self.families, key=lambda family: family.touches.max(initial=-1))
             process = family.order[family.touches.argmax() // family.touched] if self.size else 0

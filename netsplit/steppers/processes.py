@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.cells import first_of, real_array
+from ..model.arguments import as_floats
+from ..model.cells import first_of
 from ..model.errors import ModelError
 from ..model.frozen import Frozen
 from ..runtime.loops import Flow
@@ -77,6 +78,8 @@ def _indices(name: str, given: ArrayLike) -> np.ndarray:
         raise ModelError(
             f"{what} have rows of different lengths; make a Process for each length"
         ) from None
+    if np.ma.is_masked(given):
+        raise ModelError(f"{what} have masked entries; leave out those rows")
     if rows.ndim != 2 or not rows.shape[1]:
         hint = "; for one entry each, use indices[:, None]" if rows.ndim == 1 else ""
         found = f"have the shape {rows.shape}" if rows.ndim else f"are a {type(given).__name__}"
@@ -102,7 +105,7 @@ def _indices(name: str, given: ArrayLike) -> np.ndarray:
 
 
 def _constant(what: str, given: ArrayLike, count: int) -> float | np.ndarray:
-    values = real_array(what, given).copy()
+    values = as_floats(what, given).copy()
     if values.shape not in ((), (count,)):
         raise ModelError(
             f"{what} has the shape {values.shape}, but must be a number, or have a value for each of "

@@ -58,7 +58,7 @@ class Solving:
         else:
             states.refuse_negative_rates(batch)
             longest = float(np.diff(times).max())
-            fixed = job._replace(dt=longest, marks=job.marks[:, :0], tightest=1.0)
+            fixed = job._replace(dt=longest, longest=longest, marks=job.marks[:, :0], tightest=1.0)
             run = simulation.begin(fixed, self.splitting(longest))
         job = simulation.solve(run).job
         if job.reports["status"].any():

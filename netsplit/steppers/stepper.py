@@ -19,7 +19,7 @@ from ..model.errors import ModelError, one_of, warn, whole
 from ..model.frozen import cached
 from ..model.labels import on_cells
 from ..model.model import Model
-from ..model.recorded import carried_parameters
+from ..model.recorded import Runs, is_from_a_result
 from ..model.writing import some_of
 from ..partitioning.subsets import Partition
 from .families import Families
@@ -211,8 +211,10 @@ class Stepper:
         """Parameters that have labels too, in the order of the cells of x."""
         system = self._arguments[0]
         given = parameters if isinstance(parameters, Mapping) else {}
-        carried = carried_parameters(x, system._definition) if isinstance(system, Model) else {}
-        if missing := [repr(name) for name in carried if name not in given]:
+        names = system._definition.parameters if isinstance(system, Model) else []
+        free = [name for name in names if name not in given]
+        carried = Runs(x).parameters(free) if free and is_from_a_result(x) else {}
+        if missing := [repr(name) for name in carried]:
             warn(
                 f"x is from a run that had its own {some_of(missing)}, but a step takes only its "
                 "numbers. Give those in parameters, or pass x.values"

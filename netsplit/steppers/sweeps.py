@@ -47,7 +47,7 @@ def can_prepare(system: System) -> bool:
     moving = any(name == TIME or name in definition.index for name in sizes)
     derived = any(name in definition.index for name in definition.formulas)
     timed = len(switching_times(system.program).code) > 0
-    return not (moving or derived or timed or system.program.switched)
+    return not (moving or derived or timed or system.program.law_holds)
 
 
 class _Plan(NamedTuple):

@@ -7,17 +7,18 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from ..model.errors import warn
+from ..model.errors import SolverError, warn
 from ..model.frozen import cached_last
 from ..partitioning.subsets import Partition
 from ..runs import driver
 from ..runs.batch import Batch
 from ..runs.driver import Resources, Threads, Worker, Workload
+from ..runs.frames import Attributes
 from ..runs.inputs import Grid
 from ..runs.progress import progress_bar
 from ..runs.results import Competition, Observer, result_of, worst_competition
-from ..runs.storage import storable
 from ..runs.system import System
+from ..runs.waiting import with_room
 from ..runtime.job import BAD_RATE, Job, Report
 from ..runtime.records import Table
 from . import direct_batched, ensemble, random, switching  # noqa: F401 (it registers its kernels)
@@ -79,6 +80,7 @@ class Sampler:
         observer: Observer,
         batch: Batch,
         times: np.ndarray,
+        attrs: Attributes,
         resources: Resources,
         summary: bool,
     ) -> xr.DataArray:
@@ -113,13 +115,16 @@ class Sampler:
             job = Job(len(out), system.size, times, states, constants, observer.keep, out)
             job = job._replace(diffusion=each(diffusion), mobility=each(mobility))
             job = job._replace(continued=batch.continued, autonomous=system.autonomous)
+            waiting = None if batch.waiting is None else each(batch.waiting)
+            if waiting is not None or not summary:
+                job = with_room(job, system.definition, system.nodes, waiting)
             job = driver.run(sampler, job, resources._replace(progress=progress))
             self._number_as_the_model_does(job.reports)
             competitions.append(worst_competition(job.reports))
             labels = {k: c.isel(run=part) if "run" in c.dims else c for k, c in coords.items()}
             labels = {"run": xr.Variable("run", np.arange(runs.start, runs.stop))} | labels
             own = Grid(sizes | {"run": len(runs)}, labels, {})
-            return result_of(observer, job, own, each(observed), batch.attrs)
+            return result_of(observer, job, own, each(observed), attrs, batch.setup)
 
         each_run = len(times) * len(observer.keep) + Report.dtype.itemsize // 8
         slab = max(SLAB // (points * each_run), 4)
@@ -130,7 +135,7 @@ class Sampler:
         if (competition := max(competitions)).rate:
             self._warn_of(competition)
         if not system.autonomous:
-            _warn_of_coarse_times(times, int(result.attrs["steps"]) / (points * len(self.runs)))
+            _refuse_coarse_times(times, int(result.attrs["steps"]) / (points * len(self.runs)))
         return result
 
     def _number_as_the_model_does(self, reports: Table[Report]) -> None:
@@ -155,14 +160,15 @@ class Sampler:
         )
 
 
-def _warn_of_coarse_times(times: np.ndarray, steps: float) -> None:
+def _refuse_coarse_times(times: np.ndarray, steps: float) -> None:
     """For so many steps in each run. Waiting times are rounded to the spacing of the floats."""
     spacing = np.spacing(abs(times).max())
     wait = np.ptp(times) / max(steps, 1)
     if spacing > COARSE * wait:
-        warn(
+        raise SolverError(
             f"events come every {wait:.1e}, but times near {times[0]:g} are rounded to {spacing:.1e}, "
-            "which biases them. Count the time from the start of the run"
+            "which biases them. Count the time from the start of the run",
+            float(times[0]),
         )
 
 
@@ -203,4 +209,4 @@ def _summarize(
         times = xr.Variable.concat(stops, "run")
         moments = [times.mean("run", skipna=False), times.std("run", skipna=False)]
         both = both.assign_coords(stopped_at=xr.Variable.concat(moments, "statistic"))
-    return both.transpose(..., "statistic").assign_attrs(slab.attrs, steps=storable(steps))
+    return both.transpose(..., "statistic").assign_attrs(slab.attrs, steps=steps)

@@ -19,7 +19,7 @@ def fail(report: Report, status: int, event: int, entry: int, detail: float) -> 
 
 
 @inline
-def _queue_of(s: Switches, node: int) -> Span:
+def queue_of(s: Switches, node: int) -> Span:
     length = len(s.queue) // s.nodes
     return s.queue[node * length : (node + 1) * length]
 
@@ -33,7 +33,7 @@ def _find_values(s: Switches, event: int, t: float, y: Span, values: Span) -> No
 @kernel
 def schedule(s: Switches, node: int, event: int, t: float, y: Span, report: Report) -> None:
     rule = s.rules[event]
-    entry = _queue_of(s, node)[s.waiting[node] * s.width :]
+    entry = queue_of(s, node)[s.waiting[node] * s.width :]
     delay = evaluate(s.probe, rule.delay, t, y)
     if s.timer.grazed and not report.doubted <= t:
         report.doubted = t
@@ -51,13 +51,12 @@ def schedule(s: Switches, node: int, event: int, t: float, y: Span, report: Repo
         if rule.early:
             _find_values(s, event, t, y, entry[2:])
         if t + delay > t:
-            report.waiting_from = report.waiting_from if report.waiting_from <= t else t
             report.waiting_until = max(report.waiting_until, t + delay)
 
 
 @inline
 def _remove(s: Switches, node: int, place: int) -> None:
-    queue = _queue_of(s, node)
+    queue = queue_of(s, node)
     copy(queue[(place + 1) * s.width : s.waiting[node] * s.width], queue[place * s.width :])
     s.waiting[node] -= 1
 
@@ -65,7 +64,7 @@ def _remove(s: Switches, node: int, place: int) -> None:
 @kernel
 def call_off(s: Switches, node: int, event: int) -> None:
     for place in range(s.waiting[node] - 1, -1, -1):
-        if _queue_of(s, node)[place * s.width + 1] == event:
+        if queue_of(s, node)[place * s.width + 1] == event:
             _remove(s, node, place)
 
 
@@ -73,14 +72,14 @@ def call_off(s: Switches, node: int, event: int) -> None:
 def first_due(s: Switches, node: int) -> float:
     due = math.inf
     for place in range(s.waiting[node]):
-        due = min(due, _queue_of(s, node)[place * s.width])
+        due = min(due, queue_of(s, node)[place * s.width])
     return due
 
 
 @kernel
 def choose(s: Switches, node: int, t: float, y: Span) -> int:
     """The place of the next event, or -1. Equal priorities draw lots; those with none go in order, last."""
-    queue = _queue_of(s, node)
+    queue = queue_of(s, node)
     chosen = -1
     best = -math.inf
     ties = 0
@@ -102,7 +101,7 @@ def choose(s: Switches, node: int, t: float, y: Span) -> int:
 @kernel
 def execute(s: Switches, node: int, place: int, t: float, y: Span, report: Report) -> None:
     """Targets in a compartment come last, so that they can get their values at its new size."""
-    queue = _queue_of(s, node)
+    queue = queue_of(s, node)
     entry = queue[len(queue) - s.width :]
     copy(queue[place * s.width : (place + 1) * s.width], entry)
     _remove(s, node, place)

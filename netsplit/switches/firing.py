@@ -6,11 +6,12 @@ of the events that are due, the one with the highest priority goes next.
 
 import math
 
+from ..model.special import just_before
 from ..rates import laws
 from ..runtime.jit import Span, kernel
 from ..runtime.job import PILING, SLIDING, Job, Report, end_of, row
 from ..runtime.lanes import copy, fill, is_nan
-from . import agenda
+from . import agenda, waiting
 from .curves import level, time_at
 from .search import IDLE, JUMPS, Side, evaluate, first_change, is_closed, same
 from .state import Switches, constants_of, first_shown, has_stopped, slack, stale_of, touch, visit
@@ -19,6 +20,7 @@ _SLIDES = 12
 """So many flips in a row mean that the state slides."""
 _CASCADE = 100_000
 """The most events that may set each other off in one instant."""
+_just_before = kernel(just_before)
 
 
 @kernel
@@ -124,6 +126,16 @@ def _trigger(s: Switches, node: int, t: float, y: Span, first: bool, report: Rep
 
 
 @kernel
+def _look_back(s: Switches, node: int, t: float, y: Span) -> None:
+    """At the start of a fresh run, while no switch is held: which conditions were true a moment ago."""
+    count = len(s.rules) - 1
+    for event in range(count):
+        if s.rules[event].on_time:
+            was = evaluate(s.probe, len(s.probe.switches) + event, _just_before(t), y)
+            s.triggers[node * count + event].true = int(was)
+
+
+@kernel
 def _look_ahead(s: Switches, job: Job, node: int, t: float, y: Span) -> None:
     """Find when the time alone will next change something."""
     p = s.probe
@@ -179,6 +191,8 @@ def arrive(s: Switches, job: Job, member: int, t: float, y: Span) -> bool:
         timer.due = timer.shown = math.inf
         for node in range(s.nodes):
             visit(s, node)
+            if is_nan(timer.now) and not job.continued:
+                _look_back(s, node, t, y[node * size :])
             changed |= _settle(s, node, t, y[node * size :], report)
             if report.status:
                 report.time = t
@@ -187,6 +201,7 @@ def arrive(s: Switches, job: Job, member: int, t: float, y: Span) -> bool:
         timer.now = t
         timer.grazed = 0
         if timer.shown > first or has_stopped(job, member):
+            waiting.note(s, job, member)
             return changed
         t = timer.due
 
@@ -210,10 +225,11 @@ def begin(s: Switches, job: Job, member: int) -> None:
         trigger.last = trigger.gap = math.nan
         trigger.longest = 0.0
     report = job.reports[member]
-    report.doubted = report.stopped = report.waiting_from = math.nan
+    report.doubted = report.stopped = math.nan
     report.waiting_until = job.times[0]
     fill(s.stale, 1)
     fill(s.waiting, 0)
+    waiting.take_over(s, job, member)
     timer.now = math.nan
     timer.rtol = job.step_rtol
     timer.goal = job.rtol

@@ -91,14 +91,30 @@ def evaluate(p: Probe, formula: int, t: float, y: Span) -> float:
     return result(p, formula)
 
 
-@kernel
-def sample(p: Probe, side: Side, c: Curve, u: float) -> tuple[bool, float]:
-    """Whether the switch has changed at u, and its margin."""
-    inputs = laws.inputs_of(p.formulas, side.number)
+@inline
+def value_within(p: Probe, formula: int, c: Curve, u: float) -> float:
+    inputs = laws.inputs_of(p.formulas, formula)
     for k in range(len(inputs)):
         p.low[inputs[k]] = value_at(c, inputs[k], u)
     p.low[p.size + laws.CLOCK] = time_at(c, u)
-    value = result(p, side.number)
+    return result(p, formula)
+
+
+@inline
+def bounds_between(p: Probe, formula: int, c: Curve, u: float, v: float) -> tuple[float, float]:
+    inputs = laws.inputs_of(p.formulas, formula)
+    clock = p.size + laws.CLOCK
+    for k in range(len(inputs)):
+        p.low[inputs[k]], p.high[inputs[k]] = range_of(c, inputs[k], u, v)
+    p.low[clock] = time_at(c, u)
+    p.high[clock] = time_at(c, v)
+    return bounds(p, formula)
+
+
+@kernel
+def sample(p: Probe, side: Side, c: Curve, u: float) -> tuple[bool, float]:
+    """Whether the switch has changed at u, and its margin."""
+    value = value_within(p, side.number, c, u)
     distance = margin(p, side, p.low, p.low)
     return not (same(value, side.value) or distance > -side.band), distance
 
@@ -106,13 +122,7 @@ def sample(p: Probe, side: Side, c: Curve, u: float) -> tuple[bool, float]:
 @kernel
 def _enclose(p: Probe, side: Side, c: Curve, u: float, v: float) -> tuple[bool, float, float]:
     """Whether the switch surely keeps its value from u to v, and the bounds on its margin."""
-    inputs = laws.inputs_of(p.formulas, side.number)
-    clock = p.size + laws.CLOCK
-    for k in range(len(inputs)):
-        p.low[inputs[k]], p.high[inputs[k]] = range_of(c, inputs[k], u, v)
-    p.low[clock] = time_at(c, u)
-    p.high[clock] = time_at(c, v)
-    low, high = bounds(p, side.number)
+    low, high = bounds_between(p, side.number, c, u, v)
     least = margin(p, side, p.low, p.high)
     most = margin(p, side, p.high, p.low)
     return (same(low, side.value) and same(high, side.value)) or least > -side.band, least, most

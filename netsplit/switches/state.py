@@ -23,6 +23,7 @@ class Rule(Struct):
     priority: int  # or -1
     targets: int  # where its assignments start
     at_start: int
+    on_time: int  # whether it fires at the start only if the time has just made it true
     persistent: int
     early: int
     old_sizes: int
@@ -74,11 +75,12 @@ class Timer(Struct, ints=np.int64):
 
 
 class Switches(NamedTuple):
-    """The probe's formulas are those of the switches, of the conditions, and then of the actions."""
+    """The probe's formulas are those of the switches, of the conditions, of the actions, and `peaking`."""
 
     probe: Probe
     nodes: int
     flowing: Span  # the switches that flow
+    peaking: Span  # the formulas that can peak within a step
     moving: Span  # whether each species is not fixed
     readers: Lists  # the switches and conditions that read each species, and then each switch
     rules: Table[Rule]  # with one more to end the lists

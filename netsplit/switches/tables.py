@@ -37,7 +37,7 @@ def switches_of(program: Program, equations: Equations, nodes: int) -> Switches:
     size = program.size
     holds = list(program.compiler.holds.values())
     raws = program.place([hold.raw for hold in holds])
-    probe = probe_of(program, raws, [*program.triggers, *program.actions])
+    probe = probe_of(program, raws, [*program.triggers, *program.actions, *program.peaking])
     table = probe.switches
     formulas = probe.formulas
     count = len(holds) + len(program.triggers)
@@ -67,6 +67,7 @@ def switches_of(program: Program, equations: Equations, nodes: int) -> Switches:
         probe=probe,
         nodes=nodes,
         flowing=ints(np.flatnonzero(table["flows"])),
+        peaking=ints(count + len(program.actions) + np.arange(len(program.peaking))),
         moving=~program.definition.fixed,
         readers=lists(readers),
         rules=rules,
@@ -87,8 +88,9 @@ def _events(
     for event in definition.triggers():
         priority = -1 if event.priority is None else formula + 1
         count = len(event.assignments)
-        flags = bool(event.at_start), event.persistent, event.early, event.old_sizes, not count
-        rules.append((formula, priority, len(targets), *flags))
+        start = bool(event.at_start), event.at_start is None
+        flags = event.persistent, event.early, event.old_sizes, not count
+        rules.append((formula, priority, len(targets), *start, *flags))
         names = [name for name, _ in event.assignments]
         for k, name in sorted(
             enumerate(names), key=lambda pair: pair[1] in definition.compartments
@@ -96,7 +98,7 @@ def _events(
             own = state.SIGNED if name in equations.signed else kind
             targets.append((definition.index[name], own, formula + 2 + k, formula + 2 + count + k))
         formula += 2 + 2 * count
-    rules.append((0, 0, len(targets), 0, 0, 0, 0, 0))
+    rules.append((0, 0, len(targets), 0, 0, 0, 0, 0, 0))
     return state.Rule.view(ints(rules)), state.Target.view(ints(targets))
 
 

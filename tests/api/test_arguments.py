@@ -49,13 +49,13 @@ def test_bad_arguments(run, options, complaint):
 @pytest.mark.parametrize(
     "options",
     [
-        {"dt": 0},
+        {"method": "strang", "dt": 0},
         {"rtol": 0},
         {"rtol": 2},
         {"atol": -1},
-        {"method": "implicit", "dt": 1},
+        {"method": "implicit", "dt": -1},
         {"refine": (2, 3, 0.1)},
-        {"dt": 1, "refine": 2},
+        {"method": "strang", "dt": 1, "refine": 2},
         {"partition": [[0]]},
     ],
 )
@@ -73,7 +73,7 @@ def test_observe():
     np.testing.assert_allclose(found, np.c_[20 - a, 20 + 0 * t, a + t, 2 + 0 * t], rtol=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"dt": 0.5}])
+@pytest.mark.parametrize("options", [{}, {"method": "strang", "dt": 0.5}])
 def test_scans_make_grids_and_pairs(options):
     k, q = np.linspace(0.1, 2, 11), np.array([1.0, 2.0, 3.0])
     grid = ns.simulate(DECAY, 1, parameters={"k": k, "q": q}, observe=["A", "k * total"], **options)
@@ -119,7 +119,7 @@ def test_results_survive_netcdf(tmp_path, engine):
         ns.examples.hydrogen(), temperature=[1200, 300], composition={"H2": 2, "O2": 1}
     )
     results = (
-        ns.simulate(DECAY, 1, dt=0.1, parameters={"k": [1, 2]}),
+        ns.simulate(DECAY, 1, method="strang", dt=0.1, parameters={"k": [1, 2]}),
         ns.sample(DECAY, 1, runs=2),
         ns.simulate(cells, 1e-4),
     )

@@ -1,7 +1,8 @@
-"""Features in random combinations. Each call must give the right answer, a warning or an error."""
+"""Features in random combinations. Each call must give the right answer or an error."""
 
 import itertools
-import warnings
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from combined_models import SPECIES, TIMES, CombinedModel
 
 import netsplit as ns
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 # Each with the error that it may have, as a share of a species' peak.
 METHODS = {
     "default": ({}, 2e-5),
@@ -34,7 +36,8 @@ class Call:
         if self.method.get("method") == "explicit":
             drawn.keep_to_mass_action()
         self.parameters = {"k": xr.DataArray(self.scan, dims="member")}
-        self.options = {"initial": drawn.initial(), "parameters": self.parameters}
+        self.options = {"initial": drawn.initial(), "parameters": self.parameters} | drawn.inputs()
+        self.times = drawn.origin + TIMES
 
     def shown(self, amounts):
         """From the reference's time x species x nodes, to what is observed."""
@@ -52,11 +55,30 @@ class Call:
             assert gap.max() <= tolerance, (self.drawn.text(), self.method, self.drawn.has)
 
 
+def joined(system, times, scan, options):
+    """The scan, from a run for each member."""
+    runs = [ns.simulate(system, times, **options | {"parameters": {"k": k}}) for k in scan]
+    return xr.concat(runs, "member", coords="different", compat="equals")
+
+
+def saved(result):
+    with tempfile.TemporaryDirectory() as folder:
+        ns.save(result, Path(folder) / "run.nc")
+        return ns.load_result(Path(folder) / "run.nc")
+
+
 def check_simulate(drawn, call):
-    system, options, times = drawn.system(), call.options | call.method, TIMES
-    if drawn.random.random() < 0.4:  # in two parts
-        first = ns.simulate(system, TIMES[:3], **options)
-        options, times = call.method | {"initial": first.isel(time=-1)}, TIMES[2:]
+    system, options, times = drawn.system(), call.options | call.method, call.times
+    in_two_parts, joins, saves = drawn.random.random(3) < [0.6, 0.5, 0.5]
+    if in_two_parts:
+        early = times[:3]
+        first = (
+            joined(system, early, call.scan, options)
+            if joins
+            else ns.simulate(system, early, **options)
+        )
+        state = (saved(first) if saves else first).isel(time=-1)
+        options, times = call.method | {"initial": state}, times[2:]
     found = ns.simulate(system, times, observe=call.observe, **options)
 
     def expected(k):
@@ -67,7 +89,9 @@ def check_simulate(drawn, call):
 
 
 def check_steady_state(drawn, call):
-    drawn.has.discard("duty")
+    drawn.has -= {"duty", "late"}
+    drawn.origin, drawn.by_input = 0, False
+    call.options.pop("inputs", None)
     observe = call.observe = (
         call.observe or ["A", "B", "C"] if "counter" in drawn.has else call.observe
     )
@@ -84,7 +108,7 @@ def check_sensitivity(drawn, call):
     name, step = str(drawn.random.choice(["tiny", "s", "dose"])), 1e-4
     method = call.method
     found = ns.sensitivity(
-        drawn.system(), TIMES, name, observe=call.observe, **call.options | method
+        drawn.system(), call.times, name, observe=call.observe, **call.options | method
     )
 
     def expected(k):
@@ -110,25 +134,25 @@ def models_for(check, method):
 
 
 def outcome(check, drawn, method):
-    with warnings.catch_warnings(action="error", category=UserWarning):
-        try:
-            check(drawn, Call(drawn, method))
-        except (UserWarning, ns.ModelError, ns.SolverError) as word:
-            return f"{type(word).__name__}: {word}"
+    try:
+        check(drawn, Call(drawn, method))
+    except (ns.ModelError, ns.SolverError) as error:
+        return repr(error)
     return "right"
 
 
 @pytest.mark.parametrize(
     ("check", "method", "count"),
     [
-        (check_simulate, "default", 20),
+        (check_simulate, "default", 40),
         *((check_simulate, method, 8) for method in METHODS if method != "default"),
         (check_steady_state, "default", 50),
         (check_sensitivity, "default", 20),
         *((check_sensitivity, method, 8) for method in ("implicit", "explicit", "fixed step")),
     ],
 )
-def test_the_right_answer_a_warning_or_an_error(check, method, count):
+@pytest.mark.slow
+def test_the_right_answer_or_an_error(check, method, count):
     models = itertools.islice(models_for(check, method), count)
     outcomes = [outcome(check, drawn, method) for drawn in models]
     assert outcomes.count("right") >= LEAST_RIGHT * count, outcomes

@@ -39,8 +39,8 @@ def test_the_remedy_for_it_works():
         ({"parameters": {"k": 1, "half": 2}}, "'half' has no effect on 'k'.* out of parameters"),
         ({"parameters": {"spare": 2}}, "'spare' has no effect, since nothing"),
         ({"inputs": {"first": pd.Series([1, 2], [0, 1])}}, "'A' takes only its initial value"),
-        ({"dt": 0.1, "rtol": 1e-9}, "rtol and atol have no effect"),
-        ({"dt": 0.1, "atol": 1e-9}, "rtol and atol have no effect"),
+        ({"method": "strang", "dt": 0.1, "rtol": 1e-9}, "rtol and atol have no effect"),
+        ({"method": "strang", "dt": 0.1, "atol": 1e-9}, "rtol and atol have no effect"),
     ],
 )
 def test_what_has_no_effect_warns(options, complaint):
@@ -61,7 +61,9 @@ def test_values_that_agree_or_are_read_pass_in_silence():
     assert ns.simulate(DECAY, 1, parameters=dict(DECAY.parameters))[-1, 0] == pytest.approx(4, 1e-5)
     assert ns.simulate(DECAY, 1, parameters={"spare": 2}, observe=["A * spare"])[0, 0] == 16
     saturating = parse("A -> ; A / (1 + A) | A = 1")
-    assert ns.simulate(saturating, 1, dt=0.5, rtol=1e-9)[-1, 0] == pytest.approx(0.567143290, 1e-8)
+    assert ns.simulate(saturating, 1, method="strang", dt=0.5, rtol=1e-9)[-1, 0] == pytest.approx(
+        0.567143290, 1e-8
+    )
 
 
 @pytest.mark.parametrize("option", [{"flux": "limited"}, {"strategy": "single"}])
@@ -70,7 +72,7 @@ def test_the_options_of_a_graph_are_for_splitting(verb, option):
     system = ns.on_graph(DECAY, nx.path_graph(2), diffusion={"A": 1}, **option)
     with pytest.warns(UserWarning, match=f"the graph's {min(option)} can have no effect"):
         verb(system, 1)
-    ns.simulate(system, 1, dt=0.1)
+    ns.simulate(system, 1, method="strang", dt=0.1)
 
 
 def test_numbers_on_edges_that_are_not_the_weight():
@@ -125,11 +127,10 @@ def test_the_rates_of_a_sampled_state_are_in_the_models_units():
     assert state.item() == 1200 and model.rates(state) == pytest.approx([4.5])
 
 
-def test_a_state_that_does_not_say_all_warns():
+def test_a_state_brings_its_inputs_and_needs_its_time():
     driven = ns.simulate(TIMED, 1, inputs={"k": pd.Series([1, 2], [0, 1])})[-1]
-    with pytest.warns(ns.AccuracyWarning, match="'k' followed an input"):
-        TIMED.rates(driven)
-    with pytest.warns(ns.AccuracyWarning, match="this state has none"):
+    assert TIMED.rates(driven) == pytest.approx([4 * driven.sel(species="A").item(), 2])
+    with pytest.raises(ns.ModelError, match="time"):
         TIMED.rates(ns.simulate(TIMED, 1)[-1].drop_vars("time"))
     with pytest.warns(ns.AccuracyWarning, match="had its own 'k'"):
         ns.stepper(TIMED)(ns.simulate(TIMED, 1, parameters={"k": 3})[-1], 0.1)

@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from book import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
@@ -51,8 +50,8 @@ def test_labels_that_do_not_fit():
     assert make(pd.Series([1, 2]), species="AB") == make(pd.Series({"X1": 2, "X0": 1})) == [1, 2]
     with pytest.raises(ns.ModelError, match="initial lacks labels: 'B'"):
         make(pd.Series({"b": 1, "A": 2}), species="AB")
-    with pytest.warns(UserWarning, match="read by position"):
-        assert make(pd.Series({"b": 1, "a": 2}), species="AB") == [1, 2]
+    with pytest.raises(ns.ModelError, match="labelled 'b', 'a'"):
+        make(pd.Series({"b": 1, "a": 2}), species="AB")
     with pytest.raises(ns.ModelError, match="'A' more than once"):
         ns.simulate(DECAY, 1, initial=pd.Series([1, 2], ["A", "A"]))
 
@@ -168,29 +167,3 @@ def test_a_large_seed_replays(seed):
     first = ns.sample(DECAY, 1, seed=seed)
     assert int(first.attrs["seed"]) == seed
     xr.testing.assert_identical(ns.sample(DECAY, 1, seed=first.attrs["seed"]), first)
-
-
-def saved_by_scipy(path, names):
-    """A scan as earlier releases saved it: a name is in Latin-1 if it can be, and else in UTF-8."""
-    model = ns.parse(
-        f'A -> @ "{names[0]}" * "{names[1]}" \n A = 1 \n' + "\n".join(f'"{n}" = 1' for n in names)
-    )
-    result = ns.simulate(model, 1, parameters={name: [1.0, 2] for name in names})
-    wide = {name: name.encode().decode("latin1") for name in names if max(name) > "\xff"}
-    result.rename(wide).to_netcdf(path, engine="scipy")
-    return result
-
-
-def test_an_old_file_with_greek_names_opens(tmp_path):
-    result = saved_by_scipy(tmp_path / "old.nc", ["κ", "k"])
-    xr.testing.assert_identical(xr.load_dataarray(tmp_path / "old.nc"), result)
-
-
-@pytest.mark.parametrize("names", [["é", "k"], ["\N{MICRO SIGN}", "κ"]])
-def test_an_old_file_with_latin_names_opens_as_the_manual_says(tmp_path, names):
-    result = saved_by_scipy(tmp_path / "old.nc", names)
-    blocks = (ROOT / "CHANGELOG.md").read_text("utf-8").split("```")
-    recipe = {}
-    exec(next(b for b in blocks if "def load_old" in b).removeprefix("python"), recipe)
-    recipe["load_old"](tmp_path / "old.nc").to_netcdf(tmp_path / "new.nc")
-    xr.testing.assert_identical(xr.load_dataarray(tmp_path / "new.nc"), result)

@@ -95,6 +95,12 @@ def test_a_fit_is_prepared_once_and_gets_the_closed_form(monkeypatch):
         np.testing.assert_allclose(found[:, 0], end * np.exp(-k / 2 * found.time), 1e-6)
 
 
+def test_each_result_keeps_its_own_parameters():
+    model = ns.parse("A -> @ k \n A = 1 \n k = 1")
+    runs = [ns.simulate(model, 1, parameters=given) for given in ({"k": 2}, {"k": 3}, {})]
+    assert [model.rates(run[0]).item() for run in runs] == [2, 3, 1]
+
+
 def test_results_share_nothing_that_can_be_changed():
     model, times = parse("A -> B @ 1 | A = 1"), np.array([0.0, 1])
     for _ in range(3):

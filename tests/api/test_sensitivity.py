@@ -104,6 +104,7 @@ def test_a_given_value_no_longer_follows_its_definition():
 
 
 @pytest.mark.parametrize("effort", [30, 0], ids=["exact factors", "gmres"])
+@pytest.mark.slow
 def test_a_slow_leak_from_a_very_fast_equilibrium(effort, monkeypatch):
     monkeypatch.setattr("netsplit.implicit.solver.EFFORT", effort)
     model = parse("A <-> B @ on, off | B -> C @ k | on = 1e12 | off = 3e12 | k = 2 | A = 3")

@@ -80,7 +80,6 @@ def state_by_scipy(model, end):
     return solver.y
 
 
-@pytest.mark.filterwarnings("ignore:.*too small to follow:netsplit.AccuracyWarning")
 @settings(max_examples=25)
 @given(closed_networks(rates=(-1, 1)))
 def test_it_keeps_the_mass_and_is_where_scipy_ends(model):
@@ -259,10 +258,10 @@ def test_growth_is_named_before_the_wobble_of_a_trace(factor):
         ns.steady_state(model, parameters={"k1": factor * model.parameters["k1"]})
 
 
-def test_a_switch_without_end_that_shows_no_effect_warns():
+def test_a_switch_without_end_that_shows_no_effect_is_refused():
     model = parse("A -> @ 1 | -> A @ 2 | at mod(time, 7) > 3: n = 1 | n = 1")
-    with pytest.warns(ns.AccuracyWarning, match="the time switches a law or an event after that"):
-        assert ns.steady_state(model)[0] == pytest.approx(2, 1e-6)
+    with pytest.raises(ns.SolverError, match="switches"):
+        ns.steady_state(model)
 
 
 def test_traces_that_rise_on_the_rounding_of_a_law(corpus):

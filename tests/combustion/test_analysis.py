@@ -161,7 +161,7 @@ def test_an_equation_may_be_spelled_in_any_way():
     [
         (dict(wrt=["H + O2 <=> O + HO"]), r"Nearest names: 'H \+ O2 <=> O \+ OH'"),
         (dict(until="temperature > 1500"), "cannot be found with until"),
-        (dict(dt=1e-7), "cannot be found with method='strang'"),
+        (dict(method="strang", dt=1e-7), "cannot be found with method='strang'"),
         (dict(rtol=1e-10), "rtol must be at least"),
     ],
 )

@@ -38,7 +38,9 @@ def test_every_kind_of_rate(tmp_path):
         ns.load(tmp_path / "odd"), temperature=1500, composition={"H": 1, "O2": 9, "AR": 90}
     )
     np.testing.assert_allclose(
-        ns.simulate(cell, [0, 1e-6], dt=1e-9)[-1], ns.simulate(cell, [0, 1e-6])[-1], rtol=1e-4
+        ns.simulate(cell, [0, 1e-6], method="strang", dt=1e-9)[-1],
+        ns.simulate(cell, [0, 1e-6])[-1],
+        rtol=1e-4,
     )
 
 
@@ -83,6 +85,7 @@ def test_other_kinds_are_refused_by_name(tmp_path, reaction, complaint):
 
 @pytest.mark.parametrize("hold", ["volume", "pressure"])
 @pytest.mark.parametrize("name", CASES, ids=["hydrogen", "gri", "hexane"])
+@pytest.mark.slow
 def test_ignition(name, hold):
     temperature, pressure, composition, end = CASES[name]
     delay, final, gas = by_cantera(name, hold, *CASES[name])
@@ -160,7 +163,8 @@ def test_a_pair_of_high_order(tmp_path, equation):
     end = path.time[moved > 0.6 * moved[-1]][0].item()
     steps = end / np.array([16, 32, 64])
     errors = [
-        abs(ns.simulate(cell, [0, end], dt=dt)[-1] - path.sel(time=end)).max() for dt in steps
+        abs(ns.simulate(cell, [0, end], method="strang", dt=dt)[-1] - path.sel(time=end)).max()
+        for dt in steps
     ]
     assert fitted_order(steps, errors) == pytest.approx(2, abs=0.15)
 

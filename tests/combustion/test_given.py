@@ -1,5 +1,7 @@
-"""What a mechanism's file and a reactor's arguments say takes effect, or warns, or is refused."""
+"""What a mechanism's file and a reactor's arguments say takes effect, or is refused."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import cantera as ct
@@ -35,7 +37,7 @@ def test_rate_multipliers_on_every_kind_of_rate(saved, factors):
 @pytest.mark.parametrize(
     ("parts", "complaint"),
     [
-        ({"phase": ", rate-multipliers: {1: 2}"}, "multiplier is for no reaction"),
+        ({"phase": ", rate-multipliers: {1: 2}"}, "multiplier 1 is for no reaction"),
         ({"phase": ", rate-multiplier: {0: 2}"}, "'rate-multiplier' has no effect"),
         ({"reactions": BRANCHING % ", Troe: {A: 0.7}"}, "'Troe' has no effect"),
         ({"reactions": BRANCHING % ", order: {H: 2}"}, "'order' has no effect"),
@@ -43,12 +45,12 @@ def test_rate_multipliers_on_every_kind_of_rate(saved, factors):
             {
                 "reactions": f"- {{equation: 2 O (+M) <=> O2 (+M), type: falloff, {LIMITS}, troe: {{A: 1}}}}"
             },
-            r"'troe' has no effect .*\(2 O \(\+M\) <=> O2",
+            r"'troe' has no effect .*\s+2 O \(\+M\) <=> O2",
         ),
     ],
 )
-def test_keys_that_cantera_passes_over(saved, parts, complaint):
-    with pytest.warns(UserWarning, match=complaint):
+def test_keys_that_cantera_passes_over_are_refused(saved, parts, complaint):
+    with pytest.raises(ns.ModelError, match=complaint):
         ns.load(saved(**parts))
 
 
@@ -94,8 +96,12 @@ def test_an_import_from_beside_the_file(tmp_path, folder, name):
 
 def test_a_phase_with_no_reactions(tmp_path):
     (tmp_path / "gas").write_text(PHASE.replace("kinetics: gas, ", "") + BRANCHING % "")
-    with pytest.warns(UserWarning, match="the phase has no kinetics"):
-        mechanism = ns.load(tmp_path / "gas")
+    with pytest.raises(ns.ModelError, match="no kinetics"):
+        ns.load(tmp_path / "gas")
+
+
+def test_a_gas_that_cannot_react_is_not_at_equilibrium(saved):
+    mechanism = ns.load(saved())
     with pytest.warns(ns.AccuracyWarning, match="no reaction of the mechanism can start"):
         ns.steady_state(ns.reactor(mechanism, temperature=1000, composition=AIR))
 
@@ -178,3 +184,54 @@ def test_a_gas_that_only_relaxes_has_not_ignited():
     )
     burnt = ns.reactor(mechanism, composition=ns.simulate(cell, 0.02)[-1])
     assert np.isnan(ns.ignition_delay(ns.simulate(burnt, 1)))
+
+
+@pytest.mark.parametrize("key", ["extensions", '"\\x65xtensions"', "? extensions\n"])
+@pytest.mark.parametrize("name", ["data.yaml", "data.txt", "below/data.yaml"])
+def test_extensions_in_an_imported_file_run_no_code(tmp_path, monkeypatch, key, name):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "own_rates.py").write_text("")
+    (tmp_path / "below").mkdir()
+    (tmp_path / name).write_text(f"{key}: [{{type: python, name: own_rates}}]\n{H2O2.read_text()}")
+    (tmp_path / "gas.yaml").write_text(PHASE.replace("h2o2.yaml", name) + BRANCHING % "")
+    with pytest.raises(ns.ModelError, match=f"{name}: extensions run code"):
+        ns.load(tmp_path / "gas.yaml")
+    assert "own_rates" not in sys.modules
+
+
+def test_a_file_that_is_edited_is_read_again(saved):
+    for factor in 1, 2, 3:
+        path = saved(reactions=BRANCHING.replace("3e14", f"{factor}e14") % "")
+        assert_rates_agree(ns.load(path), ct.Solution(yaml=path.read_text()))
+
+
+@pytest.mark.slow
+def test_loading_in_a_loop_takes_no_more_memory():
+    code = """import psutil, netsplit as ns
+for count in 5, 30:
+    for _ in range(count):
+        ns.load("gri30.yaml")
+    print(psutil.Process().memory_info().rss)"""
+    before, after = map(int, subprocess.check_output([sys.executable, "-c", code]).split())
+    assert after - before < 10e6  # each of Cantera's objects that stayed would be 0.8 MB
+
+
+def test_a_negative_sum_of_plog_rates_names_its_reaction(saved):
+    # The terms add up to 1e6 (T - 2200) (T - 3000), which is positive wherever Cantera tries it.
+    terms = "{P: 1 atm, A: 6.6e12, b: 0, Ea: 0}, {P: 1 atm, A: -5.2e9, b: 1, Ea: 0}"
+    terms += ", {P: 1 atm, A: 1e6, b: 2, Ea: 0}, {P: 100 atm, A: 1e12, b: 0, Ea: 0}"
+    form = f"type: pressure-dependent-Arrhenius, rate-constants: [{terms}]"
+    path = saved(reactions=f"- {{equation: H2 + O => H + OH, {form}}}")
+    mechanism, gas = ns.load(path), ct.Solution(path)
+    complaint = "PLOG rates of 'H2 . O -> H . OH.* negative sum at 2500 K"
+    for pressure in 1e4, 101325, 1e6:
+        gas.TPX = 2500, pressure, "H2:1, O:1, AR:8"
+        state = np.append(1e3 * gas.concentrations, gas.T)
+        cell = ns.reactor(mechanism, temperature=gas.T, pressure=gas.P, composition="H2:1, O:1")
+        with pytest.raises(ns.SolverError, match=complaint):
+            ns.simulate(cell, 1e-6)
+        with pytest.raises(ns.ModelError, match=complaint):
+            mechanism.rates(state)
+    gas.TP = 2000, 1e6
+    found = mechanism.rates(np.append(1e3 * gas.concentrations, gas.T))
+    assert found == pytest.approx(1e3 * gas.net_rates_of_progress)

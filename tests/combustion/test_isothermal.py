@@ -31,7 +31,7 @@ def cell(hold, temperature=1200):
     ("options", "error"),
     [
         ({}, 1e-4),
-        ({"dt": 2e-9}, 1e-3),
+        ({"method": "strang", "dt": 2e-9}, 1e-3),
         ({"method": "lie", "dt": 1e-9}, 3e-2),
         ({"method": "strang", "rtol": 1e-4}, 1e-2),
     ],

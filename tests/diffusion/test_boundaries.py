@@ -38,10 +38,10 @@ def binding_by_scipy(times):
     [
         ({}, 1e-5),
         ({"method": "strang"}, 1e-5),
-        ({"dt": 0.0025}, 1e-4),
+        ({"method": "strang", "dt": 0.0025}, 1e-4),
         ({"method": "lie", "dt": 5e-4}, 3e-3),
         ({"threads": 2}, 1e-5),
-        ({"dt": 0.0025, "threads": 2}, 1e-4),
+        ({"method": "strang", "dt": 0.0025, "threads": 2}, 1e-4),
     ],
     ids=str,
 )
@@ -55,7 +55,7 @@ def test_every_method_holds_them(options, error):
 
 def test_strang_keeps_its_order():
     system = ns.on_graph(BINDING, PATH, diffusion={"A": 1, "C": 0.2}, fixed=ENDS)
-    runs = (ns.simulate(system, [0, 2], dt=dt, rtol=1e-9) for dt in (0.04, 0.02))
+    runs = (ns.simulate(system, [0, 2], method="strang", dt=dt, rtol=1e-9) for dt in (0.04, 0.02))
     coarse, fine = (abs(run - binding_by_scipy([0, 2])).max() for run in runs)
     assert coarse / fine == pytest.approx(4, rel=0.1)
 

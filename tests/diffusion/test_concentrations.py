@@ -18,7 +18,7 @@ def test_equal_concentrations_stay(options):
     np.testing.assert_allclose(ns.simulate(PAIR, 10, parameters={"v": [1, 3]}, **options), 1, 1e-12)
 
 
-@pytest.mark.parametrize("options", [{}, {"dt": 1e-3}, {"threads": 2}])
+@pytest.mark.parametrize("options", [{}, {"method": "strang", "dt": 1e-3}, {"threads": 2}])
 @pytest.mark.parametrize("others", [0, 9])
 def test_each_species_and_member_has_its_own_sizes(options, others):
     names = "".join(f"X{i}, " for i in range(others))
@@ -46,7 +46,7 @@ def test_sizes_that_cannot_be_followed():
     with pytest.raises(ns.ModelError, match="'A' on node 1 diffuses, so its compartment"):
         ns.simulate(PAIR, 1, parameters={"v": [1, 0]})
     growing = ns.parse("species: A in v \n v' = A \n v = 1 \n A = 1")
-    with pytest.warns(ns.AccuracyWarning, match="as if 'v' kept"):
+    with pytest.raises(ns.ModelError, match="same factor"):
         ns.simulate(ns.on_graph(growing, nx.path_graph(2), diffusion={"A": 1}), 1)
 
 

@@ -30,6 +30,7 @@ def laplacian(system):
 
 
 @pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.slow
 def test_against_scipy_in_few_steps(name):
     """Sweeps alone need steps so short that diffusion crosses a few nodes, and so over 10,000."""
     system = ns.on_graph(BINDING, GRAPHS[name], diffusion={"A": 1, "B": 0.1})

@@ -116,6 +116,7 @@ def test_mass_is_kept_and_nothing_is_negative(seed, directed, rate, options, flu
 
 
 @pytest.mark.parametrize("scale", [1, 1e-3])
+@pytest.mark.slow
 def test_the_default_with_stiff_chemistry_and_hubs(scale):
     graph = nx.barabasi_albert_graph(11, 3, seed=0)
     model = ns.examples.p53()
@@ -132,7 +133,7 @@ def test_the_default_with_stiff_chemistry_and_hubs(scale):
     assert relative_error(found[-1], by_scipy(model, graph, diffusion, start, 1000)) < 1e-5
 
 
-@pytest.mark.parametrize("options", [{}, {"dt": 0.002}])
+@pytest.mark.parametrize("options", [{}, {"method": "strang", "dt": 0.002}])
 @pytest.mark.parametrize("law", ["@ beta", "; beta * S * I * (1 + 0 * R)"])
 def test_parameters_by_node_and_scans(options, law):
     graph, beta, diffusion = nx.path_graph(11), np.linspace(0.2, 2, 11), {"I": 0.3}
@@ -158,7 +159,7 @@ def test_values_below_zero_diffuse():
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"dt": 0.1}])
+@pytest.mark.parametrize("options", [{}, {"method": "strang", "dt": 0.1}])
 def test_threads_change_nothing(options):
     system = ns.on_graph(
         ns.examples.brusselator(), nx.barabasi_albert_graph(3001, 3, seed=0), diffusion={"X3": 0.3}
@@ -269,11 +270,13 @@ def test_adaptive_splitting_sees_a_reaction_outrun_diffusion(dose):
 
 
 def test_fast_diffusion_beside_a_slow_reaction_is_no_cause_for_doubt():
-    found = ns.simulate(two_nodes("A -> B @ 1", 1000), 1, initial={"A": [1, 0]}, dt=0.01)
+    found = ns.simulate(
+        two_nodes("A -> B @ 1", 1000), 1, initial={"A": [1, 0]}, method="strang", dt=0.01
+    )
     np.testing.assert_allclose(found.sel(species="A")[-1], np.exp(-1) / 2, 1e-4)
 
 
 def test_one_way_edges_that_are_too_fast_for_the_step_warn():
     fork = ns.on_graph(ns.parse("A -> @ 0"), nx.DiGraph([(0, 1), (0, 2)]), diffusion={"A": 1000})
     with pytest.warns(UserWarning, match="one-way edges take 'A' on node 0 away faster"):
-        ns.simulate(fork, 1, initial={"A": {0: 1}}, dt=0.01)
+        ns.simulate(fork, 1, initial={"A": {0: 1}}, method="strang", dt=0.01)

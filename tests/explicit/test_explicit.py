@@ -204,5 +204,3 @@ def test_other_laws_are_refused_by_name_and_taken_by_the_default(text):
     with pytest.raises(ns.ModelError, match="method='explicit' takes only well-mixed mass action"):
         explicitly(text + " | A = 1", 1)
     assert ns.simulate(parse(f"{text} | A = 1 | {IDLE}"), 1).attrs["solver"].startswith("bdf")
-    with pytest.raises(ns.ModelError, match="dt is for 'lie' and 'strang'"):
-        explicitly("A -> @ 1", 1, dt=0.1)

@@ -137,7 +137,9 @@ def test_blow_up(options, reaction, blow_up):
 def test_a_pulse_is_not_stepped_over(solve, law, total):
     text = f"-> A ; {law}"
     assert solve(text, [0, 1000])[-1, 0] == pytest.approx(total, rel=1e-4)
-    assert ns.simulate(ns.parse(text), [0, 1000], dt=300)[-1, 0] == pytest.approx(total, rel=1e-4)
+    assert ns.simulate(ns.parse(text), [0, 1000], method="strang", dt=300)[-1, 0] == pytest.approx(
+        total, rel=1e-4
+    )
 
 
 def test_a_law_that_would_chatter_comes_to_rest():

@@ -51,4 +51,6 @@ def test_models_are_immutable_and_show_a_short_escaped_table():
 def test_mass_action_is_recognised(law):
     model = ns.parse(f"A + B -> C ; {law} \n f := k * A * B \n k = 1e12 \n A = 1 \n B = 1")
     assert kinetics_of(model).elementary().all()
-    assert ns.simulate(model, [0, 1], dt=1)[-1, 0] == pytest.approx(1 / (1 + 1e12), rel=1e-13)
+    assert ns.simulate(model, [0, 1], method="strang", dt=1)[-1, 0] == pytest.approx(
+        1 / (1 + 1e12), rel=1e-13
+    )

@@ -87,7 +87,53 @@ def test_refusals(load, tmp_path, monkeypatch, data, complaint):
         load(data)
 
 
-def test_an_experiment_that_changes_the_model_is_not_ignored_in_silence(load):
-    changed = SEDML.replace("/>", '><changeAttribute newValue="2"/></model>')
-    with pytest.warns(UserWarning, match="changes that x.sedml makes"):
-        assert load(archive({"a.xml": A, "x.sedml": changed})).initial["A"] == 1
+DECAY = ns.parse("A -> ; k * A \n A = 1 \n k = 1").to_sbml()
+RATE = "/sbml:sbml/sbml:model/sbml:listOfParameters/sbml:parameter[@id='k']/@value"
+AMOUNT = "/sbml:sbml/sbml:model/sbml:listOfSpecies/sbml:species[@id='A']/@initialAmount"
+
+
+def change(target, value):
+    return f'<changeAttribute target="{target}" newValue="{value}"/>'
+
+
+def experiment(*changes, chained=False):
+    """An archive with a model for each list of changes. Each is run, or the last of a chain."""
+    sources = ["a.xml", *(f"#m{i}" if chained else "a.xml" for i in range(len(changes)))]
+    models = "".join(
+        f'<model id="m{i}" source="{sources[i]}"><listOfChanges>{own}</listOfChanges></model>'
+        for i, own in enumerate(changes)
+    )
+    tasks = f'<task modelReference="m{len(changes) - 1}"/>' * chained
+    text = f"<sedML><listOfModels>{models}</listOfModels><listOfTasks>{tasks}</listOfTasks></sedML>"
+    return archive({"a.xml": DECAY, "x.sedml": text})
+
+
+@pytest.mark.parametrize(
+    ("data", "amount", "rate"),
+    [
+        (experiment(""), 1, 1),
+        (experiment(change(RATE, 2)), 1, 2),
+        (experiment(change(RATE, 2) + change(AMOUNT, 5) + change(RATE, 3)), 5, 3),
+        (experiment(change(RATE, 2), change(RATE, 2)), 1, 2),
+        (experiment(change(RATE, 2), change(AMOUNT, 5), chained=True), 5, 2),
+    ],
+    ids=range(5),
+)
+def test_the_changes_of_an_experiment_apply(load, data, amount, rate):
+    assert ns.simulate(load(data), 1)[-1, 0] == pytest.approx(amount * np.exp(-rate), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("data", "complaint"),
+    [
+        (experiment(change(RATE.replace("'k'", "'q'"), 2)), "'q'.* cannot be applied"),
+        (experiment(change("k", 2)), "cannot be applied"),
+        (experiment(change(RATE, "fast")), "a.xml"),
+        (experiment(f'<computeChange target="{RATE}"/>'), "computeChange, which cannot be"),
+        (experiment(change(RATE, 2), change(RATE, 3)), "different"),
+    ],
+    ids=range(5),
+)
+def test_changes_that_cannot_be_applied_are_refused(load, data, complaint):
+    with pytest.raises(ns.ModelError, match=complaint):
+        load(data)

@@ -190,5 +190,24 @@ def test_the_largest_networks_against_cvode(corpus, name, end, atol):
 def test_strang_converges_on_egfr(corpus):
     model = ns.load(corpus / "bionetgen/large/egfr_net.net")
     expected, steps = MassAction(model).solve([0, 10], rtol=1e-10)[-1], [0.01, 0.005, 0.0025]
-    errors = [relative_error(ns.simulate(model, [0, 10], dt=dt)[-1], expected) for dt in steps]
+    errors = [
+        relative_error(ns.simulate(model, [0, 10], method="strang", dt=dt)[-1], expected)
+        for dt in steps
+    ]
     assert fitted_order(steps, errors) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["radius", "volume"])
+def test_a_volume_that_the_rates_hold_as_a_number_cannot_be_changed(tmp_path, name):
+    blocks = {
+        "parameters": "1 radius 2\n2 volume radius^3\n3 k 4",
+        "compartments": "cell 3 volume",
+        "species": "1 @cell::A() 1",
+        "reactions": "1 1,1 0 0.125*k",
+    }
+    text = "".join(f"begin {block}\n{rows}\nend {block}\n" for block, rows in blocks.items())
+    (tmp_path / "cell.net").write_text(text)
+    model = ns.load(tmp_path / "cell.net")
+    with pytest.raises(ns.ModelError, match=name):
+        ns.simulate(model, 1, parameters={name: [1, 2]})
+    assert ns.simulate(model, 1, parameters={"k": 8})[-1, 0] == pytest.approx(1 / 3, 1e-5)

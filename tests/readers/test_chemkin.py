@@ -189,13 +189,34 @@ def test_nine_coefficients(tmp_path):
 def test_all_that_is_forgiven_is_in_one_warning(load, cantera, thermo):
     text = "Reactions of hydrogen\n" + HEAD.replace("N2", "N2 OH h2o") + REACTIONS + "The end"
     text = text.replace("H+H+H2", "======\nthree bodies\nH+H+H2")
-    text = text.replace("-0.6 0", "-0.6 0\nAR/2/").replace("AR/0.5/", "AR/7/ AR/0.5/")
     with pytest.warns(UserWarning) as said:
         model = load(text, thermo + thermo.replace("E+00", "E+01"))
     assert_rates_agree(model, cantera(HEAD + REACTIONS))
     (message,) = (str(warning.message) for warning in said)
-    for part in "stray", "again (OH, h2o)", "the first is used", "last is used (AR", "no use for":
+    for part in "stray", "again (OH, h2o)", "the first is used":
         assert part in message
+
+
+@pytest.mark.parametrize(
+    ("clean", "slip", "complaint"),
+    [
+        ("-0.6 0", "-0.6 0\nAR/2/", "AR stands below it, but has no effect"),
+        ("AR/0.5/", "AR/7/ AR/0.5/", "another value for AR"),
+    ],
+)
+def test_data_of_a_reaction_is_never_passed_over(load, thermo, clean, slip, complaint):
+    with pytest.raises(ns.ModelError, match=rf"line \d+: .*{complaint}"):
+        load(HEAD + REACTIONS.replace(clean, slip), thermo)
+
+
+@pytest.mark.parametrize("formula", ["H 1400O 700", "H 1400", "O   2H 1000", "H10O22    O   1"])
+def test_a_formula_that_overruns_its_columns_is_refused(load, thermo, formula):
+    line = re.search(r"(?m)^H2O2 .*", thermo)[0]
+    wide = thermo.replace(line, f"{line[:24]}{formula:20}{line[44:]}")
+    with pytest.raises(
+        ns.ModelError, match=r"line \d+: the formula .* does not keep to its columns"
+    ):
+        load(HEAD + "REACTIONS\nH+H+H2=H2+H2 9.0E16 -0.6 0\nEND", wide)
 
 
 def test_orders_and_rates_of_the_reverse(load, cantera):

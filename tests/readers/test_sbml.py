@@ -48,7 +48,7 @@ def load(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_law_gives_amount_per_time_and_mass_action_is_exact(load, encoding):
     model = load(document(reaction("R", "S", "P", "1 * S")), encoding)
-    found = ns.simulate(model, [0, 3], dt=3, observe=["S", "S * cell", "R"])[-1]
+    found = ns.simulate(model, [0, 3], method="strang", dt=3, observe=["S", "S * cell", "R"])[-1]
     np.testing.assert_allclose(found, np.array([10, 20, 10]) * np.exp(-1.5), rtol=1e-13)
     assert ns.sample(model, 1, size=1)[0, 0, 0] == 20
     assert ns.sample(model, 1, initial={"S": 7}, size=1)[0, 0, 0] == 7

@@ -147,10 +147,7 @@ def test_long_sums_and_chains_are_within_the_limits():
 @pytest.mark.parametrize(
     "data",
     [
-        *(
-            CLEAN.encode(code)
-            for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-        ),
+        *(CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-32", "cp1252")),
         *(CLEAN.replace("\n", end).encode() for end in ("\r\n", "\r", "\n\n \n")),
         *(CLEAN.replace(" ", space).encode() for space in ("\t", "\xa0", "\u202f")),
         CLEAN.replace("<->", "⇌").replace("->", "→").replace("-", "−").encode(),
@@ -234,3 +231,9 @@ def test_any_text_gives_a_model_or_a_model_error(text):
 def test_a_backslash_in_a_name_is_kept(typed, name):
     model = ns.parse(f'"{typed}" -> @ 1 \n "{typed}" = 2')
     assert model.initial == {name: 2} == ns.parse(model.to_text()).initial
+
+
+@pytest.mark.parametrize("code", ["utf-16-le", "utf-16-be", "cp1251", "koi8-r"])
+def test_an_encoding_can_be_named(tmp_path, code):
+    (tmp_path / "model").write_text("вода -> @ 1 \n вода = 2", code)
+    assert ns.load(tmp_path / "model", encoding=code).initial == {"вода": 2}

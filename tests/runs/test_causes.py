@@ -19,7 +19,7 @@ NO_NUMBER = re.escape("is not a finite number: in 'A -> B ; A / (A + B)', A / (A
     "call",
     [
         lambda: ns.simulate(SHARE, 1),
-        lambda: ns.simulate(SHARE, 1, dt=0.1, observe=["B"]),
+        lambda: ns.simulate(SHARE, 1, method="strang", dt=0.1, observe=["B"]),
         lambda: ns.simulate(SHARE, 1, initial={"A": [1, 1, 0, 2]}),
         lambda: ns.steady_state(SHARE),
         lambda: ns.sensitivity(SHARE, 1, "A"),
@@ -67,7 +67,7 @@ def test_a_propensity_that_is_not_a_number(method):
 
 @pytest.mark.parametrize("law", ["1 / (1 - time)", "1 / (1 - time)^2", "tan(time)"])
 def test_a_rate_that_is_infinite_on_the_way(law):
-    with pytest.warns(ns.AccuracyWarning, match="is infinite at time 1"):
+    with pytest.raises(ns.SolverError, match="at time 1.* is infinite"):
         ns.simulate(parse(f"x' = {law}"), 3)
 
 
@@ -112,7 +112,7 @@ def test_steps_that_such_a_time_cannot_take():
 
 def test_random_events_far_from_zero():
     assert ns.sample(parse("-> A @ 4e6"), UNIX, seed=0)[-1].item() == pytest.approx(4e6, abs=1e4)
-    with pytest.warns(ns.AccuracyWarning, match="rounded to 2.4e-07"):
+    with pytest.raises(ns.SolverError, match="2.4e-07"):
         ns.sample(parse("-> A @ 4e6 | at time > 2e9: A = 0"), UNIX, seed=0)
 
 

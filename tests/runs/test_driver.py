@@ -18,7 +18,7 @@ DECAY = ns.parse("A -> B @ k * q \n total := A + B \n k = 1 \n q = 1 \n A = 10 *
 @pytest.mark.parametrize(
     "run",
     [
-        lambda end: ns.simulate(DECAY, end, dt=1e-3),
+        lambda end: ns.simulate(DECAY, end, method="strang", dt=1e-3),
         lambda end: ns.simulate(ns.parse("x' = v \n v' = -x \n x = 1"), end / 1e3, rtol=1e-10),
         lambda end: ns.sample(ns.parse("A <-> B @ 1, 1 \n A = 100"), end, runs=2),
     ],
@@ -64,7 +64,9 @@ def batches(**options):
     )
     return [
         ns.simulate(DECAY, 1, parameters={"k": np.linspace(1, 2, 21)}, **options),
-        ns.simulate(DECAY, 1, parameters={"k": np.linspace(1, 2, 9)}, dt=0.1, **options),
+        ns.simulate(
+            DECAY, 1, parameters={"k": np.linspace(1, 2, 9)}, method="strang", dt=0.1, **options
+        ),
         ns.simulate(cells, 1e-4, **options),
         ns.sample(DECAY, 1, runs=13, seed=5, parameters={"k": [1, 2]}, **options),
     ]
@@ -88,6 +90,7 @@ def test_threads_and_processes_give_the_same_numbers():
             assert_same(batches(executor=pool), expected)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker():
     from distributed import Client, LocalCluster
 

@@ -1,6 +1,5 @@
 """Small amounts that grow again."""
 
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
@@ -144,24 +143,25 @@ def test_a_species_that_is_always_small_keeps_its_digits(solve):
     np.testing.assert_allclose(found[:, 1], -1e-40 / 3 * np.expm1(-3 * found.time), rtol=1e-4)
 
 
-def test_beyond_reach_it_warns(solve):
-    with pytest.warns(ns.AccuracyWarning, match="'V' may be wrong by any factor"):
+def test_beyond_reach_it_refuses(solve):
+    with pytest.raises(ns.SolverError, match="cannot be followed: 'V'"):
         solve(lines("V -> 2 V @ 1 | V -> @ if(time < 400, 2, 0) | V = 1"), 800)
 
 
-def test_a_trace_under_the_rounding_of_other_terms_warns():
+def test_a_trace_under_the_rounding_of_other_terms_is_refused():
     text = "x' = (1 + y) - 1 - y + if(time < 60, -x, x) | y' = cos(time) | x = 1"
-    with pytest.warns(ns.AccuracyWarning, match="'x' may be wrong.*rounding of other terms"):
+    with pytest.raises(ns.SolverError, match="cannot be followed: 'x'"):
         ns.simulate(parse(text), 120)
 
 
-def test_it_warns_of_the_member_and_on_a_graph():
+def test_it_names_the_member_and_refuses_on_a_graph():
     model = parse("V -> 2 V @ 1 | V -> @ if(time < 40, d, 0) | V = 1 | d = 2")
-    with pytest.warns(ns.AccuracyWarning, match="for d = 20.0, 'V'"):
-        found = ns.simulate(model, 80, parameters={"d": [1, 2, 3, 20]})
+    with pytest.raises(ns.SolverError, match="d = 20.0.*'V'"):
+        ns.simulate(model, 80, parameters={"d": [1, 2, 3, 20]})
+    found = ns.simulate(model, 80, parameters={"d": [1, 2, 3]})
     np.testing.assert_allclose(found[-1, 0, :3], np.exp([40, 0, -40]), rtol=1e-4)
     pair = ns.on_graph(model, nx.path_graph(2), diffusion={})
-    with pytest.warns(ns.AccuracyWarning, match="'V'"):
+    with pytest.raises(ns.SolverError, match="'V'"):
         ns.simulate(pair, 400, parameters={"d": [2, 9]})
 
 
@@ -257,7 +257,7 @@ def test_what_can_multiply(text, traces, expected):
 @example(seed=53, way="alone")  # a species that is never more than a trace
 @example(seed=1307, way="alone")  # a rate of 1e17 at a late switch
 @example(seed=3662, way="graph")  # a seed that is wrong in the first steps
-def test_random_models_agree_or_warn(seed, way):
+def test_random_models_agree_or_are_refused(seed, way):
     drawn = RandomModel(seed)
     try:
         expected, system = drawn.solve(), drawn.model()
@@ -265,10 +265,10 @@ def test_random_models_agree_or_warn(seed, way):
         reject()
     if way == "graph":
         system = ns.on_graph(system, nx.path_graph(2), diffusion={"X0": 1})
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    try:
         found = ns.simulate(system, TIMES, parameters={"idle": range(4)} if way == "scan" else None)
-    if any(issubclass(warning.category, ns.AccuracyWarning) for warning in caught):
-        assert (abs(expected) < 1e-100).any()
+    except ns.SolverError as error:
+        assert "cannot be followed" in str(error) and (abs(expected) < 1e-100).any()
         return
     found = found.values.reshape(*expected.shape, -1)[..., 0] / drawn.scales
     floor = 1e-3 * np.maximum(expected.max(axis=0), 1e-100)

@@ -90,10 +90,10 @@ def test_a_run_goes_on_from_a_trough():
 
 
 @pytest.mark.parametrize("run", [ns.simulate, ns.sample])
-def test_a_state_that_lacks_species_says_so(run):
+def test_a_state_that_lacks_species_is_refused(run):
     model = ns.parse("A -> B @ 0 \n A = 1")
     for state in run(model, 1, observe=["B"])[-1], run(model, 1).sel(species="B")[-1]:
-        with pytest.warns(UserWarning, match="lacks 'A'"):
+        with pytest.raises(ns.ModelError, match="lacks 'A'"):
             run(model, 1, initial=state)
 
 
@@ -106,7 +106,7 @@ def test_observed_expressions_are_passed_over():
 
 def test_a_clock_that_is_set_back():
     last = ns.simulate(MODEL, 1)[-1]
-    with pytest.warns(UserWarning, match="from time 1.0, but this run starts at 0"):
+    with pytest.raises(ns.ModelError, match="from time 1.0, but this run starts at 0"):
         ns.simulate(MODEL, 1, initial=last)
     ns.simulate(MODEL, 1, initial=last.drop_vars("time"))
 

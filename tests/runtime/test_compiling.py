@@ -17,7 +17,11 @@ def test_new_models_compile_nothing():
     def run(i):
         laws = ["@ 1", f"; A / ({i + 1} + A)", "@ 2 + sin(time)"]
         model = ns.parse(f"A + {i % 3 + 1} B -> C{i} {laws[i % 3]} \n A = 3 \n B = 4")
-        return ns.simulate(model, 1), ns.simulate(model, 1, dt=0.1), ns.sample(model, 1)
+        return (
+            ns.simulate(model, 1),
+            ns.simulate(model, 1, method="strang", dt=0.1),
+            ns.sample(model, 1),
+        )
 
     for i in range(3):
         run(i)
@@ -50,6 +54,7 @@ def test_a_missing_internal_is_named_at_first_use():
     assert re.search("ImportError: netsplit needs.*lower_setattr_generic.*pip install", done.stderr)
 
 
+@pytest.mark.slow
 def test_the_shortcuts_are_not_needed(tmp_path):
     """A class that they extend is gone, as it might be from a later numba."""
     code = """import numba.core.codegen as codegen
@@ -79,6 +84,7 @@ def energy():
 ENERGY = pytest.approx(-40 * 8.314462618 * 298.15, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_costs_one_compilation(tmp_path):
     def run():
         done = python(FIND_ENERGY + "print(energy())", NUMBA_CACHE_DIR=str(tmp_path))
@@ -97,6 +103,7 @@ def test_a_damaged_cache_costs_one_compilation(tmp_path):
     assert not run()
 
 
+@pytest.mark.slow
 def test_of_processes_that_start_together_only_one_compiles(tmp_path):
     code = (
         FIND_ENERGY
@@ -111,6 +118,7 @@ with event.install_recorder("numba:compile") as recorder:
     assert np.count_nonzero(compilations) == 1
 
 
+@pytest.mark.slow
 def test_a_process_that_never_lets_go_of_a_kernel_only_delays_the_others(tmp_path):
     code = FIND_ENERGY + "ns.runtime.caching.LONGEST_WAIT = 0.1; print(energy())"
     python(code, NUMBA_CACHE_DIR=str(tmp_path))
@@ -131,6 +139,7 @@ print(energy())"""
 
 
 @pytest.mark.parametrize("delay", [0.02, 0.15, 0.4])
+@pytest.mark.slow
 def test_ctrl_c_in_the_first_compilation(tmp_path, delay):
     code = f"""import signal
 signal.signal(signal.SIGALRM, signal.default_int_handler)

@@ -50,7 +50,7 @@ def test_random_events():
 
 def test_events():
     model = ns.parse(CHAIN.format(2) + "\n at time >= 0.5: C = 0")
-    for options in {}, {"dt": 1e-2}:
+    for options in {}, {"method": "strang", "dt": 1e-2}:
         found = ns.simulate(model, 5, until="A < 100", **options)
         assert found.stopped_at == pytest.approx(np.log(10), rel=1e-6)
     assert ns.sample(model, 5, until="A < 100", method="leap", seed=0)[-1, 0] == 99
@@ -61,7 +61,7 @@ def test_a_gas():
     air = {"H2": 2, "O2": 1, "N2": 3.76}
     cell = ns.reactor(ns.examples.hydrogen(), temperature=1200, composition=air)
     with pytest.warns(ns.AccuracyWarning, match="compete"):  # the step is long for the radicals
-        split = ns.simulate(cell, 1e-3, dt=1e-6)
+        split = ns.simulate(cell, 1e-3, method="strang", dt=1e-6)
     for result in ns.simulate(cell, 1e-3), split:
         assert result.temperature[-1] == pytest.approx(2945.19, abs=0.05)
 

@@ -187,6 +187,8 @@ def test_lands_on_the_output_times():
 
 def test_amounts_below_zero_are_followed_or_refused():
     linear = ns.parse("A -> ; 1 \n A -> B ; A \n A = 1")
-    assert ns.simulate(linear, 3, dt=0.01)[-1, 0] == pytest.approx(2 * math.exp(-3) - 1, rel=1e-4)
+    assert ns.simulate(linear, 3, method="strang", dt=0.01)[-1, 0] == pytest.approx(
+        2 * math.exp(-3) - 1, rel=1e-4
+    )
     with pytest.raises(ns.SolverError, match="'A' below zero"):
-        ns.simulate(ns.parse("A -> ; 1 \n 2 A -> B @ 1 \n A = 1"), 3, dt=0.01)
+        ns.simulate(ns.parse("A -> ; 1 \n 2 A -> B @ 1 \n A = 1"), 3, method="strang", dt=0.01)

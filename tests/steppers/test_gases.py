@@ -116,7 +116,12 @@ def test_the_implicit_step():
 
 
 def test_it_is_the_sweep_of_simulate():
-    run = ns.simulate(ns.reactor(MECHANISM, temperature=1200, composition=AIR), [0, 6e-5], dt=1e-7)
+    run = ns.simulate(
+        ns.reactor(MECHANISM, temperature=1200, composition=AIR),
+        [0, 6e-5],
+        method="strang",
+        dt=1e-7,
+    )
     x = np.append(run[0], 1200)
     for _ in range(600):
         STEPS["strang"](x, 1e-7, out=x)

@@ -171,8 +171,8 @@ def test_a_bad_entry_is_named_and_nothing_is_lost(method, value):
             r"shape \(3, 4\).* 3 entries A, B, C; it may need to be transposed",
         ),
         (dict(x=1.0), r"shape \(\)"),
-        (dict(x=[[1, 2, 3], [1]]), "array of real numbers"),
-        (dict(x=np.ones(3, complex)), "array of real numbers"),
+        (dict(x=[[1, 2, 3], [1]]), "array of numbers"),
+        (dict(x=np.ones(3, complex)), "array of numbers"),
         (
             dict(x=pd.Series({"B": 1, "A": 0, "C": 0})),
             "labelled B, A, C, but must be in the order A, B, C",
@@ -278,7 +278,11 @@ def test_it_pickles_and_maps_over_blocks(method):
 def test_threads_change_nothing(size, cells):
     model, x = ns.examples.random_network(size), np.random.default_rng(0).random((cells, size))
     expected, step = ns.stepper(model, threads=1)(x, 0.1), ns.stepper(model, threads=3)
-    first = ns.simulate(model, [0, 0.1], initial=x[0], dt=0.1) if size < 10**4 else None
+    first = (
+        ns.simulate(model, [0, 0.1], initial=x[0], method="strang", dt=0.1)
+        if size < 10**4
+        else None
+    )
     if first is not None:
         np.testing.assert_allclose(expected[0], first[-1], 1e-11)
     with ThreadPoolExecutor(3) as pool:
@@ -303,7 +307,7 @@ def test_threads_work_after_a_fork():
 
 def test_the_warning_of_competition_gives_advice_that_its_caller_accepts():
     model = ns.parse("-> A @ 1 \n A -> B @ 1e6 \n A -> C @ 3e6")
-    with pytest.warns(ns.AccuracyWarning, match="or leave out dt$"):
-        ns.simulate(model, 1, dt=0.01)
+    with pytest.warns(ns.AccuracyWarning, match="or name no method and no partition$"):
+        ns.simulate(model, 1, method="strang", dt=0.01)
     with pytest.warns(ns.AccuracyWarning, match="or use method='implicit'$"):
         ns.stepper(model)([1, 0, 0], 0.01)

@@ -153,7 +153,7 @@ def test_the_books_njit_follows_an_edit(monkeypatch):
             r"constants\[0\] of 'couple' has the shape \(3,\).* 2 processes",
         ),
         (dict(constants=[[1, np.nan]]), "is nan for process 1"),
-        (dict(constants=["fast"]), "real numbers"),
+        (dict(constants=["fast"]), "array of numbers"),
     ],
 )
 def test_bad_processes(arguments, message):

@@ -99,6 +99,7 @@ def dimers(k):
         ),
     ],
 )
+@pytest.mark.slow
 def test_known_laws_with_the_power_to_see_two_percent(options, text, law):
     end = ns.sample(ns.parse(text), [0, 1], runs=40_000, seed=2, **options)[-1, 0]
     assert fit(end, law(1)) > 1e-4 and fit(end, law(1.02)) < 1e-6
@@ -114,6 +115,7 @@ def test_leaps_on_large_counts():
     np.testing.assert_allclose(found[-1].std("run"), means**0.5, rtol=0.06)
 
 
+@pytest.mark.slow
 def test_leap_follows_ssa_on_lac():
     model, times = ns.examples.lac(start=300), [300, 303]
     exact, leap = (

@@ -162,12 +162,9 @@ def test_a_scan_goes_on_from_its_state():
         ns.simulate(model, 1, initial={"next": 1}, parameters={"next": 2})
 
 
-def test_a_state_cannot_hold_an_event_that_waits():
+def test_a_state_holds_an_event_that_waits():
     model = parse("-> A @ 1 | at A > 1 after 2: A = A + 5")
-    first = ns.simulate(model, [0, 0.5, 2, 4])
-    with pytest.warns(ns.AccuracyWarning, match="waiting out its delay"):
-        ns.simulate(model, [2, 5], initial=first[2])
-    for state in first[1], first[3]:
+    for state in ns.simulate(model, [0, 0.5, 2, 4]):
         assert ns.simulate(model, [state.time, 5], initial=state)[-1, 0] == pytest.approx(10)
 
 

@@ -21,7 +21,9 @@ def noise(count):
     return pd.Series(random.random(count), np.cumsum(random.random(count)))
 
 
-@pytest.mark.parametrize("options", [{}, {"dt": 7}, {"initial": {"A": [0] * 4}}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "strang", "dt": 7}, {"initial": {"A": [0] * 4}}], ids=str
+)
 @pytest.mark.parametrize("count", [2, 5000])
 def test_no_accuracy_is_lost_at_corners(count, options):
     series = noise(count)
@@ -61,8 +63,7 @@ def test_what_follows_an_input():
     np.testing.assert_allclose(ns.simulate(model, 10, **options)[-1], [40, 20, 2.5], rtol=1e-6)
     first = ns.simulate(model, 5, parameters={"k": 1}, inputs=inputs)
     assert ns.simulate(model, [5, 10], initial=first[-1], inputs=inputs)[-1, 0] == pytest.approx(10)
-    with pytest.warns(UserWarning, match="'light' followed an input"):
-        ns.simulate(model, [5, 10], initial=first[-1])
+    assert ns.simulate(model, [5, 10], initial=first[-1])[-1, 0] == pytest.approx(10)
 
 
 def test_inputs_with_everything_else():

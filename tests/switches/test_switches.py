@@ -54,7 +54,7 @@ def test_any_window_at_any_scale(start, width, scale):
     assert end_of(text, 100, parameters=values).B == pytest.approx(10**width, rel=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"dt": 3}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"method": "strang", "dt": 3}], ids=str)
 def test_a_peak_that_just_passes_the_threshold(options):
     text = "A -> B @ 1 | B -> @ 1 | A = 1 | -> C ; B > 0.3678"
     up, down = (brentq(lambda t: t * np.exp(-t) - 0.3678, *ends) for ends in ((0, 1), (1, 2)))
@@ -174,7 +174,7 @@ def test_a_node_slides_on_what_diffuses_to_it():
     found = ns.simulate(system, [0, 2], parameters=values)[-1]
     np.testing.assert_allclose(found, [[4 - np.exp(-2), 3], [0, 1 + np.exp(-2)]], atol=5e-6)
     with pytest.raises(ns.ModelError, match="'M' slides along a threshold while it diffuses"):
-        ns.simulate(system, 2, parameters=values, dt=0.1)
+        ns.simulate(system, 2, parameters=values, method="strang", dt=0.1)
 
 
 def test_conditions_that_rest_near_their_thresholds_cost_little():

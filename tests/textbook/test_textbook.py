@@ -244,6 +244,7 @@ def test_hydrogen(hydrogen, pairs):
 
 
 @pytest.mark.parametrize("order", ["exact", "forward", "reversed"])
+@pytest.mark.slow
 def test_lac(order):
     grown = ns.examples.lac(start=300)
     start, random = np.asarray(grown.initial), np.random.default_rng(0)
@@ -270,6 +271,7 @@ def test_gillespie_counts_the_pairs_of_a_dimerisation():
     assert stats.binomtest(left.count(3), 3000, np.exp(-0.1 * 3 * 2)).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_threads():
     """In a process of its own, since numba's threads do not survive the forks of other tests."""
     code = """if True:
@@ -280,7 +282,7 @@ def test_threads():
         subsets, x = list(map(np.array, ns.partition(model))), np.asarray(model.initial)
         found = splitting.strang(x, 0.5, net, subsets, parallel.advance_in_parallel)
         assert np.array_equal(found, splitting.strang(x, 0.5, net, subsets))
-        np.testing.assert_allclose(ns.simulate(model, [0, 0.5], dt=0.5)[-1], found, rtol=1e-11)
+        np.testing.assert_allclose(ns.simulate(model, [0, 0.5], method="strang", dt=0.5)[-1], found, rtol=1e-11)
     """
     subprocess.run([sys.executable, "-c", code], check=True)
 
