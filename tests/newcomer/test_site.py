@@ -171,7 +171,7 @@ def test_each_name_of_the_api_page_leads_to_its_entry(page):
     assert unlinked == ["__version__"]
     page.get_by_role("link", name="on_graph(model, graph").click()
     entry = page.locator("dl:has(> dt:target)")
-    assert "strategy" in entry.locator("dd").first.inner_text()
+    assert "strategy" in entry.locator("> dd").inner_text()
 
 
 @pytest.mark.parametrize("name", ["ns.simulate", "ns.load", "ns.plots.graph", "on_graph"])
