@@ -5,7 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - python=3.11
-  - beautifulsoup4>=4.12.3
+  - beautifulsoup4>=4.13.4
   - cantera>=3.2
   - dask-core>=2024.7
   - distributed>=2024.7

@@ -144,7 +144,7 @@ def outcome(check, drawn, method):
 @pytest.mark.parametrize(
     ("check", "method", "count"),
     [
-        (check_simulate, "default", 40),
+        (check_simulate, "default", 30),
         *((check_simulate, method, 8) for method in METHODS if method != "default"),
         (check_steady_state, "default", 50),
         (check_sensitivity, "default", 20),

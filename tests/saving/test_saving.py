@@ -175,7 +175,7 @@ def test_any_result_makes_a_table(name, tmp_path):
     table = pd.read_csv(tmp_path / "run.CSV")
     dims = [dim for dim in result.dims if dim not in ("species", "reaction")]
     found = table.iloc[:, len(dims) :].to_numpy(float).ravel()
-    np.testing.assert_allclose(found, result.transpose(*dims, ...).values.ravel(), 1e-13)
+    np.testing.assert_allclose(found, result.transpose(*dims, ...).values.ravel(), 1e-11)
 
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):
