@@ -36,7 +36,6 @@ toc_object_entries = False  # each has a heading already
 maximum_signature_line_length = 80
 autodoc_typehints = "none"  # the docstrings give the types in a user's words
 autodoc_member_order = "bysource"
-autodoc_default_options = {"special-members": "__call__"}
 napoleon_use_ivar = True
 napoleon_use_param = False
 napoleon_use_rtype = False

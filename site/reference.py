@@ -42,6 +42,7 @@ def entry(module: str, name: str, title: str, underline: str = "-") -> str:
     if inspect.isclass(value):
         arguments = "()" if value in RETURNED else ""
         directive = f".. autoclass:: {module}.{name}{arguments}\n   :members:"
+        directive += "\n   :special-members: __call__"
     return f".. index:: ! {title}\n\n{title}\n{underline * len(title)}\n\n{directive}\n\n"
 
 
