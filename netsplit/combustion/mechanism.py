@@ -280,9 +280,7 @@ class Mechanism(Model):
         rows, factors, points = self._read_states(x)
         rates = rates_of_cells(self, rows).T
         for row in rows[np.isnan(rates).any(axis=0) & np.isfinite(rows).all(axis=1)][:1]:
-            pressure = GAS_CONSTANT * row[:-1].sum() * row[-1]
-            if cause := negative_plog(self, row[-1], pressure):
-                raise ModelError(cause)
+            self._refuse_negative_plog(row)
         if factors is not None:
             rates *= np.repeat(factors, [1 + one.reversible for one in self._reactions])[:, None]
         return rates[:, 0] if points is None else points.labelled(rates, self._reaction_labels())
@@ -298,10 +296,7 @@ class Mechanism(Model):
         rows, factors, points = self._read_states(x)
         if points is not None:
             points.require_one()
-        if cause := negative_plog(
-            self, rows[0, -1], GAS_CONSTANT * rows[0, :-1].sum() * rows[0, -1]
-        ):
-            raise ModelError(cause)
+        self._refuse_negative_plog(rows[0])
         return jacobian_of_cell(self if factors is None else self._times(factors), rows[0])
 
     def _read_states(self, x: State) -> tuple[np.ndarray, np.ndarray | None, Points | None]:
@@ -324,6 +319,12 @@ class Mechanism(Model):
                 )
             factors = self._factors(recorded)
         return rows.reshape(-1, rows.shape[-1]), factors, points
+
+    def _refuse_negative_plog(self, row: np.ndarray) -> None:
+        """In one state: the concentrations, and then the temperature."""
+        pressure = GAS_CONSTANT * row[:-1].sum() * row[-1]
+        if cause := negative_plog(self, row[-1], pressure):
+            raise ModelError(cause)
 
     def _factors(self, multipliers: str) -> np.ndarray:
         """On each reaction, from the text that a result holds."""

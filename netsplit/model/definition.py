@@ -51,9 +51,8 @@ class Event(NamedTuple):
     assignments: tuple[tuple[str, Expr], ...] = ()
     delay: Expr = 0.0
     priority: Expr | None = None
-    at_start: bool | None = (
-        None  # whether it fires if true at the start; None: if the time has just come
-    )
+    # Whether it fires if it is true at the start. With None it does if the time has just come.
+    at_start: bool | None = None
     persistent: bool = True  # whether it goes ahead if the condition turns false while it waits
     early: bool = False  # whether its values are those of the moment when it was triggered
     old_sizes: bool = False  # whether concentrations are set at the sizes from before it fires
@@ -194,7 +193,7 @@ class Definition:
         return _in_order(self.compartments | self.formulas)
 
     @functools.cached_property
-    def running_rank(self) -> dict[str, int]:
+    def _running_rank(self) -> dict[str, int]:
         return {name: place for place, name in enumerate(self.running_order)}
 
     @property
@@ -260,11 +259,15 @@ class Definition:
         places = range(matrix.indptr[j], matrix.indptr[j + 1])
         return {self.species[matrix.indices[p]]: float(matrix.data[p]) for p in places}
 
+    def formulas_of(self, tree: Expr) -> list[str]:
+        """Those that it reads, each after any that that one reads."""
+        needed = (name for name in self.needs([tree]) if name in self.formulas)
+        return sorted(needed, key=self._running_rank.__getitem__)
+
     def written_out(self, tree: Expr) -> Expr:
         """With the formulas that it reads in place of their names."""
-        needed = (name for name in self.needs([tree]) if name in self.formulas)
         meanings = dict[str, Expr]()
-        for name in sorted(needed, key=self.running_rank.__getitem__):
+        for name in self.formulas_of(tree):
             meanings[name] = substitute(self.formulas[name], meanings)
         return substitute(tree, meanings)
 

@@ -75,8 +75,7 @@ def _slope(
     definition: Definition, tree: Expr, values: Mapping[str, Value], seeds: Mapping[str, Value]
 ) -> Value:
     slopes = dict(seeds)
-    needed = (name for name in definition.needs([tree]) if name in definition.formulas)
-    for name in sorted(needed, key=definition.running_rank.__getitem__):
+    for name in definition.formulas_of(tree):
         slopes[name] = differentiate(definition.formulas[name], values, slopes)
     slope = differentiate(tree, values, slopes)
     if len(slopes) > len(seeds) and np.isnan(slope).any():  # a pole may lie in a formula

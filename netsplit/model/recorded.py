@@ -43,7 +43,7 @@ class Setup(NamedTuple):
 
     parameters: Mapping[str, float] = {}  # the plain numbers
     varied: tuple[str, ...] = ()  # the coordinates that hold the other parameters
-    inputs: tuple[Input, ...] = ()  # from before version 4 of the format, with no points
+    inputs: tuple[Input, ...] = ()  # they have no points in a result from before version 4
     delays: bool = False  # whether it has the coordinate `WAITING`
     counts: bool = False  # whether it has counts of molecules that are not its model's own units
     size: float | None = None  # the molecules in one unit

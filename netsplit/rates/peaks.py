@@ -46,10 +46,9 @@ def peaking(compiler: Compiler) -> list[int]:
         return np.full(2, np.nan)
 
     def is_broad(operation: int, argument: int) -> bool:
-        lines = [
-            line(own) for own in (*compiler.leading_to(argument), argument)
-        ]  # inner ones first
-        return bool(abs(lines[-1]).max() * _EXPONENTS[operation] < _FOLDS)
+        for inner in compiler.leading_to(argument):  # so that a long sum needs no deep recursion
+            line(inner)
+        return bool(abs(line(argument)).max() * _EXPONENTS[operation] < _FOLDS)
 
     compound = set[int]()  # more than a product of amounts, each once
     crossing = set[int]()  # can pass through zero
