@@ -33,6 +33,7 @@ class Additions(NamedTuple):
     inputs: tuple[Input, ...] = ()
     given: frozenset[str] = frozenset()  # the parameters that have values, and so follow no input
     ramps: frozenset[int] = frozenset()
+    wary: bool = False
     observed: tuple[Expr, ...] = ()  # if any, all that they do not depend on is fixed
 
     def apply(self, definition: Definition) -> Definition:
@@ -54,6 +55,7 @@ class Additions(NamedTuple):
             formulas=definition.formulas | formulas,
             until=self.until,
             ramps=self.ramps,
+            wary=self.wary,
         )
         for series in self.inputs:
             _refuse_negative_rates(driven, series)

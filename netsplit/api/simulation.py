@@ -149,6 +149,13 @@ class Simulation:
         warn_of_unused_options(subject, options.splits)
         return cls(prepared, times, batch, resources)
 
+    def __post_init__(self) -> None:
+        """Other values than the model's own may give a law a peak that must be looked for."""
+        old = self.prepared
+        if (peaks := old.system.program.peaks) and peaks.are_missed(self.batch.start):
+            additions = old.additions._replace(wary=True)
+            self.prepared = prepare(old.subject, additions, old.observe, old.options)
+
     @property
     def system(self) -> System:
         return self.prepared.system

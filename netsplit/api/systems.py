@@ -57,10 +57,12 @@ def describe(
     """`size` is the number of molecules to the unit of amount, if that is given."""
     if isinstance(subject, Reactor):
         return GasSystem(subject, additions.until)
-    if additions.until is not None or additions.inputs or additions.observed:
+    if additions.until is not None or additions.inputs or additions.observed or additions.wary:
         subject = _with_additions(subject, additions._replace(ramps=frozenset()))
     if additions.ramps:
-        subject = _with_additions(subject, Additions(additions.until, ramps=additions.ramps))
+        subject = _with_additions(
+            subject, Additions(additions.until, ramps=additions.ramps, wary=additions.wary)
+        )
     return _described(subject if size is None else _resized(subject, size), counting)
 
 

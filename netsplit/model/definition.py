@@ -128,9 +128,10 @@ class Definition:
     # The reaction, or the first of the pair, that each name stands for. It is a formula too, if it is read.
     named: dict[str, int] = field(default_factory=dict)
     unset: tuple[str, ...] = ()  # the species that a text gives no value
-    # These two belong to a run, and to no model that a user holds.
+    # These three belong to a run, and to no model that a user holds.
     until: Expr | None = None
     ramps: frozenset[int] = frozenset()  # the switches that the state slides along, by number
+    wary: bool = False  # whether to look for all the peaks that any values could give its laws
 
     def __post_init__(self) -> None:
         arrays = [self.factors, self.law_of, self.initial, self.fixed, self.pairs]

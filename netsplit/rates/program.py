@@ -12,7 +12,7 @@ from ..model.expressions import Expr, symbols
 from ..model.start_values import StartValues
 from . import laws as op
 from .compiler import LAWS, PLAIN, TRIGGERS, Compiler
-from .peaks import peaking
+from .peaks import Peaks
 from .ramps import Ramps
 from .readouts import Readout, strided
 
@@ -51,7 +51,8 @@ class Program:
         self.one = compiler.one
         self.clock = compiler.clock
         outputs = compiler.registers(trees, PLAIN if counting else LAWS)
-        self.peaking = [] if counting else peaking(compiler)
+        self.peaks = None if counting else Peaks(compiler)
+        self.peaking = self.peaks.results if self.peaks else []
         self.ramps = None
         if definition.ramps and not bare:
             holds = list(compiler.holds.values())

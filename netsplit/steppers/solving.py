@@ -54,11 +54,12 @@ class Solving:
         simulation = Simulation(self.prepared, times, batch, Resources(self.threads, False, None))
         job = simulation.job()
         if self.partition is None:
-            run = simulation.begin(job, self.prepared.solver(batch, job))
+            run = simulation.begin(job, simulation.prepared.solver(batch, job))
         else:
             states.refuse_negative_rates(batch)
             longest = float(np.diff(times).max())
             fixed = job._replace(dt=longest, longest=longest, marks=job.marks[:, :0], tightest=1.0)
+            simulation.prepared = self.prepared  # a fixed step looks for no peak
             run = simulation.begin(fixed, self.splitting(longest))
         job = simulation.solve(run).job
         if job.reports["status"].any():

@@ -77,6 +77,33 @@ def test_steady_states_and_sensitivities_see_it():
     assert slope == pytest.approx(UNFOLDED, 1e-4)
 
 
+@pytest.mark.parametrize(
+    ("law", "broad", "sharp", "exact"),
+    [
+        ("1 / (1 + (59 / T)^p) / (1 + (T / 60)^p)", 2, 200, "1 / (1 + (59 / T)^n) / (1 + (T / 60)^n)"),
+        ("tanh(p * (T - 59)) - tanh(p * (T - 60))", 0.01, 9, "tanh(9 * (T - 59)) - tanh(9 * (T - 60))"),
+        ("1 / (1 + (5 * (T + p))^8)", 60, -60, "1 / (1 + (5 * (T - 60))^8)"),
+    ],
+)  # fmt: skip
+def test_a_peak_that_only_the_values_of_a_call_make(law, broad, sharp, exact):
+    area = quad(PEAKS[exact], 20, 100, points=np.linspace(55, 65, 41), limit=500, epsabs=1e-12)[0]
+    model = parse(f"{RAMP} -> U @ {law} | p = {broad}")
+    assert not describe(model, False).program.switched
+    alone, scan = (
+        ns.simulate(model, [0, 80], parameters={"p": p}) for p in (sharp, [broad, sharp])
+    )
+    step = ns.stepper(model, method="implicit")([20, 0], 80, parameters={"p": sharp})
+    slopes = ns.sensitivity(model, [0, 80], ["T"], parameters={"p": sharp})
+    found = [run.sel(species="U")[-1].values.flat[-1] for run in (alone, scan, slopes.value)]
+    np.testing.assert_allclose([*found, step[1]], area, 2e-5)
+
+
+def test_a_peak_that_only_a_distant_start_makes_narrow():
+    model = parse("T' = 1 | T = 0 | -> U @ 1 / (1 + exp(T)) / (1 + exp(-T))")
+    found = ns.simulate(model, [0, 1400], initial={"T": -700})
+    assert found.sel(species="U")[-1] == pytest.approx(1, 2e-5)
+
+
 def test_a_state_that_turns_round_within_a_step():
     """It is a parabola, which a solver follows exactly in steps of any length."""
     thrown = parse("h' = v | v' = -2 | v = 200 | -> U @ exp(h - 10000)")
