@@ -8,8 +8,8 @@ IN_PARALLEL := -n auto --maxprocesses 4 --dist worksteal
 # The tests start many processes, each of which would otherwise compile the package's source again.
 unexport PYTHONDONTWRITEBYTECODE
 # What leans most on other packages: labels, saving, readers and plots, and a chapter that uses them all.
-ON_OLDEST ?= tests/api/test_labels.py tests/runs/test_states.py tests/runs/test_setups.py \
-	tests/model tests/readers tests/saving tests/test_plots.py \
+ON_OLDEST ?= tests/api/test_labels.py tests/systems/test_states.py tests/systems/test_setups.py \
+	tests/model tests/io tests/test_plots.py \
 	tests/test_released.py tests/test_importing.py tests/test_edits.py \
 	-m "oldest or not (slow or edits)"
 

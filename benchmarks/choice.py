@@ -1,4 +1,4 @@
-"""Batches against loops over their members. The costs in netsplit/api/choice.py are fitted to these runs."""
+"""Batches against loops over their members. The costs in netsplit/methods/choice.py are fitted to these runs."""
 
 from collections.abc import Callable
 from functools import partial

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from .execution import machine
+from .io.formats import load
+from .io.mechanisms.yaml import read_yaml
 from .model.errors import ModelError, flag, whole
 from .model.model import Model
-from .readers.formats import load
-from .readers.mechanisms import read_yaml
-from .runtime import machine
 
 __all__ = ["brusselator", "hydrogen", "lac", "p53", "random_network"]
 

@@ -13,9 +13,9 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image as Picture
 
+from .api.sliders import Panel, Span
 from .model.model import Model
 from .plots import as_text
-from .sliders import Panel, Span
 
 Places = Mapping[str | int, tuple[float, float]]
 """Where to draw each species, by its name, and each reaction, by its number."""

@@ -11,13 +11,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .diffusion.graphs import OnGraph
+from .methods.partitions.mapping import alike, as_networkx
+from .methods.partitions.subsets import Partition
 from .model.arguments import numbers
 from .model.errors import ModelError, flag, unknown, whole
 from .model.frozen import cached
 from .model.labels import in_order
-from .partitioning.mapping import alike, as_networkx
-from .partitioning.subsets import Partition
+from .systems.graph.graphs import OnGraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -306,7 +306,7 @@ print("Sensitive pairs with no edge:", [pair for pair in sensitive if not causal
 # look for [large sets of them](02_coloring.ipynb).
 #
 # *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
-# and the engine's graph is in [mapping.py](../netsplit/partitioning/mapping.py).*
+# and the engine's graph is in [mapping.py](../netsplit/methods/partitions/mapping.py).*
 
 # %% [markdown]
 # ## Exercises

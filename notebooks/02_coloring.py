@@ -309,7 +309,7 @@ print(complaint)
 # [what a turn does](03_splitting.ipynb).
 #
 # *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
-# and the engine's are in [conflicts.py](../netsplit/partitioning/conflicts.py).*
+# and the engine's are in [conflicts.py](../netsplit/methods/partitions/conflicts.py).*
 
 # %% [markdown]
 # ## Exercises

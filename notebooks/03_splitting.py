@@ -505,7 +505,7 @@ for tolerance in 1e-2, 1e-3, 1e-4:
 #
 # *Source: this chapter's functions are in
 # [textbook/splitting.py](../netsplit/textbook/splitting.py), and the engine's flows are in
-# [exact.py](../netsplit/splitting/exact.py).*
+# [exact.py](../netsplit/methods/splitting/exact.py).*
 
 # %% [markdown]
 # ## Exercises

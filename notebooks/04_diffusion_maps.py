@@ -372,7 +372,7 @@ left_out.map(lambda ratio: f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.2f}")
 #
 # *Source: this chapter's functions are in
 # [textbook/diffusion_maps.py](../netsplit/textbook/diffusion_maps.py). The engine's
-# [diffusion_maps.py](../netsplit/partitioning/diffusion_maps.py) uses sparse matrices, and copes
+# [diffusion_maps.py](../netsplit/methods/partitions/diffusion_maps.py) uses sparse matrices, and copes
 # with graphs that fall into pieces.*
 
 # %% [markdown]

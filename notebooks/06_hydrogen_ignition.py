@@ -789,8 +789,8 @@ print("Subsets of the 46 printed reactions, for which the paper has 34:", K)
 #
 # *Source: this chapter's functions are in [textbook/thermo.py](../netsplit/textbook/thermo.py),
 # the data in [hydrogen.yaml](../netsplit/models/hydrogen.yaml), and the engine's version in
-# [thermochemistry.py](../netsplit/combustion/thermochemistry.py) and
-# [nodes.py](../netsplit/combustion/nodes.py).*
+# [thermochemistry.py](../netsplit/systems/gas/thermochemistry.py) and
+# [nodes.py](../netsplit/systems/gas/nodes.py).*
 
 # %% [markdown]
 # ## Exercises

@@ -451,7 +451,7 @@ print(f"In this run, SSA cost {exact_cost / own_cost:.1f} times as much as the e
 # *Source: this chapter's functions are in
 # [textbook/stochastic.py](../netsplit/textbook/stochastic.py), the model in
 # [lac.txt](../netsplit/models/lac.txt), and the engine's leap in
-# [leap.py](../netsplit/stochastic/leap.py).*
+# [leap.py](../netsplit/methods/stochastic/leap.py).*
 
 # %% [markdown]
 # ## Exercises

@@ -413,8 +413,8 @@ print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} step
 # still. Next: [reactions spread over a graph](09_turing_patterns.ipynb).
 #
 # *Source: this chapter's kernel is in [textbook/parallel.py](../netsplit/textbook/parallel.py),
-# the engine's sweep is in [flows.py](../netsplit/splitting/flows.py), and its series in
-# [taylor.py](../netsplit/explicit/taylor.py).*
+# the engine's sweep is in [flows.py](../netsplit/methods/splitting/flows.py), and its series in
+# [taylor.py](../netsplit/methods/explicit/taylor.py).*
 
 # %% [markdown]
 # ## Exercises

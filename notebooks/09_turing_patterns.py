@@ -536,7 +536,7 @@ for D3 in 0.161, 0.162:
 # *Source: this chapter's functions are in
 # [textbook/diffusion.py](../netsplit/textbook/diffusion.py), the model in
 # [brusselator.txt](../netsplit/models/brusselator.txt), and the engine's version in
-# [exchange.py](../netsplit/diffusion/exchange.py).*
+# [exchange.py](../netsplit/systems/graph/exchange.py).*
 
 # %% [markdown]
 # ## Exercises

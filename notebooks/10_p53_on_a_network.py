@@ -255,7 +255,7 @@ plt.show()
 # [The next chapter](11_stiffness.ipynb) shows when such an error spreads in earnest.
 #
 # *Source: our solver is in [textbook/diffusion.py](../netsplit/textbook/diffusion.py), and the
-# engine's implicit one for graphs in [nodes.py](../netsplit/diffusion/nodes.py).*
+# engine's implicit one for graphs in [nodes.py](../netsplit/systems/graph/nodes.py).*
 
 # %% [markdown]
 # ## Exercises

@@ -375,10 +375,10 @@ print(
 # [Chapter 14](14_mending_splitting.ipynb) tries to mend splitting itself. Next:
 # [your own model](12_your_own_model.ipynb).
 #
-# *Source: the engine's implicit steps are in [bdf.py](../netsplit/implicit/bdf.py) and
-# [rosenbrock.py](../netsplit/implicit/rosenbrock.py), its repair of negative amounts is in
-# [positive.py](../netsplit/rates/positive.py), and its change of method is in
-# [explicit/solver.py](../netsplit/explicit/solver.py).*
+# *Source: the engine's implicit steps are in [bdf.py](../netsplit/methods/implicit/bdf.py) and
+# [rosenbrock.py](../netsplit/methods/implicit/rosenbrock.py), its repair of negative amounts is in
+# [positive.py](../netsplit/equations/rates/positive.py), and its change of method is in
+# [methods/explicit/solver.py](../netsplit/methods/explicit/solver.py).*
 
 # %% [markdown]
 # ## Exercises

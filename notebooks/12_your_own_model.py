@@ -397,9 +397,9 @@ plt.show()
 # numbers do not depend on where they are computed. The [manual](../docs/api.md) lists the rest.
 # Next: [from a model to data](13_from_model_to_data.ipynb).
 #
-# *Source: model text is read by [text.py](../netsplit/readers/text.py), and a run starts in
+# *Source: model text is read by [text.py](../netsplit/io/models/text.py), and a run starts in
 # [simulate.py](../netsplit/api/simulate.py). The search for a change is in
-# [search.py](../netsplit/switches/search.py).*
+# [search.py](../netsplit/equations/switches/search.py).*
 
 # %% [markdown]
 # ## Exercises

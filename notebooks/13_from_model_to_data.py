@@ -378,9 +378,9 @@ pd.DataFrame(rows, ["factors", "rms residual"]).T
 # readings of the same data give 0.89 to 1.19. [The manual](../docs/analysis.md) has the options and
 # limits of both functions. Next: [mending splitting](14_mending_splitting.ipynb).
 #
-# *Source: the search for a steady state is in [settling.py](../netsplit/runs/settling.py), the
-# sensitivity equations in [tangents.py](../netsplit/implicit/tangents.py), and the derivative of a
-# delay in [ignition.py](../netsplit/api/ignition.py).*
+# *Source: the search for a steady state is in [settling.py](../netsplit/analysis/settling.py), the
+# sensitivity equations in [tangents.py](../netsplit/methods/implicit/tangents.py), and the derivative of a
+# delay in [ignition.py](../netsplit/analysis/ignition.py).*
 
 # %% [markdown]
 # ## Exercises

@@ -493,7 +493,7 @@ pd.DataFrame(
 # [inside a flow solver](15_inside_a_flow_solver.ipynb).
 #
 # *Source: the sweeps by species are in [textbook/species.py](../netsplit/textbook/species.py), and
-# the engine solves its groups in [flows.py](../netsplit/splitting/flows.py).*
+# the engine solves its groups in [flows.py](../netsplit/methods/splitting/flows.py).*
 
 # %% [markdown]
 # ## Exercises

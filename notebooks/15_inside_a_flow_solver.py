@@ -374,8 +374,8 @@ print(f"With splitting the chemistry is {by_implicit[1] / by_strang[1]:.0f} time
 # [manual](../docs/performance.md#short-steps-of-a-gas) has figures. Next:
 # [your own process](16_your_own_process.ipynb).
 #
-# *Source: the stepper is in [stepper.py](../netsplit/steppers/stepper.py), and its sweep of a gas in
-# [flows.py](../netsplit/combustion/flows.py) and [nodes.py](../netsplit/combustion/nodes.py).*
+# *Source: the stepper is in [stepper.py](../netsplit/api/stepper.py), and its sweep of a gas in
+# [flows.py](../netsplit/systems/gas/flows.py) and [nodes.py](../netsplit/systems/gas/nodes.py).*
 
 # %% [markdown]
 # ## Exercises

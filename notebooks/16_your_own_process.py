@@ -326,9 +326,9 @@ pd.DataFrame(contest).T.map("{:.2g}".format)
 # That is the end of the book. [The table at its start](00_start_here.ipynb) sums up when to use the
 # method, and the [manual](../docs/stepper.md) has the details of `ns.stepper`.
 #
-# *Source: [processes.py](../netsplit/steppers/processes.py) checks a `Process`,
-# [families.py](../netsplit/steppers/families.py) colors and sweeps it, and
-# [loops.py](../netsplit/runtime/loops.py) has the compiled loop.*
+# *Source: [processes.py](../netsplit/systems/processes.py) checks a `Process`,
+# [families.py](../netsplit/methods/splitting/families.py) colors and sweeps it, and
+# [loops.py](../netsplit/jit/loops.py) has the compiled loop.*
 
 # %% [markdown]
 # ## Exercises

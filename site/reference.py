@@ -13,11 +13,11 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 import netsplit as ns
-from netsplit.combustion.mechanism import Mechanism
-from netsplit.combustion.reactors import Reactor
-from netsplit.diffusion.graphs import OnGraph
-from netsplit.diffusion.lattices import Lattice
-from netsplit.steppers.stepper import Stepper
+from netsplit.api.stepper import Stepper
+from netsplit.systems.gas.mechanism import Mechanism
+from netsplit.systems.gas.reactors import Reactor
+from netsplit.systems.graph.graphs import OnGraph
+from netsplit.systems.graph.lattices import Lattice
 
 RETURNED = Mechanism, Reactor, OnGraph, Lattice, Stepper
 """Users hold these, but never name them."""

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import netsplit as ns
-from netsplit.api.systems import describe
+from netsplit.plans.systems import describe
 
 settings.register_profile(
     "seeded",
@@ -39,9 +39,9 @@ def corpus():
 @pytest.fixture(params=["bdf-lu", "rosenbrock", "bdf-gmres"])
 def solve(request, monkeypatch):
     """`simulate` by each implicit solver. A scan of a parameter that does nothing selects the lanes."""
-    monkeypatch.setattr("netsplit.api.choice.cost_in_lanes", lambda entries, rtol: 1)
+    monkeypatch.setattr("netsplit.methods.choice.cost_in_lanes", lambda entries, rtol: 1)
     if request.param == "bdf-gmres":
-        monkeypatch.setattr("netsplit.implicit.solver.EFFORT", 0)
+        monkeypatch.setattr("netsplit.methods.implicit.solver.EFFORT", 0)
 
     def run(model, times, **options):
         model = ns.parse((model if isinstance(model, str) else model.to_text()) + "\n idle = 0")

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import netsplit as ns
-from netsplit.api.systems import describe
-from netsplit.combustion.solvers import GasRates
-from netsplit.rates import problem
-from netsplit.runtime import jit
-from netsplit.runtime.lanes import zeros
+from netsplit.equations.rates import problem
+from netsplit.jit import kernels
+from netsplit.jit.lanes import zeros
+from netsplit.plans.systems import describe
+from netsplit.systems.gas.solvers import GasRates
 
 HYDROGEN = str(Path(ns.__file__).with_name("models") / "hydrogen.yaml")
 HEXANE = "example_data/n-hexane-NUIG-2015.yaml"
@@ -61,7 +61,7 @@ ODDITIES = f"""
 """
 
 
-@jit.Entry
+@kernels.Entry
 def slope_and_jacobian(gas, y, f):
     gas.mixture.start_NT[0] = y[len(y) - 2] * y[len(y) - 1]
     gas.network.coefficients.registers[len(y)] = 1.0

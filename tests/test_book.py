@@ -19,7 +19,7 @@ from filelock import FileLock
 from nbclient import NotebookClient
 
 from netsplit.book import Setting
-from netsplit.runtime.caching import cache_root
+from netsplit.jit.caching import cache_root
 
 each_notebook = pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
 

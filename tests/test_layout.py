@@ -10,13 +10,26 @@ import networkx
 import pytest
 from book import ROOT
 
-from netsplit.runtime.caching import kernel_sources
+from netsplit.jit.caching import kernel_sources
 
 PACKAGE = ROOT / "netsplit"
-FOLDERS = """textbook model runtime partitioning rates switches runs integration implicit explicit
-    splitting stochastic combustion diffusion readers saving api steppers""".split()
-ORDER = [*FOLDERS, "examples", "plots", "sliders", "widgets", "illustrations", "book", "__init__"]
+LAYERS = [
+    {"model", "jit"},
+    {"execution"},
+    {"equations"},
+    {"systems"},
+    {"methods"},
+    {"systems/gas", "systems/graph"},
+    {"io", "plans"},
+    {"analysis", "examples", "plots"},
+    {"api"},
+    {"illustrations", "book", "__init__"},
+]
 FILES = {path: path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
+FOLDERS = sorted(
+    {path.parent for path in PACKAGE.glob("*/**/__init__.py")}
+    - {PACKAGE / "textbook", PACKAGE / "book"}
+)
 
 
 def imports_of(path):
@@ -30,20 +43,46 @@ def imports_of(path):
             yield from ([*module.split("."), alias.name] for alias in node.names)
 
 
-def test_a_folder_imports_only_from_those_above_it():
-    assert {parts[0] for parts in FILES.values()} == set(ORDER)
-    for path, (folder, *_) in FILES.items():
-        used = {name[1] for name in imports_of(path) if name[0] == "netsplit"} - {folder}
-        assert used <= set(ORDER[1 : ORDER.index(folder)]), path
+def part_of(module):
+    return (
+        "/".join(module[:2])
+        if module[:2] in [("systems", "gas"), ("systems", "graph")]
+        else module[0]
+    )
 
 
 @functools.cache
 def import_graph():
     modules = set(FILES.values())
+
+    def module_of(name):
+        return next(
+            (tuple(name[1:n]) for n in range(2, len(name) + 1) if tuple(name[1:n]) in modules), None
+        )
+
     return {
-        parts: {tuple(name[1:3]) for name in imports_of(path) if name[0] == "netsplit"} & modules
+        parts: {module_of(name) for name in imports_of(path) if name[0] == "netsplit"} - {None}
         for path, parts in FILES.items()
     }
+
+
+def test_a_folder_imports_only_from_its_own_layer_and_those_below():
+    height = {part: number for number, layer in enumerate(LAYERS) for part in layer}
+    assert {part_of(module) for module in FILES.values()} == {*height, "textbook"}
+    for module, used in import_graph().items():
+        others = set(map(part_of, used)) - {part_of(module)}
+        if module[0] == "textbook":
+            assert not others, module
+        else:
+            assert "textbook" not in others, module
+            assert all(height[other] <= height[part_of(module)] for other in others), module
+
+
+def test_no_two_classes_have_one_name():
+    places = {}
+    for path in (path for path, parts in FILES.items() if parts[0] != "textbook"):
+        for name in re.findall(r"^(?:class (\w+)|(\w+): TypeAlias)", path.read_text("utf-8"), re.M):
+            assert places.setdefault("".join(name), path) == path, name
 
 
 def test_no_files_import_each_other():
@@ -57,30 +96,31 @@ def test_a_solver_imports_all_that_registers_its_kernels():
         text = path.read_text("utf-8")
         kinds = re.findall(r"^@\S+\.register\((\S+)\)", text, re.M)
         if any(f"class {kind}(" not in text for kind in kinds):
-            (solver,) = [own for own in graph if own[0] == parts[0] and "solver" in own[-1]]
+            (solver,) = [own for own in graph if own[:-1] == parts[:-1] and "solver" in own[-1]]
             assert networkx.has_path(graph, solver, parts), path
 
 
-def test_only_the_runtime_touches_the_internals_of_numba():
+def test_only_one_folder_touches_the_internals_of_numba():
     public = [["numba", "njit"], ["numba", "prange"], ["numba", "extending", "register_jitable"]]
     for path, (folder, *_) in FILES.items():
         used = [name for name in imports_of(path) if name[0] in ("numba", "llvmlite")]
-        allowed = used if folder == "runtime" else public if folder in ("textbook", "book") else []
+        allowed = used if folder == "jit" else public if folder in ("textbook", "book") else []
         assert all(name in allowed for name in used), path
 
 
 def test_compiled_code_cannot_outlive_an_edit():
     """The cache is named for these files, so a kernel must take nothing from any other."""
     sources = {FILES[path] for path in kernel_sources()}
-    assert ("implicit", "bdf") in sources and ("implicit", "solver") not in sources
+    assert ("methods", "loop") in sources and ("methods", "implicit", "bdf") in sources
+    assert ("methods", "solver") not in sources
     for path in kernel_sources():
-        assert {tuple(n[1:3]) for n in imports_of(path) if n[0] == "netsplit"} <= sources, path
+        assert import_graph()[FILES[path]] <= sources, path
 
 
-@pytest.mark.parametrize("folder", FOLDERS[1:])
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 def test_a_folder_says_where_to_start_and_has_its_tests(folder):
-    text = ast.get_docstring(ast.parse((PACKAGE / folder / "__init__.py").read_text("utf-8")))
+    text = ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8")))
     first = text.partition("Read `")[2].partition("` first")[0]
-    assert (PACKAGE / folder / f"{first}.py").is_file()
-    assert list((ROOT / "tests" / folder).glob("test_*.py"))
-    assert f"{folder}/" in (ROOT / "docs/architecture.md").read_text("utf-8")
+    assert (folder / f"{first}.py").is_file() or (folder / first / "__init__.py").is_file()
+    assert list((ROOT / "tests" / folder.relative_to(PACKAGE).parts[0]).rglob("test_*.py"))
+    assert f"{folder.name}/" in (ROOT / "docs/architecture.md").read_text("utf-8")

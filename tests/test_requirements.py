@@ -68,7 +68,7 @@ def test_an_intel_mac_gets_a_numba_that_has_a_wheel_for_it():
 def test_numba_is_bounded_by_the_release_that_is_tested():
     tested = re.search(r"numba==0\.(\d+)", (ROOT / "locks/requirements.txt").read_text("utf-8"))
     assert numba_range().endswith(f",<0.{int(tested[1]) + 1}")
-    assert f"'numba{numba_range()}'" in (ROOT / "netsplit/runtime/__init__.py").read_text("utf-8")
+    assert f"'numba{numba_range()}'" in (ROOT / "netsplit/jit/__init__.py").read_text("utf-8")
 
 
 def numba_range():

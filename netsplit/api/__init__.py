@@ -1,6 +1,4 @@
-"""The verbs, and the choice of a method.
+"""The verbs. Each checks its arguments, and hands them to a plan.
 
-Read `simulate` first: every call of the rate equations starts there, and goes on in `simulation`.
-`choice` picks its solver, and `checks` may ask for another run. `steady_state` and `sensitivity` run
-variations of that.
+Read `simulate` first. `calls` finds the plan of a call, and reads its numbers.
 """

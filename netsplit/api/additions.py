@@ -1,68 +1,28 @@
 """`until` and `inputs`: what a call adds to its model."""
 
-import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sized
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..combustion.reactors import Reactor
-from ..diffusion.graphs import OnGraph
-from ..model.algebra import evaluate
+from ..io.models.events import check_condition, read_condition
+from ..io.models.text import clean
+from ..methods.partitions.mapping import model_of
 from ..model.arguments import Named, by_name, numbers
 from ..model.arrays import first_true
 from ..model.definition import Definition
 from ..model.errors import ModelError, unknown
-from ..model.expressions import TIME, Expr, Parser, symbols, write
-from ..model.influence import with_the_rest_fixed
+from ..model.expressions import TIME, Expr, Parser, symbols
 from ..model.model import Model
 from ..model.recorded import AMOUNTS_ALONE, Input, Runs
-from ..model.series import interpolant
-from ..partitioning.mapping import model_of
-from ..readers.events import check_condition, read_condition
-from ..readers.text import clean
-from ..runs.states import as_state
+from ..plans.additions import NO_ADDITIONS, Additions
+from ..systems.gas.reactors import Reactor
+from ..systems.graph.graphs import OnGraph
+from ..systems.states import as_state
 
 Inputs: TypeAlias = Mapping[str, pd.Series | xr.DataArray] | pd.DataFrame
-
-
-class Additions(NamedTuple):
-    until: Expr | None = None
-    inputs: tuple[Input, ...] = ()
-    given: frozenset[str] = frozenset()  # the parameters that have values, and so follow no input
-    ramps: frozenset[int] = frozenset()
-    wary: bool = False
-    observed: tuple[Expr, ...] = ()  # if any, all that they do not depend on is fixed
-
-    def apply(self, definition: Definition) -> Definition:
-        """An input becomes a formula, as does each parameter that is defined by one."""
-        formulas = {
-            name: interpolant(np.frombuffer(times), np.frombuffer(values), held)
-            for name, times, values, held in self.inputs
-        }
-        free = set(definition.parameters) - self.given - set(definition.from_the_start)
-        for name in filter(free.__contains__, definition.starting_order if formulas else ()):
-            if (
-                name not in formulas
-                and definition.needs([definition.values[name]]) & formulas.keys()
-            ):
-                formulas[name] = definition.values[name]
-        driven = dataclasses.replace(
-            definition,
-            values={name: tree for name, tree in definition.values.items() if name not in formulas},
-            formulas=definition.formulas | formulas,
-            until=self.until,
-            ramps=self.ramps,
-            wary=self.wary,
-        )
-        for series in self.inputs:
-            _refuse_negative_rates(driven, series)
-        return with_the_rest_fixed(driven, self.observed) if self.observed else driven
-
-
-NO_ADDITIONS = Additions()
 
 
 def read_additions(
@@ -216,24 +176,3 @@ def _series(name: str, data: object, held: bool, span: tuple[float, float]) -> I
         covered = f"covers only {at[0]:.9g} to {at[-1]:.9g}" if len(at) else "is empty"
         raise ModelError(f"the run goes from {span[0]:.9g} to {span[1]:.9g}, but {what} {covered}")
     return Input(name, at.tobytes(), values.tobytes(), held)
-
-
-def _refuse_negative_rates(definition: Definition, series: Input) -> None:
-    """Measurements are noisy, and one below zero would run a reaction backwards."""
-    times = np.frombuffer(series.times)[np.frombuffer(series.values) < 0]
-    if not len(times):
-        return
-    values = definition.start(times)
-    trees = [law.tree for law in definition.laws if not law.full]
-    trees = [tree for tree in trees if definition.needs([tree]).isdisjoint(definition.index)]
-    trees += [
-        name for name in np.array(definition.species)[definition.acting()] if name == series.name
-    ]
-    for tree in (tree for tree in trees if series.name in definition.needs([tree])):
-        negative = np.broadcast_to(evaluate(tree, values), times.shape) < 0
-        if negative.any():
-            time = times[negative][0]
-            raise ModelError(
-                f"at time {time:g} the input {series.name!r} makes {write(tree)} negative, which mass "
-                "action cannot take; if that is noise, use series.clip(lower=0)"
-            )

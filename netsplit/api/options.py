@@ -1,37 +1,15 @@
 """The options of a call of the rate equations, checked."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from ..methods.choice import CANDIDATES
+from ..methods.partitions.subsets import Partition, check_partition
 from ..model.errors import ModelError, one_of, positive, whole
-from ..partitioning.subsets import Partition, check_partition
-from .choice import CANDIDATES
+from ..plans.options import SPLITTING_METHODS, Options
 
-SPLITTING_METHODS = "strang", "lie"
 METHODS = (*CANDIDATES, *SPLITTING_METHODS)
-RTOL = 1e-6
-"""The default."""
 MOST_LEVELS = 30
 """The last would have a billion substeps."""
-
-
-class Options(NamedTuple):
-    method: str = "auto"
-    dt: float | None = None
-    rtol: float = RTOL
-    atol: float | None = None
-    partition: Partition | None = None
-    refine: tuple[int, int, float] | None = None
-
-    @property
-    def splits(self) -> bool:
-        return self.method in SPLITTING_METHODS
-
-    @property
-    def fixed(self) -> bool:
-        """Whether dt is the step itself, with no check of its error. Otherwise it is the longest."""
-        return self.dt is not None and self.splits
 
 
 def check_options(

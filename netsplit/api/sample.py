@@ -10,23 +10,22 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..diffusion.graphs import OnGraph
+from ..methods.partitions.mapping import model_of
+from ..methods.partitions.subsets import Partition, partition_for
+from ..methods.stochastic.counts import as_counts, first_draws
+from ..methods.stochastic.solver import Sampler, channels_of
 from ..model.arguments import Named
 from ..model.errors import ModelError, flag, one_of, positive, whole
 from ..model.expressions import symbols_of
 from ..model.model import Model
 from ..model.recorded import SAMPLERS, Runs
-from ..partitioning.mapping import model_of
-from ..partitioning.subsets import Partition, partition_for
-from ..runs.driver import check_resources
-from ..runs.inputs import labels_to_observe, output_times
-from ..runs.results import Observer
-from ..runs.states import as_state, resized
-from ..stochastic.counts import as_counts, first_draws
-from ..stochastic.solver import Sampler, channels_of
+from ..plans.observer import Observer
+from ..plans.systems import definition_of, describe, warn_of_unused_options
+from ..systems.graph.graphs import OnGraph
+from ..systems.states import as_state, resized
 from .additions import Inputs, read_additions
+from .arguments import check_resources, labels_to_observe, output_times
 from .starting import start
-from .systems import definition_of, describe, warn_of_unused_options
 
 MOST_RUNS = 10**10
 """Even as a summary, more would take a day at the microseconds that the shortest run costs."""

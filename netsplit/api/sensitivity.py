@@ -11,24 +11,25 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..combustion.directions import values_of
-from ..combustion.naming import reaction_names
-from ..combustion.reactors import Reactor
-from ..combustion.system import GasSystem
+from ..analysis.derivatives import Derivatives, derivatives_of
+from ..analysis.ignition import gas_derivatives
+from ..methods.partitions.subsets import Partition
 from ..model.algebra import Value
 from ..model.arguments import Named
 from ..model.errors import AccuracyWarning, ModelError, unknown, warn
 from ..model.writing import some_of
-from ..partitioning.subsets import Partition
-from ..runs.driver import check_resources
-from ..runs.frames import node_sizes
-from ..runs.states import as_state
+from ..plans.labels import node_sizes
+from ..plans.plan import Simulation
+from ..plans.systems import Subject
+from ..systems.gas.directions import values_of
+from ..systems.gas.naming import reaction_names
+from ..systems.gas.reactors import Reactor
+from ..systems.gas.system import GasSystem
+from ..systems.states import as_state
 from .additions import Inputs
-from .derivatives import Derivatives, derivatives_of
-from .ignition import gas_derivatives
+from .arguments import check_resources
+from .calls import prepare_call
 from .options import check_options
-from .simulation import Simulation
-from .systems import Subject
 
 _ADDED = "wrt", "value", "wrt_value"
 
@@ -97,7 +98,7 @@ def sensitivity(
         system = system._going_on(last)
         initial = None
     options = check_options(method, dt, rtol, atol, partition, refine)
-    simulation = Simulation.of(
+    simulation = prepare_call(
         system, times, initial, parameters, observe, options, resources, until, inputs, held
     )
     described = simulation.system

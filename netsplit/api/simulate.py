@@ -8,14 +8,15 @@ from concurrent.futures import Executor
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ..methods.partitions.subsets import Partition
 from ..model.arguments import Named
 from ..model.errors import warn
-from ..partitioning.subsets import Partition
-from ..runs.driver import check_resources
+from ..plans.options import RTOL
+from ..plans.systems import Subject
 from .additions import Inputs
-from .options import RTOL, check_options
-from .simulation import Simulation
-from .systems import Subject
+from .arguments import check_resources
+from .calls import prepare_call
+from .options import check_options
 
 
 def simulate(
@@ -104,7 +105,7 @@ def simulate(
     """
     resources = check_resources(threads, progress, executor)
     options = check_options(method, dt, rtol, atol, partition, refine)
-    simulation = Simulation.of(
+    simulation = prepare_call(
         system, times, initial, parameters, observe, options, resources, until, inputs, held
     )
     if options.fixed and (rtol != RTOL or atol is not None):

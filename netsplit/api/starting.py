@@ -14,16 +14,16 @@ from ..model.expressions import COMPARISONS, TIME, Expr, operation, symbols
 from ..model.recorded import Runs
 from ..model.special import just_before
 from ..model.writing import event
-from ..runs.batch import Batch
-from ..runs.states import as_state
-from ..runs.system import System
-from ..runs.unused import (
+from ..plans.additions import Additions
+from ..systems.batch import Batch
+from ..systems.states import as_state
+from ..systems.system import System
+from .unused import (
     unused_parameters,
     warn_of_missing_reactants,
     warn_of_unused_inputs,
     warn_of_unused_parameters,
 )
-from .additions import Additions
 
 
 def start(

@@ -9,18 +9,19 @@ from concurrent.futures import Executor
 import numpy as np
 import xarray as xr
 
-from ..combustion.equilibrium import equilibrium, warn_of_frozen_cells
-from ..combustion.system import GasSystem
-from ..implicit.solver import Bdf
+from ..analysis.stability import stable_states
+from ..execution.job import NO_EQUILIBRIUM, Job, Report
+from ..methods.implicit.solver import Bdf
 from ..model.arguments import Named
 from ..model.errors import ModelError, SolverError, positive
-from ..runs.driver import check_resources
-from ..runs.stability import stable_states
-from ..runs.states import as_state
-from ..runtime.job import NO_EQUILIBRIUM, Job, Report
-from .options import Options
-from .simulation import Simulation
-from .systems import Subject
+from ..plans.options import Options
+from ..plans.plan import Simulation
+from ..plans.systems import Subject
+from ..systems.gas.equilibrium import equilibrium, warn_of_frozen_cells
+from ..systems.gas.system import GasSystem
+from ..systems.states import as_state
+from .arguments import check_resources
+from .calls import prepare_call
 
 _LATE = 1e30 * np.sqrt([1, 2, 3, 5e6])
 """Times after the start, at which a formula that reads the time must have come to one value."""
@@ -76,7 +77,7 @@ def steady_state(
     start = 0.0 if last is None else float(np.max(last.coords.get("time", 0)))
     times = start + np.append(0, max(1e-3, 1e-3 * abs(start)))
     options = Options(rtol=rtol / 10)
-    simulation = Simulation.of(
+    simulation = prepare_call(
         system, times, initial, parameters, observe, options, resources, to_rest=True
     )
     try:

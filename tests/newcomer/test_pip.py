@@ -45,7 +45,7 @@ def test_the_git_url_with_no_extras_also_in_a_read_only_folder(clone, bare, tmp_
 
     # Permissions do not bind root, so a file stands where each cache folder would have to be.
     (package,) = (tmp_path / "env").glob("lib/*/site-packages/netsplit")
-    for folder in package / "runtime" / "__pycache__", tmp_path / "XDG_CACHE_HOME":
+    for folder in package / "jit" / "__pycache__", tmp_path / "XDG_CACHE_HOME":
         shutil.rmtree(folder)
         folder.touch()
     run("chmod", "-R", "a-w", package)

@@ -1,0 +1,226 @@
+"""The derivatives of a model's run: exact where it is smooth, and otherwise from whole runs."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..equations.rates import laws
+from ..equations.rates.compiler import STEPWISE
+from ..equations.rates.program import Program
+from ..execution.job import Job
+from ..methods.implicit.sensitivities import Varied
+from ..methods.implicit.solver import Bdf, varied_network
+from ..model.algebra import Value
+from ..model.errors import ModelError, SolverError, warn
+from ..model.expressions import symbols
+from ..model.influence import Influence
+from ..model.slopes import differentiate
+from ..plans.checks import Run
+from ..plans.observer import observables
+from ..plans.plan import Simulation
+from ..systems.batch import Batch
+from .differences import STEP, Differences
+
+_CORNERED = laws.SQRT, laws.ABS, laws.MIN, laws.MAX, laws.EQUAL, laws.LOG, laws.LOG10
+
+
+class Derivatives(NamedTuple):
+    """Each array has one more axis, the last, than what it is the derivative of."""
+
+    result: xr.DataArray
+    slopes: np.ndarray
+    coords: dict[str, np.ndarray]
+
+
+def takes_equations(simulation: Simulation) -> bool:
+    """Whether the sensitivity equations can be used."""
+    system = simulation.system
+    implicit = simulation.options.method in ("auto", "implicit")
+    return implicit and system.node_labels is None and not system.program.switched
+
+
+def solve_varied(
+    simulation: Simulation,
+    job: Job,
+    names: frozenset[str],
+    seeds: np.ndarray,
+    rows: np.ndarray | None = None,
+) -> tuple[Run, np.ndarray]:
+    """A job of these `rows` of the batch, with its derivatives: see `Varied`."""
+    base = simulation.prepared.rates(simulation.batch.positive)
+    rates = Varied(base.system, base.positive, base=base, names=names, seeds=seeds)
+    run = simulation.solve(simulation.begin(rates.extended(job), Bdf(base.system, rates), rows))
+    run.job, slopes = rates.separated(run.job)
+    return run, slopes
+
+
+def derivatives_of(simulation: Simulation, names: list[str]) -> Derivatives:
+    """By parameters, and by the initial values of species."""
+    system = simulation.system
+    slopes = None
+    left = np.ones(len(names), bool)
+    rtol = simulation.options.rtol
+    if takes_equations(simulation):
+        result, slopes = _exact(simulation, names)
+        left = ~np.isfinite(slopes[np.isfinite(result.values)]).all(axis=0)
+        if not left.any():
+            return Derivatives(result, slopes, {})
+    tight = simulation.held_to(max(0.1 * STEP * min(rtol, 1e-5), 1e-12))
+    result = tight.run()
+    tight.prepared.observer.check_memory(
+        simulation.batch.grid.members * (len(names) + 9), len(tight.times)
+    )
+    slopes = np.empty((*result.shape, len(names))) if slopes is None else slopes
+    stops = np.empty((*simulation.batch.grid.sizes.values(), len(names)))
+    influence = Influence(system.definition, system.diffusion_laws.items())
+    for i in np.flatnonzero(left).tolist():
+        affected = _affected(tight, influence.downstream([names[i]]))
+        found = _differenced(tight, result, names[i], affected, rtol)
+        slopes[..., i], stops[..., i] = found
+    return Derivatives(
+        result, slopes, {"stopped_at": stops} if "stopped_at" in result.coords else {}
+    )
+
+
+def _moved(batch: Batch, names: list[str]) -> dict[str, Value]:
+    """The derivatives of the values at the start, as members x names. A given value follows no other."""
+    definition = batch.start.definition
+    moved: dict[str, Value] = dict(zip(names, np.eye(len(names))[:, None], strict=True))
+    trees = definition.values | definition.formulas
+    for name in (name for name in definition.starting_order if name not in batch.grid.values):
+        if not symbols(trees[name]).isdisjoint(moved):
+            moved[name] = differentiate(trees[name], batch.start, moved)
+            if name in names:
+                moved[name] = np.where(np.equal(names, name), 1.0, moved[name])
+    return moved
+
+
+def _seeds(program: Program, batch: Batch, moved: dict[str, Value], count: int) -> np.ndarray:
+    """The derivatives of the program's amounts and constants, as members x registers x names."""
+    definition = program.definition
+    trees = dict(program.varied)
+    for name in definition.species if len(definition.compartments) else moved:
+        if name in definition.index and name not in definition.formulas:
+            trees[definition.index[name]] = ("*", name, definition.compartments.get(name, 1.0))
+    rows = {register: differentiate(tree, batch.start, moved) for register, tree in trees.items()}
+    members = np.broadcast_shapes((1, 1), *map(np.shape, rows.values()))[0]
+    seeds = np.zeros((members, program.first_result, count))
+    for register, row in rows.items():
+        seeds[:, register] = row
+    return seeds
+
+
+def _abrupt(program: Program, job: Job, seeds: np.ndarray) -> np.ndarray:
+    """Whether each direction moves a switch, or leaves a zero where a law may have no slope."""
+    moves = np.zeros((program.length, seeds.shape[2]), bool)
+    code = program.code
+    moves[: program.first_result] = (seeds != 0).any(axis=0)
+    values = np.zeros((job.members, program.length))
+    values[:, : job.size] = job.states
+    values[:, program.one] = 1
+    values[:, program.first_constant : program.first_result] = job.constants[:, 0]
+    roots = (code["operation"] == laws.POW) & (values[:, code["b"]] < 1).any(axis=0)
+    abrupt = ~np.isfinite(seeds).all(axis=(0, 1))
+    if roots.any() or np.isin(code["operation"], _CORNERED).any():
+        abrupt |= moves[(values == 0).any(axis=0)].any(axis=0)
+    if (steps := np.isin(code["operation"], STEPWISE)).any():
+        moves[: job.size] &= program.definition.fixed[:, None]
+        for _, out, *operands in np.asarray(code).tolist():
+            moves[out] = moves[operands].any(axis=0)
+        abrupt |= moves[code["out"][steps]].any(axis=0)
+    return abrupt
+
+
+def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.ndarray]:
+    """By the sensitivity equations. The slopes are NaN for a name that those cannot take."""
+    batch = simulation.batch
+    observer = simulation.prepared.observer
+    job = simulation.job()
+    observer.check_memory(job.members * 3 * len(names), len(job.times))
+    moved = _moved(batch, names)
+    program = varied_network(simulation.system, frozenset(moved))[0].equations.program
+    job = job._replace(constants=program.values(batch.start))
+    seeds = _seeds(program, batch, moved, len(names))
+    abrupt = _abrupt(program, job, seeds)
+    atol = float(job.atol.min(initial=np.inf))
+    seeds[..., abrupt] = 0
+
+    def run(lengths: np.ndarray, step_limit: int) -> tuple[Run, np.ndarray]:
+        limited = job._replace(step_limit=step_limit)
+        return solve_varied(simulation, limited, frozenset(moved), seeds * lengths[:, None])
+
+    # A direction is as long as its value. Where that is next to nothing, a run must tell its length.
+    lengths = abs(
+        np.hstack(np.broadcast_arrays(*(np.array(batch.start[n], ndmin=2) for n in names)))
+    )
+    lengths = np.where(lengths > 0, lengths, 1e-40)
+    done, slopes = run(lengths, 0)
+    for _ in range(0 if done.job.reports["status"].any() else 3):
+        sizes = abs(done.job.out).max(axis=1)
+        sizes = np.where(
+            sizes > 0, sizes, sizes.max(axis=1, keepdims=True, initial=0) + atol / job.rtol
+        )
+        effects = (abs(slopes).max(axis=0) / sizes[:, None]).max(axis=2, initial=0)
+        if not (faint := (0 < effects) & (effects < 1e-4)).any():
+            break
+        longer = lengths * 0.1 / np.where(faint, effects, 0.1)
+        again = run(longer, 30 * int(done.job.reports["steps"].max()) + 30_000)
+        if again[0].job.reports["status"].any():  # on derivatives that are only rounding
+            break
+        lengths = longer
+        done, slopes = again
+    result = simulation.result(done)
+    amounts = done.job.out.swapaxes(0, 1)[:, :, None]
+    clocks = job.times[:, None]
+    slopes = observer.slopes(amounts, slopes / lengths[..., None], clocks, batch.start, moved)
+    slopes[:, :, abrupt] = np.nan
+    return result, np.moveaxis(slopes, -1, 1).reshape(*result.shape, len(names))
+
+
+def _affected(simulation: Simulation, changed: set[str]) -> np.ndarray:
+    """Whether these names can change each observable, and then the time at which a run stops."""
+    definition = simulation.system.definition
+    observe = simulation.prepared.observe
+    shown = observables(observe, definition).values() if observe else definition.species
+    read = map(symbols, [*shown, definition.until or 0.0])
+    affected = np.array([not changed.isdisjoint(names) for names in read])
+    return affected | affected[-1]
+
+
+def _differenced(
+    simulation: Simulation, result: xr.DataArray, name: str, affected: np.ndarray, rtol: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of the result by one name, and those of the times at which it stopped."""
+    batch = simulation.batch
+    value = np.array(simulation.batch.start[name], ndmin=2)
+
+    def table(own: xr.DataArray) -> np.ndarray:
+        values = own.values.reshape(*own.shape[:2], batch.grid.members, -1)
+        stops = np.resize(own.coords.get("stopped_at", np.nan), batch.grid.members)[:, None]
+        return np.concatenate([values, np.broadcast_to(stops, values[:, :1].shape)], axis=1)
+
+    def run(step: np.ndarray) -> np.ndarray:
+        try:
+            return table(simulation.starting_from({name: value + step}).run())
+        except (ModelError, SolverError):  # such as past the edge of what the value may be
+            return np.full_like(base, np.nan)
+
+    base = table(result)
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        slopes, jumps = Differences(run, base, value, affected).refined(rtol)
+    lost = np.isnan(slopes) & np.isfinite(base)
+    for fault, outcome in (jumps, "it is the one from below"), (lost, "it is NaN"):
+        if fault.any():
+            time, row, member, _ = np.argwhere(fault)[0].tolist()
+            what = repr(str(result.species.values[row])) if row < result.shape[1] else "stopped_at"
+            where = f" for {batch.grid.describe(member)}" if batch.grid.sizes else ""
+            warn(
+                f"{what} at time {result.time.values[time]:g}{where} does not change smoothly with "
+                f"{name!r}, as on the very edge of a switch or an event. It has no derivative that can "
+                f"be found, and {outcome} ({fault.sum():,} such values)"
+            )
+    return slopes[:, :-1].reshape(result.shape), slopes[0, -1, :, 0].reshape(
+        [*batch.grid.sizes.values()]
+    )

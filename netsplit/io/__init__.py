@@ -1,0 +1,4 @@
+"""Files in and out.
+
+Read `formats` first: it tells which reader a file needs.
+"""

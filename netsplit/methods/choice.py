@@ -1,0 +1,96 @@
+"""Which stepper takes a job: the one that should cost least.
+
+Costs are counted in runs of one member by BDF, which takes any job. They are fitted to times on one core
+(`benchmarks/choice.py`), and read neither the machine nor the threads, so neither changes a result.
+"""
+
+import math
+from collections.abc import Callable
+
+from ..execution.job import Job
+from ..jit.lanes import WIDTH
+from .explicit.solver import Taylor, is_polynomial, least_terms
+from .implicit.solver import Bdf, Rates, RateSolver, Rosenbrock, RosenbrockInLanes
+
+_LARGEST_IN_LANES = 200
+"""Species. Lanes do not pay on more, and to find that out would take a Jacobian."""
+_LARGEST_AFTER_RESTARTS = 30
+"""Species. On more, the factors that each Rosenbrock step needs cost more than BDF's restarts."""
+_LEAST_FOR_SERIES = 1000
+"""Species that react. On fewer BDF takes milliseconds, which a second solver's setup would use up."""
+
+
+def choose(rates: Rates, job: Job, method: str) -> RateSolver:
+    """The first candidate that is cheaper than those after it, and than BDF."""
+    for candidate in CANDIDATES[method]:
+        if solver := candidate(rates, job):
+            return solver
+    return Bdf(rates.system, rates, hands_over=_can_restart_by_rosenbrock(rates))
+
+
+def _rosenbrock_steps(rtol: float) -> float:
+    """For each of BDF's, on a stiff system. Its order is lower."""
+    return 0.175 * rtol**-0.1
+
+
+def cost_in_lanes(entries: int, rtol: float) -> float:
+    """Of up to eight members by Rosenbrock's method, whose factors have so many entries."""
+    step = 6 + 0.3 * math.sqrt(entries)  # six stages, and factors that BDF would reuse
+    return step * _rosenbrock_steps(rtol)
+
+
+def cost_with_events(entries: int, rtol: float) -> float:
+    """Of one member by that method."""
+    step = 2 + 0.35 * math.sqrt(entries)
+    return step * 0.6 * _rosenbrock_steps(rtol)  # BDF takes more, since it restarts at order 1
+
+
+def terms_per_run(species: int, changes: int, rtol: float) -> float:
+    """How many terms of the series cost as much as one run. Reactions make so many `changes`."""
+    steps = 45 * rtol ** (-1 / 6)
+    step = 1 + 50 * species / max(changes, species, 1)  # the rates, and the work on each species
+    return step * steps
+
+
+def _can_restart_by_rosenbrock(rates: Rates) -> bool:
+    system = rates.system
+    return system.size <= _LARGEST_AFTER_RESTARTS and rates.exact() and system.has_exact_jacobian()
+
+
+def _rosenbrock(rates: Rates, job: Job) -> Rosenbrock | None:
+    if not (rates.system.definition.events and _can_restart_by_rosenbrock(rates)):
+        return None
+    cost = cost_with_events(len(rates.tables().pattern.columns), job.rtol)
+    return Rosenbrock(rates.system, rates) if cost < 1 else None
+
+
+def _lanes(rates: Rates, job: Job) -> RosenbrockInLanes | None:
+    system = rates.system
+    if job.members == 1 or system.program.switched or system.size > _LARGEST_IN_LANES:
+        return None
+    if not rates.exact():
+        return None
+    groups = math.ceil(job.members / WIDTH)
+    cost = groups * cost_in_lanes(len(rates.tables().pattern.columns), job.rtol)
+    return RosenbrockInLanes(system, rates) if cost < job.members else None
+
+
+def _series(rates: Rates, job: Job) -> Taylor | None:
+    """Its cost is known only as it runs. It stops once the rest would cost more than a run."""
+    system = rates.system
+    if not (rates.positive and is_polynomial(system)):
+        return None
+    budget = terms_per_run(system.size, system.kinetics.change.nnz, job.rtol)
+    return Taylor(system, rates, budget) if least_terms(system, job) <= budget else None
+
+
+def _series_if_large(rates: Rates, job: Job) -> Taylor | None:
+    return _series(rates, job) if rates.system.reacting > _LEAST_FOR_SERIES else None
+
+
+CANDIDATES: dict[str, tuple[Callable[[Rates, Job], RateSolver | None], ...]] = {
+    "auto": (_series_if_large, _lanes, _rosenbrock),
+    "explicit": (_series, _lanes, _rosenbrock),
+    "implicit": (_lanes, _rosenbrock),
+}
+"""For each `method` but those that split."""

@@ -1,0 +1,167 @@
+"""The whole network as one node: its rates and Jacobian, and the two implicit steppers on them."""
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from typing import ClassVar, cast
+
+import numpy as np
+
+from ...equations.rates.equations import Equations, Subnetwork
+from ...equations.rates.network import Network
+from ...equations.rates.problem import Problem, WellMixed
+from ...equations.rates.sparse import Matrix
+from ...equations.rates.tables import Tables
+from ...execution.driver import Threads, Workload
+from ...execution.job import Job
+from ...jit.lanes import zeros
+from ...model.frozen import cached, cached_last
+from ...systems.system import Attributes, System
+from ..solver import Solver, new_states, new_workspace
+from ..stepper import Stepper, Workspace
+from ..tolerances import ON_RAMPS, Accuracy
+from . import bdf, krylov, rosenbrock
+
+EFFORT = 30.0
+"""Exact factors are used if they cost at most this many Jacobians."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Rates:
+    """The problems of a well-mixed network. A gas, a graph and sensitivities have their own."""
+
+    system: System
+    positive: bool  # whether no amount and no constant coefficient is negative at the start
+    careful: bool = False  # see `Network`
+
+    def tables(self) -> Tables:
+        return whole_network(self.system).tables
+
+    def exact(self) -> bool:
+        """Whether the linear systems are solved by exact factors, or else by GMRES."""
+        return self.tables().exact
+
+    def problems(self, job: Job, count: int, wide: bool) -> Sequence[Problem]:
+        return [WellMixed(self.network(wide)) for _ in range(count)]
+
+    def network(self, wide: bool) -> Network:
+        network = whole_network(self.system).network(wide, self.positive)
+        return network._replace(careful=self.careful)
+
+    def varied(self, names: frozenset[str]) -> tuple[Problem, Matrix]:
+        """A problem with slopes by the constants that read these names, and its `slope_terms`."""
+        whole, terms = varied_network(self.system, names)
+        return WellMixed(whole.network(False, self.positive)), terms
+
+    def unknowns(self) -> int:
+        return self.system.size
+
+    def constants(self, problem: Problem) -> np.ndarray:
+        return problem.network.coefficients.constant_registers()
+
+    def workload(self, tasks: Workload) -> Workload:
+        return tasks
+
+    def cache_key(self) -> Hashable:
+        return self.positive, self.careful, self.system.program
+
+
+@cached
+def whole_network(system: System) -> Subnetwork:
+    reactions = np.arange(len(system.kinetics.factors))
+    return Subnetwork(system.equations, reactions, EFFORT, closed=system.node_labels is None)
+
+
+@cached_last
+def varied_network(system: System, names: frozenset[str]) -> tuple[Subnetwork, Matrix]:
+    reactions = np.arange(len(system.kinetics.factors))
+    effort = np.inf if whole_network(system).tables.exact else 0
+    whole = Subnetwork(Equations(system.kinetics, names), reactions, effort, closed=True)
+    return whole, whole.tables.slope_terms(system.kinetics.orders, whole.sloped, whole.by)
+
+
+@dataclasses.dataclass(frozen=True)
+class RateSolver(Solver):
+    """One that works from the rates of the whole system, and so can be chosen by its cost."""
+
+    rates: Rates
+    method: ClassVar[str] = "implicit"  # by which a user asks for it
+    name: ClassVar[str]
+
+    def attributes(self) -> Attributes:
+        return {"method": self.method, "solver": self.name}
+
+    def problems(self, job: Job, threads: Threads) -> Sequence[object]:
+        return self.rates.problems(job, threads.number, self.wide)
+
+    def constants(self, problem: object) -> np.ndarray:
+        return self.rates.constants(cast(Problem, problem))
+
+    def workload(self, job: Job) -> Workload:
+        return self.rates.workload(super().workload(job))
+
+    def workspace(self, job: Job) -> Workspace:
+        positive = self.system.equations.keeps_signs(self.rates.positive)
+        return new_workspace(self.rates.unknowns(), self)._replace(positive=positive)
+
+    def cache_key(self, job: Job) -> Hashable:
+        return type(self).__name__, self.rates.cache_key()
+
+
+@dataclasses.dataclass(frozen=True)
+class Bdf(RateSolver):
+    hands_over: bool = False  # see `bdf.Bdf`
+    degree = bdf.MOST
+    audit_every = 20
+
+    def accuracy(self) -> Accuracy:
+        return ON_RAMPS if self.system.definition.ramps else Accuracy(6 / 5, 13.0)
+
+    def attributes(self) -> Attributes:
+        return {"method": self.method, "solver": "bdf-lu" if self.rates.exact() else "bdf-gmres"}
+
+    def cache_key(self, job: Job) -> Hashable:
+        return super().cache_key(job), self.hands_over
+
+    def stepper(self, job: Job, size: int, shared: Stepper | None) -> bdf.Bdf:
+        history = bdf.History.new()
+        formula = zeros((bdf.MOST + 1) ** 2)
+        if isinstance(shared, bdf.Bdf):
+            own = self._krylov(size, shared.krylov)
+            return shared._replace(history=history, formula=formula, krylov=own)
+        sliding = bool(self.system.definition.ramps)
+        return bdf.Bdf(
+            differences=new_states(bdf.MOST + 3, size, False),
+            past=zeros(size),
+            f=zeros(size),
+            hands_over=self.hands_over,
+            sliding=sliding,
+            unread=~self.system.conditions_read(),
+            krylov=self._krylov(size, None),
+            history=history,
+            formula=formula,
+        )
+
+    def _krylov(self, size: int, shared: krylov.Krylov | None) -> krylov.Krylov | None:
+        if self.rates.exact():
+            return None
+        depth = krylov.DEPTH
+        states = shared[:2] if shared else [new_states(depth + 1, size, False) for _ in range(2)]
+        return krylov.Krylov(*states, *(zeros(n * (depth + 1)) for n in (depth, 1, 1, 1, 1)))
+
+
+class Rosenbrock(RateSolver):
+    name = "rosenbrock"
+
+    def accuracy(self) -> Accuracy:
+        return Accuracy(1.0, 2.5)
+
+    def stepper(self, job: Job, size: int, shared: Stepper | None) -> rosenbrock.Rosenbrock:
+        return new_rosenbrock(size, self.wide)
+
+
+class RosenbrockInLanes(Rosenbrock):
+    wide = True
+
+
+def new_rosenbrock(size: int, wide: bool) -> rosenbrock.Rosenbrock:
+    return rosenbrock.Rosenbrock(new_states(5, size, wide), zeros(1, wide))

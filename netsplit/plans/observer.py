@@ -1,0 +1,176 @@
+"""What to keep of a run, and how to turn that into what was asked for."""
+
+import functools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..equations.rates.program import Program
+from ..equations.rates.readouts import read_out, strided
+from ..execution import machine
+from ..execution.job import Report
+from ..model.algebra import Value, evaluate
+from ..model.definition import Definition, Start
+from ..model.errors import ModelError, unknown
+from ..model.expressions import TIME, Expr, read, symbols
+from ..model.frozen import cached, cached_lately
+from ..model.recorded import SETUP, WAITING, Setup
+from ..model.slopes import differentiate
+from ..systems.system import Attributes, System
+from .labels import Template, frame, index_of, node_sizes
+
+_SMALL = 1_000_000
+"""For a run with up to so many values, making the labels takes a good part of its time."""
+
+
+class Observer:
+    """What to keep of a run, and how to turn that into what was asked for."""
+
+    def __init__(self, system: System, observe: tuple[str, ...] | None) -> None:
+        definition = system.definition
+        trees = None if observe is None else observables(observe, definition)
+        self.system = system
+        self.trees = trees
+        placed = () if system.kinetics.counting else definition.compartments.keys()
+        derived = definition.formulas.keys() | placed
+        if trees is None and derived and not derived.isdisjoint(definition.index):
+            trees = self.trees = {name: name for name in definition.species}
+        self.plain = all(t in definition.index and t not in derived for t in (trees or {}).values())
+        if trees is None:
+            self.species = np.arange(len(definition.species), dtype=np.int32)
+        else:
+            self.needed = definition.needs(trees.values())
+            names = trees.values() if self.plain else sorted(self.needed & definition.index.keys())
+            self.species = np.array([definition.index[str(name)] for name in names], np.int32)
+        self.keep = system.entries(self.species)
+        self.program = None
+        if trees is not None and not self.plain:
+            self.program = Program(definition, list(trees.values()), bare=True)
+            for column, tree in enumerate(trees.values() if system.kinetics.counting else ()):
+                if tree in definition.index and tree not in derived:  # a count, in any compartment
+                    self.program.outputs[column] = definition.index[str(tree)]
+
+    def blank(self, members: int, times: int) -> np.ndarray:
+        """An array for the outputs, if they fit in the memory."""
+        self.check_memory(members, times)
+        first_variable = self.system.definition.first_variable
+        whole = self.system.kinetics.counting and bool((self.species < first_variable).all())
+        return np.empty((members, times, len(self.keep)), np.int64 if whole else float)
+
+    def check_memory(self, members: int, times: int) -> None:
+        derived = 0 if self.plain or not self.trees else 2 * len(self.trees) * self.system.nodes
+        kept = len(self.keep)
+        needed = 8.0 * members * times * (kept + derived) + members * Report.dtype.itemsize
+        if needed > 1e8 and needed > 0.8 * machine.memory():
+            raise ModelError(
+                f"the result would take {needed / 1e9:,.1f} GB ({times:,} times x "
+                f"{members * kept:,} values), and there is {machine.memory() / 1e9:.1f} GB of memory; "
+                "keep less with `observe`, or ask for fewer `times`"
+            )
+
+    def constants(self, start: Start) -> np.ndarray:
+        """Those that the observables read."""
+        return self.program.values(start) if self.program else np.zeros((1, 1, 0))
+
+    def values(self, amounts: np.ndarray, times: np.ndarray, constants: np.ndarray) -> np.ndarray:
+        """The observables, from the amounts of `species`. `times` has a column for each member, or one for all."""
+        if self.program is None:
+            return amounts
+        amounts = np.ascontiguousarray(amounts.swapaxes(0, 1), float)
+        out = np.empty((*amounts.shape[:-1], len(self.program.outputs)))
+        readout = self.program.readout(constants, self.system.nodes)
+        read_out.alike(readout, self.species, amounts, strided(times.T[..., None]), len(times), out)
+        return out.swapaxes(0, 1)
+
+    def slopes(
+        self,
+        amounts: np.ndarray,
+        changes: np.ndarray,
+        times: np.ndarray,
+        known: dict[str, Value],
+        moved: dict[str, Value],
+    ) -> np.ndarray:
+        """The derivatives of `values`, from those of its arguments, which have them in place of nodes."""
+        if self.plain or self.trees is None:
+            return changes
+        values = known | self._by_name(amounts) | {TIME: times[..., None]}
+        slopes = moved | self._by_name(changes)
+        out = np.empty((*changes.shape[:-1], len(self.trees)))
+        for name, tree in self._derived():
+            slopes[name] = differentiate(tree, values, slopes)
+            values[name] = evaluate(tree, values)
+        for column, tree in enumerate(self.trees.values()):
+            out[..., column] = differentiate(tree, values, slopes)
+        return out
+
+    def _by_name(self, amounts: np.ndarray) -> dict[str, np.ndarray]:
+        species = self.system.definition.species
+        return {species[int(i)]: amounts[..., column] for column, i in enumerate(self.species)}
+
+    def _derived(self) -> Iterator[tuple[str, Expr]]:
+        """The formulas that are needed, and the concentration that replaces each amount, in order."""
+        definition = self.system.definition
+        for name in filter(self.needed.__contains__, definition.running_order):
+            yield (
+                name,
+                definition.formulas.get(name, ("/", name, definition.compartments.get(name, 1.0))),
+            )
+
+    def label(
+        self,
+        values: np.ndarray,
+        times: np.ndarray,
+        sizes: dict[str, int],
+        coords: dict[str, xr.Variable],
+        attrs: Attributes,
+        setup: Setup,
+    ) -> xr.DataArray:
+        """Name the axes of time x members x nodes x observables."""
+        system = self.system
+        extra = sizes | node_sizes(system)
+        shape = len(times), *extra.values(), values.shape[-1]
+        if extra or coords.keys() - {WAITING} or values.size > _SMALL:
+            data = np.moveaxis(values.reshape(shape), -1, 1)
+            result = frame(system, data, times, self._index(), extra, coords, setup.text())
+            result.attrs = attrs
+            return result
+        texts = {name: own.data for name, own in coords.items()} | {SETUP: setup.text()}
+        return self._template(times.tobytes(), *coords).on(values.reshape(shape), attrs, texts)
+
+    @cached_lately
+    def _template(self, times: bytes, *along_time: str) -> Template:
+        own = np.frombuffer(times).copy()
+        data = np.zeros((len(own), len(self._index())), np.int8)
+        coords = {name: xr.Variable("time", np.full(len(own), "", object)) for name in along_time}
+        return Template(functools.partial(frame, self.system, data, own, self._index(), (), coords))
+
+    @cached
+    def _index(self) -> pd.Index:
+        """Results share it, since a million names take 70 MB."""
+        return index_of(self.trees or self.system.definition.species)
+
+
+def observables(labels: Iterable[str], definition: Definition) -> dict[str, Expr]:
+    """The tree of each, with rates in place of the names of reactions."""
+    trees = read_observables(labels, definition)
+    return {label: definition.with_rates(tree) for label, tree in trees.items()}
+
+
+def read_observables(labels: Iterable[str], definition: Definition) -> dict[str, Expr]:
+    """The tree of each, as it is written."""
+    known = definition.names
+    trees: dict[str, Expr] = {}
+    for label in labels:
+        if label in trees:
+            raise ModelError(f"observe has {label!r} twice")
+        try:
+            trees[label] = label if label in known else read(label)
+        except ModelError as error:
+            raise ModelError(
+                f"{unknown('name in observe:', label, known)} As an expression: {error}"
+            ) from None
+        if strange := symbols(trees[label]) - known - {TIME}:
+            raise unknown("name in observe:", min(strange), sorted(known))
+    return trees
