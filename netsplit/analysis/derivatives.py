@@ -11,7 +11,7 @@ from ..equations.rates.compiler import STEPWISE
 from ..equations.rates.program import Program
 from ..execution.job import Job
 from ..methods.implicit.sensitivities import Varied
-from ..methods.implicit.solver import Bdf, varied_network
+from ..methods.implicit.solver import BdfSolver, varied_network
 from ..model.algebra import Value
 from ..model.errors import ModelError, SolverError, warn
 from ..model.expressions import symbols
@@ -51,7 +51,9 @@ def solve_varied(
     """A job of these `rows` of the batch, with its derivatives: see `Varied`."""
     base = simulation.prepared.rates(simulation.batch.positive)
     rates = Varied(base.system, base.positive, base=base, names=names, seeds=seeds)
-    run = simulation.solve(simulation.begin(rates.extended(job), Bdf(base.system, rates), rows))
+    run = simulation.solve(
+        simulation.begin(rates.extended(job), BdfSolver(base.system, rates), rows)
+    )
     run.job, slopes = rates.separated(run.job)
     return run, slopes
 

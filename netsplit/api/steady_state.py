@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..analysis.stability import stable_states
 from ..execution.job import NO_EQUILIBRIUM, Job, Report
-from ..methods.implicit.solver import Bdf
+from ..methods.implicit.solver import BdfSolver
 from ..model.arguments import Named
 from ..model.errors import ModelError, SolverError, positive
 from ..plans.options import Options
@@ -116,7 +116,7 @@ def _settle(simulation: Simulation) -> xr.DataArray:
     job = simulation.job()
     # Only an iteration can mend the rounding in the factors of a very long step.
     rates = dataclasses.replace(simulation.prepared.rates(simulation.batch.positive), careful=True)
-    whole = simulation.begin(job, Bdf(system, rates))
+    whole = simulation.begin(job, BdfSolver(system, rates))
     ramps = frozenset[int]()
 
     def solve(some: Job, rows: np.ndarray) -> Job:

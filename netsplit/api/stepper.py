@@ -21,7 +21,7 @@ from ..model.labels import on_cells
 from ..model.model import Model
 from ..model.recorded import Runs, is_from_a_result
 from ..model.writing import some_of
-from ..plans.steps.reactions import Reactions
+from ..plans.steps.reactions import ReactionSteps
 from ..systems.gas.reactors import Reactor
 from ..systems.graph.graphs import OnGraph
 from ..systems.processes import Process
@@ -100,7 +100,7 @@ class Stepper:
         threads = None if threads is None else whole("threads", threads)
         self._parts: Parts
         if isinstance(system, Model):
-            self._parts = Reactions(system, name == "implicit", partition, threads)
+            self._parts = ReactionSteps(system, name == "implicit", partition, threads)
         else:
             system = _processes(system, name, partition)
             self._parts = Families(system, threads)

@@ -231,7 +231,7 @@ def _spread(solver: Solver, job: Job, resources: Resources, executor: Executor) 
     try:
         for chunk in chunks:
             piece = some_members(job, chunk)._replace(first=job.first + chunk.start)
-            futures.append(executor.submit(_Chunk(solver, piece, resources.threads)))
+            futures.append(executor.submit(_Task(solver, piece, resources.threads)))
         with progress_bar(resources.progress) as show:
             for count, (chunk, future) in enumerate(zip(chunks, futures, strict=True), 1):
                 tables = job.out, np.asarray(job.reports), job.marks, job.waiting
@@ -244,7 +244,7 @@ def _spread(solver: Solver, job: Job, resources: Resources, executor: Executor) 
                 future.cancel()
 
 
-class _Chunk:
+class _Task:
     """A task that an executor has no reason to look inside. Its job comes with no array for its outputs."""
 
     def __init__(self, solver: Solver, job: Job, threads: int | None) -> None:

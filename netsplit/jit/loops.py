@@ -29,7 +29,7 @@ class Turn(Struct):
     weight: float
 
 
-class Family(NamedTuple):
+class FamilyTables(NamedTuple):
     touches: Span  # processes x entries
     constants: Span  # processes x those constants that differ between them
     arguments: tuple[float, ...]  # of the flow, with the other constants in their places
@@ -56,7 +56,7 @@ def loop_around(
     call = numba.njit(forceinline=True, _nrt=True)(lambda arguments: flow(*arguments))
 
     @kernel
-    def advance(family: Family, x: Span, h: float, first: int, stop: int) -> None:
+    def advance(family: FamilyTables, x: Span, h: float, first: int, stop: int) -> None:
         arguments = tuple_setitem(family.arguments, touched, h)
         for process in range(first, stop):
             entries = family.touches[process * touched :]
@@ -69,7 +69,7 @@ def loop_around(
             for c in range(touched):
                 x[entries[c]] = new[c]
 
-    def loop(family: Family, x: Span, size: int, dt: float, team: Team) -> None:
+    def loop(family: FamilyTables, x: Span, size: int, dt: float, team: Team) -> None:
         cell = next_task(team, -1)
         cells = len(x) // size
         while cell < cells and not stopped(team):
@@ -90,7 +90,7 @@ def loop_around(
         wait_for_tasks(team, cells)
 
     floats = np.zeros(0)
-    family = Family(np.zeros(0, np.int32), floats, (0.0,) * count, Turn.table(0))
+    family = FamilyTables(np.zeros(0, np.int32), floats, (0.0,) * count, Turn.table(0))
     examples = family, floats, 0, 0.0, ALONE
     kinds = tuple(numba_type(layout_of(example)) for example in examples)
 

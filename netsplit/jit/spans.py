@@ -84,11 +84,11 @@ unbox(StructType)(lambda _, array, c: NativeValue(data_of(array, c)[0]))
 def declare(function: Callable[..., object], signature: Callable[..., Signature | None]) -> None:
     """Tell numba how a built-in function or operator is typed on our own types."""
 
-    class Template(AbstractTemplate):
+    class Typing(AbstractTemplate):
         def generic(self, arguments: Sequence[Type], keywords: object) -> Signature | None:
             return signature(*map(types.unliteral, arguments))
 
-    infer_global(function)(Template)
+    infer_global(function)(Typing)
 
 
 def address(

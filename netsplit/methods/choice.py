@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 from ..execution.job import Job
 from ..jit.lanes import WIDTH
-from .explicit.solver import Taylor, is_polynomial, least_terms
-from .implicit.solver import Bdf, Rates, RateSolver, Rosenbrock, RosenbrockInLanes
+from .explicit.solver import TaylorSolver, is_polynomial, least_terms
+from .implicit.solver import BdfSolver, Rates, RateSolver, RosenbrockInLanes, RosenbrockSolver
 
 _LARGEST_IN_LANES = 200
 """Species. Lanes do not pay on more, and to find that out would take a Jacobian."""
@@ -25,7 +25,7 @@ def choose(rates: Rates, job: Job, method: str) -> RateSolver:
     for candidate in CANDIDATES[method]:
         if solver := candidate(rates, job):
             return solver
-    return Bdf(rates.system, rates, hands_over=_can_restart_by_rosenbrock(rates))
+    return BdfSolver(rates.system, rates, hands_over=_can_restart_by_rosenbrock(rates))
 
 
 def _rosenbrock_steps(rtol: float) -> float:
@@ -57,11 +57,11 @@ def _can_restart_by_rosenbrock(rates: Rates) -> bool:
     return system.size <= _LARGEST_AFTER_RESTARTS and rates.exact() and system.has_exact_jacobian()
 
 
-def _rosenbrock(rates: Rates, job: Job) -> Rosenbrock | None:
+def _rosenbrock(rates: Rates, job: Job) -> RosenbrockSolver | None:
     if not (rates.system.definition.events and _can_restart_by_rosenbrock(rates)):
         return None
     cost = cost_with_events(len(rates.tables().pattern.columns), job.rtol)
-    return Rosenbrock(rates.system, rates) if cost < 1 else None
+    return RosenbrockSolver(rates.system, rates) if cost < 1 else None
 
 
 def _lanes(rates: Rates, job: Job) -> RosenbrockInLanes | None:
@@ -75,16 +75,16 @@ def _lanes(rates: Rates, job: Job) -> RosenbrockInLanes | None:
     return RosenbrockInLanes(system, rates) if cost < job.members else None
 
 
-def _series(rates: Rates, job: Job) -> Taylor | None:
+def _series(rates: Rates, job: Job) -> TaylorSolver | None:
     """Its cost is known only as it runs. It stops once the rest would cost more than a run."""
     system = rates.system
     if not (rates.positive and is_polynomial(system)):
         return None
     budget = terms_per_run(system.size, system.kinetics.change.nnz, job.rtol)
-    return Taylor(system, rates, budget) if least_terms(system, job) <= budget else None
+    return TaylorSolver(system, rates, budget) if least_terms(system, job) <= budget else None
 
 
-def _series_if_large(rates: Rates, job: Job) -> Taylor | None:
+def _series_if_large(rates: Rates, job: Job) -> TaylorSolver | None:
     return _series(rates, job) if rates.system.reacting > _LEAST_FOR_SERIES else None
 
 

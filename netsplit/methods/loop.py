@@ -30,7 +30,7 @@ from . import audits, control, outputs, switching
 from .stepper import (
     Proposal,
     Step,
-    Stepper,
+    StepperArrays,
     Workspace,
     attempt,
     begin,
@@ -49,7 +49,7 @@ _ROUNDED = 1 + 1e-6
 class Integrator(NamedTuple):
     """What one thread works with."""
 
-    stepper: Stepper
+    stepper: StepperArrays
     workspace: Workspace
     switches: Switches | None
 

@@ -12,12 +12,12 @@ from ..execution.job import Job
 from ..jit.lanes import LANES, WIDTH, zeros
 from ..systems.system import Attributes, System
 from .loop import Integrator, integrate
-from .stepper import Clock, Stepper, Workspace
+from .stepper import Clock, StepperArrays, Workspace
 from .tolerances import Accuracy
 
 
 @dataclasses.dataclass(frozen=True)
-class Solver:
+class LoopSolver:
     """Subclasses supply all that raises `NotImplementedError`."""
 
     system: System
@@ -41,7 +41,7 @@ class Solver:
         """Where the laws of one of those read them."""
         raise NotImplementedError
 
-    def stepper(self, job: Job, size: int, shared: Stepper | None) -> Stepper:
+    def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> StepperArrays:
         """For one thread, and states of this size. One of a team has the states of the `shared` one."""
         raise NotImplementedError
 
@@ -75,7 +75,7 @@ def new_states(count: int, size: int, wide: bool) -> np.ndarray:
     return zeros(count * (size if wide else size + -size % WIDTH), wide)
 
 
-def new_workspace(size: int, solver: Solver | type[Solver]) -> Workspace:
+def new_workspace(size: int, solver: LoopSolver | type[LoopSolver]) -> Workspace:
     wide = solver.wide
     names = "y", "new", "error", "weight", "between", "spare"
     return Workspace(

@@ -15,7 +15,7 @@ from ..jit.records import Struct
 from ..jit.team import Team, highest, part, wait
 from . import control
 
-Stepper: TypeAlias = tuple[object, ...]
+StepperArrays: TypeAlias = tuple[object, ...]
 
 _FIRST_CHANGE = 1e3
 """A first step moves no entry by more than so many tolerances. At the usual rtol that is a thousandth
@@ -77,7 +77,7 @@ class Proposal(NamedTuple):
 
 @generic
 def attempt(
-    stepper: Stepper, job: Job, problem: Problem, team: Team, w: Workspace, step: Step
+    stepper: StepperArrays, job: Job, problem: Problem, team: Team, w: Workspace, step: Step
 ) -> Proposal:
     """Step from `w.y`, and fill in `w.new`, `w.error`, `w.weight` and, if it is dense, `w.bends`.
 
@@ -88,13 +88,13 @@ def attempt(
 
 
 @generic
-def begin(stepper: Stepper, problem: Problem, team: Team, w: Workspace) -> None:
+def begin(stepper: StepperArrays, problem: Problem, team: Team, w: Workspace) -> None:
     """Forget the last member. The next starts at `w.y`."""
 
 
 @generic
 def restart(
-    stepper: Stepper, job: Job, problem: Problem, team: Team, w: Workspace, step: Step
+    stepper: StepperArrays, job: Job, problem: Problem, team: Team, w: Workspace, step: Step
 ) -> Real:
     """The length of the first step from `w.y`: at the start, after an event, or past a jump in a law."""
     weigh(team, w, step, w.y)
@@ -104,12 +104,12 @@ def restart(
 
 
 @generic
-def check_state(stepper: Stepper, job: Job, w: Workspace) -> None:
+def check_state(stepper: StepperArrays, job: Job, w: Workspace) -> None:
     """Report a state `w.new` that cannot be stepped from, once any switch has cut the step to it."""
 
 
 @generic
-def blame(stepper: Stepper, job: Job, problem: Problem, team: Team, w: Workspace) -> None:
+def blame(stepper: StepperArrays, job: Job, problem: Problem, team: Team, w: Workspace) -> None:
     """For a run that has stalled: make the entry at fault the largest of `w.spare`, in tolerances."""
     t = w.clock.t
     slope(problem, team, t + _JUST_AHEAD * (end_of(job) - t), w.y, w.spare)

@@ -10,7 +10,7 @@ from .arrays import columns_of
 from .definition import Definition
 from .expressions import TIME, Expr
 from .points import State
-from .rates import Rates
+from .rates import NumpyRates
 from .slopes import differentiate
 
 _STEP = 1e-5
@@ -18,7 +18,7 @@ _STEP = 1e-5
 rounding against the truncation, at about 1e-10."""
 
 
-def jacobian_of(rates: Rates, state: State, time: float | None) -> sparse.csr_array:
+def jacobian_of(rates: NumpyRates, state: State, time: float | None) -> sparse.csr_array:
     definition = rates.definition
     trees = [*definition.drifts.values(), *definition.compartments, *rates.required]
     read = definition.needs(trees) & definition.index.keys() - definition.formulas.keys()
@@ -90,7 +90,7 @@ def _of_species(definition: Definition, values: Mapping[str, Value]) -> sparse.c
     return sparse.diags_array(1.0 - follows) + gradients(definition, trees, values)
 
 
-def _by_reactants(rates: Rates, x: np.ndarray) -> sparse.csr_array:
+def _by_reactants(rates: NumpyRates, x: np.ndarray) -> sparse.csr_array:
     """The slopes of the products of mass action: reactions x species. A zero is never divided by."""
     orders = rates.orders
     reactions = columns_of(orders)

@@ -24,7 +24,7 @@ from .frozen import Frozen, cached
 from .jacobians import jacobian_of
 from .labels import in_order, labels_of
 from .points import State
-from .rates import Rates, rate_constants
+from .rates import NumpyRates, rate_constants
 
 Matrix: TypeAlias = ArrayLike | sparse.sparray
 
@@ -260,8 +260,8 @@ class Model(Frozen):
         return xr.Coordinates({"reaction": pd.Index(labels, object)})
 
     @cached
-    def _rates(self) -> Rates:
-        return Rates(self._definition)
+    def _rates(self) -> NumpyRates:
+        return NumpyRates(self._definition)
 
     def to_text(self) -> str:
         """Text that `parse` turns back into this model."""

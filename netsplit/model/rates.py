@@ -37,7 +37,7 @@ def rate_constants(definition: Definition) -> np.ndarray:
     return found
 
 
-class Rates:
+class NumpyRates:
     """The rate of each reaction, at one state or at many. Constant laws are worked out once.
 
     An array x has a row for each species, which is one number, or members x times.

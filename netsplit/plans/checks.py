@@ -11,8 +11,8 @@ import numpy as np
 
 from ..execution.job import RESTARTING, SLIDING, TOO_STIFF, Job
 from ..methods.choice import choose
-from ..methods.implicit.solver import Bdf, RateSolver, Rosenbrock
-from ..methods.solver import Solver
+from ..methods.implicit.solver import BdfSolver, RateSolver, RosenbrockSolver
+from ..methods.solver import LoopSolver
 from ..methods.splitting.solver import Splitting
 from ..methods.tolerances import with_ramp_widths
 from ..systems.batch import Batch
@@ -25,7 +25,7 @@ class Run:
     """A job and its solver, as they are revised. The job has the user's tolerances."""
 
     job: Job
-    solver: Solver
+    solver: LoopSolver
     batch: Batch
     with_ramps: Callable[[frozenset[int]], System]
     rtol: float  # of the call, which sets the width of a ramp
@@ -61,7 +61,7 @@ class Run:
         self.regrowth.reset()
         self.make_implicit()
         if isinstance(self.solver, RateSolver):
-            self.solver = Bdf(system, dataclasses.replace(self.solver.rates, system=system))
+            self.solver = BdfSolver(system, dataclasses.replace(self.solver.rates, system=system))
         elif isinstance(self.solver, Splitting):
             self.solver = self.solver.on_ramps(system)
 
@@ -94,9 +94,9 @@ def stiffness(run: Run) -> np.ndarray | None:
 def restarts(run: Run) -> np.ndarray | None:
     """Backward differences leave a run with very many events or jumps to a method with no history."""
     members = np.flatnonzero(run.job.reports["status"] == RESTARTING)
-    if not len(members) or not isinstance(run.solver, Bdf):
+    if not len(members) or not isinstance(run.solver, BdfSolver):
         return None
-    run.solver = Rosenbrock(run.solver.system, run.solver.rates)
+    run.solver = RosenbrockSolver(run.solver.system, run.solver.rates)
     return members
 
 

@@ -17,10 +17,10 @@ from ..execution.driver import Resources, some_members
 from ..execution.job import CRAWLING, STALLED, Job
 from ..methods.choice import choose
 from ..methods.explicit.solver import is_polynomial
-from ..methods.implicit.solver import Bdf, Rates
+from ..methods.implicit.solver import BdfSolver, Rates
 from ..methods.partitions.mapping import model_of
 from ..methods.partitions.subsets import partition_for
-from ..methods.solver import Solver
+from ..methods.solver import LoopSolver
 from ..methods.splitting.solver import Splitting, scheme_for
 from ..methods.tolerances import for_steps
 from ..model.algebra import Value
@@ -81,7 +81,7 @@ class Prepared:
         scheme = scheme_for(options.method == "strang", options.dt, options.refine)
         return SPLITTING[type(self.system)](self.system, subsets, scheme)
 
-    def solver(self, batch: Batch, job: Job) -> Solver:
+    def solver(self, batch: Batch, job: Job) -> LoopSolver:
         method = self.options.method
         if self.options.splits:
             if not batch.positive and self.system.kinetics.elementary().any():
@@ -148,7 +148,7 @@ class Simulation:
         observer = self.prepared.observer
         return integration_job(observer, self.batch, self.times, dt, fixed, rtol, atol)
 
-    def begin(self, job: Job, solver: Solver, rows: np.ndarray | None = None) -> Run:
+    def begin(self, job: Job, solver: LoopSolver, rows: np.ndarray | None = None) -> Run:
         """`rows` are the members of the batch that the job has, if not all."""
         options = self.options
         given_atol = options.atol is not None
@@ -218,7 +218,7 @@ class Simulation:
         job = job._replace(
             dt=0.0, fine=job.atol, marks=job.marks[:0], step_limit=2 * steps + _SPARE_STEPS
         )
-        solver = Bdf(system, RATES[type(system)](system, self.batch.positive))
+        solver = BdfSolver(system, RATES[type(system)](system, self.batch.positive))
         job = for_steps(job, solver.accuracy(), run.given_atol, False)
         job = driver.run(solver, job, Resources(1, False, None))
         status, time, entry = (job.reports[name].item() for name in ("status", "time", "culprit"))

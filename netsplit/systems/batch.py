@@ -41,7 +41,7 @@ class Batch:
         return dataclasses.replace(self, constants=program.values(self.start))
 
 
-class _Initial(StartValues):
+class _InitialAmounts(StartValues):
     """Of the species, with 0 for one that follows a formula. A huge model is spared its names."""
 
     def __init__(self, definition: Definition) -> None:
@@ -65,7 +65,7 @@ class Starts:
         definition = self.definition = kinetics.definition
         species = definition.species
         places = definition.compartments
-        self.initial = _Initial(definition)
+        self.initial = _InitialAmounts(definition)
         sizes = [places.get(name, 1.0) for name in species] if places else []
         self.sizes = StartValues(definition, sizes, None if places else np.ones(len(species)))
         columns = program.outputs[: len(kinetics.coefficients)] - program.first_constant

@@ -25,7 +25,7 @@ _SLOPES: dict[int, tuple[Expr | None, ...]] = {
 }
 
 
-class Step(NamedTuple):
+class Computation(NamedTuple):
     operation: int
     operands: tuple[int, ...]
 
@@ -49,7 +49,7 @@ class Compiler:
         self.one = self.size + op.ONE
         self.clock = self.size + op.CLOCK
         self.constants: dict[Expr, int] = {}
-        self.steps: list[Step] = []
+        self.steps: list[Computation] = []
         self.holds: dict[int, Hold] = {}  # by `raw`, inner ones first
         self.data: list[float] = []
         self._known: dict[tuple[int, tuple[int, ...]], int] = {}
@@ -107,7 +107,7 @@ class Compiler:
             a, b, c = map(self.changes, operands)
             changes = (a & READS if operation == op.SELECT else a) | b | c
             self._changes[result] = changes & READS if operation in STEPWISE else changes
-            self.steps.append(Step(operation, operands))
+            self.steps.append(Computation(operation, operands))
         return result
 
     def stored(self, found: int | Expr) -> int:

@@ -8,7 +8,7 @@ from ...jit.kernels import Span, kernel
 from ...jit.lanes import is_nan
 from ..rates import laws
 from .curves import CROSSED, Curve, from_entry, time_at, value_at
-from .search import Side, bounds, first_change, is_closed, margin, sample
+from .search import SwitchSide, bounds, first_change, is_closed, margin, sample
 from .state import Switches, Watch, first_shown, visit
 
 _NOISY = 6
@@ -31,7 +31,7 @@ class Crossing(NamedTuple):
 
 
 @kernel
-def _measure_band(s: Switches, side: Side, c: Curve, atol: Span, watch: Watch) -> None:
+def _measure_band(s: Switches, side: SwitchSide, c: Curve, atol: Span, watch: Watch) -> None:
     """An amount that stays as it is has no error. If none moves in this step, the last band stands."""
     p = s.probe
     inputs = laws.inputs_of(s.probe.formulas, side.number)
@@ -57,20 +57,20 @@ def _follow(
     clear = s.timer.clear
     value = p.low[switch.held]
     if switch.operation == laws.FLOOR and watch.total > _DENSE and not switch.fires:
-        _measure_band(s, Side(j, watch.previous, 0.0), c, atol, watch)
+        _measure_band(s, SwitchSide(j, watch.previous, 0.0), c, atol, watch)
         watch.free = clear * watch.band > 1.0
         if watch.free and is_nan(value):
             return math.inf, math.inf
     if switch.mirrored and value == 1.0 and not switch.fires:
         # Go on until the mirror turns true: a law may have no value between.
         return math.inf, math.inf
-    side = Side(j, value, 0.0)
+    side = SwitchSide(j, value, 0.0)
     if watch.flips:
         _measure_band(s, side, c, atol, watch)
         if watch.band == 0.0 or sample(p, side, c, 0.0)[1] > clear * watch.band:
             watch.flips = 0
     noisy = watch.flips >= _NOISY and not watch.forced
-    before, after = first_change(p, Side(j, value, watch.band * noisy), c, u)
+    before, after = first_change(p, SwitchSide(j, value, watch.band * noisy), c, u)
     if watch.flips and sample(p, side, c, min(after, c.length) / 2)[1] > clear * watch.band:
         watch.flips = 0
     if after < math.inf:
@@ -100,7 +100,7 @@ def find(s: Switches, job: Job, member: int, curve: Curve, u: float) -> Crossing
             watch = s.watches[node * count + j]
             before, after = _follow(s, j, c, u, atol, watch)
             if after < found.after:
-                side = Side(j, p.low[switch.held], 0.0)
+                side = SwitchSide(j, p.low[switch.held], 0.0)
                 time = time_at(c, after)
                 closed = is_closed(p, side)
                 shown = min(first_shown(job, time, closed), timer.shown)

@@ -13,7 +13,7 @@ from ...model.special import just_before
 from ..rates import laws
 from . import agenda, waiting
 from .curves import level, time_at
-from .search import IDLE, JUMPS, Side, evaluate, first_change, is_closed, same
+from .search import IDLE, JUMPS, SwitchSide, evaluate, first_change, is_closed, same
 from .state import Switches, constants_of, first_shown, has_stopped, slack, stale_of, touch, visit
 
 _SLIDES = 12
@@ -144,7 +144,7 @@ def _look_ahead(s: Switches, job: Job, node: int, t: float, y: Span) -> None:
     for j in range(len(p.switches)):
         watch = s.watches[node * len(p.switches) + j]
         if is_nan(watch.due):
-            side = Side(j, p.low[p.switches[j].held], 0.0)
+            side = SwitchSide(j, p.low[p.switches[j].held], 0.0)
             after = first_change(p, side, future, 0.0)[1]
             watch.due = time_at(future, after) if after < math.inf else after
             watch.shown = first_shown(job, watch.due, is_closed(p, side))

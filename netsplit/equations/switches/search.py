@@ -38,7 +38,7 @@ class Probe(NamedTuple):
     high: Span
 
 
-class Side(NamedTuple):
+class SwitchSide(NamedTuple):
     """Where a switch is."""
 
     number: int
@@ -47,7 +47,7 @@ class Side(NamedTuple):
 
 
 @inline
-def margin(p: Probe, side: Side, low: Span, high: Span) -> float:
+def margin(p: Probe, side: SwitchSide, low: Span, high: Span) -> float:
     """How far the operands are from changing it: at least; or at most, with the bounds swapped."""
     switch = p.switches[side.number]
     a, b = (switch.a, switch.b) if side.value == 0.0 else (switch.b, switch.a)
@@ -59,7 +59,7 @@ def margin(p: Probe, side: Side, low: Span, high: Span) -> float:
 
 
 @inline
-def is_closed(p: Probe, side: Side) -> bool:
+def is_closed(p: Probe, side: SwitchSide) -> bool:
     """Whether it changes at its threshold, as `time >= 5` does, and not just beyond, like `time > 5`."""
     return side.value != 0.0 or p.switches[side.number].operation != laws.LESS
 
@@ -112,7 +112,7 @@ def bounds_between(p: Probe, formula: int, c: Curve, u: float, v: float) -> tupl
 
 
 @kernel
-def sample(p: Probe, side: Side, c: Curve, u: float) -> tuple[bool, float]:
+def sample(p: Probe, side: SwitchSide, c: Curve, u: float) -> tuple[bool, float]:
     """Whether the switch has changed at u, and its margin."""
     value = value_within(p, side.number, c, u)
     distance = margin(p, side, p.low, p.low)
@@ -120,7 +120,7 @@ def sample(p: Probe, side: Side, c: Curve, u: float) -> tuple[bool, float]:
 
 
 @kernel
-def _enclose(p: Probe, side: Side, c: Curve, u: float, v: float) -> tuple[bool, float, float]:
+def _enclose(p: Probe, side: SwitchSide, c: Curve, u: float, v: float) -> tuple[bool, float, float]:
     """Whether the switch surely keeps its value from u to v, and the bounds on its margin."""
     low, high = bounds_between(p, side.number, c, u, v)
     least = margin(p, side, p.low, p.high)
@@ -129,7 +129,7 @@ def _enclose(p: Probe, side: Side, c: Curve, u: float, v: float) -> tuple[bool, 
 
 
 @kernel
-def _may_jump(p: Probe, side: Side) -> bool:
+def _may_jump(p: Probe, side: SwitchSide) -> bool:
     """Whether an operand of the switch may jump in the stretch last enclosed, as `mod(time, p)` does.
 
     An inner switch that is held cannot.
@@ -147,7 +147,7 @@ def _may_jump(p: Probe, side: Side) -> bool:
 
 
 @kernel
-def first_change(p: Probe, side: Side, c: Curve, u: float) -> tuple[float, float]:
+def first_change(p: Probe, side: SwitchSide, c: Curve, u: float) -> tuple[float, float]:
     """The last moment before the switch changes, from u on, and the first after; or infinities.
 
     Bounds on A - B are loose by as much as A and B move, however still the difference is. Such slack
@@ -213,7 +213,9 @@ def all_changes(p: Probe, start: float, end: float, found: Span) -> None:
         until = end
         while t < end and count + 2 < len(found):
             curve = level(t, until, p.low)
-            before, after = first_change(p, Side(j, evaluate(p, j, t, p.low), 0.0), curve, 0.0)
+            before, after = first_change(
+                p, SwitchSide(j, evaluate(p, j, t, p.low), 0.0), curve, 0.0
+            )
             if after == math.inf:
                 t = until
                 until = end

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ...model.errors import ModelError
 from ...model.faults import Faults
-from .edge_rows import TUPLE, Table, number
+from .edge_rows import TUPLE, EdgeTable, number
 from .edges import TWO_WAY, Declared, Edge, graph_of, kind_of
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def read_edge_list(
     lines: list[str], source: str, directed: bool | None, header: bool | None
 ) -> "networkx.Graph":
     faults = Faults()
-    table = Table(lines, source, faults)
+    table = EdgeTable(lines, source, faults)
     declared = _konect(table)
     if declared is None or header:
         declared = declared or _declared(table)
@@ -52,7 +52,7 @@ def read_edge_list(
     return graph
 
 
-def _konect(table: Table) -> Declared | None:
+def _konect(table: EdgeTable) -> Declared | None:
     """KONECT's first line gives the kind of graph and of weight, and its second may give the sizes."""
     first, second, *_ = *table.comments, "", ""
     if not (kind := re.match(r"\s*%\s*(sym|asym|bip)(?:\s+(\w+)|\s*$)", first)):
@@ -71,7 +71,7 @@ def _konect(table: Table) -> Declared | None:
     return declared
 
 
-def _declared(table: Table) -> Declared:
+def _declared(table: EdgeTable) -> Declared:
     """By SNAP's comments. Two formats that would pass for lists of edges are refused."""
     comments = "\n".join(table.comments)
     line, cells = table.rows[0]
@@ -84,7 +84,7 @@ def _declared(table: Table) -> Declared:
     return Declared(not kind[1], simple=bool(kind[1])) if kind else Declared()
 
 
-def _check_count(table: Table, count: int, multiple: bool) -> None:
+def _check_count(table: EdgeTable, count: int, multiple: bool) -> None:
     """A file may list an edge both ways, or several on one row. But it should not fall short."""
     rows = (cells[2:3] if multiple else [] for _, cells in table.rows)
     found = sum(number(cells[0], False) or 1 if cells else 1 for cells in rows)
@@ -95,7 +95,7 @@ def _check_count(table: Table, count: int, multiple: bool) -> None:
         )
 
 
-def _check_first_and_last(table: Table) -> None:
+def _check_first_and_last(table: EdgeTable) -> None:
     line, first = table.rows[0]
     rest = [cells for _, cells in table.rows[1:]]
     own = {cell for end in table.ends for cell in first[end : end + 1] if cell}
@@ -126,7 +126,7 @@ def _check_first_and_last(table: Table) -> None:
         raise table.error(line, "this may be an edge, or may hold totals; remove it, or move it up")
 
 
-def _check_kinds(table: Table, edges: list[Edge]) -> None:
+def _check_kinds(table: EdgeTable, edges: list[Edge]) -> None:
     """If some edges say which way they go, all must."""
     known = [kind_of(edge) in ("directed", *TWO_WAY) for edge in edges]
     if any(known) and not all(known):
@@ -136,7 +136,7 @@ def _check_kinds(table: Table, edges: list[Edge]) -> None:
         )
 
 
-def _edges(table: Table, as_text: set[str]) -> list[Edge]:
+def _edges(table: EdgeTable, as_text: set[str]) -> list[Edge]:
     names = table.names
     first, second = table.ends
     widest = max(len(cells) - cells[-1].startswith("{") for _, cells in table.rows)
@@ -177,7 +177,7 @@ class _Plain(ast.NodeTransformer):
         return ast.Constant(truth[1] == "True") if truth else node
 
 
-def _attributes(table: Table, cells: list[str], as_text: set[str]) -> dict[str, object]:
+def _attributes(table: EdgeTable, cells: list[str], as_text: set[str]) -> dict[str, object]:
     data: dict[str, object] = {}
     if len(cells) > 2 and cells[-1].startswith("{"):  # as networkx writes them
         try:
@@ -199,7 +199,7 @@ def _attributes(table: Table, cells: list[str], as_text: set[str]) -> dict[str, 
     return data
 
 
-def _check_numbers(table: Table) -> set[str]:
+def _check_numbers(table: EdgeTable) -> set[str]:
     """What a whole column shows, and no one cell of it. Returns those that stay text, being ambiguous."""
     as_text = set()
     for column, name in enumerate(table.names):

@@ -32,7 +32,7 @@ def number(text: str, comma: bool) -> float | None:
     return float(text) if _NUMBER.fullmatch(text) else None
 
 
-class Table:
+class EdgeTable:
     def __init__(self, lines: list[str], source: str, faults: Faults) -> None:
         self.lines = lines
         self.source = source

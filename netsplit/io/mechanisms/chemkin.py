@@ -17,7 +17,7 @@ from ..decoding import read_text
 from .chemkin_equations import Names
 from .chemkin_reactions import Units, read_reaction
 from .chemkin_text import Line, Section, is_number, number, sections, skip
-from .chemkin_thermo import Atoms, Entry, entries, jump
+from .chemkin_thermo import Atoms, ThermoEntry, entries, jump
 from .elements import STANDARD, declared_weights, molar_mass
 
 
@@ -54,7 +54,7 @@ def _species(
 ) -> tuple[dict[str, Species], dict[str, Atoms]]:
     """Each has the first data under its name, so the mechanism's own come before the database's."""
     elements = {line.text.partition("/")[0].capitalize() for line in _lines(files[0], "ELEM")}
-    known: dict[str, list[tuple[int, Entry]]] = {}
+    known: dict[str, list[tuple[int, ThermoEntry]]] = {}
     for rank, file in enumerate(files):
         for section in (section for section in file if section.name == "THER"):
             for entry in entries(section, elements, faults):

@@ -27,13 +27,13 @@ class Names(dict[str, str]):
         raise unknown("species", name, self)
 
 
-class Side(NamedTuple):
+class EquationSide(NamedTuple):
     species: dict[str, float]
     body: str  # "", "+M", "(+M)", or the species in (+AR)
     photon: bool
 
 
-def _side(text: str, names: Names) -> Side:
+def _side(text: str, names: Names) -> EquationSide:
     bodies, species, photon = [], dict[str, float](), False
     for found in re.finditer(r"\(\+((?:[^()]|\([^()]*\))+)\)", text):
         if body := "(+M)" if found[1] in "Mm" else names.find(found[1]):
@@ -61,10 +61,10 @@ def _side(text: str, names: Names) -> Side:
         del pieces[:size]
     if len(bodies) > 1 or not species or not all(0 < n <= MAX_ORDER for n in species.values()):
         raise ModelError("each side needs species in positive numbers, and at most one third body")
-    return Side(species, "".join(bodies), photon)
+    return EquationSide(species, "".join(bodies), photon)
 
 
-def read_equation(text: str, names: Names) -> tuple[Side, Side, bool]:
+def read_equation(text: str, names: Names) -> tuple[EquationSide, EquationSide, bool]:
     """Both sides, and whether it is reversible. A name may hold an equals sign too."""
     failure = ModelError("expected an equation, and then A, b and E")
     for arrow in re.finditer("<=>|=>|=", text):

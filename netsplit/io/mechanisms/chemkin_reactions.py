@@ -13,7 +13,7 @@ from ...model.definition import MAX_ORDER
 from ...model.errors import ModelError, unknown
 from ...model.faults import Faults
 from ...systems.gas import thermochemistry as kinds
-from ...systems.gas.mechanism import ATMOSPHERE, Bodies, Reaction, Term, broadening, chebyshev
+from ...systems.gas.mechanism import ATMOSPHERE, Arrhenius, Bodies, Reaction, broadening, chebyshev
 from .chemkin_equations import Names, read_equation
 from .chemkin_text import Line, is_number, number, skip
 
@@ -43,9 +43,11 @@ class Units(NamedTuple):
                 raise ModelError(f"{word!r} is not a unit of energy or of amount")
         return units
 
-    def term(self, given: Sequence[float], order: float) -> Term:
+    def term(self, given: Sequence[float], order: float) -> Arrhenius:
         A, b, energy = given
-        return Term(A * self.volume ** (order - 1), b, energy * self.joules / kinds.GAS_CONSTANT)
+        return Arrhenius(
+            A * self.volume ** (order - 1), b, energy * self.joules / kinds.GAS_CONSTANT
+        )
 
 
 class _Auxiliary:
@@ -226,7 +228,8 @@ def _both(reaction: Reaction, backward: list[float], units: Units) -> list[React
     high, (low, *shape) = reaction.rate, reaction.terms
     new, old = units.term(backward, order), low if reaction.activated else high
     high, low = (
-        Term(A * new.A / old.A, b + new.b - old.b, E + new.E - old.E) for A, b, E, _ in (high, low)
+        Arrhenius(A * new.A / old.A, b + new.b - old.b, E + new.E - old.E)
+        for A, b, E, _ in (high, low)
     )
     falling = reverse._replace(kind=reaction.kind, activated=reaction.activated)
     return [forward, falling._replace(rate=high, terms=(low, *shape))]

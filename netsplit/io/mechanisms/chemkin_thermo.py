@@ -17,7 +17,7 @@ _LIMITS = re.compile(
 )  # for entries that give none
 
 
-class Entry(NamedTuple):
+class ThermoEntry(NamedTuple):
     """It is read only if it is needed: a database may be damaged elsewhere."""
 
     name: str
@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     read: Callable[[], tuple[Species, Atoms]]
 
 
-def entries(section: Section, elements: Collection[str], faults: Faults) -> Iterator[Entry]:
+def entries(section: Section, elements: Collection[str], faults: Faults) -> Iterator[ThermoEntry]:
     lines, defaults, at = section.lines, [math.nan, 1000.0, math.nan], 0
     nine = "NASA9" in section.heading.text.upper()
     while at < len(lines):
@@ -33,7 +33,7 @@ def entries(section: Section, elements: Collection[str], faults: Faults) -> Iter
         if nine:
             count = lines[stop].text[:2].strip() if stop < len(lines) else ""
             stop += 1 + 3 * int(count) if count.isdecimal() else len(lines)
-            entry = Entry(head.text.split()[0], True, partial(_nine, lines[at:stop]))
+            entry = ThermoEntry(head.text.split()[0], True, partial(_nine, lines[at:stop]))
             valid = stop <= len(lines) and not _LIMITS.match(head.text)
         else:
             while stop < len(lines) and lines[stop - 1].text.endswith("&"):
@@ -42,7 +42,7 @@ def entries(section: Section, elements: Collection[str], faults: Faults) -> Iter
             rows = lines[stop - 3 : stop]
             marked = "".join(line.text[79:80] for line in (head, *rows)) == "1234"
             read = partial(_seven, lines[at:stop], defaults, elements)
-            entry = Entry("".join(head.text[:24].split()[:1]), marked, read)
+            entry = ThermoEntry("".join(head.text[:24].split()[:1]), marked, read)
             starts = [is_number(line.text[:15]) for line in (head, *rows)]
             valid = marked or starts == [False, True, True, True]
         if valid:

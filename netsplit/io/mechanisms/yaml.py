@@ -13,11 +13,11 @@ import numpy as np
 from ...model.errors import ModelError, located, optional, unknown, warn
 from ...systems.gas import thermochemistry as kinds
 from ...systems.gas.mechanism import (
+    Arrhenius,
     Bodies,
     Mechanism,
     Reaction,
     Species,
-    Term,
     broadening,
     chebyshev,
 )
@@ -119,9 +119,9 @@ def _scale(order: float) -> float:
     return 1e-3 ** (order - 1)
 
 
-def _arrhenius(rate: "ct.Arrhenius", order: float) -> Term:
+def _arrhenius(rate: "ct.Arrhenius", order: float) -> Arrhenius:
     energy = rate.activation_energy / (1e3 * kinds.GAS_CONSTANT)
-    return Term(rate.pre_exponential_factor * _scale(order), rate.temperature_exponent, energy)
+    return Arrhenius(rate.pre_exponential_factor * _scale(order), rate.temperature_exponent, energy)
 
 
 def _reaction(given: "ct.Reaction", gas: "ct.Solution") -> Reaction:

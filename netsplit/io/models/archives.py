@@ -73,7 +73,7 @@ class Archive:
             name for name in self._files if re.search(r"(?i)(^|/)[^./][^/]*\.sedml$", name)
         ]
         masters = [name for name in names if name in listed and listed[name][1]]
-        found: dict[tuple[sedml.Change, ...], str] = {}
+        found: dict[tuple[sedml.AttributeChange, ...], str] = {}
         for name in masters or names:
             if not re.search(r"<(\w+:)?listOfChanges\b", text := self.text(name) or ""):
                 continue

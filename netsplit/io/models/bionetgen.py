@@ -35,7 +35,7 @@ def read_net(text: str, source: str) -> Model:
         named = (blocks.get(block, []) for block in ("parameters", "functions", "groups"))
         names = {fields[1].removesuffix("()") for rows in named for _, fields in rows}
         rules = Counter(fields[-1] for _, fields in blocks.get("reactions", []))
-        reader = _Reader(builder, names, rules, source, _in_volumes(blocks))
+        reader = _NetReader(builder, names, rules, source, _in_volumes(blocks))
         for block in _ROWS:
             for builder.place, fields in blocks.get(block, []):
                 getattr(reader, block)(*fields)
@@ -95,7 +95,7 @@ def _blocks(builder: Builder, text: str, source: str) -> dict[str, list[_Row]]:
     return found
 
 
-class _Reader:
+class _NetReader:
     """One method for a row of each block."""
 
     def __init__(

@@ -54,7 +54,7 @@ def read_sbml(content: str | Archive, source: str) -> Model:
     document, source = read_document(libsbml, content, source, faults)
     builder.place = source
     with builder.locating():
-        reader = _Reader(builder, libsbml, document.getModel(), source, faults)
+        reader = _SbmlReader(builder, libsbml, document.getModel(), source, faults)
         reader.read()
         builder.place = source
         definition = reader.notes.named(builder.finish()._definition)
@@ -62,7 +62,7 @@ def read_sbml(content: str | Archive, source: str) -> Model:
     return Model(definition)
 
 
-class _Reader:
+class _SbmlReader:
     def __init__(
         self,
         builder: Builder,

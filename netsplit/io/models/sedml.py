@@ -12,12 +12,14 @@ from ..decoding import read_xml
 _BY_HAND = "unpack the archive, load its SBML file, and give the values in parameters or initial"
 
 
-class Change(NamedTuple):
+class AttributeChange(NamedTuple):
     target: str  # an XPath that ends in an attribute
     value: str
 
 
-def variants(text: str, place: str, is_ours: Callable[[str], bool]) -> Iterator[tuple[Change, ...]]:
+def variants(
+    text: str, place: str, is_ours: Callable[[str], bool]
+) -> Iterator[tuple[AttributeChange, ...]]:
     """The changes of each model that its tasks run, or of each that it has if there are no tasks.
 
     `is_ours` says whether a source is the model that is being read.
@@ -36,18 +38,18 @@ def variants(text: str, place: str, is_ours: Callable[[str], bool]) -> Iterator[
             yield tuple(change for model in chain for change in _changes(model, place))
 
 
-def _changes(model: ElementTree.Element, place: str) -> Iterator[Change]:
+def _changes(model: ElementTree.Element, place: str) -> Iterator[AttributeChange]:
     for element in model.iterfind("{*}listOfChanges/*"):
         kind = element.tag.rpartition("}")[2]
         if kind == "changeAttribute" and "newValue" in element.attrib:
-            yield Change(element.get("target", ""), element.attrib["newValue"])
+            yield AttributeChange(element.get("target", ""), element.attrib["newValue"])
         elif kind not in ("notes", "annotation"):
             raise ModelError(
                 f"{place}: the model {model.get('id')!r} has a {kind}, which cannot be applied; {_BY_HAND}"
             )
 
 
-def changed(sbml: str, changes: tuple[Change, ...], place: str) -> str:
+def changed(sbml: str, changes: tuple[AttributeChange, ...], place: str) -> str:
     """The text of a model, which must be safe to parse, with these changes."""
     # ElementTree has XPath, and minidom writes the text back with its own prefixes.
     top = ElementTree.Element("document")

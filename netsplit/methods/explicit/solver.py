@@ -14,7 +14,7 @@ from ...model.expressions import TIME
 from ...model.frozen import cached
 from ...systems.system import System
 from ..implicit.solver import RateSolver
-from ..stepper import Stepper
+from ..stepper import StepperArrays
 from ..tolerances import Accuracy
 from . import taylor
 from .polynomials import count_products, padded, polynomials_of
@@ -63,7 +63,7 @@ def least_terms(system: System, job: Job) -> float:
 
 
 @dataclasses.dataclass(frozen=True)
-class Taylor(RateSolver):
+class TaylorSolver(RateSolver):
     budget: float = np.inf  # see `Series`
     method = "explicit"
     name = "taylor"
@@ -83,7 +83,7 @@ class Taylor(RateSolver):
     def cache_key(self, job: Job) -> Hashable:
         return super().cache_key(job), job.rtol, self.budget
 
-    def stepper(self, job: Job, size: int, shared: Stepper | None) -> taylor.Series:
+    def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> taylor.Series:
         order = order_for(job.rtol)
         products = count_products(self.system.equations)
         return taylor.Series(
@@ -93,5 +93,5 @@ class Taylor(RateSolver):
             terms=zeros((order + 1) * (padded(size) + WIDTH + products)),
             factors=zeros(2 * order * products),
             weights=zeros(order + 1),
-            memory=taylor.Memory.new(),
+            memory=taylor.SeriesMemory.new(),
         )

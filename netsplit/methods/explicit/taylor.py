@@ -65,7 +65,7 @@ class Polynomials(NamedTuple):
     chunks: Span  # where to cut the products, so that each part fits the cache and needs only earlier ones
 
 
-class Memory(Struct):
+class SeriesMemory(Struct):
     unit: float  # of the time, which keeps high derivatives within the range of floats
     cuts: int  # of this step
     stiff_steps: int  # in a row
@@ -78,7 +78,7 @@ class Series(NamedTuple):
     terms: Span  # the derivatives up to the order
     factors: Span  # of each order, the derivatives of `left` and then of `right`
     weights: Span
-    memory: Memory
+    memory: SeriesMemory
 
 
 @enter.register(Polynomials)

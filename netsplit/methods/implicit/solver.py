@@ -16,8 +16,8 @@ from ...execution.job import Job
 from ...jit.lanes import zeros
 from ...model.frozen import cached, cached_last
 from ...systems.system import Attributes, System
-from ..solver import Solver, new_states, new_workspace
-from ..stepper import Stepper, Workspace
+from ..solver import LoopSolver, new_states, new_workspace
+from ..stepper import StepperArrays, Workspace
 from ..tolerances import ON_RAMPS, Accuracy
 from . import bdf, krylov, rosenbrock
 
@@ -80,7 +80,7 @@ def varied_network(system: System, names: frozenset[str]) -> tuple[Subnetwork, M
 
 
 @dataclasses.dataclass(frozen=True)
-class RateSolver(Solver):
+class RateSolver(LoopSolver):
     """One that works from the rates of the whole system, and so can be chosen by its cost."""
 
     rates: Rates
@@ -108,7 +108,7 @@ class RateSolver(Solver):
 
 
 @dataclasses.dataclass(frozen=True)
-class Bdf(RateSolver):
+class BdfSolver(RateSolver):
     hands_over: bool = False  # see `bdf.Bdf`
     degree = bdf.MOST
     audit_every = 20
@@ -122,7 +122,7 @@ class Bdf(RateSolver):
     def cache_key(self, job: Job) -> Hashable:
         return super().cache_key(job), self.hands_over
 
-    def stepper(self, job: Job, size: int, shared: Stepper | None) -> bdf.Bdf:
+    def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> bdf.Bdf:
         history = bdf.History.new()
         formula = zeros((bdf.MOST + 1) ** 2)
         if isinstance(shared, bdf.Bdf):
@@ -149,17 +149,17 @@ class Bdf(RateSolver):
         return krylov.Krylov(*states, *(zeros(n * (depth + 1)) for n in (depth, 1, 1, 1, 1)))
 
 
-class Rosenbrock(RateSolver):
+class RosenbrockSolver(RateSolver):
     name = "rosenbrock"
 
     def accuracy(self) -> Accuracy:
         return Accuracy(1.0, 2.5)
 
-    def stepper(self, job: Job, size: int, shared: Stepper | None) -> rosenbrock.Rosenbrock:
+    def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> rosenbrock.Rosenbrock:
         return new_rosenbrock(size, self.wide)
 
 
-class RosenbrockInLanes(Rosenbrock):
+class RosenbrockInLanes(RosenbrockSolver):
     wide = True
 
 

@@ -73,7 +73,7 @@ class Family:
         busy = count * int(turns["stop"].max() - turns["first"].min()) / PER_THREAD
         shared = busy if self.limit else len(self.order) / len(self.starts) / PER_THREAD
         number, together = threads.threads_for(count, busy, shared, self.limit)
-        family = loops.Family(self.touches, self.table, self.arguments, turns)
+        family = loops.FamilyTables(self.touches, self.table, self.arguments, turns)
         threads.run([functools.partial(loop, family, x, x.shape[-1], dt)] * number, together)
 
     def _call(

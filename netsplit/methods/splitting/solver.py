@@ -16,13 +16,13 @@ from ...model.frozen import cached_last
 from ...systems.system import Attributes, System
 from ..implicit.solver import RosenbrockInLanes, new_rosenbrock
 from ..partitions.subsets import Partition, partition, partition_for
-from ..solver import Solver, new_workspace
-from ..stepper import Stepper, Workspace
+from ..solver import LoopSolver, new_workspace
+from ..stepper import StepperArrays, Workspace
 from ..tolerances import ON_RAMPS, Accuracy, step_rtol
 from .blocks import Blocks, blocks_of, only
 from .flows import DIFFUSION, Groups
 from .problem import Splittable, WellMixedFlows
-from .stepping import Memory, Scheme, Split, Sweeper
+from .stepping import Scheme, Split, Sweeper, SweepMemory
 
 _IN_GROUPS = Accuracy(1.0, 100.0)
 """Of the implicit steps within a sweep. They start again in every one, so there are many."""
@@ -38,7 +38,7 @@ def scheme_for(strang: bool, dt: float | None, refine: tuple[int, int, float] | 
 
 
 @dataclasses.dataclass(frozen=True)
-class Splitting(Solver):
+class Splitting(LoopSolver):
     """For a well-mixed network. A gas and a graph supply their own `parts`."""
 
     partition: Partition
@@ -149,7 +149,7 @@ class Splitting(Solver):
         final = self.scheme.dt and self.scheme.levels == 1 and not self.system.program.switched
         return w._replace(new=w.y, in_place=True) if final and job.watch < 0 else w
 
-    def stepper(self, job: Job, size: int, shared: Stepper | None) -> Sweeper:
+    def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> Sweeper:
         system = self.system
         switched = system.program.switched
         seeks_peaks = bool(system.program.peaking) and not self.scheme.dt
@@ -160,7 +160,7 @@ class Splitting(Solver):
             loss_lasts=4 if size > _MANY_SPECIES and not switched else 1,
             curved=switched and (len(system.shared_switches().flowing) > 0 or seeks_peaks),
             unsigned=~system.program.definition.fixed if checked else np.zeros(0, bool),
-            memory=Memory.new(),
+            memory=SweepMemory.new(),
         )
 
     def with_groups(self, names: Sequence[str]) -> Self:

@@ -51,7 +51,7 @@ class Split(NamedTuple):
     parts: Splittable
 
 
-class Memory(Struct, ints=int):
+class SweepMemory(Struct, ints=int):
     steps: int  # that have been proposed as right
     loss: float  # the fastest rate of loss, at the last look,
     loss_age: int  # so many steps ago
@@ -64,7 +64,7 @@ class Sweeper(NamedTuple):
     loss_lasts: int  # steps: among many species the fastest loss changes slowly
     curved: bool  # whether switches read the state within a step
     unsigned: Span  # whether a law with a switch must not take each species below zero; or empty
-    memory: Memory  # this thread's own
+    memory: SweepMemory  # this thread's own
 
 
 @rates.enter.register(Split)

@@ -161,7 +161,7 @@ class Channels:
             high=zeros(registers),
             x=_private(nodes * (self.size + 1), np.int64),
             k=events.Bounds.view(zeros(2 * nodes * self.count)),
-            clock=events.Clock.new(),
+            clock=events.EventClock.new(),
         )
 
     def exact(self) -> Exact:
@@ -211,7 +211,7 @@ class Channels:
             return WIDTH if job.members >= 2 * threads else 1
         return WIDTH if job.members >= 4 * threads else 0
 
-    def side_by_side(self, runs: random.Runs, lanes: int) -> direct_batched.Batched:
+    def side_by_side(self, runs: random.Streams, lanes: int) -> direct_batched.Batched:
         program = self.system.program
         batch = direct_batched.BATCH
         lengths = program.length, self.count, self.count, 2, batch, batch

@@ -47,7 +47,7 @@ class Lane(Struct, ints=np.int64):
 
 
 class Batched(NamedTuple):
-    runs: random.Runs
+    runs: random.Streams
     code: Table[laws.Instruction]
     plain: bool  # whether each propensity is just its term
     terms: Table[Term]  # in the order in which `direct` picks them

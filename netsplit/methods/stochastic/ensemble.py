@@ -14,7 +14,7 @@ from .windows import Exact
 class Ensemble(NamedTuple):
     exact: Exact
     leaps: leap.Leaps | None
-    runs: random.Runs
+    runs: random.Streams
 
 
 @generic

@@ -68,7 +68,7 @@ class Bounds(Struct):
     high: float
 
 
-class Clock(Struct):
+class EventClock(Struct):
     now: float
     window: float  # a stretch of time over which the laws are bounded
     window_end: float
@@ -107,7 +107,7 @@ class Events(NamedTuple):
     high: Span = np.zeros(0)
     x: Span = np.zeros(0)
     k: Table[Bounds] = Bounds.table(0)  # of each channel
-    clock: Clock = Clock.new()
+    clock: EventClock = EventClock.new()
     switches: Switches | None = None
 
 

@@ -50,7 +50,7 @@ def reseed(stream: Stream, seed: int, point: int, run: int) -> None:
         stream.state[i] = _mix(key + golden * uint64(i + 1))
 
 
-class Runs(NamedTuple):
+class Streams(NamedTuple):
     """Each point of a scan has so many members in a job, which are its runs from the `first` on."""
 
     seed: int
@@ -59,7 +59,7 @@ class Runs(NamedTuple):
 
 
 @inline
-def begin(stream: Stream, runs: Runs, member: int) -> None:
+def begin(stream: Stream, runs: Streams, member: int) -> None:
     reseed(stream, runs.seed, member // runs.each, runs.first + member % runs.each)
 
 

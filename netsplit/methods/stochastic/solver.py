@@ -54,7 +54,7 @@ class Sampler:
     def workers(self, job: Job, threads: Threads) -> list[Worker]:
         channels = channels_of(self.system, self.partition)
         workers = []
-        runs = random.Runs(self.seed, len(self.runs), self.runs.start)
+        runs = random.Streams(self.seed, len(self.runs), self.runs.start)
         lanes = channels.lanes_for(job, threads.number) if self.method == "ssa" else 0
         for _ in range(threads.number):
             problem = channels.with_workspace(job, self.first_draws, self.rounded)

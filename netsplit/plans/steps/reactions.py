@@ -17,7 +17,7 @@ from .states import GasStates, States
 from .sweeps import Sweeps, can_prepare
 
 
-class Reactions:
+class ReactionSteps:
     """For the implicit method they are all one subset."""
 
     reversible = False

@@ -20,7 +20,7 @@ from ...jit.records import Struct, Table
 from ...jit.team import Team
 from ...methods.splitting.flows import Losses, Substep, find_competition
 from ...methods.splitting.problem import begin, enter, fastest_loss, sweep
-from .nodes import Nodes, advance
+from .nodes import ReactionNodes, advance
 from .thermochemistry import (
     TEMPERATURE,
     TOTAL,
@@ -58,7 +58,7 @@ class Duplicate(Struct):
 
 class GasFlows(NamedTuple):
     mixture: Mixture
-    nodes: Nodes
+    nodes: ReactionNodes
     duplicates: Table[Duplicate]
     paired: bool  # whether some reactions are one node with their reverse
     losses: Losses

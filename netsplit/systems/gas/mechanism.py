@@ -35,7 +35,7 @@ SPURIOUS = 0.2
 """Below this share of their lowest temperature, NASA's polynomials take on any energy at all."""
 
 
-class Term(NamedTuple):
+class Arrhenius(NamedTuple):
     """A T^b exp(-E / T - c T), in mol, m³, s and K."""
 
     A: float = 0.0
@@ -60,10 +60,10 @@ class Reaction(NamedTuple):
     duplicate: bool
     orders: tuple[Side, Side]  # forwards and backwards, where they are not the coefficients
     bodies: Bodies | None = None
-    rate: Term = Term()  # for a falloff reaction, the high-pressure limit
+    rate: Arrhenius = Arrhenius()  # for a falloff reaction, the high-pressure limit
     kind: int | None = None  # how it depends on pressure: see `thermochemistry`
     activated: bool = False  # whether it falls off towards high pressures
-    terms: tuple[Term, ...] = ()  # the low-pressure limit and `broadening`, or those of PLOG
+    terms: tuple[Arrhenius, ...] = ()  # the low-pressure limit and `broadening`, or those of PLOG
     pressures: tuple[float, ...] = ()  # of each term, for PLOG
     series: tuple[float, ...] = ()  # see `chebyshev`
 
@@ -92,18 +92,18 @@ class Reaction(NamedTuple):
         }
 
 
-def broadening(kind: int, given: Sequence[float]) -> list[Term]:
+def broadening(kind: int, given: Sequence[float]) -> list[Arrhenius]:
     """Troe's or SRI's numbers as three terms that sum to the centre, and for SRI a scale."""
 
-    def decay(weight: float, scale: float) -> Term:
-        return Term(weight, c=1 / scale) if abs(scale) > 1e-300 else Term()
+    def decay(weight: float, scale: float) -> Arrhenius:
+        return Arrhenius(weight, c=1 / scale) if abs(scale) > 1e-300 else Arrhenius()
 
     if kind == TROE:
         a, t3, t1, t2 = [*given, 0.0][:4]
-        return [decay(1 - a, t3), decay(a, t1), Term(float(t2 != 0), E=t2)]
+        return [decay(1 - a, t3), decay(a, t1), Arrhenius(float(t2 != 0), E=t2)]
     if kind == SRI:
         a, b, c, d, e = *given, *[1.0, 0.0][len(given) - 3 :]
-        return [Term(a, E=b), decay(1, c), Term(), Term(d, e)]
+        return [Arrhenius(a, E=b), decay(1, c), Arrhenius(), Arrhenius(d, e)]
     return []
 
 

@@ -28,7 +28,7 @@ class Node(Struct):
     stop: int
 
 
-class Nodes(NamedTuple):
+class ReactionNodes(NamedTuple):
     """A rate has at least two factors: the entry after the state, which holds 1, fills it up."""
 
     table: Table[Node]
@@ -39,7 +39,7 @@ class Nodes(NamedTuple):
 
 
 @inline
-def _other_factors(nodes: Nodes, first: int, stop: int, x: Span) -> tuple[Real, Real]:
+def _other_factors(nodes: ReactionNodes, first: int, stop: int, x: Span) -> tuple[Real, Real]:
     """The product of a rate's factors after the first, and its slope by the extent."""
     product = x[nodes.entries[first + 1]]
     slope = like(x, nodes.nu[first + 1])
@@ -84,7 +84,9 @@ def _long_pair(k: tuple[Real, Real], x: Span, nu: Span, left: int) -> Real:
 
 
 @inline
-def _rates(nodes: Nodes, first: int, stop: int, x: Span, extent: Real) -> tuple[Real, Real, Real]:
+def _rates(
+    nodes: ReactionNodes, first: int, stop: int, x: Span, extent: Real
+) -> tuple[Real, Real, Real]:
     """A product of factors at the start, at this extent, and there by the quadratic."""
     a = x[nodes.entries[first]]
     b, slope = _other_factors(nodes, first, stop, x)
@@ -95,7 +97,9 @@ def _rates(nodes: Nodes, first: int, stop: int, x: Span, extent: Real) -> tuple[
 
 
 @kernel
-def _of_high_order(nodes: Nodes, node: Node, k: tuple[Real, Real], x: Span, extent: Real) -> Real:
+def _of_high_order(
+    nodes: ReactionNodes, node: Node, k: tuple[Real, Real], x: Span, extent: Real
+) -> Real:
     """The extent of the quadratic where that will do, and else one that takes far longer to find."""
     start, true, quadratic = _rates(nodes, node.first, node.reverse, x, extent)
     back, true_back, quadratic_back = _rates(nodes, node.reverse, node.changes, x, extent)
@@ -116,7 +120,7 @@ def _of_high_order(nodes: Nodes, node: Node, k: tuple[Real, Real], x: Span, exte
 
 
 @kernel
-def advance(nodes: Nodes, k: Span, h: float, x: Span, backwards: bool) -> None:
+def advance(nodes: ReactionNodes, k: Span, h: float, x: Span, backwards: bool) -> None:
     """Advance each node by h, in their order or against it."""
     size = len(nodes.table)
     entries = nodes.entries

@@ -17,7 +17,7 @@ from ...methods.implicit.solver import Rates
 from ...model.arrays import columns_of, from_columns, ints, ranges
 from ...model.frozen import cached
 from .gas import BodySlope, Gas
-from .mechanism import Term, unreacting
+from .mechanism import Arrhenius, unreacting
 from .system import GasSystem
 from .thermochemistry import CHEBYSHEV, PLOG, THREE_BODY, Dependent, Mixture, Power
 
@@ -83,7 +83,7 @@ class _Chemistry:
         ratios = ints(own.cumsum() * own)
         changes = sparse.csc_array(-system.kinetics.change.multiply(backward))[:, own].T
         changes.eliminate_zeros()
-        A, b, E, c = np.array(terms, float).reshape(-1, len(Term._fields)).T.copy()
+        A, b, E, c = np.array(terms, float).reshape(-1, len(Arrhenius._fields)).T.copy()
         self._mixture = unreacting(system.model, False)._replace(
             isobaric=system.isobaric,
             isothermal=system.reactor.isothermal,

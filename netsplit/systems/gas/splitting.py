@@ -19,7 +19,7 @@ from ...model.frozen import cached
 from ...model.kinetics import kinetics_of
 from .flows import Duplicate, GasFlows
 from .mechanism import Mechanism
-from .nodes import Node, Nodes
+from .nodes import Node, ReactionNodes
 from .solvers import held_coefficients, mixture_of
 from .system import GasSystem
 
@@ -70,7 +70,7 @@ class _Layout:
             nu += [changes.get(entry, 0.0) for entry in entries[len(nu) :]]
             rows.append([*row, len(entries)])
         table = Node.view(ints(rows))
-        self.nodes = Nodes(table, ints(entries), np.array(nu, float), count, zeros(0))
+        self.nodes = ReactionNodes(table, ints(entries), np.array(nu, float), count, zeros(0))
         self.most_factors = int((table["changes"] - table["first"]).max(initial=0))
 
 

@@ -14,7 +14,7 @@ from ...jit.lanes import WIDTH
 from ...jit.records import Table
 from ...methods.partitions.conflicts import color_in_order
 from ...model.arrays import ints
-from .links import Level, Links, Run
+from .links import Level, Links, NodeRange
 from .nodes import Aggregate
 
 _FEWEST = 16
@@ -137,7 +137,7 @@ def _links(graphs: Sequence[sparse.csr_array], species: int) -> Links:
         heaviest=[drain.max() for drain in drains],
     )
     rows = [own[head] for own, head in zip(graphs, heads, strict=True)]
-    runs = Run.table(
+    runs = NodeRange.table(
         first=np.concatenate([first + head for first, head in zip(firsts, heads, strict=True)]),
         nodes=np.concatenate([np.diff(h, append=n) for h, n in zip(heads, counts, strict=True)]),
     )

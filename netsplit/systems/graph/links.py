@@ -23,14 +23,14 @@ class Level(Struct):
     heaviest: float  # the largest drain
 
 
-class Run(Struct):
+class NodeRange(Struct):
     first: int  # node
     nodes: int
 
 
 class Links(NamedTuple):
     levels: Table[Level]
-    runs: Table[Run]
+    runs: Table[NodeRange]
     inflow: Matrix  # into the first node of each run; with no values if all weights are 1
     gain: Span  # of each node: the weights in,
     drain: Span  # and out
