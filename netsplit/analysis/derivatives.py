@@ -103,7 +103,8 @@ def _seeds(program: Program, batch: Batch, moved: dict[str, Value], count: int) 
     """The derivatives of the program's amounts and constants, as members x registers x names."""
     definition = program.definition
     trees = dict(program.varied)
-    for name in definition.species if len(definition.compartments) else moved:
+    candidates = definition.species if definition.compartments else moved
+    for name in candidates:
         if name in definition.index and name not in definition.formulas:
             trees[definition.index[name]] = ("*", name, definition.compartments.get(name, 1.0))
     rows = {register: differentiate(tree, batch.start, moved) for register, tree in trees.items()}
@@ -159,20 +160,21 @@ def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.n
     )
     lengths = np.where(lengths > 0, lengths, 1e-40)
     done, slopes = run(lengths, 0)
-    for _ in range(0 if done.job.reports["status"].any() else 3):
-        sizes = abs(done.job.out).max(axis=1)
-        sizes = np.where(
-            sizes > 0, sizes, sizes.max(axis=1, keepdims=True, initial=0) + atol / job.rtol
-        )
-        effects = (abs(slopes).max(axis=0) / sizes[:, None]).max(axis=2, initial=0)
-        if not (faint := (0 < effects) & (effects < 1e-4)).any():
-            break
-        longer = lengths * 0.1 / np.where(faint, effects, 0.1)
-        again = run(longer, 30 * int(done.job.reports["steps"].max()) + 30_000)
-        if again[0].job.reports["status"].any():  # on derivatives that are only rounding
-            break
-        lengths = longer
-        done, slopes = again
+    if not done.job.reports["status"].any():
+        for _ in range(3):
+            sizes = abs(done.job.out).max(axis=1)
+            sizes = np.where(
+                sizes > 0, sizes, sizes.max(axis=1, keepdims=True, initial=0) + atol / job.rtol
+            )
+            effects = (abs(slopes).max(axis=0) / sizes[:, None]).max(axis=2, initial=0)
+            if not (faint := (0 < effects) & (effects < 1e-4)).any():
+                break
+            longer = lengths * 0.1 / np.where(faint, effects, 0.1)
+            again = run(longer, 30 * int(done.job.reports["steps"].max()) + 30_000)
+            if again[0].job.reports["status"].any():  # on derivatives that are only rounding
+                break
+            lengths = longer
+            done, slopes = again
     result = simulation.result(done)
     amounts = done.job.out.swapaxes(0, 1)[:, :, None]
     clocks = job.times[:, None]

@@ -119,7 +119,8 @@ class Differences:
             if below.any():
                 miss = self.run(1e-3 * step) - self.base - 1e-3 * step * self.slope
                 jumps = below & (abs(miss) > 1e-6 * self.peak)
-        for _ in range(_TRIES if (self.size == 0).any() else 2):
+        tries = _TRIES if (self.size == 0).any() else 2
+        for _ in range(tries):
             if self._short_of(goal).any():
                 step = step * _SHRINK
                 self._take(self._estimate(step), self._short_of(goal))

@@ -38,6 +38,17 @@ _IDLE = 1500
 _CYCLES = 9000
 _MOST = 3_000_000
 """Steps: of an interval; of one after an interval with no change; of one that can show a steady swing; and in all."""
+_CALM = 150
+_CALM_GROWTH = 1e6
+"""An interval of fewer steps has done little but lengthen them, so the next can be this many times longer."""
+_AIMED_AT = _INTERVAL // 2
+"""Otherwise the next is sized for so many steps, which leaves room for a misjudgement."""
+_LEAST_GROWTH = 2.0
+"""But it at least doubles, so that the search gets through the decades,"""
+_BUSY_GROWTH = 1e3
+"""and grows by this at most, so that its outputs still show what happens near its start."""
+_SWITCHING_GROWTH = 10.0
+"""Where the time switches often, the list of stops grows with the interval."""
 _SAME_SWING = 0.02
 """A swing is an oscillation if its ends move by less than this share of it between such long intervals."""
 _QUIET = 1e8
@@ -122,10 +133,12 @@ class Search:
         """A model that does not read the time starts each interval at zero, which keeps its digits."""
         job = some_members(self.job, cohort.members)
         times = cohort.span * np.linspace(0, 1, self.count) ** 1.3  # in step with no oscillation
-        times += (job.times[0] + cohort.time) * self.timed
+        if self.timed:
+            times += job.times[0] + cohort.time
         rtol = min(3e5 * job.rtol, 0.5) if cohort.loose else job.rtol
         crossed = self.crossed[cohort.members]
-        atol = np.maximum(job.atol, _ROUND_ZERO * rtol * self.peaks[cohort.members] * crossed)
+        swings = np.where(crossed, self.peaks[cohort.members], 0.0)
+        atol = np.maximum(job.atol, _ROUND_ZERO * rtol * swings)
         return with_times(self.system, job, times)._replace(
             atol=atol,
             fine=atol,
@@ -156,14 +169,19 @@ class Search:
             end = cohort.time + cohort.span
             going, ringing = self._judge(members, job, some, self.count, cohort.time, not again)
             steps = reports["steps"][some][going].max(initial=1)
-            growth = 1e6 if steps < 150 else np.clip(20_000 / steps, 2, 1e3)
-            growth = min(growth, 10) if self.switches_often else growth
             time = cohort.time if again else end
-            span = growth * cohort.span
+            span = self._growth(steps) * cohort.span
             span = min(span, 2 * self._horizon(members[going]).min(initial=np.inf))
             onward += [Cohort(members[going & ~ringing], time, span)]
             onward += [Cohort(members[going & ringing], time, 100 * span, loose=True)]
         return onward
+
+    def _growth(self, steps: int) -> float:
+        """The factor on the length of an interval that has taken so many steps."""
+        growth = _CALM_GROWTH
+        if steps >= _CALM:
+            growth = min(max(_AIMED_AT / steps, _LEAST_GROWTH), _BUSY_GROWTH)
+        return min(growth, _SWITCHING_GROWTH) if self.switches_often else growth
 
     def _cut_short(self, cohort: Cohort, job: Job, i: np.intp) -> Cohort:
         """A member goes on alone from its last output, with a shorter interval, unless that is no use."""
@@ -193,8 +211,9 @@ class Search:
             if ringing.any():
                 return Cohort(member, cohort.time + last, 100 * reached, loose=True)
         self.idle[member] &= not disturbed
-        self.tries[member] *= cohort.time + reached <= 1.001 * self.barrier[member]
-        self.tries[member] = self.tries[member] + 1
+        if cohort.time + reached > 1.001 * self.barrier[member]:  # it has got past the last barrier
+            self.tries[member] = 0
+        self.tries[member] += 1
         self.barrier[member] = cohort.time + reached
         if status in (STEP_LIMIT, CRAWLING, STALLED) and self.tries[member] < 25:
             span = (reached - last) * (1.001 if status == STALLED else 2) or 1e-3 * cohort.span
@@ -328,7 +347,9 @@ class Search:
         probes = [of_laws.probe] if len(of_laws.code) else []
         if self.timed and program.switched:
             probes.append(system.shared_switches().probe)
-        for i, member in enumerate(members.tolist() if probes else ()):
+        if not probes:
+            return last
+        for i, member in enumerate(members.tolist()):
             registers = np.zeros((system.nodes, program.length))
             registers[:, : program.size] = self.states[member].reshape(system.nodes, -1)
             registers[:, program.one] = 1

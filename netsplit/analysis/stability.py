@@ -51,7 +51,9 @@ def stable_states(
             np.asarray(reports)[members] = again.reports
             members = members[again.reports["status"] == 0]
         if len(members):
-            later = job.times + 2 * found.busy[members].max() * np.array([1, 2]) * found.timed
+            later = job.times
+            if found.timed:
+                later = later + 2 * found.busy[members].max() * np.array([1, 2])
             some = some_members(job, members)._replace(times=later, continued=True, slots=0)
             trial = search(some._replace(states=_nudged(system, states[members])), members, False)
             restless = np.isin(trial.reports["status"], (OSCILLATES, GROWS))

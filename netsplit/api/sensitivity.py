@@ -153,11 +153,12 @@ def _names(simulation: Simulation, wrt: Iterable[str] | None) -> list[str]:
         )
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise ModelError(f"wrt has {twice[0]!r} twice")
-    for name in () if isinstance(system, GasSystem) else names:
-        if name in definition.formulas:
-            raise ModelError(f"wrt cannot have {name!r}, which {definition.as_formula(name)}")
-        if name not in definition.values and name not in definition.index:
-            raise unknown("name in wrt:", name, [*definition.parameters, *definition.species])
+    if not isinstance(system, GasSystem):
+        for name in names:
+            if name in definition.formulas:
+                raise ModelError(f"wrt cannot have {name!r}, which {definition.as_formula(name)}")
+            if name not in definition.values and name not in definition.index:
+                raise unknown("name in wrt:", name, [*definition.parameters, *definition.species])
     return list(map(str, names))
 
 

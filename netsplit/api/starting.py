@@ -117,6 +117,7 @@ def _turns(condition: Expr, start: Start, time: float) -> Iterator[tuple[Value, 
             linear = np.isclose(2 * middle, first + last, 0, 1e-9 * abs(last - first))
         turns_true = (sign == "==") | np.not_equal(evaluate(condition, start), 0)
         yield np.where(linear & turns_true, moment, np.nan), 1.0
-    for place, operand in enumerate(operands if sign in ("and", "or") else ()):
-        for when, then in _turns(operand, start, time):
-            yield when, operation(sign, *operands[:place], then, *operands[place + 1 :])
+    if sign in ("and", "or"):
+        for place, operand in enumerate(operands):
+            for when, then in _turns(operand, start, time):
+                yield when, operation(sign, *operands[:place], then, *operands[place + 1 :])

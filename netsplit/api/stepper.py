@@ -275,11 +275,13 @@ def _processes(system: object, method: str, partition: Partition | None) -> list
     given = list(system) if isinstance(system, list | tuple) else [system]
     others = [type(one).__name__ for one in given if not isinstance(one, Process)]
     if others or not given:
-        found = (
-            f"{'a list with ' * isinstance(system, list | tuple)}a {others[0]}"
-            if others
-            else "an empty list"
-        )
+        found = "an empty list"
+        if others:
+            found = (
+                f"a list with a {others[0]}"
+                if isinstance(system, list | tuple)
+                else f"a {others[0]}"
+            )
         raise ModelError(f"a stepper takes a model, a mechanism or a list of Process, not {found}")
     if method == "implicit":
         raise ModelError("method='implicit' needs rates, and processes have only their flows")

@@ -199,8 +199,9 @@ def _counted_from(origin: float, job: Job) -> Job:
 
 
 def _add_to_times(reports: Table[Report], origin: float) -> None:
-    for name in ("time", "peak_time", "doubted", "stopped") if origin else ():
-        reports[name][:] += origin
+    if origin:
+        for name in ("time", "peak_time", "doubted", "stopped"):
+            reports[name][:] += origin
 
 
 def some_members(job: Job, members: slice | np.ndarray) -> Job:

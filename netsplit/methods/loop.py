@@ -83,12 +83,13 @@ def _run(job: Job, problem: Problem, own: Integrator, team: Team) -> None:
         accepted = (proposal.error <= 1.0) & (step.h > 0.0)
         if some(accepted):
             accepted = _accept(job, problem, own, team, step, proposal, accepted)
-        for i in range(width(w.y) if team.rank == 0 else 0):
-            if lane(step.h, i) > 0.0:
-                report = job.reports[clock.member + i]
-                control.count_step(
-                    job, report, lane(clock.t, i), lane(clock.wanted, i), lane(accepted, i)
-                )
+        if team.rank == 0:
+            for i in range(width(w.y)):
+                if lane(step.h, i) > 0.0:
+                    report = job.reports[clock.member + i]
+                    control.count_step(
+                        job, report, lane(clock.t, i), lane(clock.wanted, i), lane(accepted, i)
+                    )
 
 
 @kernel
@@ -192,11 +193,12 @@ def _accept(
             _set_length(job, problem, own, team)
         return accepted & False
     check_state(own.stepper, job, w)
-    for i in range(width(w.y) if job.watch >= 0 else 0):
-        if lane(accepted, i) and not reached.cut:
-            rise = lane(w.new[job.watch] - w.y[job.watch], i)
-            report = job.reports[clock.member + i]
-            control.track_peak(report, lane(step.t, i), lane(step.h, i), rise)
+    if job.watch >= 0:
+        for i in range(width(w.y)):
+            if lane(accepted, i) and not reached.cut:
+                rise = lane(w.new[job.watch] - w.y[job.watch], i)
+                report = job.reports[clock.member + i]
+                control.track_peak(report, lane(step.t, i), lane(step.h, i), rise)
     if not w.in_place:
         for i in range(*part(team, len(vectors(w.y)))):
             vectors(w.y)[i] = where(accepted, vectors(w.new)[i], vectors(w.y)[i])
@@ -218,8 +220,9 @@ def _drop_failed(job: Job, problem: Problem, own: Integrator, team: Team) -> Non
     """End the members whose reports say so. All threads of a team come to the same answer."""
     clock = own.workspace.clock
     status = like(clock.t, 0.0)
-    for i in range(min(width(own.workspace.y), job.members - clock.member) * (team.rank == 0)):
-        status = with_lane(status, i, job.reports[clock.member + i].status)
+    if team.rank == 0:
+        for i in range(min(width(own.workspace.y), job.members - clock.member)):
+            status = with_lane(status, i, job.reports[clock.member + i].status)
     failed = (highest(team, status) > 0.0) & (clock.due < math.inf)
     if some(failed):
         _record_failure(job, problem, own, team, failed)
@@ -233,9 +236,10 @@ def _record_failure(job: Job, problem: Problem, own: Integrator, team: Team, fai
     w = own.workspace
     blame(own.stepper, job, problem, team, w)
     outputs.save(job, team, w, w.y, failed)
-    for i in range(width(w.y) if team.rank == 0 else 0):
-        if lane(failed, i):
-            report = job.reports[w.clock.member + i]
-            report.written -= 1
-            if report.status in (STALLED, CRAWLING, STEP_LIMIT):
-                report.culprit = worst_entry(w.spare, w.weight, i)
+    if team.rank == 0:
+        for i in range(width(w.y)):
+            if lane(failed, i):
+                report = job.reports[w.clock.member + i]
+                report.written -= 1
+                if report.status in (STALLED, CRAWLING, STEP_LIMIT):
+                    report.culprit = worst_entry(w.spare, w.weight, i)

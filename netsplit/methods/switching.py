@@ -95,9 +95,10 @@ def _is_placed(job: Job, member: int, step: Step, c: Curve, u: float) -> bool:
     """Whether u is so near the end of a parabola, or that so straight, that it is right there."""
     atol = row(job.atol, job.size, member)
     close = True
-    for i in range(job.size if c.degree > 1 else 0):
-        tolerance = atol[i] + step.rtol * abs(c.before[i])
-        close &= (1.0 - u / c.length) * abs(c.bends[i]) <= _STRAIGHT * tolerance
+    if c.degree > 1:
+        for i in range(job.size):
+            tolerance = atol[i] + step.rtol * abs(c.before[i])
+            close &= (1.0 - u / c.length) * abs(c.bends[i]) <= _STRAIGHT * tolerance
     return close or step.t + u >= step.end or step.h < 1e-12 * abs(step.end)
 
 

@@ -123,7 +123,8 @@ def difference(tree: Expr) -> tuple[Expr, Expr] | None:
         gains = [term for term in operands if _without_minus(term) is None]
         losses = [term for term in map(_without_minus, operands) if term is not None]
         return (combine("+", gains), combine("+", losses)) if gains and losses else None
-    for place, factor in enumerate(operands if sign == "*" else operands[: sign == "/"]):
+    factors = {"*": operands, "/": operands[:1]}.get(sign, [])
+    for place, factor in enumerate(factors):
         if halves := difference(factor):
             before = operands[:place]
             after = operands[place + 1 :]

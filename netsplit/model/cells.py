@@ -22,10 +22,10 @@ def as_cells(what: str, given: ArrayLike, names: Sequence[str]) -> np.ndarray:
     plain = type(given) is np.ndarray and given.dtype == float and given.flags.c_contiguous
     array = cast(np.ndarray, given) if plain else as_floats(what, given)
     if array.shape[-1:] != (len(names),):
-        turned = array.shape[:1] == (len(names),)
+        hint = "; it may need to be transposed" if array.shape[:1] == (len(names),) else ""
         raise ModelError(
             f"{what} has the shape {array.shape}, but its last axis must have the {len(names):,} "
-            f"entries {some_of(names)}{'; it may need to be transposed' * turned}"
+            f"entries {some_of(names)}{hint}"
         )
     if array is not given and (labels := labels_of(given, array.ndim - 1)) is not None:
         if labels.isin(names).any() and list(labels) != list(names):

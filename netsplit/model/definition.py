@@ -290,8 +290,9 @@ class Definition:
         found.update(given)
         gaps = {n: np.isnan(v) for n, v in given.items() if isinstance(v, np.ndarray) and n != TIME}
         gaps = {name: gap for name, gap in gaps.items() if gap.any()}
-        for name in gaps.keys() - followers.keys() if gaps else ():
-            found[name] = np.where(gaps[name], self.initial[self.index[name]], found[name])
+        if gaps:
+            for name in gaps.keys() - followers.keys():
+                found[name] = np.where(gaps[name], self.initial[self.index[name]], found[name])
         for name, tree in followers.items():
             if name not in given:
                 found[name] = evaluate(tree, found)
@@ -314,10 +315,11 @@ class Definition:
         changed = set(given)
         trees = self.values | self.formulas
         followers = {}
-        for name in self.starting_order if given else ():
-            if name in changed or not changed.isdisjoint(symbols(trees[name])):
-                changed.add(name)
-                followers[name] = trees[name]
+        if given:
+            for name in self.starting_order:
+                if name in changed or not changed.isdisjoint(symbols(trees[name])):
+                    changed.add(name)
+                    followers[name] = trees[name]
         return frozenset(changed), followers
 
 

@@ -197,7 +197,7 @@ class Exporter:
         model = self.model
         tree, full = model.laws[model.law_of[j]]
         left = model.side(model.reactants, j)
-        acting = [name for name in left for _ in range(0 if full else int(left[name]))]
+        acting = [] if full else [name for name in left for _ in range(int(left[name]))]
         if len(acting) > len(set(acting)):
             self.mass_action.append(own)
         return combine("*", [float(model.factors[j]), tree, *acting])

@@ -64,7 +64,7 @@ class _Initial(Mapping[str, float]):
 
     def __repr__(self) -> str:
         pairs = zip(self._definition.species[:50], self._values.tolist(), strict=False)
-        return repr(dict(pairs)) + " and more" * (len(self) > 50)
+        return repr(dict(pairs)) + (" and more" if len(self) > 50 else "")
 
 
 class Model(Frozen):
@@ -281,7 +281,7 @@ class Model(Frozen):
     def __repr__(self) -> str:
         species = len(self._definition.species)
         count = len(self._definition.events)
-        events = f", with {count:,} event{'s' * (count > 1)}" * bool(count)
+        events = {0: "", 1: ", with 1 event"}.get(count, f", with {count:,} events")
         return f"<Model of {species:,} species and {len(self.reactions):,} reactions{events}>"
 
     def _repr_html_(self) -> str:

@@ -146,11 +146,12 @@ class Points:
         x = self.x.copy()
         x[: definition.first_variable] /= setup.size or 1.0
         values = start.at(time).new_child(dict(zip(definition.species, x, strict=True)))
-        for name in definition.running_order if definition.compartments else ():
-            if name in definition.formulas:
-                values[name] = evaluate(definition.formulas[name], values)
-            else:
-                x[definition.index[name]] /= values[definition.compartments[name]]
+        if definition.compartments:
+            for name in definition.running_order:
+                if name in definition.formulas:
+                    values[name] = evaluate(definition.formulas[name], values)
+                else:
+                    x[definition.index[name]] /= values[definition.compartments[name]]
         return x
 
     def labelled(self, rates: np.ndarray, reactions: xr.Coordinates) -> np.ndarray | xr.DataArray:

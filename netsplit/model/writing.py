@@ -25,12 +25,16 @@ OPTIONS = {
 """The words that may follow the condition of an event, with the field that each sets."""
 
 
+def _marked(species: str, fixed: bool) -> str:
+    return f"${quote(species)}" if fixed else quote(species)
+
+
 def _side(definition: Definition, matrix: sparse.csc_array, j: int) -> str:
     terms = []
     for place in range(matrix.indptr[j], matrix.indptr[j + 1]):
         i = matrix.indices[place]
         count = float(matrix.data[place])
-        name = "$" * bool(definition.fixed[i]) + quote(definition.species[i])
+        name = _marked(definition.species[i], definition.fixed[i])
         terms.append(name if count == 1 else f"{write(count)} {name}")
     return " + ".join(terms)
 
@@ -84,7 +88,7 @@ def lines(definition: Definition) -> Iterator[str]:
     """The model text. It declares the species first, so that they keep their order."""
     places = definition.compartments
     declared = (
-        "$" * bool(fixed) + quote(name) + (f" in {quote(places[name])}" if name in places else "")
+        _marked(name, fixed) + (f" in {quote(places[name])}" if name in places else "")
         for name, fixed in zip(definition.species, definition.fixed, strict=True)
         if name not in definition.variables
     )

@@ -29,12 +29,13 @@ class Additions(NamedTuple):
             for name, times, values, held in self.inputs
         }
         free = set(definition.parameters) - self.given - set(definition.from_the_start)
-        for name in filter(free.__contains__, definition.starting_order if formulas else ()):
-            if (
-                name not in formulas
-                and definition.needs([definition.values[name]]) & formulas.keys()
-            ):
-                formulas[name] = definition.values[name]
+        if formulas:
+            for name in filter(free.__contains__, definition.starting_order):
+                if (
+                    name not in formulas
+                    and definition.needs([definition.values[name]]) & formulas.keys()
+                ):
+                    formulas[name] = definition.values[name]
         driven = dataclasses.replace(
             definition,
             values={name: tree for name, tree in definition.values.items() if name not in formulas},

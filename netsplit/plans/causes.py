@@ -110,7 +110,8 @@ def _faults(
         return
     sign, *operands = tree
     is_finite = np.isfinite(evaluate(tree, ahead))
-    for operand in _taken(operands, ahead) if sign == "piecewise" else operands:
+    read = _taken(operands, ahead) if sign == "piecewise" else operands
+    for operand in read:
         if is_finite == np.isfinite(evaluate(operand, ahead)):
             yield from _faults(operand, formulas, here, ahead)
     numbers = [float(f"{evaluate(operand, ahead):.6g}") for operand in operands]

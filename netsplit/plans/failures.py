@@ -92,15 +92,18 @@ def failure(
     if status == jobs.BAD_RATE:
         reactions = system.model.reactions
         words["reaction"] = repr(reactions[number]) if number < len(reactions) else "diffusion"
-        reason += ". A law that divides 0 by 0 gives nan" * math.isnan(detail)
+        if math.isnan(detail):
+            reason += ". A law that divides 0 by 0 gives nan"
     stalled = reason in (_REASONS[own] for own in (jobs.STALLED, jobs.CRAWLING, jobs.UNBOUNDED))
     found = cause(int(failed[0]), time, report["steps"].item()) if cause and stalled else None
     reason = found or reason.format(**words)
     message = f"at time {time:.9g}, {reason}"
     if grid.sizes:
         first, *rest = map(grid.describe, failed[:6])
-        others = f" It is one of {len(failed):,} that failed, among them {some_of(rest)}."
-        message = (
-            f"for {first}, {message}.{others * bool(rest)} The rest are in the error's `result`"
+        others = (
+            f" It is one of {len(failed):,} that failed, among them {some_of(rest)}."
+            if rest
+            else ""
         )
+        message = f"for {first}, {message}.{others} The rest are in the error's `result`"
     return SolverError(message, time, place.species, result)

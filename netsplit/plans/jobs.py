@@ -56,7 +56,7 @@ def integration_job(
         atol=rows,
         fine=rows,
         tightest=system.tightest if tightens else 1.0,
-        marks=np.zeros((members, system.size * watched), np.int16),
+        marks=np.zeros((members, system.size if watched else 0), np.int16),
         watch=system.watch,
     )
     return with_room(job, system.definition, system.nodes, batch.waiting)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..equations.rates.program import Program
-from ..equations.rates.readouts import read_out, strided
+from ..equations.rates.readouts import read_out, rows
 from ..execution import machine
 from ..execution.job import Report
 from ..model.algebra import Value, evaluate
@@ -48,9 +48,12 @@ class Observer:
         self.program = None
         if trees is not None and not self.plain:
             self.program = Program(definition, list(trees.values()), bare=True)
-            for column, tree in enumerate(trees.values() if system.kinetics.counting else ()):
-                if tree in definition.index and tree not in derived:  # a count, in any compartment
-                    self.program.outputs[column] = definition.index[str(tree)]
+            if system.kinetics.counting:
+                for column, tree in enumerate(trees.values()):
+                    if (
+                        tree in definition.index and tree not in derived
+                    ):  # a count, in any compartment
+                        self.program.outputs[column] = definition.index[str(tree)]
 
     def blank(self, members: int, times: int) -> np.ndarray:
         """An array for the outputs, if they fit in the memory."""
@@ -81,7 +84,7 @@ class Observer:
         amounts = np.ascontiguousarray(amounts.swapaxes(0, 1), float)
         out = np.empty((*amounts.shape[:-1], len(self.program.outputs)))
         readout = self.program.readout(constants, self.system.nodes)
-        read_out.alike(readout, self.species, amounts, strided(times.T[..., None]), len(times), out)
+        read_out.alike(readout, self.species, amounts, rows(times.T[..., None]), len(times), out)
         return out.swapaxes(0, 1)
 
     def slopes(

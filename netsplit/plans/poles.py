@@ -28,13 +28,14 @@ def refuse_poles(system: System, job: Job, batch: Batch) -> None:
     moments = moments[moments > job.times[0] + _DISTANCES[0] * span]
     definition = system.definition
     timed = [tree for tree in system.kinetics.coefficients if TIME in definition.needs([tree])]
-    for tree in timed if len(moments) else ():
-        times = moments[:, None, None, None] - span * _DISTANCES[:, None, None]
-        values = abs(np.asarray(evaluate(definition.written_out(tree), batch.start.at(times))))
-        far, near = (values * _DISTANCES[:, None, None]).swapaxes(0, 1)
-        if (poles := ((near > 0.5 * far) & (far > 0)).any(axis=(1, 2))).any():
-            time = float(moments[poles][0])
-            raise SolverError(
-                f"at time {time:.6g}, {write(tree)[:200]} is infinite; end the run before then",
-                time,
-            )
+    if len(moments):
+        for tree in timed:
+            times = moments[:, None, None, None] - span * _DISTANCES[:, None, None]
+            values = abs(np.asarray(evaluate(definition.written_out(tree), batch.start.at(times))))
+            far, near = (values * _DISTANCES[:, None, None]).swapaxes(0, 1)
+            if (poles := ((near > 0.5 * far) & (far > 0)).any(axis=(1, 2))).any():
+                time = float(moments[poles][0])
+                raise SolverError(
+                    f"at time {time:.6g}, {write(tree)[:200]} is infinite; end the run before then",
+                    time,
+                )

@@ -210,7 +210,9 @@ def _orders(system: System, marks: bytes, levels: bytes) -> tuple[np.ndarray, np
     follow = needed & (own & (FADED | FOLLOW) == FADED)
     deeper = needed & ((own & _SMALL == TRACE) | amplified.any())
     deeper &= (level < len(DEPTHS) - 1) & (own & (LOST | FOLLOW) != LOST | FOLLOW)
-    return (np.int16(FOLLOW) * follow, deeper) if follow.any() or deeper.any() else None
+    if not (follow.any() or deeper.any()):
+        return None
+    return np.where(follow, FOLLOW, 0).astype(np.int16), deeper
 
 
 def _fail_the_lost(system: System, job: Job, stuck: np.ndarray) -> None:

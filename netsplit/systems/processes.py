@@ -112,9 +112,8 @@ def _constant(what: str, given: ArrayLike, count: int) -> float | np.ndarray:
             f"the {count:,} processes"
         )
     if np.isnan(values).any():
-        raise ModelError(
-            f"{what} is nan" + (f" for process {np.isnan(values).argmax()}" * values.ndim)
-        )
+        where = f" for process {np.isnan(values).argmax()}" if values.ndim else ""
+        raise ModelError(f"{what} is nan{where}")
     values.flags.writeable = False
     return values if values.ndim else float(values)
 

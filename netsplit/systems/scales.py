@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..equations.rates.program import Program
-from ..equations.rates.readouts import Seeds, default_atol, strided
+from ..equations.rates.readouts import Seeds, default_atol, rows
 from ..equations.switches.tables import reading_of
 from ..model.expressions import TIME, Expr
 from ..model.kinetics import Kinetics
@@ -43,6 +43,6 @@ class Scale:
         atol = np.empty((members, self.nodes * self.program.size))
         readout = self.program.readout(constants, self.nodes)
         peaks = np.zeros(len(self.program.outputs))
-        seeds = Seeds(readout, *self.counts, strided(amounts), strided(sizes), peaks)
+        seeds = Seeds(readout, *self.counts, rows(amounts), rows(sizes), peaks)
         default_atol.alike(seeds, times, rtol, atol, stops)
         return atol

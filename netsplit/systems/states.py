@@ -28,7 +28,7 @@ from ..model.writing import some_of
 from .grid import Grid
 
 
-class State(NamedTuple):
+class Continuation(NamedTuple):
     amounts: xr.DataArray  # of the model's species alone, with the labels that still hold
     parameters: dict[str, float | xr.DataArray]
     counts: bool  # whether they count molecules
@@ -68,7 +68,7 @@ def as_state(initial: object) -> xr.DataArray | None:
 
 def read_state(
     state: xr.DataArray, definition: Definition, time: float, replaced: Collection[str]
-) -> State:
+) -> Continuation:
     """For a run from this time, with some parameters `replaced`."""
     runs = Runs(state)
     state = runs.array
@@ -101,7 +101,7 @@ def read_state(
             f"and times must start there. {AMOUNTS_ALONE}"
         )
     amounts = state.drop_vars(dropped).isel(species=np.flatnonzero(own))
-    return State(amounts, parameters, runs.alike_in("counts").counts, waiting)
+    return Continuation(amounts, parameters, runs.alike_in("counts").counts, waiting)
 
 
 def _waiting(runs: Runs) -> xr.DataArray | None:

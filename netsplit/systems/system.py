@@ -66,6 +66,7 @@ class System:
         self.program = self.equations.program
         self.definition = self.kinetics.definition
         self.width = len(self.definition.species)  # of one node's state
+        self.ensemble_axes = ("run",) if counting else ()
 
     def __reduce__(self) -> tuple[Callable[..., "System"], tuple[object, ...]]:
         return System, (self.model, self.kinetics.counting)
@@ -158,7 +159,7 @@ class System:
         gaps: Collection[str] = (),
     ) -> Grid:
         """See `make_grid`."""
-        return make_grid(values, ("run",) * self.kinetics.counting, unlabelled, gaps)
+        return make_grid(values, self.ensemble_axes, unlabelled, gaps)
 
     def states(self, values: np.ndarray) -> np.ndarray:
         """An array of a batch, as a row of entries for each member."""

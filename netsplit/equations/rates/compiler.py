@@ -64,13 +64,14 @@ class Compiler:
         needed = self.definition.needs(trees)
         self._names = {TIME: self.clock}
         self._holding = holding
-        for name in filter(needed.__contains__, definition.running_order if needed else ()):
-            if name in definition.formulas:
-                found = self._compile(definition.formulas[name])
-                self._names[name] = found if isinstance(found, int) else name
-            else:
-                size = self._register(definition.compartments[name])
-                self._names[name] = self.emit(op.DIV, definition.index[name], size)
+        if needed:
+            for name in filter(needed.__contains__, definition.running_order):
+                if name in definition.formulas:
+                    found = self._compile(definition.formulas[name])
+                    self._names[name] = found if isinstance(found, int) else name
+                else:
+                    size = self._register(definition.compartments[name])
+                    self._names[name] = self.emit(op.DIV, definition.index[name], size)
         outputs = [self._register(tree) for tree in trees]
         self._holding = PLAIN
         return outputs

@@ -27,7 +27,7 @@ class Invariants(NamedTuple):
         count = len(self.weights.starts) - 1
         size = len(self.by_species.starts) - 1
         scratch = dict(
-            totals=count, drift=count, gram=count * (count + 1), scratch=size * bool(count)
+            totals=count, drift=count, gram=count * (count + 1), scratch=size if count else 0
         )
         return with_workspace(self, wide, **scratch)
 

@@ -184,7 +184,8 @@ def _range_at_corners(
     low = math.inf
     high = -math.inf
     undefined = False
-    for corner in range(4 if b != B else 2):
+    corners = 4 if b != B else 2
+    for corner in range(corners):
         x = A if corner & 1 else a
         y = B if corner & 2 else b
         idle = operation == MUL and (x == 0.0 or y == 0.0)

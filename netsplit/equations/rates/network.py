@@ -228,16 +228,21 @@ def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: floa
                 deepest = deepest if w.marks[i] == FOLLOWED else max(deepest, -w.amounts[i])
             for i in range(size):
                 delicate = deepest * floats(weight)[i * wide + copy_] > 100 * UNDERSHOOT
-                w.delicate[i] = DELICATE if delicate else ABSENT * (w.amounts[i] == 0.0)
+                w.delicate[i] = 0
+                if delicate:
+                    w.delicate[i] = DELICATE
+                elif w.amounts[i] == 0.0:
+                    w.delicate[i] = ABSENT
             make_up_deficits(w)
             for i in range(size):
                 deficit = 0.0 if w.marks[i] == FOLLOWED else min(w.amounts[i], 0.0)
                 flat[i * wide + copy_] = w.amounts[i] - deficit
                 floats(net.deficits)[i * wide + copy_] = deficit
                 short |= deficit < 0.0
-    for _ in range(60 if short and len(net.invariants.totals) > 0 else 0):
-        if not restore(net.invariants, y):
-            break
+    if short and len(net.invariants.totals) > 0:
+        for _ in range(60):
+            if not restore(net.invariants, y):
+                break
     return worst / UNDERSHOOT
 
 

@@ -14,7 +14,7 @@ from . import laws as op
 from .compiler import LAWS, PLAIN, TRIGGERS, Compiler
 from .peaks import Peaks
 from .ramps import Ramps
-from .readouts import Readout, strided
+from .readouts import Readout, rows
 
 
 class Slopes(NamedTuple):
@@ -63,11 +63,13 @@ class Program:
         self.law_holds = self.ramps.settle(self.law_holds) if self.ramps else self.law_holds
         known = self.constants.items() if varied else ()
         self.varied = {register: tree for tree, register in known if symbols(tree) & varied}
-        gradients = [
-            (output, variable, register)
-            for output, top in enumerate([] if counting else outputs)
-            for variable, register in compiler.gradient(top, self.varied).items()
-        ]
+        gradients = []
+        if not counting:
+            gradients = [
+                (output, variable, register)
+                for output, top in enumerate(outputs)
+                for variable, register in compiler.gradient(top, self.varied).items()
+            ]
         backward = len(compiler.steps)
         self._compile_events(() if bare else definition.triggers())
         self.first_constant = self.size + op.CONSTANTS
@@ -111,7 +113,7 @@ class Program:
 
     def readout(self, constants: np.ndarray, nodes: int) -> Readout:
         """With workspace for one thread. `constants` are from `values`."""
-        workspace = np.zeros(self.length), strided(constants)
+        workspace = np.zeros(self.length), rows(constants)
         return Readout(self.size, self.code, self.data, self.outputs, *workspace, nodes)
 
     def place(self, registers: object) -> np.ndarray:

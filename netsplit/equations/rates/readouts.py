@@ -16,25 +16,22 @@ BELOW_SMALLEST = 1e-3
 """And to this share of the smallest value, threshold, dose or supply, so that none passes for a trace."""
 
 
-class Strided(NamedTuple):
-    """Rows by member and node. Along an axis on which all agree, the stride is 0."""
+class Rows(NamedTuple):
+    """By member and node. An axis on which all agree has the length 1."""
 
     values: Span
-    by_member: int
-    by_node: int
-    length: int
+    shape: tuple[int, ...]  # members, nodes, and the length of a row
 
 
-def strided(table: np.ndarray) -> Strided:
-    members, nodes, length = table.shape
-    strides = nodes * length * (members > 1), length * (nodes > 1)
-    return Strided(np.ascontiguousarray(table), *strides, length)
+def rows(table: np.ndarray) -> Rows:
+    return Rows(np.ascontiguousarray(table), table.shape)
 
 
 @inline
-def _row(table: Strided, member: int, node: int) -> Span:
-    start = member * table.by_member + node * table.by_node
-    return table.values[start : start + table.length]
+def _row(table: Rows, member: int, node: int) -> Span:
+    members, nodes, length = table.shape
+    start = (min(member, members - 1) * nodes + min(node, nodes - 1)) * length
+    return table.values[start : start + length]
 
 
 class Readout(NamedTuple):
@@ -43,7 +40,7 @@ class Readout(NamedTuple):
     data: Span
     outputs: Span
     registers: Span
-    constants: Strided
+    constants: Rows
     nodes: int
 
 
@@ -54,15 +51,13 @@ def _visit(r: Readout, member: int, node: int) -> None:
 
 
 @Entry
-def read_out(
-    r: Readout, species: Span, amounts: Span, clocks: Strided, times: int, out: Span
-) -> None:
+def read_out(r: Readout, species: Span, amounts: Span, clocks: Rows, times: int, out: Span) -> None:
     """`amounts` and `out` are by member, time and node. The `clocks` have times in place of nodes."""
     for at in range(len(out) // len(r.outputs)):
         member = at // (times * r.nodes)
         time = at // r.nodes % times
         node = at % r.nodes
-        if r.constants.by_node or (time == 0 and node == 0):
+        if r.constants.shape[1] > 1 or (time == 0 and node == 0):
             _visit(r, member, node)
         for k in range(len(species)):
             r.registers[species[k]] = amounts[at * len(species) + k]
@@ -79,8 +74,8 @@ class Seeds(NamedTuple):
     timed: int
     sources: int
     counted: int  # the species after so many are no amounts
-    amounts: Strided
-    sizes: Strided
+    amounts: Rows
+    sizes: Rows
     peaks: Span  # workspace, for the outputs
 
 
@@ -92,10 +87,12 @@ def _least_seed(s: Seeds, times: Span, stops: Span) -> float:
     least = math.inf
     count = (len(times) + every - 1) // every
     fill(s.peaks, 0.0)
-    for k in range(count + min(len(stops), 200) if s.timed else 1):
+    samples = count + min(len(stops), 200) if s.timed else 1
+    for k in range(samples):
         r.registers[r.size + laws.CLOCK] = times[k * every] if k < count else stops[k - count]
         laws.run(r.code, r.data, r.registers)
-        for j in range(s.timed if k else len(r.outputs)):
+        changing = s.timed if k else len(r.outputs)
+        for j in range(changing):
             value = abs(r.registers[r.outputs[j]])
             s.peaks[j] = larger(s.peaks[j], value if value < math.inf else 0.0)
     for j in range(len(r.outputs)):

@@ -201,7 +201,8 @@ class Tables:
         entries = len(keys) + rows
         wanted = rows[~timed] * np.int64(size) + rank[columns[~timed]]
         entries[~timed] = np.searchsorted(keys, wanted)
-        shape = len(keys) + size * timed.any(), len(reactions)
+        by_time = size if timed.any() else 0  # the rows of df/dt
+        shape = len(keys) + by_time, len(reactions)
         weights = conservation.invariants(channels) if closed else None
         return Tables(
             order,

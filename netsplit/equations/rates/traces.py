@@ -127,8 +127,9 @@ def mark(audit: Audit, y: Span, w: Traces) -> None:
             elif errors[at] > 0.0:
                 own |= TRACE | (FADED if own & SEEN else 0)
             marks[i] = own
-        for i in range(size if alarm else 0):
-            marks[i] |= SUSPECT if marks[i] & TRACE else 0
+        if alarm:
+            for i in range(size):
+                marks[i] |= SUSPECT if marks[i] & TRACE else 0
 
 
 @kernel

@@ -113,8 +113,9 @@ def execute(s: Switches, node: int, place: int, t: float, y: Span, report: Repor
     report.fired = report.fired + 1
     if not rule.early:
         _find_values(s, event, t, y, values)
-    for k in range(len(targets) if rule.old_sizes else 0):
-        values[k] *= evaluate(s.probe, targets[k].size, t, y)
+    if rule.old_sizes:
+        for k in range(len(targets)):
+            values[k] *= evaluate(s.probe, targets[k].size, t, y)
     for k in range(len(targets)):
         i = targets[k].species
         kind = targets[k].kind

@@ -90,28 +90,29 @@ def find(s: Switches, job: Job, member: int, curve: Curve, u: float) -> Crossing
         time = max(min(timer.due, curve.end), curve.start)
         due = curve.length if time == curve.end else min(max(time - curve.start, u), curve.length)
         found = Crossing(due, due, False, time, timer.shown)
-    for node in range(s.nodes if len(s.flowing) else 0):
-        visit(s, node)
-        c = from_entry(curve, node * p.size)
-        atol = row(job.fine, job.size, member)[node * p.size :]
-        for k in range(len(s.flowing)):
-            j = s.flowing[k]
-            switch = p.switches[j]
-            watch = s.watches[node * count + j]
-            before, after = _follow(s, j, c, u, atol, watch)
-            if after < found.after:
-                side = SwitchSide(j, p.low[switch.held], 0.0)
-                time = time_at(c, after)
-                closed = is_closed(p, side)
-                shown = min(first_shown(job, time, closed), timer.shown)
-                found = Crossing(before, after, closed, time, shown)
-                timer.grazed = 0
-                share = max(_GRAZING, _ILL_CONDITIONED * timer.rtol)
-                margin_of_time = share * (c.end - job.times[0])
-                if switch.fires and c.length > margin_of_time:
-                    first = sample(p, side, c, max(after - margin_of_time, 0.0))[1]
-                    last = sample(p, side, c, min(after + margin_of_time, c.length))[1]
-                    timer.grazed = 0.0 <= first and max(first, -last) < watch.band
+    if len(s.flowing):
+        for node in range(s.nodes):
+            visit(s, node)
+            c = from_entry(curve, node * p.size)
+            atol = row(job.fine, job.size, member)[node * p.size :]
+            for k in range(len(s.flowing)):
+                j = s.flowing[k]
+                switch = p.switches[j]
+                watch = s.watches[node * count + j]
+                before, after = _follow(s, j, c, u, atol, watch)
+                if after < found.after:
+                    side = SwitchSide(j, p.low[switch.held], 0.0)
+                    time = time_at(c, after)
+                    closed = is_closed(p, side)
+                    shown = min(first_shown(job, time, closed), timer.shown)
+                    found = Crossing(before, after, closed, time, shown)
+                    timer.grazed = 0
+                    share = max(_GRAZING, _ILL_CONDITIONED * timer.rtol)
+                    margin_of_time = share * (c.end - job.times[0])
+                    if switch.fires and c.length > margin_of_time:
+                        first = sample(p, side, c, max(after - margin_of_time, 0.0))[1]
+                        last = sample(p, side, c, min(after + margin_of_time, c.length))[1]
+                        timer.grazed = 0.0 <= first and max(first, -last) < watch.band
     return found
 
 

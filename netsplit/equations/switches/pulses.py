@@ -41,10 +41,10 @@ def _find_used(code: Table[laws.Instruction], w: Sampling) -> bool:
             w.used[a] = 1
             w.used[code[p].b] |= every or w.bottom[a] != 0.0 or w.top[a] != 0.0
             w.used[code[p].c] |= every or not w.bottom[a] * w.top[a] > 0.0
-            swings |= (operation == laws.SIN or operation == laws.COS) and w.top[a] - w.bottom[
-                a
-            ] > 2
-            w.slack[out] = 0.02 * w.seen[a] * (operation == laws.ADD or operation == laws.SUB)
+            is_wave = operation == laws.SIN or operation == laws.COS
+            swings |= is_wave and w.top[a] - w.bottom[a] > 2
+            is_sum = operation == laws.ADD or operation == laws.SUB
+            w.slack[out] = 0.02 * w.seen[a] if is_sum else 0.0
     return swings
 
 

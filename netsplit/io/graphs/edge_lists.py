@@ -216,11 +216,12 @@ def _check_numbers(table: EdgeTable) -> set[str]:
             for cell in commas
             if re.fullmatch(_THOUSANDS % ",", cell)
         }
-        for cell in grouped if commas else ():
-            doubts[cell] = (
-                f"{commas[0]!r} on line {cells[commas[0]]} has a decimal comma, so the point in "
-                f"{cell!r} may mark thousands or decimals; use one convention"
-            )
+        if commas:
+            for cell in grouped:
+                doubts[cell] = (
+                    f"{commas[0]!r} on line {cells[commas[0]]} has a decimal comma, so the point in "
+                    f"{cell!r} may mark thousands or decimals; use one convention"
+                )
         if table.separator == ";" and grouped and grouped == points and not commas:
             doubts[grouped[0]] = (
                 f"the point in {grouped[0]!r} may be one of the marks of thousands; leave those out, "

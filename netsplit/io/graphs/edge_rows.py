@@ -74,7 +74,9 @@ class EdgeTable:
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        return cells + ["{" + rest.strip()] * bool(brace)
+        if brace:
+            cells.append("{" + rest.strip())
+        return cells
 
     def find_columns(self, header: bool | None) -> None:
         """Take titles, the header and row labels out of the rows."""

@@ -73,7 +73,7 @@ def _species(
     if not declared:
         raise ModelError(f"{source}: no species are declared")
     if missing := [name for name in declared if name.upper() not in known]:
-        hint = "; if it is in another file, give that as thermo=" * (len(files) == 1)
+        hint = "; if it is in another file, give that as thermo=" if len(files) == 1 else ""
         raise ModelError(f"{source}: there is no thermodynamic data for {some_of(missing)}{hint}")
     given = declared_weights(" ".join(line.text for line in _lines(files[0], "ELEM")))
     weights = STANDARD | {e: number(w) if is_number(w) else math.nan for e, w in given.items()}
@@ -101,7 +101,8 @@ def _records(section: Section, faults: Faults) -> Iterator[list[Line]]:
         if not re.search(r"\w", line.text):
             skip(line, faults)
         elif "=" in line.text:
-            yield from [record] * bool(record)
+            if record:
+                yield record
             record = [line]
         elif record:
             record.append(line)
@@ -109,7 +110,8 @@ def _records(section: Section, faults: Faults) -> Iterator[list[Line]]:
             raise line.error("expected a reaction, with = or => in its equation")
         else:
             skip(line, faults)
-    yield from [record] * bool(record)
+    if record:
+        yield record
 
 
 def _check_balance(reaction: Reaction, atoms: dict[str, Atoms], line: Line) -> None:
@@ -129,7 +131,8 @@ def _check_repeats(reaction: Reaction, line: Line, seen: dict[Hashable, tuple[Li
     sides = frozenset(reaction.reactants.items()), frozenset(reaction.products.items())
     bodies = reaction.bodies
     collider = bodies and (bodies.default, *(() if bodies.default else bodies.named))
-    for way in {sides, sides[::-1]} if reaction.reversible else {sides}:
+    ways = {sides, sides[::-1]} if reaction.reversible else {sides}
+    for way in ways:
         key = way, collider, reaction.kind, reaction.activated
         first, declared = seen.setdefault(key, (line, reaction.duplicate))
         if first != line and not (declared and reaction.duplicate):

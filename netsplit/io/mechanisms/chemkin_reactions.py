@@ -126,7 +126,8 @@ def read_reaction(lines: list[Line], names: Names, units: Units, faults: Faults)
     if len(found) > 1 and found[1].kind is not None:
         faults.add("REV falls off with the forward rate, unlike in Cantera", str(head))
     unused = [*given.numbers, *given.efficiencies]
-    unused += ["RORD"] * bool(given.orders[1] and len(found) == 1 and not found[0].reversible)
+    if given.orders[1] and len(found) == 1 and not found[0].reversible:
+        unused.append("RORD")
     if unused:
         raise head.error(
             f"{unused[0]} stands below it, but has no effect on a reaction of this form; mend the "
@@ -180,12 +181,13 @@ def _plog(
     terms = tuple(units.term(row[1:], order) for row in levels)
     if pressures[0] <= 0:
         raise ModelError("the pressures of PLOG must be positive")
-    for T in (300, 500, 1000, 2000) if min(term.A for term in terms) < 0 else ():
-        sums = dict.fromkeys(pressures, 0.0)
-        for pressure, (A, b, E, _) in zip(pressures, terms, strict=True):
-            sums[pressure] += A * math.exp(b * math.log(T) - E / T)
-        if min(sums.values()) < 0:
-            raise ModelError(f"at {T} K, the PLOG rates of one pressure have a negative sum")
+    if min(term.A for term in terms) < 0:
+        for T in 300, 500, 1000, 2000:
+            sums = dict.fromkeys(pressures, 0.0)
+            for pressure, (A, b, E, _) in zip(pressures, terms, strict=True):
+                sums[pressure] += A * math.exp(b * math.log(T) - E / T)
+            if min(sums.values()) < 0:
+                raise ModelError(f"at {T} K, the PLOG rates of one pressure have a negative sum")
     return reaction._replace(kind=kinds.PLOG, terms=terms, pressures=pressures)
 
 

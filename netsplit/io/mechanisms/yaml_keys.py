@@ -57,11 +57,12 @@ def check_phase(
         if key != _MULTIPLIERS and difflib.get_close_matches(key, [_MULTIPLIERS], cutoff=_ALIKE):
             raise ModelError(f"{place}: {key!r} has no effect; is {_MULTIPLIERS!r} meant?")
     multipliers = entry.get(_MULTIPLIERS)
-    for index in multipliers if isinstance(multipliers, dict) else ():
-        if index != "default" and not (index.isdecimal() and int(index) < reactions):
-            raise ModelError(
-                f"{place}: the rate multiplier {index} is for no reaction, since they count from 0"
-            )
+    if isinstance(multipliers, dict):
+        for index in multipliers:
+            if index != "default" and not (index.isdecimal() and int(index) < reactions):
+                raise ModelError(
+                    f"{place}: the rate multiplier {index} is for no reaction, since they count from 0"
+                )
 
 
 def unused_keys(reaction: "ct.Reaction") -> list[str]:

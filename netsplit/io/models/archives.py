@@ -51,12 +51,15 @@ class Archive:
             models = [name for name in names if re.search(r"<(\w+:)?sbml\s", self.text(name) or "")]
         masters = [name for name, (_, master) in listed.items() if master]
         chosen = [name for name in models if name in masters]
-        for name in masters if len(models) > 1 and not chosen else []:
-            sources = re.findall(
-                r"""<(?:\w+:)?model\s[^>]*\bsource=["']([^"']+)""", self.text(name) or ""
-            )
-            run = {_normal(posixpath.join(posixpath.dirname(name), unquote(s))) for s in sources}
-            chosen += [model for model in models if model in run and model not in chosen]
+        if len(models) > 1 and not chosen:
+            for name in masters:
+                sources = re.findall(
+                    r"""<(?:\w+:)?model\s[^>]*\bsource=["']([^"']+)""", self.text(name) or ""
+                )
+                run = {
+                    _normal(posixpath.join(posixpath.dirname(name), unquote(s))) for s in sources
+                }
+                chosen += [model for model in models if model in run and model not in chosen]
         chosen = chosen or models
         if len(chosen) != 1:
             held = f"{some_of(chosen)}, and no one master; unpack it and load the one you mean"

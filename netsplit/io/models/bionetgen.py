@@ -121,7 +121,9 @@ class _NetReader:
         if (index := index or str(len(self.names) + 1)) in self.names:
             raise ModelError(f"there are two species with the number {index}")
         name = pattern.replace("$", "")
-        name = self.names[index] = name + "()" * (name in self.taken)  # older files omit the ()
+        if name in self.taken:  # older files omit the ()
+            name += "()"
+        self.names[index] = name
         self.builder.add_species(name, fixed="$" in pattern)
         self.builder.define(name, self.read(value))
 

@@ -238,9 +238,8 @@ class _SbmlReader:
         else:
             local = {}
             old = self.level == 2
-            for parameter in _items(
-                law.getListOfParameters() if old else law.getListOfLocalParameters()
-            ):
+            listed = law.getListOfParameters() if old else law.getListOfLocalParameters()
+            for parameter in _items(listed):
                 key = parameter.getId()
                 local[key] = own = f"{name}.{key}"
                 value = parameter.getValue() if parameter.isSetValue() else None

@@ -37,18 +37,19 @@ class Notes:
         self._mass_action: set[str] = set()
         self._pairs: set[str] = set()
         annotation = model.getAnnotation()
-        for part in (
-            map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ()
-        ):
-            for note in map(part.getChild, range(part.getNumChildren() * (part.getURI() == OURS))):
-                own = note.getAttrValue("id")
-                text = note.getAttrValue("text")
-                if note.getName() == "massAction":
-                    self._mass_action.add(own)
-                elif note.getName() == "pair":
-                    self._pairs.add(own)
-                elif name := unquote(text, errors="replace"):
-                    self._names[own] = name
+        if annotation:
+            for part in map(annotation.getChild, range(annotation.getNumChildren())):
+                if part.getURI() != OURS:
+                    continue
+                for note in map(part.getChild, range(part.getNumChildren())):
+                    own = note.getAttrValue("id")
+                    text = note.getAttrValue("text")
+                    if note.getName() == "massAction":
+                        self._mass_action.add(own)
+                    elif note.getName() == "pair":
+                        self._pairs.add(own)
+                    elif name := unquote(text, errors="replace"):
+                        self._names[own] = name
 
     def laws(
         self, reaction: str, left: Mapping[str, float], right: Mapping[str, float], rate: Expr

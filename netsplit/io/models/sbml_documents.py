@@ -80,21 +80,20 @@ def _parse(libsbml: ModuleType, text: str, source: str, faults: Faults) -> "SBML
 def _check_packages(document: "SBMLDocument", text: str, source: str, faults: Faults) -> None:
     namespaces = document.getNamespaces()
     model = document.getModel()
-    for i in range(
-        namespaces.getNumNamespaces() if namespaces and model and document.getLevel() > 2 else 0
-    ):
-        uri = namespaces.getURI(i)
-        package = "".join(PACKAGE.findall(uri))
-        if package == "fbc":  # it calls itself optional, but stands in for the kinetic laws
-            needed = not all(one.isSetKineticLaw() for one in model.getListOfReactions())
-            needed |= not model.getNumReactions()
-        elif package in ("", "comp") or not document.getPackageRequired(uri):
-            continue
-        else:
-            needed = package in Bare(text, units=True).used
-        if needed:
-            raise ModelError(f"{source}: the SBML package {package!r} is not supported")
-        faults.add("packages that its kinetics do not use are ignored", package)
+    if namespaces and model and document.getLevel() > 2:
+        for i in range(namespaces.getNumNamespaces()):
+            uri = namespaces.getURI(i)
+            package = "".join(PACKAGE.findall(uri))
+            if package == "fbc":  # it calls itself optional, but stands in for the kinetic laws
+                needed = not all(one.isSetKineticLaw() for one in model.getListOfReactions())
+                needed |= not model.getNumReactions()
+            elif package in ("", "comp") or not document.getPackageRequired(uri):
+                continue
+            else:
+                needed = package in Bare(text, units=True).used
+            if needed:
+                raise ModelError(f"{source}: the SBML package {package!r} is not supported")
+            faults.add("packages that its kinetics do not use are ignored", package)
 
 
 class _Hierarchy:
@@ -168,18 +167,17 @@ class _Hierarchy:
         with tempfile.TemporaryDirectory() as folder:
             for path, document in self.documents.items():
                 package = document.getPlugin("comp")
-                for i in reversed(
-                    range(package.getNumExternalModelDefinitions() if package else 0)
-                ):
-                    external = package.getExternalModelDefinition(i)
-                    if target := self.links.get((path, external.getId())):
-                        external.setSource(copies[target])
-                        external.unsetMd5()
-                    else:
-                        package.removeExternalModelDefinition(i)
-                for i in reversed(range(package.getNumModelDefinitions() if package else 0)):
-                    if (path, package.getModelDefinition(i).getId()) not in self.counts:
-                        package.removeModelDefinition(i)
+                if package:
+                    for i in reversed(range(package.getNumExternalModelDefinitions())):
+                        external = package.getExternalModelDefinition(i)
+                        if target := self.links.get((path, external.getId())):
+                            external.setSource(copies[target])
+                            external.unsetMd5()
+                        else:
+                            package.removeExternalModelDefinition(i)
+                    for i in reversed(range(package.getNumModelDefinitions())):
+                        if (path, package.getModelDefinition(i).getId()) not in self.counts:
+                            package.removeModelDefinition(i)
                 self.libsbml.writeSBMLToFile(document, os.path.join(folder, copies[path]))
             document = self.documents[self.top]
             options = self.libsbml.ConversionProperties()

@@ -114,8 +114,9 @@ def _audit_traces(p: Polynomials, team: Team, audit: Audit, y: Span, w: Traces) 
         else:
             lost |= audit.span > 0.0 and abs(audit.misses[i]) > audit.rtol * y[i]
         w.fine[i] = w.atol[i] * (audit.tightest if marks[i] & SEEN else audit.tightness)
-    for i in range(len(marks) if lost else 0):
-        marks[i] |= TRACE if y[i] > 0.0 and not marks[i] & SEEN else 0
+    if lost:
+        for i in range(len(marks)):
+            marks[i] |= TRACE if y[i] > 0.0 and not marks[i] & SEEN else 0
 
 
 @begin.register(Series)

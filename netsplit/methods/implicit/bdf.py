@@ -288,11 +288,12 @@ def _commit(team: Team, bdf: Bdf, w: Workspace, dense: bool) -> None:
         for j in range(order, 0, -1):
             value += table[j * stride + i]
             table[j * stride + i] = value
-        for power in range(order - 1 if dense else 0):
-            bend = spread(0.0)
-            for j in range(power, order - 1):
-                bend += _BENDS[4 * power + j] * table[(j + 2) * stride + i]
-            vectors(w.bends)[power * stride + i] = bend
+        if dense:
+            for power in range(order - 1):
+                bend = spread(0.0)
+                for j in range(power, order - 1):
+                    bend += _BENDS[4 * power + j] * table[(j + 2) * stride + i]
+                vectors(w.bends)[power * stride + i] = bend
 
 
 @kernel

@@ -48,7 +48,7 @@ def weights(model: Model) -> sparse.csr_array:
     sizes = np.diff(both.indptr)[columns_of(both)]
     one = np.repeat(np.arange(both.nnz), sizes)
     other = ranges(both.indptr[columns_of(both)], sizes)
-    entries = np.maximum(strength[one], strength[other]) * (one != other)
+    entries = np.where(one != other, np.maximum(strength[one], strength[other]), 0)
     ends = both.indices[one], both.indices[other]
     matrix = sparse.csr_array((entries, ends), (len(alpha),) * 2)
     matrix.eliminate_zeros()

@@ -93,10 +93,11 @@ class Family:
                 "`if`; or put it under numba.njit"
             ).with_traceback(error.__traceback__) from error
         if not isinstance(new, tuple) or len(new) != self.touched:
+            hint = ", as in `return (new,)`" if self.touched == 1 else ""
             found = f"{len(new)} values" if isinstance(new, tuple) else f"a {type(new).__name__}"
             raise ModelError(
                 f"the flow {self.name} returned {found}, but must return a tuple of {self.touched}, with "
-                f"a new value for each entry that it touches{', as in `return (new,)`' * (self.touched == 1)}"
+                f"a new value for each entry that it touches{hint}"
             )
         for number, value in enumerate(map(np.asarray, new)):
             if value.dtype.kind not in "iufb" or value.shape not in _shapes_for(

@@ -144,10 +144,11 @@ def _advance_block(flows: Flows, number: int, h: float, x: Span) -> None:
             workspace[(factors + 1) * STRIDE + i] = h * k[flows.exact + i]
         _pairs(wide, stride, count, nu, changing, factors)
 
-    for c in range(changing if kind <= SECOND else 0):
-        for i in range(size):
-            _prefetch_ahead(x, species, i * columns + c)
-            x[species[i * columns + c]] = workspace[(c + 1) * STRIDE + i]
+    if kind <= SECOND:
+        for c in range(changing):
+            for i in range(size):
+                _prefetch_ahead(x, species, i * columns + c)
+                x[species[i * columns + c]] = workspace[(c + 1) * STRIDE + i]
     for c in range(factors, columns):
         change = nu[c]
         if kind <= SECOND:
@@ -234,7 +235,8 @@ def advance(flows: Flows, team: Team, step: Substep, x: Span, way: int) -> None:
     """Advance each subset by h, FORWARD or BACKWARD; or BOTH ways by h / 2, which is Strang."""
     t, h, last = step
     count = len(flows.subsets) - 1
-    for turn in range(2 * count - 1 if way == BOTH else count):
+    turns = 2 * count - 1 if way == BOTH else count
+    for turn in range(turns):
         subset = count - 1 - (turn if way == BACKWARD else abs(count - 1 - turn))
         span = h / 2 if way == BOTH and subset < count - 1 else h
         first, stop = share(team, flows.subsets[subset], flows.subsets[subset + 1])

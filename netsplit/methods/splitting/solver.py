@@ -202,7 +202,7 @@ class Splitting(LoopSolver):
                 f"{j} ({texts[j]})" for j in (competition.first, competition.second)
             )
         can_group = self.can_group and competition.second != DIFFUSION
-        grouping = " put them in one of the partition's groups," * can_group
+        grouping = " put them in one of the partition's groups," if can_group else ""
         warn(
             f"{both} compete for {name!r} faster than dt = {dt:g} can follow, "
             f"so the first in order takes too much. Use dt < {0.1 / competition.rate:.1e},{grouping} or {unsplit}"

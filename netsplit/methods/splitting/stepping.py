@@ -135,9 +135,10 @@ def _attempt(
 def _check_state(sweeper: Sweeper, job: Job, w: Workspace) -> None:
     report = job.reports[w.clock.member]
     atol = row(job.atol, job.size, w.clock.member)
-    for i in range(job.size if len(sweeper.unsigned) else 0):
-        if w.new[i] < -atol[i] and sweeper.unsigned[i % len(sweeper.unsigned)]:
-            return _fail(report, UNBOUNDED, i, -math.inf)
+    if len(sweeper.unsigned):
+        for i in range(job.size):
+            if w.new[i] < -atol[i] and sweeper.unsigned[i % len(sweeper.unsigned)]:
+                return _fail(report, UNBOUNDED, i, -math.inf)
     return None
 
 

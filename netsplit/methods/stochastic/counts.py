@@ -30,8 +30,9 @@ def as_counts(system: System, batch: Batch, initial: Named | None, rounded: bool
             f"{place} starts at {amount}, but a count must be a whole number below 2**62{advice}"
         )
     # What a solver leaves of a species that has run out is not worth a word.
-    changed = gaps > 1e-3 * abs(amounts) + 1e-9 * rounded * min(amounts.max(initial=0), 1)
-    if found := _first(system, amounts, changed & (unit is None)):
+    remains = 1e-9 * min(amounts.max(initial=0), 1) if rounded else 0.0
+    changed = gaps > 1e-3 * abs(amounts) + remains
+    if unit is None and (found := _first(system, amounts, changed)):
         place, amount = found
         advice = (
             "" if rounded else ". If amounts are not counts, give size=, the molecules in one unit"
@@ -40,11 +41,12 @@ def as_counts(system: System, batch: Batch, initial: Named | None, rounded: bool
         warn(message + advice, UserWarning)
     if unit:
         warn(f"amounts are taken for counts of molecules. {_advice(unit)}", UserWarning)
-    for name, count in initial.items() if isinstance(initial, dict) else ():
-        if isinstance(count, int | np.integer) and int(float(count)) != count:
-            raise ModelError(
-                f"{name!r} starts at {count}, but above 2**53 a starting count must be exact as a float"
-            )
+    if isinstance(initial, dict):
+        for name, count in initial.items():
+            if isinstance(count, int | np.integer) and int(float(count)) != count:
+                raise ModelError(
+                    f"{name!r} starts at {count}, but above 2**53 a starting count must be exact as a float"
+                )
     return dataclasses.replace(
         batch, amounts=counts if system.program.switched else counts.astype(np.int64)
     )

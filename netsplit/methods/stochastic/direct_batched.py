@@ -161,10 +161,11 @@ def _attend(job: Job, e: Events, w: Batched, place: int, arrival: float, rounds:
     for i in range(e.width - 1):
         e.x[i] = int(floats(w.registers)[i * wide + place])
     clocks[wide + place] = events.record(job, e, own.member, arrival if arrival >= now else now)
-    for j in range(0 if arrival >= now else e.reactions):
-        propensity = lane(_propensity(e, j, w.registers), place)
-        if not 0.0 <= propensity < 1e298 and not events.is_over(job, report):
-            events.refuse(e, report, 0, j, now, propensity)
+    if not arrival >= now:
+        for j in range(e.reactions):
+            propensity = lane(_propensity(e, j, w.registers), place)
+            if not 0.0 <= propensity < 1e298 and not events.is_over(job, report):
+                events.refuse(e, report, 0, j, now, propensity)
     report.steps = rounds - own.began
     return events.is_over(job, report)
 
@@ -213,15 +214,17 @@ def run(job: Job, e: Events, w: Batched, team: Team) -> None:
             over = 0
             arrival = t + w.waits[step] / total
             due = live & ~bits((arrival < w.clocks[1]) & (total < 1e300))
-            for place in range(wide if due else 0):
-                if due >> place & 1:
-                    time = lane(arrival, place) if lane(total, place) < 1e300 else math.nan
-                    over |= _attend(job, e, w, place, time, rounds) << place
+            if due:
+                for place in range(wide):
+                    if due >> place & 1:
+                        time = lane(arrival, place) if lane(total, place) < 1e300 else math.nan
+                        over |= _attend(job, e, w, place, time, rounds) << place
             w.clocks[0] = arrival
             rounds = rounds + 1
             _fire(w, w.picks[step] * total)
-            for place in range(wide if over else 0):
-                if over >> place & 1:
-                    _take_next(job, e, w, team, place, rounds)
-                    live = _live(w)
+            if over:
+                for place in range(wide):
+                    if over >> place & 1:
+                        _take_next(job, e, w, team, place, rounds)
+                        live = _live(w)
         _check_progress(job, e, w, team, rounds)

@@ -60,9 +60,9 @@ def _go_on(
 def _leaping(
     leaps: leap.Leaps, exact: Exact, job: Job, e: Events, member: int, fresh: bool
 ) -> None:
-    for channel in range(len(leaps.clocks) if fresh else 0):
-        leaps.clocks[channel] = random.exponential(e.stream)
     if fresh:
+        for channel in range(len(leaps.clocks)):
+            leaps.clocks[channel] = random.exponential(e.stream)
         e.clock.window_end = e.clock.now
     if not leap.run(job, e, leaps, member):
         _events(exact, job, e, member, True, 100 + 10 * len(leaps.clocks))

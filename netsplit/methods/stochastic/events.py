@@ -263,14 +263,15 @@ def redraw(e: Events, t: float, report: Report) -> None:
     for d in range(len(e.draws)):
         draw = e.draws[d]
         species = e.draws[d].species
-        for node in range(e.nodes if draw.due == t else 0):
-            mean = value(e, draw.mean, node, t)
-            deviation = value(e, draw.deviation, node, t)
-            drawn = floor(mean + deviation * random.normal(e.stream) + 0.5)
-            if not (abs(drawn) < LIMIT and deviation >= 0.0):
-                fail(report, BAD_DRAW, node * (e.width - 1) + species, t, drawn)
-                return
-            e.x[node * e.width + species] = int(max(drawn, 0.0))
+        if draw.due == t:
+            for node in range(e.nodes):
+                mean = value(e, draw.mean, node, t)
+                deviation = value(e, draw.deviation, node, t)
+                drawn = floor(mean + deviation * random.normal(e.stream) + 0.5)
+                if not (abs(drawn) < LIMIT and deviation >= 0.0):
+                    fail(report, BAD_DRAW, node * (e.width - 1) + species, t, drawn)
+                    return
+                e.x[node * e.width + species] = int(max(drawn, 0.0))
         if not draw.due > t:
             period = value(e, draw.period, 0, t)
             draw.due = (floor(t / period + 1e-9) + 1.0) * period

@@ -11,7 +11,7 @@ from ...jit.elementary import exp, growth, log
 from ...jit.kernels import Span, inline, kernel
 from ...jit.lanes import WIDTH, count, floor, lane, larger, running_product, running_sum, spread
 
-State: TypeAlias = tuple[uint64, uint64, uint64, uint64]
+Words: TypeAlias = tuple[uint64, uint64, uint64, uint64]
 _INVERTED = 50.0
 """Up to this mean, a count is drawn by inversion."""
 _TAIL = 7.69711747013104972
@@ -69,7 +69,7 @@ def _rotate(x: uint64, by: int) -> uint64:
 
 
 @inline
-def _advance(s: State) -> tuple[State, uint64]:
+def _advance(s: Words) -> tuple[Words, uint64]:
     """The next state, and its output."""
     a = s[0]
     b = s[1]
@@ -79,12 +79,12 @@ def _advance(s: State) -> tuple[State, uint64]:
 
 
 @inline
-def _state_of(stream: Stream) -> State:
+def _state_of(stream: Stream) -> Words:
     return stream.state[0], stream.state[1], stream.state[2], stream.state[3]
 
 
 @inline
-def _keep(stream: Stream, s: State) -> None:
+def _keep(stream: Stream, s: Words) -> None:
     stream.state[0], stream.state[1], stream.state[2], stream.state[3] = s
 
 

@@ -102,10 +102,11 @@ def _resume(s: Switches, job: Job, e: Events, member: int) -> bool:
                 s.state[node * size + i] = e.x[node * e.width + i]
                 touch(s, node, i)
     changed = firing.arrive(s, job, member, clock.now, s.state)
-    for node in range(e.nodes if changed else 0):
-        for i in range(e.counted):
-            if s.state[node * size + i] != float(e.x[node * e.width + i]):
-                e.x[node * e.width + i] = int(s.state[node * size + i])
+    if changed:
+        for node in range(e.nodes):
+            for i in range(e.counted):
+                if s.state[node * size + i] != float(e.x[node * e.width + i]):
+                    e.x[node * e.width + i] = int(s.state[node * size + i])
     clock.paused = 0
     clock.now = s.timer.now
     clock.next_event = s.timer.shown

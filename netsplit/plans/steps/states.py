@@ -89,11 +89,12 @@ class States:
 
     def _values(self, shape: tuple[int, ...], parameters: Parameters) -> dict[str, Value]:
         values: dict[str, Value] = {}
-        for name in parameters if isinstance(parameters, Mapping) else ():
-            if name in self.system.definition.index:
-                raise ModelError(
-                    f"parameters has {name!r}, which is a species; a step takes it from x"
-                )
+        if isinstance(parameters, Mapping):
+            for name in parameters:
+                if name in self.system.definition.index:
+                    raise ModelError(
+                        f"parameters has {name!r}, which is a species; a step takes it from x"
+                    )
         for name, value in by_name("parameters", parameters, self.system.definition).items():
             if _only_starts(self.system, name):
                 warn(f"{name!r} only sets an initial value, which a step takes from x", UserWarning)

@@ -108,7 +108,7 @@ def _solve(
         thermo_at(gas, T := float(np.exp(ln_T)))
         n = np.exp(ln_n)
         N = np.exp(ln_N)
-        ln_V = (ln_N + ln_T - ln_T0) * gas.isobaric
+        ln_V = ln_N + ln_T - ln_T0 if gas.isobaric else 0.0
         potential = gas.potential[some] + ln_n + np.log(total) - ln_V
         rows = np.vstack([_in_components(elements, ln_n), gas.energy[some] / T, np.ones_like(n)])
         matrix = (rows * n) @ rows.T

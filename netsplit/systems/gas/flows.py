@@ -114,11 +114,12 @@ def _stop_swings(
     far = larger(near + rise, COLDEST * near)
     feedback = _held_at(gas, x, far, h, strang, gas.trial) / (near - far)
     swings = leapt | (suspect & (feedback > FEEDBACK))
-    for _ in range(BISECTIONS if some(swings) else 0):
-        T = smaller(0.5 * (near + far), (1.0 + LEAP) * near)
-        short = _held_at(gas, x, T, h, strang, gas.trial) * rise > 0.0
-        near = where(short, T, near)
-        far = where(short, far, T)
+    if some(swings):
+        for _ in range(BISECTIONS):
+            T = smaller(0.5 * (near + far), (1.0 + LEAP) * near)
+            short = _held_at(gas, x, T, h, strang, gas.trial) * rise > 0.0
+            near = where(short, T, near)
+            far = where(short, far, T)
     for i in range(len(x)):
         y[i] = where(swings, gas.trial[i], y[i])
     thermo(mixture, y[mixture.size + TEMPERATURE], y[mixture.size + TEMPERATURE])

@@ -85,8 +85,9 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
     density = 1.0 / volume(mixture, y, T)
     for j in range(count):
         k[count + j] = (k[count + j] - lower[j]) * per_kelvin
-    for j in range(count if mixture.isobaric else 0):
-        k[2 * count + j] = (1 - mixture.order[j]) * k[j] * per_mole
+    if mixture.isobaric:
+        for j in range(count):
+            k[2 * count + j] = (1 - mixture.order[j]) * k[j] * per_mole
     by_body = k[(3 if mixture.isobaric else 2) * count :]
     for p in range(len(gas.by_body)):
         j = gas.by_body[p].reaction

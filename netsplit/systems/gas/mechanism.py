@@ -76,7 +76,9 @@ class Reaction(NamedTuple):
         rate, *terms = (
             term._replace(A=factor * term.A) for term in (self.rate, *self.terms[:count])
         )
-        series = (term + math.log(factor) * (i == 5) for i, term in enumerate(self.series))
+        series = list(self.series)
+        if series:
+            series[5] += math.log(factor)  # the constant term, after the ranges and the degree
         return self._replace(rate=rate, terms=(*terms, *self.terms[count:]), series=tuple(series))
 
     def whole_order(self, backward: bool) -> dict[str, int]:
@@ -205,7 +207,7 @@ class Mechanism(Model):
         --------
         >>> import netsplit as ns
         >>> gas = ns.examples.hydrogen()
-        >>> nitrogen = [40.0 * (name == "N2") for name in gas.species]
+        >>> nitrogen = [40.0 if name == "N2" else 0.0 for name in gas.species]
         >>> round(gas.energy([*nitrogen, 298.15]) / 1e3)  # -RT for each mole
         -99
         """
@@ -230,7 +232,7 @@ class Mechanism(Model):
         --------
         >>> import netsplit as ns
         >>> gas = ns.examples.hydrogen()
-        >>> nitrogen = [40.0 * (name == "N2") for name in gas.species]
+        >>> nitrogen = [40.0 if name == "N2" else 0.0 for name in gas.species]
         >>> round(gas.temperature(nitrogen, gas.energy([*nitrogen, 900])))
         900
         """

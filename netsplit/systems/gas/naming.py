@@ -50,7 +50,8 @@ def reaction_names(mechanism: Mechanism) -> list[str]:
     totals = Counter(texts)
     for i, text in enumerate(texts):
         seen[text] += 1
-        texts[i] += f" ({seen[text]})" * (totals[text] > 1)
+        if totals[text] > 1:
+            texts[i] += f" ({seen[text]})"
     return texts
 
 
@@ -63,7 +64,8 @@ def _meanings(mechanism: Mechanism) -> dict[object, list[int]]:
         found: dict[object, list[int]] = {}
         for j, reaction in enumerate(mechanism._reactions):
             sides = _sides(_equation(reaction, bodies), species)
-            for key in {tuple(sides), tuple(sides[:: -1 if reaction.reversible else 1])}:
+            keys = {tuple(sides), tuple(sides[::-1])} if reaction.reversible else {tuple(sides)}
+            for key in keys:
                 found.setdefault(key, []).append(j)
         meanings |= found
     return meanings | {name: [j] for j, name in enumerate(reaction_names(mechanism))}

@@ -70,7 +70,7 @@ class Reactor(Frozen):
         )
 
     def __repr__(self) -> str:
-        held = self.hold + " and temperature" * self.isothermal
+        held = f"{self.hold} and temperature" if self.isothermal else self.hold
         return f"<Reactor of {len(self.model.species):,} species at constant {held}>"
 
     def _repr_html_(self) -> str:

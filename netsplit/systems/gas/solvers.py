@@ -80,7 +80,7 @@ class _Chemistry:
         owners, self.powered, exponents = np.array(fractions).reshape(-1, 3).T
         self.owners = ints(owners)  # the one-way reaction of each fraction
         own = backward | np.isin(np.arange(len(backward)), owners)
-        ratios = ints(own.cumsum() * own)
+        ratios = ints(np.where(own, own.cumsum(), 0))
         changes = sparse.csc_array(-system.kinetics.change.multiply(backward))[:, own].T
         changes.eliminate_zeros()
         A, b, E, c = np.array(terms, float).reshape(-1, len(Arrhenius._fields)).T.copy()
@@ -168,8 +168,10 @@ def _jacobian(system: GasSystem, varied: bool) -> _Jacobian:
     by_all = [system.T, system.N] if system.isobaric else [system.T]
     sloped = np.concatenate([np.tile(order, len(by_all)), order[owners], chemistry.owners])
     by = np.concatenate([np.repeat(by_all, count), weights.indices, ints(chemistry.powered)])
-    constants = np.append(source, np.full(count * system.isobaric, source.max(initial=-1) + 1))
-    constants = constants[: len(constants) * varied] + system.size + CONSTANTS
+    constants = source if varied else source[:0]
+    if varied and system.isobaric:
+        constants = np.append(source, np.full(count, source.max(initial=-1) + 1))
+    constants = constants + system.size + CONSTANTS
     sloped = np.append(sloped, np.resize(order, len(constants)))
     by = np.append(by, constants)
     tables = Tables.build(orders, change, sloped, by, np.inf, dense=(system.T,))

@@ -26,9 +26,10 @@ def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> 
     deficits = floats(net.deficits)
     short = False
     fill(signs, spread(0.0))
-    for entry in range(0 if net.positive else len(y)):  # diffusion spreads a negative amount
-        if before[entry] < 0.0:
-            signs[entry % size] = spread(-1.0)
+    if not net.positive:  # diffusion spreads a negative amount
+        for entry in range(len(y)):
+            if before[entry] < 0.0:
+                signs[entry % size] = spread(-1.0)
     for first in range(0, nodes.total, WIDTH):
         visit_network(nodes, net, first)
         gather(y, first, nodes.total, block)
@@ -53,8 +54,9 @@ def _lift_nodes(graph: Graph, t: float, before: Span, y: Span, weight: Span) -> 
                     y[node * size + i] *= max(1.0 - lacking[pool] / present[pool], 0.0)
         fill(lacking, 0.0)
         fill(present, 0.0)
-    for entry in range(len(y) if len(nodes.held) else 0):
-        y[entry] = before[entry] if nodes.held[entry] else y[entry]
+    if len(nodes.held):
+        for entry in range(len(y)):
+            y[entry] = before[entry] if nodes.held[entry] else y[entry]
     return worst
 
 
@@ -127,10 +129,11 @@ def _rebase(graph: Graph, state: Span) -> None:
     size = graph.nodes.species
     count = len(graph.invariants.totals)
     fill(graph.totals, 0.0)
-    for node in range(graph.nodes.total if graph.fast[0] and count else 0):
-        multiply(graph.invariants.weights, state[node * size :], graph.invariants.totals)
-        for a in range(count):
-            graph.totals[graph.pieces[node] * count + a] += graph.invariants.totals[a]
+    if graph.fast[0] and count:
+        for node in range(graph.nodes.total):
+            multiply(graph.invariants.weights, state[node * size :], graph.invariants.totals)
+            for a in range(count):
+                graph.totals[graph.pieces[node] * count + a] += graph.invariants.totals[a]
 
 
 @conserve.register(Graph)

@@ -62,9 +62,10 @@ def hierarchy(inflow: sparse.csr_array, species: int, coarsen: bool) -> Hierarch
 def with_aggregates(held: np.ndarray, parents: Sequence[np.ndarray]) -> np.ndarray:
     """Nodes x species, on all levels. An aggregate is held where either half is."""
     levels = [held]
-    for parent in parents if len(held) else ():
-        levels.append(np.zeros((parent.max() + 1, held.shape[1]), bool))
-        np.logical_or.at(levels[-1], parent, levels[-2])
+    if len(held):
+        for parent in parents:
+            levels.append(np.zeros((parent.max() + 1, held.shape[1]), bool))
+            np.logical_or.at(levels[-1], parent, levels[-2])
     return _joined(levels)
 
 

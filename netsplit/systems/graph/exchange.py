@@ -164,7 +164,8 @@ def _matchings(graph: GraphFlows, team: Team, strip: Strip, strang: bool) -> Non
     starts = graph.matchings.starts
     unshared = False
     count = len(starts) - 1
-    for turn in range(2 * count if strang else count):
+    turns = 2 * count if strang else count
+    for turn in range(turns):
         color = min(turn, 2 * count - 1 - turn)
         first = starts[color]
         stop = starts[color + 1]
@@ -304,15 +305,16 @@ def _fastest_loss(
     block = graph.block[: graph.nodes.species]
     fastest = 0.0
     flows = graph.flows
-    for first in range(0, nodes.total if team.rank == 0 else 0, WIDTH):
-        visit(nodes.constants, flows.coefficients, first, nodes.total)
-        gather(x, first, nodes.total, block)
-        leaving = graph.leaving[: nodes.species * (h > 0.0)]
-        fill(leaving, spread(1.0))
-        if len(nodes.mobility):
-            gather(nodes.mobility, first, nodes.total, leaving)
-        for i in range(len(leaving)):
-            leaving[i] *= nodes.diffusion[i] * load(graph.drain, first, nodes.total - first)
-        loss = find_competition(flows.losses, flows.coefficients, t, h, block, report, leaving)
-        fastest = max(fastest, loss)
+    if team.rank == 0:
+        for first in range(0, nodes.total, WIDTH):
+            visit(nodes.constants, flows.coefficients, first, nodes.total)
+            gather(x, first, nodes.total, block)
+            leaving = graph.leaving if h > 0.0 else graph.leaving[:0]
+            fill(leaving, spread(1.0))
+            if len(nodes.mobility):
+                gather(nodes.mobility, first, nodes.total, leaving)
+            for i in range(len(leaving)):
+                leaving[i] *= nodes.diffusion[i] * load(graph.drain, first, nodes.total - first)
+            loss = find_competition(flows.losses, flows.coefficients, t, h, block, report, leaving)
+            fastest = max(fastest, loss)
     return fastest + graph.heaviest * fastest_diffusion(nodes)

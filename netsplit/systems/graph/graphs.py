@@ -194,13 +194,14 @@ def _edges(
             )
         _warn_of_unused_numbers(edge[2] for edge in edges)
     weights = np.ones(len(edges))
-    for i, (u, v, data) in enumerate(edges if weight in present else []):
-        try:
-            weights[i] = data.get(weight, 1)
-        except (TypeError, ValueError):
-            raise ModelError(
-                f"the edge {(u, v)} has the weight {data[weight]!r}, not a number"
-            ) from None
+    if weight in present:
+        for i, (u, v, data) in enumerate(edges):
+            try:
+                weights[i] = data.get(weight, 1)
+            except (TypeError, ValueError):
+                raise ModelError(
+                    f"the edge {(u, v)} has the weight {data[weight]!r}, not a number"
+                ) from None
     source, target = ints([(place[u], place[v]) for u, v, _ in edges]).reshape(-1, 2).T
     if not graph.is_directed():
         source, target = np.r_[source, target], np.r_[target, source]

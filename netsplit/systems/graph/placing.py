@@ -66,14 +66,15 @@ class Placing:
             return self._flattened(what, array)
         if array.sizes.get("node", count) != count:
             raise ModelError(f"{what} has {array.sizes['node']} values for {count} nodes{hint}")
-        for dim, index in array.indexes.items() if "node" not in array.dims else ():
-            if (
-                len(index) == count > 1
-                and index.dtype.kind in "OU"
-                and index.isin(self.nodes).all()
-            ):
-                remedy = f"to give each node its value, use .rename({{{dim!r}: 'node'}})"
-                warn(f"{what} is scanned along {dim!r}; {remedy}", UserWarning)
+        if "node" not in array.dims:
+            for dim, index in array.indexes.items():
+                if (
+                    len(index) == count > 1
+                    and index.dtype.kind in "OU"
+                    and index.isin(self.nodes).all()
+                ):
+                    remedy = f"to give each node its value, use .rename({{{dim!r}: 'node'}})"
+                    warn(f"{what} is scanned along {dim!r}; {remedy}", UserWarning)
         if "node" in array.indexes and not array.indexes["node"].equals(self.nodes):
             array = array.isel(node=np.argsort(self._places(what, list(array.indexes["node"]))))
         return array.drop_vars("node", errors="ignore")

@@ -41,9 +41,8 @@ def _workload(system: GraphSystem) -> Workload:
 
 
 def _nodes(system: GraphSystem, job: Job) -> Nodes:
-    constants = zeros(
-        job.constants[0].size * (job.constants.shape[1] > 1 or system.program.switched)
-    )
+    by_node = job.constants.shape[1] > 1 or system.program.switched
+    constants = zeros(job.constants[0].size if by_node else 0)
     held = system.held().ravel().astype(float)
     mobility = zeros(job.mobility[:1].size)
     return Nodes(system.nodes, system.width, held, zeros(system.width), constants, mobility)
@@ -61,7 +60,7 @@ def _is_balanced(system: GraphSystem) -> bool:
 
 
 def _coarse(tables: Hierarchy, nodes: Nodes) -> Coarse:
-    count = len(tables.pairs) * bool(tables.parents)
+    count = len(tables.pairs) if tables.parents else 0
     usable, *states = (zeros(count * nodes.species) for _ in range(4))
     constants = zeros(count * len(nodes.constants) // nodes.total)
     return Coarse(tables.pairs, usable, constants, *states)
@@ -125,7 +124,7 @@ class GraphRates(Rates):
         def own() -> Graph:
             invariants = _kept(system).with_workspace(False)
             return shared(
-                network=self.network(True)._replace(held=zeros(width * bool(len(held)), True)),
+                network=self.network(True)._replace(held=zeros(width if len(held) else 0, True)),
                 block=zeros(width, True),
                 second=zeros(width, True),
                 third=zeros(width, True),
@@ -226,7 +225,7 @@ class GraphSplitting(Splitting):
             zeros(len(numbers) * width),
             zeros(len(numbers) * len(nodes.constants) // system.nodes),
         )
-        strips = zeros(system.nodes * -(-width // WIDTH) * (width > WIDTH), True)
+        strips = zeros(system.nodes * -(-width // WIDTH) if width > WIDTH else 0, True)
         return [
             GraphFlows(
                 nodes=nodes,

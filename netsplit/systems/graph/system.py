@@ -73,7 +73,7 @@ class GraphSystem(System):
 
     @cached
     def held(self) -> np.ndarray:
-        held = np.zeros((self.nodes * bool(self.graph._fixed), self.width), bool)
+        held = np.zeros((self.nodes if self.graph._fixed else 0, self.width), bool)
         for name, row in self.graph._fixed.items():
             held[:, self.definition.index[name]] = ~np.isnan(row)
         return held
@@ -135,7 +135,7 @@ class GraphSystem(System):
             if self._is_scan(name, array):
                 array = xr.DataArray(array, {name: array}, name)
             arrays[name] = placing.on_nodes(repr(name), array, _TO_SCAN)
-        grid = make_grid(arrays, ("node", *("run",) * self.kinetics.counting), unlabelled, gaps)
+        grid = make_grid(arrays, ("node", *self.ensemble_axes), unlabelled, gaps)
         grid.values |= partial
         grid.held = self.graph._fixed | self._added
         return grid
