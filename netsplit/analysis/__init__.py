@@ -1,4 +1,4 @@
 """Steady states and sensitivities, as variations of a plan's job. They add no solver.
 
-Read `settling` first, for steady states. `derivatives` and `ignition` find sensitivities.
+Read `steady` first, and then `settling`, for steady states. `derivatives` and `ignition` find sensitivities.
 """

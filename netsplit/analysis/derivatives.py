@@ -1,6 +1,8 @@
 """The derivatives of a model's run: exact where it is smooth, and otherwise from whole runs."""
 
+import dataclasses
 import warnings
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +19,9 @@ from ..model.errors import ModelError, SolverError, warn
 from ..model.expressions import symbols
 from ..model.influence import Influence
 from ..model.slopes import differentiate
-from ..plans.checks import Run
+from ..plans.checks import Call, Run
 from ..plans.observer import observables
-from ..plans.plan import Simulation
+from ..plans.plan import Plan
 from ..systems.batch import Batch
 from .differences import STEP, Differences
 
@@ -34,52 +36,52 @@ class Derivatives(NamedTuple):
     coords: dict[str, np.ndarray]
 
 
-def takes_equations(simulation: Simulation) -> bool:
+def takes_equations(plan: Plan) -> bool:
     """Whether the sensitivity equations can be used."""
-    system = simulation.system
-    implicit = simulation.options.method in ("auto", "implicit")
+    system = plan.system
+    implicit = plan.options.method in ("auto", "implicit")
     return implicit and system.node_labels is None and not system.program.switched
 
 
 def solve_varied(
-    simulation: Simulation,
+    plan: Plan,
+    call: Call,
     job: Job,
     names: frozenset[str],
     seeds: np.ndarray,
-    rows: np.ndarray | None = None,
+    members: np.ndarray | None = None,
 ) -> tuple[Run, np.ndarray]:
-    """A job of these `rows` of the batch, with its derivatives: see `Varied`."""
-    base = simulation.prepared.rates(simulation.batch.positive)
-    rates = Varied(base.system, base.positive, base=base, names=names, seeds=seeds)
-    run = simulation.solve(
-        simulation.begin(rates.extended(job), BdfSolver(base.system, rates), rows)
+    """A job of these members of the batch, with its derivatives: see `Varied`."""
+    base = plan.rates(call.batch.positive)
+    _, registers, count = seeds.shape
+    rates = Varied(
+        base.system, base.positive, base=base, names=names, registers=registers, directions=count
     )
+    run = plan.run(call, rates.extended(job, seeds), BdfSolver(base.system, rates), members)
     run.job, slopes = rates.separated(run.job)
     return run, slopes
 
 
-def derivatives_of(simulation: Simulation, names: list[str]) -> Derivatives:
+def derivatives_of(plan: Plan, call: Call, names: list[str]) -> Derivatives:
     """By parameters, and by the initial values of species."""
-    system = simulation.system
+    system = plan.system
     slopes = None
     left = np.ones(len(names), bool)
-    rtol = simulation.options.rtol
-    if takes_equations(simulation):
-        result, slopes = _exact(simulation, names)
+    rtol = plan.options.rtol
+    if takes_equations(plan):
+        result, slopes = _exact(plan, call, names)
         left = ~np.isfinite(slopes[np.isfinite(result.values)]).all(axis=0)
         if not left.any():
             return Derivatives(result, slopes, {})
-    tight = simulation.held_to(max(0.1 * STEP * min(rtol, 1e-5), 1e-12))
-    result = tight.run()
-    tight.prepared.observer.check_memory(
-        simulation.batch.grid.members * (len(names) + 9), len(tight.times)
-    )
+    tight = plan.held_to(max(0.1 * STEP * min(rtol, 1e-5), 1e-12))
+    result = tight.result(tight.run(call))
+    tight.observer.check_memory(call.batch.grid.members * (len(names) + 9), len(call.times))
     slopes = np.empty((*result.shape, len(names))) if slopes is None else slopes
-    stops = np.empty((*simulation.batch.grid.sizes.values(), len(names)))
+    stops = np.empty((*call.batch.grid.sizes.values(), len(names)))
     influence = Influence(system.definition, system.diffusion_laws.items())
     for i in np.flatnonzero(left).tolist():
         affected = _affected(tight, influence.downstream([names[i]]))
-        found = _differenced(tight, result, names[i], affected, rtol)
+        found = _differenced(tight, call, result, names[i], affected, rtol)
         slopes[..., i], stops[..., i] = found
     return Derivatives(
         result, slopes, {"stopped_at": stops} if "stopped_at" in result.coords else {}
@@ -136,23 +138,23 @@ def _abrupt(program: Program, job: Job, seeds: np.ndarray) -> np.ndarray:
     return abrupt
 
 
-def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.ndarray]:
+def _exact(plan: Plan, call: Call, names: list[str]) -> tuple[xr.DataArray, np.ndarray]:
     """By the sensitivity equations. The slopes are NaN for a name that those cannot take."""
-    batch = simulation.batch
-    observer = simulation.prepared.observer
-    job = simulation.job()
+    batch = call.batch
+    observer = plan.observer
+    job = plan.job(call)
     observer.check_memory(job.members * 3 * len(names), len(job.times))
     moved = _moved(batch, names)
-    program = varied_network(simulation.system, frozenset(moved))[0].equations.program
+    program = varied_network(plan.system, frozenset(moved))[0].equations.program
     job = job._replace(constants=program.values(batch.start))
     seeds = _seeds(program, batch, moved, len(names))
     abrupt = _abrupt(program, job, seeds)
-    atol = float(job.atol.min(initial=np.inf))
+    atol = float(job.tolerances.atol.min(initial=np.inf))
     seeds[..., abrupt] = 0
 
     def run(lengths: np.ndarray, step_limit: int) -> tuple[Run, np.ndarray]:
-        limited = job._replace(step_limit=step_limit)
-        return solve_varied(simulation, limited, frozenset(moved), seeds * lengths[:, None])
+        limited = job._replace(stepping=job.stepping._replace(limit=step_limit))
+        return solve_varied(plan, call, limited, frozenset(moved), seeds * lengths[:, None])
 
     # A direction is as long as its value. Where that is next to nothing, a run must tell its length.
     lengths = abs(
@@ -164,7 +166,9 @@ def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.n
         for _ in range(3):
             sizes = abs(done.job.out).max(axis=1)
             sizes = np.where(
-                sizes > 0, sizes, sizes.max(axis=1, keepdims=True, initial=0) + atol / job.rtol
+                sizes > 0,
+                sizes,
+                sizes.max(axis=1, keepdims=True, initial=0) + atol / job.tolerances.rtol,
             )
             effects = (abs(slopes).max(axis=0) / sizes[:, None]).max(axis=2, initial=0)
             if not (faint := (0 < effects) & (effects < 1e-4)).any():
@@ -175,7 +179,7 @@ def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.n
                 break
             lengths = longer
             done, slopes = again
-    result = simulation.result(done)
+    result = plan.result(done)
     amounts = done.job.out.swapaxes(0, 1)[:, :, None]
     clocks = job.times[:, None]
     slopes = observer.slopes(amounts, slopes / lengths[..., None], clocks, batch.start, moved)
@@ -183,22 +187,34 @@ def _exact(simulation: Simulation, names: list[str]) -> tuple[xr.DataArray, np.n
     return result, np.moveaxis(slopes, -1, 1).reshape(*result.shape, len(names))
 
 
-def _affected(simulation: Simulation, changed: set[str]) -> np.ndarray:
+def _affected(plan: Plan, changed: set[str]) -> np.ndarray:
     """Whether these names can change each observable, and then the time at which a run stops."""
-    definition = simulation.system.definition
-    observe = simulation.prepared.observe
+    definition = plan.system.definition
+    observe = plan.observe
     shown = observables(observe, definition).values() if observe else definition.species
     read = map(symbols, [*shown, definition.until or 0.0])
     affected = np.array([not changed.isdisjoint(names) for names in read])
     return affected | affected[-1]
 
 
+def _starting_from(plan: Plan, call: Call, values: Mapping[str, Value]) -> Call:
+    """The call with these values too. Any name that is defined by one of them follows it."""
+    old = call.batch
+    given = {name: old.start[name] for name in old.grid.values} | dict(values)
+    grid = dataclasses.replace(old.grid, values=given)
+    new = plan.system.starts.batch(grid, call.times[0], False)
+    new = dataclasses.replace(
+        new, grid=old.grid, setup=old.setup, continued=old.continued, waiting=old.waiting
+    )
+    return call._replace(batch=new)
+
+
 def _differenced(
-    simulation: Simulation, result: xr.DataArray, name: str, affected: np.ndarray, rtol: float
+    plan: Plan, call: Call, result: xr.DataArray, name: str, affected: np.ndarray, rtol: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The derivatives of the result by one name, and those of the times at which it stopped."""
-    batch = simulation.batch
-    value = np.array(simulation.batch.start[name], ndmin=2)
+    batch = call.batch
+    value = np.array(call.batch.start[name], ndmin=2)
 
     def table(own: xr.DataArray) -> np.ndarray:
         values = own.values.reshape(*own.shape[:2], batch.grid.members, -1)
@@ -207,7 +223,7 @@ def _differenced(
 
     def run(step: np.ndarray) -> np.ndarray:
         try:
-            return table(simulation.starting_from({name: value + step}).run())
+            return table(plan.result(plan.run(_starting_from(plan, call, {name: value + step}))))
         except (ModelError, SolverError):  # such as past the edge of what the value may be
             return np.full_like(base, np.nan)
 

@@ -5,11 +5,13 @@ import math
 import numpy as np
 import xarray as xr
 
-from ..execution.driver import some_members
+from ..execution.job import rows_for, some_members
 from ..model.errors import ModelError
+from ..plans.checks import Call
 from ..plans.failures import failure
-from ..plans.plan import Simulation
+from ..plans.plan import Plan
 from ..systems.gas.directions import directions
+from ..systems.gas.reactors import Reactor
 from ..systems.gas.system import GasSystem
 from ..systems.grid import Grid
 from .derivatives import Derivatives, solve_varied, takes_equations
@@ -21,28 +23,30 @@ _FINEST = 1e-8
 """The slopes of rate coefficients by the temperature have too few digits for a smaller rtol."""
 
 
-def gas_derivatives(simulation: Simulation, system: GasSystem, names: list[str]) -> Derivatives:
-    if not takes_equations(simulation):
-        option = "until" if system.program.switched else f"method={simulation.options.method!r}"
+def gas_derivatives(
+    plan: Plan, call: Call, system: GasSystem, reactor: Reactor, names: list[str]
+) -> Derivatives:
+    if not takes_equations(plan):
+        option = "until" if system.program.switched else f"method={plan.options.method!r}"
         raise ModelError(
             f"the sensitivities of a reactor cannot be found with {option}; leave it out"
         )
-    if simulation.options.rtol < _FINEST:
+    if plan.options.rtol < _FINEST:
         raise ModelError(f"for the sensitivities of a reactor, rtol must be at least {_FINEST}")
-    batch = simulation.batch
-    observer = simulation.prepared.observer
-    job = simulation.job()
-    seeds, lengths = directions(system, batch, names)
+    batch = call.batch
+    observer = plan.observer
+    job = plan.job(call)
+    seeds, lengths = directions(system, reactor, batch, names)
     times = job.times
     observer.check_memory(job.members * 3 * len(names), len(times))
-    run = simulation.solve(simulation.begin(job, simulation.prepared.solver(batch, job)))
+    run = plan.run(call, job)
     plain = run.job
     y = plain.out.swapaxes(0, 1).copy()
-    peaks = plain.reports["peak_time"]
-    result = simulation.result(run)
+    peaks = plain.reports["rise"]["peak_time"]
+    result = plan.result(run)
     delays = np.ravel(result.coords["ignition_delay"])
     with np.errstate(all="ignore"):
-        widths = np.minimum(np.ptp(y[..., -1], axis=0) / plain.reports["peak"], delays)
+        widths = np.minimum(np.ptp(y[..., -1], axis=0) / plain.reports["rise"]["peak"], delays)
     nearby = np.nan_to_num(peaks[:, None] + _WIDTH * widths[:, None] * _NEARBY, nan=times[0])
     slopes = np.empty((*y.shape[:2], len(names), y.shape[2]))
     shifts = np.empty((job.members, len(names)))
@@ -50,9 +54,10 @@ def gas_derivatives(simulation: Simulation, system: GasSystem, names: list[str])
     size = int(np.clip(math.sqrt(1e7 / (_NEARBY.size * slopes[0, 0].size)), 1, 16))
     for cells in np.split(np.arange(job.members), range(size, job.members, size)):
         every, places = np.unique(np.append(times, nearby[cells]), return_inverse=True)
-        some = some_members(job, cells)._replace(times=every, stops=every[-1:, None])
-        own_seeds = seeds[cells] if len(seeds) > 1 else seeds
-        run, found = solve_varied(simulation, some, frozenset(), own_seeds, cells)
+        some = some_members(job, cells)
+        some = some._replace(times=every, stepping=some.stepping._replace(stops=every[-1:, None]))
+        own_seeds = rows_for(seeds, cells)
+        run, found = solve_varied(plan, call, some, frozenset(), own_seeds, cells)
         done = run.job
         if len(failed := np.flatnonzero(done.reports["status"])):
             raise failure(system, done, Grid({}, {}, {}), failed, result)
@@ -62,7 +67,7 @@ def gas_derivatives(simulation: Simulation, system: GasSystem, names: list[str])
                 done.out[i, own, -1], found[own, i, :, -1]
             )
     return _labelled(
-        system, simulation, result, y[:, :, None], slopes / lengths[..., None], shifts / lengths
+        system, plan, call, result, y[:, :, None], slopes / lengths[..., None], shifts / lengths
     )
 
 
@@ -81,15 +86,16 @@ def _shifts(temperatures: np.ndarray, slopes: np.ndarray) -> np.ndarray:
 
 def _labelled(
     system: GasSystem,
-    simulation: Simulation,
+    plan: Plan,
+    call: Call,
     result: xr.DataArray,
     y: np.ndarray,
     s: np.ndarray,
     shifts: np.ndarray,
 ) -> Derivatives:
     """From states and their derivatives, as time x cells x names x entries."""
-    observer = simulation.prepared.observer
-    start = simulation.batch.start
+    observer = plan.observer
+    start = call.batch.start
     pressure = y[..., -2:-1] * y[..., -1:]
     rise = s[..., -2:-1] / y[..., -2:-1] + s[..., -1:] / y[..., -1:]  # of its logarithm
     amounts = y[..., :-2]
@@ -98,7 +104,7 @@ def _labelled(
         shrink = pressure[:1] / pressure
         amounts, changes = amounts * shrink, (changes + amounts * (rise[:1] - rise)) * shrink
         rise = rise[:1]
-    slopes = observer.slopes(amounts, changes, simulation.times[:, None], start, {})
+    slopes = observer.slopes(amounts, changes, call.times[:, None], start, {})
     shape = (*result.temperature.shape, -1)
     coords = {
         "temperature": s[..., -1].reshape(shape),

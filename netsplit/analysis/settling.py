@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.rates.conservation import invariants
 from ..equations.rates.traces import FADED, FOLLOW
 from ..equations.switches.stops import last_change, switching_times
-from ..execution.driver import some_members
-from ..execution.job import (
+from ..execution.job import Job, rows_for, some_members
+from ..execution.reports import (
     CRAWLING,
     FINE,
     GROWS,
@@ -23,12 +22,10 @@ from ..execution.job import (
     STALLED,
     STEP_LIMIT,
     UNSETTLED,
-    Job,
     Report,
 )
 from ..model.errors import ModelError
 from ..model.expressions import TIME
-from ..model.frozen import cached
 from ..plans.jobs import with_times
 from ..systems.system import System
 
@@ -66,11 +63,6 @@ is not is given as many full intervals."""
 _ROUND_ZERO = 0.005
 """A value that swings round zero has no digits of its own there, so it is held to rtol of its peak. A step
 gets this share of that, which keeps the solver's own ringing within `_RINGING`."""
-
-
-@cached
-def _hides_totals(system: System) -> bool:
-    return bool(system.definition.drifts) or invariants(system.kinetics.change) is None
 
 
 class Cohort(NamedTuple):
@@ -124,7 +116,9 @@ class Search:
         )  # of an interval's outputs
         read = (system.kinetics.reads().sum(axis=1) > 0) | system.conditions_read()
         self.read = np.tile(read, system.nodes)
-        self.scale = np.broadcast_to(1e10 * job.atol / rtol, self.states.shape)  # of the start
+        self.scale = np.broadcast_to(
+            1e10 * job.tolerances.atol / rtol, self.states.shape
+        )  # of the start
         cohorts = [Cohort(np.arange(job.members), 0.0, float(np.ptp(job.times)))]
         while cohorts:
             cohorts += [cohort for cohort in self._advance(cohorts.pop()) if len(cohort.members)]
@@ -135,19 +129,21 @@ class Search:
         times = cohort.span * np.linspace(0, 1, self.count) ** 1.3  # in step with no oscillation
         if self.timed:
             times += job.times[0] + cohort.time
-        rtol = min(3e5 * job.rtol, 0.5) if cohort.loose else job.rtol
+        rtol = min(3e5 * job.tolerances.rtol, 0.5) if cohort.loose else job.tolerances.rtol
         crossed = self.crossed[cohort.members]
         swings = np.where(crossed, self.peaks[cohort.members], 0.0)
-        atol = np.maximum(job.atol, _ROUND_ZERO * rtol * swings)
-        return with_times(self.system, job, times)._replace(
-            atol=atol,
-            fine=atol,
+        atol = np.maximum(job.tolerances.atol, _ROUND_ZERO * rtol * swings)
+        job = with_times(self.system, job, times)
+        signed = np.flatnonzero(crossed.any(axis=0))
+        limit = _IDLE if self.idle[cohort.members].all() else _INTERVAL
+        events = job.events
+        if cohort.time:  # any that waited at the start have fired
+            events = events._replace(continued=True, slots=0)
+        return job._replace(
             states=self.states[cohort.members],
-            continued=job.continued or cohort.time > 0,
-            slots=0 if cohort.time else job.slots,  # any that waited at the start have fired
-            rtol=rtol,
-            signed=np.flatnonzero(crossed.any(axis=0)),
-            step_limit=_IDLE if self.idle[cohort.members].all() else _INTERVAL,
+            stepping=job.stepping._replace(limit=limit),
+            tolerances=job.tolerances._replace(rtol=rtol, atol=atol, fine=atol, signed=signed),
+            events=events,
         )
 
     def _advance(self, cohort: Cohort) -> list[Cohort]:
@@ -158,11 +154,13 @@ class Search:
                 raise
             return [cohort._replace(span=cohort.span / 100, retries=cohort.retries + 1)]
         reports = job.reports
-        self.switches_often |= job.stop_count > 3
+        self.switches_often |= job.stepping.stop_count > 3
         self.reports["steps"][cohort.members] += reports["tries"]
         onward = [self._cut_short(cohort, job, i) for i in np.flatnonzero(reports["status"])]
         # A state does not hold an event that is waiting out its delay, so such an interval is run again.
-        waiting = (reports["waiting_until"] > job.times[-1]) & bool(self.system.definition.events)
+        waiting = (reports["firings"]["waiting_until"] > job.times[-1]) & bool(
+            self.system.definition.events
+        )
         for again in False, True:
             some = np.flatnonzero((reports["status"] == FINE) & (waiting == again))
             members = cohort.members[some]
@@ -192,13 +190,18 @@ class Search:
         written = max(report["written"].item(), 1)
         reached = report["time"].item() - times[0]
         none = cohort._replace(members=member[:0])
-        if self.system.definition.events and report["waiting_until"].item() > times[written - 1]:
+        if (
+            self.system.definition.events
+            and report["firings"]["waiting_until"].item() > times[written - 1]
+        ):
             written = 1
         last = times[written - 1] - times[0]
         was_idle = self.idle[member]
         # What has taken so many steps may be a dose or a pulse after the last output.
-        passed = (times[written - 1] <= job.stops) & (job.stops <= report["time"].item())
-        disturbed = bool(passed.any() or report["fired"].item())
+        passed = (times[written - 1] <= job.stepping.stops) & (
+            job.stepping.stops <= report["time"].item()
+        )
+        disturbed = bool(passed.any() or report["firings"]["count"].item())
         if written > 1:
             going, ringing = self._judge(member, job, np.array([i]), written, cohort.time, True)
             calm = was_idle and self.idle[member] and cohort.time + last > 2 * self.busy[member]
@@ -229,7 +232,7 @@ class Search:
         """What is rising is followed from any size."""
         low = out.min(axis=1)
         high = out.max(axis=1)
-        atol = some_members(self.job, members).atol
+        atol = rows_for(self.job.tolerances.atol, members)
         size = np.maximum(high, -low)
         peaks = self.peaks[members]
         tolerance = self.rtol * size + np.where(abs(out[:, -1]) <= abs(out[:, 0]), _DIED * peaks, 0)
@@ -282,7 +285,7 @@ class Search:
         self.busy[members[moving]] = (end - since)[moving]
         reports["time"][members] = end
         if keep:
-            self.states[members] = self._without_remains(members, last, job.marks[some])
+            self.states[members] = self._without_remains(members, last, job.tolerances.marks[some])
 
         # With no swing to blame, it is rounding that keeps the steps so short.
         stuck = (own["status"] == STEP_LIMIT) & long & (end < 2 * start)
@@ -319,7 +322,7 @@ class Search:
         Its remains are noise, which the next interval would follow down for a hundred decades.
         """
         shape = len(y), self.system.nodes, -1
-        atol = np.broadcast_to(some_members(self.job, members).atol, y.shape).reshape(shape)
+        atol = np.broadcast_to(rows_for(self.job.tolerances.atol, members), y.shape).reshape(shape)
         peaks = self.peaks[members].reshape(shape).max(axis=1, keepdims=True)
         small = (abs(y).reshape(shape) <= np.minimum(atol, _DIED * peaks)).all(axis=1)
         faded = np.bitwise_or.reduce(marks.reshape(shape), axis=1) & (FADED | FOLLOW) == FADED
@@ -327,10 +330,10 @@ class Search:
 
     def _horizon(self, members: np.ndarray) -> np.ndarray:
         """By when each has settled, unless it moves again."""
-        constants = some_members(self.job, members).constants
+        constants = rows_for(self.job.constants, members)
         busy = self.busy[members]
         zeros = (constants == 0).any(axis=(1, 2)) | (self.peaks[members] == 0).any(axis=1)
-        horizon = busy * (_QUIET if _hides_totals(self.system) else np.where(zeros, _QUIETER, _END))
+        horizon = busy * (_QUIET if self.system.hides_totals else np.where(zeros, _QUIETER, _END))
         near = horizon < self.reports["time"][members] * 1e7
         last = np.zeros(len(members))
         if self.timed and near.any():
@@ -353,7 +356,7 @@ class Search:
             registers = np.zeros((system.nodes, program.length))
             registers[:, : program.size] = self.states[member].reshape(system.nodes, -1)
             registers[:, program.one] = 1
-            constants = some_members(self.job, members[[i]]).constants[0]
+            constants = rows_for(self.job.constants, members[[i]])[0]
             registers[:, program.first_constant : program.first_result] = constants
             now = start + self.reports["time"][member]
             for probe, node in itertools.product(probes, registers):

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..execution.driver import some_members
-from ..execution.job import GROWS, OSCILLATES, SWITCHES_LATER, Job, Report
+from ..execution.job import Job, some_members
+from ..execution.reports import GROWS, OSCILLATES, SWITCHES_LATER, Report
 from ..jit.records import Table
 from ..model.arrays import columns_of, first_true
 from ..model.errors import AccuracyWarning, warn
@@ -32,7 +32,7 @@ def stable_states(
 
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", AccuracyWarning)
-            found = Search(system, some, interval, 10 * job.rtol)
+            found = Search(system, some, interval, 10 * job.tolerances.rtol)
         if heard and not found.reports["status"].all():  # every interval may repeat a doubt
             doubts.update({str(doubt.message)[-80:]: doubt for doubt in reversed(raised)})
         return found
@@ -46,7 +46,8 @@ def stable_states(
     members = np.flatnonzero(reports["status"] == 0)
     for closer in False, True:
         if closer and len(members):  # it may only have passed nearer than the tolerance
-            again = search(some_members(job, members)._replace(rtol=1e-12), members)
+            some = some_members(job, members)
+            again = search(some._replace(tolerances=some.tolerances._replace(rtol=1e-12)), members)
             states[members] = again.states
             np.asarray(reports)[members] = again.reports
             members = members[again.reports["status"] == 0]
@@ -54,7 +55,8 @@ def stable_states(
             later = job.times
             if found.timed:
                 later = later + 2 * found.busy[members].max() * np.array([1, 2])
-            some = some_members(job, members)._replace(times=later, continued=True, slots=0)
+            some = some_members(job, members)
+            some = some._replace(times=later, events=some.events._replace(continued=True, slots=0))
             trial = search(some._replace(states=_nudged(system, states[members])), members, False)
             restless = np.isin(trial.reports["status"], (OSCILLATES, GROWS))
             # A run that has drifted onto such a state, and did not start there, would have left it.

@@ -10,22 +10,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..methods.partitions.mapping import model_of
-from ..methods.partitions.subsets import Partition, partition_for
-from ..methods.stochastic.counts import as_counts, first_draws
-from ..methods.stochastic.solver import Sampler, channels_of
+from ..methods.partitions.subsets import Partition, check_partition
+from ..methods.stochastic.counts import as_counts
 from ..model.arguments import Named
 from ..model.errors import ModelError, flag, one_of, positive, whole
-from ..model.expressions import symbols_of
 from ..model.model import Model
 from ..model.recorded import SAMPLERS, Runs
-from ..plans.observer import Observer
-from ..plans.systems import definition_of, describe, warn_of_unused_options
+from ..plans.options import Options
+from ..plans.sampling import sample_runs
 from ..systems.graph.graphs import OnGraph
-from ..systems.states import as_state, resized
-from .additions import Inputs, read_additions
-from .arguments import check_resources, labels_to_observe, output_times
-from .starting import start
+from ..systems.states import as_state
+from ..systems.system import Attributes
+from .additions import Inputs
+from .arguments import check_resources
+from .calls import prepare
 
 MOST_RUNS = 10**10
 """Even as a summary, more would take a day at the microseconds that the shortest run costs."""
@@ -100,12 +98,6 @@ def sample(
     if last is not None and size is None:
         size = Runs(last).alike_in("size").size
     size = None if size is None else positive("size", size)
-    definition = definition_of(system, counting=True)
-    times = output_times(times)
-    additions = read_additions(
-        system, (times[0], times[-1]), until, inputs, held, initial, parameters
-    )
-    described = describe(system, True, additions, size)
     one_of("method", method, SAMPLERS)
     runs = whole("runs", runs)
     tau = None if tau is None else positive("tau", tau)
@@ -121,35 +113,36 @@ def sample(
         )
     if method == "poisson" and tau is None:
         raise ModelError("method='poisson' needs tau; 'leap' can choose its own")
-    partition = (
-        None if method == "ssa" else partition_for(model_of(system), partition, described.model)
+    options = Options(method, dt=tau, partition=check_partition(partition))
+    plan, call = prepare(
+        system,
+        times,
+        initial,
+        parameters,
+        observe,
+        options,
+        resources,
+        until,
+        inputs,
+        held,
+        size=size,
     )
-    warn_of_unused_options(system, splits=False)
-    channels_of(described, partition)  # what cannot be sampled is refused before its counts are
-    observer = Observer(described, labels_to_observe(observe))
-    amounts = resized(initial, size or 1.0, definition)
-    observed = frozenset(symbols_of((observer.trees or {}).values()))
-    batch = start(described, times[0], amounts, parameters, additions, observed)
-    if runs not in (1, count := batch.grid.sizes.get("run", runs)):
+    plan.sampler(call.batch).channels()  # what cannot be sampled is refused before its counts are
+    if runs not in (1, count := call.batch.grid.sizes.get("run", runs)):
         raise ModelError(f"runs is {runs:,}, but the values given are those of {count:,} runs")
-    batch = as_counts(described, batch, initial, rounded=size is not None or last is not None)
-    continuation = None if last is None else int(last.attrs.get("leg", 1)) + 1
-    attrs: dict[str, str | float | None] = {
-        "method": method,
-        "seed": seed,
-        "runs": count,
-        "tau": tau,
-        "size": size,
-        "leg": continuation,
-    }
-    said = {name: value for name, value in attrs.items() if value is not None}
-    counts = size is not None or bool(definition.compartments)
-    batch.setup = batch.setup._replace(counts=counts, size=size)
-    key = (
-        seed
-        if continuation is None
-        else int(np.random.default_rng([seed, continuation]).integers(2**63))
+    batch = as_counts(
+        plan.system, call.batch, initial, rounded=size is not None or last is not None
     )
-    draws = first_draws(described, batch, continued=last is not None)
-    sampler = Sampler(described, partition, method, tau, key, range(count), draws, size is not None)
-    return sampler.solve(observer, batch, times, said, resources, flag("summary", summary))
+    counts = size is not None or bool(plan.model._definition.compartments)
+    batch.setup = batch.setup._replace(counts=counts, size=size)
+    attrs: Attributes = {"method": method, "seed": seed, "runs": count}
+    if tau is not None:
+        attrs["tau"] = tau
+    if size is not None:
+        attrs["size"] = size
+    if last is not None:
+        leg = attrs["leg"] = int(last.attrs.get("leg", 1)) + 1
+        seed = int(np.random.default_rng([seed, leg]).integers(2**63))
+    return sample_runs(
+        plan, call._replace(batch=batch), seed, count, attrs, flag("summary", summary)
+    )

@@ -19,16 +19,17 @@ from ..model.arguments import Named
 from ..model.errors import AccuracyWarning, ModelError, unknown, warn
 from ..model.writing import some_of
 from ..plans.labels import node_sizes
-from ..plans.plan import Simulation
 from ..plans.systems import Subject
 from ..systems.gas.directions import values_of
 from ..systems.gas.naming import reaction_names
 from ..systems.gas.reactors import Reactor
 from ..systems.gas.system import GasSystem
+from ..systems.grid import Grid
 from ..systems.states import as_state
+from ..systems.system import System
 from .additions import Inputs
 from .arguments import check_resources
-from .calls import prepare_call
+from .calls import prepare
 from .options import check_options
 
 _ADDED = "wrt", "value", "wrt_value"
@@ -98,34 +99,32 @@ def sensitivity(
         system = system._going_on(last)
         initial = None
     options = check_options(method, dt, rtol, atol, partition, refine)
-    simulation = prepare_call(
+    plan, call = prepare(
         system, times, initial, parameters, observe, options, resources, until, inputs, held
     )
-    described = simulation.system
-    names = _names(simulation, wrt)
-    if taken := simulation.batch.grid.sizes.keys() & set(_ADDED):
+    names = _names(plan.system, wrt)
+    if taken := call.batch.grid.sizes.keys() & set(_ADDED):
         name = min(taken)
         raise ModelError(f"a scan cannot have the dimension {name!r}; use a DataArray with another")
     if last is not None:
-        _warn_of_a_fixed_start(simulation, last, names)
-    if isinstance(described, GasSystem):
-        found = gas_derivatives(simulation, described, names)
-        return _labelled(
-            simulation, found, names, [np.reshape(v, (-1, 1)) for v in values_of(described, names)]
-        )
-    values = [simulation.batch.start[name] for name in names]
-    found = derivatives_of(simulation, names)
-    return _labelled(simulation, found, names, values)
+        _warn_of_a_fixed_start(plan.system, last, names)
+    if isinstance(plan.system, GasSystem) and isinstance(system, Reactor):
+        found = gas_derivatives(plan, call, plan.system, system, names)
+        values: list[Value] = [np.reshape(value, (-1, 1)) for value in values_of(system, names)]
+    else:
+        found = derivatives_of(plan, call, names)
+        values = [call.batch.start[name] for name in names]
+    return _labelled(plan.system, call.batch.grid, found, names, values)
 
 
-def _warn_of_a_fixed_start(simulation: Simulation, state: xr.DataArray, names: list[str]) -> None:
+def _warn_of_a_fixed_start(system: System, state: xr.DataArray, names: list[str]) -> None:
     """For a start that is the result of another run, and so depends on the parameters itself.
 
     One from a given time is often meant as known. A steady state is one only for its own parameters.
     """
-    of_the_start = set(simulation.system.definition.species)
+    of_the_start = set(system.definition.species)
     remedy = "initial=state.to_series()"
-    if isinstance(simulation.system, GasSystem):
+    if isinstance(system, GasSystem):
         of_the_start |= {"temperature", "pressure"}
         remedy = "the state to reactor as its composition"
     if others := [repr(name) for name in names if name not in of_the_start]:
@@ -137,9 +136,8 @@ def _warn_of_a_fixed_start(simulation: Simulation, state: xr.DataArray, names: l
         )
 
 
-def _names(simulation: Simulation, wrt: Iterable[str] | None) -> list[str]:
-    system = simulation.system
-    definition = simulation.system.definition
+def _names(system: System, wrt: Iterable[str] | None) -> list[str]:
+    definition = system.definition
     if wrt is None:
         every = [*definition.parameters, *definition.variables]
         if not (wrt := reaction_names(system.model) if isinstance(system, GasSystem) else every):
@@ -163,14 +161,13 @@ def _names(simulation: Simulation, wrt: Iterable[str] | None) -> list[str]:
 
 
 def _labelled(
-    simulation: Simulation, found: Derivatives, names: list[str], values: Iterable[Value]
+    system: System, grid: Grid, found: Derivatives, names: list[str], values: Iterable[Value]
 ) -> xr.DataArray:
     """`values` are members x nodes, or less."""
     result = found.result
-    grid = simulation.batch.grid
     table = np.stack(np.broadcast_arrays(np.zeros((1, 1)), *values)[1:], axis=-1)
     sizes = (grid.sizes if len(table) > 1 else {}) | (
-        node_sizes(simulation.system) if table.shape[1] > 1 else {}
+        node_sizes(system) if table.shape[1] > 1 else {}
     )
     coords: dict[str, object] = {str(name): own.variable for name, own in result.coords.items()}
     coords |= {name: ((*result[name].dims, "wrt"), own) for name, own in found.coords.items()}

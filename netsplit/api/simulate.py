@@ -15,7 +15,7 @@ from ..plans.options import RTOL
 from ..plans.systems import Subject
 from .additions import Inputs
 from .arguments import check_resources
-from .calls import prepare_call
+from .calls import prepare
 from .options import check_options
 
 
@@ -105,13 +105,13 @@ def simulate(
     """
     resources = check_resources(threads, progress, executor)
     options = check_options(method, dt, rtol, atol, partition, refine)
-    simulation = prepare_call(
+    plan, call = prepare(
         system, times, initial, parameters, observe, options, resources, until, inputs, held
     )
     if options.fixed and (rtol != RTOL or atol is not None):
-        if not simulation.prepared.splitting.has_tolerances():
+        if not plan.splitting.has_tolerances():
             warn(
                 "rtol and atol have no effect, since dt sets the error. Leave out dt to meet a tolerance",
                 UserWarning,
             )
-    return simulation.run()
+    return plan.result(plan.run(call))

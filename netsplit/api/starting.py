@@ -15,9 +15,9 @@ from ..model.recorded import Runs
 from ..model.special import just_before
 from ..model.writing import event
 from ..plans.additions import Additions
+from ..plans.plan import Plan
 from ..systems.batch import Batch
 from ..systems.states import as_state
-from ..systems.system import System
 from .unused import (
     unused_parameters,
     warn_of_missing_reactants,
@@ -27,22 +27,19 @@ from .unused import (
 
 
 def start(
-    system: System,
-    time: float,
-    initial: Named | None,
-    parameters: Named | None,
-    additions: Additions,
-    read: frozenset[str],
+    plan: Plan, time: float, initial: Named | None, parameters: Named | None, additions: Additions
 ) -> Batch:
-    """The system's start, with a record of the inputs, and a look for what can have no effect.
-
-    `read` has the names that are observed.
-    """
-    batch = system.start(time, initial, parameters)
+    """The system's start, with a record of the inputs, and a look for what can have no effect."""
+    system = plan.system
     definition = system.definition
+    given = by_name("parameters", parameters, definition)
+    batch = system.start(time, initial, given)
     last = as_state(initial)
-    if given := by_name("parameters", parameters, definition):
+    if given:
         earlier = None if last is None else _parameters_of(last, definition)
+        read = plan.observer.read
+        if additions.observed:  # a value for what is then fixed is not a slip
+            read |= plan.model._definition.in_use
         if system.diffusion_laws:
             read = read.union(definition.needs(system.diffusion_laws.values()))
         unused = unused_parameters(definition, batch.grid, given, earlier, read)

@@ -15,17 +15,17 @@ from numpy.typing import ArrayLike
 from ..methods.partitions.subsets import Partition
 from ..methods.splitting.families import Families
 from ..model.arguments import numbers
+from ..model.cells import Advance, Parameters
 from ..model.errors import ModelError, one_of, warn, whole
 from ..model.frozen import cached
 from ..model.labels import on_cells
 from ..model.model import Model
 from ..model.recorded import Runs, is_from_a_result
 from ..model.writing import some_of
-from ..plans.steps.reactions import ReactionSteps
+from ..plans.steps import ReactionSteps
 from ..systems.gas.reactors import Reactor
 from ..systems.graph.graphs import OnGraph
 from ..systems.processes import Process
-from ..systems.system import Advance, Parameters
 
 SUM_TOLERANCE = 1e-9
 """Weights may miss a sum of 1 by this much, as those do that are copied from a table of ten digits."""
@@ -51,7 +51,8 @@ def stepper(
     partition : Partition, optional
         For the reactions, as in `simulate`.
     threads : int, optional
-        The most to use. The default is as many as pay. The result does not depend on it.
+        How many to use, as far as the work can be divided. The default is as many as pay.
+        The result does not depend on it.
 
     Returns
     -------
@@ -100,7 +101,7 @@ class Stepper:
         threads = None if threads is None else whole("threads", threads)
         self._parts: Parts
         if isinstance(system, Model):
-            self._parts = ReactionSteps(system, name == "implicit", partition, threads)
+            self._parts = ReactionSteps(system, name, partition, threads)
         else:
             system = _processes(system, name, partition)
             self._parts = Families(system, threads)
@@ -158,7 +159,7 @@ class Stepper:
             As for a step.
         """
         try:
-            number = self._subsets().index(sorted(subset))
+            number = self._subsets.index(sorted(subset))
         except (TypeError, ValueError):
             raise ModelError(
                 f"subset must be one of step.subsets, such as step.subsets[0], not {repr(subset)[:80]}"
@@ -168,15 +169,16 @@ class Stepper:
     @functools.cached_property
     def subsets(self) -> list[list[int]]:
         """The reactions of each, in the order of a sweep; or the processes, counted through their list."""
-        return [list(subset) for subset in self._subsets()]
+        return [list(subset) for subset in self._subsets]
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
         """Of the entries of the last axis."""
         return tuple(self._parts.names)
 
-    @cached
+    @functools.cached_property
     def _subsets(self) -> list[list[int]]:
+        """A copy that the user cannot change."""
         return self._parts.subsets()
 
     @cached

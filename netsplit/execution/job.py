@@ -1,89 +1,86 @@
-"""What every solver is asked, and what it reports."""
+"""What every kernel is asked: the numbers of a call, as flat arrays."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from ..jit.kernels import Span, inline, kernel
 from ..jit.lanes import floats, width
-from ..jit.records import Struct, Table
+from ..jit.records import Table
+from .reports import Report
 
-FINE, STALLED, CRAWLING, UNBOUNDED, TOO_STIFF, BAD_RATE, BAD_DRAW, OVERFLOW, ENDLESS = range(9)
-SLIDING, PILING, CROWDED, BAD_DELAY, BAD_VALUE, BAD_COUNT, STEP_LIMIT = range(9, 16)
-OSCILLATES, GROWS, UNSETTLED = range(16, 19)  # the verdicts of a search for a steady state
-NO_EQUILIBRIUM, RESTARTING, LOST_TRACE, SWITCHES_LATER = range(19, 23)
+NOTHING = np.zeros(0)
 
 
-class Report(Struct, ints=np.int64, size=256):  # four cache lines
-    """How one member is getting on. The driver reads it while the kernel runs."""
+class Stepping(NamedTuple):
+    """For the steps of the rate equations."""
 
-    status: int
-    time: float
-    culprit: int  # the entry of the state that is at fault,
-    detail: float  # and a number for the message
-    steps: int
-    tries: int  # at a step, accepted or not
-    written: int  # outputs
-    tiny: int  # how many steps in a row have been lost in the rounding of the time
-    gained: float  # the time covered at the last check of progress
-    # The steepest rise of the watched entry, and its slopes in the last two steps.
-    peak: float
-    peak_time: float
-    last_slope: float
-    last_time: float
-    older_slope: float
-    older_time: float
-    # The highest rate of loss that a step could not follow, and who competes for what.
-    competition_rate: float
-    competition_first: int
-    competition_second: int
-    competition_species: int
-    fastest: int  # the species that is lost fastest
-    fired: int  # events of the model
-    event: int  # the last of those, or the event or the switch that is at fault
-    doubted: float  # when a condition was met by less than the tolerance, or NaN,
-    doubtful: int  # and its event
-    stopped: float  # when `until` came true, or NaN
-    waiting_until: float  # when the last event that has had a delay is due
+    stops: Span = NOTHING  # members x stop_count: times to land on, up to the last output
+    stop_count: int = 0
+    longest: float = np.inf
+    dt: float = 0.0  # the same, if steps are fixed
+    watch: int = -1  # the entry whose steepest rise is wanted
+    limit: int = 0  # how many tries at a step each member gets, or 0 for no limit
+
+
+class Tolerances(NamedTuple):
+    """For the error control of the rate equations."""
+
+    rtol: float = 0.0  # of the result,
+    step_rtol: float = 0.0  # and of one step: see methods/tolerances
+    atol: Span = NOTHING  # members x size
+    fine: Span = NOTHING  # like atol, but smaller where a trace is followed: see rates/traces
+    tightest: float = 1.0  # the least that atol is multiplied by: see control.tighter
+    marks: Span = np.zeros(0, np.int16)  # members x size, or empty if traces are not watched
+    signed: Span = np.zeros(0, int)  # entries that swing round zero, and so are never traces
+
+
+class EventState(NamedTuple):
+    """For a model's events."""
+
+    continued: bool = False  # whether it goes on from a run that has had the events of this instant
+    waiting: Span = NOTHING  # members x (1 + times) x slots x columns: see switches/waiting
+    slots: int = 0
+
+
+class Diffusion(NamedTuple):
+    """For a graph."""
+
+    rates: Span = NOTHING  # members x species
+    mobility: Span = NOTHING  # members x size: a factor on each entry's rate, or empty
+
+
+class Streams(NamedTuple):
+    """For sampling: which random numbers each member gets."""
+
+    seed: int = 0
+    each: int = 1  # so many members are the runs of one point of a scan,
+    first_run: int = 0  # from this one on
+    first_member: int = 0  # its number, if the job is a chunk of a larger one
 
 
 class Job(NamedTuple):
-    """A batch of independent members. An array with a single row serves them all."""
+    """A batch of independent members. An array with a single row serves them all.
+
+    A kernel fills in `out` and `reports`, and changes the marks and the events that wait.
+    """
 
     members: int
     size: int  # of a state
     times: Span
     states: Span  # members x size
-    constants: Span  # members x constants
+    constants: Span  # members x nodes x constants
     keep: Span  # the entries of a state to write
     out: Span  # members x times x keep
-    reports: Table[Report] = Report.table(0)  # one for each member, which the driver supplies
-    first: int = 0  # the number of the first member, if the job is a chunk of a larger one
-    diffusion: Span = np.zeros(0)  # members x species: the constants, or empty with no graph
-    mobility: Span = np.zeros(0)  # members x size: a factor on each entry's diffusion, or empty
-    continued: bool = False  # whether it goes on from a run that has had the events of this instant
+    reports: Table[Report]  # one for each member
+    stepping: Stepping = Stepping()
+    tolerances: Tolerances = Tolerances()
+    events: EventState = EventState()
+    diffusion: Diffusion = Diffusion()
     autonomous: bool = False  # whether nothing reads the time, so that it may count from any origin
-    waiting: Span = np.zeros(
-        0
-    )  # members x (1 + times) x slots x columns: see equations/switches/waiting
-    slots: int = 0
-    # The rest is for the rate equations only.
-    stops: Span = np.zeros(0)  # members x stop_count: times to land on, up to the last output
-    stop_count: int = 0
-    longest: float = np.inf  # step
-    dt: float = 0.0  # the same, if steps are fixed
-    rtol: float = 0.0  # of the result,
-    step_rtol: float = 0.0  # and of one step: see methods/tolerances
-    atol: Span = np.zeros(0)  # members x size
-    tightest: float = 1.0  # the least that atol is multiplied by: see control.tighter
-    fine: Span = np.zeros(
-        0
-    )  # like atol, but smaller where a trace is followed: see equations/rates/traces
-    marks: Span = np.zeros(0, np.int16)  # members x size, or empty if traces are not watched
-    signed: Span = np.zeros(0, int)  # entries that swing round zero, and so are never traces
-    watch: int = -1  # the entry whose steepest rise is wanted
-    step_limit: int = 0  # how many tries at a step each member gets, or 0 for no limit
-    seeds: Span = np.zeros(0)  # a row for each member: see methods/implicit/tangents
+    streams: Streams = Streams()
+    seeds: Span = NOTHING  # for sensitivities, a row for each member: see implicit/tangents
 
 
 @inline
@@ -100,7 +97,8 @@ def row(table: Span, size: int, member: int) -> Span:
 @inline
 def marks_of(job: Job, first: int, count: int) -> Span:
     """The rows of some members, or nothing if traces are not watched."""
-    return job.marks[first * job.size : (first + count) * job.size] if len(job.marks) else job.marks
+    marks = job.tolerances.marks
+    return marks[first * job.size : (first + count) * job.size] if len(marks) else marks
 
 
 @kernel
@@ -138,17 +136,35 @@ def store_rows(source: Span, entries: Span, table: Span, first: int) -> None:
             target[i] = flat[entries[i] * wide + lane]
 
 
-class Competition(NamedTuple):
-    """Two reactions that compete for a species faster than a step can follow, unless `rate` is 0."""
+def afresh(job: Job) -> Job:
+    """The same job with new reports, and its own copies of the other tables that a kernel changes."""
+    return job._replace(
+        reports=Report.table(job.members, time=job.times[0]),
+        tolerances=job.tolerances._replace(marks=job.tolerances.marks.copy()),
+        events=job.events._replace(waiting=job.events.waiting.copy()),
+    )
 
-    rate: float
-    species: int
-    first: int
-    second: int
+
+def rows_for(table: np.ndarray, members: slice | np.ndarray) -> np.ndarray:
+    """Of a table with a row for each member, or one for all."""
+    return table[members] if len(table) > 1 else table
 
 
-def worst_competition(reports: Table[Report]) -> Competition:
-    worst = reports["competition_rate"].argmax()
-    return Competition._make(
-        reports[f"competition_{name}"][worst].item() for name in Competition._fields
+def some_members(job: Job, members: slice | np.ndarray) -> Job:
+    """A job of these alone, with no arrays for its outputs and its reports yet."""
+    of = functools.partial(rows_for, members=members)
+    tolerances = job.tolerances
+    return job._replace(
+        members=len(np.arange(job.members)[members]),
+        states=of(job.states),
+        constants=of(job.constants),
+        out=job.out[:0],
+        reports=job.reports[:0],
+        stepping=job.stepping._replace(stops=of(job.stepping.stops)),
+        tolerances=tolerances._replace(
+            atol=of(tolerances.atol), fine=of(tolerances.fine), marks=of(tolerances.marks)
+        ),
+        events=job.events._replace(waiting=of(job.events.waiting)),
+        diffusion=Diffusion._make(map(of, job.diffusion)),
+        seeds=of(job.seeds),
     )

@@ -19,13 +19,9 @@ def _text(path: Path) -> str:
         return ""
 
 
-def _groups(controller: str) -> list[Path]:
+def _groups(root: Path, controller: str) -> list[Path]:
     """The folders of the process's control group and of all above it, in version 1 or 2."""
-    return _folders(ROOT, _text(ROOT / "proc/self/cgroup"), controller)
-
-
-@functools.cache
-def _folders(root: Path, membership: str, controller: str) -> list[Path]:
+    membership = _text(root / "proc/self/cgroup")
     # Where the hierarchies usually are, and where the kernel says they are: the group that is
     # mounted, the place, and the controllers. Version 2 names none.
     mounts = [("/", "sys/fs/cgroup", ""), ("/", f"sys/fs/cgroup/{controller}", controller)]
@@ -53,11 +49,17 @@ def _numbers(folder: Path, *names: str) -> list[int]:
     return [int(word) for word in words if word.isdecimal()]
 
 
+@functools.cache
+def _quota(root: Path) -> float:
+    """In cores. It is read once, since that takes as long as a brief job."""
+    names = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
+    quotas = (_numbers(folder, *names) for folder in _groups(root, "cpu"))
+    return min((math.ceil(q[0] / q[1]) for q in quotas if len(q) == 2 and all(q)), default=math.inf)
+
+
 def cores() -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    names = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
-    quotas = (_numbers(folder, *names) for folder in _groups("cpu"))
-    return min([count or 1, *(math.ceil(q[0] / q[1]) for q in quotas if len(q) == 2 and all(q))])
+    return int(min(count or 1, _quota(ROOT)))
 
 
 def memory() -> float:
@@ -65,7 +67,7 @@ def memory() -> float:
     limits = [math.inf]
     if hasattr(os, "sysconf"):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for folder in _groups("memory"):
+    for folder in _groups(ROOT, "memory"):
         limits += _numbers(folder, "memory.max", "memory.limit_in_bytes")
     return min(limits)
 

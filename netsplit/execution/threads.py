@@ -1,73 +1,129 @@
-"""Threads that wait for the next step. Starting one for each would take as long as a step."""
+"""The one pool of threads, and the one rule for how many a job gets."""
 
+import contextlib
 import functools
+import math
 import os
 import queue
 import threading
 from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..jit.team import ALONE, SIGNALS, SLABS, STOP, Team
+from ..jit.team import SIGNALS, SLABS, STOP, Team
 from . import machine
-from .driver import Threads
 
-Call = Callable[[Team], None]
-_cores = functools.cache(machine.cores)
-_idle: list[queue.SimpleQueue[Callable[[], None]]] = []  # each feeds a thread
+IDLE = 2.0
+"""Seconds for which a thread waits for more work. To start one takes as long as a brief job."""
+_LOOK = 0.1
+"""Seconds between two looks at a job. On Windows, Ctrl-C cannot end an endless wait."""
+
+Task: TypeAlias = Callable[[], None]
+_Inbox: TypeAlias = queue.SimpleQueue[Task | None]
+
+_idle: list[_Inbox] = []  # each feeds a thread
 if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
     os.register_at_fork(after_in_child=_idle.clear)
 
 
-def threads_for(tasks: int, busy: float, shared: float, limit: int | None) -> Threads:
-    """As many as pay, up to a limit. The tasks can keep so many `busy`, or so many if they are `shared`."""
-    together = tasks == 1
-    paying = int(min(shared if together else min(tasks, busy), SLABS))
-    number = min(paying, limit or _cores()) if paying > 1 else 1
-    return Threads(number, together and number > 1)
+class Workload(NamedTuple):
+    tasks: int  # that can run independently
+    shared: float = (
+        0.0  # how many threads a single task can keep busy, or 0 if they cannot share it
+    )
+    busy: float = math.inf  # how many several tasks can
+    bounded: bool = False  # whether it is one step of a fixed cost, which needs no watching
 
 
-def run(calls: Sequence[Call], together: bool) -> np.ndarray:
-    """Make the first call here and each other on a thread, and return the signals of their team.
+class Threads(NamedTuple):
+    number: int
+    together: bool  # whether they share each task, or take different ones
 
-    A kernel must end in `wait_for_tasks`, since a thread that finds no task left is not waited for.
-    """
+
+def choose_threads(work: Workload, wanted: int | None) -> Threads:
+    """As many as are wanted, as far as the work can be divided. The default is as many as pay."""
+    if work.tasks > 1:
+        most = work.tasks
+        paying = work.busy
+    else:
+        most = SLABS if work.shared else 1
+        paying = work.shared
+    if wanted is None:
+        wanted = int(min(paying, machine.cores())) if paying >= 2 else 1
+    number = min(wanted, most)
+    return Threads(number, together=work.tasks <= 1 < number)
+
+
+def new_teams(threads: Threads) -> list[Team]:
+    """What each thread's kernel gets. All have the same signals."""
     signals = np.zeros(SIGNALS, np.int64)
-    if len(calls) == 1:
-        calls[0](ALONE._replace(signals=signals))
-        return signals
+    if threads.together:
+        partial = np.zeros(2 * SLABS)
+        return [Team(rank, threads.number, signals, partial) for rank in range(threads.number)]
+    return [Team(0, 1, signals, np.zeros(2 * SLABS)) for _ in range(threads.number)]
+
+
+def run(tasks: Sequence[Task], signals: np.ndarray, watch: Task | None = None) -> None:
+    """Run each task on a thread of its own. An error or Ctrl-C sets the signal STOP.
+
+    With `watch`, the caller's thread only calls that now and then, so Ctrl-C reaches it at once.
+    Without, it takes the first task and waits for no other, so that must end in `wait_for_tasks`.
+    """
+    if watch is None and len(tasks) == 1:
+        return tasks[0]()
     errors: list[BaseException] = []
 
-    def work(rank: int) -> None:
+    def work(task: Task, done: threading.Event) -> None:
         try:
-            place = (rank, len(calls)) if together else (0, 1)
-            calls[rank](Team(*place, signals, ALONE.partial))
+            task()
         except BaseException as error:
             errors.append(error)
             signals[STOP] = 1
+        finally:
+            done.set()
 
-    inboxes = [_idle_thread() for _ in calls[1:]]
+    others = tasks if watch else tasks[1:]
+    ends = [threading.Event() for _ in others]
+    inboxes = [_idle_thread() for _ in others]
     try:
-        for rank, inbox in enumerate(inboxes, 1):
-            inbox.put(functools.partial(work, rank))
-        work(0)
+        for inbox, task, done in zip(inboxes, others, ends, strict=True):
+            inbox.put(functools.partial(work, task, done))
+        if watch is None:
+            tasks[0]()
+        else:
+            for done in ends:
+                while not done.wait(_LOOK):
+                    watch()
+    except BaseException:
+        for inbox in inboxes:  # its thread may be busy for a while yet, so it gets no more work
+            inbox.put(None)
+        raise
     finally:
         signals[STOP] = 1
-        _idle.extend(inboxes)
+    _idle.extend(inboxes)
     if errors:
         raise errors[0]
-    return signals
 
 
-def _idle_thread() -> queue.SimpleQueue[Callable[[], None]]:
+def _idle_thread() -> _Inbox:
     try:
         return _idle.pop()
     except IndexError:
-        inbox = queue.SimpleQueue[Callable[[], None]]()
+        inbox: _Inbox = queue.SimpleQueue()
         threading.Thread(target=_serve, args=(inbox,), daemon=True, name="netsplit").start()
         return inbox
 
 
-def _serve(inbox: queue.SimpleQueue[Callable[[], None]]) -> None:
+def _serve(inbox: _Inbox) -> None:
     while True:
-        inbox.get()()
+        try:
+            task = inbox.get(timeout=IDLE)
+        except queue.Empty:
+            with contextlib.suppress(ValueError):  # a job has just taken it
+                return _idle.remove(inbox)
+            continue
+        if task is None:
+            return None
+        task()
+        del task  # it holds the arrays of its job

@@ -52,14 +52,16 @@ class Table(Protocol[S]):
 
 
 class Struct:
-    """Subclass it with fields of `float` and of `int`, which is stored as the type `ints`."""
+    """Subclass it with fields of `float`, of other structs, and of `int`, stored as the type `ints`."""
 
     dtype: ClassVar[np.dtype]
     _formats: ClassVar[list[tuple[str, DTypeLike]]]
 
     def __init_subclass__(cls, ints: type = np.int32, size: int = 0) -> None:
+        plain: dict[type, DTypeLike] = {int: ints, float: "f8"}
         cls._formats = [
-            (name, ints if kind is int else "f8") for name, kind in cls.__annotations__.items()
+            (name, plain[kind] if kind in plain else kind.dtype)
+            for name, kind in cls.__annotations__.items()
         ]
         names, formats = zip(*cls._formats, strict=True)
         fields = {"names": names, "formats": formats, "aligned": True}
@@ -150,9 +152,11 @@ def _member(
 def _get(
     context: BaseContext, builder: IRBuilder, struct: StructType, at: Value, name: str
 ) -> Value:
-    value = builder.load(_member(context, builder, struct, at, name), align=1)
+    place = _member(context, builder, struct, at, name)
     kind = struct.fields[name]
-    return context.cast(builder, value, kind, widened(kind))
+    if isinstance(kind, StructType):
+        return builder.bitcast(place, context.get_value_type(kind))
+    return context.cast(builder, builder.load(place, align=1), kind, widened(kind))
 
 
 @lower_setattr_generic(StructType)
@@ -192,13 +196,17 @@ def layout_of(value: object) -> Layout:
     return (type(value), *map(layout_of, value)) if isinstance(value, tuple) else type(value)
 
 
+def _element_type(dtype: np.dtype) -> Type:
+    if dtype.fields is None:
+        return ELEMENTS[dtype]
+    kinds = {name: _element_type(dtype[name]) for name in dtype.fields}
+    offsets = {name: offset for name, (_, offset, *_) in dtype.fields.items()}
+    return StructType(f"struct_{_digest(dtype)}", kinds, offsets, dtype.itemsize)
+
+
 def numba_type(layout: Layout) -> Type:
     if isinstance(layout, np.dtype):
-        if layout.fields is None:
-            return span_type(ELEMENTS[layout])
-        kinds = {name: ELEMENTS[layout[name]] for name in layout.fields}
-        offsets = {name: offset for name, (_, offset, *_) in layout.fields.items()}
-        return span_type(StructType(f"struct_{_digest(layout)}", kinds, offsets, layout.itemsize))
+        return span_type(_element_type(layout))
     if isinstance(layout, type):
         return types.unliteral(numba.typeof(layout()))
     kind, *parts = cast(tuple, layout)

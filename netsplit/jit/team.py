@@ -21,7 +21,6 @@ from .spans import Lowering, SpanType, Values, address, external
 
 STOP = 0
 BUDGET = 1
-NOTICE = 2
 _ARRIVED = 16
 _ROUND = 32
 _NEXT = 48

@@ -25,7 +25,15 @@ def audit(
         span = larger(t - clock.audited, 0.0)
         under_way = some(control.is_under_way(job, t))
         request = Audit(
-            t, span, job.rtol, clock.tightness, job.tightest, under_way, stale, w.error, marks
+            t,
+            span,
+            job.tolerances.rtol,
+            clock.tightness,
+            job.tolerances.tightest,
+            under_way,
+            stale,
+            w.error,
+            marks,
         )
         audit_traces(problem, team, request, state, w.traces)
     clock.audited = t

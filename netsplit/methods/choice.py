@@ -60,7 +60,7 @@ def _can_restart_by_rosenbrock(rates: Rates) -> bool:
 def _rosenbrock(rates: Rates, job: Job) -> RosenbrockSolver | None:
     if not (rates.system.definition.events and _can_restart_by_rosenbrock(rates)):
         return None
-    cost = cost_with_events(len(rates.tables().pattern.columns), job.rtol)
+    cost = cost_with_events(len(rates.tables().pattern.columns), job.tolerances.rtol)
     return RosenbrockSolver(rates.system, rates) if cost < 1 else None
 
 
@@ -71,7 +71,7 @@ def _lanes(rates: Rates, job: Job) -> RosenbrockInLanes | None:
     if not rates.exact():
         return None
     groups = math.ceil(job.members / WIDTH)
-    cost = groups * cost_in_lanes(len(rates.tables().pattern.columns), job.rtol)
+    cost = groups * cost_in_lanes(len(rates.tables().pattern.columns), job.tolerances.rtol)
     return RosenbrockInLanes(system, rates) if cost < job.members else None
 
 
@@ -80,7 +80,7 @@ def _series(rates: Rates, job: Job) -> TaylorSolver | None:
     system = rates.system
     if not (rates.positive and is_polynomial(system)):
         return None
-    budget = terms_per_run(system.size, system.kinetics.change.nnz, job.rtol)
+    budget = terms_per_run(system.size, system.kinetics.change.nnz, job.tolerances.rtol)
     return TaylorSolver(system, rates, budget) if least_terms(system, job) <= budget else None
 
 

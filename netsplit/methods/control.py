@@ -2,7 +2,8 @@
 
 import math
 
-from ..execution.job import CRAWLING, STALLED, STEP_LIMIT, Job, Report, end_of, row
+from ..execution.job import Job, end_of, row
+from ..execution.reports import CRAWLING, STALLED, STEP_LIMIT, Report
 from ..jit.elementary import exp, log
 from ..jit.kernels import Real, inline, kernel
 from ..jit.lanes import Mask, larger, smaller, where
@@ -31,7 +32,7 @@ def _is_jump(t: float, stop: float, job: Job) -> bool:
 @kernel
 def next_stop(job: Job, member: int, t: float) -> tuple[float, float]:
     """The time to go on from, which is past any switch at t, and the next time to land on."""
-    stops = row(job.stops, job.stop_count, member)
+    stops = row(job.stepping.stops, job.stepping.stop_count, member)
     low = 0
     high = len(stops) - 1
     while low < high:
@@ -76,7 +77,7 @@ def tighter(job: Job, t: Real, factor: Real) -> Real:
 
     Relative accuracy is dear while species are still rising from zero, and cheap afterwards.
     """
-    return where(is_under_way(job, t), larger(0.5 * factor, job.tightest), factor)
+    return where(is_under_way(job, t), larger(0.5 * factor, job.tolerances.tightest), factor)
 
 
 @inline
@@ -98,18 +99,18 @@ def count_step(job: Job, report: Report, t: float, next_h: float, accepted: bool
     report.steps += accepted
     report.tries += 1
     shortest = max(1e-14 * min(abs(t), done), _RESOLUTION * abs(t))
-    report.tiny = report.tiny + 1 if next_h <= shortest else 0
-    if report.tiny > _TINY_STEPS or not next_h > 1e-300:
+    report.headway.tiny = report.headway.tiny + 1 if next_h <= shortest else 0
+    if report.headway.tiny > _TINY_STEPS or not next_h > 1e-300:
         report.status = STALLED
-    elif report.tries == job.step_limit and t < end_of(job):
+    elif report.tries == job.stepping.limit and t < end_of(job):
         report.status = STEP_LIMIT
     elif report.tries % _WINDOW == 0:
-        gained = done - report.gained
+        gained = done - report.headway.gained
         needed = min(_GAIN_ON_DONE * done, _GAIN_ON_LEFT * (end_of(job) - t))
-        as_asked = 0.1 * _WINDOW * job.longest < gained
+        as_asked = 0.1 * _WINDOW * job.stepping.longest < gained
         if gained < needed and not as_asked:
             report.status = CRAWLING
-        report.gained = done
+        report.headway.gained = done
 
 
 @kernel
@@ -117,18 +118,19 @@ def track_peak(report: Report, t: float, h: float, rise: float) -> None:
     """Follow the steepest rise, given that in the step from t. A parabola places it between steps."""
     slope = rise / h
     middle = t + h / 2
-    last = report.last_slope
-    when = report.last_time
-    if slope > report.peak:
-        report.peak = slope
-        report.peak_time = middle
-    elif last == report.peak and last > 0.0 and report.steps > 2:
-        before = (last - report.older_slope) / (when - report.older_time)
+    seen = report.rise
+    last = seen.last_slope
+    when = seen.last_time
+    if slope > seen.peak:
+        seen.peak = slope
+        seen.peak_time = middle
+    elif last == seen.peak and last > 0.0 and report.steps > 2:
+        before = (last - seen.older_slope) / (when - seen.older_time)
         after = (slope - last) / (middle - when)
-        vertex = (when + report.older_time) / 2
-        vertex += before / (before - after) * (middle - report.older_time) / 2
-        report.peak_time = vertex if math.isfinite(vertex) else when
-    report.older_slope = last
-    report.older_time = when
-    report.last_slope = slope
-    report.last_time = middle
+        vertex = (when + seen.older_time) / 2
+        vertex += before / (before - after) * (middle - seen.older_time) / 2
+        seen.peak_time = vertex if math.isfinite(vertex) else when
+    seen.older_slope = last
+    seen.older_time = when
+    seen.last_slope = slope
+    seen.last_time = middle

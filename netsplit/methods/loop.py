@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from ..equations.rates.problem import Problem, complete_start, enter, follow_amounts
 from ..equations.switches.state import Switches
-from ..execution.job import CRAWLING, STALLED, STEP_LIMIT, Job, end_of, fetch
+from ..execution.job import Job, end_of, fetch
+from ..execution.reports import CRAWLING, STALLED, STEP_LIMIT
 from ..jit.kernels import Entry, inline, kernel
 from ..jit.lanes import (
     Mask,
@@ -71,7 +72,7 @@ def _run(job: Job, problem: Problem, own: Integrator, team: Team) -> None:
     clock = w.clock
     while not stopped(team):
         _drop_failed(job, problem, own, team)
-        follow_amounts(problem, w.y, w.traces, job.step_rtol, clock.tightness)
+        follow_amounts(problem, w.y, w.traces, job.tolerances.step_rtol, clock.tightness)
         if some(clock.t >= clock.stop):
             _pass_stops(job, own, team)
             if not some(clock.due < math.inf):
@@ -101,9 +102,9 @@ def _load(job: Job, problem: Problem, own: Integrator, team: Team, member: int) 
     if team.rank == 0:
         fetch(job, job.states, member, w.y[: job.size])
         complete_start(problem, w.y)
-        if job.dt == 0.0:  # a huge run at a fixed step is spared this memory
-            fetch(job, job.atol, member, w.traces.atol[: job.size])
-            fetch(job, job.fine, member, w.traces.fine[: job.size])
+        if job.stepping.dt == 0.0:  # a huge run at a fixed step is spared this memory
+            fetch(job, job.tolerances.atol, member, w.traces.atol[: job.size])
+            fetch(job, job.tolerances.fine, member, w.traces.fine[: job.size])
             fill(w.traces.errors, like(w.y, 0.0))
     begin(own.stepper, problem, team, w)
     wait(team)
@@ -146,8 +147,10 @@ def _set_length(job: Job, problem: Problem, own: Integrator, team: Team) -> None
     """Of the first step after a stop."""
     clock = own.workspace.clock
     fresh = is_nan(clock.restarted)
-    if job.dt > 0.0:
-        steps = (clock.stop - clock.t) / job.dt * (1 - 1e-12) - 1e-9  # rounding must not add one
+    if job.stepping.dt > 0.0:
+        steps = (clock.stop - clock.t) / job.stepping.dt * (
+            1 - 1e-12
+        ) - 1e-9  # rounding must not add one
         clock.wanted = (clock.stop - clock.t) / larger(-floor(-steps), 1.0)
     elif some(fresh):
         first = restart(own.stepper, job, problem, team, own.workspace, _next_step(job, own))
@@ -160,15 +163,17 @@ def _next_step(job: Job, own: Integrator) -> Step:
     """Its length is 0 in a lane that has finished."""
     clock = own.workspace.clock
     t = clock.t
-    h = control.representable(t, smaller(clock.wanted, job.longest))
-    if job.dt > 0.0:  # equal steps to the stop, whatever the rounding of the time has done
+    h = control.representable(t, smaller(clock.wanted, job.stepping.longest))
+    if job.stepping.dt > 0.0:  # equal steps to the stop, whatever the rounding of the time has done
         h = (clock.stop - t) / larger(floor((clock.stop - t) / clock.wanted + 0.5), 1.0)
-    landing = t + smaller(_STRETCH * h, _ROUNDED * job.longest) >= clock.stop
+    landing = t + smaller(_STRETCH * h, _ROUNDED * job.stepping.longest) >= clock.stop
     h = where(clock.due < math.inf, where(landing, clock.stop - t, h), 0.0)
     end = where(landing, clock.stop, t + h)
     dense = (clock.due < end) | switching.reads_step(own.switches, end)
     resolution = control.resolution(t, h, end_of(job) - job.times[0])
-    return Step(t, h, end, clock.wanted, dense, job.step_rtol, clock.tightness, resolution)
+    return Step(
+        t, h, end, clock.wanted, dense, job.tolerances.step_rtol, clock.tightness, resolution
+    )
 
 
 @inline
@@ -193,10 +198,10 @@ def _accept(
             _set_length(job, problem, own, team)
         return accepted & False
     check_state(own.stepper, job, w)
-    if job.watch >= 0:
+    if job.stepping.watch >= 0:
         for i in range(width(w.y)):
             if lane(accepted, i) and not reached.cut:
-                rise = lane(w.new[job.watch] - w.y[job.watch], i)
+                rise = lane(w.new[job.stepping.watch] - w.y[job.stepping.watch], i)
                 report = job.reports[clock.member + i]
                 control.track_peak(report, lane(step.t, i), lane(step.h, i), rise)
     if not w.in_place:

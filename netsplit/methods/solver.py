@@ -1,4 +1,4 @@
-"""A stepper, set up for a system: what the driver needs to run the loop with it."""
+"""A method, set up for a system: what a plan and the driver need to run a job with it."""
 
 import dataclasses
 from collections.abc import Hashable, Sequence
@@ -7,20 +7,51 @@ from typing import ClassVar
 import numpy as np
 
 from ..equations.rates.traces import Traces
-from ..execution.driver import Threads, Worker, Workload
+from ..execution.driver import Worker
 from ..execution.job import Job
+from ..execution.threads import Threads, Workload
 from ..jit.lanes import LANES, WIDTH, zeros
 from ..systems.system import Attributes, System
 from .loop import Integrator, integrate
 from .stepper import Clock, StepperArrays, Workspace
-from .tolerances import Accuracy
+from .tolerances import Accuracy, for_steps
 
 
 @dataclasses.dataclass(frozen=True)
-class LoopSolver:
-    """Subclasses supply all that raises `NotImplementedError`."""
+class Solver:
+    """It is small, and equal to any other that does the same. Its tables are in its workers."""
 
     system: System
+
+    def workload(self, job: Job) -> Workload:
+        """How the job can be shared among threads."""
+        return Workload(job.members)
+
+    def workers(self, job: Job, threads: Threads) -> list[Worker]:
+        """One for each thread."""
+        raise NotImplementedError
+
+    def key(self, job: Job, threads: int | None) -> Hashable:
+        """All that the workers depend on, if so many threads are wanted. A job with the same can use them."""
+        shapes = job.members, job.constants.shape, job.diffusion.mobility.shape
+        return self, threads, shapes, job.tolerances.rtol
+
+    def for_steps(self, job: Job, given_atol: bool, following: bool) -> Job:
+        """The job as the kernel gets it: see `tolerances.for_steps`."""
+        return job
+
+    def review(self, job: Job) -> None:
+        """Warn of anything doubtful in a finished job."""
+
+    def attributes(self) -> Attributes:
+        """For the result: the `method`, and whatever else says what ran."""
+        raise NotImplementedError
+
+
+@dataclasses.dataclass(frozen=True)
+class LoopSolver(Solver):
+    """One that runs the loop with a stepper. Subclasses supply all that raises `NotImplementedError`."""
+
     degree: ClassVar[int] = 3  # the highest of its interpolant
     interpolates: ClassVar[bool] = True  # these two are as in `Workspace`
     audit_every: ClassVar[int] = 8
@@ -29,9 +60,8 @@ class LoopSolver:
     def accuracy(self) -> Accuracy:
         raise NotImplementedError
 
-    def attributes(self) -> Attributes:
-        """For the result: the `method`, and whatever else says what ran."""
-        raise NotImplementedError
+    def for_steps(self, job: Job, given_atol: bool, following: bool) -> Job:
+        return for_steps(job, self.accuracy(), given_atol, following)
 
     def problems(self, job: Job, threads: Threads) -> Sequence[object]:
         """The tables of the system, for each thread."""
@@ -61,13 +91,6 @@ class LoopSolver:
             workers.append(Worker(integrate, problem, own))
             shared = own if threads.together else None
         return workers
-
-    def cache_key(self, job: Job) -> Hashable:
-        """Solvers of one system can use each other's workers if this is the same, and not None."""
-        return None
-
-    def review(self, job: Job) -> None:
-        """Warn of anything doubtful in a finished job."""
 
 
 def new_states(count: int, size: int, wide: bool) -> np.ndarray:

@@ -93,7 +93,7 @@ def _reads_step(s: Switches, end: float) -> bool:
 @inline
 def _is_placed(job: Job, member: int, step: Step, c: Curve, u: float) -> bool:
     """Whether u is so near the end of a parabola, or that so straight, that it is right there."""
-    atol = row(job.atol, job.size, member)
+    atol = row(job.tolerances.atol, job.size, member)
     close = True
     if c.degree > 1:
         for i in range(job.size):
@@ -117,7 +117,7 @@ def _follow(
     stride = WIDTH * len(vectors(w.y))
     ends = w.y[: job.size], w.new[: job.size]
     curve = Curve(step.t, step.end, step.h, *ends, w.bends, degree, stride, w.positive)
-    peak = peaks.first_peak(s, curve) if len(s.peaking) > 0 and job.dt == 0.0 else math.inf
+    peak = peaks.first_peak(s, curve) if len(s.peaking) > 0 and job.stepping.dt == 0.0 else math.inf
     if peak < math.inf:
         return Reached(peak, False, True)
     searched = 0.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..execution.job import Job
+from ..execution.job import Job, Tolerances
 from ..systems.system import System
 
 _FINEST = 1e-14
@@ -46,13 +46,13 @@ def for_steps(job: Job, accuracy: Accuracy, given_atol: bool, following: bool) -
 
     The user's atol shrinks as rtol does. The default is far below the amounts that count already.
     """
-    rtol = step_rtol(job.rtol, accuracy)
+    rtol, _, atol, fine, *rest = job.tolerances
+    of_a_step = step_rtol(rtol, accuracy)
     if following:
-        rtol = min(rtol, max(_FOLLOWED * job.rtol, _FINEST))
-    if not given_atol:
-        return job._replace(step_rtol=rtol)
-    atol = job.atol * (rtol / job.rtol)
-    return job._replace(step_rtol=rtol, atol=atol, fine=atol)
+        of_a_step = min(of_a_step, max(_FOLLOWED * rtol, _FINEST))
+    if given_atol:
+        atol = fine = atol * (of_a_step / rtol)
+    return job._replace(tolerances=Tolerances._make((rtol, of_a_step, atol, fine, *rest)))
 
 
 def with_ramp_widths(

@@ -1,8 +1,8 @@
 """Plain arrays of states, checked. The last axis is the state, and any others count cells."""
 
 import math
-from collections.abc import Sequence
-from typing import cast
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,10 @@ from .arguments import as_floats
 from .errors import ModelError
 from .labels import labels_of
 from .writing import some_of
+
+Parameters: TypeAlias = Mapping[str, object] | None
+Advance: TypeAlias = Callable[[np.ndarray, float, float, Parameters], np.ndarray]
+"""From x, dt, the time and the parameters to a new array."""
 
 UNDERSHOOT = 1e-8
 """A negative amount counts as zero if it is within this share of the largest amount. That is far

@@ -18,8 +18,6 @@ class Additions(NamedTuple):
     until: Expr | None = None
     inputs: tuple[Input, ...] = ()
     given: frozenset[str] = frozenset()  # the parameters that have values, and so follow no input
-    ramps: frozenset[int] = frozenset()
-    wary: bool = False
     observed: tuple[Expr, ...] = ()  # if any, all that they do not depend on is fixed
 
     def apply(self, definition: Definition) -> Definition:
@@ -41,8 +39,6 @@ class Additions(NamedTuple):
             values={name: tree for name, tree in definition.values.items() if name not in formulas},
             formulas=definition.formulas | formulas,
             until=self.until,
-            ramps=self.ramps,
-            wary=self.wary,
         )
         for series in self.inputs:
             _refuse_negative_rates(driven, series)

@@ -4,13 +4,25 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ..execution import driver
+from ..execution.driver import IdleWorkers, Resources
+from ..execution.job import afresh, some_members
+from ..execution.reports import CRAWLING, STALLED
+from ..methods.implicit.solver import BdfSolver
 from ..model.algebra import Value, evaluate
 from ..model.arrays import columns_of
 from ..model.definition import Definition
+from ..model.errors import ModelError
 from ..model.expressions import TIME, Expr, operation, quote, write
 from ..model.writing import reaction
+from ..systems.gas.system import GasSystem
 from ..systems.system import System
+from .checks import Run
+from .jobs import with_times
+from .systems import RATES
 
+_SPARE_STEPS = 100_000
+"""A run that looks for the cause of a failure gets so many more, since a stall itself takes thousands."""
 _GROWN = 1e6
 """An amount has grown without bound if it is this many times the largest at the start."""
 _AHEAD = 1e-5
@@ -19,7 +31,40 @@ _FAR = 1e3
 """A time is far from zero if it is this many times the length of the run."""
 
 
-def cause_of_stall(
+def cause_of_stall(run: Run, member: int, time: float, steps: int) -> str | None:
+    """Why a member stalled at this time. It is run again by BDF, which leaves its last state."""
+    system = run.solver.system
+    batch, times, _ = run.call
+    job = some_members(run.job, np.array([member]))
+    if isinstance(system, GasSystem):
+        last = run.job.out[member, min(run.job.reports["written"][member], len(job.times) - 1)]
+        return system.cause_of_stall(job.states[0], last)
+    if system.kinetics.counting or (system.equations.elementary and job.autonomous):
+        return None
+    start = times[0]
+    end = time + max(0.1 * (time - start), 1e-3 * np.ptp(times), np.spacing(abs(time)))
+    try:
+        job = with_times(system, job, np.array([start, end]))
+    except ModelError:  # a search for a steady state can pass more switches than one run can
+        return None
+    tolerances = job.tolerances
+    job = job._replace(
+        stepping=job.stepping._replace(dt=0.0, limit=2 * steps + _SPARE_STEPS),
+        tolerances=tolerances._replace(fine=tolerances.atol, marks=tolerances.marks[:0]),
+    )
+    solver = BdfSolver(system, RATES[type(system)](system, batch.positive))
+    job = solver.for_steps(afresh(job), run.options.atol is not None, False)
+    driver.run(solver, job, Resources(1, False, None), IdleWorkers())
+    status, time, entry = (job.reports[name].item() for name in ("status", "time", "culprit"))
+    if status not in (STALLED, CRAWLING):
+        return None
+    shape = batch.grid.members, system.nodes
+    place = member, entry // system.width
+    values = {name: np.broadcast_to(v, shape)[place] for name, v in batch.start.items()}
+    return _cause_in_laws(system, values, job.out[0], np.array([start, time]), entry)
+
+
+def _cause_in_laws(
     system: System, values: Mapping[str, Value], states: np.ndarray, times: np.ndarray, entry: int
 ) -> str | None:
     """In words, or None if none is found.

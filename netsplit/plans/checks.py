@@ -1,38 +1,53 @@
 """What is looked for in a run, and may call for another.
 
 A check changes the solver or the job of a `Run`, and returns the members to run again, or None if it
-finds nothing. `Simulation.solve` has the one loop that repeats runs.
+finds nothing. `Plan.run` has the one loop that repeats runs.
 """
 
 import dataclasses
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..execution.job import RESTARTING, SLIDING, TOO_STIFF, Job
+from ..execution.driver import Resources
+from ..execution.job import Job, rows_for
+from ..execution.reports import RESTARTING, SLIDING, TOO_STIFF
 from ..methods.choice import choose
 from ..methods.implicit.solver import BdfSolver, RateSolver, RosenbrockSolver
-from ..methods.solver import LoopSolver
+from ..methods.solver import Solver
 from ..methods.splitting.solver import Splitting
 from ..methods.tolerances import with_ramp_widths
 from ..systems.batch import Batch
-from ..systems.system import Attributes, System
+from ..systems.system import Attributes
+from .options import Options
 from .regrowth import Regrowth
 
 
-@dataclasses.dataclass
+class Call(NamedTuple):
+    """The numbers that a plan is run with, and where to run it."""
+
+    batch: Batch
+    times: np.ndarray
+    resources: Resources
+
+
 class Run:
     """A job and its solver, as they are revised. The job has the user's tolerances."""
 
-    job: Job
-    solver: LoopSolver
-    batch: Batch
-    with_ramps: Callable[[frozenset[int]], System]
-    rtol: float  # of the call, which sets the width of a ramp
-    given_atol: bool
-    rows: np.ndarray | None = None  # the members of the batch that the job has, if not all
-    regrowth: Regrowth = dataclasses.field(default_factory=Regrowth)
-    began_with: str = ""  # the solver that has handed over, if one has
+    def __init__(
+        self, call: Call, options: Options, job: Job, solver: Solver, members: np.ndarray | None
+    ) -> None:
+        self.call = call
+        self.options = options
+        self.job = job
+        self.solver = solver
+        self.members = members  # of the batch, that the job has; None for all
+        self.regrowth = Regrowth()
+        self.began_with = ""  # the solver that has handed over, if one has
+
+    def for_steps(self, job: Job) -> Job:
+        """The job, or some of its members, with the tolerances of a step."""
+        return self.solver.for_steps(job, self.options.atol is not None, self.regrowth.following)
 
     def attributes(self) -> Attributes:
         attrs = self.solver.attributes()
@@ -52,12 +67,15 @@ class Run:
     def add_ramps(self, ramps: frozenset[int]) -> None:
         """In place of these switches. The search for traces starts again."""
         job = self.job
-        system = self.with_ramps(ramps)
-        constants = system.constants(self.batch.for_program(system.program))
-        if self.rows is not None and len(constants) > 1:
-            constants = constants[self.rows]
-        constants = with_ramp_widths(system, constants, self.rtol, job.atol, self.given_atol)
-        self.job = job._replace(constants=constants, fine=job.atol, marks=np.zeros_like(job.marks))
+        system = self.solver.system.on_ramps(ramps)
+        constants = system.constants(self.call.batch.for_program(system.program))
+        if self.members is not None:
+            constants = rows_for(constants, self.members)
+        atol = job.tolerances.atol
+        given_atol = self.options.atol is not None
+        constants = with_ramp_widths(system, constants, self.options.rtol, atol, given_atol)
+        tolerances = job.tolerances._replace(fine=atol, marks=np.zeros_like(job.tolerances.marks))
+        self.job = job._replace(constants=constants, tolerances=tolerances)
         self.regrowth.reset()
         self.make_implicit()
         if isinstance(self.solver, RateSolver):
@@ -109,9 +127,9 @@ def traces(run: Run) -> np.ndarray | None:
 
 
 def revise(run: Run) -> np.ndarray | None:
-    """As the first check that finds something says."""
-    failed = np.count_nonzero(run.job.reports["status"])
-    for check in (sliding, stiffness, restarts, traces) if failed else (traces,):
-        if (members := check(run)) is not None:
-            return members
-    return None
+    """Apply the first check that finds something, and return the members that it wants run again."""
+    if np.count_nonzero(run.job.reports["status"]):
+        for check in sliding, stiffness, restarts:
+            if (members := check(run)) is not None:
+                return members
+    return traces(run)

@@ -1,47 +1,99 @@
 """The labels of a result."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+import functools
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..execution import machine
-from ..model.recorded import SETUP
-from ..systems.system import Attributes, System
+from ..model.recorded import SETUP, WAITING, Setup
+from ..systems.system import System
+
+_TEXTS = {WAITING}
+"""The coordinates that a blank result can have, besides the setup."""
+_SMALL = 1_000_000
+"""For a run with up to so many values, making the labels takes a good part of its time."""
+_MOST_BLANKS = 32
+"""A fit may want the times of several experiments in turn."""
+_RELEASE_ABOVE = 200_000
+"""Names. So many can take more memory than their amounts."""
 
 
-class Template:
-    """The labels of a single run, to be used again: on a small model they take longer than the run."""
+class Labels:
+    """Those of one plan's results.
 
-    def __init__(self, make: Callable[[], xr.DataArray]) -> None:
-        self.make = make
-        self._renew()
+    On a small model, xarray takes longer to build the indexes than the run takes. So the result of a
+    single run is a copy of a blank one, which is kept for its times.
+    """
 
-    def _renew(self) -> None:
-        self.dataset = self.make().to_dataset()
-        self.times, self.species = self.dataset.indexes.values()
+    def __init__(self, system: System, names: Collection[str]) -> None:
+        self.system = system
+        self.names = names
+        self.blanks: dict[Hashable, _Blank] = {}
 
-    def on(
-        self, data: np.ndarray, attrs: Attributes, texts: Mapping[str, np.ndarray | str]
+    @functools.cached_property
+    def species(self) -> pd.Index:
+        """Results share it, since a million names take 70 MB."""
+        if len(self.names) > _RELEASE_ABOVE:
+            machine.release_memory()
+        return pd.Index(np.fromiter(self.names, object, len(self.names)), object, copy=False)
+
+    def attach(
+        self,
+        values: np.ndarray,
+        times: np.ndarray,
+        sizes: dict[str, int],
+        coords: dict[str, xr.Variable],
+        setup: Setup,
     ) -> xr.DataArray:
-        """Results share the two indexes, but no attributes."""
-        if self.times.name != "time" or self.species.name != "species":  # renamed in a user's table
-            self._renew()
-        result = self.dataset.drop_encoding()["amount"]  # a copy that builds no index again
-        result.variable.data = data
-        result.variable.attrs = attrs
-        for name, text in texts.items():
-            own = result.coords.variables[name]
-            # As a Variable, since xarray would pass a bare array of objects through pandas.
-            own.data = xr.Variable(own.dims, np.array(text, object), fastpath=True)
+        """Name the axes of time x members x nodes x observables. `sizes` are those of the members."""
+        system = self.system
+        if sizes or system.node_axes or coords.keys() - _TEXTS or values.size > _SMALL:
+            extra = sizes | node_sizes(system)
+            data = np.moveaxis(values.reshape(len(times), *extra.values(), values.shape[-1]), -1, 1)
+            return frame(system, data, times, self.species, extra, coords, setup.text())
+        result = self._blank(times, coords).drop_encoding()["amount"]  # a copy that builds no index
+        result.variable.data = values[:, 0, 0]
+        variables = result.coords.variables
+        _write(variables[SETUP], setup.text())
+        for name, own in coords.items():
+            _write(variables[name], own.data)
         return result
 
+    def _blank(self, times: np.ndarray, along_time: Iterable[str]) -> xr.Dataset:
+        key = len(times), times.item(0), times.item(-1), *along_time
+        blank = self.blanks.get(key)
+        if blank is None or not blank.fits(times):
+            if len(self.blanks) >= _MOST_BLANKS:
+                self.blanks.clear()
+            data = np.zeros((len(times), len(self.species)), np.int8)
+            empty = np.full(len(times), "", object)
+            coords = {name: xr.Variable("time", empty) for name in along_time}
+            dataset = frame(self.system, data, times.copy(), self.species, (), coords).to_dataset()
+            blank = self.blanks[key] = _Blank(dataset, times.copy(), *dataset.indexes.values())
+        return blank.dataset
 
-def index_of(names: Collection[str]) -> pd.Index:
-    if len(names) > 200_000:  # they can take more memory than their amounts
-        machine.release_memory()
-    return pd.Index(np.fromiter(names, object, len(names)), object, copy=False)
+
+class _Blank(NamedTuple):
+    dataset: xr.Dataset
+    times: np.ndarray
+    time_index: pd.Index
+    species_index: pd.Index
+
+    def fits(self, times: np.ndarray) -> bool:
+        """Results share the indexes, so a user who renames the axis of a table has spoilt them."""
+        named = self.time_index.name == "time" and self.species_index.name == "species"
+        return named and not np.count_nonzero(self.times != times)
+
+
+def _write(variable: xr.Variable, texts: np.ndarray | str) -> None:
+    """Into new memory. To hand xarray a new array of objects would pass it through pandas, slowly."""
+    own = variable.copy()
+    own.data[...] = texts
+    variable.data = own
 
 
 def node_sizes(system: System) -> dict[str, int]:
@@ -70,7 +122,7 @@ def frame(
     indexes |= system.node_axes.items()
     coords = {name: _on_axes(system, own) for name, own in coords.items()}
     # It goes first, since `xr.concat` stops comparing at a coordinate that only one array has.
-    coords = {SETUP: xr.Variable((), np.array(setup, object), fastpath=True)} | coords
+    coords = {SETUP: xr.Variable((), np.array(setup, object))} | coords
     dims = ("time", "species", *extra)
     name = "amount"
     while name in dims or name in coords:

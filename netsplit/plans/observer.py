@@ -1,28 +1,21 @@
 """What to keep of a run, and how to turn that into what was asked for."""
 
-import functools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from ..equations.rates.program import Program
 from ..equations.rates.readouts import read_out, rows
 from ..execution import machine
-from ..execution.job import Report
+from ..execution.reports import Report
 from ..model.algebra import Value, evaluate
 from ..model.definition import Definition, Start
 from ..model.errors import ModelError, unknown
-from ..model.expressions import TIME, Expr, read, symbols
-from ..model.frozen import cached, cached_lately
-from ..model.recorded import SETUP, WAITING, Setup
+from ..model.expressions import TIME, Expr, read, symbols, symbols_of
 from ..model.slopes import differentiate
-from ..systems.system import Attributes, System
-from .labels import Template, frame, index_of, node_sizes
+from ..systems.system import System
 
-_SMALL = 1_000_000
-"""For a run with up to so many values, making the labels takes a good part of its time."""
+_NO_CONSTANTS = np.zeros((1, 1, 0))
 
 
 class Observer:
@@ -45,22 +38,22 @@ class Observer:
             names = trees.values() if self.plain else sorted(self.needed & definition.index.keys())
             self.species = np.array([definition.index[str(name)] for name in names], np.int32)
         self.keep = system.entries(self.species)
+        self.names = trees or definition.species
+        self.read = frozenset(symbols_of(trees.values() if trees else ()))
         self.program = None
         if trees is not None and not self.plain:
             self.program = Program(definition, list(trees.values()), bare=True)
-            if system.kinetics.counting:
+            if system.kinetics.counting:  # a species is then a count, in any compartment
                 for column, tree in enumerate(trees.values()):
-                    if (
-                        tree in definition.index and tree not in derived
-                    ):  # a count, in any compartment
+                    if tree in definition.index and tree not in derived:
                         self.program.outputs[column] = definition.index[str(tree)]
+        whole = system.kinetics.counting and (self.species < definition.first_variable).all()
+        self.dtype = np.int64 if whole else np.float64
 
     def blank(self, members: int, times: int) -> np.ndarray:
         """An array for the outputs, if they fit in the memory."""
         self.check_memory(members, times)
-        first_variable = self.system.definition.first_variable
-        whole = self.system.kinetics.counting and bool((self.species < first_variable).all())
-        return np.empty((members, times, len(self.keep)), np.int64 if whole else float)
+        return np.empty((members, times, len(self.keep)), self.dtype)
 
     def check_memory(self, members: int, times: int) -> None:
         derived = 0 if self.plain or not self.trees else 2 * len(self.trees) * self.system.nodes
@@ -75,7 +68,7 @@ class Observer:
 
     def constants(self, start: Start) -> np.ndarray:
         """Those that the observables read."""
-        return self.program.values(start) if self.program else np.zeros((1, 1, 0))
+        return self.program.values(start) if self.program else _NO_CONSTANTS
 
     def values(self, amounts: np.ndarray, times: np.ndarray, constants: np.ndarray) -> np.ndarray:
         """The observables, from the amounts of `species`. `times` has a column for each member, or one for all."""
@@ -120,39 +113,6 @@ class Observer:
                 name,
                 definition.formulas.get(name, ("/", name, definition.compartments.get(name, 1.0))),
             )
-
-    def label(
-        self,
-        values: np.ndarray,
-        times: np.ndarray,
-        sizes: dict[str, int],
-        coords: dict[str, xr.Variable],
-        attrs: Attributes,
-        setup: Setup,
-    ) -> xr.DataArray:
-        """Name the axes of time x members x nodes x observables."""
-        system = self.system
-        extra = sizes | node_sizes(system)
-        shape = len(times), *extra.values(), values.shape[-1]
-        if extra or coords.keys() - {WAITING} or values.size > _SMALL:
-            data = np.moveaxis(values.reshape(shape), -1, 1)
-            result = frame(system, data, times, self._index(), extra, coords, setup.text())
-            result.attrs = attrs
-            return result
-        texts = {name: own.data for name, own in coords.items()} | {SETUP: setup.text()}
-        return self._template(times.tobytes(), *coords).on(values.reshape(shape), attrs, texts)
-
-    @cached_lately
-    def _template(self, times: bytes, *along_time: str) -> Template:
-        own = np.frombuffer(times).copy()
-        data = np.zeros((len(own), len(self._index())), np.int8)
-        coords = {name: xr.Variable("time", np.full(len(own), "", object)) for name in along_time}
-        return Template(functools.partial(frame, self.system, data, own, self._index(), (), coords))
-
-    @cached
-    def _index(self) -> pd.Index:
-        """Results share it, since a million names take 70 MB."""
-        return index_of(self.trees or self.system.definition.species)
 
 
 def observables(labels: Iterable[str], definition: Definition) -> dict[str, Expr]:

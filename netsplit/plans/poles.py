@@ -19,9 +19,9 @@ _DISTANCES = np.array([1e-6, 1e-9])
 
 def refuse_poles(system: System, job: Job, batch: Batch) -> None:
     """The laws are tried with the amounts of the start."""
-    if job.stop_count <= _CROWD:
+    if job.stepping.stop_count <= _CROWD:
         return
-    stops = np.unique(job.stops)
+    stops = np.unique(job.stepping.stops)
     span = np.ptp(job.times)
     crowded = stops[:-_CROWD][stops[_CROWD:] - stops[:-_CROWD] < _CLOSE * span]
     moments = crowded[np.diff(crowded, prepend=-np.inf) > _DISTANCES[1] * span]

@@ -10,6 +10,8 @@ on the traces that feed it, in three cases:
 A gas has only the first case. The series and adaptive splitting have no Jacobian, so only the other two.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..equations.rates.traces import (
@@ -25,7 +27,8 @@ from ..equations.rates.traces import (
     TOLERATED,
     TRACE,
 )
-from ..execution.job import CRAWLING, LOST_TRACE, STEP_LIMIT, Job
+from ..execution.job import Job
+from ..execution.reports import CRAWLING, LOST_TRACE, STEP_LIMIT
 from ..model.arrays import ints
 from ..model.frozen import cached_lately
 from ..model.lineage import feeding
@@ -43,6 +46,14 @@ _SMALL = TRACE | FADED
 _NO_LEVELS = np.zeros((0, 0), np.int8)
 
 
+class _Orders(NamedTuple):
+    """What to add to the marks and the levels of a member's species. Both may be empty."""
+
+    marks: np.ndarray
+    levels: np.ndarray
+    clear: bool  # whether they are, and no error is glaring either
+
+
 class Regrowth:
     """How far the traces of a job are followed. `revise` is one of the checks of a run."""
 
@@ -58,17 +69,17 @@ class Regrowth:
 
     def revise(self, system: System, job: Job) -> tuple[Job, np.ndarray | None]:
         """The job with smaller tolerances, and the members to run again, if any."""
-        if len(job.signed):
-            job.marks[:, job.signed] = SEEN
+        if len(job.tolerances.signed):
+            job.tolerances.marks[:, job.tolerances.signed] = SEEN
         if self.levels is _NO_LEVELS:
-            if _is_clear(system, job.marks):
+            if _is_clear(system, job.tolerances.marks):
                 return job, None
             self.levels = np.zeros((job.members, system.width), np.int8)
             self.stuck = np.zeros(job.members, bool)
         if self.before is not None:
             _clear_fronts(system, job, self.before, self.stuck)
             self.before = None
-        marks = _by_species(system, job.marks)
+        marks = _by_species(system, job.tolerances.marks)
         levels = self.levels.copy()
         members = _deepen(system, marks, levels, np.flatnonzero(~self.stuck).tolist())
         if not len(members):
@@ -84,9 +95,9 @@ class Regrowth:
             self.before = job.out[..., columns]
         self.levels = levels
         self.following = bool(deep or (marks & FOLLOW).any())
-        job.marks[members] |= _on_nodes(system, marks[members] & FOLLOW)
-        fine = np.maximum(job.atol * _on_nodes(system, DEPTHS.take(levels)), LEAST)
-        return job._replace(fine=fine), members
+        job.tolerances.marks[members] |= _on_nodes(system, marks[members] & FOLLOW)
+        fine = np.maximum(job.tolerances.atol * _on_nodes(system, DEPTHS.take(levels)), LEAST)
+        return job._replace(tolerances=job.tolerances._replace(fine=fine)), members
 
     def merge(self, job: Job, members: np.ndarray, again: Job) -> None:
         """Take in a further run of these members, unless it crawls on the rounding of large terms."""
@@ -99,10 +110,10 @@ class Regrowth:
             self.stuck[members] = ~taken
         rows = slice(None) if taken.all() else taken  # a slice copies nothing
         job.out[members[taken]] = again.out[rows]
-        job.marks[members[taken]] = again.marks[rows]
+        job.tolerances.marks[members[taken]] = again.tolerances.marks[rows]
         np.asarray(job.reports)[members[taken]] = again.reports[rows]
-        if job.slots:
-            job.waiting[members[taken]] = again.waiting[rows]
+        if job.events.slots:
+            job.events.waiting[members[taken]] = again.events.waiting[rows]
 
     def conclude(self, system: System, job: Job) -> Job:
         """The job with its own outputs. A member that could not be followed far enough has failed."""
@@ -116,14 +127,8 @@ class Regrowth:
 def _is_clear(system: System, marks: np.ndarray) -> bool:
     """Whether a run with these marks surely needs no other."""
     if 0 < marks.size == system.width <= _REMEMBERED:
-        return _is_one_clear(system, marks.tobytes())
+        return _orders(system, marks.tobytes(), bytes(marks.size)).clear
     return not np.count_nonzero(marks & (_SMALL | AMPLIFIED))
-
-
-@cached_lately
-def _is_one_clear(system: System, marks: bytes) -> bool:
-    own = np.frombuffer(marks, np.int16)
-    return _orders(system, marks, bytes(len(own))) is None and not (own & GLARING).any()
 
 
 def _on_nodes(system: System, values: np.ndarray) -> np.ndarray:
@@ -161,17 +166,19 @@ def _clear_fronts(system: System, job: Job, before: np.ndarray, stuck: np.ndarra
     a graph it has spread from what was there at the start; in a well-mixed network its errors were
     never glaring.
     """
-    marks = job.marks
+    marks = job.tolerances.marks
     present = ~(marks & GLARING).any(axis=1, keepdims=True)
     if system.nodes > 1:
-        present = (job.rtol * abs(job.states) > job.atol).reshape(-1, system.nodes, system.width)
+        present = (job.tolerances.rtol * abs(job.states) > job.tolerances.atol).reshape(
+            -1, system.nodes, system.width
+        )
         present = present.any(axis=1)
     fronts = (present & (_by_species(system, marks) & AMPLIFIED > 0)).any(axis=1)
     fronts &= ~((marks & LOST > 0) | (marks & (AMPLIFIED | SEEN) == AMPLIFIED)).any(axis=1)
     with np.errstate(all="ignore"):  # a member that failed has no outputs
         sizes = abs(before) + 1e-3 * abs(before).max(axis=1, keepdims=True)
         change = abs(job.out[..., _columns_to_compare(system, job)] - before)
-        close = (change <= TOLERATED * job.rtol * sizes).all(axis=(1, 2))
+        close = (change <= TOLERATED * job.tolerances.rtol * sizes).all(axis=(1, 2))
     marks[fronts & close & ~stuck] &= ~(AMPLIFIED | GLARING)
 
 
@@ -184,40 +191,42 @@ def _deepen(
         alike.setdefault(marks[member].tobytes() + levels[member].tobytes(), []).append(member)
     changed = list[int]()
     for some in alike.values():
-        if orders := _orders(system, marks[some[0]].tobytes(), levels[some[0]].tobytes()):
-            place = some if len(some) > 1 else some[0], slice(len(orders[0]))
-            marks[place] |= orders[0]
-            levels[place] += orders[1]
+        orders = _orders(system, marks[some[0]].tobytes(), levels[some[0]].tobytes())
+        if len(orders.marks):
+            place = some if len(some) > 1 else some[0], slice(len(orders.marks))
+            marks[place] |= orders.marks
+            levels[place] += orders.levels
             changed += some
     return np.sort(np.array(changed, int))
 
 
 @cached_lately
-def _orders(system: System, marks: bytes, levels: bytes) -> tuple[np.ndarray, np.ndarray] | None:
-    """What to add to the marks and the levels of a member's species, if anything."""
+def _orders(system: System, marks: bytes, levels: bytes) -> _Orders:
+    """For one member. It takes a look at the whole network, and a fit has the same marks again and again."""
     count = len(system.definition.species)
     own = np.frombuffer(marks, np.int16)[:count]
     level = np.frombuffer(levels, np.int8)[:count]
     small = own & _SMALL > 0
     unseen = own & SEEN == 0
     amplified = own & AMPLIFIED > 0
+    nothing = _Orders(np.zeros(0, np.int16), np.zeros(0, bool), not (own & GLARING).any())
     if not small.any() and not amplified.any():
-        return None
+        return nothing
     targets = system.worth_following(small, small & unseen) | amplified
     if not targets.any():
-        return None
+        return nothing
     needed = feeding(system.kinetics, targets, small | (own & SUSPECT > 0))
     follow = needed & (own & (FADED | FOLLOW) == FADED)
     deeper = needed & ((own & _SMALL == TRACE) | amplified.any())
     deeper &= (level < len(DEPTHS) - 1) & (own & (LOST | FOLLOW) != LOST | FOLLOW)
     if not (follow.any() or deeper.any()):
-        return None
-    return np.where(follow, FOLLOW, 0).astype(np.int16), deeper
+        return nothing
+    return _Orders(np.where(follow, FOLLOW, 0).astype(np.int16), deeper, False)
 
 
 def _fail_the_lost(system: System, job: Job, stuck: np.ndarray) -> None:
     """It is not known when the error began to grow, so none of their outputs stands but the first."""
-    marks = _by_species(system, job.marks)
+    marks = _by_species(system, job.tolerances.marks)
     reports = job.reports
     lost = (marks & GLARING > 0) & (reports["status"] == 0)[:, None]
     if system.nodes > 1:  # far ahead of a front, what grows is overtaken by what arrives

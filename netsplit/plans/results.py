@@ -1,42 +1,30 @@
-"""From a finished job to the labelled array that the user gets."""
+"""From a finished run to the labelled array that the user gets."""
 
+import functools
 import json
 
 import numpy as np
 import xarray as xr
 
 from ..equations.switches.curves import NEGLIGIBLE
-from ..execution.job import Job
-from ..model.recorded import FORMAT, WAITING, Setup
-from ..systems.grid import Grid
+from ..model.recorded import FORMAT, WAITING
 from ..systems.system import Attributes
 from ..systems.waiting import waiting_texts
-from .failures import Cause, failure, warn_of_grazing
+from .causes import cause_of_stall
+from .checks import Run
+from .failures import failure, warn_of_grazing
+from .labels import Labels
 from .observer import Observer
 
 
-def _summary(setup: Setup) -> Attributes:
-    """For a reader of the attributes. A run that goes on reads the setup itself."""
-    attrs: Attributes = {"format": FORMAT}
-    if setup.parameters:
-        attrs["parameters"] = json.dumps(setup.parameters)
-    return attrs
-
-
 def result_of(
-    observer: Observer,
-    job: Job,
-    grid: Grid,
-    constants: np.ndarray,
-    attrs: Attributes,
-    setup: Setup,
-    cause: Cause | None = None,
+    run: Run, observer: Observer, constants: np.ndarray, labels: Labels, attrs: Attributes
 ) -> xr.DataArray:
-    """The result of a job. If any member failed, it is raised inside a SolverError.
-
-    The constants are the observer's.
-    """
+    """If any member has failed, the result is raised inside a SolverError. The constants are the observer's."""
     system = observer.system
+    job = run.job
+    grid = run.call.batch.grid
+    setup = run.call.batch.setup
     out = job.out.swapaxes(0, 1)
     times = job.times
     failed = job.reports["status"].nonzero()[0]
@@ -51,24 +39,28 @@ def result_of(
     if system.program.switched:
         out[(NEGLIGIBLE < out) & (out < 0)] = 0
         warn_of_grazing(system, job, grid)
-    if job.slots:
+    if job.events.slots:
         texts = waiting_texts(job, system.definition)[: len(times)]
         coords[WAITING] = xr.Variable(
             ("time", *grid.sizes), texts.reshape(-1, *grid.sizes.values())
         )
     if system.program.definition.until is not None:
-        stops = job.reports["stopped"].copy()
+        stops = job.reports["firings"]["stopped"].copy()
         coords["stopped_at"] = xr.Variable(tuple(grid.sizes), stops.reshape([*grid.sizes.values()]))
         clocks = np.fmin(clocks, stops)
     for name, (array, units) in system.coordinates(job, out).items():
-        dims = ("time",) * (array.ndim - 1) + tuple(grid.sizes)
+        dims = tuple(grid.sizes) if array.ndim == 1 else ("time", *grid.sizes)
         array = array.reshape(array.shape[:-1] + tuple(grid.sizes.values()))
         coords[name] = xr.Variable(dims, array, {"units": units} if units else {})
     values = observer.values(system.amounts(job, out), clocks, constants)
     if len(failed):
         values[missing] = np.nan
-    attrs = attrs | _summary(setup) | {"steps": sum(job.reports["steps"].tolist())}
-    result = observer.label(values, times, grid.sizes, coords, attrs, setup)
+    result = labels.attach(values, times, grid.sizes, coords, setup)
+    attrs = {**attrs, "format": FORMAT}
+    if setup.parameters:  # for a reader; a run that goes on reads the setup itself
+        attrs["parameters"] = json.dumps(setup.parameters)
+    attrs["steps"] = sum(job.reports["steps"].tolist())
+    result.variable.attrs = attrs
     if len(failed):
-        raise failure(system, job, grid, failed, result, cause)
+        raise failure(system, job, grid, failed, result, functools.partial(cause_of_stall, run))
     return result

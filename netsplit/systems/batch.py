@@ -12,7 +12,7 @@ from ..model.cells import without_undershoot
 from ..model.definition import Definition, Start
 from ..model.errors import ModelError
 from ..model.expressions import TIME, Expr, write
-from ..model.frozen import cached_last, cached_lately
+from ..model.frozen import cached_lately
 from ..model.kinetics import Kinetics
 from ..model.recorded import PLAIN, Setup
 from ..model.signs import may_be_negative
@@ -33,7 +33,8 @@ class Batch:
     constants: np.ndarray
     positive: bool  # whether no amount and no constant coefficient is negative
     setup: Setup = PLAIN  # for the result
-    continued: bool = False  # from a state of a result
+    from_state: bool = False  # of a result
+    continued: bool = False  # from such a state that has its time
     waiting: np.ndarray | None = None  # the events that wait in that state: see `waiting`
 
     def for_program(self, program: Program) -> "Batch":
@@ -71,19 +72,39 @@ class Starts:
         columns = program.outputs[: len(kinetics.coefficients)] - program.first_constant
         self.laws = np.flatnonzero((columns >= 0) & (columns < len(program.constants)))
         self.kinetics = kinetics
+        self.program = program
         self.columns = columns[self.laws]
 
-    def amounts(self, start: Start) -> tuple[np.ndarray, np.ndarray]:
-        """And the sizes, as in a `Batch`."""
-        initial = self.initial.values(start)
+    def batch(self, grid: Grid, time: float, counted: bool) -> Batch:
+        """`counted` says that the grid has amounts, also for species in compartments."""
+        definition = self.definition
+        values = grid.values
+        places = definition.compartments
+        if counted and (placed := places.keys() & values.keys()):
+            start = definition.start(time, values)
+            values = values | {name: values[name] / start[places[name]] for name in placed}
+        for name, row in grid.held.items():
+            values = values | {name: np.where(np.isnan(row[None]), values.get(name, np.nan), row)}
+        start = definition.start(time, values)
         sizes = self.sizes.values(start)
-        usual = initial is self.initial.own and sizes is self.sizes.own
-        return self.usual_amounts if usual else initial * sizes, sizes
-
-    @functools.cached_property
-    def usual_amounts(self) -> np.ndarray:
-        """The model's own. What follows from them alone can be kept for the next call."""
-        return self.initial.own * self.sizes.own
+        amounts = self.initial.values(start) * sizes
+        constants = self.program.values(start)
+        rates = constants.take(self.columns, axis=-1)
+        positive = _is_plain(amounts) and _is_plain(rates)
+        if not positive:
+            # Finding `reacting` takes a look at the laws, so it waits until some value is just below zero.
+            count = definition.first_variable
+            if (
+                not _is_plain(amounts[..., :count])
+                and (without_undershoot(amounts) != amounts).any()
+            ):
+                amounts = without_undershoot(amounts, self.reacting)
+            positive = _is_plain(amounts[..., :count]) and _is_plain(rates)
+            self.check(amounts, rates)
+        coords, setup = record(definition, grid, start)
+        if coords:
+            grid = dataclasses.replace(grid, coords=grid.coords | coords)
+        return Batch(grid, start, amounts, sizes, constants, positive, setup)
 
     @functools.cached_property
     def unsigned(self) -> tuple[np.ndarray, np.ndarray]:
@@ -129,48 +150,13 @@ class Starts:
             )
 
 
-@cached_last
-def starts_of(kinetics: Kinetics, program: Program) -> Starts:
-    return Starts(kinetics, program)
-
-
 def _allowed(values: np.ndarray, unsigned: np.ndarray) -> np.ndarray:
     """For each column."""
     return (np.isfinite(values) & ~((values < 0) & unsigned)).all(axis=(0, 1))
 
 
 def _is_plain(values: np.ndarray) -> bool:
-    return not values.size or bool(
-        values.flat[values.argmin()] >= 0 and values.flat[values.argmax()] < math.inf
-    )
-
-
-def make_batch(
-    kinetics: Kinetics, program: Program, grid: Grid, time: float, counted: bool
-) -> Batch:
-    """`counted` says that the grid has amounts, also for species in compartments."""
-    definition = kinetics.definition
-    shared = starts_of(kinetics, program)
-    values = grid.values
-    places = definition.compartments
-    if counted and (placed := places.keys() & values.keys()):
-        start = definition.start(time, values)
-        values = values | {name: values[name] / start[places[name]] for name in placed}
-    for name, row in grid.held.items():
-        values = values | {name: np.where(np.isnan(row[None]), values.get(name, np.nan), row)}
-    start = definition.start(time, values)
-    given, sizes = shared.amounts(start)
-    constants = program.values(start)
-    rates = constants.take(shared.columns, axis=-1)
-    count = definition.first_variable
-    plain = _is_plain(given[..., :count])
-    amounts = given
-    # Finding `reacting` takes a look at the laws, so it waits until some value is just below zero.
-    if not plain and (without_undershoot(given) != given).any():
-        amounts = without_undershoot(given, shared.reacting)
-    positive = (plain or _is_plain(amounts[..., :count])) and _is_plain(rates)
-    if not positive or (definition.variables and not np.isfinite(amounts).all()):
-        shared.check(amounts, rates)
-    coords, setup = record(definition, grid, start)
-    grid = dataclasses.replace(grid, coords=grid.coords | coords) if coords else grid
-    return Batch(grid, start, amounts, sizes, constants, positive, setup)
+    """Whether all are finite and none is negative. On a few, `min` and `max` take far longer."""
+    if not values.size:
+        return True
+    return values.item(values.argmin()) >= 0 and values.item(values.argmax()) < math.inf

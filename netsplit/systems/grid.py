@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..execution import machine
-from ..execution.job import Report
+from ..execution.reports import Report
 from ..model.algebra import Value
 from ..model.arguments import is_number, numbers
 from ..model.errors import ModelError, warn

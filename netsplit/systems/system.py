@@ -1,5 +1,6 @@
 """What a system is, for any solver: its equations, where it starts, and what a state holds."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, TypeAlias
@@ -9,24 +10,28 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from ..equations.rates.conservation import invariants
 from ..equations.rates.equations import equations_of
 from ..equations.rates.laws import FLOOR
 from ..equations.switches import tables
 from ..equations.switches.state import Switches
-from ..execution.job import Job
+from ..execution.job import Diffusion, Job
 from ..model import lineage
 from ..model.arguments import Named, by_name
 from ..model.errors import ModelError, warn
 from ..model.expressions import TIME, Expr
-from ..model.frozen import cached, cached_last
+from ..model.frozen import cached_last
 from ..model.model import Model
 from ..model.recorded import WAITING, labelled_parameters
-from .batch import Batch, make_batch, starts_of
+from .batch import Batch, Starts
 from .grid import Grid, make_grid
 from .scales import Scale
 from .states import as_state, read_state
 from .waiting import read_waiting
 
+Attributes: TypeAlias = dict[str, str | float]
+
+_NO_DIFFUSION = Diffusion()
 _LARGE_NETWORK = 200
 """Species that react. Among more there are nearly always some too rare to matter, and dear to follow."""
 
@@ -86,7 +91,12 @@ class System:
         definition = self.program.definition
         return not (TIME in definition.in_use or definition.events or definition.draws)
 
-    def attributes(self) -> dict[str, str | float]:
+    @functools.cached_property
+    def hides_totals(self) -> bool:
+        """Whether it may conserve a total that the solvers do not know of."""
+        return bool(self.definition.drifts) or invariants(self.kinetics.change) is None
+
+    def attributes(self) -> Attributes:
         """For its results."""
         return {}
 
@@ -96,9 +106,8 @@ class System:
         moves[[self.definition.index[name] for name in self.diffusion_laws]] = True
         return moves
 
-    def diffusion(self, batch: Batch) -> np.ndarray:
-        """See `Job`."""
-        return np.zeros(0)
+    def diffusion(self, batch: Batch) -> Diffusion:
+        return _NO_DIFFUSION
 
     def held(self) -> np.ndarray:
         """Whether each species is fixed on each node: nodes x species, or no rows if none is."""
@@ -108,22 +117,33 @@ class System:
         """The weight of u -> v at [u, v]."""
         return sparse.csr_array((1, 1))
 
-    def mobility(self, batch: Batch) -> np.ndarray:
-        """See `Job`."""
-        return np.zeros(0)
+    def with_definition(self, ramps: frozenset[int], wary: bool) -> "System":
+        """The same model, with these two fields of its definition replaced."""
+        return System(Model(dataclasses.replace(self.definition, ramps=ramps, wary=wary)), False)
 
-    def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
-        if initial is None and parameters is None:
-            return self._usual_start(time)
-        values = by_name("parameters", parameters, self.definition)
-        if (last := as_state(initial)) is not None:
-            return self._going_on(last, time, values)
-        species = by_name("initial", initial, self.definition)
-        carried = labelled_parameters(species.values(), self.definition)
-        if twice := species.keys() & values.keys():
-            raise ModelError(f"{min(twice)!r} is given both in initial and in parameters")
-        grid = self.grid(values | species | {k: v for k, v in carried.items() if k not in values})
-        return make_batch(self.kinetics, self.program, grid, time, self.kinetics.counting)
+    @cached_last
+    def on_ramps(self, ramps: frozenset[int]) -> "System":
+        return self.with_definition(ramps, self.definition.wary)
+
+    @functools.cached_property
+    def wary(self) -> "System":
+        return self.with_definition(self.definition.ramps, True)
+
+    @functools.cached_property
+    def starts(self) -> Starts:
+        return Starts(self.kinetics, self.program)
+
+    def start(self, time: float, initial: Named | None, values: dict[str, object]) -> Batch:
+        """`values` are those of `parameters`, by name."""
+        if initial is not None:
+            if (last := as_state(initial)) is not None:
+                return self._going_on(last, time, values)
+            species = by_name("initial", initial, self.definition)
+            carried = labelled_parameters(species.values(), self.definition)
+            if twice := species.keys() & values.keys():
+                raise ModelError(f"{min(twice)!r} is given both in initial and in parameters")
+            values = values | species | {k: v for k, v in carried.items() if k not in values}
+        return self.starts.batch(self.grid(values), time, self.kinetics.counting)
 
     def _going_on(self, last: xr.DataArray, time: float, values: dict[str, object]) -> Batch:
         """From a state of a result, with these values for parameters."""
@@ -142,15 +162,12 @@ class System:
             carried[WAITING] = state.waiting.copy(data=which.reshape(state.waiting.shape))
         grid = self.grid(values | carried, unlabelled=carried, gaps=state.parameters)
         rows = np.ravel(grid.values.pop(WAITING, 0)).astype(int)
-        batch = make_batch(self.kinetics, self.program, grid, time, state.counts)
+        batch = self.starts.batch(grid, time, state.counts)
+        batch.from_state = True
         batch.continued = "time" in last.coords
         if state.waiting is not None:
             batch.waiting = read_waiting(texts.tolist(), self.definition, self.nodes, time)[rows]
         return batch
-
-    @cached_last
-    def _usual_start(self, time: float) -> Batch:
-        return make_batch(self.kinetics, self.program, self.grid({}), time, False)
 
     def grid(
         self,
@@ -171,19 +188,11 @@ class System:
         self, batch: Batch, times: np.ndarray, rtol: float, stops: np.ndarray
     ) -> np.ndarray:
         """A row for each member, or one for all."""
-        constants = self.scale().program.values(batch.start)
-        usual = batch.amounts is starts_of(self.kinetics, self.program).usual_amounts
-        if usual and constants is self.scale().program.start_values.own:
-            return self._usual_atol(times.tobytes(), rtol, stops[0].tobytes())
-        return self.scale().atol(batch.amounts, batch.sizes, constants, times, rtol, stops[0])
+        scale = self.scale
+        constants = scale.program.values(batch.start)
+        return scale.atol(batch.amounts, batch.sizes, constants, times, rtol, stops[0])
 
-    @cached_last
-    def _usual_atol(self, times: bytes, rtol: float, stops: bytes) -> np.ndarray:
-        starts = starts_of(self.kinetics, self.program)
-        own = starts.usual_amounts, starts.sizes.own, self.scale().program.start_values.own
-        return self.scale().atol(*own, np.frombuffer(times), rtol, np.frombuffer(stops))
-
-    @cached
+    @functools.cached_property
     def scale(self) -> Scale:
         return Scale(self.kinetics, self.program, self.nodes)
 
@@ -209,7 +218,6 @@ class System:
         readers = self.shared_switches().readers
         return np.diff(readers.starts)[: self.width] > 0
 
-    @cached
     def has_exact_jacobian(self) -> bool:
         """It may not if a law has a ramp, or a floor of the state, whose finest steps are let go."""
         if not self.program.switched:
@@ -247,11 +255,3 @@ class System:
     def coordinates(self, job: Job, out: np.ndarray) -> dict[str, Quantity]:
         """What else a result holds, from the same."""
         return {}
-
-
-Attributes: TypeAlias = dict[str, str | float]
-
-
-Parameters: TypeAlias = Mapping[str, object] | None
-Advance: TypeAlias = Callable[[np.ndarray, float, float, Parameters], np.ndarray]
-"""From x, dt, the time and the parameters to a new array."""

@@ -48,19 +48,19 @@ def read_waiting(texts: list[str], definition: Definition, nodes: int, time: flo
     return tables
 
 
-def with_room(job: Job, definition: Definition, nodes: int, start: np.ndarray | None) -> Job:
-    """The job with its tables, of which the first has the events that wait at the `start`."""
-    if not definition.delayed:
-        return job
+def waiting_tables(
+    definition: Definition, nodes: int, members: int, outputs: int, start: np.ndarray | None
+) -> tuple[np.ndarray, int]:
+    """For a job, with the number of their slots. The first has the events that wait at the `start`."""
     columns = _columns(definition)
     start = np.zeros((1, 0, columns)) if start is None else start
-    count = len(job.times) + 1
-    affordable = _ROOM // (job.members * count * columns)
+    count = outputs + 1
+    affordable = _ROOM // (members * count * columns)
     wanted = _MOST_EACH * definition.delayed * nodes
     slots = max(min(wanted, affordable), definition.delayed, start.shape[1])
-    tables = np.zeros((job.members, count, slots, columns))
+    tables = np.zeros((members, count, slots, columns))
     tables[:, 0, : start.shape[1]] = start
-    return job._replace(waiting=tables, slots=slots)
+    return tables, slots
 
 
 def waiting_texts(job: Job, definition: Definition) -> np.ndarray:
@@ -79,7 +79,7 @@ def waiting_texts(job: Job, definition: Definition) -> np.ndarray:
             waits.append([number, names, int(row[NODE]), job.times[0] + row[DUE], values])
         return json.dumps(waits)
 
-    tables = job.waiting[:, 1:].swapaxes(0, 1)
+    tables = job.events.waiting[:, 1:].swapaxes(0, 1)
     used = np.count_nonzero(tables[..., EVENT], axis=-1)
     texts = np.full(used.shape, "", object)
     for place in zip(*used.nonzero(), strict=True):

@@ -110,7 +110,7 @@ def test_a_long_piecewise_is_looked_up(shape):
     assert found[-1, 0] == pytest.approx(
         np.trapezoid(v, t) if "slope" in shape else v[:-1] @ np.diff(t), 1e-6
     )
-    assert len(ns.api.systems.describe(model, False).program.code) < 20
+    assert len(ns.plans.systems.describe(model, False).program.code) < 20
 
 
 @given(

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import netsplit as ns
-from netsplit.execution.driver import Threads, Workload, choose_threads
+from netsplit.execution.threads import Threads, Workload, choose_threads
 
 DECAY = ns.parse("A -> B @ k * q \n total := A + B \n k = 1 \n q = 1 \n A = 10 * q")
 

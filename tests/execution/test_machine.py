@@ -47,4 +47,5 @@ def test_the_tightest_limit_above_the_process_counts(tmp_path, monkeypatch, file
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
+    machine._quota.cache_clear()
     assert (machine.cores(), machine.memory()) == (3, 5000)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from references import parse
 
 import netsplit as ns
-from netsplit.plans.plan import Prepared
+from netsplit.plans.plan import Plan
 
 MODELS = [
     "A -> B @ k | -> A @ s * k | A = 2 * s",
@@ -84,8 +84,8 @@ def test_a_repeat_warns_as_a_first_call_does():
 
 
 def test_a_fit_is_prepared_once_and_gets_the_closed_form(monkeypatch):
-    prepared, prepare = [], Prepared.__init__
-    monkeypatch.setattr(Prepared, "__init__", lambda *given: prepared.append(prepare(*given)))
+    prepared, prepare = [], Plan.__init__
+    monkeypatch.setattr(Plan, "__init__", lambda *given: prepared.append(prepare(*given)))
     model, results = parse("A -> B @ k / 2 | k = 1 | A = 3"), {}
     for k in 1, 2, 0.5, 7:
         for end in 1, 2:  # two experiments in turn

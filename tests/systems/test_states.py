@@ -128,7 +128,7 @@ def test_some_runs_go_on_under_their_own_numbers(monkeypatch):
     last = ns.sample(model, 1, runs=20, seed=0)[-1].isel(run=slice(None, None, -2))
     still = ns.sample(model, 1, initial=last, parameters={"k": 0})
     assert list(still.run) == list(range(19, 0, -2)) and (still == last).all()
-    monkeypatch.setattr("netsplit.methods.stochastic.solver.SLAB", 1)
+    monkeypatch.setattr("netsplit.plans.sampling.SLAB", 1)
     summary = ns.sample(model, 1, initial=last, parameters={"k": 0}, summary=True)
     np.testing.assert_allclose(summary[-1, 0], [last[0].mean(), last[0].std()])
     for one in 3, [3]:

@@ -2,7 +2,8 @@
 
 import math
 
-from ...execution.job import BAD_COUNT, BAD_DELAY, BAD_VALUE, CROWDED, Report
+from ...execution import reports
+from ...execution.reports import BAD_COUNT, BAD_DELAY, BAD_VALUE, CROWDED, Report
 from ...jit.kernels import Span, inline, kernel
 from ...jit.lanes import copy, floor
 from .curves import NEGLIGIBLE
@@ -12,10 +13,8 @@ from .state import AMOUNT, COUNT, SIGNED, Switches, touch
 
 @inline
 def fail(report: Report, status: int, event: int, entry: int, detail: float) -> None:
-    report.status = status
+    reports.fail(report, status, entry, detail)
     report.event = event
-    report.culprit = entry
-    report.detail = detail
 
 
 @inline
@@ -35,11 +34,11 @@ def schedule(s: Switches, node: int, event: int, t: float, y: Span, report: Repo
     rule = s.rules[event]
     entry = queue_of(s, node)[s.waiting[node] * s.width :]
     delay = evaluate(s.probe, rule.delay, t, y)
-    if s.timer.grazed and not report.doubted <= t:
-        report.doubted = t
-        report.doubtful = event
+    if s.timer.grazed and not report.firings.doubted <= t:
+        report.firings.doubted = t
+        report.firings.doubtful = event
     if rule.stops:
-        report.stopped = t
+        report.firings.stopped = t
     elif not delay >= 0.0:
         fail(report, BAD_DELAY, event, node * s.probe.size, delay)
     elif len(entry) <= s.width:  # the last row is for the event that fires
@@ -51,7 +50,7 @@ def schedule(s: Switches, node: int, event: int, t: float, y: Span, report: Repo
         if rule.early:
             _find_values(s, event, t, y, entry[2:])
         if t + delay > t:
-            report.waiting_until = max(report.waiting_until, t + delay)
+            report.firings.waiting_until = max(report.firings.waiting_until, t + delay)
 
 
 @inline
@@ -110,7 +109,7 @@ def execute(s: Switches, node: int, place: int, t: float, y: Span, report: Repor
     rule = s.rules[event]
     targets = s.targets[s.rules[event].targets : s.rules[event + 1].targets]
     report.event = event
-    report.fired = report.fired + 1
+    report.firings.count = report.firings.count + 1
     if not rule.early:
         _find_values(s, event, t, y, values)
     if rule.old_sizes:

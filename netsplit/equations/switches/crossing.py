@@ -94,7 +94,7 @@ def find(s: Switches, job: Job, member: int, curve: Curve, u: float) -> Crossing
         for node in range(s.nodes):
             visit(s, node)
             c = from_entry(curve, node * p.size)
-            atol = row(job.fine, job.size, member)[node * p.size :]
+            atol = row(job.tolerances.fine, job.size, member)[node * p.size :]
             for k in range(len(s.flowing)):
                 j = s.flowing[k]
                 switch = p.switches[j]

@@ -6,7 +6,8 @@ of the events that are due, the one with the highest priority goes next.
 
 import math
 
-from ...execution.job import PILING, SLIDING, Job, Report, end_of, row
+from ...execution.job import Job, end_of, row
+from ...execution.reports import PILING, SLIDING, Report
 from ...jit.kernels import Span, kernel
 from ...jit.lanes import copy, fill, is_nan
 from ...model.special import just_before
@@ -185,13 +186,13 @@ def arrive(s: Switches, job: Job, member: int, t: float, y: Span) -> bool:
     timer = s.timer
     size = s.probe.size
     changed = False
-    timer.quiet = job.continued and is_nan(timer.now)
+    timer.quiet = job.events.continued and is_nan(timer.now)
     t = first = timer.now if timer.now > t else t
     while True:
         timer.due = timer.shown = math.inf
         for node in range(s.nodes):
             visit(s, node)
-            if is_nan(timer.now) and not job.continued:
+            if is_nan(timer.now) and not job.events.continued:
                 _look_back(s, node, t, y[node * size :])
             changed |= _settle(s, node, t, y[node * size :], report)
             if report.status:
@@ -225,14 +226,14 @@ def begin(s: Switches, job: Job, member: int) -> None:
         trigger.last = trigger.gap = math.nan
         trigger.longest = 0.0
     report = job.reports[member]
-    report.doubted = report.stopped = math.nan
-    report.waiting_until = job.times[0]
+    report.firings.doubted = report.firings.stopped = math.nan
+    report.firings.waiting_until = job.times[0]
     fill(s.stale, 1)
     fill(s.waiting, 0)
     waiting.take_over(s, job, member)
     timer.now = math.nan
-    timer.rtol = job.step_rtol
-    timer.goal = job.rtol
+    timer.rtol = job.tolerances.step_rtol
+    timer.goal = job.tolerances.rtol
     timer.clear = min(max(5e-4 / max(timer.rtol, 1e-14), 10.0), 1000.0)
     timer.node = -1
     timer.grazed = 0

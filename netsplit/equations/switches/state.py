@@ -151,4 +151,4 @@ def touch(s: Switches, node: int, source: int) -> None:
 
 @inline
 def has_stopped(job: Job, member: int) -> bool:
-    return not is_nan(job.reports[member].stopped)
+    return not is_nan(job.reports[member].firings.stopped)

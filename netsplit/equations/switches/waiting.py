@@ -1,6 +1,6 @@
 """The events that are waiting out their delays at each output, so that a run can go on from there.
 
-`job.waiting` has a table for each member's start, and then one for each of its outputs. A row has the
+`EventState.waiting` has a table for each member's start, and then one for each of its outputs. A row has the
 number of an event plus one, or else 0; its node; when it is due, since the start of the run; and the values
 of an event `with trigger values`.
 """
@@ -18,7 +18,7 @@ UNKNOWN = -1.0
 
 @inline
 def _tables_of(job: Job, member: int) -> Span:
-    return row(job.waiting, len(job.waiting) // job.members, member)
+    return row(job.events.waiting, len(job.events.waiting) // job.members, member)
 
 
 @kernel
@@ -26,9 +26,9 @@ def take_over(s: Switches, job: Job, member: int) -> None:
     """Queue those of the start, and clear the outputs of any earlier try."""
     tables = _tables_of(job, member)
     columns = s.width + 1
-    fill(tables[job.slots * columns :], 0.0)
+    fill(tables[job.events.slots * columns :], 0.0)
     report = job.reports[member]
-    for slot in range(job.slots):
+    for slot in range(job.events.slots):
         given = tables[slot * columns : (slot + 1) * columns]
         if given[EVENT] > 0.0:
             node = int(given[NODE])
@@ -37,7 +37,7 @@ def take_over(s: Switches, job: Job, member: int) -> None:
             entry[1] = given[EVENT] - 1.0
             copy(given[VALUES:], entry[2:])
             s.waiting[node] += 1
-            report.waiting_until = max(report.waiting_until, entry[0])
+            report.firings.waiting_until = max(report.firings.waiting_until, entry[0])
 
 
 @kernel
@@ -47,7 +47,7 @@ def _write(s: Switches, job: Job, table: Span) -> None:
     slot = 0
     for node in range(s.nodes):
         for place in range(s.waiting[node]):
-            if slot == job.slots:
+            if slot == job.events.slots:
                 table[EVENT] = UNKNOWN
                 return
             entry = queue_of(s, node)[place * s.width :]
@@ -65,14 +65,14 @@ def _write(s: Switches, job: Job, table: Span) -> None:
 @kernel
 def note(s: Switches, job: Job, member: int) -> None:
     """Write the queues as they are now for the outputs to come. A later change writes over them."""
-    if not job.slots:
+    if not job.events.slots:
         return
     report = job.reports[member]
-    size = job.slots * (s.width + 1)
+    size = job.events.slots * (s.width + 1)
     tables = _tables_of(job, member)[size:]
     stopped = has_stopped(job, member)
     for output in range(report.written, len(tables) // size):
-        if job.times[output] > report.waiting_until and not stopped:
+        if job.times[output] > report.firings.waiting_until and not stopped:
             return
         table = tables[output * size : (output + 1) * size]
         _write(s, job, table)

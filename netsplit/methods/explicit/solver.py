@@ -1,13 +1,13 @@
 """Taylor's series for a system: whether it applies, how many terms it needs, and its workspace."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...equations.rates.equations import Equations
-from ...execution.driver import Threads
 from ...execution.job import Job
+from ...execution.threads import Threads
 from ...jit.lanes import WIDTH, zeros
 from ...model.arrays import columns_of
 from ...model.expressions import TIME
@@ -58,7 +58,7 @@ def least_terms(system: System, job: Job) -> float:
     registers = np.ones(program.first_result - program.one)
     registers[program.first_constant - program.one :] = job.constants.min(axis=(0, 1))
     fastest = np.bincount(species, factors * registers[sources - program.one]).max(initial=0)
-    order = order_for(job.rtol)
+    order = order_for(job.tolerances.rtol)
     return fastest * np.ptp(job.times) * order / reach_of(order)
 
 
@@ -80,11 +80,8 @@ class TaylorSolver(RateSolver):
         assert isinstance(problem, taylor.Polynomials)
         return problem.coefficients.constant_registers()
 
-    def cache_key(self, job: Job) -> Hashable:
-        return super().cache_key(job), job.rtol, self.budget
-
     def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> taylor.Series:
-        order = order_for(job.rtol)
+        order = order_for(job.tolerances.rtol)
         products = count_products(self.system.equations)
         return taylor.Series(
             order=order,

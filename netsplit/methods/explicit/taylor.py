@@ -16,7 +16,8 @@ from ...equations.rates.network import Coefficients
 from ...equations.rates.problem import audit_traces, enter, rebase, settle
 from ...equations.rates.sparse import Matrix, dot
 from ...equations.rates.traces import FADED, LEAST, SEEN, TRACE, Audit, Traces
-from ...execution.job import TOO_STIFF, Job, end_of
+from ...execution.job import Job, end_of
+from ...execution.reports import TOO_STIFF
 from ...jit.kernels import Real, Span, inline, kernel
 from ...jit.lanes import (
     WIDTH,

@@ -8,7 +8,8 @@ import math
 from typing import NamedTuple
 
 from ...equations.rates.problem import Problem, conserve, linearize, settle, slope
-from ...execution.job import RESTARTING, Job, end_of
+from ...execution.job import Job, end_of
+from ...execution.reports import RESTARTING
 from ...jit.kernels import Span, inline, kernel
 from ...jit.lanes import fill, larger, spread, vectors
 from ...jit.records import Struct

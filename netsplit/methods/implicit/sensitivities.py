@@ -1,7 +1,7 @@
 """A system together with its derivatives along some directions: the tables of `tangents`."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,12 +21,13 @@ about as long as would change the result by its own size."""
 class Varied(Rates):
     base: Rates
     names: frozenset[str]  # that move
-    seeds: np.ndarray  # members x registers x directions: their derivatives at the start
+    registers: int
+    directions: int
 
     @property
     def blocks(self) -> int:
         """Of eight directions."""
-        return -(-self.seeds.shape[2] // WIDTH)
+        return -(-self.directions // WIDTH)
 
     @property
     def first(self) -> int:
@@ -38,9 +39,6 @@ class Varied(Rates):
 
     def unknowns(self) -> int:
         return self.first + self.blocks * self.system.size * WIDTH
-
-    def cache_key(self) -> Hashable:
-        return self.base.cache_key(), self.names, self.seeds.shape[1:]
 
     def problems(self, job: Job, count: int, wide: bool) -> Sequence[Tangents]:
         return [self._problem(job) for _ in range(count)]
@@ -59,15 +57,18 @@ class Varied(Rates):
             slack=SLACK,
             slopes=terms._replace(values=np.zeros(len(terms.values))),
             sources=terms.values,
-            seeds=zeros(self.blocks * self.seeds.shape[1], True),
+            seeds=zeros(self.blocks * self.registers, True),
             rates=zeros(len(terms.starts) - 1, True),
         )
 
-    def extended(self, job: Job) -> Job:
-        """The job that also keeps the derivatives of its outputs."""
-        members, registers, count = self.seeds.shape
+    def extended(self, job: Job, seeds: np.ndarray) -> Job:
+        """The job that also keeps the derivatives of its outputs.
+
+        `seeds` has those of the start, as members x registers x directions.
+        """
+        members, registers, count = seeds.shape
         padded = np.zeros((members, registers, self.blocks * WIDTH))
-        padded[..., :count] = self.seeds
+        padded[..., :count] = seeds
         seeds = padded.reshape(members, registers, -1, WIDTH).swapaxes(1, 2).reshape(members, -1)
         block, lane = np.divmod(np.arange(count)[:, None], WIDTH)
         keep = ints(np.append(job.keep, self.first + (block * job.size + job.keep) * WIDTH + lane))
@@ -76,7 +77,7 @@ class Varied(Rates):
 
     def separated(self, whole: Job) -> tuple[Job, np.ndarray]:
         """From such a job, the plain one and the derivatives, as time x members x directions x entries."""
-        count = self.seeds.shape[2]
+        count = self.directions
         kept = len(whole.keep) // (count + 1)
         culprits = whole.reports["culprit"]
         of_derivatives = (culprits - self.first) // WIDTH % whole.size

@@ -1,7 +1,7 @@
 """The whole network as one node: its rates and Jacobian, and the two implicit steppers on them."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, cast
 
 import numpy as np
@@ -11,8 +11,8 @@ from ...equations.rates.network import Network
 from ...equations.rates.problem import Problem, WellMixed
 from ...equations.rates.sparse import Matrix
 from ...equations.rates.tables import Tables
-from ...execution.driver import Threads, Workload
 from ...execution.job import Job
+from ...execution.threads import Threads, Workload
 from ...jit.lanes import zeros
 from ...model.frozen import cached, cached_last
 from ...systems.system import Attributes, System
@@ -61,9 +61,6 @@ class Rates:
     def workload(self, tasks: Workload) -> Workload:
         return tasks
 
-    def cache_key(self) -> Hashable:
-        return self.positive, self.careful, self.system.program
-
 
 @cached
 def whole_network(system: System) -> Subnetwork:
@@ -103,9 +100,6 @@ class RateSolver(LoopSolver):
         positive = self.system.equations.keeps_signs(self.rates.positive)
         return new_workspace(self.rates.unknowns(), self)._replace(positive=positive)
 
-    def cache_key(self, job: Job) -> Hashable:
-        return type(self).__name__, self.rates.cache_key()
-
 
 @dataclasses.dataclass(frozen=True)
 class BdfSolver(RateSolver):
@@ -118,9 +112,6 @@ class BdfSolver(RateSolver):
 
     def attributes(self) -> Attributes:
         return {"method": self.method, "solver": "bdf-lu" if self.rates.exact() else "bdf-gmres"}
-
-    def cache_key(self, job: Job) -> Hashable:
-        return super().cache_key(job), self.hands_over
 
     def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> bdf.Bdf:
         history = bdf.History.new()

@@ -9,7 +9,7 @@ import numpy as np
 from ...model import writing
 from ...model.arrays import first_true
 from ...model.errors import ModelError, one_of
-from ...model.frozen import Frozen, cached, cached_last
+from ...model.frozen import Frozen, cached
 from ...model.kinetics import kinetics_of
 from ...model.model import Model
 from .mapping import Groups, adjacency, alike, conflicts_of, joined, labels_of, model_of, nodes_of
@@ -179,7 +179,6 @@ def partition_for(model: Model, given: Partition | None, as_run: Model) -> Parti
     return given if as_run is model else _moved(given, as_run)
 
 
-@cached_last
 def _moved(given: Partition, model: Model) -> Partition:
     found = object.__new__(Partition)
     vars(found).update(given.__getstate__(), model=model)

@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-from ...execution.job import Job, Report, load_rows, store_rows
+from ...execution.job import Job, load_rows, store_rows
+from ...execution.reports import BAD_CELL, Report
 from ...jit.kernels import Entry, Span, inline, kernel
 from ...jit.lanes import larger, some, spread, vectors, width
 from ...jit.records import Table
-from ...jit.team import NOTICE, Team, finish_task, next_task, wait, wait_for_tasks
+from ...jit.team import Team, finish_task, next_task, wait, wait_for_tasks
 from .flows import Substep
 from .problem import Splittable, begin, enter, fastest_loss, sweep
 
@@ -17,11 +18,9 @@ class Cells(NamedTuple):
 
     strang: bool
     weights: Span  # the share of dt of each sweep
-    entries: Span  # of the state, for each column of a row
     least: Span  # like the state: 0 for an amount, and otherwise -inf
     per_task: int  # cells
     state: Span
-    report: Table[Report]  # one, for the reactions that compete
 
 
 @kernel
@@ -38,51 +37,49 @@ def _clip(w: Cells) -> bool:
 
 
 @inline
-def _advance(problem: Splittable, w: Cells, team: Team, t: float, dt: float, look: bool) -> None:
+def _advance(job: Job, problem: Splittable, w: Cells, team: Team, looks: Table[Report]) -> None:
+    """`looks` has one report if reactions that compete are looked for, and otherwise none."""
+    t = job.times[0]
+    dt = job.stepping.dt
     longest = 0.0
     end = t + dt
     for i in range(len(w.weights)):
         longest = max(longest, w.weights[i] * dt)
-    if look:
-        fastest_loss(problem, team, t, longest, w.state, w.report[0])
+    if len(looks):
+        fastest_loss(problem, team, t, longest, w.state, looks[0])
     wait(team)
     for i in range(len(w.weights)):
         sweep(problem, team, Substep(t, w.weights[i] * dt, end), w.state, w.strang)
         t += w.weights[i] * dt
-    if look:  # again, for what the step has made
-        fastest_loss(problem, team, end, longest, w.state, w.report[0])
+    if len(looks):  # again, for what the step has made
+        fastest_loss(problem, team, end, longest, w.state, looks[0])
 
 
 @Entry
-def step_cells(
-    job: Job,
-    problem: Splittable,
-    w: Cells,
-    x: Span,
-    out: Span,
-    t: float,
-    dt: float,
-    look: bool,
-    team: Team,
-) -> None:
-    """From x into out. It gives NOTICE if an amount was negative, or a number is not finite."""
+def step_cells(job: Job, problem: Splittable, w: Cells, team: Team) -> None:
+    """The rows of the job's states and of its outputs both have the entries that it keeps.
+
+    A report for each cell would cost more than its step. So the first has the status of all, and if
+    there are more, each task looks for reactions that compete, and has one for that.
+    """
     task = next_task(team, -1)
     tasks = math.ceil(job.members / w.per_task)
     while task < tasks:
         stop = min((task + 1) * w.per_task, job.members)
+        looks = job.reports[min(task + 1, len(job.reports)) : task + 2]
         for first in range(task * w.per_task, stop, width(w.state)):
             enter(problem, job, first)
             doubtful = False
             if team.rank == 0:
-                load_rows(x, first, w.entries, w.state)
+                load_rows(job.states, first, job.keep, w.state)
                 doubtful = _clip(w)
                 begin(problem, w.state)
-            _advance(problem, w, team, t, dt, look)
+            _advance(job, problem, w, team, looks)
             if team.rank == 0:
-                store_rows(w.state, w.entries, out, first)
+                store_rows(w.state, job.keep, job.out, first)
                 doubtful |= _clip(w)
             if doubtful:
-                team.signals[NOTICE] = 1
+                job.reports[0].status = BAD_CELL
         finish_task(team)
         task = next_task(team, task)
     wait_for_tasks(team, tasks)

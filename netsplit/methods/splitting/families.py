@@ -10,30 +10,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...execution import threads
+from ...execution.threads import Workload
 from ...jit import loops
 from ...jit.loops import Flow, Turn
 from ...jit.records import Table
 from ...model import cells
 from ...model.arguments import as_floats
+from ...model.cells import Advance, Parameters
 from ...model.definition import Texts
 from ...model.errors import ModelError, SolverError
 from ...systems.processes import Process, name_of
-from ...systems.system import Advance, Parameters
 from ..partitions.conflicts import color_rows
 
 PER_THREAD = 5000
 """Processes times cells. Those of a cheap flow take about as long as a thread takes to wake.
-Threads that share one cell pass it between their caches, so by default each subset needs as many."""
+Threads that share one cell pass it between their caches, so each subset needs as many."""
 
 
 class Family:
     """The processes of a `Process`, sorted by color."""
 
-    def __init__(self, process: Process, limit: int | None) -> None:
+    def __init__(self, process: Process, wanted: int | None) -> None:
         colors = color_rows(process.touches)
         self.flow = process.flow
         self.name = name_of(process.flow)
-        self.limit = limit
+        self.threads = wanted
         self.order = np.argsort(colors, kind="stable")
         self.starts = np.append(0, np.cumsum(np.bincount(colors))).tolist()
         self.touches = process.touches[self.order]
@@ -71,10 +72,14 @@ class Family:
         self.tried = compiled
         count = math.prod(x.shape[:-1])
         busy = count * int(turns["stop"].max() - turns["first"].min()) / PER_THREAD
-        shared = busy if self.limit else len(self.order) / len(self.starts) / PER_THREAD
-        number, together = threads.threads_for(count, busy, shared, self.limit)
+        per_subset = len(self.order) / len(self.starts)
+        shared = per_subset / PER_THREAD if per_subset >= loops.SHARED else 0.0
+        teams = threads.new_teams(
+            threads.choose_threads(Workload(count, shared, busy), self.threads)
+        )
         family = loops.FamilyTables(self.touches, self.table, self.arguments, turns)
-        threads.run([functools.partial(loop, family, x, x.shape[-1], dt)] * number, together)
+        tasks = [functools.partial(loop, family, x, x.shape[-1], dt, team) for team in teams]
+        threads.run(tasks, teams[0].signals)
 
     def _call(
         self, values: Sequence[np.ndarray | float], h: float, rows: slice | int
@@ -124,8 +129,8 @@ class _Subset(NamedTuple):
 class Families:
     reversible = True
 
-    def __init__(self, processes: Sequence[Process], limit: int | None) -> None:
-        self.families = [Family(process, limit) for process in processes]
+    def __init__(self, processes: Sequence[Process], wanted: int | None) -> None:
+        self.families = [Family(process, wanted) for process in processes]
         self.ranges = [
             _Subset(f, *ends) for f in self.families for ends in itertools.pairwise(f.starts)
         ]

@@ -12,7 +12,8 @@ from ...equations.rates import laws, network
 from ...equations.rates.network import Coefficients, Monomials, Network
 from ...equations.rates.problem import WellMixed
 from ...equations.rates.traces import FOLLOW, deepest
-from ...execution.job import Job, Report, marks_of, row
+from ...execution.job import Job, marks_of, row
+from ...execution.reports import Report
 from ...jit.kernels import Real, Span, generic, inline, kernel
 from ...jit.lanes import WIDTH, copy, floats, lane, like, prefetch, spread, vectors, where, width
 from ...jit.records import Struct, Table
@@ -220,8 +221,8 @@ def set_tolerances(groups: Groups | None, job: Job, member: int) -> None:
 
 @set_tolerances.register(Groups)
 def _set_tolerances(groups: Groups, job: Job, member: int) -> None:
-    atol = row(job.atol, job.size, member)
-    fine = row(job.fine, job.size, member)
+    atol = row(job.tolerances.atol, job.size, member)
+    fine = row(job.tolerances.fine, job.size, member)
     own = groups.states.traces
     marks = marks_of(job, member, 1)
     for i in range(len(own.atol)):
@@ -286,7 +287,7 @@ def find_competition(
                     node = 0.0
             if fastest < total < math.inf and (losses.contested[i] or h > 0.0):
                 fastest = total
-                report.fastest = i
+                report.competition.fastest = i
             if len(leaving) and total * h > _OUTRUNS:
                 node = floats(leaving)[i * wide + copy_]
                 if min(node, first) > second:
@@ -296,10 +297,10 @@ def find_competition(
             if (
                 total * h > 1.0
                 and second > min(0.01 * total, 0.1 / h)
-                and total > report.competition_rate
+                and total > report.competition.rate
             ):
-                report.competition_rate = total
-                report.competition_species = i
-                report.competition_first = winner
-                report.competition_second = loser
+                report.competition.rate = total
+                report.competition.species = i
+                report.competition.first = winner
+                report.competition.second = loser
     return fastest

@@ -6,7 +6,8 @@ A gas and a graph each register their own answers.
 from typing import NamedTuple, Protocol
 
 from ...equations.rates.network import enter_constants
-from ...execution.job import Job, Report
+from ...execution.job import Job
+from ...execution.reports import Report
 from ...jit.kernels import Span, generic
 from ...jit.team import Team
 from .flows import BOTH, FORWARD, Flows, Substep, advance, find_competition, set_tolerances

@@ -7,12 +7,12 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ...equations.rates.equations import Subnetwork
-from ...execution.driver import Threads, Workload
-from ...execution.job import Competition, Job, worst_competition
+from ...execution.job import Job
+from ...execution.reports import worst_competition
+from ...execution.threads import Threads, Workload
 from ...jit.lanes import zeros
 from ...model.arrays import ints
 from ...model.errors import ModelError, warn
-from ...model.frozen import cached_last
 from ...systems.system import Attributes, System
 from ..implicit.solver import RosenbrockInLanes, new_rosenbrock
 from ..partitions.subsets import Partition, partition, partition_for
@@ -26,6 +26,8 @@ from .stepping import Scheme, Split, Sweeper, SweepMemory
 
 _IN_GROUPS = Accuracy(1.0, 100.0)
 """Of the implicit steps within a sweep. They start again in every one, so there are many."""
+_PER_THREAD = 5000
+"""Reactions of a subset. With fewer, a thread loses more in the caches and at the barrier than it gains."""
 _MANY_SPECIES = 1000
 """Among more, the fastest loss is looked for in every fourth step only."""
 
@@ -78,7 +80,7 @@ class Splitting(LoopSolver):
         """The nodes with no exact flow, for one thread."""
         if not len(self.blocks().implicit):
             return None
-        grouped = _grouped(self.system, self.partition)
+        grouped = Subnetwork(self.system.equations, self.blocks().implicit, np.inf, closed=False)
         return self.implicit_nodes(job, grouped, ints(self.partition._colors[grouped.slots]))
 
     def implicit_nodes(self, job: Job, grouped: Subnetwork, colors: np.ndarray) -> Groups:
@@ -96,7 +98,7 @@ class Splitting(LoopSolver):
             factors=self.system.kinetics.factors[grouped.slots],
             subset=colors,
             present=np.bincount(colors, minlength=len(self.partition)) > 0,
-            rtol=step_rtol(job.rtol, ON_RAMPS if sliding else _IN_GROUPS),
+            rtol=step_rtol(job.tolerances.rtol, ON_RAMPS if sliding else _IN_GROUPS),
             abrupt=sliding & ~self.system.conditions_read(),
             signed=self.takes_negatives() or bool(self.system.program.law_holds),
         )
@@ -141,13 +143,13 @@ class Splitting(LoopSolver):
         ):
             return Workload(job.members)
         per_subset = len(self.system.kinetics.factors) / max(len(self.partition), 1)
-        return Workload(job.members, per_subset / 5000)
+        return Workload(job.members, per_subset / _PER_THREAD)
 
     def workspace(self, job: Job) -> Workspace:
         """A plain fixed step is never taken back, so a huge state need not be copied for it."""
         w = super().workspace(job)
         final = self.scheme.dt and self.scheme.levels == 1 and not self.system.program.switched
-        return w._replace(new=w.y, in_place=True) if final and job.watch < 0 else w
+        return w._replace(new=w.y, in_place=True) if final and job.stepping.watch < 0 else w
 
     def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> Sweeper:
         system = self.system
@@ -189,26 +191,22 @@ class Splitting(LoopSolver):
         return solver.with_groups(names) if names else solver
 
     def review(self, job: Job) -> None:
-        if self.subset is None and (competition := worst_competition(job.reports)).rate:
+        if self.subset is None and (competition := worst_competition(job.reports))["rate"]:
             self.warn_of_competition(competition, self.scheme.dt, "name no method and no partition")
 
-    def warn_of_competition(self, competition: Competition, dt: float, unsplit: str) -> None:
-        """`unsplit` says how the caller's user can do without splitting."""
+    def warn_of_competition(self, competition: np.void, dt: float, unsplit: str) -> None:
+        """Of a report's `Competition`. `unsplit` says how the caller's user can do without splitting."""
         texts = self.system.model.reactions
-        name = self.system.definition.species[competition.species]
-        both = f"reaction {competition.first} ({texts[competition.first]}) and diffusion"
-        if competition.second != DIFFUSION:
-            both = "reactions " + " and ".join(
-                f"{j} ({texts[j]})" for j in (competition.first, competition.second)
-            )
-        can_group = self.can_group and competition.second != DIFFUSION
+        name = self.system.definition.species[competition["species"]]
+        first = int(competition["first"])
+        second = int(competition["second"])
+        if second == DIFFUSION:
+            both = f"reaction {first} ({texts[first]}) and diffusion"
+        else:
+            both = f"reactions {first} ({texts[first]}) and {second} ({texts[second]})"
+        can_group = self.can_group and second != DIFFUSION
         grouping = " put them in one of the partition's groups," if can_group else ""
         warn(
-            f"{both} compete for {name!r} faster than dt = {dt:g} can follow, "
-            f"so the first in order takes too much. Use dt < {0.1 / competition.rate:.1e},{grouping} or {unsplit}"
+            f"{both} compete for {name!r} faster than dt = {dt:g} can follow, so the first in "
+            f"order takes too much. Use dt < {0.1 / competition['rate']:.1e},{grouping} or {unsplit}"
         )
-
-
-@cached_last
-def _grouped(system: System, found: Partition) -> Subnetwork:
-    return Subnetwork(system.equations, blocks_of(found).implicit, np.inf, closed=False)

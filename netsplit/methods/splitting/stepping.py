@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ...equations.rates import problem as rates
 from ...equations.rates.traces import Audit, Traces, mark_faded
-from ...execution.job import TOO_STIFF, UNBOUNDED, Job, Report, end_of, row
+from ...execution.job import Job, end_of, row
+from ...execution.reports import TOO_STIFF, UNBOUNDED, Report, fail
 from ...jit.kernels import Span, inline, kernel
 from ...jit.lanes import fill, larger, largest_lane, magnitude, some, spread, vectors, where
 from ...jit.records import Struct
@@ -134,11 +135,11 @@ def _attempt(
 @check_state.register(Sweeper)
 def _check_state(sweeper: Sweeper, job: Job, w: Workspace) -> None:
     report = job.reports[w.clock.member]
-    atol = row(job.atol, job.size, w.clock.member)
+    atol = row(job.tolerances.atol, job.size, w.clock.member)
     if len(sweeper.unsigned):
         for i in range(job.size):
             if w.new[i] < -atol[i] and sweeper.unsigned[i % len(sweeper.unsigned)]:
-                return _fail(report, UNBOUNDED, i, -math.inf)
+                return fail(report, UNBOUNDED, i, -math.inf)
     return None
 
 
@@ -148,13 +149,6 @@ def _blame(sweeper: Sweeper, job: Job, problem: Split, team: Team, w: Workspace)
     assign(team, w.new, w.spare)
     fill(w.weight, 1.0)
     wait(team)
-
-
-@inline
-def _fail(report: Report, status: int, culprit: int, detail: float) -> None:
-    report.status = status
-    report.culprit = culprit
-    report.detail = detail
 
 
 @kernel
@@ -204,7 +198,7 @@ def _fixed(
     if team.rank == 0:
         fill(w.weight, 1.0)
         culprit = worst_entry(w.new, w.weight, 0)
-        _fail(report, UNBOUNDED, culprit, w.new[culprit])
+        fail(report, UNBOUNDED, culprit, w.new[culprit])
     return math.inf
 
 
@@ -272,7 +266,7 @@ def _survey(sweeper: Sweeper, job: Job, step: Step, report: Report) -> None:
     enough = min(0.3 * done, _SURVEY * left / sweeper.most_steps)
     stiff = memory.loss * left > 1e3 and memory.loss * step.h > 1e-5
     if stiff and done - memory.surveyed < enough:
-        _fail(report, TOO_STIFF, report.fastest, memory.loss)
+        fail(report, TOO_STIFF, report.competition.fastest, memory.loss)
     memory.surveyed = done
 
 

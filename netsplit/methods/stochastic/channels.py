@@ -186,7 +186,7 @@ class Channels:
             extent=rejection.Extent.new(),
         )
 
-    def _is_simple(self, job: Job) -> bool:
+    def is_simple(self, job: Job) -> bool:
         """Whether nothing happens but reactions that the counts alone decide, and floats can hold those."""
         if not (self.direct and self.quiet) or self.system.program.switched:
             return False
@@ -198,27 +198,27 @@ class Channels:
         """For a run of exact events only."""
         exact = self.exact()
         tiny = self.count <= WIDTH and not len(self.varied)
-        if isinstance(exact, direct.Direct) and tiny and self._is_simple(job):
+        if isinstance(exact, direct.Direct) and tiny and self.is_simple(job):
             waits = np.append(np.zeros(direct_speculative.BATCH), np.inf)
             return direct_speculative.Speculative(exact, waits, zeros(direct_speculative.BATCH + 3))
         return exact
 
     def lanes_for(self, job: Job, threads: int) -> int:
         """How many runs of exact events `direct_batched` should take at a time, or 0 if it is not the way."""
-        if not self._is_simple(job):
+        if not self.is_simple(job):
             return 0
         if len(self.varied):
             return WIDTH if job.members >= 2 * threads else 1
         return WIDTH if job.members >= 4 * threads else 0
 
-    def side_by_side(self, runs: random.Streams, lanes: int) -> direct_batched.Batched:
+    def side_by_side(self, lanes: int) -> direct_batched.Batched:
         program = self.system.program
         batch = direct_batched.BATCH
         lengths = program.length, self.count, self.count, 2, batch, batch
         own = direct_batched.Lane.table(lanes), _private(4 * lanes, np.uint64)
         workspace = *own, *(zeros(length, lanes > 1) for length in lengths)
         plain = not len(self.varied) and not len(program.code)
-        return direct_batched.Batched._make([runs, program.code, plain, *self._terms, *workspace])
+        return direct_batched.Batched._make([program.code, plain, *self._terms, *workspace])
 
     @functools.cached_property
     def _terms(self) -> tuple[Table[direct_batched.Term], np.ndarray, Table[direct_batched.Shift]]:

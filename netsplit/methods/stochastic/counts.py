@@ -68,9 +68,9 @@ def _advice(unit: Unit) -> str:
     )
 
 
-def first_draws(system: System, batch: Batch, continued: bool) -> tuple[int, ...]:
+def first_draws(system: System, batch: Batch) -> tuple[int, ...]:
     """What becomes of each drawn species at the start. One that has no value is drawn at once."""
     definition = system.definition
     kinds = dict.fromkeys(definition.values, HELD)
-    kinds |= dict.fromkeys(batch.grid.values, IF_DUE if continued else HELD)
+    kinds |= dict.fromkeys(batch.grid.values, IF_DUE if batch.from_state else HELD)
     return tuple(kinds.get(name, AT_ONCE) for name in definition.draws)

@@ -7,7 +7,8 @@ quicker than `rejection`.
 from typing import NamedTuple
 
 from ...equations.switches.state import is_watched
-from ...execution.job import OVERFLOW, Job, Report
+from ...execution.job import Job
+from ...execution.reports import OVERFLOW, Report
 from ...jit.kernels import Real, Span, inline, kernel
 from ...jit.lanes import WIDTH, bits, count, lane, magnitude, running_sum, spread, vectors
 from . import events, random, windows

@@ -47,7 +47,6 @@ class Lane(Struct, ints=np.int64):
 
 
 class Batched(NamedTuple):
-    runs: random.Streams
     code: Table[laws.Instruction]
     plain: bool  # whether each propensity is just its term
     terms: Table[Term]  # in the order in which `direct` picks them
@@ -100,7 +99,7 @@ def _take_next(job: Job, e: Events, w: Batched, team: Team, place: int, rounds: 
             j = w.terms[i].reaction
             k = e.factors[j] * registers[e.rows[j].source * wide + place]
             floats(w.k)[i * wide + place] = k
-        random.begin(_stream(e, w, place), w.runs, job.first + member)
+        random.begin(_stream(e, w, place), job.streams, member)
         if rounds % BATCH:
             _draw(e, w, place, rounds % BATCH)
 

@@ -14,7 +14,6 @@ from .windows import Exact
 class Ensemble(NamedTuple):
     exact: Exact
     leaps: leap.Leaps | None
-    runs: random.Streams
 
 
 @generic
@@ -87,7 +86,7 @@ def run(job: Job, e: Events, w: Ensemble, team: Team) -> None:
     member = next_task(team, -1)
     while member < job.members and not stopped(team):
         report = job.reports[member]
-        random.begin(e.stream, w.runs, job.first + member)
+        random.begin(e.stream, job.streams, member)
         prepare(e.switches, job, e, member)
         events.begin(job, e, member)
         resume(e.switches, job, e, member)

@@ -12,7 +12,9 @@ import numpy as np
 from ...equations.rates import laws
 from ...equations.rates.sparse import Lists, Matrix
 from ...equations.switches.state import Switches
-from ...execution.job import BAD_DRAW, BAD_RATE, ENDLESS, Job, Report, end_of, row
+from ...execution import reports
+from ...execution.job import Job, end_of, row
+from ...execution.reports import BAD_DRAW, BAD_RATE, ENDLESS, Report
 from ...jit.kernels import Span, generic, inline, kernel
 from ...jit.lanes import copy, floor, magnitude
 from ...jit.records import Struct, Table
@@ -217,10 +219,8 @@ def is_over(job: Job, report: Report) -> bool:
 
 @inline
 def fail(report: Report, status: int, entry: int, t: float, detail: float) -> None:
-    report.status = status
-    report.culprit = entry
+    reports.fail(report, status, entry, detail)
     report.time = t
-    report.detail = detail
 
 
 @kernel
@@ -302,7 +302,7 @@ def begin(job: Job, e: Events, member: int) -> None:
     size = e.width - 1
     start = job.times[0]
     state = row(job.states, job.size, member)
-    mobility = row(job.mobility, job.size, member)
+    mobility = row(job.diffusion.mobility, job.size, member)
     copy(row(job.constants, len(e.constants), member), e.constants)
     e.low[size] = e.high[size] = 1.0
     copy(e.constants[: e.per_node], e.high[size + laws.CONSTANTS :])
@@ -316,7 +316,7 @@ def begin(job: Job, e: Events, member: int) -> None:
             if e.rows[j].hop >= 0:
                 last = e.outflow.starts[node + 1]
                 k *= e.outflow.values[last - 1] if last > e.outflow.starts[node] else 0.0
-                k *= row(job.diffusion, size, member)[e.rows[j].hop]
+                k *= row(job.diffusion.rates, size, member)[e.rows[j].hop]
                 k *= mobility[node * size + e.rows[j].hop] if len(mobility) > 0 else 1.0
             channel = node * e.reactions + j
             e.k[channel].low = e.k[channel].high = k

@@ -8,7 +8,8 @@ import math
 from typing import NamedTuple
 
 from ...equations.switches.state import Switches
-from ...execution.job import OVERFLOW, Job, Report, end_of
+from ...execution.job import Job, end_of
+from ...execution.reports import OVERFLOW, Report
 from ...jit.elementary import growth
 from ...jit.kernels import Span, generic, inline, kernel
 from ...jit.lanes import fill, is_nan
@@ -281,10 +282,10 @@ def _survey(e: Events, w: Leaps, t: float, span: float, report: Report) -> tuple
                 if rate * (2.0 + exposed) > fastest:
                     fastest = max(fastest, rate * max(2.0, math.sqrt(math.sqrt(exposed) / 1.2)))
             elif w.contested[i] and x[i] + gains[i] > 0.0:
-                if losses[i] * w.tau > 1.0 and losses[i] > report.competition_rate:
-                    report.competition_rate = losses[i]
-                    report.competition_first = worst[i]
-                    report.competition_species = i
+                if losses[i] * w.tau > 1.0 and losses[i] > report.competition.rate:
+                    report.competition.rate = losses[i]
+                    report.competition.first = worst[i]
+                    report.competition.species = i
         if e.armed:
             longest = min(safe, span, w.tau if w.tau > 0.0 else 1.0 / fastest)
             shortened = safe_leap(e.switches, e, w, node, longest)

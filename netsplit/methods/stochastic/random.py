@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy import uint64
 
+from ...execution.job import Streams
 from ...jit.elementary import exp, growth, log
 from ...jit.kernels import Span, inline, kernel
 from ...jit.lanes import WIDTH, count, floor, lane, larger, running_product, running_sum, spread
@@ -50,17 +51,10 @@ def reseed(stream: Stream, seed: int, point: int, run: int) -> None:
         stream.state[i] = _mix(key + golden * uint64(i + 1))
 
 
-class Streams(NamedTuple):
-    """Each point of a scan has so many members in a job, which are its runs from the `first` on."""
-
-    seed: int
-    each: int
-    first: int
-
-
 @inline
-def begin(stream: Stream, runs: Streams, member: int) -> None:
-    reseed(stream, runs.seed, member // runs.each, runs.first + member % runs.each)
+def begin(stream: Stream, streams: Streams, member: int) -> None:
+    number = streams.first_member + member
+    reseed(stream, streams.seed, number // streams.each, streams.first_run + number % streams.each)
 
 
 @inline

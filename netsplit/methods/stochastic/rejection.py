@@ -12,7 +12,8 @@ would cost, so a hub that flickers between 0 and 1 does not update thousands of 
 import math
 from typing import NamedTuple
 
-from ...execution.job import OVERFLOW, Job, Report
+from ...execution.job import Job
+from ...execution.reports import OVERFLOW, Report
 from ...jit.kernels import Span, inline, kernel
 from ...jit.lanes import WIDTH, count, exponent, fill, load, magnitude, power_of_two
 from ...jit.records import Struct, Table

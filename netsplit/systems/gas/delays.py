@@ -23,8 +23,10 @@ def ignitions(
     mechanism: Mechanism, isobaric: bool, job: Job, temperature: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The delays, or NaN; and whether a steeper rise may be still to come. `temperature` is time x cells."""
-    peak, slope, older = (job.reports[name] for name in ("peak", "last_slope", "older_slope"))
-    delay = job.reports["peak_time"] - job.times[0]
+    peak, slope, older = (
+        job.reports["rise"][name] for name in ("peak", "last_slope", "older_slope")
+    )
+    delay = job.reports["rise"]["peak_time"] - job.times[0]
     start = temperature[0]
     warming = np.fmax.reduce(temperature) - start
     passed = slope < 0.9 * peak

@@ -7,10 +7,13 @@ import numpy as np
 from ...equations.rates.laws import CONSTANTS
 from ..batch import Batch
 from .naming import reactions_named
+from .reactors import Reactor
 from .system import GasSystem
 
 
-def directions(system: GasSystem, batch: Batch, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def directions(
+    system: GasSystem, cells: Reactor, batch: Batch, names: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
     """The seeds of `Varied`, each as long as a change that matters, and those lengths by member.
 
     A last one speeds up all reactions together, which is the same as speeding up the clock.
@@ -37,12 +40,14 @@ def directions(system: GasSystem, batch: Batch, names: list[str]) -> tuple[np.nd
         else:
             factors[:, reactions_named(mechanism, name, "wrt", starts), i] = 1
             continue
-        given = system.reactor._conditions
-        lengths[:, i] = given[name] if name in given else sum(system.reactor._shares.values())
+        given = cells._conditions
+        lengths[:, i] = given[name] if name in given else sum(cells._shares.values())
     return seeds, lengths
 
 
-def values_of(system: GasSystem, names: list[str]) -> list[np.ndarray | float]:
+def values_of(cells: Reactor, names: list[str]) -> list[np.ndarray | float]:
     """What each name is now. The factor on a reaction is 1."""
-    given: Mapping[str, np.ndarray] = system.reactor._conditions | system.reactor._shares
-    return [given.get(name, float(name not in system.definition.index)) for name in names]
+    given: Mapping[str, np.ndarray] = cells._conditions | cells._shares
+    return [
+        given.get(name, 0.0 if name in cells.model._definition.index else 1.0) for name in names
+    ]

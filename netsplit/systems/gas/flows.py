@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from ...equations.rates import network
 from ...equations.rates.network import Coefficients
-from ...execution.job import Job, Report
+from ...execution.job import Job
+from ...execution.reports import Report
 from ...jit.kernels import Real, Span, inline, kernel
 from ...jit.lanes import Mask, copy, larger, smaller, some, where
 from ...jit.records import Struct, Table

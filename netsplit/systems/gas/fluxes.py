@@ -11,15 +11,13 @@ from ...model.arrays import ints
 from ...model.frozen import cached
 from .cell_rates import differentiate_cell, find_rates
 from .mechanism import Mechanism, jacobian_of_cell, rates_of_cells
-from .reactors import reactor
 from .solvers import GasRates, mixture_of
-from .system import GasSystem
+from .system import GasSystem, gas_system
 
 
-@cached
 def any_cell(mechanism: Mechanism) -> GasSystem:
     """At constant volume, where amounts are concentrations."""
-    return GasSystem(reactor(mechanism, temperature=300, composition={mechanism.species[0]: 1}))
+    return gas_system(mechanism, "volume", False, None)
 
 
 @cached

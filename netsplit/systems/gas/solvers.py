@@ -86,7 +86,7 @@ class _Chemistry:
         A, b, E, c = np.array(terms, float).reshape(-1, len(Arrhenius._fields)).T.copy()
         self._mixture = unreacting(system.model, False)._replace(
             isobaric=system.isobaric,
-            isothermal=system.reactor.isothermal,
+            isothermal=system.isothermal,
             A=A,
             b=b,
             E=E,
@@ -125,7 +125,7 @@ def _chemistry(system: GasSystem) -> _Chemistry:
 
 def mixture_of(system: GasSystem, wide: bool = False) -> Mixture:
     """For one thread, with the reactions in their own order."""
-    return _chemistry(system).mixture(np.arange(len(system.kinetics.factors)), wide)
+    return _chemistry(system.plain).mixture(np.arange(len(system.kinetics.factors)), wide)
 
 
 def held_coefficients(size: int, slots: int, wide: bool) -> Coefficients:
@@ -150,7 +150,7 @@ class _Jacobian(NamedTuple):
 @cached
 def _jacobian(system: GasSystem, varied: bool) -> _Jacobian:
     """If it is `varied`, the constants are a factor on each reaction, and then ln p."""
-    chemistry = _chemistry(system)
+    chemistry = _chemistry(system.plain)
     change = system.kinetics.change
     count = len(chemistry.source)
     change = sparse.vstack([change, change.sum(axis=0)[None], sparse.csr_array((1, count))], "csc")
@@ -187,17 +187,17 @@ class GasRates(Rates):
     system: GasSystem
 
     def tables(self) -> Tables:
-        return _jacobian(self.system, False).tables
+        return _jacobian(self.system.plain, False).tables
 
     def varied(self, names: frozenset[str]) -> tuple[Gas, Matrix]:
-        return self.gas(True, False), _jacobian(self.system, True).terms
+        return self.gas(True, False), _jacobian(self.system.plain, True).terms
 
     def problems(self, job: Job, count: int, wide: bool) -> Sequence[Gas]:
         return [self.gas(False, wide) for _ in range(count)]
 
     def gas(self, varied: bool, wide: bool) -> Gas:
-        tables, slots, by_body, by_power, further, _ = _jacobian(self.system, varied)
-        mixture = _chemistry(self.system).mixture(tables.reactions, wide)
+        tables, slots, by_body, by_power, further, _ = _jacobian(self.system.plain, varied)
+        mixture = _chemistry(self.system.plain).mixture(tables.reactions, wide)
         k = held_coefficients(self.system.size, slots, wide)
         heating = zeros(self.system.size, wide)
         return Gas(mixture, tables.network(k, k, True), by_body, by_power, further, heating)

@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from ...equations.rates.tables import factors_of
-from ...execution.driver import Workload
 from ...execution.job import Job
+from ...execution.threads import Workload
 from ...jit.lanes import zeros
 from ...jit.records import Table
 from ...methods.partitions.mapping import model_of
@@ -15,7 +15,6 @@ from ...methods.splitting.blocks import losses_of, sort_nodes
 from ...methods.splitting.solver import Splitting
 from ...model.arrays import ints
 from ...model.errors import ModelError
-from ...model.frozen import cached
 from ...model.kinetics import kinetics_of
 from .flows import Duplicate, GasFlows
 from .mechanism import Mechanism
@@ -24,7 +23,6 @@ from .solvers import held_coefficients, mixture_of
 from .system import GasSystem
 
 
-@cached
 def _duplicates(mechanism: Mechanism) -> Table[Duplicate]:
     texts = list(zip(mechanism.reactions, mechanism._definition.law_of, strict=True))
     flags = [r.duplicate for r in mechanism._reactions for _ in range(1 + r.reversible)]
@@ -74,9 +72,6 @@ class _Layout:
         self.most_factors = int((table["changes"] - table["first"]).max(initial=0))
 
 
-_layout = cached(_Layout)
-
-
 class GasSplitting(Splitting):
     system: GasSystem
     can_group: ClassVar[bool] = False
@@ -85,7 +80,7 @@ class GasSplitting(Splitting):
         return Workload(job.members)
 
     def problem(self, job: Job, wide: bool) -> GasFlows:  # type: ignore[override]
-        layout = _layout(self.partition)
+        layout = _Layout(self.partition)
         system = self.system
         subset = self.subset
         nodes = layout.nodes._replace(factors=zeros(layout.most_factors, wide))

@@ -15,7 +15,7 @@ from ...model.arguments import Named
 from ...model.arrays import ints
 from ...model.errors import ModelError, warn
 from ...model.expressions import Expr
-from ...model.frozen import cached, cached_last
+from ...model.frozen import cached_lately
 from ...model.recorded import Setup
 from ..batch import Batch
 from ..grid import Grid
@@ -37,35 +37,26 @@ class GasSystem(System):
     model: Mechanism
     tightest = 1.0
 
-    def __init__(self, cells: Reactor, until: Expr | None = None) -> None:
-        super().__init__(cells.model, counting=False)
-        self.reactor = cells
-        self.isobaric = cells.hold == "pressure"
+    def __init__(self, model: Mechanism, hold: str, isothermal: bool, until: Expr | None) -> None:
+        super().__init__(model, counting=False)
+        self.hold = hold
+        self.isobaric = hold == "pressure"
+        self.isothermal = isothermal
         self.species = self.width
         self.N = self.species + TOTAL
         self.T = self.species + TEMPERATURE
         self.width = self.species + 2
         self.watch = self.T
-        self._cache = _shared_cache(self.model, cells.hold, cells.isothermal)
+        self.plain = self  # the one without `until`, whose tables it shares
         if until is not None:
+            self.plain = gas_system(model, hold, isothermal, None)
             self.program = _stopping(self.model, self.isobaric, until)
 
     def __reduce__(self) -> tuple[Callable[..., System], tuple[object, ...]]:
-        return GasSystem, (self.reactor, self.program.definition.until)
+        return GasSystem, (self.model, self.hold, self.isothermal, self.program.definition.until)
 
-    def start(self, time: float, initial: Named | None, parameters: Named | None) -> Batch:
-        cells = self.reactor
-        last = as_state(initial)
-        has_parameters = parameters is not None and (
-            not isinstance(parameters, Sized) or len(parameters)
-        )
-        if has_parameters or (initial is not None and last is None):
-            raise ModelError(
-                "a reactor takes no initial or parameters, but for the last state of a result; give "
-                "ns.reactor a temperature, a pressure, a composition and any multipliers"
-            )
-        if last is not None:
-            cells = cells._going_on(last)
+    def filled_with(self, cells: Reactor, time: float) -> Batch:
+        """The start. Reactors that differ only in their contents are one system."""
         conditions = cells._conditions
         shares = cells._shares
         shape = np.broadcast_shapes(*(v.shape for v in (*conditions.values(), *shares.values())))
@@ -89,8 +80,8 @@ class GasSystem(System):
         return Batch(grid, start, amounts, np.ones((1, 1, 1)), constants, True, setup)
 
     def attributes(self) -> Attributes:
-        attrs: Attributes = {"hold": self.reactor.hold}
-        if self.reactor.isothermal:
+        attrs: Attributes = {"hold": self.hold}
+        if self.isothermal:
             attrs["isothermal"] = 1
         return attrs
 
@@ -142,7 +133,23 @@ class GasSystem(System):
         }
 
 
-@cached_last
+gas_system = cached_lately(GasSystem)
+
+
+def cells_to_run(cells: Reactor, initial: Named | None, parameters: Named | None) -> Reactor:
+    """From the arguments of a verb."""
+    last = as_state(initial)
+    has_parameters = parameters is not None and (
+        not isinstance(parameters, Sized) or len(parameters)
+    )
+    if has_parameters or (initial is not None and last is None):
+        raise ModelError(
+            "a reactor takes no initial or parameters, but for the last state of a result; give "
+            "ns.reactor a temperature, a pressure, a composition and any multipliers"
+        )
+    return cells if last is None else cells._going_on(last)
+
+
 def _stopping(mechanism: Mechanism, isobaric: bool, until: Expr) -> Program:
     """The program of `until`, in which names mean what they do in a result."""
     definition = mechanism._definition
@@ -160,12 +167,6 @@ def _stopping(mechanism: Mechanism, isobaric: bool, until: Expr) -> Program:
         until=until,
     )
     return Program(gas, [], False)
-
-
-@cached
-def _shared_cache(mechanism: Mechanism, hold: str, isothermal: bool) -> dict[object, object]:
-    """The reactors of a mechanism share their tables, so that a new one costs nothing."""
-    return {}
 
 
 def beyond_the_data(mechanism: Mechanism, temperature: np.ndarray) -> str | None:

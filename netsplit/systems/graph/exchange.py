@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ...execution.job import Job, Report
+from ...execution.job import Job
+from ...execution.reports import Report
 from ...jit.elementary import growth
 from ...jit.kernels import Real, Span, generic, inline, kernel
 from ...jit.lanes import (
@@ -309,7 +310,7 @@ def _fastest_loss(
         for first in range(0, nodes.total, WIDTH):
             visit(nodes.constants, flows.coefficients, first, nodes.total)
             gather(x, first, nodes.total, block)
-            leaving = graph.leaving if h > 0.0 else graph.leaving[:0]
+            leaving = graph.leaving[: nodes.species] if h > 0.0 else graph.leaving[:0]
             fill(leaving, spread(1.0))
             if len(nodes.mobility):
                 gather(nodes.mobility, first, nodes.total, leaving)

@@ -107,8 +107,8 @@ def enter_nodes(nodes: Nodes, c: network.Coefficients, job: Job, member: int) ->
     table = row(job.constants, max(len(nodes.constants), c.constants), member)
     copy(table[: c.constants], network.constants_of(c))
     copy(table[: len(nodes.constants)], nodes.constants)  # every thread writes the same values
-    copy(row(job.diffusion, nodes.species, member), nodes.diffusion)
-    copy(row(job.mobility, len(nodes.mobility), member), nodes.mobility)
+    copy(row(job.diffusion.rates, nodes.species, member), nodes.diffusion)
+    copy(row(job.diffusion.mobility, len(nodes.mobility), member), nodes.mobility)
     network.update_k(c)
 
 

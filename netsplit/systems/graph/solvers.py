@@ -1,7 +1,7 @@
 """The tables that a graph gives the implicit solver and the splitting."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import cast
 
 import numpy as np
@@ -13,18 +13,16 @@ from ...equations.rates.invariants import Invariants
 from ...equations.rates.problem import Problem
 from ...equations.rates.tables import invariants_of
 from ...equations.rates.traces import Traces
-from ...execution.driver import Threads, Workload
 from ...execution.job import Job
+from ...execution.threads import Threads, Workload
 from ...jit.lanes import WIDTH, zeros
 from ...jit.team import SLABS
 from ...methods.implicit.solver import Rates, whole_network
-from ...methods.partitions.subsets import Partition
-from ...methods.splitting.blocks import Blocks, blocks_of
 from ...methods.splitting.problem import Splittable
 from ...methods.splitting.solver import Splitting
 from ...model.arrays import ints
 from ...model.errors import warn
-from ...model.frozen import cached, cached_last
+from ...model.frozen import cached
 from . import balance, multigrid  # noqa: F401 (they register their kernels)
 from .coarsening import Hierarchy, hierarchy, with_aggregates
 from .exchange import Boundary, GraphFlows
@@ -32,19 +30,22 @@ from .graphs import matchings_of
 from .nodes import Coarse, Graph, Nodes
 from .system import GraphSystem
 
+_PER_THREAD = 10_000
+"""Amounts and edges. With fewer, a thread loses more at the barriers than it gains."""
+
 
 def _workload(system: GraphSystem) -> Workload:
     """The threads share every member, and take those one after another. Switches need a single one."""
-    return Workload(
-        1, 0 if system.program.switched else (system.size + system.graph._inflow.nnz) / 10_000
-    )
+    if system.program.switched:
+        return Workload(1)
+    return Workload(1, (system.size + system.graph._inflow.nnz) / _PER_THREAD)
 
 
 def _nodes(system: GraphSystem, job: Job) -> Nodes:
     by_node = job.constants.shape[1] > 1 or system.program.switched
     constants = zeros(job.constants[0].size if by_node else 0)
     held = system.held().ravel().astype(float)
-    mobility = zeros(job.mobility[:1].size)
+    mobility = zeros(job.diffusion.mobility[:1].size)
     return Nodes(system.nodes, system.width, held, zeros(system.width), constants, mobility)
 
 
@@ -53,7 +54,6 @@ def _hierarchy(system: GraphSystem, coarsen: bool) -> Hierarchy:
     return hierarchy(system.graph._inflow, system.width, coarsen)
 
 
-@cached
 def _is_balanced(system: GraphSystem) -> bool:
     """Whether about as much flows into each node as out, so that a uniform state stays so."""
     return bool(np.allclose(system.graph._inflow.sum(axis=1), system.drain, rtol=0.05, atol=0))
@@ -66,7 +66,6 @@ def _coarse(tables: Hierarchy, nodes: Nodes) -> Coarse:
     return Coarse(tables.pairs, usable, constants, *states)
 
 
-@cached
 def _kept(system: GraphSystem) -> Invariants:
     """Those of the reactions, and each species that only diffuses. A held species has a source."""
     sources = sparse.eye_array(system.width, format="csc")[:, system.held().any(axis=0)]
@@ -121,8 +120,10 @@ class GraphRates(Rates):
             mobile=zeros(len(nodes.mobility)),
         )
 
+        kept = _kept(system)
+
         def own() -> Graph:
-            invariants = _kept(system).with_workspace(False)
+            invariants = kept.with_workspace(False)
             return shared(
                 network=self.network(True)._replace(held=zeros(width if len(held) else 0, True)),
                 block=zeros(width, True),
@@ -140,18 +141,11 @@ class GraphRates(Rates):
         return [own() for _ in range(count)]
 
 
-@cached_last
-def _blocks_on(system: GraphSystem, partition: Partition) -> Blocks:
-    return blocks_of(partition).with_diffusion(partition, system.diffusing())
-
-
-@cached
 def _boundary_nodes(system: GraphSystem) -> np.ndarray:
     changed = abs(system.kinetics.change).sum(axis=1) > 0
     return ints(np.flatnonzero(system.held()[:, changed].any(axis=1)))
 
 
-@cached
 def _one_group(system: GraphSystem) -> Subnetwork:
     reactions = np.arange(len(system.kinetics.factors))
     return Subnetwork(system.equations, reactions, np.inf, closed=False)
@@ -184,11 +178,14 @@ class GraphSplitting(Splitting):
         if (dt := self.scheme.dt) and self.system.width:
             finest = dt / (self.scheme.substeps << (self.scheme.levels - 1))
             longest = min(finest, np.diff(job.times).max())
-            _warn_of_one_way_edges(self.system, job.diffusion.max(axis=0), longest)
+            _warn_of_one_way_edges(self.system, job.diffusion.rates.max(axis=0), longest)
         super().review(job)
 
     def workload(self, job: Job) -> Workload:
         return _workload(self.system)
+
+    def key(self, job: Job, threads: int | None) -> Hashable:
+        return super().key(job, threads), float(job.diffusion.mobility.max(initial=1.0))
 
     def own_constants(self, problem: Splittable) -> np.ndarray:
         return cast(GraphFlows, problem).nodes.constants
@@ -214,12 +211,12 @@ class GraphSplitting(Splitting):
         system = self.system
         width = self.system.width
         nodes = _nodes(self.system, job)
-        single = _blocks_on(system, self.partition)
+        single = self.blocks().with_diffusion(self.partition, system.diffusing())
         tiled = self.blocks()
         copies = 1
         if len(single.slots) and not len(single.implicit) and not len(nodes.constants):
             tiled, copies = single.repeated(min(-(-system.nodes // WIDTH), 300 // width + 1))
-        heaviest = float(system.drain.max() * job.mobility.max(initial=1.0))
+        heaviest = float(system.drain.max() * job.diffusion.mobility.max(initial=1.0))
         numbers = _boundary_nodes(system)
         states = (
             zeros(len(numbers) * width),

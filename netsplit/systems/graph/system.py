@@ -1,5 +1,6 @@
 """A model on a graph as a system. Its state lists the species of one node after another."""
 
+import dataclasses
 from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
@@ -8,12 +9,13 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...execution.job import Job
+from ...execution.job import Diffusion, Job
 from ...model.algebra import evaluate
 from ...model.arrays import first_true, ints
 from ...model.errors import ModelError, warn
 from ...model.expressions import write
 from ...model.frozen import cached
+from ...model.model import Model
 from ..batch import Batch
 from ..grid import Grid, make_grid
 from ..system import Place, System
@@ -51,7 +53,14 @@ class GraphSystem(System):
     def __reduce__(self) -> tuple[Callable[..., System], tuple[object, ...]]:
         return GraphSystem, (self.graph, self.kinetics.counting)
 
-    def diffusion(self, batch: Batch) -> np.ndarray:
+    def with_definition(self, ramps: frozenset[int], wary: bool) -> "GraphSystem":
+        model = Model(dataclasses.replace(self.graph.model._definition, ramps=ramps, wary=wary))
+        return GraphSystem(self.graph._with_model(model), False)
+
+    def diffusion(self, batch: Batch) -> Diffusion:
+        return Diffusion(self._diffusion_rates(batch), self._mobility(batch))
+
+    def _diffusion_rates(self, batch: Batch) -> np.ndarray:
         rates = {
             name: np.array(evaluate(tree, batch.start), float, ndmin=2)
             for name, tree in self.diffusion_laws.items()
@@ -86,7 +95,7 @@ class GraphSystem(System):
         """The connected component of each node."""
         return ints(connected_components(self.graph._inflow, directed=False)[1])
 
-    def mobility(self, batch: Batch) -> np.ndarray:
+    def _mobility(self, batch: Batch) -> np.ndarray:
         """Diffusion evens out concentrations: a molecule leaves a small compartment sooner.
 
         The factor is the mean size in the connected component over the node's own.

@@ -213,7 +213,7 @@ def test_output_times_do_not_alter_an_exact_path():
 
 
 def test_a_summary_is_that_of_the_runs(monkeypatch):
-    monkeypatch.setattr("netsplit.methods.stochastic.solver.SLAB", 10_000)
+    monkeypatch.setattr("netsplit.plans.sampling.SLAB", 10_000)
     options = {"runs": 200, "seed": 0, "observe": ["X", "X^2"], "parameters": {"k": [5, 50]}}
     model = ns.parse("-> X @ k \n k = 1")
     runs, summary = ns.sample(model, 1, **options), ns.sample(model, 1, summary=True, **options)

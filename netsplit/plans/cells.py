@@ -5,23 +5,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...execution.job import Job
-from ...model import cells
-from ...model.algebra import Value
-from ...model.arguments import by_name, numbers
-from ...model.arrays import ints
-from ...model.errors import ModelError, warn
-from ...model.frozen import cached
-from ...model.model import Model
-from ...model.signs import may_be_negative
-from ...systems.batch import Batch, make_batch, starts_of
-from ...systems.gas.fluxes import any_cell
-from ...systems.gas.mechanism import Mechanism, checked_states, state_names
-from ...systems.gas.system import GasSystem, doubt_temperatures
-from ...systems.grid import Grid
-from ...systems.system import Parameters, System
-from ..observer import Observer
-from ..systems import Subject, describe
+from ..execution.job import Job
+from ..model import cells
+from ..model.algebra import Value
+from ..model.arguments import by_name, numbers
+from ..model.arrays import ints
+from ..model.cells import Parameters
+from ..model.errors import ModelError, warn
+from ..model.frozen import cached
+from ..model.model import Model
+from ..model.signs import may_be_negative
+from ..systems.batch import Batch
+from ..systems.gas.fluxes import any_cell
+from ..systems.gas.mechanism import Mechanism, checked_states, state_names
+from ..systems.gas.system import GasSystem, doubt_temperatures
+from ..systems.grid import Grid
+from ..systems.system import System
+from .observer import Observer
+from .systems import describe
 
 
 def grid_of(shape: tuple[int, ...], values: dict[str, Value]) -> Grid:
@@ -35,7 +36,7 @@ class States:
 
     def __init__(self, model: Model, signed: bool) -> None:
         """`signed` says that the method takes negative amounts, as linear flows and the implicit solver do."""
-        self.subject: Subject = model
+        self.model = model
         self.system = describe(model, False)
         self.names = self.system.definition.species
         self.entries = ints(range(self.system.size))
@@ -52,7 +53,7 @@ class States:
     def start(self, shape: tuple[int, ...], parameters: Parameters) -> Batch:
         """The model's own start, with these parameters for cells of this shape."""
         grid = grid_of(shape, self._values(shape, parameters))
-        return make_batch(self.system.kinetics, self.system.program, grid, 0.0, False)
+        return self.system.starts.batch(grid, 0.0, False)
 
     def batch(self, x: np.ndarray, time: float, parameters: Parameters) -> Batch:
         """A start from these cells. Parameters that follow from the start keep the model's own."""
@@ -68,7 +69,7 @@ class States:
                 name: rows[..., definition.index[name]] for name in read & definition.index.keys()
             }
             grid = grid_of(x.shape[:-1], values)
-            own = make_batch(self.system.kinetics, self.system.program, grid, time, False)
+            own = self.system.starts.batch(grid, time, False)
         own.amounts = rows * own.sizes
         own.positive &= bool(rows.min() >= 0)
         return own
@@ -77,7 +78,7 @@ class States:
         """For Lie and Strang."""
         kinetics = self.system.kinetics
         if not batch.positive and kinetics.elementary().any():
-            if (batch.constants[..., starts_of(kinetics, self.system.program).columns] < 0).any():
+            if (batch.constants[..., self.system.starts.columns] < 0).any():
                 raise ModelError(
                     "exact flows need rates that are not negative; use method='implicit'"
                 )
@@ -144,7 +145,7 @@ class GasStates(States):
 
     def __init__(self, mechanism: Mechanism) -> None:
         self.system = any_cell(mechanism)
-        self.subject = self.system.reactor
+        self.model = mechanism
         self.names = state_names(mechanism)
         self.entries = ints([*range(self.system.species), self.system.T])
         self.amounts = self.entries != self.system.T
