@@ -17,12 +17,14 @@ from ..model.errors import ModelError, flag, whole
 def _evenly_to(end: float) -> np.ndarray:
     if end <= 0:
         raise ModelError(f"the end time must be positive, not {end}")
-    return np.linspace(0, end, 101)
+    times = np.linspace(0, end, 101)
+    times.flags.writeable = False
+    return times
 
 
 def output_times(times: ArrayLike) -> np.ndarray:
     if is_number(times):
-        return _evenly_to(float(times)).copy()
+        return _evenly_to(float(times))
     array = numbers("times", times)
     if array.ndim == 0:
         return output_times(float(array))

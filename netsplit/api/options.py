@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ..methods.choice import CANDIDATES
 from ..methods.partitions.subsets import Partition, check_partition
 from ..model.errors import ModelError, one_of, positive, whole
 from ..plans.options import SPLITTING_METHODS, Options
 
-METHODS = (*CANDIDATES, *SPLITTING_METHODS)
+METHODS = ("auto", "explicit", "implicit", *SPLITTING_METHODS)
 MOST_LEVELS = 30
 """The last would have a billion substeps."""
 
@@ -28,19 +27,14 @@ def check_options(
         raise ModelError(f"rtol must be at least 1e-14 and below 1, not {rtol}")
     if partition is not None and method == "auto":
         method = "strang"
-    for name, given in ("partition", partition), ("refine", refine):
-        if given is not None and method not in SPLITTING_METHODS:
-            raise ModelError(f"{name} is for method='lie' and 'strang', and not for {method!r}")
+    if method not in SPLITTING_METHODS and not (partition is None and refine is None):
+        name = "refine" if partition is None else "partition"
+        raise ModelError(f"{name} is for method='lie' and 'strang', and not for {method!r}")
     if dt is None and refine is not None:
         raise ModelError("refine divides a fixed step, so it needs dt")
-    return Options(
-        method=method,
-        dt=None if dt is None else positive("dt", dt),
-        rtol=rtol,
-        atol=atol,
-        partition=check_partition(partition),
-        refine=None if refine is None else _check_refine(refine),
-    )
+    dt = None if dt is None else positive("dt", dt)
+    refine = None if refine is None else _check_refine(refine)
+    return Options(method, dt, rtol, atol, check_partition(partition), refine)
 
 
 def _check_refine(refine: object) -> tuple[int, int, float]:

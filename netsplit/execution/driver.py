@@ -67,18 +67,28 @@ class Workers:
             (kernel.compiled(*map(layout_of, (job, problem, workspace, ALONE))), problem, workspace)
             for kernel, problem, workspace in solver.workers(job, self.threads)
         ]
+        self.teams = threads.new_teams(self.threads)
 
-    def run(self, job: Job, budget: int, watch: threads.Task | None) -> np.ndarray:
-        """Returns the signals. A budget of 0 is not counted."""
-        teams = threads.new_teams(self.threads)
+    def run_alone(self, job: Job) -> bool:
+        """With one worker, in the caller's thread. Returns whether it has finished within any budget."""
+        ((kernel, problem, workspace),) = self.calls
+        (team,) = self.teams
+        team.signals.fill(0)
+        team.signals[BUDGET] = self.budget
+        kernel(job, problem, workspace, team)
+        return not team.signals[STOP]
+
+    def run_on_pool(self, job: Job, budget: int, watch: threads.Task | None) -> int:
+        """Returns what is left of the budget, which is not counted if it is 0."""
+        teams = threads.new_teams(self.threads)  # a thread that came late may still read the last
         signals = teams[0].signals
         signals[BUDGET] = budget
         tasks = [
             functools.partial(kernel, job, problem, workspace, team)
-            for (kernel, problem, workspace), team in zip(self.calls, teams, strict=False)
+            for (kernel, problem, workspace), team in zip(self.calls, teams, strict=True)
         ]
         threads.run(tasks, signals, watch)
-        return signals
+        return int(signals[BUDGET])
 
 
 class IdleWorkers(dict[Hashable, list[Workers]]):
@@ -101,13 +111,15 @@ def run(solver: WorkerSource, job: Job, resources: Resources, idle: IdleWorkers)
         workers = alike.pop()
     except IndexError:
         workers = Workers(solver, job, resources.threads)
-    if workers.bounded:
-        workers.run(job, 0, None)
+    if workers.bounded and workers.threads.number == 1:
+        workers.run_alone(job)
+    elif workers.bounded:
+        workers.run_on_pool(job, 0, None)
     elif not workers.budget or resources.progress:
-        _run_on_pool(workers, job, resources.progress)
+        _run_watched(workers, job, resources.progress)
     elif not _try_here(workers, job):
         workers = Workers(solver, job, resources.threads)  # the others stopped in mid-step
-        _run_on_pool(workers, job, resources.progress)
+        _run_watched(workers, job, resources.progress)
     if workers.bounded or job.size <= _LARGEST_KEPT:
         alike.append(workers)
     if origin:
@@ -117,14 +129,14 @@ def run(solver: WorkerSource, job: Job, resources: Resources, idle: IdleWorkers)
 def _try_here(workers: Workers, job: Job) -> bool:
     """In the caller's thread, where Ctrl-C cannot reach it. If the budget runs out, the job is reset."""
     marks = job.tolerances.marks.copy()
-    if not workers.run(job, workers.budget, None)[STOP]:
+    if workers.run_alone(job):
         return True
     job.tolerances.marks[...] = marks
     np.asarray(job.reports)[:] = Report.table(1, time=job.times[0])
     return False
 
 
-def _run_on_pool(workers: Workers, job: Job, progress: bool | None) -> None:
+def _run_watched(workers: Workers, job: Job, progress: bool | None) -> None:
     """A single thread counts its steps, so that a brief run can set the budget of the next."""
     counted = workers.threads.number == 1
     began = time.perf_counter()
@@ -133,10 +145,10 @@ def _run_on_pool(workers: Workers, job: Job, progress: bool | None) -> None:
         def watch() -> None:
             show((job.reports["time"].mean() - job.times[0]) / np.ptp(job.times))
 
-        signals = workers.run(job, _UNLIMITED if counted else 0, watch)
+        left = workers.run_on_pool(job, _UNLIMITED if counted else 0, watch)
     workers.budget = 0
     if counted and time.perf_counter() < began + BRIEF:
-        workers.budget = _MARGIN * (_UNLIMITED - int(signals[BUDGET]))
+        workers.budget = _MARGIN * (_UNLIMITED - left)
 
 
 def _origin(job: Job) -> float:

@@ -73,12 +73,12 @@ class Struct:
         rows = np.zeros(np.size(next(iter(columns.values()))) if size is None else size, cls.dtype)
         for name, column in columns.items():
             rows[name] = column
-        return cast(Table[Self], rows)
+        return cast("Table[Self]", rows)
 
     @classmethod
     def view(cls, numbers: np.ndarray) -> Table[Self]:
         """The same memory as rows, whose fields it has one after another."""
-        return cast(Table[Self], numbers.reshape(-1).view(cls.dtype))
+        return cast("Table[Self]", numbers.reshape(-1).view(cls.dtype))
 
     @classmethod
     def new(cls, real: DTypeLike = float) -> Self:

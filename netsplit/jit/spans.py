@@ -72,8 +72,12 @@ class _SpanModel(models.StructModel):
 def data_of(array: Value, c: _UnboxContext) -> tuple[Value, Value]:
     """The address and the size of a numpy array."""
     # Space for the shape and strides of as many dimensions as numpy allows.
-    fields = create_struct_proxy(types.Array(types.int8, 64, "C"))(c.context, c.builder)
-    _read_array(c.pyapi, array, c.builder.bitcast(fields._getpointer(), c.pyapi.voidptr))
+    kind = types.Array(types.int8, 64, "C")
+    # It is not cleared first, which for a hundred arrays would flush the first-level cache.
+    with c.builder.goto_entry_block():
+        space = c.builder.alloca(c.context.get_value_type(kind))
+    _read_array(c.pyapi, array, c.builder.bitcast(space, c.pyapi.voidptr))
+    fields = create_struct_proxy(kind)(c.context, c.builder, ref=space)
     return fields.data, fields.nitems
 
 

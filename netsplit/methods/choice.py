@@ -5,10 +5,10 @@ Costs are counted in runs of one member by BDF, which takes any job. They are fi
 """
 
 import math
-from collections.abc import Callable
 
 from ..execution.job import Job
 from ..jit.lanes import WIDTH
+from ..model.frozen import cached_last
 from .explicit.solver import TaylorSolver, is_polynomial, least_terms
 from .implicit.solver import BdfSolver, Rates, RateSolver, RosenbrockInLanes, RosenbrockSolver
 
@@ -21,9 +21,18 @@ _LEAST_FOR_SERIES = 1000
 
 
 def choose(rates: Rates, job: Job, method: str) -> RateSolver:
+    """The series if it is wanted or worth a try, and otherwise the cheapest implicit solver."""
+    if method == "explicit" or (method == "auto" and rates.system.reacting > _LEAST_FOR_SERIES):
+        if series := _series(rates, job):
+            return series
+    return _implicit(rates, job.members, job.tolerances.rtol)
+
+
+@cached_last
+def _implicit(rates: Rates, members: int, rtol: float) -> RateSolver:
     """The first candidate that is cheaper than those after it, and than BDF."""
-    for candidate in CANDIDATES[method]:
-        if solver := candidate(rates, job):
+    for candidate in CANDIDATES:
+        if solver := candidate(rates, members, rtol):
             return solver
     return BdfSolver(rates.system, rates, hands_over=_can_restart_by_rosenbrock(rates))
 
@@ -57,22 +66,22 @@ def _can_restart_by_rosenbrock(rates: Rates) -> bool:
     return system.size <= _LARGEST_AFTER_RESTARTS and rates.exact() and system.has_exact_jacobian()
 
 
-def _rosenbrock(rates: Rates, job: Job) -> RosenbrockSolver | None:
+def _rosenbrock(rates: Rates, members: int, rtol: float) -> RosenbrockSolver | None:
     if not (rates.system.definition.events and _can_restart_by_rosenbrock(rates)):
         return None
-    cost = cost_with_events(len(rates.tables().pattern.columns), job.tolerances.rtol)
+    cost = cost_with_events(len(rates.tables().pattern.columns), rtol)
     return RosenbrockSolver(rates.system, rates) if cost < 1 else None
 
 
-def _lanes(rates: Rates, job: Job) -> RosenbrockInLanes | None:
+def _lanes(rates: Rates, members: int, rtol: float) -> RosenbrockInLanes | None:
     system = rates.system
-    if job.members == 1 or system.program.switched or system.size > _LARGEST_IN_LANES:
+    if members == 1 or system.program.switched or system.size > _LARGEST_IN_LANES:
         return None
     if not rates.exact():
         return None
-    groups = math.ceil(job.members / WIDTH)
-    cost = groups * cost_in_lanes(len(rates.tables().pattern.columns), job.tolerances.rtol)
-    return RosenbrockInLanes(system, rates) if cost < job.members else None
+    groups = math.ceil(members / WIDTH)
+    cost = groups * cost_in_lanes(len(rates.tables().pattern.columns), rtol)
+    return RosenbrockInLanes(system, rates) if cost < members else None
 
 
 def _series(rates: Rates, job: Job) -> TaylorSolver | None:
@@ -84,13 +93,4 @@ def _series(rates: Rates, job: Job) -> TaylorSolver | None:
     return TaylorSolver(system, rates, budget) if least_terms(system, job) <= budget else None
 
 
-def _series_if_large(rates: Rates, job: Job) -> TaylorSolver | None:
-    return _series(rates, job) if rates.system.reacting > _LEAST_FOR_SERIES else None
-
-
-CANDIDATES: dict[str, tuple[Callable[[Rates, Job], RateSolver | None], ...]] = {
-    "auto": (_series_if_large, _lanes, _rosenbrock),
-    "explicit": (_series, _lanes, _rosenbrock),
-    "implicit": (_lanes, _rosenbrock),
-}
-"""For each `method` but those that split."""
+CANDIDATES = _lanes, _rosenbrock

@@ -41,15 +41,40 @@ def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
     """The value of a tree, given numbers or arrays for its names and for TIME."""
     if not isinstance(tree, tuple):
         return values[tree] if isinstance(tree, str) else tree
-    sign = tree[0]
-    operands = [evaluate(operand, values) for operand in tree[1:]]
-    if sign in _PLAIN and all([isinstance(x, float) for x in operands]):
+    operands: list[Value] = []
+    are_numbers = True
+    for part in tree[1:]:
+        if type(part) is float:
+            operands.append(part)
+            continue
+        operand = values[part] if isinstance(part, str) else evaluate(part, values)
+        if isinstance(operand, float):
+            operand = float(operand)  # numpy's own floats are slower, and warn
+        else:
+            are_numbers = False
+        operands.append(operand)
+    if are_numbers and (plain := _PLAIN.get(tree[0])):
         try:
-            return np.float64(_PLAIN[sign](*map(float, operands)))
+            return np.float64(plain(*operands))
         except (ArithmeticError, ValueError):  # numpy gives infinity or NaN
             pass
     with np.errstate(all="ignore"):
         return np.asarray(_apply(tree, operands), float)[()]
+
+
+def folded(tree: Expr, changing: frozenset[str], values: Mapping[str, Value]) -> Expr:
+    """With its value in place of each part that reads none of the `changing` names."""
+    if isinstance(tree, str):
+        return tree if tree in changing else float(values[tree])
+    if not isinstance(tree, tuple):
+        return tree
+    parts = [folded(part, changing, values) for part in tree[1:]]
+    whole = operation(tree[0], *parts)
+    return (
+        whole
+        if any(isinstance(part, str | tuple) for part in parts)
+        else float(evaluate(whole, {}))
+    )
 
 
 def _apply(tree: Operation, operands: list[Value]) -> Value:

@@ -10,7 +10,7 @@ from typing import NamedTuple, overload
 import numpy as np
 from scipy import sparse
 
-from .algebra import Value, combine, evaluate
+from .algebra import Value, combine, evaluate, folded
 from .errors import ModelError
 from .expressions import TIME, Expr, substitute, symbols, symbols_of
 from .frozen import Frozen, cached_lately
@@ -162,6 +162,12 @@ class Definition:
         return sum(event.delay != 0.0 for event in self.events)
 
     @functools.cached_property
+    def sizes_change(self) -> bool:
+        """Whether that of any compartment can, during a run."""
+        read = self.needs(self.compartments.values())
+        return TIME in read or not read.isdisjoint(self.index)
+
+    @functools.cached_property
     def settable(self) -> frozenset[str]:
         """The names that a call may have among its parameters."""
         return frozenset([*self.parameters, *self.variables])
@@ -288,11 +294,12 @@ class Definition:
         found = Start(self, changed)
         found.update(self._own_values)
         found.update(given)
-        gaps = {n: np.isnan(v) for n, v in given.items() if isinstance(v, np.ndarray) and n != TIME}
-        gaps = {name: gap for name, gap in gaps.items() if gap.any()}
-        if gaps:
-            for name in gaps.keys() - followers.keys():
-                found[name] = np.where(gaps[name], self.initial[self.index[name]], found[name])
+        gaps = {}
+        for name, value in given.items():
+            if isinstance(value, np.ndarray) and name != TIME and (gap := np.isnan(value)).any():
+                gaps[name] = gap
+                if name not in followers:
+                    found[name] = np.where(gap, self.initial[self.index[name]], value)
         for name, tree in followers.items():
             if name not in given:
                 found[name] = evaluate(tree, found)
@@ -311,7 +318,10 @@ class Definition:
 
     @cached_lately
     def following(self, given: tuple[str, ...]) -> tuple[frozenset[str], dict[str, Expr]]:
-        """The names that change with these, and in order the trees of those that have one."""
+        """The names that change with these, and in order the trees of those that have one.
+
+        The trees have numbers in place of whatever does not change.
+        """
         changed = set(given)
         trees = self.values | self.formulas
         followers = {}
@@ -320,7 +330,10 @@ class Definition:
                 if name in changed or not changed.isdisjoint(symbols(trees[name])):
                     changed.add(name)
                     followers[name] = trees[name]
-        return frozenset(changed), followers
+        names = frozenset(changed)
+        own = Start(self, frozenset())
+        own.update(self._own_values)
+        return names, {name: folded(tree, names, own) for name, tree in followers.items()}
 
 
 def _in_order(trees: Mapping[str, Expr]) -> list[str]:

@@ -51,12 +51,13 @@ class Setup(NamedTuple):
     isothermal: bool = False
     multipliers: str = ""  # JSON, by the number of each reaction
 
-    def text(self) -> str:
-        """JSON of what is not the default. Equal setups have the same text."""
-        if self == PLAIN:
-            return "{}"
+    def texts(self) -> tuple[str, str]:
+        """JSON of what is not the default, and of the parameters alone. Equal setups have the same."""
+        parameters = _JSON.encode(self.parameters) if self.parameters else ""
+        if self[1:] == PLAIN[1:]:  # as in a fit, which is spared a second encoding
+            return f'{{"parameters": {parameters}}}' if parameters else "{}", parameters
         pairs = zip(self._fields, self, PLAIN, strict=True)
-        return _JSON.encode({name: value for name, value, usual in pairs if value != usual})
+        return _JSON.encode({name: own for name, own, usual in pairs if own != usual}), parameters
 
     @staticmethod
     def read(text: object) -> "Setup":
@@ -119,7 +120,7 @@ def upgraded(array: xr.DataArray) -> xr.DataArray:
         isothermal="isothermal" in attrs,
         multipliers=attrs.get("multipliers", ""),
     )
-    array = array.assign_coords({SETUP: np.array(setup.text(), object)})
+    array = array.assign_coords({SETUP: np.array(setup.texts()[0], object)})
     if setup.delays and "time" in array.coords:
         time = array.coords["time"].variable
         waited = (attrs["waiting_from"] <= time.values) & (time.values < attrs["waiting_until"])

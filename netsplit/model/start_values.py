@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .algebra import evaluate
+from .algebra import evaluate, folded
 from .definition import Definition, Start
 from .expressions import Expr, symbols
 from .frozen import cached_lately
@@ -19,14 +19,22 @@ class StartValues:
         if own is None:
             start = definition.start()
             own = np.array([evaluate(tree, start) for tree in trees], float)
+        self.definition = definition
         self.trees = trees
         self.own = own[None, None]
         self.own.flags.writeable = False
 
     @cached_lately
     def reading(self, names: frozenset[str]) -> list[tuple[int, Expr]]:
-        trees = enumerate(self.trees if names else ())
-        return [(column, tree) for column, tree in trees if not names.isdisjoint(symbols(tree))]
+        """The columns that change with these names, and what is left to work out of each."""
+        if not names:
+            return []
+        own = self.definition.start()
+        return [
+            (column, folded(tree, names, own))
+            for column, tree in enumerate(self.trees)
+            if not names.isdisjoint(symbols(tree))
+        ]
 
     def values(self, start: Start) -> np.ndarray:
         """As members x nodes x trees, with 1 for an axis along which all agree. It may be `own` itself."""

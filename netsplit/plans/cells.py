@@ -71,6 +71,7 @@ class States:
             grid = grid_of(x.shape[:-1], values)
             own = self.system.starts.batch(grid, time, False)
         own.amounts = rows * own.sizes
+        own.own_amounts = False
         own.positive &= bool(rows.min() >= 0)
         return own
 

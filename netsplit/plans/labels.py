@@ -1,22 +1,21 @@
 """The labels of a result."""
 
 import functools
-from collections.abc import Collection, Hashable, Iterable, Mapping
-from typing import NamedTuple
+import io
+import pickle
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..execution import machine
-from ..model.recorded import SETUP, WAITING, Setup
+from ..model.recorded import SETUP, WAITING
 from ..systems.system import System
 
-_TEXTS = {WAITING}
-"""The coordinates that a blank result can have, besides the setup."""
-_SMALL = 1_000_000
-"""For a run with up to so many values, making the labels takes a good part of its time."""
-_MOST_BLANKS = 32
+_LONGEST = 100_000
+"""Output times. Labels for more are not worth their memory."""
+_MOST_TIMES = 32
 """A fit may want the times of several experiments in turn."""
 _RELEASE_ABOVE = 200_000
 """Names. So many can take more memory than their amounts."""
@@ -26,13 +25,13 @@ class Labels:
     """Those of one plan's results.
 
     On a small model, xarray takes longer to build the indexes than the run takes. So the result of a
-    single run is a copy of a blank one, which is kept for its times.
+    single run is a copy of an earlier one with the same times, on new arrays.
     """
 
     def __init__(self, system: System, names: Collection[str]) -> None:
         self.system = system
         self.names = names
-        self.blanks: dict[Hashable, _Blank] = {}
+        self.patterns: dict[Hashable, _Pattern] = {}
 
     @functools.cached_property
     def species(self) -> pd.Index:
@@ -47,53 +46,93 @@ class Labels:
         times: np.ndarray,
         sizes: dict[str, int],
         coords: dict[str, xr.Variable],
-        setup: Setup,
+        setup: str,
+        waiting: np.ndarray | None,
     ) -> xr.DataArray:
-        """Name the axes of time x members x nodes x observables. `sizes` are those of the members."""
+        """Name the axes of time x members x nodes x observables. `sizes` are those of the members.
+
+        `setup` and `waiting` are the texts of those coordinates, the second by time and member.
+        """
         system = self.system
-        if sizes or system.node_axes or coords.keys() - _TEXTS or values.size > _SMALL:
+        if sizes or system.node_axes or coords or len(times) > _LONGEST:
+            if waiting is not None:
+                texts = waiting.reshape(-1, *sizes.values())
+                coords = coords | {WAITING: xr.Variable(("time", *sizes), texts)}
             extra = sizes | node_sizes(system)
             data = np.moveaxis(values.reshape(len(times), *extra.values(), values.shape[-1]), -1, 1)
-            return frame(system, data, times, self.species, extra, coords, setup.text())
-        result = self._blank(times, coords).drop_encoding()["amount"]  # a copy that builds no index
-        result.variable.data = values[:, 0, 0]
-        variables = result.coords.variables
-        _write(variables[SETUP], setup.text())
-        for name, own in coords.items():
-            _write(variables[name], own.data)
-        return result
+            return frame(system, data, times, self.species, extra, coords, setup)
+        arrays = [values[:, 0, 0], np.array(setup, object)]
+        if waiting is not None:
+            arrays.append(waiting[:, 0])
+        return self._pattern(times, waiting is not None).copy_on(arrays)
 
-    def _blank(self, times: np.ndarray, along_time: Iterable[str]) -> xr.Dataset:
-        key = len(times), times.item(0), times.item(-1), *along_time
-        blank = self.blanks.get(key)
-        if blank is None or not blank.fits(times):
-            if len(self.blanks) >= _MOST_BLANKS:
-                self.blanks.clear()
-            data = np.zeros((len(times), len(self.species)), np.int8)
-            empty = np.full(len(times), "", object)
-            coords = {name: xr.Variable("time", empty) for name in along_time}
-            dataset = frame(self.system, data, times.copy(), self.species, (), coords).to_dataset()
-            blank = self.blanks[key] = _Blank(dataset, times.copy(), *dataset.indexes.values())
-        return blank.dataset
+    def _pattern(self, times: np.ndarray, waits: bool) -> "_Pattern":
+        key = len(times), times.item(-1), waits
+        pattern = self.patterns.get(key)
+        if pattern is None or not pattern.fits(times):
+            if len(self.patterns) >= _MOST_TIMES:
+                self.patterns.clear()
+            data = np.broadcast_to(0.0, (len(times), len(self.species)))
+            coords = (
+                {WAITING: xr.Variable("time", np.full(len(times), "", object))} if waits else {}
+            )
+            first = frame(self.system, data, times, self.species, (), coords, "")
+            pattern = self.patterns[key] = _Pattern(first, times, [SETUP, *coords])
+        return pattern
 
 
-class _Blank(NamedTuple):
-    dataset: xr.Dataset
-    times: np.ndarray
-    time_index: pd.Index
-    species_index: pd.Index
+class _Pattern:
+    """A result that can be copied onto other arrays: its values, and those of some coordinates.
+
+    It is a pickle that refers to those arrays, and to the indexes, by number. To load it is several times
+    as quick as any of xarray's ways to copy, and the copies share nothing but the indexes.
+    """
+
+    def __init__(self, result: xr.DataArray, times: np.ndarray, coords: Iterable[str]) -> None:
+        self.times = times
+        self.time_index, self.species_index = result.indexes.values()
+        arrays = [result.data, *(result.coords.variables[name].data for name in coords)]
+        file = io.BytesIO()
+        writer = _ReferringPickler(file, arrays)
+        writer.dump(result)
+        assert writer.used >= set(range(len(arrays))), (
+            "xarray no longer holds the arrays as they are"
+        )
+        self.pickled = file.getvalue()
+        self.shared = writer.referred[len(arrays) :]
 
     def fits(self, times: np.ndarray) -> bool:
-        """Results share the indexes, so a user who renames the axis of a table has spoilt them."""
+        """A user who renames the axis of a table has renamed one of the shared indexes."""
         named = self.time_index.name == "time" and self.species_index.name == "species"
-        return named and not np.count_nonzero(self.times != times)
+        return named and (times is self.times or np.array_equal(times, self.times))
+
+    def copy_on(self, arrays: list[np.ndarray]) -> xr.DataArray:
+        reader = _ReferringUnpickler(io.BytesIO(self.pickled))
+        reader.persistent_load = (arrays + self.shared).__getitem__
+        return reader.load()
 
 
-def _write(variable: xr.Variable, texts: np.ndarray | str) -> None:
-    """Into new memory. To hand xarray a new array of objects would pass it through pandas, slowly."""
-    own = variable.copy()
-    own.data[...] = texts
-    variable.data = own
+class _ReferringPickler(pickle.Pickler):
+    """It writes a place in `referred` for each of the given arrays, and for whatever copies can share."""
+
+    def __init__(self, file: io.BytesIO, arrays: Iterable[object]) -> None:
+        super().__init__(file)
+        self.referred = list(arrays)
+        self.used: set[int] = set()
+
+    def persistent_id(self, part: object) -> int | None:
+        place = next((i for i, known in enumerate(self.referred) if known is part), None)
+        if place is None:
+            if not isinstance(part, pd.Index | xr.indexes.Index | np.dtype | type):
+                return None
+            place = len(self.referred)
+            self.referred.append(part)
+        self.used.add(place)
+        return place
+
+
+class _ReferringUnpickler(pickle.Unpickler):
+    persistent_load: Callable[[int], object]
 
 
 def node_sizes(system: System) -> dict[str, int]:
@@ -116,9 +155,9 @@ def frame(
     species: pd.Index,
     extra: Iterable[str],
     coords: Mapping[str, xr.Variable],
-    setup: str = "{}",
+    setup: str,
 ) -> xr.DataArray:
-    indexes: dict[Hashable, pd.Index] = {"time": pd.Index(times), "species": species}
+    indexes: dict[Hashable, pd.Index] = {"time": pd.Index(times, copy=True), "species": species}
     indexes |= system.node_axes.items()
     coords = {name: _on_axes(system, own) for name, own in coords.items()}
     # It goes first, since `xr.concat` stops comparing at a coordinate that only one array has.

@@ -13,6 +13,7 @@ from ..model.definition import Definition, Start
 from ..model.errors import ModelError, unknown
 from ..model.expressions import TIME, Expr, read, symbols, symbols_of
 from ..model.slopes import differentiate
+from ..model.start_values import StartValues
 from ..systems.system import System
 
 _NO_CONSTANTS = np.zeros((1, 1, 0))
@@ -31,17 +32,27 @@ class Observer:
         if trees is None and derived and not derived.isdisjoint(definition.index):
             trees = self.trees = {name: name for name in definition.species}
         self.plain = all(t in definition.index and t not in derived for t in (trees or {}).values())
+        self.sizes = (
+            None  # of the compartments, if what is observed differs from amounts only by those
+        )
         if trees is None:
             self.species = np.arange(len(definition.species), dtype=np.int32)
         else:
             self.needed = definition.needs(trees.values())
-            names = trees.values() if self.plain else sorted(self.needed & definition.index.keys())
-            self.species = np.array([definition.index[str(name)] for name in names], np.int32)
+            names = list(map(str, trees.values()))
+            if not self.plain and placed and _are_in_fixed_places(trees.values(), definition):
+                self.sizes = StartValues(
+                    definition, [definition.compartments.get(n, 1.0) for n in names]
+                )
+            elif not self.plain:
+                names = sorted(self.needed & definition.index.keys())
+            self.species = np.array([definition.index[name] for name in names], np.int32)
+        self.unit_sizes = self.sizes is not None and bool((self.sizes.own == 1).all())
         self.keep = system.entries(self.species)
         self.names = trees or definition.species
         self.read = frozenset(symbols_of(trees.values() if trees else ()))
         self.program = None
-        if trees is not None and not self.plain:
+        if trees is not None and not self.plain and self.sizes is None:
             self.program = Program(definition, list(trees.values()), bare=True)
             if system.kinetics.counting:  # a species is then a count, in any compartment
                 for column, tree in enumerate(trees.values()):
@@ -68,10 +79,17 @@ class Observer:
 
     def constants(self, start: Start) -> np.ndarray:
         """Those that the observables read."""
+        if self.sizes:
+            return self.sizes.values(start)
         return self.program.values(start) if self.program else _NO_CONSTANTS
 
     def values(self, amounts: np.ndarray, times: np.ndarray, constants: np.ndarray) -> np.ndarray:
         """The observables, from the amounts of `species`. `times` has a column for each member, or one for all."""
+        if self.sizes:
+            if self.unit_sizes and constants is self.sizes.own:
+                return amounts
+            with np.errstate(all="ignore"):
+                return amounts / constants
         if self.program is None:
             return amounts
         amounts = np.ascontiguousarray(amounts.swapaxes(0, 1), float)
@@ -113,6 +131,14 @@ class Observer:
                 name,
                 definition.formulas.get(name, ("/", name, definition.compartments.get(name, 1.0))),
             )
+
+
+def _are_in_fixed_places(trees: Iterable[Expr], definition: Definition) -> bool:
+    """Whether all are species that have amounts of their own, and no compartment can change its size."""
+    are_species = all(
+        tree in definition.index and tree not in definition.formulas for tree in trees
+    )
+    return are_species and not definition.sizes_change
 
 
 def observables(labels: Iterable[str], definition: Definition) -> dict[str, Expr]:

@@ -78,7 +78,7 @@ class Plan:
         for _ in range(MOST_RUNS - 1):
             if (again := checks.revise(run)) is None:
                 break
-            some = some_members(run.job, again)
+            some = run.job if len(again) == job.members else some_members(run.job, again)
             some = afresh(some._replace(out=np.empty((len(again), *some.out.shape[1:]))))
             some.tolerances.marks[...] &= FOLLOW
             self.execute(run.solver, run.for_steps(some), call.resources)

@@ -19,10 +19,11 @@ _DISTANCES = np.array([1e-6, 1e-9])
 
 def refuse_poles(system: System, job: Job, batch: Batch) -> None:
     """The laws are tried with the amounts of the start."""
-    if job.stepping.stop_count <= _CROWD:
+    span = job.times.item(-1) - job.times.item(0)
+    table = job.stepping.stops
+    if not np.count_nonzero(table[:, _CROWD:] - table[:, :-_CROWD] < _CLOSE * span):
         return
-    stops = np.unique(job.stepping.stops)
-    span = np.ptp(job.times)
+    stops = np.unique(table)
     crowded = stops[:-_CROWD][stops[_CROWD:] - stops[:-_CROWD] < _CLOSE * span]
     moments = crowded[np.diff(crowded, prepend=-np.inf) > _DISTANCES[1] * span]
     moments = moments[moments > job.times[0] + _DISTANCES[0] * span]

@@ -43,6 +43,7 @@ _REMEMBERED = 1000
 _ACCEPTED = 0.85
 """A smooth run has more than this share of its steps accepted. One that follows rounding has about 0.7."""
 _SMALL = TRACE | FADED
+_NO_MEMBERS = np.zeros(0, bool)
 _NO_LEVELS = np.zeros((0, 0), np.int8)
 
 
@@ -63,7 +64,7 @@ class Regrowth:
 
     def reset(self) -> None:
         self.levels = _NO_LEVELS  # members x species: a place in DEPTHS
-        self.stuck = np.zeros(0, bool)  # whether each member crawled when it was followed
+        self.stuck = _NO_MEMBERS  # whether each member crawled when it was followed
         self.following = False  # whether any amount is followed through hundreds of e-folds
         self.before: np.ndarray | None = None  # the outputs to compare the next run with
 
@@ -81,12 +82,13 @@ class Regrowth:
             self.before = None
         marks = _by_species(system, job.tolerances.marks)
         levels = self.levels.copy()
-        members = _deepen(system, marks, levels, np.flatnonzero(~self.stuck).tolist())
+        members = _deepen(system, marks, levels, (~self.stuck).nonzero()[0].tolist())
         if not len(members):
             return job, None
         deep = levels.max() > 1
         small = job.members * len(job.times) * job.size < _COMPARED
-        doubted = system.nodes > 1 or (small and (marks[members] & AMPLIFIED).any())
+        theirs = marks[members]
+        doubted = system.nodes > 1 or (small and np.count_nonzero(theirs & AMPLIFIED))
         if doubted and levels.any() and not deep:
             columns = _columns_to_compare(system, job)
             if (columns < 0).any():  # the same run again, with those among its outputs
@@ -94,30 +96,33 @@ class Regrowth:
                 return _keeping_more(job, _entries_to_compare(system, job)[columns < 0]), members
             self.before = job.out[..., columns]
         self.levels = levels
-        self.following = bool(deep or (marks & FOLLOW).any())
-        job.tolerances.marks[members] |= _on_nodes(system, marks[members] & FOLLOW)
+        self.following = bool(deep or np.count_nonzero(marks & FOLLOW))
+        job.tolerances.marks[members] |= _on_nodes(system, theirs & FOLLOW)
         fine = np.maximum(job.tolerances.atol * _on_nodes(system, DEPTHS.take(levels)), LEAST)
         return job._replace(tolerances=job.tolerances._replace(fine=fine)), members
 
     def merge(self, job: Job, members: np.ndarray, again: Job) -> None:
         """Take in a further run of these members, unless it crawls on the rounding of large terms."""
-        taken = np.ones(len(members), bool)
-        if self.levels is not _NO_LEVELS:
-            reports = again.reports
+        rows: slice | np.ndarray = slice(None)  # a slice copies nothing
+        reports = again.reports
+        if self.levels is not _NO_LEVELS and np.count_nonzero(reports["status"]):
             noisy = reports["steps"] < _ACCEPTED * reports["tries"]
             limited = (reports["status"] == STEP_LIMIT) & (job.reports["status"][members] == 0)
-            taken = (reports["status"] != CRAWLING) & ~(limited & noisy)
-            self.stuck[members] = ~taken
-        rows = slice(None) if taken.all() else taken  # a slice copies nothing
-        job.out[members[taken]] = again.out[rows]
-        job.tolerances.marks[members[taken]] = again.tolerances.marks[rows]
-        np.asarray(job.reports)[members[taken]] = again.reports[rows]
+            rows = (reports["status"] != CRAWLING) & ~(limited & noisy)
+            self.stuck[members] = ~rows
+            members = members[rows]
+        elif self.levels is not _NO_LEVELS:
+            self.stuck[members] = False
+        places = slice(None) if len(members) == job.members else members
+        job.out[places] = again.out[rows]
+        job.tolerances.marks[places] = again.tolerances.marks[rows]
+        np.asarray(job.reports)[places] = again.reports[rows]
         if job.events.slots:
-            job.events.waiting[members[taken]] = again.events.waiting[rows]
+            job.events.waiting[places] = again.events.waiting[rows]
 
     def conclude(self, system: System, job: Job) -> Job:
         """The job with its own outputs. A member that could not be followed far enough has failed."""
-        if self.levels is not _NO_LEVELS:
+        if self.levels is not _NO_LEVELS and np.count_nonzero(job.tolerances.marks & GLARING):
             _fail_the_lost(system, job, self.stuck)
         if self.kept is None:
             return job
@@ -197,7 +202,7 @@ def _deepen(
             marks[place] |= orders.marks
             levels[place] += orders.levels
             changed += some
-    return np.sort(np.array(changed, int))
+    return np.array(sorted(changed), int)
 
 
 @cached_lately

@@ -1,13 +1,12 @@
 """From a finished run to the labelled array that the user gets."""
 
 import functools
-import json
 
 import numpy as np
 import xarray as xr
 
 from ..equations.switches.curves import NEGLIGIBLE
-from ..model.recorded import FORMAT, WAITING
+from ..model.recorded import FORMAT
 from ..systems.system import Attributes
 from ..systems.waiting import waiting_texts
 from .causes import cause_of_stall
@@ -24,7 +23,7 @@ def result_of(
     system = observer.system
     job = run.job
     grid = run.call.batch.grid
-    setup = run.call.batch.setup
+    setup, parameters = run.call.batch.setup.texts()
     out = job.out.swapaxes(0, 1)
     times = job.times
     failed = job.reports["status"].nonzero()[0]
@@ -37,13 +36,10 @@ def result_of(
     coords = dict(grid.coords)
     clocks = times[:, None]
     if system.program.switched:
-        out[(NEGLIGIBLE < out) & (out < 0)] = 0
+        if np.count_nonzero(negative := out < 0):
+            out[negative & (NEGLIGIBLE < out)] = 0
         warn_of_grazing(system, job, grid)
-    if job.events.slots:
-        texts = waiting_texts(job, system.definition)[: len(times)]
-        coords[WAITING] = xr.Variable(
-            ("time", *grid.sizes), texts.reshape(-1, *grid.sizes.values())
-        )
+    waiting = waiting_texts(job, system.definition)[: len(times)] if job.events.slots else None
     if system.program.definition.until is not None:
         stops = job.reports["firings"]["stopped"].copy()
         coords["stopped_at"] = xr.Variable(tuple(grid.sizes), stops.reshape([*grid.sizes.values()]))
@@ -55,10 +51,10 @@ def result_of(
     values = observer.values(system.amounts(job, out), clocks, constants)
     if len(failed):
         values[missing] = np.nan
-    result = labels.attach(values, times, grid.sizes, coords, setup)
+    result = labels.attach(values, times, grid.sizes, coords, setup, waiting)
     attrs = {**attrs, "format": FORMAT}
-    if setup.parameters:  # for a reader; a run that goes on reads the setup itself
-        attrs["parameters"] = json.dumps(setup.parameters)
+    if parameters:  # for a reader; a run that goes on reads the setup itself
+        attrs["parameters"] = parameters
     attrs["steps"] = sum(job.reports["steps"].tolist())
     result.variable.attrs = attrs
     if len(failed):

@@ -85,11 +85,9 @@ class ReactionSteps:
 def _needs_the_loop(system: System) -> bool:
     """Whether a switch or a pulse can divide a step, or a state differs from its amounts by more than constants."""
     definition = system.definition
-    sizes = definition.needs(definition.compartments.values())
-    moving = any(name == TIME or name in definition.index for name in sizes)
     derived = any(name in definition.index for name in definition.formulas)
     timed = len(switching_times(system.program).code) > 0
-    return bool(moving or derived or timed or system.program.law_holds)
+    return bool(definition.sizes_change or derived or timed or system.program.law_holds)
 
 
 class CheckedStep:

@@ -33,6 +33,9 @@ class Batch:
     constants: np.ndarray
     positive: bool  # whether no amount and no constant coefficient is negative
     setup: Setup = PLAIN  # for the result
+    own_amounts: bool = (
+        False  # whether they and their sizes are those of the model as it is written
+    )
     from_state: bool = False  # of a result
     continued: bool = False  # from such a state that has its time
     waiting: np.ndarray | None = None  # the events that wait in that state: see `waiting`
@@ -46,7 +49,6 @@ class _InitialAmounts(StartValues):
     """Of the species, with 0 for one that follows a formula. A huge model is spared its names."""
 
     def __init__(self, definition: Definition) -> None:
-        self.definition = definition
         formulas = definition.formulas
         if definition.values or formulas:
             super().__init__(definition, [0.0 if n in formulas else n for n in definition.species])
@@ -86,11 +88,14 @@ class Starts:
         for name, row in grid.held.items():
             values = values | {name: np.where(np.isnan(row[None]), values.get(name, np.nan), row)}
         start = definition.start(time, values)
-        sizes = self.sizes.values(start)
-        amounts = self.initial.values(start) * sizes
+        own_amounts = not (self.initial.reading(start.changed) or self.sizes.reading(start.changed))
+        if own_amounts:
+            amounts, sizes, plain = self.own_amounts
+        else:
+            amounts, sizes, plain = self._amounts(start)
         constants = self.program.values(start)
         rates = constants.take(self.columns, axis=-1)
-        positive = _is_plain(amounts) and _is_plain(rates)
+        positive = plain and _is_plain(rates)
         if not positive:
             # Finding `reacting` takes a look at the laws, so it waits until some value is just below zero.
             count = definition.first_variable
@@ -99,12 +104,23 @@ class Starts:
                 and (without_undershoot(amounts) != amounts).any()
             ):
                 amounts = without_undershoot(amounts, self.reacting)
+                own_amounts = False
             positive = _is_plain(amounts[..., :count]) and _is_plain(rates)
             self.check(amounts, rates)
         coords, setup = record(definition, grid, start)
         if coords:
             grid = dataclasses.replace(grid, coords=grid.coords | coords)
-        return Batch(grid, start, amounts, sizes, constants, positive, setup)
+        return Batch(grid, start, amounts, sizes, constants, positive, setup, own_amounts)
+
+    def _amounts(self, start: Start) -> tuple[np.ndarray, np.ndarray, bool]:
+        """With their sizes, as in a `Batch`, and whether they are plain."""
+        sizes = self.sizes.values(start)
+        amounts = self.initial.values(start) * sizes
+        return amounts, sizes, _is_plain(amounts)
+
+    @functools.cached_property
+    def own_amounts(self) -> tuple[np.ndarray, np.ndarray, bool]:
+        return self._amounts(self.definition.start())
 
     @functools.cached_property
     def unsigned(self) -> tuple[np.ndarray, np.ndarray]:

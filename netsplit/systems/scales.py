@@ -29,6 +29,10 @@ class Scale:
         self.program = Program(definition, [*timed, *steady, *doses, *limits], bare=True)
         self.counts = len(timed), len(timed) + len(steady), definition.first_variable
 
+    def follows(self, names: frozenset[str]) -> bool:
+        """Whether values for these names can change it, other than through the amounts."""
+        return bool(self.counts[0] or self.program.start_values.reading(names))
+
     def atol(
         self,
         amounts: np.ndarray,

@@ -118,11 +118,12 @@ def record(
     definition: Definition, grid: Grid, start: Mapping[str, Value]
 ) -> tuple[dict[str, xr.Variable], Setup]:
     """Which parameters a run had: the further coordinates, and the setup that names them."""
-    given = (name for name in grid.values if name not in definition.index)
     coords = {}
     numbers = {}
     varied = set()
-    for name in (*given, *definition.from_the_start):
+    for name in (*grid.values, *definition.from_the_start):
+        if name in definition.index:
+            continue
         value = start[name]
         labelled = name in grid.coords or name in grid.sizes or name in AXES
         if not labelled and (isinstance(value, float) or np.ndim(value) == 0):
@@ -136,7 +137,7 @@ def record(
     for name in grid.coords:  # a label may only share a parameter's name
         if name in definition.values and name not in grid.values and name not in definition.index:
             coords[used_name(name)] = _along(grid, np.asarray(start[name]))
-    return coords, Setup(numbers, tuple(sorted(varied)), delays=definition.delayed > 0)
+    return coords, Setup(numbers, tuple(sorted(varied)), (), definition.delayed > 0)
 
 
 def _along(grid: Grid, value: np.ndarray) -> xr.Variable:

@@ -15,7 +15,7 @@ from ..equations.rates.equations import equations_of
 from ..equations.rates.laws import FLOOR
 from ..equations.switches import tables
 from ..equations.switches.state import Switches
-from ..execution.job import Diffusion, Job
+from ..execution.job import NOTHING, Diffusion, Job
 from ..model import lineage
 from ..model.arguments import Named, by_name
 from ..model.errors import ModelError, warn
@@ -189,8 +189,17 @@ class System:
     ) -> np.ndarray:
         """A row for each member, or one for all."""
         scale = self.scale
+        if batch.own_amounts and not scale.follows(batch.start.changed):
+            return self._own_atol(times.item(0), times.item(-1), rtol)
         constants = scale.program.values(batch.start)
         return scale.atol(batch.amounts, batch.sizes, constants, times, rtol, stops[0])
+
+    @cached_last
+    def _own_atol(self, start: float, end: float, rtol: float) -> np.ndarray:
+        """For the values of the model as it is written."""
+        amounts, sizes, _ = self.starts.own_amounts
+        constants = self.scale.program.start_values.own
+        return self.scale.atol(amounts, sizes, constants, np.array([start, end]), rtol, NOTHING)
 
     @functools.cached_property
     def scale(self) -> Scale:

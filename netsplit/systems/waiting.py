@@ -4,7 +4,6 @@ The coordinate `WAITING` has a text for each state. It is empty, or JSON with a 
 number, the names that it sets, its node, when it is due, and the values that it has taken already.
 """
 
-import functools
 import json
 
 import numpy as np
@@ -64,24 +63,27 @@ def waiting_tables(
 
 
 def waiting_texts(job: Job, definition: Definition) -> np.ndarray:
-    """As times x members."""
-
-    @functools.cache
-    def text_of(data: bytes) -> str:
-        waits = []
-        for row in np.frombuffer(data).reshape(-1, tables.shape[-1]).tolist():
-            if row[EVENT] == waiting.UNKNOWN:
-                return UNKNOWN
-            number = int(row[EVENT]) - 1
-            event = definition.events[number]
-            names = list(dict(event.assignments))
-            values = row[VALUES : VALUES + len(names)] if event.early else []
-            waits.append([number, names, int(row[NODE]), job.times[0] + row[DUE], values])
-        return json.dumps(waits)
-
+    """As times x members. Many states have the same text."""
     tables = job.events.waiting[:, 1:].swapaxes(0, 1)
-    used = np.count_nonzero(tables[..., EVENT], axis=-1)
-    texts = np.full(used.shape, "", object)
-    for place in zip(*used.nonzero(), strict=True):
-        texts[place] = text_of(tables[place][: used[place]].tobytes())
+    texts = np.full(tables.shape[:2], "", object)
+    known: dict[bytes, str] = {}
+    for place in np.argwhere(tables[:, :, 0, EVENT]).tolist():  # a table is filled from its top
+        table = tables[tuple(place)]
+        rows = table[: np.count_nonzero(table[:, EVENT])]
+        if (key := rows.tobytes()) not in known:
+            known[key] = _text_of(rows, job.times[0], definition)
+        texts[tuple(place)] = known[key]
     return texts
+
+
+def _text_of(rows: np.ndarray, start: float, definition: Definition) -> str:
+    waits = []
+    for row in rows.tolist():
+        if row[EVENT] == waiting.UNKNOWN:
+            return UNKNOWN
+        number = int(row[EVENT]) - 1
+        event = definition.events[number]
+        names = list(dict(event.assignments))
+        values = row[VALUES : VALUES + len(names)] if event.early else []
+        waits.append([number, names, int(row[NODE]), start + row[DUE], values])
+    return json.dumps(waits)

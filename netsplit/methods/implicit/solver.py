@@ -1,6 +1,7 @@
 """The whole network as one node: its rates and Jacobian, and the two implicit steppers on them."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import ClassVar, cast
 
@@ -21,6 +22,8 @@ from ..stepper import StepperArrays, Workspace
 from ..tolerances import ON_RAMPS, Accuracy
 from . import bdf, krylov, rosenbrock
 
+_OF_BDF = Accuracy(6 / 5, 13.0)
+_OF_ROSENBROCK = Accuracy(1.0, 2.5)
 EFFORT = 30.0
 """Exact factors are used if they cost at most this many Jacobians."""
 
@@ -108,10 +111,11 @@ class BdfSolver(RateSolver):
     audit_every = 20
 
     def accuracy(self) -> Accuracy:
-        return ON_RAMPS if self.system.definition.ramps else Accuracy(6 / 5, 13.0)
+        return ON_RAMPS if self.system.definition.ramps else _OF_BDF
 
-    def attributes(self) -> Attributes:
-        return {"method": self.method, "solver": "bdf-lu" if self.rates.exact() else "bdf-gmres"}
+    @functools.cached_property
+    def name(self) -> str:  # type: ignore[override]
+        return "bdf-lu" if self.rates.exact() else "bdf-gmres"
 
     def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> bdf.Bdf:
         history = bdf.History.new()
@@ -144,7 +148,7 @@ class RosenbrockSolver(RateSolver):
     name = "rosenbrock"
 
     def accuracy(self) -> Accuracy:
-        return Accuracy(1.0, 2.5)
+        return _OF_ROSENBROCK
 
     def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> rosenbrock.Rosenbrock:
         return new_rosenbrock(size, self.wide)
