@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image as Picture
 
-from .api.sliders import Panel, Span
+from .api.sliders import Panel, SliderRange
 from .model.model import Model
 from .plots import as_text
 
@@ -77,7 +77,7 @@ def tint(color: int) -> str:
 def sliders(draw: Callable[..., object], **ranges: range | tuple[float | str, ...]) -> Panel:
     """Call `draw(figure, **values)` as sliders move. Each is a `range`, or (low, high, start, unit)."""
     spans = {
-        name: given if isinstance(given, range) else Span.of(given)
+        name: given if isinstance(given, range) else SliderRange.of(given)
         for name, given in ranges.items()
     }
     return Panel(spans, dict, lambda figure, values: draw(figure, **values))

@@ -29,15 +29,18 @@ def imported_by(paths):
 @pytest.mark.parametrize(
     ("pattern", "extras"),
     [
-        ("netsplit/*/*.py", ["gas", "sbml"]),
-        ("netsplit/*.py", ["notebooks"]),
+        ("netsplit/*/**/*.py", ["gas", "sbml"]),
+        ("netsplit/**/*.py", ["notebooks"]),
         ("notebooks/*.py", ["notebooks"]),
         ("tests/**/*.py", ["notebooks", "test"]),
     ],
 )
 def test_all_that_we_import_is_declared(pattern, extras):
     ours = {"netsplit", "peers", *(path.stem for path in ROOT.glob("tests/*.py"))}
-    modules = imported_by(ROOT.glob(pattern)) - ours
+    paths = set(ROOT.glob(pattern))
+    if "notebooks" not in extras:
+        paths -= {ROOT / "netsplit/api/explore.py", ROOT / "netsplit/api/sliders.py"}
+    modules = imported_by(paths) - ours
     assert "numpy" in modules
     declared = lowest_versions(*extras).keys()
     providers = importlib.metadata.packages_distributions()

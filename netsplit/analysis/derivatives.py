@@ -165,11 +165,8 @@ def _exact(plan: Plan, call: Call, names: list[str]) -> tuple[xr.DataArray, np.n
     if not done.job.reports["status"].any():
         for _ in range(3):
             sizes = abs(done.job.out).max(axis=1)
-            sizes = np.where(
-                sizes > 0,
-                sizes,
-                sizes.max(axis=1, keepdims=True, initial=0) + atol / job.tolerances.rtol,
-            )
+            fallback = sizes.max(axis=1, keepdims=True, initial=0) + atol / job.tolerances.rtol
+            sizes = np.where(sizes > 0, sizes, fallback)
             effects = (abs(slopes).max(axis=0) / sizes[:, None]).max(axis=2, initial=0)
             if not (faint := (0 < effects) & (effects < 1e-4)).any():
                 break

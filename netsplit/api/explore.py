@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ipywidgets import VBox
     from matplotlib.figure import Figure
 
-    from .sliders import Span
+    from .sliders import SliderRange
 
 _OPTIONS = ("dt", "tau", "rtol", "atol", "seed", "runs")
 _REACTOR_UNITS = {"temperature": "K", "pressure": "Pa"}
@@ -67,7 +67,7 @@ def explore(
     5.46
     """
     optional("ipywidgets", "ipywidgets", "explore")
-    from .sliders import Panel, Span
+    from .sliders import Panel, SliderRange
 
     ranges = {name: value for name, value in settings.items() if _is_range(name, value)}
     options = {name: value for name, value in settings.items() if name not in ranges}
@@ -117,12 +117,15 @@ def explore(
         chosen(result, ax=figure.subplots(), **moment)
 
     spans = {
-        name: _filled_in(Span.of(given), name, system, known) for name, given in ranges.items()
+        name: _filled_in(SliderRange.of(given), name, system, known)
+        for name, given in ranges.items()
     }
     return Panel(spans, run, draw)
 
 
-def _filled_in(span: Span, name: str, system: object, known: dict[str, Value]) -> Span:
+def _filled_in(
+    span: SliderRange, name: str, system: object, known: dict[str, Value]
+) -> SliderRange:
     """With the system's own value and unit, where the user gave none."""
     current = span.high if name == "time" else known.get(name, math.nan)
     if span.start is None and not np.ndim(current) and span.low <= current <= span.high:

@@ -32,7 +32,7 @@ _STILL = """<style>
 _LIVE = "<style>.{name} {{ display: none }}</style>"
 
 
-class Span(NamedTuple):
+class SliderRange(NamedTuple):
     """What a slider covers."""
 
     low: float
@@ -41,12 +41,12 @@ class Span(NamedTuple):
     unit: str = ""
 
     @staticmethod
-    def of(given: tuple[float | str, ...] | list[float | str]) -> "Span":
+    def of(given: tuple[float | str, ...] | list[float | str]) -> "SliderRange":
         """From (low, high) or (low, high, start), with or without a unit after them."""
         if isinstance(given[-1], str):
-            return Span.of(given[:-1])._replace(unit=given[-1])
+            return SliderRange.of(given[:-1])._replace(unit=given[-1])
         low, high, *start = map(float, given)
-        return Span(low, high, start[0] if start else None)
+        return SliderRange(low, high, start[0] if start else None)
 
 
 class _LogSlider(ipywidgets.FloatLogSlider):
@@ -66,7 +66,7 @@ def _round_step(width: float) -> float:
     return float(f"{max(d for d in (1, 2, 5) if d <= float(digit))}e{decade}")
 
 
-def _slider(name: str, span: Span | range) -> ipywidgets.ValueWidget:
+def _slider(name: str, span: SliderRange | range) -> ipywidgets.ValueWidget:
     shared: dict[str, object] = {"description": name, "continuous_update": False}
     shared["style"] = {"description_width": "12em"}
     shared["layout"] = {"width": "36em"}
@@ -93,7 +93,7 @@ class Panel(ipywidgets.VBox):
 
     def __init__(
         self,
-        spans: Mapping[str, Span | range],
+        spans: Mapping[str, SliderRange | range],
         run: Callable[[dict[str, float]], object],
         plot: Callable[..., object],
     ) -> None:

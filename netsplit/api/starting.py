@@ -46,9 +46,8 @@ def start(
         warn_of_unused_parameters(unused, batch.start)
     if definition.events and last is None:
         chosen = set(by_name("initial", initial, definition))
-        _warn_of_true_conditions(
-            definition, batch, time, chosen | {TIME} if chosen and time else chosen
-        )
+        excused = chosen | {TIME} if chosen and time else chosen
+        _warn_of_true_conditions(definition, batch, time, excused)
         if time > 0 and not chosen:
             _warn_of_past_events(definition, batch, time)
     if additions.inputs:

@@ -102,7 +102,8 @@ class IdleWorkers(dict[Hashable, list[Workers]]):
 
 def run(solver: WorkerSource, job: Job, resources: Resources, idle: IdleWorkers) -> None:
     """Fill in the job's outputs and its reports, which must be new."""
-    if origin := _origin(job):
+    origin = _origin(job) if job.autonomous else 0.0
+    if origin:
         stepping = job.stepping._replace(stops=job.stepping.stops - origin)
         job = job._replace(times=job.times - origin, stepping=stepping)
         job.reports["time"][:] = 0
@@ -156,7 +157,5 @@ def _origin(job: Job) -> float:
 
     Times within a factor of two of each other have an exact difference.
     """
-    if not job.autonomous:
-        return 0.0
     start = job.times.item(0)
     return start if abs(start) > 2 * (job.times.item(-1) - start) else 0.0

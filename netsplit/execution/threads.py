@@ -73,28 +73,25 @@ def run(tasks: Sequence[Task], signals: np.ndarray, watch: Task | None = None) -
     if watch is None and len(tasks) == 1:
         return tasks[0]()
     errors: list[BaseException] = []
+    finished = queue.SimpleQueue[None]()
 
-    def work(task: Task, done: threading.Event) -> None:
+    def work(task: Task) -> None:
         try:
             task()
         except BaseException as error:
             errors.append(error)
             signals[STOP] = 1
-        finally:
-            done.set()
+        finished.put(None)
 
     others = tasks if watch else tasks[1:]
-    ends = [threading.Event() for _ in others]
     inboxes = [_idle_thread() for _ in others]
     try:
-        for inbox, task, done in zip(inboxes, others, ends, strict=True):
-            inbox.put(functools.partial(work, task, done))
+        for inbox, task in zip(inboxes, others, strict=True):
+            inbox.put(functools.partial(work, task))
         if watch is None:
             tasks[0]()
         else:
-            for done in ends:
-                while not done.wait(_LOOK):
-                    watch()
+            _wait(finished, len(others), watch)
     except BaseException:
         for inbox in inboxes:  # its thread may be busy for a while yet, so it gets no more work
             inbox.put(None)
@@ -104,6 +101,15 @@ def run(tasks: Sequence[Task], signals: np.ndarray, watch: Task | None = None) -
     _idle.extend(inboxes)
     if errors:
         raise errors[0]
+
+
+def _wait(finished: queue.SimpleQueue[None], count: int, watch: Task) -> None:
+    while count:
+        try:
+            finished.get(timeout=_LOOK)
+            count -= 1
+        except queue.Empty:
+            watch()
 
 
 def _idle_thread() -> _Inbox:

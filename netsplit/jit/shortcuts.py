@@ -1,4 +1,4 @@
-"""Quicker ways to compile and to load, through private parts of numba. `jit` can do without them."""
+"""Quicker ways to compile and to load, through private parts of numba. `kernels` can do without them."""
 
 from operator import attrgetter
 from types import SimpleNamespace

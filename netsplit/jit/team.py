@@ -25,7 +25,8 @@ _ARRIVED = 16
 _ROUND = 32
 _NEXT = 48
 _FINISHED = 64
-SIGNALS = 80
+_CLAIMED = 80
+SIGNALS = 96
 """The places of the signals. Those that threads write atomically have a cache line each."""
 SLABS = 48
 """Sums are taken over this many fixed slabs, so that they round alike on any number of threads."""
@@ -97,6 +98,7 @@ def _meet(signals: Span, size: int) -> None:
     this_round = _peek(signals, _ROUND)
     if _add(signals, _ARRIVED, 1) == size - 1:
         _add(signals, _ARRIVED, -size)
+        signals[_CLAIMED] = 0
         _add(signals, _ROUND, 1)
     _wait_until(signals, _ROUND, this_round + 1)
 
@@ -134,6 +136,21 @@ def share(team: Team, start: int, stop: int) -> tuple[int, int]:
         return start, stop
     size = stop - start
     return start + size * team.rank // team.size, start + size * (team.rank + 1) // team.size
+
+
+@inline
+def claim(team: Team, start: int, stop: int, done: int) -> tuple[int, int]:
+    """The next piece of range(start, stop), which no other member has had since the last `wait`.
+
+    It is empty once none is left. `done` is the end of this member's last piece, or the start. Pieces
+    shrink, so the members end together even if items or cores differ in speed (guided scheduling).
+    """
+    if team.size == 1:
+        return done, stop
+    left = stop - start - _peek(team.signals, _CLAIMED)
+    size = max(left // (2 * team.size), 1)
+    first = start + _add(team.signals, _CLAIMED, size)
+    return first, min(first + size, stop)
 
 
 @inline

@@ -85,12 +85,17 @@ def _run(job: Job, problem: Problem, own: Integrator, team: Team) -> None:
         if some(accepted):
             accepted = _accept(job, problem, own, team, step, proposal, accepted)
         if team.rank == 0:
-            for i in range(width(w.y)):
-                if lane(step.h, i) > 0.0:
-                    report = job.reports[clock.member + i]
-                    control.count_step(
-                        job, report, lane(clock.t, i), lane(clock.wanted, i), lane(accepted, i)
-                    )
+            _count_step(job, w, step, accepted)
+
+
+@inline
+def _count_step(job: Job, w: Workspace, step: Step, accepted: Mask) -> None:
+    clock = w.clock
+    for i in range(width(w.y)):
+        if lane(step.h, i) > 0.0:
+            report = job.reports[clock.member + i]
+            t = lane(clock.t, i)
+            control.count_step(job, report, t, lane(clock.wanted, i), lane(accepted, i))
 
 
 @kernel
@@ -171,9 +176,8 @@ def _next_step(job: Job, own: Integrator) -> Step:
     end = where(landing, clock.stop, t + h)
     dense = (clock.due < end) | switching.reads_step(own.switches, end)
     resolution = control.resolution(t, h, end_of(job) - job.times[0])
-    return Step(
-        t, h, end, clock.wanted, dense, job.tolerances.step_rtol, clock.tightness, resolution
-    )
+    rtol = job.tolerances.step_rtol
+    return Step(t, h, end, clock.wanted, dense, rtol, clock.tightness, resolution)
 
 
 @inline

@@ -26,7 +26,7 @@ from .labels import in_order, labels_of
 from .points import State
 from .rates import NumpyRates, rate_constants
 
-Matrix: TypeAlias = ArrayLike | sparse.sparray
+MatrixLike: TypeAlias = ArrayLike | sparse.sparray
 
 
 def _numbered(number: int) -> str:
@@ -88,8 +88,8 @@ class Model(Frozen):
 
     @staticmethod
     def from_arrays(
-        reactants: Matrix,
-        products: Matrix,
+        reactants: MatrixLike,
+        products: MatrixLike,
         rates: ArrayLike,
         initial: ArrayLike,
         *,
@@ -301,11 +301,11 @@ class Model(Frozen):
 
 def _aligned(
     species: Sequence[str] | None,
-    reactants: Matrix,
-    products: Matrix,
+    reactants: MatrixLike,
+    products: MatrixLike,
     rates: ArrayLike,
     initial: ArrayLike,
-) -> tuple[Matrix, Matrix, ArrayLike, ArrayLike]:
+) -> tuple[MatrixLike, MatrixLike, ArrayLike, ArrayLike]:
     """Species take the order of their names, and all else that of the first argument with labels."""
     initial = pd.Series(initial) if isinstance(initial, Mapping) else initial
     rows = [species, labels_of(reactants), labels_of(products)]
@@ -322,7 +322,7 @@ def _aligned(
     )
 
 
-def _matrix(what: str, given: Matrix) -> sparse.csc_array:
+def _matrix(what: str, given: MatrixLike) -> sparse.csc_array:
     if not sparse.issparse(given):
         given = as_floats(what, given)
     try:

@@ -29,10 +29,8 @@ class Additions(NamedTuple):
         free = set(definition.parameters) - self.given - set(definition.from_the_start)
         if formulas:
             for name in filter(free.__contains__, definition.starting_order):
-                if (
-                    name not in formulas
-                    and definition.needs([definition.values[name]]) & formulas.keys()
-                ):
+                follows = definition.needs([definition.values[name]]) & formulas.keys()
+                if follows and name not in formulas:
                     formulas[name] = definition.values[name]
         driven = dataclasses.replace(
             definition,

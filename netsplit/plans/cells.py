@@ -36,7 +36,6 @@ class States:
 
     def __init__(self, model: Model, signed: bool) -> None:
         """`signed` says that the method takes negative amounts, as linear flows and the implicit solver do."""
-        self.model = model
         self.system = describe(model, False)
         self.names = self.system.definition.species
         self.entries = ints(range(self.system.size))
@@ -146,7 +145,6 @@ class GasStates(States):
 
     def __init__(self, mechanism: Mechanism) -> None:
         self.system = any_cell(mechanism)
-        self.model = mechanism
         self.names = state_names(mechanism)
         self.entries = ints([*range(self.system.species), self.system.T])
         self.amounts = self.entries != self.system.T

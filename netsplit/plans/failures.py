@@ -33,15 +33,15 @@ def _event(system: System, number: int) -> str:
 
 def warn_of_grazing(system: System, job: Job, grid: Grid) -> None:
     """Of an event whose time is in doubt."""
-    reports = job.reports
-    if job.members == 1 and math.isnan(reports["firings"]["doubted"][0]):
+    firings = job.reports["firings"]
+    if job.members == 1 and math.isnan(firings["doubted"][0]):
         return
-    member = first_true(np.isfinite(reports["firings"]["doubted"]) & (reports["status"] == 0))
+    member = first_true(np.isfinite(firings["doubted"]) & (job.reports["status"] == 0))
     if member is not None:
         warn(
-            f"{grid.prefix(member)}the condition of {_event(system, reports['firings']['doubtful'][member])} "
-            f"came true near time {reports['firings']['doubted'][member]:.6g} by less than the tolerance, so that may "
-            "be far off, or never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
+            f"{grid.prefix(member)}the condition of {_event(system, firings['doubtful'][member])} came "
+            f"true near time {firings['doubted'][member]:.6g} by less than the tolerance, so that may be "
+            "far off, or never happen. Use a threshold that the run clearly crosses, or a smaller rtol"
         )
 
 
@@ -75,10 +75,8 @@ def failure(
     message = f"at time {time:.9g}, {reason}"
     if grid.sizes:
         first, *rest = map(grid.describe, failed[:6])
-        others = (
-            f" It is one of {len(failed):,} that failed, among them {some_of(rest)}."
-            if rest
-            else ""
-        )
+        others = ""
+        if rest:
+            others = f" It is one of {len(failed):,} that failed, among them {some_of(rest)}."
         message = f"for {first}, {message}.{others} The rest are in the error's `result`"
     return SolverError(message, time, place.species, result)

@@ -13,6 +13,9 @@ from ..execution import machine
 from ..model.recorded import SETUP, WAITING
 from ..systems.system import System
 
+_SHARED = pd.Index, xr.indexes.Index, np.dtype, type
+"""The parts of a result that its copies have in common."""
+_NO_TEXT = xr.Variable((), np.array("", object))
 _LONGEST = 100_000
 """Output times. Labels for more are not worth their memory."""
 _MOST_TIMES = 32
@@ -90,7 +93,7 @@ class _Pattern:
 
     def __init__(self, result: xr.DataArray, times: np.ndarray, coords: Iterable[str]) -> None:
         self.times = times
-        self.time_index, self.species_index = result.indexes.values()
+        self.time_index, self.species_index = map(result.get_index, result.dims)
         arrays = [result.data, *(result.coords.variables[name].data for name in coords)]
         file = io.BytesIO()
         writer = _ReferringPickler(file, arrays)
@@ -118,16 +121,16 @@ class _ReferringPickler(pickle.Pickler):
     def __init__(self, file: io.BytesIO, arrays: Iterable[object]) -> None:
         super().__init__(file)
         self.referred = list(arrays)
+        self.places = {id(array): place for place, array in enumerate(self.referred)}
         self.used: set[int] = set()
 
     def persistent_id(self, part: object) -> int | None:
-        place = next((i for i, known in enumerate(self.referred) if known is part), None)
-        if place is None:
-            if not isinstance(part, pd.Index | xr.indexes.Index | np.dtype | type):
+        if id(part) not in self.places:
+            if not isinstance(part, _SHARED):
                 return None
-            place = len(self.referred)
+            self.places[id(part)] = len(self.referred)
             self.referred.append(part)
-        self.used.add(place)
+        self.used.add(place := self.places[id(part)])
         return place
 
 
@@ -148,6 +151,13 @@ def _on_axes(system: System, variable: xr.Variable) -> xr.Variable:
     return xr.Variable((*variable.dims[:-1], *sizes), data)
 
 
+def _text(text: str) -> xr.Variable:
+    """xarray would pass a new array of objects through pandas, which takes as long as a brief run."""
+    variable = _NO_TEXT.copy()
+    variable.data[()] = text
+    return variable
+
+
 def frame(
     system: System,
     data: np.ndarray,
@@ -157,11 +167,14 @@ def frame(
     coords: Mapping[str, xr.Variable],
     setup: str,
 ) -> xr.DataArray:
-    indexes: dict[Hashable, pd.Index] = {"time": pd.Index(times, copy=True), "species": species}
+    indexes: dict[Hashable, pd.Index] = {
+        "time": pd.Index(times.copy(), copy=False),
+        "species": species,
+    }
     indexes |= system.node_axes.items()
     coords = {name: _on_axes(system, own) for name, own in coords.items()}
     # It goes first, since `xr.concat` stops comparing at a coordinate that only one array has.
-    coords = {SETUP: xr.Variable((), np.array(setup, object))} | coords
+    coords = {SETUP: _text(setup)} | coords
     dims = ("time", "species", *extra)
     name = "amount"
     while name in dims or name in coords:

@@ -24,41 +24,37 @@ class Observer:
 
     def __init__(self, system: System, observe: tuple[str, ...] | None) -> None:
         definition = system.definition
-        trees = None if observe is None else observables(observe, definition)
+        counting = system.kinetics.counting
+        derived = definition.formulas.keys() | (() if counting else definition.compartments.keys())
+        trees: dict[str, Expr] = {}  # none for all the amounts, which spares a huge model its names
+        if observe is not None:
+            trees = observables(observe, definition)
+        elif derived and not derived.isdisjoint(definition.index):
+            trees = {name: name for name in definition.species}
         self.system = system
         self.trees = trees
-        placed = () if system.kinetics.counting else definition.compartments.keys()
-        derived = definition.formulas.keys() | placed
-        if trees is None and derived and not derived.isdisjoint(definition.index):
-            trees = self.trees = {name: name for name in definition.species}
-        self.plain = all(t in definition.index and t not in derived for t in (trees or {}).values())
-        self.sizes = (
-            None  # of the compartments, if what is observed differs from amounts only by those
-        )
-        if trees is None:
-            self.species = np.arange(len(definition.species), dtype=np.int32)
-        else:
-            self.needed = definition.needs(trees.values())
-            names = list(map(str, trees.values()))
-            if not self.plain and placed and _are_in_fixed_places(trees.values(), definition):
-                self.sizes = StartValues(
-                    definition, [definition.compartments.get(n, 1.0) for n in names]
-                )
-            elif not self.plain:
-                names = sorted(self.needed & definition.index.keys())
-            self.species = np.array([definition.index[name] for name in names], np.int32)
-        self.unit_sizes = self.sizes is not None and bool((self.sizes.own == 1).all())
-        self.keep = system.entries(self.species)
         self.names = trees or definition.species
-        self.read = frozenset(symbols_of(trees.values() if trees else ()))
-        self.program = None
-        if trees is not None and not self.plain and self.sizes is None:
-            self.program = Program(definition, list(trees.values()), bare=True)
-            if system.kinetics.counting:  # a species is then a count, in any compartment
-                for column, tree in enumerate(trees.values()):
-                    if tree in definition.index and tree not in derived:
-                        self.program.outputs[column] = definition.index[str(tree)]
-        whole = system.kinetics.counting and (self.species < definition.first_variable).all()
+        self.read = frozenset(symbols_of(trees.values()))
+        self.needed = definition.needs(trees.values())
+        self.plain = all(
+            tree in definition.index and tree not in derived for tree in trees.values()
+        )
+        # What is not plain amounts is found by dividing them by these sizes, or else by a program.
+        self.sizes: StartValues | None = None
+        self.program: Program | None = None
+        kept = list(map(str, trees.values()))
+        if not self.plain and _are_in_fixed_places(trees.values(), definition):
+            sizes = [definition.compartments.get(name, 1.0) for name in kept]
+            self.sizes = StartValues(definition, sizes)
+        elif not self.plain:
+            self.program = _program(system, list(trees.values()))
+            kept = sorted(self.needed & definition.index.keys())
+        self.unit_sizes = self.sizes is not None and bool((self.sizes.own == 1).all())
+        self.species = np.arange(len(definition.species), dtype=np.int32)
+        if trees:
+            self.species = np.array([definition.index[name] for name in kept], np.int32)
+        self.keep = system.entries(self.species)
+        whole = counting and (self.species < definition.first_variable).all()
         self.dtype = np.int64 if whole else np.float64
 
     def blank(self, members: int, times: int) -> np.ndarray:
@@ -67,7 +63,7 @@ class Observer:
         return np.empty((members, times, len(self.keep)), self.dtype)
 
     def check_memory(self, members: int, times: int) -> None:
-        derived = 0 if self.plain or not self.trees else 2 * len(self.trees) * self.system.nodes
+        derived = 0 if self.plain else 2 * len(self.trees) * self.system.nodes
         kept = len(self.keep)
         needed = 8.0 * members * times * (kept + derived) + members * Report.dtype.itemsize
         if needed > 1e8 and needed > 0.8 * machine.memory():
@@ -107,7 +103,7 @@ class Observer:
         moved: dict[str, Value],
     ) -> np.ndarray:
         """The derivatives of `values`, from those of its arguments, which have them in place of nodes."""
-        if self.plain or self.trees is None:
+        if self.plain:
             return changes
         values = known | self._by_name(amounts) | {TIME: times[..., None]}
         slopes = moved | self._by_name(changes)
@@ -131,6 +127,16 @@ class Observer:
                 name,
                 definition.formulas.get(name, ("/", name, definition.compartments.get(name, 1.0))),
             )
+
+
+def _program(system: System, trees: list[Expr]) -> Program:
+    definition = system.definition
+    program = Program(definition, trees, bare=True)
+    if system.kinetics.counting:  # a species is then a count, in any compartment
+        for column, tree in enumerate(trees):
+            if tree in definition.index and tree not in definition.formulas:
+                program.outputs[column] = definition.index[str(tree)]
+    return program
 
 
 def _are_in_fixed_places(trees: Iterable[Expr], definition: Definition) -> bool:

@@ -1,6 +1,7 @@
 """One step of a plan for the rows of a plain array, which is what `ns.stepper` takes."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -180,7 +181,7 @@ class FixedStep:
 
     def __call__(self, x: np.ndarray, dt: float, time: float, parameters: Parameters) -> np.ndarray:
         system = self.system
-        values = self._values(x.shape[:-1], parameters)
+        values = self._own_values if parameters is None else self._values(x.shape[:-1], parameters)
         count = x.size // x.shape[-1]
         amounts = x
         if system.definition.compartments:
@@ -230,9 +231,11 @@ class FixedStep:
             self.looks.competing = True
         self.looks.doubtful = self.looks.doubtful or self.states.doubt(new)
 
+    @functools.cached_property
+    def _own_values(self) -> _Values:
+        return self._for_cells((), None)
+
     def _values(self, shape: tuple[int, ...], parameters: Parameters) -> _Values:
-        if parameters is None:
-            return self._for_numbers(())
         if type(parameters) is dict and all(map(is_number, parameters.values())):
             return self._for_numbers(tuple(parameters.items()))
         return self._for_cells(shape, parameters)

@@ -49,6 +49,28 @@ def test_a_run_does_not_depend_on_those_before_it(monkeypatch):
         assert again.identical(fresh)
 
 
+def test_the_pool_keeps_its_threads_and_lets_idle_ones_go(monkeypatch):
+    def pool():
+        return {thread for thread in threading.enumerate() if thread.name == "netsplit"}
+
+    def scan():
+        ns.simulate(DECAY, 1, parameters={"k": np.linspace(1, 2, 40)}, threads=3)
+
+    monkeypatch.setattr("netsplit.execution.threads.IDLE", 100)
+    scan()
+    first = pool()
+    ns.stepper(DECAY, threads=3)(np.ones((5000, 2)), 0.1)
+    monkeypatch.setattr("netsplit.execution.threads.IDLE", 0.01)
+    scan()
+    used = pool()
+    assert used <= first
+    deadline = time.monotonic() + 30
+    while len(pool()) > len(first) - 3 and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert len(pool()) <= len(first) - 3
+    scan()
+
+
 def test_the_progress_bar(capsys):
     ns.simulate(DECAY, 1)
     assert "%" not in capsys.readouterr().err

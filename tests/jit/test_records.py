@@ -39,6 +39,27 @@ def test_kernels_and_python_see_the_same_fields(counts):
     assert items["rank"].tolist() == [7, *range(0, 1 - len(counts), -1)]
 
 
+class Order(Struct):
+    number: int
+    item: Item
+    total: Sum
+
+
+@Entry
+def fill_orders(orders: Table[Order]):
+    for i in range(len(orders)):
+        total = orders[i].total
+        total.count = orders[i].item.count + orders[i].number
+        orders[i].total.weight += orders[i].item.weight
+
+
+def test_a_struct_within_a_struct():
+    orders = Order.table(number=[10, 20])
+    orders["item"]["count"][:], orders["item"]["weight"][:] = [1, 2], [0.5, 0.25]
+    fill_orders(orders)
+    assert orders["total"].tolist() == [(11, 0.5), (22, 0.25)]
+
+
 class Wide(NamedTuple):
     """It has enough fields to be passed as a record."""
 

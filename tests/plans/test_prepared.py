@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from references import parse
@@ -76,6 +77,64 @@ def test_a_repeat_is_the_same_as_a_first_call(text):
     compare()
 
 
+RING = ns.lattice(5, periodic=True)
+SCAN = xr.DataArray(np.linspace(1, 2, 9), dims="case")
+OTHER_CALLS = {
+    "strang": lambda m, v: ns.simulate(m, 2, parameters=v, method="strang", rtol=1e-3),
+    "lie": lambda m, v: ns.simulate(m, 2, parameters=v, method="lie", dt=0.01),
+    "scan": lambda m, v: ns.simulate(m, 2, parameters=v | {"s": SCAN}),
+    "ssa": lambda m, v: ns.sample(m, 2, parameters=v, runs=9, seed=int(v["k"]) % 7, threads=1),
+    "one ssa": lambda m, v: ns.sample(m, 2, parameters=v, seed=int(v["k"]) % 7),
+    "leap": lambda m, v: ns.sample(m, 2, parameters=v, runs=3, seed=1, method="leap"),
+    "steady": lambda m, v: ns.steady_state(m, parameters=v),
+    "slopes": lambda m, v: ns.sensitivity(m, 2, ["k"], parameters=v),
+}
+
+
+@pytest.mark.parametrize("name", OTHER_CALLS)
+@pytest.mark.parametrize(
+    ("text", "on_a_graph"),
+    [
+        ("A -> B @ k | 2 B -> A @ 0.1 * s", False),
+        ("A -> B ; k * A / (s + A) | at A < 15 after 0.3: B = 0", False),
+        ("A -> B @ k | B -> ; s * B * sqrt(4 - k)", False),  # it fails for k = 5
+        ("A <-> B @ k, s", True),
+    ],
+)
+def test_every_verb_leaves_its_workers_as_good_as_new(name, text, on_a_graph):
+    def result_of(system, k):
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                return OTHER_CALLS[name](system, {"k": k})
+            except (ns.ModelError, ns.SolverError) as error:
+                return repr(error)
+
+    used = parse(text + " | A = 20 | k = 1 | s = 1")
+    if on_a_graph:
+        used = ns.on_graph(used, RING, diffusion={"A": 1})
+    for k in 1, 2, 5, 3:
+        found, expected = result_of(used, k), result_of(pickle.loads(pickle.dumps(used)), k)
+        assert found == expected if isinstance(expected, str) else found.identical(expected)
+    assert not isinstance(found, str), found
+
+
+def test_a_run_that_outlasts_its_budget_starts_again_from_clean_tables():
+    """The first call is far shorter than the second, which begins in the caller's thread."""
+    model = parse("-> A @ 1 | A -> @ 1 | at mod(time, p) < p / 2 after p / 3: A = 2 * A | p = 50")
+    for period in 50, 50, 0.01:
+        assert assert_as_fresh(model, 10, parameters={"p": period}) is not None
+
+
+def test_reactors_of_one_mechanism_share_a_plan_and_not_their_contents(monkeypatch):
+    prepared, prepare = [], Plan.__init__
+    monkeypatch.setattr(Plan, "__init__", lambda *given: prepared.append(prepare(*given)))
+    mechanism = pickle.loads(pickle.dumps(ns.examples.hydrogen()))
+    for temperature in 400, 500, 600:
+        box = ns.reactor(mechanism, temperature=temperature, composition={"N2": 1})
+        np.testing.assert_allclose(ns.simulate(box, 1e-6).temperature, temperature, 1e-12)
+    assert len(prepared) == 1
+
+
 def test_a_repeat_warns_as_a_first_call_does():
     model = parse("A -> @ 1 | A = dose | dose = 1 | at time == on: A = 2 | on = 3")
     for dose, on in (1, 3), (1, 3), (2, 3), (1, 1):
@@ -106,7 +165,12 @@ def test_results_share_nothing_that_can_be_changed():
     for _ in range(3):
         found = ns.simulate(model, times)
         assert not found.time.attrs and "note" not in found.attrs and found[0, 0] == 1
+        assert found["run.setup"].item() == "{}" and not found.species.attrs
         found[:], found.time.attrs["units"], found.attrs["note"] = 7, "s", "changed"
+        found["run.setup"].values[()], found.species.attrs["units"] = "changed", "M"
+        del found.coords["run.setup"]
+    early, late = (ns.simulate(model, [0, middle, 1]) for middle in (0.2, 0.7))
+    assert (early.time[1], late.time[1]) == (0.2, 0.7)
     times[1] = 2
     assert ns.simulate(model, times)[1, 0] == pytest.approx(np.exp(-2), 1e-5)
 

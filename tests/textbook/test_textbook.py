@@ -14,12 +14,12 @@ import yaml
 from book import ROOT, SOURCES
 from hypothesis import given
 from hypothesis import strategies as st
-from netsplit.partitioning import diffusion_maps as engine_maps
 from references import MASSES, MassAction, closed_networks
 from scipy import constants, sparse, stats
 from scipy.linalg import expm
 
 import netsplit as ns
+from netsplit.methods.partitions import diffusion_maps as engine_maps
 from netsplit.textbook import (
     diffusion,
     diffusion_maps,

@@ -97,56 +97,81 @@ def _line(compiler: Compiler, constants: dict[int, Expr], top: int, empty: bool)
 
 def _peaking(compiler: Compiler, count: int, holds: Callable[[Expr], bool]) -> list[int]:
     """Of the first so many results. `holds` judges each condition on the constants."""
-    trees = {register: tree for tree, register in compiler.constants.items()} | {compiler.one: 1.0}
-
-    def is_negative(register: int) -> bool:
-        return register in trees and holds(("<", trees[register], 0.0))
-
-    def is_steep(operation: int, argument: int) -> bool:
-        for empty in True, False:
-            line = _line(compiler, trees, argument, empty)
-            if line is None or holds(("not", ("<", ("abs", line), _FOLDS / _EXPONENTS[operation]))):
-                return True
-        return False
-
-    compound = set[int]()  # more than a product of amounts, each once
-    crossing = set[int]()  # can pass through zero
-    dipping = set[int]()  # is least where one does, since it grows with its square or its size
-    steep = set[int]()  # holds an exponential or a high power
+    shapes = _Shapes(compiler, holds)
     found = []
     for number, (operation, (a, b, _)) in enumerate(compiler.steps[:count]):
         result = -1 - number
         changes = compiler.changes(result)
-        if not (changes & FLOWS or changes == TICKS | READS):
-            continue
-        negates = operation == op.SUB and trees.get(a) == 0.0
-        is_power = operation == op.POW and b in trees
-        is_even_power = is_power and holds(("==", ("mod", trees[b], 2.0), 0.0))
-        is_even = is_even_power or operation == op.ABS or (operation == op.MUL and a == b)
-        shifts = operation == op.ADD and (is_negative(a) or is_negative(b))
-        if is_even or not (operation in (op.MUL, op.DIV) or negates) or {a, b} & compound:
-            compound.add(result)
-        if operation in _OF_EITHER_SIGN or shifts or {a, b} & crossing:
-            crossing.add(result)
-        cancels = operation == op.SUB or (operation == op.ADD and ({a, b} & crossing) - dipping)
-        if (is_even and a in crossing) or ({a, b} & dipping and not cancels):
-            dipping.add(result)
-        is_exponential = (operation == op.POW and compiler.changes(b)) or (
-            operation in _EXPONENTS and is_steep(operation, a)
-        )
-        is_high_power = is_power and holds((">=", ("abs", trees[b]), _STEEP_POWER))
-        if is_exponential or is_high_power or {a, b} & steep:
-            steep.add(result)
-        may_peak = (
-            (is_exponential and ({a, b} & compound or operation == op.COSH))
-            or (is_high_power and a in compound)
-            or (operation == op.DIV and b in dipping)
-            or (is_power and a in dipping and is_negative(b))
-            or {a, b} <= steep
-        )
-        if may_peak and not (operation == op.DIV and _saturates(compiler, a, b)):
-            found.append(result)
+        if changes & FLOWS or changes == TICKS | READS:
+            shapes.note_sign(result, operation, a, b)
+            may_peak = shapes.note_steepness(result, operation, a, b)
+            if may_peak and not (operation == op.DIV and _saturates(compiler, a, b)):
+                found.append(result)
     return found
+
+
+class _Shapes:
+    """What is known of each result as a function of the state, from what is known of its operands."""
+
+    def __init__(self, compiler: Compiler, holds: Callable[[Expr], bool]) -> None:
+        self.compiler = compiler
+        self.holds = holds
+        self.trees = {register: tree for tree, register in compiler.constants.items()}
+        self.trees[compiler.one] = 1.0
+        self.compound = set[int]()  # more than a product of amounts, each once
+        self.crossing = set[int]()  # can pass through zero
+        self.dipping = set[int]()  # is least where one does, since it grows with its square or size
+        self.steep = set[int]()  # holds an exponential or a high power
+
+    def note_sign(self, result: int, operation: int, a: int, b: int) -> None:
+        operands = {a, b}
+        negates = operation == op.SUB and self.trees.get(a) == 0.0
+        is_even = self._is_even(operation, a, b)
+        if is_even or not (operation in (op.MUL, op.DIV) or negates) or operands & self.compound:
+            self.compound.add(result)
+        shifts = operation == op.ADD and (self._is_negative(a) or self._is_negative(b))
+        if operation in _OF_EITHER_SIGN or shifts or operands & self.crossing:
+            self.crossing.add(result)
+        either_sign = (operands & self.crossing) - self.dipping
+        cancels = operation == op.SUB or (operation == op.ADD and either_sign)
+        if (is_even and a in self.crossing) or (operands & self.dipping and not cancels):
+            self.dipping.add(result)
+
+    def note_steepness(self, result: int, operation: int, a: int, b: int) -> bool:
+        """Returns whether the result may peak."""
+        operands = {a, b}
+        is_power = operation == op.POW and b in self.trees
+        is_exponential = self._is_exponential(operation, a, b)
+        is_high_power = is_power and self.holds((">=", ("abs", self.trees[b]), _STEEP_POWER))
+        if is_exponential or is_high_power or operands & self.steep:
+            self.steep.add(result)
+        return bool(
+            (is_exponential and (operands & self.compound or operation == op.COSH))
+            or (is_high_power and a in self.compound)
+            or (operation == op.DIV and b in self.dipping)
+            or (is_power and a in self.dipping and self._is_negative(b))
+            or operands <= self.steep
+        )
+
+    def _is_negative(self, register: int) -> bool:
+        return register in self.trees and self.holds(("<", self.trees[register], 0.0))
+
+    def _is_even(self, operation: int, a: int, b: int) -> bool:
+        if operation == op.POW and b in self.trees:
+            return self.holds(("==", ("mod", self.trees[b], 2.0), 0.0))
+        return operation == op.ABS or (operation == op.MUL and a == b)
+
+    def _is_exponential(self, operation: int, a: int, b: int) -> bool:
+        """And not one that is known to be broad."""
+        if operation not in _EXPONENTS:
+            return operation == op.POW and bool(self.compiler.changes(b))
+        for empty in True, False:
+            line = _line(self.compiler, self.trees, a, empty)
+            if line is None:
+                return True
+            if self.holds(("not", ("<", ("abs", line), _FOLDS / _EXPONENTS[operation]))):
+                return True
+        return False
 
 
 def _saturates(compiler: Compiler, numerator: int, denominator: int) -> bool:

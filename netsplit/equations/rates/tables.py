@@ -9,12 +9,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...jit.lanes import zeros
-from ...methods.partitions import coloring
 from ...model.arrays import columns_of, entries_of, ints, ranges, row_starts
 from . import conservation, network
 from .invariants import Invariants
 from .positive import Lifting
-from .sparse import Matrix, Pattern
+from .sparse import Lists, Matrix, Pattern
 
 MAX_EXACT = 2000
 """Exact factors are not looked for among more coupled species than this."""
@@ -266,6 +265,6 @@ class Tables:
         )
 
 
-def lists(matrix: sparse.sparray) -> coloring.Lists:
+def lists(matrix: sparse.sparray) -> Lists:
     """The rows of a CSR matrix, or the columns of a CSC one."""
-    return coloring.Lists(ints(matrix.indptr), ints(matrix.indices))
+    return Lists(ints(matrix.indptr), ints(matrix.indices))

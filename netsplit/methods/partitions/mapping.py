@@ -18,7 +18,7 @@ from .conflicts import Conflicts
 if TYPE_CHECKING:
     import networkx
 
-Groups: TypeAlias = Iterable[Iterable[int]]
+ReactionLists: TypeAlias = Iterable[Iterable[int]]
 MAX_EDGES = 20_000_000
 
 
@@ -29,7 +29,7 @@ def model_of(system: object) -> Model:
     return model
 
 
-def labels_of(what: str, lists: Groups, count: int) -> np.ndarray:
+def labels_of(what: str, lists: ReactionLists, count: int) -> np.ndarray:
     """Which list each reaction is in, or -1."""
     try:
         parts = [np.array(part if isinstance(part, np.ndarray) else list(part)) for part in lists]
@@ -66,7 +66,7 @@ def alike(model: Model, colors: np.ndarray) -> np.ndarray:
     return every[colors[every] == colors[every + 1]]
 
 
-def nodes_of(model: Model, groups: Groups | None, pairs: np.ndarray) -> np.ndarray:
+def nodes_of(model: Model, groups: ReactionLists | None, pairs: np.ndarray) -> np.ndarray:
     """The node of each reaction. Each of `pairs` is one node with its reverse, as is each group."""
     count = len(kinetics_of(model).factors)
     if groups is None and not len(pairs):

@@ -12,7 +12,16 @@ from ...model.errors import ModelError, one_of
 from ...model.frozen import Frozen, cached
 from ...model.kinetics import kinetics_of
 from ...model.model import Model
-from .mapping import Groups, adjacency, alike, conflicts_of, joined, labels_of, model_of, nodes_of
+from .mapping import (
+    ReactionLists,
+    adjacency,
+    alike,
+    conflicts_of,
+    joined,
+    labels_of,
+    model_of,
+    nodes_of,
+)
 
 
 class Partition(Frozen):
@@ -46,10 +55,10 @@ class Partition(Frozen):
     def __init__(
         self,
         model: Model,
-        subsets: Groups,
+        subsets: ReactionLists,
         *,
         mapping: str = "shared",
-        groups: Groups | None = None,
+        groups: ReactionLists | None = None,
     ) -> None:
         model = model_of(model)
         colors = labels_of("subsets", subsets, len(kinetics_of(model).factors))
@@ -104,7 +113,7 @@ def partition(
     *,
     strategy: str = "first-fit",
     mapping: str = "shared",
-    groups: Groups | None = None,
+    groups: ReactionLists | None = None,
     pairs: bool | None = None,
 ) -> Partition:
     """Color the reaction graph.

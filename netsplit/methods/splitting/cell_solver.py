@@ -10,6 +10,7 @@ from ...execution.driver import Worker
 from ...execution.job import Job
 from ...execution.threads import Threads, Workload, choose_threads
 from ...jit.lanes import WIDTH, zeros
+from ...model.frozen import cached_last
 from ..solver import Solver
 from .cells import Cells, step_cells
 from .solver import Splitting
@@ -43,18 +44,21 @@ class CellSolver(Solver):
         return math.ceil(cells / self._per_task(cells))
 
     def workload(self, job: Job) -> Workload:
-        cells = job.members
+        if job.members == 1 and not self._is_wide(1):
+            return Workload(1, self.splitting.workload(job).shared, bounded=True)
+        return self._of_many(job.members)
+
+    def _of_many(self, cells: int) -> Workload:
         busy = math.inf if self.grouped else cells * len(self.system.kinetics.factors) / PER_THREAD
-        shared = 0.0
-        if cells == 1 and not self._is_wide(cells):
-            shared = self.splitting.workload(job).shared
-        return Workload(self.tasks(cells), shared, busy, bounded=True)
+        return Workload(self.tasks(cells), busy=busy, bounded=True)
 
     def key(self, job: Job, threads: int | None) -> Hashable:
-        """A solver that refines its grid has another number of cells at each call."""
-        if job.members == 1:
-            return self, threads
-        return self, self._is_wide(job.members), choose_threads(self.workload(job), threads)
+        return self._key(job.members, threads)
+
+    @cached_last
+    def _key(self, cells: int, threads: int | None) -> Hashable:
+        """Not the number of cells itself: a solver that refines its grid has another at each call."""
+        return self, cells == 1, self._is_wide(cells), choose_threads(self._of_many(cells), threads)
 
     def workers(self, job: Job, threads: Threads) -> list[Worker]:
         wide = self._is_wide(job.members)

@@ -17,7 +17,7 @@ from ...execution.reports import Report
 from ...jit.kernels import Real, Span, generic, inline, kernel
 from ...jit.lanes import WIDTH, copy, floats, lane, like, prefetch, spread, vectors, where, width
 from ...jit.records import Struct, Table
-from ...jit.team import Team, share, wait
+from ...jit.team import Team, claim, wait
 from ..implicit import rosenbrock
 from ..stepper import Workspace
 from . import exact
@@ -240,9 +240,13 @@ def advance(flows: Flows, team: Team, step: Substep, x: Span, way: int) -> None:
     for turn in range(turns):
         subset = count - 1 - (turn if way == BACKWARD else abs(count - 1 - turn))
         span = h / 2 if way == BOTH and subset < count - 1 else h
-        first, stop = share(team, flows.subsets[subset], flows.subsets[subset + 1])
-        for number in range(first, stop):
-            _advance_block(flows, number, span, x)
+        start = flows.subsets[subset]
+        stop = flows.subsets[subset + 1]
+        first, done = claim(team, start, stop, start)
+        while first < done:
+            for number in range(first, done):
+                _advance_block(flows, number, span, x)
+            first, done = claim(team, start, stop, done)
         own = Substep(t + span if turn >= count else t, span, last)
         advance_groups(flows.groups, flows, team, subset, own, x)
         wait(team)
