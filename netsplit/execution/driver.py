@@ -27,8 +27,10 @@ _MARGIN = 20
 """It gets so many times the steps of that run, which Ctrl-C can wait for."""
 _UNLIMITED = 2**62
 """A budget that no run uses up."""
-_LARGEST_KEPT = 20_000
-"""Entries of a state. Workers for more would hold much memory, and save little of a run."""
+_SMALL = 20_000
+_SHORT = 0.1
+"""Workers are kept if a state has at most so many entries, or their run took at most so many seconds.
+Others would hold much memory, and save little of a run."""
 _MOST_KINDS = 8
 """Of workers that are kept. One call may need several solvers."""
 
@@ -62,6 +64,7 @@ class Workers:
         work = solver.workload(job)
         self.bounded = work.bounded
         self.threads = threads.choose_threads(work, wanted)
+        self.seconds = 0.0  # of the last watched run
         self.budget = 0  # of steps, if the last run on the pool was brief
         self.calls = [
             (kernel.compiled(*map(layout_of, (job, problem, workspace, ALONE))), problem, workspace)
@@ -121,7 +124,7 @@ def run(solver: WorkerSource, job: Job, resources: Resources, idle: IdleWorkers)
     elif not _try_here(workers, job):
         workers = Workers(solver, job, resources.threads)  # the others stopped in mid-step
         _run_watched(workers, job, resources.progress)
-    if workers.bounded or job.size <= _LARGEST_KEPT:
+    if job.size <= _SMALL or workers.seconds <= _SHORT:
         alike.append(workers)
     if origin:
         move_times(job.reports, origin)
@@ -147,8 +150,9 @@ def _run_watched(workers: Workers, job: Job, progress: bool | None) -> None:
             show((job.reports["time"].mean() - job.times[0]) / np.ptp(job.times))
 
         left = workers.run_on_pool(job, _UNLIMITED if counted else 0, watch)
+    workers.seconds = time.perf_counter() - began
     workers.budget = 0
-    if counted and time.perf_counter() < began + BRIEF:
+    if counted and workers.seconds < BRIEF:
         workers.budget = _MARGIN * (_UNLIMITED - left)
 
 

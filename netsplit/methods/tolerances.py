@@ -46,13 +46,13 @@ def for_steps(job: Job, accuracy: Accuracy, given_atol: bool, following: bool) -
 
     The user's atol shrinks as rtol does. The default is far below the amounts that count already.
     """
-    rtol, _, atol, fine, *rest = job.tolerances
+    rtol, _, atol, fine, tightest, marks, signed = job.tolerances
     of_a_step = step_rtol(rtol, accuracy)
     if following:
         of_a_step = min(of_a_step, max(_FOLLOWED * rtol, _FINEST))
     if given_atol:
         atol = fine = atol * (of_a_step / rtol)
-    return job._replace(tolerances=Tolerances._make((rtol, of_a_step, atol, fine, *rest)))
+    return job._replace(tolerances=Tolerances(rtol, of_a_step, atol, fine, tightest, marks, signed))
 
 
 def with_ramp_widths(

@@ -28,11 +28,8 @@ _FOLDED: dict[str, Callable[..., Value]] = {
     **{"min": np.minimum, "max": np.maximum},
 }
 _PLAIN: dict[str, Callable[..., float]] = {
-    "+": lambda *terms: functools.reduce(operator.add, terms),
-    "*": lambda *factors: math.prod(factors),
-    "/": lambda *parts: functools.reduce(operator.truediv, parts),
-    "^": math.pow,
-    "neg": operator.neg,
+    **{"+": operator.add, "*": operator.mul, "/": operator.truediv, "^": math.pow},
+    **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
 }
 """A fit evaluates these at every call, and on numbers Python is several times quicker than numpy."""
 
@@ -41,21 +38,30 @@ def evaluate(tree: Expr, values: Mapping[str, Value]) -> Value:
     """The value of a tree, given numbers or arrays for its names and for TIME."""
     if not isinstance(tree, tuple):
         return values[tree] if isinstance(tree, str) else tree
+    value = _value_of(tree, values)
+    return np.float64(value) if type(value) is float else value
+
+
+def _value_of(tree: Operation, values: Mapping[str, Value]) -> Value:
+    """A number may be one of Python's own floats."""
     operands: list[Value] = []
     are_numbers = True
     for part in tree[1:]:
-        if type(part) is float:
-            operands.append(part)
-            continue
-        operand = values[part] if isinstance(part, str) else evaluate(part, values)
+        if isinstance(part, tuple):
+            operand = _value_of(part, values)
+        else:
+            operand = values[part] if isinstance(part, str) else part
         if isinstance(operand, float):
-            operand = float(operand)  # numpy's own floats are slower, and warn
+            operand = float(operand)  # numpy's are slower, and warn
         else:
             are_numbers = False
         operands.append(operand)
-    if are_numbers and (plain := _PLAIN.get(tree[0])):
+    sign = tree[0]
+    if are_numbers and sign == "neg":
+        return -operands[0]
+    if are_numbers and sign in _PLAIN:
         try:
-            return np.float64(plain(*operands))
+            return float(functools.reduce(_PLAIN[sign], operands))
         except (ArithmeticError, ValueError):  # numpy gives infinity or NaN
             pass
     with np.errstate(all="ignore"):

@@ -119,7 +119,7 @@ class Plan:
             atol = job.tolerances.atol
             attrs["rtol"] = options.rtol
             attrs["atol"] = atol.item(atol.argmin()) if atol.size else np.inf
-        return attrs | self.system.attributes() | own
+        return {**attrs, **self.system.attributes(), **own}
 
     def job(self, call: Call) -> Job:
         return integration_job(self.observer, call.batch, call.times, self.options)

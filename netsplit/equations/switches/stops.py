@@ -61,7 +61,7 @@ class SwitchingTimes:
             low[self.program.one] = 1
             low[self.program.first_constant + self.constants] = constants
             probe = self.probe._replace(low=low, high=low.copy())
-            stops = _with_more(stops, lambda found: all_changes(probe, start, end, found))
+            stops = _with_more(stops, lambda found: all_changes.alike(probe, start, end, found))
         if self.smooth:
             rows = np.zeros((7, len(self.read)))
             edges = np.array(stops)
@@ -72,7 +72,7 @@ class SwitchingTimes:
             def search(found: np.ndarray) -> None:
                 rows[5:] = 0
                 queue = np.empty(4 * len(found) + 2 * len(edges))
-                all_pulses(self.code, self.program.data, sampling, edges, queue, found)
+                all_pulses.alike(self.code, self.program.data, sampling, edges, queue, found)
 
             stops = _with_more(stops, search)
         return np.array(stops[1:])
@@ -118,7 +118,7 @@ def last_change(probe: Probe, registers: np.ndarray, start: float, end: float) -
     It is the start if there is none, and infinity if there are too many to list.
     """
     found = np.empty(_FEW + 3)
-    all_changes(probe._replace(low=registers, high=registers.copy()), start, end, found)
+    all_changes.alike(probe._replace(low=registers, high=registers.copy()), start, end, found)
     return found[1 : 1 + int(found[0])].max(initial=start) if found[0] <= _FEW else math.inf
 
 
