@@ -92,9 +92,9 @@ def biomodels() -> None:
             f"{model[-4:]} {ratio:.2f}" for ratio, model in sorted(zip(column, found, strict=True))
         ]
         detail = f"of {len(found)}, won {np.sum(column > 1)}; worst {order[:7]}, best {order[-1]}"
-        targets = (">= 1.5", "none") if name == names[2] else (">= 1.5", ">= 0.6")
-        report(f"BioModels {name}, median", np.median(column), targets[0], detail)
-        report(f"BioModels {name}, worst twentieth", np.quantile(column, 0.05), targets[1])
+        report(f"BioModels {name}, median", np.median(column), ">= 1.5", detail)
+        target = "none" if name == "from the file" else ">= 0.6"
+        report(f"BioModels {name}, worst twentieth", np.quantile(column, 0.05), target)
     report("BioModels left out", len(left_out), "none", " ".join(left_out))
     (OUT / "biomodels.ratios").write_text(
         json.dumps(dict(zip(names, zip(*found.values(), strict=True), strict=True)))

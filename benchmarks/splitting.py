@@ -48,7 +48,8 @@ def default_threads() -> None:
 
 
 def setting_up() -> None:
-    clock = "began = time.perf_counter(); {}; print(time.perf_counter() - began)"
+    clock = "ns.examples, ns.load, ns.partition; "  # they are imported on first use
+    clock += "began = time.perf_counter(); {}; print(time.perf_counter() - began)"
     build = clock.format("model = ns.examples.random_network(10**6); p = ns.partition(model)")
     code = build + "; ns.simulate(model, [0, 10], method='lie', dt=0.1, partition=p)"
     in_new_process(code)

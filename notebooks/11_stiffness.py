@@ -378,7 +378,7 @@ print(
 # *Source: the engine's implicit steps are in [bdf.py](../netsplit/methods/implicit/bdf.py) and
 # [rosenbrock.py](../netsplit/methods/implicit/rosenbrock.py), its repair of negative amounts is in
 # [positive.py](../netsplit/equations/rates/positive.py), and its change of method is in
-# [methods/explicit/solver.py](../netsplit/methods/explicit/solver.py).*
+# [explicit/solver.py](../netsplit/methods/explicit/solver.py).*
 
 # %% [markdown]
 # ## Exercises
