@@ -77,6 +77,8 @@ def _set_out(s: Switches, job: Job, problem: Problem, w: Workspace) -> float:
     member = w.clock.member
     firing.begin(s, job, member)
     firing.arrive(s, job, member, job.times[0], w.y)
+    if job.reports[member].status:  # an event has failed before the timer was set
+        return job.times[0]
     return _onward_time(s, job, problem, member, w.y)
 
 

@@ -13,7 +13,7 @@ from ..execution import machine
 from ..model.recorded import SETUP, WAITING
 from ..systems.system import System
 
-_SHARED = pd.Index, xr.indexes.Index, np.dtype, type
+_SHARED = pd.Index, xr.Index, np.dtype, type
 """The parts of a result that its copies have in common."""
 _NO_TEXT = xr.Variable((), np.array("", object))
 _LONGEST = 100_000
@@ -57,7 +57,7 @@ class Labels:
         `setup` and `waiting` are the texts of those coordinates, the second by time and member.
         """
         system = self.system
-        if sizes or system.node_axes or coords or len(times) > _LONGEST:
+        if sizes or system.node_axes or coords or not 0 < len(times) <= _LONGEST:
             if waiting is not None:
                 texts = waiting.reshape(-1, *sizes.values())
                 coords = coords | {WAITING: xr.Variable(("time", *sizes), texts)}
@@ -76,9 +76,9 @@ class Labels:
             if len(self.patterns) >= _MOST_TIMES:
                 self.patterns.clear()
             data = np.broadcast_to(0.0, (len(times), len(self.species)))
-            coords = (
-                {WAITING: xr.Variable("time", np.full(len(times), "", object))} if waits else {}
-            )
+            coords = {}
+            if waits:
+                coords[WAITING] = xr.Variable("time", np.full(len(times), "", object))
             first = frame(self.system, data, times, self.species, (), coords, "")
             pattern = self.patterns[key] = _Pattern(first, times, [SETUP, *coords])
         return pattern

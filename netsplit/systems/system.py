@@ -119,7 +119,8 @@ class System:
 
     def with_definition(self, ramps: frozenset[int], wary: bool) -> "System":
         """The same model, with these two fields of its definition replaced."""
-        return System(Model(dataclasses.replace(self.definition, ramps=ramps, wary=wary)), False)
+        definition = dataclasses.replace(self.model._definition, ramps=ramps, wary=wary)
+        return System(Model(definition), False)
 
     @cached_last
     def on_ramps(self, ramps: frozenset[int]) -> "System":

@@ -274,3 +274,22 @@ def test_an_event_sees_a_state_that_slides_as_on_its_threshold():
     events = "at M >= 3: reached = reached + 1 | at M > 3: passed = 1 | reached = 0 | passed = 0"
     for law in "-> M ; 2 * (M < 3) | M -> @ 0.1", "-> M @ 1 | M -> ; 2 * (M > 3)":
         assert end_of(f"{law} | {events}", 20).tolist() == pytest.approx([3, 1, 0], rel=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "strang", "dt": 0.1}, {"observe": ["2 * A"]}])
+@pytest.mark.parametrize(
+    ("event", "cause"),
+    [
+        ("at time >= 0: A = v", "sets 'A' to -1"),
+        ("at A > 0 also at start: A = sqrt(v)", "sets 'A' to nan"),
+        ("at time >= 0 after v: A = 1", "has the delay -1"),
+    ],
+)
+def test_an_event_that_fails_at_the_very_start(event, cause, options):
+    model = ns.parse(f"A -> @ 1 \n A = 1 \n v = 1 \n {event}")
+    with pytest.raises(ns.SolverError, match=f"at time 0, .*{cause}"):
+        ns.simulate(model, 1, parameters={"v": -1}, **options)
+    with pytest.raises(ns.SolverError, match=cause) as raised:
+        ns.simulate(model, [0, 0.5], parameters={"v": [-1, 1]}, **options)
+    scale = 2 if "observe" in options else 1
+    assert raised.value.result[-1, 0, 1] == pytest.approx(scale * np.exp(-0.5), 1e-5)
