@@ -29,9 +29,7 @@ if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
 
 class Workload(NamedTuple):
     tasks: int  # that can run independently
-    shared: float = (
-        0.0  # how many threads a single task can keep busy, or 0 if they cannot share it
-    )
+    shared: float = 0.0  # how many threads one task can keep busy; 0 if they cannot share it
     busy: float = math.inf  # how many several tasks can
     bounded: bool = False  # whether it is one step of a fixed cost, which needs no watching
 

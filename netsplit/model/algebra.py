@@ -76,11 +76,9 @@ def folded(tree: Expr, changing: frozenset[str], values: Mapping[str, Value]) ->
         return tree
     parts = [folded(part, changing, values) for part in tree[1:]]
     whole = operation(tree[0], *parts)
-    return (
-        whole
-        if any(isinstance(part, str | tuple) for part in parts)
-        else float(evaluate(whole, {}))
-    )
+    if any(isinstance(part, str | tuple) for part in parts):
+        return whole
+    return float(evaluate(whole, {}))
 
 
 def _apply(tree: Operation, operands: list[Value]) -> Value:

@@ -291,8 +291,7 @@ class Definition:
         later = isinstance(time, np.ndarray) or time != 0
         given = {TIME: time, **(given or {})} if later else given or {}
         changed, followers = self.following(tuple(given))
-        found = Start(self, changed)
-        found.update(self._own_values)
+        found = self._own_start(changed)
         found.update(given)
         gaps = {}
         for name, value in given.items():
@@ -305,6 +304,12 @@ class Definition:
                 found[name] = evaluate(tree, found)
             elif name in gaps:
                 found[name] = np.where(gaps[name], evaluate(tree, found), found[name])
+        return found
+
+    def _own_start(self, changed: frozenset[str]) -> "Start":
+        """A new one with the model's own values, in which these names are yet to be replaced."""
+        found = Start(self, changed)
+        found.update(self._own_values)
         return found
 
     @functools.cached_property
@@ -331,8 +336,7 @@ class Definition:
                     changed.add(name)
                     followers[name] = trees[name]
         names = frozenset(changed)
-        own = Start(self, frozenset())
-        own.update(self._own_values)
+        own = self._own_start(frozenset())
         return names, {name: folded(tree, names, own) for name, tree in followers.items()}
 
 

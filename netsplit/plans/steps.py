@@ -174,7 +174,7 @@ class FixedStep:
         self.steps = steps
         self.states = states = steps.states
         self.system = states.system
-        grouped = splitting.can_group and len(splitting.blocks().implicit) > 0
+        grouped = splitting.has_groups()
         unsigned = states.entries[states.amounts]
         self.solver = CellSolver(self.system, splitting, tuple(weights), unsigned, grouped)
         self.looks = _Looks(competing=splitting.subset is not None)  # a subset has no competitors

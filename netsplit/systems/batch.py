@@ -33,9 +33,7 @@ class Batch:
     constants: np.ndarray
     positive: bool  # whether no amount and no constant coefficient is negative
     setup: Setup = PLAIN  # for the result
-    own_amounts: bool = (
-        False  # whether they and their sizes are those of the model as it is written
-    )
+    own_amounts: bool = False  # whether the amounts and the sizes are as the model has them
     from_state: bool = False  # of a result
     continued: bool = False  # from such a state that has its time
     waiting: np.ndarray | None = None  # the events that wait in that state: see `waiting`
@@ -90,7 +88,7 @@ class Starts:
         start = definition.start(time, values)
         own_amounts = not (self.initial.reading(start.changed) or self.sizes.reading(start.changed))
         if own_amounts:
-            amounts, sizes, plain = self.own_amounts
+            amounts, sizes, plain = self.usual_amounts
         else:
             amounts, sizes, plain = self._amounts(start)
         constants = self.program.values(start)
@@ -99,10 +97,8 @@ class Starts:
         if not positive:
             # Finding `reacting` takes a look at the laws, so it waits until some value is just below zero.
             count = definition.first_variable
-            if (
-                not _is_plain(amounts[..., :count])
-                and (without_undershoot(amounts) != amounts).any()
-            ):
+            suspect = not _is_plain(amounts[..., :count])
+            if suspect and (without_undershoot(amounts) != amounts).any():
                 amounts = without_undershoot(amounts, self.reacting)
                 own_amounts = False
             positive = _is_plain(amounts[..., :count]) and _is_plain(rates)
@@ -119,7 +115,7 @@ class Starts:
         return amounts, sizes, _is_plain(amounts)
 
     @functools.cached_property
-    def own_amounts(self) -> tuple[np.ndarray, np.ndarray, bool]:
+    def usual_amounts(self) -> tuple[np.ndarray, np.ndarray, bool]:
         return self._amounts(self.definition.start())
 
     @functools.cached_property

@@ -198,7 +198,7 @@ class System:
     @cached_last
     def _own_atol(self, start: float, end: float, rtol: float) -> np.ndarray:
         """For the values of the model as it is written."""
-        amounts, sizes, _ = self.starts.own_amounts
+        amounts, sizes, _ = self.starts.usual_amounts
         constants = self.scale.program.start_values.own
         return self.scale.atol(amounts, sizes, constants, np.array([start, end]), rtol, NOTHING)
 

@@ -30,6 +30,7 @@ class CellSolver(Solver):
     unsigned: np.ndarray  # the entries that are amounts
     grouped: bool  # whether some nodes have no exact flow
 
+    # It holds an array, which has no hash. Each step keeps its own solver, so identity will do.
     __hash__ = object.__hash__
     __eq__ = object.__eq__
 
@@ -71,13 +72,10 @@ class CellSolver(Solver):
         least = zeros(job.size, wide)
         signed = np.setdiff1d(range(job.size), self.unsigned)
         least.view(float).reshape(job.size, -1)[signed] = -np.inf
-        how = (
-            self.splitting.scheme.strang,
-            np.array(self.weights),
-            least,
-            self._per_task(job.members),
-        )
+        strang = self.splitting.scheme.strang
+        weights = np.array(self.weights)
+        per_task = self._per_task(job.members)
         return [
-            Worker(step_cells, problem, Cells(*how, state))
+            Worker(step_cells, problem, Cells(strang, weights, least, per_task, state))
             for problem, state in zip(problems, states, strict=True)
         ]

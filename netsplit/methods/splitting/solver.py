@@ -67,6 +67,10 @@ class Splitting(LoopSolver):
         """At a fixed step, only switches and nodes with no exact flow have any."""
         if not self.scheme.dt or self.system.program.switched:
             return True
+        return self.has_groups()
+
+    def has_groups(self) -> bool:
+        """Whether some nodes have no exact flow, and go to the implicit solver."""
         return self.can_group and len(self.blocks().implicit) > 0
 
     def blocks(self) -> Blocks:
