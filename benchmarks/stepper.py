@@ -1,26 +1,33 @@
-"""The chemistry step of a flow solver: many cells of gas, and one short step for each.
+"""The chemistry step of a flow solver: many cells, and one step for each.
 
-The error of a method is that of the ignition delay, when one cell takes such steps from the start.
-The delay is here the time to warm by 400 K, and the reference is one tight run of Cantera.
+The cells of a gas come from all stages of an ignition, and are stirred: each moves towards a random
+other one by dt / 100 µs, as transport would move it. The error is that of the worst species in the worst
+cell, against Cantera at a tight tolerance. Amounts below 1e-6 of a cell's total count as that much.
+Each side takes its quickest setting that keeps the error, on one thread.
 """
 
+import functools
 import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
 import cantera as ct
 import numpy as np
 from combustion import MIXTURES
-from common import main, report, side_by_side, two_threads
+from common import corpus, main, report, side_by_side, timed, two_threads
+from scipy.integrate import solve_ivp
 
 import netsplit as ns
 
 warnings.simplefilter("ignore", ns.AccuracyWarning)  # the errors are measured
-CELLS, DT, RISE, WANTED = 1024, 1e-8, 400, 1e-3
-METHODS = "strang", "implicit"
-STARTS = {"hydrogen": 1200, "methane": 1800, "hexane": 1200}
+STARTS = {"hydrogen": 1200, "methane": 1800, "hexane": 1200}  # K
+CELLS = {"hydrogen": 1024, "methane": 1024, "hexane": 64}
+RISE = 400  # K: the delay is the time to warm by this much
+MIXING = 1e-4  # s
+FLOOR = 1e-6
+RIGHT = 0.01
 Step = Callable[[np.ndarray, float], np.ndarray]
 
 
@@ -31,18 +38,42 @@ class Case(NamedTuple):
     delay: float
     cells: np.ndarray
 
+    def stirred(self, dt: float) -> np.ndarray:
+        others = np.random.default_rng(1).permutation(self.cells)
+        return self.cells + dt / MIXING * (others - self.cells)
 
+
+class Setting(NamedTuple):
+    name: str
+    step: Step
+    error: float
+
+
+def state_of(gas: ct.Solution) -> np.ndarray:
+    return np.append(1e3 * gas.concentrations, gas.T)
+
+
+def network_of(gas: ct.Solution, rtol: float, atol: float) -> tuple[ct.Reactor, ct.ReactorNet]:
+    """Cantera's quicker reactor for the mechanism. `atol` is a share of the gas."""
+    large = gas.n_species > 100
+    reactor = (ct.IdealGasMoleReactor if large else ct.IdealGasReactor)(gas, clone=False)
+    network = ct.ReactorNet([reactor])
+    if large:
+        network.preconditioner = ct.AdaptivePreconditioner()
+        network.derivative_settings = {"skip-third-bodies": True, "skip-falloff": True}
+    network.rtol = rtol
+    network.atol = atol * (gas.density_mole if large else 1)
+    return reactor, network
+
+
+@functools.cache
 def case(name: str) -> Case:
     """Half of the cells are spread evenly over two delays, and half over the rise in temperature."""
     path, _, pressure, composition, _ = MIXTURES[name]
     gas = ct.Solution(path, transport_model=None)
     gas.TPX = STARTS[name], pressure, composition
-    large = gas.n_species > 100
-    reactor = (ct.IdealGasMoleReactor if large else ct.IdealGasReactor)(gas, clone=False)
-    network, times, states = ct.ReactorNet([reactor]), [0.0], [state_of(gas)]
-    if large:
-        network.preconditioner = ct.AdaptivePreconditioner()
-    network.rtol, network.atol, delay = 1e-10, 1e-20, np.inf
+    times, states, delay = [0.0], [state_of(gas)], np.inf
+    _, network = network_of(gas, 1e-10, 1e-20)
     while times[-1] < 2 * delay:
         times.append(network.step())
         states.append(state_of(gas))
@@ -50,24 +81,19 @@ def case(name: str) -> Case:
             delay = np.interp(STARTS[name] + RISE, [s[-1] for s in states[-2:]], times[-2:])
     table = np.maximum(states, 0)
     warmest = np.maximum.accumulate(table[:, -1])
+    half = CELLS[name] // 2
     rows = np.append(
-        np.searchsorted(times, np.linspace(0, 2 * delay, CELLS // 2)),
-        np.searchsorted(warmest, np.linspace(warmest[0], warmest[-1], CELLS // 2)),
+        np.searchsorted(times, np.linspace(0, 2 * delay, half)),
+        np.searchsorted(warmest, np.linspace(warmest[0], warmest[-1], half)),
     )
-    return Case(
-        ns.load(path), gas, table[0], delay, table[np.random.default_rng(0).permutation(rows)]
-    )
-
-
-def state_of(gas: ct.Solution) -> np.ndarray:
-    return np.append(1e3 * gas.concentrations, gas.T)
+    cells = table[np.random.default_rng(0).permutation(rows)]
+    return Case(ns.load(path), gas, table[0], delay, cells)
 
 
 def cantera(gas: ct.Solution, rtol: float, atol: float) -> Step:
     """One reactor, which starts again for each cell."""
-    reactor, masses = ct.IdealGasReactor(gas, clone=False), gas.molecular_weights / 1e3
-    network = ct.ReactorNet([reactor])
-    network.rtol, network.atol = rtol, atol
+    reactor, network = network_of(gas, rtol, atol)
+    masses = gas.molecular_weights / 1e3
 
     def step(x: np.ndarray, dt: float) -> np.ndarray:
         out, densities = np.empty_like(x), x[:, :-1] * masses
@@ -85,7 +111,194 @@ def cantera(gas: ct.Solution, rtol: float, atol: float) -> Step:
     return step
 
 
+def worst(found: np.ndarray, reference: np.ndarray) -> float:
+    """Of amounts alone."""
+    floor = FLOOR * reference.sum(axis=1, keepdims=True)
+    return float((abs(found - reference) / np.maximum(reference, floor)).max())
+
+
+def quickest(
+    steps: dict[str, Step], x: np.ndarray, dt: float, error: Callable[[Step], float], wanted: float
+) -> Setting:
+    """The first that keeps the error, in the order of their times on some of the cells."""
+    some = x[: len(x) // 8]
+    seconds = {}
+    for name, step in steps.items():
+        try:
+            seconds[name] = timed(partial(step, some, dt))[1]
+            if seconds[name] < 0.1:
+                seconds[name] = side_by_side([partial(step, some, dt)], 3)[0]
+        except ct.CanteraError:
+            continue
+    for name in sorted(seconds, key=seconds.get):
+        try:
+            if (found := error(steps[name])) <= wanted:
+                return Setting(name, steps[name], found)
+        except ct.CanteraError:
+            continue
+    raise RuntimeError("no setting keeps the error")
+
+
+def by_tolerances(
+    make: Callable[[float, float], Step], rtols: Iterable[float], atols: Iterable[float]
+) -> dict[str, Step]:
+    pairs = itertools.product(rtols, atols)
+    return {f"rtol {rtol:g}, atol {atol:.0e}": make(rtol, atol) for rtol, atol in pairs}
+
+
+def ours(model: ns.Model, total: float) -> dict[str, Step]:
+    """`atol` is a share of this total amount."""
+
+    def make(rtol: float, atol: float) -> Step:
+        return ns.stepper(model, rtol=rtol, atol=atol * total, threads=1)
+
+    return by_tolerances(make, (0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4), (1e-6, 1e-7, 1e-8, 1e-9, 1e-10))
+
+
+def announce(name: str, settings: dict[str, Setting], times: np.ndarray, target: str) -> None:
+    """The first of the settings is the peer, and the second is ours. The times are for a cell."""
+    details = "; ".join(
+        f"{who} {seconds * 1e6:.3g} µs ({one.name}, error {one.error:.2g})"
+        for (who, one), seconds in zip(settings.items(), times, strict=True)
+    )
+    report(f"{name}, times as fast", times[0] / times[1], target, f"for a cell: {details}")
+
+
+def others(model: ns.Model, error: Callable[[Step], float]) -> dict[str, Setting]:
+    steps = {
+        "default": ns.stepper(model, threads=1),
+        "Strang": ns.stepper(model, method="strang", threads=1),
+    }
+    return {who: Setting("as it comes", step, error(step)) for who, step in steps.items()}
+
+
+def gas_error(own: Case, dt: float) -> Callable[[Step], float]:
+    x = own.stirred(dt)
+    reference = cantera(own.gas, 1e-9, 1e-16)(x, dt)[:, :-1]
+    return lambda step: worst(step(x, dt)[:, :-1], reference)
+
+
+def against_cantera(name: str, dt: float, target: int) -> None:
+    own = case(name)
+    x, error = own.stirred(dt), gas_error(own, dt)
+    peers = by_tolerances(
+        partial(cantera, own.gas), (0.1, 1e-2, 1e-3, 1e-4), (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-12)
+    )
+    settings = {
+        "Cantera": quickest(peers, x, dt, error, RIGHT),
+        "netsplit": quickest(ours(own.mechanism, own.start[:-1].sum()), x, dt, error, RIGHT),
+    }
+    settings |= others(own.mechanism, error)
+    calls = (partial(one.step, x, dt) for one in settings.values())
+    times = side_by_side(calls, 3 if name == "hexane" else 7)
+    announce(f"{name} at {dt:g} s", settings, times / len(x), f">= {target}")
+
+
+def hydrogen() -> None:
+    for dt, target in (1e-8, 35), (1e-6, 20), (1e-5, 20):
+        against_cantera("hydrogen", dt, target)
+
+
+def methane() -> None:
+    for dt, target in (1e-8, 30), (1e-6, 5), (1e-5, 5):
+        against_cantera("methane", dt, target)
+
+
+def hexane() -> None:
+    against_cantera("hexane", 1e-6, 5)
+
+
+class Micm:
+    """MICM's vectorised Rosenbrock solver. Only its solve is timed, since Python fills its state slowly."""
+
+    def __init__(self, model: ns.Model, rtol: float, atol: float) -> None:
+        import musica
+        import musica.mechanism_configuration as mc
+        from musica.micm import RosenbrockSolverParameters
+
+        species = [mc.Species(name=name) for name in model.species]
+        phase = mc.Phase(name="gas", species=species)
+        reactions = [
+            mc.Arrhenius(
+                A=k,
+                reactants=[
+                    one for one, n in zip(species, left, strict=True) for _ in range(int(n))
+                ],
+                products=[(one, n) for one, n in zip(species, right, strict=True) if n],
+                gas_phase=phase,
+            )
+            for k, left, right in zip(
+                model.rate_constants,
+                model.reactants.T.toarray(),
+                model.products.T.toarray(),
+                strict=True,
+            )
+        ]
+        mechanism = mc.Mechanism(name="smog", species=species, phases=[phase], reactions=reactions)
+        tolerances = RosenbrockSolverParameters(rtol, [atol] * len(species))
+        self.solver = musica.MICM(None, mechanism, musica.SolverType.rosenbrock, tolerances)
+        self.names = model.species
+        self.seconds = 0.0
+
+    def __call__(self, x: np.ndarray, dt: float) -> np.ndarray:
+        state = self.solver.create_state(len(x))
+        state.set_conditions([300.0] * len(x), [1e5] * len(x))
+        state.set_concentrations(dict(zip(self.names, x.T.tolist(), strict=True)))
+        _, self.seconds = timed(partial(self.solver.solve, state, float(dt)))
+        found = state.get_concentrations()
+        return np.transpose([found[name] for name in self.names])
+
+
+def smog() -> None:
+    """Verwer's POLLU problem, in ppm and minutes. Its cells are from along a run, stirred by a tenth."""
+    model, dt, wanted = ns.load(corpus("smog/pollu.txt")), 10.0, 1e-3
+    random = np.random.default_rng(0)
+    x = random.permutation(ns.simulate(model, np.linspace(0, 60, 1025)).values[1:])
+    x += 0.1 * (random.permutation(x) - x)
+    change = model.stoichiometry.toarray()
+
+    def by_scipy(cell: np.ndarray) -> np.ndarray:
+        rates = lambda t, y: change @ model.rates(y)  # noqa: E731
+        slopes = lambda t, y: model.jacobian(y).toarray()  # noqa: E731
+        return solve_ivp(rates, (0, dt), cell, "LSODA", jac=slopes, rtol=1e-8, atol=1e-15).y[:, -1]
+
+    reference = np.array([by_scipy(cell) for cell in x])
+
+    def error(step: Step) -> float:
+        return worst(step(x, dt), reference)
+
+    peers = by_tolerances(
+        partial(Micm, model), 10 ** -np.arange(0.5, 5.1, 0.5), 10.0 ** -np.arange(5, 12)
+    )
+    errors = {name: error(peer) for name, peer in peers.items()}
+    best = min((name for name in peers if errors[name] <= wanted), key=lambda n: peers[n].seconds)
+    settings = {"netsplit": quickest(ours(model, 1.0), x, dt, error, wanted)} | others(model, error)
+    times = []
+    for _ in range(9):
+        peers[best](x, dt)
+        own = side_by_side((partial(one.step, x, dt) for one in settings.values()), 1)
+        times.append([peers[best].seconds, *own])
+    settings = {"MICM": Setting(best, peers[best], errors[best])} | settings
+    announce("smog", settings, np.median(times, axis=0) / len(x), ">= 4")
+
+
+def call() -> None:
+    model = ns.examples.p53()
+    x = ns.simulate(model, 1000).values[-1]
+    steps = ns.stepper(model), ns.stepper(model, method="strang")
+    auto, strang = side_by_side((partial(step, x, 0.01) for step in steps), 25) * 1e6
+    report("a call on p53, over Strang's", auto / strang, "<= 2", f"{auto:.1f} and {strang:.1f} µs")
+
+
+def threads() -> None:
+    own, dt = case("methane"), 1e-6
+    steps = {n: ns.stepper(own.mechanism, rtol=0.01, atol=1e-7, threads=n) for n in (1, 2)}
+    x = own.stirred(dt)
+    two_threads("a step of methane", lambda threads: steps[threads](x, dt), ">= 1.7")
+
+
 def delay_error(step: Step, own: Case, dt: float) -> float:
+    """When one cell takes such steps from the start."""
     x, hot = own.start[None], own.start[-1] + RISE
     for count in range(int(2 * own.delay / dt) + 1):
         before, x = x[0, -1], step(x, dt)
@@ -94,77 +307,30 @@ def delay_error(step: Step, own: Case, dt: float) -> float:
     return np.inf
 
 
-def call() -> None:
-    model = ns.examples.p53()
-    x = ns.simulate(model, 1000).values[-1]
-    for method in "strang", "lie", "implicit":
-        (seconds,) = side_by_side([partial(ns.stepper(model, method=method), x, 0.01)])
-        report(f"a call on p53 by {method}, µs", seconds * 1e6, "< 20")
-
-
-def short_step() -> None:
+def splitting() -> None:
+    """What is left of Strang's lead at 10 ns: if only the delay must be right, and if every species must."""
+    dt = 1e-8
     for name in "hydrogen", "methane":
         own = case(name)
-        strang, implicit = (ns.stepper(own.mechanism, method=m, threads=1) for m in METHODS)
-        report(f"{name}, error in the delay", delay_error(strang, own, DT), "within 1e-3")
-        settings = itertools.product((1e-2, 1e-4, 1e-6, 1e-8), (1e-6, 1e-12, 1e-15))
-        peers = [cantera(own.gas, *setting) for setting in settings]
-        order = np.argsort(side_by_side((partial(peer, own.cells[:64], DT) for peer in peers), 3))
-        peer = next(peers[i] for i in order if abs(delay_error(peers[i], own, DT)) <= WANTED)
-        steps = strang, implicit, peer, peers[order[0]]
-        times = side_by_side(partial(step, own.cells, DT) for step in steps)
-        detail = "µs for a cell: Strang {:.2f}, implicit {:.1f}, Cantera {:.0f} (at any error {:.0f})".format(
-            *times / CELLS * 1e6
+        x, error = own.stirred(dt), gas_error(own, dt)
+        tuned = quickest(ours(own.mechanism, own.start[:-1].sum()), x, dt, error, RIGHT)
+        for count in 2 ** np.arange(11):
+            strang = ns.stepper(own.mechanism, method=[1 / count] * count, threads=1)
+            if count == 1:
+                whole = strang
+            if error(strang) <= RIGHT:
+                break
+        times = side_by_side(partial(step, x, dt) for step in (tuned.step, whole, strang))
+        delays = ", ".join(f"{delay_error(step, own, dt):+.1e}" for step in (tuned.step, whole))
+        report(
+            f"{name}, the tuned step over one of Strang",
+            times[0] / times[1],
+            "none",
+            f"delays off by {delays}",
         )
-        report(f"{name}, Cantera over Strang", times[2] / times[0], ">= 50", detail)
-        report(f"{name}, implicit over Strang", times[1] / times[0], ">= 10")
-
-
-def threads() -> None:
-    for name in "hydrogen", "methane":
-        own = case(name)
-        steps = {count: ns.stepper(own.mechanism, threads=count) for count in (1, 2)}
-        two_threads(
-            f"a step of {name}", lambda threads, s=steps, x=own.cells: s[threads](x, DT), ">= 1.8"
-        )
-
-
-def break_even() -> None:
-    """Strang divides the flow's step into the longest that keep the error. The implicit method takes it whole."""
-    for name in STARTS:
-        own = case(name)
-        strang, implicit = (ns.stepper(own.mechanism, method=m, threads=1) for m in METHODS)
-        longest, listed = np.nan, []
-        for dt in 10 ** np.arange(-9, -5.9, 0.5 if name == "hexane" else 0.25):
-            error = delay_error(strang, own, dt)
-            listed.append((dt, error))
-            longest = dt if all(abs(e) <= WANTED for _, e in listed) else longest
-        errors = ", ".join(f"{dt * 1e9:.3g} ns {error:+.1e}" for dt, error in listed)
-        report(f"{name}, the longest step within 1e-3, ns", longest * 1e9, "none", errors)
-
-        cells = own.cells[: 8 if name == "hexane" else 128]
-        cells, steps = cells[np.argsort(cells[:, -1])], 10 ** np.arange(-9, -3.9, 0.5)
-        batch = ns.reactor(
-            own.mechanism,
-            temperature=cells[:, -1],
-            pressure=ct.gas_constant / 1e3 * cells[:, :-1].sum(axis=1) * cells[:, -1],
-            composition=dict(zip(own.mechanism.species, cells[:, :-1].T, strict=True)),
-        )
-        loose = partial(ns.simulate, batch, rtol=WANTED, threads=1, progress=False)
-        rivals = {
-            "the implicit step": [partial(implicit, cells, dt) for dt in steps],
-            "simulate at rtol = 1e-3": [partial(loose, [0, dt]) for dt in steps],
-        }
-        for rival, calls in rivals.items():
-            short, *whole = side_by_side([partial(strang, cells, DT), *calls], 3) / len(cells) * 1e6
-            ratios = np.maximum(steps / longest, 1) * short / whole
-            wins = next((dt for i, dt in enumerate(steps) if (ratios[i:] > 1).all()), np.inf)
-            wins = np.nan if np.isnan(longest) else wins  # no step that was tried keeps the error
-            detail = (
-                f"at 10 ns, µs for a cell: Strang {short:.3g}, it {whole[2]:.3g}; {ratios.round(2)}"
-            )
-            report(f"{name}, {rival} wins from, µs", 1e6 * wins, "none", detail)
+        detail = f"in {count} sweeps, with an error of {error(strang):.2g}"
+        report(f"{name}, divided Strang over the tuned step", times[2] / times[0], "none", detail)
 
 
 if __name__ == "__main__":
-    main(call, short_step, threads, break_even)
+    main(call, hydrogen, methane, hexane, smog, threads, splitting)

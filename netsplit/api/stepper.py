@@ -9,23 +9,23 @@ from numbers import Real
 from typing import Protocol, cast
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..methods.partitions.subsets import Partition
-from ..methods.splitting.families import Families
+from ..methods.splitting.families import Families, names_of
 from ..model.arguments import numbers
-from ..model.cells import Advance, Parameters
-from ..model.errors import ModelError, one_of, warn, whole
+from ..model.cells import Advance, Parameters, refuse
+from ..model.errors import ModelError, one_of, whole
 from ..model.frozen import cached
-from ..model.labels import on_cells
 from ..model.model import Model
-from ..model.recorded import Runs, is_from_a_result
-from ..model.writing import some_of
-from ..plans.steps import ReactionSteps
+from ..plans.options import RTOL
+from ..plans.steps.reactions import ReactionSteps
+from ..systems.gas.mechanism import Mechanism
 from ..systems.gas.reactors import Reactor
 from ..systems.graph.graphs import OnGraph
 from ..systems.processes import Process
+from .labelled_cells import Labelled, read_cells
+from .options import check_options
 
 SUM_TOLERANCE = 1e-9
 """Weights may miss a sum of 1 by this much, as those do that are copied from a table of ten digits."""
@@ -34,7 +34,10 @@ SUM_TOLERANCE = 1e-9
 def stepper(
     system: Model | Sequence[Process],
     *,
-    method: str | Sequence[float] = "strang",
+    method: str | Sequence[float] = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    hold: str = "volume",
     partition: Partition | None = None,
     threads: int | None = None,
 ) -> Stepper:
@@ -44,12 +47,17 @@ def stepper(
     ----------
     system : Model, Mechanism, or a list of Process
         What to advance.
-    method : {"strang", "lie", "implicit"} or a sequence of weights
-        "implicit" solves the step to the default tolerance of `simulate`, and is not for processes.
-        Weights sum to 1, and each is a Strang step of that share of dt. Only processes can take
-        negative ones.
+    method : {"auto", "implicit", "strang", "lie"} or a sequence of weights
+        "auto" and "implicit" meet the tolerances over a step of any length. "strang" and "lie" take
+        one sweep with no check of its error, unless a tolerance is given. Weights sum to 1, and each
+        is such a Strang step of that share of dt. Only processes can take negative ones.
+    rtol, atol : float, optional
+        The relative and the absolute error that a step may have, with the defaults of `simulate`:
+        1e-6, and an `atol` that follows each cell's own scale. To give both is far quicker.
+    hold : {"volume", "pressure"}
+        What each cell of a gas keeps, along with its energy or its enthalpy.
     partition : Partition, optional
-        For the reactions, as in `simulate`.
+        For the reactions, as in `simulate`. With no method, it means "strang".
     threads : int, optional
         How many to use, as far as the work can be divided. The default is as many as pay.
         The result does not depend on it.
@@ -57,10 +65,9 @@ def stepper(
     Returns
     -------
     Stepper
-        `step(x, dt, time=0, parameters=None, out=None)` returns the state dt later. The last axis of
-        x has the entries `step.names`, and any others count cells. A gas has its species in mol/m³
-        and then its temperature, and keeps its volume. `step.flow(x, dt, step.subsets[k])` advances
-        one subset alone.
+        `step(x, dt, time=None, parameters=None, out=None)` returns the state dt later. The last axis
+        of x has the entries `step.names`, and any others count cells. A gas has its species in mol/m³
+        and then its temperature. `step.flow(x, dt, step.subsets[k])` advances one subset alone.
 
     Examples
     --------
@@ -72,7 +79,7 @@ def stepper(
     array([[36.79, 63.21],
            [ 1.35,  8.65]])
     """
-    return Stepper(system, method, partition, threads)
+    return Stepper(system, method, rtol, atol, hold, partition, threads)
 
 
 class Parts(Protocol):
@@ -83,7 +90,8 @@ class Parts(Protocol):
 
     def subsets(self) -> list[list[int]]: ...
     def as_cells(self, given: ArrayLike) -> np.ndarray: ...
-    def advance(self, strang: bool, weights: Sequence[float], subset: int | None) -> Advance: ...
+    def controlled(self) -> Advance: ...
+    def fixed(self, strang: bool, weights: Sequence[float], subset: int | None) -> Advance: ...
 
 
 class Stepper:
@@ -93,15 +101,25 @@ class Stepper:
         self,
         system: Model | Sequence[Process],
         method: str | Sequence[float],
+        rtol: float | None,
+        atol: float | None,
+        hold: str,
         partition: Partition | None,
         threads: int | None,
     ) -> None:
         name, weights = (method, [1.0]) if isinstance(method, str) else ("strang", _weights(method))
-        one_of("method", name, ("strang", "lie", "implicit"))
+        one_of("method", name, ("auto", "implicit", "strang", "lie"))
+        one_of("hold", hold, ("volume", "pressure"))
+        options = check_options(name, None, RTOL if rtol is None else rtol, atol, partition, None)
+        has_tolerance = rtol is not None or atol is not None
+        if has_tolerance and not isinstance(method, str):
+            raise ModelError("weights make a fixed step; to meet rtol and atol, name no method")
+        if hold == "pressure" and not isinstance(system, Mechanism | Reactor):
+            raise ModelError("hold='pressure' is for a gas mechanism")
         threads = None if threads is None else whole("threads", threads)
         self._parts: Parts
         if isinstance(system, Model):
-            self._parts = ReactionSteps(system, name, partition, threads)
+            self._parts = ReactionSteps(system, options, hold, threads)
         else:
             system = _processes(system, name, partition)
             self._parts = Families(system, threads)
@@ -109,16 +127,19 @@ class Stepper:
             raise ModelError(
                 f"method has the negative weight {min(weights):g}, but reactions cannot go back in time"
             )
-        self._method = method if isinstance(method, str) else weights
-        self._arguments = system, self._method, partition, threads
-        self._step = self._parts.advance(name == "strang", weights, None)
+        self._method = options.method if isinstance(method, str) else weights
+        self._arguments = system, self._method, rtol, atol, hold, partition, threads
+        if options.splits and not has_tolerance:
+            self._step = self._parts.fixed(options.method == "strang", weights, None)
+        else:
+            self._step = self._parts.controlled()
 
     def __call__(
         self,
         x: ArrayLike,
         dt: float,
         *,
-        time: float = 0,
+        time: float | None = None,
         parameters: Mapping[str, ArrayLike] | None = None,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
@@ -127,15 +148,23 @@ class Stepper:
         Parameters
         ----------
         x : array
-            Its last axis has the entries `names`. An amount just below zero counts as zero.
+            Its last axis has the entries `names`. An amount below zero takes no part in the
+            reactions, and is carried along. Labels are read, and a state of a result brings its
+            parameters and its time.
         dt : float
             Only processes can go back in time.
-        time : float
-            When the step starts, for a model that reads the time.
+        time : float, optional
+            When the step starts, for a model that reads the time. The default is 0.
         parameters : mapping, optional
             Values in place of the model's: numbers, or arrays with one for each cell.
         out : array, optional
             Where to put the result, which may be x. A step that fails leaves it as it was.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of float64, unless it is `out`. It has labels only if the next step needs them: if those of
+            x were in another order, or x has brought parameters or a time.
         """
         return self._take(self._step, x, dt, time, parameters, out)
 
@@ -145,7 +174,7 @@ class Stepper:
         dt: float,
         subset: Iterable[int],
         *,
-        time: float = 0,
+        time: float | None = None,
         parameters: Mapping[str, ArrayLike] | None = None,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
@@ -183,46 +212,51 @@ class Stepper:
 
     @cached
     def _flow(self, subset: int) -> Advance:
-        return self._parts.advance(False, [1.0], subset)
+        return self._parts.fixed(False, [1.0], subset)
 
     def _take(
         self,
         advance: Advance,
         given: ArrayLike,
         dt: float,
-        time: float,
+        time: float | None,
         parameters: Parameters,
         out: np.ndarray | None,
     ) -> np.ndarray:
-        x = self._parts.as_cells(given)
+        parts = self._parts
+        cells = None
+        if (
+            type(given) is not np.ndarray
+            and isinstance(given, Labelled)
+            and isinstance(parts, ReactionSteps)
+        ):
+            cells = read_cells(parts.states, given, time, parameters)
+            if cells.rearranged and out is not None and np.may_share_memory(out, given):
+                raise ModelError("out cannot be the memory of x, whose labels are in another order")
+            given, time, parameters = cells[:3]
+        x = parts.as_cells(given)
         dt = _number("dt", dt)
-        time = _number("time", time)
-        if dt < 0 and not self._parts.reversible:
+        time = 0.0 if time is None else _number("time", time)
+        if dt < 0 and not parts.reversible:
             raise ModelError(f"dt is {dt:g}, but reactions cannot go back in time")
-        if type(given) is xr.DataArray:
-            parameters = self._labelled_like(given, parameters)
         if out is not None:
             _check_out(out, x.shape)
         new = advance(x, dt, time, parameters) if x.size else x.copy()
-        if out is None:
-            return new
+        if out is not None:
+            return self._put(new, out)
+        return new if cells is None else cast(np.ndarray, cells.result(new, dt))
+
+    def _put(self, new: np.ndarray, out: np.ndarray) -> np.ndarray:
+        if out.itemsize < new.itemsize:
+            names = (
+                self._parts.names
+                if new.shape[-1] == len(self._parts.names)
+                else names_of(new.shape[-1])
+            )
+            too_large = abs(new) > float(np.finfo(out.dtype).max)
+            refuse(too_large, new, names, f"out, of the type {out.dtype}, cannot hold that")
         out[...] = new
         return out
-
-    def _labelled_like(self, x: xr.DataArray, parameters: Parameters) -> Parameters:
-        """Parameters that have labels too, in the order of the cells of x."""
-        system = self._arguments[0]
-        given = parameters if isinstance(parameters, Mapping) else {}
-        names = system._definition.parameters if isinstance(system, Model) else []
-        free = [name for name in names if name not in given]
-        carried = Runs(x).parameters(free) if free and is_from_a_result(x) else {}
-        if missing := [repr(name) for name in carried]:
-            warn(
-                f"x is from a run that had its own {some_of(missing)}, but a step takes only its "
-                "numbers. Give those in parameters, or pass x.values"
-            )
-        cells = x.isel({x.dims[-1]: 0}, drop=True)
-        return {name: on_cells(name, value, cells) for name, value in given.items()} or parameters
 
     def __reduce__(self) -> tuple[type[Stepper], tuple[object, ...]]:
         return type(self), self._arguments
@@ -236,6 +270,7 @@ def _number(what: str, given: object) -> float:
         given = given.item() if isinstance(given, np.ndarray) and not given.ndim else given
         if isinstance(given, bool) or not isinstance(given, Real):
             raise ModelError(f"{what} must be one number, not {repr(given)[:80]}")
+        given = float(given) if isinstance(given, np.floating) else given
     if not abs(cast(float, given)) <= sys.float_info.max:
         raise ModelError(f"{what} must be finite, not {str(given)[:80]}")
     return float(given)
@@ -244,9 +279,9 @@ def _number(what: str, given: object) -> float:
 def _check_out(out: object, shape: tuple[int, ...]) -> None:
     if not isinstance(out, np.ndarray):
         raise ModelError(f"out must be a numpy array, not a {type(out).__name__}")
-    if out.shape != shape or out.dtype != float:
+    if out.shape != shape or out.dtype.char not in "fd":
         raise ModelError(
-            f"out must have the shape {shape} of x and the type float64, not {out.shape} and {out.dtype}"
+            f"out must have the shape {shape} of x and the type float64 or float32, not {out.shape} and {out.dtype}"
         )
     if not out.flags.writeable:
         raise ModelError("out is read-only")
@@ -260,7 +295,7 @@ def _weights(method: object) -> list[float]:
         weights = np.zeros(0)
     if weights.ndim != 1 or not len(weights):
         raise ModelError(
-            "method must be 'strang', 'lie', 'implicit' or a sequence of finite weights, "
+            "method must be 'auto', 'implicit', 'strang', 'lie' or a sequence of finite weights, "
             f"not {repr(method)[:80]}"
         )
     if abs(weights.sum() - 1) > SUM_TOLERANCE:

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.kernels import Span, inline, kernel
-from ..jit.lanes import floats, width
+from ..jit.kernels import Real, Span, inline, kernel
+from ..jit.lanes import floats, lane, width
 from ..jit.records import Table
 from .reports import Report
 
 NOTHING = np.zeros(0)
+NO_MEMBER = -1.0
+"""Members are numbered by `Real`s, so that each lane can have its own. This leaves a lane out."""
 
 
 class Stepping(NamedTuple):
@@ -89,27 +91,22 @@ def end_of(job: Job) -> float:
 
 
 @inline
-def row(table: Span, size: int, member: int) -> Span:
-    start = member * size if len(table) > size else 0
+def row(table: Span, size: int, member: float) -> Span:
+    """Of a table with one for each member, one for all, or none."""
+    start = int(member) * size if len(table) > size else 0
     return table[start : start + size]
 
 
-@inline
-def marks_of(job: Job, first: int, count: int) -> Span:
-    """The rows of some members, or nothing if traces are not watched."""
-    marks = job.tolerances.marks
-    return marks[first * job.size : (first + count) * job.size] if len(marks) else marks
-
-
 @kernel
-def fetch(job: Job, table: Span, member: int, target: Span) -> None:
-    """Copy a member's row to `target`. Further lanes get the members after it."""
+def fetch(table: Span, members: Real, target: Span) -> None:
+    """Copy the row of each lane's member to `target`. A lane with `NO_MEMBER` stays as it is."""
     flat = floats(target)
     wide = width(target)
-    for lane in range(wide):
-        source = row(table, len(target), min(member + lane, job.members - 1))
-        for i in range(len(source)):
-            flat[i * wide + lane] = source[i]
+    for place in range(wide):
+        if lane(members, place) != NO_MEMBER:
+            source = row(table, len(target), lane(members, place))
+            for i in range(len(source)):
+                flat[i * wide + place] = source[i]
 
 
 @kernel
@@ -118,10 +115,10 @@ def load_rows(table: Span, first: int, entries: Span, target: Span) -> None:
     flat = floats(target)
     wide = width(target)
     size = len(entries)
-    for lane in range(wide):
-        source = table[min((first + lane) * size, len(table) - size) :]
+    for place in range(wide):
+        source = table[min((first + place) * size, len(table) - size) :]
         for i in range(size):
-            flat[entries[i] * wide + lane] = source[i]
+            flat[entries[i] * wide + place] = source[i]
 
 
 @kernel
@@ -130,10 +127,10 @@ def store_rows(source: Span, entries: Span, table: Span, first: int) -> None:
     flat = floats(source)
     wide = width(source)
     size = len(entries)
-    for lane in range(min(wide, len(table) // size - first)):
-        target = table[(first + lane) * size :]
+    for place in range(min(wide, len(table) // size - first)):
+        target = table[(first + place) * size :]
         for i in range(size):
-            target[i] = flat[entries[i] * wide + lane]
+            target[i] = flat[entries[i] * wide + place]
 
 
 def afresh(job: Job) -> Job:

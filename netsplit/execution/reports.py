@@ -36,7 +36,7 @@ LOST_TRACE = _status(
     "rounding of other terms) at a time when it can multiply. If so little means extinction, use "
     "sample, or give atol; if not, write the model for its logarithm"
 )
-BAD_CELL = _status("an amount in some cell is negative, or a number is not finite")
+BAD_CELL = _status("a number in some cell is not finite")
 
 # Of sampling.
 BAD_RATE = _status(

@@ -373,6 +373,12 @@ def running_sum(x: Real) -> Real:
 
 
 @inline
+def counting_from(first: float, span: Span) -> Real:
+    """`first`, and one more in each further lane that the span has."""
+    return _as_element(span, first + running_sum(spread(1.0)) - 1.0, first)
+
+
+@inline
 def _has_bit(bit: float) -> Mask:
     """Whether each lane's number has it."""
     number = floor((running_sum(spread(1.0)) - 1.0) / bit)

@@ -10,6 +10,8 @@ from ..jit.lanes import Mask, larger, smaller, where
 
 _RESOLUTION = 4e-15
 """A step of this share of the time is some 20 spacings of its floats. Shorter ones are lost in rounding."""
+_INSTANT = 1e-280
+"""No rate changes anything in so short a time, and the steps within it would underflow."""
 _TINY_STEPS = 3000
 """A run has stalled after so many such steps in a row. An abrupt onset takes a few hundred."""
 _WINDOW = 200_000
@@ -45,6 +47,12 @@ def next_stop(job: Job, member: int, t: float) -> tuple[float, float]:
         t = stops[low]
         low += 1
     return t, stops[low]
+
+
+@inline
+def past_an_instant(job: Job, t: float) -> float:
+    """The time that a run sets out from: t, or its end if the whole run is an `_INSTANT`."""
+    return end_of(job) if end_of(job) - job.times[0] < _INSTANT else t
 
 
 @inline

@@ -1,6 +1,7 @@
 """The loop that takes every method through time: it accepts steps, saves, finds switches and stops.
 
-Times and steps are `Real`s. With states in lanes it advances eight members, each at its own pace.
+Times and steps are `Real`s. With states in lanes it advances eight members, each at its own pace, and a
+lane that finishes takes the next. No lane's result depends on what the others hold.
 """
 
 import math
@@ -8,12 +9,11 @@ from typing import NamedTuple
 
 from ..equations.rates.problem import Problem, complete_start, enter, follow_amounts
 from ..equations.switches.state import Switches
-from ..execution.job import Job, end_of, fetch
+from ..execution.job import NO_MEMBER, Job, end_of, fetch
 from ..execution.reports import CRAWLING, STALLED, STEP_LIMIT
 from ..jit.kernels import Entry, inline, kernel
 from ..jit.lanes import (
     Mask,
-    fill,
     floor,
     is_nan,
     lane,
@@ -37,6 +37,7 @@ from .stepper import (
     begin,
     blame,
     check_state,
+    member_in,
     restart,
     worst_entry,
 )
@@ -57,26 +58,23 @@ class Integrator(NamedTuple):
 
 @Entry
 def integrate(job: Job, problem: Problem, own: Integrator, team: Team) -> None:
-    lanes = width(own.workspace.y)
-    task = next_task(team, -1)
-    while task * lanes < job.members and not stopped(team):
-        _load(job, problem, own, team, task * lanes)
-        _run(job, problem, own, team)
-        wait(team)
-        task = next_task(team, task)
-
-
-@kernel
-def _run(job: Job, problem: Problem, own: Integrator, team: Team) -> None:
     w = own.workspace
     clock = w.clock
+    clock.members = clock.t = clock.stop = 0.0
+    clock.untaken = 0
+    clock.due = math.inf
     while not stopped(team):
         _drop_failed(job, problem, own, team)
-        follow_amounts(problem, w.y, w.traces, job.tolerances.step_rtol, clock.tightness)
-        if some(clock.t >= clock.stop):
+        at_a_stop = some(clock.t >= clock.stop)
+        if at_a_stop:
             _pass_stops(job, own, team)
+            while _fill_idle_lanes(job, problem, own, team):
+                _drop_failed(job, problem, own, team)
+                _pass_stops(job, own, team)
             if not some(clock.due < math.inf):
                 return
+        follow_amounts(problem, w.y, w.traces, job.tolerances.step_rtol, clock.tightness)
+        if at_a_stop:
             _set_length(job, problem, own, team)
         step = _next_step(job, own)
         proposal = attempt(own.stepper, job, problem, team, w, step)
@@ -93,36 +91,70 @@ def _count_step(job: Job, w: Workspace, step: Step, accepted: Mask) -> None:
     clock = w.clock
     for i in range(width(w.y)):
         if lane(step.h, i) > 0.0:
-            report = job.reports[clock.member + i]
+            report = job.reports[member_in(w, i)]
             t = lane(clock.t, i)
             control.count_step(job, report, t, lane(clock.wanted, i), lane(accepted, i))
 
 
+@inline
+def _next_member(team: Team, w: Workspace) -> int:
+    """A task has one for each lane, so that two threads seldom write to the same cache line."""
+    clock = w.clock
+    lanes = width(w.y)
+    if clock.untaken % lanes == 0:
+        clock.untaken = lanes * next_task(team, clock.untaken // lanes - 1)
+    clock.untaken += 1
+    return clock.untaken - 1
+
+
 @kernel
-def _load(job: Job, problem: Problem, own: Integrator, team: Team, member: int) -> None:
-    """Take on a member, or one for each lane, and fire the events of its start."""
+def _fill_idle_lanes(job: Job, problem: Problem, own: Integrator, team: Team) -> bool:
+    """Give each lane that has finished the next member. Returns whether any has got one."""
     w = own.workspace
     clock = w.clock
-    enter(problem, job, member)
+    idle = clock.due == math.inf
+    for i in range(width(w.y)):
+        if lane(idle, i):
+            member = _next_member(team, w)
+            if member < job.members:
+                clock.members = with_lane(clock.members, i, member)
+                clock.due = with_lane(clock.due, i, job.times[0])
+    wait(team)
+    if not some(idle & (clock.due < math.inf)):
+        return False
+    _load(job, problem, own, team, idle)
+    return True
+
+
+@inline
+def _load(job: Job, problem: Problem, own: Integrator, team: Team, idle: Mask) -> None:
+    """Take on the members of these lanes, and fire the events of their start.
+
+    A lane that has got none takes an earlier one again, so that it works on sensible numbers.
+    """
+    w = own.workspace
+    clock = w.clock
+    enter(problem, job, clock.members)
     if team.rank == 0:
-        fetch(job, job.states, member, w.y[: job.size])
+        members = where(idle, clock.members, NO_MEMBER)
+        fetch(job.states, members, w.y[: job.size])
         complete_start(problem, w.y)
         if job.stepping.dt == 0.0:  # a huge run at a fixed step is spared this memory
-            fetch(job, job.tolerances.atol, member, w.traces.atol[: job.size])
-            fetch(job, job.tolerances.fine, member, w.traces.fine[: job.size])
-            fill(w.traces.errors, like(w.y, 0.0))
+            fetch(job.tolerances.atol, members, w.traces.atol[: job.size])
+            fetch(job.tolerances.fine, members, w.traces.fine[: job.size])
+            for i in range(len(w.y)):
+                w.traces.errors[i] = where(idle, 0.0, w.traces.errors[i])
     begin(own.stepper, problem, team, w)
     wait(team)
-    clock.member = member
-    clock.written = 0.0
-    for i in range(width(w.y)):
-        clock.due = with_lane(clock.due, i, job.times[0] if member + i < job.members else math.inf)
-    clock.t = switching.set_out(own.switches, job, problem, w)
-    clock.stop = clock.audited = clock.t
-    clock.wanted = control.longest_first_step(job)
-    clock.restarted = math.nan
-    clock.tightness = 1.0
-    audits.audit(job, problem, team, w, w.y, clock.t, False)
+    start = control.past_an_instant(job, switching.set_out(own.switches, job, problem, w))
+    clock.t = where(idle, start, clock.t)
+    clock.stop = where(idle, start, clock.stop)
+    clock.audited = where(idle, start, clock.audited)
+    clock.written = where(idle, 0.0, clock.written)
+    clock.wanted = where(idle, control.longest_first_step(job), clock.wanted)
+    clock.restarted = where(idle, math.nan, clock.restarted)
+    clock.tightness = where(idle, 1.0, clock.tightness)
+    audits.audit(job, problem, team, w, w.y, clock.t, idle & (clock.due < math.inf), False)
 
 
 @kernel
@@ -133,12 +165,14 @@ def _pass_stops(job: Job, own: Integrator, team: Team) -> None:
     """
     w = own.workspace
     clock = w.clock
-    for i in range(min(width(w.y), job.members - clock.member)):
-        resumed, stop = control.next_stop(job, clock.member + i, lane(clock.t, i))
-        if resumed > lane(clock.t, i):
-            clock.restarted = with_lane(clock.restarted, i, math.nan)
-        clock.t = with_lane(clock.t, i, resumed)
-        clock.stop = with_lane(clock.stop, i, stop)
+    arrived = (clock.t >= clock.stop) & (clock.due < math.inf)
+    for i in range(width(w.y)):
+        if lane(arrived, i):
+            resumed, stop = control.next_stop(job, member_in(w, i), lane(clock.t, i))
+            if resumed > lane(clock.t, i):
+                clock.restarted = with_lane(clock.restarted, i, math.nan)
+            clock.t = with_lane(clock.t, i, resumed)
+            clock.stop = with_lane(clock.stop, i, stop)
     while some(clock.due <= clock.t) and not stopped(team):
         outputs.save(job, team, w, w.y, clock.due <= clock.t)
     if not w.interpolates:
@@ -206,7 +240,7 @@ def _accept(
         for i in range(width(w.y)):
             if lane(accepted, i) and not reached.cut:
                 rise = lane(w.new[job.stepping.watch] - w.y[job.stepping.watch], i)
-                report = job.reports[clock.member + i]
+                report = job.reports[member_in(w, i)]
                 control.track_peak(report, lane(step.t, i), lane(step.h, i), rise)
     if not w.in_place:
         for i in range(*part(team, len(vectors(w.y)))):
@@ -220,7 +254,7 @@ def _accept(
     else:
         tighter = control.tighter(job, step.t, clock.tightness)
         clock.tightness = where(accepted, tighter, clock.tightness)
-        audits.audit_if_due(job, problem, team, w, proposal.linearized)
+        audits.audit_if_due(job, problem, team, w, accepted, proposal.linearized)
     return accepted
 
 
@@ -230,8 +264,8 @@ def _drop_failed(job: Job, problem: Problem, own: Integrator, team: Team) -> Non
     clock = own.workspace.clock
     status = like(clock.t, 0.0)
     if team.rank == 0:
-        for i in range(min(width(own.workspace.y), job.members - clock.member)):
-            status = with_lane(status, i, job.reports[clock.member + i].status)
+        for i in range(width(own.workspace.y)):
+            status = with_lane(status, i, job.reports[member_in(own.workspace, i)].status)
     failed = (highest(team, status) > 0.0) & (clock.due < math.inf)
     if some(failed):
         _record_failure(job, problem, own, team, failed)
@@ -248,7 +282,7 @@ def _record_failure(job: Job, problem: Problem, own: Integrator, team: Team, fai
     if team.rank == 0:
         for i in range(width(w.y)):
             if lane(failed, i):
-                report = job.reports[w.clock.member + i]
+                report = job.reports[member_in(w, i)]
                 report.written -= 1
                 if report.status in (STALLED, CRAWLING, STEP_LIMIT):
                     report.culprit = worst_entry(w.spare, w.weight, i)

@@ -19,7 +19,7 @@ from ..jit.lanes import (
     with_lane,
 )
 from ..jit.team import Team, part, share, stopped, wait
-from .stepper import Step, Workspace
+from .stepper import Step, Workspace, member_in
 
 
 @kernel
@@ -29,7 +29,7 @@ def save(job: Job, team: Team, w: Workspace, state: Span, wanted: Mask) -> None:
     lanes = width(state)
     for i in range(lanes):
         if lane(wanted, i):
-            member = clock.member + i
+            member = member_in(w, i)
             count = int(lane(clock.written, i))
             out = job.out[(member * len(job.times) + count) * len(job.keep) :]
             for column in range(*share(team, 0, len(job.keep))):

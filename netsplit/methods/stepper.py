@@ -10,7 +10,18 @@ from ..equations.rates.problem import Problem, slope
 from ..equations.rates.traces import Traces
 from ..execution.job import Job, end_of
 from ..jit.kernels import Real, Span, generic, inline, kernel
-from ..jit.lanes import Mask, lane, larger, largest_of, magnitude, smaller, spread, vectors, where
+from ..jit.lanes import (
+    Mask,
+    lane,
+    larger,
+    largest_of,
+    magnitude,
+    smaller,
+    some,
+    spread,
+    vectors,
+    where,
+)
 from ..jit.records import Struct
 from ..jit.team import Team, highest, part, wait
 from . import control
@@ -35,8 +46,9 @@ class Clock(Struct):
     written: Real  # outputs so far,
     due: Real  # and the time of the next; infinity once the run is over
     audited: Real  # the time of the last audit of the traces,
-    unaudited: int  # and the steps since
-    member: int  # of the first lane
+    unaudited: Real  # and the steps since
+    members: Real  # the one in each lane,
+    untaken: int  # and the next of this thread's task
 
 
 class Workspace(NamedTuple):
@@ -89,14 +101,22 @@ def attempt(
 
 @generic
 def begin(stepper: StepperArrays, problem: Problem, team: Team, w: Workspace) -> None:
-    """Forget the last member. The next starts at `w.y`."""
+    """Forget the last member. The next starts at `w.y`. A stepper in lanes does this in `restart`."""
 
 
 @generic
 def restart(
     stepper: StepperArrays, job: Job, problem: Problem, team: Team, w: Workspace, step: Step
 ) -> Real:
-    """The length of the first step from `w.y`: at the start, after an event, or past a jump in a law."""
+    """The length of the first step from `w.y`: at the start, after an event, or past a jump in a law.
+
+    It is for the lanes whose `restarted` is NaN. The others go on as they were.
+    """
+    return cautious_length(problem, team, w, step)
+
+
+@inline
+def cautious_length(problem: Problem, team: Team, w: Workspace, step: Step) -> Real:
     weigh(team, w, step, w.y)
     slope(problem, team, step.t, w.y, w.spare)
     speed = smaller(norm(team, w.spare, w.weight), 1e200)
@@ -113,6 +133,11 @@ def blame(stepper: StepperArrays, job: Job, problem: Problem, team: Team, w: Wor
     """For a run that has stalled: make the entry at fault the largest of `w.spare`, in tolerances."""
     t = w.clock.t
     slope(problem, team, t + _JUST_AHEAD * (end_of(job) - t), w.y, w.spare)
+
+
+@inline
+def member_in(w: Workspace, in_lane: int) -> int:
+    return int(lane(w.clock.members, in_lane))
 
 
 @inline
@@ -151,6 +176,14 @@ def norm(team: Team, x: Span, weight: Span) -> Real:
         own = vectors(weight)[i]
         worst = larger(worst, where(own > 0.0, magnitude(vectors(x)[i] * own), 0.0))
     return highest(team, largest_of(x, worst))
+
+
+@kernel
+def is_finite(team: Team, x: Span) -> bool:
+    zero = spread(0.0)
+    for i in range(*part(team, len(vectors(x)))):
+        zero += 0.0 * vectors(x)[i]
+    return highest(team, 1.0 if some(zero != 0.0) else 0.0) == 0.0
 
 
 @kernel

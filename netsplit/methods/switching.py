@@ -13,7 +13,7 @@ from ..jit.lanes import WIDTH, Mask, copy, vectors, where
 from ..jit.team import Team
 from . import audits
 from .outputs import save_within
-from .stepper import Step, Workspace
+from .stepper import Step, Workspace, member_in
 
 _IDLE_CHANGES = 1000
 """A step is cut after so many switches that change nothing, so that the loop can see Ctrl-C."""
@@ -74,7 +74,7 @@ def _onward_time(s: Switches, job: Job, problem: Problem, member: int, y: Span) 
 
 @set_out.register(Switches)
 def _set_out(s: Switches, job: Job, problem: Problem, w: Workspace) -> float:
-    member = w.clock.member
+    member = member_in(w, 0)
     firing.begin(s, job, member)
     firing.arrive(s, job, member, job.times[0], w.y)
     if job.reports[member].status:  # an event has failed before the timer was set
@@ -115,7 +115,7 @@ def _follow(
     degree: int,
     accepted: bool,
 ) -> Reached:
-    member = w.clock.member
+    member = member_in(w, 0)
     stride = WIDTH * len(vectors(w.y))
     ends = w.y[: job.size], w.new[: job.size]
     curve = Curve(step.t, step.end, step.h, *ends, w.bends, degree, stride, w.positive)
@@ -136,7 +136,7 @@ def _follow(
         if changed or has_stopped(job, member) or not w.interpolates:
             break
         searched = found.after
-    audits.audit(job, problem, team, w, w.spare, s.timer.now, False)
+    audits.audit(job, problem, team, w, w.spare, s.timer.now, True, False)
     for i in range(job.size):
         if w.between[i] == 0.0 != w.spare[i]:  # what an event has removed leaves no trace
             w.traces.errors[i] = 0.0

@@ -2,41 +2,50 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias, cast
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from .arguments import as_floats
 from .errors import ModelError
-from .labels import labels_of
+from .labels import in_order, labels_of
 from .writing import some_of
 
+T = TypeVar("T")
 Parameters: TypeAlias = Mapping[str, object] | None
 Advance: TypeAlias = Callable[[np.ndarray, float, float, Parameters], np.ndarray]
 """From x, dt, the time and the parameters to a new array."""
 
 UNDERSHOOT = 1e-8
-"""A negative amount counts as zero if it is within this share of the largest amount. That is far
+"""At the start of a run, a negative amount counts as zero if it is within this share of the largest amount. That is far
 above the rounding errors that transport leaves, and far below what an unstable scheme does."""
 
 
 def as_cells(what: str, given: ArrayLike, names: Sequence[str]) -> np.ndarray:
     """With an entry for each name along its last axis."""
     plain = type(given) is np.ndarray and given.dtype == float and given.flags.c_contiguous
-    array = cast(np.ndarray, given) if plain else as_floats(what, given)
+    array = cast(np.ndarray, given) if plain else as_floats(what, by_names(what, given, names))
     if array.shape[-1:] != (len(names),):
         hint = "; it may need to be transposed" if array.shape[:1] == (len(names),) else ""
         raise ModelError(
             f"{what} has the shape {array.shape}, but its last axis must have the {len(names):,} "
             f"entries {some_of(names)}{hint}"
         )
-    if array is not given and (labels := labels_of(given, array.ndim - 1)) is not None:
-        if labels.isin(names).any() and list(labels) != list(names):
-            raise ModelError(
-                f"{what} is labelled {some_of(list(labels))}, but must be in the order {some_of(names)}"
-            )
     return array
+
+
+def by_names(what: str, given: T, names: Sequence[str]) -> T:
+    """With a dimension "species" last, and the last axis in the order of the names if it has any of them."""
+    if isinstance(given, xr.DataArray) and "species" in given.dims[:-1]:
+        given = cast(T, given.transpose(..., "species"))
+    if isinstance(given, xr.DataArray | pd.Series | pd.DataFrame) and given.ndim:
+        labels = labels_of(given, given.ndim - 1)
+        if labels is not None and labels.isin(names).any():
+            return in_order(what, cast(T, given), names, given.ndim - 1)
+    return given
 
 
 def in_cell(index: Sequence[int]) -> str:
@@ -66,15 +75,14 @@ def without_undershoot(x: np.ndarray, amounts: np.ndarray | bool = True) -> np.n
     return np.where((-UNDERSHOOT * largest <= x) & (x < 0) & amounts, 0.0, x)
 
 
-def clipped(x: np.ndarray, names: Sequence[str], amounts: np.ndarray) -> np.ndarray:
-    """With 0 for the `amounts` (a mask of the entries) that are just below it. It may be x itself.
+def is_plain(values: np.ndarray) -> bool:
+    """Whether all are finite and none is negative. On a few, `min` and `max` take far longer."""
+    if not values.size:
+        return True
+    return values.item(values.argmin()) >= 0 and values.item(values.argmax()) < math.inf
 
-    Where no amount is positive, 1 stands for the largest.
-    """
-    if x.min(initial=0) >= 0 and x.max(initial=0) < math.inf:
-        return x
+
+def finite(x: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """x itself, if it is."""
     refuse(~np.isfinite(x), x, names, "it must be finite")
-    least = -UNDERSHOOT * (x.max(initial=0, where=amounts) or 1.0)
-    rule = f"an amount cannot be negative, and only one above {least:.1e} counts as zero"
-    refuse((x < least) & amounts, x, names, rule)
-    return np.where((x < 0) & amounts, 0.0, x)
+    return x

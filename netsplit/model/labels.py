@@ -60,15 +60,19 @@ def as_series(given: T) -> T | pd.Series:
     return given
 
 
-def on_cells(name: str, value: T, cells: xr.DataArray) -> T | np.ndarray:
-    """A DataArray as an array like the cells, by its dimensions and labels. Anything else as it is."""
-    if not isinstance(value, xr.DataArray):
-        return value
-    array: xr.DataArray = value
-    for axis, dim in enumerate(array.dims):
-        if array.sizes[dim] != cells.sizes.get(dim):
-            raise ModelError(
-                f"{name!r} has the sizes {dict(array.sizes)}, but the cells of x {dict(cells.sizes)}"
-            )
-        array = in_order(f"along {dim!r}, {name!r}", array, cells.indexes.get(dim), axis)
-    return array.variable.set_dims(dict(cells.sizes)).values
+def for_cells_of(x: xr.DataArray | pd.DataFrame, name: str, value: T) -> T | np.ndarray:
+    """A value for each cell, in the order of the cells of x, whose last axis is the state."""
+    if isinstance(x, xr.DataArray) and isinstance(value, xr.DataArray):
+        cells = {dim: x.sizes[dim] for dim in x.dims[:-1]}
+        array: xr.DataArray = value
+        for axis, dim in enumerate(array.dims):
+            if array.sizes[dim] != cells.get(dim):
+                raise ModelError(
+                    f"{name!r} has the sizes {dict(array.sizes)}, but the cells of x {cells}"
+                )
+            array = in_order(f"along {dim!r}, {name!r}", array, x.indexes.get(dim), axis)
+        return array.variable.set_dims(cells).values
+    if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame) and value.ndim < x.ndim:
+        for axis in range(count := value.ndim):  # its axes are the last of the cells', as in numpy
+            value = in_order(repr(name), value, labels_of(x, x.ndim - 1 - count + axis), axis)
+    return value

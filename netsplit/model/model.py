@@ -23,7 +23,7 @@ from .exporting import Exporter
 from .frozen import Frozen, cached
 from .jacobians import jacobian_of
 from .labels import in_order, labels_of
-from .points import State
+from .points import State, many_cells, one_time
 from .rates import NumpyRates, rate_constants
 
 MatrixLike: TypeAlias = ArrayLike | sparse.sparray
@@ -206,12 +206,13 @@ class Model(Frozen):
         x : array, mapping, Series, or a result
             The value of each species: in order, or by name. For a species in a compartment that
             is its concentration, as in a result. A result brings the parameters of each of its runs.
+            An array may hold many cells, with the species along its last axis.
         time : float, optional
             For the laws that read it. The default is that of each state of a result, or else 0.
 
         Returns
         -------
-        numpy.ndarray for one state, and otherwise xarray.DataArray
+        numpy.ndarray, or xarray.DataArray for more than one state of a result
             With the dimension reaction in place of species. Its labels are the names of the
             reactions, or else their `reactions`. Those of a named pair end in (forward) and (backward),
             and those of duplicates in (1), (2) and so on.
@@ -230,8 +231,10 @@ class Model(Frozen):
         array([3.679, 2.707])
         """
         own = self._rates()
+        if (cells := many_cells(x, self.species)) is not None:
+            return own.of_cells(cells, 0.0 if time is None else one_time(time))
         amounts, start, times, points = own.read_states(x, time, own.required)
-        rates = own.of_laws(amounts, own.laws(amounts, own.values(amounts, start, times)))
+        rates = own.at(amounts, start, times)
         return rates if points is None else points.labelled(rates, self._reaction_labels())
 
     def jacobian(self, x: State, time: float | None = None) -> sparse.csr_array:

@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from . import cells
 from .algebra import Value, evaluate
-from .arguments import numbers
+from .arguments import as_floats, numbers
 from .definition import Definition, Start
 from .errors import ModelError, unknown
 from .expressions import TIME
@@ -30,6 +31,17 @@ def one_time(time: object) -> float:
     if (moment := numbers("time", time)).ndim:
         raise ModelError(f"time must be one number, not an array of the shape {moment.shape}")
     return np.float64(moment)
+
+
+def many_cells(state: State, names: Sequence[str]) -> np.ndarray | None:
+    """A plain array with more than one axis, checked as for a stepper; or None for any other state."""
+    if (
+        has_species(state)
+        or isinstance(state, Mapping | pd.Series)
+        or as_floats("x", state).ndim < 2
+    ):
+        return None
+    return cells.finite(cells.as_cells("x", state, names), names)
 
 
 def as_vector(

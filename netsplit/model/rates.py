@@ -101,6 +101,15 @@ class NumpyRates:
             rates[reactions] *= x[species]
         return rates
 
+    def at(self, x: np.ndarray, start: Start, time: Value) -> np.ndarray:
+        return self.of_laws(x, self.laws(x, self.values(x, start, time)))
+
+    def of_cells(self, cells: np.ndarray, time: float) -> np.ndarray:
+        """The species are along the last axis, and so are the reactions of the result."""
+        x = cells.reshape(-1, 1, cells.shape[-1]).transpose(2, 0, 1).copy()
+        rates = self.at(x, self.own_start, time)
+        return rates.T.reshape(*cells.shape[:-1], len(rates))
+
     def read_states(
         self, state: State, time: float | None, required: list[str]
     ) -> tuple[np.ndarray, Start, Value, Points | None]:

@@ -45,9 +45,9 @@ class Run:
         self.regrowth = Regrowth()
         self.began_with = ""  # the solver that has handed over, if one has
 
-    def for_steps(self, job: Job) -> Job:
+    def for_steps(self, job: Job, following: bool) -> Job:
         """The job, or some of its members, with the tolerances of a step."""
-        return self.solver.for_steps(job, self.options.atol is not None, self.regrowth.following)
+        return self.solver.for_steps(job, self.options.atol is not None, following)
 
     def attributes(self) -> Attributes:
         attrs = self.solver.attributes()

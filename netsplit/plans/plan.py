@@ -74,18 +74,22 @@ class Plan:
         run = Run(call, self.options, job, solver or self.solver(call.batch, job), members)
         if ramps:
             run.add_ramps(ramps)
-        self.execute(run.solver, run.for_steps(run.job), call.resources)
+        self.execute(run.solver, run.for_steps(run.job, False), call.resources)
         for _ in range(MOST_RUNS - 1):
             if (again := checks.revise(run)) is None:
                 break
-            some = run.job if len(again) == job.members else some_members(run.job, again)
-            some = afresh(some._replace(out=np.empty((len(again), *some.out.shape[1:]))))
-            some.tolerances.marks[...] &= FOLLOW
-            self.execute(run.solver, run.for_steps(some), call.resources)
-            run.regrowth.merge(run.job, again, some)
+            for some, following in run.regrowth.by_tolerance(again):
+                self._run_again(run, some, following)
         run.job = run.regrowth.conclude(run.solver.system, run.job)
         run.solver.review(run.job)
         return run
+
+    def _run_again(self, run: Run, members: np.ndarray, following: bool) -> None:
+        some = run.job if len(members) == run.job.members else some_members(run.job, members)
+        some = afresh(some._replace(out=np.empty((len(members), *some.out.shape[1:]))))
+        some.tolerances.marks[...] &= FOLLOW
+        self.execute(run.solver, run.for_steps(some, following), run.call.resources)
+        run.regrowth.merge(run.job, members, some)
 
     def execute(self, solver: Solver, job: Job, resources: Resources) -> None:
         """Fill in a job, once and with no check."""

@@ -8,6 +8,7 @@ on the traces that feed it, in three cases:
 3. It was never more than a trace, in a network that is not large (`systems/system.py`).
 
 A gas has only the first case. The series and adaptive splitting have no Jacobian, so only the other two.
+What is done for a member never depends on the others.
 """
 
 from typing import NamedTuple
@@ -65,39 +66,48 @@ class Regrowth:
     def reset(self) -> None:
         self.levels = _NO_LEVELS  # members x species: a place in DEPTHS
         self.stuck = _NO_MEMBERS  # whether each member crawled when it was followed
-        self.following = False  # whether any amount is followed through hundreds of e-folds
-        self.before: np.ndarray | None = None  # the outputs to compare the next run with
+        self.following = _NO_MEMBERS  # whether each follows an amount through hundreds of e-folds
+        self.before: np.ndarray | None = None  # the outputs to compare the next run with,
+        self.compared = _NO_MEMBERS  # and whether each member's are
+
+    def by_tolerance(self, members: np.ndarray) -> list[tuple[np.ndarray, bool]]:
+        """These members in groups, each with whether it is `following`."""
+        if not np.count_nonzero(self.following):
+            return [(members, False)]
+        groups = ((members[self.following[members] == deep], deep) for deep in (False, True))
+        return [(some, deep) for some, deep in groups if len(some)]
 
     def revise(self, system: System, job: Job) -> tuple[Job, np.ndarray | None]:
         """The job with smaller tolerances, and the members to run again, if any."""
         if len(job.tolerances.signed):
             job.tolerances.marks[:, job.tolerances.signed] = SEEN
         if self.levels is _NO_LEVELS:
-            if _is_clear(system, job.tolerances.marks):
+            if is_clear(system, job.tolerances.marks):
                 return job, None
             self.levels = np.zeros((job.members, system.width), np.int8)
             self.stuck = np.zeros(job.members, bool)
         if self.before is not None:
-            _clear_fronts(system, job, self.before, self.stuck)
+            _clear_fronts(system, job, self.before, self.compared & ~self.stuck)
             self.before = None
         marks = _by_species(system, job.tolerances.marks)
         levels = self.levels.copy()
-        members = _deepen(system, marks, levels, (~self.stuck).nonzero()[0].tolist())
+        open_ = has_doubts(system, marks) & ~self.stuck
+        members = _deepen(system, marks, levels, open_.nonzero()[0].tolist())
         if not len(members):
             return job, None
-        deep = levels.max() > 1
-        small = job.members * len(job.times) * job.size < _COMPARED
-        theirs = marks[members]
-        doubted = system.nodes > 1 or (small and np.count_nonzero(theirs & AMPLIFIED))
-        if doubted and levels.any() and not deep:
+        depth = levels.max(axis=1)
+        doubted = system.nodes > 1 or (_can_compare(job) and (marks & AMPLIFIED).any(axis=1))
+        self.compared = np.zeros(job.members, bool)
+        self.compared[members] = (doubted & (depth == 1))[members]
+        if np.count_nonzero(self.compared):
             columns = _columns_to_compare(system, job)
             if (columns < 0).any():  # the same run again, with those among its outputs
                 self.kept = len(job.keep)
                 return _keeping_more(job, _entries_to_compare(system, job)[columns < 0]), members
             self.before = job.out[..., columns]
         self.levels = levels
-        self.following = bool(deep or np.count_nonzero(marks & FOLLOW))
-        job.tolerances.marks[members] |= _on_nodes(system, theirs & FOLLOW)
+        self.following = (depth > 1) | (marks & FOLLOW).any(axis=1)
+        job.tolerances.marks[members] |= _on_nodes(system, marks[members] & FOLLOW)
         fine = np.maximum(job.tolerances.atol * _on_nodes(system, DEPTHS.take(levels)), LEAST)
         return job._replace(tolerances=job.tolerances._replace(fine=fine)), members
 
@@ -129,11 +139,21 @@ class Regrowth:
         return job._replace(keep=job.keep[: self.kept], out=job.out[..., : self.kept].copy())
 
 
-def _is_clear(system: System, marks: np.ndarray) -> bool:
+def is_clear(system: System, marks: np.ndarray) -> bool:
     """Whether a run with these marks surely needs no other."""
     if 0 < marks.size == system.width <= _REMEMBERED:
         return _orders(system, marks.tobytes(), bytes(marks.size)).clear
-    return not np.count_nonzero(marks & (_SMALL | AMPLIFIED))
+    return not np.count_nonzero(marks & system.doubtful_marks)
+
+
+def has_doubts(system: System, marks: np.ndarray) -> np.ndarray:
+    """Whether each member may need another run."""
+    return (marks & system.doubtful_marks).any(axis=1)
+
+
+def _can_compare(job: Job) -> bool:
+    """Whether there is room for the whole state at every output. With two there always is."""
+    return len(job.times) == 2 or job.members * len(job.times) * job.size < _COMPARED
 
 
 def _on_nodes(system: System, values: np.ndarray) -> np.ndarray:
@@ -164,7 +184,7 @@ def _keeping_more(job: Job, entries: np.ndarray) -> Job:
     return job._replace(keep=np.append(job.keep, entries), out=out)
 
 
-def _clear_fronts(system: System, job: Job, before: np.ndarray, stuck: np.ndarray) -> None:
+def _clear_fronts(system: System, job: Job, before: np.ndarray, compared: np.ndarray) -> None:
     """Clear the marks of what grew unseen, but was overtaken by what arrived.
 
     That has come into view everywhere, and is the same as `before` the tolerances were made smaller. On
@@ -184,7 +204,7 @@ def _clear_fronts(system: System, job: Job, before: np.ndarray, stuck: np.ndarra
         sizes = abs(before) + 1e-3 * abs(before).max(axis=1, keepdims=True)
         change = abs(job.out[..., _columns_to_compare(system, job)] - before)
         close = (change <= TOLERATED * job.tolerances.rtol * sizes).all(axis=(1, 2))
-    marks[fronts & close & ~stuck] &= ~(AMPLIFIED | GLARING)
+    marks[fronts & close & compared] &= ~(AMPLIFIED | GLARING)
 
 
 def _deepen(

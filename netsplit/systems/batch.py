@@ -2,13 +2,12 @@
 
 import dataclasses
 import functools
-import math
 
 import numpy as np
 
 from ..equations.rates.program import Program
 from ..model.arrays import first_true
-from ..model.cells import without_undershoot
+from ..model.cells import is_plain, without_undershoot
 from ..model.definition import Definition, Start
 from ..model.errors import ModelError
 from ..model.expressions import TIME, Expr, write
@@ -93,15 +92,15 @@ class Starts:
             amounts, sizes, plain = self._amounts(start)
         constants = self.program.values(start)
         rates = constants.take(self.columns, axis=-1)
-        positive = plain and _is_plain(rates)
+        positive = plain and is_plain(rates)
         if not positive:
             # Finding `reacting` takes a look at the laws, so it waits until some value is just below zero.
             count = definition.first_variable
-            suspect = not _is_plain(amounts[..., :count])
+            suspect = not is_plain(amounts[..., :count])
             if suspect and (without_undershoot(amounts) != amounts).any():
                 amounts = without_undershoot(amounts, self.reacting)
                 own_amounts = False
-            positive = _is_plain(amounts[..., :count]) and _is_plain(rates)
+            positive = is_plain(amounts[..., :count]) and is_plain(rates)
             self.check(amounts, rates)
         coords, setup = record(definition, grid, start)
         if coords:
@@ -112,7 +111,7 @@ class Starts:
         """With their sizes, as in a `Batch`, and whether they are plain."""
         sizes = self.sizes.values(start)
         amounts = self.initial.values(start) * sizes
-        return amounts, sizes, _is_plain(amounts)
+        return amounts, sizes, is_plain(amounts)
 
     @functools.cached_property
     def usual_amounts(self) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -165,10 +164,3 @@ class Starts:
 def _allowed(values: np.ndarray, unsigned: np.ndarray) -> np.ndarray:
     """For each column."""
     return (np.isfinite(values) & ~((values < 0) & unsigned)).all(axis=(0, 1))
-
-
-def _is_plain(values: np.ndarray) -> bool:
-    """Whether all are finite and none is negative. On a few, `min` and `max` take far longer."""
-    if not values.size:
-        return True
-    return values.item(values.argmin()) >= 0 and values.item(values.argmax()) < math.inf

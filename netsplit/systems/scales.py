@@ -45,8 +45,11 @@ class Scale:
         """The tables are as in a `Batch`. The constants are those of this `program`."""
         members = max(len(amounts), len(sizes), len(constants))
         atol = np.empty((members, self.nodes * self.program.size))
+        default_atol.alike(self.seeds(amounts, sizes, constants), times, rtol, atol, stops)
+        return atol
+
+    def seeds(self, amounts: np.ndarray, sizes: np.ndarray, constants: np.ndarray) -> Seeds:
+        """For `default_atol`, on one thread. They follow any change in contiguous `amounts`."""
         readout = self.program.readout(constants, self.nodes)
         peaks = np.zeros(len(self.program.outputs))
-        seeds = Seeds(readout, *self.counts, rows(amounts), rows(sizes), peaks)
-        default_atol.alike(seeds, times, rtol, atol, stops)
-        return atol
+        return Seeds(readout, *self.counts, rows(amounts), rows(sizes), peaks)

@@ -13,6 +13,7 @@ from scipy import sparse
 from ..equations.rates.conservation import invariants
 from ..equations.rates.equations import equations_of
 from ..equations.rates.laws import FLOOR
+from ..equations.rates.traces import AMPLIFIED, FADED, TRACE
 from ..equations.switches import tables
 from ..equations.switches.state import Switches
 from ..execution.job import NOTHING, Diffusion, Job
@@ -62,6 +63,7 @@ class System:
     node_axes: Mapping[str, pd.Index] = {}  # the dimensions of the nodes in a result
     diffusion_laws: Mapping[str, Expr] = {}
     watch = -1  # the entry whose steepest rise is wanted
+    doubtful_marks = TRACE | FADED | AMPLIFIED  # a run with none of these needs no other
     tightest = 1e-24  # under mass action no amount crosses zero, so small ones keep their meaning
 
     def __init__(self, model: Model, counting: bool) -> None:

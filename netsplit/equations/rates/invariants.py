@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...jit.kernels import Span, kernel
-from ...jit.lanes import larger, like, smaller, some, where, with_workspace
+from ...jit.lanes import Mask, larger, like, smaller, some, where, with_workspace
 from .sparse import Matrix, multiply
 
 
@@ -33,8 +33,8 @@ class Invariants(NamedTuple):
 
 
 @kernel
-def restore(invariants: Invariants, y: Span) -> bool:
-    """Returns whether it had to hold back, so as not to take more than half of any species."""
+def restore(invariants: Invariants, y: Span, wanted: Mask) -> Mask:
+    """Returns where it had to hold back, so as not to take more than half of any species."""
     drift = invariants.drift
     gram = invariants.gram
     scratch = invariants.scratch
@@ -44,8 +44,9 @@ def restore(invariants: Invariants, y: Span) -> bool:
     for a in range(m):
         drift[a] -= invariants.totals[a]
         needed |= abs(drift[a]) > 5e-13 * abs(invariants.totals[a])
+    needed &= wanted
     if not some(needed):
-        return False
+        return needed
     for i in range(len(scratch)):
         scratch[i] = abs(y[i])
     multiply(invariants.products, scratch, gram)
@@ -65,10 +66,10 @@ def restore(invariants: Invariants, y: Span) -> bool:
         for b in range(a + 1, m):
             drift[a] -= gram[a * m + b] * drift[b]
         drift[a] = where(needed, drift[a] * gram[a * m + a], 0.0)
-    held_back = False
+    held_back = needed & False
     multiply(invariants.by_species, drift, scratch)
     for i in range(len(scratch)):
         share = scratch[i]
-        held_back |= some((share > 0.5) & (y[i] > 0.0))
+        held_back |= (share > 0.5) & (y[i] > 0.0)
         y[i] -= smaller(share, 0.5) * abs(y[i])
     return held_back

@@ -9,7 +9,19 @@ from typing import NamedTuple
 
 from ...execution.job import Job, fetch
 from ...jit.kernels import Real, Span, inline, kernel
-from ...jit.lanes import copy, floats, is_nan, lane, larger, like, smaller, some, where, width
+from ...jit.lanes import (
+    copy,
+    floats,
+    is_nan,
+    lane,
+    larger,
+    like,
+    smaller,
+    some,
+    where,
+    width,
+    with_lane,
+)
 from ...jit.records import Struct, Table
 from . import laws
 from .invariants import Invariants, restore
@@ -86,9 +98,9 @@ def constants_of(c: Coefficients) -> Span:
 
 
 @inline
-def enter_constants(c: Coefficients, job: Job, member: int) -> None:
+def enter_constants(c: Coefficients, job: Job, member: Real) -> None:
     c.registers[c.size + laws.ONE] = 1.0
-    fetch(job, job.constants, member, constants_of(c))
+    fetch(job.constants, member, constants_of(c))
     update_k(c)
 
 
@@ -210,14 +222,14 @@ def conserves_each_step(net: Network) -> bool:
 def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: float) -> Real:
     """`problem.settle`. Where it acts, `deficits` gets what no reaction could make up."""
     if len(net.invariants.totals) > 0 and slack < 0.0 and not conserves_each_step(net):
-        restore(net.invariants, y)
+        restore(net.invariants, y, True)
     worst = undershoot(net, t, before, y, weight)
     size = net.coefficients.size
     flat = floats(y)
     falling = floats(net.spare)
     wide = width(y)
     w = net.lifting
-    short = False
+    short = like(y, 0.0)  # 1 in the lanes that are left with a deficit
     for copy_ in range(wide):
         if lane(worst, copy_) > (max(slack, 0.0) if net.positive else 0.0):
             deepest = 0.0
@@ -238,11 +250,14 @@ def lift(net: Network, t: Real, before: Span, y: Span, weight: Span, slack: floa
                 deficit = 0.0 if w.marks[i] == FOLLOWED else min(w.amounts[i], 0.0)
                 flat[i * wide + copy_] = w.amounts[i] - deficit
                 floats(net.deficits)[i * wide + copy_] = deficit
-                short |= deficit < 0.0
-    if short and len(net.invariants.totals) > 0:
+                if deficit < 0.0:
+                    short = with_lane(short, copy_, 1.0)
+    if len(net.invariants.totals) > 0:
+        unbalanced = short > 0.0
         for _ in range(60):
-            if not restore(net.invariants, y):
+            if not some(unbalanced):
                 break
+            unbalanced = restore(net.invariants, y, unbalanced)
     return worst / UNDERSHOOT
 
 
@@ -254,7 +269,7 @@ def from_the_left(net: Network, b: Span) -> None:
 
 
 @kernel
-def enter_network(net: Network, job: Job, member: int) -> None:
+def enter_network(net: Network, job: Job, member: Real) -> None:
     enter_constants(net.coefficients, job, member)
-    fetch(job, job.states, member, net.spare)
+    fetch(job.states, member, net.spare)
     multiply(net.invariants.weights, net.spare, net.invariants.totals)

@@ -27,8 +27,8 @@ class WellMixed(NamedTuple):
 
 
 @generic
-def enter(problem: Problem, job: Job, member: int) -> None:
-    """Take on the constants of a member of the batch."""
+def enter(problem: Problem, job: Job, member: Real) -> None:
+    """Take on the constants of a member of the batch, in each lane."""
     network.enter_network(problem.network, job, member)
 
 
@@ -59,6 +59,12 @@ def slope(problem: Problem, team: Team, t: Real, y: Span, f: Span) -> None:
 def find_jacobian(problem: Problem, team: Team, t: Real, y: Span) -> None:
     network.set_state(problem.network.coefficients, t, y)
     network.differentiate(problem.network)
+
+
+@generic
+def slope_at_jacobian(problem: Problem, f: Span) -> None:
+    """`slope`, straight after `find_jacobian` and at its state, which spares the rate coefficients."""
+    network.production(problem.network, f)
 
 
 @generic
@@ -99,7 +105,7 @@ def conserve(problem: Problem, y: Span, correction: Span) -> None:
     net = problem.network
     if len(net.invariants.totals) > 0 and network.conserves_each_step(net):
         copy(y, net.spare)
-        restore(net.invariants, y)
+        restore(net.invariants, y, True)
         for i in range(len(y)):
             correction[i] += y[i] - net.spare[i]
 

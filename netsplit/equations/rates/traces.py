@@ -8,8 +8,9 @@ positive unless a mode grows e-fold within the step. So even a very long step ca
 
 from typing import NamedTuple
 
+from ...execution.job import NO_MEMBER, row
 from ...jit.kernels import Real, Span, inline, kernel
-from ...jit.lanes import floats, lane, larger, like, smaller, some, where, width
+from ...jit.lanes import copy, floats, lane, larger, like, smaller, some, where, width
 from .network import Network
 from .sparse import factorize_with, substitute
 
@@ -38,14 +39,21 @@ class Traces(NamedTuple):
 
 class Audit(NamedTuple):
     t: Real
-    span: Real  # since the last one
+    span: Real  # since the last one, or 0 in a lane that is left out
     rtol: float
     tightness: Real  # the factor on atol that the solver has come to
     tightest: float  # and the least that it will
     under_way: bool  # whether the species have had time to rise from zero
     stale: bool  # whether the Jacobian from the last step will do
     misses: Span  # what that step's estimate of the error was made from
-    marks: Span  # a row for each lane in use
+    marks: Span  # members x entries
+    members: Real  # that of each lane, or `NO_MEMBER` if it is to be left as it is
+
+
+@inline
+def marks_in(audit: Audit, size: int, in_lane: int) -> Span:
+    member = lane(audit.members, in_lane)
+    return audit.marks[:0] if member == NO_MEMBER else row(audit.marks, size, member)
 
 
 @inline
@@ -62,14 +70,15 @@ def deepest(atol: float) -> float:
 def add_errors(audit: Audit, y: Span, w: Traces) -> bool:
     """Take on the errors of the steps since the last audit, and return whether there are any."""
     total = like(y, 0.0)
+    audited = audit.members != NO_MEMBER
     for i in range(len(y)):
-        w.fine[i] = smaller(w.fine[i], audit.tightness * w.atol[i])
+        w.fine[i] = where(audited, smaller(w.fine[i], audit.tightness * w.atol[i]), w.fine[i])
         old = w.errors[i]
         new = where(audit.span > 0.0, 10.0 * abs(audit.misses[i]), 0.0)
         error = larger(abs(old), where(new < w.fine[i], new, w.fine[i]))
         error = where((error > 0.0) | (y[i] != 0.0), larger(error, 1e-30 * w.fine[i]), 0.0)
         trace = _is_trace(y[i], w.fine[i], audit.rtol)
-        w.errors[i] = where(trace, error, larger(old, 0.0))
+        w.errors[i] = where(audited, where(trace, error, larger(old, 0.0)), old)
         total += where(trace, error, 0.0)
     return some((total > 0.0) & (audit.span > 0.0))
 
@@ -90,7 +99,11 @@ def spread_errors(net: Network, audit: Audit, y: Span, w: Traces) -> None:
             gains[p] = traces[pattern.columns[p]] * larger(net.jacobian[p], flip * net.jacobian[p])
         gains[pattern.diagonal[i]] = where(own, diagonal, smaller(diagonal, 0.0))
     factorize_with(pattern, gains, audit.span, gains, net.spare, True)
-    substitute(pattern, gains, w.errors)
+    errors = net.spare
+    copy(w.errors, errors)
+    substitute(pattern, gains, errors)
+    for i in range(len(y)):
+        w.errors[i] = where(audit.span > 0.0, errors[i], w.errors[i])
 
 
 @kernel
@@ -102,10 +115,10 @@ def mark(audit: Audit, y: Span, w: Traces) -> None:
     atol = floats(w.atol)
     fine = floats(w.fine)
     errors = floats(w.errors)
-    for copy_ in range(min(wide, len(audit.marks) // size)):
-        marks = audit.marks[copy_ * size : (copy_ + 1) * size]
+    for copy_ in range(wide):
+        marks = marks_in(audit, size, copy_)
         alarm = False
-        for i in range(size):
+        for i in range(len(marks)):
             at = i * wide + copy_
             own = marks[i] & ~TRACE
             trace = _is_trace(amounts[at], fine[at], rtol)
@@ -135,7 +148,7 @@ def mark(audit: Audit, y: Span, w: Traces) -> None:
 @kernel
 def mark_faded(audit: Audit, y: Span, w: Traces) -> None:
     """For a solver with no Jacobian. Once under way, a trace that has not been seen is marked for good."""
-    marks = audit.marks
+    marks = marks_in(audit, len(y), 0)
     for i in range(len(marks)):
         w.fine[i] = min(w.fine[i], audit.tightness * w.atol[i])
         if not _is_trace(y[i], w.fine[i], audit.rtol):

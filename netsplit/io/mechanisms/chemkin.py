@@ -12,7 +12,8 @@ from collections.abc import Hashable, Iterator
 from ...model.errors import ModelError
 from ...model.faults import Faults
 from ...model.writing import some_of
-from ...systems.gas.mechanism import Mechanism, Reaction, Species
+from ...systems.gas.data import Reaction, Species
+from ...systems.gas.mechanism import Mechanism
 from ..decoding import read_text
 from .chemkin_equations import Names
 from .chemkin_reactions import Units, read_reaction

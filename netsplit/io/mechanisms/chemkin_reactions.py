@@ -13,7 +13,7 @@ from ...model.definition import MAX_ORDER
 from ...model.errors import ModelError, unknown
 from ...model.faults import Faults
 from ...systems.gas import thermochemistry as kinds
-from ...systems.gas.mechanism import ATMOSPHERE, Arrhenius, Bodies, Reaction, broadening, chebyshev
+from ...systems.gas.data import ATMOSPHERE, Arrhenius, Bodies, Reaction, broadening, chebyshev
 from .chemkin_equations import Names, read_equation
 from .chemkin_text import Line, is_number, number, skip
 

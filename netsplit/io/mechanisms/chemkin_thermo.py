@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...model.errors import ModelError
 from ...model.faults import Faults
-from ...systems.gas.mechanism import Species
+from ...systems.gas.data import Species
 from .chemkin_text import Line, Section, is_number, number, skip
 
 Atoms = dict[str, float]

@@ -12,15 +12,8 @@ import numpy as np
 
 from ...model.errors import ModelError, located, optional, unknown, warn
 from ...systems.gas import thermochemistry as kinds
-from ...systems.gas.mechanism import (
-    Arrhenius,
-    Bodies,
-    Mechanism,
-    Reaction,
-    Species,
-    broadening,
-    chebyshev,
-)
+from ...systems.gas.data import Arrhenius, Bodies, Reaction, Species, broadening, chebyshev
+from ...systems.gas.mechanism import Mechanism
 from .yaml_copies import Copies
 from .yaml_keys import check_phase, phases_of, unused_keys
 

@@ -15,7 +15,7 @@ from ...equations.rates import network
 from ...equations.rates.network import Coefficients
 from ...equations.rates.problem import audit_traces, enter, rebase, settle
 from ...equations.rates.sparse import Matrix, dot
-from ...equations.rates.traces import FADED, LEAST, SEEN, TRACE, Audit, Traces
+from ...equations.rates.traces import FADED, LEAST, SEEN, TRACE, Audit, Traces, marks_in
 from ...execution.job import Job, end_of
 from ...execution.reports import TOO_STIFF
 from ...jit.kernels import Real, Span, inline, kernel
@@ -36,7 +36,18 @@ from ...jit.lanes import (
 from ...jit.records import Struct
 from ...jit.team import Team
 from .. import control
-from ..stepper import Proposal, Step, Workspace, attempt, begin, blame, norm, restart, worst_entry
+from ..stepper import (
+    Proposal,
+    Step,
+    Workspace,
+    attempt,
+    begin,
+    blame,
+    member_in,
+    norm,
+    restart,
+    worst_entry,
+)
 
 AHEAD = 96
 """An amount is fetched so many entries of the matrix before its turn, and the columns end in as much padding."""
@@ -83,7 +94,7 @@ class Series(NamedTuple):
 
 
 @enter.register(Polynomials)
-def _enter(p: Polynomials, job: Job, member: int) -> None:
+def _enter(p: Polynomials, job: Job, member: Real) -> None:
     network.enter_constants(p.coefficients, job, member)
 
 
@@ -105,7 +116,7 @@ def _settle(
 @audit_traces.register(Polynomials)
 def _audit_traces(p: Polynomials, team: Team, audit: Audit, y: Span, w: Traces) -> None:
     """As `traces.mark_faded`. What has not been seen is a trace only if some such amount has lost digits."""
-    marks = audit.marks
+    marks = marks_in(audit, len(y), 0)
     lost = False
     for i in range(len(marks)):
         if audit.rtol * abs(y[i]) >= w.fine[i]:
@@ -151,7 +162,7 @@ def _attempt(
     """It ends with the terms at the new state, which give the length of the next step."""
     memory = series.memory
     order = series.order
-    report = job.reports[w.clock.member]
+    report = job.reports[member_in(w, 0)]
     memory.cuts += 1
     if memory.cuts > _MOST_CUTS:
         report.status = TOO_STIFF

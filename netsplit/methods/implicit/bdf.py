@@ -15,7 +15,18 @@ from ...jit.lanes import fill, larger, spread, vectors
 from ...jit.records import Struct
 from ...jit.team import Team, part, wait
 from .. import control
-from ..stepper import Proposal, Step, Workspace, attempt, begin, norm, restart, weigh, weight_of
+from ..stepper import (
+    Proposal,
+    Step,
+    Workspace,
+    attempt,
+    begin,
+    member_in,
+    norm,
+    restart,
+    weigh,
+    weight_of,
+)
 from .krylov import Krylov, blend, forget, solve, state
 
 MOST = 5
@@ -97,7 +108,7 @@ def _restart(bdf: Bdf, job: Job, problem: Problem, team: Team, w: Workspace, ste
     history.factored = 0.0
     history.restarts += 1
     if bdf.hands_over and _foreseen_restarts(history, job, step.t) > _RESTARTS:
-        job.reports[w.clock.member].status = RESTARTING
+        job.reports[member_in(w, 0)].status = RESTARTING
     blend(team, history.h, bdf.f, 0.0, w.y, _difference(bdf, 1))
     blend(team, 0.0, w.weight, 0.0, w.weight, w.error)
     return history.h

@@ -21,6 +21,7 @@ from ..solver import LoopSolver, new_states, new_workspace
 from ..stepper import StepperArrays, Workspace
 from ..tolerances import ON_RAMPS, Accuracy
 from . import bdf, krylov, rosenbrock
+from .tableaus import RODAS4P, Tableau
 
 _OF_BDF = Accuracy(6 / 5, 13.0)
 _OF_ROSENBROCK = Accuracy(1.0, 2.5)
@@ -158,5 +159,8 @@ class RosenbrockInLanes(RosenbrockSolver):
     wide = True
 
 
-def new_rosenbrock(size: int, wide: bool) -> rosenbrock.Rosenbrock:
-    return rosenbrock.Rosenbrock(new_states(5, size, wide), zeros(1, wide))
+def new_rosenbrock(
+    size: int, wide: bool, tableau: Tableau = RODAS4P, tries_whole: bool = False
+) -> rosenbrock.Rosenbrock:
+    stages = new_states(len(tableau.times) - 1, size, wide)
+    return rosenbrock.Rosenbrock(tableau, tries_whole, stages, zeros(1, wide))

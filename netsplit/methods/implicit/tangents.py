@@ -53,9 +53,9 @@ def _seeds(p: Tangents, number: int) -> Span:
 
 
 @enter.register(Tangents)
-def _enter(p: Tangents, job: Job, member: int) -> None:
+def _enter(p: Tangents, job: Job, member: Real) -> None:
     enter(p.base, job, member)
-    fetch(job, job.seeds, member, floats(p.seeds))
+    fetch(job.seeds, member, floats(p.seeds))
 
 
 @complete_start.register(Tangents)

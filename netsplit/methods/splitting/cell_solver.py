@@ -27,10 +27,9 @@ PER_TASK = 500
 class CellSolver(Solver):
     splitting: Splitting
     weights: tuple[float, ...]  # the share of dt of each sweep
-    unsigned: np.ndarray  # the entries that are amounts
     grouped: bool  # whether some nodes have no exact flow
 
-    # It holds an array, which has no hash. Each step keeps its own solver, so identity will do.
+    # Each step keeps its own solver, so identity will do, and it is far quicker.
     __hash__ = object.__hash__
     __eq__ = object.__eq__
 
@@ -69,13 +68,10 @@ class CellSolver(Solver):
         else:
             problems = [self.splitting.problem(job, wide) for _ in range(threads.number)]
             states = [zeros(job.size, wide) for _ in problems]
-        least = zeros(job.size, wide)
-        signed = np.setdiff1d(range(job.size), self.unsigned)
-        least.view(float).reshape(job.size, -1)[signed] = -np.inf
         strang = self.splitting.scheme.strang
         weights = np.array(self.weights)
         per_task = self._per_task(job.members)
         return [
-            Worker(step_cells, problem, Cells(strang, weights, least, per_task, state))
+            Worker(step_cells, problem, Cells(strang, weights, per_task, state))
             for problem, state in zip(problems, states, strict=True)
         ]

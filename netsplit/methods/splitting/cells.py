@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from ...execution.job import Job, load_rows, store_rows
 from ...execution.reports import BAD_CELL, Report
-from ...jit.kernels import Entry, Span, inline, kernel
-from ...jit.lanes import larger, some, spread, vectors, width
+from ...jit.kernels import Entry, Span, inline
+from ...jit.lanes import counting_from, smaller, width
 from ...jit.records import Table
-from ...jit.team import Team, finish_task, next_task, wait, wait_for_tasks
+from ...jit.team import Team, alone, finish_task, next_task, wait, wait_for_tasks
+from ..stepper import is_finite
 from .flows import Substep
 from .problem import Splittable, begin, enter, fastest_loss, sweep
 
@@ -18,22 +19,8 @@ class Cells(NamedTuple):
 
     strang: bool
     weights: Span  # the share of dt of each sweep
-    least: Span  # like the state: 0 for an amount, and otherwise -inf
     per_task: int  # cells
     state: Span
-
-
-@kernel
-def _clip(w: Cells) -> bool:
-    """Raise each entry to its least. Returns whether that changed any, or any is not finite."""
-    state = vectors(w.state)
-    least = vectors(w.least)
-    change = spread(0.0)
-    for i in range(len(state)):
-        raised = larger(state[i], least[i])
-        change += raised - state[i]
-        state[i] = raised
-    return some(change != 0.0)
 
 
 @inline
@@ -68,18 +55,15 @@ def step_cells(job: Job, problem: Splittable, w: Cells, team: Team) -> None:
         stop = min((task + 1) * w.per_task, job.members)
         looks = job.reports[min(task + 1, len(job.reports)) : task + 2]
         for first in range(task * w.per_task, stop, width(w.state)):
-            enter(problem, job, first)
-            doubtful = False
+            enter(problem, job, smaller(counting_from(first, w.state), job.members - 1))
             if team.rank == 0:
                 load_rows(job.states, first, job.keep, w.state)
-                doubtful = _clip(w)
                 begin(problem, w.state)
             _advance(job, problem, w, team, looks)
             if team.rank == 0:
                 store_rows(w.state, job.keep, job.out, first)
-                doubtful |= _clip(w)
-            if doubtful:
-                job.reports[0].status = BAD_CELL
+                if not is_finite(alone(team), w.state):
+                    job.reports[0].status = BAD_CELL
         finish_task(team)
         task = next_task(team, task)
     wait_for_tasks(team, tasks)

@@ -155,7 +155,10 @@ class Families:
             )
         return x
 
-    def advance(self, strang: bool, weights: Sequence[float], subset: int | None) -> Advance:
+    def controlled(self) -> Advance:
+        return self.fixed(True, [1.0], None)
+
+    def fixed(self, strang: bool, weights: Sequence[float], subset: int | None) -> Advance:
         return Composition(
             self.ranges if subset is None else [self.ranges[subset]], strang, weights
         )
@@ -185,7 +188,7 @@ class Composition:
     def __call__(self, x: np.ndarray, dt: float, time: float, parameters: Parameters) -> np.ndarray:
         if parameters:
             raise ModelError("processes have no parameters; give each Process its constants")
-        cells.refuse(~np.isfinite(x), x, names_of(x.shape[-1]), "it must be finite")
+        cells.finite(x, names_of(x.shape[-1]))
         new = x.copy()
         for family, turns in self.passes:
             try:

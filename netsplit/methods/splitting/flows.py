@@ -12,7 +12,7 @@ from ...equations.rates import laws, network
 from ...equations.rates.network import Coefficients, Monomials, Network
 from ...equations.rates.problem import WellMixed
 from ...equations.rates.traces import FOLLOW, deepest
-from ...execution.job import Job, marks_of, row
+from ...execution.job import Job, row
 from ...execution.reports import Report
 from ...jit.kernels import Real, Span, generic, inline, kernel
 from ...jit.lanes import WIDTH, copy, floats, lane, like, prefetch, spread, vectors, where, width
@@ -215,16 +215,16 @@ def _implicitly(
 
 
 @generic
-def set_tolerances(groups: Groups | None, job: Job, member: int) -> None:
+def set_tolerances(groups: Groups | None, job: Job, member: Real) -> None:
     """Give the implicit nodes the absolute tolerance of each species."""
 
 
 @set_tolerances.register(Groups)
-def _set_tolerances(groups: Groups, job: Job, member: int) -> None:
+def _set_tolerances(groups: Groups, job: Job, member: Real) -> None:
     atol = row(job.tolerances.atol, job.size, member)
     fine = row(job.tolerances.fine, job.size, member)
     own = groups.states.traces
-    marks = marks_of(job, member, 1)
+    marks = row(job.tolerances.marks, job.size, member)
     for i in range(len(own.atol)):
         followed = len(marks) > 0 and marks[i] & FOLLOW > 0
         own.atol[i] = spread(math.inf if groups.abrupt[i] else atol[i])

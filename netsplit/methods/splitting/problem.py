@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from ...equations.rates.network import enter_constants
 from ...execution.job import Job
 from ...execution.reports import Report
-from ...jit.kernels import Span, generic
+from ...jit.kernels import Real, Span, generic
 from ...jit.team import Team
 from .flows import BOTH, FORWARD, Flows, Substep, advance, find_competition, set_tolerances
 
@@ -23,7 +23,7 @@ class WellMixedFlows(NamedTuple):
 
 
 @generic
-def enter(problem: Splittable, job: Job, member: int) -> None:
+def enter(problem: Splittable, job: Job, member: Real) -> None:
     """Take on the constants of a member of the batch."""
     enter_constants(problem.flows.coefficients, job, member)
     set_tolerances(problem.flows.groups, job, member)

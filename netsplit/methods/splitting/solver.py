@@ -196,10 +196,10 @@ class Splitting(LoopSolver):
 
     def review(self, job: Job) -> None:
         if self.subset is None and (competition := worst_competition(job.reports))["rate"]:
-            self.warn_of_competition(competition, self.scheme.dt, "name no method and no partition")
+            self.warn_of_competition(competition, self.scheme.dt)
 
-    def warn_of_competition(self, competition: np.void, dt: float, unsplit: str) -> None:
-        """Of a report's `Competition`. `unsplit` says how the caller's user can do without splitting."""
+    def warn_of_competition(self, competition: np.void, dt: float) -> None:
+        """Of a report's `Competition`."""
         texts = self.system.model.reactions
         name = self.system.definition.species[competition["species"]]
         first = int(competition["first"])
@@ -212,5 +212,6 @@ class Splitting(LoopSolver):
         grouping = " put them in one of the partition's groups," if can_group else ""
         warn(
             f"{both} compete for {name!r} faster than dt = {dt:g} can follow, so the first in "
-            f"order takes too much. Use dt < {0.1 / competition['rate']:.1e},{grouping} or {unsplit}"
+            f"order takes too much. Use dt < {0.1 / competition['rate']:.1e},{grouping} "
+            "or name no method and no partition"
         )

@@ -7,7 +7,7 @@ from ...equations.rates import problem as rates
 from ...equations.rates.traces import Audit, Traces, mark_faded
 from ...execution.job import Job, end_of, row
 from ...execution.reports import TOO_STIFF, UNBOUNDED, Report, fail
-from ...jit.kernels import Span, inline, kernel
+from ...jit.kernels import Real, Span, inline, kernel
 from ...jit.lanes import fill, larger, largest_lane, magnitude, some, spread, vectors, where
 from ...jit.records import Struct
 from ...jit.team import Team, highest, part, stopped, wait
@@ -20,6 +20,8 @@ from ..stepper import (
     begin,
     blame,
     check_state,
+    is_finite,
+    member_in,
     next_length,
     norm,
     restart,
@@ -69,7 +71,7 @@ class Sweeper(NamedTuple):
 
 
 @rates.enter.register(Split)
-def _enter(problem: Split, job: Job, member: int) -> None:
+def _enter(problem: Split, job: Job, member: Real) -> None:
     flows.enter(problem.parts, job, member)
 
 
@@ -106,7 +108,7 @@ def _restart(
     sweeper: Sweeper, job: Job, problem: Split, team: Team, w: Workspace, step: Step
 ) -> float:
     """A reaction must be seen to outrun diffusion, so no life is shorter than the first step."""
-    report = job.reports[w.clock.member]
+    report = job.reports[member_in(w, 0)]
     loss = highest(team, fastest_loss(problem.parts, team, step.t, 1e-300, w.y, report))
     sweeper.memory.loss_age = 0
     return min(step.wanted * (1.0 if sweeper.memory.steps else 1e-3), 1.0 / loss)
@@ -116,7 +118,7 @@ def _restart(
 def _attempt(
     sweeper: Sweeper, job: Job, problem: Split, team: Team, w: Workspace, step: Step
 ) -> Proposal:
-    report = job.reports[w.clock.member]
+    report = job.reports[member_in(w, 0)]
     if sweeper.scheme.dt > 0.0:
         error = _fixed(sweeper, problem.parts, team, w, step, report)
         next_h = step.wanted
@@ -134,8 +136,8 @@ def _attempt(
 
 @check_state.register(Sweeper)
 def _check_state(sweeper: Sweeper, job: Job, w: Workspace) -> None:
-    report = job.reports[w.clock.member]
-    atol = row(job.tolerances.atol, job.size, w.clock.member)
+    report = job.reports[member_in(w, 0)]
+    atol = row(job.tolerances.atol, job.size, member_in(w, 0))
     if len(sweeper.unsigned):
         for i in range(job.size):
             if w.new[i] < -atol[i] and sweeper.unsigned[i % len(sweeper.unsigned)]:
@@ -193,21 +195,13 @@ def _fixed(
             break
     if team.rank == 0:
         report.steps += count - 1  # the loop counts one
-    if _is_finite(team, w.new):
+    if is_finite(team, w.new):
         return 0.0
     if team.rank == 0:
         fill(w.weight, 1.0)
         culprit = worst_entry(w.new, w.weight, 0)
         fail(report, UNBOUNDED, culprit, w.new[culprit])
     return math.inf
-
-
-@kernel
-def _is_finite(team: Team, x: Span) -> bool:
-    zero = spread(0.0)
-    for i in range(*part(team, len(vectors(x)))):
-        zero += 0.0 * vectors(x)[i]
-    return highest(team, 1.0 if some(zero != 0.0) else 0.0) == 0.0
 
 
 @kernel

@@ -13,7 +13,7 @@ from ...model.errors import warn
 from ...model.frozen import cached_last
 from ...model.kinetics import kinetics_of
 from ..grid import Grid
-from .mechanism import Mechanism, unreacting
+from .mechanism import Mechanism
 from .thermochemistry import Mixture, thermo_at
 
 
@@ -25,7 +25,7 @@ def equilibrium(
     A state ends in its total amount and its temperature, which is NaN if no equilibrium is found.
     """
     found = np.zeros_like(states)
-    gas = unreacting(mechanism, False)._replace(isobaric=isobaric, isothermal=isothermal)
+    gas = mechanism._energies.unreacting(isobaric, False)._replace(isothermal=isothermal)
     for state, out in zip(states, found, strict=True):
         some, elements = _possible(mechanism, (state[:-2] > 0).tobytes())
         total, T = state[-2:]

@@ -78,7 +78,7 @@ def _freeze(gas: GasFlows, y: Span, T: Real) -> None:
 
 
 @enter.register(GasFlows)
-def _enter(gas: GasFlows, job: Job, member: int) -> None:
+def _enter(gas: GasFlows, job: Job, member: Real) -> None:
     network.enter_constants(gas.coefficients, job, member)
     gas.y[len(gas.y) - 1] = gas.trial[len(gas.trial) - 1] = 1.0
 

@@ -3,7 +3,14 @@
 from typing import NamedTuple
 
 from ...equations.rates import network
-from ...equations.rates.problem import complete_tangent, enter, find_jacobian, settle, slope
+from ...equations.rates.problem import (
+    complete_tangent,
+    enter,
+    find_jacobian,
+    settle,
+    slope,
+    slope_at_jacobian,
+)
 from ...execution.job import Job
 from ...jit.kernels import Real, Span
 from ...jit.lanes import copy, where
@@ -126,6 +133,11 @@ def _find_jacobian(gas: Gas, team: Team, t: Real, y: Span) -> None:
         net.jacobian[p] = -row[columns[p]] / capacity
 
 
+@slope_at_jacobian.register(Gas)
+def _slope_at_jacobian(gas: Gas, f: Span) -> None:
+    copy(gas.network.spare, f)
+
+
 @complete_tangent.register(Gas)
 def _complete_tangent(gas: Gas, y: Span, s: Span, out: Span) -> None:
     released = weighted(gas.mixture.energy, out) + weighted(gas.heating, s)
@@ -133,7 +145,7 @@ def _complete_tangent(gas: Gas, y: Span, s: Span, out: Span) -> None:
 
 
 @enter.register(Gas)
-def _enter(gas: Gas, job: Job, member: int) -> None:
+def _enter(gas: Gas, job: Job, member: Real) -> None:
     network.enter_network(gas.network, job, member)
     thermochemistry.hold(gas.mixture, gas.network.spare)
 

@@ -4,143 +4,35 @@ from __future__ import annotations  # so that help shows the types by their shor
 
 import dataclasses
 import json
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial, singledispatch
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ...jit.lanes import with_workspace, zeros
 from ...model import cells, writing
 from ...model.algebra import combine
-from ...model.arguments import as_floats
-from ...model.arrays import ints
-from ...model.builder import Builder, Side
+from ...model.builder import Builder
 from ...model.definition import Definition, Law
 from ...model.errors import ModelError
 from ...model.frozen import cached
-from ...model.labels import in_order, labels_of
 from ...model.model import Model, Reactions
-from ...model.points import Points, State, as_vector, has_species
-from .energies import find_energies, find_temperatures
-from .thermochemistry import GAS_CONSTANT, PLOG, SRI, TEMPERATURE, TROE, Mixture, Polynomial
-
-ATMOSPHERE = 101325.0
-SPURIOUS = 0.2
-"""Below this share of their lowest temperature, NASA's polynomials take on any energy at all."""
-
-
-class Arrhenius(NamedTuple):
-    """A T^b exp(-E / T - c T), in mol, m³, s and K."""
-
-    A: float = 0.0
-    b: float = 0.0
-    E: float = 0.0
-    c: float = 0.0
-
-
-class Bodies(NamedTuple):
-    """The weight of each species in a third body."""
-
-    default: float
-    named: Mapping[str, float]
-
-
-class Reaction(NamedTuple):
-    """A reaction of a mechanism, in both its directions."""
-
-    reactants: Side
-    products: Side
-    reversible: bool
-    duplicate: bool
-    orders: tuple[Side, Side]  # forwards and backwards, where they are not the coefficients
-    bodies: Bodies | None = None
-    rate: Arrhenius = Arrhenius()  # for a falloff reaction, the high-pressure limit
-    kind: int | None = None  # how it depends on pressure: see `thermochemistry`
-    activated: bool = False  # whether it falls off towards high pressures
-    terms: tuple[Arrhenius, ...] = ()  # the low-pressure limit and `broadening`, or those of PLOG
-    pressures: tuple[float, ...] = ()  # of each term, for PLOG
-    series: tuple[float, ...] = ()  # see `chebyshev`
-
-    def order(self, backward: bool = False) -> dict[str, float]:
-        return {**(self.products if backward else self.reactants), **self.orders[backward]}
-
-    def times(self, factor: float) -> Reaction:
-        """So many times as fast, in both directions and at any pressure."""
-        count = len(self.terms) if self.kind == PLOG else 1
-        rate, *terms = (
-            term._replace(A=factor * term.A) for term in (self.rate, *self.terms[:count])
-        )
-        series = list(self.series)
-        if series:
-            series[5] += math.log(factor)  # the constant term, after the ranges and the degree
-        return self._replace(rate=rate, terms=(*terms, *self.terms[count:]), series=tuple(series))
-
-    def whole_order(self, backward: bool) -> dict[str, int]:
-        """The part of each order that solvers treat as mass action. The rest belongs to k.
-
-        It is at least 1 for all that a reaction needs, so that it stops as any of them runs out.
-        """
-        left, right = (self.reactants, self.products)[:: -1 if backward else 1]
-        return {
-            name: max(1, math.floor(order))
-            for name, order in self.order(backward).items()
-            if order or left.get(name, 0) > right.get(name, 0)
-        }
-
-
-def broadening(kind: int, given: Sequence[float]) -> list[Arrhenius]:
-    """Troe's or SRI's numbers as three terms that sum to the centre, and for SRI a scale."""
-
-    def decay(weight: float, scale: float) -> Arrhenius:
-        return Arrhenius(weight, c=1 / scale) if abs(scale) > 1e-300 else Arrhenius()
-
-    if kind == TROE:
-        a, t3, t1, t2 = [*given, 0.0][:4]
-        return [decay(1 - a, t3), decay(a, t1), Arrhenius(float(t2 != 0), E=t2)]
-    if kind == SRI:
-        a, b, c, d, e = *given, *[1.0, 0.0][len(given) - 3 :]
-        return [Arrhenius(a, E=b), decay(1, c), Arrhenius(), Arrhenius(d, e)]
-    return []
-
-
-def chebyshev(
-    temperatures: Sequence[float], pressures: Sequence[float], table: np.ndarray, scale: float
-) -> tuple[float, ...]:
-    """The maps of 1 / T and ln p onto [-1, 1], the width of the table, and its terms of ln k.
-
-    The table gives log10(k / scale), with a row for each degree in the temperature.
-    """
-    terms = table * math.log(10)
-    maps = []
-    terms[0, 0] += math.log(scale)
-    for low, high in 1 / np.array(temperatures), np.log(pressures):
-        maps += [(low + high) / 2, 2 / (high - low)]
-    return *maps, table.shape[1], *terms.flat
-
-
-class Species(NamedTuple):
-    """NASA's polynomials, of seven or nine coefficients, and the temperatures that bound them."""
-
-    bounds: Sequence[float]
-    polynomials: Sequence[Sequence[float]]
-    pressure: float = ATMOSPHERE  # of the standard state
-    molar_mass: float = math.nan  # in kg/mol
-
-    def rows(self) -> np.ndarray:
-        """Of `Polynomial`s, with p0 / R folded into the entropy's coefficient."""
-        rows = np.array([[0.0] * (10 - len(row)) + list(row) for row in self.polynomials])
-        bounds = np.array(self.bounds[: len(rows)], float)
-        # At a boundary itself, Cantera takes the lower NASA7 polynomial but the upper NASA9 one.
-        rows[:, 0] = bounds if len(self.polynomials[0]) == 7 else np.nextafter(bounds, 0)
-        rows[0, 0] = -math.inf
-        rows[:, 9] += math.log(self.pressure / GAS_CONSTANT)
-        return rows
+from ...model.points import Points, State, as_vector, has_species, many_cells
+from .conversions import (
+    for_each_cell,
+    read_fractions,
+    rows_at,
+    temperatures_at,
+    total_of,
+    with_temperature,
+)
+from .data import Reaction, Species
+from .energies import Energies
+from .thermochemistry import GAS_CONSTANT, PLOG
 
 
 def _law(reaction: Reaction, backward: bool) -> Law:
@@ -171,6 +63,11 @@ class Mechanism(Model):
             builder.react(reaction.reactants, reaction.products, _law(reaction, False), backward)
         super().__init__(dataclasses.replace(builder.finish()._definition, unset=()))
         vars(self).update(_thermo=dict(species), _reactions=tuple(reactions))
+
+    @property
+    @cached
+    def _energies(self) -> Energies:
+        return Energies(self._thermo.values())
 
     @property
     def reactions(self) -> Reactions:
@@ -211,12 +108,7 @@ class Mechanism(Model):
         >>> round(gas.energy([*nitrogen, 298.15]) / 1e3)  # -RT for each mole
         -99
         """
-        x = checked_states(self, cells.as_cells("x", x, state_names(self)))
-        size = len(self.species)
-        out = np.empty(x.shape[:-1])
-        entries = ints([*range(size), size + TEMPERATURE])
-        find_energies(unreacting(self, True), zeros(size + 2, True), entries, x, out.reshape(-1))
-        return out[()]
+        return self._energies.of(checked_states(self, x), isobaric=False)[()]
 
     def temperature(self, concentrations: ArrayLike, energy: ArrayLike) -> np.ndarray:
         """The temperature in K at which each cell has its `energy`.
@@ -236,29 +128,96 @@ class Mechanism(Model):
         >>> round(gas.temperature(nitrogen, gas.energy([*nitrogen, 900])))
         900
         """
-        size = len(self.species)
         x = cells.as_cells("concentrations", concentrations, self.species)
-        x = cells.clipped(x, self.species, np.ones(size, bool))
-        cell_labels = labels_of(concentrations) if x.ndim == 2 else None
-        energy = as_floats("energy", in_order("energy", energy, cell_labels))
-        try:
-            shape = np.broadcast_shapes(x.shape[:-1], energy.shape)
-        except ValueError:
-            raise ModelError(
-                f"energy has the shape {energy.shape}, but the cells of concentrations {x.shape[:-1]}"
-            ) from None
-        x = np.broadcast_to(x, (*shape, size))
-        energy = np.broadcast_to(energy, shape)
-        out = np.empty(shape)
-        workspace = (unreacting(self, True), zeros(size + 2, True))
-        find_temperatures(*workspace, ints(range(size)), x.ravel(), energy.ravel(), out.reshape(-1))
-        if (bad := ~(out > SPURIOUS * range_of_data(self)[0])).any():
+        cells.finite(x, self.species)
+        x, energy = for_each_cell("concentrations", concentrations, x, {"energy": energy})
+        found = self._energies.temperatures(x, energy, isobaric=False)
+        if (bad := np.isnan(found)).any():
             cell = cells.first_of(bad)
             raise ModelError(
                 f"no temperature gives the {x[cell].sum():g} mol/m³ of gas{cells.in_cell(cell)} an "
                 f"energy of {energy[cell]:g} J/m³"
             )
-        return out[()]
+        return found[()]
+
+    def state(
+        self,
+        mass_fractions: ArrayLike | Mapping[str, ArrayLike],
+        *,
+        pressure: ArrayLike,
+        temperature: ArrayLike | None = None,
+        enthalpy: ArrayLike | None = None,
+    ) -> np.ndarray:
+        """Rows for a `stepper`, from what a solver of flames carries: mol/m³ of each species, and then K.
+
+        Parameters
+        ----------
+        mass_fractions : array or mapping
+            The species along its last axis, with any other axes for cells; or those that are present,
+            by name. They are divided by their sum.
+        pressure : float or array
+            In Pa.
+        temperature, enthalpy : float or array
+            One of the two: in K, or in J/kg with the enthalpies of formation.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> gas = ns.examples.hydrogen()
+        >>> x = gas.state({"O2": 0.23, "N2": 0.77}, pressure=1e5, temperature=300)
+        >>> round(float(x[:-1] @ gas.molar_masses), 3)  # the density
+        1.156
+        >>> again = gas.state(gas.mass_fractions(x), pressure=1e5, enthalpy=gas.specific_enthalpy(x))
+        >>> round(again[-1])
+        300
+        """
+        if (temperature is None) == (enthalpy is None):
+            raise ModelError("a state needs either a temperature or an enthalpy, and not both")
+        moles = read_fractions(mass_fractions, self.species) / self.molar_masses
+        heat = {"enthalpy": enthalpy} if temperature is None else {"temperature": temperature}
+        given = {"pressure": pressure} | heat
+        moles, p, T = for_each_cell("mass_fractions", mass_fractions, moles, given)
+        if enthalpy is not None:
+            T = temperatures_at(self._energies, moles, T)
+        return rows_at(moles, p, T)
+
+    def mass_fractions(self, x: ArrayLike) -> np.ndarray:
+        """Of each species, along the last axis.
+
+        Parameters
+        ----------
+        x : array
+            As for `Mechanism.energy`.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> gas = ns.examples.hydrogen()
+        >>> x = [{"H2": 2, "O2": 1}.get(name, 0) for name in gas.species] + [300]
+        >>> round(gas.mass_fractions(x)[gas.species.index("H2")], 3)
+        np.float64(0.112)
+        """
+        masses = checked_states(self, x)[..., :-1] * self.molar_masses
+        return masses / total_of(masses)[..., None]
+
+    def specific_enthalpy(self, x: ArrayLike) -> np.ndarray:
+        """In J/kg, with the enthalpies of formation.
+
+        Parameters
+        ----------
+        x : array
+            As for `Mechanism.energy`.
+
+        Examples
+        --------
+        >>> import netsplit as ns
+        >>> gas = ns.examples.hydrogen()
+        >>> steam = gas.state({"H2O": 1}, pressure=1e3, temperature=298.15)
+        >>> round(gas.specific_enthalpy(steam) / 1e4)
+        -1342
+        """
+        x = checked_states(self, x)
+        return (self._energies.of(x, isobaric=True) / total_of(x[..., :-1] * self.molar_masses))[()]
 
     def rates(self, x: State, time: float | None = None) -> np.ndarray | xr.DataArray:
         """The rate of each one-way reaction in mol/m³/s: in one state, or along a reactor's run.
@@ -267,7 +226,8 @@ class Mechanism(Model):
         ----------
         x : array, mapping, Series, or a result
             A result, or one state of it. Or else the species in mol/m³ and then the temperature in
-            K, in order or by name.
+            K, in order or by name. An array may hold many cells, as for `stepper`, and an amount
+            below zero counts as none.
         time : float, optional
             It has no effect, since no rate of a gas reads the time.
 
@@ -279,12 +239,17 @@ class Mechanism(Model):
         >>> gas.rates(run).integrate("time").idxmax().item()
         'OH + H2 -> H + H2O'
         """
-        rows, factors, points = self._read_states(x)
+        many = many_cells(x, state_names(self))
+        rows, factors, points = (
+            self._read_states(x) if many is None else (self._rows(many), None, None)
+        )
         rates = rates_of_cells(self, rows).T
         for row in rows[np.isnan(rates).any(axis=0) & np.isfinite(rows).all(axis=1)][:1]:
             self._refuse_negative_plog(row)
         if factors is not None:
             rates *= np.repeat(factors, [1 + one.reversible for one in self._reactions])[:, None]
+        if many is not None:
+            return rates.T.reshape(*many.shape[:-1], len(rates))
         return rates[:, 0] if points is None else points.labelled(rates, self._reaction_labels())
 
     def jacobian(self, x: State, time: float | None = None) -> sparse.csr_array:
@@ -305,8 +270,7 @@ class Mechanism(Model):
         """As rows; the multipliers of their run, if it had any that this lacks; and the labels."""
         if not has_species(x):
             index = {name: i for i, name in enumerate(state_names(self))}
-            row = checked_states(self, as_vector(x, self._definition, index, index))
-            return row[None], None, None
+            return self._rows(as_vector(x, self._definition, index, index)), None, None
         points = Points(cast(xr.DataArray, x), self._definition, self.species)
         if "temperature" not in points.array.coords:
             raise ModelError("the rates of a gas need a temperature, and x has no such coordinate")
@@ -321,6 +285,9 @@ class Mechanism(Model):
                 )
             factors = self._factors(recorded)
         return rows.reshape(-1, rows.shape[-1]), factors, points
+
+    def _rows(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(checked_states(self, x), 0).reshape(-1, x.shape[-1])
 
     def _refuse_negative_plog(self, row: np.ndarray) -> None:
         """In one state: the concentrations, and then the temperature."""
@@ -382,35 +349,14 @@ def negative_plog(mechanism: Mechanism, temperature: float, pressure: float) -> 
     return None
 
 
-@cached
-def _polynomials(mechanism: Mechanism) -> Mixture:
-    rows = [one.rows() for one in mechanism._thermo.values()]
-    starts = ints(np.cumsum([0, *map(len, rows)]))
-    return Mixture(len(rows), False, starts, Polynomial.view(np.concatenate(rows)))
-
-
-@cached
-def range_of_data(mechanism: Mechanism) -> np.ndarray:
-    """In K. Large mechanisms fit a few heavy species to 2000 K only, and those are gone by then."""
-    limits = [(one.bounds[0], one.bounds[-1]) for one in mechanism._thermo.values()]
-    return np.percentile(limits, [90, 10], axis=0).diagonal()
-
-
-def unreacting(mechanism: Mechanism, wide: bool) -> Mixture:
-    """Its thermodynamics alone, at constant volume, for one thread."""
-    sizes = dict.fromkeys(("heat", "energy", "potential"), len(mechanism.species))
-    return with_workspace(_polynomials(mechanism), wide, start_NT=1, start_energy=1, **sizes)
-
-
 def state_names(mechanism: Mechanism) -> tuple[str, ...]:
     """The entries of a plain array of its states."""
     return *mechanism.species, "temperature"
 
 
-def checked_states(mechanism: Mechanism, x: np.ndarray) -> np.ndarray:
-    """With 0 for amounts that are just below it."""
+def checked_states(mechanism: Mechanism, given: ArrayLike) -> np.ndarray:
+    """As rows of a stepper. An amount may be below zero, but the temperature may not."""
     names = state_names(mechanism)
-    amounts = np.arange(len(names)) < len(mechanism.species)
-    x = cells.clipped(x, names, amounts)
+    x = cells.finite(cells.as_cells("x", with_temperature(given), names), names)
     cells.refuse(x[..., -1:] <= 0, x[..., -1:], names[-1:], "it must be positive")
     return x

@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable
 
 from ...model.errors import unknown
 from ...model.frozen import cached
-from .mechanism import Mechanism, Reaction
+from .data import Reaction
+from .mechanism import Mechanism
 from .thermochemistry import CHEBYSHEV, PLOG, THREE_BODY
 
 _ARROW = re.compile(r"<[-=]>|[-=]>|=")

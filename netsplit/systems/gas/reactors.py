@@ -19,7 +19,8 @@ from ...model.frozen import Frozen
 from ...model.labels import as_series, in_order, labels_of
 from ...model.model import Model
 from ...model.recorded import PLAIN, Runs, Setup, is_from_a_result
-from .mechanism import ATMOSPHERE, Mechanism
+from .data import ATMOSPHERE
+from .mechanism import Mechanism
 from .naming import reactions_named
 from .thermochemistry import GAS_CONSTANT
 

@@ -16,8 +16,8 @@ from ...jit.records import Table
 from ...methods.implicit.solver import Rates
 from ...model.arrays import columns_of, from_columns, ints, ranges
 from ...model.frozen import cached
+from .data import Arrhenius
 from .gas import BodySlope, Gas
-from .mechanism import Arrhenius, unreacting
 from .system import GasSystem
 from .thermochemistry import CHEBYSHEV, PLOG, THREE_BODY, Dependent, Mixture, Power
 
@@ -84,7 +84,7 @@ class _Chemistry:
         changes = sparse.csc_array(-system.kinetics.change.multiply(backward))[:, own].T
         changes.eliminate_zeros()
         A, b, E, c = np.array(terms, float).reshape(-1, len(Arrhenius._fields)).T.copy()
-        self._mixture = unreacting(system.model, False)._replace(
+        self._mixture = system.model._energies.polynomials._replace(
             isobaric=system.isobaric,
             isothermal=system.isothermal,
             A=A,

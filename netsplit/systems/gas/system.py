@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...equations.rates.program import Program
 from ...equations.rates.readouts import BELOW_LARGEST, BELOW_SMALLEST
+from ...equations.rates.traces import AMPLIFIED
 from ...equations.switches.tables import reading_of
 from ...execution.job import Job
 from ...model.arguments import Named
@@ -22,7 +23,7 @@ from ..grid import Grid
 from ..states import as_state
 from ..system import Attributes, Place, Quantity, System
 from .delays import ignitions
-from .mechanism import Mechanism, negative_plog, range_of_data
+from .mechanism import Mechanism, negative_plog
 from .reactors import Reactor
 from .thermochemistry import GAS_CONSTANT, TEMPERATURE, TOTAL
 
@@ -35,6 +36,7 @@ _NEARBY = 1, 1.02, 0.98
 
 class GasSystem(System):
     model: Mechanism
+    doubtful_marks = AMPLIFIED  # see `worth_following`
     tightest = 1.0
 
     def __init__(self, model: Mechanism, hold: str, isothermal: bool, until: Expr | None) -> None:
@@ -171,7 +173,7 @@ def _stopping(mechanism: Mechanism, isobaric: bool, until: Expr) -> Program:
 
 def beyond_the_data(mechanism: Mechanism, temperature: np.ndarray) -> str | None:
     """Words for the first that is far outside the range of the data, if one is."""
-    low, high = range_of_data(mechanism)
+    low, high = mechanism._energies.range
     outside = temperature[(temperature < 0.7 * low) | (temperature > 1.25 * high)]
     if not len(outside):
         return None

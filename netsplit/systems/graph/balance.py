@@ -5,7 +5,7 @@ from ...equations.rates.invariants import restore
 from ...equations.rates.problem import conserve, enter, rebase, restores_outputs, settle
 from ...equations.rates.sparse import multiply
 from ...execution.job import Job, end_of, row
-from ...jit.kernels import Span, kernel
+from ...jit.kernels import Real, Span, kernel
 from ...jit.lanes import WIDTH, copy, fill, floats, larger, largest_lane, spread, vectors
 from ...jit.team import Team, highest, part, wait
 from .nodes import Graph, enter_nodes, fastest_diffusion, gather, scatter, visit_network
@@ -82,7 +82,7 @@ def _rebalance(graph: Graph, y: Span) -> None:
         restored = floats(graph.block)[:size]
         copy(graph.totals[piece * count : (piece + 1) * count], invariants.totals)
         copy(sums, restored)
-        restore(invariants, restored)
+        restore(invariants, restored, True)
         for i in range(size):
             sums[i] = (restored[i] - sums[i]) / max(graph.present[piece * size + i], 1e-300)
     for node in range(graph.nodes.total):
@@ -112,7 +112,7 @@ def _settle(
 
 
 @enter.register(Graph)
-def _enter(graph: Graph, job: Job, member: int) -> None:
+def _enter(graph: Graph, job: Job, member: Real) -> None:
     enter_nodes(graph.nodes, graph.network.coefficients, job, member)
     nodes = graph.nodes
     for entry in range(job.size):  # every thread writes the same values

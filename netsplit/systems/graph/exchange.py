@@ -212,7 +212,7 @@ def _diffuse(graph: GraphFlows, team: Team, h: float, x: Span, strang: bool) -> 
 
 
 @generic
-def _enter_boundary(boundary: Boundary | None, job: Job, member: int) -> None:
+def _enter_boundary(boundary: Boundary | None, job: Job, member: Real) -> None:
     pass
 
 
@@ -282,7 +282,7 @@ def _react(graph: GraphFlows, team: Team, step: Substep, x: Span, way: int) -> N
 
 
 @enter.register(GraphFlows)
-def _enter(graph: GraphFlows, job: Job, member: int) -> None:
+def _enter(graph: GraphFlows, job: Job, member: Real) -> None:
     enter_nodes(graph.nodes, graph.flows.coefficients, job, member)
     enter_nodes(graph.nodes, graph.tiled.coefficients, job, member)
     set_tolerances(graph.tiled.groups, job, member)

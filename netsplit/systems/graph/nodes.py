@@ -9,10 +9,10 @@ from ...equations.rates import laws, network
 from ...equations.rates.invariants import Invariants
 from ...equations.rates.network import Network
 from ...equations.rates.problem import WellMixed, audit_traces, slope
-from ...equations.rates.traces import Audit, Traces
-from ...execution.job import Job, row
-from ...jit.kernels import Span, inline, kernel
-from ...jit.lanes import WIDTH, copy, lane, spread, with_lane
+from ...equations.rates.traces import Audit, Traces, marks_in
+from ...execution.job import NO_MEMBER, Job, row
+from ...jit.kernels import Real, Span, inline, kernel
+from ...jit.lanes import WIDTH, copy, counting_from, lane, spread, where, with_lane
 from ...jit.records import Struct, Table
 from ...jit.team import Team, share, wait
 from .links import Links, add_flow
@@ -102,7 +102,7 @@ def blocks(team: Team, first: int, stop: int) -> range:
 
 
 @kernel
-def enter_nodes(nodes: Nodes, c: network.Coefficients, job: Job, member: int) -> None:
+def enter_nodes(nodes: Nodes, c: network.Coefficients, job: Job, member: Real) -> None:
     c.registers[c.size + laws.ONE] = spread(1.0)
     table = row(job.constants, max(len(nodes.constants), c.constants), member)
     copy(table[: c.constants], network.constants_of(c))
@@ -167,7 +167,6 @@ def _audit_traces(graph: Graph, team: Team, audit: Audit, y: Span, w: Traces) ->
     nodes = graph.nodes
     own = graph.traces
     misses = graph.second
-    size = graph.nodes.species
     for first in blocks(team, 0, nodes.total):
         visit_network(nodes, graph.network, first)
         gather(y, first, nodes.total, graph.block)
@@ -175,12 +174,18 @@ def _audit_traces(graph: Graph, team: Team, audit: Audit, y: Span, w: Traces) ->
         gather(w.atol, first, nodes.total, own.atol)
         gather(w.fine, first, nodes.total, own.fine)
         gather(w.errors, first, nodes.total, own.errors)
-        marks = audit.marks[first * size : nodes.total * size]
-        t = spread(audit.t)
-        span = spread(audit.span)
-        tightness = spread(audit.tightness)
+        numbers = counting_from(first, graph.block)
         local = Audit(
-            t, span, audit.rtol, tightness, audit.tightest, audit.under_way, False, misses, marks
+            spread(audit.t),
+            spread(audit.span),
+            audit.rtol,
+            spread(audit.tightness),
+            audit.tightest,
+            audit.under_way,
+            False,
+            misses,
+            marks_in(audit, len(y), 0),
+            where(numbers < nodes.total, numbers, NO_MEMBER),
         )
         audit_traces(WellMixed(graph.network), team, local, graph.block, own)
         scatter(own.fine, first, nodes.total, w.fine)

@@ -1,0 +1,93 @@
+"""A step as a run of the plan from each cell, with all its checks. It takes any model, and explains a failure."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ...execution.driver import Resources
+from ...execution.job import Job
+from ...methods.implicit.cells import solver_for_cells
+from ...methods.solver import Solver
+from ...methods.splitting.solver import Splitting
+from ...model.errors import ModelError
+from ...model.expressions import TIME
+from ...model.frozen import cached
+from ..checks import Call
+from ..plan import Plan
+from .states import States, Values, as_key, of_some
+
+React: TypeAlias = Callable[[np.ndarray, float, float, Values], np.ndarray]
+"""From cells with no undershoot, dt, the time and the parameters to a new array."""
+
+
+class RunStep:
+    """By the implicit solver or by `splitting`. That takes a fixed step for each of the `weights`, if it has any."""
+
+    def __init__(
+        self,
+        states: States,
+        plan: Plan,
+        resources: Resources,
+        splitting: Splitting | None,
+        weights: tuple[float, ...] = (),
+    ) -> None:
+        self.states = states
+        self.plan = plan
+        self.resources = resources
+        self.splitting = splitting
+        self.weights = weights
+        self.ends = np.append(np.cumsum([0, *weights[:-1]]), 1)
+        definition = states.system.definition
+        self.timed = TIME in definition.needs([*definition.in_use, *definition.formulas])
+
+    def start_of(self, dt: float, time: float) -> float:
+        """The time to count from. Unless the model reads it, that is 0, since adding it would round dt."""
+        if not self.timed:
+            return 0.0
+        if time + dt == time:
+            raise ModelError(f"dt = {dt:g} is too short to add to a time of {time:g}")
+        return time
+
+    @cached
+    def implicit_solver(self, plan: Plan) -> Solver:
+        return solver_for_cells(plan.rates(self.states.positive), plan.options.rtol)
+
+    def __call__(self, x: np.ndarray, dt: float, time: float, values: Values) -> np.ndarray:
+        states = self.states
+        states.check(x)
+        start = self.start_of(dt, time)
+        batch = states.batch(x, start, values)
+        call = Call(batch, start + dt * self.ends, self.resources)
+        plan, job, solver = self._prepare(call)
+        run = plan.run(call, job, solver)
+        if run.job.reports["status"].any():
+            states.doubt(x)
+            plan.result(run)  # raises the SolverError
+        # A ramp, a group or a search for peaks is for all members, but no cell may depend on another.
+        shared = run.solver != solver or (plan is not self.plan and as_key(values) is None)
+        if shared and job.members > 1:
+            rows = enumerate(x.reshape(job.members, 1, -1))
+            ends = [self(row, dt, time, of_some(values, slice(i, i + 1))) for i, row in rows]
+            return np.reshape(ends, x.shape)
+        new = np.array(states.end(plan.observer, run.job, batch), order="C").reshape(x.shape)
+        states.doubt(new)
+        return new
+
+    def _prepare(self, call: Call) -> tuple[Plan, Job, Solver]:
+        if self.splitting is not None:
+            self.states.refuse_negative_rates(call.batch)
+        if self.splitting is None or not self.weights:
+            plan = self.plan.suited_to(call.batch)
+            solver = plan.splitting if self.splitting else self.implicit_solver(plan)
+            return plan, plan.job(call), solver
+        longest = float(np.diff(call.times).max())
+        scheme = self.splitting.scheme._replace(dt=longest)
+        job = _at_fixed_steps(self.plan.job(call), longest)
+        return self.plan, job, dataclasses.replace(self.splitting, scheme=scheme)
+
+
+def _at_fixed_steps(job: Job, dt: float) -> Job:
+    tolerances = job.tolerances._replace(marks=job.tolerances.marks[:, :0], tightest=1.0)
+    return job._replace(stepping=job.stepping._replace(dt=dt, longest=dt), tolerances=tolerances)
