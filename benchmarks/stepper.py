@@ -17,7 +17,6 @@ import cantera as ct
 import numpy as np
 from combustion import MIXTURES
 from common import corpus, main, report, side_by_side, timed, two_threads
-from scipy.integrate import solve_ivp
 
 import netsplit as ns
 
@@ -182,7 +181,7 @@ def against_cantera(name: str, dt: float, target: int) -> None:
     own = case(name)
     x, error = own.stirred(dt), gas_error(own, dt)
     peers = by_tolerances(
-        partial(cantera, own.gas), (0.1, 1e-2, 1e-3, 1e-4), (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-12)
+        partial(cantera, own.gas), 10.0 ** -np.arange(1, 7), (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-12)
     )
     settings = {
         "Cantera": quickest(peers, x, dt, error, RIGHT),
@@ -235,7 +234,9 @@ class Micm:
             )
         ]
         mechanism = mc.Mechanism(name="smog", species=species, phases=[phase], reactions=reactions)
-        tolerances = RosenbrockSolverParameters(rtol, [atol] * len(species))
+        tolerances = RosenbrockSolverParameters(
+            rtol, [atol] * len(species), max_number_of_steps=10**6
+        )
         self.solver = musica.MICM(None, mechanism, musica.SolverType.rosenbrock, tolerances)
         self.names = model.species
         self.seconds = 0.0
@@ -255,14 +256,7 @@ def smog() -> None:
     random = np.random.default_rng(0)
     x = random.permutation(ns.simulate(model, np.linspace(0, 60, 1025)).values[1:])
     x += 0.1 * (random.permutation(x) - x)
-    change = model.stoichiometry.toarray()
-
-    def by_scipy(cell: np.ndarray) -> np.ndarray:
-        rates = lambda t, y: change @ model.rates(y)  # noqa: E731
-        slopes = lambda t, y: model.jacobian(y).toarray()  # noqa: E731
-        return solve_ivp(rates, (0, dt), cell, "LSODA", jac=slopes, rtol=1e-8, atol=1e-15).y[:, -1]
-
-    reference = np.array([by_scipy(cell) for cell in x])
+    reference = Micm(model, 1e-8, 1e-15)(x, dt)
 
     def error(step: Step) -> float:
         return worst(step(x, dt), reference)

@@ -23,7 +23,7 @@ from .solver import (
 )
 from .tableaus import RODAS3, RODAS4P
 
-_LOOSE = 1e-4
+_LOOSE = 1e-3
 """From this rtol up, the cheaper steps of Rodas3 outweigh the higher order of RODAS4P."""
 _OF_RODAS3 = Accuracy(1.0, 2.5)
 _PER_THREAD = 20_000
@@ -39,15 +39,15 @@ def solver_for_cells(rates: Rates, rtol: float) -> RateSolver:
         return RosenbrockSolver(system, rates)
     # Over a whole step, the few samples of a law that is periodic, or reads the time, may agree by chance.
     periodic = np.isin(system.program.code["operation"], (SIN, COS, TAN)).any()
-    tries_whole = system.autonomous and not periodic
-    return RosenbrockOnCells(system, rates, tries_whole, tries_whole and rtol >= _LOOSE)
+    to_the_end = system.autonomous and not periodic
+    return RosenbrockOnCells(system, rates, to_the_end, to_the_end and rtol >= _LOOSE)
 
 
 @dataclasses.dataclass(frozen=True)
 class RosenbrockOnCells(RosenbrockInLanes):
     """For jobs with no output between the start and the end. Even one cell is in a lane, to round alike."""
 
-    tries_whole: bool  # see `Rosenbrock`
+    to_the_end: bool  # see `Rosenbrock`
     by_rodas3: bool
 
     # Each step keeps its own solver, so identity will do, and it is far quicker.
@@ -58,7 +58,7 @@ class RosenbrockOnCells(RosenbrockInLanes):
         return _OF_RODAS3 if self.by_rodas3 else super().accuracy()
 
     def stepper(self, job: Job, size: int, shared: StepperArrays | None) -> Rosenbrock:
-        return new_rosenbrock(size, True, RODAS3 if self.by_rodas3 else RODAS4P, self.tries_whole)
+        return new_rosenbrock(size, True, RODAS3 if self.by_rodas3 else RODAS4P, self.to_the_end)
 
     def workload(self, job: Job) -> Workload:
         return self._of(job.members)

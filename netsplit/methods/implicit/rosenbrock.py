@@ -51,7 +51,7 @@ _STRONG_FEEDBACK = 2.0
 
 class Rosenbrock(NamedTuple):
     tableau: Tableau
-    tries_whole: bool  # whether its first attempt goes all the way to the next stop
+    to_the_end: bool  # whether only the end of a job is wanted: see `_error_at_the_end`
     stages: Span  # a state for each but the last, which is the estimate of the error
     growth: Span  # one element: the most that the next step may grow by
 
@@ -61,7 +61,7 @@ def _restart(
     method: Rosenbrock, job: Job, problem: Problem, team: Team, w: Workspace, step: Step
 ) -> Real:
     method.growth[0] = where(is_nan(w.clock.restarted), _GROWTH, method.growth[0])
-    if method.tries_whole:
+    if method.to_the_end:  # a short job often takes one step
         return w.clock.stop - step.t
     return cautious_length(problem, team, w, step)
 
@@ -70,11 +70,12 @@ def _restart(
 def _attempt(
     method: Rosenbrock, job: Job, problem: Problem, team: Team, w: Workspace, step: Step
 ) -> Proposal:
-    error = _solve_stages(method, problem, team, w, step)
-    first = step.t == w.clock.restarted
-    if method.tries_whole and some(first):
-        blind = _has_strong_feedback(problem.network, method.tableau.gamma * step.h)
-        error = where(first & blind, math.inf, error)
+    _solve_stages(method, problem, team, w, step)
+    if method.to_the_end:
+        error = _error_at_the_end(problem.network, team, w, step, method.tableau.gamma * step.h)
+    else:
+        error = norm(team, w.error, w.weight)
+    error = _with_undershoot(problem, team, w, step, error)
     degree = 1
     if len(method.tableau.bends):
         degree = 3
@@ -84,8 +85,40 @@ def _attempt(
             between = _error_between(method.tableau.gamma, problem, team, w, step)
             error = where(inside, larger(error, between), error)
     next_h = next_length(step, error, method.tableau.order, method.growth[0])
+    if method.to_the_end:  # so that there is no short last step
+        left = w.clock.stop - where(error <= 1.0, step.end, step.t)
+        next_h = where(next_h < left, smaller(next_h, 0.5 * left), next_h)
     method.growth[0] = where(error <= 1.0, _GROWTH, 1.0)
     return Proposal(error, next_h, degree, True)
+
+
+@inline
+def _error_at_the_end(net: Network, team: Team, w: Workspace, step: Step, gamma: Real) -> Real:
+    """What is left of a step's error at the stop, in tolerances.
+
+    That of a short-lived species dies away, so the steps need not follow it as it settles. Dividing
+    by I - gamma J leaves no less of it than a time of gamma does (Hairer and Wanner, IV.8).
+    """
+    error = norm(team, w.error, w.weight)
+    has_time = w.clock.stop - step.end >= gamma
+    if some(has_time):
+        copy(w.error, w.spare)
+        substitute(net.pattern, net.lu, w.spare)
+        error = where(has_time, norm(team, w.spare, w.weight), error)
+    first = step.t == w.clock.restarted
+    if some(first):
+        error = where(first & _has_strong_feedback(net, gamma), math.inf, error)
+    return error
+
+
+@inline
+def _with_undershoot(problem: Problem, team: Team, w: Workspace, step: Step, error: Real) -> Real:
+    """Lift `w.new` to zero, and count that as an error. A step that has failed already is spared the work."""
+    failed = error > 1.0
+    if some(failed):
+        for i in range(len(w.y)):
+            w.new[i] = where(failed, w.y[i], w.new[i])
+    return larger(error, settle(problem, team, step.end, w.y, w.new, w.weight, 0.0))
 
 
 @inline
@@ -107,8 +140,8 @@ def _has_strong_feedback(net: Network, gamma: Real) -> Mask:
 @kernel
 def _solve_stages(
     method: Rosenbrock, problem: Problem, team: Team, w: Workspace, step: Step
-) -> Real:
-    """Step from `w.y` to `w.new`, and return the error in tolerances."""
+) -> None:
+    """Step from `w.y` to `w.new`, and fill in `w.error` and `w.weight`."""
     net = problem.network
     tableau = method.tableau
     n = len(vectors(w.y))
@@ -142,8 +175,6 @@ def _solve_stages(
     for i in range(n):
         vectors(w.new)[i] += vectors(w.error)[i]
     weigh(team, w, step, w.new)
-    undershoot = settle(problem, team, step.end, w.y, w.new, w.weight, 0.0)
-    return larger(norm(team, w.error, w.weight), undershoot)
 
 
 @kernel
@@ -201,7 +232,8 @@ def advance(
         end = smaller(t + done + h, last)
         resolution = control.resolution(t + done, h, span)
         step = Step(t + done, h, end, h, dense, rtol, like(h, 1.0), resolution)
-        error = _solve_stages(method, problem, team, w, step)
+        _solve_stages(method, problem, team, w, step)
+        error = _with_undershoot(problem, team, w, step, norm(team, w.error, w.weight))
         accepted = (error <= 1.0) & (done < span)
         for i in range(len(w.y)):
             w.y[i] = where(accepted, w.new[i], w.y[i])

@@ -160,7 +160,7 @@ class RosenbrockInLanes(RosenbrockSolver):
 
 
 def new_rosenbrock(
-    size: int, wide: bool, tableau: Tableau = RODAS4P, tries_whole: bool = False
+    size: int, wide: bool, tableau: Tableau = RODAS4P, to_the_end: bool = False
 ) -> rosenbrock.Rosenbrock:
     stages = new_states(len(tableau.times) - 1, size, wide)
-    return rosenbrock.Rosenbrock(tableau, tries_whole, stages, zeros(1, wide))
+    return rosenbrock.Rosenbrock(tableau, to_the_end, stages, zeros(1, wide))

@@ -83,11 +83,14 @@ class _Chemistry:
         ratios = ints(np.where(own, own.cumsum(), 0))
         changes = sparse.csc_array(-system.kinetics.change.multiply(backward))[:, own].T
         changes.eliminate_zeros()
-        A, b, E, c = np.array(terms, float).reshape(-1, len(Arrhenius._fields)).T.copy()
+        numbers = np.array(terms, float).reshape(-1, len(Arrhenius._fields))
+        shapes, shape_of = np.unique(numbers[:, 1:], axis=0, return_inverse=True)
+        b, E, c = shapes.T.copy()
         self._mixture = system.model._energies.polynomials._replace(
             isobaric=system.isobaric,
             isothermal=system.isothermal,
-            A=A,
+            A=numbers[:, 0].copy(),
+            shape_of=ints(shape_of.ravel()),
             b=b,
             E=E,
             c=c,
@@ -105,7 +108,7 @@ class _Chemistry:
             order=ints(system.kinetics.orders.sum(axis=0)),
         )
         self._lengths = dict.fromkeys(("heat", "energy", "potential"), system.species)
-        self._lengths |= dict(start_NT=1, start_energy=1)
+        self._lengths |= dict(start_NT=1, start_energy=1, shapes=len(shapes))
         self._lengths |= dict(terms=len(terms), M=len(table), slopes=len(table))
         self._lengths |= dict(ratios=own.sum() + 1, powers=self._mixture.order.max(initial=0) + 1)
 

@@ -14,7 +14,7 @@ import numpy as np
 from ...equations.rates.sparse import Matrix, multiply
 from ...jit.elementary import exp, log
 from ...jit.kernels import Entry, Real, Span, inline, kernel
-from ...jit.lanes import Mask, larger, like, smaller, some, spread, vectors, where
+from ...jit.lanes import Mask, larger, like, smaller, some, vectors, where
 from ...jit.records import Struct, Table
 
 GAS_CONSTANT = 8.31446261815324
@@ -73,6 +73,7 @@ class Mixture(NamedTuple):
     isothermal: bool = False  # then no species has any energy, so no reaction warms the gas
     # The reactions, if any. Each term is A exp(b ln T - E / T - c T), and the first are theirs in order.
     A: Span = _NONE
+    shape_of: Span = _NONE  # each term's place in the next three. Many differ only in A
     b: Span = _NONE
     E: Span = _NONE
     c: Span = _NONE
@@ -92,6 +93,7 @@ class Mixture(NamedTuple):
     heat: Span = _NONE  # of each species: cp, or cv at constant volume
     energy: Span = _NONE  # likewise h or e
     potential: Span = _NONE  # g / R T - ln(p0 / R T)
+    shapes: Span = _NONE  # the terms without their A
     terms: Span = _NONE
     M: Span = _NONE
     slopes: Span = _NONE  # dk / dM of each of `dependent`
@@ -198,7 +200,7 @@ def find_temperature(gas: Mixture, y: Span) -> Mask:
 def _exponentiate(x: Span) -> None:
     wide = vectors(x)
     for i in range(len(wide)):
-        wide[i] = exp(wide[i]) if some(wide[i] != 0.0) else spread(1.0)  # many rates are constant
+        wide[i] = exp(wide[i])
 
 
 @inline
@@ -288,11 +290,11 @@ def rate_coefficients(gas: Mixture, y: Span, T: Real, branch: Real, k: Span) -> 
     ln = log(T)
     V = volume(gas, y, T)
     terms = gas.terms
+    for j in range(len(gas.shapes)):
+        gas.shapes[j] = gas.b[j] * ln - gas.E[j] * u - gas.c[j] * T
+    _exponentiate(gas.shapes)
     for j in range(len(terms)):
-        terms[j] = gas.b[j] * ln - gas.E[j] * u - gas.c[j] * T
-    _exponentiate(terms)
-    for j in range(len(terms)):
-        terms[j] *= gas.A[j]
+        terms[j] = gas.A[j] * gas.shapes[gas.shape_of[j]]
     multiply(gas.bodies, y, gas.M)
     density = 1.0 / V
     ln_p = log(y[gas.size + TOTAL] * density * GAS_CONSTANT * T)
