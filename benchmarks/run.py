@@ -13,8 +13,8 @@ from common import OUT
 
 import netsplit as ns
 
-PARTS = """splitting implicit choice fitting large events combustion stepper processes stochastic graphs
-    lattices analysis start"""
+PARTS = """splitting implicit choice fitting large events combustion stepper flame processes stochastic
+    graphs lattices analysis start"""
 if not sys.argv[1:]:
     shutil.rmtree(OUT, ignore_errors=True)
 for name in sys.argv[1:] or PARTS.split():

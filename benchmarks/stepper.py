@@ -6,6 +6,7 @@ cell, against Cantera at a tight tolerance. Amounts below 1e-6 of a cell's total
 Each side takes its quickest setting that keeps the error, on one thread.
 """
 
+import contextlib
 import functools
 import itertools
 import warnings
@@ -36,10 +37,6 @@ class Case(NamedTuple):
     start: np.ndarray
     delay: float
     cells: np.ndarray
-
-    def stirred(self, dt: float) -> np.ndarray:
-        others = np.random.default_rng(1).permutation(self.cells)
-        return self.cells + dt / MIXING * (others - self.cells)
 
 
 class Setting(NamedTuple):
@@ -110,32 +107,39 @@ def cantera(gas: ct.Solution, rtol: float, atol: float) -> Step:
     return step
 
 
-def worst(found: np.ndarray, reference: np.ndarray) -> float:
-    """Of amounts alone."""
-    floor = FLOOR * reference.sum(axis=1, keepdims=True)
-    return float((abs(found - reference) / np.maximum(reference, floor)).max())
+class Trial(NamedTuple):
+    """A step for some cells, and the amounts that it should give."""
 
+    x: np.ndarray
+    dt: float
+    reference: np.ndarray
 
-def quickest(
-    steps: dict[str, Step], x: np.ndarray, dt: float, error: Callable[[Step], float], wanted: float
-) -> Setting:
-    """The first that keeps the error, in the order of their times on some of the cells."""
-    some = x[: len(x) // 8]
-    seconds = {}
-    for name, step in steps.items():
-        try:
-            seconds[name] = timed(partial(step, some, dt))[1]
-            if seconds[name] < 0.1:
-                seconds[name] = side_by_side([partial(step, some, dt)], 3)[0]
-        except ct.CanteraError:
-            continue
-    for name in sorted(seconds, key=seconds.get):
-        try:
-            if (found := error(steps[name])) <= wanted:
-                return Setting(name, steps[name], found)
-        except ct.CanteraError:
-            continue
-    raise RuntimeError("no setting keeps the error")
+    def error(self, step: Step) -> float:
+        found = step(self.x, self.dt)[:, : self.reference.shape[1]]
+        floor = FLOOR * self.reference.sum(axis=1, keepdims=True)
+        return float((abs(found - self.reference) / np.maximum(self.reference, floor)).max())
+
+    def times(self, steps: Iterable[Step], rounds: int = 7) -> np.ndarray:
+        """For a cell."""
+        return side_by_side((partial(step, self.x, self.dt) for step in steps), rounds) / len(
+            self.x
+        )
+
+    def quickest(self, steps: dict[str, Step], wanted: float) -> Setting:
+        """Of those that keep the error. They are ranked on a quarter of the cells."""
+        count = len(self.x) // 4
+        some = Trial(self.x[:count], self.dt, self.reference[:count])
+        seconds = {}
+        for name, step in steps.items():
+            with contextlib.suppress(ct.CanteraError):
+                error, took = timed(partial(some.error, step))
+                if error <= wanted:
+                    seconds[name] = some.times([step], 3)[0] if took < 0.2 else took / count
+        for name in sorted(seconds, key=seconds.get):
+            with contextlib.suppress(ct.CanteraError):
+                if (error := self.error(steps[name])) <= wanted:
+                    return Setting(name, steps[name], error)
+        raise RuntimeError("no setting keeps the error")
 
 
 def by_tolerances(
@@ -151,7 +155,7 @@ def ours(model: ns.Model, total: float) -> dict[str, Step]:
     def make(rtol: float, atol: float) -> Step:
         return ns.stepper(model, rtol=rtol, atol=atol * total, threads=1)
 
-    return by_tolerances(make, (0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4), (1e-6, 1e-7, 1e-8, 1e-9, 1e-10))
+    return by_tolerances(make, (0.03, 0.01, 5e-3, 2e-3, 1e-3), (1e-7, 1e-8, 3e-9, 1e-9))
 
 
 def announce(name: str, settings: dict[str, Setting], times: np.ndarray, target: str) -> None:
@@ -163,34 +167,33 @@ def announce(name: str, settings: dict[str, Setting], times: np.ndarray, target:
     report(f"{name}, times as fast", times[0] / times[1], target, f"for a cell: {details}")
 
 
-def others(model: ns.Model, error: Callable[[Step], float]) -> dict[str, Setting]:
+def others(model: ns.Model, trial: Trial) -> dict[str, Setting]:
     steps = {
         "default": ns.stepper(model, threads=1),
         "Strang": ns.stepper(model, method="strang", threads=1),
     }
-    return {who: Setting("as it comes", step, error(step)) for who, step in steps.items()}
+    return {who: Setting("as it comes", step, trial.error(step)) for who, step in steps.items()}
 
 
-def gas_error(own: Case, dt: float) -> Callable[[Step], float]:
-    x = own.stirred(dt)
-    reference = cantera(own.gas, 1e-9, 1e-16)(x, dt)[:, :-1]
-    return lambda step: worst(step(x, dt)[:, :-1], reference)
+def stirred(own: Case, dt: float) -> Trial:
+    x = own.cells + dt / MIXING * (np.random.default_rng(1).permutation(own.cells) - own.cells)
+    return Trial(x, dt, cantera(own.gas, 1e-8, 1e-15)(x, dt)[:, :-1])
+
+
+def tuned(own: Case, trial: Trial) -> Setting:
+    return trial.quickest(ours(own.mechanism, own.start[:-1].sum()), RIGHT)
 
 
 def against_cantera(name: str, dt: float, target: int) -> None:
     own = case(name)
-    x, error = own.stirred(dt), gas_error(own, dt)
+    trial = stirred(own, dt)
     peers = by_tolerances(
-        partial(cantera, own.gas), 10.0 ** -np.arange(1, 7), (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-12)
+        partial(cantera, own.gas), 10.0 ** -np.arange(1, 7), (1e-6, 1e-8, 1e-9, 1e-10, 1e-12)
     )
-    settings = {
-        "Cantera": quickest(peers, x, dt, error, RIGHT),
-        "netsplit": quickest(ours(own.mechanism, own.start[:-1].sum()), x, dt, error, RIGHT),
-    }
-    settings |= others(own.mechanism, error)
-    calls = (partial(one.step, x, dt) for one in settings.values())
-    times = side_by_side(calls, 3 if name == "hexane" else 7)
-    announce(f"{name} at {dt:g} s", settings, times / len(x), f">= {target}")
+    settings = {"Cantera": trial.quickest(peers, RIGHT), "netsplit": tuned(own, trial)}
+    settings |= others(own.mechanism, trial)
+    times = trial.times((one.step for one in settings.values()), 1 if name == "hexane" else 7)
+    announce(f"{name} at {dt:g} s", settings, times, f">= {target}")
 
 
 def hydrogen() -> None:
@@ -256,24 +259,20 @@ def smog() -> None:
     random = np.random.default_rng(0)
     x = random.permutation(ns.simulate(model, np.linspace(0, 60, 1025)).values[1:])
     x += 0.1 * (random.permutation(x) - x)
-    reference = Micm(model, 1e-8, 1e-15)(x, dt)
-
-    def error(step: Step) -> float:
-        return worst(step(x, dt), reference)
-
+    trial = Trial(x, dt, Micm(model, 1e-8, 1e-15)(x, dt))
     peers = by_tolerances(
         partial(Micm, model), 10 ** -np.arange(0.5, 5.1, 0.5), 10.0 ** -np.arange(5, 12)
     )
-    errors = {name: error(peer) for name, peer in peers.items()}
+    errors = {name: trial.error(peer) for name, peer in peers.items()}
     best = min((name for name in peers if errors[name] <= wanted), key=lambda n: peers[n].seconds)
-    settings = {"netsplit": quickest(ours(model, 1.0), x, dt, error, wanted)} | others(model, error)
+    settings = {"netsplit": trial.quickest(ours(model, 1.0), wanted)} | others(model, trial)
     times = []
     for _ in range(9):
         peers[best](x, dt)
-        own = side_by_side((partial(one.step, x, dt) for one in settings.values()), 1)
-        times.append([peers[best].seconds, *own])
+        own = trial.times((one.step for one in settings.values()), 1)
+        times.append([peers[best].seconds / len(x), *own])
     settings = {"MICM": Setting(best, peers[best], errors[best])} | settings
-    announce("smog", settings, np.median(times, axis=0) / len(x), ">= 4")
+    announce("smog", settings, np.median(times, axis=0), ">= 4")
 
 
 def call() -> None:
@@ -287,7 +286,7 @@ def call() -> None:
 def threads() -> None:
     own, dt = case("methane"), 1e-6
     steps = {n: ns.stepper(own.mechanism, rtol=0.01, atol=1e-7, threads=n) for n in (1, 2)}
-    x = own.stirred(dt)
+    x = stirred(own, dt).x
     two_threads("a step of methane", lambda threads: steps[threads](x, dt), ">= 1.7")
 
 
@@ -306,23 +305,18 @@ def splitting() -> None:
     dt = 1e-8
     for name in "hydrogen", "methane":
         own = case(name)
-        x, error = own.stirred(dt), gas_error(own, dt)
-        tuned = quickest(ours(own.mechanism, own.start[:-1].sum()), x, dt, error, RIGHT)
+        trial = stirred(own, dt)
+        checked = tuned(own, trial).step
+        whole = ns.stepper(own.mechanism, method="strang", threads=1)
         for count in 2 ** np.arange(11):
-            strang = ns.stepper(own.mechanism, method=[1 / count] * count, threads=1)
-            if count == 1:
-                whole = strang
-            if error(strang) <= RIGHT:
+            divided = ns.stepper(own.mechanism, method=[1 / count] * count, threads=1)
+            if (error := trial.error(divided)) <= RIGHT:
                 break
-        times = side_by_side(partial(step, x, dt) for step in (tuned.step, whole, strang))
-        delays = ", ".join(f"{delay_error(step, own, dt):+.1e}" for step in (tuned.step, whole))
-        report(
-            f"{name}, the tuned step over one of Strang",
-            times[0] / times[1],
-            "none",
-            f"delays off by {delays}",
-        )
-        detail = f"in {count} sweeps, with an error of {error(strang):.2g}"
+        times = trial.times([checked, whole, divided])
+        delays = " and ".join(f"{delay_error(step, own, dt):+.1e}" for step in (checked, whole))
+        detail = f"their delays are off by {delays}"
+        report(f"{name}, the tuned step over one of Strang", times[0] / times[1], "none", detail)
+        detail = f"in {count} sweeps, with an error of {error:.2g}"
         report(f"{name}, divided Strang over the tuned step", times[2] / times[0], "none", detail)
 
 

@@ -132,3 +132,38 @@ def sharp_delay(gas, hold, end, *state):
     t, warming = np.transpose(path)
     turns = CubicSpline(t, warming).derivative().roots()
     return turns[abs(turns - t[warming.argmax()]).argmin()]
+
+
+def state_of(gas):
+    return np.append(1e3 * gas.concentrations, gas.T)
+
+
+def set_state(gas, x):
+    gas.TDY = x[-1], x[:-1] @ gas.molecular_weights / 1e3, x[:-1] * gas.molecular_weights
+
+
+def cantera_step(gas, x, dt, hold="volume"):
+    set_state(gas, x)
+    network_of(gas, hold, *gas.TPX).advance(dt)
+    return state_of(gas)
+
+
+def atoms(gas, x):
+    counts = [[gas.n_atoms(s, e) for e in gas.element_names] for s in gas.species_names]
+    return x[..., :-1] @ np.array(counts)
+
+
+def random_cells(gas, count, seed=0):
+    random = np.random.default_rng(seed)
+    species = 10 ** random.uniform(-4, 0, (count, gas.n_species))
+    return np.column_stack([species, random.uniform(700, 2500, count)])
+
+
+def ignition(count=40):
+    """Rows for a stepper, from along that of hydrogen."""
+    gas = ct.Solution(HYDROGEN)
+    gas.TPX = 1200, 101325, AIR
+    network = network_of(gas, "volume", *gas.TPX)
+    return np.array(
+        [(network.advance(t), state_of(gas))[1] for t in np.linspace(1e-9, 9e-5, count)]
+    )

@@ -30,6 +30,8 @@ from .sparse import Matrix, Pattern, multiply, multiply_carefully, substitute
 
 UNDERSHOOT = 8.0
 """A step that ends this many tolerances below zero is rejected."""
+_VAST = 1e10
+"""Over a step of so many lives of a species, the rounding of its gains and losses would move the totals."""
 
 
 class Coefficients(NamedTuple):
@@ -82,6 +84,7 @@ class Network(NamedTuple):
     spare: Span  # a state
     deficits: Span  # another: what `lift` could not make up
     held: Span  # 1 for a species that is fixed on this node and else 0, or empty if none can be
+    vast: Span  # one element: 1 while the step is `_VAST`, and else 0
     positive: bool  # whether all rates are known to vanish with what they use
     careful: bool = False  # whether a slow leak must show among fast cycles, over vast steps
 
@@ -151,10 +154,20 @@ def add_up(net: Network, terms: Span, f: Span) -> None:
     backward = terms[len(net.rates.first) - net.reversed :]
     for j in range(net.reversed):
         terms[j] -= backward[j]
-    if net.careful:
-        multiply_carefully(net.change, terms, f)
-    else:
-        multiply(net.change, terms, f)
+    multiply(net.change, terms, f)
+    careful = (net.vast[0] > 0.0) | net.careful
+    if some(careful):
+        multiply_carefully(net.change, terms, f, careful)
+
+
+@inline
+def note_vast(net: Network, h: Real) -> bool:
+    """Going by the Jacobian, for steps of this length. Returns whether any lane's are."""
+    fastest = like(h, 0.0)
+    for i in range(len(net.pattern.diagonal)):
+        fastest = larger(fastest, -net.jacobian[net.pattern.diagonal[i]])
+    net.vast[0] = where(h * fastest > _VAST, 1.0, 0.0)
+    return some(net.vast[0] > 0.0)
 
 
 @kernel
@@ -271,5 +284,6 @@ def from_the_left(net: Network, b: Span) -> None:
 @kernel
 def enter_network(net: Network, job: Job, member: Real) -> None:
     enter_constants(net.coefficients, job, member)
+    net.vast[0] = like(net.spare, 0.0)
     fetch(job.states, member, net.spare)
     multiply(net.invariants.weights, net.spare, net.invariants.totals)

@@ -72,6 +72,7 @@ def linearize(problem: Problem, team: Team, t: Real, y: Span, gamma: Real, weigh
     """Find the Jacobian J, and factor A = I - gamma J. An approximation may use the step's weights."""
     net = problem.network
     find_jacobian(problem, team, t, y)
+    network.note_vast(net, gamma)
     factorize(net.pattern, net.jacobian, gamma, net.lu, net.spare)
 
 

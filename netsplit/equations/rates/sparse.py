@@ -6,7 +6,7 @@ Nothing here branches on values, so eight copies of a system can share one patte
 from typing import NamedTuple
 
 from ...jit.kernels import Real, Span, inline, kernel
-from ...jit.lanes import like, some
+from ...jit.lanes import Mask, like, some, where
 
 
 class Matrix(NamedTuple):
@@ -59,7 +59,7 @@ def multiply(matrix: Matrix, x: Span, out: Span) -> None:
 
 
 @kernel
-def multiply_carefully(matrix: Matrix, x: Span, out: Span) -> None:
+def multiply_carefully(matrix: Matrix, x: Span, out: Span, wanted: Mask) -> None:
     """With Knuth's two-sum, so that a small term survives among large ones that cancel."""
     starts, columns, values = matrix
     for i in range(len(starts) - 1):
@@ -71,7 +71,7 @@ def multiply_carefully(matrix: Matrix, x: Span, out: Span) -> None:
             total = before + term
             added = total - before
             lost += (before - (total - added)) + (term - added)
-        out[i] = total + lost
+        out[i] = where(wanted, total + lost, out[i])
 
 
 @kernel

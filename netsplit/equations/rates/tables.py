@@ -261,6 +261,7 @@ class Tables:
             spare=zeros(size, wide),
             deficits=zeros(size, wide),
             held=zeros(0, wide),
+            vast=zeros(1, wide),
             positive=sure,
         )
 

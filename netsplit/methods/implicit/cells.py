@@ -24,7 +24,9 @@ from .solver import (
 from .tableaus import RODAS3, RODAS4P
 
 _LOOSE = 1e-3
-"""From this rtol up, the cheaper steps of Rodas3 outweigh the higher order of RODAS4P."""
+"""From this rtol up, the cheaper steps of Rodas3 outweigh the higher order of RODAS4P,"""
+_CHEAP_FACTORS = 10_000
+"""unless the factors have more entries than this. They then take most of a step, whatever its stages."""
 _OF_RODAS3 = Accuracy(1.0, 2.5)
 _PER_THREAD = 20_000
 """Reactions times cells. One step of these takes some 300 µs, several times as long as to wake a thread."""
@@ -40,7 +42,8 @@ def solver_for_cells(rates: Rates, rtol: float) -> RateSolver:
     # Over a whole step, the few samples of a law that is periodic, or reads the time, may agree by chance.
     periodic = np.isin(system.program.code["operation"], (SIN, COS, TAN)).any()
     to_the_end = system.autonomous and not periodic
-    return RosenbrockOnCells(system, rates, to_the_end, to_the_end and rtol >= _LOOSE)
+    cheap = rtol >= _LOOSE and len(rates.tables().pattern.columns) <= _CHEAP_FACTORS
+    return RosenbrockOnCells(system, rates, to_the_end, to_the_end and cheap)
 
 
 @dataclasses.dataclass(frozen=True)

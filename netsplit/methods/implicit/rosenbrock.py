@@ -7,7 +7,7 @@ an event.
 import math
 from typing import NamedTuple
 
-from ...equations.rates.network import Network
+from ...equations.rates.network import Network, note_vast
 from ...equations.rates.problem import Problem, find_jacobian, settle, slope, slope_at_jacobian
 from ...equations.rates.sparse import factorize, substitute
 from ...execution.job import Job
@@ -22,6 +22,7 @@ from ...jit.lanes import (
     smaller,
     some,
     spread,
+    sqrt,
     vectors,
     where,
 )
@@ -45,6 +46,10 @@ from .tableaus import Tableau
 
 _GROWTH = 20.0
 """The most that a step grows by. Species that rise from zero need many decades of steps."""
+_RETREAT = 0.3
+"""The factor on a first step that fails again. While species settle, its error hardly falls with its length."""
+_MANY_STEPS = 100.0
+"""Errors that last, as in the phase of an oscillation, add up. So later steps to one end are held to less."""
 _STRONG_FEEDBACK = 2.0
 """Negative feedback multiplies a pivot by one plus the gain of its loop. To oscillate takes a gain above 1."""
 
@@ -54,13 +59,16 @@ class Rosenbrock(NamedTuple):
     to_the_end: bool  # whether only the end of a job is wanted: see `_error_at_the_end`
     stages: Span  # a state for each but the last, which is the estimate of the error
     growth: Span  # one element: the most that the next step may grow by
+    taken: Span  # and another: the steps since the last restart
 
 
 @restart.register(Rosenbrock)
 def _restart(
     method: Rosenbrock, job: Job, problem: Problem, team: Team, w: Workspace, step: Step
 ) -> Real:
-    method.growth[0] = where(is_nan(w.clock.restarted), _GROWTH, method.growth[0])
+    fresh = is_nan(w.clock.restarted)
+    method.growth[0] = where(fresh, _GROWTH, method.growth[0])
+    method.taken[0] = where(fresh, 0.0, method.taken[0])
     if method.to_the_end:  # a short job often takes one step
         return w.clock.stop - step.t
     return cautious_length(problem, team, w, step)
@@ -73,6 +81,7 @@ def _attempt(
     _solve_stages(method, problem, team, w, step)
     if method.to_the_end:
         error = _error_at_the_end(problem.network, team, w, step, method.tableau.gamma * step.h)
+        error *= sqrt(larger(method.taken[0] / _MANY_STEPS, 1.0))
     else:
         error = norm(team, w.error, w.weight)
     error = _with_undershoot(problem, team, w, step, error)
@@ -85,11 +94,24 @@ def _attempt(
             between = _error_between(method.tableau.gamma, problem, team, w, step)
             error = where(inside, larger(error, between), error)
     next_h = next_length(step, error, method.tableau.order, method.growth[0])
-    if method.to_the_end:  # so that there is no short last step
-        left = w.clock.stop - where(error <= 1.0, step.end, step.t)
-        next_h = where(next_h < left, smaller(next_h, 0.5 * left), next_h)
+    if method.to_the_end:
+        next_h = _towards_the_end(method, w, step, error <= 1.0, next_h)
     method.growth[0] = where(error <= 1.0, _GROWTH, 1.0)
+    problem.network.vast[0] = like(w.y, 0.0)  # or a lane's next member would begin with it
+    method.taken[0] += where(error <= 1.0, 1.0, 0.0)
     return Proposal(error, next_h, degree, True)
+
+
+@inline
+def _towards_the_end(
+    method: Rosenbrock, w: Workspace, step: Step, accepted: Mask, next_h: Real
+) -> Real:
+    """The next length, such that a first step is soon found, and the last is not a short one."""
+    failed_before = (method.taken[0] == 0.0) & (method.growth[0] == 1.0)
+    retreat = where(accepted, next_h, smaller(next_h, _RETREAT * step.h))
+    next_h = where(failed_before, retreat, next_h)
+    left = w.clock.stop - where(accepted, step.end, step.t)
+    return where(next_h < left, smaller(next_h, 0.5 * left), next_h)
 
 
 @inline
@@ -105,10 +127,7 @@ def _error_at_the_end(net: Network, team: Team, w: Workspace, step: Step, gamma:
         copy(w.error, w.spare)
         substitute(net.pattern, net.lu, w.spare)
         error = where(has_time, norm(team, w.spare, w.weight), error)
-    first = step.t == w.clock.restarted
-    if some(first):
-        error = where(first & _has_strong_feedback(net, gamma), math.inf, error)
-    return error
+    return where(_is_blind(net, w, gamma, step.t == w.clock.restarted), math.inf, error)
 
 
 @inline
@@ -122,19 +141,21 @@ def _with_undershoot(problem: Problem, team: Team, w: Workspace, step: Step, err
 
 
 @inline
-def _has_strong_feedback(net: Network, gamma: Real) -> Mask:
-    """Whether something may grow or oscillate far faster than the step, going by its factors.
+def _is_blind(net: Network, w: Workspace, gamma: Real, first: Mask) -> Mask:
+    """Whether something may grow or oscillate so much faster than the step that its estimate misses it.
 
-    The method damps such a mode as it does one that decays, and its estimate of the error falls too.
-    Steps that grow by degrees find the error before that, but a first step has had no such warning.
-    Positive feedback makes a pivot of I - gamma J negative, and negative feedback makes it large.
+    The method damps such a mode as it does one that decays. Positive feedback then shows as a negative
+    pivot of I - gamma J, and negative feedback as a large one. Either rules out a first step. Later
+    ones grow by degrees and find the error before that, but for a leap over a pole, as of dy/dt = y².
     """
-    strong = gamma < 0.0
+    blind = first & False
     for i in range(len(net.pattern.diagonal)):
         inverse = net.lu[net.pattern.diagonal[i]]
         without_feedback = 1.0 - gamma * net.jacobian[net.pattern.diagonal[i]]
-        strong |= (inverse <= 0.0) | (_STRONG_FEEDBACK * without_feedback * inverse < 1.0)
-    return strong
+        crosses_zero = (w.y[i] * w.new[i] < 0.0) & (abs(w.y[i]) * w.weight[i] > 1.0)
+        blind |= (inverse <= 0.0) & (first | crosses_zero)
+        blind |= first & (_STRONG_FEEDBACK * without_feedback * inverse < 1.0)
+    return blind
 
 
 @kernel
@@ -146,8 +167,12 @@ def _solve_stages(
     tableau = method.tableau
     n = len(vectors(w.y))
     u = vectors(method.stages)
+    net.vast[0] = like(w.y, 0.0)
     find_jacobian(problem, team, step.t, w.y)
-    slope_at_jacobian(problem, w.spare)
+    if note_vast(net, tableau.gamma * step.h):
+        slope(problem, team, step.t, w.y, w.spare)
+    else:
+        slope_at_jacobian(problem, w.spare)
     factorize(net.pattern, net.jacobian, tableau.gamma * step.h, net.lu, net.spare)
     drift = net.jacobian[len(net.lu) :]  # df/dt, if it is not zero
     for stage in range(len(tableau.times)):

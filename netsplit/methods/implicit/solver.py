@@ -163,4 +163,4 @@ def new_rosenbrock(
     size: int, wide: bool, tableau: Tableau = RODAS4P, to_the_end: bool = False
 ) -> rosenbrock.Rosenbrock:
     stages = new_states(len(tableau.times) - 1, size, wide)
-    return rosenbrock.Rosenbrock(tableau, to_the_end, stages, zeros(1, wide))
+    return rosenbrock.Rosenbrock(tableau, to_the_end, stages, zeros(1, wide), zeros(1, wide))

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...execution.driver import Resources
 from ...execution.job import Job
+from ...execution.reports import LOST_TRACE
 from ...methods.implicit.cells import solver_for_cells
 from ...methods.solver import Solver
 from ...methods.splitting.solver import Splitting
-from ...model.errors import ModelError
+from ...model.errors import ModelError, SolverError
 from ...model.expressions import TIME
 from ...model.frozen import cached
 from ..checks import Call
@@ -20,6 +21,14 @@ from .states import States, Values, as_key, of_some
 
 React: TypeAlias = Callable[[np.ndarray, float, float, Values], np.ndarray]
 """From cells with no undershoot, dt, the time and the parameters to a new array."""
+
+_NEGLIGIBLE = 1e-100
+_FOLLOWED = 1e-190
+_LEAST_SCALE = 1e-40
+"""The default atol stops at the first share of a cell's largest amount, and a trace is followed to the
+second. Both stop falling at a largest amount of the third: see `equations/rates/traces.py`."""
+_AGREED = 10.0
+"""Tolerances, by which two runs may differ that take other steps."""
 
 
 class RunStep:
@@ -62,18 +71,45 @@ class RunStep:
         call = Call(batch, start + dt * self.ends, self.resources)
         plan, job, solver = self._prepare(call)
         run = plan.run(call, job, solver)
-        if run.job.reports["status"].any():
-            states.doubt(x)
-            plan.result(run)  # raises the SolverError
+        new = np.array(states.end(plan.observer, run.job, batch), order="C").reshape(
+            job.members, -1
+        )
+        status = run.job.reports["status"]
+        if (failed := status.nonzero()[0]).size:
+            rows = x.reshape(new.shape)[failed]
+            lost = (status[failed] == LOST_TRACE).all()
+            ends = self._past_underflow(rows, dt, time, of_some(values, failed)) if lost else None
+            if ends is None:
+                states.doubt(x)
+                plan.result(run)  # raises the SolverError
+            new[failed] = ends
         # A ramp, a group or a search for peaks is for all members, but no cell may depend on another.
         shared = run.solver != solver or (plan is not self.plan and as_key(values) is None)
         if shared and job.members > 1:
-            rows = enumerate(x.reshape(job.members, 1, -1))
-            ends = [self(row, dt, time, of_some(values, slice(i, i + 1))) for i, row in rows]
-            return np.reshape(ends, x.shape)
-        new = np.array(states.end(plan.observer, run.job, batch), order="C").reshape(x.shape)
+            for i, row in enumerate(x.reshape(job.members, 1, -1)):
+                new[i] = self(row, dt, time, of_some(values, slice(i, i + 1)))[0]
         states.doubt(new)
-        return new
+        return new.reshape(x.shape)
+
+    def _past_underflow(
+        self, rows: np.ndarray, dt: float, time: float, values: Values
+    ) -> np.ndarray | None:
+        """The ends of cells with amounts that are too small to follow, as far ahead of a front.
+
+        Those are carried along unchanged, if even the least amount that can be followed stays
+        negligible in their place. Otherwise the result is None.
+        """
+        scale = np.maximum(rows.max(axis=1, keepdims=True), _LEAST_SCALE)
+        tiny = np.where((0 < rows) & (rows < _FOLLOWED * scale), rows, 0.0)
+        if not tiny.any(axis=1).all():
+            return None
+        try:
+            without = self(rows - tiny, dt, time, values)
+            raised = self(np.where(tiny > 0, _FOLLOWED * scale, rows), dt, time, values)
+        except SolverError:
+            return None
+        close = np.isclose(raised, without, _AGREED * self.plan.options.rtol, _NEGLIGIBLE * scale)
+        return without + tiny if close.all() else None
 
     def _prepare(self, call: Call) -> tuple[Plan, Job, Solver]:
         if self.splitting is not None:

@@ -5,7 +5,18 @@ import pickle
 import cantera as ct
 import numpy as np
 import pytest
-from gases import AIR, HYDROGEN, ODDITIES, PHASE, network_of
+from gases import (
+    AIR,
+    HYDROGEN,
+    ODDITIES,
+    PHASE,
+    atoms,
+    cantera_step,
+    ignition,
+    random_cells,
+    set_state,
+    state_of,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,42 +27,9 @@ GAS, MECHANISM = ct.Solution(HYDROGEN), ns.examples.hydrogen()
 STEPS = {method: ns.stepper(MECHANISM, method=method) for method in ("lie", "strang", "implicit")}
 
 
-def state_of(gas):
-    return np.append(1e3 * gas.concentrations, gas.T)
-
-
-def set_state(gas, x):
-    gas.TDY = x[-1], x[:-1] @ gas.molecular_weights / 1e3, x[:-1] * gas.molecular_weights
-
-
-def by_cantera(gas, x, dt):
-    set_state(gas, x)
-    network_of(gas, "volume", *gas.TPX).advance(dt)
-    return state_of(gas)
-
-
-def atoms(gas, x):
-    counts = [[gas.n_atoms(s, e) for e in gas.element_names] for s in gas.species_names]
-    return x[..., :-1] @ np.array(counts)
-
-
 def energy(gas, x):
     set_state(gas, x)
     return gas.int_energy_mass * gas.density
-
-
-def random_cells(gas, count, seed=0):
-    random = np.random.default_rng(seed)
-    species = 10 ** random.uniform(-4, 0, (count, gas.n_species))
-    return np.column_stack([species, random.uniform(700, 2500, count)])
-
-
-def ignition(count=40):
-    GAS.TPX = 1200, 101325, AIR
-    network = network_of(GAS, "volume", *GAS.TPX)
-    return np.array(
-        [(network.advance(t), state_of(GAS))[1] for t in np.linspace(1e-9, 9e-5, count)]
-    )
 
 
 @pytest.mark.parametrize("name", [HYDROGEN, "gri30.yaml"])
@@ -99,7 +77,7 @@ def test_an_energy_that_no_temperature_has():
 @pytest.mark.parametrize("method, order", [("lie", 1), ("strang", 2)])
 def test_the_order_on_an_ignition(method, order):
     x, errors = ignition(), []
-    expected = np.array([by_cantera(GAS, cell, 1e-7) for cell in x])
+    expected = np.array([cantera_step(GAS, cell, 1e-7) for cell in x])
     for count in 8, 16:
         found = x
         for _ in range(count):
@@ -111,7 +89,7 @@ def test_the_order_on_an_ignition(method, order):
 def test_the_implicit_step():
     x = ignition()
     found = STEPS["implicit"](x, 5e-6)
-    np.testing.assert_allclose(found, [by_cantera(GAS, cell, 5e-6) for cell in x], 1e-5, 1e-12)
+    np.testing.assert_allclose(found, [cantera_step(GAS, cell, 5e-6) for cell in x], 1e-5, 1e-12)
     np.testing.assert_allclose(MECHANISM.energy(found), MECHANISM.energy(x), 1e-9)
 
 
@@ -131,9 +109,12 @@ def test_it_is_the_sweep_of_simulate():
 
 def test_every_kind_of_rate(tmp_path):
     (tmp_path / "odd.yaml").write_text(PHASE + ODDITIES)
-    gas, step = ct.Solution(tmp_path / "odd.yaml"), ns.stepper(ns.load(tmp_path / "odd.yaml"))
+    gas, step = (
+        ct.Solution(tmp_path / "odd.yaml"),
+        ns.stepper(ns.load(tmp_path / "odd.yaml"), method="strang"),
+    )
     x, dt = random_cells(gas, 19), 1e-13
-    expected = np.array([by_cantera(gas, cell, dt) for cell in x])
+    expected = np.array([cantera_step(gas, cell, dt) for cell in x])
     moved = abs(expected - x)[:, :-1].max(axis=1, keepdims=True)
     assert (abs(step(x, dt) - expected)[:, :-1] < 1e-5 * moved + 1e-13).all()
 
@@ -193,9 +174,10 @@ def test_the_flow_of_a_subset_moves_only_its_own_species():
         np.testing.assert_allclose(MECHANISM.energy(found), MECHANISM.energy(x), 1e-9)
 
 
-def test_threads_and_pickles_change_nothing():
+@pytest.mark.parametrize("options", [{}, {"method": "strang"}, {"rtol": 0.01, "hold": "pressure"}])
+def test_threads_and_pickles_change_nothing(options):
     x = np.tile(ignition(), (50, 1))
-    one, two = (ns.stepper(MECHANISM, threads=threads) for threads in (1, 2))
+    one, two = (ns.stepper(MECHANISM, threads=threads, **options) for threads in (1, 2))
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(two))(x, 1e-8), one(x, 1e-8))
 
 
@@ -207,7 +189,7 @@ def test_threads_and_pickles_change_nothing():
         (-1, -300, "'temperature' is -300 in cell 9"),
         (-1, np.nan, "'temperature' is nan in cell 9"),
         (-1, np.inf, "'temperature' is inf in cell 9"),
-        (GAS.species_index("OH"), -1e-4, "'OH' is -0.0001 in cell 9"),
+        (GAS.species_index("OH"), -1e4, "no gas in cell 9: the species sum to -99"),
         (GAS.species_index("N2"), np.nan, "'N2' is nan in cell 9"),
         (slice(-1), 0, "no gas in cell 9"),
     ],

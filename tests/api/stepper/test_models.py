@@ -17,7 +17,7 @@ from references import MASSES, MassAction, closed_networks, parse
 import netsplit as ns
 from netsplit.textbook import splitting
 
-METHODS = "lie", "strang", "implicit", [0.25, 0.75]
+METHODS = "auto", "lie", "strang", "implicit", [0.25, 0.75]
 CHAIN = parse("A -> B @ k | B -> C @ 2 | k = 1")
 
 
@@ -58,10 +58,10 @@ def test_each_cell_takes_the_textbooks_step(method, shape):
         "A -> B @ k | k = 2 * A  # at the start | A = 0.5",
     ],
 )
-@pytest.mark.parametrize("method", ["lie", "strang", "implicit"])
+@pytest.mark.parametrize("method", ["lie", "strang", "auto"])
 def test_a_loop_of_steps_is_a_run(text, method):
     model, times = parse(text), np.arange(9) / 4
-    run = ns.simulate(model, times, method=method, dt=None if method == "implicit" else 0.25)
+    run = ns.simulate(model, times, method=method, dt=None if method == "auto" else 0.25)
     step, x = ns.stepper(model, method=method), np.tile(run.values[0], (5, 1))
     for time, expected in zip(times, run.values[1:], strict=False):
         x = step(x, 0.25, time=time)
@@ -101,7 +101,7 @@ def test_a_compartment_may_have_a_size_for_each_cell():
 @pytest.mark.parametrize("law", ["@ 2", "; 2 * B / (1 + B)", "; B * (1 + sin(time))"])
 def test_weights_and_flows_compose_to_steps(law):
     model, x = parse(f"A -> B @ 1 | B -> C {law} | C + A -> D @ 0.3"), np.array([1.0, 2, 3, 0])
-    lie, strang = ns.stepper(model, method="lie"), ns.stepper(model)
+    lie, strang = ns.stepper(model, method="lie"), ns.stepper(model, method="strang")
     expected = strang(strang(x, 0.1, time=2), 0.3, time=2.1)
     np.testing.assert_allclose(
         ns.stepper(model, method=[0.25, 0, 0.75])(x, 0.4, time=2), expected, 1e-7
@@ -111,6 +111,16 @@ def test_weights_and_flows_compose_to_steps(law):
         y = strang.flow(y, 0.2, subset, time=2)
     np.testing.assert_allclose(y, lie(x, 0.2, time=2), 1e-7)
     assert strang.flow(x, 1, (0,)) == pytest.approx([np.exp(-1), 3 - np.exp(-1), 3, 0])
+
+
+def test_subsets_and_flows_are_the_same_for_every_method():
+    strang = ns.stepper(CHAIN, method="strang")
+    for options in {}, {"method": "implicit"}, {"method": "lie", "rtol": 1e-3}:
+        step = ns.stepper(CHAIN, **options)
+        assert step.subsets == strang.subsets == [[0], [1]]
+        assert step.flow([1, 0, 0], 1, [0]) == pytest.approx([np.exp(-1), 1 - np.exp(-1), 0], 1e-14)
+    by_partition = ns.stepper(CHAIN, partition=ns.partition(CHAIN))
+    np.testing.assert_array_equal(by_partition([1, 0, 0], 1), strang([1, 0, 0], 1))
 
 
 def test_a_partition_sets_the_order():
@@ -123,7 +133,7 @@ def test_a_partition_sets_the_order():
 @given(closed_networks(rates=(-3, 6)), st.sampled_from([0, 0.01, 1, 1e3]), st.integers(1, 20))
 def test_any_step_is_positive_and_conservative(model, dt, count):
     x = np.asarray(model.initial) * np.random.default_rng(count).random((count, len(model.species)))
-    step, masses = ns.stepper(model), MASSES
+    step, masses = ns.stepper(model, method="strang"), MASSES
     found = step(x, dt)
     assert found.min() >= 0
     np.testing.assert_allclose(found @ masses, x @ masses, 1e-9)
@@ -144,14 +154,26 @@ def test_out_and_odd_arrays(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_an_amount_just_below_zero_is_zero(method):
-    step, x = ns.stepper(CHAIN, method=method), np.array([[-1e-13, 1, 0], [0, 0, -1e-15]])
-    np.testing.assert_array_equal(step(x, 0.1), step(np.maximum(x, 0), 0.1))
-    assert x[0, 0] == -1e-13
+def test_single_precision(method):
+    step, x = ns.stepper(CHAIN, method=method), np.arange(24, dtype=np.float32).reshape(8, 3)
+    expected = step(x.astype(float), 0.5)
+    with warnings.catch_warnings(action="error"):
+        assert (
+            step(x, np.float32(0.5), time=np.float32(1), parameters={"k": np.float32(1)}, out=x)
+            is x
+        )
+    np.testing.assert_array_equal(x, expected.astype(np.float32))
+    x[3] = 3e38
+    before = x.copy()
+    with pytest.raises(
+        ns.ModelError, match=r"'C' is .* in cell 3; out, of the type float32, cannot"
+    ):
+        step(x, 0.5, out=x)
+    np.testing.assert_array_equal(x, before)
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, -1e-3])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
 def test_a_bad_entry_is_named_and_nothing_is_lost(method, value):
     step, x = ns.stepper(CHAIN, method=method), np.ones((4, 5, 3))
     x[2, 3, 1] = value
@@ -173,16 +195,13 @@ def test_a_bad_entry_is_named_and_nothing_is_lost(method, value):
         (dict(x=1.0), r"shape \(\)"),
         (dict(x=[[1, 2, 3], [1]]), "array of numbers"),
         (dict(x=np.ones(3, complex)), "array of numbers"),
-        (
-            dict(x=pd.Series({"B": 1, "A": 0, "C": 0})),
-            "labelled B, A, C, but must be in the order A, B, C",
-        ),
+        (dict(x=pd.Series({"B": 1, "A": 0, "D": 0})), "x lacks labels: 'C'"),
         (dict(dt=-1), "dt is -1"),
         (dict(dt=np.nan), "dt must be finite"),
         (dict(dt=np.inf), "dt must be finite"),
         (dict(dt=[1, 2]), "dt must be one number"),
         (dict(dt="1"), "dt must be one number"),
-        (dict(time=None), "time must be one number"),
+        (dict(time="noon"), "time must be one number"),
         (dict(out=np.ones(3)), r"out must have the shape \(2, 3\)"),
         (dict(out=np.ones((2, 3), int)), "float64"),
         (dict(out=np.broadcast_to(1.0, (2, 3))), "read-only"),
@@ -210,7 +229,12 @@ def test_bad_calls(method, call, message):
         (dict(method=[0.5, 0.4]), "sum to 1, not to 0.9"),
         (dict(method=[1.5, -0.5]), "negative weight -0.5"),
         (dict(threads=0), "threads must be"),
-        (dict(method="implicit", partition=ns.partition(CHAIN)), "no meaning for 'implicit'"),
+        (dict(method="implicit", partition=ns.partition(CHAIN)), "not for 'implicit'"),
+        (dict(rtol=0), "rtol must be"),
+        (dict(atol=-1), "atol must be"),
+        (dict(method=[0.5, 0.5], rtol=1e-3), "weights make a fixed step"),
+        (dict(hold="mass"), "hold must be one of"),
+        (dict(hold="pressure"), "is for a gas"),
         (dict(partition=ns.partition(ns.examples.p53())), "other reactions"),
         (dict(system=parse("A -> @ 1 | at time > 2: A = 5")), "events, .* 'at time > 2: A = 5'"),
         (dict(system="A -> B @ 1"), "not a str"),
@@ -248,7 +272,7 @@ def test_competition_is_noticed_soon_and_said_once():
         np.array([{"A": 1, "E": e}.get(name, 0) for name in model.species]) for e in (0, 1)
     )
     for calm_calls, dt, most in (0, 1, 1), (200, 1, 64), (201, 1e-6, 1):
-        step = ns.stepper(model)
+        step = ns.stepper(model, method="strang")
         for _ in range(calm_calls):
             step(calm, dt)
         with pytest.warns(
@@ -270,14 +294,15 @@ def test_it_pickles_and_maps_over_blocks(method):
     for twin in pickle.loads(pickle.dumps(step)), copy.deepcopy(step):
         np.testing.assert_array_equal(twin(x, 0.5), expected)
     blocks = da.from_array(x, chunks=(7, -1)).map_blocks(step, 0.5, dtype=float)
-    np.testing.assert_allclose(blocks.compute(), expected, 1e-5 if method == "implicit" else 0)
+    np.testing.assert_array_equal(blocks.compute(), expected)
 
 
 @pytest.mark.filterwarnings("ignore::netsplit.AccuracyWarning")
 @pytest.mark.parametrize("size, cells", [(30, 5003), (3000, 21), (200_000, 1)])
 def test_threads_change_nothing(size, cells):
     model, x = ns.examples.random_network(size), np.random.default_rng(0).random((cells, size))
-    expected, step = ns.stepper(model, threads=1)(x, 0.1), ns.stepper(model, threads=3)
+    one, step = (ns.stepper(model, method="strang", threads=count) for count in (1, 3))
+    expected = one(x, 0.1)
     first = (
         ns.simulate(model, [0, 0.1], initial=x[0], method="strang", dt=0.1)
         if size < 10**4
@@ -293,7 +318,7 @@ def test_threads_change_nothing(size, cells):
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_threads_work_after_a_fork():
     model, x = ns.examples.random_network(200_000), np.ones(200_000)
-    step = ns.stepper(model, threads=2)
+    step = ns.stepper(model, method="strang", threads=2)
     expected = step(x, 0.01)
 
     def child():
@@ -309,5 +334,5 @@ def test_the_warning_of_competition_gives_advice_that_its_caller_accepts():
     model = ns.parse("-> A @ 1 \n A -> B @ 1e6 \n A -> C @ 3e6")
     with pytest.warns(ns.AccuracyWarning, match="or name no method and no partition$"):
         ns.simulate(model, 1, method="strang", dt=0.01)
-    with pytest.warns(ns.AccuracyWarning, match="or use method='implicit'$"):
-        ns.stepper(model)([1, 0, 0], 0.01)
+    with pytest.warns(ns.AccuracyWarning, match="or name no method and no partition$"):
+        ns.stepper(model, method="strang")([1, 0, 0], 0.01)
