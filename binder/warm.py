@@ -41,7 +41,8 @@ def others() -> None:
         ns.simulate(system, [0, 1e-6], method="strang", dt=1e-6)
     hydrogen = ns.examples.hydrogen()
     cell = [float(name == "N2") for name in hydrogen.species]
-    ns.stepper(hydrogen)([*cell, hydrogen.temperature(cell, hydrogen.energy([*cell, 1000]))], 1e-9)
+    temperature = hydrogen.temperature(cell, hydrogen.energy([*cell, 1000]))
+    ns.stepper(hydrogen, method="strang")([*cell, temperature], 1e-9)
     ns.sample(SWITCHED, 1)
     ns.sample(DECAY, 1, until="A < 1")
     for method in "ssa", "leap":

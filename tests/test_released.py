@@ -46,7 +46,7 @@ CALLS = {
     "steady_state": "system initial parameters observe * rtol threads executor",
     "sensitivity": f"system times wrt * dt rtol atol refine {RUNNING}",
     "lattice": "shape * spacing periodic",
-    "stepper": "system * method partition threads",
+    "stepper": "system * method rtol atol hold partition threads",
     "Process": "flow touches constants",
     "model.rates": "x time",
     "model.jacobian": "x time",
@@ -56,6 +56,9 @@ CALLS = {
     "mechanism.jacobian": "x time",
     "mechanism.energy": "x",
     "mechanism.temperature": "concentrations energy",
+    "mechanism.state": "mass_fractions * pressure temperature enthalpy",
+    "mechanism.mass_fractions": "x",
+    "mechanism.specific_enthalpy": "x",
     "step": "x dt * time parameters out",
     "step.flow": "x dt subset * time parameters out",
 }

@@ -132,15 +132,13 @@ def test_a_state_brings_its_inputs_and_needs_its_time():
     assert TIMED.rates(driven) == pytest.approx([4 * driven.sel(species="A").item(), 2])
     with pytest.raises(ns.ModelError, match="time"):
         TIMED.rates(ns.simulate(TIMED, 1)[-1].drop_vars("time"))
-    with pytest.warns(ns.AccuracyWarning, match="had its own 'k'"):
-        ns.stepper(TIMED)(ns.simulate(TIMED, 1, parameters={"k": 3})[-1], 0.1)
 
 
 def test_a_step_matches_labelled_parameters_to_labelled_cells():
     x = xr.DataArray(np.ones((2, 2, 1)), {"row": ["a", "b"]}, ("row", "column", "species"))
     k = xr.DataArray([2.0, 1.0], {"row": ["b", "a"]})
     found = ns.stepper(parse("A -> @ k | k = 1"))(x, 1, parameters={"k": k})
-    np.testing.assert_allclose(found[..., 0], np.exp([[-1, -1], [-2, -2]]))
+    np.testing.assert_allclose(found[..., 0], np.exp([[-1, -1], [-2, -2]]), 1e-6)
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,7 @@ def _attempt(
     if method.to_the_end:
         next_h = _towards_the_end(method, w, step, error <= 1.0, next_h)
     method.growth[0] = where(error <= 1.0, _GROWTH, 1.0)
-    problem.network.vast[0] = like(w.y, 0.0)  # or a lane's next member would begin with it
+    problem.network.vast[0] = like(w.y, 0.0)  # so that nothing but this attempt reads it
     method.taken[0] += where(error <= 1.0, 1.0, 0.0)
     return Proposal(error, next_h, degree, True)
 
