@@ -100,7 +100,7 @@ def spread_errors(net: Network, audit: Audit, y: Span, w: Traces) -> None:
         gains[pattern.diagonal[i]] = where(own, diagonal, smaller(diagonal, 0.0))
     factorize_with(pattern, gains, audit.span, gains, net.spare, True)
     errors = net.spare
-    copy(w.errors, errors)
+    copy(w.errors[: len(y)], errors)
     substitute(pattern, gains, errors)
     for i in range(len(y)):
         w.errors[i] = where(audit.span > 0.0, errors[i], w.errors[i])

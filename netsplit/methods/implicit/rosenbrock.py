@@ -42,7 +42,6 @@ from ..stepper import (
     weigh,
     worst_entry,
 )
-from .tableaus import Tableau
 
 _GROWTH = 20.0
 """The most that a step grows by. Species that rise from zero need many decades of steps."""
@@ -52,6 +51,16 @@ _MANY_STEPS = 100.0
 """Errors that last, as in the phase of an oscillation, add up. So later steps to one end are held to less."""
 _STRONG_FEEDBACK = 2.0
 """Negative feedback multiplies a pivot by one plus the gain of its loop. To oscillate takes a gain above 1."""
+
+
+class Tableau(NamedTuple):
+    order: float  # the power of h in the estimate of the error
+    gamma: float
+    times: Span  # of each stage, as a share of the step. One at 0 has the point of the first
+    drifts: Span  # the weight of df/dt in each
+    a: Span  # two lower triangles, row after row: the weights of earlier stages in the point,
+    c: Span  # and in the right-hand side
+    bends: Span  # their weights in the two `Workspace.bends`, or nothing if it has no interpolant
 
 
 class Rosenbrock(NamedTuple):

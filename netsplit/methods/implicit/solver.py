@@ -21,7 +21,7 @@ from ..solver import LoopSolver, new_states, new_workspace
 from ..stepper import StepperArrays, Workspace
 from ..tolerances import ON_RAMPS, Accuracy
 from . import bdf, krylov, rosenbrock
-from .tableaus import RODAS4P, Tableau
+from .tableaus import RODAS4P
 
 _OF_BDF = Accuracy(6 / 5, 13.0)
 _OF_ROSENBROCK = Accuracy(1.0, 2.5)
@@ -160,7 +160,7 @@ class RosenbrockInLanes(RosenbrockSolver):
 
 
 def new_rosenbrock(
-    size: int, wide: bool, tableau: Tableau = RODAS4P, to_the_end: bool = False
+    size: int, wide: bool, tableau: rosenbrock.Tableau = RODAS4P, to_the_end: bool = False
 ) -> rosenbrock.Rosenbrock:
     stages = new_states(len(tableau.times) - 1, size, wide)
     return rosenbrock.Rosenbrock(tableau, to_the_end, stages, zeros(1, wide), zeros(1, wide))

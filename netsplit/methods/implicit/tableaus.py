@@ -5,22 +5,9 @@ sections IV.7 and VI.4. The last stage is the estimate of the error, and the ste
 point plus the stage itself.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ...jit.kernels import Span
-
-
-class Tableau(NamedTuple):
-    order: float  # the power of h in the estimate of the error
-    gamma: float
-    times: Span  # of each stage, as a share of the step. One at 0 has the point of the first
-    drifts: Span  # the weight of df/dt in each
-    a: Span  # two lower triangles, row after row: the weights of earlier stages in the point,
-    c: Span  # and in the right-hand side
-    bends: Span  # their weights in the two `Workspace.bends`, or nothing if it has no interpolant
-
+from .rosenbrock import Tableau
 
 _LAST = (-7.170454962423024, -4.741636671481785, -16.31002631330971, -1.062004044111401)
 # fmt: off

@@ -1,19 +1,15 @@
-"""The energy of cells of gas from their temperature, and the other way round, eight at a time."""
+"""The thermodynamic data of a mechanism, and the energies and temperatures of arrays of its cells."""
 
-import math
 from collections.abc import Collection
 
 import numpy as np
 
-from ...execution.job import load_rows
-from ...jit.kernels import Entry, Span
-from ...jit.lanes import WIDTH, load, store, where, with_workspace, zeros
+from ...jit.lanes import with_workspace, zeros
 from ...model.arrays import ints
+from .cell_energies import find_energies, find_temperatures
 from .data import Species
-from .thermochemistry import GAS_CONSTANT, TEMPERATURE, Mixture, Polynomial, find_temperature, hold
+from .thermochemistry import TEMPERATURE, Mixture, Polynomial
 
-GUESS = 1500.0
-"""In K. From here Newton's method reaches both a cold and a burnt gas in a few steps."""
 SPURIOUS = 0.2
 """Below this share of their lowest temperature, NASA's polynomials take on any energy at all."""
 
@@ -52,25 +48,3 @@ class Energies:
         given = ints(range(self.size)), moles.ravel(), energy.ravel()
         find_temperatures(*self._workspace(isobaric), *given, out.reshape(-1))
         return np.where(out > SPURIOUS * self.range[0], out, np.nan)
-
-
-@Entry
-def find_energies(gas: Mixture, y: Span, entries: Span, x: Span, out: Span) -> None:
-    """A row of x has these `entries` of the state y."""
-    for first in range(0, len(out), WIDTH):
-        load_rows(x, first, entries, y)
-        hold(gas, y)
-        store(out, first, len(out) - first, GAS_CONSTANT * gas.start_energy[0])
-
-
-@Entry
-def find_temperatures(
-    gas: Mixture, y: Span, entries: Span, x: Span, energy: Span, out: Span
-) -> None:
-    """NaN where there is none."""
-    for first in range(0, len(out), WIDTH):
-        load_rows(x, first, entries, y)
-        gas.start_energy[0] = load(energy, first, len(out) - first) * (1.0 / GAS_CONSTANT)
-        y[gas.size + TEMPERATURE] = GUESS
-        found = find_temperature(gas, y)
-        store(out, first, len(out) - first, where(found, y[gas.size + TEMPERATURE], math.nan))
