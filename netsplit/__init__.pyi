@@ -17,7 +17,7 @@ from .model.model import Model
 from .systems.gas.reactors import ignition_delay, reactor
 from .systems.graph.graphs import on_graph
 from .systems.graph.lattices import lattice
-from .systems.processes import Process
+from .systems.processes.process import Process
 
 __version__: str
 __all__ = [

@@ -64,7 +64,7 @@ def as_text(name: object) -> str:
 
 
 def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) -> Axes:
-    """Each species against time: its mean and a band of ± σ, if there are runs or nodes.
+    """Each species or entry against time: its mean and a band of ± σ, if there are runs or nodes.
 
     Of more than twelve species, those that rise highest are drawn.
 
@@ -88,9 +88,10 @@ def history(result: xr.DataArray, *, ax: Axes | None = None, log: bool = False) 
         raise ModelError("history needs a result with times, and this is one state")
     ax = _axes(ax)
     quantity = "amount"
-    if "reaction" in result.coords and "species" not in result.coords:
-        result = result.rename(reaction="species")
-        quantity = "rate"
+    for dim, own in ("reaction", "rate"), ("entry", "value"):
+        if dim in result.coords and "species" not in result.coords:
+            result = result.rename({dim: "species"})
+            quantity = own
     others = [dim for dim in result.dims if dim not in ("time", "species")]
     if "species" not in result.dims:
         result = result.expand_dims("species")

@@ -19,7 +19,7 @@ LAYERS = [
     {"equations"},
     {"systems"},
     {"methods"},
-    {"systems/gas", "systems/graph"},
+    {"systems/gas", "systems/graph", "systems/processes"},
     {"io", "plans"},
     {"analysis", "examples", "plots"},
     {"api"},
@@ -46,7 +46,7 @@ def imports_of(path):
 def part_of(module):
     return (
         "/".join(module[:2])
-        if module[:2] in [("systems", "gas"), ("systems", "graph")]
+        if module[:2] in [("systems", "gas"), ("systems", "graph"), ("systems", "processes")]
         else module[0]
     )
 

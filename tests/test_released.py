@@ -48,6 +48,7 @@ CALLS = {
     "lattice": "shape * spacing periodic",
     "stepper": "system * method rtol atol hold partition threads",
     "Process": "flow touches constants",
+    "Process.from_rates": "rates touches constants",
     "model.rates": "x time",
     "model.jacobian": "x time",
     "model.to_text": "",

@@ -20,6 +20,7 @@ from ..systems.gas.mechanism import Mechanism
 from ..systems.gas.reactors import Reactor
 from ..systems.gas.system import GasSystem, cells_to_run
 from ..systems.graph.graphs import OnGraph
+from ..systems.processes.process import as_processes
 from ..systems.states import resized
 from .additions import Inputs, read_additions
 from .arguments import labels_to_observe, output_times
@@ -68,6 +69,8 @@ def prepare(
 
 def _model_to_run(subject: Subject, counting: bool) -> Model:
     """If it can be run. `counting` is for sampling."""
+    if as_processes(subject):
+        raise ModelError("a list of Process is only for simulate, explore and stepper")
     if not isinstance(subject, Subject):
         raise ModelError(
             f"expected a model, a reactor or a model on a graph, not {type(subject).__name__}"

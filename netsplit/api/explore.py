@@ -4,8 +4,8 @@ from __future__ import annotations  # so that help shows the types by their shor
 
 import math
 import numbers
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import xarray as xr
@@ -16,8 +16,10 @@ from ..methods.partitions.mapping import model_of
 from ..model.algebra import Value
 from ..model.arguments import by_name
 from ..model.errors import ModelError, optional, unknown, warn
+from ..plans.processes import plan_of_processes
 from ..plans.systems import Subject
 from ..systems.gas.reactors import Reactor, reactor
+from ..systems.processes.process import Process, as_processes
 from .sample import sample
 from .simulate import simulate
 
@@ -32,7 +34,7 @@ _REACTOR_UNITS = {"temperature": "K", "pressure": "Pa"}
 
 
 def explore(
-    system: Subject | Callable[..., Subject],
+    system: Subject | Sequence[Process] | Callable[..., Subject | Sequence[Process]],
     times: ArrayLike,
     *,
     plot: Callable[..., object] | None = None,
@@ -45,7 +47,7 @@ def explore(
 
     Parameters
     ----------
-    system : Model, Reactor, OnGraph or function
+    system : Model, Reactor, OnGraph, a list of Process, or a function
         A function makes a system from the sliders' values, which it takes by name.
     times
         As for `simulate`.
@@ -54,7 +56,8 @@ def explore(
     **settings
         (low, high) or (low, high, start) makes a slider, logarithmic if it spans a factor of 100.
         A unit for its label may follow, as in (0.01, 10, "1/s"). A slider may be for a parameter,
-        an initial value, a reactor's temperature, pressure or species, or an option such as `dt`.
+        a named constant of processes, an initial value,
+        a reactor's temperature, pressure or species, or an option such as `dt`.
         One for `time` goes to `plot`, and needs no new run. Anything else is passed to `simulate`,
         or to `sample` if `method` is one of its.
 
@@ -90,6 +93,12 @@ def explore(
         given |= {name: round(given[name]) for name in ("seed", "runs") if name in given}
         if callable(system):
             return solve(system(**values), times, **given)
+        if not isinstance(system, Subject):
+            return solve(
+                system,
+                times,
+                **given | {"parameters": {**(given.get("parameters") or {}), **values}},
+            )
         if isinstance(system, Reactor):
             state = known | values
             T = state.pop("temperature")
@@ -136,7 +145,7 @@ def _filled_in(
 
 
 def _is_range(name: str, value: object) -> bool:
-    if name == "refine" or not isinstance(value, tuple | list):
+    if name in ("refine", "initial") or not isinstance(value, tuple | list):
         return False
     has_unit = len(value) > 2 and isinstance(value[-1], str)
     ends = value[:-1] if has_unit else value
@@ -153,8 +162,10 @@ def _is_range(name: str, value: object) -> bool:
     return numeric
 
 
-def _settable(system: Subject) -> dict[str, Value]:
+def _settable(system: Subject | Sequence[Process]) -> dict[str, Value]:
+    if processes := as_processes(system):
+        return plan_of_processes(processes).named
     if isinstance(system, Reactor):
         return {**system._conditions, **dict.fromkeys(system.model.species, 0.0), **system._shares}
-    model = model_of(system)
+    model = model_of(cast(Subject, system))
     return {**model.initial, **model.parameters}

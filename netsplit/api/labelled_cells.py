@@ -11,8 +11,10 @@ from ..model.errors import ModelError
 from ..model.expressions import TIME
 from ..model.labels import for_cells_of
 from ..model.recorded import Runs, is_derived, is_from_a_result
+from ..plans.processes import ProcessPlan
 from ..plans.steps.states import GasStates, States, only_starts
 from ..systems.gas.conversions import with_temperature
+from .processes import brought_by
 
 Labelled: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame
 
@@ -67,6 +69,27 @@ def read_cells(
     return LabelledCells(ordered, time, parameters, rearranged, brings_time or bool(brought))
 
 
+def read_entries(
+    plan: ProcessPlan, given: Labelled, time: float | None, parameters: Parameters
+) -> LabelledCells:
+    """For processes. They know their entries by position, so labels only place the cells."""
+    x = given
+    named = plan.by_name(parameters)
+    brought: dict[str, object] = {}
+    brings_time = False
+    if isinstance(x, xr.DataArray) and "entry" in x.dims:
+        brought = brought_by(x, plan, named)
+        brings_time = (
+            time is None and "time" in x.coords and any(p._has_rates for p in plan.processes)
+        )
+        time = _time_of(x) if brings_time else time
+        x = x if x.dims[-1] == "entry" else x.transpose(..., "entry")
+    named |= brought
+    if not isinstance(x, pd.Series):
+        named = {name: for_cells_of(x, name, value) for name, value in named.items()}
+    return LabelledCells(x, time, named, x is not given, brings_time or bool(brought))
+
+
 def _own_entries(states: States, x: xr.DataArray) -> xr.DataArray:
     """Without what `observe` has added, and with the temperature of a gas."""
     if isinstance(states, GasStates):
@@ -99,7 +122,7 @@ def _time_of(state: xr.DataArray) -> float:
     times = np.unique(state.coords["time"].values) if "time" in state.coords else np.zeros(0)
     if len(times) != 1:
         found = "several" if len(times) else "none"
-        raise ModelError(f"the model reads the time, and x has {found}; give time=, or one state")
+        raise ModelError(f"a rate reads the time, and x has {found}; give time=, or one state")
     return float(times[0])
 
 

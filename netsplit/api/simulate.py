@@ -2,8 +2,9 @@
 
 from __future__ import annotations  # so that help shows the types by their short names
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
+from typing import cast
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -13,14 +14,20 @@ from ..model.arguments import Named
 from ..model.errors import warn
 from ..plans.options import RTOL
 from ..plans.systems import Subject
+from ..systems.processes.process import Process, as_processes
 from .additions import Inputs
-from .arguments import check_resources
+from .arguments import check_resources, output_times
 from .calls import prepare
 from .options import check_options
+from .processes import refuse_for_processes, simulate_processes
+
+_NO_EFFECT = (
+    "rtol and atol have no effect, since dt sets the error. Leave out dt to meet a tolerance"
+)
 
 
 def simulate(
-    system: Subject,
+    system: Subject | Sequence[Process],
     times: ArrayLike,
     *,
     initial: Named | None = None,
@@ -43,8 +50,9 @@ def simulate(
 
     Parameters
     ----------
-    system : Model, Reactor or OnGraph
-        From `parse`, `load`, `reactor` or `on_graph`.
+    system : Model, Reactor, OnGraph or a list of Process
+        From `parse`, `load`, `reactor` or `on_graph`; or processes of your own. Those need `initial`, with
+        a value for each entry, and take no `observe`, `until`, `inputs`, `partition`, `refine` or `executor`.
     times : float or array
         An end time, for 101 outputs from 0; or times in order, of which the first is the start.
     initial, parameters : mapping, optional
@@ -65,7 +73,8 @@ def simulate(
         Whether all inputs, or which, keep each value until the next time instead.
     method : {"auto", "explicit", "implicit", "strang", "lie"}
         "auto" is the solver that should cost least, or "strang" if a `partition` is given.
-        "explicit" is for mass action, and leaves a stiff run to "implicit".
+        "explicit" is for mass action, and leaves a stiff run to "implicit". For processes, those two
+        need rates, and "auto" also splits where that is quicker.
     dt : float, optional
         The longest step; the tolerances still hold. But Lie and Strang take it as a fixed step,
         with no check of the error, shortened just enough to land on the output times.
@@ -88,7 +97,8 @@ def simulate(
     Returns
     -------
     xarray.DataArray
-        With the dimensions time and species, and then any others. `attrs` say what ran.
+        With the dimensions time and species, and then any others. Processes have entry in place of
+        species. `attrs` say what ran.
 
     Raises
     ------
@@ -104,14 +114,31 @@ def simulate(
     array([36.79, 13.53])
     """
     resources = check_resources(threads, progress, executor)
+    if processes := as_processes(system):
+        others = dict(
+            observe=observe, until=until, inputs=inputs, held=None if held is False else held
+        )
+        refuse_for_processes(**others, partition=partition, refine=refine, executor=executor)
+        options = check_options(method, dt, rtol, atol, None, None)
+        if options.fixed and (rtol != RTOL or atol is not None):
+            warn(_NO_EFFECT, UserWarning)
+        return simulate_processes(
+            processes, output_times(times), initial, parameters, options, resources
+        )
     options = check_options(method, dt, rtol, atol, partition, refine)
     plan, call = prepare(
-        system, times, initial, parameters, observe, options, resources, until, inputs, held
+        cast(Subject, system),
+        times,
+        initial,
+        parameters,
+        observe,
+        options,
+        resources,
+        until,
+        inputs,
+        held,
     )
     if options.fixed and (rtol != RTOL or atol is not None):
         if not plan.splitting.has_tolerances():
-            warn(
-                "rtol and atol have no effect, since dt sets the error. Leave out dt to meet a tolerance",
-                UserWarning,
-            )
+            warn(_NO_EFFECT, UserWarning)
     return plan.result(plan.run(call))

@@ -6,26 +6,27 @@ import functools
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Protocol, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..methods.partitions.subsets import Partition
-from ..methods.splitting.families import Families, names_of
 from ..model.arguments import numbers
 from ..model.cells import Advance, Parameters, refuse
 from ..model.errors import ModelError, one_of, whole
 from ..model.frozen import cached
 from ..model.model import Model
 from ..plans.options import RTOL
+from ..plans.steps.processes import ProcessSteps, names_of
 from ..plans.steps.reactions import ReactionSteps
 from ..systems.gas.mechanism import Mechanism
 from ..systems.gas.reactors import Reactor
 from ..systems.graph.graphs import OnGraph
-from ..systems.processes import Process
-from .labelled_cells import Labelled, read_cells
+from ..systems.processes.process import Process, as_processes
+from .labelled_cells import Labelled, read_cells, read_entries
 from .options import check_options
+from .processes import refuse_for_processes
 
 SUM_TOLERANCE = 1e-9
 """Weights may miss a sum of 1 by this much, as those do that are copied from a table of ten digits."""
@@ -50,7 +51,8 @@ def stepper(
     method : {"auto", "implicit", "strang", "lie"} or a sequence of weights
         "auto" and "implicit" meet the tolerances over a step of any length. "strang" and "lie" take
         one sweep with no check of its error, unless a tolerance is given. Weights sum to 1, and each
-        is such a Strang step of that share of dt. Only processes can take negative ones.
+        is such a Strang step of that share of dt. Only processes can take negative ones, and
+        "explicit" if they all have rates.
     rtol, atol : float, optional
         The relative and the absolute error that a step may have, with the defaults of `simulate`:
         1e-6, and an `atol` that follows each cell's own scale. To give both is far quicker.
@@ -82,18 +84,6 @@ def stepper(
     return Stepper(system, method, rtol, atol, hold, partition, threads)
 
 
-class Parts(Protocol):
-    """A system's reactions or processes, in subsets."""
-
-    names: Sequence[str]
-    reversible: bool  # whether they can go back in time
-
-    def subsets(self) -> list[list[int]]: ...
-    def as_cells(self, given: ArrayLike) -> np.ndarray: ...
-    def controlled(self) -> Advance: ...
-    def fixed(self, strang: bool, weights: Sequence[float], subset: int | None) -> Advance: ...
-
-
 class Stepper:
     """One step on plain arrays. `stepper` makes one. Several threads may call it at once."""
 
@@ -108,21 +98,25 @@ class Stepper:
         threads: int | None,
     ) -> None:
         name, weights = (method, [1.0]) if isinstance(method, str) else ("strang", _weights(method))
-        one_of("method", name, ("auto", "implicit", "strang", "lie"))
+        methods = ["auto", "implicit", "strang", "lie"]
+        if not isinstance(system, Model):
+            system = _processes(system)
+            refuse_for_processes(partition=partition)
+            methods.append("explicit")
+        one_of("method", name, methods)
         one_of("hold", hold, ("volume", "pressure"))
         options = check_options(name, None, RTOL if rtol is None else rtol, atol, partition, None)
         has_tolerance = rtol is not None or atol is not None
         if has_tolerance and not isinstance(method, str):
             raise ModelError("weights make a fixed step; to meet rtol and atol, name no method")
-        if hold == "pressure" and not isinstance(system, Mechanism | Reactor):
+        if hold == "pressure" and not isinstance(system, Mechanism):
             raise ModelError("hold='pressure' is for a gas mechanism")
         threads = None if threads is None else whole("threads", threads)
-        self._parts: Parts
+        self._parts: ReactionSteps | ProcessSteps
         if isinstance(system, Model):
             self._parts = ReactionSteps(system, options, hold, threads)
         else:
-            system = _processes(system, name, partition)
-            self._parts = Families(system, threads)
+            self._parts = ProcessSteps(system, options, threads)
         if min(weights) < 0 and not self._parts.reversible:
             raise ModelError(
                 f"method has the negative weight {min(weights):g}, but reactions cannot go back in time"
@@ -154,9 +148,10 @@ class Stepper:
         dt : float
             Only processes can go back in time.
         time : float, optional
-            When the step starts, for a model that reads the time. The default is 0.
+            When the step starts, for a model or for rates that read the time. The default is 0.
         parameters : mapping, optional
-            Values in place of the model's: numbers, or arrays with one for each cell.
+            Values in place of the model's: numbers, or arrays with one for each cell. For the named
+            constants of processes, an array that does not fit the cells has one for each process.
         out : array, optional
             Where to put the result, which may be x. A step that fails leaves it as it was.
 
@@ -225,12 +220,11 @@ class Stepper:
     ) -> np.ndarray:
         parts = self._parts
         cells = None
-        if (
-            type(given) is not np.ndarray
-            and isinstance(given, Labelled)
-            and isinstance(parts, ReactionSteps)
-        ):
-            cells = read_cells(parts.states, given, time, parameters)
+        if type(given) is not np.ndarray and isinstance(given, Labelled):
+            if isinstance(parts, ReactionSteps):
+                cells = read_cells(parts.states, given, time, parameters)
+            else:
+                cells = read_entries(parts.plan, given, time, parameters)
             if cells.rearranged and out is not None and np.may_share_memory(out, given):
                 raise ModelError("out cannot be the memory of x, whose labels are in another order")
             given, time, parameters = cells[:3]
@@ -303,25 +297,15 @@ def _weights(method: object) -> list[float]:
     return (weights[weights != 0] / weights.sum()).tolist()
 
 
-def _processes(system: object, method: str, partition: Partition | None) -> list[Process]:
+def _processes(system: object) -> tuple[Process, ...]:
     if isinstance(system, Reactor | OnGraph):
         raise ModelError(
             "a stepper takes a mechanism or a model itself, and not a reactor or a model on a graph. "
             "Its cells are the rows of x, and any transport between them is yours"
         )
-    given = list(system) if isinstance(system, list | tuple) else [system]
-    others = [type(one).__name__ for one in given if not isinstance(one, Process)]
-    if others or not given:
-        found = "an empty list"
-        if others:
-            found = (
-                f"a list with a {others[0]}"
-                if isinstance(system, list | tuple)
-                else f"a {others[0]}"
-            )
-        raise ModelError(f"a stepper takes a model, a mechanism or a list of Process, not {found}")
-    if method == "implicit":
-        raise ModelError("method='implicit' needs rates, and processes have only their flows")
-    if partition is not None:
-        raise ModelError("partition is for reactions; processes are colored by what they touch")
-    return [one for one in given if isinstance(one, Process)]
+    if processes := as_processes(system):
+        return processes
+    found = f"a {type(system).__name__}"
+    if isinstance(system, list | tuple):
+        found = f"a list with a {type(system[0]).__name__}" if system else "an empty list"
+    raise ModelError(f"a stepper takes a model, a mechanism or a list of Process, not {found}")

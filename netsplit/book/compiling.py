@@ -7,12 +7,12 @@ once that class has been defined a second time.
 
 import dis
 import functools
+import operator
 from collections import namedtuple
 from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType
 
 from numba import njit as numba_njit
-from numba.extending import register_jitable
 
 _UNDEFINED = object()
 
@@ -28,6 +28,7 @@ class Compiled:
     """A function that is compiled again when a global name that it reaches has a new value."""
 
     def __init__(self, function: FunctionType, options: dict[str, object]) -> None:
+        function = getattr(function, "py_func", function)  # it may be under njit already
         functools.update_wrapper(self, function)
         self.py_func = function
         self._options = options
@@ -45,6 +46,10 @@ class Compiled:
             self._used = {}
             self._dispatcher = self._compile(self.py_func.__globals__.copy(), self._used)
         return self._dispatcher
+
+    def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
+        """As numba's function, which a process that has seen it before does not compile again."""
+        return operator.getitem, ((self.compiled(),), 0)
 
     def _is_stale(self) -> bool:
         notebook = self.py_func.__globals__
@@ -73,7 +78,7 @@ def _copy(
         if isinstance(value, Compiled) and value.py_func.__globals__ is notebook:
             copies[name] = value._compile(copies, used)
         elif isinstance(value, FunctionType) and value.__globals__ is notebook:
-            copies[name] = register_jitable(forceinline=True)(_copy(value, copies, used))
+            copies[name] = numba_njit(forceinline=True)(_copy(value, copies, used))
     return FunctionType(
         function.__code__, copies, function.__name__, function.__defaults__, function.__closure__
     )

@@ -38,6 +38,13 @@ LOST_TRACE = _status(
 )
 BAD_CELL = _status("a number in some cell is not finite")
 
+# Of the user's processes.
+FUNCTION_FAILED = _status("a function has failed")  # `Report.event` has the number of its exception
+NOT_REPEATABLE = _status(
+    "a function gives other values when it is called again, as a random one does, so no step can be "
+    "checked. Name method='strang' for a fixed step"
+)
+
 # Of sampling.
 BAD_RATE = _status(
     "in {reaction}, a reaction of {name} has the propensity {detail:g}; it must be finite and not negative"
@@ -129,6 +136,7 @@ class Report(Struct, ints=np.int64, size=256):  # four cache lines
     steps: int
     tries: int  # at a step, accepted or not
     written: int  # outputs
+    split: int  # how many of the steps were by splitting, if they could also be by another method
     headway: Headway
     rise: Rise
     competition: Competition

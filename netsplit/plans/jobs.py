@@ -27,8 +27,7 @@ def integration_job(observer: Observer, batch: Batch, times: np.ndarray, options
     fixed = options.fixed
     start = times.item(0)
     end = times.item(-1)
-    if dt and (end - start) / dt > _MOST_STEPS:
-        raise ModelError(f"dt = {dt} is too short to add to times of {end}")
+    check_steps(dt, start, end)
     stops = switching_times(system.program).table(batch.constants, start, end)
     if given_atol is None:
         atol = system.default_atol(batch, times, rtol, stops)
@@ -53,6 +52,11 @@ def integration_job(observer: Observer, batch: Batch, times: np.ndarray, options
         system.diffusion(batch),
         system.autonomous,
     )
+
+
+def check_steps(dt: float | None, start: float, end: float) -> None:
+    if dt and (end - start) / dt > _MOST_STEPS:
+        raise ModelError(f"dt = {dt} is too short to add to times of {end}")
 
 
 def sampling_job(

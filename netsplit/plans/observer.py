@@ -65,13 +65,9 @@ class Observer:
     def check_memory(self, members: int, times: int) -> None:
         derived = 0 if self.plain else 2 * len(self.trees) * self.system.nodes
         kept = len(self.keep)
-        needed = 8.0 * members * times * (kept + derived) + members * Report.dtype.itemsize
-        if needed > 1e8 and needed > 0.8 * machine.memory():
-            raise ModelError(
-                f"the result would take {needed / 1e9:,.1f} GB ({times:,} times x "
-                f"{members * kept:,} values), and there is {machine.memory() / 1e9:.1f} GB of memory; "
-                "keep less with `observe`, or ask for fewer `times`"
-            )
+        check_room(
+            members, times, kept, derived, "keep less with `observe`, or ask for fewer `times`"
+        )
 
     def constants(self, start: Start) -> np.ndarray:
         """Those that the observables read."""
@@ -127,6 +123,16 @@ class Observer:
                 name,
                 definition.formulas.get(name, ("/", name, definition.compartments.get(name, 1.0))),
             )
+
+
+def check_room(members: int, times: int, kept: int, derived: int, advice: str) -> None:
+    """For outputs of so many values, and for so many more that are derived from them."""
+    needed = 8.0 * members * times * (kept + derived) + members * Report.dtype.itemsize
+    if needed > 1e8 and needed > 0.8 * machine.memory():
+        raise ModelError(
+            f"the result would take {needed / 1e9:,.1f} GB ({times:,} times x {members * kept:,} "
+            f"values), and there is {machine.memory() / 1e9:.1f} GB of memory; {advice}"
+        )
 
 
 def _program(system: System, trees: list[Expr]) -> Program:

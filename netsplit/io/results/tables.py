@@ -18,9 +18,9 @@ def _as_text(label: Hashable) -> Hashable:
 
 
 def write_table(result: xr.DataArray, path: Path) -> None:
-    """The rows go by position, so labels may repeat and be of any kind. Rates have reactions for species."""
-    across = (
-        "reaction" if "reaction" in result.coords and "species" not in result.coords else "species"
+    """The rows go by position, so labels may repeat and be of any kind."""
+    across = next(
+        (dim for dim in ("species", "reaction", "entry") if dim in result.coords), "species"
     )
     if across not in result.coords:
         result = result.expand_dims({across: [result.name or "amount"]})

@@ -32,7 +32,7 @@ from . import problem as flows
 from .flows import Substep
 from .problem import Splittable, fastest_loss, sweep
 
-_GROWTH = 5.0
+GROWTH = 5.0
 """The most that an adaptive step grows by."""
 _SURVEY = 500
 """In so many tries, an adaptive run sees whether short lives hold it back."""
@@ -217,6 +217,28 @@ def _disagreement(team: Team, w: Workspace) -> float:
 
 
 @kernel
+def doubling_error(
+    parts: Splittable, team: Team, w: Workspace, step: Step, strang: bool, middle: Span
+) -> float:
+    """Of the paper's adaptive step: two halves into `w.new`, less the whole. It is in tolerances.
+
+    `middle` gets the state between the halves, unless it is empty.
+    """
+    half = step.h / 2
+    assign(team, w.y, w.error)
+    sweep(parts, team, Substep(step.t, step.h, step.end), w.error, strang)
+    assign(team, w.y, w.new)
+    sweep(parts, team, Substep(step.t, half, step.end), w.new, strang)
+    if len(middle):
+        assign(team, w.new, middle)
+    sweep(parts, team, Substep(step.t + half, half, step.end), w.new, strang)
+    for i in range(*part(team, len(vectors(w.y)))):
+        vectors(w.error)[i] = vectors(w.new)[i] - vectors(w.error)[i]
+    weigh(team, w, step, w.new)
+    return norm(team, w.error, w.weight)
+
+
+@kernel
 def _adaptive(
     sweeper: Sweeper,
     job: Job,
@@ -239,16 +261,11 @@ def _adaptive(
         _survey(sweeper, job, step, report)
     if step.h > 1.5 * longest:  # the loss has grown since the step was chosen
         return math.inf, longest
-    _cross(sweeper, parts, team, w, step, 1.0, 1, w.error)
-    _cross(sweeper, parts, team, w, step, 1.0, 2, w.new)
-    for i in range(*part(team, len(vectors(w.y)))):
-        vectors(w.error)[i] = vectors(w.new)[i] - vectors(w.error)[i]
-    weigh(team, w, step, w.new)
-    error = norm(team, w.error, w.weight)
+    error = doubling_error(parts, team, w, step, strang, w.y[:0])
     if strang and error <= 1.0 and not _extrapolate(team, w):
         error = 2.0
     memory.loss_age = memory.loss_age + 1 if error <= 1.0 else 0
-    return error, min(next_length(step, error, 3.0 if strang else 2.0, _GROWTH), longest)
+    return error, min(next_length(step, error, 3.0 if strang else 2.0, GROWTH), longest)
 
 
 @kernel

@@ -11,7 +11,7 @@ from ...model.frozen import cached_lately
 from ..checks import Call
 from ..regrowth import has_doubts, is_clear
 from .runs import RunStep
-from .states import Values, as_key, of_some
+from .states import CellValues, as_key, of_some
 
 _NUMBERS = 2**17
 _LEAST_CELLS = 1024
@@ -23,7 +23,7 @@ _NO_CELLS = np.zeros(0, int)
 class _Slab:
     """A job for so many cells with the same values, and views of it. One thread uses it at a time."""
 
-    def __init__(self, runs: RunStep, rows: np.ndarray, values: Values) -> None:
+    def __init__(self, runs: RunStep, rows: np.ndarray, values: CellValues) -> None:
         self.runs = runs
         plan = runs.plan
         batch = runs.states.batch(rows, 0.0, values)
@@ -65,7 +65,7 @@ class ControlledStep:
         self.runs = runs
         self.per_slab = max(_NUMBERS // runs.states.system.size, _LEAST_CELLS)
 
-    def __call__(self, x: np.ndarray, dt: float, time: float, values: Values) -> np.ndarray:
+    def __call__(self, x: np.ndarray, dt: float, time: float, values: CellValues) -> np.ndarray:
         rows = x.reshape(-1, x.shape[-1])
         new = np.empty(rows.shape)
         try:
@@ -83,7 +83,7 @@ class ControlledStep:
         return self.runs(x, dt, time, values)
 
     def _step(
-        self, rows: np.ndarray, dt: float, time: float, values: Values, new: np.ndarray
+        self, rows: np.ndarray, dt: float, time: float, values: CellValues, new: np.ndarray
     ) -> None:
         key = as_key(values)
         idle = [] if key is None else self._idle(len(rows), key)

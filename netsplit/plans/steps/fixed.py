@@ -14,7 +14,7 @@ from ...model.errors import SolverError
 from ...model.frozen import cached_lately
 from ..options import RTOL
 from .runs import RunStep
-from .states import Values, as_key
+from .states import CellValues, as_key
 
 LOOK_EVERY = 64
 """A look for competing reactions costs about as much as a step, so it is made in one call of so many,"""
@@ -58,7 +58,7 @@ class FixedStep:
         self.solver = CellSolver(self.system, splitting, runs.weights, splitting.has_groups())
         self.looks = _Looks(competing=splitting.subset is not None)  # a subset has no competitors
 
-    def __call__(self, x: np.ndarray, dt: float, time: float, given: Values) -> np.ndarray:
+    def __call__(self, x: np.ndarray, dt: float, time: float, given: CellValues) -> np.ndarray:
         system = self.system
         key = as_key(given)
         values = self._for_cells(x.shape[:-1], given) if key is None else self._for_numbers(key)
@@ -107,7 +107,7 @@ class FixedStep:
         """To work these out takes several times as long as the step of a small model."""
         return self._for_cells((), dict(numbers))
 
-    def _for_cells(self, shape: tuple[int, ...], given: Values) -> _Constants:
+    def _for_cells(self, shape: tuple[int, ...], given: CellValues) -> _Constants:
         batch = self.states.start(shape, given)
         self.states.refuse_negative_rates(batch)
         for_atol = self.system.scale.program.values(batch.start) if self.solver.grouped else NOTHING

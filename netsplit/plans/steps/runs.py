@@ -17,9 +17,9 @@ from ...model.expressions import TIME
 from ...model.frozen import cached
 from ..checks import Call
 from ..plan import Plan
-from .states import States, Values, as_key, of_some
+from .states import CellValues, States, as_key, of_some
 
-React: TypeAlias = Callable[[np.ndarray, float, float, Values], np.ndarray]
+React: TypeAlias = Callable[[np.ndarray, float, float, CellValues], np.ndarray]
 """From cells with no undershoot, dt, the time and the parameters to a new array."""
 
 _NEGLIGIBLE = 1e-100
@@ -63,7 +63,7 @@ class RunStep:
     def implicit_solver(self, plan: Plan) -> Solver:
         return solver_for_cells(plan.rates(self.states.positive), plan.options.rtol)
 
-    def __call__(self, x: np.ndarray, dt: float, time: float, values: Values) -> np.ndarray:
+    def __call__(self, x: np.ndarray, dt: float, time: float, values: CellValues) -> np.ndarray:
         states = self.states
         states.check(x)
         start = self.start_of(dt, time)
@@ -92,7 +92,7 @@ class RunStep:
         return new.reshape(x.shape)
 
     def _past_underflow(
-        self, rows: np.ndarray, dt: float, time: float, values: Values
+        self, rows: np.ndarray, dt: float, time: float, values: CellValues
     ) -> np.ndarray | None:
         """The ends of cells with amounts that are too small to follow, as far ahead of a front.
 

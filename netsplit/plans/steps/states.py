@@ -26,24 +26,24 @@ from ...systems.system import System
 from ..observer import Observer
 from ..systems import describe
 
-Values: TypeAlias = dict[str, Value]
+CellValues: TypeAlias = dict[str, Value]
 """Of parameters. Each is a number, or a column with a row for each cell."""
 
 
-def grid_of(shape: tuple[int, ...], values: Values) -> Grid:
+def grid_of(shape: tuple[int, ...], values: CellValues) -> Grid:
     """For cells of this shape. An error names them by it."""
     names = ["cell"] if len(shape) == 1 else [f"axis_{axis}" for axis in range(len(shape))]
     return Grid(dict(zip(names, shape, strict=True)), {}, values)
 
 
-def as_key(values: Values) -> tuple[tuple[str, Value], ...] | None:
+def as_key(values: CellValues) -> tuple[tuple[str, Value], ...] | None:
     """For a cache, or None if they differ between cells."""
     if values and any(isinstance(value, np.ndarray) for value in values.values()):
         return None
     return tuple(values.items())
 
 
-def of_some(values: Values, rows: slice | np.ndarray) -> Values:
+def of_some(values: CellValues, rows: slice | np.ndarray) -> CellValues:
     return {name: v[rows] if isinstance(v, np.ndarray) else v for name, v in values.items()}
 
 
@@ -82,7 +82,7 @@ class States:
         x: np.ndarray,
         new: np.ndarray,
         times: tuple[float, float],
-        values: Values,
+        values: CellValues,
     ) -> np.ndarray:
         """As concentrations at the end of a step from x, in compartments that change their sizes."""
         before, after = (
@@ -95,7 +95,7 @@ class States:
         """Warn of anything doubtful in a result, and return whether there is any."""
         return False
 
-    def values(self, shape: tuple[int, ...], parameters: Parameters) -> Values:
+    def values(self, shape: tuple[int, ...], parameters: Parameters) -> CellValues:
         """Checked, for cells of this shape."""
         if parameters is None:
             return {}
@@ -104,12 +104,12 @@ class States:
         return self._checked(shape, parameters)
 
     @cached_lately
-    def _of_numbers(self, numbers: tuple[tuple[str, object], ...]) -> Values:
+    def _of_numbers(self, numbers: tuple[tuple[str, object], ...]) -> CellValues:
         """To check them takes as long as the step of a small model."""
         return self._checked((), dict(numbers))
 
-    def _checked(self, shape: tuple[int, ...], parameters: Parameters) -> Values:
-        values = Values()
+    def _checked(self, shape: tuple[int, ...], parameters: Parameters) -> CellValues:
+        values = CellValues()
         if isinstance(parameters, Mapping):
             for name in parameters:
                 if name in self.system.definition.index:
@@ -130,11 +130,11 @@ class States:
             values[name] = spread
         return values
 
-    def start(self, shape: tuple[int, ...], values: Values) -> Batch:
+    def start(self, shape: tuple[int, ...], values: CellValues) -> Batch:
         """The model's own start, with these values for cells of this shape."""
         return self.system.starts.batch(grid_of(shape, values), 0.0, False)
 
-    def batch(self, x: np.ndarray, time: float, values: Values) -> Batch:
+    def batch(self, x: np.ndarray, time: float, values: CellValues) -> Batch:
         """A start from these cells. Parameters that follow from the start keep the model's own."""
         definition = self.system.definition
         rows = x.reshape(-1, x.shape[-1])
@@ -240,12 +240,12 @@ class GasStates(States):
     def doubt(self, x: np.ndarray) -> bool:
         return doubt_temperatures(self.system.model, x[..., -1:])
 
-    def values(self, shape: tuple[int, ...], parameters: Parameters) -> Values:
+    def values(self, shape: tuple[int, ...], parameters: Parameters) -> CellValues:
         if parameters is not None and len(parameters):
             raise ModelError("a gas mechanism has no parameters")
         return {}
 
-    def start(self, shape: tuple[int, ...], values: Values) -> Batch:
+    def start(self, shape: tuple[int, ...], values: CellValues) -> Batch:
         start = self.system.definition.start()
         ones = np.ones((1, 1, 1))
         return Batch(grid_of(shape, {}), start, ones, ones, np.zeros((1, 1, 0)), True)

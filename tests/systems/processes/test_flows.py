@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import tracemalloc
 
 import dask.array as da
 import networkx as nx
@@ -62,9 +63,11 @@ def test_the_orders_of_lie_strang_and_yoshida(form):
 def test_compiled_threads_give_what_arrays_give(shape):
     plain, compiled = oscillators(8000, lambda flow: flow)[0], oscillators(8000, compile_once)[0]
     x = np.random.default_rng(1).uniform(-3, 3, (*shape, 8002))
-    one, two = (ns.stepper(compiled, threads=threads)(x, 0.1) for threads in (1, 2))
+    one, two = (
+        ns.stepper(compiled, method="strang", threads=threads)(x, 0.1) for threads in (1, 2)
+    )
     np.testing.assert_array_equal(one, two)
-    np.testing.assert_allclose(one, ns.stepper(plain)(x, 0.1), atol=1e-9)
+    np.testing.assert_allclose(one, ns.stepper(plain, method="strang")(x, 0.1), atol=1e-9)
     np.testing.assert_array_equal(one[..., 8000:], x[..., 8000:])
 
 
@@ -118,7 +121,7 @@ def test_a_family_may_be_empty_and_keeps_its_own_copy():
         [ns.Process(couple, np.zeros((0, 2), int), [1]), ns.Process(turn, nodes, [omega])]
     )
     omega[:], nodes[:] = 5, 0
-    assert step([0, -3], 2).tolist() == [2, -1]
+    assert step([0, -3], 2) == pytest.approx([2, -1])
 
 
 SPEED = 1.0
@@ -126,9 +129,9 @@ SPEED = 1.0
 
 def test_the_books_njit_follows_an_edit(monkeypatch):
     step = ns.stepper([ns.Process(book.njit(lambda a, dt: (a + SPEED * dt,)), [[0]])])
-    assert step([0], 1) == 1
+    assert step([0], 1) == pytest.approx(1)
     monkeypatch.setitem(globals(), "SPEED", 3.0)
-    assert step([0], 1) == 3
+    assert step([0], 1) == pytest.approx(3)
 
 
 @pytest.mark.parametrize(
@@ -147,7 +150,7 @@ def test_the_books_njit_follows_an_edit(monkeypatch):
         (dict(touches=[[0, 2**32]]), "below 2"),
         (dict(touches=[[0, 1, 2]]), r"takes \(a, b, dt, k\), but would be called with 5"),
         (dict(constants=[]), "would be called with 3"),
-        (dict(constants=np.ones(2)), "must be a list"),
+        (dict(constants=np.ones(2)), "must be a list or a dict"),
         (
             dict(constants=[[1, 2, 3]]),
             r"constants\[0\] of 'couple' has the shape \(3,\).* 2 processes",
@@ -165,8 +168,8 @@ def test_bad_processes(arguments, message):
 @pytest.mark.parametrize(
     ("flow", "message"),
     [
-        (lambda a, dt: a + dt, r"returned a .*, but must return a tuple of 1.*\(new,\)"),
-        (lambda a, dt: None, "returned a NoneType"),
+        (lambda a, dt: a + dt, r"returned a .*, but must return a tuple of 1.*\(value,\)"),
+        (lambda a, dt: None, "returned None.*`return` missing"),
         (lambda a, dt: (a, a), "returned 2 values"),
         (lambda a, dt: (a * 1j,), "value 0 .* complex"),
         (lambda a, dt: (np.ones(5),), r"value 0 .* shape \(5,\)"),
@@ -187,7 +190,9 @@ def test_a_flow_in_the_wrong_form():
 @forms
 @pytest.mark.filterwarnings("ignore:invalid value")
 def test_a_flow_that_gives_nan_is_found(form):
-    step = ns.stepper([ns.Process(form(lambda a, dt: (np.sqrt(a - dt),)), [[2], [0], [1]])])
+    step = ns.stepper(
+        [ns.Process(form(lambda a, dt: (np.sqrt(a - dt),)), [[2], [0], [1]])], method="strang"
+    )
     x = np.array([[9.0, 9, 9], [9, 0.5, 9]])
     with pytest.raises(
         ns.SolverError, match=r"process 2 took the entries \[1\] in cell 1 from \[0.5\] to \[nan\]"
@@ -199,7 +204,9 @@ def test_a_flow_that_gives_nan_is_found(form):
 @pytest.mark.parametrize("shape", [(), (4,)])
 def test_an_exception_on_any_thread_reaches_the_caller(shape):
     step = ns.stepper(
-        [ns.Process(numba.njit(lambda a, dt: (1 / a,)), np.arange(40_000)[:, None])], threads=2
+        [ns.Process(numba.njit(lambda a, dt: (1 / a,)), np.arange(40_000)[:, None])],
+        method="strang",
+        threads=2,
     )
     x = np.ones((*shape, 40_000))
     x.flat[-1] = 0
@@ -213,7 +220,7 @@ def test_bad_calls():
     processes = [ns.Process(turn, [[0]], [1]), ns.Process(couple, [[0, 1], [4, 1]], [1])]
     step = ns.stepper(processes)
     with pytest.raises(
-        ns.ModelError, match=r"shape \(4,\), but process 1 of 'couple' touches the entry 4"
+        ns.ModelError, match=r"shape \(4,\), but process 1 of the flow 'couple' touches the entry 4"
     ):
         step(np.ones(4), 1)
     with pytest.raises(ns.ModelError, match=r"'x\[3\]' is nan in cell 1"):
@@ -224,3 +231,65 @@ def test_bad_calls():
         ns.stepper(processes, method="implicit")
     with pytest.raises(ns.ModelError, match="partition is for reactions"):
         ns.stepper(processes, partition=[[0], [1, 2]])
+
+
+def test_the_books_njit_pickles_and_is_not_compiled_again():
+    flow = book.njit(book.njit(turn))
+    step = ns.stepper([ns.Process(flow, [[0]], [2])], method="lie")
+    twin = pickle.loads(pickle.dumps(step))
+    assert twin([1], 3) == 7
+    assert pickle.loads(pickle.dumps(flow)) is flow.compiled()
+
+
+def test_many_weights_take_little_memory():
+    star = np.column_stack([np.zeros(2000, int), np.arange(1, 2001)])
+    process = ns.Process(compile_once(couple), star, [1])
+    ns.stepper([process], method="lie")(np.zeros(2001), 0.1)
+    tracemalloc.start()
+    ns.stepper([process], method=[1 / 500] * 500)(np.zeros(2001), 0.1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6
+
+
+@forms
+@pytest.mark.parametrize("dt", [0.01, 3, -0.5])
+@pytest.mark.parametrize("rtol", [1e-3, None])
+def test_the_default_meets_rtol(form, dt, rtol):
+    processes, slope, start = oscillators(20, form)
+    true = solve_ivp(slope, (0, dt), start, "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
+    assert abs(ns.stepper(processes, rtol=rtol)(start, dt) - true).max() < 10 * (rtol or 1e-6)
+
+
+def drain(a, b, dt, k):
+    return a * np.exp(-k * dt), b - a * np.expm1(-k * dt)
+
+
+def test_fast_flows_that_compete_share_fairly_or_are_refused():
+    """In one long sweep, and in two of half its length, the first would take all."""
+
+    def competing(k):
+        drains = ns.Process(compile_once(drain), [[0, 1], [0, 2]], [np.array([k, 3 * k])])
+        return [drains, ns.Process(compile_once(turn), [[0]], [1])]
+
+    found = ns.stepper(competing(1e3), rtol=1e-3)([1, 0, 0], 1)
+    assert found == pytest.approx([2.5e-4, 0.5, 1.5], 5e-3)
+    with pytest.raises(ns.SolverError, match="the entry 'x.0.' is changed so fast"):
+        ns.stepper(competing(1e9), rtol=1e-3)([1, 0, 0], 1)
+
+
+@pytest.mark.parametrize("kind", ["noise", "jumps", "no dt", "compiled"])
+def test_a_flow_that_cannot_converge_says_to_name_strang(kind):
+    random = np.random.default_rng(0)
+    flow = {
+        "noise": lambda a, dt: (a + np.sqrt(dt) * random.normal(size=a.shape),),
+        "jumps": lambda a, dt: (a + (random.random(a.shape) < 0.3 * dt),),
+        "no dt": lambda a, dt: (0.9 * a,),
+        "compiled": numba.njit(lambda a, dt: (a + math.sqrt(dt) * np.random.normal(),)),
+    }[kind]
+    processes = [ns.Process(flow, np.arange(30)[:, None])]
+    with pytest.raises(ns.SolverError, match="[Nn]ame method='strang'"):
+        ns.simulate(processes, 10, initial=np.ones(30))
+    assert np.isfinite(
+        ns.simulate(processes, 10, initial=np.ones(30), method="strang", dt=0.1)
+    ).all()

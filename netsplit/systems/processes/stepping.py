@@ -1,0 +1,337 @@
+"""The steps of the user's processes: by splitting, or by an explicit method on the sum of their rates.
+
+Which is cheaper depends on the hubs and on the state, and can change during a run. So now and then
+another method tries one step, of the length at which it would just pay, and takes over if that is accepted.
+"""
+
+# `Processes` answers the generic kernels itself, and lacks the fields that their defaults read.
+# mypy: disable-error-code="arg-type"
+
+import math
+from typing import NamedTuple
+
+from ...equations.rates import problem as rates
+from ...equations.rates.traces import Audit, Traces
+from ...execution.job import Job, end_of
+from ...execution.reports import LOST_TRACE, NOT_REPEATABLE, TOO_STIFF, Report, fail
+from ...jit.kernels import Span, inline, kernel
+from ...jit.lanes import larger, largest_lane, magnitude, some, spread, vectors, where
+from ...jit.records import Struct, Table
+from ...jit.team import Team, highest
+from ...methods.explicit import runge_kutta
+from ...methods.splitting.flows import Substep
+from ...methods.splitting.problem import sweep
+from ...methods.splitting.stepping import GROWTH, doubling_error
+from ...methods.stepper import (
+    Proposal,
+    Step,
+    Workspace,
+    assign,
+    attempt,
+    begin,
+    blame,
+    member_in,
+    next_length,
+    restart,
+)
+from .sweeps import report_fault, retentions
+from .tables import Processes
+
+FIFTH_ORDER, THIRD_ORDER, SPLITTING = METHODS = range(3)
+"""The first pair is the cheaper where accuracy sets the step, and the second where stability does."""
+_GAIN = 1.2
+"""Another method must be so many times as quick to take over."""
+_PATIENCE = 3
+"""Steps before a method's first try. Each further try waits twice as long."""
+_WORTH_A_TRY = 10.0
+"""There is none unless the rest of the run is longer than so many such steps."""
+_MANY_STEPS = 100.0
+"""Errors that last, as in a phase, add up. So later steps are held to less."""
+_LOOK_EVERY = 16
+"""Steps of splitting between two looks for processes that compete. A look costs half a step."""
+_SHARED_LIVES = 1.5
+"""No step is longer than this, in the life of an entry under its second quickest process. Doubling
+cannot see that the first in order takes what the two should share."""
+_SURVEY = 500
+"""In so many tries, a run sees whether it will ever end."""
+_FAST = 0.75
+"""A process that leaves less than this share of a change after a step is what holds the steps back,"""
+_STEPS_TO_A_LIFE = 10.0
+"""or after so many steps of splitting, which needs several to get a short-lived entry right."""
+
+
+class Candidate(Struct, ints=int):
+    """One of the `METHODS`, for one thread."""
+
+    cost: float  # of a step, in evaluations of all rates; infinite if it may not be used
+    wait: int  # steps, between its next two tries
+    due: int  # the step of the next
+
+
+class Choice(Struct, ints=int):
+    method: int  # of the next step
+    on_trial: int  # whether that is its first,
+    former: int  # and the method
+    former_h: float  # and the length to go back to if it fails
+    has_slope: int  # whether the first stage is that of the present state
+    steps: int
+    rejections: int
+    longest: float  # for splitting, by the last look,
+    look_age: int  # so many steps ago
+    last_h: float  # of the last step if it was split, or else 0
+    surveyed: float  # the time at the last survey
+
+
+class ProcessStepper(NamedTuple):
+    strang: bool
+    has_rates: bool  # whether any process does, and so may read the time
+    most_steps: float  # a run gives up if stiffness would cost more than this
+    pairs: tuple[runge_kutta.Pair, runge_kutta.Pair]
+    stages: Span
+    middle: Span  # a state, of a split step,
+    curvature: Span  # and the second derivative in the last
+    candidates: Table[Candidate]  # these two are this thread's own
+    choice: Choice
+
+
+@rates.settle.register(Processes)
+def _settle(
+    p: Processes, team: Team, t: float, before: Span, y: Span, weight: Span, slack: float
+) -> float:
+    """Nothing says that an entry cannot be negative."""
+    return 0.0
+
+
+@rates.audit_traces.register(Processes)
+def _audit_traces(p: Processes, team: Team, audit: Audit, y: Span, w: Traces) -> None:
+    """`follow_amounts` has done that."""
+
+
+@begin.register(ProcessStepper)
+def _begin(own: ProcessStepper, p: Processes, team: Team, w: Workspace) -> None:
+    choice = own.choice
+    choice.method = FIFTH_ORDER if own.candidates[FIFTH_ORDER].cost < math.inf else SPLITTING
+    for method in range(len(own.candidates)):
+        own.candidates[method].wait = own.candidates[method].due = _PATIENCE
+    choice.on_trial = choice.has_slope = 0
+    choice.steps = choice.rejections = choice.look_age = 0
+    choice.last_h = choice.surveyed = 0.0
+    choice.longest = math.inf
+
+
+@restart.register(ProcessStepper)
+def _restart(
+    own: ProcessStepper, job: Job, p: Processes, team: Team, w: Workspace, step: Step
+) -> float:
+    """A function that fails at the very start says so now. Exact flows first try the whole way."""
+    if own.choice.method != SPLITTING:
+        p.memory.strict = 1
+        rates.slope(p, team, step.t, w.y, runge_kutta.slope_of(own.stages, 0, w))
+        p.memory.strict = 0
+        own.choice.has_slope = 1
+    else:
+        _find_fault(p, team, w, step.t, 1e-6 * step.wanted)
+    return step.wanted if own.has_rates else w.clock.stop - step.t
+
+
+@blame.register(ProcessStepper)
+def _blame(own: ProcessStepper, job: Job, p: Processes, team: Team, w: Workspace) -> None:
+    """A function that gives no finite value just ahead, or else the entry with the largest error."""
+    report = job.reports[member_in(w, 0)]
+    if job.stepping.dt == 0.0 and team.size == 1 and p.memory.fault == 0:
+        _find_fault(p, team, w, w.clock.t, 1e-9 * (end_of(job) - w.clock.t))
+        report.event = p.memory.fault
+    assign(team, w.error, w.spare)
+
+
+@kernel
+def _find_fault(p: Processes, team: Team, w: Workspace, t: float, h: float) -> None:
+    p.memory.strict = 1
+    assign(team, w.y, w.spare)
+    sweep(p, team, Substep(t, h, t + h), w.spare, False)
+    p.memory.strict = 0
+
+
+@attempt.register(ProcessStepper)
+def _attempt(
+    own: ProcessStepper, job: Job, p: Processes, team: Team, w: Workspace, step: Step
+) -> Proposal:
+    report = job.reports[member_in(w, 0)]
+    if job.stepping.dt > 0.0:
+        assign(team, w.y, w.new)
+        sweep(p, team, Substep(step.t, step.h, step.end), w.new, own.strang)
+        proposal = Proposal(0.0, step.wanted, 1, False)
+    else:
+        proposal = _controlled(own, job, p, team, w, step, report)
+    fault = int(highest(team, float(p.memory.fault)))
+    if team.rank == 0:
+        report_fault(report, fault)
+    return Proposal(math.inf, step.h, 1, False) if fault else proposal
+
+
+@inline
+def _controlled(
+    own: ProcessStepper,
+    job: Job,
+    p: Processes,
+    team: Team,
+    w: Workspace,
+    step: Step,
+    report: Report,
+) -> Proposal:
+    choice = own.choice
+    if p.memory.regrown:
+        fail(report, LOST_TRACE, 0, 0.0)
+    if report.tries % _SURVEY == _SURVEY - 1:
+        _survey(own, job, p, team, w, step, report)
+    splits = choice.method == SPLITTING
+    if p.memory.fault or report.status:
+        return Proposal(math.inf, step.h, 1, False)
+    if splits and _is_too_long(choice, p, team, w, step):
+        return Proposal(math.inf, _next(own, job, step, False, choice.longest), 1, False)
+    estimate = _estimate(own, p, team, w, step)
+    error = estimate * math.sqrt(max(choice.steps / _MANY_STEPS, 1.0))
+    accepted = error <= 1.0
+    choice.rejections += not accepted
+    count = choice.rejections
+    # A random function shows in the first step, or else only in those that fail, as an event does.
+    if choice.steps + count <= 1 - accepted or (not accepted and count & (count - 1) == 0):
+        if _estimate(own, p, team, w, step) != estimate:
+            fail(report, NOT_REPEATABLE, 0, 0.0)
+    if splits:
+        next_h = next_length(step, error, 3.0 if own.strang else 2.0, GROWTH)
+        next_h = min(next_h, choice.longest)
+    else:
+        next_h = next_length(step, error, own.pairs[choice.method].order, 2.0 * GROWTH)
+    if accepted:
+        _finish(own, w, step, report)
+    degree = 2 if splits else runge_kutta.DEGREE
+    return Proposal(error, _next(own, job, step, accepted, next_h), degree, False)
+
+
+@kernel
+def _estimate(own: ProcessStepper, p: Processes, team: Team, w: Workspace, step: Step) -> float:
+    """Take the step, and return its error in tolerances."""
+    if own.choice.method != SPLITTING:
+        if not own.choice.has_slope:
+            rates.slope(p, team, step.t, w.y, runge_kutta.slope_of(own.stages, 0, w))
+            own.choice.has_slope = 1
+        return runge_kutta.try_step(own.pairs[own.choice.method], own.stages, p, team, w, step)
+    error = doubling_error(p, team, w, step, own.strang, own.middle)
+    if own.strang and error <= 1.0:
+        _extrapolate(w, own.middle)
+    return max(error, _fit_parabola(own, w, step)) if error <= 1.0 else error
+
+
+@inline
+def _extrapolate(w: Workspace, middle: Span) -> None:
+    """Richardson's rule. It is left out if it would make the first negative entry."""
+    signed = crossed = spread(0.0)
+    for i in range(len(vectors(w.y))):
+        new = vectors(w.new)[i]
+        signed = where(new < 0.0, 1.0, signed)
+        crossed = where(new + vectors(w.error)[i] * (1 / 3) < 0.0, 1.0, crossed)
+    if some(signed > 0.0) or not some(crossed > 0.0):
+        for i in range(len(vectors(w.y))):
+            vectors(w.new)[i] += vectors(w.error)[i] * (1 / 3)
+            vectors(middle)[i] += vectors(w.error)[i] * (1 / 6)
+
+
+@inline
+def _fit_parabola(own: ProcessStepper, w: Workspace, step: Step) -> float:
+    """Through the middle of a split step. Returns its error in tolerances, or 0 if no output reads it.
+
+    That is h³ / 125 times the third derivative, which the change of the second from the last step gives.
+    """
+    last_h = own.choice.last_h
+    worst = spread(0.0)
+    for i in range(len(vectors(w.y))):
+        middle = vectors(own.middle)[i]
+        bend = 2.0 * ((vectors(w.y)[i] - middle) + (vectors(w.new)[i] - middle))
+        vectors(w.bends)[i] = bend
+        change = 2.0 * bend - (step.h**2 if last_h > 0.0 else 0.0) * vectors(own.curvature)[i]
+        worst = larger(worst, magnitude(change * vectors(w.weight)[i]))
+    return largest_lane(worst) * step.h / (0.5 * (step.h + last_h)) / 125.0 if step.dense else 0.0
+
+
+@inline
+def _finish(own: ProcessStepper, w: Workspace, step: Step, report: Report) -> None:
+    """After a step that is accepted."""
+    choice = own.choice
+    choice.steps += 1
+    if choice.method == SPLITTING:
+        for i in range(len(vectors(w.y))):
+            vectors(own.curvature)[i] = vectors(w.bends)[i] * (2.0 / step.h / step.h)
+        choice.has_slope = 0
+        choice.look_age += 1
+        choice.last_h = step.h
+        report.split += 1
+    else:
+        runge_kutta.finish_step(own.pairs[choice.method], own.stages, w, step)
+        choice.last_h = 0.0
+
+
+@kernel
+def _next(own: ProcessStepper, job: Job, step: Step, accepted: bool, next_h: float) -> float:
+    """Choose the method of the next step, and return its length. `next_h` is that for the same method."""
+    choice = own.choice
+    failed_trial = choice.on_trial and not accepted
+    choice.on_trial = 0
+    if failed_trial:
+        choice.method = choice.former
+        return choice.former_h
+    length = min(next_h, job.stepping.longest)
+    pace = length / own.candidates[choice.method].cost
+    settled = accepted and length < 1.5 * step.h  # and no longer growing from a cautious start
+    for method in range(len(own.candidates) - 1, -1, -1):
+        other = own.candidates[method]
+        paying = _GAIN * pace * other.cost
+        worth = _WORTH_A_TRY * paying < end_of(job) - step.end and paying <= job.stepping.longest
+        if method != choice.method and settled and worth and choice.steps >= other.due:
+            other.wait *= 2
+            other.due = choice.steps + other.wait
+            left = own.candidates[choice.method]
+            left.due = max(left.due, choice.steps + _PATIENCE)
+            choice.former = choice.method
+            choice.former_h = next_h
+            choice.method = method
+            choice.on_trial = 1
+            return paying
+    return next_h
+
+
+@kernel
+def _is_too_long(choice: Choice, p: Processes, team: Team, w: Workspace, step: Step) -> bool:
+    """For processes that compete. It looks anew from time to time, and before it says so."""
+    due = choice.steps == 0 or choice.look_age >= _LOOK_EVERY or step.h > 1.1 * choice.longest
+    if due or choice.on_trial:
+        h = 0.25 * step.h
+        retentions(p, team, step.t, h, w.y, w.spare, w.between)
+        kept = 1.0
+        for i in range(len(w.y)):
+            kept = min(kept, w.between[i])
+        choice.longest = _SHARED_LIVES * h / -math.log(max(kept, 0.01)) if kept < 1.0 else math.inf
+        choice.look_age = 0
+    return step.h > 1.1 * choice.longest
+
+
+@kernel
+def _survey(
+    own: ProcessStepper,
+    job: Job,
+    p: Processes,
+    team: Team,
+    w: Workspace,
+    step: Step,
+    report: Report,
+) -> None:
+    """Give up if the last tries have gained too little of the time, and some process is as quick as a step."""
+    gained = step.t - own.choice.surveyed
+    own.choice.surveyed = step.t
+    if gained * own.most_steps < _SURVEY * (end_of(job) - step.t) and gained < 0.3 * step.t:
+        steps = _STEPS_TO_A_LIFE if own.choice.method == SPLITTING else 1.0
+        retentions(p, team, step.t, steps * max(step.h, gained / _SURVEY), w.y, w.spare, w.between)
+        for i in range(len(w.y)):
+            if w.spare[i] < _FAST and step.h < job.stepping.longest:
+                return fail(report, TOO_STIFF, i, 0.0)
+    return None
