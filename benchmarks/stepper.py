@@ -28,6 +28,7 @@ RISE = 400  # K: the delay is the time to warm by this much
 MIXING = 1e-4  # s
 FLOOR = 1e-6
 RIGHT = 0.01
+FINALISTS = 5  # settings that are timed again side by side, since the first times are noisy
 Step = Callable[[np.ndarray, float], np.ndarray]
 
 
@@ -135,11 +136,12 @@ class Trial(NamedTuple):
                 error, took = timed(partial(some.error, step))
                 if error <= wanted:
                     seconds[name] = some.times([step], 3)[0] if took < 0.2 else took / count
+        finalists = []
         for name in sorted(seconds, key=seconds.get):
             with contextlib.suppress(ct.CanteraError):
-                if (error := self.error(steps[name])) <= wanted:
-                    return Setting(name, steps[name], error)
-        raise RuntimeError("no setting keeps the error")
+                if len(finalists) < FINALISTS and (error := self.error(steps[name])) <= wanted:
+                    finalists.append(Setting(name, steps[name], error))
+        return finalists[some.times((one.step for one in finalists), 3).argmin()]
 
 
 def by_tolerances(

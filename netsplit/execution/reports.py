@@ -136,7 +136,8 @@ class Report(Struct, ints=np.int64, size=256):  # four cache lines
     steps: int
     tries: int  # at a step, accepted or not
     written: int  # outputs
-    split: int  # how many of the steps were by splitting, if they could also be by another method
+    split: int  # for the user's processes, how many of the steps were by splitting,
+    stabilised: int  # and by Chebyshev's method
     headway: Headway
     rise: Rise
     competition: Competition

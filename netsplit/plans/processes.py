@@ -199,19 +199,23 @@ def _floors(states: np.ndarray, rtol: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _what_ran(job: Job, implicit: np.ndarray, options: Options) -> Attributes:
+    """The `method` is the one that took most steps, and the `solver` lists all."""
     steps = job.reports["steps"]
-    split = steps if options.fixed else job.reports["split"]
-    counts = {
-        "lie" if options.method == "lie" else "strang": int(split.sum()),
-        "explicit": int((steps - split)[~implicit].sum()),
-        "implicit": int(steps[implicit].sum()),
+    split = int((steps if options.fixed else job.reports["split"]).sum())
+    stabilised = int(job.reports["stabilised"].sum())
+    summed = int(steps[~implicit].sum()) - split
+    by_radau = int(steps[implicit].sum())
+    splitting = "lie" if options.method == "lie" else "strang"
+    methods = {splitting: split, "explicit": summed, "implicit": by_radau}
+    solvers = {
+        splitting: split,
+        "dopri5": summed - stabilised,
+        "rkc": stabilised,
+        "radau": by_radau,
     }
-    ran = sorted(
-        (method for method in counts if counts[method]), key=counts.__getitem__, reverse=True
-    )
     return {
-        "method": ran[0] if ran else options.method,
-        "solver": ", ".join(f"{counts[method]} steps {method}" for method in ran),
+        "method": max(methods, key=methods.__getitem__),
+        "solver": ", ".join(f"{name} ({count})" for name, count in solvers.items() if count),
         "steps": int(steps.sum()),
     }
 

@@ -1,6 +1,6 @@
-"""Embedded Runge-Kutta pairs, for rates that are known only as a function. It is for a team of one.
+"""Dormand and Prince's Runge-Kutta pair, for rates that are known only as a function. It is for a team of one.
 
-The last stage of a pair is at the end of its step, and so serves as the first of the next.
+Its last stage is at the end of its step, and so serves as the first of the next.
 """
 
 from typing import NamedTuple
@@ -17,9 +17,14 @@ DEGREE = 4
 """Of the interpolant."""
 
 
+STAGES = 7
+ORDER = 5.0
+"""The power of h in the estimate of the error."""
+_MARGIN = 2.0
+"""The factor on that estimate which gives a result about the error that splitting does."""
+
+
 class Pair(NamedTuple):
-    order: float  # the power of h in the estimate of the error
-    margin: float  # the factor on that estimate which makes it as strict as that of splitting
     times: Span  # of each stage, as a share of the step
     a: Span  # the lower triangle, row after row. Its last row makes the step
     errors: Span  # the weight of each stage in the estimate,
@@ -27,23 +32,7 @@ class Pair(NamedTuple):
 
 
 # fmt: off
-BOGACKI_SHAMPINE = Pair(
-    order=3.0,
-    margin=4.0,
-    times=np.array([0, 1 / 2, 3 / 4, 1]),
-    a=np.array([
-        1 / 2,
-        0, 3 / 4,
-        2 / 9, 1 / 3, 4 / 9,
-    ]),
-    errors=np.array([5 / 72, -1 / 12, -1 / 9, 1 / 8]),
-    bends=np.zeros(4),
-)
-"""Of order 3 (1989)."""
-
 DORMAND_PRINCE = Pair(
-    order=5.0,
-    margin=2.0,
     times=np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1]),
     a=np.array([
         1 / 5,
@@ -84,7 +73,7 @@ def try_step(
 ) -> float:
     """The first of the `stages` must be the slope at the start. Returns the error, in tolerances."""
     n = len(vectors(w.y))
-    for stage in range(1, len(pair.times)):
+    for stage in range(1, STAGES):
         row = stage * (stage - 1) // 2
         _combine(pair.a[row : row + stage], step.h, stages, w.new)
         for i in range(n):
@@ -93,16 +82,19 @@ def try_step(
         slope(problem, team, t, w.new, slope_of(stages, stage, w))
     _combine(pair.errors, step.h, stages, w.error)
     weigh(team, w, step, w.new)
-    return pair.margin * norm(team, w.error, w.weight)
+    return _MARGIN * norm(team, w.error, w.weight)
 
 
 @kernel
-def finish_step(pair: Pair, stages: Span, w: Workspace, step: Step) -> None:
-    """Once it is accepted: fill in `w.bends` if they are read, and pass on the last slope."""
+def finish_step(bends: Span, stages: Span, w: Workspace, step: Step) -> None:
+    """Once it is accepted: fill in `w.bends` if they are read, and pass on the last slope.
+
+    `bends` are as in a `Pair`. With none, the interpolant is Hermite's cubic.
+    """
     n = len(vectors(w.y))
-    last = slope_of(stages, len(pair.times) - 1, w)
+    last = slope_of(stages, STAGES - 1, w)
     if step.dense:
-        _combine(pair.bends, step.h, stages, w.spare)
+        _combine(bends, step.h, stages, w.spare)
         for i in range(n):
             change = vectors(w.new)[i] - vectors(w.y)[i]
             at_start = change - step.h * vectors(stages)[i]

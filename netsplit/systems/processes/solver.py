@@ -10,7 +10,7 @@ from ...execution.driver import Worker
 from ...execution.job import Job
 from ...execution.threads import Threads, Workload, choose_threads
 from ...jit.lanes import zeros
-from ...methods.explicit.runge_kutta import BOGACKI_SHAMPINE, DEGREE, DORMAND_PRINCE
+from ...methods.explicit.runge_kutta import DEGREE, DORMAND_PRINCE, STAGES
 from ...methods.loop import Integrator, integrate
 from ...methods.solver import LoopSolver, new_states, new_workspace
 from ...methods.stepper import Clock
@@ -23,10 +23,12 @@ from .sweeps import Sweeps, sweep_cells
 _PER_THREAD = 5000
 """Processes times cells. Those of a cheap flow take about as long as a thread takes to wake.
 Threads that share one cell pass it between their caches, so each subset needs as many."""
-_MOST_STEPS = 1e6
-"""A run that stiffness holds back gives up if it would take more steps than this,"""
-_BEFORE_IMPLICIT = 1e4
-"""or than this, and one for every ten entries of a full Jacobian, if an implicit method can take over."""
+_MOST_WORK = 1e7
+"""A run that stiffness holds back gives up if it would take more evaluations of all rates than this,"""
+_BEFORE_IMPLICIT = 3e4
+"""or than this, and one for each entry of a full Jacobian, if an implicit method can take over."""
+_SHORT_CHEBYSHEV = 3.0
+"""The cost of its first try. Its further steps cost as many evaluations as they have stages."""
 _SPLIT_STEP = 13.0
 """In evaluations of all rates: three sweeps, there and back, of two each, and their passes over the state."""
 _PLAIN_CALL = 2000
@@ -91,15 +93,15 @@ class ProcessSolver:
         families = self.families
         may_sum = families.all_rates and self.method in ("auto", "explicit")
         hands_over = may_sum and self.method == "auto"
-        pairs = DORMAND_PRINCE, BOGACKI_SHAMPINE
-        costs = [len(pair.times) - 1 if may_sum else math.inf for pair in pairs]
+        costs = [STAGES - 1, _SHORT_CHEBYSHEV] if may_sum else [math.inf, math.inf]
         costs.append(math.inf if self.method == "explicit" else _splitting_cost(families))
         return ProcessStepper(
             strang=self.method != "lie",
             has_rates=families.has_rates,
-            most_steps=_BEFORE_IMPLICIT + job.size**2 / 10 if hands_over else _MOST_STEPS,
-            pairs=pairs,
-            stages=new_states(len(DORMAND_PRINCE.times) if may_sum else 0, job.size, False),
+            most_work=_BEFORE_IMPLICIT + job.size**2 if hands_over else _MOST_WORK,
+            pair=DORMAND_PRINCE,
+            stages=new_states(STAGES if may_sum else 0, job.size, False),
+            mode=zeros(job.size),
             middle=zeros(job.size),
             curvature=zeros(job.size),
             candidates=Candidate.table(cost=costs),

@@ -1,7 +1,7 @@
 """The steps of the user's processes: by splitting, or by an explicit method on the sum of their rates.
 
-Which is cheaper depends on the hubs and on the state, and can change during a run. So now and then
-another method tries one step, of the length at which it would just pay, and takes over if that is accepted.
+Which is cheapest depends on the hubs and on the state, and can change during a run. So now and then
+another method tries a step, of the length at which it would just pay, and takes over if it does.
 """
 
 # `Processes` answers the generic kernels itself, and lacks the fields that their defaults read.
@@ -15,10 +15,10 @@ from ...equations.rates.traces import Audit, Traces
 from ...execution.job import Job, end_of
 from ...execution.reports import LOST_TRACE, NOT_REPEATABLE, TOO_STIFF, Report, fail
 from ...jit.kernels import Span, inline, kernel
-from ...jit.lanes import larger, largest_lane, magnitude, some, spread, vectors, where
+from ...jit.lanes import copy, larger, largest_lane, magnitude, some, spread, vectors, where
 from ...jit.records import Struct, Table
 from ...jit.team import Team, highest
-from ...methods.explicit import runge_kutta
+from ...methods.explicit import chebyshev, runge_kutta
 from ...methods.splitting.flows import Substep
 from ...methods.splitting.problem import sweep
 from ...methods.splitting.stepping import GROWTH, doubling_error
@@ -37,14 +37,18 @@ from ...methods.stepper import (
 from .sweeps import report_fault, retentions
 from .tables import Processes
 
-FIFTH_ORDER, THIRD_ORDER, SPLITTING = METHODS = range(3)
-"""The first pair is the cheaper where accuracy sets the step, and the second where stability does."""
+RUNGE_KUTTA, CHEBYSHEV, SPLITTING = METHODS = range(3)
+"""Of the explicit two, the first is the cheaper where accuracy sets the step, and the second where stability does."""
 _GAIN = 1.2
 """Another method must be so many times as quick to take over."""
 _PATIENCE = 3
 """Steps before a method's first try. Each further try waits twice as long."""
+_CHEBYSHEV_TRIES = 40
+"""That method gets several. Its first short steps must damp what the former has left in the fast modes."""
 _WORTH_A_TRY = 10.0
 """There is none unless the rest of the run is longer than so many such steps."""
+_STABLE = 3.3
+"""Dormand and Prince's step is stable up to this over the fastest rate. Beyond, it is seldom worth a try."""
 _MANY_STEPS = 100.0
 """Errors that last, as in a phase, add up. So later steps are held to less."""
 _LOOK_EVERY = 16
@@ -52,8 +56,10 @@ _LOOK_EVERY = 16
 _SHARED_LIVES = 1.5
 """No step is longer than this, in the life of an entry under its second quickest process. Doubling
 cannot see that the first in order takes what the two should share."""
-_SURVEY = 500
-"""In so many tries, a run sees whether it will ever end."""
+_MODE_LASTS = 10
+"""Steps, after which the fastest rate is found again. So it is after a step that fails."""
+_SURVEY = 3000
+"""After so many evaluations of all rates, a run sees whether it will ever end."""
 _FAST = 0.75
 """A process that leaves less than this share of a change after a step is what holds the steps back,"""
 _STEPS_TO_A_LIFE = 10.0
@@ -70,14 +76,19 @@ class Candidate(Struct, ints=int):
 
 class Choice(Struct, ints=int):
     method: int  # of the next step
-    on_trial: int  # whether that is its first,
-    former: int  # and the method
-    former_h: float  # and the length to go back to if it fails
+    on_trial: int  # how many tries it has left to show that it pays, or 0
+    former: int  # the method to go back to otherwise,
+    former_h: float  # with its length,
+    former_pace: float  # and that over its cost
     has_slope: int  # whether the first stage is that of the present state
     steps: int
     rejections: int
+    has_failed: int  # whether the last try has
     longest: float  # for splitting, by the last look,
     look_age: int  # so many steps ago
+    fastest: float  # the rate of that mode, or 0 if it is not known,
+    mode_age: int  # as of so many steps ago
+    work: float  # since the last survey, in evaluations of all rates
     last_h: float  # of the last step if it was split, or else 0
     surveyed: float  # the time at the last survey
 
@@ -85,9 +96,10 @@ class Choice(Struct, ints=int):
 class ProcessStepper(NamedTuple):
     strang: bool
     has_rates: bool  # whether any process does, and so may read the time
-    most_steps: float  # a run gives up if stiffness would cost more than this
-    pairs: tuple[runge_kutta.Pair, runge_kutta.Pair]
+    most_work: float  # a run gives up if stiffness would cost more evaluations than this
+    pair: runge_kutta.Pair
     stages: Span
+    mode: Span  # a state: the fastest, for `chebyshev`
     middle: Span  # a state, of a split step,
     curvature: Span  # and the second derivative in the last
     candidates: Table[Candidate]  # these two are this thread's own
@@ -110,12 +122,12 @@ def _audit_traces(p: Processes, team: Team, audit: Audit, y: Span, w: Traces) ->
 @begin.register(ProcessStepper)
 def _begin(own: ProcessStepper, p: Processes, team: Team, w: Workspace) -> None:
     choice = own.choice
-    choice.method = FIFTH_ORDER if own.candidates[FIFTH_ORDER].cost < math.inf else SPLITTING
+    choice.method = RUNGE_KUTTA if own.candidates[RUNGE_KUTTA].cost < math.inf else SPLITTING
     for method in range(len(own.candidates)):
         own.candidates[method].wait = own.candidates[method].due = _PATIENCE
-    choice.on_trial = choice.has_slope = 0
+    choice.on_trial = choice.has_slope = choice.has_failed = 0
     choice.steps = choice.rejections = choice.look_age = 0
-    choice.last_h = choice.surveyed = 0.0
+    choice.last_h = choice.surveyed = choice.fastest = choice.work = 0.0
     choice.longest = math.inf
 
 
@@ -182,16 +194,20 @@ def _controlled(
     choice = own.choice
     if p.memory.regrown:
         fail(report, LOST_TRACE, 0, 0.0)
-    if report.tries % _SURVEY == _SURVEY - 1:
+    if choice.work > _SURVEY:
         _survey(own, job, p, team, w, step, report)
     splits = choice.method == SPLITTING
     if p.memory.fault or report.status:
         return Proposal(math.inf, step.h, 1, False)
     if splits and _is_too_long(choice, p, team, w, step):
         return Proposal(math.inf, _next(own, job, step, False, choice.longest), 1, False)
+    if not splits:
+        _prepare_explicit(own, p, team, w, step)
+    choice.work += _cost(own, step.h)
     estimate = _estimate(own, p, team, w, step)
     error = estimate * math.sqrt(max(choice.steps / _MANY_STEPS, 1.0))
     accepted = error <= 1.0
+    choice.has_failed = not accepted
     choice.rejections += not accepted
     count = choice.rejections
     # A random function shows in the first step, or else only in those that fail, as an event does.
@@ -201,22 +217,50 @@ def _controlled(
     if splits:
         next_h = next_length(step, error, 3.0 if own.strang else 2.0, GROWTH)
         next_h = min(next_h, choice.longest)
+    elif choice.method == CHEBYSHEV:
+        next_h = next_length(step, error, chebyshev.ORDER, GROWTH)
+        next_h = min(next_h, chebyshev.longest_step(choice.fastest))
+        choice.mode_age += 1
     else:
-        next_h = next_length(step, error, own.pairs[choice.method].order, 2.0 * GROWTH)
+        next_h = next_length(step, error, runge_kutta.ORDER, 2.0 * GROWTH)
     if accepted:
         _finish(own, w, step, report)
     degree = 2 if splits else runge_kutta.DEGREE
     return Proposal(error, _next(own, job, step, accepted, next_h), degree, False)
 
 
+@inline
+def _cost(own: ProcessStepper, h: float) -> float:
+    """Of a step of this length by the present method."""
+    if own.choice.method == CHEBYSHEV:
+        return float(chebyshev.stages_for(h, own.choice.fastest))
+    return own.candidates[own.choice.method].cost
+
+
+@inline
+def _prepare_explicit(
+    own: ProcessStepper, p: Processes, team: Team, w: Workspace, step: Step
+) -> None:
+    choice = own.choice
+    if not choice.has_slope:
+        rates.slope(p, team, step.t, w.y, runge_kutta.slope_of(own.stages, 0, w))
+        choice.has_slope = 1
+    doubted = choice.on_trial == _CHEBYSHEV_TRIES or (choice.has_failed and not choice.on_trial)
+    if choice.method == CHEBYSHEV and (doubted or choice.mode_age >= _MODE_LASTS):
+        if doubted or choice.fastest == 0.0:
+            copy(w.error, own.mode)  # the errors of an explicit method lie mostly in that mode
+        choice.fastest = chebyshev.fastest_rate(p, team, w, step.t, own.stages, own.mode)
+        choice.mode_age = 0
+
+
 @kernel
 def _estimate(own: ProcessStepper, p: Processes, team: Team, w: Workspace, step: Step) -> float:
     """Take the step, and return its error in tolerances."""
-    if own.choice.method != SPLITTING:
-        if not own.choice.has_slope:
-            rates.slope(p, team, step.t, w.y, runge_kutta.slope_of(own.stages, 0, w))
-            own.choice.has_slope = 1
-        return runge_kutta.try_step(own.pairs[own.choice.method], own.stages, p, team, w, step)
+    if own.choice.method == RUNGE_KUTTA:
+        return runge_kutta.try_step(own.pair, own.stages, p, team, w, step)
+    if own.choice.method == CHEBYSHEV:
+        count = chebyshev.stages_for(step.h, own.choice.fastest)
+        return chebyshev.try_step(count, own.stages, p, team, w, step)
     error = doubling_error(p, team, w, step, own.strang, own.middle)
     if own.strang and error <= 1.0:
         _extrapolate(w, own.middle)
@@ -267,26 +311,37 @@ def _finish(own: ProcessStepper, w: Workspace, step: Step, report: Report) -> No
         choice.last_h = step.h
         report.split += 1
     else:
-        runge_kutta.finish_step(own.pairs[choice.method], own.stages, w, step)
+        bends = own.pair.bends[: runge_kutta.STAGES if choice.method == RUNGE_KUTTA else 0]
+        runge_kutta.finish_step(bends, own.stages, w, step)
         choice.last_h = 0.0
+        report.stabilised += choice.method == CHEBYSHEV
 
 
 @kernel
 def _next(own: ProcessStepper, job: Job, step: Step, accepted: bool, next_h: float) -> float:
     """Choose the method of the next step, and return its length. `next_h` is that for the same method."""
     choice = own.choice
-    failed_trial = choice.on_trial and not accepted
-    choice.on_trial = 0
-    if failed_trial:
+    if choice.on_trial:
+        pays = accepted and step.h / _cost(own, step.h) > choice.former_pace
+        unneeded = choice.method == CHEBYSHEV and choice.former_h * choice.fastest < 0.5 * _STABLE
+        choice.on_trial = 0 if pays else choice.on_trial - 1
+        if pays or (choice.on_trial and not unneeded):
+            return next_h
+        choice.on_trial = 0
         choice.method = choice.former
         return choice.former_h
     length = min(next_h, job.stepping.longest)
-    pace = length / own.candidates[choice.method].cost
+    pace = length / _cost(own, length)
     settled = accepted and length < 1.5 * step.h  # and no longer growing from a cautious start
     for method in range(len(own.candidates) - 1, -1, -1):
         other = own.candidates[method]
         paying = _GAIN * pace * other.cost
         worth = _WORTH_A_TRY * paying < end_of(job) - step.end and paying <= job.stepping.longest
+        worth &= (
+            method != RUNGE_KUTTA
+            or paying * choice.fastest < _STABLE
+            or choice.steps >= 4 * other.due
+        )
         if method != choice.method and settled and worth and choice.steps >= other.due:
             other.wait *= 2
             other.due = choice.steps + other.wait
@@ -295,7 +350,8 @@ def _next(own: ProcessStepper, job: Job, step: Step, accepted: bool, next_h: flo
             choice.former = choice.method
             choice.former_h = next_h
             choice.method = method
-            choice.on_trial = 1
+            choice.former_pace = pace
+            choice.on_trial = _CHEBYSHEV_TRIES if method == CHEBYSHEV else 1
             return paying
     return next_h
 
@@ -327,10 +383,12 @@ def _survey(
 ) -> None:
     """Give up if the last tries have gained too little of the time, and some process is as quick as a step."""
     gained = step.t - own.choice.surveyed
+    usual = gained * _cost(own, step.h) / own.choice.work
     own.choice.surveyed = step.t
-    if gained * own.most_steps < _SURVEY * (end_of(job) - step.t) and gained < 0.3 * step.t:
+    own.choice.work = 0.0
+    if gained * own.most_work < _SURVEY * (end_of(job) - step.t) and gained < 0.3 * step.t:
         steps = _STEPS_TO_A_LIFE if own.choice.method == SPLITTING else 1.0
-        retentions(p, team, step.t, steps * max(step.h, gained / _SURVEY), w.y, w.spare, w.between)
+        retentions(p, team, step.t, steps * max(step.h, usual), w.y, w.spare, w.between)
         for i in range(len(w.y)):
             if w.spare[i] < _FAST and step.h < job.stepping.longest:
                 return fail(report, TOO_STIFF, i, 0.0)

@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 from ...jit.callbacks import DONE, call
 from ...jit.kernels import Span, inline, kernel
+from ...jit.lanes import prefetch
 from ...jit.records import Struct, Table
 
 ORIGIN, DIRECTION, UNSEEN, SEEN, NUMBERS = range(5)
 """The places among a member's constants. The user's time is the origin plus the direction times the
 kernel's. The next two are for `floors`, and the user's own constants follow."""
+_AHEAD = 256
+"""Indices are fetched so far ahead. That also keeps the compiler from vector gathers, which are slower."""
 
 
 class FamilyRow(Struct, ints=int):
@@ -57,7 +60,7 @@ class ProcessMemory(Struct, ints=int):
 
 
 class Processes(NamedTuple):
-    families: Table[FamilyRow]
+    families: Table[FamilyRow]  # each in the order of its colors
     subsets: Table[Subset]  # in the order of a sweep
     touches: Span  # for each family, entries x processes
     tables: Span  # and processes x the constants that vary between them
@@ -130,6 +133,7 @@ def gather(p: Processes, block: Block, x: Span, values: Span) -> None:
             source = x[cell * p.size :]
             target = values[(column * block.cells + cell) * block.processes :]
             for i in range(block.processes):
+                prefetch(entries, i + _AHEAD)
                 target[i] = source[entries[i]]
 
 
@@ -141,4 +145,5 @@ def scatter(p: Processes, block: Block, values: Span, x: Span) -> None:
             source = values[(column * block.cells + cell) * block.processes :]
             target = x[cell * p.size :]
             for i in range(block.processes):
+                prefetch(entries, i + _AHEAD)
                 target[entries[i]] = source[i]
