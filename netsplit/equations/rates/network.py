@@ -11,6 +11,7 @@ from ...execution.job import Job, fetch
 from ...jit.kernels import Real, Span, inline, kernel
 from ...jit.lanes import (
     copy,
+    count,
     floats,
     is_nan,
     lane,
@@ -154,8 +155,9 @@ def add_up(net: Network, terms: Span, f: Span) -> None:
     backward = terms[len(net.rates.first) - net.reversed :]
     for j in range(net.reversed):
         terms[j] -= backward[j]
-    multiply(net.change, terms, f)
     careful = (net.vast[0] > 0.0) | net.careful
+    if count(careful) < width(f):
+        multiply(net.change, terms, f)
     if some(careful):
         multiply_carefully(net.change, terms, f, careful)
 

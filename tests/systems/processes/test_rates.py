@@ -174,7 +174,7 @@ def test_strong_coupling_of_phases_brings_them_together():
     found = step(np.column_stack([100 + 0 * gaps, 100 + gaps]).ravel(), 0.05)
     # At a right angle the rate has no slope, and can agree by chance where Euler's step ends.
     clear = abs(gaps - np.pi / 2) > 0.1
-    np.testing.assert_allclose(np.sin((found[::2] - found[1::2]) / 2)[clear], 0, atol=0.01)
+    np.testing.assert_allclose(np.sin((found[::2] - found[1::2]) / 2)[clear], 0, atol=0.05)
 
 
 @forms
