@@ -43,6 +43,9 @@ def others() -> None:
     cell = [float(name == "N2") for name in hydrogen.species]
     temperature = hydrogen.temperature(cell, hydrogen.energy([*cell, 1000]))
     ns.stepper(hydrogen, method="strang")([*cell, temperature], 1e-9)
+    fading = [ns.Process.from_rates(lambda a, t: (-a,), [[0]])]
+    ns.simulate(fading, 1, initial=[1])
+    ns.stepper(fading, method="strang")([1], 1)
     ns.sample(SWITCHED, 1)
     ns.sample(DECAY, 1, until="A < 1")
     for method in "ssa", "leap":

@@ -34,7 +34,7 @@
 # | | [13. From model to data](13_from_model_to_data.ipynb) | Which rate matters, and what value fits? | a dose-response curve, a fit |
 # | **Beyond the paper** | [14. Mending splitting](14_mending_splitting.ipynb) | Can its failures be mended? | better orders, sweeps by species |
 # | | [15. Inside a flow solver](15_inside_a_flow_solver.ipynb) | When is splitting the best choice? | a detonation |
-# | | [16. Your own process](16_your_own_process.ipynb) | Must it be chemistry? | coupled oscillators, fourth order |
+# | | [16. Your own process](16_your_own_process.ipynb) | Must it be chemistry? | oscillators, an epidemic, fourth order |
 #
 # ## The idea
 #

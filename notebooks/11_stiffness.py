@@ -366,7 +366,7 @@ print(
 # |---|---|
 # | any model, and want the right answer | the default: `ns.simulate(model, t)` |
 # | a huge network or graph that is not stiff, and a rough answer will do | `method="strang"` with `dt` |
-# | a flow solver that sets the step | `ns.stepper`, as in [chapter 15](15_inside_a_flow_solver.ipynb) |
+# | a flow solver that sets the step | `ns.stepper`, with a loose `rtol` and `atol`, as in [chapter 15](15_inside_a_flow_solver.ipynb) |
 # | a few fast competing reactions in a slow network | `method="strang"` with `dt` and `ns.partition(model, groups=...)` |
 # | few molecules | `ns.sample`, which is exact |
 # | few molecules of some species, and many of others | tau-leaping: `ns.sample(..., method="leap")` |

@@ -9,11 +9,11 @@
 # %% [markdown]
 # # 15. Inside a flow solver
 #
-# **Is there a job for which splitting is the best choice?** There is, and it is the one that the
-# method was made for. A simulation of a burning flow has thousands or millions of cells of gas. The
-# flow, and not the chemistry, sets the step, and that step is very short. After each one, every
-# cell's chemistry must start afresh. We write such a solver for a detonation in a tube of hydrogen
-# and air, and see where its time goes.
+# **Is there a job for which splitting is the best choice?** Here is the likeliest. A simulation of a
+# burning flow has thousands or millions of cells of gas. The flow, and not the chemistry, sets the
+# step, and that step is very short. After each one, every cell's chemistry must start afresh. We write
+# such a solver for a detonation in a tube of hydrogen and air, and see what splitting saves there, and
+# what it costs.
 #
 # **After this chapter** you can write a finite-volume solver for a reacting gas, call `ns.stepper`
 # for its chemistry, and test whether the step is short enough.
@@ -171,10 +171,10 @@ def transport(U):
 # Transport and chemistry take turns, which is Lie splitting once more. In its turn, each cell is the
 # closed box of chapter 6: it keeps its volume and its energy, and only its concentrations change.
 #
-# `ns.simulate` would check and label its arguments at every call, and choose its own steps. Here we
-# want neither. `ns.stepper` prepares all that it can once, and returns a function that takes **one
-# step on a plain array**, with a row for each cell. It sweeps there and back through the reversible
-# reactions of chapter 6, with eight cells in the processor's vectors at a time.
+# `ns.simulate` would check and label its arguments at every call. `ns.stepper` prepares all that it can
+# once, and returns a function that takes **one step on a plain array**, with a row for each cell. With
+# `method="strang"` it sweeps there and back through the reversible reactions of chapter 6, with eight
+# cells in the processor's vectors at a time.
 
 # %%
 strang = ns.stepper(hydrogen, method="strang", threads=1)
@@ -217,7 +217,7 @@ def run(step):
 
 with warnings.catch_warnings(record=True) as doubts:
     warnings.simplefilter("always")
-    times, states = run(ns.stepper(hydrogen, threads=1))
+    times, states = run(ns.stepper(hydrogen, method="strang", threads=1))
 steps = 20 * (len(times) - 1)
 print(f"{steps:,} steps of about {1e9 * times[-1] / steps:.1f} ns, in each of {cells:,} cells")
 
@@ -268,8 +268,9 @@ print(*(doubt.message for doubt in doubts), sep="\n")
 # Even these few nanoseconds are longer than some species live in the hottest gas. H2O2 is only a
 # trace there, so this may not matter. A warning cannot know that, and we must measure it.
 #
-# The stepper has a second method, `"implicit"`, which solves each cell's step to a tolerance of
-# $10^{-6}$. We go on from the last state for 100 steps with each method. The shock then passes through
+# If we name no method, the stepper solves each cell's step to a tolerance, by an implicit method of
+# Rosenbrock's kind. The default is $10^{-6}$, and we also try 1 %. We go on from the last state for 100 steps
+# with each. The shock then passes through
 # far more cells than the fire is thick, so each method builds that zone anew.
 
 
@@ -287,7 +288,8 @@ def go_on(step):
 
 with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
     by_strang = go_on(strang)
-by_implicit = go_on(ns.stepper(hydrogen, method="implicit", threads=1))
+by_implicit = go_on(ns.stepper(hydrogen, threads=1))
+by_loose = go_on(ns.stepper(hydrogen, rtol=1e-2, atol=1e-6, threads=1))
 ours, true = by_strang[0], by_implicit[0]
 
 
@@ -323,8 +325,9 @@ def profiles(U):
 misses = abs(profiles(ours) - profiles(true))
 behind_fire = slice(0, round(shock_in(true)) - 20)
 largest = {
-    "difference": misses.max(),
+    "difference of Strang": misses.max(),
     "the same, behind the fire": misses[behind_fire].max(),
+    "difference at rtol = 1 %": abs(profiles(by_loose[0]) - profiles(true)).max(),
     "jump between two cells": abs(profiles(true).diff()).max(),
 }
 pd.DataFrame(largest).T.map("{:.1%}".format).rename_axis(columns="the largest")
@@ -337,14 +340,15 @@ pd.DataFrame(largest).T.map("{:.1%}".format).rename_axis(columns="the largest")
 #
 # Is that good enough? The last row gives a scale. The fire is only a few cells thick, so most values
 # change far more from one cell to the next than from one method to the other. For the speed, the
-# pressure and the temperature, this grid is the weaker link. If HO2 is what you want, divide the step,
-# as in exercise 2.
+# pressure and the temperature, this grid is the weaker link. The implicit step at a tolerance of 1 % is
+# far closer than Strang, in every species. That compares the methods on this grid, and does not show that
+# the grid resolves HO2.
 #
 # ## Where the time goes
 
 # %%
-timings = {"Strang": by_strang[1:], "implicit": by_implicit[1:]}
-ax = plt.figure(figsize=(7, 1.9)).gca()
+timings = {"Strang": by_strang[1:], "rtol = 1 %": by_loose[1:], "the default": by_implicit[1:]}
+ax = plt.figure(figsize=(7, 2.2)).gca()
 for method, (chemistry, total) in timings.items():
     scale = 1e6 / (100 * cells)
     rest = ax.barh(method, scale * (total - chemistry), color="0.7")
@@ -354,27 +358,27 @@ ax.set(xlabel="time for one cell and one step (µs)")
 ax.margins(x=0.25)
 ax.legend([rest, own], ["the rest", "chemistry"], loc="lower right")
 plt.show()
-print(f"With splitting the chemistry is {by_implicit[1] / by_strang[1]:.0f} times as fast.")
+print(
+    f"Strang's chemistry is {by_loose[1] / by_strang[1]:.1f} times as fast as that at rtol = 1 %."
+)
 
 # %% [markdown]
-# With the implicit step, the solver does little but chemistry. With splitting, the chemistry takes
-# about as long as our few lines of numpy for the flow.
-#
-# The reason is the short step. An implicit method earns its cost by taking long steps, and here it
-# may not. In every cell it must still build a Jacobian, factor it and estimate its error, several
-# times over. Splitting passes twice through the reactions and is done. It also does the same work in
-# every cell, which suits a processor's vectors.
+# At the default tolerance, the solver does little but chemistry. At 1 %, most cells take one implicit step:
+# a Jacobian, its factors and three evaluations of the rates. Strang passes twice through the reactions and
+# is done, which is a few times quicker. But the rest of the solver takes its time too, so the whole run gains less.
 #
 # ## The answer
 #
-# Splitting is the best choice when something else forces a short step on many cells. It then costs
-# a small part of an implicit step, and keeps the atoms, the energy and the sign of every amount. It
-# is less accurate and estimates no error, so compare it with the implicit step on a stretch of your own problem, as we
-# did. A large mechanism has faster reactions, and needs a much shorter step: the
-# [manual](../docs/performance.md#short-steps-of-a-gas) has figures. Next:
+# Only if the short-lived species do not matter. When something else forces a short step on many cells,
+# splitting is a few times quicker than an implicit step that gets every species right. Its cost is the same
+# in every cell, it needs no Jacobian, and it keeps every amount positive with no repair. But it estimates no
+# error, and dividing its step until it is as right costs more than it saves, as exercise 2 shows. So start with the
+# default and a loose tolerance, and name `"strang"` only once you have compared the two on your own problem. The
+# [manual](../docs/performance.md#steps-of-a-gas) has figures for other gases and longer steps. Next:
 # [your own process](16_your_own_process.ipynb).
 #
-# *Source: the stepper is in [stepper.py](../netsplit/api/stepper.py), and its sweep of a gas in
+# *Source: the stepper is in [stepper.py](../netsplit/api/stepper.py), the implicit step in
+# [rosenbrock.py](../netsplit/methods/implicit/rosenbrock.py), and the sweep of a gas in
 # [flows.py](../netsplit/systems/gas/flows.py) and [nodes.py](../netsplit/systems/gas/nodes.py).*
 
 # %% [markdown]
@@ -411,7 +415,7 @@ with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
     for parts in 1, 4, 16:
         state, spent, _ = go_on(ns.stepper(hydrogen, method=[1 / parts] * parts, threads=1))
         worst = abs(profiles(state) - profiles(true)).max(axis=None)
-        divided[parts] = {"worst difference": worst, "time over implicit": spent / by_implicit[1]}
+        divided[parts] = {"worst difference": worst, "time over rtol = 1 %": spent / by_loose[1]}
 pd.DataFrame(divided).rename_axis(columns="substeps").map("{:.2%}".format)
 
 # %% [markdown]
@@ -464,6 +468,10 @@ with chapter.checks() as check:
     check(
         "Substeps bring splitting closer to the implicit step.",
         np.diff([row["worst difference"] for row in divided.values()]) < 0,
+    )
+    check(
+        "At a tolerance of 1 %, the implicit step is within 1 % of every peak.",
+        largest["difference at rtol = 1 %"] < 0.01,
     )
     check.at_defaults(
         "The stepper warns once, of H2O2.",

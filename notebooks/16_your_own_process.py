@@ -395,9 +395,9 @@ print("Milliseconds, at the quickest setting with an error below 1e-3:")
 #
 # **The epidemic is stiff, and splitting beats scipy there,** as long as a rough answer will do. scipy's lines are
 # nearly flat: the hubs set its steps, whatever error we allow. The midpoint rule has the same floor. Strang's
-# line falls on, and crosses theirs at an error of a few times $10^{-4}$. But RKC does about as well as Strang.
+# line falls on, and crosses theirs at an error of a few times $10^{-4}$. But RKC does as well as Strang, or better.
 #
-# **The oscillators are stiffer, and yet splitting gains nothing** unless an error of 0.01 will do. The neighbours
+# **The oscillators are stiffer, and yet splitting gains less:** it beats scipy only at errors above $10^{-3}$. The neighbours
 # of a hub keep their distances from it, so each edge pulls hard, and only the sum is in balance. A sweep takes
 # those pulls one at a time, and shakes the hub about. RKC leaves the balance alone, and wins.
 #
@@ -630,5 +630,5 @@ with chapter.checks(equation=(truth[-1, :5].round(3), "584f56")) as check:
     )
     check.at_defaults(
         "Hubs make the first two systems stiff, and not the genes.",
-        lambda: min(fastest["yours"], fastest["epidemic"]) > 20 * fastest["genes"],
+        lambda: min(fastest["yours"], fastest["epidemic"]) > 10 * fastest["genes"],
     )

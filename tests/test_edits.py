@@ -170,3 +170,25 @@ def test_a_sentence_says_why_not(notebook, settings, sentence):
         run(copy.deepcopy(notebook), **settings)
     (shown,) = caught.value.traceback
     assert sentence in shown
+
+
+KURAMOTO = "    pull = k * np.sin(b - a)\n    return pull, -pull"
+
+
+def test_chapter_16_with_another_equation():
+    notebook = chapter(
+        16,
+        (KURAMOTO, "    if a > b:\n        return k * (b - a), 0.0\n    return 0.0, k * (a - b)"),
+        ("def on_edge", "@njit\ndef on_edge"),
+        ("return (omega,)", "return (omega * np.cos(t) - a,)"),
+    )
+    output = printed(run(notebook, nodes=200))
+    assert "do NOT fit" in output and "You changed nodes, equation" in output
+
+
+@pytest.mark.parametrize(
+    "result, message", [("k", "returned a float"), ("k, k, k", "returned 3 values")]
+)
+def test_chapter_16_explains_a_mistake(result, message):
+    with pytest.raises(PapermillExecutionError, match=f"'on_edge' {message}"):
+        run(chapter(16, (KURAMOTO, f"    return {result}")), nodes=100)

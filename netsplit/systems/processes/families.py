@@ -151,7 +151,7 @@ class Families:
             memory=ProcessMemory.new(),
             values=zeros(length),
             out=zeros(2 * length),
-            work=zeros(4 * length + stiff if self.has_rates else 0),
+            work=zeros(5 * length + stiff if self.has_rates else 0),
             kinds=Kind.table(share=1 / np.bincount(kind_of)),
             peaks=zeros(size),
         )

@@ -30,6 +30,8 @@ _BELOW_OWN, _BELOW_LARGEST = 1e-3, 1e-9
 """An entry is followed down to these shares of its own start, and of the largest in its process."""
 _FIRST_LIVES = 1e3
 """A first substep spans at most so many lives. The jump in a longer one would lose digits of the totals."""
+_OVERSHOOTS = 2.0
+"""Only with a pivot above this can Rodas3 take what decays past zero."""
 _MOST_SUBSTEPS = 100_000
 
 
@@ -73,10 +75,12 @@ def _compare_rates(
     for i in range(length):
         point[i] = values[i] + reach * first[i]
     evaluate(p, block, user_time(p, t + share * h), point, second)
-    fill(size[:n], 0.0)
+    lowest = p.work[2 * length + 2 * n :]
+    fill(size[: 2 * n], 0.0)
     for column in range(block.family.touched):
         for i in range(n):
             size[i] += abs(first[column * n + i])
+            lowest[i] = min(lowest[i], values[column * n + i])
     for column in range(block.family.touched):
         for i in range(n):
             at = column * n + i
@@ -84,8 +88,8 @@ def _compare_rates(
             mild = change <= allowed * abs(first[at])
             slight = abs(h) * change <= _SLIGHT * share * abs(values[at])
             mild |= slight & (change * block.family.touched <= allowed * size[i])
-            # A rate that saturates looks mild up to where it has used up its entry, and beyond.
-            mild &= (values[at] * point[at] >= 0.0) | (p.memory.strict == 0)
+            # A rate that saturates looks mild up to where it has used up an amount, and beyond.
+            mild &= (point[at] >= 0.0) | (lowest[i] < 0.0) | (p.memory.strict == 0)
             doubts[i] += 0.0 if mild else 1.0
 
 
@@ -147,7 +151,7 @@ def _solve(p: Processes, team: Team, block: Block, t: float, span: float, s: _St
         if lives < (math.inf if done else _FIRST_LIVES):
             error = _rodas3(p, block, t + done * span, h * span, s)
         if error <= 1.0:
-            _move_on(block, p.memory.local_rtol, s)
+            _move_on(block, p.memory.local_rtol if lives > _OVERSHOOTS else 0.0, s)
             if h == 1.0 - done:
                 return True
             done += h
@@ -254,7 +258,7 @@ def _rodas3(p: Processes, block: Block, t: float, length: float, s: _Stiff) -> f
 
 @inline
 def _move_on(block: Block, rtol: float, s: _Stiff) -> None:
-    """To `s.point`. An entry that decays can end just past zero, and its process then stops that much short."""
+    """To `s.point`. If an entry has decayed past zero by about rtol, its process stops that much short."""
     n = block.processes
     for i in range(n):
         short = 0.0
