@@ -5,11 +5,12 @@ run of RK45. Ours is the default of `ns.simulate`, at its best rtol.
 """
 
 import itertools
+import sys
 from functools import partial
 
 import numpy as np
 import peers
-from common import compare, curve, main, report, time_at
+from common import compare, curve, report, time_at
 from dynamics import Dynamics, dynamics
 from scipy.integrate import solve_ivp
 
@@ -71,7 +72,7 @@ def race(name: str, own: Dynamics) -> None:
         f"    at rtol = {rtol:g}, the worst error",
         worst,
         "none",
-        f"and {nearest.error:.2g} as a mean square",
+        f"and {nearest.error:.2g} as a root mean square",
     )
     flat = partial(ours, rtol=WANTED)
     (point,) = curve(flat, [()], measure)
@@ -84,10 +85,7 @@ def race(name: str, own: Dynamics) -> None:
     )
 
 
-def on_hubs() -> None:
-    for name, own in dynamics(NODES).items():
-        race(name, own)
-
-
 if __name__ == "__main__":
-    main(on_hubs)
+    for name, own in dynamics(NODES).items():
+        if name in sys.argv[1:] or len(sys.argv) == 1:
+            race(name, own)

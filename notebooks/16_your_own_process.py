@@ -455,9 +455,9 @@ print(
 )
 
 # %% [markdown]
-# One thing that a flow buys is a higher order. A Strang step has an error of $c\,\Delta t^3$, with a $c$ that
-# changes little from one step to the next. So take three in a row, of the lengths $w\,\Delta t$,
-# $(1 - 2w)\,\Delta t$ and $w\,\Delta t$. Their errors cancel if
+# What does the flow buy? To give it every chance, we also try a scheme of higher order. A Strang step has an error
+# of $c\,\Delta t^3$, with a $c$ that changes little from one step to the next. So take three in a row, of the lengths
+# $w\,\Delta t$, $(1 - 2w)\,\Delta t$ and $w\,\Delta t$. Their errors cancel if
 #
 # $$2\,w^3 + (1 - 2w)^3 = 0, \qquad \text{so} \qquad w = \frac{1}{2 - 2^{1/3}} = 1.35.$$
 #
@@ -474,7 +474,7 @@ schemes = {
 }
 if flows_fit:
     schemes |= {"Strang, flows": by_flows, "Yoshida, flows": ns.stepper(exact, method=yoshida)}
-counts, brief, outcome = 2 ** np.arange(1, 11), 0.25, {}
+counts, brief, outcome = 2 ** np.arange(1, 9), 0.25, {}
 brief_truth = by_scipy(yours, "DOP853", 1e-13, np.array([0, brief]))[-1]
 for label, scheme in schemes.items():
     misses = []
@@ -484,27 +484,31 @@ for label, scheme in schemes.items():
             x = scheme(x, brief / count, time=t)
         misses.append(error_of(x, brief_truth))
     milliseconds = 1e3 * (time.perf_counter() - began) / count
-    outcome[label] = {"order": np.log2(misses[-2] / misses[-1]), "ms for a step": milliseconds}
+    back = scheme(scheme(start, 0.05), -0.05, time=0.05)
+    outcome[label] = {
+        "order": np.log2(misses[-2] / misses[-1]),
+        "ms for a step": milliseconds,
+        "miss, after 0.05 there and back": error_of(back, start),
+    }
     plt.loglog(brief / counts, misses, "o-" if "rates" in label else "x:", label=label)
 plt.gca().set(xlabel="step Δt", ylabel=f"error at t = {brief}")
 plt.legend()
 plt.show()
-pd.DataFrame(outcome).round(1)
+pd.DataFrame(outcome).map("{:.2g}".format)
 
 # %% [markdown]
-# Yoshida's weights reach the order four only with the flows. Heun's step is not symmetric, and has an error of its own,
-# which shows at the shortest steps. They pay only if you want many digits, and at long steps they are far worse than
-# Strang's, since errors cancel as planned only if they are small.
+# The lines of the flows lie on those of the rates. So **here a flow buys no accuracy**: the error comes from taking turns,
+# and Heun's own is far smaller. Nor is it much quicker, since `tan` and `arctan` are dear. Yoshida's weights pay only if
+# you want many digits. At long steps they are far worse than Strang's, since errors cancel as planned only if they are small.
 #
-# For Strang, the flows change nothing that we can see. The error comes from taking turns, and not from the local step.
-# They are not much quicker either, since `tan` and `arctan` are dear. What they offer besides is that they are exact
-# however stiff a process is, and keep all that it keeps, as in exercise 2. And some processes have no rates, such as a
-# random jump. For those, name `method="strang"` and a step.
+# What a flow does buy is structure. With flows a step back undoes a step to rounding, and with rates it does not. That
+# keeps the energy of a mechanical system from drifting, as in exercise 2. A flow is also exact, at the same cost, however stiff its
+# process is. And some processes have no rates, such as a random jump. For those, name `method="strang"` and a step.
 #
 # ## The answer
 #
 # It works for any rates, and needs no exact flow. It pays over the usual explicit methods where hubs make a system stiff,
-# each process is gentle, and two or three digits will do. Even there, a stabilised explicit method is as quick. So write
+# each process is gentle, and two or three digits will do. Even there, a stabilised explicit method is as quick or quicker. So write
 # the rates, and let the default choose. Splitting is the method of choice when you have flows, and no rates.
 #
 # That is the end of the book. [The table at its start](00_start_here.ipynb) sums up when to use the
@@ -622,6 +626,13 @@ with chapter.checks(equation=(truth[-1, :5].round(3), "584f56")) as check:
                 "Strang, flows": 2,
                 "Yoshida, flows": 4,
             }.items()
+        ],
+    )
+    check.at_defaults(
+        "Only the flows come back to rounding.",
+        lambda: [
+            (row["miss, after 0.05 there and back"] < 1e-11) == ("flows" in label)
+            for label, row in outcome.items()
         ],
     )
     check.at_defaults(

@@ -78,7 +78,7 @@ def try_step(
         _combine(pair.a[row : row + stage], step.h, stages, w.new)
         for i in range(n):
             vectors(w.new)[i] += vectors(w.y)[i]
-        t = min(step.t + pair.times[stage] * step.h, step.end)
+        t = step.t + pair.times[stage] * step.h if pair.times[stage] < 1.0 else step.end
         slope(problem, team, t, w.new, slope_of(stages, stage, w))
     _combine(pair.errors, step.h, stages, w.error)
     weigh(team, w, step, w.new)

@@ -32,6 +32,7 @@ from ...methods.stepper import (
     blame,
     member_in,
     next_length,
+    norm,
     restart,
 )
 from .sweeps import report_fault, retentions
@@ -86,6 +87,7 @@ class Choice(Struct, ints=int):
     has_failed: int  # whether the last try has
     longest: float  # for splitting, by the last look,
     look_age: int  # so many steps ago
+    at_rest: int  # whether nothing moves any more, so that the longest need not hold
     fastest: float  # the rate of that mode, or 0 if it is not known,
     mode_age: int  # as of so many steps ago
     work: float  # since the last survey, in evaluations of all rates
@@ -126,7 +128,7 @@ def _begin(own: ProcessStepper, p: Processes, team: Team, w: Workspace) -> None:
     for method in range(len(own.candidates)):
         own.candidates[method].wait = own.candidates[method].due = _PATIENCE
     choice.on_trial = choice.has_slope = choice.has_failed = 0
-    choice.steps = choice.rejections = choice.look_age = 0
+    choice.at_rest = choice.steps = choice.rejections = choice.look_age = 0
     choice.last_h = choice.surveyed = choice.fastest = choice.work = 0.0
     choice.longest = math.inf
 
@@ -199,7 +201,7 @@ def _controlled(
     splits = choice.method == SPLITTING
     if p.memory.fault or report.status:
         return Proposal(math.inf, step.h, 1, False)
-    if splits and _is_too_long(choice, p, team, w, step):
+    if splits and not choice.at_rest and _is_too_long(choice, p, team, w, step):
         return Proposal(math.inf, _next(own, job, step, False, choice.longest), 1, False)
     if not splits:
         _prepare_explicit(own, p, team, w, step)
@@ -212,11 +214,11 @@ def _controlled(
     count = choice.rejections
     # A random function shows in the first step, or else only in those that fail, as an event does.
     if choice.steps + count <= 1 - accepted or (not accepted and count & (count - 1) == 0):
-        if _estimate(own, p, team, w, step) != estimate:
+        if not _repeats(own, p, team, w, step, estimate):
             fail(report, NOT_REPEATABLE, 0, 0.0)
     if splits:
         next_h = next_length(step, error, 3.0 if own.strang else 2.0, GROWTH)
-        next_h = min(next_h, choice.longest)
+        next_h = next_h if choice.at_rest else min(next_h, choice.longest)
     elif choice.method == CHEBYSHEV:
         next_h = next_length(step, error, chebyshev.ORDER, GROWTH)
         next_h = min(next_h, chebyshev.longest_step(choice.fastest))
@@ -265,6 +267,21 @@ def _estimate(own: ProcessStepper, p: Processes, team: Team, w: Workspace, step:
     if own.strang and error <= 1.0:
         _extrapolate(w, own.middle)
     return max(error, _fit_parabola(own, w, step)) if error <= 1.0 else error
+
+
+@kernel
+def _repeats(
+    own: ProcessStepper, p: Processes, team: Team, w: Workspace, step: Step, estimate: float
+) -> bool:
+    """Whether the step comes out the same again. For an explicit method, its last slope shows that."""
+    if own.choice.method == SPLITTING:
+        return _estimate(own, p, team, w, step) == estimate
+    last = runge_kutta.slope_of(own.stages, runge_kutta.STAGES - 1, w)
+    rates.slope(p, team, step.end, w.new, w.spare)
+    for i in range(len(w.y)):
+        if abs(w.spare[i] - last[i]) > 0.0:
+            return False
+    return True
 
 
 @inline
@@ -371,6 +388,18 @@ def _is_too_long(choice: Choice, p: Processes, team: Team, w: Workspace, step: S
     return step.h > 1.1 * choice.longest
 
 
+@inline
+def _is_at_rest(
+    own: ProcessStepper, job: Job, p: Processes, team: Team, w: Workspace, step: Step
+) -> bool:
+    """Whether one sweep over all the rest of the run moves no entry by its tolerance."""
+    copy(w.y, w.new)
+    sweep(p, team, Substep(step.t, end_of(job) - step.t, end_of(job)), w.new, own.strang)
+    for i in range(len(w.y)):
+        w.spare[i] = w.new[i] - w.y[i]
+    return norm(team, w.spare, w.weight) <= 1.0
+
+
 @kernel
 def _survey(
     own: ProcessStepper,
@@ -386,6 +415,10 @@ def _survey(
     usual = gained * _cost(own, step.h) / own.choice.work
     own.choice.surveyed = step.t
     own.choice.work = 0.0
+    if own.choice.method == SPLITTING and step.h > 0.5 * own.choice.longest:
+        own.choice.at_rest = _is_at_rest(own, job, p, team, w, step)
+        if own.choice.at_rest:
+            return None
     if gained * own.most_work < _SURVEY * (end_of(job) - step.t) and gained < 0.3 * step.t:
         steps = _STEPS_TO_A_LIFE if own.choice.method == SPLITTING else 1.0
         retentions(p, team, step.t, steps * max(step.h, usual), w.y, w.spare, w.between)

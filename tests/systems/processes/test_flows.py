@@ -293,3 +293,8 @@ def test_a_flow_that_cannot_converge_says_to_name_strang(kind):
     assert np.isfinite(
         ns.simulate(processes, 10, initial=np.ones(30), method="strang", dt=0.1)
     ).all()
+
+
+def test_a_vast_step_ends_at_rest():
+    pairs = ns.Process(compile_once(couple), [[0, 1], [1, 2], [2, 3]], [1])
+    assert ns.stepper([pairs])([1, 0, 0, 0], 1e12) == pytest.approx([0.25] * 4, 1e-5)

@@ -314,6 +314,12 @@ def test_a_rate_that_is_not_finite_is_found(form):
     assert caught.value.result.time[-1] == pytest.approx(0.61)
 
 
+def test_random_rates_are_refused():
+    random = np.random.default_rng(0)
+    with pytest.raises(ns.SolverError, match="Name method='strang'"):
+        ns.simulate([rates(lambda a, t: (random.normal(size=a.shape),), [[0]])], 1, initial=[1])
+
+
 def test_a_runaway_names_its_entry():
     with pytest.raises(ns.SolverError, match=r"at time (0.5|0.4999).* the entries \[1\]"):
         ns.simulate([rates(power, [[0], [1]], [-1, 2])], 1, initial=[0.1, 2])
