@@ -8,7 +8,7 @@ import functools
 import time
 from collections.abc import Hashable
 from concurrent.futures import Executor
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .progress import progress_bar
 from .reports import Report, move_times
 from .threads import Threads, Workload
 
+T = TypeVar("T")
 BRIEF = 0.015
 """Seconds. After a run within this time, the next is not worth waking a thread for."""
 _MARGIN = 20
@@ -103,6 +104,14 @@ class IdleWorkers(dict[Hashable, list[Workers]]):
         return self.setdefault(key, [])
 
 
+def take_one(idle: list[T]) -> T | None:
+    """If there is one. Another thread may take the last at any moment."""
+    try:
+        return idle.pop()
+    except IndexError:
+        return None
+
+
 def run(solver: WorkerSource, job: Job, resources: Resources, idle: IdleWorkers) -> None:
     """Fill in the job's outputs and its reports, which must be new."""
     origin = _origin(job) if job.autonomous else 0.0
@@ -111,10 +120,7 @@ def run(solver: WorkerSource, job: Job, resources: Resources, idle: IdleWorkers)
         job = job._replace(times=job.times - origin, stepping=stepping)
         job.reports["time"][:] = 0
     alike = idle[solver.key(job, resources.threads)]
-    try:
-        workers = alike.pop()
-    except IndexError:
-        workers = Workers(solver, job, resources.threads)
+    workers = take_one(alike) or Workers(solver, job, resources.threads)
     if workers.bounded and workers.threads.number == 1:
         workers.run_alone(job)
     elif workers.bounded:

@@ -5,6 +5,7 @@ A cell that needs more than that run goes to a `RunStep`, which starts with the 
 
 import numpy as np
 
+from ...execution.driver import take_one
 from ...model.algebra import Value
 from ...model.errors import ModelError, SolverError
 from ...model.frozen import cached_lately
@@ -87,10 +88,7 @@ class ControlledStep:
     ) -> None:
         key = as_key(values)
         idle = [] if key is None else self._idle(len(rows), key)
-        try:
-            slab = idle.pop()
-        except IndexError:
-            slab = _Slab(self.runs, rows, values)
+        slab = take_one(idle) or _Slab(self.runs, rows, values)
         unsettled = slab.step(rows, self.runs.start_of(dt, time), dt, new)
         idle.append(slab)
         if len(unsettled):

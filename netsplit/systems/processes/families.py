@@ -20,6 +20,8 @@ from .tables import NUMBERS, FamilyRow, Kind, Processes, ProcessMemory, Subset
 
 _BLOCK = 256
 """A compiled function gets so many processes at a time. Their values stay in the first-level cache."""
+_APART = 8
+"""Processes. One addition to an entry takes about as long as those to so many others."""
 Replaced = Mapping[str, np.ndarray | None]
 """The named constants that a call replaces: with a value for each process, or None for one number."""
 
@@ -29,6 +31,17 @@ def coloring(process: Process) -> tuple[np.ndarray, list[int]]:
     """The processes in the order of their colors, and where each color starts."""
     colors = color_rows(process.touches)
     return np.argsort(colors, kind="stable"), np.append(0, np.cumsum(np.bincount(colors))).tolist()
+
+
+@cached
+def _for_sums(process: Process) -> np.ndarray:
+    """An order that suits the cache: by the highest entry, but with neighbours apart within each block.
+
+    Sums into one entry in a row would each wait for the one before.
+    """
+    order = np.argsort(process.touches.max(axis=1), kind="stable")
+    places = np.arange(len(order))
+    return order[np.lexsort((places % _APART, places // _BLOCK))]
 
 
 def size_of(processes: Sequence[Process]) -> int:
@@ -42,11 +55,11 @@ def numbers_of(process: Process) -> list[float]:
 
 
 class Family:
-    """A `Process` in the order of its colors, with the function that kernels call."""
+    """A `Process` in some order, with the function that kernels call."""
 
-    def __init__(self, process: Process, replaced: Replaced) -> None:
+    def __init__(self, process: Process, replaced: Replaced, order: np.ndarray) -> None:
         self.process = process
-        self.order, self.starts = coloring(process)
+        self.order = order
         self.count, self.touched = process.touches.shape
         constants: list[float | np.ndarray | None] = list(process.constants)
         for place, name in enumerate(process._names):
@@ -85,32 +98,36 @@ class Families:
     """The tables of a list, for cells of any size."""
 
     def __init__(self, processes: Sequence[Process], replaced: Replaced) -> None:
-        self.members = members = [Family(process, replaced) for process in processes]
+        self.members = [Family(one, replaced, coloring(one)[0]) for one in processes]
+        summed = [Family(one, replaced, _for_sums(one)) for one in processes if one._has_rates]
+        members = self.members + summed
         self.compiled = all(family.compiled for family in members)
         self.has_rates = any(process._has_rates for process in processes)
         self.all_rates = all(process._has_rates for process in processes)
-        self.count = sum(family.count for family in members)
+        self.count = sum(family.count for family in self.members)
         touches = [family.process.touches[family.order].T.ravel() for family in members]
         self.touches = ints(np.concatenate(touches))
         self.tables = np.concatenate([family.table.ravel() for family in members])
         constants = [len(process.constants) for process in processes]
         self.constants = NUMBERS + sum(constants)
+        numbers = _starts(constants, NUMBERS)
         self.rows = FamilyRow.table(
             function=[family.function.address for family in members],
             explainer=[family.caller.explainer.address for family in members],
-            has_rates=[process._has_rates for process in processes],
+            has_rates=[family.process._has_rates for family in members],
             touched=[family.touched for family in members],
             count=[family.count for family in members],
             block=[family.block for family in members],
             stiff_block=[family.stiff_block for family in members],
             touches=_starts(map(len, touches), 0),
             tables=_starts((family.table.size for family in members), 0),
-            numbers=_starts(constants, NUMBERS),
+            numbers=numbers
+            + [first for first, one in zip(numbers, processes, strict=True) if one._has_rates],
         )
         subsets = [
             (number, *ends)
-            for number, family in enumerate(members)
-            for ends in itertools.pairwise(family.starts)
+            for number, process in enumerate(processes)
+            for ends in itertools.pairwise(coloring(process)[1])
         ]
         self.subsets = Subset.view(np.array(subsets, int))
 
@@ -141,7 +158,8 @@ class Families:
         )
         kind_of = self._kinds(size)
         return Processes(
-            families=self.rows,
+            families=self.rows[: len(self.members)],
+            summed=self.rows[len(self.members) :],
             subsets=self.subsets if subset is None else self.subsets[subset : subset + 1],
             touches=self.touches,
             tables=self.tables,

@@ -16,7 +16,7 @@ from ...methods.solver import LoopSolver, new_states, new_workspace
 from ...methods.stepper import Clock
 from ...methods.tolerances import Accuracy
 from . import floors  # noqa: F401 (it registers a kernel)
-from .families import Families
+from .families import Families, coloring
 from .stepping import Candidate, Choice, ProcessStepper
 from .sweeps import Sweeps, sweep_cells
 
@@ -49,7 +49,7 @@ def _workload(families: Families, tasks: int, cells: int, fixed: bool) -> Worklo
 def _splitting_cost(families: Families) -> float:
     """A sweep calls a function for each of its subsets, and the sum of the rates only once."""
     plain = [family for family in families.members if not family.compiled]
-    subsets = sum(len(family.starts) - 1 for family in plain)
+    subsets = sum(len(coloring(family.process)[1]) - 1 for family in plain)
     work = families.count + 1
     return _SPLIT_STEP * (work + _PLAIN_CALL * subsets) / (work + _PLAIN_CALL * len(plain))
 

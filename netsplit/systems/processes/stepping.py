@@ -40,6 +40,8 @@ from .tables import Processes
 
 RUNGE_KUTTA, CHEBYSHEV, SPLITTING = METHODS = range(3)
 """Of the explicit two, the first is the cheaper where accuracy sets the step, and the second where stability does."""
+_FIRST_STEP = 0.0103
+"""The share of a run that is tried first. It is not a round one, which a period might divide."""
 _GAIN = 1.2
 """Another method must be so many times as quick to take over."""
 _PATIENCE = 3
@@ -145,7 +147,7 @@ def _restart(
         own.choice.has_slope = 1
     else:
         _find_fault(p, team, w, step.t, 1e-6 * step.wanted)
-    return step.wanted if own.has_rates else w.clock.stop - step.t
+    return (_FIRST_STEP if own.has_rates else 1.0) * (w.clock.stop - step.t)
 
 
 @blame.register(ProcessStepper)

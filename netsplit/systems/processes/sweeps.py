@@ -103,9 +103,9 @@ def _slope(p: Processes, team: Team, t: Real, y: Span, f: Span) -> None:
     fill(f, 0.0)
     now = user_time(p, t)
     direction = p.constants[DIRECTION]
-    for number in range(len(p.families)):
-        family = p.families[number]
-        for first in range(0, family.count * family.has_rates, family.block):
+    for number in range(len(p.summed)):
+        family = p.summed[number]
+        for first in range(0, family.count, family.block):
             block = Block(family, first, min(family.block, family.count - first), 1)
             gather(p, block, y, p.values)
             evaluate(p, block, now, p.values, p.out)

@@ -60,7 +60,8 @@ class ProcessMemory(Struct, ints=int):
 
 
 class Processes(NamedTuple):
-    families: Table[FamilyRow]  # each in the order of its colors
+    families: Table[FamilyRow]  # each in the order of its colors,
+    summed: Table[FamilyRow]  # and those with rates in one for their sum
     subsets: Table[Subset]  # in the order of a sweep
     touches: Span  # for each family, entries x processes
     tables: Span  # and processes x the constants that vary between them
