@@ -101,6 +101,7 @@ class Families:
         self.members = [Family(one, replaced, coloring(one)[0]) for one in processes]
         summed = [Family(one, replaced, _for_sums(one)) for one in processes if one._has_rates]
         members = self.members + summed
+        self.owners = members  # of the addresses in the rows
         self.compiled = all(family.compiled for family in members)
         self.has_rates = any(process._has_rates for process in processes)
         self.all_rates = all(process._has_rates for process in processes)
@@ -111,6 +112,7 @@ class Families:
         constants = [len(process.constants) for process in processes]
         self.constants = NUMBERS + sum(constants)
         numbers = _starts(constants, NUMBERS)
+        numbers += list(itertools.compress(numbers, (one._has_rates for one in processes)))
         self.rows = FamilyRow.table(
             function=[family.function.address for family in members],
             explainer=[family.caller.explainer.address for family in members],
@@ -121,8 +123,7 @@ class Families:
             stiff_block=[family.stiff_block for family in members],
             touches=_starts(map(len, touches), 0),
             tables=_starts((family.table.size for family in members), 0),
-            numbers=numbers
-            + [first for first, one in zip(numbers, processes, strict=True) if one._has_rates],
+            numbers=numbers,
         )
         subsets = [
             (number, *ends)
@@ -135,15 +136,14 @@ class Families:
     def _kinds(self, size: int) -> np.ndarray:
         """Of each entry: see `Kind`. Those that no process touches make one more."""
         places = [column for one in self.members for column in one.process.touches.T]
-        numbers = np.repeat(np.arange(len(places)), [len(column) for column in places])
-        shape = size + len(places) + 1
-        idle = np.setdiff1d(np.arange(size), self.touches)
-        ends = (
-            np.append(np.concatenate(places), idle),
-            size + np.append(numbers, np.full(len(idle), len(places))),
-        )
-        links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (shape, shape))
-        return ints(np.unique(connected_components(links, False)[1][:size], return_inverse=True)[1])
+        places.append(np.setdiff1d(np.arange(size), self.touches))
+        # A graph whose nodes are the entries, and then the places.
+        entries = np.concatenate(places)
+        taken = size + np.repeat(np.arange(len(places)), [len(place) for place in places])
+        nodes = size + len(places)
+        links = sparse.coo_array((np.ones(len(entries), bool), (entries, taken)), (nodes, nodes))
+        _, pieces = connected_components(links, directed=False)
+        return ints(np.unique(pieces[:size], return_inverse=True)[1])
 
     def is_stale(self) -> bool:
         """Whether a function under the `njit` of the book has been edited since."""

@@ -12,7 +12,7 @@ from ...jit.kernels import Span, inline, kernel
 from ...jit.lanes import copy, fill, magnitude
 from ...jit.team import Team, stopped
 from ...methods.control import resize
-from .tables import DIRECTION, Block, Processes, evaluate, length_of, user_time
+from .tables import DIRECTION, ProcessBlock, Processes, evaluate, length_of, user_time
 
 STATES = 9
 """The workspace has so many states of a block, and then the Jacobians of a stiff one."""
@@ -37,7 +37,7 @@ _MOST_SUBSTEPS = 100_000
 
 @kernel
 def local_step(
-    p: Processes, team: Team, block: Block, t: float, h: float, values: Span, out: Span
+    p: Processes, team: Team, block: ProcessBlock, t: float, h: float, values: Span, out: Span
 ) -> None:
     """From `values` into `out`, over the kernel's times from t to t + h."""
     length = length_of(block)
@@ -61,7 +61,7 @@ def local_step(
 
 @inline
 def _compare_rates(
-    p: Processes, block: Block, t: float, h: float, share: float, values: Span, point: Span
+    p: Processes, block: ProcessBlock, t: float, h: float, share: float, values: Span, point: Span
 ) -> None:
     """Find the second rates, at a share of Euler's step. Mark the processes that are stiff."""
     n = block.processes
@@ -107,7 +107,7 @@ class _Stiff(NamedTuple):
 
 @kernel
 def _take_stiff(
-    p: Processes, team: Team, block: Block, t: float, h: float, values: Span, out: Span
+    p: Processes, team: Team, block: ProcessBlock, t: float, h: float, values: Span, out: Span
 ) -> None:
     """Replace the results of the processes that are marked. A plain function takes its block as a whole."""
     n = block.processes
@@ -128,7 +128,9 @@ def _take_stiff(
         if count == n or doubts[start] > 0.0:
             for column in range(block.family.touched):
                 copy(values[column * n + start :][:count], s.y[column * count :])
-            solved = _solve(p, team, Block(block.family, block.first + start, count, 1), t, h, s)
+            solved = _solve(
+                p, team, ProcessBlock(block.family, block.first + start, count, 1), t, h, s
+            )
             for column in range(block.family.touched):
                 for i in range(count):
                     if doubts[start + i] > 0.0:
@@ -138,7 +140,7 @@ def _take_stiff(
 
 
 @kernel
-def _solve(p: Processes, team: Team, block: Block, t: float, span: float, s: _Stiff) -> bool:
+def _solve(p: Processes, team: Team, block: ProcessBlock, t: float, span: float, s: _Stiff) -> bool:
     """Advance `s.y`, and return whether that has worked."""
     for i in range(len(s.y)):
         s.floors[i] = _BELOW_OWN * abs(s.y[i])
@@ -162,7 +164,7 @@ def _solve(p: Processes, team: Team, block: Block, t: float, span: float, s: _St
 
 
 @inline
-def _largest(block: Block, x: Span, process: int) -> float:
+def _largest(block: ProcessBlock, x: Span, process: int) -> float:
     found = 0.0
     for column in range(block.family.touched):
         found = max(found, abs(x[column * block.processes + process]))
@@ -170,7 +172,7 @@ def _largest(block: Block, x: Span, process: int) -> float:
 
 
 @kernel
-def _linearize(p: Processes, block: Block, t: float, h: float, s: _Stiff) -> float:
+def _linearize(p: Processes, block: ProcessBlock, t: float, h: float, s: _Stiff) -> float:
     """Factor I - h J / 2, and return its largest pivot; or infinity if a mode grows too fast for the step."""
     m = block.family.touched
     n = block.processes
@@ -209,7 +211,7 @@ def _linearize(p: Processes, block: Block, t: float, h: float, s: _Stiff) -> flo
 
 
 @kernel
-def _divide(block: Block, factors: Span, x: Span) -> None:
+def _divide(block: ProcessBlock, factors: Span, x: Span) -> None:
     m = block.family.touched
     n = block.processes
     for i in range(n):
@@ -223,7 +225,7 @@ def _divide(block: Block, factors: Span, x: Span) -> None:
 
 
 @kernel
-def _rodas3(p: Processes, block: Block, t: float, length: float, s: _Stiff) -> float:
+def _rodas3(p: Processes, block: ProcessBlock, t: float, length: float, s: _Stiff) -> float:
     """After `_linearize`: one step from `s.y` into `s.point`. Returns its error, in tolerances."""
     k = len(s.y)
     h = p.constants[DIRECTION] * length
@@ -257,7 +259,7 @@ def _rodas3(p: Processes, block: Block, t: float, length: float, s: _Stiff) -> f
 
 
 @inline
-def _move_on(block: Block, rtol: float, s: _Stiff) -> None:
+def _move_on(block: ProcessBlock, rtol: float, s: _Stiff) -> None:
     """To `s.point`. If an entry has decayed past zero by about rtol, its process stops that much short."""
     n = block.processes
     for i in range(n):

@@ -15,9 +15,9 @@ from ...methods.loop import Integrator, integrate
 from ...methods.solver import LoopSolver, new_states, new_workspace
 from ...methods.stepper import Clock
 from ...methods.tolerances import Accuracy
-from . import floors  # noqa: F401 (it registers a kernel)
+from . import floors, stepping  # noqa: F401 (they register kernels)
+from .choice import Candidate, Choice, ProcessStepper
 from .families import Families, coloring
-from .stepping import Candidate, Choice, ProcessStepper
 from .sweeps import Sweeps, sweep_cells
 
 _PER_THREAD = 5000
@@ -25,14 +25,14 @@ _PER_THREAD = 5000
 Threads that share one cell pass it between their caches, so each subset needs as many."""
 _MOST_WORK = 1e7
 """A run that stiffness holds back gives up if it would take more evaluations of all rates than this,"""
-_BEFORE_IMPLICIT = 3e4
-"""or than this, and one for each entry of a full Jacobian, if an implicit method can take over."""
+_IMPLICIT_RUN = 1e8
+"""or would take longer than the implicit method, which takes about as long as the rates of so many processes."""
 _SHORT_CHEBYSHEV = 3.0
 """The cost of its first try. Its further steps cost as many evaluations as they have stages."""
 _SPLIT_STEP = 13.0
 """In evaluations of all rates: three sweeps, there and back, of two each, and their passes over the state."""
-_PLAIN_CALL = 2000
-"""To call a plain function takes as long as its work on so many processes."""
+_PLAIN_CALL, _COMPILED_CALL = 2000, 10
+"""To call a function takes as long as its work on so many processes."""
 _TOGETHER = 2**18
 """A plain function gets cells with about so many entries at a time."""
 
@@ -52,6 +52,12 @@ def _splitting_cost(families: Families) -> float:
     subsets = sum(len(coloring(family.process)[1]) - 1 for family in plain)
     work = families.count + 1
     return _SPLIT_STEP * (work + _PLAIN_CALL * subsets) / (work + _PLAIN_CALL * len(plain))
+
+
+def _before_implicit(families: Families, size: int) -> float:
+    """How many evaluations are worth more than a run of the implicit method, whose factors may fill in."""
+    calls = sum(_COMPILED_CALL if one.compiled else _PLAIN_CALL for one in families.members)
+    return _IMPLICIT_RUN / (families.count + calls) + size**2
 
 
 class _Shape(LoopSolver):
@@ -98,7 +104,7 @@ class ProcessSolver:
         return ProcessStepper(
             strang=self.method != "lie",
             has_rates=families.has_rates,
-            most_work=_BEFORE_IMPLICIT + job.size**2 if hands_over else _MOST_WORK,
+            most_work=_before_implicit(families, job.size) if hands_over else _MOST_WORK,
             pair=DORMAND_PRINCE,
             stages=new_states(STAGES if may_sum else 0, job.size, False),
             mode=zeros(job.size),

@@ -1,22 +1,16 @@
-"""The steps of the user's processes: by splitting, or by an explicit method on the sum of their rates.
-
-Which is cheapest depends on the hubs and on the state, and can change during a run. So now and then
-another method tries a step, of the length at which it would just pay, and takes over if it does.
-"""
+"""The steps of the user's processes: by splitting, or by an explicit method on the sum of their rates."""
 
 # `Processes` answers the generic kernels itself, and lacks the fields that their defaults read.
 # mypy: disable-error-code="arg-type"
 
 import math
-from typing import NamedTuple
 
 from ...equations.rates import problem as rates
 from ...equations.rates.traces import Audit, Traces
 from ...execution.job import Job, end_of
-from ...execution.reports import LOST_TRACE, NOT_REPEATABLE, TOO_STIFF, Report, fail
+from ...execution.reports import LOST_TRACE, NOT_REPEATABLE, Report, fail
 from ...jit.kernels import Span, inline, kernel
 from ...jit.lanes import copy, larger, largest_lane, magnitude, some, spread, vectors, where
-from ...jit.records import Struct, Table
 from ...jit.team import Team, highest
 from ...methods.explicit import chebyshev, runge_kutta
 from ...methods.splitting.flows import Substep
@@ -32,82 +26,28 @@ from ...methods.stepper import (
     blame,
     member_in,
     next_length,
-    norm,
     restart,
 )
-from .sweeps import report_fault, retentions
+from .choice import (
+    CHEBYSHEV,
+    CHEBYSHEV_TRIES,
+    PATIENCE,
+    RUNGE_KUTTA,
+    SPLITTING,
+    ProcessStepper,
+    choose_next,
+    step_cost,
+)
+from .stiffness import SURVEY, is_too_long, survey
+from .sweeps import report_fault
 from .tables import Processes
 
-RUNGE_KUTTA, CHEBYSHEV, SPLITTING = METHODS = range(3)
-"""Of the explicit two, the first is the cheaper where accuracy sets the step, and the second where stability does."""
 _FIRST_STEP = 0.0103
 """The share of a run that is tried first. It is not a round one, which a period might divide."""
-_GAIN = 1.2
-"""Another method must be so many times as quick to take over."""
-_PATIENCE = 3
-"""Steps before a method's first try. Each further try waits twice as long."""
-_CHEBYSHEV_TRIES = 40
-"""That method gets several. Its first short steps must damp what the former has left in the fast modes."""
-_WORTH_A_TRY = 10.0
-"""There is none unless the rest of the run is longer than so many such steps."""
-_STABLE = 3.3
-"""Dormand and Prince's step is stable up to this over the fastest rate. Beyond, it is seldom worth a try."""
 _MANY_STEPS = 100.0
 """Errors that last, as in a phase, add up. So later steps are held to less."""
-_LOOK_EVERY = 16
-"""Steps of splitting between two looks for processes that compete. A look costs half a step."""
-_SHARED_LIVES = 1.5
-"""No step is longer than this, in the life of an entry under its second quickest process. Doubling
-cannot see that the first in order takes what the two should share."""
 _MODE_LASTS = 10
 """Steps, after which the fastest rate is found again. So it is after a step that fails."""
-_SURVEY = 3000
-"""After so many evaluations of all rates, a run sees whether it will ever end."""
-_FAST = 0.75
-"""A process that leaves less than this share of a change after a step is what holds the steps back,"""
-_STEPS_TO_A_LIFE = 10.0
-"""or after so many steps of splitting, which needs several to get a short-lived entry right."""
-
-
-class Candidate(Struct, ints=int):
-    """One of the `METHODS`, for one thread."""
-
-    cost: float  # of a step, in evaluations of all rates; infinite if it may not be used
-    wait: int  # steps, between its next two tries
-    due: int  # the step of the next
-
-
-class Choice(Struct, ints=int):
-    method: int  # of the next step
-    on_trial: int  # how many tries it has left to show that it pays, or 0
-    former: int  # the method to go back to otherwise,
-    former_h: float  # with its length,
-    former_pace: float  # and that over its cost
-    has_slope: int  # whether the first stage is that of the present state
-    steps: int
-    rejections: int
-    has_failed: int  # whether the last try has
-    longest: float  # for splitting, by the last look,
-    look_age: int  # so many steps ago
-    at_rest: int  # whether nothing moves any more, so that the longest need not hold
-    fastest: float  # the rate of that mode, or 0 if it is not known,
-    mode_age: int  # as of so many steps ago
-    work: float  # since the last survey, in evaluations of all rates
-    last_h: float  # of the last step if it was split, or else 0
-    surveyed: float  # the time at the last survey
-
-
-class ProcessStepper(NamedTuple):
-    strang: bool
-    has_rates: bool  # whether any process does, and so may read the time
-    most_work: float  # a run gives up if stiffness would cost more evaluations than this
-    pair: runge_kutta.Pair
-    stages: Span
-    mode: Span  # a state: the fastest, for `chebyshev`
-    middle: Span  # a state, of a split step,
-    curvature: Span  # and the second derivative in the last
-    candidates: Table[Candidate]  # these two are this thread's own
-    choice: Choice
 
 
 @rates.settle.register(Processes)
@@ -128,7 +68,7 @@ def _begin(own: ProcessStepper, p: Processes, team: Team, w: Workspace) -> None:
     choice = own.choice
     choice.method = RUNGE_KUTTA if own.candidates[RUNGE_KUTTA].cost < math.inf else SPLITTING
     for method in range(len(own.candidates)):
-        own.candidates[method].wait = own.candidates[method].due = _PATIENCE
+        own.candidates[method].wait = own.candidates[method].due = PATIENCE
     choice.on_trial = choice.has_slope = choice.has_failed = 0
     choice.at_rest = choice.steps = choice.rejections = choice.look_age = 0
     choice.last_h = choice.surveyed = choice.fastest = choice.work = 0.0
@@ -198,24 +138,24 @@ def _controlled(
     choice = own.choice
     if p.memory.regrown:
         fail(report, LOST_TRACE, 0, 0.0)
-    if choice.work > _SURVEY:
-        _survey(own, job, p, team, w, step, report)
+    if choice.work > SURVEY:
+        survey(own, job, p, team, w, step, report)
     splits = choice.method == SPLITTING
     if p.memory.fault or report.status:
         return Proposal(math.inf, step.h, 1, False)
-    if splits and not choice.at_rest and _is_too_long(choice, p, team, w, step):
-        return Proposal(math.inf, _next(own, job, step, False, choice.longest), 1, False)
+    if splits and not choice.at_rest and is_too_long(choice, p, team, w, step):
+        return Proposal(math.inf, choose_next(own, job, step, False, choice.longest), 1, False)
     if not splits:
         _prepare_explicit(own, p, team, w, step)
-    choice.work += _cost(own, step.h)
+    choice.work += step_cost(own, step.h)
     estimate = _estimate(own, p, team, w, step)
     error = estimate * math.sqrt(max(choice.steps / _MANY_STEPS, 1.0))
     accepted = error <= 1.0
     choice.has_failed = not accepted
     choice.rejections += not accepted
-    count = choice.rejections
     # A random function shows in the first step, or else only in those that fail, as an event does.
-    if choice.steps + count <= 1 - accepted or (not accepted and count & (count - 1) == 0):
+    is_power_of_two = choice.rejections & (choice.rejections - 1) == 0
+    if choice.steps == 0 if accepted else is_power_of_two:
         if not _repeats(own, p, team, w, step, estimate):
             fail(report, NOT_REPEATABLE, 0, 0.0)
     if splits:
@@ -230,15 +170,7 @@ def _controlled(
     if accepted:
         _finish(own, w, step, report)
     degree = 2 if splits else runge_kutta.DEGREE
-    return Proposal(error, _next(own, job, step, accepted, next_h), degree, False)
-
-
-@inline
-def _cost(own: ProcessStepper, h: float) -> float:
-    """Of a step of this length by the present method."""
-    if own.choice.method == CHEBYSHEV:
-        return float(chebyshev.stages_for(h, own.choice.fastest))
-    return own.candidates[own.choice.method].cost
+    return Proposal(error, choose_next(own, job, step, accepted, next_h), degree, False)
 
 
 @inline
@@ -249,7 +181,7 @@ def _prepare_explicit(
     if not choice.has_slope:
         rates.slope(p, team, step.t, w.y, runge_kutta.slope_of(own.stages, 0, w))
         choice.has_slope = 1
-    doubted = choice.on_trial == _CHEBYSHEV_TRIES or (choice.has_failed and not choice.on_trial)
+    doubted = choice.on_trial == CHEBYSHEV_TRIES or (choice.has_failed and not choice.on_trial)
     if choice.method == CHEBYSHEV and (doubted or choice.mode_age >= _MODE_LASTS):
         if doubted or choice.fastest == 0.0:
             copy(w.error, own.mode)  # the errors of an explicit method lie mostly in that mode
@@ -334,97 +266,3 @@ def _finish(own: ProcessStepper, w: Workspace, step: Step, report: Report) -> No
         runge_kutta.finish_step(bends, own.stages, w, step)
         choice.last_h = 0.0
         report.stabilised += choice.method == CHEBYSHEV
-
-
-@kernel
-def _next(own: ProcessStepper, job: Job, step: Step, accepted: bool, next_h: float) -> float:
-    """Choose the method of the next step, and return its length. `next_h` is that for the same method."""
-    choice = own.choice
-    if choice.on_trial:
-        pays = accepted and step.h / _cost(own, step.h) > choice.former_pace
-        unneeded = choice.method == CHEBYSHEV and choice.former_h * choice.fastest < 0.5 * _STABLE
-        choice.on_trial = 0 if pays else choice.on_trial - 1
-        if pays or (choice.on_trial and not unneeded):
-            return next_h
-        choice.on_trial = 0
-        choice.method = choice.former
-        return choice.former_h
-    length = min(next_h, job.stepping.longest)
-    pace = length / _cost(own, length)
-    settled = accepted and length < 1.5 * step.h  # and no longer growing from a cautious start
-    for method in range(len(own.candidates) - 1, -1, -1):
-        other = own.candidates[method]
-        paying = _GAIN * pace * other.cost
-        worth = _WORTH_A_TRY * paying < end_of(job) - step.end and paying <= job.stepping.longest
-        worth &= (
-            method != RUNGE_KUTTA
-            or paying * choice.fastest < _STABLE
-            or choice.steps >= 4 * other.due
-        )
-        if method != choice.method and settled and worth and choice.steps >= other.due:
-            other.wait *= 2
-            other.due = choice.steps + other.wait
-            left = own.candidates[choice.method]
-            left.due = max(left.due, choice.steps + _PATIENCE)
-            choice.former = choice.method
-            choice.former_h = next_h
-            choice.method = method
-            choice.former_pace = pace
-            choice.on_trial = _CHEBYSHEV_TRIES if method == CHEBYSHEV else 1
-            return paying
-    return next_h
-
-
-@kernel
-def _is_too_long(choice: Choice, p: Processes, team: Team, w: Workspace, step: Step) -> bool:
-    """For processes that compete. It looks anew from time to time, and before it says so."""
-    due = choice.steps == 0 or choice.look_age >= _LOOK_EVERY or step.h > 1.1 * choice.longest
-    if due or choice.on_trial:
-        h = 0.25 * step.h
-        retentions(p, team, step.t, h, w.y, w.spare, w.between)
-        kept = 1.0
-        for i in range(len(w.y)):
-            kept = min(kept, w.between[i])
-        choice.longest = _SHARED_LIVES * h / -math.log(max(kept, 0.01)) if kept < 1.0 else math.inf
-        choice.look_age = 0
-    return step.h > 1.1 * choice.longest
-
-
-@inline
-def _is_at_rest(
-    own: ProcessStepper, job: Job, p: Processes, team: Team, w: Workspace, step: Step
-) -> bool:
-    """Whether one sweep over all the rest of the run moves no entry by its tolerance."""
-    copy(w.y, w.new)
-    sweep(p, team, Substep(step.t, end_of(job) - step.t, end_of(job)), w.new, own.strang)
-    for i in range(len(w.y)):
-        w.spare[i] = w.new[i] - w.y[i]
-    return norm(team, w.spare, w.weight) <= 1.0
-
-
-@kernel
-def _survey(
-    own: ProcessStepper,
-    job: Job,
-    p: Processes,
-    team: Team,
-    w: Workspace,
-    step: Step,
-    report: Report,
-) -> None:
-    """Give up if the last tries have gained too little of the time, and some process is as quick as a step."""
-    gained = step.t - own.choice.surveyed
-    usual = gained * _cost(own, step.h) / own.choice.work
-    own.choice.surveyed = step.t
-    own.choice.work = 0.0
-    if own.choice.method == SPLITTING and step.h > 0.5 * own.choice.longest:
-        own.choice.at_rest = _is_at_rest(own, job, p, team, w, step)
-        if own.choice.at_rest:
-            return None
-    if gained * own.most_work < _SURVEY * (end_of(job) - step.t) and gained < 0.3 * step.t:
-        steps = _STEPS_TO_A_LIFE if own.choice.method == SPLITTING else 1.0
-        retentions(p, team, step.t, steps * max(step.h, usual), w.y, w.spare, w.between)
-        for i in range(len(w.y)):
-            if w.spare[i] < _FAST and step.h < job.stepping.longest:
-                return fail(report, TOO_STIFF, i, 0.0)
-    return None

@@ -17,7 +17,7 @@ from ...methods.splitting.flows import Substep
 from .local import local_step
 from .tables import (
     DIRECTION,
-    Block,
+    ProcessBlock,
     Processes,
     Subset,
     check_finite,
@@ -57,7 +57,7 @@ def report_fault(report: Report, fault: int) -> None:
 
 @inline
 def _advance(
-    p: Processes, team: Team, block: Block, t: float, h: float, values: Span, out: Span
+    p: Processes, team: Team, block: ProcessBlock, t: float, h: float, values: Span, out: Span
 ) -> None:
     moment = user_time(p, t) if block.family.has_rates else p.constants[DIRECTION] * h
     if block.family.has_rates:
@@ -76,7 +76,9 @@ def _take_turn(p: Processes, team: Team, subset: Subset, t: float, h: float, x: 
         wait(team)
     for number in range(*share(team, 0, blocks)):
         first = subset.first + number * family.block
-        block = Block(family, first, min(family.block, subset.stop - first), len(x) // p.size)
+        block = ProcessBlock(
+            family, first, min(family.block, subset.stop - first), len(x) // p.size
+        )
         gather(p, block, x, p.values)
         _advance(p, team, block, t, h, p.values, p.out)
         scatter(p, block, p.out, x)
@@ -106,7 +108,7 @@ def _slope(p: Processes, team: Team, t: Real, y: Span, f: Span) -> None:
     for number in range(len(p.summed)):
         family = p.summed[number]
         for first in range(0, family.count, family.block):
-            block = Block(family, first, min(family.block, family.count - first), 1)
+            block = ProcessBlock(family, first, min(family.block, family.count - first), 1)
             gather(p, block, y, p.values)
             evaluate(p, block, now, p.values, p.out)
             check_finite(p, block, now, p.values, p.out)
@@ -138,7 +140,7 @@ def retentions(
     for number in range(len(p.families)):
         family = p.families[number]
         for first in range(0, family.count, family.block):
-            block = Block(family, first, min(family.block, family.count - first), 1)
+            block = ProcessBlock(family, first, min(family.block, family.count - first), 1)
             n = block.processes
             plain = p.out[length_of(block) :]
             gather(p, block, y, p.values)

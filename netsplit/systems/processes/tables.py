@@ -45,7 +45,7 @@ class Kind(Struct):
     signed: int  # whether any has been negative
 
 
-class Block(NamedTuple):
+class ProcessBlock(NamedTuple):
     family: FamilyRow
     first: int
     processes: int
@@ -83,18 +83,20 @@ def user_time(p: Processes, t: float) -> float:
 
 
 @inline
-def entries_of(p: Processes, block: Block, column: int) -> Span:
+def entries_of(p: Processes, block: ProcessBlock, column: int) -> Span:
     start = block.family.touches + column * block.family.count + block.first
     return p.touches[start : start + block.processes]
 
 
 @inline
-def length_of(block: Block) -> int:
+def length_of(block: ProcessBlock) -> int:
     return block.family.touched * block.cells * block.processes
 
 
 @inline
-def _call(p: Processes, address: int, block: Block, moment: float, values: Span, out: Span) -> int:
+def _call(
+    p: Processes, address: int, block: ProcessBlock, moment: float, values: Span, out: Span
+) -> int:
     numbers = p.constants[block.family.numbers :]
     table = p.tables[block.family.tables :]
     return call(
@@ -103,21 +105,21 @@ def _call(p: Processes, address: int, block: Block, moment: float, values: Span,
 
 
 @kernel
-def explain(p: Processes, block: Block, moment: float, values: Span, out: Span) -> None:
+def explain(p: Processes, block: ProcessBlock, moment: float, values: Span, out: Span) -> None:
     """Have Python find out why a call has failed, or why `out` is not finite."""
     if p.memory.fault == 0:
         p.memory.fault = max(_call(p, block.family.explainer, block, moment, values, out), 1)
 
 
 @kernel
-def evaluate(p: Processes, block: Block, moment: float, values: Span, out: Span) -> None:
+def evaluate(p: Processes, block: ProcessBlock, moment: float, values: Span, out: Span) -> None:
     """The user's function. After a fault, it is not called again."""
     if p.memory.fault == 0 and _call(p, block.family.function, block, moment, values, out) != DONE:
         explain(p, block, moment, values, out)
 
 
 @inline
-def check_finite(p: Processes, block: Block, moment: float, values: Span, out: Span) -> None:
+def check_finite(p: Processes, block: ProcessBlock, moment: float, values: Span, out: Span) -> None:
     if p.memory.strict:
         bad = False
         for i in range(length_of(block)):
@@ -127,7 +129,7 @@ def check_finite(p: Processes, block: Block, moment: float, values: Span, out: S
 
 
 @kernel
-def gather(p: Processes, block: Block, x: Span, values: Span) -> None:
+def gather(p: Processes, block: ProcessBlock, x: Span, values: Span) -> None:
     for column in range(block.family.touched):
         entries = entries_of(p, block, column)
         for cell in range(block.cells):
@@ -139,7 +141,7 @@ def gather(p: Processes, block: Block, x: Span, values: Span) -> None:
 
 
 @kernel
-def scatter(p: Processes, block: Block, values: Span, x: Span) -> None:
+def scatter(p: Processes, block: ProcessBlock, values: Span, x: Span) -> None:
     for column in range(block.family.touched):
         entries = entries_of(p, block, column)
         for cell in range(block.cells):

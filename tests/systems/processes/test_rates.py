@@ -1,5 +1,6 @@
 """Processes from their rates: against closed forms, and scipy at a tight tolerance."""
 
+import gc
 import math
 
 import networkx as nx
@@ -314,6 +315,20 @@ def test_a_rate_that_is_not_finite_is_found(form):
     assert caught.value.result.time[-1] == pytest.approx(0.61)
 
 
+def test_the_functions_outlive_a_search_for_garbage():
+    step = ns.stepper([rates(lambda a, t: (-a,), [[0]])])
+    step([1], 1)
+    gc.collect()
+    assert step([1], 1) == pytest.approx(np.exp(-1), 1e-5)
+
+
+def test_a_long_oscillation_is_not_taken_for_stiffness():
+    found = ns.simulate([rates(prey.py_func, [[0, 1]])], [0, 3000], initial=[2, 1], rtol=1e-3)
+    assert found.method == "explicit"
+    x, y = found.values[-1]
+    assert x - np.log(x) + y - np.log(y) == pytest.approx(3 - np.log(2), abs=0.05)
+
+
 def test_random_rates_are_refused():
     random = np.random.default_rng(0)
     with pytest.raises(ns.SolverError, match="Name method='strang'"):
@@ -321,5 +336,5 @@ def test_random_rates_are_refused():
 
 
 def test_a_runaway_names_its_entry():
-    with pytest.raises(ns.SolverError, match=r"at time (0.5|0.4999).* the entries \[1\]"):
+    with pytest.raises(ns.SolverError, match=r"at time (0.5|0.4999).* the entr(y 1|ies \[1\])"):
         ns.simulate([rates(power, [[0], [1]], [-1, 2])], 1, initial=[0.1, 2])
