@@ -52,12 +52,13 @@
 # ## When to use it
 #
 # Taking turns in this way is called **splitting**. Here is what we will find. The
-# [manual](../docs/performance.md) says how each speed was measured.
+# [manual](../docs/performance.md) says how each speed was measured. Beyond speed, splitting has a fixed cost,
+# needs no Jacobian, and is positive with no repair.
 #
 # | your job | splitting | what we measured |
 # |---|---|---|
-# | the chemistry of many cells, at the nanosecond steps of a flow solver (chapter 15) | **wins** | 16 to 37 times as fast as our implicit step, and about 100 times as fast as Cantera |
-# | processes on a graph with hubs, to two digits (16) | **wins** | 25 to 34 times as fast as scipy's explicit methods; to three digits, CVODE can win |
+# | the chemistry of many cells, at the nanosecond steps of a flow solver (chapter 15) | **quicker, but less right** | 2.5 times as fast as our implicit step at a tolerance of 1 %, with some species 5 to 30 % off; divided until it is as right, 1.4 to 6 times as slow |
+# | processes on a graph with hubs, to three digits (16) | **can win** | from level with scipy to over ten times as fast, if hubs make the system stiff and each edge is gentle; a stabilised explicit method does about as well |
 # | a huge network that is not stiff (8) | second best | 1.3 to 2.2 times as fast as scipy, but our default is faster again |
 # | a gas at steps of microseconds (6), or a large mechanism | loses | an implicit step is quicker, or is the only one that is right |
 # | a stiff network, with species that live for less than a step (11, 14) | loses | those species come out wrong; the default gets them right |

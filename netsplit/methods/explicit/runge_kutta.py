@@ -24,7 +24,7 @@ _MARGIN = 2.0
 """The factor on that estimate which gives a result about the error that splitting does."""
 
 
-class Pair(NamedTuple):
+class EmbeddedPair(NamedTuple):
     times: Span  # of each stage, as a share of the step
     a: Span  # the lower triangle, row after row. Its last row makes the step
     errors: Span  # the weight of each stage in the estimate,
@@ -32,7 +32,7 @@ class Pair(NamedTuple):
 
 
 # fmt: off
-DORMAND_PRINCE = Pair(
+DORMAND_PRINCE = EmbeddedPair(
     times=np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1]),
     a=np.array([
         1 / 5,
@@ -69,7 +69,7 @@ def _combine(weights: Span, h: float, stages: Span, out: Span) -> None:
 
 @kernel
 def try_step(
-    pair: Pair, stages: Span, problem: Problem, team: Team, w: Workspace, step: Step
+    pair: EmbeddedPair, stages: Span, problem: Problem, team: Team, w: Workspace, step: Step
 ) -> float:
     """The first of the `stages` must be the slope at the start. Returns the error, in tolerances."""
     n = len(vectors(w.y))
@@ -89,7 +89,7 @@ def try_step(
 def finish_step(bends: Span, stages: Span, w: Workspace, step: Step) -> None:
     """Once it is accepted: fill in `w.bends` if they are read, and pass on the last slope.
 
-    `bends` are as in a `Pair`. With none, the interpolant is Hermite's cubic.
+    `bends` are as in a `EmbeddedPair`. With none, the interpolant is Hermite's cubic.
     """
     n = len(vectors(w.y))
     last = slope_of(stages, STAGES - 1, w)

@@ -60,7 +60,7 @@ class ProcessStepper(NamedTuple):
     strang: bool
     has_rates: bool  # whether any process does, and so may read the time
     most_work: float  # a run gives up if stiffness would cost more evaluations than this
-    pair: runge_kutta.Pair
+    pair: runge_kutta.EmbeddedPair
     stages: Span
     mode: Span  # a state: the fastest, for `chebyshev`
     middle: Span  # a state, of a split step,
