@@ -501,8 +501,8 @@ pd.DataFrame(outcome).map("{:.2g}".format)
 # and Heun's own is far smaller. Nor is it much quicker, since `tan` and `arctan` are dear. Yoshida's weights pay only if
 # you want many digits. At long steps they are far worse than Strang's, since errors cancel as planned only if they are small.
 #
-# What a flow does buy is structure. With flows a step back undoes a step to rounding, and with rates it does not. That
-# keeps the energy of a mechanical system from drifting, as in exercise 2. A flow is also exact, at the same cost, however stiff its
+# What a flow does buy is structure. With flows a step back undoes a step, and with rates it does not. The flows miss only by
+# rounding, though a step back in time magnifies that, and Yoshida's take the longest ones. This symmetry keeps the energy of a mechanical system from drifting, as in exercise 2. A flow is also exact, at the same cost, however stiff its
 # process is. And some processes have no rates, such as a random jump. For those, name `method="strang"` and a step.
 #
 # ## The answer
@@ -629,9 +629,9 @@ with chapter.checks(equation=(truth[-1, :5].round(3), "584f56")) as check:
         ],
     )
     check.at_defaults(
-        "Only the flows come back to rounding.",
+        "Only the flows come back to within a millionth.",
         lambda: [
-            (row["miss, after 0.05 there and back"] < 1e-11) == ("flows" in label)
+            (row["miss, after 0.05 there and back"] < 1e-6) == ("flows" in label)
             for label, row in outcome.items()
         ],
     )

@@ -17,26 +17,26 @@ from ...model.errors import ModelError
 Json: TypeAlias = None | bool | int | float | str | list["Json"] | dict[str, "Json"]
 
 
-class Kind(NamedTuple):
+class LabelType(NamedTuple):
     of: type
     parts: Callable[..., Iterable[object]]
     whole: Callable[..., object]  # from those parts
 
 
-def _as_text(of: type, text: Callable[..., str], read: Callable[..., object]) -> Kind:
-    return Kind(of, lambda value: [text(value)], read)
+def _as_text(of: type, text: Callable[..., str], read: Callable[..., object]) -> LabelType:
+    return LabelType(of, lambda value: [text(value)], read)
 
 
-def _collection(of: type) -> Kind:
-    return Kind(of, iter, lambda *items: of(items))
+def _collection(of: type) -> LabelType:
+    return LabelType(of, iter, lambda *items: of(items))
 
 
 _KINDS = {
     "tuple": _collection(tuple),
     "list": _collection(list),
     "frozenset": _collection(frozenset),
-    "dict": Kind(dict, dict.items, lambda *pairs: dict(pairs)),
-    "array": Kind(np.ndarray, lambda array: [array.tolist()], np.array),
+    "dict": LabelType(dict, dict.items, lambda *pairs: dict(pairs)),
+    "array": LabelType(np.ndarray, lambda array: [array.tolist()], np.array),
     "bytes": _as_text(bytes, bytes.hex, bytes.fromhex),
     "complex": _as_text(complex, repr, complex),
     "fraction": _as_text(Fraction, str, Fraction),
@@ -44,8 +44,8 @@ _KINDS = {
     "moment": _as_text(datetime.datetime, lambda at: at.isoformat(), pd.Timestamp),
     "date": _as_text(datetime.date, str, datetime.date.fromisoformat),
     "duration": _as_text(datetime.timedelta, str, pd.Timedelta),
-    "period": Kind(pd.Period, lambda period: [str(period), period.freqstr], pd.Period),
-    "interval": Kind(pd.Interval, lambda own: [own.left, own.right, own.closed], pd.Interval),
+    "period": LabelType(pd.Period, lambda period: [str(period), period.freqstr], pd.Period),
+    "interval": LabelType(pd.Interval, lambda own: [own.left, own.right, own.closed], pd.Interval),
 }
 """A subclass comes before its base."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...execution.driver import take_one
 from ...model.algebra import Value
 from ...model.errors import ModelError, SolverError
-from ...model.frozen import cached_lately
+from ...model.frozen import cached
 from ..checks import Call
 from ..regrowth import has_doubts, is_clear
 from .runs import RunStep
@@ -18,6 +18,8 @@ _NUMBERS = 2**17
 _LEAST_CELLS = 1024
 """A job has cells with about so many numbers, which stay in the cache and spare a large grid most of the
 memory. But it has enough cells that lanes and threads are seldom idle at its end."""
+_MOST_KINDS = 4
+"""Of jobs that are kept, by their cells and their values. Each may hold some tens of megabytes."""
 _NO_CELLS = np.zeros(0, int)
 
 
@@ -87,14 +89,19 @@ class ControlledStep:
         self, rows: np.ndarray, dt: float, time: float, values: CellValues, new: np.ndarray
     ) -> None:
         key = as_key(values)
-        idle = [] if key is None else self._idle(len(rows), key)
+        idle = [] if key is None else _idle_slabs(self, len(rows), key)
         slab = take_one(idle) or _Slab(self.runs, rows, values)
         unsettled = slab.step(rows, self.runs.start_of(dt, time), dt, new)
         idle.append(slab)
         if len(unsettled):
             new[unsettled] = self.runs(rows[unsettled], dt, time, of_some(values, unsettled))
 
-    @cached_lately
-    def _idle(self, cells: int, values: tuple[tuple[str, Value], ...]) -> list[_Slab]:
-        """Callers on several threads each take their own."""
-        return []
+
+def _no_slabs(
+    step: ControlledStep, cells: int, values: tuple[tuple[str, Value], ...]
+) -> list[_Slab]:
+    return []
+
+
+_idle_slabs = cached(_no_slabs, most=_MOST_KINDS)
+"""Callers on several threads each take their own."""
