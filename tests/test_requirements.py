@@ -36,7 +36,7 @@ def imported_by(paths):
     ],
 )
 def test_all_that_we_import_is_declared(pattern, extras):
-    ours = {"netsplit", "peers", *(path.stem for path in ROOT.glob("tests/*.py"))}
+    ours = {"netsplit", "peers", "dynamics", *(path.stem for path in ROOT.glob("tests/*.py"))}
     paths = set(ROOT.glob(pattern))
     if "notebooks" not in extras:
         paths -= {ROOT / "netsplit/api/explore.py", ROOT / "netsplit/api/sliders.py"}

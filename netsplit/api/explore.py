@@ -56,10 +56,9 @@ def explore(
     **settings
         (low, high) or (low, high, start) makes a slider, logarithmic if it spans a factor of 100.
         A unit for its label may follow, as in (0.01, 10, "1/s"). A slider may be for a parameter,
-        a named constant of processes, an initial value,
-        a reactor's temperature, pressure or species, or an option such as `dt`.
-        One for `time` goes to `plot`, and needs no new run. Anything else is passed to `simulate`,
-        or to `sample` if `method` is one of its.
+        a named constant of processes, an initial value, a reactor's temperature, pressure or
+        species, or an option such as `dt`. One for `time` goes to `plot`, and needs no new run.
+        Anything else is passed to `simulate`, or to `sample` if `method` is one of its.
 
     Examples
     --------
