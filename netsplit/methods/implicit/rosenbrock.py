@@ -51,6 +51,8 @@ _MANY_STEPS = 100.0
 """Errors that last, as in the phase of an oscillation, add up. So later steps to one end are held to less."""
 _STRONG_FEEDBACK = 2.0
 """Negative feedback multiplies a pivot by one plus the gain of its loop. To oscillate takes a gain above 1."""
+_AT_REST = 0.1
+"""A species that changes by less than this share in a step is not one whose growth the step has missed."""
 
 
 class Tableau(NamedTuple):
@@ -155,14 +157,15 @@ def _is_blind(net: Network, w: Workspace, gamma: Real, first: Mask) -> Mask:
 
     The method damps such a mode as it does one that decays. Positive feedback then shows as a negative
     pivot of I - gamma J, and negative feedback as a large one. Either rules out a first step. Later
-    ones grow by degrees and find the error before that, but for a leap over a pole, as of dy/dt = y².
+    ones grow by degrees and find the error before that, but for a leap over a pole, as of dy/dt = y², or
+    over the growth of radicals that are still below atol. In both, the negative pivot's species moves.
     """
     blind = first & False
     for i in range(len(net.pattern.diagonal)):
         inverse = net.lu[net.pattern.diagonal[i]]
         without_feedback = 1.0 - gamma * net.jacobian[net.pattern.diagonal[i]]
-        crosses_zero = (w.y[i] * w.new[i] < 0.0) & (abs(w.y[i]) * w.weight[i] > 1.0)
-        blind |= (inverse <= 0.0) & (first | crosses_zero)
+        moves = abs(w.new[i] - w.y[i]) > _AT_REST * abs(w.y[i])
+        blind |= (inverse <= 0.0) & (first | moves)
         blind |= first & (_STRONG_FEEDBACK * without_feedback * inverse < 1.0)
     return blind
 

@@ -56,6 +56,17 @@ def assert_keeps(gas, mechanism, before, after, hold):
     np.testing.assert_allclose(*held, 2e-11)
 
 
+@pytest.mark.parametrize("hold", HOLDS)
+@pytest.mark.parametrize("dt", [0.03, 0.1])
+@pytest.mark.parametrize(("rtol", "atol"), [(1e-2, 1e-7), (1e-3, 1e-9)])
+def test_a_thin_gas_ignites_though_its_radicals_grow_below_atol(rtol, atol, dt, hold):
+    gas = ct.Solution("gri30.yaml")
+    gas.TPX = 1500, 1000, "C2H2:1, O2:1, AR:9"
+    x = state_of(gas)
+    step = ns.stepper(ns.load("gri30.yaml"), hold=hold, rtol=rtol, atol=atol)
+    assert step(x, dt)[-1] == pytest.approx(cantera_step(gas, x, dt, hold)[-1], rel=rtol)
+
+
 def test_ten_long_steps_ignite_hydrogen():
     gas = ct.Solution("h2o2.yaml")
     gas.TPX = 1200, 101325, AIR
