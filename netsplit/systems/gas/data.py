@@ -12,6 +12,9 @@ from ...model.builder import Side
 from .thermochemistry import GAS_CONSTANT, PLOG, SRI, TROE
 
 ATMOSPHERE = 101325.0
+_MARGIN = 1e-6
+"""The share by which a polynomial holds past its bound. Runs often start at just such a round temperature,
+and barely warm. There T would jump between two polynomials that do not quite meet, and the steps would crawl."""
 
 
 class Arrhenius(NamedTuple):
@@ -116,7 +119,7 @@ class Species(NamedTuple):
         rows = np.array([[0.0] * (10 - len(row)) + list(row) for row in self.polynomials])
         bounds = np.array(self.bounds[: len(rows)], float)
         # At a boundary itself, Cantera takes the lower NASA7 polynomial but the upper NASA9 one.
-        rows[:, 0] = bounds if len(self.polynomials[0]) == 7 else np.nextafter(bounds, 0)
+        rows[:, 0] = bounds * (1 + _MARGIN if len(self.polynomials[0]) == 7 else 1 - _MARGIN)
         rows[0, 0] = -math.inf
         rows[:, 9] += math.log(self.pressure / GAS_CONSTANT)
         return rows

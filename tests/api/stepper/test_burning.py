@@ -13,6 +13,7 @@ from gases import (
     atoms,
     cantera_step,
     ignition,
+    network_of,
     random_cells,
     set_state,
     state_of,
@@ -65,6 +66,17 @@ def test_a_thin_gas_ignites_though_its_radicals_grow_below_atol(rtol, atol, dt, 
     x = state_of(gas)
     step = ns.stepper(ns.load("gri30.yaml"), hold=hold, rtol=rtol, atol=atol)
     assert step(x, dt)[-1] == pytest.approx(cantera_step(gas, x, dt, hold)[-1], rel=rtol)
+
+
+def test_a_gas_that_barely_warms_from_where_its_polynomials_meet():
+    gas, mechanism = ct.Solution("gri30.yaml"), ns.load("gri30.yaml")
+    gas.TPX = 1000, 1e5, "C2H2:1, O2:1, AR:9"
+    x = state_of(gas)
+    # Cantera crawls there too, so it starts just cool enough to stay below 1000 K.
+    network = network_of(gas, "volume", 1000 - 4e-5, gas.P, gas.X)
+    network.atol = 1e-30  # the radicals start far below the usual one
+    network.advance(1e-3)
+    np.testing.assert_allclose(ns.stepper(mechanism)(x, 1e-3), state_of(gas), 1e-4, 1e-13)
 
 
 def test_ten_long_steps_ignite_hydrogen():
