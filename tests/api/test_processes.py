@@ -1,6 +1,7 @@
 """`simulate` on a list of processes: its labels, scans and options, and what takes its result."""
 
 import _thread
+import signal
 import threading
 import time
 
@@ -137,6 +138,7 @@ def test_a_member_that_fails_leaves_the_others():
 def test_a_long_run_shows_its_progress_and_can_be_interrupted(function, capsys):
     processes = [ns.Process.from_rates(function, [[0]], [1])]
     ns.simulate(processes, 1, initial=[1])
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(0.4, _thread.interrupt_main).start()
     began = time.perf_counter()
     with pytest.raises(KeyboardInterrupt):
