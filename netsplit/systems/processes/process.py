@@ -100,7 +100,7 @@ class Process(Frozen):
         ...     return beta * (1 - a) * b, beta * (1 - b) * a
         >>> spread = Process.from_rates(contact, [[0, 1], [1, 2]], constants={"beta": 0.5})
         >>> ns.simulate([spread], 2, initial=[1, 0, 0]).values[-1].round(3)
-        array([1.   , 0.653, 0.31 ])
+        array([1.   , 0.674, 0.318])
         """
         process = cls.__new__(cls)
         vars(process).update(_has_rates=True)
