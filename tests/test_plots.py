@@ -93,3 +93,15 @@ def test_a_slider_never_leaves_a_stale_plot_or_a_doubt_unsaid():
         assert "compete" in panel.message.value
         panel.sliders["dt"].value = 10
         assert "out of date: division by zero" in panel.message.value
+
+
+def test_an_interrupted_slider_says_so_and_dims_its_picture():
+    def plot(result, ax):
+        if result[0, 0] == 2:
+            raise KeyboardInterrupt
+
+    panel = ns.explore(ns.parse("A -> @ 1 \n A = 1"), 1, plot=plot, A=(0, 4))
+    for value, is_stale in (2, True), (3, False):
+        panel.sliders["A"].value = value
+        assert ("interrupted" in panel.message.value) == is_stale
+        assert ("netsplit-out-of-date" in panel.picture.get_state()["_dom_classes"]) == is_stale

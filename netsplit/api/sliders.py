@@ -30,6 +30,10 @@ _STILL = """<style>
 <div class="{name}"><img alt="the figure of the sliders" src="data:image/png;base64,{png}">
 <br><small>A still picture. Run this cell for its sliders.</small></div>"""
 _LIVE = "<style>.{name} {{ display: none }}</style>"
+_STYLE = """<style>
+.netsplit-message.widget-label { white-space: normal; height: auto; line-height: normal }
+.netsplit-out-of-date { opacity: 0.2 }
+</style>"""
 
 
 class SliderRange(NamedTuple):
@@ -68,8 +72,8 @@ def _round_step(width: float) -> float:
 
 def _slider(name: str, span: SliderRange | range) -> ipywidgets.ValueWidget:
     shared: dict[str, object] = {"description": name, "continuous_update": False}
-    shared["style"] = {"description_width": "12em"}
-    shared["layout"] = {"width": "36em"}
+    shared["style"] = {"description_width": "min(12em, 35%)"}
+    shared["layout"] = {"width": "36em", "max_width": "98%"}
     if isinstance(span, range):
         return ipywidgets.IntSlider(span[len(span) // 2], span[0], span[-1], span.step, **shared)
     low, high, start, unit = span
@@ -99,12 +103,12 @@ class Panel(ipywidgets.VBox):
     ) -> None:
         self.sliders = {name: _slider(name, span) for name, span in spans.items()}
         self.picture = ipywidgets.Image(format="png", layout={"align_self": "flex-start"})
-        self.message = ipywidgets.Label()
+        self.message = ipywidgets.Label().add_class("netsplit-message")
         self._run = run
         self._plot = plot
         self._run_with: dict[str, float] | None = None
         self._hider = ipywidgets.HTML(layout={"display": "none"})
-        super().__init__([*self.sliders.values(), self.picture, self.message, self._hider])
+        super().__init__([*self.sliders.values(), self.message, self.picture, self._hider])
         self._draw()  # outside any callback, so that an error here is raised and not swallowed
         for slider in self.sliders.values():
             slider.observe(self._moved, "value")
@@ -122,19 +126,23 @@ class Panel(ipywidgets.VBox):
         self.picture.value = png.getvalue()
 
     def _moved(self, _: object) -> None:
-        """Jupyter hides a callback's errors and warnings, so they go below the picture."""
+        """Jupyter hides a callback's errors and warnings, so they go above the picture."""
+        self.picture.add_class("netsplit-out-of-date")
         try:
             with warnings.catch_warnings(record=True) as doubts:
                 self._draw()
+        except KeyboardInterrupt:
+            self.message.value = "The plot is out of date: its run was interrupted."
         except Exception as error:
             self.message.value = f"The plot is out of date: {error}"
         else:
+            self.picture.remove_class("netsplit-out-of-date")
             self.message.value = " ".join(str(doubt.message) for doubt in doubts)
 
     def _ipython_display_(self) -> None:
         name = f"netsplit-still-{self.model_id}"
         png = base64.b64encode(self.picture.value).decode()
-        self._hider.value = _LIVE.format(name=name)
+        self._hider.value = _STYLE + _LIVE.format(name=name)
         display(self._repr_mimebundle_() | {"text/plain": "<sliders>"}, raw=True)
         still = {"text/html": _STILL.format(name=name, png=png), "image/png": png}
         display(still | {"text/plain": "<a still picture of the sliders' figure>"}, raw=True)

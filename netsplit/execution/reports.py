@@ -55,6 +55,10 @@ BAD_DRAW = _status(
 ENDLESS = _status(
     "events come too fast ever to finish, with {name} at {detail:g}; it may grow without bound"
 )
+EXPLODES = _status(
+    "{name} has reached {detail:.2g} and still grows exponentially, so the run would never finish. "
+    "Use an earlier end, or stop such runs with until"
+)
 OVERFLOW = _status("the count of {name} grows past what 64 bits can hold")
 
 # Of a model's events.
@@ -92,6 +96,15 @@ class Headway(Struct, ints=np.int64):
 
     tiny: int  # how many steps in a row have been lost in the rounding of the time
     gained: float  # the time covered at the last check
+
+
+class Growth(Struct):
+    """For sampling, which ends a run that explodes: the last doubling of its largest count."""
+
+    count: float
+    time: float
+    rate: float  # one over the time in which it grew by a factor e, or 0 before the first doubling
+    covered: float  # the time that the last stretch of tries had covered
 
 
 class Rise(Struct):
@@ -139,6 +152,7 @@ class Report(Struct, ints=np.int64, size=256):  # four cache lines
     split: int  # for the user's processes, how many of the steps were by splitting,
     stabilised: int  # and by Chebyshev's method
     headway: Headway
+    growth: Growth
     rise: Rise
     competition: Competition
     firings: Firings

@@ -288,17 +288,21 @@ class Model(Frozen):
         return f"<Model of {species:,} species and {len(self.reactions):,} reactions{events}>"
 
     def _repr_html_(self) -> str:
-        names = {first: f"{name}: " for name, first in self._definition.named.items()}
+        definition = self._definition
+        names = {first: f"{name}: " for name, first in definition.named.items()}
         rows = ((j, names.get(j, "") + text) for j, text in enumerate(self.reactions))
-        events = self._definition.events
         html = writing.table(repr(self)[1:-1], ["", "reaction"], rows, len(self.reactions))
-        if events:
-            html += writing.table(
-                "", ["", "event"], enumerate(map(writing.event, events)), len(events)
-            )
-        if self.parameters:
-            values = ((name, f"{value:.12g}") for name, value in self.parameters.items())
-            html += writing.table("", ["parameter", "value"], values, len(self.parameters))
+        for heading, lines in {
+            "equation": [*writing.equations(definition), *writing.formulas(definition)],
+            "event": list(map(writing.event, definition.events)),
+        }.items():
+            html += writing.table("", ["", heading], enumerate(lines), len(lines))
+        for headings, values in [
+            (["species", "at the start"], self.initial),
+            (["parameter", "value"], self.parameters),
+        ]:
+            texts = ((name, f"{value:.12g}") for name, value in values.items())
+            html += writing.table("", headings, texts, len(values))
         return html
 
 

@@ -101,19 +101,28 @@ def lines(definition: Definition) -> Iterator[str]:
         if j - 1 not in pairs:
             yield labels.get(j, "") + reaction(definition, j, j in pairs)
     yield ""
-    for name, tree in definition.drifts.items():
-        yield f"{quote(name)}' = {write(tree)}"
-    for name, (mean, deviation, period) in definition.draws.items():
-        yield f"{quote(name)} ~ normal({write(mean)}, {write(deviation)}) every {write(period)}"
+    yield from equations(definition)
     yield from map(event, definition.events)
-    for name, tree in definition.formulas.items():
-        if name not in definition.named:
-            yield f"{quote(name)} := {write(tree)}"
+    yield from formulas(definition)
     for name, tree in definition.values.items():
         remark = f"  {AT_THE_START}" if name in definition.from_the_start else ""
         yield f"{quote(name)} = {write(tree)}{remark}"
     for i in definition.initial.nonzero()[0].tolist():
         yield f"{quote(definition.species[i])} = {write(float(definition.initial[i]))}"
+
+
+def equations(definition: Definition) -> Iterator[str]:
+    """The lines that change a value without a reaction or an event."""
+    for name, tree in definition.drifts.items():
+        yield f"{quote(name)}' = {write(tree)}"
+    for name, (mean, deviation, period) in definition.draws.items():
+        yield f"{quote(name)} ~ normal({write(mean)}, {write(deviation)}) every {write(period)}"
+
+
+def formulas(definition: Definition) -> Iterator[str]:
+    for name, tree in definition.formulas.items():
+        if name not in definition.named:
+            yield f"{quote(name)} := {write(tree)}"
 
 
 def some_of(items: Sequence[object] | np.ndarray, most: int = SHOWN) -> str:
@@ -124,6 +133,8 @@ def some_of(items: Sequence[object] | np.ndarray, most: int = SHOWN) -> str:
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], size: int) -> str:
     """HTML for the first few of `size` rows. Names stay text, for the browser and for MathJax."""
+    if not size:
+        return title and f"<p>{html.escape(title)}</p>"
 
     def row(cells: Iterable[object], tag: str) -> str:
         texts = (html.escape(str(cell)[:300]) for cell in cells)

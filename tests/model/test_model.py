@@ -44,7 +44,7 @@ def test_models_are_immutable_and_show_a_short_escaped_table():
         model.parameters["k"] = 2
     assert "<b>" not in model._repr_html_()
     large = ns.examples.random_network(20_000)
-    assert len(large._repr_html_()) < 3000 and len(ns.partition(large)._repr_html_()) < 5000
+    assert len(large._repr_html_()) < 5000 and len(ns.partition(large)._repr_html_()) < 5000
 
 
 @pytest.mark.parametrize("law", ["k * A * B", "B * (A * k) / 2 * 2", "f", "k * A^1 * B"])

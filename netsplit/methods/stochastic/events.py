@@ -14,7 +14,7 @@ from ...equations.rates.sparse import Lists, Matrix
 from ...equations.switches.state import Switches
 from ...execution import reports
 from ...execution.job import Job, end_of, row
-from ...execution.reports import BAD_DRAW, BAD_RATE, ENDLESS, Report
+from ...execution.reports import BAD_DRAW, BAD_RATE, ENDLESS, EXPLODES, Growth, Report
 from ...jit.kernels import Span, generic, inline, kernel
 from ...jit.lanes import copy, floor, magnitude
 from ...jit.records import Struct, Table
@@ -24,6 +24,12 @@ LIMIT = 2**62
 TOP_RATE = 2.0**78
 """The limits on a count, and on a rate."""
 STRETCH = 2**24
+_MOST_STRETCHES = 1e6
+"""A run is checked after each stretch of so many tries. That many stretches would take days."""
+_STEADY = 0.99
+"""Growth that keeps this share of its rate over a doubling will not level off within a hundredfold."""
+_UNSTOPPED = 2.0**32
+"""An event, `until` or the time may end such growth. We wait for that up to this count, a minute or so."""
 HELD, IF_DUE, AT_ONCE = range(3)
 """A species that is drawn keeps its first count until a period ends; or it is drawn after the first
 output, if one ends just then, as in a run that goes on from another; or before that output."""
@@ -225,13 +231,39 @@ def fail(report: Report, status: int, entry: int, t: float, detail: float) -> No
 
 @kernel
 def check_progress(job: Job, e: Events, report: Report, t: float, mark: float) -> None:
-    """Fail a run that has come only from `mark` to t in a STRETCH of tries."""
-    if t - mark <= min(0.2 * (t - job.times[0]), 1e-6 * (end_of(job) - t)):
-        most = 0
-        for entry in range(len(e.x)):
-            if e.x[entry] > e.x[most] and entry % e.width < e.width - 1:
-                most = entry
-        fail(report, ENDLESS, most - most // e.width, t, e.x[most])
+    """Fail a run that cannot finish, now that a STRETCH of tries has taken it from `mark` to t."""
+    most = 0
+    for entry in range(len(e.x)):
+        if e.x[entry] > e.x[most] and entry % e.width < e.width - 1:
+            most = entry
+    count = float(e.x[most])
+    affordable = _MOST_STRETCHES * (t - mark)  # the time that so many would cover at this pace
+    left = end_of(job) - t
+    rate = _slowing(report.growth, count, t, t - mark)
+    least = 0.0 if job.autonomous and e.switches is None else _UNSTOPPED
+    if t - mark <= 0.2 * (t - job.times[0]) and affordable <= left:
+        fail(report, ENDLESS, most - most // e.width, t, count)
+    elif count > least and rate * left > math.log(1 + rate * affordable):
+        fail(report, EXPLODES, most - most // e.width, t, count)
+
+
+@kernel
+def _slowing(last: Growth, count: float, t: float, covered: float) -> float:
+    """The rate at which the cost of a unit of time grows, if the count has just doubled as quickly as before.
+
+    Otherwise 0.
+    """
+    if last.count <= count < 2 * last.count or not (covered > 0 and count > 0):
+        return 0.0
+    rate = math.log(count / last.count) / (t - last.time) if last.count > 0 else 0.0
+    slowing = 0.0
+    if rate >= _STEADY * last.rate > 0:
+        slowing = max(math.log(last.covered / covered) / (t - last.time), 0.0)
+    last.count = count
+    last.time = t
+    last.rate = rate
+    last.covered = covered
+    return slowing
 
 
 @kernel

@@ -53,6 +53,11 @@ class RunStep:
 
     def start_of(self, dt: float, time: float) -> float:
         """The time to count from. Unless the model reads it, that is 0, since adding it would round dt."""
+        if dt > (longest := self.states.longest_step):
+            raise ModelError(
+                f"dt is {dt:g}, but rounding spoils a step of more than {longest:g} s. "
+                "For the equilibrium, use steady_state"
+            )
         if not self.timed:
             return 0.0
         if time + dt == time:

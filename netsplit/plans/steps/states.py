@@ -1,5 +1,6 @@
 """What the rows of a plain array stand for, in a model and in a gas."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TypeAlias
@@ -49,6 +50,8 @@ def of_some(values: CellValues, rows: slice | np.ndarray) -> CellValues:
 
 class States:
     """Of a model: its species as a result shows them, so those in compartments as concentrations."""
+
+    longest_step = math.inf
 
     def __init__(self, model: Model, signed: bool) -> None:
         """`signed` says that the method takes negative amounts, as linear flows and the implicit solver do."""
@@ -211,6 +214,8 @@ class GasStates(States):
     """The species in mol/m³, and then the temperature."""
 
     system: GasSystem
+    longest_step = 1e17
+    """Seconds, or three billion years. Beyond it, the rounding of rates that cancel moves the atoms."""
 
     def __init__(self, mechanism: Mechanism, hold: str) -> None:
         self.system = gas_system(mechanism, hold, False, None)

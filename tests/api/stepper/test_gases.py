@@ -212,3 +212,14 @@ def test_a_temperature_outside_the_data_is_doubted(method):
 def test_a_gas_has_no_parameters():
     with pytest.raises(ns.ModelError, match="no parameters"):
         STEPS["strang"](ignition(2), 1e-8, parameters={"k": 1})
+
+
+def test_the_longest_step_ends_at_equilibrium_and_a_longer_one_is_refused():
+    gas = ct.Solution(HYDROGEN)
+    gas.TPX = 1200, 1e5, AIR
+    start = state_of(gas)
+    gas.equilibrate("UV")
+    step = ns.stepper(ns.load(HYDROGEN))
+    assert step(start, 1e17)[-1] == pytest.approx(gas.T, rel=1e-6)
+    with pytest.raises(ns.ModelError, match=r"more than 1e\+17 s"):
+        step(start, 1e21)

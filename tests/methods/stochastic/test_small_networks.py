@@ -74,3 +74,31 @@ def test_a_bad_rate_fails_its_own_run_alone(threads):
 def test_runs_that_explode_end_in_an_error():
     with pytest.raises(ns.SolverError, match="events come too fast"):
         ns.sample(parse("2 A -> 3 A @ 1 | A = 5"), 10, runs=4, seed=0, threads=1)
+
+
+PREDATION = "Prey -> 2 Prey @ 1.1 | Prey + Fox -> 2 Fox @ 0.04 | Fox -> @ 0.4 | Prey = 10"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method, runs", [("ssa", 1), ("ssa", 2), ("leap", 1)])
+def test_prey_without_predators_ends_its_own_run_alone(method, runs):
+    start = {"Prey": [0, 10]}
+    with pytest.raises(ns.SolverError, match="'Prey' has reached .* exponentially") as error:
+        ns.sample(parse(PREDATION), 100, method=method, runs=runs, seed=0, initial=start)
+    ends = error.value.result.sel(time=100, species="Prey")
+    assert (ends.sel(Prey=0) == 0).all() and ends.sel(Prey=10).isnull().all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "text, options",
+    [
+        ("-> B ; B * (1 - B / 1.5e8) | B = 100", {}),
+        ("B + Food -> 2 B @ 1 / 1.5e8 | B = 100 | Food = 149999900", {}),
+        ("B -> 2 B @ 1 | B = 100", {"until": "B >= 1.5e8"}),
+    ],
+)
+def test_growth_that_will_end_is_followed_to_its_end(text, options):
+    result = ns.sample(parse(text), 1000, seed=0, **options)
+    assert result.sel(species="B").max() <= 1.5e8
+    assert result.stopped_at < 20 if options else result.sel(species="B")[-1] == 1.5e8
