@@ -7,13 +7,18 @@ import networkx
 import numpy as np
 from IPython.display import Image
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
+from matplotlib.patches import FancyArrowPatch, Rectangle
 from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image as Picture
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, shortest_path
+from scipy.spatial import Delaunay
 
 from .api.sliders import Panel, SliderRange
+from .book.names import pinned
 from .model.model import Model
 from .plots import as_text
 
@@ -76,11 +81,12 @@ def tint(color: int) -> str:
 
 def sliders(draw: Callable[..., object], **ranges: range | tuple[float | str, ...]) -> Panel:
     """Call `draw(figure, **values)` as sliders move. Each is a `range`, or (low, high, start, unit)."""
+    kept = pinned(draw)
     spans = {
         name: given if isinstance(given, range) else SliderRange.of(given)
         for name, given in ranges.items()
     }
-    return Panel(spans, dict, lambda figure, values: draw(figure, **values))
+    return Panel(spans, dict, lambda figure, values: kept(figure, **values))
 
 
 def layout(model: Model, stored: Places | None = None) -> Places:
@@ -96,6 +102,28 @@ def layout(model: Model, stored: Places | None = None) -> Places:
     for node, within_piece in networkx.shortest_path_length(links):
         lengths[node].update(within_piece)
     return {node: (x, y) for node, (x, y) in networkx.kamada_kawai_layout(links, lengths).items()}
+
+
+def planar_network(size: int, seed: int = 0) -> tuple[Model, Places]:
+    """So many reactions on a plane. A species belongs to the three at the corners of a triangle.
+
+    A reaction takes at most two species, and gives at most two.
+    """
+    random = np.random.default_rng(seed)
+    rows, columns = np.divmod(np.arange(size), round(size**0.5) + 1)
+    points = np.c_[columns + rows % 2 / 2, 0.9 * rows] + random.uniform(-0.17, 0.17, (size, 2))
+    places = {j: (x, y) for j, (x, y) in enumerate(points)}
+    roles = np.zeros((0, size), int)  # -1 where a reaction takes a species, and 1 where it gives it
+    for corners in random.permutation(Delaunay(points).simplices):
+        is_compact = np.ptp(points[corners], axis=0).max() < 1.5
+        if is_compact and np.count_nonzero(roles[:, corners], axis=0).max() < 3:
+            balance = roles[:, corners].sum(axis=0)
+            role = np.zeros(size, int)
+            role[corners] = np.where(balance, -np.sign(balance), [1, -1, random.choice([-1, 1])])
+            places[f"X{len(roles)}"] = points[corners].mean(axis=0)
+            roles = np.vstack([roles, role])
+    model = Model.from_arrays(-roles.clip(max=0), roles.clip(0), np.ones(size), np.ones(len(roles)))
+    return model, places
 
 
 def animation(
@@ -169,8 +197,9 @@ def graph(
     ax: Axes,
     adjacent: np.ndarray,
     places: Places,
-    paints: Sequence[str] | None = None,
+    paints: Sequence[str] | Mapping[int, str] | None = None,
     dashed: np.ndarray | None = None,
+    size: float = 11,
 ) -> None:
     """A graph with numbered nodes. A heavier edge is wider; the `dashed` ones are set apart."""
     for i, j in np.argwhere(np.triu(adjacent)).tolist():
@@ -178,7 +207,7 @@ def graph(
         style, paint = ("--", "C1") if dashed is not None and dashed[i, j] else ("-", "0.55")
         ax.plot(*zip(places[i], places[j], strict=True), style, color=paint, lw=width, zorder=1)
     for node in range(len(adjacent)):
-        _node(ax, places[node], node, "white" if paints is None else paints[node], 11)
+        _node(ax, places[node], node, "white" if paints is None else paints[node], size)
     _frame(ax, [places[node] for node in range(len(adjacent))])
 
 
@@ -202,6 +231,46 @@ def timetable(ax: Axes, model: Model, subsets: Sequence[Sequence[int]]) -> None:
     ax.set(xlim=edges[[0, -1]], ylim=(len(taken) - 0.4, -0.6), xlabel="reaction")
     ax.grid(axis="y", color="white", lw=0.6)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def large_partition(
+    picture: Axes, matrix: Axes, model: Model, subsets: Sequence[Sequence[int]]
+) -> None:
+    """A reaction graph in its colors, and its adjacency matrix with the reactions sorted by subset."""
+    order = np.concatenate(subsets)
+    sizes = list(map(len, subsets))
+    paints = np.repeat([tint(color) for color in range(len(sizes))], sizes)
+    involved = (model.reactants + model.products)[:, order]
+    adjacent = (involved.T @ involved).tocsr()
+    adjacent.setdiag(0)
+    adjacent.eliminate_zeros()
+    dot = 100 / len(order) ** 0.5
+
+    piece = connected_components(adjacent)[1]
+    kept = np.flatnonzero(piece == np.bincount(piece).argmax())
+    links = adjacent[kept][:, kept]
+    points = _by_distances(links)
+    ends = np.column_stack(sparse.triu(links).nonzero())
+    picture.add_collection(LineCollection(list(points[ends]), colors="0.8", lw=dot / 15, zorder=0))
+    mixed = np.random.default_rng(0).permutation(len(kept))  # so that no color lies on top
+    picture.scatter(*points[mixed].T, s=3 * dot, c=paints[kept][mixed], lw=0)
+    picture.set_title(f"N = {len(order):,}, K = {len(sizes)}")
+    picture.set_axis_off()
+
+    for color, (first, size) in enumerate(zip(np.cumsum([0, *sizes]), sizes, strict=False)):
+        matrix.add_patch(Rectangle((first - 0.5, first - 0.5), size, size, color=tint(color), lw=0))
+    matrix.scatter(*adjacent.nonzero(), s=0.25 * dot**1.2, c="k", marker="s", lw=0)
+    matrix.set(xlim=(-0.5, len(order)), ylim=(len(order), -0.5), xticks=[], yticks=[], aspect=1)
+
+
+def _by_distances(links: sparse.csr_array, pivots: int = 50) -> np.ndarray:
+    """Places for a large connected graph, from its distances to a few nodes (Brandes and Pich, 2007)."""
+    chosen = np.random.default_rng(0).choice(links.shape[0], pivots)
+    squares = shortest_path(links, unweighted=True, indices=chosen).T ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    points = np.linalg.svd(centred, full_matrices=False).U[:, :2]
+    # Nodes with the same neighbours would lie on top of each other.
+    return points + np.random.default_rng(0).normal(0, 0.08 * points.std(), points.shape)
 
 
 def rings(degree: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@
 # | **Your work** | [11. Stiffness](11_stiffness.ipynb) | When is splitting wrong? | an implicit step |
 # | | [12. Your own model](12_your_own_model.ipynb) | How do I run my own? | scans, doses, thresholds |
 # | | [13. From model to data](13_from_model_to_data.ipynb) | Which rate matters, and what value fits? | a dose-response curve, a fit |
-# | **Beyond the paper** | [14. Mending splitting](14_mending_splitting.ipynb) | Can its failures be mended? | better orders, sweeps by species |
+# | **Beyond the paper** | [14. Mending splitting](14_mending_splitting.ipynb) | Can its failures be mended? | balanced splitting, sweeps by species |
 # | | [15. Inside a flow solver](15_inside_a_flow_solver.ipynb) | When is splitting the best choice? | a detonation |
 # | | [16. Your own process](16_your_own_process.ipynb) | Must it be chemistry? | oscillators, an epidemic, fourth order |
 #
@@ -72,20 +72,19 @@
 
 # %% tags=["parameters"]
 end = 300  # seconds, from 1 to 10,000
-runs = 200  # cells to simulate molecule by molecule, from 2 to 10,000
+runs = 200  # cells to simulate molecule by molecule: a whole number from 2 to 10,000
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import matplotlib.pyplot as plt
 import numpy as np
+from IPython.display import display
 
 import netsplit as ns
-from netsplit.book import Chapter, Setting
+from netsplit.book import Chapter, pinned
 
 ns.plots.use_style()
-chapter = Chapter(
-    end=Setting(end, default=300, within=(1, 10_000)),
-    runs=Setting(runs, default=200, within=range(2, 10_001)),
-)
+chapter = Chapter.open(0, globals())
 
 # %%
 enzyme = ns.parse("""
@@ -98,11 +97,15 @@ enzyme = ns.parse("""
 """)
 
 
+# %% jupyter={"source_hidden": true}
+# Figure: how to draw a run
+@pinned
 def plot(result, ax):
     ns.plots.history(result, ax=ax)
     ax.set(xlabel="time (s)", ylabel="molecules", title="Strang splitting, with a step of 0.5 s")
 
 
+# %%
 ns.explore(
     enzyme, end, method="strang", dt=0.5, plot=plot, kcat=(0.01, 1, "1/s"), E=(0, 50, "molecules")
 )
@@ -113,6 +116,9 @@ ns.explore(
 
 # %%
 cells = ns.sample(enzyme, end, runs=runs, seed=0)
+
+# %% jupyter={"source_hidden": true}
+# Figure: the cells
 ax = ns.plots.history(cells)
 ax.set(
     xlabel="time (s)", ylabel="molecules", title=f"exact random events: mean ± σ of {runs} cells"
@@ -134,12 +140,16 @@ plt.show()
 #   default**, a backward differentiation formula (BDF), which
 #   [chapter 11](11_stiffness.ipynb) explains.
 #
-# A chapter opens with a question and comes to its answer. Then there are exercises, from easy to
-# hard, with solutions that are kept folded: click on one to read it. Numbers in the text
-# are those of the stored run. We count reactions and subsets from 0, as Python does, so reaction
-# $j$ has the rate constant `k[j]`. The paper counts from 1. There is a page of
-# [notation](../docs/notation.md) and a [glossary](../docs/glossary.md), and each chapter lists its
-# references.
+# A chapter opens with a question and comes to its answer. Cells that only set things up, hold data
+# or draw a figure are **folded**, and a click opens them. Numbers in the text are those of the
+# stored run. We count reactions and subsets from 0, as Python does, so reaction $j$ has the rate
+# constant `k[j]`. The paper counts from 1. There is a page of [notation](../docs/notation.md) and a
+# [glossary](../docs/glossary.md), and each chapter lists its references.
+#
+# Then there are exercises, from easy to hard. Each has an empty cell to work in, and a folded
+# solution. Use any names that you like: the sliders, the solutions and the checks keep the
+# chapter's own. Only the cells of the main text would see yours, so after an exercise start those
+# again with *Run → Run All Cells*.
 #
 # We worked from the paper's text and tables, **without its pictures**. So we compare our figures
 # with what its text says of its own. Where we find otherwise, we say so;
@@ -159,6 +169,10 @@ plt.show()
 # In a clone of the repository, `make lab` installs everything and opens this page. The
 # [manual](../docs/installing.md) also has the routes through conda, Binder and Windows.
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
@@ -166,28 +180,36 @@ plt.show()
 # such as `until="P >= 50"`, and its result has the time as `stopped_at`. Does twice the enzyme take
 # half as long?
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-plain_text = """
-    S + E <-> ES  @ 0.01, 0.1
-    ES -> E + P   @ 0.1
-    S = 100
-    E = 10
-"""
-half_way = ns.simulate(
-    ns.parse(plain_text), 1000, initial={"E": [10, 20]}, until="P >= 50"
-).stopped_at
-half_way.to_series().round(1)  # a little more than half: the enzyme must first find its substrate
+with chapter.solution():
+    plain_text = """
+        S + E <-> ES  @ 0.01, 0.1
+        ES -> E + P   @ 0.1
+        S = 100
+        E = 10
+    """
+    half_way = ns.simulate(
+        ns.parse(plain_text), 1000, initial={"E": [10, 20]}, until="P >= 50"
+    ).stopped_at
+    display(
+        half_way.to_series().round(1)
+    )  # a little more than half: the enzyme must first find its substrate
 
 # %% [markdown]
 # **2. An inhibitor.** Add a species I that binds the free enzyme as S does, but is never turned
 # into anything. How much later is the half-way point with 100 molecules of it?
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-inhibited = ns.parse(plain_text + "I + E <-> EI @ 0.01, 0.1 \n I = 100")
-later = ns.simulate(inhibited, 1000, until="P >= 50").stopped_at / half_way.sel(E=10)
-print(f"It takes {later.item():.1f} times as long.")
+with chapter.solution():
+    inhibited = ns.parse(plain_text + "I + E <-> EI @ 0.01, 0.1 \n I = 100")
+    later = ns.simulate(inhibited, 1000, until="P >= 50").stopped_at / half_way.sel(E=10)
+    print(f"It takes {later.item():.1f} times as long.")
 
 # %% [markdown]
 # ## References
@@ -206,9 +228,10 @@ print(f"It takes {later.item():.1f} times as long.")
 # %% [markdown]
 # ## Checks
 
-# %%
-split = ns.simulate(enzyme, end, method="strang", dt=0.5)
-with chapter.checks(enzyme=(enzyme, "5b5dc4")) as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks(enzyme=(enzyme, "5b5dc4")) as check:
+    split = ns.simulate(enzyme, end, method="strang", dt=0.5)
     check("No amount is negative.", split >= 0, cells >= 0)
     check.at_defaults(
         "No enzyme and no substrate is gained or lost.",

@@ -19,21 +19,23 @@
 # %% tags=["parameters"]
 end = 300  # seconds for which the enzyme runs, from 1 to 10,000
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 from itertools import combinations
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from numpy import ndarray as Array
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting
+from netsplit.book import Chapter
 
 ns.plots.use_style()
-chapter = Chapter(end=Setting(end, default=300, within=(1, 10_000)))
+chapter = Chapter.open(1, globals())
 
 # %% [markdown]
 # ## Species and reactions
@@ -53,6 +55,9 @@ enzyme = ns.parse("""
     S = 100
     E = 10
 """)
+
+# %% jupyter={"source_hidden": true}
+# Figure: the network
 chapter.require_mass_action(enzyme)
 draw.network(plt.figure(figsize=(4.5, 2.4)).gca(), enzyme, draw.layout(enzyme, draw.ENZYME))
 
@@ -75,13 +80,16 @@ products = np.array([[0, 1, 0],
                      [1, 0, 0],
                      [0, 0, 1]])
 # fmt: on
+
+products - reactants
+
+# %% jupyter={"source_hidden": true}
+# Guard: the matrices must be those of the model
 chapter.require(
     np.array_equal(reactants, enzyme.reactants.toarray())
     and np.array_equal(products, enzyme.products.toarray()),
     f"These matrices are not those of `enzyme`, whose rows are {enzyme.species}: edit both alike.",
 )
-
-pd.DataFrame(products - reactants, index=enzyme.species)
 
 # %% [markdown]
 # A model has these matrices too, as `enzyme.reactants` and `enzyme.products`. They are *sparse*:
@@ -145,6 +153,8 @@ solution = solve_ivp(
 )
 by_engine = ns.simulate(enzyme, times)
 
+# %% jupyter={"source_hidden": true}
+# Figure: the two solutions
 plt.plot(times, solution.y.T, label=enzyme.species)
 plt.plot(times[::10], by_engine[::10], "ko", mfc="none")
 plt.gca().set(xlabel="time (s)", ylabel="amount")
@@ -173,7 +183,11 @@ gene = ns.parse("""
     Off -> Gene + Dimer    @ 0.1
     Gene = 1
 """)
-mu, nu, constants = gene.reactants.toarray(), gene.products.toarray(), gene.rate_constants
+mu, nu = gene.reactants.toarray(), gene.products.toarray()
+constants = gene.rate_constants
+
+# %% jupyter={"source_hidden": true}
+# Figure: the network
 chapter.require_mass_action(gene)
 chapter.require(min(mu.shape) >= 4, "The figures below need at least 4 species and 4 reactions.")
 
@@ -197,7 +211,8 @@ def run(x, chosen, dt):
     return found.y[:, -1]
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: two reactions in both orders
 def both_orders(figure, dt):
     x = np.ones(len(gene.species))
     for ax, pair in zip(figure.subplots(1, 2), [(1, 3), (0, 2)], strict=True):
@@ -274,6 +289,8 @@ def causal_graph(reactants: Array, products: Array) -> Array:
 
 causal = causal_graph(mu, nu)
 
+# %% jupyter={"source_hidden": true}
+# Figure: the two graphs
 ax = plt.figure(figsize=(6, 3)).gca()
 draw.graph(ax, shared, draw.layout(gene, draw.GENE_GRAPH), dashed=shared & ~causal)
 ax.set_title("the reaction graph; a dashed edge is not in the causal graph")
@@ -289,7 +306,9 @@ plt.show()
 
 # %%
 def order_matters(i, j, x):
-    return not np.allclose(run(run(x, i, 1), j, 1), run(run(x, j, 1), i, 1), rtol=1e-8, atol=0)
+    i_first = run(run(x, i, 1), j, 1)
+    j_first = run(run(x, j, 1), i, 1)
+    return not np.allclose(i_first, j_first, rtol=1e-8, atol=0)
 
 
 some_of_each = np.linspace(0.5, 3, len(gene.species))
@@ -308,6 +327,10 @@ print("Sensitive pairs with no edge:", [pair for pair in sensitive if not causal
 # *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
 # and the engine's graph is in [mapping.py](../netsplit/methods/partitions/mapping.py).*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
@@ -315,20 +338,26 @@ print("Sensitive pairs with no edge:", [pair for pair in sensitive if not causal
 # one line of `causal_graph`. Try both on two reactions that share a catalyst.
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def star_graph(reactants, products):
-    joined = (reactants + products > 0).T @ (reactants > 0)
-    adjacent = joined | joined.T
-    np.fill_diagonal(adjacent, False)
-    return adjacent
+with chapter.solution():
 
+    def star_graph(reactants, products):
+        joined = (reactants + products > 0).T @ (reactants > 0)
+        adjacent = joined | joined.T
+        np.fill_diagonal(adjacent, False)
+        return adjacent
 
-catalysed = ns.parse("E + A -> E + B @ 1 \n E + C -> E + D @ 1")
-sides = catalysed.reactants.toarray(), catalysed.products.toarray()
-print(
-    "joined by f*:", star_graph(*sides)[0, 1], "| in the causal graph:", causal_graph(*sides)[0, 1]
-)
+    catalysed = ns.parse("E + A -> E + B @ 1 \n E + C -> E + D @ 1")
+    sides = catalysed.reactants.toarray(), catalysed.products.toarray()
+    print(
+        "joined by f*:",
+        star_graph(*sides)[0, 1],
+        "| in the causal graph:",
+        causal_graph(*sides)[0, 1],
+    )
 
 # %% [markdown]
 # **2. Conservation laws.** Some totals never change. The enzyme is either free or bound, so
@@ -337,18 +366,21 @@ print(
 # which returns such weights as rows, and find what the gene network conserves.
 # (`scipy.linalg.null_space` does the algebra.)
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-from scipy.linalg import null_space
+with chapter.solution():
+    from scipy.linalg import null_space
 
+    def conserved(reactants, products):
+        weights = null_space((products - reactants).T).T
+        return weights / weights[range(len(weights)), abs(weights).argmax(axis=1)][:, None]
 
-def conserved(reactants, products):
-    weights = null_space((products - reactants).T).T
-    return weights / weights[range(len(weights)), abs(weights).argmax(axis=1)][:, None]
-
-
-weights = conserved(mu, nu)
-pd.DataFrame(weights.round(12) + 0, columns=gene.species)  # the gene is either on or off
+    weights = conserved(mu, nu)
+    display(
+        pd.DataFrame(weights.round(12) + 0, columns=gene.species)
+    )  # the gene is either on or off
 
 # %% [markdown]
 # **3. An edge is not a proof.** No edge means that two reactions commute. Show that the converse is
@@ -356,24 +388,27 @@ pd.DataFrame(weights.round(12) + 0, columns=gene.species)  # the gene is either 
 # example stop working if each is given a product of its own?
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def gap_between_orders(text):
-    """Of two reactions, each alone for 1 s."""
-    model = ns.parse(text + "\n a = 0 \n b = 0 \n A = 1")
-    ends = []
-    for turns in [{"a": 1}, {"b": 2}], [{"b": 2}, {"a": 1}]:
-        x = None
-        for on in turns:
-            x = ns.simulate(model, 1, initial=x, parameters=on, rtol=1e-10)[-1].to_series()
-        ends.append(x)
-    return abs(ends[0] - ends[1]).max()
+with chapter.solution():
 
+    def gap_between_orders(text):
+        """Of two reactions, each alone for 1 s."""
+        model = ns.parse(text + "\n a = 0 \n b = 0 \n A = 1")
+        ends = []
+        for turns in [{"a": 1}, {"b": 2}], [{"b": 2}, {"a": 1}]:
+            x = None
+            for on in turns:
+                x = ns.simulate(model, 1, initial=x, parameters=on, rtol=1e-10)[-1].to_series()
+            ends.append(x)
+        return abs(ends[0] - ends[1]).max()
 
-# Each decay multiplies A by a factor, and factors commute. But whichever goes first takes more.
-decays = gap_between_orders("A -> @ a \n A -> @ b")
-conversions = gap_between_orders("A -> B @ a \n A -> C @ b")
-print(f"two decays: {decays:.6f}; with products: {conversions:.6f}")
+    # Each decay multiplies A by a factor, and factors commute. But whichever goes first takes more.
+    decays = gap_between_orders("A -> @ a \n A -> @ b")
+    conversions = gap_between_orders("A -> B @ a \n A -> C @ b")
+    print(f"two decays: {decays:.6f}; with products: {conversions:.6f}")
 
 # %% [markdown]
 # ## References
@@ -399,8 +434,9 @@ print(f"two decays: {decays:.6f}; with products: {conversions:.6f}")
 # %% [markdown]
 # ## Checks
 
-# %%
-with chapter.checks(gene=(gene, "35431c")) as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks(gene=(gene, "35431c")) as check:
     check(
         "Our rate equation agrees with the engine's.",
         np.allclose(solution.y.T, by_engine, rtol=1e-4, atol=1e-6),

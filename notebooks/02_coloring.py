@@ -19,29 +19,29 @@
 
 # %% tags=["parameters"]
 dt = 0.25  # the step of our first solver in seconds, from 0.05 to 3
-hub_sizes = [10, 100, 1_000]  # reactions that share one species, each from 1 to 5,000
+hub_sizes = [10, 100, 1_000]  # reactions that share one species: whole numbers from 1 to 5,000
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import count, islice, permutations
 
 import matplotlib.pyplot as plt
+import networkx as nx
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from numpy import ndarray as Array
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting
+from netsplit.book import Chapter
 from netsplit.textbook.network import causal_graph, reaction_graph, slope
 
 ns.plots.use_style()
-chapter = Chapter(
-    dt=Setting(dt, default=0.25, within=(0.05, 3)),
-    hub_sizes=Setting(hub_sizes, default=[10, 100, 1_000], within=range(1, 5_001)),
-)
+chapter = Chapter.open(2, globals())
 
 # %%
 gene = ns.parse("""
@@ -55,9 +55,13 @@ gene = ns.parse("""
     Off -> Gene + Dimer    @ 0.1
     Gene = 1
 """)
-chapter.require_mass_action(gene)
-reactants, products, k = gene.reactants.toarray(), gene.products.toarray(), gene.rate_constants
+reactants, products = gene.reactants.toarray(), gene.products.toarray()
+k = gene.rate_constants
 adjacent = reaction_graph(reactants, products)
+
+# %% jupyter={"source_hidden": true}
+# Guard: this chapter needs mass action
+chapter.require_mass_action(gene)
 
 # %% [markdown]
 # ## First-fit
@@ -85,7 +89,8 @@ colors
 # Slide through the nodes, and predict each color before it appears.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: first-fit, node by node
 def so_far(figure, node):
     ax = figure.subplots()
     draw.graph(
@@ -164,9 +169,13 @@ def sweep(x, dt):
 
 
 times = dt * np.arange(round(30 / dt) + 1)
-path = np.tile(np.asarray(gene.initial), (len(times), 1))
-for n in range(1, len(times)):
-    path[n] = sweep(path[n - 1], dt)
+path = [np.asarray(gene.initial)]
+for _ in times[1:]:
+    path.append(sweep(path[-1], dt))
+path = np.array(path)
+
+# %% jupyter={"source_hidden": true}
+# Figure: our sweeps against the engine
 truth = ns.simulate(gene, times, rtol=1e-10)
 
 smooth, every = ns.simulate(gene, np.linspace(0, 30, 301)), max(round(1 / dt), 1)
@@ -196,6 +205,8 @@ p53 = ns.examples.p53()
 mu, nu = p53.reactants.toarray(), p53.products.toarray()
 partition = subsets_of(first_fit(reaction_graph(mu, nu)))
 
+# %% jupyter={"source_hidden": true}
+# Figure: the timetable
 ax = plt.figure(figsize=(9.5, 3.8)).gca()
 draw.timetable(ax, p53, partition)
 ax.set_title(f"first-fit on the shared graph: K = {len(partition)}")
@@ -214,6 +225,8 @@ plt.show()
 # %%
 relaxed = subsets_of(first_fit(causal_graph(mu, nu)))
 
+# %% jupyter={"source_hidden": true}
+# Figure: the timetable
 ax = plt.figure(figsize=(9.5, 3.8)).gca()
 draw.timetable(ax, p53, relaxed)
 ax.set_title(f"first-fit on the causal graph: K = {len(relaxed)}")
@@ -232,6 +245,62 @@ fewest = ns.partition(p53, strategy="dsatur", mapping="causal")
 print(f"DSATUR finds K = {len(fewest)}, and there is a clique of {fewest.lower_bound}.")
 
 # %% [markdown]
+# ## When four colors are enough
+#
+# The paper opens with a kinder case: 42 reactions whose graph is **planar**, which means that it
+# can be drawn with no two edges crossing. By the four-color theorem, such a graph never needs more
+# than four colors, however large it is. The paper does not list those reactions, so here are 42 of
+# our own. They lie on a plane, and each shares its species only with those beside it.
+
+# %%
+flat, spots = draw.planar_network(42, seed=2)
+in_four = ns.partition(flat, strategy="dsatur")
+
+# %% jupyter={"source_hidden": true}
+# Figure: a network, its graph and its partition
+flat_graph = reaction_graph(flat.reactants, flat.products)
+paints = {j: draw.tint(color) for color, subset in enumerate(in_four) for j in subset}
+axes = plt.figure(figsize=(11, 3.9)).subplots(1, 3)
+draw.network(axes[0], flat, spots, size=6.5)
+draw.graph(axes[1], flat_graph, spots, size=7)
+draw.graph(axes[2], flat_graph, spots, paints, size=7)
+axes[0].set_title("the network")
+axes[1].set_title("its graph: no edges cross")
+axes[2].set_title(f"its partition, by DSATUR: K = {len(in_four)}")
+plt.show()
+
+# %% [markdown]
+# No species here is in more than three reactions. Five would be too many: their reactions are a
+# clique of five, which cannot be drawn without a crossing, and needs five colors. A well-stirred
+# pot has no "beside", and a useful species takes part wherever it is needed. So we ask of the
+# paper's own three mechanisms whether they are planar.
+
+
+# %%
+def survey(model):
+    graph = reaction_graph(model.reactants, model.products)
+    involved = (model.reactants + model.products) > 0
+    return {
+        "reactions": len(graph),
+        "most reactions of one species": involved.sum(axis=1).max(),
+        "planar": nx.is_planar(nx.Graph(graph)),
+        "K by first-fit": first_fit(graph).max() + 1,
+    }
+
+
+mechanisms = {
+    "our 42": flat,
+    "LacZ and LacY": ns.examples.lac(),
+    "p53": p53,
+    "hydrogen": ns.examples.hydrogen(),
+}
+surveyed = pd.DataFrame({name: survey(model) for name, model in mechanisms.items()}).T
+surveyed
+
+# %% [markdown]
+# None of the three is. Each has a species in five reactions or more, and the busier that species,
+# the more colors it takes.
+#
 # ## Hubs
 #
 # In a cell, a few species such as ATP take part in a great many reactions. Such a **hub** with $d$
@@ -259,10 +328,9 @@ def with_hub(d):
     return [(0, 2 * i + 1, 2 * i + 2) for i in range(d)]
 
 
-hubs = pd.DataFrame(
-    [(d, d * (d - 1) // 2, first_fit_by_needs(with_hub(d)).max() + 1) for d in hub_sizes],
-    columns=["reactions", "edges", "K"],
-).set_index("reactions")
+hubs = pd.DataFrame(index=pd.Index(hub_sizes, name="reactions"))
+hubs["edges"] = [d * (d - 1) // 2 for d in hub_sizes]
+hubs["K"] = [first_fit_by_needs(with_hub(d)).max() + 1 for d in hub_sizes]
 hubs
 
 # %% [markdown]
@@ -276,13 +344,15 @@ hubs
 # Here are two partitions as the paper prints them, with its numbers lowered by one to match ours.
 # First, how does our first-fit differ from its $S^{(0)}$?
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Data: the paper's two partitions
 printed = [[1, 2, 10, 14, 16, 22, 26, 28], [3, 5, 11, 15, 24, 27], [4, 6, 7, 23], [8, 31, 35], [9]]
 printed += [[12, 18, 19], [13, 20, 30], [17, 21], [29, 32], [33], [34]]
 star = [[1, 2, 10, 14, 16, 22, 26, 28], [3, 5, 11, 15, 24, 27], [4, 6, 7, 23, 25], [8, 31, 35]]
 star += [[9, 17, 21, 34], [12, 18, 19], [13, 20, 30], [29, 32], [33]]
 printed, star = ([[j - 1 for j in subset] for subset in table] for table in (printed, star))
 
+# %%
 ours = {(j, color) for color, subset in enumerate(partition) for j in subset.tolist()}
 theirs = {(j, color) for color, subset in enumerate(printed) for j in subset}
 print("(reaction, subset) in ours alone:", sorted(ours - theirs))
@@ -305,11 +375,16 @@ print(complaint)
 # ## The answer
 #
 # On the shared graph, $K$ is at least the number of reactions of the busiest species. For p53 that
-# is 11, and first-fit reaches it. On the causal graph 7 turns will do, and no fewer. Next:
+# is 11, and first-fit reaches it. On the causal graph 7 turns will do, and no fewer. Four are
+# enough for a planar graph, which none of the paper's mechanisms has. Next:
 # [what a turn does](03_splitting.ipynb).
 #
 # *Source: this chapter's functions are in [textbook/network.py](../netsplit/textbook/network.py),
 # and the engine's are in [conflicts.py](../netsplit/methods/partitions/conflicts.py).*
+
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
 
 # %% [markdown]
 # ## Exercises
@@ -318,14 +393,17 @@ print(complaint)
 # the nodes 200 times, and count how often it finds each $K$. (`graph[np.ix_(order, order)]`
 # renumbers a graph.)
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-causal = causal_graph(mu, nu)
-shuffles = np.random.default_rng(0).permuted(np.tile(range(len(causal)), (200, 1)), axis=1)
-found = pd.Series(
-    [first_fit(causal[np.ix_(order, order)]).max() + 1 for order in shuffles], name="K"
-)
-found.value_counts().sort_index().to_frame().T
+with chapter.solution():
+    causal = causal_graph(mu, nu)
+    shuffles = np.random.default_rng(0).permuted(np.tile(range(len(causal)), (200, 1)), axis=1)
+    found = pd.Series(
+        [first_fit(causal[np.ix_(order, order)]).max() + 1 for order in shuffles], name="K"
+    )
+    display(found.value_counts().sort_index().to_frame().T)
 
 # %% [markdown]
 # **2. DSATUR.** It always colors next the node whose neighbours already show the most different
@@ -333,23 +411,28 @@ found.value_counts().sort_index().to_frame().T
 # neighbours. Write `dsatur(adjacent)`, and try it on the causal graph of p53.
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def dsatur(adjacent):
-    colors = np.full(len(adjacent), -1)
+with chapter.solution():
 
-    def taken(node):
-        return set(colors[adjacent[node]]) - {-1}
+    def dsatur(adjacent):
+        colors = np.full(len(adjacent), -1)
 
-    for _ in range(len(adjacent)):
-        waiting = np.flatnonzero(colors < 0)
-        node = max(waiting, key=lambda node: (len(taken(node)), adjacent[node].sum()))
-        colors[node] = next(color for color in count() if color not in taken(node))
-    return colors
+        def taken(node):
+            return set(colors[adjacent[node]]) - {-1}
 
+        for _ in range(len(adjacent)):
+            waiting = np.flatnonzero(colors < 0)
+            node = max(waiting, key=lambda node: (len(taken(node)), adjacent[node].sum()))
+            colors[node] = next(color for color in count() if color not in taken(node))
+        return colors
 
-best = ns.Partition(p53, subsets_of(dsatur(causal_graph(mu, nu))), mapping="causal")  # checks it
-print(f"K = {len(best)}")
+    best = ns.Partition(
+        p53, subsets_of(dsatur(causal_graph(mu, nu))), mapping="causal"
+    )  # checks it
+    print(f"K = {len(best)}")
 
 # %% [markdown]
 # **3. First-fit at its worst.** Build a graph of $2n$ nodes for which two colors are enough, but
@@ -357,27 +440,33 @@ print(f"K = {len(best)}")
 # fooled too?
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def crown(n):
-    """Each even node is joined to every odd one, except its own partner."""
-    pair, side = np.divmod(np.arange(2 * n), 2)
-    return (side[:, None] != side) & (pair[:, None] != pair)
+with chapter.solution():
 
+    def crown(n):
+        """Each even node is joined to every odd one, except its own partner."""
+        pair, side = np.divmod(np.arange(2 * n), 2)
+        return (side[:, None] != side) & (pair[:, None] != pair)
 
-on_crown = {rule.__name__: int(rule(crown(10)).max()) + 1 for rule in (first_fit, dsatur)}
-on_crown
+    on_crown = {rule.__name__: int(rule(crown(10)).max()) + 1 for rule in (first_fit, dsatur)}
+    display(on_crown)
 
 # %% [markdown]
 # ## References
 #
 # **Sources.** First-fit on the reaction graph is the partition $S^{(0)}$ of Pan and others (2018),
 # and the p53 network is from Malik and others (2017). DSATUR is due to Brélaz (1979).
+# Appel and Haken (1977) proved the four-color theorem.
 #
 # **Further reading.** Welsh and Powell (1967) color the nodes with the most neighbours first, and
 # apply that to timetables. Gebremedhin and others (2005) review another use of coloring in
 # numerical work: the columns of a sparse Jacobian that have one color can be computed at once.
 #
+# - K. Appel and W. Haken (1977). Every planar map is four colorable. *Illinois J. Math.* 21,
+#   429–567.
 # - D. Brélaz (1979). [New methods to color the vertices of a
 #   graph](https://doi.org/10.1145/359094.359101). *Commun. ACM* 22, 251–256.
 # - A. H. Gebremedhin, F. Manne and A. Pothen (2005). [What color is your Jacobian? Graph coloring
@@ -393,8 +482,9 @@ on_crown
 # %% [markdown]
 # ## Checks
 
-# %%
-with chapter.checks(gene=(gene, "35431c")) as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks(gene=(gene, "35431c")) as check:
     check("No two neighbours have the same color.", ~(adjacent & (colors[:, None] == colors)))
     check(
         "Every order of a subset ends alike.", np.allclose(ends, ends.iloc[0], rtol=1e-6, atol=1e-9)
@@ -412,6 +502,12 @@ with chapter.checks(gene=(gene, "35431c")) as check:
         len(best) == len(fewest) == fewest.lower_bound == 7 < len(relaxed),
     )
     check("The paper's S* has a conflict.", "conflict" in complaint, 20 in star[4], 33 in star[4])
+    check(
+        "Our 42 reactions are planar and take four colors. The paper's mechanisms are not.",
+        len(in_four) == 4,
+        list(surveyed["planar"]) == [True, False, False, False],
+        surveyed["most reactions of one species"].iloc[1:] >= 5,
+    )
     check("A hub needs a color for each of its reactions.", hubs["K"] == hubs.index)
     check("The crown fools first-fit alone.", on_crown == {"first_fit": 10, "dsatur": 2})
     check.at_defaults(

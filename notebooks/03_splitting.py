@@ -20,7 +20,8 @@
 # %% tags=["parameters"]
 end = 30  # seconds for which the gene network runs, from 1 to 200
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -31,6 +32,7 @@ from typing import NamedTuple
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from numba.extending import register_jitable
 from numpy import ndarray as Array
 from scipy.integrate import solve_ivp
@@ -38,11 +40,11 @@ from scipy.linalg import null_space
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting, njit
+from netsplit.book import Chapter, njit
 from netsplit.textbook.network import first_fit, reaction_graph, slope, subsets_of
 
 ns.plots.use_style()
-chapter = Chapter(end=Setting(end, default=30, within=(1, 200)))
+chapter = Chapter.open(3, globals())
 
 # %% [markdown]
 # ## One reaction has one unknown
@@ -95,8 +97,10 @@ def extent(C: float, B: float, A: float, dt: float) -> float:
     return 2 * C * g / below if below > 0 else math.inf
 
 
-# %%
-x, y, lengths = 1, 1.5, np.linspace(0, 3, 61)  # and k = 1, so the rate is xy - (x + y) ξ + ξ²
+# %% jupyter={"source_hidden": true}
+# Figure: the exact extent against Euler's method
+x, y = 1, 1.5  # and k = 1, so the rate is xy - (x + y) ξ + ξ²
+lengths = np.linspace(0, 3, 61)
 
 plt.plot(lengths, [x - extent(x * y, x + y, 1, dt) for dt in lengths], label="the exact extent")
 plt.plot(lengths, x - x * y * lengths, "--", label="Euler's method: the first rate, times Δt")
@@ -148,8 +152,8 @@ gene = ns.parse("""
     Off -> Gene + Dimer    @ 0.1
     Gene = 1
 """)
-chapter.require_mass_action(gene)
-reactants, products, k = gene.reactants.toarray(), gene.products.toarray(), gene.rate_constants
+reactants, products = gene.reactants.toarray(), gene.products.toarray()
+k = gene.rate_constants
 start = np.asarray(gene.initial)
 net = tabulate(reactants, products, k)
 
@@ -158,6 +162,10 @@ print(gene.reactions[j])
 for row in range(net.first[j], net.first[j + 1]):
     name = gene.species[net.species[row]]
     print(f"row {row}: {name:8} order {net.order[row]}, change {net.change[row]:+}")
+
+# %% jupyter={"source_hidden": true}
+# Guard: this chapter needs mass action
+chapter.require_mass_action(gene)
 
 # %% [markdown]
 # Now we multiply out the factors, one reactant molecule at a time. A catalyst needs no special
@@ -184,6 +192,24 @@ def quadratic(x: Array, net: Network, j: int) -> tuple[float, float, float]:
 # much they remove. With a negative step the clamp would make matter out of nothing, so we refuse one.
 
 
+# %% jupyter={"source_hidden": true}
+# Guards: require_forwards and require_fit
+@compilable
+def require_forwards(dt: float) -> None:
+    """Run backwards, a reaction would take products that are not there."""
+    if not dt >= 0:
+        raise ValueError("reactions cannot go back in time, so dt must be 0 or more")
+
+
+@compilable
+def require_fit(x: Array, net: Network, reactions: Array) -> None:
+    """Numba does not check indices, and one past the end of an array can crash Python."""
+    for j in reactions:
+        known = 0 <= j < len(net.k) < len(net.first)
+        if not known or net.species[net.first[j + 1] - 1] >= len(x):  # its last is its highest
+            raise IndexError("the amounts or the reactions are not those of this network")
+
+
 # %%
 @compilable
 def capacity(x: Array, net: Network, j: int) -> float:
@@ -204,13 +230,6 @@ def fire(x: Array, net: Network, j: int, times: float) -> None:
 
 
 @compilable
-def require_forwards(dt: float) -> None:
-    """Run backwards, a reaction would take products that are not there."""
-    if not dt >= 0:
-        raise ValueError("reactions cannot go back in time, so dt must be 0 or more")
-
-
-@compilable
 def react(x: Array, dt: float, net: Network, j: int) -> None:
     """The flow of reaction j: change x as that reaction alone would in a time dt."""
     require_forwards(dt)
@@ -225,7 +244,8 @@ def react(x: Array, dt: float, net: Network, j: int) -> None:
 # %%
 def miss(text, dt=1.5):
     one = ns.parse(f"species: X, Y, Z \n {text} @ 0.7")
-    mu, nu, x = one.reactants.toarray(), one.products.toarray(), np.array([0.9, 0.5, 0.2])
+    mu, nu = one.reactants.toarray(), one.products.toarray()
+    x = np.array([0.9, 0.5, 0.2])
     true = solve_ivp(
         lambda t, x: slope(x, one.rate_constants, mu, nu), (0, dt), x, rtol=1e-12, atol=1e-14
     )
@@ -249,7 +269,8 @@ misses.map("{:.0e}".format).to_frame("error")
 #
 # $$x^{n+1} = E_{K-1}(\Delta t) \circ \dots \circ E_1(\Delta t) \circ E_0(\Delta t)\; x^n.$$
 #
-# Later chapters will put other flows in the place of `advance`.
+# Later chapters will put other flows in the place of `advance`. Compiled code does not check its
+# indices, so `require_fit` first makes sure that the amounts and the subset belong to the network.
 #
 # Numba's own `njit` keeps the version of `react` and `extent` that it first compiled, whatever you
 # edit afterwards. The book's `njit` is a [thin wrapper](../netsplit/book/compiling.py) that
@@ -260,6 +281,7 @@ misses.map("{:.0e}".format).to_frame("error")
 @njit
 def advance(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset, the paper's E_k. Its reactions may be taken in any order."""
+    require_fit(x, net, subset)
     for j in subset:
         react(x, dt, net, j)
 
@@ -324,7 +346,8 @@ print(f"The engine's Lie splitting differs by at most {abs(path - by_engine.valu
 # Watch it work, at a step long enough to see. In each frame one color is on. Its reactions move
 # their own amounts, and every other amount waits.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: three Lie steps, turn by turn
 turns, x = [], solve(lie_step, start, [0, 2], 0.01)[-1]
 for number in range(3):
     for color, subset in enumerate(subsets):
@@ -333,7 +356,6 @@ for number in range(3):
         turns.append((number + 1, color, before, x.copy()))
 
 
-# %%
 largest = 2 * max(after.max() for *_, after in turns) or 1
 
 
@@ -363,6 +385,8 @@ draw.animation(frame, turns, size=(8, 2.8), seconds=1.2)
 truth = ns.simulate(gene, np.linspace(0, end, 301), rtol=1e-12)
 
 
+# %% jupyter={"source_hidden": true}
+# Figure: Lie splitting at any step
 def against_truth(figure, dt):
     ax, moments = figure.subplots(), np.arange(0, end, dt * math.ceil(end / 60 / dt))
     ax.plot(truth.time, truth, label=gene.species)
@@ -408,9 +432,8 @@ def effect(i, j, x, nudge=1e-4):
 
 
 x, dt = np.linspace(0.5, 3, len(start)), 0.001
-commutators = sum(
-    effect(i, j, x) - effect(j, i, x) for i, j in combinations(np.concatenate(subsets), 2)
-)
+in_turn = combinations(np.concatenate(subsets), 2)  # the pairs in which i goes before j
+commutators = sum(effect(i, j, x) - effect(j, i, x) for i, j in in_turn)
 together = solve_ivp(
     lambda t, x: slope(x, k, reactants, products), (0, dt), x, rtol=1e-13, atol=1e-15
 ).y[:, -1]
@@ -451,6 +474,8 @@ def error(x):
     return abs(x[present] / exact[present] - 1).max()
 
 
+# %% jupyter={"source_hidden": true}
+# Figure: the error against the step
 def convergence(step, label):
     """Draw the error against the step, and return the slope."""
     steps = 2.0 ** -np.arange(1, 8)
@@ -462,6 +487,7 @@ def convergence(step, label):
     return order
 
 
+# %%
 orders = [convergence(lie_step, "Lie"), convergence(strang_step, "Strang")]
 
 # %% [markdown]
@@ -507,6 +533,10 @@ for tolerance in 1e-2, 1e-3, 1e-4:
 # [textbook/splitting.py](../netsplit/textbook/splitting.py), and the engine's flows are in
 # [exact.py](../netsplit/methods/splitting/exact.py).*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
@@ -514,14 +544,19 @@ for tolerance in 1e-2, 1e-3, 1e-4:
 # subsets go in reverse. Test that over a whole run, with a step of 0.01 s. What is the error of the
 # mean of the two results?
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-forward = solve(lie_step, start, [0, end], 0.01)[-1]
-backward = solve(lambda x, dt: lie(x, dt, net, subsets[::-1]), start, [0, end], 0.01)[-1]
-both_ways = {"forward": forward, "backward": backward, "their mean": (forward + backward) / 2}
-pd.DataFrame({name: x - truth.values[-1] for name, x in both_ways.items()}, gene.species).T.map(
-    "{:.1e}".format
-)  # the mean is of second order, like Strang
+with chapter.solution():
+    forward = solve(lie_step, start, [0, end], 0.01)[-1]
+    backward = solve(lambda x, dt: lie(x, dt, net, subsets[::-1]), start, [0, end], 0.01)[-1]
+    both_ways = {"forward": forward, "backward": backward, "their mean": (forward + backward) / 2}
+    display(
+        pd.DataFrame(
+            {name: x - truth.values[-1] for name, x in both_ways.items()}, gene.species
+        ).T.map("{:.1e}".format)
+    )  # the mean is of second order, like Strang
 
 # %% [markdown]
 # **2. Do the flows have to be exact?** Write a flow `advance_by_euler`, in which each reaction
@@ -529,20 +564,23 @@ pd.DataFrame({name: x - truth.values[-1] for name, x in both_ways.items()}, gene
 # the order.
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-@njit
-def advance_by_euler(x, dt, net, subset):
-    for j in subset:
-        rate, _, _ = quadratic(x, net, j)
-        fire(x, net, j, min(rate * dt, capacity(x, net, j)))
+with chapter.solution():
 
+    @njit
+    def advance_by_euler(x, dt, net, subset):
+        for j in subset:
+            rate, _, _ = quadratic(x, net, j)
+            fire(x, net, j, min(rate * dt, capacity(x, net, j)))
 
-# Going there and back cancels the commutators, but not the errors of the flows themselves.
-convergence(strang_step, "Strang, exact flows")
-euler_order = convergence(
-    lambda x, dt: strang(x, dt, net, subsets, advance_by_euler), "Strang, Euler's flows"
-)
+    # Going there and back cancels the commutators, but not the errors of the flows themselves.
+    convergence(strang_step, "Strang, exact flows")
+    euler_order = convergence(
+        lambda x, dt: strang(x, dt, net, subsets, advance_by_euler), "Strang, Euler's flows"
+    )
 
 # %% [markdown]
 # **3. Adaptive steps.** The paper's scheme never takes a step longer than $\Delta t$, however calm
@@ -552,30 +590,34 @@ euler_order = convergence(
 # one just inside the tolerance. Where are the steps short?
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def adapt(x, end, tolerance):
-    moments, dt = [0.0], 0.01
-    for _ in range(20_000):
-        dt = min(dt, end - moments[-1])
-        whole, halves = strang_step(x, dt), repeat(strang_step, x, dt, 2)
-        gap = abs(whole - halves).max() / halves.max()
-        if gap <= tolerance:
-            x = halves
-            moments.append(moments[-1] + dt)
-        if math.isclose(moments[-1], end):
-            break
-        dt *= min(0.9 * (tolerance / (gap + 1e-300)) ** (1 / 3), 3)
-    return x, np.array(moments)
+with chapter.solution():
 
+    def adapt(x, end, tolerance):
+        moments, dt = [0.0], 0.01
+        for _ in range(20_000):
+            dt = min(dt, end - moments[-1])
+            whole, halves = strang_step(x, dt), repeat(strang_step, x, dt, 2)
+            gap = abs(whole - halves).max() / halves.max()
+            if gap <= tolerance:
+                x = halves
+                moments.append(moments[-1] + dt)
+            if math.isclose(moments[-1], end):
+                break
+            dt *= min(0.9 * (tolerance / (gap + 1e-300)) ** (1 / 3), 3)
+        return x, np.array(moments)
 
-last, accepted = adapt(start, end, 1e-5)
-chapter.require(math.isclose(accepted[-1], end), "20,000 tries of a step did not reach the end.")
-plt.figure(figsize=(7, 2.4))
-plt.plot(accepted[:-2], np.diff(accepted)[:-1], ".")  # the last step is cut short
-plt.gca().set(xlabel="time (s)", ylabel="step Δt (s)")
-plt.title(f"adaptive Strang: {len(accepted) - 1} steps, error {error(last):.0e}")
-plt.show()
+    last, accepted = adapt(start, end, 1e-5)
+    chapter.require(
+        math.isclose(accepted[-1], end), "20,000 tries of a step did not reach the end."
+    )
+    plt.figure(figsize=(7, 2.4))
+    plt.plot(accepted[:-2], np.diff(accepted)[:-1], ".")  # the last step is cut short
+    plt.gca().set(xlabel="time (s)", ylabel="step Δt (s)")
+    plt.title(f"adaptive Strang: {len(accepted) - 1} steps, error {error(last):.0e}")
 
 # %% [markdown]
 # ## References
@@ -612,21 +654,22 @@ plt.show()
 # instead how far below zero a flow *would* go, with neither the cap nor the clamp.
 
 
-# %%
-def overdraft(dt, steps=20):
-    """The most that a reaction of order 2 or less would overdraw, as a share of what was there."""
-    x, worst = start.copy(), 0.0
-    for j in np.tile(np.concatenate(subsets), steps):
-        taken = (reactants - products)[:, j] > 0
-        if taken.any() and reactants[:, j].sum() <= 2:
-            unclamped = x + (products - reactants)[:, j] * extent(*quadratic(x, net, j), dt)
-            worst = max(worst, (-unclamped[taken] / np.maximum(x[taken], 1e-300)).max())
-        react(x, dt, net, j)
-    return worst
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks(gene=(gene, "35431c")) as check:
 
+    def overdraft(dt, steps=20):
+        """The most that a reaction of order 2 or less would overdraw, as a share of what was there."""
+        x, worst = start.copy(), 0.0
+        for j in np.tile(np.concatenate(subsets), steps):
+            taken = (reactants - products)[:, j] > 0
+            if taken.any() and reactants[:, j].sum() <= 2:
+                unclamped = x + (products - reactants)[:, j] * extent(*quadratic(x, net, j), dt)
+                worst = max(worst, (-unclamped[taken] / np.maximum(x[taken], 1e-300)).max())
+            react(x, dt, net, j)
+        return worst
 
-totals = solve(lie_step, start, np.arange(0, 25, 5), 5) @ null_space((products - reactants).T)
-with chapter.checks(gene=(gene, "35431c")) as check:
+    totals = solve(lie_step, start, np.arange(0, 25, 5), 5) @ null_space((products - reactants).T)
     check(
         "Flows are exact up to order two, and not at three.",
         misses.iloc[:-1].max() < 1e-10 < misses.iloc[-1],

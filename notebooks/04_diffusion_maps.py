@@ -14,21 +14,23 @@
 # how related they are by a random walk. We build that partition, $S^{(p)}$, on a graph small
 # enough to see. Then we test it on p53. No later chapter depends on these functions.
 #
-# **After this chapter** you can build a diffusion map, cluster in it under a constraint, and test a
-# claim about a partition against what chance would give.
+# **After this chapter** you can build a diffusion map, cluster in it under a constraint, rank partitions
+# by their commutator, and test a claim about a partition against what chance would give.
 
 # %% tags=["parameters"]
-q = 10  # diffusion coordinates that the map of p53 keeps, from 1 to 34
-t = 2  # steps of its random walk, from 1 to 20
-shuffles = 40  # random orders of the subsets to compare with, from 1 to 500
+q = 10  # diffusion coordinates that the map of p53 keeps: a whole number from 1 to 34
+t = 2  # steps of its random walk: a whole number from 1 to 20
+shuffles = 40  # random orders of the subsets to compare with: a whole number from 1 to 500
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import warnings
 from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from matplotlib.colors import LogNorm, to_hex
 from numpy import ndarray as Array
 from scipy.cluster.hierarchy import leaves_list, linkage
@@ -37,16 +39,12 @@ from scipy.spatial.distance import pdist, squareform
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting
-from netsplit.textbook.network import dense, first_fit, reaction_graph, subsets_of
+from netsplit.book import Chapter
+from netsplit.textbook.network import dense, first_fit, rates, reaction_graph, subsets_of
 from netsplit.textbook.splitting import lie, solve, tabulate
 
 ns.plots.use_style()
-chapter = Chapter(
-    q=Setting(q, default=10, within=range(1, 35)),
-    t=Setting(t, default=2, within=range(1, 21)),
-    shuffles=Setting(shuffles, default=40, within=range(1, 501)),
-)
+chapter = Chapter.open(4, globals())
 
 # %% [markdown]
 # ## A walk on the reactions
@@ -63,9 +61,14 @@ chain = ns.parse("""
     F -> G @ 1
     G -> H @ 1
     G -> I @ 1
+    A = 1
 """)
-reactants, products, k = chain.reactants.toarray(), chain.products.toarray(), chain.rate_constants
+reactants, products = chain.reactants.toarray(), chain.products.toarray()
+k = chain.rate_constants
 adjacent = reaction_graph(reactants, products)
+
+# %% jupyter={"source_hidden": true}
+# Guard: what our walk needs
 chapter.require_mass_action(chain)
 chapter.require(
     len(k) > 2 and k.min() > 0 and connected_components(adjacent)[0] == 1,
@@ -108,9 +111,9 @@ p, share = walk(w)
 # Row $x$ of the matrix power $p^t$ says where a walker that began at $x$ may be after $t$ steps.
 # Try different starts.
 
-# %%
 
-
+# %% jupyter={"source_hidden": true}
+# Figure: where a walker may be
 def spread(figure, start, steps):
     top, bottom = figure.subplots(2, 1, sharex=True)
     chance = np.linalg.matrix_power(p, steps)[start]
@@ -218,7 +221,8 @@ def constrained_kmeans(places: Array, share: Array, colors: Array, adjacent: Arr
 
 history = constrained_kmeans(places, share, first_fit(adjacent), adjacent)
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: the clusters before and after
 _, axes = plt.subplots(1, 2, figsize=(10, 3.8), sharey=True)
 for ax, colors, name in zip(axes, [history[0], history[-1]], ["S(0)", "S(p)"], strict=True):
     draw.scatter(ax, places, [draw.tint(c) for c in colors])
@@ -247,9 +251,13 @@ plt.show()
 # %%
 p53 = ns.examples.p53()
 mu, nu = p53.reactants.toarray(), p53.products.toarray()
-graph, w53 = reaction_graph(mu, nu), weights(p53.rate_constants, mu, nu)
-points, time_spent = coordinates(w53, q, t), walk(w53)[1]
+graph = reaction_graph(mu, nu)
+w53 = weights(p53.rate_constants, mu, nu)
+points = coordinates(w53, q, t)
+time_spent = walk(w53)[1]
 
+# %% jupyter={"source_hidden": true}
+# Figure: the distances between reactions
 order = leaves_list(linkage(np.log1p(pdist(points)), "average", optimal_ordering=True))
 ax = plt.figure(figsize=(9, 5.6)).gca()
 image = ax.imshow(squareform(pdist(points[order])).clip(0.1), norm=LogNorm(0.1))
@@ -276,104 +284,230 @@ print("reactions that moved:", np.flatnonzero(rounds[0] != rounds[-1]))
 # ## Is it more accurate?
 #
 # The reactions of a subset commute, so for accuracy a partition is nothing more than an *order* in
-# which to take the reactions. We measure the error of an order by running Lie splitting for 100
-# hours with a step of 8 s. The error is relative, and averaged over the species above 0.001. That
-# cut hides some very large errors, to which we come back.
+# which to take the reactions. We run Lie splitting for 100 hours with a step of 8 s, and measure
+# the error in two ways. One is the relative error at the end, as in the paper. The other is the
+# error along the whole run, as a share of each species' peak. Both are means over the species that
+# end above 0.001. That cut hides some very large errors, to which we come back.
 #
-# We try first-fit, our $S^{(p)}$, and the $S^{(p)}$ that the paper prints, which is not the same
-# as ours. We add its $S^*$ from [chapter 2](02_coloring.ipynb), and **plain Lie**, which uses no
-# partition and takes the reactions as they are listed. A fair test also needs to know what luck
-# can do, so we shuffle the subsets of first-fit at random. The engine makes these many runs, and
-# our own solver checks one of them.
+# We try first-fit, our $S^{(p)}$, and the $S^{(p)}$ that the paper prints, which is not the same as
+# ours. We add its $S^*$ from [chapter 2](02_coloring.ipynb), and **plain Lie**, which uses no
+# partition and takes the reactions as they are listed. A fair test also needs to know what luck can
+# do, so we shuffle the subsets of first-fit at random. The engine makes these many runs.
 
-# %%
-times = [0, 360_000]
-truth = ns.simulate(p53, times, rtol=1e-10).values[-1]
-counted = truth > 1e-3
-
-
-def final(subsets, method="lie", dt=8):
-    in_order = ns.Partition(p53, [[j] for subset in subsets for j in subset])
-    with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):  # a long step
-        return ns.simulate(p53, times, method=method, dt=dt, partition=in_order).values[-1]
-
-
-def percent(x):
-    return 100 * np.mean(abs(x[counted] / truth[counted] - 1))
-
-
-def error(subsets, **options):
-    return percent(final(subsets, **options))
-
-
-step = partial(lie, net=tabulate(mu, nu, p53.rate_constants), subsets=refined)
-by_hand = percent(solve(step, np.zeros(18), times, dt=8)[-1])
-
-# %%
-# The paper's tables, which count from 1.
+# %% jupyter={"source_hidden": true}
+# Data: the paper's partitions, which count from 1
 printed = [[1, 24, 35], [3, 5, 16], [6, 31, 32], [4, 8, 22], [9, 15, 27, 28], [12, 20, 30]]
 printed += [[7, 10, 13, 26], [17, 18, 23], [19, 25, 29], [11, 21, 33], [2, 14, 34]]
 star = [[1, 2, 10, 14, 16, 22, 26, 28], [3, 5, 11, 15, 24, 27], [4, 6, 7, 23, 25], [8, 31, 35]]
 star += [[9, 17, 21, 34], [12, 18, 19], [13, 20, 30], [29, 32], [33]]
+printed, star = ([np.array(subset) - 1 for subset in table] for table in (printed, star))
+
+# %%
+times = np.linspace(0, 360_000, 101)
+truth = ns.simulate(p53, times, rtol=1e-10).values
+counted = truth[-1] > 1e-3
+
+
+def run(subsets, model=p53, times=times, method="lie", dt=8):
+    in_order = ns.Partition(model, [[j] for subset in subsets for j in subset])
+    with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):  # we measure it
+        return ns.simulate(model, times, method=method, dt=dt, partition=in_order).values
+
+
+def error(subsets, **options):
+    """In per cent."""
+    miss, true = abs(run(subsets, **options) - truth)[:, counted], truth[:, counted]
+    return {
+        "at the end": 100 * np.mean(miss[-1] / true[-1]),
+        "along the run": 100 * np.mean(miss / true.max(axis=0)),
+    }
+
 
 candidates = {
     "S(0), first-fit": first,
     "S(p), ours": refined,
-    "S(p), as printed": [np.array(subset) - 1 for subset in printed],
-    "S*, as printed": [np.array(subset) - 1 for subset in star],
+    "S(p), as printed": printed,
+    "S*, as printed": star,
     "plain Lie": [range(35)],
 }
-errors = pd.Series({name: error(subsets) for name, subsets in candidates.items()})
+errors = pd.DataFrame(map(error, candidates.values()), candidates)
 random = np.random.default_rng(0)
-shuffled = np.array(
-    [error([first[c] for c in random.permutation(len(first))]) for _ in range(shuffles)]
-)
+lottery = [[first[c] for c in random.permutation(len(first))] for _ in range(shuffles)]
+shuffled = pd.DataFrame(map(error, lottery))
 by_strang = error(first, method="strang", dt=16)  # as many sweeps as Lie at 8 s
 
-ax = plt.figure(figsize=(7, 2.8)).gca()
-ax.bar_label(ax.barh(errors.index, errors), fmt="%.1f", padding=3)
-ax.plot(shuffled, ["S(0), shuffled"] * shuffles, "k|", ms=12)
-ax.bar_label(ax.barh(["S(0), by Strang at 16 s"], by_strang, color="C2"), fmt="%.1f", padding=3)
-ax.set(xlabel="mean relative error at 100 h (%)")
-ax.set_title("Lie splitting with Δt = 8 s, and Strang at equal work")
-ax.invert_yaxis()
-print(f"The shuffles range from {shuffled.min():.1f} to {shuffled.max():.1f} %.")
-print(f"{np.sum(shuffled < errors['S(p), ours'])} of the {shuffles} beat our S(p).")
+# %% jupyter={"source_hidden": true}
+# Figure: the errors of the partitions
+figure, axes = plt.subplots(1, 2, figsize=(9.5, 2.9), sharey=True)
+for ax, measure in zip(axes, errors, strict=True):
+    ax.bar_label(ax.barh(errors.index, errors[measure]), fmt="%.2g", padding=3)
+    ax.plot(shuffled[measure], ["S(0), shuffled"] * shuffles, "k|", ms=12)
+    bar = ax.barh(["S(0), by Strang at 16 s"], by_strang[measure], color="C2")
+    ax.bar_label(bar, fmt="%.2g", padding=3)
+    ax.set(xlabel=f"mean error {measure} (%)", xmargin=0.1)
+    luckier = np.sum(shuffled[measure] < errors[measure]["S(p), ours"])
+    print(f"{luckier} of the {shuffles} shuffles beat our S(p) {measure}.")
+axes[0].invert_yaxis()
+figure.suptitle("Lie splitting with Δt = 8 s, and Strang at equal work", size="medium")
+plt.show()
 
 # %% [markdown]
+# Our $S^{(p)}$ improves on $S^{(0)}$ by both measures, as the paper says. The rest depends on the
+# measure. At the end, the paper's own $S^{(p)}$ is the worst of the five, and plain Lie and many
+# shuffles beat ours. Along the run, ours is as good as $S^*$, and few shuffles beat it. Strang, for
+# the same work, is well ahead of every order.
+#
 # Those averages are over the larger amounts. Here are the species that they leave out, as multiples
-# of their true amounts. (Two more, the forms of ATM, are exactly zero in every run.)
+# of their true amounts at the end. (Two more, the forms of ATM, are exactly zero in every run.)
 
-# %%
-small = ~counted & (truth > 0)
-ends = {name: final(subsets) for name, subsets in candidates.items()}
-ends["S(0), by Strang at 16 s"] = final(first, method="strang", dt=16)
-left_out = pd.DataFrame(
-    {name: x[small] / truth[small] for name, x in ends.items()}, np.array(p53.species)[small]
-).T
+# %% jupyter={"source_hidden": true}
+# Table: the three smallest amounts
+small = ~counted & (truth[-1] > 0)
+ends = {name: run(subsets)[-1] for name, subsets in candidates.items()}
+ends["S(0), by Strang at 16 s"] = run(first, method="strang", dt=16)[-1]
+left_out = (pd.DataFrame(ends, p53.species).T / truth[-1]).loc[:, small]
 left_out.map(lambda ratio: f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.2f}")
 
 # %% [markdown]
 # All three live for less than a step, and all three are wrong. Mdm2_HDAC1 lives for ten
 # microseconds. In every Lie order here, the reaction that consumes it has the later turn and leaves
 # none. Strang's way back reverses that, and leaves half a step's worth, which is **700,000 times
-# too much**. So Strang's 0.6 % is true of the larger amounts only.
+# too much**. So Strang's lead is true of the larger amounts only.
 # [Chapter 10](10_p53_on_a_network.ipynb) returns to this species.
 
 # %% [markdown]
+# ## The partition that the paper calls optimal
+#
+# The diffusion map is the paper's second choice. It calls a partition **optimal** if it has the
+# least commutator, and sets that aside only as too dear to find. We met the commutator in [chapter
+# 3](03_splitting.ipynb): one Lie step is wrong by $\Delta t^2 / 2$ times
+#
+# $$c(x) = \sum_{i \text{ before } j} \big(f_j' f_i - f_i' f_j\big).$$
+#
+# Reaction $j$ moves the amounts along its column $v_j$ of the stoichiometry, at the rate $r_j$. So
+# $f_j' f_i = v_j\,E_{ji}$, where $E_{ji}$ is how fast reaction $i$ changes the rate of $j$. We
+# compute $E$ once for each state of the true run. An order then only decides the sign of each
+# entry. The paper names no norm for $c$, so we measure it as we did the error, as a mean share of
+# each species' peak.
+
+
+# %%
+def effects(model, x):
+    """E[j, i]. Central differences are exact, since no rate is more than quadratic."""
+    rate = partial(rates, k=model.rate_constants, reactants=model.reactants.toarray())
+    slopes = [(rate(x + v) - rate(x - v)) / 2 for v in model.stoichiometry.toarray().T]
+    return np.column_stack(slopes) * rate(x)
+
+
+def commutator(model, E, subsets):
+    """c, by time and species."""
+    turn = np.argsort(np.concatenate(subsets))
+    sign = np.sign(turn[:, None] - turn)  # +1 at [j, i] if i goes before j
+    return (sign * E).sum(axis=-1) @ model.stoichiometry.toarray().T
+
+
+# %% [markdown]
+# Does it rank the partitions as their errors do? We make 60 of them, by first-fit on shuffled
+# reactions, and refine each by k-means. We do that for p53, and for our chain, at a step a
+# hundredth of its shortest lifetime. For p53 we also try the sum without the reactions that are
+# faster than the step, for which Taylor's series means nothing.
+
+
+# %% jupyter={"source_hidden": true}
+# Figure: the commutator against the error
+def contest(model, times, dt, slow_only=False):
+    """The commutator and the error of 60 first-fit partitions, and of the same after k-means."""
+    true = ns.simulate(model, times, rtol=1e-10).values
+    kept = counted if model is p53 else true.max(axis=0) > 0
+    E = np.array([effects(model, x) for x in true])
+    if slow_only:
+        flows = model.rates(true).clip(1e-300)
+        slow = (abs(E.diagonal(0, 1, 2)) / flows).max(axis=0) * dt < 1
+        E = E * np.outer(slow, slow)
+    links = reaction_graph(model.reactants, model.products)
+    heavy = weights(model.rate_constants, model.reactants, model.products)
+    spots, stay = coordinates(heavy, q, t), walk(heavy)[1]
+
+    def scores(subsets):
+        both = commutator(model, E, subsets), run(subsets, model, times, dt=dt) - true
+        return [np.mean(abs(found[:, kept]) / true[:, kept].max(axis=0)) for found in both]
+
+    before, after = [], []
+    for seed in range(60):
+        nodes = np.random.default_rng(seed).permutation(len(links))
+        colors = first_fit(links[np.ix_(nodes, nodes)])[np.argsort(nodes)]
+        before.append(scores(subsets_of(colors)))
+        after.append(scores(subsets_of(constrained_kmeans(spots, stay, colors, links)[-1])))
+    named = {name: scores(subsets) for name, subsets in candidates.items() if model is p53}
+    return np.array(before), np.array(after), named
+
+
+filled = np.asarray(chain.initial) if any(chain.initial.values()) else np.ones(len(reactants))
+started = ns.Model.from_arrays(reactants, products, k, filled)
+quickest = 1 / k.max()
+contests = {
+    "the chain": contest(started, np.linspace(0, 50 * quickest, 101), quickest / 100),
+    "p53": contest(p53, times, 8),
+    "p53, slow reactions only": contest(p53, times, 8, slow_only=True),
+}
+figure, axes = plt.subplots(1, 3, figsize=(10.5, 3.9))
+summary = {}
+for ax, (title, (before, after, named)) in zip(axes, contests.items(), strict=True):
+    least = before[:, 0].min() or 1
+    ax.plot(before[:, 0] / least, 100 * before[:, 1], "o", color="0.6", label="first-fit, shuffled")
+    ax.plot(after[:, 0] / least, 100 * after[:, 1], "k+", label="the same, after k-means")
+    for n, (name, (size, miss)) in enumerate(named.items()):
+        ax.plot(size / least, 100 * miss, f"C{n}{'Ds^*v'[n]}", ms=8, label=name)
+    ax.set(
+        title=title,
+        xlabel="commutator, over the least",
+        xlim=(0.8, None if title != "p53" else 1.5),
+    )
+    summary[title] = {
+        "largest commutator, over the least": f"{before[:, 0].max() / least:.3f}",
+        "its rank correlation with the error": f"{pd.DataFrame(before).corr('spearman')[0][1]:.2f}",
+        "k-means lowers it, of 60": np.sum(after[:, 0] < (1 - 1e-9) * before[:, 0]),
+        "k-means raises it": np.sum(after[:, 0] > (1 + 1e-9) * before[:, 0]),
+        "k-means lowers the error": np.sum(after[:, 1] < (1 - 1e-9) * before[:, 1]),
+        "k-means raises the error": np.sum(after[:, 1] > (1 + 1e-9) * before[:, 1]),
+    }
+axes[0].set_ylabel("mean error along the run (%)")
+figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+plt.show()
+summary = pd.DataFrame(summary)
+summary
+
+# %% [markdown]
+# **On the chain the commutator works.** The partitions fall into two groups, and it tells the
+# better from the worse.
+#
+# **On p53 it is blind.** All the orders have the same commutator to three digits, while their
+# errors differ by a factor of two and more. The sum is nearly all from the fastest reaction, which
+# lasts ten microseconds, and an order can only flip the sign of that term. Without the fast
+# reactions the commutators do differ, but they say little of the error. A commutator is the error
+# that a step *makes*, and the error of a run also depends on whether the network forgets it or
+# builds on it.
+#
+# **Diffusion maps do not lead to the least commutator.** On p53, k-means lowers it about as often
+# as it raises it, or somewhat more often without the fast reactions. And from these other starts it
+# raises the error more often than it lowers it. So its gain on $S^{(0)}$ may be luck.
+#
 # ## The answer
 #
-# Some partitions are more accurate than others, but the diffusion map is no sure way to find them.
-# Our $S^{(p)}$ does improve on $S^{(0)}$, as the paper says: the error falls from 7.7 % to 5.8 %.
-# But the paper's own $S^{(p)}$ is worse, at 8.7 %. Plain Lie has 5.3 % and $S^*$ has 4.2 %, and 16
-# of the 40 random orders beat our $S^{(p)}$. Strang, for the same work, has 0.6 %. All of these
-# leave out the three shortest-lived species, which none gets right. Next:
-# [what this network does](05_p53.ipynb).
+# Some partitions are more accurate than others, but we have found no sure way to pick them. The
+# diffusion map helps from the paper's own start, and not from most others. The commutator ranks the
+# orders of a gentle chain, and not those of a stiff network. Taking Strang's step gains more than
+# any choice of order. All of that leaves out the three shortest-lived species, which no order gets
+# right. Next: [what this network does](05_p53.ipynb).
 #
 # *Source: this chapter's functions are in
 # [textbook/diffusion_maps.py](../netsplit/textbook/diffusion_maps.py). The engine's
 # [diffusion_maps.py](../netsplit/methods/partitions/diffusion_maps.py) uses sparse matrices, and copes
 # with graphs that fall into pieces.*
+
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
 
 # %% [markdown]
 # ## Exercises
@@ -381,54 +515,64 @@ left_out.map(lambda ratio: f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.2f}")
 # **1. How many coordinates?** For p53, draw the largest error of the distances against the number
 # of coordinates that are kept. How many bring it below 1 % of the largest distance?
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-in_full = pdist(coordinates(w53, 34, 2))
-lost = [
-    abs(pdist(coordinates(w53, kept, 2)) - in_full).max() / in_full.max() for kept in range(1, 21)
-]
-enough = 1 + np.argmax(np.array(lost) < 0.01)
-plt.figure(figsize=(7, 2.4))
-plt.semilogy(range(1, 21), lost, "o-")
-plt.gca().set(xlabel="coordinates q", ylabel="error / largest distance", xticks=range(0, 21, 5))
-plt.title(f"with t = 2, it takes {enough}")
-plt.show()
+with chapter.solution():
+    in_full = pdist(coordinates(w53, 34, 2))
+    lost = [
+        abs(pdist(coordinates(w53, kept, 2)) - in_full).max() / in_full.max()
+        for kept in range(1, 21)
+    ]
+    enough = 1 + np.argmax(np.array(lost) < 0.01)
+    plt.figure(figsize=(7, 2.4))
+    plt.semilogy(range(1, 21), lost, "o-")
+    plt.gca().set(xlabel="coordinates q", ylabel="error / largest distance", xticks=range(0, 21, 5))
+    plt.title(f"with t = 2, it takes {enough}")
 
 # %% [markdown]
 # **2. A lucky choice?** Write `refined_error(q, t)`, which builds $S^{(p)}$ for those settings and
-# returns its error, and fill in a small table.
+# returns its error at the end, and fill in a small table.
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def refined_error(q, t):
-    colors = constrained_kmeans(coordinates(w53, q, t), time_spent, first_fit(graph), graph)[-1]
-    return error(subsets_of(colors))
+with chapter.solution():
 
+    def refined_error(q, t):
+        colors = constrained_kmeans(coordinates(w53, q, t), time_spent, first_fit(graph), graph)[-1]
+        return error(subsets_of(colors))["at the end"]
 
-table = pd.DataFrame(
-    {f"q = {q}": {f"t = {t}": refined_error(q, t) for t in (1, 2, 8)} for q in (2, 5, 10, 20)}
-)
-table.round(1)  # all but two improve on the 7.7 % of S(0), and none beats plain Lie
+    table = pd.DataFrame(
+        {f"q = {q}": {f"t = {t}": refined_error(q, t) for t in (1, 2, 8)} for q in (2, 5, 10, 20)}
+    )
+    display(table.round(1))  # all but two improve on the 7.7 % of S(0), and none beats plain Lie
 
 # %% [markdown]
 # **3. Does the distortion predict the error?** The method rests on the hope that tighter clusters
 # are more accurate. Make 40 partitions by first-fit on shuffled nodes, and plot one measure against
 # the other. Before you run it: why can the distortion not tell the whole story?
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-# The distortion is the same for every order of the subsets, and the error is not.
-measures = []
-for seed in range(40):
-    nodes = np.random.default_rng(seed).permutation(35)
-    colors = first_fit(graph[np.ix_(nodes, nodes)])[np.argsort(nodes)]
-    measures.append((distortion(points, time_spent, colors), error(subsets_of(colors))))
-correlation = np.corrcoef(np.transpose(measures))[0, 1]
-plt.figure(figsize=(7, 2.6))
-plt.plot(*np.transpose(measures), "o")
-plt.gca().set(xlabel="distortion", ylabel="error (%)", title=f"correlation {correlation:.2f}")
-plt.show()
+with chapter.solution():
+    # The distortion is the same for every order of the subsets, and the error is not.
+    measures = []
+    for seed in range(40):
+        nodes = np.random.default_rng(seed).permutation(35)
+        colors = first_fit(graph[np.ix_(nodes, nodes)])[np.argsort(nodes)]
+        measures.append(
+            (distortion(points, time_spent, colors), error(subsets_of(colors))["along the run"])
+        )
+    correlation = np.corrcoef(np.transpose(measures))[0, 1]
+    plt.figure(figsize=(7, 2.6))
+    plt.plot(*np.transpose(measures), "o")
+    plt.gca().set(xlabel="distortion", ylabel="error (%)", title=f"correlation {correlation:.2f}")
 
 # %% [markdown]
 # ## References
@@ -455,14 +599,25 @@ plt.show()
 # %% [markdown]
 # ## Checks
 
-# %%
-with chapter.checks(chain=(chain, "ee2f94")) as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks(chain=(chain, "a75b2c")) as check:
     check(
         "With all its coordinates, the map has the walk's distances.",
         np.allclose(by_walking, by_map),
     )
     check("The distortion never rises.", np.diff(distortions, prepend=np.inf) < 0)
-    check("Our solver finds the engine's error.", np.isclose(by_hand, errors["S(p), ours"]))
+    net = tabulate(mu, nu, p53.rate_constants)
+    step = partial(lie, net=net, subsets=refined)
+    by_hand = solve(step, np.zeros(18), times[:11], dt=8)
+    check("Our solver gives the engine's run.", np.allclose(by_hand, run(refined)[:11], 1e-8))
+    x, instant = truth[1], 1e-4
+    together = ns.simulate(p53, [0, instant], initial=x, rtol=1e-12).values[-1]
+    predicted = instant**2 / 2 * commutator(p53, effects(p53, x), refined)
+    check(
+        "The commutator is the error of one very short step.",
+        abs(step(x, instant) - together - predicted) < 0.02 * abs(predicted).max(),
+    )
     check(
         "Lie leaves no Mdm2_HDAC1 on S(0), and Strang 700,000 times too much.",
         left_out["Mdm2_HDAC1"].iloc[0] < 1e-3,
@@ -488,17 +643,25 @@ with chapter.checks(chain=(chain, "ee2f94")) as check:
         ),
     )
     check.at_defaults(
-        "The errors are those that the answer quotes.",
-        lambda: np.allclose([*errors, by_strang], [7.7, 5.8, 8.7, 4.2, 5.3, 0.6], atol=0.051),
+        "The errors at the end are those that the text quotes.",
+        lambda: np.allclose(errors["at the end"], [7.7, 5.8, 8.7, 4.2, 5.3], atol=0.051),
     )
     check.at_defaults(
-        "16 of the shuffles beat our S(p).", lambda: np.sum(shuffled < errors["S(p), ours"]) == 16
+        "By both measures, some shuffles beat our S(p), and Strang beats every order.",
+        lambda: (shuffled.min() < errors.loc["S(p), ours"], pd.Series(by_strang) < shuffled.min()),
     )
+    check.at_defaults(
+        "The commutator tells something of the chain's error, and is the same for all orders of p53.",
+        lambda: (
+            float(summary["the chain"].iloc[1]) > 0.4,
+            float(summary["p53"].iloc[0]) < 1.01,
+            float(summary["p53, slow reactions only"].iloc[1]) < 0.4,
+        ),
+    )
+    check.at_defaults("k-means both lowers and raises each measure.", lambda: summary.iloc[2:] > 0)
     check(
         "Ten of the twelve settings of exercise 2 improve on S(0), and none on plain Lie.",
-        np.sum(table.values < errors.iloc[0]) == 10,
-        table > errors["plain Lie"],
+        np.sum(table.values < errors.iloc[0, 0]) == 10,
+        table > errors["at the end"]["plain Lie"],
     )
-    check.at_defaults(
-        "The distortion says next to nothing of the error.", lambda: abs(correlation) < 0.2
-    )
+    check.at_defaults("The distortion says little of the error.", lambda: abs(correlation) < 0.3)

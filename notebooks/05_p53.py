@@ -21,18 +21,20 @@
 steps = [8, 4, 2, 1]  # Δt in seconds for the paper's table, each from 0.5 to 64
 long_step = 32  # Δt in seconds at which the partitions are compared, from 4 to 200
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import warnings
 from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting
+from netsplit.book import Chapter, pinned
 from netsplit.textbook.network import first_fit, reaction_graph, slope, subsets_of
 from netsplit.textbook.splitting import (
     advance,
@@ -47,12 +49,13 @@ from netsplit.textbook.splitting import (
 )
 
 ns.plots.use_style()
-chapter = Chapter(
-    steps=Setting(steps, default=[8, 4, 2, 1], within=(0.5, 64)),
-    long_step=Setting(long_step, default=32, within=(4, 200)),
-)
-p53, END = ns.examples.p53(), 360_000  # 100 hours
-reactants, products, k = p53.reactants.toarray(), p53.products.toarray(), p53.rate_constants
+chapter = Chapter.open(5, globals())
+
+# %%
+p53 = ns.examples.p53()
+END = 360_000  # 100 hours
+reactants, products = p53.reactants.toarray(), p53.products.toarray()
+k = p53.rate_constants
 
 # %% [markdown]
 # ## The mechanism
@@ -69,7 +72,8 @@ for j, equation in enumerate(equations):
 # %% [markdown]
 # Two paths carry most of the story.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: two paths through the network
 ax = plt.figure(figsize=(9.5, 3.2)).gca()
 draw.network(
     ax,
@@ -101,7 +105,8 @@ plt.show()
 
 # %%
 subsets = subsets_of(first_fit(reaction_graph(reactants, products)))
-net, start = tabulate(reactants, products, k), np.zeros(18)
+net = tabulate(reactants, products, k)
+start = np.zeros(18)
 times = np.linspace(0, END, 226)
 path = solve(partial(strang, net=net, subsets=subsets), start, times, dt=16)
 
@@ -115,7 +120,8 @@ solution = solve_ivp(
 )
 truth = pd.Series(solution.y[:, -1], p53.species)
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: three species over 100 hours
 _, axes = plt.subplots(1, 3, figsize=(10, 3))
 fine = np.linspace(0, END, 1001)
 for ax, name in zip(axes, ["p53", "Mdm2", "p53_A"], strict=True):
@@ -133,13 +139,16 @@ plt.show()
 # `k[3]`. Set it to 10, which shortens the delay, and the ringing dies away sooner.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: a faster turnover
+@pinned
 def with_turnover(turnover):
     faster = k.copy()
     faster[[2, 3]] *= turnover
     return ns.Model.from_arrays(reactants, products, faster, start, species=p53.species)
 
 
+@pinned
 def plot(result, ax):
     ns.plots.history(result.assign_coords(time=result.time / 3600), ax=ax)
     ax.set(xlabel="time (h)", ylabel="molecules", title="the implicit default")
@@ -177,7 +186,8 @@ print(
     f"After 5,000 steps, the two differ by at most {abs(by_hand - repeated).max():.0e} molecules."
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Table: our errors, and the paper's
 published = pd.DataFrame(
     {
         8: [83.6, 2.42, 0.92, 0.222, 0.119, 0.077, 1.3e-4, 1.8e-5],
@@ -202,12 +212,15 @@ in_brackets = published.map(" ({:.3g})".format).reindex(columns=ours.columns, fi
 # [chapter 4](04_diffusion_maps.ipynb). Their curves would lie on top of each other, so we draw
 # their errors.
 
-# %%
-# The paper's S(p) and S*, subset after subset. It counts from 1.
+# %% jupyter={"source_hidden": true}
+# Data: the paper's S(p) and S*
+# Subset after subset. It counts from 1.
 printed = [1, 24, 35, 3, 5, 16, 6, 31, 32, 4, 8, 22, 9, 15, 27, 28, 12, 20, 30]
 printed += [7, 10, 13, 26, 17, 18, 23, 19, 25, 29, 11, 21, 33, 2, 14, 34]
 star = [1, 2, 10, 14, 16, 22, 26, 28, 3, 5, 11, 15, 24, 27, 4, 6, 7, 23, 25, 8, 31, 35]
 star += [9, 17, 21, 34, 12, 18, 19, 13, 20, 30, 29, 32, 33]
+
+# %%
 partitions = {
     "plain Lie": ns.partition(p53, strategy="single"),
     "S(0)": ns.partition(p53),
@@ -220,7 +233,8 @@ runs = {
     for name, partition in partitions.items()
 }
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: the errors of the five orders
 counted = truth.values > 1e-3
 ranking = pd.Series(
     {name: 100 * abs(run[-1].to_series() / truth - 1)[counted].mean() for name, run in runs.items()}
@@ -265,24 +279,38 @@ pd.DataFrame(
 
 # %%
 def worst(method, dt):
-    end = by_engine([0, END], method=method, dt=dt)[-1].to_series()
-    return abs(end / truth - 1)[counted].max()
+    """The largest error of the larger amounts, at the end and at any time."""
+    found, true = (
+        by_engine(times, method=method, dt=dt).values[:, counted],
+        solution.sol(times).T[:, counted],
+    )
+    return abs(found[-1] / true[-1] - 1).max(), np.max(abs(found - true) / true.max(axis=0))
 
 
-short, slopes = np.array([4, 2, 1, 0.5]), {}
-for method in "lie", "strang":
-    errors = [worst(method, dt) for dt in short]
-    slopes[method] = np.polyfit(np.log(short), np.log(errors), 1)[0]
-    plt.loglog(short, errors, "o-", label=f"{method.title()}: slope {slopes[method]:.2f}")
-plt.xticks(short, short.astype(str))
-plt.xticks([], minor=True)
-plt.gca().set(xlabel="fixed step Δt (s)", ylabel="worst relative error at 100 h")
-plt.title("the engine on S(0); species above 0.001")
-plt.legend()
+short = np.array([4, 2, 1, 0.5])
+errors = {method: np.array([worst(method, dt) for dt in short]) for method in ("lie", "strang")}
+
+# %% jupyter={"source_hidden": true}
+# Figure: the orders of Lie and Strang
+figure, axes = plt.subplots(1, 2, figsize=(9, 3.2), sharey=True)
+slopes = {method: np.polyfit(np.log(short), np.log(e), 1)[0] for method, e in errors.items()}
+for n, title in enumerate(["at 100 h, relative", "along the run, over the species' peak"]):
+    for method, found in errors.items():
+        axes[n].loglog(
+            short, found[:, n], "o-", label=f"{method.title()}: slope {slopes[method][n]:.2f}"
+        )
+    axes[n].set_xticks(short, short.astype(str))
+    axes[n].set(xlabel="fixed step Δt (s)", title=title)
+    axes[n].legend()
+axes[0].set_ylabel("worst error of a species above 0.001")
 excess = pd.Series(path[-1], p53.species)["Mdm2_HDAC1"] / truth["Mdm2_HDAC1"]
+plt.show()
 print(f"But our Strang run at 16 s has {excess:,.0f} times the true amount of Mdm2_HDAC1.")
 
 # %% [markdown]
+# Lie is of first order or nearly, and Strang of second, by both measures. But the end flatters
+# them: along the run, Strang's worst error is some forty times as large.
+#
 # ## An explicit method fails
 #
 # Why not use an ordinary method? Here is **RK2**, the second-order Runge-Kutta method, which takes
@@ -293,8 +321,12 @@ print(f"But our Strang run at 16 s has {excess:,.0f} times the true amount of Md
 active = p53.species.index("p53_A")
 x, trace = start, []
 while x.min() >= 0 and len(trace) < END:
-    x = x + right_side(0, x + 0.5 * right_side(0, x))
+    middle = x + 0.5 * right_side(0, x)
+    x = x + right_side(0, middle)
     trace.append(x[active])
+
+# %% jupyter={"source_hidden": true}
+# Figure: RK2's last steps
 chapter.require(x.min() < 0, "RK2 stays positive on this model, so there is no failure to draw.")
 
 seconds = np.arange(1, len(trace) + 1)[-60:]
@@ -318,7 +350,8 @@ print(f"When RK2 goes negative, a molecule of p53_A lives for {life:.2f} s.")
 # 0.0001 for the source of SMAR1 (printed as 0.08). We inferred them from this list, not from the
 # model's source, and this book uses them throughout.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Table: the paper's state, and ours by both sets of rates
 listed = dict(p53=38.3355, Mdm2=1.81548, p300=8.99129, p53p_p300=671.386, p53_A=18465.5)
 listed |= dict(HDAC1=2.66895, SMAR1=0.00516598, p53_Mdm2_p300=675.173)
 as_printed = ns.simulate(ns.examples.p53(printed=True), END)[-1].to_series()  # the implicit default
@@ -338,19 +371,26 @@ evidence.map("{:.4g}".format)
 # *Source: the model is [p53.txt](../netsplit/models/p53.txt), and the solver is
 # [textbook/splitting.py](../netsplit/textbook/splitting.py).*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
 # **1. Lifetimes.** A species' lifetime is its amount over the rate at which it is used up. Find the
 # shortest three at 100 hours. Which of them outlive a step of 8 s?
 
-# %% jupyter={"source_hidden": true}
-# Solution
-from netsplit.textbook.network import rates
+# %%
 
-used_up = np.maximum(reactants - products, 0) @ rates(truth.values, k, reactants)
-lifetimes = truth[used_up > 0] / used_up[used_up > 0]
-lifetimes.nsmallest(3).map("{:.2g}".format).to_frame("lifetime (s)")
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Solution
+with chapter.solution():
+    from netsplit.textbook.network import rates
+
+    used_up = np.maximum(reactants - products, 0) @ rates(truth.values, k, reactants)
+    lifetimes = truth[used_up > 0] / used_up[used_up > 0]
+    display(lifetimes.nsmallest(3).map("{:.2g}".format).to_frame("lifetime (s)"))
 
 # %% [markdown]
 # **2. A drug target.** Which reaction would you target to cut the active p53? Write
@@ -358,22 +398,23 @@ lifetimes.nsmallest(3).map("{:.2g}".format).to_frame("lifetime (s)")
 # rank all 35. (`net._replace(k=...)` makes a new table. To save Python's time, make a Strang step a
 # single call of `advance`, on all the reactions in order and then in reverse.)
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-there = np.concatenate(subsets)
-there_and_back = np.concatenate([there, there[::-1]])
+with chapter.solution():
+    there = np.concatenate(subsets)
+    there_and_back = np.concatenate([there, there[::-1]])
 
+    def knock_down(j):
+        weaker = net._replace(k=np.where(np.arange(len(k)) == j, k / 2, k))
+        x = start.copy()
+        for _ in range(END // 16):
+            advance(x, 8.0, weaker, there_and_back)  # a Strang step of 16 s
+        return x[active]
 
-def knock_down(j):
-    weaker = net._replace(k=np.where(np.arange(len(k)) == j, k / 2, k))
-    x = start.copy()
-    for _ in range(END // 16):
-        advance(x, 8.0, weaker, there_and_back)  # a Strang step of 16 s
-    return x[active]
-
-
-left = pd.Series({f"{j}: {equation}": knock_down(j) for j, equation in enumerate(equations)})
-(100 * left / truth["p53_A"]).nsmallest(4).round().to_frame("p53_A that is left (%)")
+    left = pd.Series({f"{j}: {equation}": knock_down(j) for j, equation in enumerate(equations)})
+    display((100 * left / truth["p53_A"]).nsmallest(4).round().to_frame("p53_A that is left (%)"))
 
 # %% [markdown]
 # **3. What would RK2 need?** It is stable only while $\Delta t\,|\lambda| < 2$ for the most
@@ -381,18 +422,21 @@ left = pd.Series({f"{j}: {equation}": knock_down(j) for j, equation in enumerate
 # Find that step along the true solution. How many steps would the 100 hours take, at the least?
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def stable_step(x):
-    """Central differences are exact here, since no rate is more than quadratic."""
-    columns = [(right_side(0, x + one) - right_side(0, x - one)) / 2 for one in np.eye(len(x))]
-    return 2 / -np.linalg.eigvals(np.column_stack(columns)).real.min()
+with chapter.solution():
 
+    def stable_step(x):
+        """Central differences are exact here, since no rate is more than quadratic."""
+        columns = [(right_side(0, x + one) - right_side(0, x - one)) / 2 for one in np.eye(len(x))]
+        return 2 / -np.linalg.eigvals(np.column_stack(columns)).real.min()
 
-limits = np.array([stable_step(x) for x in solution.sol(fine).T])
-needed = np.trapezoid(1 / limits, fine)
-print(f"At 100 hours the step must be below {1e6 * limits[-1]:.0f} µs.")
-print(f"RK2 would take {needed:.0e} steps, where our Strang splitting took {END // 16:,}.")
+    limits = np.array([stable_step(x) for x in solution.sol(fine).T])
+    needed = np.trapezoid(1 / limits, fine)
+    print(f"At 100 hours the step must be below {1e6 * limits[-1]:.0f} µs.")
+    print(f"RK2 would take {needed:.0e} steps, where our Strang splitting took {END // 16:,}.")
 
 # %% [markdown]
 # ## References
@@ -416,8 +460,9 @@ print(f"RK2 would take {needed:.0e} steps, where our Strang splitting took {END 
 # %% [markdown]
 # ## Checks
 
-# %%
-with chapter.checks() as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks() as check:
     check(
         "Our step doubling is the engine's.", np.allclose(by_hand, repeated, rtol=1e-8, atol=1e-12)
     )
@@ -430,7 +475,8 @@ with chapter.checks() as check:
         ],
     )
     check(
-        "Lie is of order 1, and Strang of 2.", np.allclose(list(slopes.values()), [1, 2], atol=0.1)
+        "At the end, Lie is of order 1, and Strang of 2.",
+        np.allclose([slopes["lie"][0], slopes["strang"][0]], [1, 2], atol=0.1),
     )
     check("RK2 goes negative once p53_A lives for under half a step.", min(trace) < 0, life < 0.5)
     quick = ns.simulate(with_turnover(10), fine, observe=["p53"])

@@ -23,7 +23,8 @@ pressure = 101325  # Pa at the start, from 20,000 to 500,000
 mixture = {"H2": 2, "O2": 1, "N2": 3.76}  # moles, each from 0 to 100; it must be able to ignite
 steps = [0.01e-6, 0.08e-6, 1.28e-6]  # seconds, each from 1e-8 to 1e-5; these are the paper's
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -40,7 +41,7 @@ from scipy.linalg import null_space
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting, njit
+from netsplit.book import Chapter, njit, pinned
 from netsplit.textbook.network import first_fit, reaction_graph, slope, subsets_of
 from netsplit.textbook.splitting import (
     Network,
@@ -48,24 +49,24 @@ from netsplit.textbook.splitting import (
     fire,
     lie,
     quadratic,
+    require_fit,
     require_forwards,
     solve,
     tabulate,
 )
 
 ns.plots.use_style()
-AIR = {"H2": 2, "O2": 1, "N2": 3.76}  # hydrogen in just enough air
-chapter = Chapter(
-    temperature=Setting(temperature, default=1200, within=(950, 2000)),
-    pressure=Setting(pressure, default=101325, within=(20_000, 500_000)),
-    mixture=Setting(mixture, default=AIR, within=(0, 100)),
-    steps=Setting(steps, default=[0.01e-6, 0.08e-6, 1.28e-6], within=(1e-8, 1e-5)),
-)
+chapter = Chapter.open(6, globals())
+
+# %%
 hydrogen = ns.examples.hydrogen()
 reactants, products = hydrogen.reactants.toarray(), hydrogen.products.toarray()
 
-# The engine takes a first look, so that the figures can follow your settings.
+AIR = {"H2": 2, "O2": 1, "N2": 3.76}  # hydrogen in just enough air
 box = ns.reactor(hydrogen, temperature=temperature, pressure=pressure, composition=mixture)
+
+# %% jupyter={"source_hidden": true}
+# Guard: the engine takes a first look, so that the figures can follow your settings
 delay = ns.ignition_delay(ns.simulate(box, [0, 100]))
 chapter.require(
     delay < 0.05, "This gas does not ignite within 50 ms; try more H2 and O2, or more heat."
@@ -92,7 +93,8 @@ cantera = ct.Solution(files("netsplit") / "models" / "hydrogen.yaml")
 for i, reaction in enumerate(cantera.reactions()):
     print(f"{2 * i:2}, {2 * i + 1:2}   {reaction.equation}")
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: the branching chain
 ax = plt.figure(figsize=(6.5, 3)).gca()
 draw.network(ax, hydrogen, draw.HYDROGEN, [1 if j == 16 else 0 for j in range(42)])
 ax.set_title("the chain that branches (blue), and the reaction that ends it (orange)")
@@ -160,6 +162,8 @@ def entropy(nasa: Array, T: float) -> Array:
 # %%
 nasa = np.array([species.thermo.input_data["data"] for species in cantera.species()])
 
+# %% jupyter={"source_hidden": true}
+# Figure: the three properties
 Ts, shown = np.linspace(300, 3500, 161), ["H2O", "O2", "H2", "H"]
 _, axes = plt.subplots(1, 3, figsize=(10, 2.8))
 labels = "$c_p$ (J / mol K)", "h (kJ / mol)", "s (J / mol K)"
@@ -198,6 +202,8 @@ def find_temperature(nasa: Array, x: Array, total: float, T: float) -> float:
     raise ArithmeticError(f"no temperature gives the energy {total} J/m³")
 
 
+# %% jupyter={"source_hidden": true}
+# How hot could it get? We turn all that can burn into water
 water = np.array([{"H2": -2, "O2": -1, "H2O": 2}.get(name, 0) for name in hydrogen.species])
 burnt = fresh + water * min(fresh[water < 0] / -water[water < 0])  # until H2 or O2 runs out
 all_water = find_temperature(nasa, burnt, energy(nasa, fresh, temperature), 2000)
@@ -298,7 +304,8 @@ def rate_coefficients(gas: Gas, x: Array, T: float) -> Array:
     return np.column_stack([forward, backward]).ravel()
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Data: `gas`, from what Cantera has read
 def in_our_units(rate, order):
     """Cantera counts in kmol."""
     return (
@@ -328,7 +335,8 @@ gas = Gas(
     centre=0.5,
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: rate coefficients, and a test of ours against Cantera
 _, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3))
 Ts = np.linspace(700, 2000)
 both = np.array(
@@ -390,9 +398,10 @@ print(f"42 one-way reactions in {len(subsets)} subsets")
 # %% [markdown]
 # Nearly every reaction shares a radical with every other, so coloring gains little here. We run the
 # paper's three steps, from 1200 K and 1 atm unless you have changed those. For the truth we use the
-# engine's implicit default.
+# engine's implicit default. The folded `compare` runs a step at each length, and draws it against that.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: `compare`, which runs a step and draws it
 start, end = np.append(fresh, temperature), 2.4 * delay
 truth = ns.simulate(box, np.linspace(0, end, 201), rtol=1e-10)
 
@@ -418,7 +427,6 @@ def history(step, partition, dt):
     return times, np.c_[run, run.temperature]
 
 
-# %%
 def compare(step, partition, title):
     """Draw a run at each of the steps, and return the states of all."""
     figure, axes = plt.subplots(
@@ -451,6 +459,7 @@ def compare(step, partition, title):
     return paths
 
 
+# %%
 def one_way_step(state, dt):
     return burn(state, dt, gas, net, subsets)
 
@@ -468,7 +477,8 @@ one_way = compare(
 # None of these runs goes negative. An explicit method does: here is RK2 at 0.01 µs.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# RK2, until an amount goes negative
 def change(x, T):
     return slope(x, rate_coefficients(gas, x, T), reactants, products)
 
@@ -513,6 +523,7 @@ else:
 def advance_pairs(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset of reversible reactions, each in both its directions at once."""
     require_forwards(dt)
+    require_fit(x, net, np.array([2 * i + 1 for i in subset]))
     for i in subset:
         C, B, A = quadratic(x, net, 2 * i)
         C_back, B_back, A_back = quadratic(x, net, 2 * i + 1)
@@ -536,7 +547,8 @@ paired = compare(
 # The engine takes a gas in pairs, unless it is given the paper's one-way partition. Here is the
 # temperature at the end of a longer run, with some steps far beyond the paper's.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Table: the final temperature, against the step
 sweeps = {"one way": ns.partition(hydrogen), "in pairs": ns.partition(hydrogen, pairs=True)}
 
 
@@ -552,6 +564,10 @@ def by_lie(box, span, dt, partition):
         )
         return np.nan, np.nan
     return run.temperature[-1].item(), run.ignition_delay.item()
+
+
+def or_why_not(value, decimals):
+    return "too long a step" if np.isnan(value) else f"{value:.{decimals}f}"
 
 
 def settled(dt, partition):
@@ -571,7 +587,7 @@ equilibrium = cantera.T
 print(
     f"Cantera's equilibrium is at {equilibrium:.2f} K. After 10,000 or more Lie steps of the engine:"
 )
-finals.round(2).T
+finals.T.map(or_why_not, decimals=2)
 
 # %% [markdown]
 # One caution goes with the longest steps. The equilibrium stays put, but holding $T$ for a
@@ -585,7 +601,8 @@ finals.round(2).T
 # the others are for air at 1 atm, down to the paper's 950 K.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Table: the delay by each method
 def by_cantera(T, p, moles, end):
     cantera.TPX = T, p, moles
     network, path = ct.ReactorNet([ct.IdealGasReactor(cantera, clone=False)]), []
@@ -610,7 +627,11 @@ table = pd.DataFrame(
     {f"our box, {temperature:g} K": all_delays(temperature, pressure, mixture)}
     | {f"air, {T} K": all_delays(T, ATMOSPHERE, AIR) for T in (1100, 1000, 950)}
 )
-table.round(1).rename_axis(columns="delay (µs)")
+if table.isna().any(axis=None):
+    print(
+        "Where the step is too long, the split gas runs away, or has not ignited by twice the true delay."
+    )
+table.map(or_why_not, decimals=1).rename_axis(columns="delay (µs)")
 
 # %% [markdown]
 # At the two shorter steps, splitting is within 1.5 % of the truth. At the longest it is 20 to 40 %
@@ -618,32 +639,39 @@ table.round(1).rename_axis(columns="delay (µs)")
 # taking turns.
 #
 # Is the order one, as the paper finds? It measures the temperature at 200 µs. By then the gas is
-# at equilibrium, so we also look in the middle of ignition.
+# at equilibrium, so we also take the largest error along the run.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: the error of the temperature, against the step
 # The times and the steps stretch with the delay of your gas.
 scale = float(f"{delay / 42.6e-6:.2g}")
-moments, short = scale * np.array([0, 44e-6, 200e-6]), scale * 1e-9 * 2.0 ** np.arange(6, -1, -1)
-exact, orders = ns.simulate(box, moments, rtol=1e-11).temperature, {}
+short = scale * 1e-9 * 2.0 ** np.arange(6, -1, -1)
+moments = short[0] * np.unique(np.round(np.linspace(0, scale * 200e-6, 1001) / short[0]))
+exact = ns.simulate(box, moments, rtol=1e-11).temperature
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.2))
-misses = {}
+orders = {}
 for name, sweep in sweeps.items():
     tried = [by_engine(box, moments, method="lie", dt=dt, partition=sweep) for dt in short]
-    misses[name] = np.array([abs(run.temperature - exact)[1:] for run in tried])
-    orders[name] = np.polyfit(np.log(short[-4:]), np.log(misses[name][-4:, 0]), 1)[0]
+    misses = np.array([abs(run.temperature - exact) for run in tried])
+    orders[name] = np.log2(misses[-2].max() / misses[-1].max())
     axes[0].loglog(
-        1e6 * short, misses[name][:, 0], "o-", label=f"{name}: slope {orders[name]:.2f} at the left"
+        1e6 * short, misses.max(axis=1), "o-", label=f"{name}: slope {orders[name]:.2f} at the left"
     )
-    axes[1].loglog(1e6 * short, misses[name][:, 1], "o-", label=name)
-for ax, moment in zip(axes, moments[1:], strict=True):
-    ax.set(xlabel="step Δt (µs)", ylabel="error of the temperature (K)")
-    ax.set_title(f"the engine's Lie splitting, at {1e6 * moment:.3g} µs")
+    axes[1].loglog(1e6 * short, misses[:, -1], "o-", label=name)
+for ax, when in zip(
+    axes, ["the worst along the run", f"at {1e6 * moments[-1]:.3g} µs"], strict=True
+):
+    ax.set(xlabel="step Δt (µs)", ylabel="error of the temperature (K)", title=when)
     ax.legend()
+figure.suptitle("the engine's Lie splitting", size="medium")
 plt.show()
+if any(not abs(order - 1) < 0.25 for order in orders.values()):
+    print("A slope far from 1 is not yet the order: for your gas, even these steps are too long.")
+    print("A flat line means that they miss the moment of ignition by more than it lasts.")
 
 # %% [markdown]
-# During ignition both are of first order. At 200 µs the one-way error is less regular, and in
-# pairs there is next to none.
+# Along the run both are of first order, as the paper says. The error at 200 µs is a poorer test.
+# One way it is irregular, and in pairs there is next to none at any step.
 #
 # ## Which reactions make the radicals?
 #
@@ -664,13 +692,22 @@ def fluxes(name):
     return pd.DataFrame(net_rates * made, truth.time.values, equations)
 
 
+# %% jupyter={"source_hidden": true}
+# Figure: the shares of those fluxes
 def shares(name):
-    """Of all that makes the species at each time, or of all that uses it."""
-    made, used = fluxes(name).clip(lower=0), fluxes(name).clip(upper=0)
-    return (made.div(made.sum(axis=1), axis=0) - used.div(used.sum(axis=1), axis=0)).iloc[1:]
+    """Of all that makes the species at each time, or of all that uses it.
+
+    Near equilibrium the two directions cancel, and what is left of them is only the solver's error.
+    """
+    both_ways = one_way_rates.values @ abs(products - reactants)[hydrogen.species.index(name)]
+    found = 0
+    for side in fluxes(name).clip(lower=0), fluxes(name).clip(upper=0):
+        total = side.abs().sum(axis=1)
+        found = found + side.div(total.where(total > 1e-7 * both_ways, np.inf), axis=0)
+    return found.iloc[1:]
 
 
-radicals = {name: shares(name).fillna(0) for name in ("H", "O", "OH")}
+radicals = {name: shares(name) for name in ("H", "O", "OH")}
 leading = pd.concat(radicals).abs().sum().nlargest(6).index
 
 figure, axes = plt.subplots(1, 3, figsize=(10.5, 3.9), sharey=True)
@@ -684,6 +721,8 @@ for ax, (name, share) in zip(axes, radicals.items(), strict=True):
 axes[0].set_ylabel("share of what uses it (−) or makes it (+)")
 figure.legend(bands, [*leading, "all others"], loc="outside lower center", ncols=4)
 plt.show()
+if any(share.abs().sum(axis=1).min() < 1.5 for share in radicals.values()):
+    print("Where a half is blank, there is no net flux that way, as in a gas at equilibrium.")
 
 # %% [markdown]
 # Before ignition three reactions do nearly everything. H + O2 makes O and OH, and each of those
@@ -699,7 +738,8 @@ plt.show()
 # boxes. The dashed line is explained below.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: our delays, and Slack's
 def delays(temperatures, atmospheres=1, mechanism=hydrogen, end=1.0, **options):
     """In µs, for hydrogen in air."""
     boxes = ns.reactor(
@@ -726,13 +766,25 @@ ratios = {
 }
 for name, found in ratios.items():
     print(f"{name}: {found.min():.2f} to {found.max():.2f} times the measured delay")
+print("ours over the measured, by temperature:")
+print(
+    ", ".join(f"{T:.0f} K: {ratio:.2f}" for T, ratio in zip(slack_T, ratios["ours"], strict=True))
+)
 
 # %% [markdown]
+# The mechanism follows the measurements as the delay grows thirtyfold, and is always within a
+# factor of two. Above 1050 K it is 9 to 27 % late, at every point. Below, it lies on either side of
+# measurements that scatter widely: two at 993 K differ by 60 %. That is fair agreement, and
+# [chapter 13](13_from_model_to_data.ipynb) asks what it can tell of a rate. It tests the mechanism,
+# and not the method: splitting at 0.08 µs lies almost on the default's line.
+#
 # Pressure packs the molecules closer, so you might expect it always to hasten the explosion. At
 # 1000 K, raise it from 100,000 Pa, which is about 1 atm, to 400,000.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: the delay at any temperature and pressure
+@pinned
 def plot(result, ax):
     ax.plot(1e6 * result.time, result.temperature)
     found = 1e6 * ns.ignition_delay(result)
@@ -762,7 +814,8 @@ ns.explore(
 # the smaller slips.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Table: the jump of the polynomials, and the subsets of the printed reactions
 def largest_jump(nasa):
     return max(
         abs(f(nasa, 1000) / f(nasa, 1000 - 1e-9) - 1).max()
@@ -784,13 +837,18 @@ print("Subsets of the 46 printed reactions, for which the paper has 34:", K)
 #
 # At 1200 K and 1 atm it takes 42.6 µs. Splitting finds that to 1.5 % at the paper's two shorter
 # steps, without going negative. Taking each reversible reaction as one node also makes it end at
-# the right temperature, though it does not improve the delay. Next:
+# the right temperature, though it does not improve the delay. Against a shock tube,
+# the mechanism is right to a factor of two. Next:
 # [when molecules are few](07_lac_stochastic.ipynb).
 #
 # *Source: this chapter's functions are in [textbook/thermo.py](../netsplit/textbook/thermo.py),
 # the data in [hydrogen.yaml](../netsplit/models/hydrogen.yaml), and the engine's version in
 # [thermochemistry.py](../netsplit/systems/gas/thermochemistry.py) and
 # [nodes.py](../netsplit/systems/gas/nodes.py).*
+
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
 
 # %% [markdown]
 # ## Exercises
@@ -799,18 +857,20 @@ print("Subsets of the 46 printed reactions, for which the paper has 34:", K)
 # temperature from 1200 K. (`ns.steady_state` of a reactor is its equilibrium, and an amount may be
 # an array.) Is it hottest with just enough oxygen, at 2 moles?
 
-# %% jupyter={"source_hidden": true}
-# Solution
-fuel = np.linspace(0.5, 5, 46)
-mixtures = ns.reactor(hydrogen, temperature=1200, composition=AIR | {"H2": fuel})
-hot = ns.steady_state(mixtures).temperature.values
+# %%
 
-# A little extra hydrogen keeps the water from falling apart, and that outweighs the dilution.
-plt.figure(figsize=(7, 2.6))
-plt.plot(fuel, hot)
-plt.gca().set(xlabel="moles of H2 for one of O2", ylabel="final temperature (K)")
-plt.title(f"hottest at {fuel[hot.argmax()]:.1f} moles")
-plt.show()
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Solution
+with chapter.solution():
+    fuel = np.linspace(0.5, 5, 46)
+    mixtures = ns.reactor(hydrogen, temperature=1200, composition=AIR | {"H2": fuel})
+    hot = ns.steady_state(mixtures).temperature.values
+
+    # A little extra hydrogen keeps the water from falling apart, and that outweighs the dilution.
+    plt.figure(figsize=(7, 2.6))
+    plt.plot(fuel, hot)
+    plt.gca().set(xlabel="moles of H2 for one of O2", ylabel="final temperature (K)")
+    plt.title(f"hottest at {fuel[hot.argmax()]:.1f} moles")
 
 # %% [markdown]
 # **2. The crossover.** Explain what the pressure slider showed. Reaction 0 gains two radicals, and
@@ -818,23 +878,24 @@ plt.show()
 # `crossover(atmospheres)`, the temperature at which the two are equal in fresh air and hydrogen.
 # (`scipy.optimize.brentq` finds a root.)
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-from scipy.optimize import brentq
+with chapter.solution():
+    from scipy.optimize import brentq
 
+    def crossover(atmospheres):
+        def lead(T):
+            k = rate_coefficients(gas, concentrations(T, atmospheres * ATMOSPHERE, AIR), T)
+            return 2 * k[0] - k[16]
 
-def crossover(atmospheres):
-    def lead(T):
-        k = rate_coefficients(gas, concentrations(T, atmospheres * ATMOSPHERE, AIR), T)
-        return 2 * k[0] - k[16]
+        return brentq(lead, 600, 1600)
 
-    return brentq(lead, 600, 1600)
-
-
-# Reaction 16 needs a third body, so pressure favours it. By 4 atm it wins at 1000 K.
-for atmospheres in 1, 2, 4:
-    print(f"{atmospheres} atm: crossover at {crossover(atmospheres):.0f} K;", end=" ")
-    print(f"from 1000 K the delay is {delays([1000], atmospheres)[0]:.0f} µs")
+    # Reaction 16 needs a third body, so pressure favours it. By 4 atm it wins at 1000 K.
+    for atmospheres in 1, 2, 4:
+        print(f"{atmospheres} atm: crossover at {crossover(atmospheres):.0f} K;", end=" ")
+        print(f"from 1000 K the delay is {delays([1000], atmospheres)[0]:.0f} µs")
 
 # %% [markdown]
 # **3. Second order.** Sweeping there and back is not enough for a gas, since holding the *first*
@@ -842,27 +903,32 @@ for atmospheres in 1, 2, 4:
 # *middle* of the step, which half a Lie step can estimate. Measure the order of both kinds of
 # Strang step, from the state at 43 µs to 44 µs in air at 1200 K.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-from netsplit.textbook.splitting import strang
+with chapter.solution():
+    from netsplit.textbook.splitting import strang
 
+    def strang_step(state, dt, at_middle):
+        held = paired_step(state, dt / 2) if at_middle else state
+        k = rate_coefficients(gas, held[:-1], held[-1])
+        x = strang(state[:-1], dt, net._replace(k=k), pairs, advance_pairs)
+        return np.append(
+            x, find_temperature(nasa, x, energy(nasa, state[:-1], state[-1]), held[-1])
+        )
 
-def strang_step(state, dt, at_middle):
-    held = paired_step(state, dt / 2) if at_middle else state
-    k = rate_coefficients(gas, held[:-1], held[-1])
-    x = strang(state[:-1], dt, net._replace(k=k), pairs, advance_pairs)
-    return np.append(x, find_temperature(nasa, x, energy(nasa, state[:-1], state[-1]), held[-1]))
-
-
-in_air = ns.reactor(hydrogen, temperature=1200, composition=AIR)
-reference = ns.simulate(in_air, [0, 43e-6, 44e-6], rtol=1e-12)
-before, after = np.c_[reference, reference.temperature][1:]
-strang_orders = {}
-for name, at_middle in ("holding the start", False), ("holding the middle", True):
-    step = partial(strang_step, at_middle=at_middle)
-    coarse, fine = (solve(step, before, [0, 1e-6], dt)[-1, -1] - after[-1] for dt in (2e-9, 1e-9))
-    strang_orders[name] = np.log2(coarse / fine)
-    print(f"{name}: order {strang_orders[name]:.2f}, and {abs(fine):.0e} K off at 1 ns")
+    in_air = ns.reactor(hydrogen, temperature=1200, composition=AIR)
+    reference = ns.simulate(in_air, [0, 43e-6, 44e-6], rtol=1e-12)
+    before, after = np.c_[reference, reference.temperature][1:]
+    strang_orders = {}
+    for name, at_middle in ("holding the start", False), ("holding the middle", True):
+        step = partial(strang_step, at_middle=at_middle)
+        coarse, fine = (
+            solve(step, before, [0, 1e-6], dt)[-1, -1] - after[-1] for dt in (2e-9, 1e-9)
+        )
+        strang_orders[name] = np.log2(coarse / fine)
+        print(f"{name}: order {strang_orders[name]:.2f}, and {abs(fine):.0e} K off at 1 ns")
 
 # %% [markdown]
 # ## References
@@ -898,9 +964,10 @@ for name, at_middle in ("holding the start", False), ("holding the middle", True
 # %% [markdown]
 # ## Checks
 
-# %%
-atoms = null_space(gas.change.T)  # the weights of the conserved totals
-with chapter.checks() as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks() as check:
+    atoms = null_space(gas.change.T)  # the weights of the conserved totals
     check("Our rates are Cantera's.", abs(agreement - 1) < 1e-9)
     midway = truth.isel(time=40)
     check(

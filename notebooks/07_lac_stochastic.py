@@ -18,11 +18,12 @@
 # negative, and tell from an ensemble which species a leap gets wrong.
 
 # %% tags=["parameters"]
-runs = 200  # cells in each ensemble, from 20 to 1,000, which takes several minutes
+runs = 200  # cells in an ensemble: a whole number from 20 to 1,000, which takes minutes
 tau = 0.00625  # the leap in seconds, from 0.001 to 0.025: this is the paper's
 paper = False  # True for the paper's 10,000 runs; allow fifty times as long
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import math
 import time
 import warnings
@@ -31,6 +32,7 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from numpy import ndarray as Array
 from numpy.random import Generator
 from scipy import stats
@@ -38,16 +40,20 @@ from scipy.linalg import expm, null_space
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting, njit
+from netsplit.book import Chapter, njit
 from netsplit.textbook.network import first_fit, reaction_graph, subsets_of
-from netsplit.textbook.splitting import Network, capacity, compilable, fire, solve, tabulate
+from netsplit.textbook.splitting import (
+    Network,
+    capacity,
+    compilable,
+    fire,
+    require_fit,
+    solve,
+    tabulate,
+)
 
 ns.plots.use_style()
-chapter = Chapter(
-    runs=Setting(runs, default=200, within=range(20, 1_001)),
-    tau=Setting(tau, default=0.00625, within=(0.001, 0.025)),
-    paper=Setting(paper, default=False, within={False, True}),
-)
+chapter = Chapter.open(7, globals())
 cells = 10_000 if paper else runs
 
 # %% [markdown]
@@ -104,7 +110,8 @@ def next_event(x: Array, net: Network, random: Generator) -> tuple[float, int]:
     if total == 0:
         return math.inf, -1
     wait = -math.log(1 - random.random()) / total
-    mark, j, passed = total * random.random(), 0, propensity(x, net, 0)
+    mark = total * random.random()
+    j, passed = 0, propensity(x, net, 0)
     while passed <= mark:  # lay the propensities end to end, and see which one holds the mark
         j += 1
         passed += propensity(x, net, j)
@@ -122,13 +129,15 @@ def next_event(x: Array, net: Network, random: Generator) -> tuple[float, int]:
 @njit
 def gillespie(x: Array, dt: float, net: Network, random: Generator) -> Array:
     """The counts after a time dt, by taking every event."""
-    x = x.astype(np.float64)
-    t, j = next_event(x, net, random)
-    while t < dt:
-        fire(x, net, j, 1.0)
+    require_fit(x, net, np.arange(len(net.k)))
+    x, t = x.astype(np.float64), 0.0
+    for _ in range(10**9):  # compiled code cannot be interrupted, so it must end by itself
         wait, j = next_event(x, net, random)
         t += wait
-    return x
+        if not t < dt:
+            return x
+        fire(x, net, j, 1.0)
+    raise OverflowError("a billion events have not reached dt; a count may grow without bound")
 
 
 # %% [markdown]
@@ -144,6 +153,8 @@ def birth_and_death(source, decay):
     return tabulate(np.array([[0.0, 1]]), np.array([[1.0, 0]]), np.array([source, decay]))
 
 
+# %% jupyter={"source_hidden": true}
+# Figure: two runs, at any rate of the source
 def staircases(figure, source):
     ax, times = figure.subplots(), np.linspace(0, 6, 1201)
     exact = partial(gillespie, net=birth_and_death(source, 1), random=np.random.default_rng(4))
@@ -166,6 +177,8 @@ simple, random = birth_and_death(10, 1), np.random.default_rng(0)
 waits = [next_event(np.array([10.0]), simple, random)[0] for _ in range(5000)]
 counts = np.array([gillespie(np.zeros(1), 20.0, simple, random)[0] for _ in range(5000)])
 
+# %% jupyter={"source_hidden": true}
+# Figure: the draws against their laws
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 2.8))
 t, n = np.linspace(0, 0.3), np.arange(25)
 left.hist(waits, np.linspace(0, 0.4, 41), density=True, color="0.75", label="our draws")
@@ -188,7 +201,8 @@ lac = ns.examples.lac(start=300)  # in the state that the paper lists at 300 s
 for j, reaction in enumerate(lac.reactions):
     print(f"{j:2}  {reaction}")
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: the main path through the network
 stage = [0] * 7 + [2] * 8 + [-1] * 4 + [1] * 3
 ax = plt.figure(figsize=(9.5, 4.4)).gca()
 draw.network(ax, lac, draw.LAC, stage, size=9)
@@ -210,14 +224,18 @@ reactants = lac.reactants.toarray()
 products = lac.products.toarray()
 start = np.asarray(lac.initial)
 k = lac.rates(np.ones(23), time=315)  # with one of everything, a rate is its constant
-pools, steady = [lac.species.index("RNAP"), lac.species.index("Ribosome")], products.copy()
-steady[pools], start[pools] = reactants[pools], [40, 402]  # each pool becomes a catalyst
+pools = [lac.species.index("RNAP"), lac.species.index("Ribosome")]
+start[pools] = [40, 402]
+steady = products.copy()
+steady[pools] = reactants[pools]  # each pool becomes a catalyst
 net = tabulate(reactants, steady, k)
 
 times = np.linspace(0, 30, 601)
 every_event = partial(gillespie, net=net, random=np.random.default_rng(0))
 cell = pd.DataFrame(solve(every_event, start, times, dt=1), 300 + times, lac.species)
 
+# %% jupyter={"source_hidden": true}
+# Figure: one cell
 _, axes = plt.subplots(1, 3, figsize=(10, 2.6))
 for ax, name in zip(axes, ["RbsLacY", "LacZlactose", "LacZ"], strict=True):
     ax.step(cell.index, cell[name], lw=0.8)
@@ -239,12 +257,15 @@ print(f"{a.sum():,.0f} events a second, {a[19:].sum() / a.sum():.1%} of them in 
 # $\tau$.
 
 # %%
-x, rare, random = start, [], np.random.default_rng(0)
+x, rare = start, []
+random = np.random.default_rng(0)
 for _ in range(300):
     events = random.poisson([tau * propensity(x, net, j) for j in range(22)])
     x = x + (steady - reactants) @ events
     rare.append(x[lac.species.index("RbsLacY")])
 
+# %% jupyter={"source_hidden": true}
+# Figure: the rare species
 plt.figure(figsize=(7, 2.4))
 plt.step(300 + tau * np.arange(300), rare)
 plt.axhspan(min(*rare, -1) - 0.3, -0.5, color="C1", alpha=0.15)
@@ -267,7 +288,10 @@ def leap(
     x: Array, dt: float, tau: float, net: Network, subsets: tuple[Array, ...], random: Generator
 ) -> Array:
     """The counts after a time dt, in leaps of tau or just under: the paper's bounded leap."""
-    x, leaps = x.astype(np.float64), max(math.ceil(dt / tau - 1e-9), 1)
+    for subset in subsets:
+        require_fit(x, net, subset)
+    x = x.astype(np.float64)
+    leaps = max(math.ceil(dt / tau - 1e-9), 1)
     for _ in range(leaps):
         for subset in subsets:
             for j in subset:
@@ -296,6 +320,11 @@ def our_ensemble(subsets, seed):
     return np.array([solve(step, start, seconds, dt=2) for _ in range(cells)])
 
 
+ours = {"our leap": our_ensemble(subsets, 1), "our leap, reversed": our_ensemble(subsets[::-1], 2)}
+
+
+# %% jupyter={"source_hidden": true}
+# The engine's ensembles: SSA, and three orders of the paper's leap
 def ensemble(runs=cells, seed=0, **options):
     """By the engine: the counts likewise, and the cost of a run in ms."""
     began = time.perf_counter()
@@ -307,7 +336,7 @@ def ensemble(runs=cells, seed=0, **options):
 for method in "ssa", "leap":  # so that no timing includes compiling
     ns.sample(lac, [300, 301], runs=8, method=method)
 exact, exact_cost = ensemble()
-leaps = {"our leap": our_ensemble(subsets, 1), "our leap, reversed": our_ensemble(subsets[::-1], 2)}
+leaps = dict(ours)
 for name, partition in [
     ("the engine's", ns.Partition(lac, subsets)),
     ("the engine's, reversed", ns.Partition(lac, subsets[::-1])),
@@ -318,7 +347,8 @@ for name, partition in [
 # %% [markdown]
 # Like the paper, we first look at the two proteins over time.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: three species over time
 figure, axes = plt.subplots(1, 3, figsize=(10.5, 3.1))
 shown = {"SSA": exact} | {name: leaps[name] for name in ("our leap", "our leap, reversed")}
 for ax, name in zip(axes, ["LacY", "LacZ", "LacZlactose"], strict=True):
@@ -351,6 +381,8 @@ def gaps(counts):
 off = pd.DataFrame({name: gaps(found) for name, found in leaps.items()})
 noise = 3.5 * math.sqrt(2 / cells)  # 3.5 standard errors, since there are about 100 gaps
 
+# %% jupyter={"source_hidden": true}
+# Figure: the gap of every species
 ax = plt.figure(figsize=(8.5, 4.8)).gca()
 ax.axvspan(-noise, noise, color="0.9")
 for name, marker in zip(off, "o^x+|", strict=True):
@@ -376,19 +408,28 @@ off[abs(off).max(axis=1) > 1].round(1)
 # **The slow species notice too.** In either order, reaction 19 finds the complex empty and all of
 # the enzyme free, which is 3 % more than it should find. So lactose is about 3 % low, or 3 σ, and
 # what it lacks has become product. The rest are within 1 σ, though a few lie outside the band. The
-# engine warns of such a leap, if we let it:
+# engine warns of a leap that outlasts a species, if we let it. Its silence proves nothing, though: a
+# leap of 2 ms is just short enough to pass, and we measure that one too.
 
 # %%
 with warnings.catch_warnings(record=True) as doubts:
     warnings.simplefilter("always")
     ns.sample(lac, [300, 301], method="poisson", tau=tau, seed=0)
-print(doubts[0].message if doubts else "It has no warning for this leap.")
+print(*(doubt.message for doubt in doubts))
+
+shorter = {
+    length: gaps(ensemble(cells // 4, 7, method="poisson", tau=length)[0])
+    for length in (tau, 0.002)
+}
+for length, gap in shorter.items():
+    print(f"At τ = {1e3 * length:g} ms, {abs(gap).idxmax()} is off by {abs(gap).max():.1f} σ.")
 
 # %% [markdown]
 # Shorten the leap, and watch the two orders close in on the truth.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: one cell in both orders, at any leap
 def both_orders(figure, tau):
     ax, leap_time, i = figure.subplots(), tau / 1e3, lac.species.index("LacZlactose")
     moments = leap_time * math.ceil(0.05 / leap_time) * np.arange(60)
@@ -414,7 +455,8 @@ draw.sliders(both_orders, tau=(0.05, 8, 6.25, "ms"))
 # `"poisson"` is the paper's method. We measure the error as the largest of the gaps above, so one
 # below the grey line may be noise.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: the error of each leap against its cost
 some, taus = min(cells // 2, 1000), 0.00625 * 4.0 ** np.arange(0.5, -2, -1)
 
 
@@ -433,6 +475,7 @@ plt.axvline(exact_cost, color="k", ls="--", label="cost of SSA")
 plt.axhline(floor, color="0.7")
 plt.gca().set(xlabel="cost of a run (ms)", ylabel="error (σ)", title="the engine's two leaps")
 plt.legend(loc="upper left", bbox_to_anchor=(1, 1))
+plt.show()
 print(f"In this run, SSA cost {exact_cost / own_cost:.1f} times as much as the engine's own leap.")
 
 # %% [markdown]
@@ -453,20 +496,27 @@ print(f"In this run, SSA cost {exact_cost / own_cost:.1f} times as much as the e
 # [lac.txt](../netsplit/models/lac.txt), and the engine's leap in
 # [leap.py](../netsplit/methods/stochastic/leap.py).*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
 # **1. Noise and number.** For the molecule that is made at the rate $s$ and decays at the rate 1,
 # measure σ over the mean at $t = 10$, for $s$ = 4, 40 and 400. What law do you find?
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-relative = {}
-for source in 4, 40, 400:
-    made, random = birth_and_death(source, 1), np.random.default_rng(source)
-    ends = [gillespie(np.zeros(1), 10.0, made, random)[0] for _ in range(500)]
-    relative[source] = np.std(ends) / np.mean(ends)
-    print(f"s = {source:3}: {relative[source]:.3f}, and 1 / √s is {source**-0.5:.3f}")
+with chapter.solution():
+    relative = {}
+    for source in 4, 40, 400:
+        made, random = birth_and_death(source, 1), np.random.default_rng(source)
+        ends = [gillespie(np.zeros(1), 10.0, made, random)[0] for _ in range(500)]
+        relative[source] = np.std(ends) / np.mean(ends)
+        print(f"s = {source:3}: {relative[source]:.3f}, and 1 / √s is {source**-0.5:.3f}")
 
 # %% [markdown]
 # **2. A Strang leap.** Write one for the complex alone, with a steady source of $65\,k$: half a
@@ -474,18 +524,21 @@ for source in 4, 40, 400:
 # on $\tau$?
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def strang_leap(x, tau, random, k=431):
-    x = random.binomial(x, np.exp(-k * tau / 2))
-    x = x + random.poisson(65 * k * tau, len(x))
-    return random.binomial(x, np.exp(-k * tau / 2))
+with chapter.solution():
 
+    def strang_leap(x, tau, random, k=431):
+        x = random.binomial(x, np.exp(-k * tau / 2))
+        x = x + random.poisson(65 * k * tau, len(x))
+        return random.binomial(x, np.exp(-k * tau / 2))
 
-means, step = {}, partial(strang_leap, random=np.random.default_rng(0))
-for length in 0.00625 / np.array([1, 2, 4, 8]):
-    means[length] = solve(step, np.zeros(20_000, int), [0, 0.05], length)[-1].mean()
-    print(f"τ = {1e3 * length:.2f} ms: mean {means[length]:.1f}")  # the gap from 65 falls as τ²
+    means, step = {}, partial(strang_leap, random=np.random.default_rng(0))
+    for length in 0.00625 / np.array([1, 2, 4, 8]):
+        means[length] = solve(step, np.zeros(20_000, int), [0, 0.05], length)[-1].mean()
+        print(f"τ = {1e3 * length:.2f} ms: mean {means[length]:.1f}")  # the gap from 65 falls as τ²
 
 # %% [markdown]
 # **3. The master equation itself.** For $2A \to$ nothing, with $k = 0.1$ and 10 molecules, there
@@ -493,21 +546,26 @@ for length in 0.00625 / np.array([1, 2, 4, 8]):
 # `scipy.linalg.expm` to $t = 1$, and compare with `gillespie`. Does the rate equation give the
 # mean?
 
-# %% jupyter={"source_hidden": true}
-# Solution
-states = np.arange(11)
-leaving = 0.1 * states * (states - 1)
-Q = np.diag(leaving[2:], 2) - np.diag(leaving)  # an event leads from n to n - 2
-chances = expm(Q)[:, 10]
+# %%
 
-pairing = tabulate(np.array([[2.0]]), np.array([[0.0]]), np.array([0.1]))
-random = np.random.default_rng(0)
-left_over = [gillespie(np.array([10]), 1.0, pairing, random)[0] for _ in range(5000)]
-shares = np.bincount(np.array(left_over, int), minlength=11) / 5000
-print(
-    f"The mean is {states @ chances:.2f}, and the rate equation gives {10 / (1 + 2 * 0.1 * 10):.2f}."
-)
-pd.DataFrame({"master equation": chances, "Gillespie's method": shares})[::2].T.round(3)
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Solution
+with chapter.solution():
+    states = np.arange(11)
+    leaving = 0.1 * states * (states - 1)
+    Q = np.diag(leaving[2:], 2) - np.diag(leaving)  # an event leads from n to n - 2
+    chances = expm(Q)[:, 10]
+
+    pairing = tabulate(np.array([[2.0]]), np.array([[0.0]]), np.array([0.1]))
+    random = np.random.default_rng(0)
+    left_over = [gillespie(np.array([10]), 1.0, pairing, random)[0] for _ in range(5000)]
+    shares = np.bincount(np.array(left_over, int), minlength=11) / 5000
+    print(
+        f"The mean is {states @ chances:.2f}, and the rate equation gives {10 / (1 + 2 * 0.1 * 10):.2f}."
+    )
+    display(
+        pd.DataFrame({"master equation": chances, "Gillespie's method": shares})[::2].T.round(3)
+    )
 
 # %% [markdown]
 # ## References
@@ -543,10 +601,17 @@ pd.DataFrame({"master equation": chances, "Gillespie's method": shares})[::2].T.
 # %% [markdown]
 # ## Checks
 
-# %%
-papers = [[1, 5, 8, 13, 14, 17], [2, 6, 10, 15, 16], [3, 7, 9, 12, 20], [4, 11, 21, 22], [18, 19]]
-conserved = null_space((steady - reactants).T)
-with chapter.checks() as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks() as check:
+    papers = [
+        [1, 5, 8, 13, 14, 17],
+        [2, 6, 10, 15, 16],
+        [3, 7, 9, 12, 20],
+        [4, 11, 21, 22],
+        [18, 19],
+    ]
+    conserved = null_space((steady - reactants).T)
     check("The waits are exponential.", stats.kstest(waits, "expon", (0, 1 / 20)).pvalue > 1e-3)
     check(
         "The counts follow Poisson's law.",
@@ -590,4 +655,5 @@ with chapter.checks() as check:
             abs(off.loc["LacY"]) < noise,
         ),
     )
+    check("A leap of 2 ms is still off by several σ.", abs(shorter[0.002]).max() > 3)
     check.at_defaults("The error of the engine's own leap may be noise.", lambda: own_error < floor)

@@ -14,14 +14,15 @@
 # processor with several cores. We make our solver parallel by changing two words, see why the
 # coloring makes that safe, and time it. Then we ask how to get an accurate answer from few steps.
 #
-# **After this chapter** you can run a subset on many threads without a data race, measure what the
+# **After this chapter** you can run a subset on many threads without a data race, predict what the
 # threads gain, and compare methods of different orders at equal work.
 
 # %% tags=["parameters"]
-sizes = [100, 1_000, 10_000, 100_000, 1_000_000]  # reactions to time, each from 10 to 1,000,000
-threads = 8  # the most to try, from 1 to 256; never more than there are cores
+sizes = [100, 1000, 10_000, 100_000, 1_000_000]  # reactions: whole numbers from 10 to 1,000,000
+threads = 8  # the most to try: a whole number from 1 to 256; never more than there are cores
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import sys
 import time
 from functools import partial
@@ -31,12 +32,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from dask.system import CPU_COUNT
+from IPython.display import display
 from numba import config, prange, set_num_threads
 from numpy import ndarray as Array
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting, njit
+from netsplit.book import Chapter, njit
 from netsplit.textbook.network import first_fit_by_needs, subsets_of
 from netsplit.textbook.splitting import (
     Network,
@@ -44,6 +46,7 @@ from netsplit.textbook.splitting import (
     lie,
     react,
     repeat,
+    require_fit,
     require_forwards,
     solve,
     strang,
@@ -51,15 +54,9 @@ from netsplit.textbook.splitting import (
 )
 
 ns.plots.use_style()
-chapter = Chapter(
-    sizes=Setting(
-        sizes, default=[100, 1_000, 10_000, 100_000, 1_000_000], within=range(10, 1_000_001)
-    ),
-    threads=Setting(threads, default=8, within=range(1, 257)),
-)
-cores = min(
-    threads, config.NUMBA_NUM_THREADS, CPU_COUNT
-)  # a container may allow fewer than it shows
+chapter = Chapter.open(8, globals())
+# A container may allow fewer cores than it shows.
+cores = min(threads, config.NUMBA_NUM_THREADS, CPU_COUNT)
 set_num_threads(cores)
 
 # %% [markdown]
@@ -71,7 +68,8 @@ set_num_threads(cores)
 # start from random amounts between 0 and 1. Here is a tiny one, with its reactions colored by
 # first-fit. No two of one color meet at a species.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: a tiny random network
 tiny = ns.examples.random_network(24, seed=1)
 colors = first_fit_by_needs(map(np.flatnonzero, (tiny.reactants + tiny.products).toarray().T))
 
@@ -98,6 +96,24 @@ start = np.asarray(model.initial)
 print("reactions in each subset:", [len(subset) for subset in subsets])
 
 # %% [markdown]
+# Here are the three sizes that the paper draws. Above, each dot is a reaction in the color of its
+# subset, in the largest connected piece of the graph. Below is the adjacency matrix, with the
+# reactions sorted by subset.
+
+# %% jupyter={"source_hidden": true}
+# Figure: networks of 100, 1,000 and 10,000 reactions
+figure, axes = plt.subplots(2, 3, figsize=(9.6, 6.2))
+for (top, bottom), n in zip(axes.T, [100, 1_000, 10_000], strict=True):
+    drawn = ns.examples.random_network(n)
+    draw.large_partition(top, bottom, drawn, ns.partition(drawn).subsets)
+axes[1, 0].set_ylabel("reactions, sorted by subset")
+plt.show()
+
+# %% [markdown]
+# The tangle grows, but the number of colors hardly does. The colored squares on the diagonal are
+# empty: no edge joins two reactions of one subset. The first few subsets hold most of the
+# reactions, and the last ones very few.
+#
 # ## The parallel kernel
 #
 # A **thread** is a line of work that runs on its own core, and shares its memory with the others.
@@ -110,6 +126,7 @@ print("reactions in each subset:", [len(subset) for subset in subsets])
 def advance_in_parallel(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset, with its reactions shared out among threads."""
     require_forwards(dt)  # here, since an error inside a parallel loop can be lost
+    require_fit(x, net, subset)
     for n in prange(len(subset)):
         react(x, dt, net, subset[n])
 
@@ -177,7 +194,8 @@ print(f"{cores} thread(s), with no coloring:", *(f"{total:.6f}" for total in rac
 # time is the best of several, after any compiling.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Table: the time of a step
 def best(work, repeats):
     work()
     seconds = []
@@ -191,6 +209,14 @@ def best(work, repeats):
 teams = sorted({1, cores} | {2**i for i in range(9) if 2**i < cores})
 
 
+@njit
+def only_the_guards(x, dt, net, subset):
+    require_fit(x, net, subset)
+
+
+in_subsets, unshared = {}, {}
+
+
 def prepare(n):
     """The engine's partition is the same first-fit, and is quicker to make."""
     model = ns.examples.random_network(n)
@@ -199,7 +225,7 @@ def prepare(n):
 
 
 def measure(n):
-    """K, and the seconds of one step, by the code and the number of threads."""
+    """The seconds of one step, by the code and the number of threads."""
     model, net, subsets = prepare(n)
     step = partial(lie, np.asarray(model.initial), 0.01, net, subsets)
     count = max(20, 2_000_000 // n)
@@ -207,58 +233,36 @@ def measure(n):
     engine = partial(
         ns.simulate, model, [0, 1], method="lie", dt=1 / count, observe=["X0"], progress=False
     )
-    found = {("K", 1): len(subsets)}
+    in_subsets[n] = np.array([len(subset) for subset in subsets])
+    unshared[n] = best(partial(step, only_the_guards), 5)
+    found = {}
     found["Python", 1] = best(partial(step, advance.py_func), 2) if n <= 10_000 else np.nan
     for team in teams:
         set_num_threads(team)
-        found["numba", team] = best(partial(step, advance_in_parallel if team > 1 else advance), 5)
+        found["numba", team] = best(partial(step, advance_in_parallel if team > 1 else advance), 9)
         found["engine", team] = best(partial(engine, threads=team), 3) / count
     return found
 
 
-table = pd.DataFrame({n: measure(n) for n in sorted(set(sizes))}).T
-K, seconds = table["K", 1].astype(int), table.drop(columns="K", level=0)
-per_reaction = 1e9 * seconds.xs(1, axis=1, level=1).div(table.index, axis=0)
-per_reaction.round().assign(K=K).rename_axis(index="N", columns="ns a reaction, on one thread")
+seconds = pd.DataFrame({n: measure(n) for n in sorted(set(sizes))}).T
+K = pd.Series({n: len(counts) for n, counts in in_subsets.items()})
+per_reaction = 1e9 * seconds.xs(1, axis=1, level=1).div(seconds.index, axis=0)
+per_reaction.map(lambda t: "not run" if np.isnan(t) else f"{t:.0f}").assign(K=K).rename_axis(
+    index="N", columns="ns a reaction, on one thread"
+)
 
 # %% [markdown]
 # The timings are those of whichever machine last ran this notebook. Compiling is the great gain: it
 # makes the same lines some fifty times faster or more. The engine gains several times more on the
 # larger networks. It sorts each subset by shape, so that it can compute eight flows at a time.
 #
-# The **speed-up** of a parallel program is the time on one thread over the time on several.
-
-# %%
-speed_up = {code: (1 / seconds[code]).mul(seconds[code, 1], axis=0) for code in ("numba", "engine")}
-
-_, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.2), sharey=True)
-right.plot(teams, teams, "k:", label="ideal")
-for code, gain in speed_up.items():
-    left.semilogx(gain[cores], "o-", label=code)
-    right.plot(gain.iloc[-1], "o-", label=code)
-    print(
-        f"{code}: a speed-up of {gain[cores].iloc[-1]:.2f} on {cores} thread(s), at N = {max(sizes):,}"
-    )
-left.axhline(1, color="0.7", lw=0.8)
-left.axhline(cores, color="k", ls=":")
-left.set(xlabel="reactions N", ylabel="speed-up", ylim=(0, None), title=f"on {cores} thread(s)")
-right.set(xlabel="threads", xticks=teams, title=f"N = {max(sizes):,}")
-right.legend(loc="lower right")
-if cores == 1:
-    print("There is only one thread here, so there is no speed-up to measure.")
-
-# %% [markdown]
-# Threads must wait for each other after every subset, and pass amounts between their caches. On a
-# small network that costs more than it saves. On a large one they can gain up to the number of
-# cores, if the machine is not busy with other work. (A point above that limit is noise in the
-# timings, or the gift of another core's cache.) The paper describes the same trend on 12 cores.
-#
 # The time for each reaction is not quite constant: timings are noisy, a small network pays for its
 # calls, and a large one outgrows the processor's cache. For a steadier test we can count. Here are
 # the lines of Python that one step executes.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Table: the lines of Python in a step
 def lines_executed(n):
     model, net, subsets = prepare(n)
     x, lines = np.asarray(model.initial), []
@@ -278,6 +282,76 @@ work = pd.Series({n: lines_executed(n) / n for n in (300, 3_000, 30_000)})
 work.round(1).to_frame("lines for each reaction").T
 
 # %% [markdown]
+# ## What would twelve cores gain?
+#
+# The **speed-up** of a parallel program is its time on one thread over its time on several. The
+# paper finds that it approaches 12 on its 12 cores as the network grows. We can measure only the
+# cores at hand. So we make a model of the time, test it on those, and let it predict the rest.
+#
+# The **work** of a sweep is all that must be done: $N$ reactions. Its **span** is the longest chain
+# of things that must wait for each other: $K$ reactions, one from each subset. On $p$ threads a
+# subset of $n_k$ reactions takes $\lceil n_k / p \rceil$ rounds, and the sum of those lies between
+# the work and the span. After each subset the threads wait for each other, at a **barrier** that
+# costs a time $b$. And a time $s$ is never shared: Python's loop, the copy of the amounts, and our
+# guards. With $c$ for the time of one reaction,
+#
+# $$T(p) = s + c \sum_k \lceil n_k / p \rceil + K\,b.$$
+#
+# We have timed $s$ above, by a flow that does nothing else, and $c$ follows from the time on one
+# thread. For $b$ we time a subset with just one reaction for each thread, by both kernels. Nothing
+# is fitted to the speed-ups themselves.
+
+
+# %%
+def seconds_for(flow, subset):
+    call = partial(flow, start.copy(), 0.0, net, subset)
+    return best(lambda: [call() for _ in range(200)], 9) / 200
+
+
+set_num_threads(cores)
+one_each = subsets[0][:cores]
+barrier = max(seconds_for(advance_in_parallel, one_each) - seconds_for(advance, one_each), 0)
+print(f"A barrier costs {1e6 * barrier:.1f} µs on {cores} thread(s).")
+
+
+def predicted_speed_up(n, p):
+    on_one = seconds["numba", 1][n]
+    each_reaction = (on_one - unshared[n]) / n
+    rounds = np.ceil(in_subsets[n] / p).sum()
+    return on_one / (unshared[n] + each_reaction * rounds + K[n] * barrier)
+
+
+# %% jupyter={"source_hidden": true}
+# Figure: the speed-up, measured and predicted
+gains = pd.DataFrame(
+    {code: seconds[code, 1] / seconds[code, cores] for code in ("numba", "engine")}
+)
+for p in cores, 12:
+    gains[f"the model, on {p}"] = [predicted_speed_up(n, p) for n in gains.index]
+figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.5))
+left.semilogx(gains["numba"], "o-", label="our kernel, measured")
+left.semilogx(gains[f"the model, on {cores}"], "C0--", label="our kernel, by the model")
+left.semilogx(gains["engine"], "s-", color="C1", label="the engine, measured")
+left.set_title(f"on the {cores} thread(s) of this machine")
+right.semilogx(gains["the model, on 12"], "C0--", label="our kernel, by the model")
+right.set_title("on 12 cores: a prediction, not a measurement")
+for ax, most in (left, cores), (right, 12):
+    ax.axhline(most, color="k", ls=":", label="ideal")
+    ax.axhline(1, color="0.7", lw=0.8)
+    ax.set(xlabel="reactions N", ylabel="speed-up", ylim=(0, None))
+figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+plt.show()
+if cores == 1:
+    print("There is only one thread here, so the model is untested, and its barrier is too cheap.")
+else:
+    misfit = gains[f"the model, on {cores}"] / gains["numba"] - 1
+    print(f"The model is off by {misfit.min():+.0%} to {misfit.max():+.0%} of what we measured.")
+gains.T.round(2).rename_axis(columns="N")
+
+# %% [markdown]
+# @@SPEEDUP
+
+# %% [markdown]
 # ## Hubs spoil it
 #
 # These networks are kind to the method, and real ones have hubs. Add one species to some of our
@@ -292,6 +366,8 @@ def subset_sizes(hub_reactions):
     return np.bincount(first_fit_by_needs(lists))
 
 
+# %% jupyter={"source_hidden": true}
+# Figure: the subsets, with a hub of any size
 def with_a_hub(figure, hub_reactions):
     ax, counts = figure.subplots(), subset_sizes(hub_reactions)
     ax.stairs(counts, fill=True, baseline=0.5)
@@ -340,11 +416,14 @@ def mean_error(x):
 
 sweeps, errors = 12 * 2 ** np.arange(8), {}
 for method, sweeps_a_step in (lie, 1), (strang, 2), (richardson, 6):
-    name, step = method.__name__.title(), partial(method, net=net, subsets=subsets)
+    name = method.__name__.title()
+    step = partial(method, net=net, subsets=subsets)
     errors[name] = [mean_error(repeat(step, start, 10, n // sweeps_a_step)) for n in sweeps]
 errors = pd.DataFrame(errors, sweeps)
 orders = np.log2(errors.iloc[-2] / errors.iloc[-1])
 
+# %% jupyter={"source_hidden": true}
+# Figure: the error against the work
 plt.loglog(
     errors, "o-", label=[f"our {name}: order {orders[name]:.1f} at the right" for name in errors]
 )
@@ -369,7 +448,8 @@ print(f"After one Richardson step of 5, the lowest amount is {lowest:.2g}.")
 # amount over a step as a power series, $x(t + s\,\Delta t) = x_0 + x_1 s + x_2 s^2 + \dots$ A rate
 # $k\,a\,b$ is then a product of two series, whose term of degree $n$ is $k \sum_m a_m b_{n-m}$.
 # The rates change the amounts, so that term gives $x_{n+1}$: multiply by the stoichiometry and by
-# $\Delta t / (n + 1)$. Each term of this **Taylor series** costs about one evaluation of the rates.
+# $\Delta t / (n + 1)$. That makes a **Taylor series**. Its term $n$ takes $n$ products for each
+# reaction, so we measure what a term costs on average, and compare with Richardson by the clock.
 
 # %%
 change = model.stoichiometry.tocsr()
@@ -388,14 +468,25 @@ def taylor(x, dt, degree=12):
 
 with np.errstate(all="ignore"):
     series = {dt: solve(taylor, start, [0, 10], dt)[-1] for dt in (0.125, 0.25, 0.5)}
-for dt, end in series.items():
-    print(f"Δt = {dt:5}: mean error {mean_error(end):.0e}")
+
+# %% jupyter={"source_hidden": true}
+# Table: the series against Richardson, by error and time
+a_step = best(partial(taylor, start, 0.125), 9)
+one_evaluation = best(partial(taylor, start, 0.125, degree=1), 9)
+print(f"A term costs {a_step / 12 / one_evaluation:.1f} evaluations of the rates, on average.")
+for dt, found in series.items():
+    outcome = f"mean error {mean_error(found):.0e}" if mean_error(found) < 1 else "explodes"
+    print(f"Taylor, Δt = {dt:5}: {outcome}, in {10 / dt * a_step:.2f} s")
+a_sweep = best(partial(lie, start, 0.01, net, subsets), 9)
+print(
+    f"Richardson, {sweeps[-1]:,} sweeps: mean error {errors.iloc[-1, -1]:.0e}, in {sweeps[-1] * a_sweep:.2f} s"
+)
 default = ns.simulate(model, [0, 10])
 print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} steps")
 
 # %% [markdown]
-# At a step of 1/8, twelve terms make 960 evaluations, and are more accurate than any splitting
-# above. But at 1/2 the series explodes, which Strang does not: it holds only for a few lifetimes of
+# At a step of 1/8 the series is more accurate than any splitting above, and quicker than the best of
+# them. But at 1/2 the series explodes, which Strang does not: it holds only for a few lifetimes of
 # the shortest-lived species.
 #
 # On a large mass-action network the engine's default starts with this series. It chooses each step
@@ -407,14 +498,18 @@ print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} step
 # ## The answer
 #
 # A step costs the same work for each reaction, whatever $N$, and $K$ stays below 20 up to a
-# million. The coloring lets threads share that work with no locks and no change in the result,
-# which pays on large networks only. Richardson extrapolation gives fourth order, for three times
+# million. The coloring lets threads share that work with no locks and no change in the result.
+# @@ANS Richardson extrapolation gives fourth order, for three times
 # the work and the loss of positivity. Where no species is short-lived, Taylor's series does better
 # still. Next: [reactions spread over a graph](09_turing_patterns.ipynb).
 #
 # *Source: this chapter's kernel is in [textbook/parallel.py](../netsplit/textbook/parallel.py),
 # the engine's sweep is in [flows.py](../netsplit/methods/splitting/flows.py), and its series in
 # [taylor.py](../netsplit/methods/explicit/taylor.py).*
+
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
 
 # %% [markdown]
 # ## Exercises
@@ -424,21 +519,24 @@ print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} step
 # on 12 threads, and on 1,000? And with a hub of 200 reactions?
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def ideal_speed_up(counts, p):
-    return counts.sum() / np.ceil(counts / p).sum()
+with chapter.solution():
 
+    def ideal_speed_up(counts, p):
+        return counts.sum() / np.ceil(counts / p).sum()
 
-ideal = pd.DataFrame(
-    {
-        f"{p:,} threads": {
-            f"a hub of {hub}": ideal_speed_up(subset_sizes(hub), p) for hub in (0, 200)
+    ideal = pd.DataFrame(
+        {
+            f"{p:,} threads": {
+                f"a hub of {hub}": ideal_speed_up(subset_sizes(hub), p) for hub in (0, 200)
+            }
+            for p in (12, 1000)
         }
-        for p in (12, 1000)
-    }
-)
-ideal.round(1)  # however many threads there are, the speed-up cannot pass N / K
+    )
+    display(ideal.round(1))  # however many threads there are, the speed-up cannot pass N / K
 
 # %% [markdown]
 # **2. Is it safe?** A data race leaves no trace, so it is worth checking a partition before
@@ -447,43 +545,47 @@ ideal.round(1)  # however many threads there are, the speed-up cannot pass N / K
 # `ns.partition(model, mapping="causal")`, which also commute.
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def is_safe(net, subset):
-    touched = np.concatenate([net.species[net.first[j] : net.first[j + 1]] for j in subset])
-    return len(np.unique(touched)) == len(touched)
+with chapter.solution():
 
+    def is_safe(net, subset):
+        touched = np.concatenate([net.species[net.first[j] : net.first[j + 1]] for j in subset])
+        return len(np.unique(touched)) == len(touched)
 
-causal = ns.partition(model, mapping="causal").subsets
-safe = {
-    name: all(is_safe(net, s) for s in some)
-    for name, some in [("shared", subsets), ("causal", causal)]
-}
-safe  # two reactions that make one product commute, but both must write to it
+    causal = ns.partition(model, mapping="causal").subsets
+    safe = {
+        name: all(is_safe(net, s) for s in some)
+        for name, some in [("shared", subsets), ("causal", causal)]
+    }
+    display(safe)  # two reactions that make one product commute, but both must write to it
 
 # %% [markdown]
 # **3. Make it safe.** Write a parallel flow that is right on the causal subsets too. (Which half of
 # `react` only reads?)
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-from netsplit.textbook.splitting import capacity, extent, fire, quadratic
+with chapter.solution():
+    from netsplit.textbook.splitting import capacity, extent, fire, quadratic
 
+    @njit(parallel=True)
+    def advance_in_two_passes(x, dt, net, subset):
+        extents = np.empty(len(subset))
+        for n in prange(len(subset)):  # the exponentials, which only read x
+            C, B, A = quadratic(x, net, subset[n])
+            extents[n] = min(extent(C, B, A, dt), capacity(x, net, subset[n]))
+        for n in range(len(subset)):  # the sums, on one thread
+            fire(x, net, subset[n], extents[n])
 
-@njit(parallel=True)
-def advance_in_two_passes(x, dt, net, subset):
-    extents = np.empty(len(subset))
-    for n in prange(len(subset)):  # the exponentials, which only read x
-        C, B, A = quadratic(x, net, subset[n])
-        extents[n] = min(extent(C, B, A, dt), capacity(x, net, subset[n]))
-    for n in range(len(subset)):  # the sums, on one thread
-        fire(x, net, subset[n], extents[n])
-
-
-fewer = [np.array(subset) for subset in causal]
-in_two_passes = lie(start, 0.1, net, fewer, advance_in_two_passes)
-print(f"{len(fewer)} subsets in place of {len(subsets)}. The same to the last bit?", end=" ")
-print(np.array_equal(in_two_passes, lie(start, 0.1, net, fewer)))
+    fewer = [np.array(subset) for subset in causal]
+    in_two_passes = lie(start, 0.1, net, fewer, advance_in_two_passes)
+    print(f"{len(fewer)} subsets in place of {len(subsets)}. The same to the last bit?", end=" ")
+    print(np.array_equal(in_two_passes, lie(start, 0.1, net, fewer)))
 
 # %% [markdown]
 # ## References
@@ -512,8 +614,9 @@ print(np.array_equal(in_two_passes, lie(start, 0.1, net, fewer)))
 # %% [markdown]
 # ## Checks
 
-# %%
-with chapter.checks() as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks() as check:
     check(
         "Threads do not change the result.",
         threaded == lie(start, 0.1, net, subsets),

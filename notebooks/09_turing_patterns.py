@@ -17,38 +17,37 @@
 # predict from a dispersion relation whether a pattern will form, on a lattice or among hubs.
 
 # %% tags=["parameters"]
-nodes = 200  # from 20 to 1,000
-links = 6  # edges that each new node brings, from 1 to 10
+nodes = 200  # a whole number from 20 to 1,000
+links = 6  # edges that each new node brings: a whole number from 1 to 10
 D1 = 0.1  # diffusion rate of the activator, from 0.01 to 1
 D2 = 2.0  # and of its fuel, from 0.1 to 5
-seed = 0  # of the graph and the disturbances, from 0 to 1,000,000
+seed = 0  # of the graph and the disturbances: a whole number from 0 to 1,000,000
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 from collections.abc import Sequence
+from functools import partial
+from itertools import product
 
 import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from matplotlib.collections import LineCollection
 from numpy import ndarray as Array
-from scipy.linalg import expm
 from scipy.ndimage import maximum_filter
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import expm_multiply
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting, njit
+from netsplit.book import Chapter, njit
 from netsplit.textbook.network import first_fit, first_fit_by_needs, reaction_graph, subsets_of
-from netsplit.textbook.splitting import Network, react, solve, tabulate
+from netsplit.textbook.splitting import Network, react, require_fit, solve, tabulate
 
 ns.plots.use_style()
-chapter = Chapter(
-    nodes=Setting(nodes, default=200, within=range(20, 1_001)),
-    links=Setting(links, default=6, within=range(1, 11)),
-    D1=Setting(D1, default=0.1, within=(0.01, 1)),
-    D2=Setting(D2, default=2.0, within=(0.1, 5)),
-    seed=Setting(seed, default=0, within=range(1_000_001)),
-)
+chapter = Chapter.open(9, globals())
 
 # %% [markdown]
 # ## The flux along an edge
@@ -86,7 +85,7 @@ laplacian(small, small.max() + 1)
 
 
 # %%
-@njit
+@njit(boundscheck=True)
 def exchange(x: Array, dt: float, D: Array, matching: Array) -> None:
     """The flow of some edges: along each, the two ends draw towards their mean."""
     moved = -np.expm1(-2 * D * dt) / 2  # the share of the difference that crosses
@@ -112,6 +111,8 @@ def matchings_of(edges: Array) -> list[Array]:
     return [edges[subset] for subset in subsets_of(first_fit_by_needs(edges))]
 
 
+# %% jupyter={"source_hidden": true}
+# Figure: one sweep through the matchings
 corners = np.array([[1, 1], [0, 2], [0, 0], [2.2, 1], [3.2, 2], [3.2, 0]])
 if len(corners) != small.max() + 1:  # you have changed the nodes
     corners = 1 + np.array(list(nx.circular_layout(range(small.max() + 1)).values()))
@@ -162,6 +163,8 @@ def diffuse(x, dt, D, matchings, flow):
     return x
 
 
+# %% jupyter={"source_hidden": true}
+# Table: one edge, from the amounts 8 and 2
 two_ends, one_edge = np.array([[8], [2]]), [np.array([[0, 1]])]
 pd.DataFrame(
     {
@@ -189,56 +192,69 @@ print(f"Degrees run up to {degree.max():.0f}, with a median of {np.median(degree
 
 # %% [markdown]
 # Pure diffusion has an exact solution, the matrix exponential $e^{DLt}$, to test against. The paper
-# finds the matchings more accurate than plain Lie, which takes the edges as they are listed. As in
-# [chapter 4](04_diffusion_maps.ipynb), a partition is only an order, so we also ask what luck can
-# do. We take the edges in 40 random orders.
+# finds the matchings more accurate than plain Lie, which takes the edges as they are listed. We
+# make that comparison with its limited flux, and with the exact flow. As in [chapter
+# 4](04_diffusion_maps.ipynb), a partition is only an order, so we also take the edges in a random
+# one. One graph could mislead, so we grow ten. And we look both early, and at $t = 1$, when the
+# amounts have all but evened out, as the paper does.
 
 # %%
-rate, start = 2.04, 10 + np.random.default_rng(seed).uniform(-0.1, 0.1, (nodes, 1))
-exact, steps = expm(rate * 0.1 * L) @ start, 0.1 / 2.0 ** np.arange(3, 11)
+rate = 2.04
+start = 10 + np.random.default_rng(seed).uniform(-0.1, 0.1, (nodes, 1))
+flows = {"limited flux": exchange_limited, "exact flow": exchange}
 
 
-def diffused(order, dt, flow):
-    in_turn = [np.concatenate(order)]  # the same turns, in a single call
-    return solve(lambda x, dt: diffuse(x, dt, rate, in_turn, flow), start, [0, 0.1], dt)[-1]
+def errors_on(edges, end, dt):
+    """The mean error, by flow and order."""
+    exact = expm_multiply(rate * end * csr_array(laplacian(edges, nodes)), start)
+    orders = {
+        "matchings": np.concatenate(matchings_of(edges)),  # the same turns, in a single call
+        "plain Lie": edges,
+        "random order": np.random.default_rng(seed).permutation(edges),
+    }
+    found = {}
+    for (kind, flow), (name, order) in product(flows.items(), orders.items()):
+        step = partial(diffuse, D=rate, matchings=[order], flow=flow)
+        found[f"{kind}, {name}"] = abs(solve(step, start, [0, end], dt)[-1] - exact).mean()
+    return pd.Series(found)
 
 
-def error(order, dt, flow):
-    return abs(diffused(order, dt, flow) - exact).mean()
+errors = pd.DataFrame({dt: errors_on(edges, 0.1, dt) for dt in 0.1 / 2.0 ** np.arange(3, 11)}).T
+others = [np.array(nx.barabasi_albert_graph(nodes, links, seed + n).edges) for n in range(10)]
+contests = {end: pd.DataFrame([errors_on(one, end, 4e-4) for one in others]) for end in (0.1, 1)}
 
-
-kinds = {
-    "matchings": (matchings, exchange),
-    "plain Lie": ([edges], exchange),
-    "matchings, limited flux": (matchings, exchange_limited),
-}
-errors = pd.DataFrame(
-    {name: {dt: error(order, dt, flow) for dt in steps} for name, (order, flow) in kinds.items()}
+# %% jupyter={"source_hidden": true}
+# Figure: the errors of the three orders
+figure, (left, *axes) = plt.subplots(1, 3, figsize=(11, 3.4), width_ratios=[4, 3, 3])
+for n, (name, marker) in enumerate(zip(errors, "osxosx", strict=True)):
+    left.loglog(errors[name], f"C{n // 3}{marker}-", lw=0.8)
+left.set(xlabel="step Δt", ylabel="mean error at t = 0.1", title="our Lie splitting, on one graph")
+ratios = {end: found.div(found["exact flow, matchings"], axis=0) for end, found in contests.items()}
+for ax, (end, found) in zip(axes, ratios.items(), strict=True):
+    for n, (name, marker) in enumerate(zip(found, "osxosx", strict=True)):
+        ax.plot(found[name], [name] * 10, f"C{n // 3}{marker}", mfc="none")
+    ax.set(title=f"ten graphs, at t = {end}", xlim=(0, None), ylim=(5.5, -0.5))
+    ax.set_xlabel("error / that of exact matchings")
+axes[1].set_yticks([])
+plt.show()
+wins = pd.DataFrame(
+    {
+        f"{kind}, t = {end}": {
+            rival: np.sum(found[f"{kind}, matchings"] < found[f"{kind}, {rival}"])
+            for rival in ("plain Lie", "random order")
+        }
+        for end, found in contests.items()
+        for kind in flows
+    }
 )
-shuffler = np.random.default_rng(seed)
-shuffled = [error([shuffler.permutation(edges)], steps[-1], exchange) for _ in range(40)]
-
-# %%
-_, (left, right) = plt.subplots(1, 2, figsize=(10, 3.2))
-for name, style in zip(errors, ["o-", "s-", "x--"], strict=True):
-    left.loglog(errors[name], style, label=name)
-left.set(xlabel="step Δt", ylabel="mean error at t = 0.1", title="our Lie splitting")
-left.legend()
-
-ratios = errors.iloc[-1] / errors["matchings"].iloc[-1]
-by_luck = np.array(shuffled) / errors["matchings"].iloc[-1]
-right.bar_label(right.barh(ratios.index, ratios, color=["C0", "C1", "C2"]), fmt="%.2f", padding=3)
-right.plot(by_luck, ["random orders"] * 40, "k|", ms=12)
-right.set(xlabel="error, over that of the matchings", title="at the shortest step")
-right.margins(0.15)
-right.invert_yaxis()
-print(f"{np.sum(by_luck < 1)} of the 40 random orders beat the matchings.")
+wins.T.rename_axis(columns="graphs on which the matchings beat")
 
 # %% [markdown]
-# All three are of first order, and the matchings do beat plain Lie, as the paper says. But so does
-# every random order, and 30 of the 40 beat the matchings too. **It is not the partition that
-# helps**: the order in which this graph lists its edges is just a bad one. The limited flux is less
-# accurate than the exact flow.
+# All six are of first order. **Early on, the paper is right:** with either flux, the matchings beat
+# plain Lie on every graph. But a random order does about as well as the matchings, so it is not the
+# partition that helps. The order in which these graphs list their edges is just a bad one. By $t =
+# 1$ the lead is gone with the paper's limited flux, and small with the exact flow. What matters
+# more is the flow: the exact one beats the limited one in every order.
 #
 # The real gain of splitting is stability. An explicit method such as RK2 must keep $D\,\Delta t$
 # below 2 over the largest eigenvalue of $-L$, which is about the degree of the largest hub. So a
@@ -251,11 +267,14 @@ ranges = {}
 for D in limit * np.geomspace(0.15, 2.5, 25):
     by_rk2 = by_splitting = start
     for _ in range(10):
-        by_rk2 = by_rk2 + dt * D * (L @ (by_rk2 + dt / 2 * D * (L @ by_rk2)))
+        middle = by_rk2 + dt / 2 * D * (L @ by_rk2)
+        by_rk2 = by_rk2 + dt * D * (L @ middle)
         by_splitting = diffuse(by_splitting, dt, D, matchings, exchange)
     ranges[D] = {"RK2": np.ptp(by_rk2), "our Lie splitting": np.ptp(by_splitting)}
 ranges = pd.DataFrame(ranges).T
 
+# %% jupyter={"source_hidden": true}
+# Figure: the range of the amounts, against D
 ax = ranges.plot(logy=True, style=["-", "--"], figsize=(7, 2.8))
 ax.axvline(limit, color="0.7", label="RK2's limit")
 ax.set(xlabel="diffusion rate D", ylabel="range of the amounts", title=f"after ten steps of {dt}")
@@ -273,6 +292,7 @@ plt.show()
 @njit
 def react_everywhere(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset of the reactions, on every node."""
+    require_fit(x[0], net, subset)
     for node in range(len(x)):
         for j in subset:
             react(x[node], dt, net, j)
@@ -307,6 +327,8 @@ net = tabulate(reactants, products, brusselator.rate_constants)
 rest = np.asarray(brusselator.initial)
 subsets = subsets_of(first_fit(reaction_graph(reactants, products)))
 
+# %% jupyter={"source_hidden": true}
+# Figure: the network
 ax = plt.figure(figsize=(4.5, 2.4)).gca()
 draw.network(ax, brusselator, draw.BRUSSELATOR)
 brusselator
@@ -336,6 +358,9 @@ def activator(D1, D2, times, dt):
 
 
 path = activator(D1, D2, np.arange(21), dt=0.005)
+
+# %% jupyter={"source_hidden": true}
+# Figure: the pattern as it grows
 spots = draw.rings(degree)
 
 
@@ -355,7 +380,8 @@ draw.animation(frame, [20, *range(21), 20, 20], size=(8, 3.2), seconds=0.35)
 
 # %% [markdown]
 # The nodes sort themselves into a few that flare and many that starve. At these rates no hub
-# flares: it loses its activator along too many edges. We can predict how such a pattern begins.
+# flares, since it loses its activator along too many edges. We can predict how such a pattern
+# begins, and when the hubs take part.
 #
 # ## The dispersion relation
 #
@@ -372,6 +398,11 @@ draw.animation(frame, [20, *range(21), 20, 20], size=(8, 3.2), seconds=0.35)
 def growth_rate(jacobian: Array, D: Array, roughness: float) -> float:
     """How fast a small disturbance grows, if L has the eigenvalue -roughness on its shape."""
     return np.linalg.eigvals(jacobian - roughness * np.diag(D)).real.max()
+
+
+def growing(D1, D2):
+    """The growth rate of each of the graph's modes."""
+    return np.array([growth_rate(J, np.array([D1, D2, 0]), value) for value in roughness])
 
 
 def right_side(x):
@@ -395,12 +426,8 @@ J.round(3)
 # `D2` rises.
 
 
-# %%
-def growing(D1, D2):
-    """The growth rate of each of the graph's modes."""
-    return np.array([growth_rate(J, np.array([D1, D2, 0]), value) for value in roughness])
-
-
+# %% jupyter={"source_hidden": true}
+# Figure: the dispersion relation, and the pattern, at any rates
 def dispersion(figure, D1, D2):
     left, right = figure.subplots(1, 2, sharex=True)
     axis = np.linspace(0, 1.05 * roughness[-1], 400)
@@ -420,6 +447,19 @@ def dispersion(figure, D1, D2):
 
 
 draw.sliders(dispersion, D1=(0.01, 1, D1, "per unit time"), D2=(0.1, 5, D2, "per unit time"))
+
+# %% [markdown]
+# So there is nothing about a hub that keeps it from flaring. At our rates its degree is beyond
+# the band. Slow both species down, and the band moves up to the hubs:
+
+# %%
+highest = {}
+for slow, fast in (0.1, 2), (0.01, 0.1):
+    X1 = activator(slow, fast, [0, 100], dt=0.01)[-1]
+    highest[slow] = degree[X1.argmax()]
+    print(
+        f"D1 = {slow}, D2 = {fast}: X1 is highest, at {X1.max():.1f}, on a node of degree {highest[slow]:.0f}"
+    )
 
 # %% [markdown]
 # ## The same chemistry on a lattice
@@ -456,11 +496,13 @@ on_sheet = ns.on_graph(brusselator, sheet, diffusion={"X1": D1, "X2": D2})
 uneven = dict(zip(brusselator.species, rest[:, None, None] * noise, strict=True))
 spotted_sheet = ns.simulate(on_sheet, [0, 20], initial=uneven, rtol=1e-3, progress=False)[-1, 0]
 
+
+# %% jupyter={"source_hidden": true}
+# Figure: the two patterns, and their fastest modes
 wave = np.cos(2 * np.pi * spotted_sheet.x / wavelength)
 mode = np.linalg.eigh(-L).eigenvectors[:, growing(D1, D2).argmax()]
 mode = mode / mode[abs(mode).argmax()]
 
-# %%
 figure, axes = plt.subplots(2, 2, figsize=(8, 6.6))
 rows = [
     ("X1 at t = 20", spotted_sheet.T, path[-1], "viridis", 0, max(path.max(), 2)),
@@ -492,16 +534,57 @@ if count := peaks.sum().item():
 # ## The paper's case
 #
 # The paper lets the *store* X3 diffuse fast, with $D_1 = D_2 = 0.007$. The growing eigenvalues are
-# then complex, so the nodes oscillate where ours stood still. This instability is far more
-# delicate, so we follow it for a long time with the engine's implicit default.
+# then complex, so the nodes would oscillate where ours stood still. With its $D_3 = 0.161$ it
+# reports first order, both in the mean over the nodes (the $L_1$ norm) and at the worst one ($L_\infty$).
+# We measure that against the engine's implicit default.
 
 
 # %%
+papers = np.array([0.007, 0.007, 0.161])
+initial = dict(zip(brusselator.species, disturbed.T, strict=True))
+
+
 def tissue(D3):
     return ns.on_graph(brusselator, graph, diffusion={"X1": 0.007, "X2": 0.007, "X3": D3})
 
 
-initial, axis = dict(zip(brusselator.species, disturbed.T, strict=True)), np.linspace(0, 12, 601)
+def norms(step, dt):
+    miss = abs(solve(step, disturbed, np.arange(6), dt) - truth)
+    return {"mean": miss.mean(), "worst": miss.max()}
+
+
+truth = ns.simulate(tissue(0.161), np.arange(6), initial=initial, rtol=1e-11).values.swapaxes(1, 2)
+lie_step = partial(react_and_diffuse, net=net, subsets=subsets, D=papers, matchings=matchings)
+convergence = pd.DataFrame({dt: norms(lie_step, dt) for dt in 0.04 / 2.0 ** np.arange(5)}).T
+
+# %% jupyter={"source_hidden": true}
+# Figure: the convergence of the Brusselator
+lie_orders = np.log2(convergence.iloc[-2] / convergence.iloc[-1])
+ax = plt.figure(figsize=(7, 2.9)).gca()
+ax.loglog(
+    convergence,
+    "o-",
+    label=[f"{name}: slope {n:.2f} at the left" for name, n in lie_orders.items()],
+)
+ax.axhline(0.01, color="0.6", ls=":", label="the disturbance of X1")
+ax.set_xticks(convergence.index, convergence.index.astype(str))
+ax.set(
+    xlabel="step Δt", ylabel="error up to t = 5", title="our Lie splitting, at the paper's rates"
+)
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# Both errors are of first order, as the paper says. But they are large. The whole disturbance is 1
+# %, and at a step of 0.005 the mean error is as much. A sweep moves the even state itself, since
+# its reactions take turns. [Chapter 14](14_mending_splitting.ipynb) has a splitting that does not.
+#
+# Do those rates make a pattern? Here is their dispersion relation, beside that of a faster store.
+# The growth is delicate, so we follow both for a long time with the implicit default.
+
+# %% jupyter={"source_hidden": true}
+# Figure: the paper's rates, and a faster store
+axis = np.linspace(0, 12, 601)
 growth = {
     D3: [growth_rate(J, np.array([0.007, 0.007, D3]), value) for value in axis]
     for D3 in (0.161, 0.162, 0.3)
@@ -523,14 +606,23 @@ right.set(ylabel="swing of X1 near t = 1000", title="the implicit default")
 left.legend()
 for D3 in 0.161, 0.162:
     print(f"Largest growth rate at D3 = {D3}: {max(growth[D3]):.1e}")
+for D3, swing in swings.items():
+    print(f"Largest swing of X1 near t = 1000, at D3 = {D3}: {swing.max():.2g}")
 
 # %% [markdown]
+# **The paper's rates make no pattern.** Its curve all but touches zero, and stays just below, so no
+# mode of any graph grows. At $t = 1000$ the largest swing is still about that of the first
+# disturbance. The threshold lies between 0.161 and 0.162, so its value may be the threshold itself,
+# rounded down. At $D_3 = 0.3$ the nodes of low degree, which are in the band, swing over twenty
+# times as widely, and the hubs far less.
+#
 # ## The answer
 #
 # Yes, if an activator stays put while what it depends on diffuses fast. On a lattice the growing band
 # of the dispersion relation picks a wavelength. On a scale-free graph it picks a range of degrees,
-# and the hubs stay out. And the method carries over unchanged: edges are colored like reactions, and
-# each has an exact flow. The matchings make that parallel, but no more accurate than a random order.
+# which may or may not reach the hubs. The paper's own rates fall just short of a pattern. And the
+# method carries over unchanged: edges are colored like reactions, and each has an exact flow. The
+# matchings make that parallel, but no more accurate than a random order.
 # Next: [ten thousand nodes](10_p53_on_a_network.ipynb).
 #
 # *Source: this chapter's functions are in
@@ -538,62 +630,64 @@ for D3 in 0.161, 0.162:
 # [brusselator.txt](../netsplit/models/brusselator.txt), and the engine's version in
 # [exchange.py](../netsplit/systems/graph/exchange.py).*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
 # **1. No hubs.** On a ring, every node has two edges. How many matchings does a ring of 10 need,
 # and one of 11? Why is the largest degree not always enough?
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-# Around a ring the matchings must alternate, and an odd ring leaves one edge over.
-on_rings = {n: len(matchings_of(np.array(nx.cycle_graph(n).edges))) for n in (10, 11)}
-on_rings
+with chapter.solution():
+    # Around a ring the matchings must alternate, and an odd ring leaves one edge over.
+    on_rings = {n: len(matchings_of(np.array(nx.cycle_graph(n).edges))) for n in (10, 11)}
+    display(on_rings)
 
 # %% [markdown]
 # **2. The threshold.** With $D_1 = 0.1$, how fast must the fuel diffuse for any mode of this graph
 # to grow? Find it with `scipy.optimize.brentq`, and test it by a run on either side.
 
-# %% jupyter={"source_hidden": true}
-# Solution
-from scipy.optimize import brentq
+# %%
 
-threshold = brentq(lambda D2: growing(0.1, D2).max(), 0.1, 5)
-sides = {
-    factor: np.ptp(activator(0.1, factor * threshold, [0, 150], dt=0.02)[-1])
-    for factor in (0.7, 1.5)
-}
-print(f"The threshold is D2 = {threshold:.3f}.")
-for factor, width in sides.items():
-    print(f"At {factor} times that, X1 has a range of {width:.1e} at t = 150.")
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Solution
+with chapter.solution():
+    from scipy.optimize import brentq
+
+    threshold = brentq(lambda D2: growing(0.1, D2).max(), 0.1, 5)
+    sides = {
+        factor: np.ptp(activator(0.1, factor * threshold, [0, 150], dt=0.02)[-1])
+        for factor in (0.7, 1.5)
+    }
+    print(f"The threshold is D2 = {threshold:.3f}.")
+    for factor, width in sides.items():
+        print(f"At {factor} times that, X1 has a range of {width:.1e} at t = 150.")
 
 # %% [markdown]
 # **3. Strang on a graph.** Write `strang_step(x, dt)` for the paper's case: half a Lie step, and
-# then the same turns in reverse, the matchings first. Measure the order of both steps against the
-# engine's implicit default, in the mean and at the worst node. Reaction 3 is of order three, so its
+# then the same turns in reverse, the matchings first. Measure its order with `norms`. Reaction 3 is of order three, so its
 # flow is not exact. Does that spoil the order?
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-papers = np.array([0.007, 0.007, 0.161])
+with chapter.solution():
 
+    def strang_step(x, dt):
+        x = lie_step(x, dt / 2)
+        x = react_and_diffuse(x, dt / 2, net, [], papers, matchings[::-1])
+        return react_and_diffuse(x, dt / 2, net, subsets[::-1], papers, [])
 
-def lie_step(x, dt):
-    return react_and_diffuse(x, dt, net, subsets, papers, matchings)
-
-
-def strang_step(x, dt):
-    x = lie_step(x, dt / 2)
-    x = react_and_diffuse(x, dt / 2, net, [], papers, matchings[::-1])
-    return react_and_diffuse(x, dt / 2, net, subsets[::-1], papers, [])
-
-
-truth = ns.simulate(tissue(0.161), [0, 5], initial=initial, rtol=1e-11).values[-1].T
-orders = {}
-for name, scheme in ("Lie", lie_step), ("Strang", strang_step):
-    coarse, fine = (abs(solve(scheme, disturbed, [0, 5], dt)[-1] - truth) for dt in (0.01, 0.005))
-    orders[name] = np.log2([coarse.mean() / fine.mean(), coarse.max() / fine.max()])
-pd.DataFrame(orders, ["order in the mean", "at the worst node"]).T.round(2)
+    coarse, fine = (pd.Series(norms(strang_step, dt)) for dt in (0.01, 0.005))
+    strang_orders = np.log2(coarse / fine)
+    display(strang_orders.round(2).to_frame("order"))
 
 # %% [markdown]
 # ## References
@@ -627,25 +721,35 @@ pd.DataFrame(orders, ["order in the mean", "at the worst node"]).T.round(2)
 # %% [markdown]
 # ## Checks
 
-# %%
-limited = ns.on_graph(ns.parse("species: X"), graph, diffusion={"X": rate}, flux="limited")
-by_engine = ns.simulate(limited, [0, 0.1], initial={"X": start[:, 0]}, method="lie", dt=0.05)
-spotted = ns.on_graph(brusselator, graph, diffusion={"X1": D1, "X2": D2})
-flaring = path[-1] > 2
-with chapter.checks() as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks() as check:
+    limited = ns.on_graph(ns.parse("species: X"), graph, diffusion={"X": rate}, flux="limited")
+    by_engine = ns.simulate(limited, [0, 0.1], initial={"X": start[:, 0]}, method="lie", dt=0.05)
+    spotted = ns.on_graph(brusselator, graph, diffusion={"X1": D1, "X2": D2})
+    flaring = path[-1] > 2
     check(
         "No two edges of a matching share a node.", [len(np.unique(m)) == m.size for m in matchings]
     )
     check(
         "Diffusion keeps the total.",
-        np.isclose(diffused(matchings, 0.01, exchange).sum(), start.sum(), 1e-12),
+        np.isclose(diffuse(start, 0.01, rate, matchings, exchange).sum(), start.sum(), 1e-12),
     )
     check(
         "Our limited flux is the engine's.",
-        np.allclose(diffused(limited.matchings, 0.05, exchange_limited).T, by_engine[-1], 1e-9),
+        np.allclose(
+            solve(
+                partial(diffuse, D=rate, matchings=limited.matchings, flow=exchange_limited),
+                start,
+                [0, 0.1],
+                0.05,
+            )[-1].T,
+            by_engine[-1],
+            1e-9,
+        ),
     )
     check(
-        "All three sweeps are of first order.",
+        "All six sweeps are of first order.",
         abs(np.log2(errors.iloc[-2] / errors.iloc[-1]) - 1) < 0.1,
     )
     check(
@@ -657,13 +761,20 @@ with chapter.checks() as check:
         "The paper's D3 is just below the threshold.", max(growth[0.161]) < 0 < max(growth[0.162])
     )
     check("An even ring takes 2 matchings, and an odd one 3.", on_rings == {10: 2, 11: 3})
-    check("Lie is of order 1, and Strang of 2.", abs(pd.DataFrame(orders) - [1, 2]) < 0.15)
+    check(
+        "Lie is of order 1, and Strang of 2.",
+        abs(lie_orders - 1) < 0.15,
+        abs(strang_orders - 2) < 0.15,
+    )
     check.at_defaults(
         "There are as many matchings as the largest degree.", lambda: len(matchings) == degree.max()
     )
     check.at_defaults(
-        "Plain Lie loses to the matchings and to every random order, 30 of which beat the matchings.",
-        lambda: (ratios.iloc[1:] > 1.1, by_luck < ratios["plain Lie"], np.sum(by_luck < 1) == 30),
+        "Early on the matchings always beat plain Lie, and a random order only sometimes.",
+        lambda: (wins.iloc[0, :2] == 10, wins.iloc[1] < 9),
+    )
+    check.at_defaults(
+        "With slow diffusion a hub flares highest.", lambda: highest[0.01] > 30 > highest[0.1]
     )
     check.at_defaults(
         "A few nodes flare, and no hub does. The implicit default agrees on which.",

@@ -18,32 +18,34 @@
 # evens out, and recognise order reduction.
 
 # %% tags=["parameters"]
-nodes = 10_000  # from 100 to 20,000
+nodes = 10_000  # a whole number from 100 to 20,000
 slowing = 0.001  # the slow case has this share of the diffusion rates, from 0.0001 to 0.01
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 from functools import partial
 
 import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from matplotlib.colors import CenteredNorm
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting
+from netsplit.book import Chapter
 from netsplit.textbook.diffusion import matchings_of, react_and_diffuse
 from netsplit.textbook.network import first_fit, reaction_graph, subsets_of
 from netsplit.textbook.splitting import lie, repeat, solve, strang, tabulate
 
 ns.plots.use_style()
-chapter = Chapter(
-    nodes=Setting(nodes, default=10_000, within=range(100, 20_001)),
-    slowing=Setting(slowing, default=0.001, within=(0.0001, 0.01)),
-)
+chapter = Chapter.open(10, globals())
+
+# %%
 p53 = ns.examples.p53()
-reactants, products, k = p53.reactants.toarray(), p53.products.toarray(), p53.rate_constants
+reactants, products = p53.reactants.toarray(), p53.products.toarray()
+k = p53.rate_constants
 net = tabulate(reactants, products, k)
 subsets = subsets_of(first_fit(reaction_graph(reactants, products)))
 
@@ -60,6 +62,8 @@ edges = np.array(graph.edges)
 degree, matchings = np.bincount(edges.ravel()), matchings_of(edges)
 print(f"{len(edges):,} edges in {len(matchings)} matchings. The largest degree is {degree.max()}.")
 
+# %% jupyter={"source_hidden": true}
+# Figure: the degrees and the matchings
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 2.8))
 left.loglog(*np.unique(degree, return_counts=True), ".")
 left.set(xlabel="degree", ylabel="nodes", title="most cells have few channels")
@@ -97,7 +101,8 @@ times = np.arange(0, 201, 10)
 slow = solve(step_for(slowing * rates), start, times, dt=2)[:, :, 0]  # keep p53
 fast = solve(step_for(rates), start, [0, 1], dt=0.025)[:, :, 0]
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: p53 in every cell
 by_degree, width = np.argsort(-degree, kind="stable"), int(nodes**0.5)
 panels = {"at the start": slow[0], "slow, after 200 s": slow[-1], "fast, after 1 s": fast[-1]}
 
@@ -122,7 +127,8 @@ plt.show()
 # that envelope close in from the right.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: the cells by degree, at any time
 def envelope(figure, seconds):
     ax, n = figure.subplots(), seconds // 10
     ax.semilogx(degree, slow[n], ".", ms=2, alpha=0.5, label="cells, by our Lie splitting")
@@ -167,15 +173,16 @@ steps = 2.0 ** -np.arange(-1, 3)
 plain = partial(
     react_and_diffuse, net=net, subsets=[np.arange(35)], D=slowing * rates, matchings=[edges]
 )
-errors = pd.DataFrame(
-    {
-        name: {
-            dt: abs(solve(step, start, [0, 20], dt)[-1, :, 0] / truth[:, 0] - 1).mean()
-            for dt in steps
-        }
-        for name, step in [("partition", step_for(slowing * rates)), ("plain Lie", plain)]
-    }
-)
+
+
+def p53_error(step, dt):
+    found = solve(step, start, [0, 20], dt)[-1]
+    return abs(found[:, 0] / truth[:, 0] - 1).mean()
+
+
+errors = pd.DataFrame(index=steps)
+errors["partition"] = [p53_error(step_for(slowing * rates), dt) for dt in steps]
+errors["plain Lie"] = [p53_error(plain, dt) for dt in steps]
 errors.T.map("{:.2e}".format).rename(columns="Δt = {:g} s".format).rename_axis(
     columns="mean relative error of p53"
 )
@@ -231,10 +238,17 @@ table.nlargest(4, table.columns[0]).map("{:.1e}".format)
 one = tabulate(np.array([[0, 1]]), np.array([[1, 0]]), np.ones(2))  # s = τ = 1
 source_first = partial(strang, net=one, subsets=np.array([[0], [1]]))
 lengths = np.geomspace(0.01, 1e5, 22)
-too_much = np.array(
-    [solve(source_first, np.ones(1), [0, dt * (1 + 20 // dt)], dt)[-1, 0] - 1 for dt in lengths]
-)
 
+
+def at_rest(dt):
+    steps = 1 + int(20 / dt)  # enough for twenty lifetimes
+    return repeat(source_first, np.ones(1), steps * dt, steps)[0]
+
+
+too_much = np.array([at_rest(dt) - 1 for dt in lengths])
+
+# %% jupyter={"source_hidden": true}
+# Figure: the two orders of one method
 plt.loglog(lengths, too_much, "o", label="our Strang splitting")
 plt.loglog(lengths[:10], (lengths[:10] / 2) ** 2 / 3, label="second order: z² / 3")
 plt.loglog(lengths[6:], lengths[6:] / 2, label="first order: z")
@@ -257,6 +271,10 @@ plt.show()
 # *Source: our solver is in [textbook/diffusion.py](../netsplit/textbook/diffusion.py), and the
 # engine's implicit one for graphs in [nodes.py](../netsplit/systems/graph/nodes.py).*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
@@ -264,12 +282,17 @@ plt.show()
 # take to halve the disturbance of p53 in a cell with five channels, and in the largest hub? For the
 # cells with five, compare what the envelope leaves at 200 s with the run.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-D = slowing * rates[0]
-print(f"The half-lives are {np.log(2) / (D * 5):.0f} s and {np.log(2) / (D * degree.max()):.1f} s.")
-kept = slow[-1][degree == 5].std() / slow[0][degree == 5].std()
-print(f"At 200 s the envelope leaves {np.exp(-D * 5 * 200):.2f}, and the run {kept:.2f}.")
+with chapter.solution():
+    D = slowing * rates[0]
+    print(
+        f"The half-lives are {np.log(2) / (D * 5):.0f} s and {np.log(2) / (D * degree.max()):.1f} s."
+    )
+    kept = slow[-1][degree == 5].std() / slow[0][degree == 5].std()
+    print(f"At 200 s the envelope leaves {np.exp(-D * 5 * 200):.2f}, and the run {kept:.2f}.")
 
 # %% [markdown]
 # **2. Repair it afterwards.** The other species hardly notice the error, because the flow *through*
@@ -277,45 +300,49 @@ print(f"At 200 s the envelope leaves {np.exp(-D * 5 * 200):.2f}, and the run {ke
 # loss. Write `repaired(x)`, which sets it to that **quasi-steady state** on every node, and measure
 # its error.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-Mdm2, HDAC1, p53_A, fleeting = map(p53.species.index, ["Mdm2", "HDAC1", "p53_A", "Mdm2_HDAC1"])
+with chapter.solution():
+    Mdm2, HDAC1, p53_A, fleeting = map(p53.species.index, ["Mdm2", "HDAC1", "p53_A", "Mdm2_HDAC1"])
 
+    def repaired(x):
+        x = x.copy()
+        x[:, fleeting] = k[31] * x[:, Mdm2] * x[:, HDAC1] / (k[32] * x[:, p53_A])
+        return x
 
-def repaired(x):
-    x = x.copy()
-    x[:, fleeting] = k[31] * x[:, Mdm2] * x[:, HDAC1] / (k[32] * x[:, p53_A])
-    return x
-
-
-after = rms_error(repaired(ends[1]))["Mdm2_HDAC1"]
-print(
-    f"It lives for {1e6 / (k[32] * cell[p53_A]):.0f} µs. Repaired, its error at Δt = 1 s is {after:.0e}."
-)
+    after = rms_error(repaired(ends[1]))["Mdm2_HDAC1"]
+    print(
+        f"It lives for {1e6 / (k[32] * cell[p53_A]):.0f} µs. Repaired, its error at Δt = 1 s is {after:.0e}."
+    )
 
 # %% [markdown]
 # **3. Leave nothing waiting.** Give reaction 32 its turn straight after each turn of reaction 31,
 # on the way there *and* on the way back. Predict what becomes of Mdm2_HDAC1, and of the order of
 # p53. Then test it on one cell.
 
-# %% jupyter={"source_hidden": true}
-# Solution
-# The two act as one node. Mdm2_HDAC1 is then 100 % wrong, but p53 has its second order back.
-there = np.concatenate(subsets).tolist()
-as_usual = there + there[::-1]
-joined = [turn for j in as_usual if j != 32 for turn in ([31, 32] if j == 31 else [j])]
+# %%
 
-one_cell = ns.simulate(p53, [0, 20], initial=start[0], rtol=1e-12).values[-1]
-reordered = {}
-for name, turns in ("Strang", as_usual), ("32 straight after 31", joined):
-    sweep = partial(lie, net=net, subsets=[np.array(turns)])  # two turns each, so 10 s makes 20
-    coarse, fine = (repeat(sweep, start[0], 10, count) - one_cell for count in (20, 40))
-    reordered[name] = {
-        "order of p53": np.log2(coarse[0] / fine[0]),
-        "relative error of Mdm2_HDAC1": fine[fleeting] / one_cell[fleeting],
-    }
-reordered = pd.DataFrame(reordered).T
-reordered.round(1)
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Solution
+with chapter.solution():
+    # The two act as one node. Mdm2_HDAC1 is then 100 % wrong, but p53 has its second order back.
+    there = np.concatenate(subsets).tolist()
+    as_usual = there + there[::-1]
+    joined = [turn for j in as_usual if j != 32 for turn in ([31, 32] if j == 31 else [j])]
+
+    one_cell = ns.simulate(p53, [0, 20], initial=start[0], rtol=1e-12).values[-1]
+    reordered = {}
+    for name, turns in ("Strang", as_usual), ("32 straight after 31", joined):
+        sweep = partial(lie, net=net, subsets=[np.array(turns)])  # two turns each, so 10 s makes 20
+        coarse, fine = (repeat(sweep, start[0], 10, count) - one_cell for count in (20, 40))
+        reordered[name] = {
+            "order of p53": np.log2(coarse[0] / fine[0]),
+            "relative error of Mdm2_HDAC1": fine[fleeting] / one_cell[fleeting],
+        }
+    reordered = pd.DataFrame(reordered).T
+    display(reordered.round(1))
 
 # %% [markdown]
 # ## References
@@ -346,9 +373,12 @@ reordered.round(1)
 # %% [markdown]
 # ## Checks
 
-# %%
-halvings = table.iloc[:, :2] / table.iloc[:, 1:3].values  # how each error falls as the step halves
-with chapter.checks() as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks() as check:
+    halvings = (
+        table.iloc[:, :2] / table.iloc[:, 1:3].values
+    )  # how each error falls as the step halves
     check(
         "Fast diffusion evens out the tissue within a second.", fast[-1].std() < 0.1 * fast[0].std()
     )

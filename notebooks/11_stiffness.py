@@ -22,9 +22,10 @@
 # %% tags=["parameters"]
 lifetime = 2.5e-7  # of the species that two reactions compete for, in seconds, from 1e-9 to 1e-4
 odds = 3  # how many times as fast the second of them is, from 0.1 to 10
-size = 20_000  # reactions in the random network, from 100 to 50,000
+size = 20_000  # reactions in the random network: a whole number from 100 to 50,000
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import time
 import warnings
 from functools import partial
@@ -32,21 +33,18 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting
+from netsplit.book import Chapter
 from netsplit.textbook.network import slope
 from netsplit.textbook.splitting import solve, strang, tabulate
 
 ns.plots.use_style()
-chapter = Chapter(
-    lifetime=Setting(lifetime, default=2.5e-7, within=(1e-9, 1e-4)),
-    odds=Setting(odds, default=3, within=(0.1, 10)),
-    size=Setting(size, default=20_000, within=range(100, 50_001)),
-)
+chapter = Chapter.open(11, globals())
 
 # %% [markdown]
 # ## Competing reactions
@@ -65,6 +63,9 @@ def competition(lifetime):
 
 
 competing = competition(lifetime)
+
+# %% jupyter={"source_hidden": true}
+# Figure: the network
 chapter.require_mass_action(competing)
 chapter.require(
     competing.species == ("A", "B", "C"), "The cells below need the species A, B and C."
@@ -92,6 +93,9 @@ def ratio(step, dt):
 
 steps = lifetime * np.geomspace(0.04, 4000, 21)
 ratios = [ratio(strang_for(competing), dt) for dt in steps]
+
+# %% jupyter={"source_hidden": true}
+# Figure: the ratio against the step
 plt.semilogx(steps, ratios, "o-", label="our Strang splitting")
 plt.axhline(odds, color="0.6", ls="--", label="true")
 plt.axvline(lifetime, color="C1", lw=1, label="the lifetime of A")
@@ -119,7 +123,8 @@ print(doubts[0].message if doubts else "It has no warning for this model.")
 # the lifetime of A is as long as the step.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: the same run, at any lifetime
 def slower(figure, lifetime):
     ax, times = figure.subplots(), np.linspace(0, 1, 51)
     path = solve(strang_for(competition(lifetime)), np.zeros(3), times, dt=0.01)
@@ -211,6 +216,9 @@ robertson = ns.parse("""
     B + C -> A + C  @ 1e4
     A = 1
 """)
+
+# %% jupyter={"source_hidden": true}
+# Figure: the run, and its time scales
 chapter.require_mass_action(robertson)
 chapter.require(robertson.reactants.sum(axis=0).max() <= 2, "`equations` takes orders up to two.")
 
@@ -272,7 +280,8 @@ for end, run in runs.items():
 # whichever suits the problem. All our entries are the engine's.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: work against precision, for three networks
 def equations(model):
     """A quick rate equation for a model of order two or less."""
     net = tabulate(model.reactants, model.products, model.rate_constants)
@@ -289,13 +298,19 @@ def curve(run, settings, truth):
     run(settings[0])
     points = []
     for setting in settings:
-        began, found = time.perf_counter(), np.asarray(run(setting))
-        seconds, counted = time.perf_counter() - began, truth > 1e-15
+        began = time.perf_counter()
+        found = np.asarray(run(setting))
+        seconds = time.perf_counter() - began
+        counted = truth > 1e-15
         points.append((np.sqrt(np.mean((found[counted] / truth[counted] - 1) ** 2)), seconds))
     return np.transpose(points)
 
 
-# %%
+def time_for(error, points):
+    """Interpolated between the settings on either side."""
+    return np.exp(np.interp(np.log(error), *np.log(points[:, points[0].argsort()])))
+
+
 def compare(ax, title, model, end, peer, steps):
     f, tolerances = equations(model), 10.0 ** -np.arange(3, 9)
 
@@ -324,10 +339,15 @@ def compare(ax, title, model, end, peer, steps):
         ax.loglog(*points, marker + "-", label=label)
     ax.set(title=title, xlabel="RMS relative error, all species")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
+    if peer == "DOP853":
+        print("On the random network, the time to an error of 1e-6 over the default's:")
+        for label in "scipy DOP853", "implicit", "adaptive Strang":
+            print(
+                f"  {label}: {time_for(1e-6, curves[label]) / time_for(1e-6, curves['default']):.1f}"
+            )
     return {label: errors for label, (errors, _) in curves.items()}
 
 
-# %%
 _, axes = plt.subplots(1, 3, figsize=(11, 4))
 axes[0].set_ylabel("time (s)")
 large = ns.examples.random_network(size)
@@ -354,8 +374,8 @@ print(
 # second. On Robertson's problem Strang becomes accurate only as the step nears the lifetime of B,
 # about 0.25 ms at the end. The default, which is implicit on both, beats it. The random network is
 # not stiff. There Strang with a long step gives a rough answer soonest, and the default's series an
-# accurate one. The implicit solver and scipy's explicit method take several times as long. Adaptive
-# Strang beats those two at loose tolerances, and loses to them at tight ones.
+# accurate one. The printed ratios say how much longer the others take to reach six digits. They
+# come from single timings, so trust only their first digit.
 #
 # ## The answer
 #
@@ -380,21 +400,28 @@ print(
 # [positive.py](../netsplit/equations/rates/positive.py), and its change of method is in
 # [explicit/solver.py](../netsplit/methods/explicit/solver.py).*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
 # **1. Who goes first?** Predict C/B at a step of 1 ms if `A -> C` has its turn before `A -> B`.
 # What if the source has the middle turn, between the two?
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-# Whichever consumer follows the source takes all. With the source between them, each follows it
-# once in a step, and they share equally, whatever their rates.
-by_order = {}
-for order in [0, 1, 2], [0, 2, 1], [1, 0, 2]:
-    _, made_B, made_C = solve(strang_for(competing, order), np.zeros(3), [0, 1], 1e-3)[-1]
-    by_order[str(order)] = made_C / (made_B + made_C)
-    print(f"in the order {order}: B = {made_B:.3f} and C = {made_C:.3f}")
+with chapter.solution():
+    # Whichever consumer follows the source takes all. With the source between them, each follows it
+    # once in a step, and they share equally, whatever their rates.
+    by_order = {}
+    for order in [0, 1, 2], [0, 2, 1], [1, 0, 2]:
+        _, made_B, made_C = solve(strang_for(competing, order), np.zeros(3), [0, 1], 1e-3)[-1]
+        by_order[str(order)] = made_C / (made_B + made_C)
+        print(f"in the order {order}: B = {made_B:.3f} and C = {made_C:.3f}")
 
 # %% [markdown]
 # **2. Newton's method.** For a nonlinear network, backward Euler needs it: from a guess $y$, solve
@@ -403,36 +430,36 @@ for order in [0, 1, 2], [0, 2, 1], [1, 0, 2]:
 # $\mu\,x^{\mu - 1}$. Write `implicit_step(x, dt)` for Robertson's network, and compare it with
 # Strang at a step of 0.1.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-mu, nu = robertson.reactants.toarray(), robertson.products.toarray()
-constants, first = robertson.rate_constants, np.asarray(robertson.initial)
+with chapter.solution():
+    mu, nu = robertson.reactants.toarray(), robertson.products.toarray()
+    constants, first = robertson.rate_constants, np.asarray(robertson.initial)
 
+    def jacobian(x):
+        columns = []
+        for i, one in enumerate(np.eye(len(x))):
+            lowered = np.maximum(mu - one[:, None], 0)  # with one factor of species i taken out
+            columns.append((nu - mu) @ (constants * mu[i] * np.prod(x[:, None] ** lowered, axis=0)))
+        return np.column_stack(columns)
 
-def jacobian(x):
-    columns = []
-    for i, one in enumerate(np.eye(len(x))):
-        lowered = np.maximum(mu - one[:, None], 0)  # with one factor of species i taken out
-        columns.append((nu - mu) @ (constants * mu[i] * np.prod(x[:, None] ** lowered, axis=0)))
-    return np.column_stack(columns)
+    def implicit_step(x, dt):
+        y = x
+        for _ in range(50):
+            change = np.linalg.solve(
+                np.eye(len(x)) - dt * jacobian(y), x + dt * slope(y, constants, mu, nu) - y
+            )
+            y = y + change
+            if np.all(abs(change) <= 1e-10 * abs(y)):
+                return y
+        raise ArithmeticError("Newton's method did not converge")
 
-
-def implicit_step(x, dt):
-    y = x
-    for _ in range(50):
-        change = np.linalg.solve(
-            np.eye(len(x)) - dt * jacobian(y), x + dt * slope(y, constants, mu, nu) - y
-        )
-        y = y + change
-        if np.all(abs(change) <= 1e-10 * abs(y)):
-            return y
-    raise ArithmeticError("Newton's method did not converge")
-
-
-schemes = {"backward Euler": implicit_step, "Strang": strang_for(robertson)}
-ends = {name: solve(step, first, [0, 100], 0.1)[-1] for name, step in schemes.items()}
-ends["the implicit default"] = ns.simulate(robertson, 100).values[-1]
-pd.DataFrame(ends, robertson.species).T.map("{:.3e}".format)
+    schemes = {"backward Euler": implicit_step, "Strang": strang_for(robertson)}
+    ends = {name: solve(step, first, [0, 100], 0.1)[-1] for name, step in schemes.items()}
+    ends["the implicit default"] = ns.simulate(robertson, 100).values[-1]
+    display(pd.DataFrame(ends, robertson.species).T.map("{:.3e}".format))
 
 # %% [markdown]
 # **3. BDF2.** The formula of second order is
@@ -441,20 +468,23 @@ pd.DataFrame(ends, robertson.species).T.map("{:.3e}".format)
 # $t = 10$ to 100.
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def bdf2(x, span, steps):
-    """It is backward Euler, from another point and with two thirds of the step."""
-    dt = span / steps
-    before, x = x, implicit_step(x, dt)
-    for _ in range(steps - 1):
-        before, x = x, implicit_step((4 * x - before) / 3, 2 * dt / 3)
-    return x
+with chapter.solution():
 
+    def bdf2(x, span, steps):
+        """It is backward Euler, from another point and with two thirds of the step."""
+        dt = span / steps
+        before, x = x, implicit_step(x, dt)
+        for _ in range(steps - 1):
+            before, x = x, implicit_step((4 * x - before) / 3, 2 * dt / 3)
+        return x
 
-_, at_10, at_100 = ns.simulate(robertson, [0, 10, 100], rtol=1e-11).values
-coarse, fine = (abs(bdf2(at_10, 90, steps) - at_100).max() for steps in (200, 400))
-print(f"order {np.log2(coarse / fine):.2f}")
+    _, at_10, at_100 = ns.simulate(robertson, [0, 10, 100], rtol=1e-11).values
+    coarse, fine = (abs(bdf2(at_10, 90, steps) - at_100).max() for steps in (200, 400))
+    print(f"order {np.log2(coarse / fine):.2f}")
 
 # %% [markdown]
 # ## References
@@ -485,8 +515,9 @@ print(f"order {np.log2(coarse / fine):.2f}")
 # %% [markdown]
 # ## Checks
 
-# %%
-with chapter.checks(robertson=(robertson, "8fa468")) as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks(robertson=(robertson, "8fa468")) as check:
     check(
         "Short steps give the true C / B, and long ones give no C.",
         abs(ratios[0] / odds - 1) < 0.01,

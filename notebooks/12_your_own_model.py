@@ -23,7 +23,8 @@ end = 100  # in the model's unit of time, from 1e-12 to 1e12
 species = ""  # the one to follow in the figures; empty for the one that changes most
 output = ""  # a .nc or .csv file for the result; empty to keep nothing
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import logging
 import tempfile
 from pathlib import Path
@@ -33,20 +34,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from distributed import Client
-from matplotlib.colors import LogNorm
+from IPython.display import display
 from scipy.integrate import solve_ivp
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting
+from netsplit.book import Chapter, pinned
 
 ns.plots.use_style()
-chapter = Chapter(
-    model=Setting(model, default=""),
-    end=Setting(end, default=100, within=(1e-12, 1e12)),
-    species=Setting(species, default=""),
-    output=Setting(output, default=""),
-)
+chapter = Chapter.open(12, globals())
 chapter.require(
     not output or Path(output).suffix.lower() in (".nc", ".csv") and Path(output).parent.is_dir(),
     f"output must be a .nc or .csv file in a folder that exists, not {output!r}.",
@@ -75,6 +71,9 @@ example = ns.parse("""
 
 # %%
 system = ns.load(model) if model else example
+
+# %% jupyter={"source_hidden": true}
+# Figure: the network, and the model as a table
 chapter.require(len(system.species), "This model has no species, so there is nothing to run.")
 if 0 < len(system.reactions) <= 25 and len(system.species) <= 25:
     ax = plt.figure(figsize=(8, 1.2 + 0.15 * len(system.reactions))).gca()
@@ -96,6 +95,12 @@ result.attrs
 
 
 # %%
+if output:
+    ns.save(result, output)
+
+
+# %% jupyter={"source_hidden": true}
+# The first lines of the result as a CSV file
 def first_lines(result):
     with tempfile.TemporaryDirectory() as folder:
         ns.save(result, Path(folder, "result.csv"))
@@ -103,8 +108,6 @@ def first_lines(result):
             print(line[:100])
 
 
-if output:
-    ns.save(result, output)
 with tempfile.TemporaryDirectory() as folder:
     ns.save(result, Path(folder, "result.nc"))
     again = ns.load_result(Path(folder, "result.nc"))
@@ -116,12 +119,13 @@ first_lines(result)
 # largest change that the journey there and back makes to the result.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Guard: `attempt` leaves out what does not suit your model, and says why
 # About so many runs of this model take ten seconds.
 affordable = 3e7 / (1 + result.attrs["steps"] * (len(system.species) + len(system.reactions)))
 
 
-def attempt(what, work, *arguments, **options):
+def attempt(what, work, /, *arguments, **options):
     """Not every model suits all that follows. Where it does not, say why, and go on."""
     if affordable < 4:
         print(f"{what} is left out, since a run of this model is slow: try a shorter `end`.")
@@ -132,6 +136,7 @@ def attempt(what, work, *arguments, **options):
         print(f"{what} is left out: {error}")
 
 
+# %%
 if sbml := attempt("SBML", system.to_sbml):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.xml").write_text(sbml, "utf-8")
@@ -151,11 +156,14 @@ ns.partition(system)
 # Splitting should approach the default as its step shrinks. Sampling shows how much one cell
 # differs from the next. It takes every event, so we first estimate how many there would be.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# The species to follow
 swing = (result.max("time") - result.min("time")).to_series()
 followed = species or swing.idxmax()
 chapter.require(followed in system.species, f"species must be one of {system.species[:20]}.")
 default = result.sel(species=[followed])
+
+# %%
 # A rate law with no exact flow is solved within its turn. For a picture, loosely will do.
 loosely = {"rtol": 1e-3, "atol": 1e-8 * (abs(result).max().item() or 1)}
 splitting = {"method": "strang", "dt": end / 400}
@@ -169,6 +177,8 @@ else:
     cells = None
     print(f"Sampling is left out: one run would take about {events:.0e} events.")
 
+# %% jupyter={"source_hidden": true}
+# Figure: the three methods
 ax = plt.figure().gca()
 if cells is not None:
     ns.plots.history(cells.assign_coords(species=[f"SSA, mean ± σ of {runs} cells"]), ax=ax)
@@ -187,9 +197,11 @@ plt.show()
 # their values to ten times. The points run on every core, so the example's grid of 900 takes a
 # moment.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# The two names to vary, and `grid`, their values
 values = {**system.parameters, **system.initial}
-varied = [name for name, value in values.items() if value > 0][:2]
+taken = {"system", "times", "plot", "refine", "initial"}  # ns.explore has arguments of these names
+varied = [name for name, value in values.items() if value > 0 and name not in taken][:2]
 varied = varied or [system.species[0]]  # a model with only zeros to vary
 ranges = {name: ((values[name] or 1) / 10, (values[name] or 1) * 10) for name in varied}
 
@@ -197,6 +209,7 @@ side = int(np.clip(np.sqrt(affordable), 2, 30))
 grid = {name: np.geomspace(*ends, side) for name, ends in ranges.items()}
 
 
+# %%
 def run_grid(**options):
     """A point that fails is NaN from there on, and the others still finish."""
     parameters = {name: grid[name] for name in grid if name in system.parameters}
@@ -211,13 +224,19 @@ def run_grid(**options):
 
 
 scan = attempt("The scan", run_grid)
+
+# %% jupyter={"source_hidden": true}
+# Figure: the scan
 if scan is not None:
-    peak = (
-        scan.max("time", skipna=False).squeeze("species", drop=True).rename(f"peak of {followed}")
-    )
-    style = {"yscale": "log", "norm": LogNorm() if peak.min() > 0 else None}
-    peak.plot(xscale="log", **(style if peak.ndim == 2 else {}))
-    plt.title("the implicit default")
+    runs_of = scan.squeeze("species", drop=True).reset_coords(drop=True)
+    shown = runs_of.max("time", skipna=False).rename(f"peak of {followed}")
+    if (shown == runs_of.isel(time=0)).all():  # it only falls
+        shown = runs_of.isel(time=-1, drop=True).rename(f"{followed} at the end")
+    if shown.min() > 0 and shown.max() > 10 * shown.min():
+        shown = np.log10(shown).rename(f"log10({shown.name})")
+    if shown.notnull().any():
+        shown.plot(xscale="log", **({"yscale": "log", "center": False} if shown.ndim == 2 else {}))
+        plt.title("the implicit default")
     first_lines(scan)
 
 # %% [markdown]
@@ -226,13 +245,17 @@ if scan is not None:
 # and lower `top`, which weakens the repression, until the protein no longer overshoots.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: how to draw a run, and the ranges of the sliders
+@pinned
 def plot(result, ax):
     ns.plots.history(result, ax=ax).set_title("the implicit default")
 
 
 units = {"top": "molecules/s", "half": "molecules"} if system is example else {}
 sliders = {name: (*ends, units.get(name, "")) for name, ends in ranges.items()}
+
+# %%
 attempt("The panel of sliders", ns.explore, system, end, plot=plot, **sliders)
 
 # %% [markdown]
@@ -288,6 +311,9 @@ tablets
 # %%
 hours = np.linspace(0, 96, 385)
 course = ns.simulate(tablets, hours, observe=["Gut", "Blood"])
+
+# %% jupyter={"source_hidden": true}
+# Figure: the course of tablets
 ax = ns.plots.history(course)
 ax.plot(by_hand.time[::2], by_hand[::2], "k.", label="Blood, by hand")
 ax.set(xlabel="time (h)", ylabel="amount (mg)", ylim=(0, 150))
@@ -299,13 +325,16 @@ plt.show()
 # counts. Find one that stays in the band after the first day. (Try half as much, twice as often.)
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: how to draw the band
+@pinned
 def plot_level(result, ax):
     ax.axhspan(60, 110, color="C2", alpha=0.15)
     ax.plot(result.time, result.sel(species="Blood"))
     ax.set(xlabel="time (h)", ylabel="in the blood (mg)", ylim=(0, None))
 
 
+# %%
 ns.explore(tablets, hours, plot=plot_level, dose=(20, 200, "mg"), period=(3, 24, "h"))
 
 # %% [markdown]
@@ -360,9 +389,12 @@ window.sel(species="B", time=100).round(6).item()
 # %%
 outbreak = ns.parse("I -> 2 I @ 0.8 \n I -> @ 1 \n I = 10")
 outbreaks = ns.sample(outbreak, 40, runs=4000, seed=0, until="I < 1")
-over, shrunk = (outbreaks.stopped_at <= outbreaks.time).mean("run"), np.exp(-0.2 * outbreaks.time)
+over = (outbreaks.stopped_at <= outbreaks.time).mean("run")
+shrunk = np.exp(-0.2 * outbreaks.time)
 theory = ((1 - shrunk) / (1 - 0.8 * shrunk)) ** 10
 
+# %% jupyter={"source_hidden": true}
+# Figure: the outbreaks that are over
 plt.plot(outbreaks.time, theory, label="theory")
 plt.plot(outbreaks.time[::4], over[::4], "o", label="4,000 runs of SSA")
 plt.gca().set(xlabel="time", ylabel="share of outbreaks that are over")
@@ -377,11 +409,16 @@ plt.show()
 # %%
 infusion = ns.parse("-> Blood @ drip \n Blood -> @ 0.1 \n drip = 0")
 drip = pd.Series([20, 8, 8, 0, 0], index=[0, 6, 24, 30, 48])  # mg an hour, by the hour
+driven = {"inputs": {"drip": drip}, "observe": ["drip", "Blood"]}
+levels = {
+    "straight lines": ns.simulate(infusion, hours[:193], **driven),
+    "held": ns.simulate(infusion, hours[:193], held=True, **driven),
+}
+
+# %% jupyter={"source_hidden": true}
+# Figure: the drip, and the drug in the blood
 _, axes = plt.subplots(2, sharex=True)
-for held, label in (False, "straight lines"), (True, "held"):
-    level = ns.simulate(
-        infusion, hours[:193], inputs={"drip": drip}, held=held, observe=["drip", "Blood"]
-    )
+for label, level in levels.items():
     for ax, name in zip(axes, ["drip", "Blood"], strict=True):
         ax.plot(level.time, level.sel(species=name), label=label)
 axes[0].plot(drip, "ko")
@@ -401,6 +438,10 @@ plt.show()
 # [simulate.py](../netsplit/api/simulate.py). The search for a change is in
 # [search.py](../netsplit/equations/switches/search.py).*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
@@ -408,58 +449,66 @@ plt.show()
 # larger first dose gets there sooner. Find when the blood first has 60 mg, with an extra 0, 25 and
 # 50 mg in the gut at the start.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-schedule = {"dose": 50, "period": 6}
-loaded = ns.simulate(
-    tablets, 48, parameters=schedule, initial={"Gut": [0, 25, 50]}, until="Blood > 60"
-)
-loaded.stopped_at.to_series().round(2)
+with chapter.solution():
+    schedule = {"dose": 50, "period": 6}
+    loaded = ns.simulate(
+        tablets, 48, parameters=schedule, initial={"Gut": [0, 25, 50]}, until="Blood > 60"
+    )
+    display(loaded.stopped_at.to_series().round(2))
 
 # %% [markdown]
 # **2. A dose-response curve.** Repression should make the example's protein less sensitive to its
 # signal. Write that model again with a steady signal as a parameter, and scan it to draw the final
 # protein against the signal. Add the same gene without repression. (A huge `half` switches it off.)
 
-# %% jupyter={"source_hidden": true}
-# Solution
-steady = ns.parse("""
-    -> RNA                ; signal * 20 / (1 + (Protein / half)^2)
-    RNA ->                @ 0.2
-    RNA -> RNA + Protein  @ 1
-    Protein ->            @ 0.1
-    signal = 1
-    half = 100
-""")
-doses = {"signal": np.geomspace(1e-3, 10, 30), "half": [100, 1e9]}
-response = ns.simulate(steady, [0, 500], parameters=doses).sel(time=500, species="Protein")
+# %%
 
-# At rest, P (1 + (P / half)²) = 1000 signal, so repression turns a line into a cube root.
-plt.loglog(response.signal, response, label=["repressed", "free"])
-plt.gca().set(xlabel="signal", ylabel="final Protein", title="the implicit default")
-plt.legend()
-plt.show()
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Solution
+with chapter.solution():
+    steady = ns.parse("""
+        -> RNA                ; signal * 20 / (1 + (Protein / half)^2)
+        RNA ->                @ 0.2
+        RNA -> RNA + Protein  @ 1
+        Protein ->            @ 0.1
+        signal = 1
+        half = 100
+    """)
+    doses = {"signal": np.geomspace(1e-3, 10, 30), "half": [100, 1e9]}
+    response = ns.simulate(steady, [0, 500], parameters=doses).sel(time=500, species="Protein")
+
+    # At rest, P (1 + (P / half)²) = 1000 signal, so repression turns a line into a cube root.
+    plt.loglog(response.signal, response, label=["repressed", "free"])
+    plt.gca().set(xlabel="signal", ylabel="final Protein", title="the implicit default")
+    plt.legend()
 
 # %% [markdown]
 # **3. A pump that controls itself.** Write two events that turn a drip of 15 mg an hour off when
 # the blood passes 100 mg, and on again when it falls below 70. Work out the period of the cycle by
 # hand, and compare.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-pump = ns.parse("""
-    -> Blood  @ drip
-    Blood ->  @ 0.1
-    at Blood > 100: drip = 0, period = time - last, last = time
-    at Blood < 70 not at start: drip = 15
-    drip = 15
-    period = 0
-    last = 0
-""")
-# It falls towards 0 and rises towards 150, each with a time constant of 10 hours.
-predicted = 10 * np.log(100 / 70) + 10 * np.log((150 - 70) / (150 - 100))
-measured = ns.simulate(pump, 48).sel(species="period")[-1].item()
-print(f"by hand: {predicted:.3f} h; by the engine: {measured:.3f} h")
+with chapter.solution():
+    pump = ns.parse("""
+        -> Blood  @ drip
+        Blood ->  @ 0.1
+        at Blood > 100: drip = 0, period = time - last, last = time
+        at Blood < 70 not at start: drip = 15
+        drip = 15
+        period = 0
+        last = 0
+    """)
+    # It falls towards 0 and rises towards 150, each with a time constant of 10 hours.
+    predicted = 10 * np.log(100 / 70) + 10 * np.log((150 - 70) / (150 - 100))
+    measured = ns.simulate(pump, 48).sel(species="period")[-1].item()
+    print(f"by hand: {predicted:.3f} h; by the engine: {measured:.3f} h")
 
 # %% [markdown]
 # ## References
@@ -485,8 +534,9 @@ print(f"by hand: {predicted:.3f} h; by the engine: {measured:.3f} h")
 # %% [markdown]
 # ## Checks
 
-# %%
-with chapter.checks(example=(example, "c8bb7f")) as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks(example=(example, "c8bb7f")) as check:
     check("A saved result opens unchanged.", again.identical(result))
     if sbml:
         check("SBML carries the model.", change <= 1e-4 * abs(result).max())

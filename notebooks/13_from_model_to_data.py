@@ -18,10 +18,11 @@
 
 # %% tags=["parameters"]
 reaction = "H + O2 <=> O + OH"  # whose rate to fit: any of the mechanism's, as in the bars below
-points = 16  # how many of the measurements to use, evenly spread, from 2 to 16
-doses = 200  # points on the dose-response curve, from 2 to 2,000
+points = 16  # how many of the measurements to use, evenly spread: a whole number from 2 to 16
+doses = 200  # points on the dose-response curve: a whole number from 2 to 2,000
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -29,15 +30,11 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares, newton
 
 import netsplit as ns
-from netsplit.book import Chapter, Setting
+from netsplit.book import Chapter, pinned
 
 ns.plots.use_style()
 BRANCHING, ENDING = "H + O2 <=> O + OH", "H + O2 (+M) <=> HO2 (+M)"
-chapter = Chapter(
-    reaction=Setting(reaction, default=BRANCHING),
-    points=Setting(points, default=16, within=range(2, 17)),
-    doses=Setting(doses, default=200, within=range(2, 2_001)),
-)
+chapter = Chapter.open(13, globals())
 
 # %% [markdown]
 # ## Where does it settle?
@@ -58,6 +55,8 @@ def f(X, signal=0.1, b=1.9):
 root = newton(f, 0.45)
 end_of_run = solve_ivp(lambda t, X: f(X), [0, 200], [0.45], rtol=1e-9, atol=1e-12).y[0, -1]
 
+# %% jupyter={"source_hidden": true}
+# Figure: the roots of f
 X = np.linspace(0, 1.7, 200)
 plt.axhline(0, color="0.7")
 plt.plot(X, f(X))
@@ -95,12 +94,15 @@ gene = ns.parse("""
     b = 1.9
     X = 0.45
 """)
+settle(gene).round(3).to_dict()
+
+# %% jupyter={"source_hidden": true}
+# Guard: the model must be the equation
 chapter.require(
     gene.species == ("X",)
     and np.allclose([(gene.stoichiometry @ gene.rates([x]))[0] for x in X], f(X)),
     "`gene` and `f` are no longer the same equation: edit both alike.",
 )
-settle(gene).round(3).to_dict()
 
 # %% [markdown]
 # That is right here. But calm proves nothing. Below, $A$ and $B$ come to a balance in a moment, while
@@ -133,6 +135,8 @@ signals = np.linspace(0, 0.2, doses)
 response = ns.steady_state(gene, initial={"X": [0, 2]}, parameters={"signal": signals})
 off, on = response.squeeze("species").transpose("X", "signal")
 
+# %% jupyter={"source_hidden": true}
+# Figure: the two dose-response curves
 plt.plot(-f(X, signal=0), X, "0.8", lw=5, label="all roots")
 plt.plot(signals, off, label="from X = 0")
 plt.plot(signals, on, "--", label="from X = 2")
@@ -146,12 +150,15 @@ plt.show()
 # seen that number?
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: how to draw a run
+@pinned
 def plot(result, ax):
     ax.plot(result.time, result.sel(species="X"))
     ax.set(xlabel="time", ylabel="X", ylim=(0, 2))
 
 
+# %%
 ns.explore(gene, 60, plot=plot, X=(0, 2, "at the start"), signal=(0, 0.2, "X per unit time"))
 
 # %% [markdown]
@@ -169,7 +176,8 @@ ns.explore(gene, 60, plot=plot, X=(0, 2, "at the start"), signal=(0, 0.2, "X per
 # %%
 def with_sensitivity(t, state, b=1.9):
     X, s = state
-    by_X, by_b = 2 * b * X / (1 + X**2) ** 2 - 1, X**2 / (1 + X**2)
+    by_X = 2 * b * X / (1 + X**2) ** 2 - 1
+    by_b = X**2 / (1 + X**2)
     return f(X), by_X * s + by_b
 
 
@@ -197,6 +205,8 @@ def miss(found):
 changes = np.logspace(-14, -1, 27)
 misses = [miss((run(1.9 + change) - run(1.9)) / change) for change in changes]
 
+# %% jupyter={"source_hidden": true}
+# Figure: the sensitivity, and the error of a difference
 _, (left, right) = plt.subplots(1, 2)
 left.plot(times, by_hand, label="our two equations")
 left.plot(times[::2], by_engine[::2], "o", label="ns.sensitivity")
@@ -245,6 +255,9 @@ def influence(cells, wrt=None):
 
 
 bars = {T: influence(cells(T)) for T in (1200, 1000)}
+
+# %% jupyter={"source_hidden": true}
+# Figure: the six strongest reactions
 for ax, T in zip(plt.subplots(1, 2, figsize=(8, 2.8))[1], bars, strict=True):
     ns.plots.ranked(bars[T], top=6, ax=ax).set(title=f"from {T} K", xlabel="d ln(delay) / d ln(k)")
 plt.show()
@@ -265,19 +278,19 @@ plt.show()
 # too, which keeps the rate positive. Then the Jacobian that scipy wants is just our `influence`. We
 # allow factors from 1/100 to 100.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Data: Slack's delays
 slack = [(1184, 22.3), (1169, 21.2), (1143, 27.3), (1102, 36.6), (1076, 48.5), (1059, 58.7)]
 slack += [(1045, 81.4), (1031, 118.2), (1028, 146.3), (1024, 124), (1013, 281.3), (1004, 361.4)]
 slack += [(993, 308.4), (993, 492), (992, 421.9), (984, 637.9)]
 chosen = np.unique(np.linspace(0, len(slack) - 1, points).round().astype(int))
 slack = np.array(slack)[chosen] * [1, 1e-6]  # in K and s
 chapter.require(len(slack) >= 2, "A factor and its error need at least two measurements.")
-chapter.require(
-    reaction in bars[1200].wrt,
-    f"reaction must be one of these, not {reaction!r}: " + "; ".join(bars[1200].wrt.values),
-)
+# The engine knows a reaction by any order of its terms, and says so if there is no such.
+is_ending = np.allclose(influence(cells(1200), [reaction]), bars[1200].sel(wrt=ENDING), rtol=0.01)
 
 
+# %%
 def with_factors(T, names, logs):
     return cells(T, dict(zip(names, np.exp(logs), strict=True)))
 
@@ -324,6 +337,8 @@ before = np.log(delays(cells(slack[:, 0])).values / slack[:, 1])
 print(f"The factor on {reaction} is {summary(best)}.")
 print(f"Root mean square residual: {rms(before):.3f} before, {rms(best.fun):.3f} after.")
 
+# %% jupyter={"source_hidden": true}
+# Figure: the fit, and its residuals
 Ts = np.union1d(np.linspace(980, 1200, 23), slack[:, 0])
 fitted = delays(with_factors(Ts, [reaction], best.x)).values
 _, (left, right) = plt.subplots(1, 2)
@@ -347,7 +362,8 @@ plt.show()
 # suppose that all of them are out by 10 K.
 
 # %%
-hot, rival = slack[:, 0] > 1050, BRANCHING if reaction == ENDING else ENDING
+hot = slack[:, 0] > 1050
+rival = BRANCHING if is_ending else ENDING
 questions = {
     f"all {len(slack)} points": ([reaction], slack),
     f"the {hot.sum()} above 1050 K": ([reaction], slack[hot]),
@@ -356,6 +372,9 @@ questions = {
     "all 10 K hotter": ([reaction], slack + [10, 0]),
     "all 10 K colder": ([reaction], slack - [10, 0]),
 }
+
+# %% jupyter={"source_hidden": true}
+# Table: a fit for each question
 fits, rows = {}, {}
 for question, (names, data) in questions.items():
     if len(data) > len(names):
@@ -382,6 +401,10 @@ pd.DataFrame(rows, ["factors", "rms residual"]).T
 # sensitivity equations in [tangents.py](../netsplit/methods/implicit/tangents.py), and the derivative of a
 # delay in [ignition.py](../netsplit/analysis/ignition.py).*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
@@ -389,14 +412,17 @@ pd.DataFrame(rows, ["factors", "rms residual"]).T
 # $s = -(\partial f/\partial b) / (\partial f/\partial X)$. Work that out for the gene's low state,
 # and compare with the end of the run above.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-by_X, by_b = (
-    2 * 1.9 * end_of_run / (1 + end_of_run**2) ** 2 - 1,
-    end_of_run**2 / (1 + end_of_run**2),
-)
-at_rest = -by_b / by_X
-print(f"by the formula: {at_rest:.4f}; at t = 30: {by_hand[-1]:.4f}")
+with chapter.solution():
+    by_X, by_b = (
+        2 * 1.9 * end_of_run / (1 + end_of_run**2) ** 2 - 1,
+        end_of_run**2 / (1 + end_of_run**2),
+    )
+    at_rest = -by_b / by_X
+    print(f"by the formula: {at_rest:.4f}; at t = 30: {by_hand[-1]:.4f}")
 
 # %% [markdown]
 # **2. The next experiment.** You can make one more measurement, at 2 atm, and you want the
@@ -404,35 +430,40 @@ print(f"by the formula: {at_rest:.4f}; at t = 30: {by_hand[-1]:.4f}")
 # of both reactions against the temperature, and look for where the rival's is least beside the
 # leader's.
 
-# %% jupyter={"source_hidden": true}
-# Solution
-span = np.linspace(950, 1500, 23)
-of_branching, of_ending = influence(cells(span), [BRANCHING, ENDING]).T
+# %%
 
-# The cold runs feel the leader most, but the rival just as much. Near 1400 K the rival has no say.
-plt.axhline(0, color="0.7")
-plt.plot(span, of_branching, label=BRANCHING)
-plt.plot(span, of_ending, label=ENDING)
-plt.gca().set(xlabel="initial temperature (K)", ylabel="d ln(delay) / d ln(k)")
-plt.legend()
-plt.show()
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Solution
+with chapter.solution():
+    span = np.linspace(950, 1500, 23)
+    of_branching, of_ending = influence(cells(span), [BRANCHING, ENDING]).T
+
+    # The cold runs feel the leader most, but the rival just as much. Near 1400 K the rival has no say.
+    plt.axhline(0, color="0.7")
+    plt.plot(span, of_branching, label=BRANCHING)
+    plt.plot(span, of_ending, label=ENDING)
+    plt.gca().set(xlabel="initial temperature (K)", ylabel="d ln(delay) / d ln(k)")
+    plt.legend()
 
 # %% [markdown]
 # **3. An error bar without the formula.** The **bootstrap** draws as many points as there are, with
 # replacement, and fits them again. Do that 2,000 times, and compare the spread with our ±. (Near
 # the best fit the residuals are linear in the logarithm of the factor, so no new run is needed.)
 
-# %% jupyter={"source_hidden": true}
-# Solution
-draws = np.random.default_rng(0).integers(len(slack), size=(2000, len(slack)))
-slopes, residuals = best.jac[draws, 0], best.fun[draws]
-shifts = -(slopes * residuals).sum(axis=1) / (slopes**2).sum(axis=1)
+# %%
 
-# Both measure scatter alone, so neither sees what the table above found.
-by_formula = np.sqrt(covariance(best)[0, 0])
-print(
-    f"The error of ln(factor) is {shifts.std():.3f} by the bootstrap, and {by_formula:.3f} by the formula."
-)
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Solution
+with chapter.solution():
+    draws = np.random.default_rng(0).integers(len(slack), size=(2000, len(slack)))
+    slopes, residuals = best.jac[draws, 0], best.fun[draws]
+    shifts = -(slopes * residuals).sum(axis=1) / (slopes**2).sum(axis=1)
+
+    # Both measure scatter alone, so neither sees what the table above found.
+    by_formula = np.sqrt(covariance(best)[0, 0])
+    print(
+        f"The error of ln(factor) is {shifts.std():.3f} by the bootstrap, and {by_formula:.3f} by the formula."
+    )
 
 # %% [markdown]
 # ## References
@@ -463,24 +494,27 @@ print(
 # ## Checks
 
 
-# %%
-def apart(one, other):
-    return abs(one.x - other.x)[0] / np.sqrt(covariance(one) + covariance(other))[0, 0]
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with (
+    chapter.own_names(),
+    chapter.checks(
+        gene=(gene, "54bf2c"),
+        leaky=(leaky, "c64481"),
+        predators=(predators, "7662bf"),
+        slack=(slack, "ad8e1f"),
+    ) as check,
+):
 
+    def apart(one, other):
+        return abs(one.x - other.x)[0] / np.sqrt(covariance(one) + covariance(other))[0, 0]
 
-def OH_over_T(T):
-    """The time of the steepest rise of OH, over that of the temperature."""
-    delay = delays(cells(T))
-    OH = ns.simulate(cells(T), np.linspace(0, 2 * delay, 2001)).sel(species="OH")
-    return OH.diff("time").idxmax().item() / delay
+    def OH_over_T(T):
+        """The time of the steepest rise of OH, over that of the temperature."""
+        delay = delays(cells(T))
+        OH = ns.simulate(cells(T), np.linspace(0, 2 * delay, 2001)).sel(species="OH")
+        return OH.diff("time").idxmax().item() / delay
 
-
-with chapter.checks(
-    gene=(gene, "54bf2c"),
-    leaky=(leaky, "c64481"),
-    predators=(predators, "7662bf"),
-    slack=(slack, "ad8e1f"),
-) as check:
     check("Each steady state is a root of f.", abs(f(response, response.signal)) < 1e-6)
     check(
         "The chain's branching has the most influence.",

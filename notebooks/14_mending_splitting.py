@@ -12,18 +12,20 @@
 # **We have seen splitting fail in three ways. Can each be mended, and at what cost?** The answer
 # depends on the order of the subsets ([chapter 4](04_diffusion_maps.ipynb)). The first of two
 # competing reactions takes everything ([chapter 11](11_stiffness.ipynb)). And a species that lives
-# for less than a step is wrong in every run ([chapter 5](05_p53.ipynb)). We take them in turn, from
-# the cheapest remedy to the dearest.
+# for less than a step is wrong in every run ([chapter 5](05_p53.ipynb)). We try four remedies,
+# among them the one that the paper names, and judge each along a whole run.
 #
 # **After this chapter** you can choose an order for the subsets, give competing reactions one flow,
-# and write a splitting by species that gets short-lived ones right. You also know where each fails.
+# write a balanced splitting that keeps steady states, and solve an implicit step without a matrix.
+# You also know where each fails.
 
 # %% tags=["parameters"]
 dt = 32  # seconds in a step on the p53 network, from 8 to 200
 odds = 3  # how many times as fast the second of two competing reactions is, from 0.1 to 10
-shuffles = 40  # random orders of the subsets to compare with, from 1 to 200
+shuffles = 200  # random orders of the subsets to compare with: a whole number from 1 to 1,000
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import math
 import time
 import warnings
@@ -33,12 +35,13 @@ from typing import NamedTuple
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from numpy import ndarray as Array
 
 import netsplit as ns
 from netsplit import illustrations as draw
-from netsplit.book import Chapter, Setting, njit
-from netsplit.textbook.network import dense, first_fit, rates, reaction_graph, subsets_of
+from netsplit.book import Chapter, njit
+from netsplit.textbook.network import first_fit, rates, reaction_graph, subsets_of
 from netsplit.textbook.splitting import (
     Network,
     capacity,
@@ -46,6 +49,7 @@ from netsplit.textbook.splitting import (
     extent,
     fire,
     quadratic,
+    require_fit,
     require_forwards,
     solve,
     strang,
@@ -53,61 +57,80 @@ from netsplit.textbook.splitting import (
 )
 
 ns.plots.use_style()
-chapter = Chapter(
-    dt=Setting(dt, default=32, within=(8, 200)),
-    odds=Setting(odds, default=3, within=(0.1, 10)),
-    shuffles=Setting(shuffles, default=40, within=range(1, 201)),
-)
+chapter = Chapter.open(14, globals())
 
 # %% [markdown]
 # ## The trouble in one picture
 #
-# We run p53 for 100 hours by Strang splitting, and plot the error of each species against its
-# **lifetime**: its amount, over the rate at which it is used up. Two forms of ATM are absent in this
-# run, and are left out.
+# We run p53 for 100 hours by Strang splitting, and compare with the truth every hour. The end alone
+# would flatter a method, since by then the network has nearly settled. A species' **lifetime** is
+# its amount, over the rate at which it is used up, and we sort the species by the shortest that
+# they have in the run. Two forms of ATM are absent, and are left out.
 
 # %%
-p53, end = ns.examples.p53(), 360_000
-truth = ns.simulate(p53, [0, end], rtol=1e-11).values[-1]
-present = truth > 0
+p53 = ns.examples.p53()
+hours = np.linspace(0, 360_000, 101)
+truth = ns.simulate(p53, hours, rtol=1e-11).values[1:]
+present = truth[-1] > 0
 
-used = np.maximum(dense(p53.reactants - p53.products), 0)  # species x reactions
-shares = (used * rates(truth, p53.rate_constants, p53.reactants))[present] / truth[present, None]
-lifetimes = 1 / shares.sum(axis=1)  # shares[i, j] of species i is used by reaction j in a second
-names = np.array(p53.species)[present]
+used = np.maximum(-p53.stoichiometry.toarray(), 0)[present]  # species x reactions
+# shares[hour, i, j] of species i is used by reaction j in a second
+shares = used * p53.rates(truth)[:, None, :] / truth[:, present, None]
+lifetimes = 1 / shares.sum(axis=2).max(axis=0)
 
 
 def table_of(model):
     return tabulate(model.reactants, model.products, model.rate_constants)
 
 
-def p53_errors(step):
-    """The relative error of each species at the end."""
-    found = solve(step, np.asarray(p53.initial), [0, end], dt)[-1]
-    return abs(found[present] / truth[present] - 1)
-
-
-def against_lifetime(errors_by_label):
-    ax = plt.figure(figsize=(7, 3.4)).gca()
-    for (label, errors), marker in zip(errors_by_label.items(), "ox^", strict=False):
-        ax.loglog(lifetimes, errors, marker, label=label)
-    ax.axvline(dt, color="0.6", lw=1, label="the step")
-    ax.axhline(1, color="0.6", lw=1, ls=":")
-    ax.set(xlabel="lifetime of the species (s)", ylabel="relative error at the end")
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    plt.show()
+def p53_errors(step, dt=dt):
+    """The relative error, by hour and species."""
+    found = solve(step, np.asarray(p53.initial), hours, dt)[1:]
+    return abs(found[:, present] / truth[:, present] - 1)
 
 
 subsets = subsets_of(first_fit(reaction_graph(p53.reactants, p53.products)))
 plain = p53_errors(partial(strang, net=table_of(p53), subsets=subsets))
-against_lifetime({"first-fit's order": plain})
-print(
-    f"{names[lifetimes.argmin()]} lives for {lifetimes.min():.0e} s, and is off by {plain.max():.1e}."
-)
+
+# %% jupyter={"source_hidden": true}
+# Figure: `by_lifetime`, which draws the error of each species
+names = np.array(p53.species)[present]
+STYLES = {
+    "first-fit's order": "C0o",
+    "the fastest first": "C1x",
+    "rebalanced, first-fit's order": "C3v",
+    "rebalanced, the fastest first": "C2^",
+    "implicit, by species": "kD",
+}
+
+
+def by_lifetime(errors_by_label):
+    figure, axes = plt.subplots(1, 2, figsize=(9.5, 4), sharex=True, sharey=True)
+    rows = np.argsort(lifetimes)
+    labels = [
+        f"{names[i]}, {lifetimes[i]:.2g} s"
+        if lifetimes[i] < 100
+        else f"{names[i]}, {lifetimes[i]:,.0f} s"
+        for i in rows
+    ]
+    for label, errors in errors_by_label.items():
+        for ax, shown in zip(axes, [errors.max(axis=0), errors[-1]], strict=True):
+            ax.semilogx(shown[rows], labels, STYLES[label], ms=5, mfc="none", label=label)
+    for ax, title in zip(axes, ["the worst along the run", "at the end"], strict=True):
+        ax.axhspan(-0.5, np.sum(lifetimes < dt) - 0.5, color="0.93", zorder=0)
+        ax.axvline(1, color="0.6", lw=1, ls=":")
+        ax.set(title=title, xlabel="relative error", ylim=(len(rows) - 0.5, -0.5))
+    axes[0].set_ylabel("species, and its shortest lifetime\n(grey: below the step)")
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    plt.show()
+
+
+by_lifetime({"first-fit's order": plain})
 
 # %% [markdown]
-# Species that outlive the step are right to 8 % or better. The three that live for a small part of it
-# are off by more than their own amounts, and the one on the far left is a million times too large.
+# At the end, most species are right to 8 %. Three are off by more than their own amounts, and
+# Mdm2_HDAC1 is a million times too large. The run itself is far worse. In its early swings ten
+# species live for less than a step at some time, and even the others are off by 5 to 45 %.
 #
 # ## First remedy: a better order
 #
@@ -117,47 +140,60 @@ print(
 #
 # So what we see at the end of a step depends on which of the two went last. After the maker, we see
 # $\Delta t / \tau$ times too much. After the user we see zero, an error of "only" 100 %. That
-# suggests a rule: **the fastest reactions should have the last turn**. Strang's sweep ends where it
-# began, so there they go first.
+# suggests that the fast reactions should end the step. Strang's sweep ends where it began, so the
+# rule is **the fastest first**.
 #
-# We call the largest share of any species that a reaction uses in a second its *speed*, and sort the
-# subsets by their fastest reaction.
+# We call the largest share of any species that a reaction uses in a second its *speed*, and sort
+# the subsets by their fastest reaction.
 
 # %%
-speeds = shares.max(axis=0)
+speeds = shares[-1].max(axis=0)
 by_speed = sorted(subsets, key=lambda subset: -speeds[subset].max())
 ordered = p53_errors(partial(strang, net=table_of(p53), subsets=by_speed))
-against_lifetime({"first-fit's order": plain, "the fastest first": ordered})
+by_lifetime({"first-fit's order": plain, "the fastest first": ordered})
+
+print("Worse along the run:", *names[ordered.max(axis=0) > plain.max(axis=0)])
+print("Worse at the end:", *names[ordered[-1] > plain[-1]])
 
 # %% [markdown]
-# The absurd value has gone, though three species near the step have become worse. Is it a good order
-# for the species that matter more, those that live for at least three steps? We compare it with random
-# orders, for which the engine is quicker.
+# At the end the absurd value has gone, though four species have become worse, p53 among them. Along
+# the run seven are worse, and Mdm2_HDAC1 is still absurd at some hours. Is it a good order for the
+# species that matter more, those that always live for at least three steps? We compare it with
+# random orders, for which the engine is quicker.
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Table: the rule against random orders
 lasting = lifetimes > 3 * dt
 
 
 def engine_errors(order, step=dt):
     with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):  # we measure it
-        run = ns.simulate(
-            p53, [0, end], method="strang", dt=step, partition=ns.Partition(p53, order)
-        )
-    return abs(run.values[-1, present] / truth[present] - 1)
+        run = ns.simulate(p53, hours, method="strang", dt=step, partition=ns.Partition(p53, order))
+    return abs(run.values[1:, present] / truth[:, present] - 1)
+
+
+def worst_lasting(errors):
+    return {"along the run": errors[:, lasting].max(), "at the end": errors[-1, lasting].max()}
 
 
 random = np.random.default_rng(0)
 orders = [[subsets[k] for k in random.permutation(len(subsets))] for _ in range(shuffles)]
-shuffled = np.array([engine_errors(order)[lasting].max() for order in orders])
-print("The worst error of a lasting species")
-print(f"  in first-fit's order: {plain[lasting].max():.1%}")
-print(f"  with the fastest first: {ordered[lasting].max():.1%}")
-print(f"  in random orders: {shuffled.min():.1%} to {shuffled.max():.1%}")
-print(f"{np.sum(shuffled < ordered[lasting].max())} of the {shuffles} random orders beat the rule.")
+shuffled = pd.DataFrame([worst_lasting(engine_errors(order)) for order in orders])
+standings = pd.DataFrame(
+    {
+        "first-fit's order": worst_lasting(plain),
+        "the fastest first": worst_lasting(ordered),
+        "the median random order": shuffled.median(),
+        "the best random order": shuffled.min(),
+    }
+)
+for measure, better in (shuffled < standings["the fastest first"]).sum().items():
+    print(f"{better} of the {shuffles} random orders beat the rule {measure}.")
+standings.T.map("{:.1%}".format).rename_axis(columns="worst error of a lasting species")
 
 # %% [markdown]
-# Here the rule beats them all. It is made for long steps: at an eighth of this one, exercise 1 finds
-# it no better than first-fit's order.
+# At the end the rule does well, though some random orders do better. **Along the run it is a poor
+# order:** most random ones beat it, and so does first-fit's.
 #
 # **It costs** nothing in a step, but it needs the speeds, which we took from the true state at the
 # end. A rough run would have to supply them, and they change as a run goes on. **It still fails**
@@ -190,6 +226,9 @@ rivals = ns.parse(f"""
     A -> B  @ {1e4 / (1 + odds)}
     A -> C  @ {1e4 * odds / (1 + odds)}
 """)
+
+# %% jupyter={"source_hidden": true}
+# Figure: the rivals apart, and as one node
 chapter.require_mass_action(rivals)
 chapter.require(
     rivals.species == ("A", "B", "C") and len(rivals.reactions) == 3,
@@ -231,35 +270,30 @@ robertson = ns.parse("""
     B + C -> A + C  @ 1e4
     A = 1
 """)
+one_node = ns.partition(robertson, groups=[[1, 2]])
+
+# %% jupyter={"source_hidden": true}
+# Table: Robertson's network, with its rivals apart and as one node
 chapter.require_mass_action(robertson)
-
-
-def timed(run):
-    """The result of a run, and its time in milliseconds once it is compiled."""
-    run()
-    began = time.perf_counter()
-    return run(), 1e3 * (time.perf_counter() - began)
+seconds = np.linspace(0, 100, 101)
 
 
 def by_engine(**options):
+    """The amounts at 100 s, and the time of the run once it is compiled."""
     with warnings.catch_warnings(action="ignore", category=ns.AccuracyWarning):
-        return ns.simulate(robertson, [0, 100], **options).values[-1]
+        ns.simulate(robertson, [0, 100], **options)
+        began = time.perf_counter()
+        found = ns.simulate(robertson, [0, 100], **options).values[-1]
+    return [*found, 1e3 * (time.perf_counter() - began)]
 
 
-def robertson_table(runs):
-    rows = {label: [*x, milliseconds] for label, (x, milliseconds) in runs.items()}
-    return pd.DataFrame(rows, [*robertson.species, "time (ms)"]).T.map("{:.3g}".format)
-
-
-one_node = ns.partition(robertson, groups=[[1, 2]])
 stiff = {
-    "the implicit default": timed(by_engine),
-    "Strang, 0.1 s": timed(lambda: by_engine(method="strang", dt=0.1)),
-    "with the rivals as one node": timed(
-        lambda: by_engine(method="strang", dt=0.1, partition=one_node)
-    ),
+    "the implicit default": by_engine(),
+    "Strang, 0.1 s": by_engine(method="strang", dt=0.1),
+    "with the rivals as one node": by_engine(method="strang", dt=0.1, partition=one_node),
 }
-robertson_table(stiff)
+stiff = pd.DataFrame(stiff, [*robertson.species, "time (ms)"]).T
+stiff.map("{:.3g}".format)
 
 # %% [markdown]
 # The node is solved faithfully, and the answer is still wrong. The source piles up far more B than
@@ -269,18 +303,107 @@ robertson_table(stiff)
 # in every step, which here takes far longer than the whole default run. **It still fails** for the
 # short-lived species itself, and for all that depends on its amount.
 #
-# ## Third remedy: sweeps by species
+# ## Third remedy: balanced splitting
 #
-# Both remedies founder on the same thing: a species is made in one turn and used in another. So
-# turn the graph around. **Let a node be a species**, with everything that makes it and uses it up.
-# With the other species held still, it obeys
+# This is the remedy that the paper names, from Speth and others (2013). At a steady state the true
+# amounts stand still, but each reaction alone pulls hard, and a sweep takes those pulls one at a
+# time. So subtract from each rate $r_j$ a constant **offset** $c_j$, and put all the offsets into
+# one more piece:
+#
+# $$\frac{dx}{dt} = \sum_j v_j\,\big(r_j(x) - c_j\big) \;+\; \sum_j v_j\,c_j,$$
+#
+# where $v_j$ is the change that reaction $j$ makes. The sum is the same as before. But if each
+# offset is near its rate, every piece is gentle. At a steady state with $c_j = r_j$ every piece is
+# zero, so **a step of any length leaves a steady state where it is**. (Speth and others balance two
+# pieces. This is their idea for many.)
+#
+# Our flows need almost no change. A constant only alters the $C$ of the Riccati equation, and the
+# last piece is a straight line. We sweep there, take the last piece, and sweep back.
+
+
+# %%
+@compilable
+def move(x, net, j, times):
+    """As `fire`, but an amount may now fall below zero."""
+    for row in range(net.first[j], net.first[j + 1]):
+        x[net.species[row]] += net.change[row] * times
+
+
+@compilable
+def offset_sweep(x, dt, net, order, offsets, extents):
+    for j in order:
+        C, B, A = quadratic(x, net, j)
+        beyond_offset = extent(C - offsets[j], B, A, dt)
+        move(x, net, j, beyond_offset)
+        extents[j] += beyond_offset
+
+
+@njit
+def balanced(x, dt, net, order, offsets):
+    """The amounts after a step, and the mean rate of each reaction over it."""
+    require_fit(x, net, order)
+    x = x.astype(np.float64)
+    extents = offsets * dt
+    offset_sweep(x, dt / 2, net, order, offsets, extents)
+    for j in order:
+        move(x, net, j, offsets[j] * dt)
+    offset_sweep(x, dt / 2, net, order[::-1], offsets, extents)
+    return x, extents / dt
+
+
+# %% [markdown]
+# It remains to choose the offsets. **Simple balancing** takes the rates at the start of the step.
+# **Rebalancing** takes the mean rates that the last step found, so it has a memory.
+
+
+# %%
+def balancing(model, subsets, rebalance):
+    """A step for `solve`, from the model's own start."""
+    net, order = table_of(model), np.concatenate(subsets)
+    rates_at = partial(rates, k=net.k, reactants=model.reactants.toarray())
+    last_rates = rates_at(np.asarray(model.initial))
+
+    def step(x, dt):
+        offsets = last_rates if rebalance else rates_at(x)
+        x, last_rates[:] = balanced(x, float(dt), net, order, offsets)
+        return x
+
+    return step
+
+
+with np.errstate(all="ignore"):
+    simply = p53_errors(balancing(p53, by_speed, rebalance=False))
+rebalanced = {
+    "rebalanced, first-fit's order": p53_errors(balancing(p53, subsets, rebalance=True)),
+    "rebalanced, the fastest first": p53_errors(balancing(p53, by_speed, rebalance=True)),
+}
+by_lifetime({"the fastest first": ordered} | rebalanced)
+print(f"Simple balancing is off by a factor of {simply.max():.0e} at worst.")
+
+# %% [markdown]
+# Simple balancing fails. Each flow pulls its rate back to the offset, and so pulls a short-lived
+# species back to where the step found it. **Rebalancing works, and strikingly.** Its offsets learn
+# the true flux through such a species, and the flow then puts it at the amount which carries that
+# flux. With the fastest first, every species is within 7 % along the run, and 0.02 % at the end. In
+# first-fit's order the two shortest-lived are still far off, so the order matters here too.
+#
+# **It costs** a little more than Strang's step, a memory, and the promise of positivity: the
+# straight piece can take more than there is. Every conserved total is still kept. **It still
+# fails** for competitors and for fast cycles, as the table at the end will show. Their offsets
+# learn too slowly how the flux is shared.
+#
+# ## Fourth remedy: an implicit step, species by species
+#
+# Splitting by reactions makes a species in one turn and uses it in another. So take one *species*
+# at a time instead, with everything that makes it and uses it up. With the other species held
+# still, it obeys
 #
 # $$\frac{dx}{dt} = P - L\,x,$$
 #
 # with a production $P$ and a loss rate $L$. If its lifetime $1/L$ is short, it goes to $P/L$, which
 # is just what we have been missing.
 #
-# There is a new danger. A reaction now belongs to several nodes, and if they see different rates
+# There is a new danger. A reaction now belongs to several species, and if they see different rates
 # for it, matter is not conserved. So all rates must be taken at one set of amounts: the **means**
 # $u$ over the step. We write each as a weighted mean of the old and the new amount:
 #
@@ -293,7 +416,12 @@ robertson_table(stiff)
 # $$u = \frac{x + \alpha P\,\Delta t}{1 + \alpha z}, \qquad
 # x_{\text{new}} = \frac{u - (1 - \alpha)\,x}{\alpha} = \frac{2x/(2 + z) + P\,\Delta t}{1 + \alpha z}.$$
 #
-# The last form shows that it is never negative. A reaction that takes two of the species adds a
+# The last form shows that it is never negative. This is no longer a splitting. The new amounts stand
+# on both sides of the equations, so it is an **implicit method**, between the midpoint rule and
+# backward Euler. It resembles the α-QSS method of Mott and others (2000), which combustion codes use
+# with a prediction and a correction, in place of our sweeps below.
+#
+# A reaction that takes two of the species adds a
 # loss $Q\,u^2$, and $u$ is then the positive root of a quadratic.
 
 
@@ -310,7 +438,8 @@ def mean_and_end(
     return mean, max((mean - (1 - alpha) * x) / alpha, 0.0)  # a poor guess could leave it below 0
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: one species, after one step of any length
 zs = np.geomspace(0.01, 1000, 61)  # with dt = 1, from x = 1, and P = L / 4
 one_step = [mean_and_end(1, 1, z / 4, z, 0, 1)[1] for z in zs]
 plt.figure(figsize=(7, 2.8))
@@ -387,7 +516,11 @@ def sweep_species(
 ) -> tuple[Array, int]:
     """The amounts after a step, and the number of sweeps. If that is `most`, they may not have settled."""
     require_forwards(dt)
-    means, new, sweeps, settled = x.astype(np.float64), x.astype(np.float64), 0, False
+    require_fit(x, net, roles.reaction)
+    if len(roles.first) != len(x) + 1:
+        raise IndexError("the amounts are not those of these roles")
+    means, new = x.astype(np.float64), x.astype(np.float64)
+    sweeps, settled = 0, False
     while not settled and sweeps < most:
         sweeps, settled = sweeps + 1, True
         for i in range(len(x)):
@@ -414,30 +547,30 @@ def by_species(model, counts, most=1000):
 
 p53_sweeps = []
 mended = p53_errors(by_species(p53, p53_sweeps))
-against_lifetime({"first-fit's order": plain, "the fastest first": ordered, "by species": mended})
-print(f"The worst error is {mended.max():.1e}, with {np.mean(p53_sweeps):.1f} sweeps in a step.")
+best_so_far = "rebalanced, the fastest first"
+by_lifetime({best_so_far: rebalanced[best_so_far], "implicit, by species": mended})
 
-# %% [markdown]
-# Every species is now right, however short its life. The other two failures are gone as well, since
-# competing reactions meet in their species' node, and settled means do not depend on the order of
-# the visits.
-
-# %%
-shared_out = solve(by_species(rivals, []), np.zeros(3), [0, 30], 0.1)[-1]
+halved = p53_errors(by_species(p53, []), dt / 2)
+order_in_run = np.log2(mended.max() / halved.max())
 print(
-    f"The rivals, at a step of 0.1 s: A = {shared_out[0]:.3e}, and C / B = {shared_out[2] / shared_out[1]:.4f}"
+    f"The worst error is {mended.max():.1%} along the run, and {mended[-1].max():.0e} at the end."
 )
-swept = timed(
-    lambda: solve(by_species(robertson, []), np.asarray(robertson.initial), [0, 100], 0.1)[-1]
+print(
+    f"A step takes {np.mean(p53_sweeps):.1f} sweeps, and the order along the run is {order_in_run:.1f}."
 )
-robertson_table(stiff | {"by species, 0.1 s": swept})
 
 # %% [markdown]
+# Every species is now within 2.3 % along the run, however short its life. The far smaller error at
+# the end is only that of a network which has nearly settled. Nor is the order two here: for a
+# short-lived species $\alpha$ is 1, which is backward Euler, so the worst error is of first order.
+# The other two failures are gone, since competing reactions meet in their species' equation, and
+# settled means do not depend on the order of the visits.
+#
 # ### Where it fails: a fast cycle
 #
 # Let A and B turn into each other quickly, while B leaks slowly to C. Over a long step, each of the two
 # is tied to the other, so neither can move far while the other is held still. The means only
-# creep towards their answer. If we stop before they get there, the two nodes disagree about the
+# creep towards their answer. If we stop before they get there, the two species disagree about the
 # rates, and **the total is no longer kept**. Splitting by reactions could never do that.
 
 
@@ -449,6 +582,8 @@ def cycle_run(speed, most):
     return path, np.mean(counts)
 
 
+# %% jupyter={"source_hidden": true}
+# Figure: the cycle, at any speed and with any limit on the sweeps
 def cycle_figure(figure, speed, sweeps):
     (path, count), ax = cycle_run(speed, round(sweeps)), figure.subplots()
     ax.plot(np.arange(201) / 2, path, label=list("ABC"))
@@ -461,7 +596,8 @@ def cycle_figure(figure, speed, sweeps):
 
 draw.sliders(cycle_figure, speed=(1, 1000, 100, "1/s"), sweeps=(2, 2000, 30, "at most"))
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Table: the sweeps and the drift, against the speed
 cycles = {speed: cycle_run(speed, 100_000) for speed in (1, 10, 100, 1000)}
 pd.DataFrame(
     {
@@ -474,26 +610,82 @@ pd.DataFrame(
 # %% [markdown]
 # Even with no limit the total drifts, because means that creep can pass for means that have settled.
 #
-# **It costs** a few sweeps in a step, with no exponential and no matrix. On Robertson's network the
-# default was still quicker than our loop in Python. **It still fails** on a fast cycle,
-# and any fast reversible reaction is one. Newton's method has no such trouble, because it
-# moves all the species together. That is why the engine's default is implicit, and why sweeps by
-# species are in this book and not in the engine.
+# **It costs** a few sweeps in a step, with no exponential and no matrix. **It still fails** on a
+# fast cycle, and any fast reversible reaction is one. Newton's method has no such trouble, because
+# it moves all the species together. That is why the engine's implicit default uses it, and why
+# these sweeps are in this book and not in the engine.
 #
+# ## Every remedy on every problem
+#
+# A remedy should also face the failures that it was not made for. Here is the worst relative error
+# of any species, at 100 moments along each run. The step is 0.1 s for the three small networks.
+
+
+# %% jupyter={"source_hidden": true}
+# Table: every remedy on every problem
+def trial(model, end, dt, competitors):
+    times = np.linspace(0, end, 101)
+    true = ns.simulate(model, times, rtol=1e-10).values[1:]
+    kept = true[-1] > 0
+    loss = np.maximum(-model.stoichiometry.toarray(), 0) * model.rates(true[-1])
+    speeds = (loss[kept] / true[-1, kept, None]).max(axis=0)
+    colored = subsets_of(first_fit(reaction_graph(model.reactants, model.products)))
+    fastest_first = sorted(colored, key=lambda subset: -speeds[subset].max())
+    steps = {
+        "Strang, first-fit's order": partial(strang, net=table_of(model), subsets=colored),
+        "1. the fastest first": partial(strang, net=table_of(model), subsets=fastest_first),
+        "2. competitors as one node": None,
+        "3. simply balanced, the fastest first": balancing(model, fastest_first, rebalance=False),
+        "3. rebalanced, the fastest first": balancing(model, fastest_first, rebalance=True),
+        "4. implicit, by species": by_species(model, []),
+    }
+    grouped = {"method": "strang", "dt": dt, "partition": ns.partition(model, groups=competitors)}
+    worst = {}
+    for name, step in steps.items():
+        with warnings.catch_warnings(action="ignore"):  # of overflow, and of a long step
+            if step:
+                found = solve(step, np.asarray(model.initial), times, dt)[1:]
+            else:
+                found = ns.simulate(model, times, progress=False, **grouped).values[1:]
+            worst[name] = abs(found[:, kept] / true[:, kept] - 1).max()
+    return worst
+
+
+# On p53, the node holds the five reactions that use up Mdm2. In the cycle it holds the fast pair.
+use_Mdm2 = np.flatnonzero(p53.stoichiometry.toarray()[p53.species.index("Mdm2")] < 0)
+cycle = ns.parse("A <-> B @ 1000, 1000 \n B -> C @ 0.01 \n A = 1")
+trials = pd.DataFrame(
+    {
+        "p53": trial(p53, hours[-1], dt, [use_Mdm2]),
+        "the rivals": trial(rivals, 30, 0.1, [[1, 2]]),
+        "Robertson": trial(robertson, 100, 0.1, [[1, 2]]),
+        "a fast cycle": trial(cycle, 100, 0.1, [[0, 1]]),
+    }
+)
+trials.map(lambda error: f"{error:.1g}" if error < 1e15 else "blows up")
+
+# %% [markdown]
 # ## The answer
 #
 # | remedy | mends | costs | still fails |
 # |---|---|---|---|
-# | the fastest reactions last | absurdly large amounts, and some of the other error at long steps | a rough run, to find the speeds | short-lived species come out as 0 |
-# | competitors as one node | how a species is shared out | little, if they are of first order | if the shares depend on a short-lived amount |
-# | sweeps by species | all three | a few sweeps in a step, and exact conservation | on fast cycles |
+# | the fastest first | absurd amounts, where the speeds hold | a rough run, to find the speeds | short-lived species come out as 0, and the run as a whole can be worse |
+# | competitors as one node | how a species is shared out, and a fast cycle | little, if they are of first order | for the short-lived species itself, and all that depends on its amount |
+# | rebalancing | steady states, and short-lived species with one consumer | positivity, and it needs a good order | for competitors and fast cycles |
+# | an implicit step, by species | all three failures | a few sweeps in a step, and exact conservation | slow and leaky on fast cycles |
 #
-# Each remedy brings more of the network together, and so moves towards the implicit step. The other
-# way out is to find a job in which the step is short anyway. Next:
-# [inside a flow solver](15_inside_a_flow_solver.ipynb).
+# No splitting here is right on all four. Rebalancing comes closest on p53, so the paper points the
+# right way. Only the fourth remedy is within a few per cent everywhere, and it is an implicit
+# method, without the exact conservation that Newton's method would give it.
+#
+# Next: [inside a flow solver](15_inside_a_flow_solver.ipynb), where the step is short anyway.
 #
 # *Source: the sweeps by species are in [textbook/species.py](../netsplit/textbook/species.py), and
 # the engine solves its groups in [flows.py](../netsplit/methods/splitting/flows.py).*
+
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
 
 # %% [markdown]
 # ## Exercises
@@ -501,34 +693,46 @@ pd.DataFrame(
 # **1. Does a good order stay good?** Take the best of the random orders, the rule's and
 # first-fit's. Compare the worst error of the lasting species again, at an eighth of the step.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-chosen = {"best random": orders[shuffled.argmin()], "fastest first": by_speed, "first-fit": subsets}
-rematch = pd.DataFrame(
-    {
-        f"{step:g} s": {
-            label: engine_errors(order, step)[lasting].max() for label, order in chosen.items()
-        }
-        for step in (dt, dt / 8)
-    }
-)
-rematch.map("{:.2%}".format)  # the step matters far more than the order
+with chapter.solution():
+    luckiest = orders[shuffled["along the run"].idxmin()]
+    chosen = {"best random": luckiest, "the fastest first": by_speed, "first-fit": subsets}
+    rematch = pd.DataFrame(index=list(chosen))
+    for length in dt, dt / 8:
+        rematch[f"{length:g} s"] = [
+            engine_errors(order, length)[:, lasting].max() for order in chosen.values()
+        ]
+    display(rematch.map("{:.2%}".format))  # the step matters far more than the order
 
 # %% [markdown]
-# **2. The order of the sweeps by species.** We chose $\alpha$ to tend to 1/2, for second order.
-# Measure the order on $A + B \to C$ and $C \to A$, where nothing is short-lived.
+# **2. Second order, where nothing is stiff.** We chose $\alpha$ to tend to 1/2, and kept the
+# balanced sweep symmetric. Measure the order of both methods on $A + B \to C$ and $C \to A$, where
+# nothing is short-lived.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-gentle = ns.parse("A + B -> C @ 1 \n C -> A @ 0.5 \n A = 1 \n B = 1.5")
-gentle_end = ns.simulate(gentle, [0, 2], rtol=1e-11).values[-1]
-coarse, fine = (
-    abs(
-        solve(by_species(gentle, []), np.asarray(gentle.initial), [0, 2], step)[-1] - gentle_end
-    ).max()
-    for step in (0.04, 0.02)
-)
-print(f"order {np.log2(coarse / fine):.2f}")
+with chapter.solution():
+    gentle = ns.parse("A + B -> C @ 1 \n C -> A @ 0.5 \n A = 1 \n B = 1.5")
+    moments = np.linspace(0, 2, 6)
+    gentle_truth = ns.simulate(gentle, moments, rtol=1e-11).values
+    makers = {
+        "by species": lambda: by_species(gentle, []),
+        "simply balanced": lambda: balancing(gentle, [[0], [1]], rebalance=False),
+        "rebalanced": lambda: balancing(gentle, [[0], [1]], rebalance=True),
+    }
+    gentle_orders = {}
+    for label, make in makers.items():
+        coarse, fine = (
+            abs(solve(make(), np.asarray(gentle.initial), moments, length) - gentle_truth).max()
+            for length in (0.04, 0.02)
+        )
+        gentle_orders[label] = np.log2(coarse / fine)
+        print(f"{label}: order {gentle_orders[label]:.2f}")
 
 # %% [markdown]
 # **3. The source in the node too.** Put all three reactions of `rivals` into one node, and write its
@@ -537,25 +741,29 @@ print(f"order {np.log2(coarse / fine):.2f}")
 # network were treated so?
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def whole_flow(x, dt):
-    source, *losses = rivals.rate_constants
-    level = source / sum(losses)
-    left_over = level + (x[0] - level) * math.exp(-sum(losses) * dt)
-    lost = x[0] + source * dt - left_over
-    return np.append(left_over, x[1:] + lost * np.array(losses) / sum(losses))
+with chapter.solution():
 
+    def whole_flow(x, dt):
+        source, *losses = rivals.rate_constants
+        level = source / sum(losses)
+        left_over = level + (x[0] - level) * math.exp(-sum(losses) * dt)
+        lost = x[0] + source * dt - left_over
+        return np.append(left_over, x[1:] + lost * np.array(losses) / sum(losses))
 
-# Any step is exact. But in a large network such nodes share reactions and merge, until little is
-# left to split.
-in_one_step = whole_flow(np.zeros(3), 30)
-print(in_one_step, ns.simulate(rivals, [0, 30]).values[-1], sep="\n")
+    # Any step is exact. But in a large network such nodes share reactions and merge, until little is
+    # left to split.
+    in_one_step = whole_flow(np.zeros(3), 30)
+    print(in_one_step, ns.simulate(rivals, [0, 30]).values[-1], sep="\n")
 
 # %% [markdown]
 # ## References
 #
-# **Sources.** The Gauss-Seidel sweep over species follows Verwer (1994). The two stiff networks are
+# **Sources.** The Gauss-Seidel sweep over species follows Verwer (1994), and its weights
+# resemble those of Mott and others (2000). Balancing and rebalancing are from Speth and others (2013). The two stiff networks are
 # from Malik and others (2017) and Robertson (1966).
 #
 # **Further reading.** Sportisse (2000) analyses how the order of the turns matters in a stiff
@@ -567,8 +775,12 @@ print(in_one_step, ns.simulate(rivals, [0, 30]).values[-1], sep="\n")
 #   equations](https://doi.org/10.1016/S0168-9274%2803%2900101-6). *Appl. Numer. Math.* 47, 1–30.
 # - M. Z. Malik, M. J. Alam, R. Ishrat, S. M. Agarwal and R. B. Singh (2017). Control of apoptosis
 #   by SMAR1. *Mol. BioSyst.* 13, 350–362.
+# - D. R. Mott, E. S. Oran and B. van Leer (2000). A quasi-steady-state solver for the stiff ordinary
+#   differential equations of reaction kinetics. *J. Comput. Phys.* 164, 407–428.
 # - H. H. Robertson (1966). The solution of a set of reaction rate equations. In J. Walsh (editor),
 #   *Numerical Analysis: An Introduction*, Academic Press, 178–182.
+# - R. L. Speth, W. H. Green, S. MacNamara and G. Strang (2013). [Balanced splitting and rebalanced
+#   splitting](https://doi.org/10.1137/120878641). *SIAM J. Numer. Anal.* 51, 3084–3105.
 # - B. Sportisse (2000). [An analysis of operator splitting techniques in the stiff
 #   case](https://doi.org/10.1006/jcph.2000.6495). *J. Comput. Phys.* 161, 140.
 # - J. G. Verwer (1994). Gauss-Seidel iteration for stiff ODEs from chemical kinetics. *SIAM J. Sci.
@@ -577,9 +789,9 @@ print(in_one_step, ns.simulate(rivals, [0, 30]).values[-1], sep="\n")
 # %% [markdown]
 # ## Checks
 
-# %%
-default_end = stiff["the implicit default"][0]
-with chapter.checks(robertson=(robertson, "8fa468")) as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks(robertson=(robertson, "8fa468")) as check:
     check(
         "Our Strang splitting is the engine's.",
         np.allclose(ordered, engine_errors(by_speed), 1e-6, 1e-9),
@@ -587,7 +799,7 @@ with chapter.checks(robertson=(robertson, "8fa468")) as check:
     check(
         "With the fastest first, the shortest-lived species falls from far too large to zero.",
         plain.max() > 1e4,
-        abs(ordered[lifetimes.argmin()] - 1) < 1e-6,
+        abs(ordered[-1, lifetimes.argmin()] - 1) < 1e-6,
     )
     check(
         "As one node the rivals share rightly at any step, and A is still wrong at long ones.",
@@ -595,10 +807,19 @@ with chapter.checks(robertson=(robertson, "8fa468")) as check:
         apart[-1, 2] < 1e-6 * apart[-1, 1],
         joined[-1, 0] > 100 * 1e-4,
     )
+    fed = ns.parse("-> A @ 2 \n 2 A -> B @ 50 \n B -> @ 1e3")
+    rest = ns.steady_state(fed).values
+    after, _ = balanced(rest, 0.1, table_of(fed), np.arange(3), fed.rates(rest))
     check(
-        "Sweeps by species get the rivals right, and all of p53 to 1 %.",
-        np.allclose(shared_out, in_one_step, rtol=1e-4, atol=0),
-        mended.max() < 0.01,
+        "Rebalancing can go below zero.",
+        solve(balancing(p53, subsets, True), np.zeros(18), 32 * np.arange(2000), 32).min() < -1e-6,
+    )
+    check("A balanced step leaves a steady state where it is.", np.allclose(after, rest, 1e-6, 0))
+    check(
+        "Sweeps by species get the rivals right.",
+        np.allclose(
+            solve(by_species(rivals, []), np.zeros(3), [0, 30], 0.1)[-1], in_one_step, 1e-4, 0
+        ),
     )
     check(
         "A faster cycle needs more sweeps, and its total drifts further.",
@@ -606,21 +827,20 @@ with chapter.checks(robertson=(robertson, "8fa468")) as check:
         np.diff([abs(path[-1].sum() - 1) for path, _ in cycles.values()]) > 0,
         abs(cycle_run(100, 30)[0][-1].sum() - 1) > 0.1,
     )
-    check("Sweeps by species are of second order.", abs(np.log2(coarse / fine) - 2) < 0.1)
-    check.at_defaults(
-        "The rule beats first-fit and every random order, but not at an eighth of the step.",
-        lambda: (
-            ordered[lasting].max() < plain[lasting].max(),
-            ordered[lasting].max() < shuffled,
-            rematch.iloc[1, 1] > 0.9 * rematch.iloc[2, 1],
-        ),
+    check(
+        "Where nothing is stiff, all are of second order.", abs(pd.Series(gentle_orders) - 2) < 0.15
     )
     check.at_defaults(
-        "On Robertson's network a group is far off, and sweeps by species are right to 0.1 %.",
-        lambda: (
-            not np.allclose(stiff["with the rivals as one node"][0], default_end, rtol=0.5, atol=0),
-            np.allclose(swept[0], default_end, rtol=1e-3, atol=0),
-        ),
+        "The rule beats most random orders at the end, and loses to most along the run.",
+        lambda: list(standings["the fastest first"] < shuffled.median()) == [False, True],
+    )
+    check.at_defaults(
+        "On p53, rebalancing is within 7 % along the run. The implicit step is within 2.3 %, at first order.",
+        lambda: (rebalanced[best_so_far] < 0.075, mended < 0.0235, abs(order_in_run - 1) < 0.25),
+    )
+    check.at_defaults(
+        "Only the implicit step is within 10 % on all four problems.",
+        lambda: list((trials < 0.1).all(axis=1)) == [False] * 5 + [True],
     )
     check.at_defaults(
         "An eighth of the step beats every order at the full step.",

@@ -19,11 +19,12 @@
 # you have one, and tell whether splitting will beat a general solver.
 
 # %% tags=["parameters"]
-nodes = 5000  # of the graph, from 100 to 10,000
+nodes = 5000  # of the graph: a whole number from 100 to 10,000
 coupling = 1.0  # how strong each edge is, from 0.05 to 2
-seed = 0  # of the graph and the start, from 0 to 1,000
+seed = 0  # of the graph and the start: a whole number from 0 to 1,000
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Set-up
 import time
 from typing import NamedTuple
 
@@ -35,16 +36,12 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import LinearOperator, eigs
 
 import netsplit as ns
-from netsplit.book import Chapter, Setting, njit
+from netsplit.book import Chapter, njit, pinned
 from netsplit.textbook.diffusion import matchings_of
 from netsplit.textbook.splitting import solve
 
 ns.plots.use_style()
-chapter = Chapter(
-    nodes=Setting(nodes, default=5000, within=range(100, 10_001)),
-    coupling=Setting(coupling, default=1.0, within=(0.05, 2)),
-    seed=Setting(seed, default=0, within=range(1001)),
-)
+chapter = Chapter.open(16, globals())
 
 # %% [markdown]
 # ## An equation on a graph
@@ -99,12 +96,13 @@ class Network(NamedTuple):
     on_node: object
     own: np.ndarray
     start: np.ndarray
+    edges: np.ndarray = edges
 
 
 def processes(net):
     return [
-        ns.Process.from_rates(net.on_edge, edges, constants={"coupling": net.k}),
-        ns.Process.from_rates(net.on_node, np.arange(nodes)[:, None], constants=[net.own]),
+        ns.Process.from_rates(net.on_edge, net.edges, constants={"coupling": net.k}),
+        ns.Process.from_rates(net.on_node, np.arange(len(net.own))[:, None], constants=[net.own]),
     ]
 
 
@@ -113,7 +111,9 @@ result = ns.simulate(processes(yours), times[-1], initial=start, rtol=1e-3)
 print(dict(result.sizes), "in steps by", result.solver)
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: how to draw some of the nodes
+@pinned
 def some_nodes(run, ax):
     for few in np.flatnonzero(degree <= 4)[:60]:
         (small,) = ax.plot(run.time, run.isel(entry=few), "-", color="C0", lw=0.6, alpha=0.5)
@@ -124,6 +124,7 @@ def some_nodes(run, ax):
     ax.set(xlabel="time", ylabel="value of a node")
 
 
+# %%
 ns.explore(
     processes(yours), times[-1], initial=start, rtol=0.01, plot=some_nodes, coupling=(0.02, 2)
 )
@@ -135,8 +136,9 @@ ns.explore(
 # For a reference that owes nothing to our engine, we add up the same functions and hand the sum to scipy.
 
 
-# %%
-@njit
+# %% jupyter={"source_hidden": true}
+# The reference: `by_scipy` solves the summed rates
+@njit(boundscheck=False)  # to be fair to scipy
 def summed(t, x, on_edge, k, on_node, own, edges):
     slope = np.empty_like(x)
     for i in range(len(x)):
@@ -150,8 +152,12 @@ def summed(t, x, on_edge, k, on_node, own, edges):
 
 
 def slope_of(net):
-    loop, on_edge, on_node = summed.compiled(), net.on_edge.compiled(), net.on_node.compiled()
-    return lambda t, x: loop(float(t), x, on_edge, float(net.k), on_node, net.own, edges)
+    chapter.require(
+        net.edges.max() < len(net.start) == len(net.own), "The nodes do not fit the edges."
+    )
+    loop = summed.compiled()
+    on_edge, on_node = net.on_edge.compiled(), net.on_node.compiled()
+    return lambda t, x: loop(float(t), x, on_edge, float(net.k), on_node, net.own, net.edges)
 
 
 def by_scipy(net, method, tolerance, times=times):
@@ -195,6 +201,8 @@ def strang_by_hand(x, t, dt):
     return x
 
 
+# %% jupyter={"source_hidden": true}
+# Figure: the error of one step, by hand and by the engine
 def error_of(found, true):
     """The root mean square over nodes and times."""
     return np.sqrt(np.mean((np.asarray(found) - true) ** 2))
@@ -254,6 +262,8 @@ epidemic = Network(contact, 0.5, fade, np.ones(nodes), ill)
 betas = [0.03, 0.1, 0.2, 0.5]
 scan = ns.simulate(processes(epidemic), 20, initial=ill, parameters={"coupling": betas}, rtol=1e-3)
 
+# %% jupyter={"source_hidden": true}
+# Figure: the epidemic at four rates
 curves, ends_by_degree = plt.figure().subplots(1, 2)
 for beta in betas:
     curves.semilogy(scan.time, scan.sel(coupling=beta).mean("entry"), label=f"β = {beta}")
@@ -292,7 +302,8 @@ systems = {"yours": yours, "epidemic": epidemic, "genes": genes}
 # eigenvalue of the Jacobian along the reference run.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# The rivals: the midpoint rule and RKC, and the fastest rate
 def fastest_rate(net, true):
     slope = slope_of(net)
 
@@ -346,7 +357,8 @@ def at_fixed_steps(step, net, count, rate):
 # Each method runs at a few settings. On a **work-precision plot**, lower and further left is better.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
+# Figure: work against precision, for the three systems
 def entrants(net, rate):
     """Each has a function of one setting, and its settings."""
     system, gap = processes(net), times[1] - times[0]
@@ -393,13 +405,16 @@ print("Milliseconds, at the quickest setting with an error below 1e-3:")
 # %% [markdown]
 # The times wander from run to run, but the picture does not. Take the three in turn.
 #
-# **The epidemic is stiff, and splitting beats scipy there,** as long as a rough answer will do. scipy's lines are
-# nearly flat: the hubs set its steps, whatever error we allow. The midpoint rule has the same floor. Strang's
-# line falls on, and crosses theirs at an error of a few times $10^{-4}$. But RKC does as well as Strang, or better.
+# **The epidemic is stiff, and splitting beats scipy there,** as long as a rough answer will do.
+# scipy's lines are nearly flat: the hubs set its steps, whatever error we allow. Strang's line
+# falls on, and crosses theirs at an error of a few times $10^{-4}$. But scipy is not the strongest
+# rival. The midpoint rule's longest stable step ties with Strang at $10^{-3}$, and is ten times as
+# accurate. RKC is quicker than Strang at every error.
 #
-# **The oscillators are stiffer, and yet splitting gains less:** it beats scipy only at errors above $10^{-3}$. The neighbours
-# of a hub keep their distances from it, so each edge pulls hard, and only the sum is in balance. A sweep takes
-# those pulls one at a time, and shakes the hub about. RKC leaves the balance alone, and wins.
+# **The oscillators are stiffer, and yet splitting gains less.** It beats scipy only at errors above
+# $10^{-3}$, and below that takes twice as long or more. The neighbours of a hub keep their
+# distances from it, so each edge pulls hard, and only the sum is in balance. A sweep takes those
+# pulls one at a time, and shakes the hub about. RKC leaves the balance alone, and wins.
 #
 # **The genes are not stiff, and splitting loses** by a factor of ten or more. Hill's law saturates, so a hub hardly
 # feels a change in its neighbours, and $\lambda$ stays small. A method of high order then takes a few long steps.
@@ -474,6 +489,9 @@ schemes = {
 }
 if flows_fit:
     schemes |= {"Strang, flows": by_flows, "Yoshida, flows": ns.stepper(exact, method=yoshida)}
+
+# %% jupyter={"source_hidden": true}
+# Figure: the order, the cost and the symmetry of each scheme
 counts, brief, outcome = 2 ** np.arange(1, 9), 0.25, {}
 brief_truth = by_scipy(yours, "DOP853", 1e-13, np.array([0, brief]))[-1]
 for label, scheme in schemes.items():
@@ -498,8 +516,9 @@ pd.DataFrame(outcome).map("{:.2g}".format)
 
 # %% [markdown]
 # The lines of the flows lie on those of the rates. So **here a flow buys no accuracy**: the error comes from taking turns,
-# and Heun's own is far smaller. Nor is it much quicker, since `tan` and `arctan` are dear. Yoshida's weights pay only if
-# you want many digits. At long steps they are far worse than Strang's, since errors cancel as planned only if they are small.
+# and Heun's own is far smaller. It is quicker, but by a factor of two at most, since `tan` and
+# `arctan` are dear. Yoshida's weights pay only if you want many digits. At long steps they are far
+# worse than Strang's, since errors cancel as planned only if they are small.
 #
 # What a flow does buy is structure. With flows a step back undoes a step, and with rates it does not. The flows miss only by
 # rounding, though a step back in time magnifies that, and Yoshida's take the longest ones. This symmetry keeps the energy of a mechanical system from drifting, as in exercise 2. A flow is also exact, at the same cost, however stiff its
@@ -508,7 +527,7 @@ pd.DataFrame(outcome).map("{:.2g}".format)
 # ## The answer
 #
 # It works for any rates, and needs no exact flow. It pays over the usual explicit methods where hubs make a system stiff,
-# each process is gentle, and two or three digits will do. Even there, a stabilised explicit method is as quick or quicker. So write
+# each process is gentle, and about two digits will do. Even there, a stabilised explicit method is as quick or quicker. So write
 # the rates, and let the default choose. Splitting is the method of choice when you have flows, and no rates.
 #
 # That is the end of the book. [The table at its start](00_start_here.ipynb) sums up when to use the
@@ -518,6 +537,10 @@ pd.DataFrame(outcome).map("{:.2g}".format)
 # [sweeps.py](../netsplit/systems/processes/sweeps.py) the sweep, and
 # [stepping.py](../netsplit/systems/processes/stepping.py) the choice of a method.*
 
+# %% jupyter={"source_hidden": true}
+# Keep the names above for the solutions and checks, so that yours can be any
+chapter.keep_names()
+
 # %% [markdown]
 # ## Exercises
 #
@@ -525,20 +548,23 @@ pd.DataFrame(outcome).map("{:.2g}".format)
 # graph's adjacency matrix. So it dies out if $\beta$ is below one over the largest eigenvalue of $A$. Find
 # that, and test it with a scan from a small start.
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-adjacency = nx.to_scipy_sparse_array(nx.Graph(edges.tolist()), dtype=float)
-threshold = 1 / eigs(adjacency, 1, which="LR", v0=np.ones(nodes))[0][0].real
-near = ns.simulate(
-    processes(epidemic),
-    [0, 40, 50],
-    initial=np.full(nodes, 1e-9),
-    parameters={"coupling": [0.9 * threshold, 1.1 * threshold]},
-).sum("entry")
-growth = np.log(near[2] / near[1]).values / 10
-print(
-    f"The threshold is {threshold:.3f}. At 10 % below and above it, the growth rate is {growth.round(2)}."
-)
+with chapter.solution():
+    adjacency = nx.to_scipy_sparse_array(nx.Graph(edges.tolist()), dtype=float)
+    threshold = 1 / eigs(adjacency, 1, which="LR", v0=np.ones(nodes))[0][0].real
+    near = ns.simulate(
+        processes(epidemic),
+        [0, 40, 50],
+        initial=np.full(nodes, 1e-9),
+        parameters={"coupling": [0.9 * threshold, 1.1 * threshold]},
+    ).sum("entry")
+    growth = np.log(near[2] / near[1]).values / 10
+    print(
+        f"The threshold is {threshold:.3f}. At 10 % below and above it, the growth rate is {growth.round(2)}."
+    )
 
 # %% [markdown]
 # **2. Masses and springs.** Put 32 unit masses in a ring. A spring that is stretched by $s$ pulls with
@@ -547,30 +573,37 @@ print(
 # Strang steps. (You have written the leapfrog method.)
 
 
-# %% jupyter={"source_hidden": true}
+# %%
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Solution
-def drift(place, velocity, dt):
-    return place + velocity * dt, velocity
+with chapter.solution():
 
+    def drift(place, velocity, dt):
+        return place + velocity * dt, velocity
 
-def kick(left, right, left_velocity, right_velocity, dt):
-    push = (right - left + (right - left) ** 3) * dt
-    return left, right, left_velocity + push, right_velocity - push
+    def kick(left, right, left_velocity, right_velocity, dt):
+        push = (right - left + (right - left) ** 3) * dt
+        return left, right, left_velocity + push, right_velocity - push
 
-
-mass, beside = np.arange(32), (np.arange(32) + 1) % 32  # the places come first, then the velocities
-springs = [
-    ns.Process(drift, np.column_stack([mass, 32 + mass])),
-    ns.Process(kick, np.column_stack([mass, beside, 32 + mass, 32 + beside])),
-]
-plucked = np.append(2 * np.sin(2 * np.pi * mass / 32), np.zeros(32))
-ring = ns.simulate(springs, np.arange(0, 1001, 2), initial=plucked, method="strang", dt=0.1).values
-stretch = ring[:, beside] - ring[:, mass]
-energy = (ring[:, 32:] ** 2 / 2 + stretch**2 / 2 + stretch**4 / 4).sum(axis=1)
-plt.figure(figsize=(7, 2.2))
-plt.plot(np.arange(0, 1001, 2), energy / energy[0] - 1, lw=0.8)
-plt.gca().set(xlabel="time", ylabel="change in energy, as a share")
-plt.show()  # it wobbles, and does not drift
+    mass, beside = (
+        np.arange(32),
+        (np.arange(32) + 1) % 32,
+    )  # the places come first, then the velocities
+    springs = [
+        ns.Process(drift, np.column_stack([mass, 32 + mass])),
+        ns.Process(kick, np.column_stack([mass, beside, 32 + mass, 32 + beside])),
+    ]
+    plucked = np.append(2 * np.sin(2 * np.pi * mass / 32), np.zeros(32))
+    ring = ns.simulate(
+        springs, np.arange(0, 1001, 2), initial=plucked, method="strang", dt=0.1
+    ).values
+    stretch = ring[:, beside] - ring[:, mass]
+    energy = (ring[:, 32:] ** 2 / 2 + stretch**2 / 2 + stretch**4 / 4).sum(axis=1)
+    plt.figure(figsize=(7, 2.2))
+    plt.plot(np.arange(0, 1001, 2), energy / energy[0] - 1, lw=0.8)
+    plt.gca().set(xlabel="time", ylabel="change in energy, as a share")
+    plt.show()  # it wobbles, and does not drift
 
 # %% [markdown]
 # ## References
@@ -605,8 +638,9 @@ plt.show()  # it wobbles, and does not drift
 # %% [markdown]
 # ## Checks
 
-# %%
-with chapter.checks(equation=(truth[-1, :5].round(3), "584f56")) as check:
+# %% jupyter={"outputs_hidden": true, "source_hidden": true}
+# Checks
+with chapter.own_names(), chapter.checks(equation=(truth[-1, :5].round(3), "584f56")) as check:
     check("The default agrees with scipy.", error_of(result[::10], truth) < 0.01 * abs(truth).max())
     check(
         "One Strang step, by hand or by the engine, has an error of third order or less.",

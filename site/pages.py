@@ -10,9 +10,11 @@ from pygments import token
 from pygments.lexer import RegexLexer
 from sphinx.application import Sphinx
 
+from netsplit.book.folding import FOLDED
+
 STILL = "<a still picture of the sliders' figure>"
 STILL_NOTE = '<p class="still">This is a still picture. In the notebook it has sliders.</p>'
-FOLDED = {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
+FOLDED_NAMES = {"Set-up": "the set-up", "Solution": "the solution", "Checks": "the checks"}
 
 
 class ModelText(RegexLexer):
@@ -26,6 +28,7 @@ def adapt(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] += "\n" + Path(app.confdir, "contents.md").read_text("utf-8")
     elif name.startswith("notebooks/"):
         notebook = nbformat.reads(source[0], as_version=4)
+        notebook.cells = [cell for cell in notebook.cells if cell.source]  # none is to work in
         for cell in notebook.cells:
             if cell.cell_type == "code":
                 adapt_cell(cell)
@@ -40,10 +43,22 @@ def adapt(app: Sphinx, name: str, source: list[str]) -> None:
 def adapt_cell(cell: nbformat.NotebookNode) -> None:
     cell.metadata["mystnb"] = {"image": {"alt": "The figure that the code above draws"}}
     if cell.metadata.get("jupyter", {}).get("source_hidden"):
-        cell.metadata["tags"] = ["hide-cell"]
-        cell.metadata["mystnb"].update(FOLDED)
+        fold(cell)
     if any(output.get("data", {}).get("text/plain") == STILL for output in cell.outputs):
         cell.outputs.append(nbformat.v4.new_output("display_data", {"text/html": STILL_NOTE}))
+
+
+def fold(cell: nbformat.NotebookNode) -> None:
+    """As JupyterLab does. The first line of a folded cell is a comment that says what it holds."""
+    title = cell.source.partition("\n")[0].removeprefix("# ")
+    name = FOLDED_NAMES.get(title, f"the code ({title})")
+    with_output = cell.metadata["jupyter"].get("outputs_hidden")
+    cell.metadata["tags"] = ["hide-cell" if with_output else "hide-input"]
+    cell.metadata["mystnb"]["code_prompt_show"] = f"Show {name}"
+    cell.metadata["mystnb"]["code_prompt_hide"] = f"Hide {name}"
+    for output in cell.outputs:
+        if "text/html" in (data := output.get("data", {})):  # one fold is enough
+            data["text/html"] = data["text/html"].replace(FOLDED, FOLDED.replace(">", " open>"))
 
 
 def add_index(app: Sphinx, error: Exception | None) -> None:

@@ -1,9 +1,13 @@
 """Runs the notebooks under papermill: `make notebooks`, `make paper` and the tests share this."""
 
 import argparse
+import ast
 import base64
+import html
 import io
+import json
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -12,6 +16,9 @@ import jupytext
 import nbformat
 import papermill
 from PIL import Image
+
+from netsplit.book.chapters import SETTINGS
+from netsplit.book.folding import FOLDED
 
 ROOT = Path(__file__).parent.parent
 SOURCES = sorted((ROOT / "notebooks").glob("[0-9]*.py"))
@@ -23,6 +30,24 @@ COMPILING = "netsplit is compiling its kernels, which takes a moment. Later runs
 def execute(source, **parameters):
     """The notebook, run from its .py, without what would only make sense on this machine."""
     return run(jupytext.read(source), **parameters)
+
+
+def settings_of(source):
+    """The default of each setting, and the range that its comment states."""
+    (cell,) = [c for c in jupytext.read(source).cells if c.metadata.get("tags") == ["parameters"]]
+    settings = {}
+    for line in cell.source.splitlines():
+        name, value, comment = re.fullmatch(r"(\w+) = (.*?)  # (.*)", line).groups()
+        settings[name] = {"default": ast.literal_eval(value)}
+        if ends := re.search(r"from ([\d.,e-]+) to ([\d.,e-]*\d)", comment):
+            low, high = (float(end.replace(",", "")) for end in ends.groups())
+            settings[name] |= {"low": low, "high": high, "whole": "whole number" in comment}
+    return settings
+
+
+def all_settings():
+    """The text of `netsplit/book/settings.json`: a line for each chapter."""
+    return "[\n" + ",\n".join(json.dumps(settings_of(source)) for source in SOURCES) + "\n]\n"
 
 
 def printed(notebook):
@@ -57,6 +82,9 @@ def _tidy(output):
     data = output.get("data", {})
     if "netsplit-still" in data.get("text/html", ""):
         del data["text/html"]  # it holds the picture a second time
+    if FOLDED in data.get("text/html", ""):
+        answer = data["text/html"].replace(html.escape(COMPILING), "")
+        data["text/html"] = re.sub(r'(?<=base64,)[^"]+', lambda png: _compressed(png[0]), answer)
     if "image/png" in data:
         data["image/png"] = _compressed(data["image/png"])
     return "application/vnd.jupyter.widget-view+json" not in data
@@ -77,6 +105,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     folder = ROOT / ("build" if options.paper else "notebooks")
     folder.mkdir(exist_ok=True)
+    SETTINGS.write_text(all_settings(), "utf-8")
     for source in SOURCES:
         if source.name.startswith(tuple(options.only) or ""):
             print(source.stem, flush=True)

@@ -114,3 +114,10 @@ def test_signatures_are_short_enough_to_read():
 def test_a_models_table_has_the_values_of_its_parameters():
     html = ns.parse("A -> @ k \n k = 2 * half \n half = 0.35")._repr_html_()
     assert "<code>k</code>" in html and "<code>0.7</code>" in html and "<code>0.35</code>" in html
+
+
+def test_a_models_table_has_its_equations_formulas_and_initial_values():
+    html = ns.parse("x' = -k * y \n y := 3 * x \n x = 1.25 \n k = 2")._repr_html_()
+    for shown in "x&#x27; = -k * y", "y := 3 * x", "<code>1.25</code>":
+        assert shown in html
+    assert "<code>reaction</code>" not in html

@@ -1,8 +1,10 @@
-"""A chapter's settings, with their ranges, and the checks that close it."""
+"""A chapter's settings, with their ranges, its solutions, and the checks that close it."""
 
 import contextlib
 import hashlib
+import json
 from collections.abc import Callable, Iterator, Mapping
+from importlib.resources import files
 from numbers import Integral, Real
 from typing import NamedTuple
 
@@ -10,6 +12,14 @@ import numpy as np
 
 from ..model.expressions import TIME, symbols
 from ..model.model import Model
+from .folding import folded_output
+from .names import Names, in_place_of_the_readers, snapshot
+
+SETTINGS = files(__package__) / "settings.json"
+"""`make notebooks` writes it from the chapters' first cells, whose defaults a reader's edit replaces."""
+_UNSOLVED = (
+    "This cell needs all of the chapter's cells above it, the folded solutions too. Run them first"
+)
 
 
 class ChapterError(Exception):
@@ -30,6 +40,16 @@ class Setting(NamedTuple):
     value: object
     default: object
     within: tuple[float, float] | range | set[object] | None = None
+
+
+def _within(
+    default: object, low: float | None = None, high: float = 0, whole: bool = False
+) -> tuple[float, float] | range | set[object] | None:
+    if isinstance(default, bool):
+        return {False, True}
+    if low is None:
+        return None
+    return range(int(low), int(high) + 1) if whole else (low, high)
 
 
 def _allows(setting: Setting, entry: object) -> bool:
@@ -114,6 +134,8 @@ class Chapter:
     """Refuses a setting that is out of its range, and remembers which differ from their defaults."""
 
     def __init__(self, **settings: Setting) -> None:
+        self._notebook: Names = {}
+        self._own: Names | None = None
         self.changed = [
             name for name, given in settings.items() if _checked(name, given) != given.default
         ]
@@ -121,6 +143,37 @@ class Chapter:
             print(
                 f"You changed {', '.join(self.changed)}. The text quotes the run at the defaults."
             )
+
+    @classmethod
+    def open(cls, number: int, notebook: Names) -> "Chapter":
+        """The chapter of this number, with the settings that the notebook's globals hold."""
+        settings = {}
+        for name, stated in json.loads(SETTINGS.read_text("utf-8"))[number].items():
+            if name not in notebook:
+                raise ChapterError(f"{name} has no value: run the cell of settings above first.")
+            settings[name] = Setting(notebook[name], stated["default"], _within(**stated))
+        chapter = cls(**settings)
+        chapter._notebook = notebook
+        return chapter
+
+    def keep_names(self) -> None:
+        """Keep all that the chapter has defined, for its solutions and its checks."""
+        self._own = snapshot(self._notebook)
+
+    def own_names(self) -> contextlib.AbstractContextManager[None]:
+        """Run a block on the names that were kept, whatever the reader has done with them since."""
+        if self._own is None:
+            self._own = snapshot(self._notebook)
+        return in_place_of_the_readers(self._notebook, self._own)
+
+    @contextlib.contextmanager
+    def solution(self) -> Iterator[None]:
+        """Run a block on the chapter's own names, and fold its output."""
+        with self.own_names(), folded_output():
+            try:
+                yield
+            except NameError as error:
+                raise ChapterError(f"{_UNSOLVED} ({error}).") from error
 
     def require(self, condition: object, why_not: str) -> None:
         """Stop with this sentence, unless the condition holds."""
@@ -159,6 +212,8 @@ class Chapter:
             )
         try:
             yield checks
+        except NameError as error:
+            raise ChapterError(f"{_UNSOLVED} ({error}).") from error
         except Exception as error:
             raise ChapterError(f"The next check does not fit this run: {error!r}") from error
         if checks.failed:

@@ -18,7 +18,11 @@ _UNDEFINED = object()
 
 
 def njit(function: FunctionType | None = None, **options: object) -> Callable[..., object]:
-    """As `numba.njit`, but a call always runs the present version of all that the function uses."""
+    """As `numba.njit`, but a call always runs the present version of all that the function uses.
+
+    Unless it is parallel, an index past the end of an array is an error, where numba would crash.
+    """
+    options = {"boundscheck": not options.get("parallel")} | options
     if function is None:
         return functools.partial(Compiled, options=options)
     return Compiled(function, options)
@@ -36,9 +40,11 @@ class Compiled:
         self._dispatcher: Callable[..., object] | None = None
 
     def __call__(self, *arguments: object, **keywords: object) -> object:
-        if keywords:
-            keywords = {name: _with_lasting_class(value) for name, value in keywords.items()}
-        return self.compiled()(*map(_with_lasting_class, arguments), **keywords)
+        return _call(self.compiled(), *arguments, **keywords)
+
+    def as_it_is_now(self) -> Callable[..., object]:
+        """The same function, which no later edit changes."""
+        return functools.partial(_call, self.compiled())
 
     def compiled(self) -> Callable[..., object]:
         """Numba's function for the present version."""
@@ -60,6 +66,12 @@ class Compiled:
 
     def _compile(self, copies: dict[str, object], used: dict[str, object]) -> Callable[..., object]:
         return numba_njit(**self._options)(_copy(self.py_func, copies, used))
+
+
+def _call(function: Callable[..., object], /, *arguments: object, **keywords: object) -> object:
+    if keywords:
+        keywords = {name: _with_lasting_class(value) for name, value in keywords.items()}
+    return function(*map(_with_lasting_class, arguments), **keywords)
 
 
 def _copy(

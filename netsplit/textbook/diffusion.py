@@ -11,7 +11,7 @@ from numba import njit
 from numpy import ndarray as Array
 
 from .network import first_fit_by_needs, subsets_of
-from .splitting import Network, react
+from .splitting import Network, react, require_fit
 
 
 def laplacian(edges: Array, nodes: int) -> Array:
@@ -22,7 +22,7 @@ def laplacian(edges: Array, nodes: int) -> Array:
     return adjacent - np.diag(adjacent.sum(axis=1))
 
 
-@njit
+@njit(boundscheck=True)
 def exchange(x: Array, dt: float, D: Array, matching: Array) -> None:
     """The flow of some edges: along each, the two ends draw towards their mean."""
     moved = -np.expm1(-2 * D * dt) / 2  # the share of the difference that crosses
@@ -43,6 +43,7 @@ def matchings_of(edges: Array) -> list[Array]:
 @njit
 def react_everywhere(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset of the reactions, on every node."""
+    require_fit(x[0], net, subset)
     for node in range(len(x)):
         for j in subset:
             react(x[node], dt, net, j)

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 from numpy import ndarray as Array
 
-from .splitting import Network, compilable, require_forwards
+from .splitting import Network, compilable, require_fit, require_forwards
 
 
 class Roles(NamedTuple):
@@ -73,7 +73,11 @@ def sweep_species(
 ) -> tuple[Array, int]:
     """The amounts after a step, and the number of sweeps. If that is `most`, they may not have settled."""
     require_forwards(dt)
-    means, new, sweeps, settled = x.astype(np.float64), x.astype(np.float64), 0, False
+    require_fit(x, net, roles.reaction)
+    if len(roles.first) != len(x) + 1:
+        raise IndexError("the amounts are not those of these roles")
+    means, new = x.astype(np.float64), x.astype(np.float64)
+    sweeps, settled = 0, False
     while not settled and sweeps < most:
         sweeps, settled = sweeps + 1, True
         for i in range(len(x)):

@@ -80,6 +80,15 @@ def require_forwards(dt: float) -> None:
 
 
 @compilable
+def require_fit(x: Array, net: Network, reactions: Array) -> None:
+    """Numba does not check indices, and one past the end of an array can crash Python."""
+    for j in reactions:
+        known = 0 <= j < len(net.k) < len(net.first)
+        if not known or net.species[net.first[j + 1] - 1] >= len(x):  # its last is its highest
+            raise IndexError("the amounts or the reactions are not those of this network")
+
+
+@compilable
 def react(x: Array, dt: float, net: Network, j: int) -> None:
     """The flow of reaction j: change x as that reaction alone would in a time dt."""
     require_forwards(dt)
@@ -90,6 +99,7 @@ def react(x: Array, dt: float, net: Network, j: int) -> None:
 @njit
 def advance(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset, the paper's E_k. Its reactions may be taken in any order."""
+    require_fit(x, net, subset)
     for j in subset:
         react(x, dt, net, j)
 

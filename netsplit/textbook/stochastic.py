@@ -10,7 +10,7 @@ from numba import njit
 from numpy import ndarray as Array
 from numpy.random import Generator
 
-from .splitting import Network, capacity, compilable, fire
+from .splitting import Network, capacity, compilable, fire, require_fit
 
 
 @compilable
@@ -32,7 +32,8 @@ def next_event(x: Array, net: Network, random: Generator) -> tuple[float, int]:
     if total == 0:
         return math.inf, -1
     wait = -math.log(1 - random.random()) / total
-    mark, j, passed = total * random.random(), 0, propensity(x, net, 0)
+    mark = total * random.random()
+    j, passed = 0, propensity(x, net, 0)
     while passed <= mark:  # lay the propensities end to end, and see which one holds the mark
         j += 1
         passed += propensity(x, net, j)
@@ -42,13 +43,15 @@ def next_event(x: Array, net: Network, random: Generator) -> tuple[float, int]:
 @njit
 def gillespie(x: Array, dt: float, net: Network, random: Generator) -> Array:
     """The counts after a time dt, by taking every event."""
-    x = x.astype(np.float64)
-    t, j = next_event(x, net, random)
-    while t < dt:
-        fire(x, net, j, 1.0)
+    require_fit(x, net, np.arange(len(net.k)))
+    x, t = x.astype(np.float64), 0.0
+    for _ in range(10**9):  # compiled code cannot be interrupted, so it must end by itself
         wait, j = next_event(x, net, random)
         t += wait
-    return x
+        if not t < dt:
+            return x
+        fire(x, net, j, 1.0)
+    raise OverflowError("a billion events have not reached dt; a count may grow without bound")
 
 
 @njit
@@ -56,7 +59,10 @@ def leap(
     x: Array, dt: float, tau: float, net: Network, subsets: tuple[Array, ...], random: Generator
 ) -> Array:
     """The counts after a time dt, in leaps of tau or just under: the paper's bounded leap."""
-    x, leaps = x.astype(np.float64), max(math.ceil(dt / tau - 1e-9), 1)
+    for subset in subsets:
+        require_fit(x, net, subset)
+    x = x.astype(np.float64)
+    leaps = max(math.ceil(dt / tau - 1e-9), 1)
     for _ in range(leaps):
         for subset in subsets:
             for j in subset:

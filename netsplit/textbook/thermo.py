@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 from numpy import ndarray as Array
 
-from .splitting import Network, extent, fire, lie, quadratic, require_forwards
+from .splitting import Network, extent, fire, lie, quadratic, require_fit, require_forwards
 
 R = 8.31446261815324  # J / (mol K)
 ATMOSPHERE = 101325.0  # Pa
@@ -116,6 +116,7 @@ def burn(
 def advance_pairs(x: Array, dt: float, net: Network, subset: Array) -> None:
     """The flow of a subset of reversible reactions, each in both its directions at once."""
     require_forwards(dt)
+    require_fit(x, net, np.array([2 * i + 1 for i in subset]))
     for i in subset:
         C, B, A = quadratic(x, net, 2 * i)
         C_back, B_back, A_back = quadratic(x, net, 2 * i + 1)
