@@ -259,7 +259,10 @@ def large_partition(
 
     for color, (first, size) in enumerate(zip(np.cumsum([0, *sizes]), sizes, strict=False)):
         matrix.add_patch(Rectangle((first - 0.5, first - 0.5), size, size, color=tint(color), lw=0))
-    matrix.scatter(*adjacent.nonzero(), s=0.25 * dot**1.2, c="k", marker="s", lw=0)
+    pixels = min(len(order), 200)  # a pixel is darker for each edge in it
+    edges, *_ = np.histogram2d(*adjacent.nonzero(), pixels, [(0, len(order))] * 2)
+    extent = -0.5, len(order) - 0.5, len(order) - 0.5, -0.5
+    matrix.imshow(np.sqrt(edges), cmap="gray_r", extent=extent, interpolation="nearest")
     matrix.set(xlim=(-0.5, len(order)), ylim=(len(order), -0.5), xticks=[], yticks=[], aspect=1)
 
 

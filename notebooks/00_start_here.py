@@ -147,7 +147,7 @@ plt.show()
 # [glossary](../docs/glossary.md), and each chapter lists its references.
 #
 # Then there are exercises, from easy to hard. Each has an empty cell to work in, and a folded
-# solution. Use any names that you like: the sliders, the solutions and the checks keep the
+# solution. Use any names but `chapter`: the sliders, the solutions and the checks keep the
 # chapter's own. Only the cells of the main text would see yours, so after an exercise start those
 # again with *Run → Run All Cells*.
 #

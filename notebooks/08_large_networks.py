@@ -19,7 +19,7 @@
 
 # %% tags=["parameters"]
 sizes = [100, 1000, 10_000, 100_000, 1_000_000]  # reactions: whole numbers from 10 to 1,000,000
-threads = 8  # the most to try: a whole number from 1 to 256; never more than there are cores
+threads = 8  # to use: a whole number from 1 to 256; never more than there are cores
 
 # %% jupyter={"source_hidden": true}
 # Set-up
@@ -98,7 +98,7 @@ print("reactions in each subset:", [len(subset) for subset in subsets])
 # %% [markdown]
 # Here are the three sizes that the paper draws. Above, each dot is a reaction in the color of its
 # subset, in the largest connected piece of the graph. Below is the adjacency matrix, with the
-# reactions sorted by subset.
+# reactions sorted by subset. A pixel is darker for each edge in it.
 
 # %% jupyter={"source_hidden": true}
 # Figure: networks of 100, 1,000 and 10,000 reactions
@@ -189,7 +189,7 @@ print(f"{cores} thread(s), with no coloring:", *(f"{total:.6f}" for total in rac
 #
 # ## Timing
 #
-# We time one Lie step by our kernel and by the engine, with more and more threads.
+# We time one Lie step by our kernel and by the engine, on one thread and on all.
 # `advance.py_func` is the function as we wrote it, before numba, and it runs as plain Python. Each
 # time is the best of several, after any compiling.
 
@@ -206,7 +206,7 @@ def best(work, repeats):
     return min(seconds)
 
 
-teams = sorted({1, cores} | {2**i for i in range(9) if 2**i < cores})
+teams = sorted({1, cores})
 
 
 @njit
@@ -224,27 +224,29 @@ def prepare(n):
     return model, net, [np.array(subset) for subset in ns.partition(model)]
 
 
-def measure(n):
+def time_ours(n):
     """The seconds of one step, by the code and the number of threads."""
     model, net, subsets = prepare(n)
     step = partial(lie, np.asarray(model.initial), 0.01, net, subsets)
-    count = max(20, 2_000_000 // n)
-    # A call of the engine also builds a labelled result, so we spread that over many steps.
-    engine = partial(
-        ns.simulate, model, [0, 1], method="lie", dt=1 / count, observe=["X0"], progress=False
-    )
     in_subsets[n] = np.array([len(subset) for subset in subsets])
     unshared[n] = best(partial(step, only_the_guards), 5)
-    found = {}
-    found["Python", 1] = best(partial(step, advance.py_func), 2) if n <= 10_000 else np.nan
+    found = {("Python", 1): best(partial(step, advance.py_func), 2) if n <= 10_000 else np.nan}
     for team in teams:
         set_num_threads(team)
         found["numba", team] = best(partial(step, advance_in_parallel if team > 1 else advance), 9)
-        found["engine", team] = best(partial(engine, threads=team), 3) / count
     return found
 
 
-seconds = pd.DataFrame({n: measure(n) for n in sorted(set(sizes))}).T
+def time_the_engine(n):
+    """A call also builds a labelled result, so we spread that over many steps."""
+    model, count = ns.examples.random_network(n), max(20, 2_000_000 // n)
+    engine = partial(
+        ns.simulate, model, [0, 1], method="lie", dt=1 / count, observe=["X0"], progress=False
+    )
+    return {("engine", team): best(partial(engine, threads=team), 3) / count for team in teams}
+
+
+seconds = pd.DataFrame({n: time_ours(n) | time_the_engine(n) for n in sorted(set(sizes))}).T
 K = pd.Series({n: len(counts) for n, counts in in_subsets.items()})
 per_reaction = 1e9 * seconds.xs(1, axis=1, level=1).div(seconds.index, axis=0)
 per_reaction.map(lambda t: "not run" if np.isnan(t) else f"{t:.0f}").assign(K=K).rename_axis(
@@ -321,15 +323,39 @@ def predicted_speed_up(n, p):
     return on_one / (unshared[n] + each_reaction * rounds + K[n] * barrier)
 
 
+# %% [markdown]
+# The model leaves one thing out. Each core keeps the amounts that it last wrote in its own cache,
+# and our threads write all over the same array. To see whether that matters, we also time a
+# control: $N$ reactions in separate networks, one for each thread.
+
+
 # %% jupyter={"source_hidden": true}
 # Figure: the speed-up, measured and predicted
+def speed_up_apart(n):
+    """On copies of a smaller network. Numba gives each thread a stretch of a subset, so one copy."""
+    model, one, parts = prepare(max(n // cores, 10))
+    copy = np.arange(cores)[:, None]
+    copies = Network(
+        k=np.tile(one.k, cores),
+        first=np.append(0, one.first[1:] + copy * one.first[-1]),
+        species=np.ravel(one.species + copy * len(model.species)),
+        order=np.tile(one.order, cores),
+        change=np.tile(one.change, cores),
+    )
+    joined = [np.ravel(part + copy * len(one.k)) for part in parts]
+    step = partial(lie, np.tile(np.asarray(model.initial), cores), 0.01, copies, joined)
+    return best(partial(step, advance), 9) / best(partial(step, advance_in_parallel), 9)
+
+
 gains = pd.DataFrame(
-    {code: seconds[code, 1] / seconds[code, cores] for code in ("numba", "engine")}
+    {code: seconds[code, 1] / seconds[code, cores] for code in ("engine", "numba")}
 )
+gains["numba, a network each"] = [speed_up_apart(n) for n in gains.index]
 for p in cores, 12:
     gains[f"the model, on {p}"] = [predicted_speed_up(n, p) for n in gains.index]
 figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.5))
 left.semilogx(gains["numba"], "o-", label="our kernel, measured")
+left.semilogx(gains["numba, a network each"], "^-", color="C2", label="the control, measured")
 left.semilogx(gains[f"the model, on {cores}"], "C0--", label="our kernel, by the model")
 left.semilogx(gains["engine"], "s-", color="C1", label="the engine, measured")
 left.set_title(f"on the {cores} thread(s) of this machine")
@@ -339,17 +365,31 @@ for ax, most in (left, cores), (right, 12):
     ax.axhline(most, color="k", ls=":", label="ideal")
     ax.axhline(1, color="0.7", lw=0.8)
     ax.set(xlabel="reactions N", ylabel="speed-up", ylim=(0, None))
-figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=5)
 plt.show()
 if cores == 1:
     print("There is only one thread here, so the model is untested, and its barrier is too cheap.")
 else:
-    misfit = gains[f"the model, on {cores}"] / gains["numba"] - 1
-    print(f"The model is off by {misfit.min():+.0%} to {misfit.max():+.0%} of what we measured.")
+    for name, column in ("our kernel", "numba"), ("the control", "numba, a network each"):
+        misfit = gains[f"the model, on {cores}"] / gains[column] - 1
+        print(f"Against {name}, the model is off by {misfit.min():+.0%} to {misfit.max():+.0%}.")
 gains.T.round(2).rename_axis(columns="N")
 
 # %% [markdown]
-# @@SPEEDUP
+# On small networks **threads lose**, as the model says: a subset takes less time than its barrier.
+# On a million reactions our kernel comes near the ideal, as the paper's does.
+#
+# In between, **the model is too hopeful.** It fits the control, but on one network our kernel can
+# gain half as much as predicted, and so lose to a single thread. The difference is the passing of
+# amounts between caches. Its cost depends on which cores we are given, and on some runs it is gone.
+#
+# So read the right panel as a best case. Twelve cores would need some thousands of reactions to
+# gain at all, and would not gain twelvefold even on a million: the time that is never shared limits
+# them, which is Amdahl's law.
+#
+# The engine gains less than our kernel. Its reactions are several times cheaper, so waiting and
+# memory weigh more. Here we forced it to use threads; left alone, it takes them only for networks
+# large enough to gain.
 
 # %% [markdown]
 # ## Hubs spoil it
@@ -498,10 +538,11 @@ print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} step
 # ## The answer
 #
 # A step costs the same work for each reaction, whatever $N$, and $K$ stays below 20 up to a
-# million. The coloring lets threads share that work with no locks and no change in the result.
-# @@ANS Richardson extrapolation gives fourth order, for three times
-# the work and the loss of positivity. Where no species is short-lived, Taylor's series does better
-# still. Next: [reactions spread over a graph](09_turing_patterns.ipynb).
+# million. The coloring lets threads share that work with no locks and no change in the result. But
+# they surely gain only on the largest networks, and for twelve cores we have only a prediction,
+# which falls short of the paper's twelvefold. Richardson extrapolation gives fourth order, for
+# three times the work and the loss of positivity. Where no species is short-lived, Taylor's series
+# does better still. Next: [reactions spread over a graph](09_turing_patterns.ipynb).
 #
 # *Source: this chapter's kernel is in [textbook/parallel.py](../netsplit/textbook/parallel.py),
 # the engine's sweep is in [flows.py](../netsplit/methods/splitting/flows.py), and its series in

@@ -421,8 +421,8 @@ print(f"Simple balancing is off by a factor of {simply.max():.0e} at worst.")
 # backward Euler. It resembles the α-QSS method of Mott and others (2000), which combustion codes use
 # with a prediction and a correction, in place of our sweeps below.
 #
-# A reaction that takes two of the species adds a
-# loss $Q\,u^2$, and $u$ is then the positive root of a quadratic.
+# A reaction that takes two of the species adds a loss $Q\,u^2$, and $u$ is then the positive root
+# of a quadratic.
 
 
 # %%

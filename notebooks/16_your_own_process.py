@@ -354,7 +354,7 @@ def at_fixed_steps(step, net, count, rate):
 
 
 # %% [markdown]
-# Each method runs at a few settings. On a **work-precision plot**, lower and further left is better.
+# Each method runs at a few settings. On a **work-precision diagram**, lower and further left is better.
 
 
 # %% jupyter={"source_hidden": true}

@@ -1,7 +1,7 @@
 """The chapters, as they are stored and at their default settings."""
 
-import ast
 import itertools
+import json
 import os
 import re
 import shutil
@@ -14,11 +14,12 @@ from pathlib import Path
 import jupytext
 import nbformat
 import pytest
-from book import COMPILING, ROOT, SOURCES, execute, printed
+from book import COMPILING, ROOT, SOURCES, all_settings, execute, printed
 from filelock import FileLock
 from nbclient import NotebookClient
 
-from netsplit.book import Setting
+from netsplit.book.chapters import SETTINGS
+from netsplit.book.folding import FOLDED
 from netsplit.jit.caching import cache_root
 
 each_notebook = pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
@@ -72,7 +73,12 @@ def test_the_pair_agrees(source):
     assert cells[0] == cells[1], "run `make notebooks`"
     assert [tags for *_, tags in cells[0] if tags] == [["parameters"]]
     assert "passed: " in printed(stored) and "skipped:" not in printed(stored)
-    assert all(cell.execution_count for cell in stored.cells if cell.cell_type == "code")
+    code = [cell for cell in stored.cells if cell.cell_type == "code" and cell.source]
+    assert all(cell.execution_count for cell in code)
+    for cell in code:
+        if cell.source.startswith("# Solution"):
+            (answer,) = cell.outputs
+            assert answer.data["text/html"].startswith(FOLDED)
     assert "image/png" in path.read_text("utf-8") and path.stat().st_size < 520_000
     assert "widgets" not in stored.metadata
     assert_quiet(stored)
@@ -95,9 +101,6 @@ def test_the_chapter_has_its_parts(source):
     assert re.search(r"\]\(\.\./netsplit/[\w/]+\.py\)", text), "it must link to its source"
     assert f"({source.stem}.ipynb)" in SOURCES[0].read_text("utf-8") or source == SOURCES[0]
     assert f"(notebooks/{source.stem}.ipynb)" in (ROOT / "README.md").read_text("utf-8")
-    solutions = [cell for cell in cells if cell.metadata.get("jupyter") == {"source_hidden": True}]
-    exercises = re.findall(r"^# \*\*\d\. ", text.partition("# ## Exercises")[2], re.M)
-    assert len(solutions) == len(exercises) in (2, 3)
     assert "**After this " in cells[0].source
     assert cells[-2].source.startswith("## Checks") and "chapter.checks(" in cells[-1].source
     assert not re.search(r"^\s*assert ", text, re.M), "a check needs its sentence"
@@ -105,24 +108,32 @@ def test_the_chapter_has_its_parts(source):
 
 
 @each_notebook
-def test_each_setting_states_its_default_and_range(source):
+def test_the_set_up_the_solutions_and_the_checks_are_folded(source):
     cells = jupytext.read(source).cells
-    (first,) = [cell.source for cell in cells if cell.metadata.get("tags")]
-    values, settings = {}, {}
-    exec(first, {}, values)
-    declared = ast.parse(cells[2].source)
-    for statement in declared.body:
-        if isinstance(statement, ast.Assign) and "ns." not in ast.unparse(statement):
-            exec(ast.unparse(statement), {"Chapter": dict, "Setting": Setting} | values, settings)
-        if "chapter" in settings:
-            break
-    assert list(settings["chapter"]) == list(values)
-    for line, setting in zip(first.splitlines(), settings["chapter"].values(), strict=True):
-        assert setting.value == setting.default
-        if isinstance(setting.within, tuple | range):
-            ends = re.search(r"from ([\d.,e-]+) to ([\d.,e-]*\d)", line).groups()
-            stated = [float(end.replace(",", "")) for end in ends]
-            assert stated == [setting.within[0], setting.within[-1]]
+    code = [cell for cell in cells if cell.cell_type == "code"]
+    with_output = {"source_hidden": True, "outputs_hidden": True}
+    assert code[1].source.startswith("# Set-up") and code[1].metadata.jupyter["source_hidden"]
+    assert code[-1].metadata.jupyter == with_output
+    assert all(cell.source.startswith("# ") for cell in code if "jupyter" in cell.metadata)
+
+    exercises = [n for n, cell in enumerate(cells) if re.search(r"^\*\*\d\. ", cell.source, re.M)]
+    first = next(n for n, cell in enumerate(cells) if cell.source.startswith("## Exercises"))
+    exercises = [n for n in exercises if n >= first]
+    assert len(exercises) == source.read_text("utf-8").count("\n# Solution") in (2, 3)
+    assert cells[first - 1].source.endswith("chapter.keep_names()")
+    for n in exercises:
+        to_work_in, solution = cells[n + 1 : n + 3]
+        assert (to_work_in.cell_type, to_work_in.source) == ("code", "")
+        assert solution.source.startswith("# Solution\nwith chapter.solution():")
+        assert solution.metadata.jupyter == with_output
+
+
+def test_the_chapters_know_their_defaults_and_ranges():
+    assert SETTINGS.read_text("utf-8") == all_settings(), "run `make notebooks`"
+    for settings in json.loads(all_settings()):
+        for name, stated in settings.items():
+            is_free = isinstance(stated["default"], bool | str)
+            assert is_free or "low" in stated, f"{name} must state its range"
 
 
 def globals_of(table):

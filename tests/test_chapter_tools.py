@@ -7,10 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from IPython.core.interactiveshell import InteractiveShell
+from IPython.utils.capture import capture_output
 
 import netsplit as ns
 from netsplit.book import Chapter, Setting
 from netsplit.book.chapters import ChapterError, checksum
+from netsplit.book.folding import FOLDED
 
 
 @pytest.mark.parametrize(
@@ -91,6 +93,75 @@ def outer(x): return middle(x) + 1
     ]:
         exec(edit, notebook)
         assert notebook["outer"](x=5) == expected
+
+
+def test_an_index_past_the_end_is_an_error_and_no_crash():
+    notebook = {}
+    exec("from netsplit.book import njit\n@njit\ndef last(x, n): return x[n]", notebook)
+    with pytest.raises(IndexError):
+        notebook["last"](np.zeros(3), 10**12)
+
+
+def test_a_chapter_reads_its_settings_from_the_notebook():
+    assert Chapter.open(0, {"end": 300, "runs": 3}).changed == ["runs"]
+    with pytest.raises(ChapterError, match="runs must be a whole number from 2 to 10,000, not 1"):
+        Chapter.open(0, {"end": 300, "runs": 1})
+    with pytest.raises(ChapterError, match="end has no value"):
+        Chapter.open(0, {})
+
+
+@pytest.fixture
+def cell():
+    """Runs a cell of a notebook that has come to its exercises, and returns the notebook's names."""
+    shell = InteractiveShell.instance()
+
+    def run(source):
+        shell.run_cell(source).raise_error()
+        return shell.user_ns
+
+    run("""
+import numpy as np
+from netsplit.book import Chapter, njit, pinned
+end, runs = 300, 200
+chapter = Chapter.open(0, globals())
+k = np.array([2.0])
+SCALE = 10
+@njit
+def scaled(x): return SCALE * x
+def total(x): return scaled(sum(k) * x)
+slider = pinned(lambda x: total(x))
+chapter.keep_names()
+""")
+    yield run
+    InteractiveShell.clear_instance()
+
+
+@pytest.mark.parametrize("edit", ["k = 'mine'", "k[0] = 7", "del k", "SCALE = sum = scaled = 0"])
+def test_sliders_solutions_and_checks_keep_the_chapters_names(cell, edit):
+    before = dict(cell(edit))
+    cell("assert slider(3) == 60")
+    cell("with chapter.solution():\n    answer = total(3)")
+    after = cell("answer = None\nwith chapter.own_names():\n    assert answer == total(3) == 60")
+    for name in "k", "SCALE", "sum", "scaled":
+        assert after.get(name) is before.get(name), "the reader keeps their own too"
+
+
+def test_a_solutions_names_reach_a_reader_who_has_not_taken_them(cell):
+    names = cell("mine = 1\nwith chapter.solution():\n    mine = theirs = 2")
+    assert (names["mine"], names["theirs"]) == (1, 2)
+
+
+def test_a_solution_that_needs_an_earlier_one_says_so(cell):
+    with pytest.raises(ChapterError, match="the folded solutions too"):
+        cell("with chapter.solution():\n    earlier + 1")
+
+
+def test_a_solutions_output_is_one_closed_box_of_text(cell):
+    with capture_output() as captured:
+        cell("with chapter.solution():\n    print('a < b')\n    display([42])")
+    (box,) = captured.outputs
+    assert not captured.stdout and box.data["text/html"].startswith(FOLDED)
+    assert "<pre>a &lt; b\n</pre><pre>[42]</pre>" in box.data["text/html"]
 
 
 def test_a_mistake_in_model_text_shows_its_message_and_the_users_line(capsys):

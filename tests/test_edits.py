@@ -100,14 +100,39 @@ SETTINGS = {
     12: {"end": 1, "species": "RNA"},
     13: {"reaction": "H2 + O <=> H + OH", "points": 3, "doses": 2},
     14: {"dt": 200, "odds": 0.1, "shuffles": 1},
-    15: {"pressure": 20_000, "nitrogen": 0, "cells": 800},
+    15: {"pressure": 20_000, "nitrogen": 0, "cells": 800, "halvings": 1},
     16: {"nodes": 100, "coupling": 2, "seed": 3},
 }
 
 
+TAKE_EVERY_NAME = """
+for _name in [_name for _name in globals() if _name[0] != "_"] + ["sum", "max", "abs"]:
+    if _name not in ("chapter", "In", "Out", "get_ipython", "exit", "quit"):
+        globals()[_name] = [0]
+"""
+MOVE_THE_SLIDERS = """
+import gc as _gc
+from netsplit.api.sliders import Panel as _Panel
+
+for _panel in [_one for _one in _gc.get_objects() if type(_one) is _Panel]:
+    for _slider in _panel.sliders.values():
+        _start = _slider.value
+        _slider.value = 1.2 * _start if hasattr(_slider, "base") else _start - _slider.step
+        print("moved:", _panel.message.value)
+        _slider.value = _start
+"""
+
+
 @pytest.mark.parametrize("number", range(len(SOURCES)))
-def test_other_settings(number):
-    output = printed(run(chapter(number), **SETTINGS[number]))
+def test_other_settings_and_a_reader_who_takes_every_name_in_each_exercise(number):
+    notebook = chapter(number)
+    to_work_in = [cell for cell in notebook.cells if not cell.source]
+    for cell in to_work_in:
+        cell.source = TAKE_EVERY_NAME
+    to_work_in[-1].source += MOVE_THE_SLIDERS
+    add(notebook, "assert np == sum == [0]")
+    output = printed(run(notebook, **SETTINGS[number]))
+    assert "moved:" in output and "out of date" not in output
     assert f"You changed {', '.join(SETTINGS[number])}." in output
     assert "passed: " in output and "Warning: " not in output
 
@@ -141,9 +166,32 @@ def test_another_model(number, name):
     assert f"You changed {name}" in output and "skipped:" in output
 
 
-def test_chapter_13_with_most_of_its_data_deleted():
-    output = printed(run(chapter(13, ("chosen = ", "slack = slack[:4]\nchosen = "))))
-    assert "You changed slack" in output and "passed:  The fitted curve" in output
+@pytest.mark.parametrize(
+    "text, sentence",
+    [
+        (
+            "Prey -> 2 Prey @ 1.1 \n Prey + Fox -> 2 Fox @ 0.04 \n Fox -> @ 0.4 \n Prey = 10 \n Fox = 10",
+            "Sampling is left out",
+        ),
+        ("A -> 2 A @ times * work \n times = 1 \n work = 0.5 \n A = 1", "Sampling is left out"),
+        ("S + I -> 2 I @ b \n I -> R @ g \n b = 3e-4 \n g = 0.1 \n S = 990 \n I = 10", "The same"),
+    ],
+    ids=["predators", "growth", "epidemic"],
+)
+def test_chapter_12_with_a_classic_model(text, sentence):
+    output = printed(run(with_model(chapter(12), "example", text)))
+    assert sentence in output and "Warning: " not in output
+
+
+def test_chapter_15_says_when_the_detonation_fails():
+    output = printed(run(chapter(15), fuel=1, cells=800, halvings=1))
+    assert "THE DETONATION HAS FAILED" in output
+
+
+def test_chapter_13_with_most_of_its_data_deleted_and_its_reaction_in_another_order():
+    edited = chapter(13, ("chosen = ", "slack = slack[:4]\nchosen = "))
+    output = printed(run(edited, reaction="O2 + H <=> OH + O"))
+    assert "You changed reaction, slack" in output and "passed:  The fitted curve" in output
 
 
 def test_chapter_12_with_sbml(tmp_path):
@@ -184,6 +232,22 @@ def test_chapter_16_with_another_equation():
     )
     output = printed(run(notebook, nodes=200))
     assert "do NOT fit" in output and "You changed nodes, equation" in output
+
+
+def test_chapter_16_with_another_right_flow():
+    flow = """import math
+
+@njit
+def edge_flow(a, b, dt, k):
+    if a == b:
+        return a, b
+    half = math.atan(math.tan((a - b) / 2))
+    moved = half - math.atan(math.tan(half) * math.exp(-2 * k * dt))
+    return a - moved, b + moved
+
+def node_flow"""
+    notebook = chapter(16, ("def node_flow", flow))
+    assert "The flows fit" in printed(run(notebook, nodes=100))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ thermo          a burning gas                                        chapter 6
 stochastic      Gillespie's method, and bounded tau-leaping          chapter 7
 parallel        a subset on many threads                             chapter 8
 diffusion       reaction-diffusion on a graph                        chapter 9
-species         sweeps by species, for stiff networks                chapter 14
+species         an implicit step, by sweeps over the species         chapter 14
 ==============  ===================================================  ================
 
 The whole method, on A + B -> C and C -> A:

@@ -1,6 +1,7 @@
-"""Splitting by species, for networks in which some live for less than a step. Chapter 14 builds this file.
+"""An implicit step, solved by Gauss-Seidel sweeps over the species. Chapter 14 builds this file.
 
-The idea is close to that of Verwer, SIAM J. Sci. Comput. 15 (1994) 1243.
+It is for networks in which some species live for less than a step. The step resembles α-QSS (Mott and
+others, J. Comput. Phys. 164 (2000) 407), and the sweeps those of Verwer, SIAM J. Sci. Comput. 15 (1994) 1243.
 """
 
 import math

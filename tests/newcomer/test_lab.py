@@ -69,6 +69,16 @@ def test_jupyterlab_in_a_browser(lab, book, browser, tmp_path):
     page.get_by_text("| Idle").wait_for()
     assert page.locator("[data-mime-type='application/vnd.jupyter.error']").count() == 0
     page.get_by_text("passed: No amount is negative").wait_for(state="attached")
+    assert not page.get_by_text("Chapter.open").is_visible()
+    answer = page.get_by_text("times as long.", exact=False).last
+    assert not answer.is_visible()
+    page.locator(".netsplit-answer summary").last.click()
+    assert answer.is_visible()
+
+    page.set_viewport_size({"width": 700, "height": 3000})  # the notebook gets some 400 pixels
+    number = page.locator(".widget-readout").first
+    wait_for(lambda: (box := number.bounding_box())["x"] + box["width"] < 700, 30)
+    page.set_viewport_size({"width": 1300, "height": 3000})
 
     still = page.get_by_text("Run this cell for its sliders")
     assert still.count() == 1 and not still.is_visible()

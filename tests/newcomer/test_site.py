@@ -107,8 +107,13 @@ def test_a_chapter_keeps_its_figures_and_folds_its_solutions(page, source):
     solutions = page.locator("pre", has_text="# Solution").all()
     assert len(solutions) == source.read_text("utf-8").count("# Solution")
     assert not any(solution.is_visible() for solution in solutions)
+    answers = page.locator(".netsplit-answer > :not(summary, style)").all()
+    assert answers and not any(answer.is_visible() for answer in answers)
     page.get_by_text("Show the solution").first.click()
-    assert solutions[0].is_visible()
+    assert solutions[0].is_visible() and answers[0].is_visible()
+    for folded in "# Set-up", "# Checks":
+        assert not page.locator("pre", has_text=folded).is_visible()
+    assert page.locator("article img[src$='.png']:visible").count() >= 1
 
 
 def test_the_contents_open_on_a_phone_and_lead_to_every_page(page):

@@ -59,7 +59,6 @@ def definitions(path):
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("[a-z]*.py")), ids=lambda path: path.stem)
 def test_each_function_is_written_in_its_chapter(path):
     module = dict(definitions(path))
-    module.pop("temperature", None)  # a second name of find_temperature
     chapters = [source for source in SOURCES if source.name.startswith(CHAPTERS[path.stem])]
     written = [pair for source in chapters for pair in definitions(source) if pair[0] in module]
     assert sorted(written) == sorted(module.items())
@@ -80,6 +79,19 @@ def matrices(model):
 def prepared(model):
     net = splitting.tabulate(model.reactants, model.products, model.rate_constants)
     return net, network.subsets_of(network.first_fit(network.reaction_graph(*matrices(model))))
+
+
+def test_amounts_or_subsets_of_another_network_are_an_error_and_no_crash():
+    net, subsets = prepared(ns.examples.lac())
+    x, random = np.ones(len(ns.examples.lac().species)), np.random.default_rng(0)
+    for amounts, subset in (x[:2], np.concatenate(subsets)), (x, np.array([10**9])):
+        for flow in splitting.advance, parallel.advance_in_parallel:
+            with pytest.raises(IndexError, match="not those of this network"):
+                flow(amounts, 0.1, net, subset)
+        with pytest.raises(IndexError, match="not those of this network"):
+            stochastic.leap(amounts, 1.0, 0.1, net, (subset,), random)
+    with pytest.raises(IndexError, match="not those of this network"):
+        stochastic.gillespie(x[:2], 1.0, net, random)
 
 
 @pytest.mark.parametrize("name", ["p53", "lac", "brusselator", "hydrogen"])
