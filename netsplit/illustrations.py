@@ -112,7 +112,7 @@ def planar_network(size: int, seed: int = 0) -> tuple[Model, Places]:
     random = np.random.default_rng(seed)
     rows, columns = np.divmod(np.arange(size), round(size**0.5) + 1)
     points = np.c_[columns + rows % 2 / 2, 0.9 * rows] + random.uniform(-0.17, 0.17, (size, 2))
-    places = {j: (x, y) for j, (x, y) in enumerate(points)}
+    places: dict[str | int, tuple[float, float]] = {j: (x, y) for j, (x, y) in enumerate(points)}
     roles = np.zeros((0, size), int)  # -1 where a reaction takes a species, and 1 where it gives it
     for corners in random.permutation(Delaunay(points).simplices):
         is_compact = np.ptp(points[corners], axis=0).max() < 1.5
@@ -253,14 +253,16 @@ def large_partition(
     ends = np.column_stack(sparse.triu(links).nonzero())
     picture.add_collection(LineCollection(list(points[ends]), colors="0.8", lw=dot / 15, zorder=0))
     mixed = np.random.default_rng(0).permutation(len(kept))  # so that no color lies on top
-    picture.scatter(*points[mixed].T, s=3 * dot, c=paints[kept][mixed], lw=0)
+    across, up = points[mixed].T
+    picture.scatter(across, up, s=3 * dot, c=paints[kept][mixed], lw=0)
     picture.set_title(f"N = {len(order):,}, K = {len(sizes)}")
     picture.set_axis_off()
 
     for color, (first, size) in enumerate(zip(np.cumsum([0, *sizes]), sizes, strict=False)):
         matrix.add_patch(Rectangle((first - 0.5, first - 0.5), size, size, color=tint(color), lw=0))
     pixels = min(len(order), 200)  # a pixel is darker for each edge in it
-    edges, *_ = np.histogram2d(*adjacent.nonzero(), pixels, [(0, len(order))] * 2)
+    rows, columns = adjacent.nonzero()
+    edges, *_ = np.histogram2d(rows, columns, pixels, [(0, len(order))] * 2)
     extent = -0.5, len(order) - 0.5, len(order) - 0.5, -0.5
     matrix.imshow(np.sqrt(edges), cmap="gray_r", extent=extent, interpolation="nearest")
     matrix.set(xlim=(-0.5, len(order)), ylim=(len(order), -0.5), xticks=[], yticks=[], aspect=1)

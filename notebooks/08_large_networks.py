@@ -23,6 +23,7 @@ threads = 8  # to use: a whole number from 1 to 256; never more than there are c
 
 # %% jupyter={"source_hidden": true}
 # Set-up
+import gc
 import sys
 import time
 from functools import partial
@@ -219,6 +220,7 @@ in_subsets, unshared = {}, {}
 
 def prepare(n):
     """The engine's partition is the same first-fit, and is quicker to make."""
+    gc.collect()  # two of the largest networks would not fit in a gigabyte
     model = ns.examples.random_network(n)
     net = tabulate(model.reactants, model.products, model.rate_constants)
     return model, net, [np.array(subset) for subset in ns.partition(model)]
@@ -239,7 +241,9 @@ def time_ours(n):
 
 def time_the_engine(n):
     """A call also builds a labelled result, so we spread that over many steps."""
-    model, count = ns.examples.random_network(n), max(20, 2_000_000 // n)
+    gc.collect()
+    model = ns.examples.random_network(n)
+    count = max(20, 2_000_000 // n)
     engine = partial(
         ns.simulate, model, [0, 1], method="lie", dt=1 / count, observe=["X0"], progress=False
     )
@@ -377,11 +381,13 @@ gains.T.round(2).rename_axis(columns="N")
 
 # %% [markdown]
 # On small networks **threads lose**, as the model says: a subset takes less time than its barrier.
-# On a million reactions our kernel comes near the ideal, as the paper's does.
+# On a million reactions our kernel gains much of the ideal.
 #
-# In between, **the model is too hopeful.** It fits the control, but on one network our kernel can
-# gain half as much as predicted, and so lose to a single thread. The difference is the passing of
-# amounts between caches. Its cost depends on which cores we are given, and on some runs it is gone.
+# In between, **the model can be too hopeful,** and it depends on which cores we are given. In some
+# of our runs it was right to about 20 %. In others, at 10,000 and 100,000 reactions, our kernel
+# gained half of what was predicted and so lost to one thread, while the control still gained. That
+# is the cost of passing amounts between caches. (Two caches also hold more than one, so the control
+# may even pass the ideal.)
 #
 # So read the right panel as a best case. Twelve cores would need some thousands of reactions to
 # gain at all, and would not gain twelvefold even on a million: the time that is never shared limits
