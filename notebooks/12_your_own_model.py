@@ -27,6 +27,7 @@ output = ""  # a .nc or .csv file for the result; empty to keep nothing
 # Set-up
 import logging
 import tempfile
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -131,7 +132,10 @@ def attempt(what, work, /, *arguments, **options):
         print(f"{what} is left out, since a run of this model is slow: try a shorter `end`.")
         return None
     try:
-        return work(*arguments, **options)
+        with warnings.catch_warnings():
+            # We give splitting a tolerance, which a model of exact flows does not need.
+            warnings.filterwarnings("ignore", "rtol and atol have no effect")
+            return work(*arguments, **options)
     except (ns.ModelError, ns.SolverError) as error:
         print(f"{what} is left out: {error}")
 
@@ -536,7 +540,7 @@ with chapter.solution():
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Checks
-with chapter.own_names(), chapter.checks(example=(example, "c8bb7f")) as check:
+with chapter.own_names(), chapter.checks(example=(example if model else system, "c8bb7f")) as check:
     check("A saved result opens unchanged.", again.identical(result))
     if sbml:
         check("SBML carries the model.", change <= 1e-4 * abs(result).max())

@@ -122,8 +122,9 @@ def put_in_the_wave(Y):
         gas.DPY = compression / v0, pressure + cj_speed**2 / v0 * (1 - 1 / compression), Y
         return imbalance()
 
-    # The other root, of less compression, has not been through the shock.
-    compressed_by(brentq(compressed_by, 0.98 * cj_compression, 7, xtol=1e-13))
+    # The compression falls from that of the shock to Chapman and Jouguet's, where the wave ends.
+    if compressed_by(cj_compression) > 0:
+        compressed_by(brentq(compressed_by, cj_compression, 7, xtol=1e-13))
 
 
 def burning(z, Y):
@@ -131,7 +132,7 @@ def burning(z, Y):
     return v0 / cj_speed * gas.net_production_rates * gas.molecular_weights
 
 
-znd = solve_ivp(burning, (0, 0.1), unburnt, "LSODA", rtol=1e-8, atol=1e-14, dense_output=True)
+znd = solve_ivp(burning, (0, 10), unburnt, "LSODA", rtol=1e-8, atol=1e-14, dense_output=True)
 
 
 # %% jupyter={"source_hidden": true}
@@ -442,6 +443,9 @@ resolved = pd.DataFrame(
         for name, (U, n) in grids.items()
     }
 )
+if not 0.5 < resolved.iloc[0, -1] < 2:
+    print("Even the finest grid has lost the induction zone. Either it is too coarse, or this wave")
+    print("is so unstable that it breaks up within one crossing. Exercise 3 tells which.")
 resolved.round(2).rename_axis(columns="over the exact value")
 
 # %% [markdown]
@@ -699,8 +703,9 @@ with chapter.own_names(), chapter.checks(mixture=(unburnt.round(6), "972a46")) a
     )
     put_in_the_wave(znd.y[:, -1])
     check(
-        "The ZND profile ends at the Chapman-Jouguet pressure, within 3 %.",
-        abs(gas.P / cj_pressure - 1) < 0.03,
+        "The ZND profile ends at the Chapman-Jouguet pressure, within 1 %, and keeps its energy.",
+        abs(gas.P / cj_pressure - 1) < 0.01,
+        abs(imbalance()) < 1e-4 * cj_speed**2,
     )
     if not failed:
         check(

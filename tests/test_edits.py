@@ -183,9 +183,10 @@ def test_chapter_12_with_a_classic_model(text, sentence):
     assert sentence in output and "Warning: " not in output
 
 
-def test_chapter_15_says_when_the_detonation_fails():
-    output = printed(run(chapter(15), fuel=1, cells=800, halvings=1))
-    assert "THE DETONATION HAS FAILED" in output
+def test_chapter_15_says_when_a_lean_gas_with_a_weak_start_does_not_detonate():
+    notebook = chapter(15, ("at_rest[:40, -1] *= 10", "at_rest[:40, -1] *= 3"))
+    output = printed(run(notebook, fuel=1, cells=800, halvings=1))
+    assert "THE DETONATION HAS FAILED" in output and "lost the induction zone" in output
 
 
 def test_chapter_13_with_most_of_its_data_deleted_and_its_reaction_in_another_order():

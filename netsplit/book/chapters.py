@@ -13,7 +13,7 @@ import numpy as np
 from ..model.expressions import TIME, symbols
 from ..model.model import Model
 from .folding import folded_output
-from .names import Names, in_place_of_the_readers, snapshot
+from .names import Namespace, in_place_of_the_readers, snapshot
 
 SETTINGS = files(__package__) / "settings.json"
 """`make notebooks` writes it from the chapters' first cells, whose defaults a reader's edit replaces."""
@@ -134,8 +134,8 @@ class Chapter:
     """Refuses a setting that is out of its range, and remembers which differ from their defaults."""
 
     def __init__(self, **settings: Setting) -> None:
-        self._notebook: Names = {}
-        self._own: Names | None = None
+        self._notebook: Namespace = {}
+        self._own: Namespace | None = None
         self.changed = [
             name for name, given in settings.items() if _checked(name, given) != given.default
         ]
@@ -145,7 +145,7 @@ class Chapter:
             )
 
     @classmethod
-    def open(cls, number: int, notebook: Names) -> "Chapter":
+    def open(cls, number: int, notebook: Namespace) -> "Chapter":
         """The chapter of this number, with the settings that the notebook's globals hold."""
         settings = {}
         for name, stated in json.loads(SETTINGS.read_text("utf-8"))[number].items():

@@ -12,18 +12,18 @@ import pandas as pd
 
 from .compiling import Compiled
 
-Names: TypeAlias = dict[str, object]
+Namespace: TypeAlias = dict[str, object]
 F = TypeVar("F", bound=Callable[..., object])
 
 _EDITED_IN_PLACE = np.ndarray, list, dict, set, pd.Series, pd.DataFrame
 _OF_IPYTHON = {"In", "Out", "get_ipython", "exit", "quit"}
 
 
-def _public(notebook: Names) -> Names:
+def _public(notebook: Namespace) -> Namespace:
     return {k: v for k, v in notebook.items() if not k.startswith("_") and k not in _OF_IPYTHON}
 
 
-def snapshot(notebook: Names) -> Names:
+def snapshot(notebook: Namespace) -> Namespace:
     """Its names with their present values, which a later `k[0] = 2` does not change either."""
     return {
         name: copy.copy(value) if isinstance(value, _EDITED_IN_PLACE) else value
@@ -31,14 +31,14 @@ def snapshot(notebook: Names) -> Names:
     }
 
 
-def _replace(notebook: Names, names: Names) -> None:
+def _replace(notebook: Namespace, names: Namespace) -> None:
     for name in _public(notebook).keys() - names.keys():
         del notebook[name]
     notebook.update(names)
 
 
 @contextlib.contextmanager
-def in_place_of_the_readers(notebook: Names, own: Names) -> Iterator[None]:
+def in_place_of_the_readers(notebook: Namespace, own: Namespace) -> Iterator[None]:
     """Run a block on the names `own`, which receive what it defines.
 
     Afterwards the reader has all their own values back, and whatever else the block defined.
