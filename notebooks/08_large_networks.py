@@ -103,7 +103,7 @@ print("reactions in each subset:", [len(subset) for subset in subsets])
 
 # %% jupyter={"source_hidden": true}
 # Figure: networks of 100, 1,000 and 10,000 reactions
-figure, axes = plt.subplots(2, 3, figsize=(9.6, 6.2))
+figure, axes = plt.subplots(2, 3, figsize=(9, 5.8))
 for (top, bottom), n in zip(axes.T, [100, 1_000, 10_000], strict=True):
     drawn = ns.examples.random_network(n)
     draw.large_partition(top, bottom, drawn, ns.partition(drawn).subsets)

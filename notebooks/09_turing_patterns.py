@@ -376,7 +376,7 @@ def frame(figure, t):
     right.set(ylabel="X1", ylim=(0, 1.05 * style["vmax"]), title=f"our Lie splitting, t = {t}")
 
 
-draw.animation(frame, [20, *range(21), 20, 20], size=(8, 3.2), seconds=0.35)
+draw.animation(frame, [20, *range(21), 20, 20], size=(7.5, 3), seconds=0.35)
 
 # %% [markdown]
 # The nodes sort themselves into a few that flare and many that starve. At these rates no hub
@@ -503,7 +503,7 @@ wave = np.cos(2 * np.pi * spotted_sheet.x / wavelength)
 mode = np.linalg.eigh(-L).eigenvectors[:, growing(D1, D2).argmax()]
 mode = mode / mode[abs(mode).argmax()]
 
-figure, axes = plt.subplots(2, 2, figsize=(8, 6.6))
+figure, axes = plt.subplots(2, 2, figsize=(6.8, 5.4))
 rows = [
     ("X1 at t = 20", spotted_sheet.T, path[-1], "viridis", 0, max(path.max(), 2)),
     ("the fastest mode", 0 * spotted_sheet.y + wave, mode, "coolwarm", -1, 1),

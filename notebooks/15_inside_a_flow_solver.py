@@ -552,17 +552,17 @@ for name, (_, found) in races.items():
 # time of Rosenbrock's. What that buys depends on the grid.
 #
 # **In the tube, splitting loses.** One step is off by over 60 % in HO2. To bring every species
-# within 1 %, Strang needs 16 parts, and then takes about five times as long as Rosenbrock's step.
+# within 1 %, Strang needs 16 parts, and then takes five or six times as long as Rosenbrock's step.
 #
-# **On the fine grid it is a tie.** The step is fifteen times shorter, and one of Strang's is off by
-# only 2 %. That is far less than the error of the grid itself. For 1 % it needs two parts, which
-# cost about as much as Rosenbrock's step. But that step is then a hundred times as accurate, and it
-# checks its own error.
+# **On the fine grid it wins narrowly.** The step is fifteen times shorter, and one of Strang's is
+# off by only 2 %. That is far less than the error of the grid itself. For 1 % it needs two parts,
+# which cost a little less than Rosenbrock's step. But that step is then a hundred times as
+# accurate, and it checks its own error.
 #
 # ## The answer
 #
 # Only narrowly. If the flow already forces steps below a nanosecond, and a few percent in the
-# radicals will do, one Strang step saves up to half the time of the chemistry. At longer steps it
+# radicals will do, one Strang step saves about half the time of the chemistry. At longer steps it
 # still gives the wave's speed, but not the short-lived species, and dividing it is dearer than a
 # tuned implicit step. And on a coarse grid no chemistry gives the right wave: test the grid first.
 # The [manual](../docs/performance.md#steps-of-a-gas) has figures for other gases and longer steps.
