@@ -28,7 +28,7 @@ def adapt(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] += "\n" + Path(app.confdir, "contents.md").read_text("utf-8")
     elif name.startswith("notebooks/"):
         notebook = nbformat.reads(source[0], as_version=4)
-        notebook.cells = [cell for cell in notebook.cells if cell.source]  # none is to work in
+        notebook.cells = [cell for cell in notebook.cells if not is_for_working(cell)]
         for cell in notebook.cells:
             if cell.cell_type == "code":
                 adapt_cell(cell)
@@ -38,6 +38,11 @@ def adapt(app: Sphinx, name: str, source: list[str]) -> None:
         title, _, rest = prose[0].source.partition("\n")
         prose[0].source = f"{title}\n\n{ways_to_run(name)}\n{rest}"
         source[0] = nbformat.writes(notebook)
+
+
+def is_for_working(cell: nbformat.NotebookNode) -> bool:
+    """Whether it serves only a reader who runs the exercises."""
+    return not cell.source or cell.source.endswith("chapter.keep_names()")
 
 
 def adapt_cell(cell: nbformat.NotebookNode) -> None:

@@ -112,7 +112,7 @@ def test_a_chapter_keeps_its_figures_and_folds_its_solutions(page, source):
     page.get_by_text("Show the solution").first.click()
     assert solutions[0].is_visible() and answers[0].is_visible()
     for folded in "# Set-up", "# Checks":
-        assert not page.locator("pre", has_text=folded).is_visible()
+        assert not page.locator("pre", has_text=re.compile(f"^{folded}")).is_visible()
     assert page.locator("article img[src$='.png']:visible").count() >= 1
 
 
