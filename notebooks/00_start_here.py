@@ -55,13 +55,13 @@
 # [manual](../docs/performance.md) says how each speed was measured. Beyond speed, splitting has a fixed cost,
 # needs no Jacobian, and is positive with no repair.
 #
-# | your job | splitting | what we measured |
-# |---|---|---|
-# | the chemistry of many cells, at the nanosecond steps of a flow solver (chapter 15) | **quicker, but less right** | 2.5 times as fast as our implicit step at a tolerance of 1 %, with some species 5 to 30 % off; divided until it is as right, 1.4 to 6 times as slow |
-# | processes on a graph with hubs, to three digits (16) | **can win** | from level with scipy to over ten times as fast, if hubs make the system stiff and each edge is gentle; a stabilised explicit method does about as well |
-# | a huge network that is not stiff (8) | second best | 1.3 to 2.2 times as fast as scipy, but our default is faster again |
-# | a gas at steps of microseconds (6), or a large mechanism | loses | an implicit step is quicker, or is the only one that is right |
-# | a stiff network, with species that live for less than a step (11, 14) | loses | those species come out wrong; the default gets them right |
+# | your job | splitting | what we measured | chapter |
+# |---|---|---|---|
+# | the chemistry of many cells, at the nanosecond steps of a flow solver | **quicker, but less right** | at 10 ns, 2.2 to 2.3 times as fast as our implicit step at a tolerance of 1 %, with a species 4.9 to 29 % off; divided until it is as right, 0.15 to 0.61 times as fast. It wins at equal error only below a nanosecond, and narrowly | 15 |
+# | processes on a graph with hubs, to three digits | **can beat scipy** | 0.022 to 15 times as fast on four dynamics, and too inexact on a fifth. It gains if hubs make the system stiff and each edge is gentle. Our default is quicker on four of the five | 16 |
+# | a huge network that is not stiff | second best | 1.5 to 1.8 times as fast as scipy, but our default is faster again | 8, 11 |
+# | a gas at steps of microseconds, or a large mechanism | loses | an implicit step is quicker, or is the only one that is right | 6 |
+# | a stiff network, with species that live for less than a step | loses | those species come out wrong; the default gets them right | 11, 14 |
 #
 # ## Try it
 #
@@ -194,9 +194,8 @@ with chapter.solution():
     half_way = ns.simulate(
         ns.parse(plain_text), 1000, initial={"E": [10, 20]}, until="P >= 50"
     ).stopped_at
-    display(
-        half_way.to_series().round(1)
-    )  # a little more than half: the enzyme must first find its substrate
+    # A little more than half: the enzyme must first find its substrate.
+    display(half_way.to_series().round(1))
 
 # %% [markdown]
 # **2. An inhibitor.** Add a species I that binds the free enzyme as S does, but is never turned

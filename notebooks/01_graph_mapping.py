@@ -378,9 +378,8 @@ with chapter.solution():
         return weights / weights[range(len(weights)), abs(weights).argmax(axis=1)][:, None]
 
     weights = conserved(mu, nu)
-    display(
-        pd.DataFrame(weights.round(12) + 0, columns=gene.species)
-    )  # the gene is either on or off
+    # The gene is either on or off.
+    display(pd.DataFrame(weights.round(12) + 0, columns=gene.species))
 
 # %% [markdown]
 # **3. An edge is not a proof.** No edge means that two reactions commute. Show that the converse is

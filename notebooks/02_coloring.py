@@ -429,9 +429,8 @@ with chapter.solution():
             colors[node] = next(color for color in count() if color not in taken(node))
         return colors
 
-    best = ns.Partition(
-        p53, subsets_of(dsatur(causal_graph(mu, nu))), mapping="causal"
-    )  # checks it
+    # A Partition refuses subsets that are not valid.
+    best = ns.Partition(p53, subsets_of(dsatur(causal_graph(mu, nu))), mapping="causal")
     print(f"K = {len(best)}")
 
 # %% [markdown]

@@ -552,11 +552,9 @@ with chapter.solution():
     forward = solve(lie_step, start, [0, end], 0.01)[-1]
     backward = solve(lambda x, dt: lie(x, dt, net, subsets[::-1]), start, [0, end], 0.01)[-1]
     both_ways = {"forward": forward, "backward": backward, "their mean": (forward + backward) / 2}
-    display(
-        pd.DataFrame(
-            {name: x - truth.values[-1] for name, x in both_ways.items()}, gene.species
-        ).T.map("{:.1e}".format)
-    )  # the mean is of second order, like Strang
+    signed = {name: x - truth.values[-1] for name, x in both_ways.items()}
+    # The mean is of second order, like Strang.
+    display(pd.DataFrame(signed, gene.species).T.map("{:.1e}".format))
 
 # %% [markdown]
 # **2. Do the flows have to be exact?** Write a flow `advance_by_euler`, in which each reaction

@@ -386,7 +386,7 @@ gains.T.round(2).rename_axis(columns="N")
 # In between, **the model can be too hopeful,** and it depends on which cores we are given. In some
 # of our runs it was right to about 20 %. In others, at 10,000 and 100,000 reactions, our kernel
 # gained half of what was predicted and so lost to one thread, while the control still gained. That
-# is the cost of passing amounts between caches. (Two caches also hold more than one, so the control
+# is the cost of passing amounts between caches. (Two caches also hold more than one, so two threads
 # may even pass the ideal.)
 #
 # So read the right panel as a best case. Twelve cores would need some thousands of reactions to
@@ -545,7 +545,7 @@ print(f"The default: {default.attrs['solver']}, in {default.attrs['steps']} step
 #
 # A step costs the same work for each reaction, whatever $N$, and $K$ stays below 20 up to a
 # million. The coloring lets threads share that work with no locks and no change in the result. But
-# they surely gain only on the largest networks, and for twelve cores we have only a prediction,
+# they gain reliably only on the largest networks, and for twelve cores we have only a prediction,
 # which falls short of the paper's twelvefold. Richardson extrapolation gives fourth order, for
 # three times the work and the loss of positivity. Where no species is short-lived, Taylor's series
 # does better still. Next: [reactions spread over a graph](09_turing_patterns.ipynb).

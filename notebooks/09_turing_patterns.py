@@ -174,7 +174,7 @@ pd.DataFrame(
         }
         for dt in (0.01, 0.5, 1, 10)
     }
-)  # from 8 and 2
+)
 
 # %% [markdown]
 # ## A graph with hubs

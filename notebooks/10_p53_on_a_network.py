@@ -376,9 +376,8 @@ with chapter.solution():
 # %% jupyter={"outputs_hidden": true, "source_hidden": true}
 # Checks
 with chapter.own_names(), chapter.checks() as check:
-    halvings = (
-        table.iloc[:, :2] / table.iloc[:, 1:3].values
-    )  # how each error falls as the step halves
+    # How each error falls as the step halves.
+    halvings = table.iloc[:, :2] / table.iloc[:, 1:3].values
     check(
         "Fast diffusion evens out the tissue within a second.", fast[-1].std() < 0.1 * fast[0].std()
     )

@@ -586,10 +586,8 @@ with chapter.solution():
         push = (right - left + (right - left) ** 3) * dt
         return left, right, left_velocity + push, right_velocity - push
 
-    mass, beside = (
-        np.arange(32),
-        (np.arange(32) + 1) % 32,
-    )  # the places come first, then the velocities
+    mass = np.arange(32)  # the places come first, then the velocities
+    beside = (mass + 1) % 32
     springs = [
         ns.Process(drift, np.column_stack([mass, 32 + mass])),
         ns.Process(kick, np.column_stack([mass, beside, 32 + mass, 32 + beside])),
