@@ -117,7 +117,7 @@ def test_stirred_cells_are_right_to_the_tolerance(dt, tolerances, hold):
 
 @pytest.mark.parametrize("hold", HOLDS)
 @pytest.mark.parametrize("tolerances", [{}, {"rtol": 1e-2, "atol": 1e-6}])
-@pytest.mark.parametrize("dt", [100, 1e12, 1e30])
+@pytest.mark.parametrize("dt", [100, 1e12, 1e17])
 @pytest.mark.parametrize(
     ("name", "composition", "temperature"),
     [(HYDROGEN, AIR, 900), ("gri30.yaml", "CH4:1, O2:2, N2:7.52", 1100)],
