@@ -40,6 +40,7 @@ def test_all_that_we_import_is_declared(pattern, extras):
     paths = set(ROOT.glob(pattern))
     if "notebooks" not in extras:
         paths -= {ROOT / "netsplit/api/explore.py", ROOT / "netsplit/api/sliders.py"}
+        paths -= set(ROOT.glob("netsplit/book/*.py"))  # only the chapters import it
     modules = imported_by(paths) - ours
     assert "numpy" in modules
     declared = lowest_versions(*extras).keys()
