@@ -134,7 +134,7 @@ def some_of(items: Sequence[object] | np.ndarray, most: int = SHOWN) -> str:
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], size: int) -> str:
     """HTML for the first few of `size` rows. Names stay text, for the browser and for MathJax."""
     if not size:
-        return title and f"<p>{html.escape(title)}</p>"
+        return f"<p>{html.escape(title)}</p>" if title else ""
 
     def row(cells: Iterable[object], tag: str) -> str:
         texts = (html.escape(str(cell)[:300]) for cell in cells)
